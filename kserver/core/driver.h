@@ -1,0 +1,44 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "schema/frame.h"
+
+namespace khazana::core {
+
+/// Chosen by the driver, and never reused.
+enum class ConnectionId : std::uint64_t { none = 0 };
+
+/// Messages keep their order within a lane. A bulk message never overtakes a control message, and is held back so
+/// that later control messages need not wait behind it.
+enum class Lane { control, bulk };
+
+enum class LogLevel { debug, info, warning, error };
+
+/// All that the core needs from the world but storage. No call may call back into the Server before it returns.
+class Driver {
+ public:
+  Driver() = default;
+  Driver(const Driver&) = delete;
+  Driver& operator=(const Driver&) = delete;
+  virtual ~Driver() = default;
+
+  /// Read afresh on each call, and counting time spent paused or suspended.
+  [[nodiscard]] virtual schema::Time now() = 0;
+  /// Nanoseconds since 1970. Only shown to people: no decision depends on it.
+  [[nodiscard]] virtual std::int64_t wall_clock_ns() = 0;
+  [[nodiscard]] virtual std::uint64_t random() = 0;
+
+  /// Starts to dial HOST:PORT. Messages may be sent at once. A failure ends in Server::on_closed.
+  virtual ConnectionId connect(const std::string& address) = 0;
+  /// Does nothing if the connection has closed.
+  virtual void send(ConnectionId connection, schema::Message message, Lane lane) = 0;
+  /// Closes it after a brief try to deliver what was sent. The Server hears no more of it.
+  virtual void close(ConnectionId connection) = 0;
+
+  virtual void log(LogLevel level, std::string_view line) = 0;
+};
+
+}  // namespace khazana::core

@@ -1,0 +1,73 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "khazana/result.h"
+#include "kserver/core/driver.h"
+#include "kserver/core/store.h"
+
+namespace khazana::policies {
+class Registry;
+}
+
+namespace khazana::core {
+
+/// Bounds that tests shrink, to reach rare paths.
+struct Tuning {
+  std::uint64_t log_commits = 4096;       ///< Kept for each region.
+  std::uint64_t inline_bytes = 64 << 10;  ///< Larger bodies are fetched, not sent with their header.
+  std::uint64_t fetch_bytes = 256 << 10;  ///< In one answer.
+  std::uint64_t catalog_objects = 2048;   ///< In one answer.
+};
+
+struct Options {
+  std::string name;               ///< If empty, the name that it had, or at first `default_name`.
+  std::string default_name;
+  std::string address;            ///< HOST:PORT, as other servers should dial it.
+  std::vector<std::string> join;  ///< With none, an empty store founds a cluster.
+  Tuning tuning;
+};
+
+/// One Khazana server, as a deterministic state machine. Its driver reports events, and calls `run` after each group
+/// of them. Belongs to one thread. Any call throws std::runtime_error if the store's own records are damaged.
+class Server {
+ public:
+  /// The three references must outlive it.
+  Server(Options options, const policies::Registry& policies, Store& store, Driver& driver);
+  Server(const Server&) = delete;
+  Server& operator=(const Server&) = delete;
+  ~Server();
+
+  void on_accepted(ConnectionId connection);
+  void on_message(ConnectionId connection, schema::Message message);
+  void on_closed(ConnectionId connection, std::string_view why);
+  /// Every batch up to `batch` will survive a power loss.
+  void on_durable(BatchNumber batch);
+
+  /// Does all that has become possible, seals what it wrote as one batch, and returns when to call it again if
+  /// nothing happens before then.
+  schema::Time run();
+
+  /// Gives back what other servers would have to wait out. Call `run` until `quiet`, then close the connections.
+  void stop();
+  /// Whether all that was written is durable, and all that waited for it has been sent.
+  [[nodiscard]] bool quiet() const;
+
+  /// Nothing until it can serve: at once on a later start, and after reaching the cluster on the first.
+  /// An error if the cluster refused it; it should then stop.
+  [[nodiscard]] std::optional<Status> readiness() const;
+  [[nodiscard]] const std::string& name() const;
+  /// Bytes of messages to `connection` that wait for the disk. The driver stops reading from a client that has many.
+  [[nodiscard]] std::uint64_t held_bytes(ConnectionId connection) const;
+
+ private:
+  struct Parts;
+  std::unique_ptr<Parts> parts_;
+};
+
+}  // namespace khazana::core

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <variant>
+
+#include "khazana/result.h"
+#include "schema/client_messages.h"
+#include "schema/peer_messages.h"
+
+/// A frame is "KHZN", a little-endian 32-bit length, and that many bytes: one Cap'n Proto segment whose root is
+/// Message. Mirrors frame.capnp.
+namespace khazana::schema {
+
+inline constexpr std::uint32_t kProtocolVersion = 1;
+
+/// A client's first message. Requests may follow at once: the server answers it only with a Refusal.
+struct ClientHello {
+  std::uint32_t protocol = kProtocolVersion;
+  ClientId client = ClientId::none;
+};
+
+/// The first message each way between servers. The one that dialled speaks first.
+struct ServerHello {
+  std::uint32_t protocol = kProtocolVersion;
+  Kid root;  ///< The KID of "/", which names the cluster. Empty from a server that is joining for the first time.
+  ServerId root_home = ServerId::none;
+  PeerInfo server;
+  Origin origin = Origin::none;
+};
+
+/// The last message on a connection that will not be served.
+struct Refusal {
+  Error error;
+};
+
+using Message = std::variant<ClientHello, ServerHello, Refusal, Request, Reply, peer::Gossip, peer::Ping, peer::Pong,
+                             peer::RegionMessage>;
+
+/// Adds `message` to `out` as one frame. Fails, adding nothing, if it would be longer than limits::kFrameBytes.
+[[nodiscard]] Status append_frame(const Message& message, Bytes& out);
+
+/// Cuts a byte stream into messages. Its memory follows the bytes that arrive, never a length that they claim.
+class FrameReader {
+ public:
+  void feed(std::string_view bytes);
+  /// The next whole message, or nothing yet. After a failure the stream is beyond repair.
+  [[nodiscard]] Result<std::optional<Message>> next();
+  [[nodiscard]] std::size_t buffered_bytes() const { return buffer_.size() - consumed_; }
+
+ private:
+  Bytes buffer_;
+  std::size_t consumed_ = 0;
+};
+
+}  // namespace khazana::schema

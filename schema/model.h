@@ -1,0 +1,252 @@
+#pragma once
+
+#include <chrono>
+#include <compare>
+#include <cstdint>
+#include <limits>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "khazana/ids.h"
+#include "khazana/text.h"
+
+/// What regions are made of, as plain structs. Each mirrors the struct of the same name in model.capnp, field for
+/// field and in order: see codec.h.
+namespace khazana::schema {
+
+using Bytes = std::string;
+
+/// A reading of one server's monotonic clock. It never leaves that server.
+using Time = std::chrono::time_point<std::chrono::steady_clock, Duration>;
+
+/// A server, for the life of its data folder.
+enum class ServerId : std::uint64_t { none = 0 };
+/// A server's incarnation: new at each start, so that a restored folder cannot reuse an update's id.
+enum class Origin : std::uint64_t { none = 0 };
+/// One client object, across its reconnections.
+enum class ClientId : std::uint64_t { none = 0 };
+
+/// An offset past every object's end.
+inline constexpr std::uint64_t kEnd = std::numeric_limits<std::uint64_t>::max();
+
+/// The bytes from `begin` up to, but not including, `end`.
+struct Range {
+  std::uint64_t begin = 0;
+  std::uint64_t end = 0;
+
+  [[nodiscard]] std::uint64_t length() const { return end - begin; }
+  [[nodiscard]] bool empty() const { return begin >= end; }
+  friend auto operator<=>(const Range&, const Range&) = default;
+};
+
+inline constexpr Range kEverything{0, kEnd};
+
+[[nodiscard]] inline Range overlap(Range a, Range b) {
+  return {a.begin > b.begin ? a.begin : b.begin, a.end < b.end ? a.end : b.end};
+}
+
+/// An update that is never tentative, because its writer waits for the home, has sequence number 0.
+struct UpdateId {
+  Origin origin = Origin::none;
+  std::uint64_t sequence = 0;
+
+  friend auto operator<=>(const UpdateId&, const UpdateId&) = default;
+};
+
+struct RequestId {
+  ClientId client = ClientId::none;
+  std::uint64_t number = 0;
+
+  friend auto operator<=>(const RequestId&, const RequestId&) = default;
+};
+
+struct Setting {
+  std::string key;
+  std::string value;
+
+  friend bool operator==(const Setting&, const Setting&) = default;
+};
+using Settings = std::vector<Setting>;
+
+enum class RegionKind : std::uint16_t { file, bundle, directory };
+enum class ObjectType : std::uint16_t { data, folder, symlink, entry };
+
+/// Where a region is named. `serial` grows with each change.
+struct Place {
+  Kid directory;
+  std::string name;
+  std::uint64_t serial = 0;
+
+  friend bool operator==(const Place&, const Place&) = default;
+};
+
+/// A directory's pointer to a region. It counts only while the region's own Place agrees with it.
+struct Link {
+  Kid kid;
+  RegionKind kind = RegionKind::file;
+  ServerId home = ServerId::none;  ///< A hint.
+  std::uint64_t serial = 0;        ///< The serial of the Place that this link was made for.
+};
+
+struct Metadata {
+  ObjectType type = ObjectType::data;
+  std::uint32_t mode = 0644;
+  std::int64_t modified_ns = 0;  ///< Since 1970. In an edit, 0 means the time of the write.
+};
+
+struct ObjectInfo {
+  std::uint64_t size = 0;
+  Version version;
+  Metadata metadata;
+  std::uint64_t rewritten = 0;  ///< The last commit that created it, or did more than add bytes at its end.
+  std::uint64_t resized = 0;    ///< The last commit that created it or changed its size.
+  /// Of a directory's entry. The first that its region agrees with counts; a second is there only while a move
+  /// replaces it.
+  std::vector<Link> links;
+};
+
+enum class EditKind : std::uint16_t {
+  write,     ///< `length` bytes at `offset`. A gap before them reads as zeros.
+  replace,   ///< The object becomes these `length` bytes.
+  append,    ///< `length` bytes at the end, as `records`.
+  resize,    ///< Truncates to `offset`, or extends with zeros.
+  describe,  ///< Sets only `metadata`, and `links`.
+  remove,    ///< Does nothing if there is no such object.
+  rename,    ///< To `to`, which it replaces. Does nothing if there is no such object.
+};
+
+/// One step of an update. All but remove and rename create a missing object. The data of an update's edits lie
+/// end to end in its payload.
+struct Edit {
+  EditKind kind = EditKind::write;
+  std::string object;  ///< Empty in a file.
+  std::uint64_t offset = 0;
+  std::uint64_t length = 0;
+  std::vector<std::uint32_t> records;  ///< Their lengths: none is 0, and they add up to `length`.
+  std::string to;
+  std::optional<Metadata> metadata;
+  std::vector<Link> links;
+};
+
+/// An update applies only if `object` is at `version`. Version number 0 asks that it does not exist.
+struct Condition {
+  std::string object;
+  Version version;
+};
+
+/// Part of a region: a range of one object, or, with `below`, `object` and all that its name is a folder of.
+struct Scope {
+  std::string object;
+  Range range = kEverything;
+  bool below = false;
+};
+
+/// Something that a session read, and that must not have changed when its update commits.
+struct Guard {
+  Scope scope;
+  std::uint64_t objects = 0;  ///< How many objects the scope held.
+};
+
+/// A change to the region itself.
+struct HeadEdit {
+  Settings settings;
+  std::optional<Place> from;  ///< Applies only if this is where the region is.
+  std::optional<Place> to;
+  bool remove = false;
+  bool only_if_empty = false;
+};
+
+/// One session's writes, without their bytes.
+struct Update {
+  UpdateId id;
+  ServerId author = ServerId::none;
+  RequestId request;
+  std::uint64_t answered_below = 0;  ///< The client will never again send a request with a lower number.
+  std::string policy;                ///< The one that its author knew.
+  Version base;                      ///< What was committed when its session opened,
+  std::vector<UpdateId> seen;        ///< and each origin's last tentative update at that time.
+  std::int64_t written_ns = 0;       ///< The author's wall clock, for modification times only.
+  std::vector<Edit> edits;
+  std::vector<Condition> conditions;
+  std::vector<Guard> guards;
+  std::optional<HeadEdit> head;
+  std::string lost;  ///< If not empty, why it can only be kept as a conflict.
+};
+
+/// Who wrote some bytes.
+struct Stamp {
+  std::uint64_t commit = 0;  ///< 0 while tentative.
+  UpdateId update;
+  ServerId author = ServerId::none;
+
+  friend bool operator==(const Stamp&, const Stamp&) = default;
+};
+
+/// What a commit did to one object.
+struct Change {
+  std::string object;
+  std::optional<ObjectInfo> info;  ///< None if it was removed.
+  std::vector<Range> ranges;       ///< Whose bytes are new.
+};
+
+struct Epoch {
+  std::uint32_t counter = 0;
+  std::uint32_t id = 0;
+  std::uint64_t first_commit = 0;
+};
+
+/// What a region says of itself. It is the same at every copy that has the same version.
+struct Head {
+  RegionKind kind = RegionKind::file;
+  ServerId home = ServerId::none;
+  Place place;
+  Settings settings;                  ///< Only those that were set: the rest follow the policy.
+  std::uint64_t settings_commit = 0;  ///< The last commit that changed them.
+  bool removed = false;
+};
+
+/// A commit's header.
+struct Commit {
+  Version version;
+  UpdateId update;
+  RequestId request;
+  bool verbatim = true;  ///< The update's own edits were applied, so whoever has them needs no body.
+  std::vector<Change> changes;
+  std::optional<Head> head;
+};
+
+/// How far a follower has read. It stays good across restarts of either end.
+struct Cursor {
+  Version version;
+  std::uint64_t offset = 0;    ///< Of the next committed record.
+  std::vector<UpdateId> seen;  ///< Each origin's last update that it got while that was tentative.
+};
+
+struct PeerInfo {
+  ServerId id = ServerId::none;
+  std::string name;
+  std::string address;       ///< HOST:PORT
+  std::uint64_t starts = 0;  ///< News of a later start replaces news of an earlier one.
+};
+
+/// One copy in a region's tree.
+struct TreeNode {
+  std::string server;
+  std::string parent;  ///< Empty at the root.
+  Duration round_trip{};
+  std::uint64_t lag_commits = 0;
+  std::uint64_t tentative_updates = 0;
+};
+
+struct ConflictInfo {
+  std::string id;
+  std::string origin;  ///< The name of the server that it was written at.
+  std::string object;
+  std::uint64_t offset = 0;
+  std::uint64_t size = 0;
+  std::int64_t kept_ns = 0;
+  std::string reason;
+};
+
+}  // namespace khazana::schema

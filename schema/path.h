@@ -1,0 +1,26 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "khazana/result.h"
+#include "schema/client_messages.h"
+
+/// Paths, and the names of objects. Names are bytes, compared as they are.
+namespace khazana::schema {
+
+/// The names in `path`, without empty ones and ".". Refuses "..", NUL, and what is past the limits.
+[[nodiscard]] Result<std::vector<std::string>> split_path(std::string_view path);
+
+/// "/a/b", "kid:HEX" or "kid:HEX/a/b". The target's path is the names, joined by single slashes.
+[[nodiscard]] Result<Target> parse_target(std::string_view text);
+/// As a user would type it, and printable.
+[[nodiscard]] std::string to_string(const Target& target);
+
+/// "folder/name", or whichever of them is not empty.
+[[nodiscard]] std::string join_names(std::string_view folder, std::string_view name);
+/// Whether `name` is `folder` or lies in it. Every name lies in "".
+[[nodiscard]] bool is_within(std::string_view name, std::string_view folder);
+
+}  // namespace khazana::schema

@@ -1,0 +1,248 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "khazana/result.h"
+#include "schema/model.h"
+
+/// What servers say to each other, after their Hellos. Mirrors peer_messages.capnp.
+namespace khazana::schema::peer {
+
+struct Gossip {
+  std::vector<PeerInfo> peers;
+};
+
+/// All the regions that reach one home through the same servers, with the same length of lease.
+struct Route {
+  std::vector<ServerId> path;  ///< From the home down to the parent.
+  Duration lease{};
+
+  friend bool operator==(const Route&, const Route&) = default;
+  friend bool operator<(const Route& a, const Route& b) { return a.path != b.path ? a.path < b.path : a.lease < b.lease; }
+};
+
+/// Its sender has at most one unanswered on a link.
+struct Ping {
+  std::vector<Route> routes;
+};
+
+struct Renewal {
+  bool known = false;
+  Duration age{};          ///< Since the parent was last in touch with the home.
+  std::uint64_t term = 0;  ///< Changes when the parent's own lease has lapsed.
+};
+
+struct Pong {
+  std::vector<Renewal> renewals;  ///< One for each route of the Ping.
+};
+
+/// When a child wants to be sent commits: when any of these holds.
+struct Want {
+  std::uint64_t updates = 0;  ///< So many are waiting. 0 is never.
+  Duration age{};             ///< One has waited so long. 0 is never.
+  bool all_bodies = false;    ///< It holds everything, not only what it has fetched.
+
+  friend bool operator==(const Want&, const Want&) = default;
+};
+
+struct Join {
+  Version version;
+  std::vector<UpdateId> tentative;
+  Want want;
+  ServerId root = ServerId::none;  ///< Of the provisional tree that the joiner is in, or none if it is in the home's.
+  bool insist = false;             ///< The copies that it was sent on to cannot be reached.
+};
+
+/// Where a parent stands. It answers a Join, and is sent again when it changes.
+struct Position {
+  std::vector<ServerId> path;  ///< From the root down to the parent.
+  bool rooted = false;         ///< The root is the home.
+  std::vector<ServerId> children;
+};
+
+struct Accept {
+  Position position;
+  std::vector<Epoch> epochs;
+  std::vector<UpdateId> tentative;
+};
+
+enum class DeclineReason : std::uint16_t { no_copy, full, unfit };
+
+struct Decline {
+  DeclineReason reason = DeclineReason::no_copy;
+  std::vector<ServerId> others;  ///< Copies to try.
+};
+
+/// Ends an edge, from either end.
+struct Leave {
+  bool as_child = true;
+};
+
+/// A run of an object's bytes.
+struct Piece {
+  std::string object;
+  Range range;
+  Bytes bytes;  ///< Empty for a run of zeros.
+  Stamp stamp;
+  std::vector<std::uint32_t> record_ends;  ///< From the start of the run.
+};
+
+/// Part of the list of a region's objects, in order. `ranges` are those that are new to whoever asked.
+struct Catalog {
+  std::vector<Change> objects;
+  bool more = false;
+};
+
+/// All but the objects of a region at one version, for a copy that the log does not reach.
+struct Summary {
+  Head head;
+  std::vector<Epoch> epochs;
+  std::vector<UpdateId> committed;
+  Catalog catalog;  ///< Its first part.
+};
+
+/// Brings a child to `version` in one step. The parent keeps that version readable until the child lets it go.
+struct Advance {
+  Version version;
+  std::vector<Commit> commits;
+  std::optional<Summary> summary;  ///< In place of commits.
+  std::vector<Piece> pieces;       ///< New bytes that the child is known to want, if they are few.
+  bool behind = false;             ///< As if followed by Behind.
+  bool urgent = false;
+};
+
+/// There are commits that the child has not been sent, so heartbeats say nothing of its freshness until an Advance.
+struct Behind {};
+
+struct Applied {
+  std::uint64_t commit = 0;
+  std::vector<std::uint64_t> pinned;  ///< Earlier versions that are still being read.
+};
+
+/// A tentative update, going up or down.
+struct Offer {
+  Update update;
+  Bytes payload;            ///< Empty if it is large: the receiver fetches it.
+  std::uint64_t after = 0;  ///< The sender's commit number.
+};
+
+/// Makes room in the sender's window of offers.
+struct Taken {
+  std::uint64_t offers = 0;
+};
+
+/// Asks the home to commit an update whose writer is waiting.
+struct Submit {
+  Update update;
+  Bytes payload;            ///< As in Offer.
+  bool privileged = false;  ///< The policy at the sender vouches for it.
+  bool resent = false;      ///< Another copy of this request may be on its way.
+  bool inquiry = false;     ///< The update is gone: say whether it committed, and if not, make sure it never does.
+};
+
+/// Asks for every commit that was made more than `max_age` ago.
+struct Refresh {
+  Duration max_age{};
+};
+
+struct FetchPages {
+  std::uint64_t commit = 0;
+  std::string object;
+  Range range;
+};
+
+struct FetchCatalog {
+  std::uint64_t commit = 0;
+  std::uint64_t since = 0;
+  std::string after;
+};
+
+/// Of a tentative update, or with sequence number 0, of a submitted request.
+struct FetchPayload {
+  UpdateId update;
+  RequestId request;
+  Range range;
+};
+
+/// Goes up to the root, and then down to every copy, which applies all that it has been sent.
+struct Survey {
+  bool downward = false;
+};
+
+struct ListConflicts {
+  std::string resume;
+};
+
+struct ReadConflict {
+  std::string id;
+  Range range;
+};
+
+struct DropConflict {
+  std::string id;
+};
+
+/// A question along an edge. Each gets one Answer, unless the edge ends.
+struct Ask {
+  using Body = std::variant<Submit, Refresh, FetchPages, FetchCatalog, FetchPayload, Survey, ListConflicts,
+                            ReadConflict, DropConflict>;
+
+  std::uint64_t id = 0;
+  Duration timeout{};
+  Body body;
+};
+
+/// Not the answer: the timeout starts again.
+struct Working {};
+
+/// The Advance to `version` was sent before this.
+struct Reached {
+  Version version;
+  Duration age{};  ///< For a Refresh: no commit is missing that was made this long before it arrived.
+};
+
+struct Pages {
+  std::vector<Piece> pieces;  ///< From the start of the range, without gaps. They may stop short of its end.
+  bool gone = false;          ///< That version can no longer be read.
+};
+
+struct Chunk {
+  Bytes bytes;
+  std::uint64_t total = 0;
+};
+
+struct Subtree {
+  std::vector<TreeNode> copies;
+};
+
+struct Conflicts {
+  std::vector<ConflictInfo> conflicts;
+  std::string resume;
+};
+
+struct Answer {
+  using Body = std::variant<Error, Working, Reached, Pages, Catalog, Chunk, Subtree, Conflicts>;
+
+  std::uint64_t id = 0;
+  Body body;
+};
+
+/// From a policy to the same policy at the parent or a child. It is dropped if their settings differ.
+struct PolicyMessage {
+  std::uint64_t settings_commit = 0;
+  Bytes bytes;
+};
+
+struct RegionMessage {
+  using Body = std::variant<Join, Accept, Decline, Leave, Position, Want, Advance, Behind, Applied, Offer, Taken, Ask,
+                            Answer, PolicyMessage>;
+
+  Kid kid;
+  Body body;
+};
+
+}  // namespace khazana::schema::peer

@@ -1,0 +1,103 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "khazana/result.h"
+#include "schema/model.h"
+
+/// The values that a server stores. Mirrors records.capnp; kserver/core/keys.h has their keys.
+namespace khazana::schema::record {
+
+struct Identity {
+  ServerId id = ServerId::none;
+  std::string name;
+  std::uint64_t starts = 0;
+  Kid root;
+  ServerId root_home = ServerId::none;
+};
+
+struct Totals {
+  std::uint64_t regions = 0;
+  std::uint64_t cache_bytes = 0;
+  std::uint64_t next_body = 1;
+  std::uint64_t outcome_generation = 0;
+};
+
+/// What changes seldom.
+struct Region {
+  Head head;
+  std::vector<Epoch> epochs;
+};
+
+/// What changes with every commit.
+struct Progress {
+  Version version;
+  std::uint64_t oldest_logged = 1;
+  std::uint64_t objects = 0;
+  std::uint64_t total_bytes = 0;
+  std::uint64_t held_bytes = 0;
+};
+
+/// What belongs to this server's copy alone.
+struct Local {
+  Settings settings;
+  std::vector<std::string> pinned_objects;
+  std::vector<ServerId> path;
+  std::vector<ServerId> siblings;
+};
+
+struct Object {
+  std::string name;
+  ObjectInfo info;
+  std::uint64_t held_bytes = 0;
+};
+
+/// `length` bytes: of `body` from `offset`; or if that is 0, `bytes`; or if there are none, zeros.
+struct Slice {
+  std::uint64_t length = 0;
+  std::uint64_t body = 0;
+  std::uint64_t offset = 0;
+  Bytes bytes;
+};
+
+struct Extent {
+  Slice slice;
+  Stamp stamp;
+  std::vector<std::uint32_t> record_ends;
+};
+
+struct Tentative {
+  Update update;
+  std::vector<Slice> payload;
+};
+
+struct Conflict {
+  ServerId author = ServerId::none;
+  std::string object;
+  std::uint64_t offset = 0;
+  std::int64_t kept_ns = 0;
+  std::string reason;
+  std::vector<Slice> payload;
+};
+
+struct Outcome {
+  bool applied = false;
+  Version version;
+  std::uint64_t answered_below = 0;
+  std::uint64_t generation = 0;
+};
+
+struct Count {
+  std::uint64_t value = 0;
+};
+
+/// Both exist for every struct above but Slice, and for PeerInfo and Commit.
+template <class Record>
+[[nodiscard]] Bytes encode(const Record& record);
+template <class Record>
+[[nodiscard]] Result<Record> decode(std::string_view bytes);
+
+}  // namespace khazana::schema::record
