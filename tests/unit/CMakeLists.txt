@@ -1,0 +1,5 @@
+foreach(folder schema core store net kclient kctl)
+  if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${folder}/CMakeLists.txt)
+    add_subdirectory(${folder})
+  endif()
+endforeach()
