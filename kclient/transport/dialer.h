@@ -1,0 +1,55 @@
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <optional>
+#include <string>
+
+#include "kclient/transport/endpoint.h"
+#include "kclient/transport/loop.h"
+#include "kclient/transport/socket.h"
+
+namespace khazana::transport {
+
+/// Looks up an address and connects to it, without blocking. Destroying it gives up.
+class Dialer {
+ public:
+  /// Called once, from the loop. It may destroy the Dialer.
+  using Outcome = std::function<void(Result<Descriptor>)>;
+
+  Dialer(Loop& loop, Address address, Duration patience, Outcome on_outcome);
+  Dialer(const Dialer&) = delete;
+  Dialer& operator=(const Dialer&) = delete;
+  ~Dialer();
+
+ private:
+  using Clock = std::chrono::steady_clock;
+  struct Lookup;
+
+  void begin();
+  void start_lookup();
+  void abandon_lookup();
+  void on_resolved(Result<Endpoints> endpoints);
+  void try_next();
+  void on_writable();
+  void on_timer();
+  void conclude(Result<Descriptor> outcome);
+  [[nodiscard]] Duration time_left() const;
+
+  Loop& loop_;
+  Address address_;
+  Duration patience_;
+  Clock::time_point started_ = Clock::now();
+  Outcome on_outcome_;
+
+  Lookup* lookup_ = nullptr;  ///< Owned by libuv until its callback.
+  Endpoints endpoints_;
+  std::size_t next_ = 0;
+  std::string failure_;
+  Descriptor socket_;
+  std::optional<ReadinessWatch> watch_;
+  Timer timer_;
+  Task begin_;
+};
+
+}  // namespace khazana::transport

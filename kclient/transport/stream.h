@@ -1,0 +1,59 @@
+#pragma once
+
+#include <cstddef>
+#include <functional>
+#include <memory>
+#include <string>
+
+#include "kclient/transport/address.h"
+#include "kclient/transport/descriptor.h"
+#include "kclient/transport/loop.h"
+#include "kclient/transport/outbox.h"
+#include "schema/frame.h"
+
+namespace khazana::transport {
+
+/// What a Stream tells its owner: always from the loop, never from inside a call to the Stream. Any may be empty,
+/// and any may destroy the Stream.
+struct StreamEvents {
+  /// A dialled stream has reached its address. Before this, no byte has left.
+  Callback on_connected;
+  std::function<void(schema::Message message)> on_message;
+  /// The system has taken some bytes, so `queued_bytes` has fallen.
+  Callback on_sent;
+  /// The last event. `why` is a phrase without the address: "Connection refused", "closed by the other end".
+  std::function<void(const std::string& why)> on_closed;
+};
+
+/// One connection that carries messages. Belongs to its loop's thread. Destroying it closes the connection at once,
+/// with no more events. It never raises SIGPIPE.
+class Stream {
+ public:
+  /// Dials each address of the host in turn, and gives up after `patience` in all.
+  Stream(Loop& loop, const Address& address, Duration patience, StreamEvents events);
+  /// Takes over an accepted socket.
+  Stream(Loop& loop, Descriptor accepted, StreamEvents events);
+  Stream(const Stream&) = delete;
+  Stream& operator=(const Stream&) = delete;
+  ~Stream();
+
+  /// Queues `message`, also before the stream is connected. All that is queued in a turn leaves together at its end.
+  /// Fails, harming nothing, only if it does not fit in a frame. Does nothing after `finish` or `on_closed`.
+  [[nodiscard]] Status send(const schema::Message& message, Lane lane = Lane::control);
+  /// Bytes that the system has not taken yet. Nothing bounds them but the caller.
+  [[nodiscard]] std::size_t queued_bytes() const;
+
+  /// Stops `on_message`, even for messages that have already arrived, and stops reading.
+  void pause();
+  void resume();
+
+  /// Delivers what is queued and waits for the other end to close, for at most `patience`. No more messages come;
+  /// `on_closed` does, unless it has already.
+  void finish(Duration patience);
+
+ private:
+  class State;
+  std::shared_ptr<State> state_;  ///< Shared with a running event, which may destroy the Stream.
+};
+
+}  // namespace khazana::transport
