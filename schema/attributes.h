@@ -52,6 +52,9 @@ struct PolicyDefaults {
 
 enum class SettingsOf { region, copy };
 
+/// Before a key of a directory, makes it a default for the regions that are created there.
+inline constexpr std::string_view kDefaultPrefix = "default.";
+
 /// Splits "KEY=VALUE".
 [[nodiscard]] Result<Setting> parse_setting(std::string_view text);
 
@@ -59,6 +62,9 @@ enum class SettingsOf { region, copy };
 /// copy too, and `default.KEY` for any key but `size`. An error lists the valid keys or values.
 [[nodiscard]] Result<Settings> normalize(const Settings& settings, SettingsOf of,
                                          const std::vector<std::string>& policies);
+
+/// Refuses more than limits::kAttributes.
+[[nodiscard]] Status check_count(const Settings& settings);
 
 /// `base`, with `changes` in place of its own values for their keys, sorted by key.
 [[nodiscard]] Settings merge(Settings base, const Settings& changes);

@@ -1,15 +1,14 @@
 #pragma once
 
-#include <source_location>
-
 namespace khazana {
 
-[[noreturn]] void broken_invariant(const char* what, std::source_location where);
+[[noreturn]] void broken_invariant(const char* what, const char* file, int line);
 
 /// Stops the process if an invariant is broken, in release builds too. Never use it on input.
-inline void require(bool holds, const char* what, std::source_location where = std::source_location::current()) {
+/// The builtins stand in for std::source_location, which clang 14 lacks.
+inline void require(bool holds, const char* what, const char* file = __builtin_FILE(), int line = __builtin_LINE()) {
   if (!holds) [[unlikely]] {
-    broken_invariant(what, where);
+    broken_invariant(what, file, line);
   }
 }
 

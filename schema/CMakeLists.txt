@@ -1,0 +1,55 @@
+find_program(CAPNP_COMPILER capnp REQUIRED)
+pkg_check_modules(capnp REQUIRED IMPORTED_TARGET GLOBAL capnp)
+find_package(tl-expected REQUIRED)
+
+# Everything that the Cap'n Proto compiler writes. The linter needs it, but no objects.
+add_custom_target(khazana_generated)
+
+# khazana_capnp(TARGET files...)
+# Compiles .capnp files into TARGET, which must be defined in the calling folder. Files are named from the top of
+# the project: `import "/schema/model.capnp"` in a schema, `#include "schema/model.capnp.h"` in C++.
+function(khazana_capnp target)
+  set(generated ${PROJECT_BINARY_DIR}/generated)
+  file(MAKE_DIRECTORY ${generated})
+  file(GLOB importable ${PROJECT_SOURCE_DIR}/schema/*.capnp)
+  set(schemas)
+  set(outputs)
+  foreach(schema IN LISTS ARGN)
+    cmake_path(ABSOLUTE_PATH schema NORMALIZE)
+    cmake_path(RELATIVE_PATH schema BASE_DIRECTORY ${PROJECT_SOURCE_DIR} OUTPUT_VARIABLE name)
+    list(APPEND schemas ${schema})
+    list(APPEND outputs ${generated}/${name}.h ${generated}/${name}.c++)
+  endforeach()
+
+  add_custom_command(
+    OUTPUT ${outputs}
+    COMMAND ${CAPNP_COMPILER} compile --output=c++:${generated} --src-prefix=${PROJECT_SOURCE_DIR}
+            --import-path=${PROJECT_SOURCE_DIR} ${schemas}
+    DEPENDS ${schemas} ${importable}
+    COMMENT "Compiling the schemas of ${target}"
+    VERBATIM)
+  add_custom_target(${target}_capnp DEPENDS ${outputs})
+  add_dependencies(${target} ${target}_capnp)
+  add_dependencies(khazana_generated ${target}_capnp)
+
+  target_sources(${target} PRIVATE ${outputs})
+  target_include_directories(${target} SYSTEM PUBLIC ${generated})
+  target_link_libraries(${target} PUBLIC PkgConfig::capnp)
+endfunction()
+
+add_library(
+  khazana_schema STATIC
+  attributes.cpp
+  codec.cpp
+  conditions.cpp
+  frame.cpp
+  ids.cpp
+  layout.cpp
+  path.cpp
+  records.cpp
+  require.cpp
+  settings.cpp
+  text.cpp)
+target_include_directories(khazana_schema PUBLIC ${PROJECT_SOURCE_DIR} include)
+target_link_libraries(khazana_schema PUBLIC fmt::fmt tl::expected)
+khazana_capnp(khazana_schema model.capnp client_messages.capnp peer_messages.capnp frame.capnp records.capnp)

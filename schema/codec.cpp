@@ -1,0 +1,98 @@
+#include "schema/codec.h"
+
+#include <capnp/message.h>
+#include <fmt/core.h>
+
+#include <bit>
+
+#include "khazana/limits.h"
+
+namespace khazana::schema::codec {
+namespace {
+
+// A plain struct can be much larger than its encoding: a null pointer may stand for a whole optional struct.
+constexpr std::size_t kMemoryPerByte = 32;
+constexpr std::size_t kMostMemoryBytes = 4 * limits::kFrameBytes;
+
+tl::unexpected<Error> malformed(std::string_view why) {
+  return fail(ErrorCode::invalid, fmt::format("malformed message: {}", printable(why)));
+}
+
+kj::Array<capnp::word> copy_if_unaligned(std::string_view bytes) {
+  if (reinterpret_cast<std::uintptr_t>(bytes.data()) % kWordBytes == 0) {
+    return nullptr;
+  }
+  auto words = kj::heapArray<capnp::word>(bytes.size() / kWordBytes);
+  std::memcpy(words.asBytes().begin(), bytes.data(), bytes.size());
+  return words;
+}
+
+}  // namespace
+
+Status SegmentReader::read_segment(std::string_view bytes, const Read& read) {
+  if (bytes.empty() || bytes.size() % kWordBytes != 0 || bytes.size() >= kSegmentBytes) {
+    return malformed(fmt::format("no segment is {} bytes long", bytes.size()));
+  }
+  const kj::Array<capnp::word> copy = copy_if_unaligned(bytes);
+  const auto* start = copy == nullptr ? reinterpret_cast<const capnp::word*>(bytes.data()) : copy.begin();
+  const kj::ArrayPtr<const capnp::word> segment(start, bytes.size() / kWordBytes);
+  // Each word is read once, so only pointers that share a target, or elements of no size, can pass this limit.
+  capnp::ReaderOptions options;
+  options.traversalLimitInWords = segment.size();
+  try {
+    capnp::SegmentArrayMessageReader message(kj::arrayPtr(&segment, 1), options);
+    SegmentReader reader(bytes.size());
+    read(reader, message.getRoot<capnp::AnyPointer>());
+  } catch (const kj::Exception& exception) {
+    return malformed(exception.getDescription().cStr());
+  }
+  return {};
+}
+
+SegmentReader::SegmentReader(std::size_t segment_bytes)
+    : allowance_bytes_(std::min(segment_bytes * kMemoryPerByte, kMostMemoryBytes)) {}
+
+void SegmentReader::read_list(const capnp::AnyPointer::Reader& pointer, std::string& bytes, const Layout& /*layout*/) {
+  const auto from = pointer.getAs<capnp::Data>().asChars();
+  spend(from.size());
+  bytes.assign(std::string_view(from.begin(), from.size()));
+}
+
+SegmentReader::Sections SegmentReader::sections_of(const capnp::AnyPointer::Reader& pointer) {
+  return sections_of(pointer.getAs<capnp::AnyStruct>());
+}
+
+SegmentReader::Sections SegmentReader::sections_of(const capnp::AnyStruct::Reader& from) {
+  return {from.getDataSection(), from.getPointerSection()};
+}
+
+capnp::AnyPointer::Reader SegmentReader::pointer_at(const Sections& from, unsigned slot) {
+  return slot < from.pointers.size() ? from.pointers[slot] : capnp::AnyPointer::Reader();
+}
+
+capnp::AnyList::Reader SegmentReader::list_of(const capnp::AnyPointer::Reader& pointer, capnp::ElementSize elements) {
+  const auto list = pointer.getAs<capnp::AnyList>();
+  if (list.size() != 0 && list.getElementSize() != elements) {
+    reject("a list has the wrong kind of element");
+  }
+  return list;
+}
+
+SegmentReader::Data SegmentReader::scalars_of(const capnp::AnyPointer::Reader& pointer, std::size_t width_bytes) {
+  const int elements = static_cast<int>(capnp::ElementSize::BYTE) + std::countr_zero(width_bytes);
+  const auto list = list_of(pointer, static_cast<capnp::ElementSize>(elements));
+  return list.size() == 0 ? Data() : list.getRawBytes();
+}
+
+void SegmentReader::spend(std::size_t bytes) {
+  if (bytes > allowance_bytes_) {
+    reject("it would take too much memory for its size");
+  }
+  allowance_bytes_ -= bytes;
+}
+
+void SegmentReader::reject(const char* why) {
+  kj::throwFatalException(kj::Exception(kj::Exception::Type::FAILED, __FILE__, __LINE__, kj::str(why)));
+}
+
+}  // namespace khazana::schema::codec

@@ -1,0 +1,16 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "khazana/result.h"
+#include "schema/attributes.h"
+
+/// The spelling of `refresh` and `publish`.
+namespace khazana::schema {
+
+/// "manual", or conditions joined by commas, in either letter case: "lazy,every:5s".
+[[nodiscard]] Result<Conditions> parse_conditions(std::string_view text);
+[[nodiscard]] std::string format_conditions(const Conditions& conditions);
+
+}  // namespace khazana::schema

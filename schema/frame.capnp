@@ -1,0 +1,45 @@
+# Mirrors frame.h, which says what each field means. codec.h has the rules.
+@0xbdedd00faa6a43ae;
+
+$import "/capnp/c++.capnp".namespace("khazana::wire");
+
+using import "model.capnp".Error;
+using import "peer_messages.capnp".Gossip;
+using import "model.capnp".Kid;
+using import "model.capnp".PeerInfo;
+using import "peer_messages.capnp".Ping;
+using import "peer_messages.capnp".Pong;
+using import "peer_messages.capnp".RegionMessage;
+using import "client_messages.capnp".Reply;
+using import "client_messages.capnp".Request;
+
+struct ClientHello {
+  protocol @0 :UInt32;
+  client @1 :UInt64;
+}
+
+struct ServerHello {
+  protocol @0 :UInt32;
+  root @1 :Kid;
+  rootHome @2 :UInt64;
+  server @3 :PeerInfo;
+  origin @4 :UInt64;
+}
+
+struct Refusal {
+  error @0 :Error;
+}
+
+struct Message {
+  union {
+    clientHello @0 :ClientHello;
+    serverHello @1 :ServerHello;
+    refusal @2 :Refusal;
+    request @3 :Request;
+    reply @4 :Reply;
+    gossip @5 :Gossip;
+    ping @6 :Ping;
+    pong @7 :Pong;
+    regionMessage @8 :RegionMessage;
+  }
+}

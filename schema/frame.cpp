@@ -1,0 +1,88 @@
+#include "schema/frame.h"
+
+#include <fmt/core.h>
+
+#include <cstring>
+
+#include "khazana/limits.h"
+#include "schema/codec.h"
+#include "schema/frame.capnp.h"
+
+namespace khazana::schema {
+namespace {
+
+constexpr std::string_view kMagic = "KHZN";
+constexpr std::size_t kHeaderBytes = kMagic.size() + sizeof(std::uint32_t);
+/// The most that an idle connection keeps of the buffer that its largest frame needed.
+constexpr std::size_t kIdleBufferBytes = 256 * limits::kKiB;
+
+tl::unexpected<Error> too_long(std::size_t bytes) {
+  return fail(ErrorCode::invalid, fmt::format("a message of {} bytes is over the limit of {} for a frame", bytes,
+                                              format_size(limits::kFrameBytes)));
+}
+
+/// The length that follows the header at the start of `bytes`, or 0 if the header is not all there yet.
+Result<std::size_t> read_header(std::string_view bytes) {
+  if (!kMagic.starts_with(bytes.substr(0, kMagic.size()))) {
+    return fail(ErrorCode::invalid, fmt::format("not Khazana's protocol: a frame starts with {}",
+                                                in_quotes(bytes.substr(0, kHeaderBytes))));
+  }
+  if (bytes.size() < kHeaderBytes) {
+    return 0;
+  }
+  std::uint32_t length = 0;
+  std::memcpy(&length, &bytes[kMagic.size()], sizeof(length));
+  if (length > limits::kFrameBytes) {
+    return too_long(length);
+  }
+  if (length == 0 || length % codec::kWordBytes != 0) {
+    return fail(ErrorCode::invalid, fmt::format("malformed frame: no message is {} bytes long", length));
+  }
+  return length;
+}
+
+}  // namespace
+
+Status append_frame(const Message& message, Bytes& out) {
+  const std::size_t bytes = codec::encoded_bytes<wire::Message>(message);
+  if (bytes > limits::kFrameBytes) {
+    return too_long(bytes);
+  }
+  const auto length = static_cast<std::uint32_t>(bytes);
+  out.append(kMagic);
+  out.append(reinterpret_cast<const char*>(&length), sizeof(length));
+  codec::append<wire::Message>(message, bytes, out);
+  return {};
+}
+
+void FrameReader::feed(std::string_view bytes) {
+  // Moving no more than was consumed keeps the cost linear. Frames are whole words, so they stay aligned.
+  if (consumed_ >= buffered_bytes()) {
+    buffer_.erase(0, consumed_);
+    consumed_ = 0;
+  }
+  buffer_.append(bytes);
+}
+
+Result<std::optional<Message>> FrameReader::next() {
+  const std::string_view waiting = std::string_view(buffer_).substr(consumed_);
+  const auto length = read_header(waiting);
+  if (!length) {
+    return fail(length.error());
+  }
+  if (waiting.size() < kHeaderBytes + *length) {
+    return std::nullopt;
+  }
+  auto message = codec::decode<wire::Message, Message>(waiting.substr(kHeaderBytes, *length));
+  if (!message) {
+    return fail(message.error());
+  }
+  consumed_ += kHeaderBytes + *length;
+  if (buffered_bytes() == 0 && buffer_.capacity() > kIdleBufferBytes) {
+    Bytes().swap(buffer_);
+    consumed_ = 0;
+  }
+  return std::move(*message);
+}
+
+}  // namespace khazana::schema

@@ -1,0 +1,270 @@
+# Mirrors peer_messages.h, which says what each field means. codec.h has the rules.
+@0xf48858c3699f2142;
+
+$import "/capnp/c++.capnp".namespace("khazana::wire::peer");
+
+using import "model.capnp".Change;
+using import "model.capnp".Commit;
+using import "model.capnp".ConflictInfo;
+using import "model.capnp".Epoch;
+using import "model.capnp".Error;
+using import "model.capnp".Head;
+using import "model.capnp".Kid;
+using import "model.capnp".PeerInfo;
+using import "model.capnp".Range;
+using import "model.capnp".RequestId;
+using import "model.capnp".Stamp;
+using import "model.capnp".TreeNode;
+using import "model.capnp".Update;
+using import "model.capnp".UpdateId;
+using import "model.capnp".Version;
+
+struct Gossip {
+  peers @0 :List(PeerInfo);
+}
+
+struct Route {
+  path @0 :List(UInt64);
+  lease @1 :Int64;
+}
+
+struct Ping {
+  routes @0 :List(Route);
+}
+
+struct Renewal {
+  known @0 :Bool;
+  age @1 :Int64;
+  term @2 :UInt64;
+}
+
+struct Pong {
+  renewals @0 :List(Renewal);
+}
+
+struct Want {
+  updates @0 :UInt64;
+  age @1 :Int64;
+  allBodies @2 :Bool;
+}
+
+struct Join {
+  version @0 :Version;
+  tentative @1 :List(UpdateId);
+  want @2 :Want;
+  root @3 :UInt64;
+  insist @4 :Bool;
+}
+
+struct Position {
+  path @0 :List(UInt64);
+  rooted @1 :Bool;
+  children @2 :List(UInt64);
+}
+
+struct Accept {
+  position @0 :Position;
+  epochs @1 :List(Epoch);
+  tentative @2 :List(UpdateId);
+}
+
+enum DeclineReason {
+  noCopy @0;
+  full @1;
+  unfit @2;
+}
+
+struct Decline {
+  reason @0 :DeclineReason;
+  others @1 :List(UInt64);
+}
+
+struct Leave {
+  asChild @0 :Bool;
+}
+
+struct Piece {
+  object @0 :Data;
+  range @1 :Range;
+  bytes @2 :Data;
+  stamp @3 :Stamp;
+  recordEnds @4 :List(UInt32);
+}
+
+struct Catalog {
+  objects @0 :List(Change);
+  more @1 :Bool;
+}
+
+struct Summary {
+  head @0 :Head;
+  epochs @1 :List(Epoch);
+  committed @2 :List(UpdateId);
+  catalog @3 :Catalog;
+}
+
+struct Advance {
+  version @0 :Version;
+  commits @1 :List(Commit);
+  summary @2 :Summary;
+  pieces @3 :List(Piece);
+  behind @4 :Bool;
+  urgent @5 :Bool;
+}
+
+struct Behind {}
+
+struct Applied {
+  commit @0 :UInt64;
+  pinned @1 :List(UInt64);
+}
+
+struct Offer {
+  update @0 :Update;
+  payload @1 :Data;
+  after @2 :UInt64;
+}
+
+struct Taken {
+  offers @0 :UInt64;
+}
+
+struct Submit {
+  update @0 :Update;
+  payload @1 :Data;
+  privileged @2 :Bool;
+  resent @3 :Bool;
+  inquiry @4 :Bool;
+}
+
+struct Refresh {
+  maxAge @0 :Int64;
+}
+
+struct FetchPages {
+  commit @0 :UInt64;
+  object @1 :Data;
+  range @2 :Range;
+}
+
+struct FetchCatalog {
+  commit @0 :UInt64;
+  since @1 :UInt64;
+  after @2 :Data;
+}
+
+struct FetchPayload {
+  update @0 :UpdateId;
+  request @1 :RequestId;
+  range @2 :Range;
+}
+
+struct Survey {
+  downward @0 :Bool;
+}
+
+struct ListConflicts {
+  resume @0 :Data;
+}
+
+struct ReadConflict {
+  id @0 :Data;
+  range @1 :Range;
+}
+
+struct DropConflict {
+  id @0 :Data;
+}
+
+struct Ask {
+  struct Body {
+    union {
+      submit @0 :Submit;
+      refresh @1 :Refresh;
+      fetchPages @2 :FetchPages;
+      fetchCatalog @3 :FetchCatalog;
+      fetchPayload @4 :FetchPayload;
+      survey @5 :Survey;
+      listConflicts @6 :ListConflicts;
+      readConflict @7 :ReadConflict;
+      dropConflict @8 :DropConflict;
+    }
+  }
+
+  id @0 :UInt64;
+  timeout @1 :Int64;
+  body @2 :Body;
+}
+
+struct Working {}
+
+struct Reached {
+  version @0 :Version;
+  age @1 :Int64;
+}
+
+struct Pages {
+  pieces @0 :List(Piece);
+  gone @1 :Bool;
+}
+
+struct Chunk {
+  bytes @0 :Data;
+  total @1 :UInt64;
+}
+
+struct Subtree {
+  copies @0 :List(TreeNode);
+}
+
+struct Conflicts {
+  conflicts @0 :List(ConflictInfo);
+  resume @1 :Data;
+}
+
+struct Answer {
+  struct Body {
+    union {
+      error @0 :Error;
+      working @1 :Working;
+      reached @2 :Reached;
+      pages @3 :Pages;
+      catalog @4 :Catalog;
+      chunk @5 :Chunk;
+      subtree @6 :Subtree;
+      conflicts @7 :Conflicts;
+    }
+  }
+
+  id @0 :UInt64;
+  body @1 :Body;
+}
+
+struct PolicyMessage {
+  settingsCommit @0 :UInt64;
+  bytes @1 :Data;
+}
+
+struct RegionMessage {
+  struct Body {
+    union {
+      join @0 :Join;
+      accept @1 :Accept;
+      decline @2 :Decline;
+      leave @3 :Leave;
+      position @4 :Position;
+      want @5 :Want;
+      advance @6 :Advance;
+      behind @7 :Behind;
+      applied @8 :Applied;
+      offer @9 :Offer;
+      taken @10 :Taken;
+      ask @11 :Ask;
+      answer @12 :Answer;
+      policyMessage @13 :PolicyMessage;
+    }
+  }
+
+  kid @0 :Kid;
+  body @1 :Body;
+}

@@ -1,0 +1,92 @@
+# Mirrors records.h, which says what each field means. codec.h has the rules.
+@0xe40c0835e2670af2;
+
+$import "/capnp/c++.capnp".namespace("khazana::wire::record");
+
+using import "model.capnp".Epoch;
+using import "model.capnp".Head;
+using import "model.capnp".Kid;
+using import "model.capnp".ObjectInfo;
+using import "model.capnp".Setting;
+using import "model.capnp".Stamp;
+using import "model.capnp".Update;
+using import "model.capnp".Version;
+
+struct Identity {
+  id @0 :UInt64;
+  name @1 :Data;
+  starts @2 :UInt64;
+  root @3 :Kid;
+  rootHome @4 :UInt64;
+}
+
+struct Totals {
+  regions @0 :UInt64;
+  cacheBytes @1 :UInt64;
+  nextBody @2 :UInt64;
+  outcomeGeneration @3 :UInt64;
+}
+
+struct Region {
+  head @0 :Head;
+  epochs @1 :List(Epoch);
+}
+
+struct Progress {
+  version @0 :Version;
+  oldestLogged @1 :UInt64;
+  objects @2 :UInt64;
+  totalBytes @3 :UInt64;
+  heldBytes @4 :UInt64;
+}
+
+struct Local {
+  settings @0 :List(Setting);
+  pinnedObjects @1 :List(Data);
+  path @2 :List(UInt64);
+  siblings @3 :List(UInt64);
+}
+
+struct Object {
+  name @0 :Data;
+  info @1 :ObjectInfo;
+  heldBytes @2 :UInt64;
+}
+
+struct Slice {
+  length @0 :UInt64;
+  body @1 :UInt64;
+  offset @2 :UInt64;
+  bytes @3 :Data;
+}
+
+struct Extent {
+  slice @0 :Slice;
+  stamp @1 :Stamp;
+  recordEnds @2 :List(UInt32);
+}
+
+struct Tentative {
+  update @0 :Update;
+  payload @1 :List(Slice);
+}
+
+struct Conflict {
+  author @0 :UInt64;
+  object @1 :Data;
+  offset @2 :UInt64;
+  keptNs @3 :Int64;
+  reason @4 :Data;
+  payload @5 :List(Slice);
+}
+
+struct Outcome {
+  applied @0 :Bool;
+  version @1 :Version;
+  answeredBelow @2 :UInt64;
+  generation @3 :UInt64;
+}
+
+struct Count {
+  value @0 :UInt64;
+}
