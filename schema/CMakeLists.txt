@@ -1,6 +1,5 @@
 find_program(CAPNP_COMPILER capnp REQUIRED)
 pkg_check_modules(capnp REQUIRED IMPORTED_TARGET GLOBAL capnp)
-find_package(tl-expected REQUIRED)
 
 # Everything that the Cap'n Proto compiler writes. The linter needs it, but no objects.
 add_custom_target(khazana_generated)
