@@ -36,9 +36,10 @@ Status SegmentReader::read_segment(std::string_view bytes, const Read& read) {
   const kj::Array<capnp::word> copy = copy_if_unaligned(bytes);
   const auto* start = copy == nullptr ? reinterpret_cast<const capnp::word*>(bytes.data()) : copy.begin();
   const kj::ArrayPtr<const capnp::word> segment(start, bytes.size() / kWordBytes);
-  // Each word is read once, so only pointers that share a target, or elements of no size, can pass this limit.
+  // The library counts the root pointer twice and every other word once, so only pointers that share a target, or
+  // elements of no size, can pass this limit.
   capnp::ReaderOptions options;
-  options.traversalLimitInWords = segment.size();
+  options.traversalLimitInWords = segment.size() + 1;
   try {
     capnp::SegmentArrayMessageReader message(kj::arrayPtr(&segment, 1), options);
     SegmentReader reader(bytes.size());
