@@ -23,7 +23,7 @@ consteval std::size_t member_count() {
 
 /// Calls `visit` once, with all the members of `value` in order.
 template <class Struct, class Visit>
-auto with_members([[maybe_unused]] Struct& value, const Visit& visit) {
+constexpr auto with_members([[maybe_unused]] Struct& value, const Visit& visit) {
   constexpr std::size_t kCount = member_count<std::remove_const_t<Struct>>();
   static_assert(kCount <= 20, "add a case for a struct with this many members");
   if constexpr (kCount == 0) {

@@ -1,0 +1,10 @@
+khazana_test(
+  schema_test
+  agreement_test.cpp
+  attributes_test.cpp
+  codec_test.cpp
+  frame_test.cpp
+  path_test.cpp
+  text_test.cpp
+  LIBRARIES khazana_schema)
+khazana_capnp(schema_test codec_test.capnp)
