@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <cstring>
 
 #include "khazana/limits.h"
@@ -13,8 +14,14 @@ namespace {
 
 constexpr std::string_view kMagic = "KHZN";
 constexpr std::size_t kHeaderBytes = kMagic.size() + sizeof(std::uint32_t);
-/// The most that an idle connection keeps of the buffer that its largest frame needed.
-constexpr std::size_t kIdleBufferBytes = 256 * limits::kKiB;
+
+/// Whether to keep an emptied buffer for the next frame. Fresh memory costs far more than the copy into it, so a
+/// transfer keeps its large buffer, until a small frame shows that it is over.
+bool worth_keeping(std::size_t capacity_bytes, std::size_t last_frame_bytes) {
+  constexpr std::size_t kAlwaysBytes = 256 * limits::kKiB;
+  constexpr std::size_t kNeverBytes = 3 * limits::kReadBytes;
+  return capacity_bytes <= std::clamp(8 * last_frame_bytes, kAlwaysBytes, kNeverBytes);
+}
 
 tl::unexpected<Error> too_long(std::size_t bytes) {
   return fail(ErrorCode::invalid, fmt::format("a message of {} bytes is over the limit of {} for a frame", bytes,
@@ -78,7 +85,7 @@ Result<std::optional<Message>> FrameReader::next() {
     return fail(message.error());
   }
   consumed_ += kHeaderBytes + *length;
-  if (buffered_bytes() == 0 && buffer_.capacity() > kIdleBufferBytes) {
+  if (buffered_bytes() == 0 && !worth_keeping(buffer_.capacity(), *length)) {
     Bytes().swap(buffer_);
     consumed_ = 0;
   }
