@@ -1,0 +1,37 @@
+#pragma once
+
+#include <future>
+#include <memory>
+#include <utility>
+
+#include "kclient/engine.h"
+#include "khazana/options.h"
+
+namespace khazana::kclient {
+
+[[nodiscard]] inline Status check_may_block() {
+  if (Engine::on_an_engine_thread()) {
+    return fail(ErrorCode::invalid, "a blocking call cannot be made from a callback; use AsyncClient there");
+  }
+  return {};
+}
+
+/// Gives `start` a callback, and returns a future for what that gets.
+template <class T, class Start>
+[[nodiscard]] std::future<Result<T>> begin_call(const Start& start) {
+  auto promise = std::make_shared<std::promise<Result<T>>>();
+  auto future = promise->get_future();
+  if (const Status allowed = check_may_block(); !allowed) {
+    promise->set_value(fail(allowed.error()));
+  } else {
+    start(Callback<T>([promise](Result<T> result) { promise->set_value(std::move(result)); }));
+  }
+  return future;
+}
+
+template <class T, class Start>
+[[nodiscard]] Result<T> await(const Start& start) {
+  return begin_call<T>(start).get();
+}
+
+}  // namespace khazana::kclient

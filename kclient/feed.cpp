@@ -1,0 +1,159 @@
+#include "kclient/feed.h"
+
+#include <utility>
+
+#include "kclient/conversion.h"
+#include "schema/path.h"
+
+namespace khazana::kclient {
+namespace {
+
+namespace request = schema::request;
+namespace reply = schema::reply;
+
+/// Between a question that failed as `unavailable` and the next.
+constexpr std::chrono::milliseconds kPause{100};
+
+request::Follow question_for(const FollowOptions& options) {
+  return {.last = options.last, .committed_only = options.committed_only};
+}
+
+request::Snoop question_for(const SnoopOptions& options) {
+  request::Snoop snoop{.range = range_of(options.offset, options.size)};
+  if (options.since) {
+    snoop.cursor = schema::Cursor{*options.since};
+  }
+  return snoop;
+}
+
+request::Follow to_ask(request::Follow follow, bool started) {
+  follow.wait = started;
+  return follow;
+}
+
+/// Only a Snoop without a cursor is answered at once.
+request::Snoop to_ask(request::Snoop snoop, bool started) {
+  if (!started) {
+    snoop.cursor.reset();
+  }
+  return snoop;
+}
+
+bool has_news(const reply::Records& answer) { return !answer.records.empty(); }
+bool has_news(const reply::Changes& answer) { return !answer.changes.empty() || answer.incomplete; }
+
+}  // namespace
+
+template <class Batch>
+Feed<Batch>::Feed(std::shared_ptr<Engine> engine, const Path& path, const Options& options)
+    : engine_(std::move(engine)), question_(question_for(options)) {
+  valid_ = schema::parse_target(path.text()).map([&](schema::Target target) { question_.target = std::move(target); });
+  if (valid_ && !options.after.empty()) {
+    valid_ = Position::decode(options.after.text()).map([&](Position position) {
+      kid_ = position.kid;
+      question_.cursor = std::move(position.cursor);
+    });
+  }
+}
+
+template <class Batch>
+void Feed<Batch>::next(Callback<Batch> done) {
+  start(std::move(done), true);
+}
+
+template <class Batch>
+void Feed<Batch>::only_first(Callback<Batch> done) {
+  start(std::move(done), false);
+}
+
+template <class Batch>
+void Feed<Batch>::start(Callback<Batch> done, bool patient) {
+  engine_->post([self = this->shared_from_this(), done = std::move(done), patient]() mutable {
+    self->done_ = std::move(done);
+    self->patient_ = patient;
+    self->ask();
+  });
+}
+
+template <class Batch>
+void Feed<Batch>::ask() {
+  const auto self = this->shared_from_this();
+  if (cancelled_) {
+    done_ = nullptr;
+  } else if (!valid_) {
+    deliver(fail(valid_.error()));
+  } else if (std::exchange(pause_first_, false) && engine_->channel().worth_waiting_for()) {
+    engine_->after(kPause, [self] { self->ask(); });
+  } else {
+    if (!started_ && patient_) {
+      learn_object();
+    } else if (by_kid_ && by_kid_->start == kid_) {
+      question_.target = *by_kid_;
+    }
+    engine_->channel().call(to_ask(question_, started_), [self](Result<schema::Reply::Body> body) {
+      auto answer = expect<Answer>(std::move(body));
+      answer ? self->on_answer(std::move(*answer)) : self->on_failure(answer.error());
+    });
+  }
+}
+
+/// An answer names its region, but not the object in it that the path led to. Nothing waits for this: until it is
+/// known, or if the object does not exist yet, the path serves.
+template <class Batch>
+void Feed<Batch>::learn_object() {
+  engine_->channel().call(request::Look{question_.target},
+                          [self = this->shared_from_this()](Result<schema::Reply::Body> body) {
+                            if (const auto stat = expect<reply::Stat>(std::move(body))) {
+                              self->by_kid_ = schema::Target{stat->kid, stat->object};
+                            }
+                          });
+}
+
+template <class Batch>
+void Feed<Batch>::on_answer(Answer answer) {
+  if (!kid_.empty() && answer.kid != kid_) {
+    deliver(fail(ErrorCode::not_found, "the region that was being followed no longer has this name"));
+    return;
+  }
+  if (question_.cursor && !to_ask(question_, started_).cursor) {
+    answer.next = *question_.cursor;
+  }
+  const bool worth_telling = !started_ || has_news(answer) || answer.cut_off != question_.cut_off;
+  started_ = true;
+  kid_ = answer.kid;
+  question_.cursor = answer.next;
+  question_.cut_off = answer.cut_off;
+  if (worth_telling) {
+    deliver(batch_from(std::move(answer)));
+  } else {
+    ask();
+  }
+}
+
+template <class Batch>
+void Feed<Batch>::on_failure(const Error& error) {
+  if (!patient_ || error.code != ErrorCode::unavailable || !engine_->channel().worth_waiting_for()) {
+    deliver(fail(error));
+    return;
+  }
+  pause_first_ = true;
+  if (std::exchange(question_.cut_off, true)) {
+    ask();
+    return;
+  }
+  Batch notice{.cut_off = true};
+  if (question_.cursor && !kid_.empty()) {
+    notice.next = Position{kid_, *question_.cursor}.encode();
+  }
+  deliver(std::move(notice));
+}
+
+template <class Batch>
+void Feed<Batch>::deliver(Result<Batch> batch) {
+  std::exchange(done_, nullptr)(std::move(batch));
+}
+
+template class Feed<Records>;
+template class Feed<Changes>;
+
+}  // namespace khazana::kclient

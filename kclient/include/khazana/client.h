@@ -1,0 +1,95 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "khazana/async_client.h"
+#include "khazana/limits.h"
+#include "khazana/session.h"
+
+namespace khazana {
+
+/// A connection to one server, with calls that block. Any number of threads may share it, and their calls overlap.
+/// Only a callback of an AsyncClient must not use it: there, every call fails as `invalid`.
+///
+/// It reconnects by itself and sends unanswered calls again; none is applied twice. A write that fails as `unknown`
+/// may or may not have been applied. After any other failure it was not.
+class Client {
+ public:
+  /// Fails only for bad options: the connection is made by the first call. Until one has been made, a server that
+  /// refuses it fails the call at once; later calls wait out the timeout for it to come back.
+  [[nodiscard]] static Result<Client> connect(const ClientOptions& options = {});
+  explicit Client(AsyncClient async) : async_(std::move(async)) {}
+
+  /// The pipelined calls, on the same connection.
+  [[nodiscard]] const AsyncClient& async() const { return async_; }
+
+  /// Makes an empty region whose home is this server, and any missing directories. `conflict` if it exists.
+  [[nodiscard]] Result<Stat> alloc_region(const Path& path, const Creation& creation = {}) const;
+  /// The same, but the region has no name: only its KID reaches it.
+  [[nodiscard]] Result<Stat> alloc_region(const Creation& creation = {}) const;
+  /// Removes a region with all its copies, as `remove` does with Removal::with_objects.
+  [[nodiscard]] Status free_region(const Path& path) const;
+  /// Makes a directory and any missing ones above it, or in a bundle a folder. `conflict` if it exists.
+  [[nodiscard]] Result<Stat> mkdir(const Path& path) const;
+  /// Renames a region, or an object or folder within its bundle. `to` is the whole new name; a file there is replaced.
+  [[nodiscard]] Status move(const Path& from, const Path& to) const;
+  /// Removes a region, or an object or folder of a bundle.
+  [[nodiscard]] Status remove(const Path& path, Removal removal = Removal::if_empty) const;
+  [[nodiscard]] Result<Stat> stat(const Path& path) const;
+  /// One snapshot of a directory, bundle or folder. A path that holds no names gives its `stat` and no entries.
+  [[nodiscard]] Result<Listing> list(const Path& path, Depth depth = Depth::children) const;
+
+  /// Each returns all the attributes that are in force afterwards, defaults included. Those of a copy are for this
+  /// server's, which is made if there is none.
+  [[nodiscard]] Result<Attributes> get_attr(const Path& path) const;
+  [[nodiscard]] Result<Attributes> set_attr(const Path& path, const Attributes& changes) const;
+  [[nodiscard]] Result<Attributes> get_copy_attr(const Path& path) const;
+  [[nodiscard]] Result<Attributes> set_copy_attr(const Path& path, const Attributes& changes) const;
+
+  /// Starts a session on `size` bytes at `offset`, or with size 0 on all from there on. Under `strict`, writing locks
+  /// that range until the close.
+  [[nodiscard]] Result<Session> open_region(const Path& path, std::uint64_t offset, std::uint64_t size, Mode mode,
+                                            const OpenOptions& options = {}) const;
+
+  /// One snapshot, in memory. It costs one round trip if there is at most a MiB to read.
+  [[nodiscard]] Result<Data> read(const Path& path, std::uint64_t offset = 0, std::uint64_t length = kToEnd) const;
+  /// The same in bounded memory: `sink` gets at least one piece, on the caller's thread.
+  [[nodiscard]] Result<Stat> read_to(const Path& path, std::uint64_t offset, std::uint64_t length,
+                                     const Sink& sink) const;
+
+  /// Each is one update, and costs one round trip if it has at most limits::kWriteBytes.
+  [[nodiscard]] Result<Written> write(const Path& path, std::uint64_t offset, std::string bytes,
+                                      const WriteOptions& options = {}) const;
+  [[nodiscard]] Result<Written> replace(const Path& path, std::string bytes, const WriteOptions& options = {}) const;
+  [[nodiscard]] Result<Written> append(const Path& path, std::string record, const WriteOptions& options = {}) const;
+  [[nodiscard]] Result<Written> update(const Path& path, Edits edits, const WriteOptions& options = {}) const;
+
+  /// One batch of the records that have arrived, without waiting. If it says `more`, ask again from `next`.
+  [[nodiscard]] Result<Records> read_records(const Path& path, const FollowOptions& options) const;
+  /// Delivers each record once, from a thread of the subscription's own, which may block and may use this client.
+  /// Returns when the first batch is there, or with its error. See Subscription.
+  [[nodiscard]] Result<Subscription> follow(const Path& path, const FollowOptions& options,
+                                            Callback<Records> deliver) const;
+  /// Delivers the objects and ranges that change, as `follow` does. It holds no lock, and has changes pushed to this
+  /// server.
+  [[nodiscard]] Result<Subscription> snoop_region(const Path& path, const SnoopOptions& options,
+                                                  Callback<Changes> deliver) const;
+
+  /// Returns when this server's updates are committed, and its copy is as new as the home's was.
+  [[nodiscard]] Status sync(const Path& path) const;
+  [[nodiscard]] Result<Tree> tree(const Path& path) const;
+  [[nodiscard]] Result<std::vector<Conflict>> conflicts(const Path& path) const;
+  /// At most limits::kReadBytes of the bytes that lost, and fewer only at their end.
+  [[nodiscard]] Result<std::string> read_conflict(const Path& path, std::string id, std::uint64_t offset = 0,
+                                                  std::uint64_t length = kToEnd) const;
+  [[nodiscard]] Status drop_conflict(const Path& path, std::string id) const;
+  [[nodiscard]] Result<ServerStatus> status() const;
+
+ private:
+  AsyncClient async_;
+};
+
+}  // namespace khazana

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+
+#include "khazana/region.h"
+#include "khazana/result.h"
+#include "khazana/text.h"
+
+namespace khazana {
+
+struct ClientOptions {
+  /// "HOST:PORT" or "unix:PATH". If empty: $KHAZANA_SERVER, then 127.0.0.1:7400.
+  std::string server;
+  /// How long a call may wait without progress. It does not limit a long transfer, a follower or a watcher.
+  Duration timeout = std::chrono::seconds(30);
+};
+
+enum class Mode { read, write };
+
+struct OpenOptions {
+  /// For writing: a missing region is made like this, but not before the close.
+  std::optional<Creation> create;
+  /// Also reads this much from the start of the range, in the same round trip: at most limits::kReadBytes.
+  std::uint64_t read_length = 0;
+};
+
+/// Gets the outcome of an asynchronous call. It must not throw. An empty one ignores the outcome.
+template <class T>
+using Callback = std::function<void(Result<T>)>;
+
+}  // namespace khazana

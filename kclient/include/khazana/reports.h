@@ -1,0 +1,54 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "khazana/region.h"
+#include "khazana/text.h"
+
+/// What a server reports of trees, conflicts and itself. All of these are plain values.
+namespace khazana {
+
+struct Copy {
+  std::string server;
+  std::string parent;     ///< Empty at the root.
+  Duration round_trip{};  ///< To the parent.
+  std::uint64_t lag_commits = 0;
+  std::uint64_t tentative_updates = 0;
+};
+
+struct Tree {
+  std::string home;
+  std::vector<Copy> copies;  ///< The home too. Parents come before their children.
+};
+
+/// Bytes that lost to another update. The home keeps them until someone drops them.
+struct Conflict {
+  std::string id;
+  std::string origin;  ///< The name of the server that they were written at.
+  std::string object;
+  std::uint64_t offset = 0;
+  std::uint64_t size = 0;
+  WallTime kept{};
+  std::string reason;
+};
+
+struct Peer {
+  std::string name;
+  std::string address;
+  bool connected = false;
+  Duration round_trip{};
+};
+
+struct ServerStatus {
+  std::string name;
+  std::string address;
+  std::uint64_t regions = 0;      ///< Those it is home to, and its copies.
+  std::uint64_t cache_bytes = 0;  ///< What it holds of other servers' regions.
+  std::uint64_t tentative_updates = 0;
+  std::uint64_t clients = 0;
+  std::vector<Peer> peers;  ///< Not itself.
+};
+
+}  // namespace khazana

@@ -1,0 +1,121 @@
+#include "kclient/parcel.h"
+
+#include <array>
+#include <utility>
+
+#include "kclient/conversion.h"
+
+namespace khazana::kclient {
+namespace {
+
+using Action = Edit::Action;
+using schema::EditKind;
+
+schema::Edit header_of(const Edit& edit) {
+  constexpr std::array kKinds{EditKind::write,    EditKind::replace, EditKind::append, EditKind::resize,
+                              EditKind::describe, EditKind::remove,  EditKind::rename};
+  schema::Edit header{.kind = kKinds.at(static_cast<std::size_t>(edit.action)),
+                      .object = edit.object,
+                      .offset = edit.offset,
+                      .length = edit.bytes.size(),
+                      .to = edit.to};
+  if (edit.action == Action::append) {
+    header.records.push_back(static_cast<std::uint32_t>(edit.bytes.size()));
+  } else if (edit.action == Action::set_metadata) {
+    header.metadata = to_wire(edit.metadata);
+  }
+  return header;
+}
+
+/// Makes `last` do the work of `edit` too, if it can. A session's list of edits has a limit.
+bool merge(schema::Edit& last, const Edit& edit) {
+  if (last.object != edit.object || last.metadata) {
+    return false;
+  }
+  if (edit.action == Action::set_metadata && last.kind == EditKind::replace) {
+    last.metadata = to_wire(edit.metadata);
+    return true;
+  }
+  const bool next_record = edit.action == Action::append && last.kind == EditKind::append;
+  const bool next_bytes = edit.action == Action::write && edit.offset == last.offset + last.length &&
+                          (last.kind == EditKind::write || last.kind == EditKind::replace);
+  if (next_record) {
+    last.records.push_back(static_cast<std::uint32_t>(edit.bytes.size()));
+  }
+  last.length += next_record || next_bytes ? edit.bytes.size() : 0;
+  return next_record || next_bytes;
+}
+
+void add(Parcel& parcel, Edit edit) {
+  if (parcel.edits.empty() || !merge(parcel.edits.back(), edit)) {
+    parcel.edits.push_back(header_of(edit));
+  }
+  if (parcel.data.empty()) {
+    parcel.data = std::move(edit.bytes);
+  } else {
+    parcel.data += edit.bytes;
+  }
+}
+
+void add(std::vector<Parcel>& parcels, Edit edit) {
+  if (parcels.empty() || parcels.back().edits.size() >= kPieceEdits ||
+      parcels.back().data.size() + edit.bytes.size() > kPieceBytes) {
+    parcels.emplace_back();
+  }
+  add(parcels.back(), std::move(edit));
+}
+
+void add_in_pieces(std::vector<Parcel>& parcels, const Edit& edit) {
+  for (std::uint64_t done = 0; done < edit.bytes.size(); done += kPieceBytes) {
+    add(parcels, {.action = done == 0 ? edit.action : Action::write,
+                  .object = edit.object,
+                  .offset = edit.offset + done,
+                  .bytes = edit.bytes.substr(done, kPieceBytes)});
+  }
+}
+
+}  // namespace
+
+Status check_edit(const Edit& edit) {
+  if (edit.action == Action::append && edit.bytes.empty()) {
+    return fail(ErrorCode::invalid, "a record cannot be empty");
+  }
+  if (edit.action == Action::append && edit.bytes.size() > limits::kRecordBytes) {
+    return fail(ErrorCode::invalid, "a record holds at most " + format_size(limits::kRecordBytes));
+  }
+  if (edit.offset > limits::kRegionBytes || edit.bytes.size() > limits::kRegionBytes - edit.offset) {
+    return fail(ErrorCode::invalid, "a region holds at most " + format_size(limits::kRegionBytes));
+  }
+  if (edit.object.size() > limits::kPathBytes || edit.to.size() > limits::kPathBytes) {
+    return fail(ErrorCode::invalid, "an object's name has at most " + std::to_string(limits::kPathBytes) + " bytes");
+  }
+  return {};
+}
+
+Result<Parcel> pack_whole(Edits edits) {
+  Parcel parcel;
+  for (Edit& edit : edits.take()) {
+    if (const Status valid = check_edit(edit); !valid) {
+      return fail(valid.error());
+    }
+    add(parcel, std::move(edit));
+  }
+  return parcel;
+}
+
+Result<std::vector<Parcel>> pack_pieces(Edits edits) {
+  std::vector<Parcel> parcels;
+  for (Edit& edit : edits.take()) {
+    if (const Status valid = check_edit(edit); !valid) {
+      return fail(valid.error());
+    }
+    if (edit.action != Action::append && edit.bytes.size() > kPieceBytes) {
+      add_in_pieces(parcels, edit);
+    } else {
+      add(parcels, std::move(edit));
+    }
+  }
+  return parcels;
+}
+
+}  // namespace khazana::kclient

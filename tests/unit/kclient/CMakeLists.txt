@@ -1,0 +1,7 @@
+khazana_test(kclient_tests
+  mock_server.cpp
+  parcel_test.cpp
+  retry_test.cpp
+  session_test.cpp
+  subscription_test.cpp
+  LIBRARIES khazana khazana_schema)
