@@ -1,0 +1,6 @@
+khazana_test(kctl_tests
+  command_line_test.cpp
+  line_reader_test.cpp
+  output_test.cpp
+  tree_test.cpp
+  LIBRARIES kctl_commands)

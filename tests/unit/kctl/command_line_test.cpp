@@ -1,0 +1,83 @@
+#include "tools/kctl/command_line.h"
+
+#include "tests/cluster/outcomes.h"
+#include "tools/kctl/names.h"
+
+namespace khazana::testing {
+namespace {
+
+using Words = std::vector<std::string>;
+
+kctl::Arguments parse(Words words) {
+  return std::get<kctl::Arguments>(must(kctl::parse_command_line(std::move(words))));
+}
+
+std::string complaint(Words words) {
+  const auto parsed = kctl::parse_command_line(std::move(words));
+  REQUIRE(code_of(parsed) == ErrorCode::invalid);
+  return parsed.error().message;
+}
+
+TEST_CASE("global options stand before or after the command") {
+  const auto arguments = parse({"-s", "host:1", "get", "--offset", "4KiB", "/file", "--json", "--timeout", "2s", "ls"});
+  CHECK((arguments.command == kctl::run_get));
+  CHECK(arguments.client.server == "host:1");
+  CHECK(arguments.client.timeout == std::chrono::seconds(2));
+  CHECK(arguments.json);
+  CHECK(arguments.offset == 4096U);
+  CHECK(arguments.file == "ls");
+}
+
+TEST_CASE("edit's command is passed on untouched") {
+  CHECK(parse({"edit", "/file", "--", "tr", "[a,b]", "--json", "", "--"}).program ==
+        Words{"tr", "[a,b]", "--json", "", "--"});
+  CHECK(parse({"put", "/file", "--", "-odd"}).file == "-odd");
+}
+
+TEST_CASE("an attribute's value may hold commas and signs") {
+  CHECK(parse({"attr", "/file", "refresh=updates:3,age:1s", "parent=a=b"}).attributes ==
+        Attributes{{"refresh", "updates:3,age:1s"}, {"parent", "a=b"}});
+}
+
+TEST_CASE("tail counts from the end, or with a plus from the start") {
+  CHECK(parse({"tail", "/log"}).last_records == 10);
+  CHECK(parse({"tail", "-n", "3", "/log"}).last_records == 3);
+  const auto from_third = parse({"tail", "-n", "+3", "/log"});
+  CHECK(from_third.last_records == kToEnd);
+  CHECK(from_third.skipped_records == 2);
+}
+
+TEST_CASE("a mistake is named") {
+  CHECK(contains(complaint({"fetch", "/file"}), "unknown command \"fetch\""));
+  CHECK(contains(complaint({"get", "/file", "--colour"}), "--colour"));
+  CHECK(contains(complaint({"stat", "/one", "/two"}), "/two"));
+  CHECK(contains(complaint({"get"}), "kctl get --help"));
+  CHECK(contains(complaint({"get", "-r", "/dir"}), "DIR"));
+  CHECK(contains(complaint({"put", "--delete", "/file"}), "--recursive"));
+  CHECK(contains(complaint({"tail", "-n", "few", "/log"}), "few"));
+  CHECK(contains(complaint({"edit", "/file"}), "CMD"));
+  CHECK(contains(complaint({"--timeout", "soon", "status"}), "soon"));
+}
+
+TEST_CASE("every command's help has an example of it") {
+  for (const std::string name : {"create", "put", "get", "append", "tail", "watch", "edit", "ls", "stat", "mkdir", "mv",
+                                 "rm", "attr", "copy-attr", "sync", "tree", "conflicts", "status", "peers"}) {
+    const std::string help = std::get<kctl::Help>(must(kctl::parse_command_line({name, "--help"}))).text;
+    CHECK_MESSAGE(contains(help.substr(help.find("Example:")), ' ' + name), help);
+  }
+}
+
+TEST_CASE("a path is cut before its last name") {
+  const auto cut = [](std::string_view path) {
+    const kctl::LastName parts = kctl::split_last_name(path);
+    return Words{parts.parent, parts.name};
+  };
+  CHECK(cut("/a/b/./") == Words{"/a", "b"});
+  CHECK(cut("/a") == Words{"/", "a"});
+  CHECK(cut("//.") == Words{"/", ""});
+  CHECK(cut("kid:12/a") == Words{"kid:12", "a"});
+  CHECK(cut("kid:12") == Words{"kid:12", ""});
+}
+
+}  // namespace
+}  // namespace khazana::testing

@@ -1,0 +1,35 @@
+#include "tools/kctl/commands.h"
+#include "tools/kctl/console.h"
+#include "tools/kctl/json.h"
+
+namespace khazana::kctl {
+namespace {
+
+Status show(const Arguments& arguments, const Result<Attributes>& attributes) {
+  if (!attributes) {
+    return fail(attributes.error());
+  }
+  if (arguments.json) {
+    return print(json_line(*attributes));
+  }
+  if (!arguments.attributes.empty()) {
+    return {};
+  }
+  std::string text;
+  for (const auto& [key, value] : *attributes) {
+    text += key + '=' + shown(value) + '\n';
+  }
+  return print(text);
+}
+
+}  // namespace
+
+Status run_attr(const Client& client, const Arguments& arguments) {
+  return show(arguments, client.set_attr(arguments.path, arguments.attributes));
+}
+
+Status run_copy_attr(const Client& client, const Arguments& arguments) {
+  return show(arguments, client.set_copy_attr(arguments.path, arguments.attributes));
+}
+
+}  // namespace khazana::kctl

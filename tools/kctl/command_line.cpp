@@ -1,0 +1,273 @@
+#include "tools/kctl/command_line.h"
+
+#include <CLI/CLI.hpp>
+#include <algorithm>
+#include <charconv>
+#include <functional>
+#include <string_view>
+#include <utility>
+
+namespace khazana::kctl {
+namespace {
+
+constexpr const char* kFooter =
+    "Options may come before or after the command. kid:HEX stands wherever a PATH does.\n"
+    "Exit codes: 0 done, 1 failed, 2 bad usage or value, 3 not found, 4 unavailable (not applied),\n"
+    "5 outcome unknown, 6 exists, version differs or forbidden by the policy, 7 denied.\n\n"
+    "Example:\n  echo hello | kctl put /greeting && kctl get /greeting";
+
+/// "0" is the version of what does not exist.
+Result<Version> parse_expected_version(std::string_view text) { return text == "0" ? Version{} : parse_version(text); }
+
+Result<std::string> parse_text(std::string_view text) { return std::string(text); }
+
+class Parser {
+ public:
+  Parser() {
+    describe_globals();
+    describe_create();
+    describe_put();
+    describe_get();
+    describe_records();
+    describe_edit();
+    describe_names();
+    describe_attributes();
+    describe_reports();
+  }
+
+  Result<Invocation> parse(std::vector<std::string> words) {
+    take_program(words);
+    std::ranges::reverse(words);
+    try {
+      app_.parse(words);
+    } catch (const CLI::CallForHelp&) {
+      return Help{app_.help()};
+    } catch (const CLI::CallForVersion&) {
+      return Help{"kctl " KHAZANA_VERSION "\n"};
+    } catch (const CLI::ParseError& error) {
+      return misuse(error.what());
+    }
+    return check().map([this] { return Invocation(std::move(arguments_)); });
+  }
+
+ private:
+  /// CLI11 would take words like "[a-z]" apart, so it never sees edit's CMD.
+  void take_program(std::vector<std::string>& words) {
+    const auto dashes = std::ranges::find(words, "--");
+    if (dashes != words.end() && std::find(words.begin(), dashes, "edit") != dashes) {
+      arguments_.program.assign(dashes + 1, words.end());
+      words.erase(dashes, words.end());
+    }
+  }
+
+  [[nodiscard]] tl::unexpected<Error> misuse(const std::string& cause) const {
+    const auto chosen = app_.get_subcommands();
+    const std::string name = chosen.empty() ? "" : chosen.front()->get_name() + " ";
+    return fail(ErrorCode::invalid, printable(cause) + "; see kctl " + name + "--help");
+  }
+
+  Status check() {
+    auto others = app_.remaining(true);
+    std::erase(others, "--");
+    if (!others.empty()) {
+      const bool is_command = arguments_.command == nullptr && !others.front().starts_with('-');
+      return misuse((is_command ? "unknown command " : "unexpected ") + in_quotes(others.front()));
+    }
+    if (arguments_.command == nullptr) {
+      return misuse("a command is needed");
+    }
+    if (arguments_.command == run_edit && arguments_.program.empty()) {
+      return misuse("-- CMD is needed");
+    }
+    if (arguments_.recursive && arguments_.command != run_rm && arguments_.file.empty()) {
+      return misuse("-r needs a local DIR");
+    }
+    return values_;
+  }
+
+  CLI::App* add_command(const std::string& name, Command command, const std::string& summary,
+                        const std::string& example) {
+    CLI::App* app = app_.add_subcommand(name, summary);
+    app->group("Commands")->footer("Example:\n  " + example);
+    app->callback([this, command] { arguments_.command = command; });
+    return app;
+  }
+
+  CLI::App* add_path_command(const std::string& name, Command command, const std::string& summary,
+                             const std::string& example) {
+    CLI::App* app = add_command(name, command, summary, example);
+    app->add_option("PATH", arguments_.path, "A path, or kid:HEX")->required()->type_name("");
+    return app;
+  }
+
+  /// An option whose text goes to `take`. The first failure is kept for `check`.
+  CLI::Option* add_checked(CLI::App* app, const std::string& name, const std::string& help,
+                           std::function<Status(const std::string&)> take) {
+    return app->add_option_function<std::string>(
+        name,
+        [this, name, take = std::move(take)](const std::string& text) {
+          if (const Status taken = take(text); !taken && values_) {
+            values_ = fail(ErrorCode::invalid, name + ": " + taken.error().message);
+          }
+        },
+        help);
+  }
+
+  template <class Field, class Value>
+  CLI::Option* add_value(CLI::App* app, const std::string& name, Field& field, Result<Value> (*read)(std::string_view),
+                         const std::string& help) {
+    return add_checked(app, name, help, [&field, read](const std::string& text) {
+      return read(text).map([&field](Value value) { field = std::move(value); });
+    });
+  }
+
+  void add_file(CLI::App* app, const std::string& help) {
+    app->add_option("FILE", arguments_.file, help)->type_name("");
+  }
+
+  void add_attributes(CLI::App* app) {
+    const auto take = [this](const std::vector<std::string>& pairs) {
+      for (const std::string& pair : pairs) {
+        const auto equals = pair.find('=');
+        if (equals == std::string::npos) {
+          values_ = fail(ErrorCode::invalid, in_quotes(pair) + " is not KEY=VALUE, as in policy=lww");
+          return;
+        }
+        arguments_.attributes[pair.substr(0, equals)] = pair.substr(equals + 1);
+      }
+    };
+    app->add_option_function<std::vector<std::string>>("ATTRIBUTES", take, "Each is KEY=VALUE")->type_name("");
+  }
+
+  Status take_record_count(const std::string& text) {
+    const bool from_start = text.starts_with('+');
+    const char* end = text.data() + text.size();
+    std::uint64_t count = 0;
+    const auto [stop, error] = std::from_chars(text.data() + (from_start ? 1 : 0), end, count);
+    if (error != std::errc{} || stop != end) {
+      return fail(ErrorCode::invalid, in_quotes(text) + " is not a count; use N for the last N, or +1 for all");
+    }
+    arguments_.last_records = from_start ? kToEnd : count;
+    arguments_.skipped_records = from_start && count > 0 ? count - 1 : 0;
+    return {};
+  }
+
+  void describe_globals() {
+    // Commands inherit both: they pass on the options that they lack, and `check` words the complaint.
+    app_.fallthrough()->allow_extras();
+    app_.require_subcommand(0, 1)->footer(kFooter);
+    app_.get_formatter()->label("SUBCOMMAND", "COMMAND");
+    app_.set_version_flag("--version", KHAZANA_VERSION, "Print the version and exit");
+    app_.add_option("-s,--server", arguments_.client.server,
+                    "HOST:PORT or unix:PATH (default: $KHAZANA_SERVER, then 127.0.0.1:7400)")
+        ->type_name("ADDRESS");
+    add_value(&app_, "--timeout", arguments_.client.timeout, parse_duration,
+              "How long to wait without progress (default: 30s)")
+        ->type_name("TIME");
+    app_.add_flag("--json", arguments_.json, "Print results as JSON");
+  }
+
+  void describe_create() {
+    CLI::App* app = add_path_command("create", run_create, "Make an empty region at this server, and print its KID",
+                                     "kctl create --bundle /sites/www policy=trip delta=30s");
+    app->add_flag("--bundle", arguments_.bundle, "Make a bundle of many objects, not a file");
+    add_attributes(app);
+  }
+
+  void describe_put() {
+    CLI::App* app = add_path_command("put", run_put, "Store a file or a tree",
+                                     "kctl put /docs/plan plan.txt\n  kctl put -r --delete /sites/www public/");
+    add_file(app, "What to store (default: stdin); with -r, a folder");
+    CLI::Option* tree = app->add_flag("-r,--recursive", arguments_.recursive,
+                                      "Store a tree; into a bundle, as one update of what differs");
+    app->add_flag("--delete", arguments_.delete_others, "Also remove what the folder lacks")->needs(tree);
+    add_value(app, "--offset", arguments_.offset, parse_size, "Write at this offset, and keep the rest")
+        ->type_name("SIZE")
+        ->excludes(tree);
+    add_value(app, "--if-version", arguments_.version, parse_expected_version,
+              "Only if stat still shows this version; 0 if it must not exist")
+        ->type_name("VERSION")
+        ->excludes(tree);
+  }
+
+  void describe_get() {
+    CLI::App* app = add_path_command("get", run_get, "Fetch one snapshot of a file, or a tree",
+                                     "kctl get --offset 4KiB --length 100 /docs/plan\n  kctl get -r /sites/www copy/");
+    add_file(app, "Where to put it (default: stdout); with -r, a folder");
+    CLI::Option* tree = app->add_flag("-r,--recursive", arguments_.recursive, "Fetch a tree");
+    add_value(app, "--offset", arguments_.offset, parse_size, "Start here")->type_name("SIZE")->excludes(tree);
+    add_value(app, "--length", arguments_.length, parse_size, "At most this much")->type_name("SIZE")->excludes(tree);
+  }
+
+  void describe_records() {
+    CLI::App* append = add_path_command("append", run_append, "Append a record, or one for each line",
+                                        "tail -f access.log | kctl append --lines /logs/web");
+    add_file(append, "What to append (default: stdin)");
+    append->add_flag("--lines", arguments_.lines, "One record for each line, sent as it is read");
+
+    CLI::App* tail = add_path_command("tail", run_tail, "Print the last records", "kctl tail -n +1 -f /logs/web");
+    add_checked(tail, "-n", "The last N records (default: 10), or with +N all from the Nth",
+                [this](const std::string& text) { return take_record_count(text); })
+        ->type_name("N");
+    tail->add_flag("-f,--follow", arguments_.follow, "Go on printing records as they arrive");
+    tail->add_flag("--committed", arguments_.committed, "Only committed records, in their final order");
+
+    CLI::App* watch = add_path_command("watch", run_watch, "Print a line for each change", "kctl watch /sites/www");
+    add_value(watch, "--since", arguments_.version, parse_version, "Start after this version of the region, not now")
+        ->type_name("VERSION");
+  }
+
+  void describe_edit() {
+    add_path_command("edit", run_edit, "Pipe the content through -- CMD and store the output, in one session",
+                     "kctl edit /counter -- sh -c 'read n; echo $((n + 1))'");
+  }
+
+  void describe_names() {
+    add_path_command("ls", run_ls, "List a directory, bundle or folder", "kctl ls -l /docs")
+        ->add_flag("-l,--long", arguments_.long_format, "Also mode, kind, policy, size and time");
+    add_path_command("stat", run_stat, "Describe a region or object", "kctl --json stat /docs/plan");
+    add_path_command("mkdir", run_mkdir, "Make a directory, or a folder in a bundle", "kctl mkdir -p /teams/red")
+        ->add_flag("-p,--parents", arguments_.parents, "Make missing parents too; it may exist already");
+    add_path_command("mv", run_mv, "Rename, or move into a directory", "kctl mv /docs/plan /archive")
+        ->add_option("TO", arguments_.destination, "The new path, or an existing directory")
+        ->required()
+        ->type_name("");
+    add_path_command("rm", run_rm, "Remove a file or object, or anything empty", "kctl rm -r /archive")
+        ->add_flag("-r,--recursive", arguments_.recursive, "Remove all that it holds too");
+  }
+
+  void describe_attributes() {
+    add_attributes(add_path_command("attr", run_attr, "Show or set a region's attributes",
+                                    "kctl attr /docs/plan policy=lww\n  kctl attr /logs default.policy=append"));
+    add_attributes(add_path_command("copy-attr", run_copy_attr, "Show or set the attributes of this server's copy",
+                                    "kctl copy-attr /sites/www pin=true refresh=every:10s"));
+  }
+
+  void describe_reports() {
+    add_path_command("sync", run_sync, "Commit this server's updates, and catch up with the home",
+                     "kctl sync /logs/web");
+    add_path_command("tree", run_tree, "Draw a region's tree of copies", "kctl tree --dot /logs/web | dot -Tsvg")
+        ->add_flag("--dot", arguments_.dot, "Print it for Graphviz");
+
+    CLI::App* conflicts = add_path_command("conflicts", run_conflicts, "List, fetch or drop the updates that lost",
+                                           "kctl conflicts /note\n  kctl conflicts /note --get ID > lost.txt");
+    CLI::Option* get = add_value(conflicts, "--get", arguments_.conflict_to_get, parse_text, "Print what it wrote");
+    get->type_name("ID");
+    add_value(conflicts, "--drop", arguments_.conflict_to_drop, parse_text, "Discard it")
+        ->type_name("ID")
+        ->excludes(get);
+
+    add_command("status", run_status, "Describe this server", "kctl -s tokyo.example:7400 status");
+    add_command("peers", run_peers, "List the servers that this one knows", "kctl --json peers");
+  }
+
+  CLI::App app_{"Stores, fetches and inspects data in a Khazana cluster.", "kctl"};
+  Arguments arguments_;
+  Status values_;
+};
+
+}  // namespace
+
+Result<Invocation> parse_command_line(std::vector<std::string> words) { return Parser().parse(std::move(words)); }
+
+}  // namespace khazana::kctl

@@ -1,0 +1,68 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "khazana/client.h"
+
+namespace khazana::kctl {
+
+struct Arguments;
+using Command = Status (*)(const Client& client, const Arguments& arguments);
+
+/// What the user typed, checked. Each command looks only at the fields that it has flags for.
+struct Arguments {
+  Command command = nullptr;
+  ClientOptions client;
+  bool json = false;
+
+  std::string path;  ///< What the command's errors are about.
+  std::string file;  ///< A local file or folder. Empty or "-" for stdin or stdout.
+  std::string destination;
+  Attributes attributes;
+  std::vector<std::string> program;
+
+  std::optional<std::uint64_t> offset;
+  std::optional<std::uint64_t> length;
+  std::optional<Version> version;
+  std::uint64_t last_records = 10;
+  std::uint64_t skipped_records = 0;
+  std::optional<std::string> conflict_to_get;
+  std::optional<std::string> conflict_to_drop;
+
+  bool bundle = false;
+  bool recursive = false;
+  bool delete_others = false;
+  bool lines = false;
+  bool follow = false;
+  bool committed = false;
+  bool long_format = false;
+  bool parents = false;
+  bool dot = false;
+};
+
+Status run_create(const Client& client, const Arguments& arguments);
+Status run_put(const Client& client, const Arguments& arguments);
+Status run_put_tree(const Client& client, const Arguments& arguments);
+Status run_get(const Client& client, const Arguments& arguments);
+Status run_get_tree(const Client& client, const Arguments& arguments);
+Status run_append(const Client& client, const Arguments& arguments);
+Status run_tail(const Client& client, const Arguments& arguments);
+Status run_watch(const Client& client, const Arguments& arguments);
+Status run_edit(const Client& client, const Arguments& arguments);
+Status run_ls(const Client& client, const Arguments& arguments);
+Status run_stat(const Client& client, const Arguments& arguments);
+Status run_mkdir(const Client& client, const Arguments& arguments);
+Status run_mv(const Client& client, const Arguments& arguments);
+Status run_rm(const Client& client, const Arguments& arguments);
+Status run_attr(const Client& client, const Arguments& arguments);
+Status run_copy_attr(const Client& client, const Arguments& arguments);
+Status run_sync(const Client& client, const Arguments& arguments);
+Status run_tree(const Client& client, const Arguments& arguments);
+Status run_conflicts(const Client& client, const Arguments& arguments);
+Status run_status(const Client& client, const Arguments& arguments);
+Status run_peers(const Client& client, const Arguments& arguments);
+
+}  // namespace khazana::kctl

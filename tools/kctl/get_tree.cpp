@@ -1,0 +1,124 @@
+#include "tools/kctl/commands.h"
+#include "tools/kctl/console.h"
+#include "tools/kctl/in_flight.h"
+#include "tools/kctl/output_tree.h"
+#include "tools/kctl/progress.h"
+
+namespace khazana::kctl {
+namespace {
+
+/// A file up to this size is one request, so kFilesInFlight of them bound the memory.
+constexpr std::uint64_t kSmallFileBytes = 512 * limits::kKiB;
+constexpr std::size_t kFilesInFlight = 32;
+
+std::string name_in(const std::string& folder, const std::string& name) {
+  return folder.empty() ? name : folder + '/' + name;
+}
+
+/// Names are relative to the root, here and in the output.
+class TreeDownload {
+ public:
+  TreeDownload(const Client& client, Path root, OutputTree& output)
+      : client_(client), root_(std::move(root)), output_(output) {}
+
+  Status run(Kind kind) {
+    return fetch_folder("", kind).and_then([&] { return reads_.finish(); }).and_then([&] { return output_.finish(); });
+  }
+
+ private:
+  [[nodiscard]] Path path_of(const std::string& name) const { return name.empty() ? root_ : root_ / name; }
+
+  Status fetch_folder(const std::string& name, Kind kind) {
+    return kind == Kind::directory ? fetch_directory(name) : about(name, fetch_bundle(name));
+  }
+
+  Status fetch_directory(const std::string& directory) {
+    const auto listing = about(directory, client_.list(path_of(directory)));
+    if (!listing) {
+      return fail(listing.error());
+    }
+    notify_if_stale(root_.text(), listing->stat.stale);
+    for (const Entry& entry : listing->entries) {
+      const std::string name = name_in(directory, entry.name);
+      Status fetched = holds_names(entry.kind)
+                           ? output_.make_folder(name).and_then([&] { return fetch_folder(name, entry.kind); })
+                           : fetch_file(name);
+      if (!fetched) {
+        return fetched;
+      }
+    }
+    return {};
+  }
+
+  Status fetch_file(const std::string& name) {
+    return reads_.add(
+        [&](Callback<Data> done) { client_.async().read(path_of(name), 0, kSmallFileBytes, std::move(done)); },
+        [this, name](const Result<Data>& start) {
+          return about(name, start.and_then([&](const Data& data) { return finish_file(name, data); }));
+        });
+  }
+
+  Status finish_file(const std::string& name, const Data& start) {
+    if (start.bytes.size() >= start.stat.size) {
+      return write(name, start);
+    }
+    // From its start again: the rest alone could belong to a later version.
+    return status_of(client_.read_to(path_of(name), 0, kToEnd, [&](const Data& piece) { return write(name, piece); }));
+  }
+
+  Status fetch_bundle(const std::string& folder) {
+    auto session = client_.open_region(path_of(folder), 0, 0, Mode::read);
+    const auto entries = session ? session->list("", Depth::all) : fail(session.error());
+    if (!entries) {
+      return fail(entries.error());
+    }
+    notify_if_stale(root_.text(), session->opened().stat.stale);
+    std::vector<Extent> extents;
+    std::uint64_t total_bytes = 0;
+    for (const Entry& entry : *entries) {
+      if (entry.kind != Kind::folder) {
+        extents.push_back({entry.name, 0, entry.size});
+        total_bytes += entry.size;
+      } else if (Status made = output_.make_folder(name_in(folder, entry.name), entry.metadata); !made) {
+        return made;
+      }
+    }
+    if (folder.empty()) {
+      progress_.expect(total_bytes);
+    }
+    return session->read_each(extents, [&](std::size_t index, const Data& piece) {
+      return write(name_in(folder, extents[index].object), piece);
+    });
+  }
+
+  Status write(const std::string& name, const Data& piece) {
+    notify_if_stale(root_.text(), piece.stat.stale);
+    progress_.advance(piece.bytes.size());
+    return output_.write(name, piece);
+  }
+
+  const Client& client_;
+  Path root_;
+  OutputTree& output_;
+  Progress progress_;
+  InFlight<Data> reads_{kFilesInFlight};
+};
+
+}  // namespace
+
+Status run_get_tree(const Client& client, const Arguments& arguments) {
+  const auto stat = client.stat(arguments.path);
+  if (!stat) {
+    return fail(stat.error());
+  }
+  if (!holds_names(stat->kind)) {
+    return fail(ErrorCode::invalid, "it is not a directory, bundle or folder; get it without -r");
+  }
+  auto output = OutputTree::create(arguments.file);
+  if (!output) {
+    return fail(output.error());
+  }
+  return TreeDownload(client, arguments.path, *output).run(stat->kind);
+}
+
+}  // namespace khazana::kctl

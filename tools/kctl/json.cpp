@@ -1,0 +1,132 @@
+#include "tools/kctl/json.h"
+
+#include <fmt/core.h>
+
+#include <nlohmann/json.hpp>
+
+namespace khazana::kctl {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+std::string line(const Json& value) { return value.dump(-1, ' ', false, Json::error_handler_t::replace) + '\n'; }
+
+Json text(const std::string& bytes) {
+  Json value = bytes;
+  const bool utf8 = line(value) == value.dump(-1, ' ', false, Json::error_handler_t::ignore) + '\n';
+  return utf8 ? value : Json(printable(bytes));
+}
+
+double milliseconds(Duration duration) { return std::chrono::duration<double, std::milli>(duration).count(); }
+
+void add_metadata(Json& object, const Metadata& metadata) {
+  object["mode"] = fmt::format("{:04o}", metadata.mode);
+  object["modified_ns"] = metadata.modified.time_since_epoch().count();
+}
+
+Json describe(const Entry& entry) {
+  Json object{{"name", text(entry.name)}, {"kind", to_string(entry.kind)}};
+  if (!entry.kid.empty()) {
+    object["kid"] = to_string(entry.kid);
+  }
+  if (entry.version.number != 0 || entry.kid.empty()) {
+    object["size"] = entry.size;
+    object["version"] = to_string(entry.version);
+    add_metadata(object, entry.metadata);
+  }
+  return object;
+}
+
+Json describe(const Range& range) { return {{"offset", range.offset}, {"length", range.length}}; }
+
+Json describe(const Copy& copy) {
+  return {{"server", text(copy.server)},
+          {"parent", copy.parent.empty() ? Json() : text(copy.parent)},
+          {"round_trip_ms", milliseconds(copy.round_trip)},
+          {"lag_commits", copy.lag_commits},
+          {"tentative_updates", copy.tentative_updates}};
+}
+
+Json describe(const Conflict& conflict) {
+  return {{"id", text(conflict.id)},         {"origin", text(conflict.origin)},
+          {"object", text(conflict.object)}, {"offset", conflict.offset},
+          {"size", conflict.size},           {"kept_ns", conflict.kept.time_since_epoch().count()},
+          {"reason", text(conflict.reason)}};
+}
+
+Json describe(const Peer& peer) {
+  return {{"name", text(peer.name)},
+          {"address", text(peer.address)},
+          {"connected", peer.connected},
+          {"round_trip_ms", milliseconds(peer.round_trip)}};
+}
+
+template <class T>
+Json describe_each(const std::vector<T>& items) {
+  Json list = Json::array();
+  for (const T& item : items) {
+    list.push_back(describe(item));
+  }
+  return list;
+}
+
+}  // namespace
+
+std::string json_line(const Stat& stat) {
+  Json object{{"kid", to_string(stat.kid)},
+              {"kind", to_string(stat.kind)},
+              {"policy", stat.policy},
+              {"size", stat.size},
+              {"version", to_string(stat.version)},
+              {"home", text(stat.home)},
+              {"region_version", to_string(stat.region_version)},
+              {"tentative", stat.tentative},
+              {"stale", stat.stale}};
+  add_metadata(object, stat.metadata);
+  if (!stat.object.empty()) {
+    object["object"] = text(stat.object);
+  }
+  return line(object);
+}
+
+std::string json_line(const std::vector<Entry>& entries) { return line(describe_each(entries)); }
+
+std::string json_line(const Attributes& attributes) {
+  Json object = Json::object();
+  for (const auto& [key, value] : attributes) {
+    object[key] = text(value);
+  }
+  return line(object);
+}
+
+std::string json_line(const Record& record) {
+  return line({{"record", text(record.bytes)}, {"tentative", record.tentative}});
+}
+
+std::string json_line(const Change& change) {
+  return line({{"object", text(change.object)},
+               {"version", change.version.number == 0 ? Json() : Json(to_string(change.version))},
+               {"removed", change.removed},
+               {"size", change.size},
+               {"ranges", describe_each(change.ranges)}});
+}
+
+std::string json_line(const Tree& tree) {
+  return line({{"home", text(tree.home)}, {"copies", describe_each(tree.copies)}});
+}
+
+std::string json_line(const std::vector<Conflict>& conflicts) { return line(describe_each(conflicts)); }
+
+std::string json_line(const ServerStatus& status) {
+  return line({{"name", text(status.name)},
+               {"address", text(status.address)},
+               {"regions", status.regions},
+               {"cache_bytes", status.cache_bytes},
+               {"tentative_updates", status.tentative_updates},
+               {"clients", status.clients},
+               {"peers", status.peers.size()}});
+}
+
+std::string json_line(const std::vector<Peer>& peers) { return line(describe_each(peers)); }
+
+}  // namespace khazana::kctl

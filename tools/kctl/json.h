@@ -1,0 +1,23 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "khazana/region.h"
+#include "khazana/reports.h"
+#include "khazana/subscription.h"
+
+/// What --json prints: each is one line. Text that is not UTF-8 goes through printable(), so the JSON stays valid.
+namespace khazana::kctl {
+
+[[nodiscard]] std::string json_line(const Stat& stat);
+[[nodiscard]] std::string json_line(const std::vector<Entry>& entries);
+[[nodiscard]] std::string json_line(const Attributes& attributes);
+[[nodiscard]] std::string json_line(const Record& record);
+[[nodiscard]] std::string json_line(const Change& change);
+[[nodiscard]] std::string json_line(const Tree& tree);
+[[nodiscard]] std::string json_line(const std::vector<Conflict>& conflicts);
+[[nodiscard]] std::string json_line(const ServerStatus& status);
+[[nodiscard]] std::string json_line(const std::vector<Peer>& peers);
+
+}  // namespace khazana::kctl

@@ -1,0 +1,154 @@
+#include "tools/kctl/names.h"
+
+#include <fmt/core.h>
+
+#include "tools/kctl/commands.h"
+#include "tools/kctl/console.h"
+#include "tools/kctl/in_flight.h"
+#include "tools/kctl/json.h"
+
+namespace khazana::kctl {
+namespace {
+
+constexpr std::size_t kRemovalsInFlight = 64;
+
+/// Someone else may be removing it too.
+Status unless_gone(Status removed) {
+  return removed || removed.error().code == ErrorCode::not_found ? Status{} : removed;
+}
+
+Status empty_directory(const Client& client, const Path& path) {
+  const auto listing = client.list(path);
+  if (!listing) {
+    return fail(listing.error());
+  }
+  InFlight<void> removals(kRemovalsInFlight);
+  for (const Entry& entry : listing->entries) {
+    const Path child = path / entry.name;
+    const auto checked = [&entry](Status removed) { return about(entry.name, unless_gone(std::move(removed))); };
+    const auto remove = [&](Callback<void> done) {
+      client.async().remove(child, Removal::with_objects, std::move(done));
+    };
+    Status status =
+        entry.kind == Kind::directory ? checked(remove_tree(client, child, entry.kind)) : removals.add(remove, checked);
+    if (!status) {
+      return status;
+    }
+  }
+  return removals.finish();
+}
+
+Status check_parent(const Client& client, const std::string& path) {
+  const std::string parent = split_last_name(path).parent;
+  const auto found = client.stat(parent);
+  if (!found && found.error().code == ErrorCode::not_found) {
+    return fail(ErrorCode::not_found, in_quotes(parent) + " does not exist; use -p to make it too");
+  }
+  return status_of(found);
+}
+
+Status make_unless_there(const Client& client, const Path& path) {
+  const auto made = client.mkdir(path);
+  if (made || made.error().code != ErrorCode::conflict) {
+    return status_of(made);
+  }
+  const auto there = client.stat(path);
+  return there && holds_names(there->kind) ? Status{} : status_of(made);
+}
+
+/// The whole new name, which lies within `to` if that holds names.
+Result<Path> destination_of(const Client& client, const std::string& from, const std::string& to) {
+  const auto there = client.stat(to);
+  if (!there && (there.error().code != ErrorCode::not_found || to.ends_with('/'))) {
+    return fail(about(to, there.error()));
+  }
+  if (!there || !holds_names(there->kind)) {
+    return Path(to);
+  }
+  const std::string name = split_last_name(from).name;
+  if (name.empty()) {
+    return fail(ErrorCode::invalid, "give the whole new name, not only " + in_quotes(to));
+  }
+  return Path(to) / name;
+}
+
+std::string describe(const Stat& stat) {
+  std::vector<Row> rows{{"kid", "kid:" + to_string(stat.kid)}, {"kind", to_string(stat.kind)}};
+  if (!stat.object.empty()) {
+    rows.push_back({"object", printable(stat.object)});
+  }
+  rows.push_back({"policy", stat.policy});
+  rows.push_back({"size", std::to_string(stat.size)});
+  rows.push_back({"version", to_string(stat.version) + (stat.tentative ? ", with tentative updates" : "")});
+  rows.push_back({"home", printable(stat.home)});
+  rows.push_back({"mode", fmt::format("{:04o}", stat.metadata.mode)});
+  if (stat.metadata.modified != WallTime{}) {
+    rows.push_back({"modified", local_time(stat.metadata.modified)});
+  }
+  return columns(rows);
+}
+
+}  // namespace
+
+LastName split_last_name(std::string_view path) {
+  while (path.size() > 1 && (path.ends_with('/') || path.ends_with("/."))) {
+    path.remove_suffix(1);
+  }
+  const std::size_t slash = path.rfind('/');
+  if (slash == std::string_view::npos) {
+    return {std::string(path), ""};
+  }
+  return {std::string(path.substr(0, slash == 0 ? 1 : slash)), std::string(path.substr(slash + 1))};
+}
+
+Status remove_tree(const Client& client, const Path& path, Kind kind) {
+  const Status emptied = kind == Kind::directory ? empty_directory(client, path) : Status{};
+  return emptied.and_then([&] { return client.remove(path, Removal::with_objects); });
+}
+
+Status run_create(const Client& client, const Arguments& arguments) {
+  const Creation creation{.kind = arguments.bundle ? Kind::bundle : Kind::file, .attributes = arguments.attributes};
+  return client.alloc_region(arguments.path, creation).and_then([&](const Stat& made) {
+    return print(arguments.json ? json_line(made) : "kid:" + to_string(made.kid) + '\n');
+  });
+}
+
+Status run_stat(const Client& client, const Arguments& arguments) {
+  return client.stat(arguments.path).and_then([&](const Stat& stat) {
+    notify_if_stale(arguments.path, stat.stale);
+    return print(arguments.json ? json_line(stat) : describe(stat));
+  });
+}
+
+Status run_mkdir(const Client& client, const Arguments& arguments) {
+  if (arguments.parents) {
+    return make_unless_there(client, arguments.path);
+  }
+  return check_parent(client, arguments.path).and_then([&] { return status_of(client.mkdir(arguments.path)); });
+}
+
+Status run_mv(const Client& client, const Arguments& arguments) {
+  return destination_of(client, arguments.path, arguments.destination).and_then([&](const Path& to) {
+    return client.move(arguments.path, to);
+  });
+}
+
+Status run_rm(const Client& client, const Arguments& arguments) {
+  if (!arguments.recursive) {
+    return client.remove(arguments.path);
+  }
+  const auto stat = client.stat(arguments.path);
+  if (!stat) {
+    return fail(stat.error());
+  }
+  // The server would refuse "/" too, but only after it had been emptied.
+  if (stat->kind == Kind::directory && split_last_name(arguments.path).name.empty()) {
+    const auto root = client.stat("/");
+    if (!root || root->kid == stat->kid) {
+      return fail(root ? Error{ErrorCode::invalid, "the root directory cannot be removed"} : root.error());
+    }
+  }
+  return remove_tree(client, arguments.path, stat->kind);
+}
+
+}  // namespace khazana::kctl

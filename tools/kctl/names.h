@@ -1,0 +1,20 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "khazana/client.h"
+
+namespace khazana::kctl {
+
+/// A path, cut before its last name. "/" and "kid:HEX" have no last name, and are their own parent.
+struct LastName {
+  std::string parent;
+  std::string name;
+};
+[[nodiscard]] LastName split_last_name(std::string_view path);
+
+/// Removes `path` and all that it holds.
+[[nodiscard]] Status remove_tree(const Client& client, const Path& path, Kind kind);
+
+}  // namespace khazana::kctl

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "khazana/region.h"
+#include "tools/kctl/descriptor.h"
+
+namespace khazana::kctl {
+
+/// A local file that takes its name only once it is whole, so that a failure leaves an older one as it was.
+/// There is at most one at a time.
+class OutputFile {
+ public:
+  /// `folder` must outlive the file.
+  [[nodiscard]] static Result<std::unique_ptr<OutputFile>> create(const Descriptor& folder, std::string name);
+  /// From now on a signal that ends the process, such as Ctrl-C, first removes the unfinished file.
+  static void discard_on_signals();
+
+  OutputFile(const Descriptor& folder, std::string name, Descriptor file);
+  OutputFile(const OutputFile&) = delete;
+  OutputFile& operator=(const OutputFile&) = delete;
+  ~OutputFile();
+
+  [[nodiscard]] const Descriptor& descriptor() const { return file_; }
+  /// Replaces whatever has the name. A symlink there is replaced, not followed.
+  [[nodiscard]] Status commit();
+
+ private:
+  const Descriptor& folder_;
+  std::string name_;
+  Descriptor file_;
+};
+
+}  // namespace khazana::kctl

@@ -1,0 +1,76 @@
+#include <utility>
+
+#include "tools/kctl/commands.h"
+#include "tools/kctl/console.h"
+#include "tools/kctl/descriptor.h"
+#include "tools/kctl/upload.h"
+
+namespace khazana::kctl {
+namespace {
+
+WriteOptions options_of(const Arguments& arguments) {
+  WriteOptions options;
+  if (arguments.version) {
+    options.conditions.push_back({"", *arguments.version});
+  }
+  if (!arguments.version || arguments.version->number == 0) {
+    options.create = Creation{};
+  }
+  return options;
+}
+
+Status put_at_once(const Client& client, const Arguments& arguments, std::string content) {
+  const WriteOptions options = options_of(arguments);
+  return status_of(arguments.offset ? client.write(arguments.path, *arguments.offset, std::move(content), options)
+                                    : client.replace(arguments.path, std::move(content), options));
+}
+
+/// `start` is what has already been read of `input`.
+Status put_in_session(const Client& client, const Arguments& arguments, std::string start, const Descriptor& input) {
+  WriteOptions options = options_of(arguments);
+  const std::uint64_t offset = arguments.offset.value_or(0);
+  auto session = client.open_region(arguments.path, offset, 0, Mode::write, {.create = options.create});
+  if (!session) {
+    return fail(session.error());
+  }
+  Progress progress(input.remaining_bytes());
+  std::optional<std::uint64_t> next = arguments.offset;
+  if (!start.empty()) {
+    if (Status written = next ? session->write(offset, start) : session->replace(start); !written) {
+      return written;
+    }
+    next = offset + start.size();
+    progress.advance(start.size());
+    std::string().swap(start);
+  }
+  return upload(*session, "", next, input, progress).and_then([&] {
+    return status_of(session->close(std::move(options.conditions)));
+  });
+}
+
+}  // namespace
+
+Status run_put(const Client& client, const Arguments& arguments) {
+  if (arguments.recursive) {
+    return run_put_tree(client, arguments);
+  }
+  const auto input = Descriptor::open_input(arguments.file);
+  if (!input) {
+    return fail(input.error());
+  }
+  const std::uint64_t size = input->remaining_bytes().value_or(0);
+  if (size > limits::kRegionBytes) {
+    return fail(ErrorCode::invalid, "a region holds at most " + format_size(limits::kRegionBytes));
+  }
+  if (size > limits::kWriteBytes) {
+    return put_in_session(client, arguments, "", *input);
+  }
+  auto start = input->read(limits::kWriteBytes + 1);
+  if (!start) {
+    return fail(start.error());
+  }
+  return start->size() <= limits::kWriteBytes ? put_at_once(client, arguments, std::move(*start))
+                                              : put_in_session(client, arguments, std::move(*start), *input);
+}
+
+}  // namespace khazana::kctl

@@ -1,0 +1,131 @@
+#include "tools/kctl/put_bundle.h"
+
+#include <optional>
+
+#include "tools/kctl/console.h"
+#include "tools/kctl/tree_difference.h"
+#include "tools/kctl/upload.h"
+
+namespace khazana::kctl {
+namespace {
+
+/// Holds the pieces of stored objects against the local files.
+class Comparison {
+ public:
+  Comparison(const LocalTree& local, const std::vector<Entry>& entries)
+      : local_(local), entries_(entries), differs_(entries.size()) {}
+
+  Status run(Session& session, Progress& progress) {
+    std::vector<Extent> extents;
+    extents.reserve(entries_.size());
+    for (const Entry& entry : entries_) {
+      extents.push_back({entry.name, 0, entry.size});
+    }
+    return session.read_each(extents, [&](std::size_t index, const Data& piece) {
+      return local_piece(index, piece.bytes.size()).map([&](const std::string& bytes) {
+        differs_[index] = differs_[index] || bytes != piece.bytes;
+        progress.advance(differs_[index] ? 0 : bytes.size());
+      });
+    });
+  }
+
+  [[nodiscard]] bool differs(std::size_t index) const { return differs_[index]; }
+
+ private:
+  Result<std::string> local_piece(std::size_t index, std::size_t length) {
+    const std::string& name = entries_[index].name;
+    if (const LocalFile& file = local_.files.at(name); file.metadata.type == ObjectType::symlink) {
+      return file.target;
+    }
+    if (open_index_ != index) {
+      auto opened = local_.open(name);
+      if (!opened) {
+        return fail(opened.error());
+      }
+      open_file_ = std::move(*opened);
+      open_index_ = index;
+    }
+    return open_file_.read(length);
+  }
+
+  const LocalTree& local_;
+  const std::vector<Entry>& entries_;
+  std::vector<bool> differs_;
+  std::optional<std::size_t> open_index_;
+  Descriptor open_file_;
+};
+
+struct Plan {
+  std::vector<std::string> to_remove;
+  std::vector<std::string> to_store;
+  std::vector<std::string> to_describe;  ///< Only their modes differ.
+
+  [[nodiscard]] bool empty() const { return to_remove.empty() && to_store.empty() && to_describe.empty(); }
+};
+
+Result<Plan> plan(Session& session, const LocalTree& local, bool delete_others, Progress& progress) {
+  const auto stored = session.exists() ? session.list("", Depth::all) : std::vector<Entry>{};
+  auto difference = stored.and_then(
+      [&](const std::vector<Entry>& entries) { return compare_listings(local, entries, delete_others); });
+  if (!difference) {
+    return fail(difference.error());
+  }
+  Comparison comparison(local, difference->to_compare);
+  if (Status compared = comparison.run(session, progress); !compared) {
+    return fail(compared.error());
+  }
+  Plan steps{std::move(difference->to_remove), std::move(difference->to_store)};
+  for (std::size_t i = 0; i < difference->to_compare.size(); ++i) {
+    const Entry& entry = difference->to_compare[i];
+    if (comparison.differs(i)) {
+      steps.to_store.push_back(entry.name);
+    } else if (entry.metadata != local.files.at(entry.name).metadata) {
+      steps.to_describe.push_back(entry.name);
+    }
+  }
+  return steps;
+}
+
+Status carry_out(Session& session, const Plan& steps, const LocalTree& local, Progress& progress) {
+  Status status = session.exists() ? Status{} : session.set_metadata({ObjectType::folder, 0755});
+  for (const std::string& name : steps.to_remove) {
+    status = status.and_then([&] { return session.remove(name); });
+  }
+  for (const std::string& name : steps.to_store) {
+    status = status.and_then([&] { return store_object(session, name, local, name, progress); });
+  }
+  for (const std::string& name : steps.to_describe) {
+    status = status.and_then([&] { return session.set_metadata(name, local.files.at(name).metadata); });
+  }
+  return status;
+}
+
+}  // namespace
+
+Status store_object(Session& session, std::string_view object, const LocalTree& local, const std::string& name,
+                    Progress& progress) {
+  const LocalFile& file = local.files.at(name);
+  Status stored;
+  if (file.metadata.type == ObjectType::symlink) {
+    stored = session.replace(object, file.target);
+  } else if (file.metadata.type == ObjectType::data) {
+    stored = local.open(name).and_then(
+        [&](const Descriptor& input) { return upload(session, object, std::nullopt, input, progress); });
+  }
+  return stored.and_then([&] { return session.set_metadata(object, file.metadata); });
+}
+
+Status put_bundle(const Client& client, const Path& path, const LocalTree& local, bool delete_others,
+                  Progress& progress) {
+  auto session = client.open_region(path, 0, 0, Mode::write);
+  if (!session) {
+    return fail(session.error());
+  }
+  const auto steps = plan(*session, local, delete_others, progress);
+  if (!steps || (steps->empty() && session->exists())) {
+    return status_of(steps);
+  }
+  return carry_out(*session, *steps, local, progress).and_then([&] { return status_of(session->close()); });
+}
+
+}  // namespace khazana::kctl

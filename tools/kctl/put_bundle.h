@@ -1,0 +1,19 @@
+#pragma once
+
+#include <string_view>
+
+#include "khazana/client.h"
+#include "tools/kctl/local_tree.h"
+#include "tools/kctl/progress.h"
+
+namespace khazana::kctl {
+
+/// Makes `path`, a bundle or a folder in one, match `local`, in one update. If nothing differs there is none.
+[[nodiscard]] Status put_bundle(const Client& client, const Path& path, const LocalTree& local, bool delete_others,
+                                Progress& progress);
+
+/// Stores the content and metadata of the local `name` as `object`.
+[[nodiscard]] Status store_object(Session& session, std::string_view object, const LocalTree& local,
+                                  const std::string& name, Progress& progress);
+
+}  // namespace khazana::kctl
