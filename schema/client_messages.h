@@ -292,11 +292,11 @@ struct Inspect {};
 }  // namespace request
 
 struct Request {
-  using Body = std::variant<request::Create, request::Remove, request::Move, request::Look, request::Get, request::Put,
-                            request::Open, request::Read, request::List, request::Stage, request::Close, request::Abort,
-                            request::Configure, request::Sync, request::Survey, request::ListConflicts,
-                            request::ReadConflict, request::DropConflict, request::Follow, request::Snoop,
-                            request::Inspect>;
+  using Body =
+      std::variant<request::Create, request::Remove, request::Move, request::Look, request::Get, request::Put,
+                   request::Open, request::Read, request::List, request::Stage, request::Close, request::Abort,
+                   request::Configure, request::Sync, request::Survey, request::ListConflicts, request::ReadConflict,
+                   request::DropConflict, request::Follow, request::Snoop, request::Inspect>;
 
   /// Counts up from a random start below 2^62. With the client's id it names the write, and any region it creates.
   std::uint64_t number = 0;

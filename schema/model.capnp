@@ -177,6 +177,7 @@ struct Head {
   settings @3 :List(Setting);
   settingsCommit @4 :UInt64;
   removed @5 :Bool;
+  commit @6 :UInt64;
 }
 
 struct Commit {

@@ -204,6 +204,7 @@ struct Head {
   Settings settings;                  ///< Only those that were set: the rest follow the policy.
   std::uint64_t settings_commit = 0;  ///< The last commit that changed them.
   bool removed = false;
+  std::uint64_t commit = 0;  ///< The last that changed any of this.
 };
 
 /// A commit's header.

@@ -35,7 +35,6 @@ struct Ping {
 struct Renewal {
   known @0 :Bool;
   age @1 :Int64;
-  term @2 :UInt64;
 }
 
 struct Pong {
@@ -65,7 +64,8 @@ struct Position {
 struct Accept {
   position @0 :Position;
   epochs @1 :List(Epoch);
-  tentative @2 :List(UpdateId);
+  version @2 :Version;
+  tentative @3 :List(UpdateId);
 }
 
 enum DeclineReason {
@@ -100,7 +100,8 @@ struct Summary {
   head @0 :Head;
   epochs @1 :List(Epoch);
   committed @2 :List(UpdateId);
-  catalog @3 :Catalog;
+  since @3 :UInt64;
+  catalog @4 :Catalog;
 }
 
 struct Advance {
@@ -109,7 +110,6 @@ struct Advance {
   summary @2 :Summary;
   pieces @3 :List(Piece);
   behind @4 :Bool;
-  urgent @5 :Bool;
 }
 
 struct Behind {}
@@ -126,7 +126,7 @@ struct Offer {
 }
 
 struct Taken {
-  offers @0 :UInt64;
+  weight @0 :UInt64;
 }
 
 struct Submit {
@@ -150,7 +150,7 @@ struct FetchPages {
 struct FetchCatalog {
   commit @0 :UInt64;
   since @1 :UInt64;
-  after @2 :Data;
+  from @2 :Data;
 }
 
 struct FetchPayload {
@@ -161,6 +161,7 @@ struct FetchPayload {
 
 struct Survey {
   downward @0 :Bool;
+  commit @1 :UInt64;
 }
 
 struct ListConflicts {
@@ -205,7 +206,6 @@ struct Reached {
 
 struct Pages {
   pieces @0 :List(Piece);
-  gone @1 :Bool;
 }
 
 struct Chunk {

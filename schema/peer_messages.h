@@ -22,7 +22,9 @@ struct Route {
   Duration lease{};
 
   friend bool operator==(const Route&, const Route&) = default;
-  friend bool operator<(const Route& a, const Route& b) { return a.path != b.path ? a.path < b.path : a.lease < b.lease; }
+  friend bool operator<(const Route& a, const Route& b) {
+    return a.path != b.path ? a.path < b.path : a.lease < b.lease;
+  }
 };
 
 /// Its sender has at most one unanswered on a link.
@@ -32,8 +34,7 @@ struct Ping {
 
 struct Renewal {
   bool known = false;
-  Duration age{};          ///< Since the parent was last in touch with the home.
-  std::uint64_t term = 0;  ///< Changes when the parent's own lease has lapsed.
+  Duration age{};  ///< Since the parent was last in touch with the home.
 };
 
 struct Pong {
@@ -67,6 +68,7 @@ struct Position {
 struct Accept {
   Position position;
   std::vector<Epoch> epochs;
+  Version version;
   std::vector<UpdateId> tentative;
 };
 
@@ -102,7 +104,8 @@ struct Summary {
   Head head;
   std::vector<Epoch> epochs;
   std::vector<UpdateId> committed;
-  Catalog catalog;  ///< Its first part.
+  std::uint64_t since = 0;  ///< The last commit that the child has, or 0 if none of what it has counts.
+  Catalog catalog;          ///< Its first part.
 };
 
 /// Brings a child to `version` in one step. The parent keeps that version readable until the child lets it go.
@@ -112,7 +115,6 @@ struct Advance {
   std::optional<Summary> summary;  ///< In place of commits.
   std::vector<Piece> pieces;       ///< New bytes that the child is known to want, if they are few.
   bool behind = false;             ///< As if followed by Behind.
-  bool urgent = false;
 };
 
 /// There are commits that the child has not been sent, so heartbeats say nothing of its freshness until an Advance.
@@ -132,7 +134,7 @@ struct Offer {
 
 /// Makes room in the sender's window of offers.
 struct Taken {
-  std::uint64_t offers = 0;
+  std::uint64_t weight = 0;
 };
 
 /// Asks the home to commit an update whose writer is waiting.
@@ -158,7 +160,7 @@ struct FetchPages {
 struct FetchCatalog {
   std::uint64_t commit = 0;
   std::uint64_t since = 0;
-  std::string after;
+  std::string from;
 };
 
 /// Of a tentative update, or with sequence number 0, of a submitted request.
@@ -171,6 +173,7 @@ struct FetchPayload {
 /// Goes up to the root, and then down to every copy, which applies all that it has been sent.
 struct Survey {
   bool downward = false;
+  std::uint64_t commit = 0;  ///< The root's, against which each copy's lag is counted.
 };
 
 struct ListConflicts {
@@ -207,7 +210,6 @@ struct Reached {
 
 struct Pages {
   std::vector<Piece> pieces;  ///< From the start of the range, without gaps. They may stop short of its end.
-  bool gone = false;          ///< That version can no longer be read.
 };
 
 struct Chunk {

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <map>
+#include <vector>
+
+#include "schema/model.h"
+
+namespace khazana::schema {
+
+/// The highest sequence number seen from each origin. An origin's updates travel in order, so it stands for them all.
+class VersionVector {
+ public:
+  VersionVector() = default;
+  explicit VersionVector(const std::vector<UpdateId>& ids) {
+    for (const UpdateId id : ids) {
+      add(id);
+    }
+  }
+
+  [[nodiscard]] std::uint64_t highest(Origin origin) const {
+    const auto found = highest_.find(origin);
+    return found == highest_.end() ? 0 : found->second;
+  }
+
+  /// Never true of an update that has no sequence number.
+  [[nodiscard]] bool covers(UpdateId id) const { return id.sequence != 0 && id.sequence <= highest(id.origin); }
+
+  void add(UpdateId id) {
+    if (id.sequence > highest(id.origin)) {
+      highest_[id.origin] = id.sequence;
+    }
+  }
+
+  /// Forgets the origins of which `other` knows as much.
+  void subtract(const VersionVector& other) {
+    std::erase_if(highest_, [&](const auto& entry) { return other.covers({entry.first, entry.second}); });
+  }
+
+  [[nodiscard]] std::vector<UpdateId> ids() const {
+    std::vector<UpdateId> ids;
+    ids.reserve(highest_.size());
+    for (const auto& [origin, sequence] : highest_) {
+      ids.push_back({origin, sequence});
+    }
+    return ids;
+  }
+
+ private:
+  std::map<Origin, std::uint64_t> highest_;
+};
+
+}  // namespace khazana::schema
