@@ -21,9 +21,7 @@ find_package(tl-expected REQUIRED)
 
 enable_testing()
 foreach(folder schema policies kclient kserver tools tests)
-  if(EXISTS ${PROJECT_SOURCE_DIR}/${folder}/CMakeLists.txt)
-    add_subdirectory(${folder})
-  endif()
+  add_subdirectory(${folder})
 endforeach()
 
 # `programs` builds what users run, and no tests.

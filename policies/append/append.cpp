@@ -1,0 +1,32 @@
+#include "policies/append/append.h"
+
+#include <memory>
+
+#include "policies/optimistic.h"
+
+namespace khazana::policies {
+namespace {
+
+class AppendPolicy final : public OptimisticPolicy {
+ public:
+  using OptimisticPolicy::OptimisticPolicy;
+
+  // Appends commute but for their order, and the home's order is final. So it is enough to permit nothing else.
+  Status permits(const Update& update) override {
+    for (const Edit& edit : update.edits) {
+      if (edit.kind != EditKind::append && edit.kind != EditKind::describe) {
+        return fail(ErrorCode::conflict, "not written: policy=append takes only appends");
+      }
+    }
+    return {};
+  }
+};
+
+}  // namespace
+
+Module append_module() {
+  return {.attributes = {.name = "append", .defaults = {{"write", "back"}}},
+          .make = [](Site& site) { return std::make_unique<AppendPolicy>(site); }};
+}
+
+}  // namespace khazana::policies

@@ -1,0 +1,69 @@
+# Mirrors messages.h and span.h, which say what each field means. schema/codec.h has the rules.
+@0xd1c7a0b35e9f4c21;
+
+$import "/capnp/c++.capnp".namespace("khazana::wire::strict");
+
+struct Point {
+  object @0 :Data;
+  page @1 :UInt64;
+}
+
+struct Span {
+  begin @0 :Point;
+  end @1 :Point;
+}
+
+enum Mode {
+  shared @0;
+  exclusive @1;
+}
+
+struct Borrow {
+  spans @0 :List(Span);
+  mode @1 :Mode;
+}
+
+struct Grant {
+  spans @0 :List(Span);
+  mode @1 :Mode;
+  commit @2 :UInt64;
+  serial @3 :UInt64;
+}
+
+struct Recall {
+  spans @0 :List(Span);
+  serial @1 :UInt64;
+}
+
+struct Return {
+  spans @0 :List(Span);
+  serial @1 :UInt64;
+}
+
+struct Disown {
+  serial @0 :UInt64;
+}
+
+struct Disowned {
+  serial @0 :UInt64;
+}
+
+struct Message {
+  union {
+    borrow @0 :Borrow;
+    grant @1 :Grant;
+    recall @2 :Recall;
+    return @3 :Return;
+    disown @4 :Disown;
+    disowned @5 :Disowned;
+  }
+}
+
+struct Borrower {
+  server @0 :UInt64;
+  mode @1 :Mode;
+}
+
+struct Borrowers {
+  borrowers @0 :List(Borrower);
+}
