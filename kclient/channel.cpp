@@ -47,8 +47,8 @@ bool is_long_poll(const schema::Request::Body& body) {
 /// A session dies with its connection, but a Close that was sent has an outcome to ask for. A long poll fails, so
 /// that its subscriber hears of the break.
 bool ends_with_connection(const schema::Request::Body& body, bool sent) {
-  return is_any<request::Read, request::List, request::Stage, request::Abort>(body) ||
-         (sent ? is_long_poll(body) : is_any<request::Close>(body));
+  return is_any<request::Read, request::List, request::Stage, request::Abort>(body) || is_long_poll(body) ||
+         (!sent && is_any<request::Close>(body));
 }
 
 std::uint64_t random_number() {

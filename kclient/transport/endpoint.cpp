@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 #include <sys/un.h>
 
+#include <algorithm>
 #include <cstring>
 #include <filesystem>
 #include <memory>
@@ -70,6 +71,14 @@ Descriptor Endpoint::open_socket() const {
   return Descriptor(::socket(storage_.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
 }
 
+void Endpoint::set_port(std::uint16_t port) {
+  if (storage_.ss_family == AF_INET) {
+    reinterpret_cast<sockaddr_in*>(&storage_)->sin_port = htons(port);
+  } else if (storage_.ss_family == AF_INET6) {
+    reinterpret_cast<sockaddr_in6*>(&storage_)->sin6_port = htons(port);
+  }
+}
+
 bool Endpoint::is_loopback() const {
   if (const auto ipv4 = ipv4_of(raw())) {
     return *ipv4 >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
@@ -86,7 +95,12 @@ bool Endpoint::is_wildcard() const {
 Endpoints endpoints_in(const addrinfo* list) {
   Endpoints endpoints;
   for (; list != nullptr; list = list->ai_next) {
-    endpoints.emplace_back(*list);
+    const auto same = [list](const Endpoint& known) {
+      return known.length() == list->ai_addrlen && std::memcmp(known.raw(), list->ai_addr, known.length()) == 0;
+    };
+    if (std::ranges::none_of(endpoints, same)) {
+      endpoints.emplace_back(*list);
+    }
   }
   return endpoints;
 }

@@ -23,6 +23,9 @@ class Endpoint {
   [[nodiscard]] const sockaddr* raw() const { return reinterpret_cast<const sockaddr*>(&storage_); }
   [[nodiscard]] socklen_t length() const { return length_; }
 
+  /// Does nothing to a path.
+  void set_port(std::uint16_t port);
+
   [[nodiscard]] bool is_loopback() const;
   /// Whether it is 0.0.0.0 or [::].
   [[nodiscard]] bool is_wildcard() const;
@@ -37,7 +40,7 @@ class Endpoint {
 
 using Endpoints = std::vector<Endpoint>;
 
-/// The endpoints in a list from getaddrinfo.
+/// The endpoints in a list from getaddrinfo, without repeats.
 [[nodiscard]] Endpoints endpoints_in(const addrinfo* list);
 /// Whether `resolve` would have to look up a name, and so might block.
 [[nodiscard]] bool needs_lookup(const Address& address);

@@ -17,16 +17,21 @@ enum class Lane { control, bulk };
 
 enum class LogLevel { debug, info, warning, error };
 
-/// All that the core needs from the world but storage. No call may call back into the Server before it returns.
-class Driver {
+/// A monotonic clock.
+class Clock {
  public:
-  Driver() = default;
-  Driver(const Driver&) = delete;
-  Driver& operator=(const Driver&) = delete;
-  virtual ~Driver() = default;
+  Clock() = default;
+  Clock(const Clock&) = delete;
+  Clock& operator=(const Clock&) = delete;
+  virtual ~Clock() = default;
 
   /// Read afresh on each call, and counting time spent paused or suspended.
   [[nodiscard]] virtual schema::Time now() = 0;
+};
+
+/// All that the core needs from the world but storage. No call may call back into the Server before it returns.
+class Driver : public Clock {
+ public:
   /// Nanoseconds since 1970. Only shown to people: no decision depends on it.
   [[nodiscard]] virtual std::int64_t wall_clock_ns() = 0;
   [[nodiscard]] virtual std::uint64_t random() = 0;

@@ -26,7 +26,7 @@ struct Tuning {
 };
 
 struct Options {
-  std::string name;               ///< If empty, the name that it had, or at first `default_name`.
+  std::string name;  ///< If empty, the name that it had, or at first `default_name`.
   std::string default_name;
   std::string address;            ///< HOST:PORT, as other servers should dial it.
   std::vector<std::string> join;  ///< With none, an empty store founds a cluster.

@@ -1,0 +1,13 @@
+find_package(CLI11 REQUIRED)
+pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET GLOBAL libxxhash)
+
+add_subdirectory(core)
+add_subdirectory(store)
+add_subdirectory(net)
+
+add_library(khazana_server_flags STATIC flags.cpp)
+target_compile_definitions(khazana_server_flags PRIVATE KHAZANA_VERSION="${PROJECT_VERSION}")
+target_link_libraries(khazana_server_flags PUBLIC khazana_transport PRIVATE CLI11::CLI11)
+
+add_executable(kserver main.cpp)
+target_link_libraries(kserver PRIVATE khazana_net khazana_policies khazana_server_flags)

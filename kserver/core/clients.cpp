@@ -1,0 +1,92 @@
+#include "kserver/core/clients.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <utility>
+#include <variant>
+
+#include "khazana/limits.h"
+
+namespace khazana::core {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// The answer must reach the client before its own timer ends.
+Duration patience_for(Duration timeout) {
+  timeout = std::clamp<Duration>(timeout, 0us, 24h);
+  return timeout - std::min<Duration>(timeout / 20, 500ms);
+}
+
+std::uint64_t bulk_bytes_of(const Reply::Body& body) {
+  if (const auto* data = std::get_if<reply::Data>(&body)) {
+    return data->bytes.size();
+  }
+  const auto* opened = std::get_if<reply::Opened>(&body);
+  return opened == nullptr ? 0 : opened->data.bytes.size();
+}
+
+}  // namespace
+
+void Clients::on_hello(ConnectionId connection, const ClientHello& hello) {
+  if (hello.protocol != kProtocolVersion) {
+    refuse(connection,
+           {ErrorCode::failed, fmt::format("the server speaks protocol {}, and this client {}; upgrade the older one",
+                                           kProtocolVersion, hello.protocol)});
+  } else if (hello.client == ClientId::none) {
+    refuse(connection, {ErrorCode::invalid, "a client needs an id"});
+  } else if (clients_.size() >= limits::kClients) {
+    refuse(connection,
+           {ErrorCode::unavailable, fmt::format("the server has its limit of {} clients", limits::kClients)});
+  } else {
+    clients_[connection] = std::make_shared<Client>(Client{connection, hello.client});
+  }
+}
+
+void Clients::refuse(ConnectionId connection, Error error) {
+  regions_.context().outbox.send(connection, Refusal{std::move(error)});
+  regions_.context().outbox.close(connection);
+  on_closed(connection);
+}
+
+void Clients::on_message(ConnectionId connection, Message message) {
+  const std::shared_ptr<Client> client = clients_.at(connection);
+  auto* request = std::get_if<Request>(&message);
+  if (request == nullptr) {
+    refuse(connection, {ErrorCode::invalid, "a client sends only requests"});
+  } else if (client->running >= 2 * limits::kRequestsPerClient) {
+    // Twice the limit, since those that a client has given up on may still be running here.
+    refuse(connection, {ErrorCode::invalid,
+                        fmt::format("a client has at most {} requests unanswered", limits::kRequestsPerClient)});
+  } else {
+    regions_.context().scheduler.spawn(run(client, std::move(*request)));
+  }
+}
+
+void Clients::on_closed(ConnectionId connection) {
+  if (const auto client = clients_.extract(connection)) {
+    client.mapped()->closed = true;
+    client.mapped()->sessions.clear();
+  }
+}
+
+Task<> Clients::run(std::shared_ptr<Client> client, Request request) {
+  Context& context = regions_.context();
+  const auto answer = [&](Reply::Body body) {
+    const std::uint64_t bytes = bulk_bytes_of(body);
+    if (!client->closed) {
+      context.outbox.send(client->connection, Reply{request.number, std::move(body)}, Lane::control, bytes);
+    }
+  };
+  ++client->running;
+  Deadline deadline(context.now(), patience_for(request.timeout), [&] { answer(reply::Working{}); });
+  Call call{regions_, names_, links_, *client, request, deadline, clients_.size()};
+  const Served served = std::visit([&](auto& body) { return serve(call, body); }, request.body);
+  Result<Reply::Body> result = co_await served.attempt();
+  --client->running;
+  answer(result ? std::move(*result) : std::move(result.error()));
+  co_return {};
+}
+
+}  // namespace khazana::core

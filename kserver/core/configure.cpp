@@ -1,0 +1,119 @@
+#include "kserver/core/configure.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <string>
+#include <utility>
+
+#include "kserver/core/questions.h"
+#include "kserver/core/session.h"
+#include "schema/path.h"
+
+namespace khazana::core {
+namespace {
+
+constexpr std::size_t kMaxPinnedObjects = 65536;
+
+Task<> change_region(const Found& found, RegionSettings wanted, Deadline& deadline) {
+  Copy& copy = *found.copy;
+  Update update = copy.writes.new_update();
+  if (wanted.size) {
+    if (copy.ledger.head().kind != RegionKind::file && !copy.find(found.object)) {
+      co_return fail(ErrorCode::invalid, "only a file or an object has a size to set");
+    }
+    update.edits = {{.kind = EditKind::resize, .object = found.object, .offset = *wanted.size}};
+  }
+  if (!wanted.settings.empty()) {
+    if (!found.object.empty()) {
+      co_return fail(ErrorCode::invalid, "attributes other than size belong to the whole bundle; name that");
+    }
+    update.head = HeadEdit{.settings = std::move(wanted.settings)};
+  }
+  const bool changes_head = update.head.has_value();
+  co_await copy.writes.write(std::move(update), deadline);
+  if (changes_head) {
+    // So that every copy which can be reached has switched when this returns.
+    const peer::Survey everyone;
+    co_await survey(copy, everyone, deadline).attempt();
+  }
+  co_return {};
+}
+
+Status pin_object(record::Local& local, const std::string& object, const Settings& settings) {
+  if (std::ranges::any_of(settings, [](const Setting& each) { return each.key != "pin"; })) {
+    return fail(ErrorCode::invalid, "attributes other than pin belong to the whole bundle; name that");
+  }
+  std::erase(local.pinned_objects, object);
+  if (settings.back().value == "true") {
+    local.pinned_objects.push_back(object);
+  }
+  if (local.pinned_objects.size() > kMaxPinnedObjects) {
+    return fail(ErrorCode::invalid,
+                fmt::format("at most {} objects of a bundle can be pinned one by one", kMaxPinnedObjects));
+  }
+  return {};
+}
+
+Status change_copy(const Found& found, const Settings& settings) {
+  Copy& copy = *found.copy;
+  record::Local local = copy.ledger.local();
+  const Status fit = found.object.empty() ? check_together(copy.host.defaults(),
+                                                           merge(copy.ledger.head().settings, local.settings), settings)
+                                          : pin_object(local, found.object, settings);
+  if (fit) {
+    local.settings = found.object.empty() ? merge(local.settings, settings) : local.settings;
+    copy.ledger.set_local(std::move(local));
+    copy.reconfigure();
+  }
+  return fit;
+}
+
+}  // namespace
+
+Result<RegionSettings> check_region_settings(const Context& context, const Settings& settings) {
+  return normalize(settings, SettingsOf::region, context.policies.names()).map([](Settings checked) {
+    const std::string* size = find_setting(checked, "size");
+    RegionSettings split{.size = size == nullptr ? std::nullopt : std::optional(parse_size(*size).value())};
+    std::erase_if(checked, [](const Setting& each) { return each.key == "size"; });
+    split.settings = std::move(checked);
+    return split;
+  });
+}
+
+Task<reply::Attributes> configure_region(Found found, const Settings& settings, Deadline& deadline) {
+  Copy& copy = *found.copy;
+  std::uint64_t size = 0;
+  if (settings.empty()) {
+    Session session(copy.context, found, RegionKind::file);
+    co_await session.open(kEverything, false, deadline);
+    const reply::Stat stat = co_await session.stat(found.object);
+    size = stat.info.size;
+  } else {
+    RegionSettings wanted = co_await check_region_settings(copy.context, settings);
+    co_await change_region(found, std::move(wanted), deadline);
+    size = copy.find(found.object).value_or(ObjectInfo{.size = copy.ledger.progress().total_bytes}).size;
+  }
+  const Settings& set = copy.ledger.head().settings;
+  Settings in_force = describe(resolve(copy.host.defaults(), set, {}), SettingsOf::region);
+  in_force.push_back({"size", std::to_string(size)});
+  co_return reply::Attributes{merge(set, in_force)};
+}
+
+Result<reply::Attributes> configure_copy(const Found& found, const Settings& settings) {
+  Copy& copy = *found.copy;
+  if (!settings.empty()) {
+    const Status changed = normalize(settings, SettingsOf::copy, {}).and_then([&](const Settings& checked) {
+      return change_copy(found, checked);
+    });
+    if (!changed) {
+      return fail(changed.error());
+    }
+  }
+  Attributes attributes = copy.attributes();
+  attributes.pin = attributes.pin || std::ranges::any_of(copy.ledger.local().pinned_objects,
+                                                         [&](const auto& pin) { return is_within(found.object, pin); });
+  return reply::Attributes{describe(attributes, SettingsOf::copy)};
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "kserver/core/context.h"
+#include "kserver/core/tentative_queue.h"
+#include "schema/peer_messages.h"
+
+namespace khazana::core {
+
+/// Bytes that lost, on their way to being kept.
+struct Loser {
+  ServerId author = ServerId::none;
+  std::string object;
+  std::uint64_t offset = 0;
+  std::string reason;
+  Payload payload;
+};
+
+/// All that an update wrote: a loser for each run of bytes, and one with none for each object that it only removed,
+/// renamed or resized.
+[[nodiscard]] std::vector<Loser> losers_of(const Proposal& proposal, const std::string& reason);
+
+/// A region's conflicts. They live at its home until someone drops them. An id is "COMMIT.INDEX".
+class Conflicts {
+ public:
+  Conflicts(Context& context, Kid kid) : context_(context), kid_(kid) {}
+
+  void keep(std::uint64_t commit, const std::vector<Loser>& losers);
+  [[nodiscard]] Result<peer::Conflicts> list(const std::string& resume) const;
+  [[nodiscard]] Result<peer::Chunk> read(const std::string& id, Range range) const;
+  [[nodiscard]] Status drop(const std::string& id);
+  void drop_all();
+
+ private:
+  [[nodiscard]] Result<Key> key_of(const std::string& id) const;
+  [[nodiscard]] Result<record::Conflict> load(const std::string& id) const;
+
+  Context& context_;
+  Kid kid_;
+};
+
+}  // namespace khazana::core

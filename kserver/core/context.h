@@ -1,0 +1,54 @@
+#pragma once
+
+#include <cstdint>
+#include <set>
+
+#include "kserver/core/bodies.h"
+#include "kserver/core/disk.h"
+#include "kserver/core/driver.h"
+#include "kserver/core/outbox.h"
+#include "kserver/core/outcomes.h"
+#include "kserver/core/peer_book.h"
+#include "kserver/core/routes.h"
+#include "kserver/core/scheduler.h"
+#include "kserver/core/server.h"
+
+namespace khazana::core {
+
+/// What all the parts of one server share.
+struct Context {
+  /// Reads the server's identity, or makes one, and counts this start.
+  Context(Options server_options, const policies::Registry& registry, Store& store, Driver& server_driver);
+
+  [[nodiscard]] ServerId self() const { return identity.id; }
+  [[nodiscard]] Time now() { return driver.now(); }
+  /// Never 0.
+  [[nodiscard]] std::uint64_t random_id() { return driver.random() | 1U; }
+  /// Between half of `delay` and all of it.
+  [[nodiscard]] Duration jitter(Duration delay);
+
+  void save_identity() { disk.put(Key(Table::identity), identity); }
+  /// Makes all that was written since the last call one batch, and lets the messages of that time wait for it.
+  void end_turn();
+
+  Options options;
+  const policies::Registry& policies;
+  Driver& driver;
+  Scheduler scheduler;
+  Disk disk;
+  Outbox outbox;
+  record::Identity identity;
+  record::Totals totals;
+  record::Totals saved_totals;
+  Origin origin;
+  Time started;
+  /// Names asks and sessions. It starts at random, so that no id of an earlier start is mistaken for one of these.
+  std::uint64_t last_id;
+  Bodies bodies;
+  Outcomes outcomes;
+  PeerBook peers;
+  Routes routes;
+  std::set<Kid> unsettled;  ///< The copies to which something has happened in this turn.
+};
+
+}  // namespace khazana::core

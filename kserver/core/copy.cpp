@@ -1,0 +1,225 @@
+#include "kserver/core/copy.h"
+
+#include <fmt/core.h>
+
+#include <utility>
+#include <variant>
+
+#include "kserver/core/questions.h"
+
+namespace khazana::core {
+
+Copy::Copy(Context& server, Links& server_links, Regions& all_regions, Kid region)
+    : context(server),
+      links(server_links),
+      regions(all_regions),
+      kid(region),
+      changed(context.scheduler),
+      ledger(context.disk, context.totals, context.self(), kid, context.options.tuning.log_commits),
+      content(context.disk, context.bodies, kid, ledger.progress(), [this] { wake(); }),
+      tree(*this),
+      search(*this),
+      freshness(*this),
+      host(*this),
+      tentative(context, kid),
+      calls(*this),
+      feed(*this),
+      pages(*this),
+      refresher(*this),
+      writes(*this),
+      inbox(*this),
+      exchange(*this),
+      timer_(context.scheduler, [this] { wake(); }) {
+  if (ledger.exists()) {
+    reconfigure();
+  }
+}
+
+Status Copy::check_present() const {
+  return ledger.head().removed ? fail(ErrorCode::not_found, "it has been removed") : Status();
+}
+
+bool Copy::is_finished() const { return ledger.head().removed && tentative.empty() && tree.children().empty(); }
+
+bool Copy::is_idle() {
+  const bool needs_no_tree = is_home() || is_finished() || !ledger.exists();
+  return needs_no_tree && tree.parent() == ServerId::none && tree.children().empty() &&
+         search.asking() == ServerId::none && policy().idle();
+}
+
+bool Copy::shows(const Update& update) const {
+  return update.lost.empty() && update.policy == attributes().policy && !ledger.head().removed;
+}
+
+Reading Copy::reading() {
+  if (tentative.empty()) {
+    return {content.snapshot()};
+  }
+  if (!with_tentative_.tentative) {
+    with_tentative_.snapshot = content.snapshot();
+    with_tentative_.tentative = std::make_shared<Layer>(with_tentative_.snapshot->view());
+    for (const auto& [serial, entry] : tentative.entries()) {
+      if (shows(entry.update)) {
+        with_tentative_.tentative->apply(entry.update, entry.payload);
+      }
+    }
+  }
+  return with_tentative_;
+}
+
+std::optional<ObjectInfo> Copy::find(const std::string& object) {
+  return tentative.empty() ? content.find(object) : reading().view().find(object);
+}
+
+bool Copy::has_update(UpdateId id) const {
+  return id.sequence == 0 || ledger.committed().covers(id) || tentative.vector().covers(id);
+}
+
+void Copy::store_tentative(Proposal proposal, Permit permit) {
+  if (with_tentative_.tentative.use_count() != 1) {
+    with_tentative_ = {};
+  } else if (shows(proposal.update)) {
+    with_tentative_.tentative->apply(proposal.update, proposal.payload);
+  }
+  if (ledger.head().removed) {
+    context.disk.put(Key(Table::copy_index, kid), record::Count{});
+  }
+  tentative.add(std::move(proposal), std::move(permit));
+  wake();
+}
+
+void Copy::store_new_tentative(Proposal proposal, Permit permit) {
+  const Origin origin = context.origin;
+  proposal.update.id = {origin, std::max(ledger.committed().highest(origin), tentative.vector().highest(origin)) + 1};
+  store_tentative(std::move(proposal), std::move(permit));
+}
+
+void Copy::begin_advance(const Layer& draft) {
+  with_tentative_ = {};
+  content.install(draft);
+}
+
+void Copy::end_advance() {
+  tentative.drop(ledger.committed());
+  if (!host.is_made_for(ledger.head())) {
+    reconfigure();
+    tree.save_hints();
+  }
+  wake();
+}
+
+void Copy::reconfigure() {
+  host.reconfigure();
+  if (std::exchange(lease_followed_, attributes().lease) != attributes().lease) {
+    freshness.follow_route();
+  }
+  pages.on_pins_changed();
+  wake();
+}
+
+void Copy::on_message(ServerId from, peer::RegionMessage::Body message) {
+  wake();
+  if (const auto* join = std::get_if<peer::Join>(&message)) {
+    tree.on_join(from, *join);
+  } else if (auto* accept = std::get_if<peer::Accept>(&message)) {
+    if (search.on_accept(from)) {
+      tree.on_accept(from, std::move(*accept));
+    } else {
+      send(from, peer::Leave{});
+    }
+  } else if (const auto* decline = std::get_if<peer::Decline>(&message)) {
+    search.on_decline(from, *decline);
+  } else if (tree.is_neighbour(from)) {
+    on_neighbour_message(from, std::move(message));
+  }
+}
+
+void Copy::on_neighbour_message(ServerId from, peer::RegionMessage::Body message) {
+  const bool from_parent = from == tree.parent();
+  if (auto* answer = std::get_if<peer::Answer>(&message)) {
+    calls.on_answer(from, std::move(*answer));
+  } else if (auto* ask = std::get_if<peer::Ask>(&message)) {
+    context.scheduler.spawn(answer_question(*this, from, std::move(*ask)));
+  } else if (auto* offer = std::get_if<peer::Offer>(&message)) {
+    exchange.on_offer(from, std::move(*offer));
+  } else if (const auto* taken = std::get_if<peer::Taken>(&message)) {
+    exchange.on_taken(from, *taken);
+  } else if (const auto* note = std::get_if<peer::PolicyMessage>(&message)) {
+    if (note->settings_commit == ledger.head().settings_commit) {
+      policy().on_message(from, note->bytes);
+    }
+  } else if (const auto* leave = std::get_if<peer::Leave>(&message)) {
+    if (leave->as_child != from_parent) {
+      tree.on_gone(from);
+    }
+  } else if (!from_parent) {
+    if (const auto* want = std::get_if<peer::Want>(&message)) {
+      feed.on_want(from, *want);
+    } else if (const auto* applied = std::get_if<peer::Applied>(&message)) {
+      feed.on_applied(from, *applied);
+    }
+  } else if (auto* advance = std::get_if<peer::Advance>(&message)) {
+    inbox.on_advance(std::move(*advance));
+  } else if (auto* position = std::get_if<peer::Position>(&message)) {
+    tree.on_position(std::move(*position));
+  } else if (std::holds_alternative<peer::Behind>(message)) {
+    freshness.set_parent_behind(true);
+  }
+}
+
+void Copy::on_link_down(ServerId server) {
+  tree.on_gone(server);
+  search.on_link_down(server);
+}
+
+void Copy::send(ServerId to, peer::RegionMessage::Body message, Lane lane) {
+  links.send(to, {kid, std::move(message)}, lane);
+}
+
+Duration Copy::round_trip_to(ServerId server) const {
+  const PeerLink* link = links.find(server);
+  return link == nullptr ? Duration::zero() : link->round_trip();
+}
+
+void Copy::settle() {
+  if (is_finished()) {
+    tree.leave_parent();
+  }
+  std::optional<Time> next = search.settle();
+  if (ledger.exists()) {
+    policies::keep_earliest(next, policy().advance());
+    policies::keep_earliest(next, feed.settle());
+    policies::keep_earliest(next, exchange.settle());
+    policies::keep_earliest(next, refresher.settle());
+    writes.settle();
+    pages.settle();
+    inbox.settle();
+    ledger.flush();
+  }
+  timer_.set(next);
+  changed.notify();
+}
+
+Error Copy::timed_out() {
+  if (!ledger.exists()) {
+    return {ErrorCode::unavailable, "no server that has it can be reached"};
+  }
+  const std::string home = printable(context.peers.name_of(ledger.head().home));
+  const std::string rules = fmt::format("policy={}, partition={}", attributes().policy,
+                                        attributes().read_only_when_cut_off ? "read-only" : "refuse");
+  if (const std::optional<Time> since = tree.cut_off_since()) {
+    const auto seconds = std::chrono::ceil<std::chrono::seconds>(context.now() - *since).count();
+    return {ErrorCode::unavailable,
+            fmt::format("its home, {}, has been unreachable for {}s ({})", home, seconds, rules)};
+  }
+  return {ErrorCode::unavailable, is_home() ? fmt::format("another session or server is holding it ({})", rules)
+                                            : fmt::format("its home, {}, has not answered in time ({})", home, rules)};
+}
+
+Task<> Copy::pause(Duration duration) {
+  const Future<bool> never(context.scheduler);
+  co_await never.until(context.now() + duration);
+  co_return {};
+}
+
+}  // namespace khazana::core

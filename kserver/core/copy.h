@@ -1,0 +1,129 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "kserver/core/calls.h"
+#include "kserver/core/content.h"
+#include "kserver/core/context.h"
+#include "kserver/core/exchange.h"
+#include "kserver/core/feed.h"
+#include "kserver/core/freshness.h"
+#include "kserver/core/inbox.h"
+#include "kserver/core/ledger.h"
+#include "kserver/core/links.h"
+#include "kserver/core/pages.h"
+#include "kserver/core/parent_search.h"
+#include "kserver/core/policy_host.h"
+#include "kserver/core/refresher.h"
+#include "kserver/core/tentative_queue.h"
+#include "kserver/core/tree.h"
+#include "kserver/core/writes.h"
+
+namespace khazana::core {
+
+class Regions;
+
+/// What a reader sees: a committed version, and the tentative updates that were on top of it.
+struct Reading {
+  SnapshotRef snapshot;
+  std::shared_ptr<Layer> tentative;  ///< Null if there were none.
+
+  [[nodiscard]] const View& view() const { return tentative ? *tentative : snapshot->view(); }
+};
+
+/// What this server holds of one region, whether or not it is the home. It joins its parts together, each of which
+/// has one job, and lets them settle at the end of any turn in which something happened to it.
+class Copy : public std::enable_shared_from_this<Copy> {
+ public:
+  Copy(Context& server, Links& server_links, Regions& all_regions, Kid region);
+
+  [[nodiscard]] bool is_home() const { return ledger.exists() && ledger.head().home == context.self(); }
+  [[nodiscard]] const Attributes& attributes() const { return host.attributes(); }
+  [[nodiscard]] policies::Policy& policy() { return host.policy(); }
+  /// Fails if the region has been removed.
+  [[nodiscard]] Status check_present() const;
+  /// The region has been removed, and this copy has nothing left to pass on.
+  [[nodiscard]] bool is_finished() const;
+  /// Whether it can leave memory, and be loaded again when it is needed.
+  [[nodiscard]] bool is_idle();
+
+  [[nodiscard]] Reading reading();
+  /// As `reading` would find it.
+  [[nodiscard]] std::optional<ObjectInfo> find(const std::string& object);
+  /// Whether readers here see this tentative update.
+  [[nodiscard]] bool shows(const Update& update) const;
+  /// Committed or tentative.
+  [[nodiscard]] bool has_update(UpdateId id) const;
+  void store_tentative(Proposal proposal, Permit permit);
+  /// Gives it this server's next sequence number first.
+  void store_new_tentative(Proposal proposal, Permit permit);
+
+  /// Commits become visible between these two calls, which the ledger's own update goes between.
+  void begin_advance(const Layer& draft);
+  void end_advance();
+  /// Its own attributes or the region's may have changed.
+  void reconfigure();
+
+  void on_message(ServerId from, peer::RegionMessage::Body message);
+  void on_link_down(ServerId server);
+  void send(ServerId to, peer::RegionMessage::Body message, Lane lane = Lane::control);
+  /// Zero if there is no link.
+  [[nodiscard]] Duration round_trip_to(ServerId server) const;
+
+  /// Has `settle` called before this turn ends.
+  void wake() { context.unsettled.insert(kid); }
+  void settle();
+
+  /// Bulk data has moved, so those who wait on this copy wait longer.
+  void note_progress() { last_progress_ = context.now(); }
+  [[nodiscard]] Error timed_out();
+  /// Ends when the copy has next settled.
+  [[nodiscard]] Task<bool> next_change(Deadline& deadline) { return wait_for(changed.next(), deadline); }
+  [[nodiscard]] Task<> pause(Duration duration);
+
+  template <class T>
+  [[nodiscard]] Task<T> wait_for(Future<T> future, Deadline& deadline) {
+    do {
+      std::optional<T> value = co_await future.until(deadline.at());
+      if (value) {
+        co_return std::move(*value);
+      }
+    } while (deadline.extend_from(last_progress_));
+    co_return fail(timed_out());
+  }
+
+  // Each part may use those above it while it is being destroyed.
+  Context& context;
+  Links& links;
+  Regions& regions;
+  const Kid kid;
+  Signal changed;
+  Ledger ledger;
+  Content content;
+  Tree tree;
+  ParentSearch search;
+  Freshness freshness;
+  PolicyHost host;
+  TentativeQueue tentative;
+  Calls calls;
+  Feed feed;
+  Pages pages;
+  Refresher refresher;
+  Writes writes;
+  Inbox inbox;
+  Exchange exchange;
+
+ private:
+  void on_neighbour_message(ServerId from, peer::RegionMessage::Body message);
+
+  Reading with_tentative_;  ///< Kept from one reader to the next.
+  Time last_progress_ = kLongAgo;
+  Duration lease_followed_{};
+  Timer timer_;
+};
+
+using CopyRef = std::shared_ptr<Copy>;
+
+}  // namespace khazana::core

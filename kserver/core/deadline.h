@@ -1,0 +1,47 @@
+#pragma once
+
+#include <functional>
+#include <utility>
+
+#include "schema/model.h"
+
+namespace khazana::core {
+
+/// When a request gives up. It limits waiting without progress, so a long transfer moves it.
+class Deadline {
+ public:
+  /// `on_extended` tells whoever is waiting for the answer.
+  Deadline(schema::Time now, Duration patience, std::function<void()> on_extended = {})
+      : at_(now + patience), patience_(patience), on_extended_(std::move(on_extended)) {}
+
+  [[nodiscard]] schema::Time at() const { return at_; }
+
+  /// Counts afresh from `progress`, and returns whether that moved it.
+  bool extend_from(schema::Time progress) {
+    if (progress + patience_ <= at_) {
+      return false;
+    }
+    at_ = progress + patience_;
+    if (on_extended_) {
+      on_extended_();
+    }
+    return true;
+  }
+
+  /// For progress that is made often: it is passed on only when half the time is gone.
+  void extend_if_near(schema::Time now) {
+    if (at_ - now < patience_ / 2) {
+      extend_from(now);
+    }
+  }
+
+ private:
+  schema::Time at_;
+  Duration patience_;
+  std::function<void()> on_extended_;
+};
+
+/// For work that no client waits for.
+inline constexpr Duration kBackgroundPatience = std::chrono::seconds(30);
+
+}  // namespace khazana::core

@@ -1,0 +1,166 @@
+#include "kserver/core/exchange.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "khazana/limits.h"
+#include "kserver/core/copy.h"
+#include "kserver/core/payload_transfer.h"
+
+namespace khazana::core {
+namespace {
+
+/// Roughly the bytes of offers that an edge may have in flight.
+constexpr std::uint64_t kWindow = 4 << 20;
+constexpr Duration kPauseAfterFailure = std::chrono::milliseconds(500);
+
+std::uint64_t weight_of(const peer::Offer& offer) {
+  return 1024 + offer.payload.size() + offer.update.edits.size() * 256;
+}
+
+/// An update whose data is damaged must still commit, or every later one of its origin would wait for ever.
+void strip_damaged(Update& update) {
+  for (Edit& edit : update.edits) {
+    edit = {.object = std::move(edit.object)};
+  }
+  update.lost = "its data was damaged on disk before it reached the home";
+}
+
+}  // namespace
+
+void Exchange::add_edge(ServerId neighbour, const std::vector<UpdateId>& theirs) {
+  edges_[neighbour].theirs = VersionVector(theirs);
+  if (neighbour == copy_.tree.parent() && copy_.attributes().publish.link) {
+    publish();
+  }
+}
+
+bool Exchange::has(ServerId neighbour, UpdateId id) const { return edges_.at(neighbour).theirs.covers(id); }
+
+void Exchange::publish() {
+  if (std::exchange(published_, copy_.tentative.last_serial()) != published_) {
+    copy_.wake();
+  }
+}
+
+std::optional<Time> Exchange::publish_if_due() {
+  const TentativeQueue::Entries& entries = copy_.tentative.entries();
+  // `publish` is about this server's own updates. It must not hold back those of an eager child.
+  for (auto each = entries.upper_bound(std::max(examined_, published_)); each != entries.end(); ++each) {
+    published_ = each->second.update.author == copy_.context.self() ? published_ : each->first;
+  }
+  examined_ = copy_.tentative.last_serial();
+  const auto oldest = entries.upper_bound(published_);
+  if (oldest == entries.end()) {
+    return std::nullopt;
+  }
+
+  const Conditions& conditions = copy_.attributes().publish;
+  const Time stored = oldest->second.stored;
+  std::optional<Time> due;
+  if (conditions.eager || (conditions.updates != 0 && examined_ - oldest->first + 1 >= conditions.updates)) {
+    due = stored;
+  }
+  if (conditions.age != Duration::zero()) {
+    policies::keep_earliest(due, stored + conditions.age);
+  }
+  if (const std::optional<Duration> period = period_of(conditions, copy_.round_trip_to(copy_.tree.parent()))) {
+    policies::keep_earliest(due, stored + *period - (stored - copy_.context.started) % *period);
+  }
+  if (due && copy_.context.now() >= *due) {
+    published_ = examined_;
+    return std::nullopt;
+  }
+  return due;
+}
+
+std::optional<Time> Exchange::settle() {
+  const std::optional<Time> next = publish_if_due();
+  for (auto& [neighbour, edge] : edges_) {
+    if (edge.taken >= kWindow / 4) {
+      copy_.send(neighbour, peer::Taken{std::exchange(edge.taken, 0)});
+    }
+    const bool open = neighbour == copy_.tree.parent()
+                          ? !copy_.inbox.is_forked()
+                          : copy_.policy().shares_tentative() && copy_.feed.is_eager_and_current(neighbour);
+    if (open) {
+      offer(neighbour, edge);
+    }
+  }
+  return next;
+}
+
+void Exchange::offer(ServerId neighbour, Edge& edge) {
+  const bool upward = neighbour == copy_.tree.parent();
+  const TentativeQueue::Entries& entries = copy_.tentative.entries();
+  for (auto each = entries.upper_bound(edge.offered); each != entries.end() && edge.in_window < kWindow; ++each) {
+    const auto& [serial, entry] = *each;
+    if (!edge.theirs.covers(entry.update.id)) {
+      // A large update is soon committed, and then only those copies fetch it that want it.
+      const bool large = entry.payload.length() > copy_.context.options.tuning.inline_bytes;
+      if (upward ? serial > published_ : large && !copy_.tree.cut_off_since()) {
+        return;
+      }
+      peer::Offer offer{.update = entry.update, .after = copy_.ledger.version().number};
+      if (Result<Bytes> payload = inline_payload(copy_, entry.payload)) {
+        offer.payload = std::move(*payload);
+      } else {
+        strip_damaged(offer.update);
+      }
+      edge.theirs.add(entry.update.id);
+      edge.in_window += weight_of(offer);
+      copy_.send(neighbour, std::move(offer));
+    }
+    edge.offered = serial;
+  }
+}
+
+void Exchange::on_taken(ServerId from, peer::Taken taken) {
+  Edge& edge = edges_.at(from);
+  edge.in_window -= std::min(edge.in_window, taken.weight);
+}
+
+void Exchange::on_offer(ServerId from, peer::Offer offer) {
+  Edge& edge = edges_.at(from);
+  edge.theirs.add(offer.update.id);
+  edge.arrived.push_back(std::move(offer));
+  if (!edge.taking || edge.taking->done()) {
+    edge.taking.reset();
+    edge.taking.emplace(take_all(from, edge));
+  }
+}
+
+Task<> Exchange::take_all(ServerId from, Edge& edge) {
+  while (!edge.arrived.empty()) {
+    peer::Offer& offer = edge.arrived.front();
+    // The sender leaves out what it has seen committed, so those commits come first.
+    while (copy_.ledger.version().number < offer.after || copy_.inbox.is_forked() ||
+           copy_.tentative.entries().size() >= limits::kTentativeUpdates * 2) {
+      const Future<bool> changed = copy_.changed.next();
+      co_await changed.until(Time::max());
+    }
+    const std::uint64_t weight = weight_of(offer);
+    while (!copy_.has_update(offer.update.id)) {
+      const Status taken = co_await take(from, offer).attempt();
+      if (!taken && taken.error().code == ErrorCode::failed && offer.update.lost.empty()) {
+        strip_damaged(offer.update);
+      } else if (!taken) {
+        co_await copy_.pause(kPauseAfterFailure);
+      }
+    }
+    edge.arrived.pop_front();
+    edge.taken += weight;
+    copy_.wake();
+  }
+  co_return {};
+}
+
+Task<> Exchange::take(ServerId from, const peer::Offer& offer) {
+  Deadline deadline(copy_.context.now(), kBackgroundPatience);
+  Proposal proposal{offer.update};
+  proposal.payload = co_await receive_payload(copy_, from, offer.update, offer.payload, deadline);
+  co_await copy_.writes.take_tentative(from, std::move(proposal), deadline);
+  co_return {};
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,207 @@
+#include "kserver/core/feed.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "kserver/core/copy.h"
+
+namespace khazana::core {
+namespace {
+
+/// Advances that a child may have unapplied. Past that it gets the net change, once it has caught up.
+constexpr std::ptrdiff_t kWindow = 16;
+/// With more changes than this to send, the list of objects is sent instead, in parts.
+constexpr std::size_t kMaxChanges = 16384;
+/// Of a child that holds more objects than this, the bodies of the rest are fetched and not pushed.
+constexpr std::size_t kMaxHeldObjects = 65536;
+
+/// The bytes of `object` that a copy with the commits up to `since` cannot tell to be new from its size alone.
+std::vector<Range> rewritten_since(const View& view, const NamedObject& object, std::uint64_t since) {
+  if (object.info.rewritten <= since) {
+    return {};
+  }
+  if (since == 0) {
+    return {kEverything};
+  }
+  RangeSet ranges;
+  for (const Run& run : view.runs(object.name, {0, object.info.size})) {
+    if (!run.data || run.stamp.commit > since) {
+      ranges.add(run.range);
+    }
+  }
+  return ranges.within();
+}
+
+template <class T>
+T strictest(T a, T b) {
+  return a == T{} || (b != T{} && b < a) ? b : a;
+}
+
+}  // namespace
+
+void Feed::add_child(ServerId id, const peer::Join& join) {
+  Child& child = children_[id];
+  child.want = join.want;
+  child.sent = child.applied = copy_.ledger.contains(join.version) ? join.version.number : 0;
+  if (SnapshotRef snapshot = copy_.content.snapshot_at(child.sent)) {
+    child.pins[child.sent] = std::move(snapshot);
+  }
+  // Ahead of any message of the policy, which is dropped unless both ends have the same attributes.
+  if (child.sent < copy_.ledger.head().settings_commit) {
+    send_advance(id, child);
+  }
+}
+
+void Feed::on_moved() {
+  for (auto& [id, child] : children_) {
+    child.told_behind = true;
+  }
+}
+
+void Feed::on_want(ServerId id, const peer::Want& want) { children_.at(id).want = want; }
+
+void Feed::on_applied(ServerId id, const peer::Applied& applied) {
+  Child& child = children_.at(id);
+  child.applied = applied.commit;
+  std::erase_if(child.pins, [&](const auto& pin) {
+    return pin.first < applied.commit && std::ranges::count(applied.pinned, pin.first) == 0;
+  });
+}
+
+void Feed::on_fetched(ServerId id, const std::string& object, Range range) {
+  const auto child = children_.find(id);
+  if (child != children_.end() && child->second.holds.size() < kMaxHeldObjects) {
+    child->second.holds[object].add(range);
+  }
+}
+
+void Feed::on_submitted(ServerId id, RequestId request) { children_.at(id).submitted.insert(request); }
+
+void Feed::flush(ServerId id, std::optional<RequestId> answered) {
+  const auto found = children_.find(id);
+  if (found == children_.end()) {
+    return;
+  }
+  if (found->second.sent != copy_.ledger.version().number) {
+    send_advance(id, found->second);
+  }
+  if (answered) {
+    found->second.submitted.erase(*answered);
+  }
+}
+
+Time Feed::due(Child& child) {
+  const std::uint64_t waiting = copy_.ledger.version().number - child.sent;
+  if (child.sent < copy_.ledger.head().commit) {
+    return Time::min();
+  }
+  child.waiting_since = child.waiting_since.value_or(copy_.context.now());
+  if (std::distance(child.pins.upper_bound(child.applied), child.pins.end()) >= kWindow) {
+    return Time::max();
+  }
+  if (child.want.updates != 0 && waiting >= child.want.updates) {
+    return Time::min();
+  }
+  return child.want.age == Duration::zero() ? Time::max() : *child.waiting_since + child.want.age;
+}
+
+std::optional<Time> Feed::settle() {
+  std::optional<Time> next;
+  for (auto& [id, child] : children_) {
+    const bool lacks = child.sent != copy_.ledger.version().number;
+    const Time time = lacks ? due(child) : Time::max();
+    const bool behind = lacks || copy_.freshness.is_behind();
+    if (copy_.context.now() >= time || (child.told_behind && !behind)) {
+      send_advance(id, child);
+      continue;
+    }
+    if (behind && !std::exchange(child.told_behind, true)) {
+      copy_.send(id, peer::Behind{});
+    }
+    policies::keep_earliest(next, time);
+  }
+  return next;
+}
+
+void Feed::send_advance(ServerId id, Child& child) {
+  Ledger& ledger = copy_.ledger;
+  const SnapshotRef snapshot = copy_.content.snapshot();
+  peer::Advance advance{.version = ledger.version(), .behind = copy_.freshness.is_behind()};
+  std::optional<std::vector<Commit>> commits =
+      child.sent == 0 ? std::nullopt : ledger.log_after(child.sent, kMaxChanges);
+  if (commits && child.sent + commits->size() == ledger.version().number) {
+    advance.pieces = small_bodies(id, child, *commits);
+    advance.commits = std::move(*commits);
+  } else {
+    advance.summary = {ledger.head(), ledger.epochs(), ledger.committed().ids(), child.sent,
+                       catalog(*snapshot, child.sent, "")};
+  }
+  child.sent = ledger.version().number;
+  child.pins[child.sent] = snapshot;
+  child.told_behind = advance.behind;
+  child.waiting_since.reset();
+  copy_.send(id, std::move(advance));
+}
+
+std::vector<peer::Piece> Feed::small_bodies(ServerId id, const Child& child, const std::vector<Commit>& commits) const {
+  std::map<std::string, RangeSet> wanted;
+  for (const Commit& commit : commits) {
+    const bool has_it =
+        commit.verbatim && (copy_.exchange.has(id, commit.update) || child.submitted.contains(commit.request));
+    for (const Change& change : commit.changes) {
+      const auto held = child.holds.find(change.object);
+      for (const Range range : change.ranges) {
+        if (has_it) {
+          wanted[change.object].remove(range);
+        } else if (child.want.all_bodies) {
+          wanted[change.object].add(range);
+        } else if (held != child.holds.end()) {
+          std::ranges::for_each(held->second.within(range), [&](Range part) { wanted[change.object].add(part); });
+        }
+      }
+    }
+  }
+
+  std::vector<peer::Piece> pieces;
+  std::uint64_t room = copy_.context.options.tuning.inline_bytes;
+  for (const auto& [object, ranges] : wanted) {
+    const std::optional<ObjectInfo> info = copy_.content.find(object);
+    for (const Range range : ranges.within({0, info ? info->size : 0})) {
+      if (range.length() > room) {
+        continue;
+      }
+      room -= range.length();
+      for (Run& run : copy_.content.runs(object, range)) {
+        if (std::optional<peer::Piece> piece = to_piece(object, std::move(run))) {
+          pieces.push_back(std::move(*piece));
+        }
+      }
+    }
+  }
+  return pieces;
+}
+
+peer::Catalog Feed::catalog(const Snapshot& snapshot, std::uint64_t since, const std::string& from) const {
+  const std::size_t limit = copy_.context.options.tuning.catalog_objects;
+  peer::Catalog catalog;
+  for (NamedObject& object : snapshot.view().list(from, limit)) {
+    std::vector<Range> ranges = rewritten_since(snapshot.view(), object, since);
+    catalog.objects.push_back({std::move(object.name), std::move(object.info), std::move(ranges)});
+  }
+  catalog.more = catalog.objects.size() == limit;
+  return catalog;
+}
+
+bool Feed::is_eager_and_current(ServerId id) const {
+  const Child& child = children_.at(id);
+  return child.want.updates == 1 && child.sent == copy_.ledger.version().number;
+}
+
+void Feed::tighten(peer::Want& want) const {
+  for (const auto& [id, child] : children_) {
+    want.updates = strictest(want.updates, child.want.updates);
+    want.age = strictest(want.age, child.want.age);
+  }
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,166 @@
+#include "kserver/core/following.h"
+
+#include <utility>
+#include <vector>
+
+#include "kserver/core/records_reader.h"
+#include "kserver/core/session.h"
+#include "schema/path.h"
+
+namespace khazana::core {
+namespace {
+
+/// A follower asks again long before this, so that changes go on being pushed between its requests.
+constexpr Duration kListenTime = std::chrono::seconds(10);
+constexpr std::size_t kChangesAtOnce = 4096;
+
+/// Waits for something to happen to the copy, and gives whether it did before the deadline.
+Task<bool> wait_for_news(Copy& copy, Deadline& deadline) {
+  const Future<bool> changed = copy.changed.next();
+  const std::optional<bool> news = co_await changed.until(deadline.at());
+  co_return news.has_value();
+}
+
+class ChangeFinder {
+ public:
+  ChangeFinder(const Found& found, Range range) : copy_(*found.copy), object_(found.object), range_(range) {}
+
+  reply::Changes after(const Cursor& cursor) {
+    reply::Changes found{.kid = copy_.kid, .next = cursor};
+    const Ledger& ledger = copy_.ledger;
+    if (ledger.version().number < cursor.version.number && !copy_.is_home()) {
+      return found;
+    }
+    VersionVector seen(cursor.seen);
+    const auto commits =
+        ledger.contains(cursor.version) ? copy_.ledger.log_after(cursor.version.number, kChangesAtOnce) : std::nullopt;
+    found.incomplete = !commits;
+    found.next.version = commits ? cursor.version : ledger.version();
+    for (const Commit& commit : commits.value_or(std::vector<Commit>())) {
+      if (!commit.verbatim || !seen.covers(commit.update)) {
+        add(commit.changes, commit.version, found);
+      }
+      found.next.version = commit.version;
+    }
+    if (found.next.version == ledger.version()) {
+      seen.subtract(ledger.committed());
+      add_tentative(seen, found);
+    }
+    found.next.seen = seen.ids();
+    return found;
+  }
+
+ private:
+  void add_tentative(VersionVector& seen, reply::Changes& found) {
+    Layer before(copy_.content);
+    for (const auto& [serial, entry] : copy_.tentative.entries()) {
+      if (!copy_.shows(entry.update) || found.changes.size() >= kChangesAtOnce) {
+        return;
+      }
+      if (!seen.covers(entry.update.id)) {
+        const View& below = before;
+        Layer step(below);
+        step.apply(entry.update, entry.payload);
+        add(step.changes(), {}, found);
+        seen.add(entry.update.id);
+      }
+      before.apply(entry.update, entry.payload);
+    }
+  }
+
+  void add(const std::vector<Change>& changes, Version version, reply::Changes& found) const {
+    for (const Change& change : changes) {
+      reply::Changed changed{change.object, {}, change.info ? change.info->size : 0, !change.info, version};
+      for (const Range range : change.ranges) {
+        if (!overlap(range, range_).empty()) {
+          changed.ranges.push_back(overlap(range, range_));
+        }
+      }
+      const bool may_have_shrunk = change.info && change.info->resized == version.number && changed.size < range_.end;
+      const bool matters = !changed.ranges.empty() || range_ == kEverything || changed.removed || may_have_shrunk;
+      if (matters && is_within(change.object, object_)) {
+        found.changes.push_back(std::move(changed));
+      }
+    }
+  }
+
+  Copy& copy_;
+  std::string object_;
+  Range range_;
+};
+
+/// Gives whether the first batch is stale.
+Task<bool> admit_follower(const Found& found, const request::Follow& request, Deadline& deadline) {
+  if (request.cursor) {
+    co_return false;
+  }
+  Session session(found.copy->context, found, RegionKind::file);
+  co_await session.open(kEverything, false, deadline);
+  const reply::Stat stat = co_await session.stat(found.object);
+  co_return stat.info.metadata.type == ObjectType::folder ? fail(ErrorCode::conflict, "it is not a file")
+                                                          : Result<bool>(stat.stale);
+}
+
+}  // namespace
+
+Task<reply::Records> follow(Found found, const request::Follow& request, Deadline& deadline) {
+  Copy& copy = *found.copy;
+  const bool stale = co_await admit_follower(found, request, deadline);
+  if (request.wait) {
+    copy.refresher.listen(deadline.at() + kListenTime);
+  }
+  RecordsReader reader(copy, found.object, request.committed_only);
+  for (std::optional<Cursor> cursor = request.cursor;;) {
+    co_await copy.check_present();
+    const Task<reply::Records> reading = cursor ? reader.after(*cursor, deadline) : reader.last(request.last, deadline);
+    Result<reply::Records> batch = co_await reading.attempt();
+    if (!batch && batch.error().code == ErrorCode::not_found) {
+      co_await copy.refresher.refresh(copy.context.now(), deadline);
+      continue;
+    }
+    if (!batch) {
+      co_return batch;
+    }
+    batch->stale = stale;
+    batch->cut_off = copy.tree.cut_off_since().has_value();
+    if (!request.wait || !batch->records.empty() || batch->more || batch->cut_off != request.cut_off) {
+      co_return batch;
+    }
+    const bool news = co_await wait_for_news(copy, deadline);
+    if (!news) {
+      co_return batch;
+    }
+    cursor = std::move(batch->next);
+  }
+}
+
+Task<reply::Changes> snoop(Found found, const request::Snoop& request, Deadline& deadline) {
+  Copy& copy = *found.copy;
+  copy.refresher.listen(deadline.at() + kListenTime);
+  reply::Changes batch{.kid = copy.kid, .next = {copy.ledger.version(), 0, copy.tentative.vector().ids()}};
+  if (!request.cursor) {
+    // A lazy copy may be old, and what it has yet to hear of did not happen after this call.
+    if (!copy.tree.cut_off_since() && copy.freshness.is_behind()) {
+      co_await copy.refresher.refresh(copy.context.now(), deadline).attempt();
+      batch.next = {copy.ledger.version(), 0, copy.tentative.vector().ids()};
+    }
+    batch.cut_off = copy.tree.cut_off_since().has_value();
+    co_return batch;
+  }
+  ChangeFinder finder(found, request.range);
+  for (batch.next = *request.cursor;;) {
+    co_await copy.check_present();
+    batch = finder.after(batch.next);
+    batch.cut_off = copy.tree.cut_off_since().has_value();
+    const bool more = batch.next.version.number < copy.ledger.version().number;
+    if (!batch.changes.empty() || batch.incomplete || more || batch.cut_off != request.cut_off) {
+      co_return batch;
+    }
+    const bool news = co_await wait_for_news(copy, deadline);
+    if (!news) {
+      co_return batch;
+    }
+  }
+}
+
+}  // namespace khazana::core

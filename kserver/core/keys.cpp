@@ -1,0 +1,53 @@
+#include "kserver/core/keys.h"
+
+#include <xxhash.h>
+
+#include "schema/require.h"
+
+namespace khazana::core {
+
+Key& Key::add(std::uint64_t number) {
+  for (int shift = 56; shift >= 0; shift -= 8) {
+    bytes_.push_back(static_cast<char>(number >> shift));
+  }
+  return *this;
+}
+
+Key& Key::add_bytes(std::string_view bytes) {
+  bytes_.append(bytes);
+  return *this;
+}
+
+Key& Key::add_hash(std::string_view name) {
+  const XXH128_hash_t hash = XXH3_128bits(name.data(), name.size());
+  return add(hash.high64).add(hash.low64);
+}
+
+Key Key::after_prefix() const {
+  Key next = *this;
+  while (next.bytes_.back() == '\xff') {
+    next.bytes_.pop_back();
+  }
+  next.bytes_.back() = static_cast<char>(static_cast<unsigned char>(next.bytes_.back()) + 1);
+  return next;
+}
+
+std::uint64_t number_in(std::string_view key, std::size_t from_end) {
+  require(key.size() > from_end + 8, "the key ends in a number");
+  std::uint64_t number = 0;
+  for (const char byte : key.substr(key.size() - from_end - 8, 8)) {
+    number = number << 8U | static_cast<unsigned char>(byte);
+  }
+  return number;
+}
+
+Key object_key(Kid kid, std::string_view name) {
+  Key key(Table::object, kid);
+  key.add_bytes(name.substr(0, kNameBytesInKey));
+  if (name.size() > kNameBytesInKey) {
+    key.add_hash(name);
+  }
+  return key;
+}
+
+}  // namespace khazana::core

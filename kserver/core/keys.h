@@ -1,0 +1,59 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "khazana/ids.h"
+#include "schema/model.h"
+
+namespace khazana::core {
+
+/// The first byte of every key. After it, numbers are big-endian, so that they sort as numbers.
+enum class Table : char {
+  identity = 'A',      ///< record::Identity
+  totals = 'B',        ///< record::Totals
+  peer = 'C',          ///< server → PeerInfo
+  copy_index = 'D',    ///< KID → record::Count. The regions held here that have another home.
+  references = 'E',    ///< body → record::Count. Absent when the count is 1.
+  outcome = 'F',       ///< client, KID, request number → record::Outcome
+  region = 'G',        ///< KID → record::Region
+  local = 'H',         ///< KID → record::Local
+  policy_state = 'I',  ///< KID → the policy's own bytes
+  progress = 'J',      ///< KID → record::Progress
+  origin = 'K',        ///< KID, origin → record::Count, its highest committed sequence number
+  object = 'L',        ///< KID, name (see object_key) → record::Object
+  conflict = 'M',      ///< KID, commit number, index → record::Conflict
+  extent = 'N',        ///< KID, hash of the name, end offset → record::Extent
+  tentative = 'O',     ///< KID, serial → record::Tentative
+  log = 'P',           ///< KID, commit number → Commit
+  body = 'Z',          ///< body, chunk number → bytes. Last, so that new bodies go at the end of the tree.
+};
+
+class Key {
+ public:
+  explicit Key(Table table) : bytes_(1, static_cast<char>(table)) {}
+  Key(Table table, Kid kid) : Key(table) { add(kid); }
+
+  Key& add(std::uint64_t number);
+  Key& add(Kid kid) { return add(kid.high).add(kid.low); }
+  Key& add_bytes(std::string_view bytes);
+  /// 128 bits that stand for `name`.
+  Key& add_hash(std::string_view name);
+
+  [[nodiscard]] const std::string& bytes() const { return bytes_; }
+  /// The first key that does not start with this one.
+  [[nodiscard]] Key after_prefix() const;
+
+ private:
+  std::string bytes_;
+};
+
+/// The number whose last byte is `from_end` bytes before the end of `key`.
+[[nodiscard]] std::uint64_t number_in(std::string_view key, std::size_t from_end = 0);
+
+/// Names longer than this share a key's start, and are told apart by their hash.
+inline constexpr std::size_t kNameBytesInKey = 400;
+[[nodiscard]] Key object_key(Kid kid, std::string_view name);
+
+}  // namespace khazana::core

@@ -1,0 +1,143 @@
+#include "kserver/core/ledger.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "schema/require.h"
+
+namespace khazana::core {
+
+std::uint64_t last_shared_commit(const std::vector<Epoch>& a, std::uint64_t a_end, const std::vector<Epoch>& b,
+                                 std::uint64_t b_end) {
+  std::size_t same = 0;
+  while (same < a.size() && same < b.size() && a[same].counter == b[same].counter && a[same].id == b[same].id) {
+    ++same;
+  }
+  return std::min(same < a.size() ? a[same].first_commit - 1 : a_end,
+                  same < b.size() ? b[same].first_commit - 1 : b_end);
+}
+
+Ledger::Ledger(Disk& disk, record::Totals& totals, ServerId self, Kid kid, std::uint64_t log_commits)
+    : disk_(disk), totals_(totals), self_(self), kid_(kid), log_commits_(log_commits) {
+  std::optional<record::Region> region = disk_.get<record::Region>(Key(Table::region, kid_));
+  if (!region) {
+    return;
+  }
+  region_ = std::move(*region);
+  flushed_ = progress_ = disk_.get<record::Progress>(Key(Table::progress, kid_)).value_or(record::Progress{});
+  local_ = disk_.get<record::Local>(Key(Table::local, kid_)).value_or(record::Local{});
+  disk_.scan<record::Count>(Key(Table::origin, kid_), [&](std::string_view key, record::Count highest) {
+    committed_.add({Origin{number_in(key)}, highest.value});
+    return true;
+  });
+  counted_ = !region_.head.removed;
+}
+
+bool Ledger::contains(Version version) const {
+  if (version.number > progress_.version.number) {
+    return false;
+  }
+  const auto after = std::ranges::upper_bound(region_.epochs, version.number, {}, &Epoch::first_commit);
+  return after == region_.epochs.begin() ||
+         (std::prev(after)->counter == version.epoch && std::prev(after)->id == version.epoch_id);
+}
+
+void Ledger::append(const Commit& commit) {
+  const Version version = commit.version;
+  require(version.number == progress_.version.number + 1, "commits are applied in order");
+  const bool new_epoch = !exists() || version.epoch != progress_.version.epoch;
+  if (new_epoch) {
+    region_.epochs.push_back({version.epoch, version.epoch_id, version.number});
+  }
+  if (commit.head) {
+    region_.head = *commit.head;
+  }
+  progress_.version = version;
+  if (new_epoch || commit.head) {
+    save_region();
+  }
+  note_committed(commit.update);
+
+  disk_.put(Key(Table::log, kid_).add(version.number), commit);
+  const std::uint64_t kept = region_.head.removed ? 1 : log_commits_;
+  for (; progress_.oldest_logged + kept <= version.number; ++progress_.oldest_logged) {
+    disk_.erase(Key(Table::log, kid_).add(progress_.oldest_logged));
+  }
+}
+
+void Ledger::skip_to(Version version, Head head, std::vector<Epoch> epochs, const std::vector<UpdateId>& committed) {
+  if (exists()) {
+    disk_.erase_all(Key(Table::log, kid_));
+    disk_.erase_all(Key(Table::origin, kid_));
+  }
+  region_ = {std::move(head), std::move(epochs)};
+  progress_.version = version;
+  progress_.oldest_logged = version.number + 1;
+  save_region();
+  committed_ = {};
+  for (const UpdateId id : committed) {
+    note_committed(id);
+  }
+}
+
+void Ledger::note_committed(UpdateId id) {
+  if (id.sequence > committed_.highest(id.origin)) {
+    committed_.add(id);
+    disk_.put(Key(Table::origin, kid_).add(static_cast<std::uint64_t>(id.origin)), record::Count{id.sequence});
+  }
+}
+
+void Ledger::save_region() {
+  disk_.put(Key(Table::region, kid_), region_);
+  if (counted_ != region_.head.removed) {
+    return;
+  }
+  counted_ = !counted_;
+  totals_.regions = counted_ ? totals_.regions + 1 : totals_.regions - 1;
+  if (is_cached() && counted_) {
+    disk_.put(Key(Table::copy_index, kid_), record::Count{});
+  }
+}
+
+std::optional<std::vector<Commit>> Ledger::log_after(std::uint64_t after, std::size_t max_changes) {
+  if (after + 1 < progress_.oldest_logged) {
+    return std::nullopt;
+  }
+  std::vector<Commit> commits;
+  std::size_t changes = 0;
+  if (after < progress_.version.number) {
+    const Key end = Key(Table::log, kid_).after_prefix();
+    disk_.scan<Commit>(Key(Table::log, kid_).add(after + 1), end, [&](std::string_view /*key*/, Commit commit) {
+      changes += commit.changes.size();
+      commits.push_back(std::move(commit));
+      return changes < max_changes;
+    });
+  }
+  return commits;
+}
+
+void Ledger::set_local(record::Local local) {
+  local_ = std::move(local);
+  disk_.put(Key(Table::local, kid_), local_);
+}
+
+void Ledger::flush() {
+  if (progress_.version == flushed_.version && progress_.held_bytes == flushed_.held_bytes) {
+    return;
+  }
+  if (is_cached()) {
+    totals_.cache_bytes = totals_.cache_bytes + progress_.held_bytes - flushed_.held_bytes;
+  }
+  disk_.put(Key(Table::progress, kid_), progress_);
+  flushed_ = progress_;
+}
+
+void Ledger::erase() {
+  for (const Table table : {Table::region, Table::progress, Table::local, Table::policy_state, Table::log}) {
+    disk_.erase_all(Key(table, kid_));
+  }
+  totals_.regions -= std::exchange(counted_, false) ? 1 : 0;
+  flushed_ = progress_ = {};
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,68 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "kserver/core/disk.h"
+#include "schema/model.h"
+#include "schema/records.h"
+#include "schema/version_vector.h"
+
+namespace khazana::core {
+
+using namespace schema;  // NOLINT(google-build-using-namespace): the model is this layer's vocabulary.
+
+/// The last commit number that two histories share, each given by its epochs and where it ends.
+[[nodiscard]] std::uint64_t last_shared_commit(const std::vector<Epoch>& a, std::uint64_t a_end,
+                                               const std::vector<Epoch>& b, std::uint64_t b_end);
+
+/// All that one copy stores but its objects and tentative updates: its head, its history and its own settings.
+class Ledger {
+ public:
+  /// Keeps the last `log_commits` commits.
+  Ledger(Disk& disk, record::Totals& totals, ServerId self, Kid kid, std::uint64_t log_commits);
+
+  /// False until the first commit has arrived.
+  [[nodiscard]] bool exists() const { return progress_.version.number != 0; }
+  [[nodiscard]] const Head& head() const { return region_.head; }
+  [[nodiscard]] const std::vector<Epoch>& epochs() const { return region_.epochs; }
+  [[nodiscard]] Version version() const { return progress_.version; }
+  [[nodiscard]] const VersionVector& committed() const { return committed_; }
+  [[nodiscard]] record::Progress& progress() { return progress_; }
+  /// Whether this history went through `version`.
+  [[nodiscard]] bool contains(Version version) const;
+
+  void append(const Commit& commit);
+  /// Moves to a version without the commits that lead there.
+  void skip_to(Version version, Head head, std::vector<Epoch> epochs, const std::vector<UpdateId>& committed);
+  /// The commits that follow `after`, stopping once they hold `max_changes`. Nothing if the log has lost any.
+  [[nodiscard]] std::optional<std::vector<Commit>> log_after(std::uint64_t after, std::size_t max_changes);
+
+  [[nodiscard]] const record::Local& local() const { return local_; }
+  void set_local(record::Local local);
+
+  /// Writes the progress, if it has changed. Call it before each batch is sealed.
+  void flush();
+  /// Forgets a region that nobody else has heard of, and whose objects are gone.
+  void erase();
+
+ private:
+  void save_region();
+  void note_committed(UpdateId id);
+  [[nodiscard]] bool is_cached() const { return region_.head.home != self_; }
+
+  Disk& disk_;
+  record::Totals& totals_;
+  ServerId self_;
+  Kid kid_;
+  std::uint64_t log_commits_;
+  record::Region region_;
+  record::Progress progress_;
+  record::Local local_;
+  VersionVector committed_;
+  record::Progress flushed_;
+  bool counted_ = false;
+};
+
+}  // namespace khazana::core

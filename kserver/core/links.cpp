@@ -1,0 +1,314 @@
+#include "kserver/core/links.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <utility>
+#include <vector>
+
+namespace khazana::core {
+namespace {
+
+constexpr Duration kFirstBackoff = std::chrono::milliseconds(100);
+constexpr Duration kLongestBackoff = std::chrono::seconds(3);
+/// Links that are kept up whether or not a region needs them, so that gossip flows and a server behind NAT is found.
+constexpr std::size_t kStandingLinks = 8;
+
+}  // namespace
+
+Links::Links(Context& context, Listener listener)
+    : context_(context), listener_(std::move(listener)), timer_(context.scheduler, [this] { attention_ = true; }) {}
+
+PeerLink* Links::find(ServerId peer) {
+  const auto found = links_.find(peer);
+  return found == links_.end() ? nullptr : &found->second;
+}
+
+void Links::send(ServerId peer, peer::RegionMessage message, Lane lane) {
+  if (const PeerLink* link = find(peer)) {
+    context_.outbox.send(link->connection(), std::move(message), lane);
+  }
+}
+
+void Links::ping_soon(ServerId peer) {
+  if (PeerLink* link = find(peer)) {
+    link->ping_soon();
+    attention_ = true;
+  }
+}
+
+Time Links::renewed_at(ServerId peer) const {
+  const auto found = renewed_at_.find(peer);
+  return found == renewed_at_.end() ? context_.started : found->second;
+}
+
+Time Links::dial(ServerId peer) {
+  const auto known = context_.peers.all().find(peer);
+  return links_.contains(peer) || known == context_.peers.all().end() ? Time::max() : dial(known->second.address);
+}
+
+Time Links::dial(const std::string& address) {
+  Address& state = addresses_[address];
+  const Time now = context_.now();
+  if (!state.dialling && now >= state.next_try) {
+    state.dialling = true;
+    const ConnectionId connection = context_.driver.connect(address);
+    connections_[connection] = {.dialled = address, .opened = now};
+    context_.outbox.send(connection, own_hello());
+    attention_ = true;
+  }
+  return state.dialling ? now + kLongestBackoff : state.next_try;
+}
+
+ServerHello Links::own_hello() const {
+  const record::Identity& self = context_.identity;
+  return {.root = self.root,
+          .root_home = self.root_home,
+          .server = {self.id, self.name, context_.options.address, self.starts},
+          .origin = context_.origin};
+}
+
+void Links::on_hello(ConnectionId connection, const ServerHello& hello) {
+  connections_[connection] = {.opened = context_.now()};
+  greet(connection, hello);
+}
+
+Status Links::check(const ServerHello& hello) {
+  const record::Identity& self = context_.identity;
+  const std::string theirs = printable(hello.server.name);
+  if (hello.protocol != kProtocolVersion) {
+    return fail(ErrorCode::failed, fmt::format("{} speaks protocol {}, and {} speaks {}; upgrade the older one",
+                                               self.name, kProtocolVersion, theirs, hello.protocol));
+  }
+  if (hello.server.id == ServerId::none || (hello.root.empty() && self.root.empty())) {
+    return fail(ErrorCode::unavailable, fmt::format("{} has not joined a cluster yet", self.name));
+  }
+  if (!hello.root.empty() && !self.root.empty() && hello.root != self.root) {
+    return fail(ErrorCode::denied, fmt::format("{} and {} belong to different clusters; to move a server to another "
+                                               "cluster, start it with an empty data folder",
+                                               self.name, theirs));
+  }
+  if (hello.server.id == self.id) {
+    return fail(ErrorCode::conflict, fmt::format("{} already runs from a copy of this data folder; give each server "
+                                                 "a folder of its own",
+                                                 self.name));
+  }
+  const auto namesake = [&](const auto& link) {
+    return link.first != hello.server.id && context_.peers.name_of(link.first) == hello.server.name;
+  };
+  if (hello.root.empty() && (hello.server.name == self.name || std::ranges::any_of(links_, namesake))) {
+    return fail(ErrorCode::conflict, fmt::format("the cluster has a server named {}; choose another --name", theirs));
+  }
+  return {};
+}
+
+void Links::greet(ConnectionId connection, const ServerHello& hello) {
+  attention_ = true;
+  if (hello.origin == context_.origin) {
+    return drop(connection, "it is this server's own address");
+  }
+  if (const Status fit = check(hello); !fit) {
+    return refuse(connection, fit.error());
+  }
+  Connection& state = connections_.at(connection);
+  const bool dialled = !state.dialled.empty();
+  if (PeerLink* old = find(hello.server.id)) {
+    if (old->origin() != hello.origin && !dialled) {
+      state.claim = hello;
+      return old->ping_soon();
+    }
+    if (old->origin() != hello.origin || old->outranks_one(dialled)) {
+      return drop(connection, "there is another link to that server");
+    }
+    drop(old->connection(), "a newer connection replaces it");
+  }
+  establish(connection, hello);
+}
+
+void Links::establish(ConnectionId connection, const ServerHello& hello) {
+  if (context_.identity.root.empty()) {
+    context_.identity.root = hello.root;
+    context_.identity.root_home = hello.root_home;
+    context_.save_identity();
+  }
+  const ServerId peer = hello.server.id;
+  Connection& state = connections_.at(connection);
+  state.peer = peer;
+  state.claim.reset();
+  if (state.dialled.empty()) {
+    context_.outbox.send(connection, own_hello());
+  } else {
+    // It is not dialled again while this connection lasts, whichever server answered.
+    addresses_[state.dialled] = {.dialling = true};
+  }
+  links_.try_emplace(peer, context_, connection, hello, !state.dialled.empty());
+
+  peer::Gossip known;
+  for (const auto& [id, info] : context_.peers.all()) {
+    known.peers.push_back(info);
+  }
+  context_.outbox.send(connection, std::move(known));
+  spread({hello.server}, peer, true);
+  context_.driver.log(LogLevel::debug, fmt::format("linked to {}", printable(hello.server.name)));
+  listener_.on_up(peer);
+}
+
+void Links::spread(const std::vector<PeerInfo>& peers, ServerId from, bool first_hand) {
+  peer::Gossip news;
+  for (const PeerInfo& info : peers) {
+    if (context_.peers.learn(info, first_hand)) {
+      news.peers.push_back(context_.peers.all().at(info.id));
+    }
+  }
+  for (const auto& [id, link] : links_) {
+    if (id != from && !news.peers.empty()) {
+      context_.outbox.send(link.connection(), news);
+    }
+  }
+  attention_ = true;
+}
+
+void Links::on_message(ConnectionId connection, Message message) {
+  const Connection& state = connections_.at(connection);
+  if (const auto* refusal = std::get_if<Refusal>(&message)) {
+    on_refusal(connection, refusal->error);
+  } else if (state.peer != ServerId::none) {
+    on_link_message(state.peer, std::move(message));
+  } else if (const auto* hello = std::get_if<ServerHello>(&message); hello != nullptr && !state.dialled.empty()) {
+    greet(connection, *hello);
+  } else {
+    drop(connection, "it spoke out of turn");
+  }
+}
+
+void Links::on_link_message(ServerId peer, Message message) {
+  PeerLink& link = links_.at(peer);
+  link.heard();
+  if (auto* for_region = std::get_if<peer::RegionMessage>(&message)) {
+    listener_.on_message(peer, std::move(*for_region));
+  } else if (auto* ping = std::get_if<peer::Ping>(&message)) {
+    link.on_ping(std::move(*ping));
+    pinged_by_.insert(peer);
+  } else if (const auto* pong = std::get_if<peer::Pong>(&message)) {
+    link.on_pong(*pong);
+    attention_ = true;
+  } else if (const auto* gossip = std::get_if<peer::Gossip>(&message)) {
+    spread(gossip->peers, peer, false);
+  } else {
+    drop(link.connection(), "it sent a message that is not for a server");
+  }
+}
+
+void Links::on_refusal(ConnectionId connection, const Error& error) {
+  const std::string address = connections_.at(connection).dialled;
+  const Error refusal{error.code, fmt::format("refused by {}: {}", address.empty() ? "a peer" : printable(address),
+                                              printable(error.message))};
+  // Meeting another cluster at a peer's old address is no reason to stop. Being told to join it is.
+  const bool asked_to_join = std::ranges::count(context_.options.join, address) > 0;
+  if (error.code == ErrorCode::conflict || (asked_to_join && error.code != ErrorCode::unavailable)) {
+    refusal_ = refusal;
+  } else if (!std::exchange(addresses_[address].complained, true)) {
+    context_.driver.log(LogLevel::warning, refusal.message);
+  }
+  drop(connection, "it refused this server");
+}
+
+void Links::refuse(ConnectionId connection, Error error) {
+  context_.driver.log(LogLevel::debug, fmt::format("refused a server: {}", error.message));
+  context_.outbox.send(connection, Refusal{std::move(error)});
+  drop(connection, "it was refused");
+}
+
+void Links::drop(ConnectionId connection, std::string_view why) {
+  context_.outbox.close(connection);
+  forget(connection, why);
+}
+
+void Links::on_closed(ConnectionId connection, std::string_view why) { forget(connection, why); }
+
+void Links::forget(ConnectionId connection, std::string_view why) {
+  const Connection state = std::move(connections_.extract(connection).mapped());
+  attention_ = true;
+  if (!state.dialled.empty()) {
+    Address& address = addresses_[state.dialled];
+    address.dialling = false;
+    address.backoff = std::clamp(address.backoff * 2, kFirstBackoff, kLongestBackoff);
+    address.next_try = context_.now() + context_.jitter(address.backoff);
+    if (context_.identity.root.empty() && !std::exchange(address.complained, true)) {
+      context_.driver.log(LogLevel::warning,
+                          fmt::format("cannot join {}: {}; still trying", printable(state.dialled), why));
+    }
+  }
+  if (state.peer != ServerId::none) {
+    links_.erase(state.peer);
+    context_.driver.log(LogLevel::info,
+                        fmt::format("lost the link to {}: {}", printable(context_.peers.name_of(state.peer)), why));
+    listener_.on_down(state.peer);
+  }
+}
+
+void Links::end_turn() {
+  for (const ServerId peer : std::exchange(pinged_by_, {})) {
+    if (PeerLink* link = find(peer); link != nullptr && link->answer_ping()) {
+      renewed_at_[peer] = context_.now();
+    }
+  }
+  if (attention_) {
+    const Time next = watch_connections();
+    attention_ = false;
+    timer_.set(std::min(next, keep_connected()));
+  }
+}
+
+Time Links::watch_connections() {
+  std::vector<ConnectionId> ids;
+  ids.reserve(connections_.size());
+  for (const auto& [id, state] : connections_) {
+    ids.push_back(id);
+  }
+  Time next = Time::max();
+  // Links come before the connections that claim their server, so a claim sees that its rival has gone.
+  for (const ConnectionId id : ids) {
+    if (const auto claim = connections_.at(id).claim) {
+      const PeerLink* rival = find(claim->server.id);
+      if (rival == nullptr) {
+        establish(id, *claim);
+      } else if (rival->origin() != claim->origin && rival->alive_at() > connections_.at(id).opened) {
+        refuse(id, {ErrorCode::conflict, fmt::format("{} already runs from a copy of this data folder; give each "
+                                                     "server a folder of its own",
+                                                     printable(claim->server.name))});
+        continue;
+      }
+    }
+    const Connection& state = connections_.at(id);
+    PeerLink* link = find(state.peer);
+    const Time limit = link != nullptr ? link->silent_at() : state.opened + kHandshakeTime;
+    if (context_.now() >= limit) {
+      drop(id, "it does not answer");
+    } else {
+      next = std::min({next, limit, link != nullptr ? link->ping_if_due() : limit});
+    }
+  }
+  return next;
+}
+
+Time Links::keep_connected() {
+  Time next = Time::max();
+  const auto& peers = context_.peers.all();
+  // At a start, every peer is told where this server is now.
+  const bool starting = !std::exchange(announced_, true);
+  const std::size_t count = starting || links_.empty() ? peers.size() : std::min(peers.size(), kStandingLinks);
+  auto peer = peers.upper_bound(context_.self());
+  for (std::size_t i = 0; i < count; ++i, ++peer) {
+    peer = peer == peers.end() ? peers.begin() : peer;
+    next = std::min(next, dial(peer->first));
+  }
+  if (starting || links_.empty()) {
+    for (const std::string& address : context_.options.join) {
+      next = std::min(next, dial(address));
+    }
+  }
+  return next;
+}
+
+}  // namespace khazana::core

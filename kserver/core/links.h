@@ -1,0 +1,91 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <optional>
+#include <set>
+#include <string>
+#include <string_view>
+
+#include "kserver/core/context.h"
+#include "kserver/core/link.h"
+
+namespace khazana::core {
+
+/// This server's links: dialling, handshakes and gossip. There is at most one link to each server.
+class Links {
+ public:
+  static constexpr Duration kHandshakeTime = std::chrono::seconds(6);
+
+  struct Listener {
+    std::function<void(ServerId)> on_up;
+    std::function<void(ServerId)> on_down;  ///< What was sent on the link may not have arrived.
+    std::function<void(ServerId, peer::RegionMessage)> on_message;
+  };
+
+  Links(Context& context, Listener listener);
+
+  /// A connection that was accepted has said that it is a server.
+  void on_hello(ConnectionId connection, const ServerHello& hello);
+  [[nodiscard]] bool owns(ConnectionId connection) const { return connections_.contains(connection); }
+  void on_message(ConnectionId connection, Message message);
+  void on_closed(ConnectionId connection, std::string_view why);
+  /// Dials, pings and answers pings. Call it when every copy has settled.
+  void end_turn();
+
+  /// Null if there is none now.
+  [[nodiscard]] PeerLink* find(ServerId peer);
+  /// Dials it unless there is a link, or the last try was too recent. Returns when it is worth asking again.
+  Time dial(ServerId peer);
+  /// Dropped if there is no link.
+  void send(ServerId peer, peer::RegionMessage message, Lane lane);
+  void ping_soon(ServerId peer);
+  /// When this server last renewed the leases of `peer`.
+  [[nodiscard]] Time renewed_at(ServerId peer) const;
+  /// Why this server must stop, if the cluster has refused it.
+  [[nodiscard]] const std::optional<Error>& refusal() const { return refusal_; }
+
+ private:
+  struct Connection {
+    ServerId peer = ServerId::none;  ///< Once it is a link.
+    std::string dialled;             ///< The address, if this end dialled.
+    Time opened;
+    /// It claims a server that seems to be linked already, and waits to see whether that one answers.
+    std::optional<ServerHello> claim;
+  };
+
+  struct Address {
+    bool dialling = false;
+    Time next_try = Time::min();
+    Duration backoff{};
+    bool complained = false;
+  };
+
+  Time dial(const std::string& address);
+  [[nodiscard]] ServerHello own_hello() const;
+  [[nodiscard]] Status check(const ServerHello& hello);
+  void greet(ConnectionId connection, const ServerHello& hello);
+  void establish(ConnectionId connection, const ServerHello& hello);
+  void on_link_message(ServerId peer, Message message);
+  void on_refusal(ConnectionId connection, const Error& error);
+  void spread(const std::vector<PeerInfo>& peers, ServerId from, bool first_hand);
+  void refuse(ConnectionId connection, Error error);
+  void drop(ConnectionId connection, std::string_view why);
+  void forget(ConnectionId connection, std::string_view why);
+  Time watch_connections();
+  Time keep_connected();
+
+  Context& context_;
+  Listener listener_;
+  std::map<ConnectionId, Connection> connections_;
+  std::map<ServerId, PeerLink> links_;
+  std::map<std::string, Address> addresses_;
+  std::map<ServerId, Time> renewed_at_;
+  std::set<ServerId> pinged_by_;
+  std::optional<Error> refusal_;
+  bool announced_ = false;
+  bool attention_ = true;  ///< Something may be due.
+  Timer timer_;
+};
+
+}  // namespace khazana::core

@@ -1,0 +1,198 @@
+#include "kserver/core/lookup.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "schema/path.h"
+
+namespace khazana::core {
+namespace {
+
+/// How long a lookup waits to confirm names that it has cached.
+constexpr Duration kConfirmTime = std::chrono::seconds(1);
+
+/// One pass down a path. A hasty one uses cached names that it cannot confirm, and then sees what that is worth.
+class Walk {
+ public:
+  Walk(Regions& regions, bool hasty, Deadline& deadline)
+      : regions_(regions), context_(regions.context()), deadline_(deadline), hasty_(hasty) {
+    const Time now = context_.now();
+    haste_ends_ = now + std::min(kConfirmTime, (deadline.at() - now) / 2);
+  }
+
+  Task<Found> run(Kid start, const std::vector<std::string>& names) {
+    Found found;
+    found.copy =
+        co_await regions_.open(start.empty() ? context_.identity.root : start, context_.identity.root_home, deadline_);
+    for (auto name = names.begin(); name != names.end(); ++name) {
+      const RegionKind kind = found.copy->ledger.head().kind;
+      if (kind == RegionKind::file) {
+        co_return fail(ErrorCode::not_found,
+                       fmt::format("{} is a file", in_quotes(found.copy->ledger.head().place.name)));
+      }
+      if (kind == RegionKind::bundle) {
+        found.object = join_names(found.object, *name);
+        continue;
+      }
+      co_await step(found, *name);
+      if (!found.copy) {
+        found.names.assign(name, names.end());
+        break;
+      }
+    }
+    co_return found;
+  }
+
+  /// Whether what `run` found may be used, and if it is stale, marks it so.
+  Task<bool> vouch_for(Found& found, Purpose purpose) {
+    if (std::ranges::all_of(steps_, &Step::confirmed)) {
+      co_return true;
+    }
+    // A name is confirmed by either end: its directory, or its region, whose own policy vouches for its place.
+    Duration age{};
+    for (std::size_t i = 0; i + 1 < steps_.size(); ++i) {
+      if (!steps_[i].confirmed && !steps_[i + 1].confirmed) {
+        age = std::max(age, context_.now() - steps_[i].directory->freshness.as_of());
+      }
+    }
+    if (age > Duration::zero()) {
+      const policies::NameUse use =
+          found.copy ? found.copy->policy().judge_name(age, purpose != Purpose::read) : policies::NameUse::confirm;
+      if (use == policies::NameUse::confirm) {
+        co_return false;
+      }
+      found.stale = use == policies::NameUse::stale;
+    }
+    if (found.copy && !steps_.back().confirmed) {
+      const Scope first_page{.object = found.object, .range = {0, 1}};
+      const Admitted admitted = co_await found.copy->host.open(first_page, false, deadline_.at());
+      if (admitted.admission.stale && purpose != Purpose::read) {
+        co_return false;
+      }
+      found.stale = found.stale || admitted.admission.stale;
+    }
+    co_return std::ranges::all_of(steps_, [](const Step& each) {
+      return each.confirmed || !each.region || each.trusted || is_named(*each.region, each.directory->kid, each.name);
+    });
+  }
+
+ private:
+  struct Step {
+    CopyRef directory;
+    std::string name;
+    CopyRef region;
+    bool confirmed = false;
+    bool trusted = false;  ///< Its region has not heard of the move that the entry speaks of, and cannot ask.
+  };
+
+  Task<> step(Found& found, const std::string& name) {
+    Step taken{std::move(found.copy), name};
+    Copy& directory = *taken.directory;
+    const std::optional<Time> cut_off = directory.tree.cut_off_since();
+    if (hasty_) {
+      const bool hopeless = cut_off && context_.now() >= *cut_off + kConfirmTime;
+      const Status confirmed = co_await confirm(directory, name, hopeless ? context_.now() : haste_ends_).attempt();
+      taken.confirmed = confirmed.has_value();
+    }
+    if (hasty_ && !taken.confirmed) {
+      co_await follow(found, taken);
+    }
+    if (!taken.region) {
+      if (!taken.confirmed) {
+        co_await confirm(directory, name, deadline_.at());
+      }
+      taken.confirmed = true;
+      co_await follow(found, taken);
+    }
+    if (!directory.check_present()) {
+      co_return no_such_name();
+    }
+    found.copy = taken.region;
+    found.directory = taken.directory;
+    found.names = {name};
+    steps_.push_back(std::move(taken));
+    co_return {};
+  }
+
+  static Task<> confirm(Copy& directory, const std::string& name, Time until) {
+    if (directory.ledger.head().removed) {
+      co_return {};
+    }
+    const Scope entry{.object = name};
+    const Admitted admitted = co_await directory.host.open(entry, false, until);
+    co_return admitted.admission.stale ? fail(directory.timed_out()) : Status();
+  }
+
+  Task<> follow(Found& found, Step& taken) {
+    const Kid directory = taken.directory->kid;
+    found.entry = taken.directory->content.find(taken.name);
+    const std::vector<Link> links = found.entry ? found.entry->links : std::vector<Link>();
+    for (const Link& link : links) {
+      Result<CopyRef> opened = co_await regions_.open(link.kid, link.home, deadline_).attempt();
+      if (!opened && opened.error().code == ErrorCode::not_found) {
+        continue;
+      }
+      const CopyRef region = co_await std::move(opened);
+      // The link was made for a move that this copy has not seen, and that may not have happened.
+      if (!region->ledger.head().removed && region->ledger.head().place.serial < link.serial) {
+        Deadline hurried(context_.now(), kConfirmTime);
+        Deadline& limit = hasty_ ? hurried : deadline_;
+        Status fresh = co_await region->refresher.refresh(context_.now(), limit).attempt();
+        if (!fresh && !hasty_) {
+          co_return fresh;
+        }
+        taken.trusted = !fresh;
+        taken.confirmed = taken.confirmed && fresh;
+      }
+      if (taken.trusted || is_named(*region, directory, taken.name)) {
+        taken.region = region;
+        break;
+      }
+    }
+    co_return {};
+  }
+
+  Regions& regions_;
+  Context& context_;
+  Deadline& deadline_;
+  bool hasty_;
+  Time haste_ends_;
+  std::vector<Step> steps_;
+};
+
+}  // namespace
+
+bool is_named(const Copy& copy, Kid directory, const std::string& name) {
+  const Head& head = copy.ledger.head();
+  return !head.removed && head.place.directory == directory && head.place.name == name;
+}
+
+Task<Found> look_up(Regions& regions, const Target& target, Purpose purpose, Deadline& deadline) {
+  const std::vector<std::string> names = co_await split_path(target.path);
+  if (regions.context().identity.root.empty()) {
+    co_return fail(ErrorCode::unavailable, "this server has not yet reached the cluster that it is to join");
+  }
+  if (purpose != Purpose::rename) {
+    Walk hasty(regions, true, deadline);
+    Found found = co_await hasty.run(target.start, names);
+    const bool usable = co_await hasty.vouch_for(found, purpose);
+    if (usable) {
+      co_return found;
+    }
+  }
+  Walk patient(regions, false, deadline);
+  co_return co_await patient.run(target.start, names).attempt();
+}
+
+Task<Found> look_up_existing(Regions& regions, const Target& target, Purpose purpose, Deadline& deadline) {
+  Found found = co_await look_up(regions, target, purpose, deadline);
+  if (!found.copy) {
+    co_return no_such_name();
+  }
+  co_await found.copy->check_present();
+  co_return found;
+}
+
+}  // namespace khazana::core

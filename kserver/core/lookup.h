@@ -1,0 +1,42 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "kserver/core/regions.h"
+#include "schema/client_messages.h"
+
+namespace khazana::core {
+
+/// Where a path leads.
+struct Found {
+  CopyRef copy;        ///< Null if a name on the way is missing.
+  std::string object;  ///< The rest of the path, if it entered a bundle.
+  bool stale = false;  ///< By a name that could not be confirmed, which the policy allows only for a stale read.
+
+  CopyRef directory;                ///< The last that was looked in, if any.
+  std::vector<std::string> names;   ///< The name that was looked up there, and if it is missing, those after it.
+  std::optional<ObjectInfo> entry;  ///< That name's entry. If the name is missing, this is a leftover.
+};
+
+enum class Purpose {
+  read,
+  write,
+  rename,  ///< Every name must be confirmed.
+};
+
+/// Follows a path. Directories are read under their policy, so a name that is cached costs nothing.
+/// A name that is missing is no failure, and is always confirmed to be so.
+[[nodiscard]] Task<Found> look_up(Regions& regions, const Target& target, Purpose purpose, Deadline& deadline);
+/// The same, but fails unless the region is there.
+[[nodiscard]] Task<Found> look_up_existing(Regions& regions, const Target& target, Purpose purpose, Deadline& deadline);
+
+/// Whether the region itself says that it has this name.
+[[nodiscard]] bool is_named(const Copy& copy, Kid directory, const std::string& name);
+
+[[nodiscard]] inline tl::unexpected<Error> no_such_name() {
+  return fail(ErrorCode::not_found, "no such file or directory");
+}
+
+}  // namespace khazana::core

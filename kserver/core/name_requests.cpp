@@ -1,0 +1,166 @@
+#include <utility>
+#include <vector>
+
+#include "kserver/core/client.h"
+#include "kserver/core/configure.h"
+#include "schema/path.h"
+
+namespace khazana::core {
+namespace {
+
+/// The names of the object that was found, and of all that lie in it.
+Result<std::vector<std::string>> objects_under(Session& session, const std::string& object) {
+  std::vector<std::string> names;
+  if (session.view().find(object)) {
+    names.push_back(object);
+  }
+  session.view().for_each_in(object, [&](NamedObject each) {
+    names.push_back(std::move(each.name));
+    return true;
+  });
+  return names.empty() ? no_such_name() : Result<std::vector<std::string>>(std::move(names));
+}
+
+/// A session on all of the bundle that `found` is in.
+Task<std::unique_ptr<OpenSession>> open_bundle(Call& call, Found found) {
+  found.object.clear();
+  auto open = std::make_unique<OpenSession>(call.context(), std::move(found), RegionKind::bundle);
+  co_await open->session.open(kEverything, true, call.deadline);
+  co_return open;
+}
+
+Task<> commit_edits(Call& call, OpenSession& open, std::vector<Edit> edits, Turnstile::Turn& turn) {
+  co_await open.session.write(std::move(edits), "");
+  co_await commit(call, open, std::vector<Condition>(), turn);
+  co_return {};
+}
+
+Task<reply::Stat> create_object(Call& call, Found found, RegionKind kind, Turnstile::Turn& turn) {
+  if (kind == RegionKind::bundle) {
+    co_return fail(ErrorCode::invalid, "a bundle cannot be made inside a bundle");
+  }
+  const std::string object = found.object;
+  OpenSession open(call.context(), std::move(found), RegionKind::bundle);
+  co_await open.session.open(kEverything, true, call.deadline);
+  if (open.session.stat(object)) {
+    co_return fail(ErrorCode::conflict, "it already exists");
+  }
+  const Metadata metadata = kind == RegionKind::directory ? Metadata{ObjectType::folder, 0755} : Metadata{};
+  std::vector<Edit> edits{{.kind = EditKind::describe, .metadata = metadata}};
+  co_await commit_edits(call, open, std::move(edits), turn);
+  co_return open.session.stat(object);
+}
+
+Task<reply::Stat> create_region(Call& call, request::Create& create, Turnstile::Turn& turn) {
+  RegionSettings checked = co_await check_region_settings(call.context(), create.creation.settings);
+  RegionSettings fallback = co_await check_region_settings(call.context(), create.creation.fallback);
+  const Creation creation{create.creation.kind, std::move(checked.settings), std::move(fallback.settings)};
+  Proposal first{{.author = call.context().self(), .written_ns = call.context().driver.wall_clock_ns()}};
+  if (checked.size.value_or(0) > 0) {
+    if (creation.kind != RegionKind::file) {
+      co_return fail(ErrorCode::invalid, "only a file has a size to set");
+    }
+    first.update.edits = {{.kind = EditKind::resize, .offset = *checked.size}};
+  }
+
+  Found found = co_await call.names.create(create.target, creation, call.new_kid(), first, call.deadline);
+  if (!found.object.empty()) {
+    if (!create.creation.settings.empty()) {
+      co_return fail(ErrorCode::invalid, "an object in a bundle has the bundle's attributes");
+    }
+    co_return co_await create_object(call, std::move(found), creation.kind, turn).attempt();
+  }
+  if (found.copy->kid != call.new_kid()) {
+    co_return fail(ErrorCode::conflict, "it already exists");
+  }
+  Session session(call.context(), std::move(found), creation.kind);
+  co_await session.open(kEverything, false, call.deadline);
+  co_return session.stat("");
+}
+
+Task<> remove_target(Call& call, const request::Remove& remove, Turnstile::Turn& turn) {
+  const Found found = co_await look_up(call.regions, remove.target, Purpose::write, call.deadline);
+  if (found.object.empty()) {
+    const RegionKind kind = found.copy ? found.copy->ledger.head().kind : RegionKind::file;
+    const bool only_if_empty = kind == RegionKind::directory || (kind == RegionKind::bundle && !remove.with_objects);
+    const Found confirmed = co_await look_up(call.regions, remove.target, Purpose::rename, call.deadline);
+    if (confirmed.copy != found.copy) {
+      co_return fail(ErrorCode::unavailable, "it was replaced at the same time; try again");
+    }
+    co_return co_await call.names.remove(confirmed, only_if_empty, call.deadline).attempt();
+  }
+  OpenSession open(call.context(), found, RegionKind::bundle);
+  co_await open.session.open(kEverything, true, call.deadline);
+  const std::vector<std::string> names = co_await objects_under(open.session, found.object);
+  if (names.back() != found.object && !remove.with_objects) {
+    co_return fail(ErrorCode::conflict, "it is not empty");
+  }
+  std::vector<Edit> edits;
+  edits.reserve(names.size());
+  for (const std::string& name : names) {
+    edits.push_back({.kind = EditKind::remove, .object = name.substr(found.object.size())});
+  }
+  co_return co_await commit_edits(call, open, std::move(edits), turn).attempt();
+}
+
+Task<> move_objects(Call& call, const Found& from, const Found& to, Turnstile::Turn& turn) {
+  if (to.copy != from.copy || to.object.empty()) {
+    co_return fail(ErrorCode::invalid, "an object can be moved only within its bundle; copy it with get and put");
+  }
+  if (to.object != from.object && is_within(to.object, from.object)) {
+    co_return fail(ErrorCode::invalid, "a folder cannot be moved into itself");
+  }
+  const std::unique_ptr<OpenSession> open = co_await open_bundle(call, from);
+  const reply::Stat source = co_await open->session.stat(from.object);
+  const Result<reply::Stat> there = open->session.stat(to.object);
+  const auto is_folder = [](const reply::Stat& stat) { return stat.info.metadata.type == ObjectType::folder; };
+  if (there && to.object != from.object && (is_folder(source) || is_folder(*there))) {
+    co_return fail(ErrorCode::conflict, "the new name exists, and only a file replaces a file");
+  }
+  const std::vector<std::string> names = co_await objects_under(open->session, from.object);
+  std::vector<Edit> edits;
+  edits.reserve(names.size());
+  for (const std::string& name : names) {
+    edits.push_back({.kind = EditKind::rename, .object = name, .to = to.object + name.substr(from.object.size())});
+  }
+  co_return co_await commit_edits(call, *open, std::move(edits), turn).attempt();
+}
+
+Task<> move_target(Call& call, const request::Move& move, Turnstile::Turn& turn) {
+  Found from = co_await look_up_existing(call.regions, move.from, Purpose::write, call.deadline);
+  if (!from.object.empty()) {
+    const Found to = co_await look_up(call.regions, move.to, Purpose::write, call.deadline);
+    co_return co_await move_objects(call, from, to, turn).attempt();
+  }
+  const Found to = co_await look_up(call.regions, move.to, Purpose::rename, call.deadline);
+  co_return co_await call.names.move(from, to, call.deadline).attempt();
+}
+
+Result<Reply::Body> done_or_doubted(const Call& call, const Status& status) {
+  return status ? Result<Reply::Body>(reply::Done{}) : fail(doubted(call, status.error()));
+}
+
+}  // namespace
+
+Served serve(Call& call, request::Create& create) {
+  Turnstile::Turn turn = call.client.writes.join(call.context().scheduler);
+  co_await turn.wait();
+  Result<reply::Stat> stat = co_await create_region(call, create, turn).attempt();
+  co_return stat ? Result<Reply::Body>(std::move(*stat)) : fail(doubted(call, stat.error()));
+}
+
+Served serve(Call& call, request::Remove& remove) {
+  Turnstile::Turn turn = call.client.writes.join(call.context().scheduler);
+  co_await turn.wait();
+  const Status removed = co_await remove_target(call, remove, turn).attempt();
+  co_return done_or_doubted(call, removed);
+}
+
+Served serve(Call& call, request::Move& move) {
+  Turnstile::Turn turn = call.client.writes.join(call.context().scheduler);
+  co_await turn.wait();
+  const Status moved = co_await move_target(call, move, turn).attempt();
+  co_return done_or_doubted(call, moved);
+}
+
+}  // namespace khazana::core

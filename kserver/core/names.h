@@ -1,0 +1,46 @@
+#pragma once
+
+#include <map>
+#include <string>
+
+#include "kserver/core/lookup.h"
+
+namespace khazana::core {
+
+/// Makes, removes and renames regions. A region's own record of its place is the truth, and changing it is what
+/// commits a removal or a move. Entries are put in before that and taken out after, so a region always has one.
+class Names {
+ public:
+  explicit Names(Regions& regions) : regions_(regions), context_(regions.context()) {}
+
+  /// Makes "/", which founds a cluster.
+  void found_cluster();
+
+  /// Makes the region `kid` at `target`, with `first` in it, and any missing directories. If something is there
+  /// already it gives that instead. It can be called again with the same `kid`, whatever became of the first call.
+  [[nodiscard]] Task<Found> create(const Target& target, const Creation& creation, Kid kid, const Proposal& first,
+                                   Deadline& deadline);
+  /// Removes what was found: a region, or a leftover entry.
+  [[nodiscard]] Task<> remove(const Found& found, bool only_if_empty, Deadline& deadline);
+  [[nodiscard]] Task<> move(const Found& from, const Found& to, Deadline& deadline);
+
+ private:
+  [[nodiscard]] Result<CopyRef> make(Kid kid, const Creation& creation, const Found& where, const Proposal& first);
+  /// Makes the first name that is missing. Gives false if another server took it first.
+  [[nodiscard]] Task<bool> create_next(const Found& missing, const Creation& creation, Kid kid, const Proposal& first,
+                                       Deadline& deadline);
+  /// Replaces the entry that was found, unless it has changed. With no links, removes it. Gives its new version.
+  [[nodiscard]] Task<Version> set_entry(const Found& found, std::vector<Link> links, Deadline& deadline);
+  [[nodiscard]] Task<> fence(const Found& found, Link link, Deadline& deadline);
+  /// Takes a link to `kid` that no longer counts out of an entry.
+  [[nodiscard]] Task<> unlink(const Target& entry, Kid kid, Deadline& deadline);
+  [[nodiscard]] Status check_move(const Found& from, const Found& to) const;
+  [[nodiscard]] Task<> commit_move(Copy& region, Place from, Place to, Deadline& deadline);
+  [[nodiscard]] Task<> refuse_cycle(Kid moved, Kid destination, Deadline& deadline);
+
+  Regions& regions_;
+  Context& context_;
+  std::map<Kid, Turnstile> creating_;
+};
+
+}  // namespace khazana::core

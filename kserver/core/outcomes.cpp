@@ -1,0 +1,68 @@
+#include "kserver/core/outcomes.h"
+
+#include <string>
+#include <vector>
+
+#include "khazana/limits.h"
+
+namespace khazana::core {
+namespace {
+
+Key client_key(Kid kid, RequestId request) {
+  return Key(Table::outcome).add(static_cast<std::uint64_t>(request.client)).add(kid);
+}
+
+}  // namespace
+
+Outcomes::Outcomes(Disk& disk, Scheduler& scheduler, record::Totals& totals)
+    : disk_(disk), scheduler_(scheduler), totals_(totals), timer_(scheduler, [this] { forget_old(); }) {
+  timer_.set(scheduler_.now() + limits::kOutcomeMemory);
+}
+
+std::optional<record::Outcome> Outcomes::find(Kid kid, RequestId request) {
+  std::optional<record::Outcome> found;
+  if (request.client == ClientId::none) {
+    return found;
+  }
+  const Key client = client_key(kid, request);
+  disk_.scan<record::Outcome>(Key(client).add(request.number), client.after_prefix(),
+                              [&](std::string_view key, const record::Outcome& outcome) {
+                                if (number_in(key) == request.number) {
+                                  found = outcome;
+                                } else if (outcome.answered_below > request.number) {
+                                  found = record::Outcome{};
+                                }
+                                return !found;
+                              });
+  return found;
+}
+
+void Outcomes::remember(Kid kid, const Update& update, std::optional<Version> version) {
+  if (update.request.client == ClientId::none) {
+    return;
+  }
+  const Key client = client_key(kid, update.request);
+  disk_.erase_between(client, Key(client).add(std::min(update.answered_below, update.request.number)));
+  disk_.put(Key(client).add(update.request.number), record::Outcome{version.has_value(), version.value_or(Version{}),
+                                                                    update.answered_below, totals_.outcome_generation});
+}
+
+void Outcomes::forget_old() {
+  // Those of the present generation may be a moment old. Those of any earlier one have lasted a whole period.
+  std::vector<std::string> old;
+  bool any = false;
+  disk_.scan<record::Outcome>(Key(Table::outcome), [&](std::string_view key, const record::Outcome& outcome) {
+    any = true;
+    if (outcome.generation < totals_.outcome_generation) {
+      old.emplace_back(key);
+    }
+    return true;
+  });
+  for (std::string& key : old) {
+    disk_.erase(std::move(key));
+  }
+  totals_.outcome_generation += any ? 1 : 0;
+  timer_.set(scheduler_.now() + limits::kOutcomeMemory);
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <optional>
+#include <set>
+#include <vector>
+
+#include "schema/peer_messages.h"
+
+namespace khazana::core {
+
+using namespace schema;  // NOLINT(google-build-using-namespace): the model is this layer's vocabulary.
+
+class Copy;
+
+/// Looks for a parent while a copy has no path to its home. It works in rounds: first the servers that it has hints
+/// of, then every peer. It dials them all at once, and asks those that are linked one at a time.
+class ParentSearch {
+ public:
+  explicit ParentSearch(Copy& copy) : copy_(copy) {}
+
+  void add_hint(ServerId server) { hint_ = server; }
+  /// The server whose answer is awaited, if any.
+  [[nodiscard]] ServerId asking() const { return asking_; }
+  /// Every server has answered, and none has a copy.
+  [[nodiscard]] bool found_nowhere() const { return found_nowhere_; }
+
+  /// Returns whether the offer should be taken.
+  bool on_accept(ServerId from);
+  void on_decline(ServerId from, const peer::Decline& decline);
+  void on_link_up();
+  void on_link_down(ServerId server);
+  std::optional<Time> settle();
+
+ private:
+  struct Round {
+    std::vector<ServerId> untried;
+    std::set<ServerId> listed;
+    std::set<ServerId> redirected_to;
+    Time last_listed;
+    bool widened = false;
+    bool met_a_copy = false;
+  };
+
+  [[nodiscard]] bool needs_parent() const;
+  void begin_round();
+  void add_candidates(const std::vector<ServerId>& servers, bool first);
+  std::optional<Time> go_on();
+  void ask(ServerId server);
+  void end_round();
+
+  Copy& copy_;
+  ServerId hint_ = ServerId::none;
+  ServerId asking_ = ServerId::none;
+  Version asked_at_;
+  std::optional<Round> round_;
+  Time next_round_ = Time::min();
+  Duration backoff_{};
+  bool insist_ = false;
+  bool found_nowhere_ = false;
+};
+
+}  // namespace khazana::core

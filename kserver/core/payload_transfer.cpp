@@ -1,0 +1,73 @@
+#include "kserver/core/payload_transfer.h"
+
+#include <list>
+#include <utility>
+
+#include "khazana/limits.h"
+#include "kserver/core/copy.h"
+
+namespace khazana::core {
+namespace {
+
+constexpr std::size_t kChunksInFlight = 16;
+
+}  // namespace
+
+std::uint64_t payload_length(const Update& update) {
+  std::uint64_t length = 0;
+  for (const Edit& edit : update.edits) {
+    length += edit.length;
+  }
+  return length;
+}
+
+Result<Bytes> inline_payload(const Copy& copy, const Payload& payload) {
+  return payload.length() <= copy.context.options.tuning.inline_bytes ? payload.read() : Bytes();
+}
+
+Task<Payload> receive_payload(Copy& copy, ServerId sender, const Update& update, Bytes sent_along, Deadline& deadline) {
+  const std::uint64_t length = payload_length(update);
+  if (length > 0 && !copy.context.disk.has_room(length)) {
+    co_return disk_full();
+  }
+  Payload payload;
+  if (sent_along.size() == length) {
+    payload.write(copy.context.bodies, sent_along);
+    co_return payload;
+  }
+
+  const std::uint64_t most = copy.context.options.tuning.fetch_bytes;
+  std::list<Task<std::optional<peer::Answer::Body>>> in_flight;
+  for (std::uint64_t asked = 0; payload.length() < length; in_flight.pop_front()) {
+    for (; asked < length && in_flight.size() < kChunksInFlight; asked += most) {
+      const peer::FetchPayload request{update.id, update.request, {asked, std::min(asked + most, length)}};
+      in_flight.push_back(copy.calls.ask(sender, request, deadline));
+    }
+    std::optional<peer::Answer::Body> answer = co_await std::move(in_flight.front());
+    if (!answer) {
+      co_return fail(ErrorCode::unavailable, "not written: a link broke while it was being sent");
+    }
+    const peer::Chunk chunk = co_await Calls::expect<peer::Chunk>(std::move(*answer));
+    if (chunk.bytes.size() != std::min(most, length - payload.length())) {
+      co_return fail(ErrorCode::not_found, "a server sent other bytes than were asked for");
+    }
+    if (!copy.context.disk.has_room(chunk.bytes.size())) {
+      co_return disk_full();
+    }
+    payload.write(copy.context.bodies, chunk.bytes);
+    deadline.extend_if_near(copy.context.now());
+  }
+  co_return payload;
+}
+
+Result<peer::Chunk> serve_payload(Copy& copy, const peer::FetchPayload& request) {
+  const Proposal* proposal =
+      request.update.sequence != 0 ? copy.tentative.find(request.update) : copy.writes.find(request.request);
+  if (proposal == nullptr || request.range.length() > limits::kReadBytes) {
+    return fail(ErrorCode::not_found, "that update is no longer here");
+  }
+  copy.note_progress();
+  return proposal->payload.read(request.range).map([](Bytes bytes) { return peer::Chunk{std::move(bytes)}; });
+}
+
+}  // namespace khazana::core

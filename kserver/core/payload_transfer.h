@@ -1,0 +1,23 @@
+#pragma once
+
+#include "kserver/core/deadline.h"
+#include "kserver/core/task.h"
+#include "kserver/core/tentative_queue.h"
+
+/// An update's data travels with it if it is small. Otherwise the receiver fetches it, at its own pace.
+namespace khazana::core {
+
+class Copy;
+
+[[nodiscard]] std::uint64_t payload_length(const Update& update);
+
+/// What to send with the update: all its data, or none.
+[[nodiscard]] Result<Bytes> inline_payload(const Copy& copy, const Payload& payload);
+
+/// Stores `sent_along`, or fetches the data from `sender`. Fails as `not_found` if that no longer has it.
+[[nodiscard]] Task<Payload> receive_payload(Copy& copy, ServerId sender, const Update& update, Bytes sent_along,
+                                            Deadline& deadline);
+
+[[nodiscard]] Result<peer::Chunk> serve_payload(Copy& copy, const peer::FetchPayload& request);
+
+}  // namespace khazana::core

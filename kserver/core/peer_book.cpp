@@ -1,0 +1,42 @@
+#include "kserver/core/peer_book.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <utility>
+
+namespace khazana::core {
+
+using schema::PeerInfo;
+using schema::ServerId;
+
+PeerBook::PeerBook(Disk& disk, const schema::record::Identity& self) : disk_(disk), self_(self) {
+  disk_.scan<PeerInfo>(Key(Table::peer), [&](std::string_view /*key*/, const PeerInfo& peer) {
+    peers_[peer.id] = peer;
+    return true;
+  });
+}
+
+bool PeerBook::learn(const PeerInfo& peer, bool first_hand) {
+  if (peer.id == self_.id || peer.id == ServerId::none) {
+    return false;
+  }
+  PeerInfo& known = peers_[peer.id];
+  const bool differs = known.name != peer.name || known.address != peer.address;
+  if (peer.starts <= known.starts && !(first_hand && differs)) {
+    return false;
+  }
+  known = {peer.id, peer.name, peer.address, std::max(peer.starts, known.starts + 1)};
+  disk_.put(Key(Table::peer).add(static_cast<std::uint64_t>(peer.id)), known);
+  return true;
+}
+
+std::string PeerBook::name_of(ServerId id) const {
+  if (id == self_.id) {
+    return self_.name;
+  }
+  const auto found = peers_.find(id);
+  return found == peers_.end() ? fmt::format("{:016x}", static_cast<std::uint64_t>(id)) : found->second.name;
+}
+
+}  // namespace khazana::core

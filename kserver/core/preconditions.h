@@ -1,0 +1,18 @@
+#pragma once
+
+#include "kserver/core/layer.h"
+#include "schema/model.h"
+
+/// What the home checks before it commits an update.
+namespace khazana::core {
+
+class Copy;
+
+/// Its conditions hold, and nothing that it read has changed.
+[[nodiscard]] Status check_preconditions(Copy& copy, const Update& update);
+/// `draft`, a layer on the copy's content, keeps the region within the limits.
+[[nodiscard]] Status check_limits(Copy& copy, const Layer& draft);
+/// The head as `edit` leaves it, in the commit with this number.
+[[nodiscard]] Result<Head> edited_head(Copy& copy, const HeadEdit& edit, std::uint64_t commit);
+
+}  // namespace khazana::core

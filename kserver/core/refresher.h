@@ -1,0 +1,47 @@
+#pragma once
+
+#include <optional>
+
+#include "kserver/core/deadline.h"
+#include "kserver/core/task.h"
+#include "schema/attributes.h"
+#include "schema/peer_messages.h"
+
+namespace khazana::core {
+
+using namespace schema;  // NOLINT(google-build-using-namespace): the model is this layer's vocabulary.
+
+class Copy;
+
+/// How often `every` and `link` trigger, over an edge with this round trip. Nothing if neither is set.
+[[nodiscard]] std::optional<Duration> period_of(const Conditions& conditions, Duration round_trip);
+
+/// Decides when a copy takes changes from its parent: it says what should be pushed, and pulls the rest.
+class Refresher {
+ public:
+  explicit Refresher(Copy& copy) : copy_(copy) {}
+
+  /// Ends when every commit made before `wanted` is visible.
+  [[nodiscard]] Task<> refresh(Time wanted, Deadline& deadline);
+  /// Ends when the commit that the parent has just named is visible.
+  [[nodiscard]] Task<> reach(Version version, Deadline& deadline);
+  /// Refreshes in the background, unless that is being done already.
+  void seek(Time wanted);
+  /// Has every change pushed here until `until`, for a follower.
+  void listen(Time until);
+
+  [[nodiscard]] peer::Want want() const;
+  void on_attached();
+  std::optional<Time> settle();
+
+ private:
+  [[nodiscard]] Task<> probe(Time wanted);
+
+  Copy& copy_;
+  std::optional<peer::Want> declared_;
+  Time listened_until_ = Time::min();
+  Time last_pull_ = Time::min();
+  std::optional<Task<>> probing_;
+};
+
+}  // namespace khazana::core

@@ -1,0 +1,117 @@
+#include <algorithm>
+#include <utility>
+
+#include "khazana/limits.h"
+#include "kserver/core/client.h"
+#include "kserver/core/configure.h"
+#include "kserver/core/following.h"
+#include "kserver/core/questions.h"
+
+namespace khazana::core {
+namespace {
+
+Task<Found> find(Call& call, const Target& target) {
+  return look_up_existing(call.regions, target, Purpose::read, call.deadline);
+}
+
+/// A removed region is found too, by its KID, for it may have updates to pass on or conflicts to show.
+Task<CopyRef> find_even_if_removed(Call& call, const Target& target) {
+  const Found found = co_await look_up(call.regions, target, Purpose::read, call.deadline);
+  co_return found.copy ? Result<CopyRef>(found.copy) : no_such_name();
+}
+
+template <class Answer>
+Task<Answer> ask_home(Call& call, const Target& target, peer::Ask::Body question) {
+  const CopyRef copy = co_await find_even_if_removed(call, target);
+  peer::Answer::Body answer = co_await ask_about_conflicts(*copy, std::move(question), call.deadline);
+  co_return Calls::expect<Answer>(std::move(answer));
+}
+
+}  // namespace
+
+Served serve(Call& call, request::Configure& configure) {
+  Found found = co_await find(call, configure.target);
+  if (configure.of_copy) {
+    co_return configure_copy(found, configure.settings);
+  }
+  Result<reply::Attributes> attributes =
+      co_await configure_region(std::move(found), configure.settings, call.deadline).attempt();
+  co_return attributes || configure.settings.empty() ? std::move(attributes) : fail(doubted(call, attributes.error()));
+}
+
+Served serve(Call& call, request::Sync& sync) {
+  const CopyRef copy = co_await find_even_if_removed(call, sync.target);
+  const std::uint64_t stored = copy->tentative.last_serial();
+  copy->exchange.publish();
+  // Each round trip to the home also brings back the commits of what has got there, which a lazy copy needs.
+  while (!copy->is_finished()) {
+    const std::size_t waiting = copy->tentative.entries().size();
+    co_await copy->refresher.refresh(call.context().now(), call.deadline);
+    if (copy->tentative.is_past(stored)) {
+      break;
+    }
+    if (copy->tentative.entries().size() < waiting) {
+      copy->note_progress();
+    }
+    co_await copy->next_change(call.deadline);
+  }
+  co_await copy->pages.fill_pinned(call.deadline);
+  co_return reply::Done{};
+}
+
+Served serve(Call& call, request::Survey& tree) {
+  const Found found = co_await find(call, tree.target);
+  const peer::Survey everyone;
+  peer::Subtree subtree = co_await survey(*found.copy, everyone, call.deadline);
+  co_return reply::Tree{call.context().peers.name_of(found.copy->ledger.head().home), std::move(subtree.copies)};
+}
+
+Served serve(Call& call, request::ListConflicts& list) {
+  peer::Ask::Body question = peer::ListConflicts{list.resume};
+  peer::Conflicts listed = co_await ask_home<peer::Conflicts>(call, list.target, std::move(question));
+  co_return reply::Conflicts{std::move(listed.conflicts), std::move(listed.resume)};
+}
+
+Served serve(Call& call, request::ReadConflict& read) {
+  const std::uint64_t offset = std::min(read.offset, limits::kRegionBytes);
+  peer::Ask::Body question = peer::ReadConflict{read.id, {offset, offset + std::min(read.length, limits::kReadBytes)}};
+  peer::Chunk chunk = co_await ask_home<peer::Chunk>(call, read.target, std::move(question));
+  co_return reply::Data{{.info = {.size = chunk.total}}, std::move(chunk.bytes)};
+}
+
+Served serve(Call& call, request::DropConflict& drop) {
+  peer::Ask::Body question = peer::DropConflict{drop.id};
+  const Result<peer::Conflicts> dropped =
+      co_await ask_home<peer::Conflicts>(call, drop.target, std::move(question)).attempt();
+  if (!dropped && dropped.error().code == ErrorCode::unavailable) {
+    co_return fail(ErrorCode::unknown, "outcome unknown: " + dropped.error().message);
+  }
+  co_return dropped ? Result<Reply::Body>(reply::Done{}) : fail(doubted(call, dropped.error()));
+}
+
+Served serve(Call& call, request::Follow& request) {
+  Found found = co_await find(call, request.target);
+  reply::Records records = co_await follow(std::move(found), request, call.deadline);
+  co_return std::move(records);
+}
+
+Served serve(Call& call, request::Snoop& request) {
+  Found found = co_await find(call, request.target);
+  reply::Changes changes = co_await snoop(std::move(found), request, call.deadline);
+  co_return std::move(changes);
+}
+
+Served serve(Call& call, request::Inspect& /*inspect*/) {
+  Context& context = call.context();
+  reply::ServerStatus status{context.identity.name,      context.options.address,          context.totals.regions,
+                             context.totals.cache_bytes, call.regions.tentative_updates(), call.clients};
+  for (const auto& [id, info] : context.peers.all()) {
+    const PeerLink* link = call.links.find(id);
+    status.peers.push_back(
+        {info.name, info.address, link != nullptr, link != nullptr ? link->round_trip() : Duration{}});
+  }
+  std::ranges::sort(status.peers, {}, &reply::Peer::name);
+  co_return std::move(status);
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,172 @@
+#include "kserver/core/sequencer.h"
+
+#include <algorithm>
+#include <utility>
+#include <vector>
+
+#include "kserver/core/conflicts.h"
+#include "kserver/core/copy.h"
+#include "kserver/core/preconditions.h"
+
+namespace khazana::core {
+namespace {
+
+/// What the policy sees of the home, and what it asks for, as one update is ordered.
+class HomeOrdering final : public policies::Ordering {
+ public:
+  HomeOrdering(Copy& copy, const Proposal& proposal) : copy_(copy), proposal_(proposal) {}
+
+  std::vector<Written> writers(const std::string& object, Range range) override {
+    std::vector<Written> writers;
+    for (const Run& run : runs(object, range)) {
+      if (!run.data->is_zeros()) {
+        writers.push_back({run.range, run.stamp});
+      }
+    }
+    return writers;
+  }
+
+  Result<Bytes> read(const std::string& object, Range range) override { return gather(object, range).read(); }
+  Result<Bytes> payload() override { return proposal_.payload.read(); }
+
+  void keep_as_conflict(const std::string& object, const Written& loser, std::string reason) override {
+    losers_.push_back({loser.stamp.author, object, loser.range.begin, std::move(reason), gather(object, loser.range)});
+  }
+
+  void rewrite(std::vector<Edit> edits, std::string_view data) override {
+    rewritten_ = Proposal{proposal_.update};
+    rewritten_->update.edits = std::move(edits);
+    rewritten_->payload.write(copy_.context.bodies, data);
+  }
+
+  [[nodiscard]] const Proposal& result() const { return rewritten_ ? *rewritten_ : proposal_; }
+  [[nodiscard]] bool is_verbatim() const { return !rewritten_; }
+  [[nodiscard]] const std::vector<Loser>& losers() const { return losers_; }
+
+ private:
+  [[nodiscard]] std::vector<Run> runs(const std::string& object, Range range) const {
+    return copy_.content.runs(object, overlap(range, {0, copy_.content.find(object).value_or(ObjectInfo{}).size}));
+  }
+
+  [[nodiscard]] Payload gather(const std::string& object, Range range) const {
+    Payload payload;
+    for (Run& run : runs(object, range)) {
+      payload.add(std::move(*run.data));
+    }
+    return payload;
+  }
+
+  Copy& copy_;
+  const Proposal& proposal_;
+  std::optional<Proposal> rewritten_;
+  std::vector<Loser> losers_;
+};
+
+Version next_version(const Copy& copy) {
+  const Version last = copy.ledger.version();
+  const auto own_id = static_cast<std::uint32_t>(static_cast<std::uint64_t>(copy.context.origin));
+  return {last.epoch_id == own_id ? last.epoch : last.epoch + 1, own_id, last.number + 1};
+}
+
+void install(Copy& copy, const Layer& draft, Commit commit) {
+  if (!commit.head || !commit.head->removed) {
+    commit.changes = draft.changes();
+  }
+  copy.begin_advance(draft);
+  copy.ledger.append(commit);
+  copy.end_advance();
+}
+
+Result<Version> apply(Copy& copy, const Proposal& proposal) {
+  const Update& update = proposal.update;
+  Commit commit{next_version(copy), update.id, update.request};
+  HomeOrdering ordering(copy, proposal);
+  Layer draft(copy.content);
+  const Status allowed =
+      copy.policy().permits(update).and_then([&] { return copy.policy().order(update, ordering); }).and_then([&] {
+        draft.apply(ordering.result().update, ordering.result().payload, commit.version);
+        return check_limits(copy, draft);
+      });
+  if (!allowed) {
+    return fail(allowed.error());
+  }
+  Conflicts conflicts(copy.context, copy.kid);
+  if (update.head) {
+    Result<Head> head = edited_head(copy, *update.head, commit.version.number);
+    if (!head) {
+      return fail(head.error());
+    }
+    if (head->removed) {
+      draft.remove_all();
+      conflicts.drop_all();
+    }
+    commit.head = std::move(*head);
+  }
+  conflicts.keep(commit.version.number, ordering.losers());
+  commit.verbatim = ordering.is_verbatim();
+  install(copy, draft, std::move(commit));
+  return copy.ledger.version();
+}
+
+}  // namespace
+
+bool is_only_appends(const Update& update) {
+  return std::ranges::all_of(update.edits, [](const Edit& edit) { return edit.kind == EditKind::append; });
+}
+
+Status found_region(Copy& copy, Head head, const Proposal& first) {
+  Commit commit{.version = next_version(copy)};
+  head.home = copy.context.self();
+  head.commit = head.settings_commit = commit.version.number;
+  Layer draft(copy.content);
+  if (head.kind == RegionKind::file) {
+    draft.apply(Update{.written_ns = first.update.written_ns, .edits = {Edit{}}}, {}, commit.version);
+  }
+  commit.head = std::move(head);
+  install(copy, draft, std::move(commit));
+  return first.update.edits.empty() ? Status() : apply(copy, first).map([](Version /*version*/) {});
+}
+
+Result<Version> commit_request(Copy& copy, const Proposal& proposal, bool resent, bool inquiry) {
+  const Update& update = proposal.update;
+  const auto never_applied = [] { return fail(ErrorCode::unavailable, "not written: a connection broke; try again"); };
+  if (const std::optional<record::Outcome> outcome = copy.context.outcomes.find(copy.kid, update.request)) {
+    return outcome->applied ? Result<Version>(outcome->version) : never_applied();
+  }
+  const Result<Version> result = [&]() -> Result<Version> {
+    if (inquiry) {
+      return never_applied();
+    }
+    return copy.check_present().and_then([&] { return check_preconditions(copy, update); }).and_then([&] {
+      return apply(copy, proposal);
+    });
+  }();
+  if (result || resent) {
+    copy.context.outcomes.remember(copy.kid, update, result ? std::optional(*result) : std::nullopt);
+  }
+  return result;
+}
+
+void commit_tentative(Copy& copy, const Proposal& proposal) {
+  const Update& update = proposal.update;
+  // Its client sent it twice, and the policy changed in between.
+  if (const auto outcome = copy.context.outcomes.find(copy.kid, update.request); outcome && outcome->applied) {
+    return commit_as_nothing(copy, update);
+  }
+  std::string reason = update.lost;
+  if (reason.empty()) {
+    const Result<Version> applied = copy.check_present().and_then([&] { return apply(copy, proposal); });
+    if (applied) {
+      return;
+    }
+    reason = applied.error().message;
+  }
+  Conflicts(copy.context, copy.kid).keep(next_version(copy).number, losers_of(proposal, reason));
+  commit_as_nothing(copy, update);
+}
+
+void commit_as_nothing(Copy& copy, const Update& update) {
+  install(copy, Layer(copy.content), {next_version(copy), update.id, update.request, false});
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,129 @@
+#include "kserver/core/server.h"
+
+#include <map>
+#include <utility>
+#include <variant>
+
+#include "kserver/core/clients.h"
+#include "kserver/core/context.h"
+#include "kserver/core/links.h"
+#include "kserver/core/names.h"
+#include "kserver/core/regions.h"
+
+namespace khazana::core {
+
+struct Server::Parts {
+  Parts(Options options, const policies::Registry& policies, Store& store, Driver& driver)
+      : context(std::move(options), policies, store, driver),
+        links(context,
+              {.on_up = [this](ServerId /*peer*/) { regions.on_link_up(); },
+               .on_down = [this](ServerId peer) { regions.on_link_down(peer); },
+               .on_message = [this](ServerId peer, auto message) { regions.on_message(peer, std::move(message)); }}),
+        regions(context, links),
+        names(regions),
+        clients(regions, names, links) {}
+  Parts(const Parts&) = delete;
+  Parts& operator=(const Parts&) = delete;
+  ~Parts() { context.scheduler.abandon(); }
+
+  /// Returns whether it had yet to say what it is.
+  bool forget_stranger(ConnectionId connection) {
+    const auto stranger = strangers.extract(connection);
+    if (stranger) {
+      context.scheduler.cancel(stranger.mapped());
+    }
+    return !stranger.empty();
+  }
+
+  void settle() {
+    context.scheduler.run();
+    while (!context.unsettled.empty()) {
+      regions.settle();
+      context.scheduler.run();
+    }
+  }
+
+  Context context;
+  Links links;
+  Regions regions;
+  Names names;
+  Clients clients;
+  std::map<ConnectionId, Scheduler::TimerId> strangers;
+};
+
+Server::Server(Options options, const policies::Registry& policies, Store& store, Driver& driver)
+    : parts_(std::make_unique<Parts>(std::move(options), policies, store, driver)) {
+  const Context& context = parts_->context;
+  if (context.identity.root.empty() && context.options.join.empty()) {
+    parts_->names.found_cluster();
+  }
+}
+
+Server::~Server() = default;
+
+void Server::on_accepted(ConnectionId connection) {
+  Context& context = parts_->context;
+  parts_->strangers[connection] = context.scheduler.at(context.now() + Links::kHandshakeTime, [this, connection] {
+    parts_->strangers.erase(connection);
+    parts_->context.driver.close(connection);
+  });
+}
+
+void Server::on_message(ConnectionId connection, Message message) {
+  Parts& parts = *parts_;
+  if (parts.clients.owns(connection)) {
+    parts.clients.on_message(connection, std::move(message));
+  } else if (parts.links.owns(connection)) {
+    parts.links.on_message(connection, std::move(message));
+  } else if (!parts.forget_stranger(connection)) {
+    return;
+  } else if (const auto* client = std::get_if<ClientHello>(&message)) {
+    parts.clients.on_hello(connection, *client);
+  } else if (const auto* server = std::get_if<ServerHello>(&message)) {
+    parts.links.on_hello(connection, *server);
+  } else {
+    parts.context.driver.close(connection);
+  }
+  // What this message has woken runs before the next is seen, so that messages take effect in order.
+  parts.context.scheduler.run();
+}
+
+void Server::on_closed(ConnectionId connection, std::string_view why) {
+  parts_->forget_stranger(connection);
+  parts_->clients.on_closed(connection);
+  if (parts_->links.owns(connection)) {
+    parts_->links.on_closed(connection, why);
+  }
+}
+
+void Server::on_durable(BatchNumber batch) { parts_->context.outbox.on_durable(batch); }
+
+Time Server::run() {
+  Context& context = parts_->context;
+  context.scheduler.expire_timers();
+  do {
+    parts_->settle();
+    parts_->links.end_turn();
+  } while (!context.unsettled.empty() || context.scheduler.has_work());
+  context.end_turn();
+  return context.scheduler.next_timer();
+}
+
+void Server::stop() { parts_->regions.stop(); }
+
+bool Server::quiet() const { return parts_->context.outbox.quiet() && !parts_->context.disk.has_unsealed(); }
+
+std::optional<Status> Server::readiness() const {
+  if (const std::optional<Error>& refusal = parts_->links.refusal()) {
+    return fail(*refusal);
+  }
+  return parts_->context.identity.root.empty() ? std::nullopt : std::optional(Status());
+}
+
+const std::string& Server::name() const { return parts_->context.identity.name; }
+
+std::uint64_t Server::held_bytes(ConnectionId connection) const {
+  return parts_->context.outbox.held_bytes(connection);
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,267 @@
+#include "kserver/core/writes.h"
+
+#include <fmt/core.h>
+
+#include <utility>
+
+#include "khazana/limits.h"
+#include "kserver/core/copy.h"
+#include "kserver/core/on_exit.h"
+#include "kserver/core/payload_transfer.h"
+#include "kserver/core/regions.h"
+#include "kserver/core/sequencer.h"
+#include "schema/path.h"
+
+namespace khazana::core {
+namespace {
+
+/// For a failure that the home did not decide.
+tl::unexpected<Error> undecided(const Error& error, bool may_have_arrived) {
+  if (may_have_arrived && error.code != ErrorCode::unknown) {
+    return fail(ErrorCode::unknown, "outcome unknown: " + error.message);
+  }
+  const bool says_so = error.code != ErrorCode::unavailable || error.message.starts_with("not written");
+  return fail(error.code, says_so ? error.message : "not written: " + error.message);
+}
+
+bool is_removed_from_a_directory(const Copy& copy) {
+  return copy.ledger.head().removed && !copy.ledger.head().place.directory.empty();
+}
+
+}  // namespace
+
+Update Writes::new_update() const {
+  return {.author = copy_.context.self(),
+          .base = copy_.ledger.version(),
+          .seen = copy_.tentative.vector().ids(),
+          .written_ns = copy_.context.driver.wall_clock_ns()};
+}
+
+const Proposal* Writes::find(RequestId request) const {
+  const auto found = in_flight_.find(request);
+  return found == in_flight_.end() ? nullptr : found->second;
+}
+
+Task<Version> Writes::write(Proposal proposal, Permit session, Attempt attempt, Deadline& deadline) {
+  const Update& update = proposal.update;
+  if (attempt.resent && !copy_.is_home()) {
+    if (const auto outcome = copy_.context.outcomes.find(copy_.kid, update.request); outcome && outcome->applied) {
+      co_return outcome->version;
+    }
+  }
+  // A retry must learn what became of the first try, whatever has happened since.
+  if (!attempt.resent) {
+    co_await copy_.check_present();
+    co_await copy_.policy().permits(update);
+  }
+  const bool for_home = attempt.inquiry || update.head || !update.conditions.empty() || !copy_.check_present() ||
+                        !copy_.policy().permits(update);
+  Flight flight{std::move(proposal), {.for_home = for_home}, attempt, ++last_serial_, copy_.tentative.last_serial()};
+  co_return co_await deliver(std::move(flight), std::move(session), deadline).attempt();
+}
+
+Task<Version> Writes::write(Update update, Deadline& deadline) {
+  update.request = {ClientId{copy_.context.random_id()}, 1};
+  Proposal proposal{std::move(update)};
+  const Attempt first;
+  co_return co_await write(std::move(proposal), Permit(), first, deadline).attempt();
+}
+
+Task<Version> Writes::take_request(ServerId child, peer::Submit submit, Deadline& deadline) {
+  // A client's small write must not overtake its large one, whose data is still being fetched.
+  const ClientId client = submit.update.request.client;
+  const OnExit tidy([&] {
+    if (const auto line = arrivals_.find(client); line != arrivals_.end() && line->second.empty()) {
+      arrivals_.erase(line);
+    }
+  });
+  Turnstile::Turn turn = arrivals_[client].join(copy_.context.scheduler);
+  co_await turn.wait();
+
+  Result<Payload> payload =
+      co_await receive_payload(copy_, child, submit.update, std::move(submit.payload), deadline).attempt();
+  if (!payload) {
+    const ErrorCode code = payload.error().code == ErrorCode::failed ? ErrorCode::failed : ErrorCode::unavailable;
+    co_return undecided({code, payload.error().message}, submit.resent);
+  }
+  Flight flight{{std::move(submit.update), std::move(*payload)},
+                {.from = child, .privileged = submit.privileged, .for_home = true},
+                {submit.resent, submit.inquiry},
+                ++last_serial_};
+  Task<Version> delivery = deliver(std::move(flight), Permit(), deadline);
+  turn.leave();
+  co_return co_await delivery.attempt();
+}
+
+Task<Version> Writes::deliver(Flight flight, Permit session, Deadline& deadline) {
+  const auto listed = in_flight_.emplace(flight.proposal.update.request, &flight.proposal);
+  const OnExit unlist([&] { in_flight_.erase(listed); });
+  for (;;) {
+    Result<Admitted> admitted =
+        co_await copy_.host.pass(flight.proposal.update, flight.passage, std::move(session), deadline.at()).attempt();
+    if (!admitted) {
+      co_return undecided(admitted.error(), flight.attempt.resent);
+    }
+    if (copy_.is_home()) {
+      co_return commit_request(copy_, flight.proposal, flight.attempt.resent, flight.attempt.inquiry);
+    }
+    if (admitted->admission.tentative) {
+      co_return store_own(flight.proposal, std::move(admitted->permit));
+    }
+    const bool privileged = admitted->admission.privileged;
+    const std::optional<Result<Version>> outcome = co_await forward(flight, privileged, deadline);
+    const bool lost_privilege = outcome && !*outcome && outcome->error().code == ErrorCode::unavailable && privileged &&
+                                flight.passage.from == ServerId::none && copy_.context.now() < deadline.at();
+    if (outcome && !lost_privilege) {
+      co_return *outcome;
+    }
+    // It goes again, as one that nothing vouches for.
+    flight.passage.privileged = false;
+    flight.passage.for_home = true;
+  }
+}
+
+Result<Version> Writes::store_own(Proposal proposal, Permit permit) {
+  Update& update = proposal.update;
+  if (const std::optional<record::Outcome> outcome = copy_.context.outcomes.find(copy_.kid, update.request)) {
+    return outcome->applied ? Result<Version>(outcome->version) : fail(ErrorCode::unavailable, "it was given up");
+  }
+  if (copy_.tentative.entries().size() >= limits::kTentativeUpdates) {
+    return fail(ErrorCode::unavailable,
+                fmt::format("not written: {} updates already wait for its home", limits::kTentativeUpdates));
+  }
+  copy_.context.outcomes.remember(copy_.kid, update, Version{});
+  update.policy = copy_.attributes().policy;
+  copy_.store_new_tentative(std::move(proposal), std::move(permit));
+  return Version{};
+}
+
+bool Writes::can_forward() {
+  const PeerLink* link = copy_.links.find(copy_.tree.parent());
+  if (link == nullptr || copy_.tree.cut_off_since()) {
+    return false;
+  }
+  // Over a link that has gone quiet, "not applied" would turn into "outcome unknown" for nothing.
+  if (copy_.context.now() >= link->answered_at() + copy_.attributes().lease) {
+    copy_.freshness.wake_on_renewal();
+    return false;
+  }
+  return true;
+}
+
+void Writes::settle() {
+  if (gates_.empty() || !can_forward()) {
+    return;
+  }
+  std::erase_if(gates_, [&](const auto& each) {
+    const bool open = copy_.tentative.is_past(each.second.after_tentative);
+    if (open) {
+      each.second.opened.set(true);
+    } else {
+      copy_.exchange.publish();
+    }
+    return open;
+  });
+}
+
+Task<std::optional<Result<Version>>> Writes::forward(Flight& flight, bool privileged, Deadline& deadline) {
+  const Future<bool> opened(copy_.context.scheduler);
+  gates_.insert_or_assign(flight.serial, Gate{flight.after_tentative, opened});
+  copy_.wake();
+  const Result<bool> ready = co_await copy_.wait_for(opened, deadline).attempt();
+  gates_.erase(flight.serial);
+  Result<Bytes> payload = ready ? inline_payload(copy_, flight.proposal.payload) : fail(ready.error());
+  if (!payload) {
+    co_return undecided(payload.error(), flight.attempt.resent);
+  }
+
+  peer::Ask::Body submit = peer::Submit{flight.proposal.update, std::move(*payload), privileged, flight.attempt.resent,
+                                        flight.attempt.inquiry};
+  auto answer = co_await copy_.calls.ask(copy_.tree.parent(), std::move(submit), deadline).attempt();
+  if (!answer) {
+    co_return undecided(answer.error(), true);
+  }
+  if (!*answer) {
+    flight.attempt.resent = true;
+    co_return std::optional<Result<Version>>();
+  }
+  const Result<peer::Reached> reached = Calls::expect<peer::Reached>(std::move(**answer));
+  if (!reached) {
+    co_return std::optional<Result<Version>>(fail(reached.error()));
+  }
+  const Status visible = co_await copy_.refresher.reach(reached->version, deadline).attempt();
+  if (!visible) {
+    co_return undecided(visible.error(), true);
+  }
+  co_return std::optional<Result<Version>>(reached->version);
+}
+
+Task<> Writes::take_tentative(ServerId neighbour, Proposal proposal, Deadline& deadline) {
+  Update& update = proposal.update;
+  const bool same_policy = update.policy == copy_.attributes().policy;
+  Permit permit;
+  if (same_policy && update.lost.empty() && neighbour != copy_.tree.parent()) {
+    const policies::Passage passage{.from = neighbour, .tentative = true};
+    Result<Admitted> admitted = co_await copy_.host.pass(update, passage, Permit(), deadline.at()).attempt();
+    if (admitted) {
+      permit = std::move(admitted->permit);
+    } else {
+      update.lost = admitted.error().message;
+    }
+  }
+  if (copy_.has_update(update.id)) {
+    co_return {};
+  }
+  if (!copy_.is_home()) {
+    copy_.store_tentative(std::move(proposal), std::move(permit));
+  } else if (is_removed_from_a_directory(copy_)) {
+    co_await keep_in_directory(std::move(proposal), deadline);
+  } else if (!same_policy && update.lost.empty()) {
+    co_await commit_late(std::move(proposal), deadline);
+  } else {
+    commit_tentative(copy_, proposal);
+  }
+  co_return {};
+}
+
+Task<> Writes::commit_late(Proposal proposal, Deadline& deadline) {
+  Update& update = proposal.update;
+  Admitted admitted;
+  if (is_only_appends(update)) {
+    const policies::Passage passage{.for_home = true};
+    admitted = co_await copy_.host.pass(update, passage, Permit(), deadline.at());
+  } else {
+    update.lost = fmt::format("written under policy={}, which had been changed", printable(update.policy));
+  }
+  if (!copy_.has_update(update.id)) {
+    commit_tentative(copy_, proposal);
+  }
+  co_return {};
+}
+
+Task<> Writes::keep_in_directory(Proposal proposal, Deadline& deadline) {
+  Proposal kept{{.author = proposal.update.author, .edits = proposal.update.edits}, proposal.payload};
+  kept.update.lost = "written to a region that had been removed";
+  CopyRef above;
+  for (const Copy* at = &copy_; is_removed_from_a_directory(*at); at = above.get()) {
+    const Place place = at->ledger.head().place;
+    for (Edit& edit : kept.update.edits) {
+      edit.object = join_names(place.name, edit.object);
+    }
+    above = co_await copy_.regions.open(place.directory, ServerId::none, deadline);
+  }
+  if (copy_.has_update(proposal.update.id)) {
+    co_return {};
+  }
+  // Both steps are in one batch, so it is kept exactly once.
+  if (above->is_home()) {
+    commit_tentative(*above, kept);
+  } else {
+    above->store_new_tentative(std::move(kept), Permit());
+    above->exchange.publish();
+  }
+  commit_as_nothing(copy_, proposal.update);
+  co_return {};
+}
+
+}  // namespace khazana::core

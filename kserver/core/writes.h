@@ -1,0 +1,72 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <string>
+
+#include "kserver/core/deadline.h"
+#include "kserver/core/scheduler.h"
+#include "kserver/core/tentative_queue.h"
+#include "schema/peer_messages.h"
+
+namespace khazana::core {
+
+class Copy;
+
+/// How a write came to be here.
+struct Attempt {
+  bool resent = false;   ///< Another copy of the request may be on its way, so only the home can say "not applied".
+  bool inquiry = false;  ///< See peer::Submit.
+};
+
+/// Takes each update one step toward the home: past the policy, and then into the tentative queue, to the parent,
+/// or into the history.
+class Writes {
+ public:
+  explicit Writes(Copy& copy) : copy_(copy) {}
+
+  /// An update with its author, time and base filled in, as of now.
+  [[nodiscard]] Update new_update() const;
+
+  /// For an update that was written here. Gives its version, which is visible here by then, or number 0 if it is
+  /// tentative. Updates that do not have to wait for the policy keep the order of these calls.
+  [[nodiscard]] Task<Version> write(Proposal proposal, Permit session, Attempt attempt, Deadline& deadline);
+  /// For one that the server makes itself.
+  [[nodiscard]] Task<Version> write(Update update, Deadline& deadline);
+  [[nodiscard]] Task<Version> take_request(ServerId child, peer::Submit submit, Deadline& deadline);
+  [[nodiscard]] Task<> take_tentative(ServerId neighbour, Proposal proposal, Deadline& deadline);
+
+  /// A request that is on its way up from here, or null.
+  [[nodiscard]] const Proposal* find(RequestId request) const;
+  void settle();
+
+ private:
+  struct Flight {
+    Proposal proposal;
+    policies::Passage passage;
+    Attempt attempt;
+    std::uint64_t serial = 0;
+    std::uint64_t after_tentative = 0;  ///< Its author had seen these, so they commit first.
+  };
+
+  struct Gate {
+    std::uint64_t after_tentative = 0;
+    Future<bool> opened;
+  };
+
+  [[nodiscard]] Task<Version> deliver(Flight flight, Permit session, Deadline& deadline);
+  [[nodiscard]] Result<Version> store_own(Proposal proposal, Permit permit);
+  [[nodiscard]] Task<std::optional<Result<Version>>> forward(Flight& flight, bool privileged, Deadline& deadline);
+  [[nodiscard]] bool can_forward();
+  [[nodiscard]] Task<> commit_late(Proposal proposal, Deadline& deadline);
+  [[nodiscard]] Task<> keep_in_directory(Proposal proposal, Deadline& deadline);
+
+  Copy& copy_;
+  std::multimap<RequestId, const Proposal*> in_flight_;
+  std::map<std::uint64_t, Gate> gates_;  ///< Requests that wait to be forwarded, by serial.
+  std::map<ClientId, Turnstile> arrivals_;
+  std::uint64_t last_serial_ = 0;
+};
+
+}  // namespace khazana::core

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "kclient/transport/address.h"
+#include "kserver/core/server.h"
+
+namespace khazana::server {
+
+/// kserver's command line, checked.
+struct Flags {
+  std::filesystem::path data;
+  transport::Address listen;
+  transport::Address advertise;  ///< Port 0 stands for the one that it comes to listen on.
+  std::vector<std::string> join;
+  std::string name;
+  core::LogLevel log_level = core::LogLevel::info;
+
+  /// For a server that has come to listen on `port`.
+  [[nodiscard]] core::Options core_options(std::uint16_t port) const;
+};
+
+/// What --help and --version ask for, in place of a server.
+struct Printout {
+  std::string text;
+};
+
+/// `arguments` leaves out the program's name. A mistake fails as `invalid`. It may look up the host of --listen.
+[[nodiscard]] Result<std::variant<Flags, Printout>> parse_flags(std::vector<std::string> arguments);
+
+}  // namespace khazana::server

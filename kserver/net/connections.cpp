@@ -1,0 +1,162 @@
+#include "kserver/net/connections.h"
+
+#include "kserver/net/log.h"
+
+namespace khazana::net {
+namespace {
+
+constexpr std::chrono::seconds kConnectPatience{5};
+constexpr std::chrono::seconds kClosePatience{1};
+
+}  // namespace
+
+Connections::Connections(transport::Loop& loop, ConnectionEvents events)
+    : loop_(loop), events_(std::move(events)), report_failures_(loop, [this] { report_failures(); }) {}
+
+void Connections::accept(transport::Descriptor socket) {
+  const ConnectionId id = next_id();
+  table_[id].stream = std::make_unique<transport::Stream>(loop_, std::move(socket), events_for(id));
+  events_.on_accepted(id);
+}
+
+ConnectionId Connections::connect(const std::string& address) {
+  const ConnectionId id = next_id();
+  const Result<transport::Address> parsed = transport::parse_address(address);
+  if (!parsed) {
+    fail_later(id, parsed.error().message);
+  } else if (parsed->is_unix()) {
+    fail_later(id, "a server's address must be HOST:PORT");
+  } else {
+    table_[id].stream = std::make_unique<transport::Stream>(loop_, *parsed, kConnectPatience, events_for(id));
+  }
+  return id;
+}
+
+void Connections::send(ConnectionId id, const schema::Message& message, core::Lane lane) {
+  Connection* connection = find_open(id);
+  if (connection == nullptr) {
+    return;
+  }
+  Status sent =
+      connection->stream->send(message, lane == core::Lane::bulk ? transport::Lane::bulk : transport::Lane::control);
+  if (const auto* reply = std::get_if<schema::Reply>(&message); !sent && reply != nullptr) {
+    const Error error{.code = ErrorCode::failed, .message = "the reply cannot be sent: " + sent.error().message};
+    sent = connection->stream->send(schema::Reply{.number = reply->number, .body = error});
+  }
+  if (!sent) {
+    log(core::LogLevel::error, "closing a connection, since a message cannot be sent: " + sent.error().message);
+    fail_later(id, sent.error().message);
+  }
+}
+
+void Connections::close(ConnectionId id) {
+  const auto entry = table_.find(id);
+  if (entry == table_.end()) {
+    return;
+  }
+  entry->second.closing = true;
+  if (entry->second.stream) {
+    entry->second.stream->finish(kClosePatience);
+  }
+}
+
+void Connections::review_waiting() {
+  if (!waiting_for_disk_.empty() && events_.backlog_bytes() < kBacklogBytes) {
+    for (const ConnectionId id : std::exchange(waiting_for_disk_, {})) {
+      review(id);
+    }
+  }
+}
+
+void Connections::ignore_clients() {
+  ignoring_clients_ = true;
+  for (const auto& [id, connection] : table_) {
+    review(id);
+  }
+}
+
+void Connections::close_all(transport::Callback on_done) {
+  if (table_.empty()) {
+    on_done();
+    return;
+  }
+  on_all_closed_ = std::move(on_done);
+  for (const auto& [id, connection] : table_) {
+    close(id);
+  }
+}
+
+ConnectionId Connections::next_id() { return ConnectionId{++last_id_}; }
+
+Connections::Connection* Connections::find_open(ConnectionId id) {
+  const auto entry = table_.find(id);
+  return entry != table_.end() && entry->second.stream && !entry->second.closing ? &entry->second : nullptr;
+}
+
+transport::StreamEvents Connections::events_for(ConnectionId id) {
+  return {.on_message = [this, id](schema::Message message) { on_message(id, std::move(message)); },
+          .on_sent =
+              [this, id] {
+                if (table_.at(id).paused) {
+                  review(id);
+                }
+              },
+          .on_closed = [this, id](const std::string& why) { on_closed(id, why); }};
+}
+
+void Connections::on_message(ConnectionId id, schema::Message message) {
+  if (std::holds_alternative<schema::ClientHello>(message)) {
+    table_.at(id).client = true;
+  }
+  events_.on_message(id, std::move(message));
+  review(id);
+}
+
+void Connections::on_closed(ConnectionId id, std::string_view why) {
+  const bool unexpected = !table_.at(id).closing;
+  forget(id);
+  if (unexpected) {
+    events_.on_closed(id, why);
+  }
+}
+
+void Connections::review(ConnectionId id) {
+  Connection* connection = find_open(id);
+  if (connection == nullptr || !connection->client) {
+    return;
+  }
+  const std::uint64_t queued_bytes = connection->stream->queued_bytes();
+  connection->paused = ignoring_clients_ || queued_bytes + events_.held_bytes(id) >= kOutputBytes ||
+                       events_.backlog_bytes() >= kBacklogBytes;
+  if (!connection->paused) {
+    connection->stream->resume();
+    return;
+  }
+  connection->stream->pause();
+  // One that does not read is looked at again only when it does, so that it costs the others nothing.
+  if (queued_bytes < kOutputBytes && !ignoring_clients_) {
+    waiting_for_disk_.insert(id);
+  }
+}
+
+void Connections::fail_later(ConnectionId id, std::string why) {
+  table_[id].stream.reset();
+  failures_.emplace_back(id, std::move(why));
+  report_failures_.start({});
+}
+
+void Connections::report_failures() {
+  for (const auto& [id, why] : std::exchange(failures_, {})) {
+    on_closed(id, why);
+  }
+}
+
+void Connections::forget(ConnectionId id) {
+  table_.erase(id);
+  waiting_for_disk_.erase(id);
+  if (table_.empty() && on_all_closed_) {
+    std::exchange(on_all_closed_, nullptr)();
+  }
+}
+
+}  // namespace khazana::net

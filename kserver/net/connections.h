@@ -1,0 +1,82 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <set>
+#include <string>
+#include <unordered_map>
+#include <utility>
+#include <vector>
+
+#include "kclient/transport/stream.h"
+#include "khazana/limits.h"
+#include "kserver/core/driver.h"
+
+namespace khazana::net {
+
+using core::ConnectionId;
+
+/// What Connections tells and asks its owner: never from inside `connect`, `send` or `close`.
+struct ConnectionEvents {
+  std::function<void(ConnectionId)> on_accepted;
+  std::function<void(ConnectionId, schema::Message)> on_message;
+  std::function<void(ConnectionId, std::string_view why)> on_closed;
+  /// Of messages to this connection that wait for the disk.
+  std::function<std::uint64_t(ConnectionId)> held_bytes;
+  /// Of all writes that wait for the disk.
+  std::function<std::uint64_t()> backlog_bytes;
+};
+
+/// Every connection of a server, by id. It stops reading from a client that is ahead of its replies or of the disk.
+/// It never pauses a link: the core bounds those, and two servers that paused each other would never resume.
+class Connections {
+ public:
+  static constexpr std::uint64_t kOutputBytes = 2 * limits::kMiB;
+  static constexpr std::uint64_t kBacklogBytes = 24 * limits::kMiB;
+
+  Connections(transport::Loop& loop, ConnectionEvents events);
+
+  void accept(transport::Descriptor socket);
+  /// These three are as in core::Driver.
+  ConnectionId connect(const std::string& address);
+  void send(ConnectionId id, const schema::Message& message, core::Lane lane);
+  void close(ConnectionId id);
+
+  /// Resumes the clients that need no longer wait. Call it when `held_bytes` or `backlog_bytes` may have fallen.
+  void review_waiting();
+  /// From now on no client is heard, so that the work in hand comes to an end.
+  void ignore_clients();
+  /// Closes them all, and calls `on_done` once they have delivered what they could.
+  void close_all(transport::Callback on_done);
+
+ private:
+  struct Connection {
+    std::unique_ptr<transport::Stream> stream;  ///< Null once it has failed, until that is reported.
+    bool client = false;
+    bool paused = false;
+    bool closing = false;
+  };
+
+  [[nodiscard]] ConnectionId next_id();
+  [[nodiscard]] Connection* find_open(ConnectionId id);
+  [[nodiscard]] transport::StreamEvents events_for(ConnectionId id);
+  void on_message(ConnectionId id, schema::Message message);
+  void on_closed(ConnectionId id, std::string_view why);
+  void review(ConnectionId id);
+  void fail_later(ConnectionId id, std::string why);
+  void report_failures();
+  void forget(ConnectionId id);
+
+  transport::Loop& loop_;
+  ConnectionEvents events_;
+  std::uint64_t last_id_ = 0;
+  std::unordered_map<ConnectionId, Connection> table_;
+  std::set<ConnectionId> waiting_for_disk_;
+  std::vector<std::pair<ConnectionId, std::string>> failures_;
+  transport::Timer report_failures_;
+  transport::Callback on_all_closed_;
+  bool ignoring_clients_ = false;
+};
+
+}  // namespace khazana::net

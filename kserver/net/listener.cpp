@@ -1,0 +1,119 @@
+#include "kserver/net/listener.h"
+
+#include <fmt/format.h>
+#include <netinet/in.h>
+#include <sys/socket.h>
+
+#include <stdexcept>
+#include <utility>
+
+#include "kclient/transport/endpoint.h"
+#include "khazana/limits.h"
+#include "kserver/net/log.h"
+
+namespace khazana::net {
+namespace {
+
+using transport::Descriptor;
+using transport::Endpoint;
+
+/// So that a crowd at the door does not stall those inside.
+constexpr int kAcceptsPerTurn = 64;
+constexpr std::chrono::milliseconds kStarvedPause{100};
+
+/// On failure it is empty, and errno says why.
+Descriptor listen_on(const Endpoint& endpoint) {
+  Descriptor socket = endpoint.open_socket();
+  if (!socket) {
+    return socket;
+  }
+  const int yes = 1;
+  const int no = 0;
+  ::setsockopt(socket.get(), SOL_SOCKET, SO_REUSEADDR, &yes, sizeof yes);
+  if (endpoint.raw()->sa_family == AF_INET6) {
+    ::setsockopt(socket.get(), IPPROTO_IPV6, IPV6_V6ONLY, &no, sizeof no);
+  }
+  if (::bind(socket.get(), endpoint.raw(), endpoint.length()) != 0 || ::listen(socket.get(), limits::kClients) != 0) {
+    return {};
+  }
+  return socket;
+}
+
+std::uint16_t port_of(const Descriptor& socket) {
+  sockaddr_in6 bound{};  // An IPv4 address is shorter, and has its port in the same place.
+  socklen_t length = sizeof bound;
+  ::getsockname(socket.get(), reinterpret_cast<sockaddr*>(&bound), &length);
+  return ntohs(bound.sin6_port);
+}
+
+}  // namespace
+
+Listener::Listener(transport::Loop& loop, transport::Address address, OnAccept on_accept)
+    : address_(std::move(address)), on_accept_(std::move(on_accept)), retry_(loop, [this] { set_accepting(true); }) {
+  remove_socket_file();
+  open_sockets();
+  for (const Descriptor& socket : sockets_) {
+    watches_.emplace_back(loop, socket, [this, &socket](transport::Readiness) { accept_from(socket); });
+  }
+  set_accepting(true);
+}
+
+Listener::~Listener() { remove_socket_file(); }
+
+void Listener::open_sockets() {
+  Result<transport::Endpoints> endpoints = transport::resolve(address_);
+  if (!endpoints) {
+    give_up(endpoints.error().message);
+  }
+  int error = 0;
+  for (Endpoint& endpoint : *endpoints) {
+    endpoint.set_port(address_.port);
+    if (Descriptor socket = listen_on(endpoint)) {
+      address_.port = address_.is_unix() ? 0 : port_of(socket);
+      sockets_.push_back(std::move(socket));
+    } else if (error = errno; error != EADDRNOTAVAIL && error != EAFNOSUPPORT) {
+      // Those two are passed over, since "localhost" names ::1 even where IPv6 is off.
+      give_up(transport::error_text(error));
+    }
+  }
+  if (sockets_.empty()) {
+    give_up(transport::error_text(error));
+  }
+}
+
+void Listener::accept_from(const Descriptor& socket) {
+  for (int i = 0; i < kAcceptsPerTurn; ++i) {
+    if (Descriptor accepted{::accept4(socket.get(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC)}) {
+      on_accept_(std::move(accepted));
+    } else if (errno == EAGAIN) {
+      starved_ = false;
+      return;
+    } else if (errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM) {
+      if (!std::exchange(starved_, true)) {
+        log(core::LogLevel::warning, fmt::format("new connections must wait: {}", transport::error_text()));
+      }
+      // The socket stays readable, so watching it would spin.
+      set_accepting(false);
+      retry_.start(kStarvedPause);
+      return;
+    }
+  }
+}
+
+void Listener::set_accepting(bool accepting) {
+  for (transport::ReadinessWatch& watch : watches_) {
+    watch.want({.read = accepting});
+  }
+}
+
+void Listener::remove_socket_file() const {
+  if (address_.is_unix()) {
+    ::unlink(address_.path.c_str());
+  }
+}
+
+void Listener::give_up(std::string_view why) const {
+  throw std::runtime_error(fmt::format("cannot listen on {}: {}", printable(to_string(address_)), why));
+}
+
+}  // namespace khazana::net

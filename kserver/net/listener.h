@@ -1,0 +1,42 @@
+#pragma once
+
+#include <functional>
+#include <list>
+
+#include "kclient/transport/address.h"
+#include "kclient/transport/socket.h"
+
+namespace khazana::net {
+
+/// Accepts connections at one address: on every endpoint of a host, or on a Unix socket.
+class Listener {
+ public:
+  using OnAccept = std::function<void(transport::Descriptor)>;
+
+  /// Throws std::runtime_error if it cannot listen. A Unix socket replaces whatever is at its path, so the caller must
+  /// hold the lock of that folder.
+  Listener(transport::Loop& loop, transport::Address address, OnAccept on_accept);
+  Listener(const Listener&) = delete;
+  Listener& operator=(const Listener&) = delete;
+  /// Removes a Unix socket.
+  ~Listener();
+
+  /// With the port that the system chose, if 0 was asked for.
+  [[nodiscard]] const transport::Address& address() const { return address_; }
+
+ private:
+  void open_sockets();
+  void accept_from(const transport::Descriptor& socket);
+  void set_accepting(bool accepting);
+  void remove_socket_file() const;
+  [[noreturn]] void give_up(std::string_view why) const;
+
+  transport::Address address_;
+  OnAccept on_accept_;
+  std::list<transport::Descriptor> sockets_;
+  std::list<transport::ReadinessWatch> watches_;
+  transport::Timer retry_;
+  bool starved_ = false;
+};
+
+}  // namespace khazana::net

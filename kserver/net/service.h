@@ -1,0 +1,60 @@
+#pragma once
+
+#include <filesystem>
+#include <functional>
+#include <optional>
+
+#include "kserver/core/server.h"
+#include "kserver/net/connections.h"
+#include "kserver/net/listener.h"
+#include "kserver/net/system_driver.h"
+#include "kserver/store/disk_store.h"
+
+namespace khazana::net {
+
+/// A core::Server on a real disk and network. It throws std::runtime_error when it cannot start or cannot go on.
+class Service {
+ public:
+  /// Locks the folder, then listens at `listen` and on the folder's Unix socket.
+  Service(const std::filesystem::path& folder, const transport::Address& listen);
+
+  /// With the port that the system chose, if 0 was asked for. Call it before `serve`.
+  [[nodiscard]] const transport::Address& address() const { return listeners_.front().address(); }
+
+  /// Serves until SIGTERM or SIGINT, and then stops cleanly. `policies` must outlive the Service.
+  void serve(core::Options options, const policies::Registry& policies,
+             std::function<void(const std::string& name)> on_ready);
+
+ private:
+  enum class Phase { serving, settling, closing };
+
+  [[nodiscard]] ConnectionEvents connection_events();
+  /// The server, for an event: `run` will follow at the end of the turn.
+  [[nodiscard]] core::Server& woken_server();
+  void on_store_progress();
+  void run_server();
+  void arm_alarm(schema::Time when);
+  void check_readiness();
+  void begin_stop();
+  void close_connections();
+
+  transport::Loop loop_;
+  transport::SignalWatch terminate_;
+  transport::SignalWatch interrupt_;
+  transport::Task run_;
+  transport::Timer alarm_;
+  transport::Timer settle_deadline_;
+  transport::Wakeup store_progress_;
+  store::DiskStore store_;
+  Connections connections_;
+  std::list<Listener> listeners_;
+  SystemDriver driver_;
+  std::unique_ptr<core::Server> server_;
+
+  std::function<void(const std::string& name)> on_ready_;
+  std::optional<schema::Time> alarm_at_;
+  core::BatchNumber durable_ = 0;
+  Phase phase_ = Phase::serving;
+};
+
+}  // namespace khazana::net

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <random>
+
+#include "kserver/core/driver.h"
+#include "kserver/net/connections.h"
+
+namespace khazana::net {
+
+/// Gives the core the real clocks, network and log.
+class SystemDriver final : public core::Driver {
+ public:
+  explicit SystemDriver(Connections& connections);
+
+  [[nodiscard]] schema::Time now() override;
+  [[nodiscard]] std::int64_t wall_clock_ns() override;
+  [[nodiscard]] std::uint64_t random() override { return random_(); }
+
+  ConnectionId connect(const std::string& address) override { return connections_.connect(address); }
+  void send(ConnectionId connection, schema::Message message, core::Lane lane) override {
+    connections_.send(connection, message, lane);
+  }
+  void close(ConnectionId connection) override { connections_.close(connection); }
+
+  void log(core::LogLevel level, std::string_view line) override;
+
+ private:
+  Connections& connections_;
+  std::mt19937_64 random_;
+};
+
+}  // namespace khazana::net

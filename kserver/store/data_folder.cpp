@@ -1,0 +1,121 @@
+#include "kserver/store/data_folder.h"
+
+#include <fcntl.h>
+#include <fmt/format.h>
+#include <sys/stat.h>
+
+#include <charconv>
+#include <stdexcept>
+#include <utility>
+
+#include "khazana/text.h"
+#include "kserver/store/database.h"
+#include "kserver/store/journal.h"
+
+namespace khazana::store {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr std::string_view kFormatFile = "format";
+/// Written first and renamed last, so that a creation cut short is known to be ours, and to hold nothing.
+constexpr std::string_view kUnfinishedFile = "format.new";
+constexpr std::string_view kJournalFile = "journal";
+constexpr std::string_view kDatabaseFile = "data.mdb";
+constexpr std::string_view kFormatPrefix = "khazana ";
+
+/// Syncs each parent too, or a power loss could take the whole folder.
+void make_folders(const fs::path& path) {
+  fs::path made;
+  for (const fs::path& part : fs::absolute(path)) {
+    const fs::path parent = std::exchange(made, made / part);
+    if (::mkdir(made.c_str(), S_IRWXU) == 0) {
+      File(parent, O_RDONLY | O_DIRECTORY).sync();
+    } else if (const int error = errno; error != EEXIST) {
+      throw_disk_error({error, std::generic_category()}, "create", made);
+    }
+  }
+}
+
+File open_folder(const fs::path& path) {
+  if (std::error_code ignored; !fs::exists(path, ignored)) {
+    make_folders(path);
+  }
+  return {path, O_RDONLY | O_DIRECTORY};
+}
+
+}  // namespace
+
+DataFolder::DataFolder(const fs::path& path, std::uint64_t journal_bytes) : folder_(open_folder(path)) {
+  if (!folder_.try_lock()) {
+    refuse("is in use by another server; stop that one, or choose another folder");
+  }
+  if (fs::exists(path / kFormatFile)) {
+    check_format();
+    check_complete();
+    return;
+  }
+  if (!fs::exists(path / kUnfinishedFile)) {
+    check_empty();
+  }
+  create(journal_bytes);
+}
+
+fs::path DataFolder::journal_path() const { return path() / kJournalFile; }
+
+fs::path DataFolder::reserve_path() const { return path() / "reserve"; }
+
+void DataFolder::check_format() const {
+  const std::string text = File(path() / kFormatFile, O_RDONLY).read_all();
+  unsigned format = 0;
+  if (text.starts_with(kFormatPrefix)) {
+    std::from_chars(text.data() + kFormatPrefix.size(), text.data() + text.size(), format);
+  }
+  if (format == 0) {
+    refuse("is not a Khazana data folder, or its file \"format\" is damaged");
+  }
+  if (format > kFormat) {
+    refuse(fmt::format("has format {}, and this kserver reads only format {}; use a newer kserver", format, kFormat));
+  }
+}
+
+void DataFolder::check_complete() const {
+  // LMDB would take a missing or empty file for a new database.
+  for (const std::string_view name : {kDatabaseFile, kJournalFile}) {
+    if (!fs::exists(path() / name) || fs::is_empty(path() / name)) {
+      refuse(fmt::format("has lost its file \"{}\"; restore the whole folder", name));
+    }
+  }
+}
+
+void DataFolder::check_empty() const {
+  for (const fs::directory_entry& entry : fs::directory_iterator(path())) {
+    if (const fs::path name = entry.path().filename(); name != "lost+found") {
+      refuse(fmt::format("is not a Khazana data folder, and holds {}; choose an empty one", in_quotes(name.native())));
+    }
+  }
+}
+
+void DataFolder::create(std::uint64_t journal_bytes) {
+  // The mode guards the Unix socket. A mount point may belong to someone else, who has then chosen its mode.
+  ::chmod(path().c_str(), S_IRWXU);
+
+  File format(path() / kUnfinishedFile, O_WRONLY | O_CREAT | O_TRUNC);
+  format.write_at(0, fmt::format("{}{}\n", kFormatPrefix, kFormat));
+  format.sync();
+  folder_.sync();
+
+  fs::remove(path() / kDatabaseFile);
+  Journal::create(journal_path(), journal_bytes);
+  Database(path()).commit({}, Lap::first(journal_bytes));
+  folder_.sync();
+
+  fs::rename(path() / kUnfinishedFile, path() / kFormatFile);
+  folder_.sync();
+}
+
+void DataFolder::refuse(std::string_view why) const {
+  throw std::runtime_error(fmt::format("{} {}", printable(path().native()), why));
+}
+
+}  // namespace khazana::store

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+
+#include "kserver/store/file.h"
+
+namespace khazana::store {
+
+/// A server's folder, locked for as long as this exists.
+class DataFolder {
+ public:
+  static constexpr unsigned kFormat = 1;
+
+  /// Creates it if it is missing or empty, with a journal of `journal_bytes`.
+  /// Throws std::runtime_error if it is in use, is of another format, or is not ours.
+  DataFolder(const std::filesystem::path& path, std::uint64_t journal_bytes);
+
+  [[nodiscard]] const std::filesystem::path& path() const { return folder_.path(); }
+  [[nodiscard]] std::filesystem::path journal_path() const;
+  [[nodiscard]] std::filesystem::path reserve_path() const;
+  /// Any thread may call it.
+  [[nodiscard]] std::uint64_t available_bytes() const { return folder_.available_bytes(); }
+
+ private:
+  void check_format() const;
+  void check_complete() const;
+  void check_empty() const;
+  void create(std::uint64_t journal_bytes);
+  [[noreturn]] void refuse(std::string_view why) const;
+
+  File folder_;
+};
+
+}  // namespace khazana::store

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <chrono>
+#include <filesystem>
+#include <functional>
+
+#include "kserver/core/store.h"
+#include "kserver/store/data_folder.h"
+#include "kserver/store/database.h"
+#include "kserver/store/overlay.h"
+#include "kserver/store/sizes.h"
+#include "kserver/store/writer.h"
+
+namespace khazana::store {
+
+/// The core's store, on LMDB behind a journal: see docs/storage.md. Keys must not be empty.
+/// Any call throws std::runtime_error if the disk fails, and the store is then of no more use.
+class DiskStore final : public core::Store {
+ public:
+  /// Opens or creates the folder, and locks it. `on_progress` is called on another thread, to ask for a `poll`.
+  DiskStore(const std::filesystem::path& folder, std::function<void()> on_progress, const Sizes& sizes = {});
+
+  bool get(std::string_view key, const Visitor& visit) override;
+  void scan(std::string_view begin, std::string_view end, const Visitor& visit) override;
+  void put(std::string key, std::string value) override;
+  void erase(std::string key) override;
+  BatchNumber seal() override;
+  [[nodiscard]] bool has_room(std::uint64_t bytes) override;
+
+  /// Takes in the writer's progress, and returns the last batch that is durable. Throws if a write has failed.
+  BatchNumber poll();
+  /// Ends the snapshot that reads share. Call it before waiting for anything, or the file grows meanwhile.
+  void end_reads() { reader_.release(); }
+  /// The memory of writes that were not durable at the last `poll`. Only the caller can bound it.
+  [[nodiscard]] std::uint64_t backlog_bytes() const;
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  void add(Change change);
+  [[nodiscard]] bool fits(std::uint64_t bytes);
+
+  Sizes sizes_;
+  DataFolder folder_;
+  Database database_;
+  Overlay overlay_;
+  Writer writer_;
+  Database::Reader reader_;  ///< After the writer, so that no snapshot is held during its last fold.
+
+  Progress progress_;
+  std::uint64_t sealed_memory_bytes_ = 0;
+  std::uint64_t available_bytes_ = 0;
+  Clock::time_point available_until_;
+};
+
+}  // namespace khazana::store

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <span>
+#include <string>
+#include <string_view>
+#include <system_error>
+
+#include "kclient/transport/descriptor.h"
+
+namespace khazana::store {
+
+/// Throws "cannot DOING PATH: CAUSE" as a std::system_error.
+[[noreturn]] void throw_disk_error(std::error_code cause, std::string_view doing, const std::filesystem::path& path);
+
+/// An open file or folder. A call that fails throws std::system_error, naming it.
+class File {
+ public:
+  /// `flags` are those of open(2). A new file is private to its owner.
+  File(std::filesystem::path path, int flags);
+
+  [[nodiscard]] std::string read_all() const;
+  void write_at(std::uint64_t offset, std::span<const char> bytes);
+  void clear();
+  void sync();
+  /// Syncs all but the times, which would cost a second write.
+  void sync_data();
+  /// Returns whether the disk had room for it.
+  [[nodiscard]] bool try_allocate(std::uint64_t bytes);
+  /// Takes a lock that lasts while this is open, unless another has it.
+  [[nodiscard]] bool try_lock();
+  /// Bypasses the page cache, if the file system can do that with writes aligned to `alignment`.
+  void prefer_direct_writes(std::uint32_t alignment);
+
+  /// What is free for us on its file system.
+  [[nodiscard]] std::uint64_t available_bytes() const;
+  [[nodiscard]] const std::filesystem::path& path() const { return path_; }
+
+ private:
+  void check(bool succeeded, std::string_view doing) const;
+
+  std::filesystem::path path_;
+  transport::Descriptor descriptor_;
+};
+
+}  // namespace khazana::store

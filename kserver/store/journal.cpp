@@ -1,0 +1,181 @@
+#include "kserver/store/journal.h"
+
+#include <fcntl.h>
+#include <fmt/format.h>
+#include <xxhash.h>
+
+#include <algorithm>
+#include <bit>
+#include <cstring>
+#include <optional>
+#include <stdexcept>
+
+#include "khazana/text.h"
+#include "schema/require.h"
+
+namespace khazana::store {
+namespace {
+
+static_assert(std::endian::native == std::endian::little, "headers are copied to the disk as they are");
+
+struct RecordHeader {
+  std::uint64_t checksum = 0;  ///< Of all that follows it.
+  std::uint64_t lap = 0;
+  std::uint32_t offset = 0;  ///< Its own, so that a block written to the wrong place is not believed.
+  std::uint32_t changes_bytes = 0;
+};
+
+struct ChangeHeader {
+  std::uint32_t key_bytes = 0;
+  std::uint32_t value_bytes = 0;
+};
+
+constexpr std::uint32_t kErased = 0xffff'ffff;
+
+struct Record {
+  std::uint64_t lap = 0;
+  std::string_view changes;
+};
+
+std::uint64_t padded_bytes(std::uint64_t changes_bytes) {
+  return (sizeof(RecordHeader) + changes_bytes + Journal::kBlockBytes - 1) / Journal::kBlockBytes *
+         Journal::kBlockBytes;
+}
+
+std::uint64_t checksum_of(const char* record, std::uint64_t changes_bytes, std::uint64_t salt) {
+  constexpr std::size_t kSkipped = sizeof(RecordHeader::checksum);
+  return XXH3_64bits_withSeed(record + kSkipped, sizeof(RecordHeader) - kSkipped + changes_bytes, salt);
+}
+
+std::uint64_t encoded_bytes(const Batches& group) {
+  std::uint64_t bytes = 0;
+  for (const auto& batch : group) {
+    for (const Change& change : batch->changes) {
+      bytes += sizeof(ChangeHeader) + change.bytes();
+    }
+  }
+  return bytes;
+}
+
+/// Returns the end of what it wrote.
+char* encode(const Change& change, char* out) {
+  const ChangeHeader header{.key_bytes = static_cast<std::uint32_t>(change.key.size()),
+                            .value_bytes = change.value ? static_cast<std::uint32_t>(change.value->size()) : kErased};
+  std::memcpy(out, &header, sizeof header);
+  out = std::ranges::copy(change.key, out + sizeof header).out;
+  return change.value ? std::ranges::copy(*change.value, out).out : out;
+}
+
+std::string_view take(std::string_view& rest, std::size_t bytes) {
+  require(bytes <= rest.size(), "a journal record with a good checksum is malformed");
+  const std::string_view taken = rest.substr(0, bytes);
+  rest.remove_prefix(bytes);
+  return taken;
+}
+
+void decode(std::string_view changes, Batch& batch) {
+  while (!changes.empty()) {
+    ChangeHeader header;
+    std::memcpy(&header, take(changes, sizeof header).data(), sizeof header);
+    Change change{.key = std::string(take(changes, header.key_bytes))};
+    if (header.value_bytes != kErased) {
+      change.value = take(changes, header.value_bytes);
+    }
+    batch.add(std::move(change));
+  }
+}
+
+/// The record at `offset`, if it is whole and is not from before `lap`.
+std::optional<Record> record_at(std::string_view journal, std::uint64_t offset, Lap lap) {
+  RecordHeader header;
+  if (offset + sizeof header > journal.size()) {
+    return std::nullopt;
+  }
+  std::memcpy(&header, &journal[offset], sizeof header);
+  const std::string_view changes = journal.substr(offset + sizeof header, header.changes_bytes);
+  if (header.lap < lap.number || header.offset != offset || changes.size() != header.changes_bytes ||
+      header.checksum != checksum_of(&journal[offset], changes.size(), lap.salt)) {
+    return std::nullopt;
+  }
+  return Record{.lap = header.lap, .changes = changes};
+}
+
+[[noreturn]] void report_damage(const File& file, std::string_view what) {
+  throw std::runtime_error(fmt::format("{} {}, so acknowledged writes would be lost; restore the whole folder",
+                                       printable(file.path().native()), what));
+}
+
+}  // namespace
+
+void Journal::create(const std::filesystem::path& path, std::uint64_t bytes) {
+  require(bytes > 0 && bytes % kBlockBytes == 0 && bytes < kErased, "a bad size for a journal");
+  File file(path, O_WRONLY | O_CREAT | O_TRUNC);
+  file.write_at(0, std::string(bytes, '\0'));
+  file.sync();
+}
+
+Journal::Journal(const std::filesystem::path& path) : file_(path, O_RDWR) {}
+
+Batch Journal::recover(Lap lap) {
+  const std::string journal = file_.read_all();
+  // No crash changes its size.
+  if (journal.size() < lap.journal_bytes) {
+    report_damage(file_, "has been cut short");
+  }
+  Batch batch;
+  std::uint64_t end = 0;
+  for (std::uint64_t offset = 0; offset < lap.journal_bytes;) {
+    const std::optional<Record> record = record_at(journal, offset, lap);
+    if (!record) {
+      offset += kBlockBytes;
+      continue;
+    }
+    if (record->lap != lap.number) {
+      report_damage(file_, "is newer than the database beside it");
+    }
+    // A record is written only once the one before it is durable, so a crash tears none but the last.
+    if (offset != end) {
+      report_damage(file_, fmt::format("is damaged at byte {}", end));
+    }
+    decode(record->changes, batch);
+    offset = end = offset + padded_bytes(record->changes.size());
+  }
+  file_.prefer_direct_writes(kBlockBytes);
+  return batch;
+}
+
+void Journal::begin(Lap lap) {
+  lap_ = lap;
+  offset_ = 0;
+}
+
+bool Journal::fits(const Batches& group) const {
+  return offset_ + padded_bytes(encoded_bytes(group)) <= lap_.journal_bytes;
+}
+
+void Journal::append(const Batches& group) {
+  const std::uint64_t changes_bytes = encoded_bytes(group);
+  const std::uint64_t bytes = padded_bytes(changes_bytes);
+  require(offset_ + bytes <= lap_.journal_bytes, "appended what does not fit in the journal");
+  buffer_.assign(bytes / kBlockBytes, {});
+  char* const record = reinterpret_cast<char*>(buffer_.data());
+
+  char* out = record + sizeof(RecordHeader);
+  for (const auto& batch : group) {
+    for (const Change& change : batch->changes) {
+      out = encode(change, out);
+    }
+  }
+  RecordHeader header{.lap = lap_.number,
+                      .offset = static_cast<std::uint32_t>(offset_),
+                      .changes_bytes = static_cast<std::uint32_t>(changes_bytes)};
+  std::memcpy(record, &header, sizeof header);
+  header.checksum = checksum_of(record, changes_bytes, lap_.salt);
+  std::memcpy(record, &header, sizeof header);
+
+  file_.write_at(offset_, {record, bytes});
+  file_.sync_data();
+  offset_ += bytes;
+}
+
+}  // namespace khazana::store

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <deque>
+#include <memory>
+#include <set>
+#include <string_view>
+
+#include "kserver/store/batch.h"
+
+namespace khazana::store {
+
+/// The changes that the database does not hold yet, with the newest for each key at hand. Belongs to the core's thread.
+class Overlay {
+ public:
+  /// Mutable, since a newer change of the same key takes the same place in the order.
+  struct Entry {
+    mutable const Change* change = nullptr;
+    mutable BatchNumber batch = 0;
+  };
+
+ private:
+  struct ByKey {
+    using is_transparent = void;  // NOLINT(readability-identifier-naming): the standard library's spelling.
+
+    static std::string_view key_of(const Entry& entry) { return entry.change->key; }
+    static std::string_view key_of(std::string_view key) { return key; }
+    bool operator()(const auto& left, const auto& right) const { return key_of(left) < key_of(right); }
+  };
+
+ public:
+  using Iterator = std::set<Entry, ByKey>::const_iterator;
+
+  void add(Change change);
+  /// Ends the open batch, which must not be empty.
+  [[nodiscard]] std::shared_ptr<const Batch> seal();
+  /// Forgets the batches up to `folded`, which the database now holds.
+  void forget_through(BatchNumber folded);
+
+  /// Null if `key` has not changed.
+  [[nodiscard]] const Change* find(std::string_view key) const;
+  [[nodiscard]] Iterator lower_bound(std::string_view key) const { return newest_.lower_bound(key); }
+  [[nodiscard]] Iterator end() const { return newest_.end(); }
+
+  /// What all of it will add to the database.
+  [[nodiscard]] std::uint64_t disk_bytes() const { return sealed_disk_bytes_ + open_.disk_bytes; }
+  [[nodiscard]] std::uint64_t open_memory_bytes() const { return open_.memory_bytes; }
+
+ private:
+  std::set<Entry, ByKey> newest_;
+  std::deque<std::shared_ptr<const Batch>> sealed_;
+  std::uint64_t sealed_disk_bytes_ = 0;
+  Batch open_{.number = 1};
+};
+
+}  // namespace khazana::store

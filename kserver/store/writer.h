@@ -1,0 +1,86 @@
+#pragma once
+
+#include <condition_variable>
+#include <deque>
+#include <exception>
+#include <functional>
+#include <mutex>
+#include <thread>
+
+#include "kserver/store/data_folder.h"
+#include "kserver/store/database.h"
+#include "kserver/store/journal.h"
+#include "kserver/store/reserve.h"
+#include "kserver/store/sizes.h"
+
+namespace khazana::store {
+
+struct Progress {
+  BatchNumber durable = 0;
+  BatchNumber folded = 0;                  ///< The database holds every batch up to this.
+  std::uint64_t durable_memory_bytes = 0;  ///< The sum over all durable batches.
+  Database::Space space;                   ///< As of `folded`.
+  std::uint64_t owed_bytes = 0;            ///< To the reserve.
+};
+
+/// The thread that makes batches durable, in order: all that arrive during one sync share the next.
+class Writer {
+ public:
+  /// Folds what the journal holds, then starts. `on_progress` is called on the writer's thread, after a failure too.
+  Writer(const DataFolder& folder, Database& database, const Sizes& sizes, std::function<void()> on_progress);
+  Writer(const Writer&) = delete;
+  Writer& operator=(const Writer&) = delete;
+  /// Writes and folds all that was submitted. If that fails, the next start finds what was durable in the journal.
+  ~Writer();
+
+  void submit(std::shared_ptr<const Batch> batch);
+  /// Asks for all that was submitted to be folded now, since only that frees the space of what was erased.
+  void request_fold();
+  /// Throws what stopped the thread, if anything has. Nothing is written after a failure.
+  [[nodiscard]] Progress progress() const;
+
+ private:
+  struct Job {
+    Batches group;
+    std::uint64_t memory_bytes = 0;
+    std::uint64_t changes = 0;
+    bool fold = false;
+    bool last = false;
+  };
+
+  void recover();
+  void run();
+  [[nodiscard]] Job next_job();
+  void perform(const Job& job);
+  [[nodiscard]] bool must_fold(const Job& job) const;
+  void fold();
+  void ripen_freed_pages();
+  void with_reserve(const std::function<void()>& write);
+  void publish(std::exception_ptr failure);
+
+  // The writer's thread alone uses these.
+  const DataFolder& folder_;
+  Database& database_;
+  Sizes sizes_;
+  std::function<void()> on_progress_;
+  Journal journal_;
+  Reserve reserve_;
+  Lap lap_;
+  Batches unfolded_;
+  std::uint64_t unfolded_bytes_ = 0;
+  std::uint64_t unfolded_changes_ = 0;
+  std::uint64_t most_changes_ = 0;  ///< That one fold is sure to have room for.
+  Progress done_;
+
+  mutable std::mutex mutex_;
+  std::condition_variable wake_;
+  std::deque<std::shared_ptr<const Batch>> queue_;
+  bool fold_requested_ = false;
+  bool stopping_ = false;
+  Progress published_;
+  std::exception_ptr failure_;
+
+  std::thread thread_;
+};
+
+}  // namespace khazana::store
