@@ -1,0 +1,104 @@
+#include <arpa/inet.h>
+#include <netinet/in.h>
+#include <poll.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include <array>
+#include <csignal>
+
+#include "tests/cluster/cluster.h"
+
+namespace khazana::testing {
+namespace {
+
+using namespace std::string_literals;
+
+/// Whether the server, and not the test, ends a connection on which `bytes` were sent.
+bool hangs_up_on(const Server& server, const std::string& bytes) {
+  const auto port = std::stoi(server.address().substr(server.address().rfind(':') + 1));
+  const sockaddr_in address{AF_INET, htons(port), {htonl(INADDR_LOOPBACK)}};
+  const int connection = ::socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+  REQUIRE(::connect(connection, reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0);
+  ::send(connection, bytes.data(), bytes.size(), MSG_NOSIGNAL);
+
+  pollfd wanted{connection, POLLRDHUP, 0};
+  const bool ended = ::poll(&wanted, 1, std::chrono::milliseconds(kPatience).count()) == 1;
+  ::close(connection);
+  return ended;
+}
+
+TEST_CASE("junk or an oversized frame closes that connection and nothing else") {
+  Cluster cluster{"home"};
+  const Client client = cluster["home"].connect();
+  Session bystander = must(client.open_region("/file", 0, 0, Mode::write, {.create = Creation{}}));
+  must(bystander.replace("unharmed"));
+
+  CHECK(hangs_up_on(cluster["home"], "GET / HTTP/1.1\r\n\r\n"));
+  CHECK(hangs_up_on(cluster["home"], noise(4096)));
+  CHECK(hangs_up_on(cluster["home"], "KHZN\xf8\xff\xff\xff"));
+  CHECK(hangs_up_on(cluster["home"], "KHZN\x40\0\0\0"s + std::string(64, '\xff')));
+
+  must(bystander.close());
+  CHECK(must(client.read("/file")).bytes == "unharmed");
+}
+
+TEST_CASE("a client that dies in mid-session leaves no trace, and no lock") {
+  Cluster cluster{"home"};
+  const Server& home = cluster["home"];
+  home.run("echo kept | kctl put /file");
+
+  for (const std::string path : {"/file", "/new"}) {
+    Process dying = home.start("exec kctl put " + path);
+    dying.type(noise(2 * limits::kWriteBytes));
+    CHECK(dying.stop(SIGKILL) == 128 + SIGKILL);
+  }
+  CHECK(home.run("kctl ls /; kctl edit /file -- tr a-z A-Z; kctl get /file") == "file\nKEPT\n");
+}
+
+TEST_CASE("a wrong path, attribute or value gets one line and exit 2") {
+  Cluster cluster{"home"};
+  const std::array lines{"kctl",
+                         "kctl frobnicate",
+                         "kctl get",
+                         "kctl get relative/path",
+                         "kctl get /a/../b",
+                         "kctl get kid:xyz",
+                         "kctl get /",
+                         "kctl get --offset soon /file",
+                         "kctl create /bad policy=llw",
+                         "kctl create /bad colour=red",
+                         "kctl create /bad policy",
+                         "kctl create /$(printf %0256d 0)",
+                         "kctl put --offset 2T /bad <<< x",
+                         "kctl -s nowhere status",
+                         "kctl --timeout 0 status"};
+  for (const std::string line : lines) {
+    CHECK_MESSAGE(cluster["home"].refuses(line).code == ErrorCode::invalid, line);
+  }
+  CHECK(cluster["home"].run("kctl ls /").empty());
+}
+
+TEST_CASE("what is missing, here or there, is exit 3 and is named") {
+  Cluster cluster{"home"};
+  for (const std::string command : {"get", "stat", "ls", "tail", "tail -f", "watch", "attr", "sync", "tree", "rm -r"}) {
+    const Failure failure = cluster["home"].refuses("kctl " + command + " /missing");
+    CHECK_MESSAGE(failure.code == ErrorCode::not_found, command);
+    CHECK(failure.message.starts_with("kctl: /missing: "));
+  }
+  CHECK(contains(cluster["home"].refuses("kctl put /file no-such-file").message, "no-such-file"));
+}
+
+TEST_CASE("a server that is not there is exit 4, and is named") {
+  Cluster cluster{"home"};
+  Server& home = cluster["home"];
+  home.kill();
+  for (const std::string command : {"put /file <<< x", "tail -f /file", "status"}) {
+    const Failure failure = home.refuses("kctl -s unix:" + home.socket_path() + ' ' + command);
+    CHECK(failure.code == ErrorCode::unavailable);
+    CHECK(contains(failure.message, home.socket_path()));
+  }
+}
+
+}  // namespace
+}  // namespace khazana::testing

@@ -1,0 +1,97 @@
+#include "tests/cluster/cluster.h"
+
+namespace khazana::testing {
+namespace {
+
+void make_source(const Cluster& cluster, const Server& server) {
+  cluster.files().write("source/index.html", "<p>hello</p>");
+  cluster.files().write("source/img/large.bin", noise(2 * limits::kMiB + 5));
+  cluster.files().write("source/img.txt", "");
+  cluster.files().write("source/bin/run", "#!/bin/sh\n");
+  server.run("cd source; mkdir empty; chmod 755 bin/run; ln -s ../index.html img/link; touch -d 2001-02-03 img.txt");
+}
+
+/// Every name, with its type, mode, time and target.
+std::string inventory(const Server& server, const std::string& folder, const std::string& filter = "") {
+  return server.run("find " + folder + " -mindepth 1 " + filter + R"( -printf '%P %y %m %T@ %l\n' | sort)");
+}
+
+Version version_of(const Server& server, const Path& path) { return must(server.connect().stat(path)).version; }
+
+TEST_CASE("a tree goes through a bundle with its modes, times, symlinks and empty folders") {
+  Cluster cluster{"home", "edge"};
+  make_source(cluster, cluster["home"]);
+  cluster["home"].run("kctl create --bundle /site; kctl put -r /site source");
+
+  cluster["edge"].run("kctl get -r /site copy; diff -r --no-dereference source copy");
+  CHECK(inventory(cluster["edge"], "copy") == inventory(cluster["edge"], "source"));
+  CHECK(contains(cluster["edge"].run("kctl ls -l /site/img"), "link -> ../index.html\n"));
+}
+
+TEST_CASE("a tree put at a new path becomes directories and files") {
+  Cluster cluster{"home", "edge"};
+  make_source(cluster, cluster["home"]);
+  cluster["edge"].run("kctl put -r /new/tree source");
+  CHECK(must(cluster["home"].connect().stat("/new/tree/img")).kind == Kind::directory);
+
+  cluster["home"].run("kctl get -r /new/tree copy; diff -r --no-dereference source copy");
+  CHECK(inventory(cluster["home"], "copy", "! -type d") == inventory(cluster["home"], "source", "! -type d"));
+}
+
+TEST_CASE("put -r into a bundle writes only what differs, even where size and time hide it") {
+  Cluster cluster{"home"};
+  const Server& home = cluster["home"];
+  make_source(cluster, home);
+  home.run("kctl create --bundle /site; kctl put -r /site source");
+  const Version first = version_of(home, "/site");
+  const Version large = version_of(home, "/site/img/large.bin");
+
+  home.run("kctl put -r /site source");
+  CHECK(version_of(home, "/site") == first);
+
+  home.run("cd source; cp -p index.html ../old; printf '<p>HELLO</p>' > index.html; touch -r ../old index.html");
+  home.run("chmod 700 source/bin/run; kctl put -r /site source");
+  CHECK(home.run("kctl get /site/index.html") == "<p>HELLO</p>");
+  CHECK(must(home.connect().stat("/site/bin/run")).metadata.mode == 0700);
+  CHECK(version_of(home, "/site").number == first.number + 1);
+  CHECK(version_of(home, "/site/img/large.bin") == large);
+}
+
+TEST_CASE("put -r removes or displaces a stored name only with --delete") {
+  Cluster cluster{"home"};
+  const Server& home = cluster["home"];
+  make_source(cluster, home);
+  SUBCASE("in a bundle") { home.run("kctl create --bundle /tree"); }
+  SUBCASE("in a directory") { home.run("kctl mkdir /tree"); }
+  home.run("kctl put -r /tree source; rm source/index.html; kctl put -r /tree source");
+  CHECK(home.run("kctl ls /tree | sort") == "bin\nempty\nimg\nimg.txt\nindex.html\n");
+
+  home.run("rm -r source/img; echo now a file > source/img");
+  CHECK(home.refuses("kctl put -r /tree source").code == ErrorCode::conflict);
+  home.run("kctl put -r --delete /tree source; kctl get -r /tree copy; diff -r source copy");
+}
+
+TEST_CASE("a bundle inside a directory stays a bundle, going in and coming out") {
+  Cluster cluster{"home"};
+  const Server& home = cluster["home"];
+  make_source(cluster, home);
+  home.run("kctl create --bundle /tree/img; kctl put -r /tree source");
+  CHECK(must(home.connect().stat("/tree/img/large.bin")).kind == Kind::object);
+  home.run("kctl get -r /tree copy; diff -r --no-dereference source copy");
+
+  home.run("kctl put -r /tree/img/new/folder source/bin");
+  CHECK(home.run("kctl get -r /tree/img/new part; cat part/folder/run") == "#!/bin/sh\n");
+}
+
+TEST_CASE("get -r does not write through a symlink that an earlier one fetched") {
+  Cluster cluster{"home"};
+  const Server& home = cluster["home"];
+  home.run("mkdir -p outside one two/door; ln -s ../outside one/door; echo x > two/door/file");
+  home.run("kctl create --bundle /site; kctl put -r /site one; kctl get -r /site copy; kctl put -r /site two");
+
+  CHECK(home.refuses("kctl get -r /site copy").code == ErrorCode::failed);
+  CHECK(home.run("ls -A outside").empty());
+}
+
+}  // namespace
+}  // namespace khazana::testing

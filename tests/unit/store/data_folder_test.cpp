@@ -1,0 +1,67 @@
+#include <doctest/doctest.h>
+
+#include "tests/unit/store/open_store.h"
+
+namespace khazana::store {
+namespace {
+
+namespace fs = std::filesystem;
+
+struct Folder {
+  Scratch scratch;
+  fs::path folder = scratch.path("parent/data");
+};
+
+TEST_CASE_FIXTURE(Folder, "a missing folder is made, for its owner alone") {
+  CHECK(refusal(folder) == "");
+  CHECK(fs::status(folder).permissions() == fs::perms::owner_all);
+}
+
+TEST_CASE_FIXTURE(Folder, "a fresh mount point counts as empty") {
+  fs::create_directories(folder / "lost+found");
+  CHECK(refusal(folder) == "");
+}
+
+TEST_CASE_FIXTURE(Folder, "someone else's folder is refused, and left as it was") {
+  fs::create_directories(folder);
+  std::ofstream(folder / "journal") << "Dear diary";
+  CHECK(mentions(refusal(folder), "not a Khazana data folder"));
+  CHECK(std::distance(fs::directory_iterator(folder), {}) == 1);
+  CHECK(fs::file_size(folder / "journal") == 10);
+}
+
+TEST_CASE_FIXTURE(Folder, "a second server is refused until the first has gone") {
+  {
+    const OpenStore first(folder);
+    CHECK(mentions(refusal(folder), "in use by another server"));
+  }
+  CHECK(refusal(folder) == "");
+}
+
+TEST_CASE_FIXTURE(Folder, "a newer or unreadable format is refused") {
+  REQUIRE(refusal(folder) == "");
+  std::ofstream(folder / "format") << "khazana 2\n";
+  CHECK(mentions(refusal(folder), "has format 2"));
+  std::ofstream(folder / "format") << "khaz";
+  CHECK(mentions(refusal(folder), "damaged"));
+}
+
+TEST_CASE_FIXTURE(Folder, "a folder that has lost a file is not taken for a new one") {
+  REQUIRE(refusal(folder) == "");
+  fs::remove(folder / "journal");
+  CHECK(mentions(refusal(folder), "lost its file \"journal\""));
+  fs::resize_file(folder / "data.mdb", 0);
+  CHECK(mentions(refusal(folder), "lost its file \"data.mdb\""));
+}
+
+TEST_CASE_FIXTURE(Folder, "a creation that was cut short is done again") {
+  fs::create_directories(folder);
+  for (const char* name : {"format.new", "journal", "data.mdb"}) {
+    std::ofstream(folder / name) << "kha";
+  }
+  OpenStore(folder).commit("key", "value");
+  CHECK(OpenStore(folder).contents() == Contents{{"key", "value"}});
+}
+
+}  // namespace
+}  // namespace khazana::store
