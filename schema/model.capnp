@@ -150,6 +150,7 @@ struct Update {
   guards @10 :List(Guard);
   head @11 :HeadEdit;
   lost @12 :Data;
+  salvaged @13 :UpdateId;
 }
 
 struct Stamp {

@@ -177,6 +177,12 @@ struct DropConflict {
   id @0 :Data;
 }
 
+struct FetchSpare {
+  object @0 :Data;
+  range @1 :Range;
+  stamp @2 :Stamp;
+}
+
 struct Ask {
   struct Body {
     union {
@@ -189,6 +195,7 @@ struct Ask {
       listConflicts @6 :ListConflicts;
       readConflict @7 :ReadConflict;
       dropConflict @8 :DropConflict;
+    fetchSpare @9 :FetchSpare;
     }
   }
 

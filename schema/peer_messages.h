@@ -27,7 +27,7 @@ struct Route {
   }
 };
 
-/// Its sender has at most one unanswered on a link.
+/// Each gets one Pong, in order.
 struct Ping {
   std::vector<Route> routes;
 };
@@ -189,10 +189,17 @@ struct DropConflict {
   std::string id;
 };
 
+/// Goes down from a home whose own bytes are damaged, until a copy holds those that were written with `stamp`.
+struct FetchSpare {
+  std::string object;
+  Range range;
+  Stamp stamp;
+};
+
 /// A question along an edge. Each gets one Answer, unless the edge ends.
 struct Ask {
   using Body = std::variant<Submit, Refresh, FetchPages, FetchCatalog, FetchPayload, Survey, ListConflicts,
-                            ReadConflict, DropConflict>;
+                            ReadConflict, DropConflict, FetchSpare>;
 
   std::uint64_t id = 0;
   Duration timeout{};

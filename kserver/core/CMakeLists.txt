@@ -36,6 +36,7 @@ add_library(
   refresher.cpp
   region_requests.cpp
   regions.cpp
+  repair.cpp
   routes.cpp
   salvage.cpp
   scheduler.cpp

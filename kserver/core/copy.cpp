@@ -89,8 +89,7 @@ void Copy::store_tentative(Proposal proposal, Permit permit) {
 }
 
 void Copy::store_new_tentative(Proposal proposal, Permit permit) {
-  const Origin origin = context.origin;
-  proposal.update.id = {origin, std::max(ledger.committed().highest(origin), tentative.vector().highest(origin)) + 1};
+  proposal.update.id = {origin_, std::max(ledger.committed().highest(origin_), tentative.vector().highest(origin_)) + 1};
   store_tentative(std::move(proposal), std::move(permit));
 }
 

@@ -59,6 +59,8 @@ class Copy : public std::enable_shared_from_this<Copy> {
   void store_tentative(Proposal proposal, Permit permit);
   /// Gives it this server's next sequence number first.
   void store_new_tentative(Proposal proposal, Permit permit);
+  /// After a fork, the sequence numbers that this copy has used may be on their way again from other copies.
+  void change_origin() { origin_ = Origin{context.random_id()}; }
 
   /// Commits become visible between these two calls, which the ledger's own update goes between.
   void begin_advance(const Layer& draft);
@@ -118,6 +120,7 @@ class Copy : public std::enable_shared_from_this<Copy> {
  private:
   void on_neighbour_message(ServerId from, peer::RegionMessage::Body message);
 
+  Origin origin_ = context.origin;
   Reading with_tentative_;  ///< Kept from one reader to the next.
   Time last_progress_ = kLongAgo;
   Duration lease_followed_{};

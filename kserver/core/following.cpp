@@ -28,7 +28,7 @@ class ChangeFinder {
   reply::Changes after(const Cursor& cursor) {
     reply::Changes found{.kid = copy_.kid, .next = cursor};
     const Ledger& ledger = copy_.ledger;
-    if (ledger.version().number < cursor.version.number && !copy_.is_home()) {
+    if (ledger.may_reach(cursor.version)) {
       return found;
     }
     VersionVector seen(cursor.seen);

@@ -269,6 +269,7 @@ void Inbox::install(const Layer& draft, std::size_t advances) {
   if (forked_after) {
     salvaged = salvage(copy_, *forked_after);
     copy_.content.disown_snapshots();
+    copy_.change_origin();
   }
   copy_.begin_advance(draft);
   for (; advances > 0; --advances, waiting_.pop_front()) {
@@ -282,7 +283,8 @@ void Inbox::install(const Layer& draft, std::size_t advances) {
     copy_.freshness.raise(waiting_.front().fresh);
   }
   for (Proposal& proposal : salvaged) {
-    copy_.tentative.add(std::move(proposal), {});
+    copy_.store_new_tentative(std::move(proposal), {});
+    copy_.exchange.publish();
   }
   copy_.end_advance();
 }

@@ -27,6 +27,7 @@ enum class Table : char {
   extent = 'N',        ///< KID, hash of the name, end offset → record::Extent
   tentative = 'O',     ///< KID, serial → record::Tentative
   log = 'P',           ///< KID, commit number → Commit
+  salvaged = 'Q',      ///< KID, origin, sequence number → record::Count. Updates that came back after a fork.
   body = 'Z',          ///< body, chunk number → bytes. Last, so that new bodies go at the end of the tree.
 };
 

@@ -42,6 +42,23 @@ bool Ledger::contains(Version version) const {
          (std::prev(after)->counter == version.epoch && std::prev(after)->id == version.epoch_id);
 }
 
+bool Ledger::may_reach(Version version) const {
+  const Version own = progress_.version;
+  const bool same_epoch = version.epoch == own.epoch && version.epoch_id == own.epoch_id;
+  return is_cached() && version.number > own.number && (same_epoch || version.epoch > own.epoch);
+}
+
+std::uint64_t Ledger::shared_with(Version version) const {
+  std::uint64_t end = progress_.version.number;
+  for (auto epoch = region_.epochs.rbegin(); epoch != region_.epochs.rend(); ++epoch) {
+    if (epoch->counter == version.epoch && epoch->id == version.epoch_id) {
+      return std::min(end, version.number);
+    }
+    end = epoch->first_commit - 1;
+  }
+  return 0;
+}
+
 void Ledger::append(const Commit& commit) {
   const Version version = commit.version;
   require(version.number == progress_.version.number + 1, "commits are applied in order");

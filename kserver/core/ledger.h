@@ -30,8 +30,13 @@ class Ledger {
   [[nodiscard]] Version version() const { return progress_.version; }
   [[nodiscard]] const VersionVector& committed() const { return committed_; }
   [[nodiscard]] record::Progress& progress() { return progress_; }
+  [[nodiscard]] const record::Progress& progress() const { return progress_; }
   /// Whether this history went through `version`.
   [[nodiscard]] bool contains(Version version) const;
+  /// Whether this history may yet go through `version`.
+  [[nodiscard]] bool may_reach(Version version) const;
+  /// A commit that this history is known to share with the one that led to `version`, or 0.
+  [[nodiscard]] std::uint64_t shared_with(Version version) const;
 
   void append(const Commit& commit);
   /// Moves to a version without the commits that lead there.

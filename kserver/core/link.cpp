@@ -9,6 +9,7 @@ namespace {
 constexpr Duration kLongestPingInterval = std::chrono::seconds(1);
 /// A lease ages by up to an interval at each server on its route.
 constexpr int kPingsPerLeaseAndHop = 4;
+constexpr std::size_t kMostUnanswered = 4;
 
 }  // namespace
 
@@ -35,30 +36,34 @@ void PeerLink::heard() {
 
 Time PeerLink::ping_if_due() {
   const Time now = context_.now();
-  // With one Ping at a time, a server that cannot hear its parent stops having its lease renewed.
-  if (asked_ || now < next_ping_) {
-    return asked_ ? Time::max() : next_ping_;
+  // A server that cannot hear its parent must stop having its lease renewed, so the timer alone sends no second Ping.
+  if (!asked_.empty() && (next_ping_ != Time::min() || asked_.size() >= kMostUnanswered)) {
+    return Time::max();
   }
-  asked_ = Asked{now, context_.routes.through(peer_)};
+  if (now < next_ping_) {
+    return next_ping_;
+  }
+  const Asked& asked = asked_.emplace_back(Asked{now, context_.routes.through(peer_)});
   Duration interval = kLongestPingInterval;
-  for (const peer::Route& route : asked_->routes) {
+  for (const peer::Route& route : asked.routes) {
     interval = std::min(interval, route.lease / kPingsPerLeaseAndHop / static_cast<int>(route.path.size() + 1));
   }
   next_ping_ = now + interval;
   if (hello_arrived_) {
     // It depends on nothing that is being written, and a slow disk must not look like a partition.
-    context_.driver.send(connection_, peer::Ping{asked_->routes}, Lane::control);
+    context_.driver.send(connection_, peer::Ping{asked.routes}, Lane::control);
   } else {
-    context_.outbox.send(connection_, peer::Ping{asked_->routes});
+    context_.outbox.send(connection_, peer::Ping{asked.routes});
   }
   return Time::max();
 }
 
 void PeerLink::on_pong(const peer::Pong& pong) {
-  if (!asked_) {
+  if (asked_.empty()) {
     return;
   }
-  const Asked asked = *std::exchange(asked_, std::nullopt);
+  const Asked asked = std::move(asked_.front());
+  asked_.pop_front();
   answered_at_ = context_.now();
   alive_at_ = asked.at;
   const Duration sample = answered_at_ - asked.at;
@@ -69,16 +74,14 @@ void PeerLink::on_pong(const peer::Pong& pong) {
 }
 
 bool PeerLink::answer_ping() {
-  if (!to_answer_) {
-    return false;
+  for (peer::Ping& ping : to_answer_) {
+    peer::Pong pong;
+    for (peer::Route& route : ping.routes) {
+      pong.renewals.push_back(context_.routes.renewal_for(std::move(route), context_.now()));
+    }
+    context_.outbox.send(connection_, std::move(pong));
   }
-  peer::Pong pong;
-  for (peer::Route& route : to_answer_->routes) {
-    pong.renewals.push_back(context_.routes.renewal_for(std::move(route), context_.now()));
-  }
-  to_answer_.reset();
-  context_.outbox.send(connection_, std::move(pong));
-  return true;
+  return !std::exchange(to_answer_, {}).empty();
 }
 
 }  // namespace khazana::core

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <optional>
+#include <deque>
 #include <vector>
 
 #include "kserver/core/context.h"
@@ -26,7 +26,7 @@ class PeerLink {
   [[nodiscard]] Time silent_at() const { return heard_at_ + kSilence; }
 
   void heard();
-  void on_ping(peer::Ping ping) { to_answer_ = std::move(ping); }
+  void on_ping(peer::Ping ping) { to_answer_.push_back(std::move(ping)); }
   void on_pong(const peer::Pong& pong);
   void ping_soon() { next_ping_ = Time::min(); }
 
@@ -54,8 +54,8 @@ class PeerLink {
   Time alive_at_ = Time::min();
   Time next_ping_ = Time::min();
   Duration round_trip_{};
-  std::optional<Asked> asked_;
-  std::optional<peer::Ping> to_answer_;
+  std::deque<Asked> asked_;
+  std::vector<peer::Ping> to_answer_;
 };
 
 }  // namespace khazana::core

@@ -95,6 +95,9 @@ class Walk {
       const bool hopeless = cut_off && context_.now() >= *cut_off + kConfirmTime;
       const Status confirmed = co_await confirm(directory, name, hopeless ? context_.now() : haste_ends_).attempt();
       taken.confirmed = confirmed.has_value();
+      if (!confirmed && !cut_off) {
+        context_.scheduler.spawn(confirm_for_next_time(taken.directory, name));
+      }
     }
     if (hasty_ && !taken.confirmed) {
       co_await follow(found, taken);
@@ -123,6 +126,11 @@ class Walk {
     const Scope entry{.object = name};
     const Admitted admitted = co_await directory.host.open(entry, false, until);
     co_return admitted.admission.stale ? fail(directory.timed_out()) : Status();
+  }
+
+  /// Without this, a link that is slower than a lookup's haste would cost every lookup that long.
+  static Task<> confirm_for_next_time(CopyRef directory, std::string name) {
+    co_return co_await confirm(*directory, name, directory->context.now() + kConfirmTime * 10).attempt();
   }
 
   Task<> follow(Found& found, Step& taken) {

@@ -8,6 +8,7 @@
 #include "khazana/limits.h"
 #include "kserver/core/copy.h"
 #include "kserver/core/on_exit.h"
+#include "kserver/core/repair.h"
 #include "schema/interval_map.h"
 #include "schema/path.h"
 
@@ -63,16 +64,18 @@ Task<std::vector<peer::Piece>> Pages::read(SnapshotRef snapshot, std::vector<Run
   std::vector<peer::Piece> pieces;
   std::list<Task<>> fetches;
   for (Run& run : runs) {
-    const Run missing{.range = run.range, .source = std::move(run.source)};
+    const Run missing{.range = run.range, .stamp = run.stamp, .source = std::move(run.source)};
     if (std::optional<peer::Piece> piece = to_piece({}, std::move(run))) {
       pieces.push_back(std::move(*piece));
       continue;
     }
-    if (!missing.source || copy_.is_home()) {
+    if (!missing.source) {
       co_return damaged_data();
     }
     for (std::uint64_t at = missing.range.begin / most * most; at < missing.range.end; at += most) {
-      fetches.push_back(read_missing(snapshot, missing.part({at, at + most}), pieces, deadline));
+      Run part = missing.part({at, at + most});
+      fetches.push_back(copy_.is_home() ? repair(copy_, snapshot, std::move(part), pieces, deadline)
+                                        : read_missing(snapshot, std::move(part), pieces, deadline));
     }
   }
   for (Task<>& each : fetches) {

@@ -9,6 +9,7 @@
 #include "kserver/core/conflicts.h"
 #include "kserver/core/copy.h"
 #include "kserver/core/payload_transfer.h"
+#include "kserver/core/repair.h"
 
 namespace khazana::core {
 namespace {
@@ -50,6 +51,11 @@ class Answering {
 
   Task<Body> operator()(const peer::FetchPayload& request) { co_return serve_payload(copy_, request); }
 
+  Task<Body> operator()(const peer::FetchSpare& question) {
+    peer::Pages pages = co_await find_spare(copy_, question, deadline_);
+    co_return std::move(pages);
+  }
+
   Task<Body> operator()(const peer::Survey& question) {
     peer::Subtree subtree = co_await survey(copy_, question, deadline_);
     co_return std::move(subtree);
@@ -69,7 +75,7 @@ class Answering {
 /// Only a child may ask for most things, since the answer comes from above.
 bool may_ask(const Copy& copy, ServerId from, const peer::Ask::Body& question) {
   const auto* visit = std::get_if<peer::Survey>(&question);
-  const bool downward = visit != nullptr && visit->downward;
+  const bool downward = (visit != nullptr && visit->downward) || std::holds_alternative<peer::FetchSpare>(question);
   return std::holds_alternative<peer::FetchPayload>(question) || downward == (from == copy.tree.parent());
 }
 

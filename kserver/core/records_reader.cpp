@@ -99,11 +99,28 @@ Task<std::uint64_t> RecordsReader::start_of_last(SnapshotRef snapshot, std::uint
   co_return 0;
 }
 
+Task<std::uint64_t> RecordsReader::end_of_commit(SnapshotRef snapshot, std::uint64_t commit, Deadline& deadline) {
+  Range candidates{0, size_at(snapshot)};
+  while (!candidates.empty()) {
+    const std::uint64_t middle = candidates.begin + candidates.length() / 2;
+    const Range one_byte{middle, middle + 1};
+    const std::vector<peer::Piece> pieces =
+        co_await copy_.pages.read(snapshot, snapshot->view().runs(object_, one_byte), deadline);
+    candidates = pieces.front().stamp.commit <= commit ? Range{middle + 1, candidates.end} : Range{candidates.begin, middle};
+  }
+  co_return candidates.begin;
+}
+
 Task<reply::Records> RecordsReader::after(Cursor cursor, Deadline& deadline) {
   reply::Records batch{.kid = copy_.kid, .next = std::move(cursor)};
   const SnapshotRef snapshot = copy_.content.snapshot();
-  if (snapshot->version().number < batch.next.version.number && !copy_.is_home()) {
+  if (copy_.ledger.may_reach(batch.next.version)) {
     co_return batch;  // The cursor is from a server that was further on.
+  }
+  if (!copy_.ledger.contains(batch.next.version)) {
+    // History has forked. To repeat some records is better than to skip any.
+    batch.next.offset = co_await end_of_commit(snapshot, copy_.ledger.shared_with(batch.next.version), deadline);
+    batch.next.seen.clear();
   }
   const std::uint64_t size = size_at(snapshot);
   batch.next.version = snapshot->version();

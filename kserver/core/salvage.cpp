@@ -1,7 +1,10 @@
 #include "kserver/core/salvage.h"
 
+#include <fmt/format.h>
+#include <xxhash.h>
+
+#include <algorithm>
 #include <map>
-#include <string>
 #include <utility>
 
 #include "kserver/core/copy.h"
@@ -10,18 +13,8 @@
 namespace khazana::core {
 namespace {
 
-/// Every copy that salvages a commit must give it the same id, so that the home takes it once.
-UpdateId id_of(const Stamp& stamp, const Ledger& ledger) {
-  if (stamp.update.sequence != 0) {
-    return stamp.update;
-  }
-  Epoch epoch;
-  for (const Epoch& each : ledger.epochs()) {
-    epoch = each.first_commit <= stamp.commit ? each : epoch;
-  }
-  // A server's own origin is odd.
-  return {Origin{(std::uint64_t{epoch.id} << 32U | epoch.counter) << 1U}, stamp.commit};
-}
+/// An id that every copy works out alike from `text`. A server's own origin is odd.
+UpdateId id_made_from(const std::string& text) { return {Origin{XXH3_64bits(text.data(), text.size()) << 1U}, 1}; }
 
 /// Gathers the runs of one lost commit.
 class Remains {
@@ -46,17 +39,53 @@ class Remains {
 
   Proposal finish(Copy& copy) && {
     Update& update = proposal_.update;
-    update.id = id_of(stamp_, copy.ledger);
     update.author = stamp_.author;
     update.written_ns = copy.context.driver.wall_clock_ns();
-    // With no policy named, the home appends it if it holds only appends, and else keeps it as a conflict.
-    if (!is_only_appends(update)) {
-      update.lost = "committed before its home was restored from an older copy";
+    const auto logged = copy.ledger.log_after(stamp_.commit - 1, 1);
+    std::string name = name_of_commit(copy.ledger);
+
+    // With no policy named, the home appends it.
+    if (is_only_appends(update) && (logged ? is_all_of(logged->front()) : has_known_ends(copy))) {
+      update.salvaged = stamp_.update.sequence != 0 ? stamp_.update : id_made_from(name);
+      update.request = logged ? logged->front().request : RequestId{};
+      return std::move(proposal_);
     }
+    // Another copy may hold other parts of it, which must be kept too.
+    for (const Edit& edit : update.edits) {
+      name += fmt::format(" {} {} {}", edit.offset, edit.length, edit.object);
+    }
+    update.salvaged = id_made_from(name);
+    update.lost = "committed before its home was restored from an older copy";
     return std::move(proposal_);
   }
 
  private:
+  [[nodiscard]] std::string name_of_commit(const Ledger& ledger) const {
+    const auto after = std::ranges::upper_bound(ledger.epochs(), stamp_.commit, {}, &Epoch::first_commit);
+    return to_string(Version{std::prev(after)->counter, std::prev(after)->id, stamp_.commit});
+  }
+
+  [[nodiscard]] bool is_all_of(const Commit& commit) const {
+    std::uint64_t length = 0;
+    for (const Change& change : commit.changes) {
+      for (const Range range : change.ranges) {
+        length += range.length();
+      }
+    }
+    return length == proposal_.payload.length();
+  }
+
+  /// Whether the bytes on both sides are held too, so that none of its own can be missing.
+  [[nodiscard]] bool has_known_ends(const Copy& copy) const {
+    const Edit& edit = proposal_.update.edits.front();
+    if (copy.ledger.head().kind != RegionKind::file) {
+      return false;
+    }
+    const Range around{std::max<std::uint64_t>(edit.offset, 1) - 1,
+                       std::min(edit.offset + edit.length + 1, copy.ledger.progress().total_bytes)};
+    return std::ranges::all_of(copy.content.runs("", around), [](const Run& run) { return run.data.has_value(); });
+  }
+
   Proposal proposal_;
   Stamp stamp_;
   std::uint64_t last_record_end_ = 0;
@@ -83,11 +112,26 @@ std::vector<Proposal> salvage(Copy& copy, std::uint64_t last_shared) {
     proposals.push_back(std::move(remains).finish(copy));
   }
   for (Proposal& proposal : copy.tentative.take_all()) {
+    Update& update = proposal.update;
     // What its author had seen after the fork is not what now has those commit numbers.
-    proposal.update.base.number = std::min(proposal.update.base.number, last_shared);
+    update.base.number = std::min(update.base.number, last_shared);
+    update.salvaged = update.salvaged.sequence != 0 ? update.salvaged : update.id;
     proposals.push_back(std::move(proposal));
   }
   return proposals;
+}
+
+bool is_second_coming(Copy& home, const Update& update) {
+  const bool is_salvaged = update.salvaged.sequence != 0;
+  const UpdateId first = is_salvaged ? update.salvaged : update.id;
+  const Key key = Key(Table::salvaged, home.kid).add(static_cast<std::uint64_t>(first.origin)).add(first.sequence);
+  if (home.ledger.committed().covers(first) || home.context.disk.get<record::Count>(key)) {
+    return true;
+  }
+  if (is_salvaged) {
+    home.context.disk.put(key, record::Count{});
+  }
+  return false;
 }
 
 }  // namespace khazana::core

@@ -12,6 +12,12 @@ class Copy;
 /// A home that was restored from an old folder has lost the commits after `last_shared`. This turns what `copy` holds
 /// of them back into tentative updates: records to append again, and other bytes to keep as conflicts. It empties
 /// the copy's tentative queue, and returns those updates after them, so that each origin's order is kept.
+///
+/// All must be stored under new ids. Copies hold different parts of what was lost, so under the old ones a later
+/// update could commit first, and a version vector would then pass the earlier one off as committed.
 [[nodiscard]] std::vector<Proposal> salvage(Copy& copy, std::uint64_t last_shared);
+
+/// At the home: whether `update` has committed already under another id. If not, from now on it has.
+[[nodiscard]] bool is_second_coming(Copy& home, const Update& update);
 
 }  // namespace khazana::core

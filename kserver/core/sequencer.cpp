@@ -7,6 +7,7 @@
 #include "kserver/core/conflicts.h"
 #include "kserver/core/copy.h"
 #include "kserver/core/preconditions.h"
+#include "kserver/core/salvage.h"
 
 namespace khazana::core {
 namespace {
@@ -149,10 +150,12 @@ Result<Version> commit_request(Copy& copy, const Proposal& proposal, bool resent
 
 void commit_tentative(Copy& copy, const Proposal& proposal) {
   const Update& update = proposal.update;
-  // Its client sent it twice, and the policy changed in between.
-  if (const auto outcome = copy.context.outcomes.find(copy.kid, update.request); outcome && outcome->applied) {
+  // A client's retry gets this far if, since its first try, the policy changed or its server's folder was restored.
+  const std::optional<record::Outcome> outcome = copy.context.outcomes.find(copy.kid, update.request);
+  if (is_second_coming(copy, update) || (outcome && outcome->applied)) {
     return commit_as_nothing(copy, update);
   }
+  copy.context.outcomes.remember(copy.kid, update, next_version(copy));
   std::string reason = update.lost;
   if (reason.empty()) {
     const Result<Version> applied = copy.check_present().and_then([&] { return apply(copy, proposal); });

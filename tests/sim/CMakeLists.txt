@@ -1,0 +1,21 @@
+find_package(CLI11 REQUIRED)
+
+# The simulated world, which the unit tests of the core and the policies use too.
+add_library(khazana_sim STATIC client.cpp cluster.cpp describe.cpp disk.cpp host.cpp network.cpp world.cpp)
+target_link_libraries(khazana_sim PUBLIC khazana_core)
+
+add_executable(
+  ksim
+  audit.cpp
+  checks.cpp
+  faults.cpp
+  history.cpp
+  linearizability.cpp
+  main.cpp
+  model.cpp
+  names_workload.cpp
+  scenario.cpp
+  workload.cpp)
+target_link_libraries(ksim PRIVATE khazana_sim CLI11::CLI11)
+
+add_test(NAME ksim_seeds COMMAND ksim --seeds 300)

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <map>
+#include <string>
+
+#include "tests/sim/host.h"
+
+namespace khazana::sim {
+
+/// A client on its server's machine. It pipelines, reconnects and retries by the same rules as the library.
+class Client final : public Node {
+ public:
+  Client(World& world, Network& network, const Host& host, std::string client_name);
+
+  template <class Answer>
+  [[nodiscard]] Task<Answer> ask(Request::Body request) {
+    Reply::Body answer = co_await call(std::move(request));
+    co_return std::move(std::get<Answer>(answer));
+  }
+
+  /// Of the next `ask`.
+  [[nodiscard]] RequestId next_request() const { return {id_, next_number_}; }
+  /// Drops its connection, and with it its sessions, as a client that dies does.
+  void disconnect();
+
+  Duration timeout = 30s;
+
+ private:
+  struct Pending {
+    Request request;
+    core::Future<Reply::Body> answer;
+    Time progress;
+    bool sent = false;  ///< On any connection.
+  };
+
+  [[nodiscard]] Task<Reply::Body> call(Request::Body body);
+  void send(Pending& pending);
+  void dial();
+  void on_message(ConnectionId connection, Message message) override;
+  void on_closed(ConnectionId connection) override;
+
+  World& world_;
+  Network& network_;
+  std::string address_;
+  ClientId id_;
+  std::uint64_t next_number_ = 1;
+  ConnectionId connection_ = ConnectionId::none;
+  std::map<std::uint64_t, Pending> pending_;
+  core::Timer redial_;
+};
+
+}  // namespace khazana::sim

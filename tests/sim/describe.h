@@ -1,0 +1,16 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <string>
+#include <string_view>
+
+namespace khazana::sim {
+
+/// Names to show in place of 64-bit ids.
+using Aliases = std::map<std::uint64_t, std::string>;
+
+/// A frame as one line of a trace, with the names of its schema. Fields that are zero or empty are left out.
+[[nodiscard]] std::string describe_frame(std::string_view frame, const Aliases& aliases);
+
+}  // namespace khazana::sim

@@ -1,0 +1,224 @@
+#include "tests/sim/faults.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <list>
+
+#include "kserver/core/bodies.h"
+#include "kserver/core/on_exit.h"
+
+namespace khazana::sim {
+namespace {
+
+using core::Key;
+using core::Table;
+
+/// Longer than any lease of a run. A restored folder has forgotten whom it lent tokens to.
+constexpr Duration kTimeToRestore = 11s;
+
+/// The tags in the committed and tentative data that is safely on `disk`.
+void add_held_tags(const Disk& disk, std::set<Tag>& tags) {
+  Disk copy;
+  copy.restore(disk.backup());
+  core::Disk records(copy);
+  std::vector<record::Slice> slices;
+  records.scan<record::Extent>(Key(Table::extent), [&](std::string_view /*key*/, const record::Extent& extent) {
+    slices.push_back(extent.slice);
+    return true;
+  });
+  records.scan<record::Tentative>(Key(Table::tentative), [&](std::string_view /*key*/, const record::Tentative& each) {
+    slices.insert(slices.end(), each.payload.begin(), each.payload.end());
+    return true;
+  });
+  std::uint64_t next_body = 0;
+  core::Bodies bodies(records, next_body);
+  for (const record::Slice& slice : slices) {
+    if (Bytes bytes; core::Slice(bodies, slice).read_into(bytes)) {
+      find_tags(bytes, tags);
+    }
+  }
+}
+
+}  // namespace
+
+Task<> Faults::run(Time end, Duration longest_pause) {
+  std::list<Task<>> faults;
+  while (!kinds_.empty() && world_.now() < end) {
+    const Fault fault = random_.pick(kinds_);
+    Host& host = random_.pick(cluster_.hosts);
+    const Duration length = random_.between(10ms, random_.one_of<Duration>({500ms, 3s, 10s}));
+    world_.trace("FAULT", fmt::format("{} at {}, until {}", kFaultNames.at(static_cast<std::size_t>(fault)), host.name,
+                                      to_string(world_.now() + length)));
+    faults.push_back(inflict(fault, host, length));
+    co_await world_.sleep(random_.between(1ms, longest_pause));
+  }
+  for (Task<>& each : faults) {
+    co_await std::move(each);
+  }
+  co_return {};
+}
+
+Task<> Faults::inflict(Fault fault, Host& host, Duration length) {
+  switch (fault) {
+    case Fault::reset:
+      cluster_.network.break_one(host.machine);
+      return world_.sleep(0us);
+    case Fault::clog:
+      return clog(host, length);
+    case Fault::partition:
+    case Fault::one_way:
+      return cut(any_partition(host, fault == Fault::partition), length, 1);
+    case Fault::flap:
+      return cut(any_partition(host, true), length / 2, 4);
+    case Fault::damage:
+      damage(host);
+      return world_.sleep(0us);
+    case Fault::restore:
+      return restore(host, length);
+    default:
+      return interrupt(fault, host, length);
+  }
+}
+
+std::vector<std::pair<std::size_t, std::size_t>> Faults::any_partition(const Host& host, bool both_ways) {
+  // Some servers are on its side, some on the other, and some still reach both.
+  std::vector<std::size_t> near{host.machine};
+  std::vector<std::size_t> far;
+  const bool alone = random_.percent(40);
+  for (const Host& other : cluster_.hosts) {
+    if (&other != &host && (alone || random_.percent(85))) {
+      (alone || random_.percent(60) ? far : near).push_back(other.machine);
+    }
+  }
+  if (random_.percent(50)) {
+    std::swap(near, far);
+  }
+  world_.trace("FAULT", fmt::format("from [{}] to [{}]", fmt::join(near, " "), fmt::join(far, " ")));
+  std::vector<std::pair<std::size_t, std::size_t>> wires;
+  for (const std::size_t from : near) {
+    for (const std::size_t to : far) {
+      wires.emplace_back(from, to);
+      if (both_ways) {
+        wires.emplace_back(to, from);
+      }
+    }
+  }
+  return wires;
+}
+
+Task<> Faults::cut(std::vector<std::pair<std::size_t, std::size_t>> wires, Duration length, int times) {
+  for (; times > 0; --times) {
+    for (const auto& [from, to] : wires) {
+      cluster_.network.cut(from, to);
+    }
+    co_await world_.sleep(length);
+    for (const auto& [from, to] : wires) {
+      cluster_.network.mend(from, to);
+    }
+    co_await world_.sleep(random_.between(1ms, 500ms));
+  }
+  co_return {};
+}
+
+Task<> Faults::clog(Host& host, Duration length) {
+  Wire& wire = cluster_.network.wire(random_.pick(cluster_.hosts).machine, host.machine);
+  const Duration extra = random_.between(50ms, 2s);
+  wire.jitter += extra;
+  co_await world_.sleep(length);
+  wire.jitter -= extra;
+  co_return {};
+}
+
+Task<> Faults::interrupt(Fault fault, Host& host, Duration length) {
+  if (!interrupted_.insert(host.machine).second) {
+    co_return {};
+  }
+  const core::OnExit over([&] { interrupted_.erase(host.machine); });
+  const Duration usual_sync = host.longest_sync;
+  if (fault == Fault::pause) {
+    host.pause();
+  } else if (fault == Fault::slow_disk) {
+    host.longest_sync = random_.between(50ms, 2s);
+  } else if (fault == Fault::full_disk) {
+    host.disk.capacity_bytes = host.disk.used_bytes() + random_.below(5000);
+  } else if (fault == Fault::stop) {
+    host.stop();
+  } else {
+    // A slow sync just before makes it likely that there are unsynced writes to lose.
+    host.longest_sync = 300ms;
+    co_await world_.sleep(random_.between(0ms, 400ms));
+    host.crash(random_.percent(50));
+  }
+  co_await world_.sleep(length);
+
+  host.longest_sync = usual_sync;
+  host.disk.capacity_bytes = Disk::kEndless;
+  if (fault == Fault::pause) {
+    host.resume();
+  } else if (fault == Fault::stop || fault == Fault::crash) {
+    if (host.is_up()) {
+      host.crash();
+    }
+    // Only one server moves: if all did at once, none could find another.
+    if (host.machine == 1 && random_.percent(30)) {
+      host.options.address = fmt::format("{}:{}", host.name, ++last_port_);
+    }
+    host.start();
+  }
+  co_return {};
+}
+
+void Faults::damage(Host& host) {
+  const std::vector<std::string> chunks = host.disk.keys(Key(Table::body).bytes());
+  if (chunks.empty()) {
+    return;
+  }
+  std::set<Tag> tags;
+  find_tags(host.disk.damage(random_.pick(chunks)), tags);
+  world_.trace("FAULT", fmt::format("damaged [{}]", fmt::join(tags, " ")));
+  history_.damaged.insert(tags.begin(), tags.end());
+  for (RegionHistory& region : history_.regions) {
+    for (const Operation& operation : region.home == host.machine ? region.operations : std::deque<Operation>()) {
+      for (const Step& step : operation.steps) {
+        region.damaged_at_home |= std::ranges::any_of(step.tags, [&](Tag tag) { return tags.contains(tag); });
+      }
+    }
+  }
+}
+
+Task<> Faults::restore(Host& host, Duration age) {
+  if (std::exchange(restoring_, true)) {
+    co_return {};
+  }
+  Disk::Image backup = host.disk.backup();
+  co_await world_.sleep(age);
+  while (!interrupted_.insert(host.machine).second) {
+    co_await world_.sleep(100ms);
+  }
+  host.crash(true);
+  // Long enough for its clients to give up, and for what it had sent to arrive or be lost.
+  co_await world_.sleep(kTimeToRestore);
+
+  world_.trace(host.name, "is restored");
+  host.disk.restore(std::move(backup));
+  history_.restore = Restore{host.machine};
+  for (const Host& each : cluster_.hosts) {
+    add_held_tags(each.disk, history_.restore->held_elsewhere);
+  }
+  for (RegionHistory& region : history_.regions) {
+    if (region.home == host.machine) {
+      for (const State& state : region.replay(world_)) {
+        region.before_fork = state;
+        region.applied_before_fork.merge(state.tags());
+      }
+      region.forked = true;
+      region.commits.resize(core::Disk(host.disk).get<record::Progress>(Key(Table::progress, region.kid))->version.number);
+    }
+  }
+  host.start();
+  interrupted_.erase(host.machine);
+  co_return {};
+}
+
+}  // namespace khazana::sim

@@ -1,0 +1,107 @@
+#pragma once
+
+#include <deque>
+#include <map>
+#include <optional>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "schema/attributes.h"
+#include "tests/sim/model.h"
+#include "tests/sim/world.h"
+
+/// All that the clients of a run did and saw, for the checks.
+namespace khazana::sim {
+
+struct Sighting {
+  std::string object;
+  Range range;  ///< In cells.
+  std::optional<Cells> cells;
+};
+
+enum class Outcome { nothing_written, acknowledged, not_applied, unknown };
+
+/// One session, or one one-shot request.
+struct Operation {
+  std::string client;
+  std::size_t host = 0;
+  bool after_restore = false;  ///< A folder had been restored by the time that it ended.
+  Time began;
+  Time ended = Time::max();
+
+  std::vector<Sighting> sightings;
+  Time read_ended;
+  std::optional<std::uint64_t> snapshot;  ///< The commit that it read, if the server said.
+  bool tentative = false;                 ///< It may have seen tentative updates.
+  bool stale = false;
+
+  std::vector<Step> steps;
+  std::optional<Condition> condition;
+  RequestId request;
+  bool pipelined = false;  ///< It was sent while the one before it, on the same connection, was unanswered.
+  Outcome outcome = Outcome::nothing_written;
+  std::uint64_t acknowledged_as = 0;  ///< A commit number, or 0 for tentative.
+
+  // Filled in by RegionHistory::replay.
+  std::uint64_t commit = 0;  ///< The first that names it.
+  bool applied = false;      ///< That commit applied it, and did not only keep it as a conflict.
+};
+
+[[nodiscard]] std::string to_string(const Operation& operation);
+
+/// A commit, as it reached its home's disk.
+struct Committed {
+  Commit header;
+  Time at;
+};
+
+struct Follower {
+  std::string client;
+  bool committed_only = false;
+  Cells records;
+};
+
+/// What was lost when a folder was restored.
+struct Restore {
+  std::size_t host = 0;
+  std::set<Tag> held_elsewhere;
+};
+
+struct RegionHistory {
+  /// Applies the operations in the order of `commits`, and gives the state at each commit number. Reports a request
+  /// that was applied twice, and a change that nobody asked for.
+  std::vector<State> replay(World& world);
+  /// Whether writes can be acknowledged before the home has them.
+  [[nodiscard]] bool writes_back() const { return attributes.write_back; }
+
+  std::string path;
+  Kid kid;
+  RegionKind kind = RegionKind::file;
+  std::size_t home = 0;
+  Attributes attributes;
+  std::uint64_t cell_bytes = kTagBytes;
+  std::vector<std::size_t> hosts;  ///< Those whose clients use it.
+
+  std::deque<Operation> operations;
+  std::deque<Follower> followers;
+  std::vector<Committed> commits;
+  /// Its home was restored. The old history ended in `before_fork`.
+  bool forked = false;
+  State before_fork;
+  std::set<Tag> applied_before_fork;
+  bool damaged_at_home = false;
+
+  // Read once all is healed.
+  std::optional<State> final_state;
+  std::set<Tag> conflicts;
+};
+
+struct History {
+  std::deque<RegionHistory> regions;
+  std::optional<Restore> restore;
+  std::set<Tag> damaged;
+  Tag last_tag = 0;
+};
+
+}  // namespace khazana::sim

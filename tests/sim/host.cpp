@@ -1,0 +1,172 @@
+#include "tests/sim/host.h"
+
+#include <fmt/format.h>
+
+#include <stdexcept>
+
+#include "kserver/core/disk.h"
+#include "schema/require.h"
+
+namespace khazana::sim {
+namespace {
+
+constexpr std::int64_t kMillion = 1'000'000;
+/// A server that asks this often in a row to be run again at once would keep a real core busy.
+constexpr std::uint64_t kMostBusyTurns = 1000;
+
+}  // namespace
+
+Host::Host(World& world, Network& network, const policies::Registry& policies, std::size_t index,
+           core::Options settings)
+    : Node(settings.name, index),
+      options(std::move(settings)),
+      world_(world),
+      network_(network),
+      policies_(policies),
+      turn_(world.scheduler(), [this] { take_turn(); }),
+      sync_(world.scheduler(), [this] {
+        const core::BatchNumber batch = *std::exchange(syncing_, std::nullopt);
+        disk.sync(batch);
+        post(ConnectionId::none, [this, batch] { server_->on_durable(batch); });
+      }) {}
+
+void Host::start() {
+  require(!is_up(), "a host runs one server");
+  world_.trace(name, "starts at " + options.address);
+  started_ = world_.now();
+  clock_at_start_ = world_.random().between(0us, 1000h);
+  rate_ppm_ = kMillion + drift_ppm;
+  failure_.clear();
+  try {
+    core::Driver& driver = *this;
+    server_ = std::make_unique<core::Server>(options, policies_, disk, driver);
+  } catch (const std::runtime_error& error) {
+    failure_ = error.what();
+    return disk.lose_unsynced();
+  }
+  const auto identity = core::Disk(disk).get<record::Identity>(core::Key(core::Table::identity));
+  network_.aliases[static_cast<std::uint64_t>(identity->id)] = name;
+  network_.aliases[identity->root.high] = "/";
+  network_.listen(options.address, *this);
+  network_.listen(socket(), *this);
+  schedule_turn(0us);
+}
+
+void Host::stop() {
+  world_.trace(name, "is told to stop");
+  post(ConnectionId::none, [this] {
+    stopping_ = true;
+    server_->stop();
+  });
+}
+
+void Host::crash(bool power_loss) {
+  world_.trace(name, power_loss ? "loses power" : "is killed");
+  disk.sync(world_.random().between(disk.durable(), disk.sealed()));
+  shut_down(power_loss);
+}
+
+void Host::shut_down(bool silently) {
+  server_.reset();
+  disk.lose_unsynced();
+  network_.remove(*this, silently);
+  events_.clear();
+  turn_.set(std::nullopt);
+  sync_.set(std::nullopt);
+  turn_at_ = Time::max();
+  syncing_.reset();
+  paused_ = stopping_ = false;
+}
+
+void Host::pause() {
+  world_.trace(name, "is paused");
+  paused_ = true;
+}
+
+void Host::resume() {
+  world_.trace(name, "goes on");
+  paused_ = false;
+  schedule_turn(0us);
+}
+
+bool Host::is_ready() const { return is_up() && server_->readiness().has_value() && server_->quiet(); }
+
+void Host::on_accepted(ConnectionId connection) {
+  post(connection, [this, connection] { server_->on_accepted(connection); });
+}
+
+void Host::on_message(ConnectionId connection, Message message) {
+  post(connection, [this, connection, held = std::move(message)]() mutable {
+    if (!stopping_ || !std::holds_alternative<Request>(held)) {
+      server_->on_message(connection, std::move(held));
+    }
+  });
+}
+
+void Host::on_closed(ConnectionId connection) {
+  post(connection, [this, connection] { server_->on_closed(connection, "the other end closed it"); });
+}
+
+Time Host::now() { return Time(clock_at_start_ + (world_.now() - started_) * rate_ppm_ / kMillion); }
+
+std::int64_t Host::wall_clock_ns() { return std::chrono::nanoseconds(now().time_since_epoch()).count(); }
+
+void Host::send(ConnectionId connection, Message message, core::Lane lane) { network_.send(connection, message, lane); }
+
+void Host::close(ConnectionId connection) {
+  network_.close(connection);
+  std::erase_if(events_, [&](const auto& event) { return event.first == connection; });
+}
+
+void Host::log(core::LogLevel /*level*/, std::string_view line) { world_.trace(name, line); }
+
+void Host::post(ConnectionId connection, std::function<void()> event) {
+  events_.emplace_back(connection, std::move(event));
+  schedule_turn(world_.random().between(1us, 50us));
+}
+
+void Host::schedule_turn(Duration delay) {
+  turn_at_ = std::min(turn_at_, world_.now() + delay);
+  turn_.set(turn_at_);
+}
+
+void Host::take_turn() {
+  turn_at_ = Time::max();
+  if (paused_ || !is_up()) {
+    return;
+  }
+  Duration idle{};
+  try {
+    while (!events_.empty()) {
+      const std::function<void()> event = std::move(events_.front().second);
+      events_.pop_front();
+      event();
+    }
+    idle = std::clamp(server_->run(), now(), now() + 1h) - now();
+    if (const std::optional<Status> readiness = server_->readiness(); readiness && !*readiness) {
+      throw std::runtime_error(readiness->error().message);
+    }
+  } catch (const std::runtime_error& error) {
+    failure_ = error.what();
+    world_.trace(name, "gives up: " + failure_);
+    return shut_down(false);
+  }
+  if (stopping_ && server_->quiet()) {
+    return shut_down(false);
+  }
+  busy_turns_ = idle == 0us ? busy_turns_ + 1 : 0;
+  if (busy_turns_ > kMostBusyTurns) {
+    return world_.report("progress", name + " spins");
+  }
+  start_sync();
+  schedule_turn(idle * kMillion / rate_ppm_ + 2us);
+}
+
+void Host::start_sync() {
+  if (!syncing_ && disk.sealed() > disk.durable()) {
+    syncing_ = disk.sealed();
+    sync_.set(world_.now() + world_.random().between(longest_sync / 10, longest_sync));
+  }
+}
+
+}  // namespace khazana::sim

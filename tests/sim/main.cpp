@@ -1,0 +1,126 @@
+#include <fmt/format.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <CLI/CLI.hpp>
+#include <chrono>
+#include <cstring>
+#include <map>
+#include <random>
+#include <thread>
+
+#include "khazana/text.h"
+#include "tests/sim/scenario.h"
+
+namespace khazana::sim {
+namespace {
+
+/// A search runs so many seeds twice, to see that they do the same.
+constexpr std::uint64_t kRerunOneIn = 10;
+
+struct Flags {
+  std::optional<std::uint64_t> seed;
+  std::optional<std::uint64_t> from;
+  std::uint64_t seeds = 0;
+  Duration time{};
+  Scale scale;
+  unsigned jobs = std::max(std::thread::hardware_concurrency(), 1U);
+  std::uint64_t most_failures = 10;
+  bool quiet = false;
+};
+
+Verdict try_seed(std::uint64_t seed, const Scale& scale, bool traced, bool twice) {
+  Verdict verdict = run_scenario(seed, scale, traced);
+  if (!verdict.violation && twice && run_scenario(seed, scale, false).digest != verdict.digest) {
+    verdict.violation = "determinism: a second run did something else";
+  }
+  if (verdict.violation) {
+    fmt::print("seed {} failed: {}\n", seed, *verdict.violation);
+  }
+  return verdict;
+}
+
+int replay(const Flags& flags) {
+  const Verdict verdict = try_seed(*flags.seed, flags.scale, !flags.quiet, true);
+  if (!verdict.violation) {
+    fmt::print("seed {} passed: {} operations, {} commits, trace {:016x}\n", *flags.seed, verdict.operations,
+               verdict.commits, verdict.digest);
+  }
+  return verdict.violation ? 1 : 0;
+}
+
+/// Each seed has a process of its own, so that a broken invariant is one failure among others.
+pid_t start_seed(std::uint64_t seed, const Scale& scale) {
+  std::fflush(stdout);
+  const pid_t child = fork();
+  if (child < 0) {
+    throw std::system_error(errno, std::generic_category(), "cannot start a process");
+  }
+  if (child == 0) {
+    std::exit(try_seed(seed, scale, false, seed % kRerunOneIn == 0).violation ? 1 : 0);
+  }
+  return child;
+}
+
+int search(const Flags& flags) {
+  const auto end = std::chrono::steady_clock::now() + flags.time;
+  const std::uint64_t first = flags.from.value_or(flags.seeds != 0 ? 1 : std::random_device()());
+  std::uint64_t started = 0;
+  std::uint64_t failures = 0;
+  std::map<pid_t, std::uint64_t> running;
+  for (;;) {
+    const bool more = flags.seeds != 0 ? started < flags.seeds : std::chrono::steady_clock::now() < end;
+    if (more && failures < flags.most_failures && running.size() < flags.jobs) {
+      running[start_seed(first + started, flags.scale)] = first + started;
+      ++started;
+      continue;
+    }
+    if (running.empty()) {
+      break;
+    }
+    int status = 0;
+    const auto ended = running.extract(wait(&status));
+    if (ended && WIFSIGNALED(status)) {
+      fmt::print("seed {} failed: crash: {}\n", ended.mapped(), strsignal(WTERMSIG(status)));
+    }
+    failures += status != 0 ? 1 : 0;
+  }
+  fmt::print("{} seeds from {}: {} failed{}\n", started, first, failures,
+             failures > 0 ? "; ksim --seed N shows one" : "");
+  return failures > 0 ? 1 : 0;
+}
+
+int run(int argc, char** argv) {
+  Flags flags;
+  std::string time;
+  CLI::App app("Runs Khazana's servers on a simulated network, disks and clocks, under faults, and checks their promises.",
+               "ksim");
+  app.footer("Examples:\n  ksim --for 10m\n  ksim --seed 42 | less");
+  CLI::App* what = app.add_option_group("What to run");
+  what->add_option("--seed", flags.seed, "Run this seed, and print its trace");
+  what->add_option("--seeds", flags.seeds, "Run so many seeds, from 1")->check(CLI::PositiveNumber);
+  what->add_option("--for", time, "Run seeds for this long, from a random one")->check([&](const std::string& text) {
+    const Result<Duration> parsed = parse_duration(text);
+    flags.time = parsed.value_or(Duration{});
+    return parsed ? "" : parsed.error().message;
+  });
+  what->require_option(1);
+  app.add_option("--from", flags.from, "The first seed of a search");
+  app.add_option("--jobs", flags.jobs, "Seeds to run at once")->check(CLI::Range(1, 1024));
+  app.add_option("--failures", flags.most_failures, "End a search after so many (10)")->check(CLI::PositiveNumber);
+  app.add_option("--servers", flags.scale.servers, "Servers, in place of the seed's choice")->check(CLI::Range(1, 1000));
+  app.add_option("--clients", flags.scale.clients, "Clients, likewise")->check(CLI::Range(1, 10'000));
+  app.add_option("--regions", flags.scale.regions, "Regions, likewise")->check(CLI::Range(1, 100'000));
+  app.add_flag("--quiet", flags.quiet, "With --seed, print only the result");
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? 0 : 2;
+  }
+  return flags.seed ? replay(flags) : search(flags);
+}
+
+}  // namespace
+}  // namespace khazana::sim
+
+int main(int argc, char** argv) { return khazana::sim::run(argc, argv); }

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "schema/model.h"
+
+/// What a region should hold, worked out with none of the server's code. The workloads write whole *cells*, and fill
+/// each with a *tag* that no other cell of the run has, so any bytes that are found say which write they came from.
+namespace khazana::sim {
+
+/// 0 stands for zeros.
+using Tag = std::uint32_t;
+using Cells = std::vector<Tag>;
+
+/// The size of a cell is a multiple of this.
+inline constexpr std::uint64_t kTagBytes = 8;
+
+[[nodiscard]] schema::Bytes to_bytes(const Cells& cells, std::uint64_t cell_bytes);
+/// Nothing unless they are whole cells.
+[[nodiscard]] std::optional<Cells> to_cells(std::string_view bytes, std::uint64_t cell_bytes);
+/// Adds the tags that are anywhere in `bytes`.
+void find_tags(std::string_view bytes, std::set<Tag>& tags);
+[[nodiscard]] std::string to_string(const std::optional<Cells>& cells);
+
+/// An edit, in cells.
+struct Step {
+  schema::EditKind kind = schema::EditKind::write;
+  std::string object;
+  std::uint64_t offset = 0;
+  Cells tags;
+  std::string to;
+};
+
+/// A region at one commit.
+struct State {
+  struct Object {
+    Cells cells;
+    std::uint64_t commit = 0;  ///< The last that touched it.
+  };
+
+  void apply(const Step& step, std::uint64_t commit);
+  /// Nothing if there is no such object.
+  [[nodiscard]] std::optional<Cells> read(const std::string& object, schema::Range cells) const;
+  [[nodiscard]] std::set<Tag> tags() const;
+
+  std::map<std::string, Object> objects;
+};
+
+}  // namespace khazana::sim

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <map>
+#include <set>
+#include <string>
+
+#include "tests/sim/client.h"
+
+namespace khazana::sim {
+
+/// Clients that race to create, move and remove a few names, and the check that no region is lost among them.
+class NamesWorkload {
+ public:
+  explicit NamesWorkload(World& world) : world_(world) {}
+
+  [[nodiscard]] Task<> run(Client& client, Time end);
+  /// Once all is healed: every client finds the same names, and every region that has not been removed has one.
+  [[nodiscard]] Task<> check(Client& client);
+
+ private:
+  using Names = std::map<std::string, Kid>;
+
+  [[nodiscard]] Target any_target();
+  [[nodiscard]] Task<> act(Client& client);
+  [[nodiscard]] static Task<> walk(Client& client, std::string directory, Names& names);
+
+  World& world_;
+  std::set<Kid> created_;
+  std::optional<Names> agreed_;
+};
+
+}  // namespace khazana::sim

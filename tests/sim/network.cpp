@@ -1,0 +1,163 @@
+#include "tests/sim/network.h"
+
+#include <fmt/format.h>
+
+#include <vector>
+
+#include "schema/require.h"
+
+namespace khazana::sim {
+
+ConnectionId Network::connect(Node& from, const std::string& address) {
+  const auto listener = listeners_.find(address);
+  const Connection connection = std::make_shared<std::array<End, 2>>();
+  auto& [near, far] = *connection;
+  near = {ConnectionId{++last_id_}, &from, from.machine};
+  far = {ConnectionId{++last_id_}, nullptr, from.machine};
+  sides_[near.id] = {connection, 0};
+  if (listener != listeners_.end()) {
+    far.node = listener->second;
+    far.machine = far.node->machine;
+    sides_[far.id] = {connection, 1};
+  }
+  transmit({connection, 0}, {Packet::Kind::open}, core::Lane::control);
+  return near.id;
+}
+
+void Network::send(ConnectionId from, const Message& message, core::Lane lane) {
+  const auto side = sides_.find(from);
+  if (side == sides_.end()) {
+    return;
+  }
+  Packet packet;
+  require(append_frame(message, packet.frame).has_value(), "a message fits in a frame");
+  world_.absorb(packet.frame);
+  const bool is_heartbeat = std::holds_alternative<peer::Ping>(message) || std::holds_alternative<peer::Pong>(message);
+  if (world_.is_traced() && !is_heartbeat) {
+    const auto& [connection, index] = side->second;
+    const Node* to = connection->at(1 - index).node;
+    world_.trace(fmt::format("{} > {}", connection->at(index).node->name, to != nullptr ? to->name : "?"),
+                 describe_frame(packet.frame, aliases));
+  }
+  transmit(side->second, std::move(packet), lane);
+}
+
+void Network::close(ConnectionId from) {
+  if (const auto side = sides_.extract(from)) {
+    side.mapped().first->at(side.mapped().second).node = nullptr;
+    hang_up(side.mapped());
+  }
+}
+
+void Network::hang_up(const Side& from) {
+  if (!std::exchange(from.first->at(1 - from.second).told_of_close, true)) {
+    transmit(from, {Packet::Kind::close}, core::Lane::bulk);
+  }
+}
+
+void Network::transmit(const Side& from, Packet packet, core::Lane lane) {
+  const Side to{from.first, 1 - from.second};
+  End& end = to.first->at(to.second);
+  Wire& way = wire(from.first->at(from.second).machine, end.machine);
+  way.bytes_carried += packet.frame.size();
+
+  Time arrival = std::max(world_.now() + way.delay + world_.random().between(0us, way.jitter), end.last_control);
+  arrival = std::max(arrival, lane == core::Lane::bulk ? end.last_bulk : arrival);
+  arrival += Duration(packet.frame.size() * 1'000'000 / way.bytes_per_second);
+  (lane == core::Lane::bulk ? end.last_bulk : end.last_control) = arrival;
+  end.arriving.emplace(arrival, std::move(packet));
+  world_.scheduler().at(arrival, [this, to] { deliver(to); });
+}
+
+void Network::deliver(const Side& to) {
+  End& end = to.first->at(to.second);
+  if (wire(to.first->at(1 - to.second).machine, end.machine).cuts > 0) {
+    return;
+  }
+  while (!end.arriving.empty() && end.arriving.begin()->first <= world_.now()) {
+    const Packet packet = std::move(end.arriving.extract(end.arriving.begin()).mapped());
+    if (end.node == nullptr) {
+      hang_up(to);
+    } else if (packet.kind == Packet::Kind::open) {
+      end.node->on_accepted(end.id);
+    } else if (packet.kind == Packet::Kind::frame) {
+      deliver_frame(end, packet.frame);
+    } else {
+      sides_.erase(end.id);
+      std::exchange(end.node, nullptr)->on_closed(end.id);
+    }
+  }
+}
+
+void Network::deliver_frame(End& end, const Bytes& frame) {
+  FrameReader reader;
+  reader.feed(frame);
+  Result<std::optional<Message>> message = reader.next();
+  require(message && *message, "what was encoded can be decoded");
+  end.node->on_message(end.id, std::move(**message));
+}
+
+void Network::lose_some(End& end) {
+  for (std::uint64_t lost = world_.random().below(end.arriving.size() + 1); lost > 0; --lost) {
+    end.arriving.erase(std::prev(end.arriving.end()));
+  }
+  end.told_of_close = false;
+}
+
+void Network::remove(Node& node, bool silently) {
+  std::erase_if(listeners_, [&](const auto& each) { return each.second == &node; });
+  std::erase_if(sides_, [&](const auto& each) {
+    const auto& [connection, index] = each.second;
+    if (connection->at(index).node != &node) {
+      return false;
+    }
+    connection->at(index).node = nullptr;
+    lose_some(connection->at(1 - index));
+    if (!silently) {
+      hang_up(each.second);
+    }
+    return true;
+  });
+}
+
+void Network::break_one(std::size_t machine) {
+  std::vector<Connection> connections;
+  for (const auto& [id, side] : sides_) {
+    if (side.first->at(side.second).machine == machine) {
+      connections.push_back(side.first);
+    }
+  }
+  if (connections.empty()) {
+    return;
+  }
+  const Connection connection = world_.random().pick(connections);
+  for (const std::size_t index : {0, 1}) {
+    lose_some(connection->at(index));
+    hang_up({connection, 1 - index});
+  }
+}
+
+void Network::mend(std::size_t from, std::size_t to) {
+  if (int& cuts = wire(from, to).cuts; cuts > 0 && --cuts == 0) {
+    deliver_all();
+  }
+}
+
+void Network::mend_all() {
+  for (auto& [machines, each] : wires_) {
+    each.cuts = 0;
+  }
+  deliver_all();
+}
+
+void Network::deliver_all() {
+  for (const auto& [id, side] : sides_) {
+    for (const Side& to : {side, Side{side.first, 1 - side.second}}) {
+      if (!to.first->at(to.second).arriving.empty()) {
+        world_.after(0us, [this, to] { deliver(to); });
+      }
+    }
+  }
+}
+
+}  // namespace khazana::sim

@@ -1,0 +1,99 @@
+#pragma once
+
+#include <array>
+#include <map>
+#include <memory>
+#include <string>
+#include <utility>
+
+#include "schema/frame.h"
+#include "tests/sim/describe.h"
+#include "tests/sim/world.h"
+
+namespace khazana::sim {
+
+using core::ConnectionId;
+
+/// Something with connections: a server or a client. `machine` says where it runs.
+class Node {
+ public:
+  Node(std::string node_name, std::size_t node_machine) : name(std::move(node_name)), machine(node_machine) {}
+  Node(const Node&) = delete;
+  Node& operator=(const Node&) = delete;
+  virtual ~Node() = default;
+
+  virtual void on_accepted(ConnectionId /*connection*/) {}
+  virtual void on_message(ConnectionId connection, Message message) = 0;
+  virtual void on_closed(ConnectionId connection) = 0;
+
+  const std::string name;
+  const std::size_t machine;
+};
+
+/// The way from one machine to another.
+struct Wire {
+  Duration delay = 20us;
+  Duration jitter{};
+  std::uint64_t bytes_per_second = 100 << 20;
+  int cuts = 0;  ///< While there are any, what is sent waits in silence, as it does under TCP.
+  std::uint64_t bytes_carried = 0;
+};
+
+/// Connections that behave as TCP does. Messages travel as real frames.
+class Network {
+ public:
+  explicit Network(World& world) : world_(world) {}
+
+  void listen(const std::string& address, Node& node) { listeners_[address] = &node; }
+  /// The calls of core::Driver.
+  ConnectionId connect(Node& from, const std::string& address);
+  void send(ConnectionId from, const Message& message, core::Lane lane);
+  void close(ConnectionId from);
+
+  /// The node is gone, with some of what it had sent. If `silently`, its peers learn of it only when they send.
+  void remove(Node& node, bool silently);
+  /// Resets one connection of a node on `machine`, if there is any.
+  void break_one(std::size_t machine);
+
+  [[nodiscard]] Wire& wire(std::size_t from, std::size_t to) { return wires_[{from, to}]; }
+  void cut(std::size_t from, std::size_t to) { ++wire(from, to).cuts; }
+  /// Undoes one cut.
+  void mend(std::size_t from, std::size_t to);
+  void mend_all();
+
+  Aliases aliases;
+
+ private:
+  struct Packet {
+    enum class Kind { open, frame, close };
+    Kind kind = Kind::frame;
+    Bytes frame;
+  };
+  /// One end, and what is on its way to it.
+  struct End {
+    ConnectionId id = ConnectionId::none;
+    Node* node = nullptr;  ///< Null once it has closed.
+    std::size_t machine = 0;
+    std::multimap<Time, Packet> arriving;
+    Time last_control;
+    Time last_bulk;
+    bool told_of_close = false;
+  };
+  using Connection = std::shared_ptr<std::array<End, 2>>;
+  using Side = std::pair<Connection, std::size_t>;
+
+  void transmit(const Side& from, Packet packet, core::Lane lane);
+  void hang_up(const Side& from);
+  void deliver(const Side& to);
+  void deliver_frame(End& end, const Bytes& frame);
+  void deliver_all();
+  void lose_some(End& end);
+
+  World& world_;
+  std::map<std::string, Node*> listeners_;
+  std::map<std::pair<std::size_t, std::size_t>, Wire> wires_;
+  std::map<ConnectionId, Side> sides_;  ///< Of the ends that are open.
+  std::uint64_t last_id_ = 0;
+};
+
+}  // namespace khazana::sim

@@ -1,0 +1,282 @@
+#include "tests/sim/scenario.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <list>
+
+#include "kserver/core/disk.h"
+#include "tests/sim/audit.h"
+#include "tests/sim/checks.h"
+#include "tests/sim/faults.h"
+#include "tests/sim/names_workload.h"
+#include "tests/sim/workload.h"
+
+namespace khazana::sim {
+namespace {
+
+constexpr Duration kWorkTime = 25s;
+/// For links, trees and leases to recover. Requests that are made after this must succeed.
+constexpr Duration kRecoveryTime = 12s;
+constexpr std::size_t kMostHostsOfARegion = 6;
+
+class Scenario {
+ public:
+  Scenario(std::uint64_t seed, const Scale& scale, bool traced)
+      : cluster_(seed, traced), world_(cluster_.world), random_(world_.random()), scale_(scale), names_(world_) {
+    scale_.servers = scale.servers != 0 ? scale.servers : random_.between(2, 6);
+    scale_.clients = scale.clients != 0 ? scale.clients : scale_.servers + random_.below(4);
+    scale_.regions = scale.regions != 0 ? scale.regions : random_.between(1, 3);
+  }
+
+  Verdict run() {
+    add_hosts();
+    choose_faults();
+    if (!cluster_.start_all()) {
+      world_.report("progress", "the cluster did not start");
+    }
+    must("setting up", [this] { return create_regions(); });
+    must("the workload", [this] { return work(); });
+    must("after healing", [this] { return prove_progress(); });
+    must("the audit", [this] { return audit(); });
+
+    Verdict verdict;
+    for (RegionHistory& region : history_.regions) {
+      check_region(world_, history_, region);
+      verdict.operations += region.operations.size();
+      verdict.commits += region.commits.size();
+    }
+    must("removing", [this] { return remove_regions(); });
+    audit_space(cluster_);
+    verdict.violation = world_.violation();
+    verdict.digest = world_.digest();
+    return verdict;
+  }
+
+ private:
+  void must(std::string_view what, const std::function<Task<>()>& phase) {
+    if (world_.violation()) {
+      return;
+    }
+    world_.trace("PHASE", what);
+    const Status done = world_.finish(phase());
+    for (const Host& host : cluster_.hosts) {
+      if (!host.failure().empty()) {
+        world_.report("progress", fmt::format("{} stopped: {}", host.name, host.failure()));
+      }
+    }
+    if (!done) {
+      world_.report("progress", fmt::format("{}: {}", what, done.error().message));
+    }
+  }
+
+  void add_hosts() {
+    if (random_.percent(70)) {
+      cluster_.tuning = {random_.one_of({1U, 3U, 4096U}), random_.one_of({0U, 1024U, 65536U}),
+                         random_.one_of({1024U, 4096U}), random_.one_of({1U, 2U, 2048U})};
+    }
+    const auto wide_area = random_.one_of<Duration>({2ms, 30ms, 150ms});
+    const std::uint64_t per_site = random_.between(1, std::max<std::uint64_t>(scale_.servers / 8, 3));
+    for (std::uint64_t i = 0; i < scale_.servers; ++i) {
+      Host& host = cluster_.add_host(fmt::format("s{}", i), random_.between(wide_area / 2, wide_area));
+      // Any two clocks are then up to 1% apart.
+      host.drift_ppm = random_.one_of({-5000, 0, 5000});
+      host.longest_sync = random_.one_of<Duration>({200us, 5ms});
+      host.disk.on_synced = [this, i](std::string_view key, std::string_view value) { on_synced(i, key, value); };
+      for (std::uint64_t other = i - i % per_site; other < i; ++other) {
+        cluster_.set_round_trip(host, cluster_.hosts[other], 300us);
+      }
+      for (std::uint64_t other = 0; other < i; ++other) {
+        Wire& wire = cluster_.network.wire(i, other);
+        wire.jitter = wire.delay / 4;
+        wire.bytes_per_second = random_.one_of({200'000U, 10'000'000U});
+        cluster_.network.wire(other, i) = wire;
+      }
+      auditors_.push_back(&cluster_.add_client(host));
+    }
+  }
+
+  /// A run with few kinds of fault goes deeper into each than one with all.
+  void choose_faults() {
+    const std::uint64_t chance = random_.one_of({0, 15, 15, 30, 30, 30, 60, 60, 100});
+    for (std::size_t i = 0; i < kFaultNames.size(); ++i) {
+      // After a restore less is promised, and so less is checked.
+      if (random_.percent(static_cast<Fault>(i) == Fault::restore ? chance / 2 : chance)) {
+        faults_.push_back(static_cast<Fault>(i));
+      }
+    }
+  }
+
+  void on_synced(std::size_t host, std::string_view key, std::string_view value) {
+    if (key.front() != static_cast<char>(core::Table::log)) {
+      return;
+    }
+    const auto region = by_kid_.find({core::number_in(key, 16), core::number_in(key, 8)});
+    if (region != by_kid_.end() && region->second->home == host) {
+      value.remove_suffix(sizeof(std::uint64_t));  // Its checksum.
+      region->second->commits.push_back({record::decode<Commit>(value).value(), world_.now()});
+    }
+  }
+
+  Settings any_settings() {
+    const std::string policy = random_.one_of({"strict", "strict", "lww", "append", "trip"});
+    Settings settings{{"policy", policy},
+                      {"lease", random_.one_of({"1s", "2s", "4s"})},
+                      {"delta", random_.one_of({"0", "300ms", "3s"})},
+                      {"fanout", random_.one_of({"1", "2", "8"})},
+                      {"page-size", random_.one_of({"512", "4KiB"})},
+                      {"partition", random_.one_of({"refuse", "read-only"})}};
+    if (policy != "trip" && random_.percent(30)) {
+      settings.push_back({"write", policy == "strict" ? "back" : "through"});
+    } else if (random_.percent(10)) {
+      settings.push_back({"master", "single"});
+    }
+    if (random_.percent(30)) {
+      settings.push_back({"refresh", random_.one_of({"eager", "lazy", "every:1s", "updates:2"})});
+    }
+    if (random_.percent(20)) {
+      settings.push_back({"prefetch", random_.one_of({"off", "background", "all"})});
+    }
+    return settings;
+  }
+
+  Task<> create_region(std::uint64_t index) {
+    RegionHistory& region = history_.regions.emplace_back();
+    const Settings settings = any_settings();
+    region.path = fmt::format("data/{}/r{}", index % 16, index);
+    region.kind = settings[0].value != "append" && random_.percent(40) ? RegionKind::bundle : RegionKind::file;
+    region.home = random_.below(scale_.servers);
+    region.attributes = resolve(cluster_.policies.find(settings[0].value)->attributes, settings, {});
+    region.cell_bytes = random_.one_of({8U, 200U, 512U, 1304U});
+    for (std::size_t i = 0; i < std::min(kMostHostsOfARegion, scale_.servers); ++i) {
+      const std::size_t stride = scale_.servers / std::min(kMostHostsOfARegion, scale_.servers);
+      region.hosts.push_back((region.home + i * stride + (i == 0 ? 0 : random_.below(stride))) % scale_.servers);
+    }
+
+    Client& client = *auditors_[region.home];
+    region.kid = {static_cast<std::uint64_t>(client.next_request().client), client.next_request().number};
+    by_kid_[region.kid] = &region;
+    const request::Create create{{{}, region.path}, {region.kind, settings}};
+    co_await client.ask<reply::Stat>(create);
+    co_return {};
+  }
+
+  Task<> create_regions() {
+    return for_all(scale_.regions, [this](std::uint64_t index) { return create_region(index); });
+  }
+
+  /// All at once.
+  static Task<> for_all(std::uint64_t count, std::function<Task<>(std::uint64_t)> work) {
+    std::list<Task<>> tasks;
+    for (std::uint64_t index = 0; index < count; ++index) {
+      tasks.push_back(work(index));
+    }
+    for (Task<>& each : tasks) {
+      co_await std::move(each);
+    }
+    co_return {};
+  }
+
+  Task<> work() {
+    const Time end = world_.now() + kWorkTime;
+    const auto longest_pause = random_.one_of<Duration>({200ms, 1s, 3s});
+    std::list<Task<>> tasks;
+    for (std::uint64_t i = 0; i < scale_.clients; ++i) {
+      const Host& host = cluster_.hosts[i % scale_.servers];
+      std::vector<RegionHistory*> regions;
+      for (RegionHistory& region : history_.regions) {
+        if (std::ranges::count(region.hosts, host.machine) > 0) {
+          regions.push_back(&region);
+        }
+      }
+      if (!regions.empty()) {
+        Worker& worker = workers_.emplace_back(world_, history_, cluster_.add_client(host), std::move(regions));
+        tasks.push_back(worker.run(end, longest_pause));
+      }
+    }
+    for (RegionHistory& region : history_.regions) {
+      for (int left = region.attributes.policy == "append" ? 2 : 0; left > 0; --left) {
+        Client& client = cluster_.add_client(cluster_.hosts[random_.pick(region.hosts)]);
+        followers_.push_back(follow(world_, client, region, audited_));
+      }
+    }
+    // A restored directory forgets names, as it must.
+    has_names_ = random_.percent(30) && std::ranges::count(faults_, Fault::restore) == 0;
+    for (int left = has_names_ ? 3 : 0; left > 0; --left) {
+      tasks.push_back(names_.run(cluster_.add_client(random_.pick(cluster_.hosts)), end));
+    }
+
+    Faults faults(cluster_, history_, faults_);
+    const Duration between_faults = random_.one_of<Duration>({2s, 6s}) / (1 + scale_.servers / 16);
+    co_await faults.run(end, between_faults);
+    for (Task<>& each : tasks) {
+      co_await std::move(each);
+    }
+    co_return co_await world_.sleep(kRecoveryTime).attempt();
+  }
+
+  Task<> prove_progress_of(RegionHistory& region) {
+    for (const std::size_t host : region.hosts) {
+      Worker worker(world_, history_, *auditors_[host], {});
+      co_await worker.prove_progress(region);
+    }
+    co_return {};
+  }
+
+  Task<> prove_progress() {
+    return for_all(scale_.regions, [this](std::uint64_t index) { return prove_progress_of(history_.regions[index]); });
+  }
+
+  Task<> audit_regions() {
+    return for_all(scale_.regions, [this](std::uint64_t index) {
+      std::vector<Client*> clients;
+      for (const std::size_t host : history_.regions[index].hosts) {
+        clients.push_back(auditors_[host]);
+      }
+      // A copy takes a child too many when the others that it could send it to cannot be reached.
+      return audit_region(cluster_, std::move(clients), history_.regions[index], faults_.empty());
+    });
+  }
+
+  Task<> audit() {
+    co_await audit_regions();
+    audited_ = true;
+    for (Task<>& follower : followers_) {
+      co_await std::move(follower);
+    }
+    for (std::size_t i = 0; has_names_ && i < std::min(auditors_.size(), kMostHostsOfARegion); ++i) {
+      co_await names_.check(*auditors_[i]);
+    }
+    co_return {};
+  }
+
+  Task<> remove_region(const RegionHistory& region) {
+    const request::Remove remove{{region.kid}, true};
+    co_await auditors_[region.home]->ask<reply::Done>(remove);
+    co_return co_await world_.sleep(5s).attempt();
+  }
+
+  Task<> remove_regions() {
+    return for_all(scale_.regions, [this](std::uint64_t index) { return remove_region(history_.regions[index]); });
+  }
+
+  Cluster cluster_;
+  World& world_;
+  Random& random_;
+  Scale scale_;
+  History history_;
+  std::map<Kid, RegionHistory*> by_kid_;
+  std::vector<Fault> faults_;
+  std::vector<Client*> auditors_;  ///< One for each host.
+  std::deque<Worker> workers_;
+  NamesWorkload names_;
+  bool has_names_ = false;
+  bool audited_ = false;
+  std::list<Task<>> followers_;
+};
+
+}  // namespace
+
+Verdict run_scenario(std::uint64_t seed, const Scale& scale, bool traced) { return Scenario(seed, scale, traced).run(); }
+
+}  // namespace khazana::sim
