@@ -11,8 +11,14 @@ if(NOT CMAKE_BUILD_TYPE)
 endif()
 set(CMAKE_CXX_FLAGS_RELEASE "-O2")
 
+# Most of the time to compile or lint a file goes on the headers that it shares with its neighbours.
+option(CMAKE_UNITY_BUILD "Compile the files of a folder in groups" ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 8)
+
 # Fields with defaults are left out of designated initializers on purpose.
 add_compile_options(-Wall -Wextra -Wshadow -Werror -Wno-missing-field-initializers)
+# g++ takes each source file of a group for a header, which must not use an unnamed namespace.
+add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)

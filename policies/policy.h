@@ -105,7 +105,7 @@ class Site {
   virtual void seek_freshness(Time wanted) = 0;
 
   [[nodiscard]] virtual bool has_tentative() const = 0;
-  /// Sends the tentative updates up, whatever `publish` says.
+  /// Sends the tentative updates up, and has their commits sent down, whatever `publish` and `refresh` say.
   virtual void publish() = 0;
 
   /// State that outlives a restart, but not a change of attributes. It is durable before any later message leaves.

@@ -32,6 +32,7 @@ function(khazana_capnp target)
   add_dependencies(khazana_generated ${target}_capnp)
 
   target_sources(${target} PRIVATE ${outputs})
+  set_source_files_properties(${outputs} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
   target_include_directories(${target} SYSTEM PUBLIC ${generated})
   target_link_libraries(${target} PUBLIC PkgConfig::capnp)
 endfunction()

@@ -11,7 +11,7 @@
 
 /// What a client and its server say to each other, after their Hellos. Mirrors client_messages.capnp.
 ///
-/// Requests are pipelined, and answered in any order. One connection's writes to a region apply in the order in
+/// Requests are pipelined, and answered in any order. One connection's Puts to a region apply in the order in
 /// which they were sent, and so do the requests of one session. Any request may be answered with an Error.
 namespace khazana::schema {
 

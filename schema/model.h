@@ -171,7 +171,7 @@ struct Update {
   std::vector<Condition> conditions;
   std::vector<Guard> guards;
   std::optional<HeadEdit> head;
-  std::string lost;  ///< If not empty, why it can only be kept as a conflict.
+  std::string lost;   ///< If not empty, why it can only be kept as a conflict.
   UpdateId salvaged;  ///< If it is sent again after a fork, what it was known as before.
 };
 

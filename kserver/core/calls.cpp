@@ -24,6 +24,9 @@ Task<std::optional<peer::Answer::Body>> Calls::ask(ServerId neighbour, peer::Ask
 Task<peer::Answer::Body> Calls::ask_any_parent(peer::Ask::Body question, Deadline& deadline, bool of_home) {
   for (;;) {
     while (copy_.tree.parent() == ServerId::none || (of_home && copy_.tree.cut_off_since())) {
+      if (copy_.is_finished()) {
+        co_await copy_.check_present();
+      }
       co_await copy_.next_change(deadline);
     }
     std::optional<peer::Answer::Body> answer = co_await ask(copy_.tree.parent(), question, deadline);

@@ -10,7 +10,7 @@
 namespace khazana::core {
 namespace {
 
-constexpr std::size_t kListedAtOnce = 1024;
+constexpr std::size_t kConflictsAtOnce = 1024;
 
 tl::unexpected<Error> no_such_conflict(const std::string& id) {
   return fail(ErrorCode::not_found, fmt::format("it has no conflict {}", in_quotes(id)));
@@ -74,7 +74,7 @@ Result<peer::Conflicts> Conflicts::list(const std::string& resume) const {
   peer::Conflicts listed;
   const auto visit = [&](std::string_view key, record::Conflict conflict) {
     std::string id = fmt::format("{}.{}", number_in(key, 8), number_in(key));
-    if (listed.conflicts.size() == kListedAtOnce) {
+    if (listed.conflicts.size() == kConflictsAtOnce) {
       listed.resume = std::move(id);
       return false;
     }

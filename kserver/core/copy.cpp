@@ -89,7 +89,8 @@ void Copy::store_tentative(Proposal proposal, Permit permit) {
 }
 
 void Copy::store_new_tentative(Proposal proposal, Permit permit) {
-  proposal.update.id = {origin_, std::max(ledger.committed().highest(origin_), tentative.vector().highest(origin_)) + 1};
+  proposal.update.id = {origin_,
+                        std::max(ledger.committed().highest(origin_), tentative.vector().highest(origin_)) + 1};
   store_tentative(std::move(proposal), std::move(permit));
 }
 
@@ -215,9 +216,9 @@ Error Copy::timed_out() {
                                             : fmt::format("its home, {}, has not answered in time ({})", home, rules)};
 }
 
-Task<> Copy::pause(Duration duration) {
+Task<> Copy::pause_after_failure() {
   const Future<bool> never(context.scheduler);
-  co_await never.until(context.now() + duration);
+  co_await never.until(context.now() + context.jitter(std::chrono::milliseconds(600)));
   co_return {};
 }
 

@@ -83,7 +83,8 @@ class Copy : public std::enable_shared_from_this<Copy> {
   [[nodiscard]] Error timed_out();
   /// Ends when the copy has next settled.
   [[nodiscard]] Task<bool> next_change(Deadline& deadline) { return wait_for(changed.next(), deadline); }
-  [[nodiscard]] Task<> pause(Duration duration);
+  /// For background work, before it tries again.
+  [[nodiscard]] Task<> pause_after_failure();
 
   template <class T>
   [[nodiscard]] Task<T> wait_for(Future<T> future, Deadline& deadline) {

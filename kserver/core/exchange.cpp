@@ -11,8 +11,9 @@ namespace khazana::core {
 namespace {
 
 /// Roughly the bytes of offers that an edge may have in flight.
-constexpr std::uint64_t kWindow = 4 << 20;
-constexpr Duration kPauseAfterFailure = std::chrono::milliseconds(500);
+constexpr std::uint64_t kOfferWindow = 4 << 20;
+/// A copy that never refreshes would otherwise keep, for ever, updates that have long since committed.
+constexpr std::size_t kMostUnconfirmed = 4096;
 
 std::uint64_t weight_of(const peer::Offer& offer) {
   return 1024 + offer.payload.size() + offer.update.edits.size() * 256;
@@ -41,6 +42,18 @@ void Exchange::publish() {
   if (std::exchange(published_, copy_.tentative.last_serial()) != published_) {
     copy_.wake();
   }
+}
+
+void Exchange::hasten() {
+  publish();
+  if (std::exchange(awaited_, published_) != awaited_) {
+    copy_.wake();
+  }
+}
+
+bool Exchange::awaits_commits() const {
+  const TentativeQueue& queue = copy_.tentative;
+  return !queue.is_past(awaited_) || (queue.entries().size() >= kMostUnconfirmed && !queue.is_past(published_));
 }
 
 std::optional<Time> Exchange::publish_if_due() {
@@ -77,7 +90,7 @@ std::optional<Time> Exchange::publish_if_due() {
 std::optional<Time> Exchange::settle() {
   const std::optional<Time> next = publish_if_due();
   for (auto& [neighbour, edge] : edges_) {
-    if (edge.taken >= kWindow / 4) {
+    if (edge.taken >= kOfferWindow / 4) {
       copy_.send(neighbour, peer::Taken{std::exchange(edge.taken, 0)});
     }
     const bool open = neighbour == copy_.tree.parent()
@@ -93,7 +106,7 @@ std::optional<Time> Exchange::settle() {
 void Exchange::offer(ServerId neighbour, Edge& edge) {
   const bool upward = neighbour == copy_.tree.parent();
   const TentativeQueue::Entries& entries = copy_.tentative.entries();
-  for (auto each = entries.upper_bound(edge.offered); each != entries.end() && edge.in_window < kWindow; ++each) {
+  for (auto each = entries.upper_bound(edge.offered); each != entries.end() && edge.in_window < kOfferWindow; ++each) {
     const auto& [serial, entry] = *each;
     if (!edge.theirs.covers(entry.update.id)) {
       // A large update is soon committed, and then only those copies fetch it that want it.
@@ -145,7 +158,7 @@ Task<> Exchange::take_all(ServerId from, Edge& edge) {
       if (!taken && taken.error().code == ErrorCode::failed && offer.update.lost.empty()) {
         strip_damaged(offer.update);
       } else if (!taken) {
-        co_await copy_.pause(kPauseAfterFailure);
+        co_await copy_.pause_after_failure();
       }
     }
     edge.arrived.pop_front();

@@ -30,6 +30,10 @@ class Exchange {
   [[nodiscard]] bool has(ServerId neighbour, UpdateId id) const;
   /// Sends up all that is stored now, whatever `publish` says.
   void publish();
+  /// The same, for someone who waits to see them committed.
+  void hasten();
+  /// Whether this copy must hear of commits at once, whatever `refresh` says.
+  [[nodiscard]] bool awaits_commits() const;
   std::optional<Time> settle();
 
  private:
@@ -50,7 +54,8 @@ class Exchange {
   Copy& copy_;
   std::map<ServerId, Edge> edges_;
   std::uint64_t published_ = 0;  ///< The serial up to which updates may go up.
-  std::uint64_t examined_ = 0;   ///< And up to which it is known who wrote them.
+  std::uint64_t awaited_ = 0;
+  std::uint64_t examined_ = 0;  ///< The serial up to which it is known who wrote them.
 };
 
 }  // namespace khazana::core

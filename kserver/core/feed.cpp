@@ -9,7 +9,7 @@ namespace khazana::core {
 namespace {
 
 /// Advances that a child may have unapplied. Past that it gets the net change, once it has caught up.
-constexpr std::ptrdiff_t kWindow = 16;
+constexpr std::ptrdiff_t kAdvanceWindow = 16;
 /// With more changes than this to send, the list of objects is sent instead, in parts.
 constexpr std::size_t kMaxChanges = 16384;
 /// Of a child that holds more objects than this, the bodies of the rest are fetched and not pushed.
@@ -96,7 +96,7 @@ Time Feed::due(Child& child) {
     return Time::min();
   }
   child.waiting_since = child.waiting_since.value_or(copy_.context.now());
-  if (std::distance(child.pins.upper_bound(child.applied), child.pins.end()) >= kWindow) {
+  if (std::distance(child.pins.upper_bound(child.applied), child.pins.end()) >= kAdvanceWindow) {
     return Time::max();
   }
   if (child.want.updates != 0 && waiting >= child.want.updates) {

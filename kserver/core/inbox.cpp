@@ -12,7 +12,6 @@ namespace {
 
 /// Fetches in flight for one copy's bodies.
 constexpr std::size_t kFetchers = 16;
-constexpr Duration kPauseAfterFailure = std::chrono::milliseconds(500);
 
 }  // namespace
 
@@ -98,7 +97,7 @@ Task<> Inbox::drain() {
     if (!applied) {
       // The parent can no longer read that version. It can read the one that a probe brings.
       copy_.refresher.seek(copy_.context.now());
-      co_await copy_.pause(kPauseAfterFailure);
+      co_await copy_.pause_after_failure();
     }
   }
   co_return {};

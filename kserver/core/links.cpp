@@ -9,8 +9,8 @@
 namespace khazana::core {
 namespace {
 
-constexpr Duration kFirstBackoff = std::chrono::milliseconds(100);
-constexpr Duration kLongestBackoff = std::chrono::seconds(3);
+constexpr Duration kFirstRedial = std::chrono::milliseconds(100);
+constexpr Duration kLongestRedial = std::chrono::seconds(3);
 /// Links that are kept up whether or not a region needs them, so that gossip flows and a server behind NAT is found.
 constexpr std::size_t kStandingLinks = 8;
 
@@ -57,7 +57,7 @@ Time Links::dial(const std::string& address) {
     context_.outbox.send(connection, own_hello());
     attention_ = true;
   }
-  return state.dialling ? now + kLongestBackoff : state.next_try;
+  return state.dialling ? now + kLongestRedial : state.next_try;
 }
 
 ServerHello Links::own_hello() const {
@@ -232,7 +232,7 @@ void Links::forget(ConnectionId connection, std::string_view why) {
   if (!state.dialled.empty()) {
     Address& address = addresses_[state.dialled];
     address.dialling = false;
-    address.backoff = std::clamp(address.backoff * 2, kFirstBackoff, kLongestBackoff);
+    address.backoff = std::clamp(address.backoff * 2, kFirstRedial, kLongestRedial);
     address.next_try = context_.now() + context_.jitter(address.backoff);
     if (context_.identity.root.empty() && !std::exchange(address.complained, true)) {
       context_.driver.log(LogLevel::warning,

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "khazana/limits.h"
-#include "kserver/core/on_exit.h"
+
 #include "schema/require.h"
 
 namespace khazana::core {
@@ -71,12 +71,7 @@ Result<CopyRef> Names::make(Kid kid, const Creation& creation, const Found& wher
 
 Task<Found> Names::create(const Target& target, const Creation& creation, Kid kid, const Proposal& first,
                           Deadline& deadline) {
-  const OnExit tidy([&] {
-    if (const auto line = creating_.find(kid); line != creating_.end() && line->second.empty()) {
-      creating_.erase(line);
-    }
-  });
-  const Turnstile::Turn turn = creating_[kid].join(context_.scheduler);
+  const Turnstile::Turn turn = creating_.join(kid, context_.scheduler);
   co_await turn.wait();
 
   Found made;

@@ -40,7 +40,7 @@ class Names {
 
   Regions& regions_;
   Context& context_;
-  std::map<Kid, Turnstile> creating_;
+  Turnstiles<Kid> creating_;
 };
 
 }  // namespace khazana::core

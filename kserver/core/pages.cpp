@@ -17,7 +17,6 @@ namespace {
 
 /// Bounds an answer that is made of many tiny runs.
 constexpr std::size_t kMaxPieces = 8192;
-constexpr Duration kPauseAfterFailure = std::chrono::seconds(1);
 
 tl::unexpected<Error> version_gone() { return fail(ErrorCode::not_found, "the version being read is gone"); }
 
@@ -261,7 +260,7 @@ Task<> Pages::fill_in_background() {
     filled_ = version;
   } else {
     copy_.refresher.seek(copy_.context.now());
-    co_await copy_.pause(kPauseAfterFailure);
+    co_await copy_.pause_after_failure();
   }
   if (filled_ != copy_.ledger.version()) {
     copy_.wake();

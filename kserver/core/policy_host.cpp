@@ -123,7 +123,7 @@ std::optional<Time> PolicyHost::cut_off_since() { return copy_.tree.cut_off_sinc
 Time PolicyHost::fresh_as_of() { return copy_.freshness.as_of(); }
 void PolicyHost::seek_freshness(Time wanted) { copy_.refresher.seek(wanted); }
 bool PolicyHost::has_tentative() const { return !copy_.tentative.empty(); }
-void PolicyHost::publish() { copy_.exchange.publish(); }
+void PolicyHost::publish() { copy_.exchange.hasten(); }
 
 std::optional<std::uint64_t> PolicyHost::size_of(const std::string& object) {
   const std::optional<ObjectInfo> info = copy_.find(object);

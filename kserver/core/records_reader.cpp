@@ -106,7 +106,8 @@ Task<std::uint64_t> RecordsReader::end_of_commit(SnapshotRef snapshot, std::uint
     const Range one_byte{middle, middle + 1};
     const std::vector<peer::Piece> pieces =
         co_await copy_.pages.read(snapshot, snapshot->view().runs(object_, one_byte), deadline);
-    candidates = pieces.front().stamp.commit <= commit ? Range{middle + 1, candidates.end} : Range{candidates.begin, middle};
+    candidates =
+        pieces.front().stamp.commit <= commit ? Range{middle + 1, candidates.end} : Range{candidates.begin, middle};
   }
   co_return candidates.begin;
 }

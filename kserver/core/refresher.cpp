@@ -9,8 +9,6 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr Duration kPauseAfterFailure = 200ms;
-
 }  // namespace
 
 std::optional<Duration> period_of(const Conditions& conditions, Duration round_trip) {
@@ -64,7 +62,7 @@ Task<> Refresher::probe(Time wanted) {
   Deadline deadline(copy_.context.now(), kBackgroundPatience);
   const Status refreshed = co_await refresh(wanted, deadline).attempt();
   if (!refreshed) {
-    co_await copy_.pause(kPauseAfterFailure);
+    co_await copy_.pause_after_failure();
   }
   copy_.wake();
   co_return {};
@@ -83,7 +81,7 @@ peer::Want Refresher::want() const {
   if (attributes.push) {
     want = {attributes.refresh.eager ? 1 : attributes.refresh.updates, attributes.refresh.age};
   }
-  if (copy_.context.now() < listened_until_) {
+  if (copy_.context.now() < listened_until_ || copy_.exchange.awaits_commits()) {
     want.updates = 1;
   }
   const bool is_file = copy_.ledger.head().kind == RegionKind::file;

@@ -46,7 +46,10 @@ Served serve(Call& call, request::Sync& sync) {
   // Each round trip to the home also brings back the commits of what has got there, which a lazy copy needs.
   while (!copy->is_finished()) {
     const std::size_t waiting = copy->tentative.entries().size();
-    co_await copy->refresher.refresh(call.context().now(), call.deadline);
+    Status refreshed = co_await copy->refresher.refresh(call.context().now(), call.deadline).attempt();
+    if (!copy->is_finished()) {
+      co_await std::move(refreshed);
+    }
     if (copy->tentative.is_past(stored)) {
       break;
     }

@@ -178,4 +178,21 @@ class Turnstile {
   std::shared_ptr<std::list<Future<bool>>> line_;
 };
 
+/// A turnstile for each key that has a line.
+template <class Key>
+class Turnstiles {
+ public:
+  [[nodiscard]] Turnstile::Turn join(const Key& key, Scheduler& scheduler) {
+    if (lines_.size() >= sweep_at_) {
+      std::erase_if(lines_, [](const auto& line) { return line.second.empty(); });
+      sweep_at_ = lines_.size() * 2 + 4;
+    }
+    return lines_[key].join(scheduler);
+  }
+
+ private:
+  std::map<Key, Turnstile> lines_;
+  std::size_t sweep_at_ = 0;
+};
+
 }  // namespace khazana::core

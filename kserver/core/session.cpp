@@ -8,7 +8,7 @@
 namespace khazana::core {
 namespace {
 
-constexpr std::size_t kListedAtOnce = 2048;
+constexpr std::size_t kObjectsAtOnce = 2048;
 /// A session that has read more separate things than this is taken to have read the whole region.
 constexpr std::size_t kMaxGuards = 4096;
 
@@ -203,7 +203,7 @@ reply::Listing Session::list(const std::string& folder, bool recursive, const st
       if (!object.name.starts_with(prefix)) {
         return false;
       }
-      if (listing.objects.size() >= kListedAtOnce) {
+      if (listing.objects.size() >= kObjectsAtOnce) {
         listing.resume = std::move(object.name);
         return false;
       }

@@ -103,7 +103,7 @@ class [[nodiscard]] Task {
 
     void return_value(Result<T> result) {
       if (result) {
-        value = std::move(result);
+        value.emplace(std::move(result));
       } else {
         error = std::move(result.error());
       }

@@ -56,8 +56,19 @@ Task<Version> Writes::write(Proposal proposal, Permit session, Attempt attempt, 
   }
   const bool for_home = attempt.inquiry || update.head || !update.conditions.empty() || !copy_.check_present() ||
                         !copy_.policy().permits(update);
+  Turnstile::Turn turn = co_await line_up(update);
   Flight flight{std::move(proposal), {.for_home = for_home}, attempt, ++last_serial_, copy_.tentative.last_serial()};
-  co_return co_await deliver(std::move(flight), std::move(session), deadline).attempt();
+  co_return co_await deliver(std::move(flight), std::move(session), std::move(turn), deadline).attempt();
+}
+
+Task<Turnstile::Turn> Writes::line_up(const Update& update) {
+  // Such a session may hold what an earlier write is waiting for.
+  if (!update.guards.empty()) {
+    co_return Turnstile::Turn();
+  }
+  Turnstile::Turn turn = arrivals_.join(update.request.client, copy_.context.scheduler);
+  co_await turn.wait();
+  co_return turn;
 }
 
 Task<Version> Writes::write(Update update, Deadline& deadline) {
@@ -69,14 +80,7 @@ Task<Version> Writes::write(Update update, Deadline& deadline) {
 
 Task<Version> Writes::take_request(ServerId child, peer::Submit submit, Deadline& deadline) {
   // A client's small write must not overtake its large one, whose data is still being fetched.
-  const ClientId client = submit.update.request.client;
-  const OnExit tidy([&] {
-    if (const auto line = arrivals_.find(client); line != arrivals_.end() && line->second.empty()) {
-      arrivals_.erase(line);
-    }
-  });
-  Turnstile::Turn turn = arrivals_[client].join(copy_.context.scheduler);
-  co_await turn.wait();
+  Turnstile::Turn turn = co_await line_up(submit.update);
 
   Result<Payload> payload =
       co_await receive_payload(copy_, child, submit.update, std::move(submit.payload), deadline).attempt();
@@ -88,17 +92,16 @@ Task<Version> Writes::take_request(ServerId child, peer::Submit submit, Deadline
                 {.from = child, .privileged = submit.privileged, .for_home = true},
                 {submit.resent, submit.inquiry},
                 ++last_serial_};
-  Task<Version> delivery = deliver(std::move(flight), Permit(), deadline);
-  turn.leave();
-  co_return co_await delivery.attempt();
+  co_return co_await deliver(std::move(flight), Permit(), std::move(turn), deadline).attempt();
 }
 
-Task<Version> Writes::deliver(Flight flight, Permit session, Deadline& deadline) {
+Task<Version> Writes::deliver(Flight flight, Permit session, Turnstile::Turn turn, Deadline& deadline) {
   const auto listed = in_flight_.emplace(flight.proposal.update.request, &flight.proposal);
   const OnExit unlist([&] { in_flight_.erase(listed); });
   for (;;) {
     Result<Admitted> admitted =
         co_await copy_.host.pass(flight.proposal.update, flight.passage, std::move(session), deadline.at()).attempt();
+    turn.leave();
     if (!admitted) {
       co_return undecided(admitted.error(), flight.attempt.resent);
     }
@@ -158,7 +161,7 @@ void Writes::settle() {
     if (open) {
       each.second.opened.set(true);
     } else {
-      copy_.exchange.publish();
+      copy_.exchange.hasten();
     }
     return open;
   });

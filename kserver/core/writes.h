@@ -30,7 +30,7 @@ class Writes {
   [[nodiscard]] Update new_update() const;
 
   /// For an update that was written here. Gives its version, which is visible here by then, or number 0 if it is
-  /// tentative. Updates that do not have to wait for the policy keep the order of these calls.
+  /// tentative. A client's updates keep the order of these calls, unless they have guards.
   [[nodiscard]] Task<Version> write(Proposal proposal, Permit session, Attempt attempt, Deadline& deadline);
   /// For one that the server makes itself.
   [[nodiscard]] Task<Version> write(Update update, Deadline& deadline);
@@ -55,7 +55,9 @@ class Writes {
     Future<bool> opened;
   };
 
-  [[nodiscard]] Task<Version> deliver(Flight flight, Permit session, Deadline& deadline);
+  /// Ends when the same client's earlier writes have got past the policy, which this one must then do too.
+  [[nodiscard]] Task<Turnstile::Turn> line_up(const Update& update);
+  [[nodiscard]] Task<Version> deliver(Flight flight, Permit session, Turnstile::Turn turn, Deadline& deadline);
   [[nodiscard]] Result<Version> store_own(Proposal proposal, Permit permit);
   [[nodiscard]] Task<std::optional<Result<Version>>> forward(Flight& flight, bool privileged, Deadline& deadline);
   [[nodiscard]] bool can_forward();
@@ -65,7 +67,7 @@ class Writes {
   Copy& copy_;
   std::multimap<RequestId, const Proposal*> in_flight_;
   std::map<std::uint64_t, Gate> gates_;  ///< Requests that wait to be forwarded, by serial.
-  std::map<ClientId, Turnstile> arrivals_;
+  Turnstiles<ClientId> arrivals_;
   std::uint64_t last_serial_ = 0;
 };
 

@@ -69,7 +69,8 @@ class StrictPolicy final : public Policy {
     check_lease();
     Spans spans = spans_of(update, site());
     const bool from_here = passage.from == ServerId::none;
-    const bool write_back = from_here && site().attributes().write_back && !passage.for_home;
+    const bool write_back =
+        from_here && site().attributes().write_back && !passage.for_home && guards_are_locked(update, passage.session);
     const bool vouched_for = passage.privileged || passage.tentative;
     const bool has_token = from_here ? take_lock_of(passage.session, spans)
                                      : vouched_for && lent_.has_lent(passage.from, spans, Mode::exclusive);
@@ -77,7 +78,7 @@ class StrictPolicy final : public Policy {
       admit_write(ticket, std::move(spans), write_back || passage.tentative);
     } else if (vouched_for) {
       site().answer(ticket, fail(ErrorCode::unavailable, "its writer lost its token before it reached the home"));
-    } else if (site().is_home() || (write_back && passage.session == Ticket::none)) {
+    } else if (site().is_home() || (write_back && update.guards.empty())) {
       enqueue({.kind = Claim::Kind::write, .spans = std::move(spans), .ticket = ticket, .update = &update});
     } else {
       spare_a_recall(spans);
@@ -267,6 +268,15 @@ class StrictPolicy final : public Policy {
       unpublished_[ticket] = std::move(locks_.extract(ticket).mapped().spans);
     }
     site().answer(ticket, Admission{.privileged = true, .tentative = tentative});
+  }
+
+  /// A tentative update cannot be refused, so nothing that its session read may have been open to change.
+  [[nodiscard]] bool guards_are_locked(const Update& update, Ticket session) const {
+    const auto lock = locks_.find(session);
+    return std::ranges::all_of(update.guards, [&](const Guard& guard) {
+      return lock != locks_.end() &&
+             contains(lock->second.spans, spans_of(guard.scope, site().attributes().page_bytes));
+    });
   }
 
   /// Ends the session's lock, and returns whether it was good for writing `spans`.

@@ -3,7 +3,7 @@
 namespace khazana::testing {
 namespace {
 
-const Creation kLog{.attributes = {{"policy", "append"}}};
+const Creation kAsLog{.attributes = {{"policy", "append"}}};
 
 /// The records that come, end to end, up to and including `last`.
 std::string records_through(Inbox<Records>& batches, const std::string& last) {
@@ -28,7 +28,7 @@ TEST_CASE("a follower gets the last records, then each new one, even after a ren
   Cluster cluster{"home", "edge"};
   const Client home = cluster["home"].connect();
   const Client edge = cluster["edge"].connect();
-  must(home.alloc_region("/room", kLog));
+  must(home.alloc_region("/room", kAsLog));
   must(home.update("/room", Edits().append("", "a").append("", "b").append("", "c")));
 
   Inbox<Records> batches;
@@ -45,7 +45,7 @@ TEST_CASE("a follower gets the last records, then each new one, even after a ren
 TEST_CASE("a follower is told of its server's death, and goes on with no gap or repeat") {
   Cluster cluster{"home"};
   const Client client = cluster["home"].connect();
-  must(client.append("/room", "a", {.create = kLog}));
+  must(client.append("/room", "a", {.create = kAsLog}));
   Inbox<Records> batches;
   const Subscription follower = client.async().follow("/room", {.last = kToEnd}, batches.callback());
   CHECK(records_through(batches, "a") == "a");
@@ -60,7 +60,7 @@ TEST_CASE("a follower is told of its server's death, and goes on with no gap or 
 TEST_CASE("a stored cursor resumes after a restart, but not in a new region of the same name") {
   Cluster cluster{"home"};
   const Client client = cluster["home"].connect();
-  must(client.append("/room", "a", {.create = kLog}));
+  must(client.append("/room", "a", {.create = kAsLog}));
   const std::string stored = must(client.read_records("/room", {.last = kToEnd})).next.text();
   must(client.append("/room", "b"));
 
@@ -71,7 +71,7 @@ TEST_CASE("a stored cursor resumes after a restart, but not in a new region of t
   CHECK(rest.records[0].bytes == "b");
 
   must(client.remove("/room"));
-  must(client.append("/room", "another", {.create = kLog}));
+  must(client.append("/room", "another", {.create = kAsLog}));
   CHECK_FALSE(client.read_records("/room", resume).has_value());
 }
 
@@ -79,7 +79,7 @@ TEST_CASE("a follower ends when its region is removed") {
   Cluster cluster{"home"};
   const Client client = cluster["home"].connect();
   CHECK(code_of(client.follow("/room", {}, {})) == ErrorCode::not_found);
-  must(client.alloc_region("/room", kLog));
+  must(client.alloc_region("/room", kAsLog));
   Inbox<Records> batches;
   const Subscription follower = must(client.follow("/room", {}, batches.callback()));
   CHECK(must(batches.take()).records.empty());

@@ -38,10 +38,10 @@ Task<std::optional<State>> read_all(Client& client, const RegionHistory& region)
   co_return state;
 }
 
-std::string to_string(const State& state) {
+std::string contents(const State& state) {
   std::string text;
   for (const auto& [name, object] : state.objects) {
-    text += fmt::format(" {} {}", in_quotes(name), sim::to_string(object.cells));
+    text += fmt::format(" {} {}", in_quotes(name), to_string(object.cells));
   }
   return text;
 }
@@ -77,7 +77,8 @@ void check_tree(Cluster& cluster, const RegionHistory& region, const reply::Tree
     for (const TreeNode& copy : tree.copies) {
       edges += fmt::format(" {}>{}", copy.parent, copy.server);
     }
-    cluster.world.report("tree", fmt::format("{}, with fanout {}, has{}", region.path, region.attributes.fanout, edges));
+    cluster.world.report("tree",
+                         fmt::format("{}, with fanout {}, has{}", region.path, region.attributes.fanout, edges));
   }
 }
 
@@ -94,9 +95,9 @@ Task<> audit_region(Cluster& cluster, std::vector<Client*> clients, RegionHistor
   }
   for (Client* client : clients) {
     const std::optional<State> state = co_await read_all(*client, region);
-    if (state && region.final_state && to_string(*state) != to_string(*region.final_state)) {
-      cluster.world.report("convergence", fmt::format("{} has{} at {}, and{} elsewhere", region.path, to_string(*state),
-                                                      client->name, to_string(*region.final_state)));
+    if (state && region.final_state && contents(*state) != contents(*region.final_state)) {
+      cluster.world.report("convergence", fmt::format("{} has{} at {}, and{} elsewhere", region.path, contents(*state),
+                                                      client->name, contents(*region.final_state)));
     }
     region.final_state = state ? state : region.final_state;
   }
@@ -112,8 +113,8 @@ void audit_space(Cluster& cluster) {
   for (const Host& host : cluster.hosts) {
     for (const Table table : {Table::body, Table::references, Table::extent, Table::tentative, Table::conflict}) {
       if (const std::size_t left = host.disk.keys(core::Key(table).bytes()).size(); left > 0) {
-        cluster.world.report("space", fmt::format("{} still has {} records in table {}", host.name, left,
-                                                  static_cast<char>(table)));
+        cluster.world.report(
+            "space", fmt::format("{} still has {} records in table {}", host.name, left, static_cast<char>(table)));
       }
     }
   }

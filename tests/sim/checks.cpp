@@ -21,8 +21,6 @@ bool any_in(const std::set<Tag>& some, const std::set<Tag>& others) {
   return std::ranges::any_of(some, [&](Tag tag) { return others.contains(tag); });
 }
 
-
-
 class Checker {
  public:
   Checker(World& world, const History& history, RegionHistory& region)
@@ -169,7 +167,8 @@ class Checker {
       }
       const Time outdated = region_.commits[*operation.snapshot].at;
       if (outdated + region_.attributes.delta * 101 / 100 < operation.began) {
-        report("delta", operation, fmt::format("commit {} was out of date at {}", *operation.snapshot, to_string(outdated)));
+        report("delta", operation,
+               fmt::format("commit {} was out of date at {}", *operation.snapshot, to_string(outdated)));
       }
     }
   }
@@ -224,8 +223,8 @@ class Checker {
                              ? follower.records == all
                              : got.size() == follower.records.size() && std::ranges::includes(got, committed);
       if (!right && !region_.damaged_at_home) {
-        world_.report("followers", fmt::format("{} has {}, and {} got {}", region_.path, to_string(all), follower.client,
-                                               to_string(follower.records)));
+        world_.report("followers", fmt::format("{} has {}, and {} got {}", region_.path, to_string(all),
+                                               follower.client, to_string(follower.records)));
       }
     }
   }

@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 
 #include <cstring>
+#include <limits>
 #include <vector>
 
 #include "khazana/text.h"
@@ -16,6 +17,8 @@ namespace {
 
 constexpr std::size_t kFrameHeaderBytes = 8;
 constexpr std::size_t kShownBytes = 24;
+
+bool is_random(std::uint64_t number) { return number >> 40U != 0; }
 
 class Describer {
  public:
@@ -38,7 +41,9 @@ class Describer {
   std::string structure(capnp::DynamicStruct::Reader reader) {
     const std::string_view type = reader.getSchema().getShortDisplayName().cStr();
     if (type == "Kid") {
-      return number(reader.get("high").as<std::uint64_t>());
+      const std::string high = number(reader.get("high").as<std::uint64_t>());
+      const auto low = reader.get("low").as<std::uint64_t>();
+      return is_random(low) || high.empty() ? high : fmt::format("{}/{}", high, low);
     }
     if (type == "Version") {
       return value(reader.get("number"));
@@ -99,11 +104,14 @@ class Describer {
   }
 
   [[nodiscard]] std::string number(std::uint64_t number) const {
-    if (const auto alias = aliases_.find(number); alias != aliases_.end()) {
+    if (const auto alias = aliases_.find(number); alias != aliases_.end() && number != 0) {
       return alias->second;
     }
+    if (number == std::numeric_limits<std::uint64_t>::max()) {
+      return "end";
+    }
     // A few digits are enough to tell random ids apart.
-    return number == 0 ? "" : number >> 40U == 0 ? std::to_string(number) : fmt::format("#{:04x}", number & 0xffffU);
+    return number == 0 ? "" : is_random(number) ? fmt::format("#{:04x}", number & 0xffffU) : std::to_string(number);
   }
 
   const Aliases& aliases_;

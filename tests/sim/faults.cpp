@@ -213,7 +213,8 @@ Task<> Faults::restore(Host& host, Duration age) {
         region.applied_before_fork.merge(state.tags());
       }
       region.forked = true;
-      region.commits.resize(core::Disk(host.disk).get<record::Progress>(Key(Table::progress, region.kid))->version.number);
+      region.commits.resize(
+          core::Disk(host.disk).get<record::Progress>(Key(Table::progress, region.kid))->version.number);
     }
   }
   host.start();

@@ -12,14 +12,19 @@ namespace khazana::sim {
 enum class Fault { reset, clog, partition, one_way, flap, crash, stop, pause, slow_disk, full_disk, damage, restore };
 
 /// In the order of Fault.
-inline constexpr std::array<std::string_view, 12> kFaultNames{
-    "reset", "clog", "partition", "one-way", "flap", "crash", "stop", "pause", "slow-disk", "full-disk", "damage", "restore"};
+inline constexpr std::array<std::string_view, 12> kFaultNames{"reset",     "clog",      "partition", "one-way",
+                                                              "flap",      "crash",     "stop",      "pause",
+                                                              "slow-disk", "full-disk", "damage",    "restore"};
 
 /// Brings faults on a cluster at random. They overlap, and each ends by itself.
 class Faults {
  public:
   Faults(Cluster& cluster, History& history, std::vector<Fault> kinds)
-      : cluster_(cluster), world_(cluster.world), random_(world_.random()), history_(history), kinds_(std::move(kinds)) {}
+      : cluster_(cluster),
+        world_(cluster.world),
+        random_(world_.random()),
+        history_(history),
+        kinds_(std::move(kinds)) {}
 
   /// Ends when the last fault that began before `end` is over.
   [[nodiscard]] Task<> run(Time end, Duration longest_pause);

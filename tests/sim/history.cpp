@@ -5,8 +5,8 @@
 namespace khazana::sim {
 
 std::string to_string(const Operation& operation) {
-  std::string text = fmt::format("{} from {} to {}", operation.client, to_string(operation.began),
-                                 to_string(operation.ended));
+  std::string text =
+      fmt::format("{} from {} to {}", operation.client, to_string(operation.began), to_string(operation.ended));
   for (const Sighting& seen : operation.sightings) {
     text += fmt::format(", read {} at cell {} of {}", to_string(seen.cells), seen.range.begin, in_quotes(seen.object));
   }

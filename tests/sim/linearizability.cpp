@@ -30,10 +30,10 @@ void check_events(World& world, const std::string& path, const std::vector<State
       ++place;
     }
     if (event.fits ? place == states.size() : place <= floor.first) {
-      return world.report("linearizability",
-                          fmt::format("{}: {} cannot come after commit {}, which {} had reached", path,
-                                      to_string(operation), floor.first,
-                                      floor.second != nullptr ? to_string(*floor.second) : "nobody"));
+      return world.report(
+          "linearizability",
+          fmt::format("{}: {} cannot come after commit {}, which {} had reached", path, to_string(operation),
+                      floor.first, floor.second != nullptr ? to_string(*floor.second) : "nobody"));
     }
     running.emplace(event.ended, std::pair(place, &operation));
   }
@@ -47,8 +47,8 @@ std::vector<Event> events_of_region(const RegionHistory& region) {
   std::vector<Event> events;
   for (const Operation& operation : region.operations) {
     const auto fits = [&operation](const State& state) {
-      return std::ranges::all_of(operation.sightings,
-                                 [&](const Sighting& seen) { return state.read(seen.object, seen.range) == seen.cells; });
+      return std::ranges::all_of(
+          operation.sightings, [&](const Sighting& seen) { return state.read(seen.object, seen.range) == seen.cells; });
     };
     if (!operation.sightings.empty() && !operation.stale) {
       events.push_back({&operation, operation.read_ended, fits});
@@ -81,7 +81,8 @@ std::vector<Event> events_of_cell(const RegionHistory& region, const std::vector
       // What a tentative update showed is void if it then lost its token.
       const std::optional<Tag> value = cell_of(seen.cells, index - seen.range.begin);
       if (!operation.tentative || (value.value_or(0) != 0 && ever.contains(value))) {
-        events.push_back({&operation, operation.read_ended, [=](const State& state) { return value_in(state) == value; }});
+        events.push_back(
+            {&operation, operation.read_ended, [=](const State& state) { return value_in(state) == value; }});
       }
     }
     if (operation.applied && value_in(states[operation.commit]) != value_in(states[operation.commit - 1])) {

@@ -93,8 +93,9 @@ int search(const Flags& flags) {
 int run(int argc, char** argv) {
   Flags flags;
   std::string time;
-  CLI::App app("Runs Khazana's servers on a simulated network, disks and clocks, under faults, and checks their promises.",
-               "ksim");
+  CLI::App app(
+      "Runs Khazana's servers on a simulated network, disks and clocks, under faults, and checks their promises.",
+      "ksim");
   app.footer("Examples:\n  ksim --for 10m\n  ksim --seed 42 | less");
   CLI::App* what = app.add_option_group("What to run");
   what->add_option("--seed", flags.seed, "Run this seed, and print its trace");
@@ -108,7 +109,8 @@ int run(int argc, char** argv) {
   app.add_option("--from", flags.from, "The first seed of a search");
   app.add_option("--jobs", flags.jobs, "Seeds to run at once")->check(CLI::Range(1, 1024));
   app.add_option("--failures", flags.most_failures, "End a search after so many (10)")->check(CLI::PositiveNumber);
-  app.add_option("--servers", flags.scale.servers, "Servers, in place of the seed's choice")->check(CLI::Range(1, 1000));
+  app.add_option("--servers", flags.scale.servers, "Servers, in place of the seed's choice")
+      ->check(CLI::Range(1, 1000));
   app.add_option("--clients", flags.scale.clients, "Clients, likewise")->check(CLI::Range(1, 10'000));
   app.add_option("--regions", flags.scale.regions, "Regions, likewise")->check(CLI::Range(1, 100'000));
   app.add_flag("--quiet", flags.quiet, "With --seed, print only the result");

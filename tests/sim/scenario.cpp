@@ -277,6 +277,8 @@ class Scenario {
 
 }  // namespace
 
-Verdict run_scenario(std::uint64_t seed, const Scale& scale, bool traced) { return Scenario(seed, scale, traced).run(); }
+Verdict run_scenario(std::uint64_t seed, const Scale& scale, bool traced) {
+  return Scenario(seed, scale, traced).run();
+}
 
 }  // namespace khazana::sim

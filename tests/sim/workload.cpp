@@ -44,8 +44,8 @@ Task<> Worker::prove_progress(RegionHistory& region) {
   client_.timeout = 30s;
   co_await put(region, target_of(region, ""), false);
   const Status read = co_await get(region).attempt();
-  const bool excused = !read && (read.error().code == ErrorCode::not_found ? region.kind == RegionKind::bundle
-                                                                            : region.damaged_at_home);
+  const bool excused =
+      !read && (read.error().code == ErrorCode::not_found ? region.kind == RegionKind::bundle : region.damaged_at_home);
   co_return excused ? Status() : read;
 }
 
@@ -94,7 +94,10 @@ Step Worker::any_step(const RegionHistory& region, const std::string& base) {
     step.kind = step.to == step.object ? EditKind::remove : EditKind::rename;
     return step;
   }
-  step.kind = choice < 10 ? EditKind::append : choice < 25 ? EditKind::replace : choice < 32 ? EditKind::resize : EditKind::write;
+  step.kind = choice < 10   ? EditKind::append
+              : choice < 25 ? EditKind::replace
+              : choice < 32 ? EditKind::resize
+                            : EditKind::write;
   step.offset = step.kind == EditKind::write || step.kind == EditKind::resize ? random_.below(kCells) : 0;
   const std::uint64_t most = step.kind == EditKind::replace ? kCells : 2;
   for (std::uint64_t left = step.kind == EditKind::resize ? 0 : random_.between(1, most); left > 0; --left) {
@@ -243,8 +246,9 @@ Task<> Worker::configure(RegionHistory& region) {
   } else if (random_.percent(30)) {
     request.settings = {{"pin", random_.one_of({"true", "false"})}};
   } else {
-    request.settings = {{random_.one_of({"refresh", "publish"}),
-                         random_.one_of({"eager", "eager", "lazy", "manual", "every:2s", "age:1s", "updates:3", "link"})}};
+    request.settings = {
+        {random_.one_of({"refresh", "publish"}),
+         random_.one_of({"eager", "eager", "lazy", "manual", "every:2s", "age:1s", "updates:3", "link"})}};
   }
   co_await client_.ask<reply::Attributes>(std::move(request));
   co_return {};

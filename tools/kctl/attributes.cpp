@@ -5,7 +5,7 @@
 namespace khazana::kctl {
 namespace {
 
-Status show(const Arguments& arguments, const Result<Attributes>& attributes) {
+Status show_attributes(const Arguments& arguments, const Result<Attributes>& attributes) {
   if (!attributes) {
     return fail(attributes.error());
   }
@@ -25,11 +25,11 @@ Status show(const Arguments& arguments, const Result<Attributes>& attributes) {
 }  // namespace
 
 Status run_attr(const Client& client, const Arguments& arguments) {
-  return show(arguments, client.set_attr(arguments.path, arguments.attributes));
+  return show_attributes(arguments, client.set_attr(arguments.path, arguments.attributes));
 }
 
 Status run_copy_attr(const Client& client, const Arguments& arguments) {
-  return show(arguments, client.set_copy_attr(arguments.path, arguments.attributes));
+  return show_attributes(arguments, client.set_copy_attr(arguments.path, arguments.attributes));
 }
 
 }  // namespace khazana::kctl

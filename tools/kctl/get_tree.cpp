@@ -7,9 +7,9 @@
 namespace khazana::kctl {
 namespace {
 
-/// A file up to this size is one request, so kFilesInFlight of them bound the memory.
-constexpr std::uint64_t kSmallFileBytes = 512 * limits::kKiB;
-constexpr std::size_t kFilesInFlight = 32;
+/// A file up to this size is one request, so kDownloadsInFlight of them bound the memory.
+constexpr std::uint64_t kSmallDownloadBytes = 512 * limits::kKiB;
+constexpr std::size_t kDownloadsInFlight = 32;
 
 std::string name_in(const std::string& folder, const std::string& name) {
   return folder.empty() ? name : folder + '/' + name;
@@ -52,7 +52,7 @@ class TreeDownload {
 
   Status fetch_file(const std::string& name) {
     return reads_.add(
-        [&](Callback<Data> done) { client_.async().read(path_of(name), 0, kSmallFileBytes, std::move(done)); },
+        [&](Callback<Data> done) { client_.async().read(path_of(name), 0, kSmallDownloadBytes, std::move(done)); },
         [this, name](const Result<Data>& start) {
           return about(name, start.and_then([&](const Data& data) { return finish_file(name, data); }));
         });
@@ -101,7 +101,7 @@ class TreeDownload {
   Path root_;
   OutputTree& output_;
   Progress progress_;
-  InFlight<Data> reads_{kFilesInFlight};
+  InFlight<Data> reads_{kDownloadsInFlight};
 };
 
 }  // namespace

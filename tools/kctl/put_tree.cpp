@@ -10,9 +10,9 @@
 namespace khazana::kctl {
 namespace {
 
-/// A file below this size is one request, so kFilesInFlight of them bound the memory.
-constexpr std::uint64_t kSmallFileBytes = 512 * limits::kKiB;
-constexpr std::size_t kFilesInFlight = 32;
+/// A file below this size is one request, so kUploadsInFlight of them bound the memory.
+constexpr std::uint64_t kSmallUploadBytes = 512 * limits::kKiB;
+constexpr std::size_t kUploadsInFlight = 32;
 
 /// Stores a local tree as directories and files, each an update of its own.
 class DirectoryUpload {
@@ -75,7 +75,7 @@ class DirectoryUpload {
       return {};  // It went into a bundle, with its folder.
     }
     if (file.metadata.type != ObjectType::folder) {
-      return file.size < kSmallFileBytes ? store_small(name, file) : store_large(name);
+      return file.size < kSmallUploadBytes ? store_small(name, file) : store_large(name);
     }
     const auto stored = directory->second.find(place.name);
     if (stored != directory->second.end() && stored->second == Kind::bundle) {
@@ -88,8 +88,8 @@ class DirectoryUpload {
     auto content =
         file.metadata.type == ObjectType::symlink
             ? file.target
-            : local_.open(name).and_then([](const Descriptor& input) { return input.read(kSmallFileBytes); });
-    if (!content || content->size() == kSmallFileBytes) {
+            : local_.open(name).and_then([](const Descriptor& input) { return input.read(kSmallUploadBytes); });
+    if (!content || content->size() == kSmallUploadBytes) {
       return content ? store_large(name) : status_of(content);
     }
     progress_.advance(content->size());
@@ -115,7 +115,7 @@ class DirectoryUpload {
   Progress& progress_;
   /// The local folders that are directories, each with the names that it held before.
   std::map<std::string, std::map<std::string, Kind>> directories_;
-  InFlight<Written> writes_{kFilesInFlight};
+  InFlight<Written> writes_{kUploadsInFlight};
 };
 
 struct Destination {

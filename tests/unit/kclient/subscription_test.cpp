@@ -6,15 +6,15 @@
 namespace khazana::testing {
 namespace {
 
-constexpr Kid kKid{1, 2};
+constexpr Kid kFollowed{1, 2};
 
 reply::Records records(std::vector<reply::Record> list, std::uint64_t next_offset) {
-  return {kKid, std::move(list), {.offset = next_offset}};
+  return {kFollowed, std::move(list), {.offset = next_offset}};
 }
 
 /// Answers what a new follower asks: where its path leads, and for its first batch.
 void greet_follower(MockServer& server, reply::Records first) {
-  server.answer(server.expect<request::Look>(), reply::Stat{.kid = kKid, .object = "room"});
+  server.answer(server.expect<request::Look>(), reply::Stat{.kid = kFollowed, .object = "room"});
   const auto follow = server.expect<request::Follow>();
   CHECK_FALSE(follow->wait);
   server.answer(follow, std::move(first));
@@ -30,7 +30,7 @@ TEST_CASE("a follower goes on by KID and cursor, and is not troubled with empty 
 
   const auto poll = server.expect<request::Follow>();
   CHECK(poll->wait);
-  CHECK(poll->target.start == kKid);
+  CHECK(poll->target.start == kFollowed);
   CHECK(poll->target.path == "room");
   CHECK(poll->cursor->offset == 10);
   server.answer(poll, records({}, 10));
@@ -99,7 +99,7 @@ TEST_CASE("a watcher from an earlier version starts at once, and then asks from 
   server.expect<request::Look>();
   const auto first = server.expect<request::Snoop>();
   CHECK_FALSE(first->cursor.has_value());
-  server.answer(first, reply::Changes{.kid = kKid, .next = {{1, 1, 9}}});
+  server.answer(first, reply::Changes{.kid = kFollowed, .next = {{1, 1, 9}}});
 
   CHECK(must(batches.take()).changes.empty());
   CHECK(server.expect<request::Snoop>()->cursor->version == since);
@@ -115,10 +115,10 @@ TEST_CASE("a cursor of one region is not good for another") {
 }
 
 TEST_CASE("a cursor survives being stored as text, and damaged text is refused") {
-  const kclient::Position position{kKid, {{3, 0xffffffff, 127}, kToEnd, {{static_cast<schema::Origin>(8), 9}}}};
+  const kclient::Position position{kFollowed, {{3, 0xffffffff, 127}, kToEnd, {{static_cast<schema::Origin>(8), 9}}}};
   const std::string text = position.encode().text();
   const kclient::Position back = must(kclient::Position::decode(must(Cursor::parse(text)).text()));
-  CHECK(back.kid == kKid);
+  CHECK(back.kid == kFollowed);
   CHECK(back.cursor.version == position.cursor.version);
   CHECK(back.cursor.offset == kToEnd);
   CHECK(back.cursor.seen == position.cursor.seen);
