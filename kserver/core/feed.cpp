@@ -77,6 +77,11 @@ void Feed::on_fetched(ServerId id, const std::string& object, Range range) {
 
 void Feed::on_submitted(ServerId id, RequestId request) { children_.at(id).submitted.insert(request); }
 
+bool Feed::awaits(ServerId id, RequestId request) const {
+  const auto child = children_.find(id);
+  return child != children_.end() && child->second.submitted.contains(request);
+}
+
 void Feed::flush(ServerId id, std::optional<RequestId> answered) {
   const auto found = children_.find(id);
   if (found == children_.end()) {
@@ -86,7 +91,7 @@ void Feed::flush(ServerId id, std::optional<RequestId> answered) {
     send_advance(id, found->second);
   }
   if (answered) {
-    found->second.submitted.erase(*answered);
+    found->second.submitted.extract(*answered);
   }
 }
 

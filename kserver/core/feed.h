@@ -31,6 +31,8 @@ class Feed {
   /// The child has the body of this request, from now until `flush` is called with it.
   void on_submitted(ServerId id, RequestId request);
 
+  /// Whether it is between those two calls, and still a child.
+  [[nodiscard]] bool awaits(ServerId id, RequestId request) const;
   /// Sends the child all that it lacks, whatever it wants.
   void flush(ServerId id, std::optional<RequestId> answered = std::nullopt);
   std::optional<Time> settle();
@@ -51,7 +53,7 @@ class Feed {
     std::optional<Time> waiting_since;
     std::map<std::uint64_t, SnapshotRef> pins;
     std::map<std::string, RangeSet> holds;
-    std::set<RequestId> submitted;
+    std::multiset<RequestId> submitted;
   };
 
   /// When the commits that it lacks should be sent.

@@ -13,6 +13,15 @@ namespace {
 /// Fetches in flight for one copy's bodies.
 constexpr std::size_t kFetchers = 16;
 
+/// Two tries of one request need not have the same edits: a move of a folder lists its objects afresh.
+bool makes_the_changes(const Proposal& proposal, const Commit& commit, const View& before) {
+  Layer after(before);
+  after.apply(proposal.update, proposal.payload, commit.version);
+  return std::ranges::equal(after.changes(), commit.changes, [](const Change& a, const Change& b) {
+    return a.object == b.object && a.ranges == b.ranges && a.info.has_value() == b.info.has_value();
+  });
+}
+
 }  // namespace
 
 void Inbox::on_attached(const peer::Accept& accept) {
@@ -127,7 +136,8 @@ void Inbox::draft_commits(Layer& draft, const peer::Advance& advance) {
   for (const Commit& commit : advance.commits) {
     const Proposal* own =
         commit.update.sequence != 0 ? copy_.tentative.find(commit.update) : copy_.writes.find(commit.request);
-    const bool has_body = own != nullptr && commit.verbatim && own->update.lost.empty();
+    const bool has_body = own != nullptr && commit.verbatim && own->update.lost.empty() &&
+                          (commit.update.sequence != 0 || makes_the_changes(*own, commit, draft));
     if (has_body) {
       draft.apply(own->update, own->payload, commit.version);
     }

@@ -42,8 +42,8 @@ Served serve(Call& call, request::Configure& configure) {
 Served serve(Call& call, request::Sync& sync) {
   const CopyRef copy = co_await find_even_if_removed(call, sync.target);
   const std::uint64_t stored = copy->tentative.last_serial();
-  copy->exchange.publish();
-  // Each round trip to the home also brings back the commits of what has got there, which a lazy copy needs.
+  copy->exchange.hasten();
+  
   while (!copy->is_finished()) {
     const std::size_t waiting = copy->tentative.entries().size();
     Status refreshed = co_await copy->refresher.refresh(call.context().now(), call.deadline).attempt();

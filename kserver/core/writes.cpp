@@ -81,6 +81,9 @@ Task<Version> Writes::write(Update update, Deadline& deadline) {
 Task<Version> Writes::take_request(ServerId child, peer::Submit submit, Deadline& deadline) {
   // A client's small write must not overtake its large one, whose data is still being fetched.
   Turnstile::Turn turn = co_await line_up(submit.update);
+  if (!copy_.feed.awaits(child, submit.update.request)) {
+    co_return fail(ErrorCode::unknown, "its edge has ended, so it will be sent again, behind the one before it");
+  }
 
   Result<Payload> payload =
       co_await receive_payload(copy_, child, submit.update, std::move(submit.payload), deadline).attempt();
@@ -96,7 +99,8 @@ Task<Version> Writes::take_request(ServerId child, peer::Submit submit, Deadline
 }
 
 Task<Version> Writes::deliver(Flight flight, Permit session, Turnstile::Turn turn, Deadline& deadline) {
-  const auto listed = in_flight_.emplace(flight.proposal.update.request, &flight.proposal);
+  // An inquiry has the id of the update that it asks about, but none of its data.
+  const auto listed = in_flight_.emplace(flight.attempt.inquiry ? RequestId{} : flight.proposal.update.request, &flight.proposal);
   const OnExit unlist([&] { in_flight_.erase(listed); });
   for (;;) {
     Result<Admitted> admitted =

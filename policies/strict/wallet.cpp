@@ -23,6 +23,7 @@ void Wallet::void_all() {
   held_.clear();
   asked_.clear();
   last_grant_ = 0;
+  needed_commit_ = 0;  // After a fork, the next grant may name an earlier one.
 }
 
 bool Wallet::includes(const Tokens& tokens, const Spans& spans, Mode mode) {

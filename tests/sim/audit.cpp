@@ -31,7 +31,8 @@ Task<std::optional<State>> read_all(Client& client, const RegionHistory& region)
     if (!data || data->stat.tentative) {
       co_return data ? fail(ErrorCode::failed, "an update is still tentative") : fail(data.error());
     }
-    state->objects[object.name].cells = to_cells(data->bytes, region.cell_bytes).value_or(Cells());
+    // Bytes that nobody wrote stand as a tag that nobody has.
+    state->objects[object.name].cells = to_cells(data->bytes, region.cell_bytes).value_or(Cells{~Tag{}});
   }
   const request::Abort abort{opened.session};
   co_await client.ask<reply::Done>(abort);

@@ -107,11 +107,23 @@ class Checker {
         report("condition", operation, fmt::format("it was only for version {}", condition->version.number));
       }
     }
-    for (const Sighting& seen : operation.sightings) {
-      const std::optional<Cells> real = before.read(seen.object, seen.range);
-      if (region_.attributes.policy == "strict" && !operation.tentative && real != seen.cells) {
-        report("linearizability", operation, fmt::format("when it committed, that was {}", to_string(real)));
+    if (region_.attributes.policy == "strict" && !operation.tentative) {
+      for (const Sighting& seen : operation.sightings) {
+        check_still_so(operation, seen);
       }
+    }
+  }
+
+  /// A write-back takes effect when it is stored. By the time it commits, what it only read is free to have changed.
+  void check_still_so(const Operation& operation, const Sighting& seen) {
+    const std::optional<Cells> before = states_[operation.commit - 1].read(seen.object, seen.range);
+    const std::optional<Cells> after = states_[operation.commit].read(seen.object, seen.range);
+    bool changed = !region_.writes_back() && before != seen.cells;
+    for (std::uint64_t i = 0; i < seen.range.length(); ++i) {
+      changed = changed || (cell_of(before, i) != cell_of(seen.cells, i) && cell_of(before, i) != cell_of(after, i));
+    }
+    if (changed) {
+      report("linearizability", operation, fmt::format("when it committed, that was {}", to_string(before)));
     }
   }
 

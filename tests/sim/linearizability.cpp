@@ -60,10 +60,7 @@ std::vector<Event> events_of_region(const RegionHistory& region) {
   return events;
 }
 
-/// Nothing past the end of the object.
-std::optional<Tag> cell_of(const std::optional<Cells>& cells, std::uint64_t index) {
-  return cells && index < cells->size() ? std::optional(cells->at(index)) : std::nullopt;
-}
+
 
 std::vector<Event> events_of_cell(const RegionHistory& region, const std::vector<State>& states,
                                   const std::string& object, std::uint64_t index) {

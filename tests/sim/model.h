@@ -26,6 +26,11 @@ inline constexpr std::uint64_t kTagBytes = 8;
 void find_tags(std::string_view bytes, std::set<Tag>& tags);
 [[nodiscard]] std::string to_string(const std::optional<Cells>& cells);
 
+/// Nothing past the end of the object.
+[[nodiscard]] inline std::optional<Tag> cell_of(const std::optional<Cells>& cells, std::uint64_t index) {
+  return cells && index < cells->size() ? std::optional(cells->at(index)) : std::nullopt;
+}
+
 /// An edit, in cells.
 struct Step {
   schema::EditKind kind = schema::EditKind::write;
