@@ -60,7 +60,11 @@ std::optional<Time> Exchange::publish_if_due() {
   const TentativeQueue::Entries& entries = copy_.tentative.entries();
   // `publish` is about this server's own updates. It must not hold back those of an eager child.
   for (auto each = entries.upper_bound(std::max(examined_, published_)); each != entries.end(); ++each) {
-    published_ = each->second.update.author == copy_.context.self() ? published_ : each->first;
+    const Update& update = each->second.update;
+    const bool from_above = copy_.tree.parent() != ServerId::none && has(copy_.tree.parent(), update.id);
+    if (update.author != copy_.context.self() && (!from_above || each == entries.upper_bound(published_))) {
+      published_ = each->first;
+    }
   }
   examined_ = copy_.tentative.last_serial();
   const auto oldest = entries.upper_bound(published_);
@@ -111,7 +115,7 @@ void Exchange::offer(ServerId neighbour, Edge& edge) {
     if (!edge.theirs.covers(entry.update.id)) {
       // A large update is soon committed, and then only those copies fetch it that want it.
       const bool large = entry.payload.length() > copy_.context.options.tuning.inline_bytes;
-      if (upward ? serial > published_ : large && !copy_.tree.cut_off_since()) {
+      if (serial > published_ || (!upward && large && !copy_.tree.cut_off_since())) {
         return;
       }
       peer::Offer offer{.update = entry.update, .after = copy_.ledger.version().number};
@@ -155,7 +159,7 @@ Task<> Exchange::take_all(ServerId from, Edge& edge) {
     const std::uint64_t weight = weight_of(offer);
     while (!copy_.has_update(offer.update.id)) {
       const Status taken = co_await take(from, offer).attempt();
-      if (!taken && taken.error().code == ErrorCode::failed && offer.update.lost.empty()) {
+      if (!taken && taken.error().code == ErrorCode::failed && payload_length(offer.update) > 0) {
         strip_damaged(offer.update);
       } else if (!taken) {
         co_await copy_.pause_after_failure();

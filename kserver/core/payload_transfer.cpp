@@ -66,8 +66,10 @@ Result<peer::Chunk> serve_payload(Copy& copy, const peer::FetchPayload& request)
   if (proposal == nullptr || request.range.length() > limits::kReadBytes) {
     return fail(ErrorCode::not_found, "that update is no longer here");
   }
-  copy.note_progress();
-  return proposal->payload.read(request.range).map([](Bytes bytes) { return peer::Chunk{std::move(bytes)}; });
+  return proposal->payload.read(request.range).map([&](Bytes bytes) {
+    copy.note_progress();
+    return peer::Chunk{std::move(bytes)};
+  });
 }
 
 }  // namespace khazana::core
