@@ -15,7 +15,5 @@ function(khazana_test name)
 endfunction()
 
 foreach(folder sim cluster unit)
-  if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${folder}/CMakeLists.txt)
-    add_subdirectory(${folder})
-  endif()
+  add_subdirectory(${folder})
 endforeach()

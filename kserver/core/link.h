@@ -30,6 +30,7 @@ class PeerLink {
   void on_pong(const peer::Pong& pong);
   void ping_soon() { next_ping_ = Time::min(); }
 
+  [[nodiscard]] Time next_ping() const { return next_ping_; }
   /// Returns when the next one is due.
   Time ping_if_due();
   /// Call it when all that this turn has to send is sent: a Pong says that nothing came before it. Returns whether

@@ -13,6 +13,13 @@ constexpr Duration kFirstRedial = std::chrono::milliseconds(100);
 constexpr Duration kLongestRedial = std::chrono::seconds(3);
 /// Links that are kept up whether or not a region needs them, so that gossip flows and a server behind NAT is found.
 constexpr std::size_t kStandingLinks = 8;
+/// How often a claim looks whether its rival has answered, or gone.
+constexpr Duration kClaimInterval = std::chrono::milliseconds(20);
+
+Error already_running(std::string_view name) {
+  return {ErrorCode::conflict,
+          fmt::format("{} already runs from a copy of this data folder; give each server a folder of its own", printable(name))};
+}
 
 }  // namespace
 
@@ -33,7 +40,7 @@ void Links::send(ServerId peer, peer::RegionMessage message, Lane lane) {
 void Links::ping_soon(ServerId peer) {
   if (PeerLink* link = find(peer)) {
     link->ping_soon();
-    attention_ = true;
+    due_.insert(link->connection());
   }
 }
 
@@ -53,11 +60,18 @@ Time Links::dial(const std::string& address) {
   if (!state.dialling && now >= state.next_try) {
     state.dialling = true;
     const ConnectionId connection = context_.driver.connect(address);
-    connections_[connection] = {.dialled = address, .opened = now};
+    add(connection, address);
     context_.outbox.send(connection, own_hello());
-    attention_ = true;
   }
   return state.dialling ? now + kLongestRedial : state.next_try;
+}
+
+void Links::add(ConnectionId connection, std::string dialled) {
+  connections_[connection] = {
+      .dialled = std::move(dialled),
+      .opened = context_.now(),
+      .next_look = std::make_unique<Timer>(context_.scheduler, [this, connection] { due_.insert(connection); })};
+  due_.insert(connection);
 }
 
 ServerHello Links::own_hello() const {
@@ -69,7 +83,7 @@ ServerHello Links::own_hello() const {
 }
 
 void Links::on_hello(ConnectionId connection, const ServerHello& hello) {
-  connections_[connection] = {.opened = context_.now()};
+  add(connection, "");
   greet(connection, hello);
 }
 
@@ -89,9 +103,7 @@ Status Links::check(const ServerHello& hello) {
                                                self.name, theirs));
   }
   if (hello.server.id == self.id) {
-    return fail(ErrorCode::conflict, fmt::format("{} already runs from a copy of this data folder; give each server "
-                                                 "a folder of its own",
-                                                 self.name));
+    return fail(already_running(self.name));
   }
   const auto namesake = [&](const auto& link) {
     return link.first != hello.server.id && context_.peers.name_of(link.first) == hello.server.name;
@@ -103,7 +115,7 @@ Status Links::check(const ServerHello& hello) {
 }
 
 void Links::greet(ConnectionId connection, const ServerHello& hello) {
-  attention_ = true;
+  due_.insert(connection);
   if (hello.origin == context_.origin) {
     return drop(connection, "it is this server's own address");
   }
@@ -115,7 +127,7 @@ void Links::greet(ConnectionId connection, const ServerHello& hello) {
   if (PeerLink* old = find(hello.server.id)) {
     if (old->origin() != hello.origin && !dialled) {
       state.claim = hello;
-      return old->ping_soon();
+      return ping_soon(hello.server.id);
     }
     if (old->origin() != hello.origin || old->outranks_one(dialled)) {
       return drop(connection, "there is another link to that server");
@@ -160,8 +172,11 @@ void Links::spread(const std::vector<PeerInfo>& peers, ServerId from, bool first
       news.peers.push_back(context_.peers.all().at(info.id));
     }
   }
+  if (news.peers.empty()) {
+    return;
+  }
   for (const auto& [id, link] : links_) {
-    if (id != from && !news.peers.empty()) {
+    if (id != from) {
       context_.outbox.send(link.connection(), news);
     }
   }
@@ -191,7 +206,7 @@ void Links::on_link_message(ServerId peer, Message message) {
     pinged_by_.insert(peer);
   } else if (const auto* pong = std::get_if<peer::Pong>(&message)) {
     link.on_pong(*pong);
-    attention_ = true;
+    connections_.at(link.connection()).next_look->set_no_later_than(link.next_ping());
   } else if (const auto* gossip = std::get_if<peer::Gossip>(&message)) {
     spread(gossip->peers, peer, false);
   } else {
@@ -253,43 +268,35 @@ void Links::end_turn() {
       renewed_at_[peer] = context_.now();
     }
   }
-  if (attention_) {
-    const Time next = watch_connections();
-    attention_ = false;
-    timer_.set(std::min(next, keep_connected()));
+  while (attention_ || !due_.empty()) {
+    for (const ConnectionId connection : std::exchange(due_, {})) {
+      if (owns(connection)) {
+        look_at(connection);
+      }
+    }
+    if (std::exchange(attention_, false)) {
+      timer_.set(keep_connected());
+    }
   }
 }
 
-Time Links::watch_connections() {
-  std::vector<ConnectionId> ids;
-  ids.reserve(connections_.size());
-  for (const auto& [id, state] : connections_) {
-    ids.push_back(id);
-  }
-  Time next = Time::max();
-  // Links come before the connections that claim their server, so a claim sees that its rival has gone.
-  for (const ConnectionId id : ids) {
-    if (const auto claim = connections_.at(id).claim) {
-      const PeerLink* rival = find(claim->server.id);
-      if (rival == nullptr) {
-        establish(id, *claim);
-      } else if (rival->origin() != claim->origin && rival->alive_at() > connections_.at(id).opened) {
-        refuse(id, {ErrorCode::conflict, fmt::format("{} already runs from a copy of this data folder; give each "
-                                                     "server a folder of its own",
-                                                     printable(claim->server.name))});
-        continue;
-      }
-    }
-    const Connection& state = connections_.at(id);
-    PeerLink* link = find(state.peer);
-    const Time limit = link != nullptr ? link->silent_at() : state.opened + kHandshakeTime;
-    if (context_.now() >= limit) {
-      drop(id, "it does not answer");
-    } else {
-      next = std::min({next, limit, link != nullptr ? link->ping_if_due() : limit});
+void Links::look_at(ConnectionId connection) {
+  const Connection& state = connections_.at(connection);
+  if (const std::optional<ServerHello> claim = state.claim) {
+    const PeerLink* rival = find(claim->server.id);
+    if (rival == nullptr) {
+      establish(connection, *claim);
+    } else if (rival->origin() != claim->origin && rival->alive_at() > state.opened) {
+      return refuse(connection, already_running(claim->server.name));
     }
   }
-  return next;
+  PeerLink* link = find(state.peer);
+  const Time limit = link != nullptr ? link->silent_at() : state.opened + kHandshakeTime;
+  if (context_.now() >= limit) {
+    return drop(connection, "it does not answer");
+  }
+  const Time sooner = link != nullptr ? link->ping_if_due() : state.claim ? context_.now() + kClaimInterval : limit;
+  state.next_look->set(std::min(limit, sooner));
 }
 
 Time Links::keep_connected() {

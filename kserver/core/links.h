@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <map>
+#include <memory>
 #include <optional>
 #include <set>
 #include <string>
@@ -52,6 +53,7 @@ class Links {
     Time opened;
     /// It claims a server that seems to be linked already, and waits to see whether that one answers.
     std::optional<ServerHello> claim;
+    std::unique_ptr<Timer> next_look;
   };
 
   struct Address {
@@ -72,7 +74,9 @@ class Links {
   void refuse(ConnectionId connection, Error error);
   void drop(ConnectionId connection, std::string_view why);
   void forget(ConnectionId connection, std::string_view why);
-  Time watch_connections();
+  void add(ConnectionId connection, std::string dialled);
+  /// Pings, decides a claim, or gives the connection up, if it is time to.
+  void look_at(ConnectionId connection);
   Time keep_connected();
 
   Context& context_;
@@ -82,9 +86,10 @@ class Links {
   std::map<std::string, Address> addresses_;
   std::map<ServerId, Time> renewed_at_;
   std::set<ServerId> pinged_by_;
+  std::set<ConnectionId> due_;  ///< To look at before this turn ends.
   std::optional<Error> refusal_;
   bool announced_ = false;
-  bool attention_ = true;  ///< Something may be due.
+  bool attention_ = true;  ///< It may be time to dial.
   Timer timer_;
 };
 

@@ -64,6 +64,7 @@ class Timer {
   ~Timer() { set(std::nullopt); }
 
   void set(std::optional<Time> time);
+  void set_no_later_than(Time time) { set(id_ ? std::min(time, id_->first) : time); }
 
  private:
   Scheduler& scheduler_;

@@ -36,7 +36,7 @@ std::optional<peer::Decline> Tree::objection(ServerId from, const peer::Join& jo
     return peer::Decline{peer::DeclineReason::no_copy};
   }
   const peer::Decline unfit{peer::DeclineReason::unfit, {ledger.head().home}};
-  if (includes(path_, from) || from == copy_.search.asking() || copy_.inbox.is_forked()) {
+  if (includes(path_, from)  || copy_.inbox.is_forked()) {
     return unfit;
   }
   if (!ledger.contains(join.version)) {

@@ -14,6 +14,9 @@ namespace khazana::policies::strict {
 struct Borrow {
   Spans spans;
   Mode mode = Mode::shared;
+  /// The serial of the last Disown that had arrived. A request from before one is void: its grant could be taken to
+  /// vouch for a tentative update that was written under the old tokens.
+  std::uint64_t since = 0;
 };
 
 /// Down: it is yours, once you have applied `commit`.
@@ -36,7 +39,7 @@ struct Return {
   std::uint64_t serial = 0;
 };
 
-/// Down: tokens that you had before your path last changed are still being waited out. Say when they are gone.
+/// Down: all your tokens and requests are void. Say when no copy below you can still be using them.
 struct Disown {
   std::uint64_t serial = 0;
 };

@@ -21,6 +21,7 @@ enum Mode {
 struct Borrow {
   spans @0 :List(Span);
   mode @1 :Mode;
+  since @2 :UInt64;
 }
 
 struct Grant {

@@ -28,7 +28,7 @@ struct Claim {
   Mode mode = Mode::exclusive;
   Ticket ticket = Ticket::none;     ///< Of a session or write.
   ServerId child = ServerId::none;  ///< Of a loan.
-  std::uint64_t serial = 0;         ///< Of a recall.
+  std::uint64_t serial = 0;         ///< Of a recall, or of the Disown that a loan follows.
   const Update* update = nullptr;   ///< Of a write.
   std::optional<Access> stale_read;
 };
@@ -107,6 +107,7 @@ class StrictPolicy final : public Policy {
   void on_parent_left() override {
     claims_.remove_if([](const Claim& claim) { return claim.kind == Claim::Kind::recall; });
     to_disown_.reset();
+    wallet_.forget_parent();
   }
 
   void on_child_joined(ServerId child) override { lent_.on_child_joined(child); }
@@ -166,6 +167,9 @@ class StrictPolicy final : public Policy {
 
   /// Returns whether it is done with. If it waits and has its tokens, it joins `ahead`.
   bool serve(Claim& claim, std::vector<const Claim*>& ahead) {
+    if (claim.kind == Claim::Kind::loan && lent_.is_void(claim.child, claim.serial)) {
+      return true;
+    }
     const auto conflicts = [&](const Claim* other) {
       return modes_conflict(claim.mode, other->mode) && overlap(claim.spans, other->spans);
     };
@@ -308,7 +312,7 @@ class StrictPolicy final : public Policy {
 
   void handle(ServerId from, Borrow& borrow) {
     enqueue(
-        {.kind = Claim::Kind::loan, .spans = normalized(std::move(borrow.spans)), .mode = borrow.mode, .child = from});
+        {.kind = Claim::Kind::loan, .spans = normalized(std::move(borrow.spans)), .mode = borrow.mode, .child = from, .serial = borrow.since});
   }
   void handle(ServerId /*from*/, const Grant& grant) { wallet_.add(grant); }
   void handle(ServerId /*from*/, Recall& recall) {
@@ -316,7 +320,7 @@ class StrictPolicy final : public Policy {
   }
   void handle(ServerId from, const Return& returned) { lent_.take_back(from, returned); }
   void handle(ServerId /*from*/, const Disown& disown) {
-    wallet_.void_all();
+    wallet_.disown(disown.serial);
     lose_tokens();
     to_disown_ = disown.serial;
   }

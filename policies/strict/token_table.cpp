@@ -80,7 +80,7 @@ std::optional<Time> TokenTable::clear_way(const Spans& spans, Mode mode, ServerI
     if (child == except || !in_the_way(loans, spans, mode)) {
       ++at;
     } else if (const Time lease_end = site_.lease_end_of(child); site_.now() >= lease_end) {
-      at = loans_.erase(at);
+      disown((at++)->first);
     } else {
       recall(child, loans, spans, mode);
       keep_earliest(until, lease_end);
@@ -121,21 +121,31 @@ bool TokenTable::any_lent(const Spans& spans) const {
 
 void TokenTable::on_child_joined(ServerId child) {
   if (std::ranges::any_of(strays_, [&](const Stray& stray) { return stray.holder == child; })) {
-    site_.send(child, encode(Disown{serial_}));
+    disown(child);
   }
 }
 
 void TokenTable::on_child_left(ServerId child) {
   make_stray(child);
+  last_disown_.erase(child);
   save_exactly();
 }
 
 void TokenTable::void_all() {
   while (!loans_.empty()) {
-    const ServerId child = loans_.begin()->first;
-    make_stray(child);
-    site_.send(child, encode(Disown{serial_}));
+    disown(loans_.begin()->first);
   }
+}
+
+void TokenTable::disown(ServerId child) {
+  make_stray(child);
+  last_disown_[child] = ++serial_;
+  site_.send(child, encode(Disown{serial_}));
+}
+
+bool TokenTable::is_void(ServerId child, std::uint64_t since) const {
+  const auto last = last_disown_.find(child);
+  return last != last_disown_.end() && since < last->second;
 }
 
 void TokenTable::make_stray(ServerId child) {

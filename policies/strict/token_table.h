@@ -23,6 +23,8 @@ class TokenTable {
 
   void lend(ServerId child, const Spans& spans, Mode mode);
   [[nodiscard]] bool has_lent(ServerId child, const Spans& spans, Mode mode) const;
+  /// Whether a request that was made `since` that Disown came before a later one.
+  [[nodiscard]] bool is_void(ServerId child, std::uint64_t since) const;
   void take_back(ServerId child, const Return& returned);
 
   /// Recalls what stands in the way of `mode` on `spans`, from all but `except`. Returns nothing if the way is clear,
@@ -63,11 +65,13 @@ class TokenTable {
   [[nodiscard]] static bool in_the_way(const Loans& loans, const Spans& spans, Mode mode);
   void recall(ServerId child, Loans& loans, const Spans& spans, Mode mode);
   void make_stray(ServerId child);
+  void disown(ServerId child);
   void save();
 
   Site& site_;
   std::map<ServerId, Loans> loans_;
   std::vector<Stray> strays_;
+  std::map<ServerId, std::uint64_t> last_disown_;
   std::map<ServerId, Mode> on_disk_;  ///< Shrinks only now and then, so that lending seldom waits for the disk.
   std::uint64_t serial_ = 0;
 };

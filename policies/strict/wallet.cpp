@@ -19,6 +19,11 @@ bool Wallet::void_if_lapsed() {
   return lapsed;
 }
 
+void Wallet::disown(std::uint64_t serial) {
+  void_all();
+  last_disown_ = serial;
+}
+
 void Wallet::void_all() {
   held_.clear();
   asked_.clear();
@@ -51,7 +56,7 @@ void Wallet::borrow(const Spans& spans, Mode mode) {
     site_.wake_on_renewal();
   } else if (!site_.cut_off_since() && !includes(held_, spans, mode) && !includes(asked_, spans, mode)) {
     raise(asked_, spans, mode);
-    site_.send(site_.parent(), encode(Borrow{spans, mode}));
+    site_.send(site_.parent(), encode(Borrow{spans, mode, last_disown_}));
   }
 }
 

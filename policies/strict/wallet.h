@@ -17,7 +17,9 @@ class Wallet {
   /// Drops every token if the lease has lapsed or the path has changed, and returns whether it just did.
   /// Call it before anything else, after time may have passed.
   bool void_if_lapsed();
-  void void_all();
+  /// Drops every token because the parent says so. 
+  void disown(std::uint64_t serial);
+  void forget_parent() { last_disown_ = 0; }
 
   /// Whether it has these tokens, and the commits that came before them.
   [[nodiscard]] bool covers(const Spans& spans, Mode mode) const;
@@ -31,6 +33,7 @@ class Wallet {
  private:
   using Tokens = IntervalMap<Point, Mode>;
 
+  void void_all();
   [[nodiscard]] static bool includes(const Tokens& tokens, const Spans& spans, Mode mode);
   static void raise(Tokens& tokens, const Spans& spans, Mode mode);
 
@@ -41,6 +44,7 @@ class Wallet {
   bool leased_ = false;
   std::uint64_t needed_commit_ = 0;
   std::uint64_t last_grant_ = 0;
+  std::uint64_t last_disown_ = 0;
 };
 
 }  // namespace khazana::policies::strict

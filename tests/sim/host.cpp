@@ -63,17 +63,17 @@ void Host::stop() {
 void Host::crash(bool power_loss) {
   world_.trace(name, power_loss ? "loses power" : "is killed");
   disk.sync(world_.random().between(disk.durable(), disk.sealed()));
-  shut_down(power_loss);
+  shut_down(power_loss ? Exit::power_loss : Exit::killed);
 }
 
-void Host::shut_down(bool silently) {
+void Host::shut_down(Exit exit) {
   server_.reset();
   disk.lose_unsynced();
-  network_.remove(*this, silently);
+  network_.remove(*this, exit);
   events_.clear();
   turn_.set(std::nullopt);
   sync_.set(std::nullopt);
-  turn_at_ = Time::max();
+  
   syncing_.reset();
   paused_ = stopping_ = false;
 }
@@ -126,12 +126,11 @@ void Host::post(ConnectionId connection, std::function<void()> event) {
 }
 
 void Host::schedule_turn(Duration delay) {
-  turn_at_ = std::min(turn_at_, world_.now() + delay);
-  turn_.set(turn_at_);
+  turn_.set_no_later_than(world_.now() + delay);
 }
 
 void Host::take_turn() {
-  turn_at_ = Time::max();
+  
   if (paused_ || !is_up()) {
     return;
   }
@@ -149,10 +148,10 @@ void Host::take_turn() {
   } catch (const std::runtime_error& error) {
     failure_ = error.what();
     world_.trace(name, "gives up: " + failure_);
-    return shut_down(false);
+ return shut_down(Exit::killed);
   }
   if (stopping_ && server_->quiet()) {
-    return shut_down(false);
+    return shut_down(Exit::clean);
   }
   busy_turns_ = idle == 0us ? busy_turns_ + 1 : 0;
   if (busy_turns_ > kMostBusyTurns) {

@@ -56,7 +56,7 @@ class Host final : public Node, private core::Driver {
   void schedule_turn(Duration delay);
   void take_turn();
   void start_sync();
-  void shut_down(bool silently);
+  void shut_down(Exit exit);
 
   World& world_;
   Network& network_;
@@ -65,7 +65,7 @@ class Host final : public Node, private core::Driver {
   std::deque<std::pair<ConnectionId, std::function<void()>>> events_;
   core::Timer turn_;
   core::Timer sync_;
-  Time turn_at_ = Time::max();
+  
   std::optional<core::BatchNumber> syncing_;
   Time started_;
   Duration clock_at_start_{};

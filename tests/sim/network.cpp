@@ -71,8 +71,8 @@ void Network::transmit(const Side& from, Packet packet, core::Lane lane) {
 
 void Network::deliver(const Side& to) {
   End& end = to.first->at(to.second);
-  if (wire(to.first->at(1 - to.second).machine, end.machine).cuts > 0) {
-    return;
+  if (const std::size_t from = to.first->at(1 - to.second).machine; wire(from, end.machine).cuts > 0) {
+    return held_up_[{from, end.machine}].push_back(to);
   }
   while (!end.arriving.empty() && end.arriving.begin()->first <= world_.now()) {
     const Packet packet = std::move(end.arriving.extract(end.arriving.begin()).mapped());
@@ -104,7 +104,7 @@ void Network::lose_some(End& end) {
   end.told_of_close = false;
 }
 
-void Network::remove(Node& node, bool silently) {
+void Network::remove(Node& node, Exit exit) {
   std::erase_if(listeners_, [&](const auto& each) { return each.second == &node; });
   std::erase_if(sides_, [&](const auto& each) {
     const auto& [connection, index] = each.second;
@@ -112,8 +112,10 @@ void Network::remove(Node& node, bool silently) {
       return false;
     }
     connection->at(index).node = nullptr;
-    lose_some(connection->at(1 - index));
-    if (!silently) {
+    if (exit != Exit::clean) {
+lose_some(connection->at(1 - index));
+}
+ if (exit != Exit::power_loss) {
       hang_up(each.second);
     }
     return true;
@@ -139,23 +141,16 @@ void Network::break_one(std::size_t machine) {
 
 void Network::mend(std::size_t from, std::size_t to) {
   if (int& cuts = wire(from, to).cuts; cuts > 0 && --cuts == 0) {
-    deliver_all();
+    for (const Side& side : std::exchange(held_up_[{from, to}], {})) {
+      world_.after(0us, [this, side] { deliver(side); });
+    }
   }
 }
 
 void Network::mend_all() {
   for (auto& [machines, each] : wires_) {
-    each.cuts = 0;
-  }
-  deliver_all();
-}
-
-void Network::deliver_all() {
-  for (const auto& [id, side] : sides_) {
-    for (const Side& to : {side, Side{side.first, 1 - side.second}}) {
-      if (!to.first->at(to.second).arriving.empty()) {
-        world_.after(0us, [this, to] { deliver(to); });
-      }
+    while (each.cuts > 0) {
+      mend(machines.first, machines.second);
     }
   }
 }

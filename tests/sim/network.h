@@ -5,6 +5,7 @@
 #include <memory>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "schema/frame.h"
 #include "tests/sim/describe.h"
@@ -39,6 +40,12 @@ struct Wire {
   std::uint64_t bytes_carried = 0;
 };
 
+enum class Exit {
+  clean,
+  killed,      ///< Some of what it had sent is lost.
+  power_loss,  ///< And its peers learn of it only when they send.
+};
+
 /// Connections that behave as TCP does. Messages travel as real frames.
 class Network {
  public:
@@ -50,8 +57,7 @@ class Network {
   void send(ConnectionId from, const Message& message, core::Lane lane);
   void close(ConnectionId from);
 
-  /// The node is gone, with some of what it had sent. If `silently`, its peers learn of it only when they send.
-  void remove(Node& node, bool silently);
+  void remove(Node& node, Exit exit);
   /// Resets one connection of a node on `machine`, if there is any.
   void break_one(std::size_t machine);
 
@@ -86,12 +92,13 @@ class Network {
   void hang_up(const Side& from);
   void deliver(const Side& to);
   void deliver_frame(End& end, const Bytes& frame);
-  void deliver_all();
+  
   void lose_some(End& end);
 
   World& world_;
   std::map<std::string, Node*> listeners_;
   std::map<std::pair<std::size_t, std::size_t>, Wire> wires_;
+  std::map<std::pair<std::size_t, std::size_t>, std::vector<Side>> held_up_;
   std::map<ConnectionId, Side> sides_;  ///< Of the ends that are open.
   std::uint64_t last_id_ = 0;
 };

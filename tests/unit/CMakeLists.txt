@@ -1,5 +1,3 @@
-foreach(folder schema core store net kclient kctl)
-  if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${folder}/CMakeLists.txt)
-    add_subdirectory(${folder})
-  endif()
+foreach(folder schema core properties store net kclient kctl)
+  add_subdirectory(${folder})
 endforeach()

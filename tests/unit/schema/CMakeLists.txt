@@ -6,5 +6,5 @@ khazana_test(
   frame_test.cpp
   path_test.cpp
   text_test.cpp
-  LIBRARIES khazana_schema)
+  LIBRARIES khazana_policies)
 khazana_capnp(schema_test codec_test.capnp)

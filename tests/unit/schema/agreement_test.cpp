@@ -1,5 +1,7 @@
 #include "tests/unit/schema/agreement.h"
 
+#include "policies/strict/messages.h"
+#include "policies/strict/strict.capnp.h"
 #include "schema/frame.capnp.h"
 #include "schema/frame.h"
 #include "schema/records.capnp.h"
@@ -28,6 +30,15 @@ TEST_CASE("every message agrees with its schema, field by field, written and rea
     const std::string_view segment = std::string_view(frame).substr(8);
     agreement::check<wire::Message>(sample, segment);
     agreement::check<wire::Message>(reader.next().value().value(), segment);
+  }
+}
+
+TEST_CASE("what the strict policy sends and stores agrees with its schema") {
+  for (const auto& sample : Samples::of<policies::strict::Message>()) {
+    agreement::check<wire::strict::Message>(sample, policies::strict::encode(sample));
+  }
+  for (const auto& sample : Samples::of<policies::strict::Borrowers>()) {
+    agreement::check<wire::strict::Borrowers>(sample, policies::strict::encode(sample));
   }
 }
 

@@ -1,0 +1,11 @@
+khazana_test(
+  core_test
+  append_test.cpp
+  disk_test.cpp
+  lww_test.cpp
+  session_test.cpp
+  story.cpp
+  strict_test.cpp
+  tree_test.cpp
+  trip_test.cpp
+  LIBRARIES khazana_sim)

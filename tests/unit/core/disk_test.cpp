@@ -1,0 +1,123 @@
+#include "kserver/core/keys.h"
+#include "tests/unit/core/story.h"
+
+namespace khazana::sim {
+namespace {
+
+void damage_bodies(Host& host) {
+  for (const std::string& key : host.disk.keys(core::Key(core::Table::body).bytes())) {
+    host.disk.damage(key);
+  }
+}
+
+/// The folder of `server` goes back to `backup`.
+void restore(Story& story, std::string_view server, const Disk::Image& backup) {
+  story[server].host.crash(true);
+  story.wait(11s);
+  story[server].host.disk.restore(backup);
+  story[server].host.start();
+}
+
+TEST_CASE("a full disk refuses a write as not applied, and takes it once something is removed") {
+  Story story({"home"});
+  const Bytes content(100'000, 'x');
+  story["home"].put("/first", content);
+  story["home"].host.disk.capacity_bytes = story["home"].host.disk.used_bytes() + 50'000;
+
+  const Result<reply::Written> refused = story["home"].try_put("/second", content);
+  REQUIRE(code_of(refused) == ErrorCode::unavailable);
+  CHECK(refused.error().message == "not written: disk full");
+  CHECK(story["home"].get("/first") == content);
+
+  must(story["home"].ask<reply::Done>(request::Remove{target("/first")}));
+  story["home"].put("/second", content);
+}
+
+TEST_CASE("a damaged body is fetched again: by a copy from its parent, and by the home from a copy") {
+  Story story({"home", "a", "b"});
+  const Bytes content(100'000, 'x');
+  story["home"].create("/file", "policy=lww fanout=1");
+  story["home"].put("/file", content);
+  story["a"].get("/file");
+  story["b"].get("/file");
+
+  damage_bodies(story["b"].host);
+  CHECK(story["b"].get("/file") == content);
+
+  damage_bodies(story["home"].host);
+  damage_bodies(story["a"].host);
+  CHECK(story["home"].get("/file") == content);
+  story.cut_off("home");
+  CHECK(story["home"].get("/file") == content);
+}
+
+TEST_CASE("a damaged body that no copy has is reported, never served") {
+  Story story({"home"});
+  story["home"].put("/file", Bytes(100'000, 'x'));
+  damage_bodies(story["home"].host);
+
+  const Result<reply::Data> read = story["home"].try_get("/file");
+  REQUIRE(code_of(read) == ErrorCode::failed);
+  CHECK(read.error().message.find("damaged") != std::string::npos);
+  story["home"].put("/file", "a new start");
+}
+
+TEST_CASE("a damaged record of the server's own stops it, with a message") {
+  Story story({"home"});
+  story["home"].put("/file", "text");
+  Host& host = story["home"].host;
+  host.disk.damage(host.disk.keys(core::Key(core::Table::extent).bytes()).front());
+
+  CHECK_FALSE(story["home"].try_get("/file"));
+  CHECK(host.failure().find("is damaged; start from a copy of the data folder") != std::string::npos);
+}
+
+TEST_CASE("a home that is restored from an old folder gets its lost records back, once each") {
+  Story story({"home", "a", "b"});
+  story["home"].create("/room", "policy=append");
+  story["home"].append("/room", "before");
+  story["a"].get("/room");
+  story["b"].get("/room");
+  const Disk::Image backup = story["home"].host.disk.backup();
+  story["home"].append("/room", "lost at home");
+  story["a"].append("/room", "lost at a");
+  story.settle("/room");
+  const Cursor cursor = must(story["b"].ask<reply::Records>(request::Follow{target("/room"), {}, kEnd})).next;
+
+  story.cut_off("home");
+  restore(story, "home", backup);
+  story["home"].append("/room", "after");
+  story.heal();
+  story.settle("/room");
+  CHECK(story["b"].records("/room") == Lines{"before", "after", "lost at home", "lost at a"});
+  CHECK(must(story["b"].ask<reply::Records>(request::Follow{target("/room"), cursor})).records.at(0).bytes == "after");
+}
+
+TEST_CASE("a home that is restored from an old folder gets its other lost writes back as conflicts") {
+  Story story({"home", "edge"});
+  story["home"].put("/file", "before");
+  const Disk::Image backup = story["home"].host.disk.backup();
+  for (const char* content : {"one", "two", "lost"}) {
+    story["edge"].put("/file", content);
+  }
+  story["edge"].get("/file");
+
+  restore(story, "home", backup);
+  story.settle("/file");
+  CHECK(story["edge"].get("/file") == "before");
+  CHECK(story["home"].conflicts("/file") == Lines{"lost"});
+}
+
+TEST_CASE("overwriting a file leaves a bounded log and no old bodies") {
+  Story story({"home", "edge"}, {.log_commits = 8});
+  story["home"].create("/file", "policy=lww");
+  for (int i = 0; i < 200; ++i) {
+    story["edge"].put("/file", Bytes(100'000, static_cast<char>(i)));
+  }
+  story.settle("/file");
+  CHECK(story["home"].host.disk.used_bytes() < 120'000);
+  CHECK(story["edge"].host.disk.used_bytes() < 120'000);
+}
+
+}  // namespace
+}  // namespace khazana::sim

@@ -1,0 +1,88 @@
+#include "tests/unit/core/story.h"
+
+namespace khazana::sim {
+namespace {
+
+TEST_CASE("lww: of two writes that did not see each other, the last to reach the home wins and the other is kept") {
+  Story story({"home", "edge"});
+  story["home"].create("/note", "policy=lww");
+  story["edge"].get("/note");
+  story.cut_off("edge");
+  story["edge"].put("/note", "from edge");
+  story["home"].put("/note", "from home");
+  CHECK(story["edge"].get("/note") == "from edge");
+
+  story.heal();
+  story.settle("/note");
+  CHECK(story["home"].get("/note") == "from edge");
+  CHECK(story["edge"].conflicts("/note") == Lines{"from home"});
+}
+
+TEST_CASE("lww: only the bytes that were overwritten unseen are a conflict") {
+  Story story({"home", "edge"});
+  story["home"].create("/note", "policy=lww");
+  story["home"].put("/note", "........");
+  story["edge"].get("/note");
+  story.cut_off("edge");
+  story["home"].write("/note", 0, "hhhh");
+  story["edge"].write("/note", 2, "eeee");
+  story["edge"].write("/note", 5, "E");
+
+  story.heal();
+  story.settle("/note");
+  CHECK(story["edge"].get("/note") == "hheeeE..");
+  CHECK(story["home"].conflicts("/note") == Lines{"hh"});
+}
+
+TEST_CASE("lww: a session has seen what was there when it opened, not when it closed") {
+  Story story({"home"});
+  story["home"].create("/note", "policy=lww");
+  const SessionId session = story["home"].open("/note", OpenMode::write);
+  story.another_user_at("home").put("/note", "meanwhile");
+  story["home"].stage(session, "", "mine");
+  must(story["home"].close(session, "/note"));
+
+  CHECK(story["home"].conflicts("/note") == Lines{"meanwhile"});
+}
+
+TEST_CASE("lww: an update to a region that has been removed is kept by its directory") {
+  Story story({"home", "edge"});
+  story["home"].create("/dir/note", "policy=lww");
+  story["edge"].get("/dir/note");
+  story.cut_off("edge");
+  story["edge"].put("/dir/note", "too late");
+  must(story["home"].ask<reply::Done>(request::Remove{target("/dir/note")}));
+
+  story.heal();
+  story.wait(10s);
+  CHECK(story["home"].conflicts("/dir") == Lines{"too late"});
+  CHECK(code_of(story["edge"].try_get("/dir/note")) == ErrorCode::not_found);
+}
+
+TEST_CASE("lww: with publish=manual a write stays at its server until a sync") {
+  Story story({"home", "edge", "leaf"});
+  story["home"].create("/note", "policy=lww fanout=1");
+  story["edge"].copy_attr("/note", "publish=manual");
+  story["leaf"].get("/note");
+  story["edge"].put("/note", "draft");
+  story.wait(5s);
+  story["leaf"].sync("/note");
+  CHECK(story["leaf"].get("/note").empty());
+
+  story["edge"].sync("/note");
+  CHECK(story["home"].get("/note") == "draft");
+}
+
+TEST_CASE("lww: a copy that never refreshes does not keep its committed updates for ever") {
+  Story story({"home", "edge"});
+  story["home"].create("/note", "policy=lww");
+  story["edge"].copy_attr("/note", "refresh=manual");
+  for (int i = 0; i < 5000; ++i) {
+    story["edge"].put("/note", std::to_string(i));
+  }
+  story.wait(1s);
+  CHECK(must(story["edge"].ask<reply::ServerStatus>(request::Inspect{})).tentative_updates < 4096);
+}
+
+}  // namespace
+}  // namespace khazana::sim

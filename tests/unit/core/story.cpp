@@ -1,0 +1,149 @@
+#include "tests/unit/core/story.h"
+
+#include <algorithm>
+
+#include "schema/attributes.h"
+#include "schema/path.h"
+#include "schema/spelling.h"
+
+namespace khazana::sim {
+namespace {
+
+Settings settings_in(std::string_view text) {
+  Settings settings;
+  for (const std::string_view each : split(text, ' ')) {
+    if (!each.empty()) {
+      settings.push_back(must(parse_setting(each)));
+    }
+  }
+  return settings;
+}
+
+}  // namespace
+
+Target target(const std::string& path) { return must(parse_target(path)); }
+
+request::Put replacing(const std::string& path, const Bytes& content) {
+  return {target(path), Creation{}, {{.kind = EditKind::replace, .length = content.size()}}, content};
+}
+
+Kid User::create(const std::string& path, std::string_view attributes, RegionKind kind) {
+  return must(ask<reply::Stat>(request::Create{target(path), {kind, settings_in(attributes)}})).kid;
+}
+
+void User::attr(const std::string& path, std::string_view attributes) {
+  must(ask<reply::Attributes>(request::Configure{target(path), false, settings_in(attributes)}));
+}
+
+void User::copy_attr(const std::string& path, std::string_view attributes) {
+  must(ask<reply::Attributes>(request::Configure{target(path), true, settings_in(attributes)}));
+}
+
+Result<reply::Written> User::try_put(const std::string& path, const Bytes& content) {
+  return ask<reply::Written>(replacing(path, content));
+}
+
+void User::write(const std::string& path, std::uint64_t offset, const Bytes& bytes) {
+  must(ask<reply::Written>(request::Put{target(path), {}, {{.offset = offset, .length = bytes.size()}}, bytes}));
+}
+
+void User::append(const std::string& path, const Bytes& record) {
+  const Edit edit{.kind = EditKind::append, .length = record.size(), .records = {static_cast<std::uint32_t>(record.size())}};
+  must(ask<reply::Written>(request::Put{target(path), {}, {edit}, record}));
+}
+
+Result<reply::Data> User::try_get(const std::string& path, Range range) {
+  return ask<reply::Data>(request::Get{target(path), range.begin, range.length()});
+}
+
+Lines User::records(const std::string& path) {
+  Lines records;
+  for (reply::Record& record : must(ask<reply::Records>(request::Follow{target(path), {}, kEnd})).records) {
+    records.push_back(std::move(record.bytes));
+  }
+  return records;
+}
+
+Lines User::conflicts(const std::string& path) {
+  Lines kept;
+  for (const ConflictInfo& each : must(ask<reply::Conflicts>(request::ListConflicts{target(path)})).conflicts) {
+    kept.push_back(must(ask<reply::Data>(request::ReadConflict{target(path), each.id, 0, each.size})).bytes);
+  }
+  return kept;
+}
+
+void User::sync(const std::string& path) { must(ask<reply::Done>(request::Sync{target(path)})); }
+
+std::string User::parent(const std::string& path) {
+  const std::vector<TreeNode> copies = must(ask<reply::Tree>(request::Survey{target(path)})).copies;
+  const auto own = std::ranges::find(copies, host.name, &TreeNode::server);
+  REQUIRE(own != copies.end());
+  return own->parent;
+}
+
+SessionId User::open(const std::string& path, OpenMode mode, Range range) {
+  return must(ask<reply::Opened>(request::Open{target(path), mode, range})).session;
+}
+
+Result<reply::Data> User::read(SessionId session, const std::string& object) {
+  return ask<reply::Data>(request::Read{session, object, 0, 1 << 20});
+}
+
+void User::stage(SessionId session, const std::string& object, const Bytes& content) {
+  must(ask<reply::Done>(request::Stage{session, {{EditKind::replace, object, 0, content.size()}}, content}));
+}
+
+Result<reply::Written> User::close(SessionId session, const std::string& path) {
+  return ask<reply::Written>(request::Close{session, target(path)});
+}
+
+Story::Story(const Lines& servers, core::Tuning bounds) : Cluster(1) {
+  tuning = bounds;
+  for (const std::string& name : servers) {
+    users_.emplace_back(*this, add_host(name, 100ms));
+  }
+  REQUIRE(start_all());
+  wait(1s);
+}
+
+User& Story::operator[](std::string_view server) {
+  const auto found = std::ranges::find_if(users_, [&](const User& user) { return user.host.name == server; });
+  REQUIRE(found != users_.end());
+  return *found;
+}
+
+void Story::settle(const std::string& path) {
+  for (std::size_t i = 0; i < hosts.size() * 2; ++i) {
+    if (User& user = users_[i % hosts.size()]; user.host.is_up()) {
+      user.sync(path);
+    }
+  }
+}
+
+void Story::restart(std::string_view server) {
+  (*this)[server].host.crash();
+  (*this)[server].host.start();
+}
+
+Duration Story::time_of(const std::function<void()>& action) {
+  const Time start = world.now();
+  action();
+  return world.now() - start;
+}
+
+std::uint64_t Story::traffic_of(const std::function<void()>& action) {
+  const auto carried = [&] {
+    std::uint64_t bytes = 0;
+    for (const Host& from : hosts) {
+      for (const Host& to : hosts) {
+        bytes += &from == &to ? 0 : network.wire(from.machine, to.machine).bytes_carried;
+      }
+    }
+    return bytes;
+  };
+  const std::uint64_t before = carried();
+  action();
+  return carried() - before;
+}
+
+}  // namespace khazana::sim

@@ -1,0 +1,107 @@
+#pragma once
+
+#include <doctest/doctest.h>
+#include <fmt/format.h>
+
+#include <deque>
+#include <string>
+#include <vector>
+
+#include "tests/sim/cluster.h"
+
+namespace doctest {
+
+template <>
+struct StringMaker<std::vector<std::string>> {
+  static String convert(const std::vector<std::string>& lines) {
+    return fmt::format("[{}]", fmt::join(lines, ", ")).c_str();
+  }
+};
+
+}  // namespace doctest
+
+namespace khazana::sim {
+
+using Lines = std::vector<std::string>;
+
+/// Fails the test, with the error's own words, unless there is a value.
+template <class T>
+T must(Result<T> result) {
+  REQUIRE_MESSAGE(result.has_value(), (result ? "" : result.error().message));
+  if constexpr (!std::is_void_v<T>) {
+    return std::move(*result);
+  }
+}
+
+template <class T>
+ErrorCode code_of(const Result<T>& result) {
+  return result ? ErrorCode::ok : result.error().code;
+}
+
+/// Someone at one server. Each call lets simulated time pass until it is answered.
+class User {
+ public:
+  User(Cluster& cluster, Host& at) : host(at), client(cluster.add_client(at)), world_(cluster.world) {}
+
+  template <class Answer>
+  Result<Answer> ask(Request::Body request) {
+    return world_.finish(client.ask<Answer>(std::move(request)));
+  }
+
+  /// `attributes` are KEY=VALUE, apart by spaces.
+  Kid create(const std::string& path, std::string_view attributes = "", RegionKind kind = RegionKind::file);
+  void attr(const std::string& path, std::string_view attributes);
+  void copy_attr(const std::string& path, std::string_view attributes);
+  Result<reply::Written> try_put(const std::string& path, const Bytes& content);
+  void put(const std::string& path, const Bytes& content) { must(try_put(path, content)); }
+  void write(const std::string& path, std::uint64_t offset, const Bytes& bytes);
+  void append(const std::string& path, const Bytes& record);
+  Result<reply::Data> try_get(const std::string& path, Range range = {0, 1 << 20});
+  Bytes get(const std::string& path, Range range = {0, 1 << 20}) { return must(try_get(path, range)).bytes; }
+  Lines records(const std::string& path);
+  /// The bytes of each.
+  Lines conflicts(const std::string& path);
+  void sync(const std::string& path);
+  /// The name of its parent in the region's tree.
+  std::string parent(const std::string& path);
+
+  SessionId open(const std::string& path, OpenMode mode, Range range = kEverything);
+  Result<reply::Data> read(SessionId session, const std::string& object = "");
+  void stage(SessionId session, const std::string& object, const Bytes& content);
+  Result<reply::Written> close(SessionId session, const std::string& path);
+
+  Host& host;
+  Client& client;
+
+ private:
+  World& world_;
+};
+
+/// A cluster to tell a story about. Its servers are 100 ms apart.
+class Story : public Cluster {
+ public:
+  explicit Story(const Lines& servers, core::Tuning bounds = {});
+
+  /// The first user at that server.
+  User& operator[](std::string_view server);
+  User& another_user_at(std::string_view server) { return users_.emplace_back(*this, (*this)[server].host); }
+
+  void cut_off(std::string_view server) { isolate((*this)[server].host); }
+  void heal() { network.mend_all(); }
+  void wait(Duration time) { world.run_for(time); }
+  /// Syncs every server that is up, twice.
+  void settle(const std::string& path);
+  void restart(std::string_view server);
+
+  [[nodiscard]] Duration time_of(const std::function<void()>& action);
+  /// The bytes that go between servers during `action`.
+  [[nodiscard]] std::uint64_t traffic_of(const std::function<void()>& action);
+
+ private:
+  std::deque<User> users_;
+};
+
+[[nodiscard]] Target target(const std::string& path);
+[[nodiscard]] request::Put replacing(const std::string& path, const Bytes& content);
+
+}  // namespace khazana::sim

@@ -1,0 +1,133 @@
+#include "tests/unit/core/story.h"
+
+namespace khazana::sim {
+namespace {
+
+TEST_CASE("strict: a read with a cached token sends nothing, and a write elsewhere recalls it") {
+  Story story({"home", "edge"});
+  story["home"].put("/file", "one");
+  CHECK(story["edge"].get("/file") == "one");
+
+  CHECK(story.time_of([&] { story["edge"].get("/file"); }) < 1ms);
+
+  story["home"].put("/file", "two");
+  CHECK(story["edge"].get("/file") == "two");
+}
+
+TEST_CASE("strict: a holder that is cut off delays only its own pages, and only for a lease") {
+  Story story({"home", "edge"});
+  story["home"].create("/file", "lease=2s size=8KiB");
+  story["edge"].get("/file", {0, 10});
+  story.cut_off("edge");
+
+  CHECK(story.time_of([&] { story["home"].write("/file", 4096, "other page"); }) < 10ms);
+  const Duration waited = story.time_of([&] { story["home"].write("/file", 0, "its page"); });
+  CHECK(waited > 1s);
+  CHECK(waited < 2100ms);
+  CHECK(code_of(story["edge"].try_get("/file", {0, 10})) == ErrorCode::unavailable);
+}
+
+TEST_CASE("strict: past its lease a copy refuses, or with partition=read-only says that it is stale") {
+  Story story({"home", "edge"});
+  story["home"].create("/file", "lease=1s partition=read-only");
+  story["home"].put("/file", "old");
+  story["edge"].get("/file");
+  story.cut_off("edge");
+  story["home"].put("/file", "new");
+
+  const reply::Data read = must(story["edge"].try_get("/file"));
+  CHECK(read.bytes == "old");
+  CHECK(read.stat.stale);
+  CHECK(code_of(story["edge"].try_put("/file", "refused")) == ErrorCode::unavailable);
+
+  story.heal();
+  story.settle("/file");
+  CHECK(story["edge"].get("/file") == "new");
+}
+
+TEST_CASE("strict: a paused holder wakes without its token") {
+  Story story({"home", "edge"});
+  story["home"].create("/file", "lease=1s");
+  story["edge"].put("/file", "old");
+  story["edge"].get("/file");
+  story["edge"].host.pause();
+  story["home"].put("/file", "new");
+
+  story.cut_off("edge");
+  story["edge"].host.resume();
+  CHECK(code_of(story["edge"].try_get("/file")) == ErrorCode::unavailable);
+}
+
+TEST_CASE("strict: a home that restarts waits out the leases that it had given") {
+  Story story({"home", "edge"});
+  story["home"].create("/file", "lease=3s");
+  story["edge"].get("/file");
+  story.cut_off("edge");
+  story.restart("home");
+
+  CHECK(story.time_of([&] { story["home"].put("/file", "new"); }) >= 3s);
+}
+
+TEST_CASE("strict: a server that stops cleanly gives its tokens back") {
+  Story story({"home", "edge"});
+  story["home"].put("/file", "old");
+  story["edge"].get("/file");
+  story["edge"].host.stop();
+  story.wait(200ms);
+
+  CHECK(story.time_of([&] { story["home"].put("/file", "new"); }) < 10ms);
+}
+
+TEST_CASE("strict: a session that is silent for a lease loses its turn, and cannot then overwrite what it missed") {
+  for (const std::string write : {"through", "back"}) {
+    CAPTURE(write);
+    Story story({"home", "edge"});
+    story["home"].create("/file", "lease=1s write=" + write);
+    const SessionId slow = story["edge"].open("/file", OpenMode::write);
+    story["home"].put("/file", "quick");
+
+    story["edge"].stage(slow, "", "slow");
+    CHECK(code_of(story["edge"].close(slow, "/file")) == ErrorCode::unavailable);
+    CHECK(story["home"].get("/file") == "quick");
+  }
+}
+
+TEST_CASE("strict: a write-back is local, and reaches the next reader anywhere") {
+  Story story({"home", "edge"});
+  story["home"].create("/file", "write=back");
+  story["edge"].put("/file", "one");
+
+  CHECK(story.time_of([&] { story["edge"].put("/file", "two"); }) < 10ms);
+  CHECK(story["home"].get("/file") == "two");
+}
+
+TEST_CASE("strict: a write-back that loses its token is kept as a conflict") {
+  Story story({"home", "edge"});
+  story["home"].create("/file", "write=back lease=2s");
+  story["edge"].put("/file", "first");
+  story["edge"].sync("/file");
+  story.cut_off("edge");
+  story["edge"].put("/file", "late");
+  story["home"].put("/file", "winner");
+
+  story.heal();
+  story.settle("/file");
+  CHECK(story["edge"].get("/file") == "winner");
+  CHECK(story["edge"].conflicts("/file") == Lines{"late"});
+}
+
+TEST_CASE("strict: pipelined writes keep their order when only the first must wait for a recall") {
+  Story story({"home", "edge"});
+  story["home"].create("/site", "", RegionKind::bundle);
+  story["home"].put("/site/photo", "old");
+  story["edge"].get("/site/photo");
+
+  Client& client = story["home"].client;
+  Task<reply::Written> first = client.ask<reply::Written>(replacing("/site/photo", "new"));
+  Task<reply::Written> second = client.ask<reply::Written>(replacing("/site/index", "new"));
+  const Version later = must(story.world.finish(std::move(second))).version;
+  CHECK(must(story.world.finish(std::move(first))).version.number < later.number);
+}
+
+}  // namespace
+}  // namespace khazana::sim

@@ -1,0 +1,97 @@
+#include "tests/unit/core/story.h"
+
+namespace khazana::sim {
+namespace {
+
+TEST_CASE("a full parent sends a joiner on to its children, and orphans find the home again") {
+  Story story({"home", "a", "b", "c"});
+  story["home"].create("/file", "policy=lww fanout=1");
+  for (const char* server : {"a", "b", "c"}) {
+    story[server].get("/file");
+  }
+  CHECK(Lines{story["a"].parent("/file"), story["b"].parent("/file"), story["c"].parent("/file")} ==
+        Lines{"home", "a", "b"});
+
+  story["a"].host.crash(true);
+  story["home"].put("/file", "news");
+  story.wait(10s);
+  CHECK(story["c"].get("/file") == "news");
+  CHECK(story["b"].parent("/file") == "home");
+}
+
+TEST_CASE("a copy that the log no longer reaches gets the net change") {
+  Story story({"home", "edge"}, {.log_commits = 2, .catalog_objects = 2});
+  story["home"].create("/site", "policy=lww", RegionKind::bundle);
+  for (const std::string name : {"a", "b", "c", "d"}) {
+    story["home"].put("/site/" + name, Bytes(100'000, 'x'));
+    story["edge"].sync("/site");
+ story["edge"].get("/site/" + name);
+  }
+  story["edge"].host.crash();
+  must(story["home"].ask<reply::Done>(request::Remove{target("/site/b")}));
+  for (int i = 0; i < 10; ++i) {
+    story["home"].put("/site/c", std::to_string(i));
+  }
+
+  story["edge"].host.start();
+  CHECK(story.traffic_of([&] {
+    story["edge"].sync("/site");
+    CHECK(story["edge"].get("/site/a").size() == 100'000);
+    CHECK(code_of(story["edge"].try_get("/site/b")) == ErrorCode::not_found);
+    CHECK(story["edge"].get("/site/c") == "9");
+  }) < 20'000);
+}
+
+TEST_CASE("a server that comes back at a new address is found again") {
+  Story story({"first", "home", "edge"});
+  story["home"].create("/file", "lease=1s");
+  story["edge"].get("/file");
+  story["home"].host.crash();
+  story["home"].host.options.address = "elsewhere:1";
+  story["home"].host.start();
+
+  story["edge"].put("/file", "found");
+  CHECK(story["home"].get("/file") == "found");
+}
+
+TEST_CASE("a second server that runs from a copy of a live one's folder is refused, and told what to do") {
+  Story story({"home", "edge"});
+  Host& clone = story.add_host("clone", 100ms);
+  clone.disk.restore(story["edge"].host.disk.backup());
+  clone.start();
+  story.wait(10s);
+
+  CHECK(clone.failure().find("give each server a folder of its own") != std::string::npos);
+  story["edge"].put("/file", "still here");
+}
+
+TEST_CASE("a server of another cluster is refused, and told what to do") {
+  Story story({"home"});
+  Host& stranger = story.add_host("stranger", 100ms);
+  stranger.options.join.clear();
+  REQUIRE(story.start_all());
+  stranger.crash();
+  stranger.options.join = {story["home"].host.options.address};
+  stranger.start();
+  story.wait(1s);
+
+  CHECK(stranger.failure().find("start it with an empty data folder") != std::string::npos);
+}
+
+TEST_CASE("a hundred idle regions cost no more traffic than one") {
+  Story story({"home", "edge"});
+  const auto add_region = [&](int number) {
+    story["home"].put("/" + std::to_string(number), "x");
+    story["edge"].get("/" + std::to_string(number));
+    story.wait(2s);
+  };
+  add_region(0);
+  const std::uint64_t with_one = story.traffic_of([&] { story.wait(60s); });
+  for (int number = 1; number < 100; ++number) {
+    add_region(number);
+  }
+  CHECK(story.traffic_of([&] { story.wait(60s); }) < with_one * 11 / 10);
+}
+
+}  // namespace
+}  // namespace khazana::sim
