@@ -240,7 +240,7 @@ struct Answer {
   Body body;
 };
 
-/// From a policy to the same policy at the parent or a child. It is dropped if their settings differ.
+/// From a policy to the same policy at the parent or a child. It is dropped if the receiver's settings are newer.
 struct PolicyMessage {
   std::uint64_t settings_commit = 0;
   Bytes bytes;

@@ -85,6 +85,7 @@ struct Outcome {
   version @1 :Version;
   answeredBelow @2 :UInt64;
   generation @3 :UInt64;
+  inLine @4 :Bool;
 }
 
 struct Count {

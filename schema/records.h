@@ -88,6 +88,7 @@ struct Outcome {
   Version version;
   std::uint64_t answered_below = 0;
   std::uint64_t generation = 0;
+  bool in_line = false;  ///< Of a write that is promised to apply after its client's earlier ones.
 };
 
 struct Count {

@@ -105,6 +105,7 @@ void Copy::end_advance() {
     reconfigure();
     tree.save_hints();
   }
+  host.deliver_early_messages();
   wake();
 }
 
@@ -144,10 +145,8 @@ void Copy::on_neighbour_message(ServerId from, peer::RegionMessage::Body message
     exchange.on_offer(from, std::move(*offer));
   } else if (const auto* taken = std::get_if<peer::Taken>(&message)) {
     exchange.on_taken(from, *taken);
-  } else if (const auto* note = std::get_if<peer::PolicyMessage>(&message)) {
-    if (note->settings_commit == ledger.head().settings_commit) {
-      policy().on_message(from, note->bytes);
-    }
+  } else if (auto* note = std::get_if<peer::PolicyMessage>(&message)) {
+    host.on_message(from, std::move(*note));
   } else if (const auto* leave = std::get_if<peer::Leave>(&message)) {
     if (leave->as_child != from_parent) {
       tree.on_gone(from);

@@ -46,7 +46,7 @@ void Feed::add_child(ServerId id, const peer::Join& join) {
   if (SnapshotRef snapshot = copy_.content.snapshot_at(child.sent)) {
     child.pins[child.sent] = std::move(snapshot);
   }
-  // Ahead of any message of the policy, which is dropped unless both ends have the same attributes.
+  // Ahead of any message of the policy, which waits until both ends have the same attributes.
   if (child.sent < copy_.ledger.head().settings_commit) {
     send_advance(id, child);
   }

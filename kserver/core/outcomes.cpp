@@ -19,21 +19,23 @@ Outcomes::Outcomes(Disk& disk, Scheduler& scheduler, record::Totals& totals)
   timer_.set(scheduler_.now() + limits::kOutcomeMemory);
 }
 
-std::optional<record::Outcome> Outcomes::find(Kid kid, RequestId request) {
+std::optional<record::Outcome> Outcomes::find(Kid kid, const Update& update) {
+  const RequestId request = update.request;
   std::optional<record::Outcome> found;
   if (request.client == ClientId::none) {
     return found;
   }
   const Key client = client_key(kid, request);
-  disk_.scan<record::Outcome>(Key(client).add(request.number), client.after_prefix(),
-                              [&](std::string_view key, const record::Outcome& outcome) {
-                                if (number_in(key) == request.number) {
-                                  found = outcome;
-                                } else if (outcome.answered_below > request.number) {
-                                  found = record::Outcome{};
-                                }
-                                return !found;
-                              });
+  disk_.scan<record::Outcome>(
+      Key(client).add(request.number), client.after_prefix(),
+      [&](std::string_view key, const record::Outcome& outcome) {
+        if (number_in(key) == request.number) {
+          found = outcome;
+        } else if (outcome.answered_below > request.number || (outcome.in_line && is_in_line(update))) {
+          found = record::Outcome{};
+        }
+        return !found;
+      });
   return found;
 }
 
@@ -43,8 +45,9 @@ void Outcomes::remember(Kid kid, const Update& update, std::optional<Version> ve
   }
   const Key client = client_key(kid, update.request);
   disk_.erase_between(client, Key(client).add(std::min(update.answered_below, update.request.number)));
-  disk_.put(Key(client).add(update.request.number), record::Outcome{version.has_value(), version.value_or(Version{}),
-                                                                    update.answered_below, totals_.outcome_generation});
+  disk_.put(Key(client).add(update.request.number),
+            record::Outcome{version.has_value(), version.value_or(Version{}), update.answered_below,
+                            totals_.outcome_generation, version && is_in_line(update)});
 }
 
 void Outcomes::forget_old() {

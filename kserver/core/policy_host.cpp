@@ -104,6 +104,26 @@ void PolicyHost::release(Ticket ticket) {
   policy_->release(ticket);
 }
 
+void PolicyHost::on_message(ServerId from, peer::PolicyMessage message) {
+  const std::uint64_t own = copy_.ledger.head().settings_commit;
+  if (from == parent() && (message.settings_commit > own || copy_.inbox.is_forked())) {
+    early_.push_back(std::move(message));
+  } else if (message.settings_commit == own) {
+    policy_->on_message(from, message.bytes);
+  }
+}
+
+void PolicyHost::deliver_early_messages() {
+  for (peer::PolicyMessage& message : std::exchange(early_, {})) {
+    on_message(parent(), std::move(message));
+  }
+}
+
+void PolicyHost::on_parent_left() {
+  early_.clear();
+  policy_->on_parent_left();
+}
+
 void PolicyHost::answer(Ticket ticket, Result<Admission> admission) {
   if (const auto waiting = unanswered_.extract(ticket)) {
     waiting.mapped().set(std::move(admission));

@@ -4,11 +4,13 @@
 #include <memory>
 #include <optional>
 #include <utility>
+#include <vector>
 
 #include "kserver/core/deadline.h"
 #include "kserver/core/scheduler.h"
 #include "policies/policy.h"
 #include "policies/registry.h"
+#include "schema/peer_messages.h"
 
 namespace khazana::core {
 
@@ -62,6 +64,11 @@ class PolicyHost final : public policies::Site {
   [[nodiscard]] Task<Admitted> pass(const Update& update, policies::Passage passage, Permit session, Time deadline);
   void release(policies::Ticket ticket);
 
+  /// One that was sent under attributes which this copy has yet to apply waits for `deliver_early_messages`.
+  void on_message(ServerId from, peer::PolicyMessage message);
+  void deliver_early_messages();
+  void on_parent_left();
+
   [[nodiscard]] Time now() override;
   [[nodiscard]] Time server_started() const override;
   [[nodiscard]] const Attributes& attributes() const override { return attributes_; }
@@ -95,6 +102,7 @@ class PolicyHost final : public policies::Site {
   Attributes attributes_;
   std::optional<std::pair<std::uint64_t, Settings>> made_for_;
   std::map<policies::Ticket, Future<Verdict>> unanswered_;
+  std::vector<peer::PolicyMessage> early_;
   std::unique_ptr<policies::Policy> policy_;
 };
 

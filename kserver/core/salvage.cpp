@@ -68,6 +68,9 @@ class Remains {
   [[nodiscard]] bool is_all_of(const Commit& commit) const {
     std::uint64_t length = 0;
     for (const Change& change : commit.changes) {
+      if (!change.info) {
+        return false;  // It renamed an object, whose records only look new.
+      }
       for (const Range range : change.ranges) {
         length += range.length();
       }

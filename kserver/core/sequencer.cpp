@@ -131,7 +131,7 @@ Status found_region(Copy& copy, Head head, const Proposal& first) {
 Result<Version> commit_request(Copy& copy, const Proposal& proposal, bool resent, bool inquiry) {
   const Update& update = proposal.update;
   const auto never_applied = [] { return fail(ErrorCode::unavailable, "not written: a connection broke; try again"); };
-  if (const std::optional<record::Outcome> outcome = copy.context.outcomes.find(copy.kid, update.request)) {
+  if (const std::optional<record::Outcome> outcome = copy.context.outcomes.find(copy.kid, update)) {
     return outcome->applied ? Result<Version>(outcome->version) : never_applied();
   }
   const Result<Version> result = [&]() -> Result<Version> {
@@ -151,7 +151,7 @@ Result<Version> commit_request(Copy& copy, const Proposal& proposal, bool resent
 void commit_tentative(Copy& copy, const Proposal& proposal) {
   const Update& update = proposal.update;
   // A client's retry gets this far if, since its first try, the policy changed or its server's folder was restored.
-  const std::optional<record::Outcome> outcome = copy.context.outcomes.find(copy.kid, update.request);
+  const std::optional<record::Outcome> outcome = copy.context.outcomes.find(copy.kid, update);
   if (is_second_coming(copy, update) || (outcome && outcome->applied)) {
     return commit_as_nothing(copy, update);
   }

@@ -36,7 +36,7 @@ std::optional<peer::Decline> Tree::objection(ServerId from, const peer::Join& jo
     return peer::Decline{peer::DeclineReason::no_copy};
   }
   const peer::Decline unfit{peer::DeclineReason::unfit, {ledger.head().home}};
-  if (includes(path_, from)  || copy_.inbox.is_forked()) {
+  if (includes(path_, from) || copy_.inbox.is_forked()) {
     return unfit;
   }
   if (!ledger.contains(join.version)) {
@@ -133,7 +133,7 @@ void Tree::on_gone(ServerId neighbour) {
   if (neighbour == parent()) {
     move_to({}, false);
     copy_.inbox.on_detached();
-    copy_.policy().on_parent_left();
+    copy_.host.on_parent_left();
   } else {
     children_.erase(neighbour);
     copy_.feed.remove_child(neighbour);

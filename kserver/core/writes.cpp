@@ -45,7 +45,7 @@ const Proposal* Writes::find(RequestId request) const {
 Task<Version> Writes::write(Proposal proposal, Permit session, Attempt attempt, Deadline& deadline) {
   const Update& update = proposal.update;
   if (attempt.resent && !copy_.is_home()) {
-    if (const auto outcome = copy_.context.outcomes.find(copy_.kid, update.request); outcome && outcome->applied) {
+    if (const auto outcome = copy_.context.outcomes.find(copy_.kid, update); outcome && outcome->applied) {
       co_return outcome->version;
     }
   }
@@ -62,8 +62,7 @@ Task<Version> Writes::write(Proposal proposal, Permit session, Attempt attempt, 
 }
 
 Task<Turnstile::Turn> Writes::line_up(const Update& update) {
-  // Such a session may hold what an earlier write is waiting for.
-  if (!update.guards.empty()) {
+  if (!is_in_line(update)) {
     co_return Turnstile::Turn();
   }
   Turnstile::Turn turn = arrivals_.join(update.request.client, copy_.context.scheduler);
@@ -100,7 +99,8 @@ Task<Version> Writes::take_request(ServerId child, peer::Submit submit, Deadline
 
 Task<Version> Writes::deliver(Flight flight, Permit session, Turnstile::Turn turn, Deadline& deadline) {
   // An inquiry has the id of the update that it asks about, but none of its data.
-  const auto listed = in_flight_.emplace(flight.attempt.inquiry ? RequestId{} : flight.proposal.update.request, &flight.proposal);
+  const auto listed =
+      in_flight_.emplace(flight.attempt.inquiry ? RequestId{} : flight.proposal.update.request, &flight.proposal);
   const OnExit unlist([&] { in_flight_.erase(listed); });
   for (;;) {
     Result<Admitted> admitted =
@@ -130,8 +130,9 @@ Task<Version> Writes::deliver(Flight flight, Permit session, Turnstile::Turn tur
 
 Result<Version> Writes::store_own(Proposal proposal, Permit permit) {
   Update& update = proposal.update;
-  if (const std::optional<record::Outcome> outcome = copy_.context.outcomes.find(copy_.kid, update.request)) {
-    return outcome->applied ? Result<Version>(outcome->version) : fail(ErrorCode::unavailable, "it was given up");
+  if (const std::optional<record::Outcome> outcome = copy_.context.outcomes.find(copy_.kid, update)) {
+    return outcome->applied ? Result<Version>(outcome->version)
+                            : fail(ErrorCode::unavailable, "not written: a connection broke; try again");
   }
   if (copy_.tentative.entries().size() >= limits::kTentativeUpdates) {
     return fail(ErrorCode::unavailable,
