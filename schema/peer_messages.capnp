@@ -47,6 +47,12 @@ struct Want {
   allBodies @2 :Bool;
 }
 
+struct Locate {}
+
+struct Located {
+  hasCopy @0 :Bool;
+}
+
 struct Join {
   version @0 :Version;
   tentative @1 :List(UpdateId);
@@ -269,6 +275,8 @@ struct RegionMessage {
       ask @11 :Ask;
       answer @12 :Answer;
       policyMessage @13 :PolicyMessage;
+      locate @14 :Locate;
+      located @15 :Located;
     }
   }
 

@@ -50,6 +50,13 @@ struct Want {
   friend bool operator==(const Want&, const Want&) = default;
 };
 
+/// Asks whether a server has a copy. Unlike a Join, it can be put to many at once.
+struct Locate {};
+
+struct Located {
+  bool has_copy = false;
+};
+
 struct Join {
   Version version;
   std::vector<UpdateId> tentative;
@@ -248,7 +255,7 @@ struct PolicyMessage {
 
 struct RegionMessage {
   using Body = std::variant<Join, Accept, Decline, Leave, Position, Want, Advance, Behind, Applied, Offer, Taken, Ask,
-                            Answer, PolicyMessage>;
+                            Answer, PolicyMessage, Locate, Located>;
 
   Kid kid;
   Body body;

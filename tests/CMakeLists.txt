@@ -14,6 +14,6 @@ function(khazana_test name)
   add_test(NAME ${name} COMMAND ${name})
 endfunction()
 
-foreach(folder sim cluster unit)
+foreach(folder sim cluster unit fuzz)
   add_subdirectory(${folder})
 endforeach()

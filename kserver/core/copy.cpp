@@ -130,6 +130,8 @@ void Copy::on_message(ServerId from, peer::RegionMessage::Body message) {
     }
   } else if (const auto* decline = std::get_if<peer::Decline>(&message)) {
     search.on_decline(from, *decline);
+  } else if (const auto* located = std::get_if<peer::Located>(&message)) {
+    search.on_located(from, located->has_copy);
   } else if (tree.is_neighbour(from)) {
     on_neighbour_message(from, std::move(message));
   }

@@ -76,7 +76,7 @@ std::optional<Time> ParentSearch::go_on() {
   Round& round = *round_;
   std::erase_if(round.untried, [&](ServerId server) { return copy_.tree.is_neighbour(server); });
   Time next = round.last_listed + (round.widened ? kDialTime : kHeadStart);
-  const bool time_is_up = round.untried.empty() || copy_.context.now() >= next;
+  const bool time_is_up = (round.untried.empty() && round.unlocated.empty()) || copy_.context.now() >= next;
   for (const ServerId server : round.untried) {
     if (copy_.links.find(server) != nullptr) {
       ask(server);
@@ -85,19 +85,39 @@ std::optional<Time> ParentSearch::go_on() {
     next = std::min(next, copy_.links.dial(server));
   }
   if (!time_is_up) {
-    return next;
+    return std::min(next, locate());
   }
   if (std::exchange(round.widened, true)) {
     end_round();
     return next_round_;
   }
-  std::vector<ServerId> everyone;
   for (const auto& [id, info] : copy_.context.peers.all()) {
-    everyone.push_back(id);
+    if (!round.listed.contains(id)) {
+      round.unlocated[id] = false;
+      round.last_listed = copy_.context.now();
+    }
   }
-  add_candidates(everyone, false);
   copy_.wake();
   return std::nullopt;
+}
+
+Time ParentSearch::locate() {
+  Time next = Time::max();
+  for (auto& [server, asked] : round_->unlocated) {
+    if (copy_.links.find(server) == nullptr) {
+      asked = false;
+      next = std::min(next, copy_.links.dial(server));
+    } else if (!std::exchange(asked, true)) {
+      copy_.send(server, peer::Locate{});
+    }
+  }
+  return next;
+}
+
+void ParentSearch::on_located(ServerId from, bool has_copy) {
+  if (round_ && round_->unlocated.erase(from) > 0 && has_copy) {
+    add_candidates({from}, false);
+  }
 }
 
 void ParentSearch::ask(ServerId server) {
@@ -113,7 +133,7 @@ void ParentSearch::ask(ServerId server) {
 
 void ParentSearch::end_round() {
   const Round round = *std::exchange(round_, std::nullopt);
-  found_nowhere_ = round.untried.empty() && !round.met_a_copy;
+  found_nowhere_ = round.untried.empty() && round.unlocated.empty() && !round.met_a_copy;
   backoff_ = std::clamp(backoff_ * 2, kFirstBackoff, kLongestBackoff);
   next_round_ = copy_.context.now() + copy_.context.jitter(backoff_);
   const auto unreachable = [&](ServerId server) { return round.redirected_to.contains(server); };

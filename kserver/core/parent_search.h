@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <optional>
 #include <set>
 #include <vector>
@@ -13,7 +14,7 @@ using namespace schema;  // NOLINT(google-build-using-namespace): the model is t
 class Copy;
 
 /// Looks for a parent while a copy has no path to its home. It works in rounds: first the servers that it has hints
-/// of, then every peer. It dials them all at once, and asks those that are linked one at a time.
+/// of, then every peer that says it has a copy. It dials them all at once, and asks to join one at a time.
 class ParentSearch {
  public:
   explicit ParentSearch(Copy& copy) : copy_(copy) {}
@@ -27,6 +28,7 @@ class ParentSearch {
   /// Returns whether the offer should be taken.
   bool on_accept(ServerId from);
   void on_decline(ServerId from, const peer::Decline& decline);
+  void on_located(ServerId from, bool has_copy);
   void on_link_up();
   void on_link_down(ServerId server);
   std::optional<Time> settle();
@@ -35,6 +37,7 @@ class ParentSearch {
   struct Round {
     std::vector<ServerId> untried;
     std::set<ServerId> listed;
+    std::map<ServerId, bool> unlocated;  ///< Peers that have yet to say if they have a copy, and if they were asked.
     std::set<ServerId> redirected_to;
     Time last_listed;
     bool widened = false;
@@ -45,6 +48,8 @@ class ParentSearch {
   void begin_round();
   void add_candidates(const std::vector<ServerId>& servers, bool first);
   std::optional<Time> go_on();
+  /// Returns when to dial again.
+  Time locate();
   void ask(ServerId server);
   void end_round();
 

@@ -80,7 +80,9 @@ void Regions::discard(Copy& copy) {
 
 void Regions::on_message(ServerId from, peer::RegionMessage message) {
   const bool is_join = std::holds_alternative<peer::Join>(message.body);
-  if (loaded_.contains(message.kid) || (is_join && find(message.kid))) {
+  if (std::holds_alternative<peer::Locate>(message.body)) {
+    links_.send(from, {message.kid, peer::Located{find(message.kid) != nullptr}}, Lane::control);
+  } else if (loaded_.contains(message.kid) || (is_join && find(message.kid))) {
     load(message.kid)->on_message(from, std::move(message.body));
   } else if (is_join) {
     links_.send(from, {message.kid, peer::Decline{}}, Lane::control);

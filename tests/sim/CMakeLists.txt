@@ -18,4 +18,6 @@ add_executable(
   workload.cpp)
 target_link_libraries(ksim PRIVATE khazana_sim CLI11::CLI11)
 
-add_test(NAME ksim_seeds COMMAND ksim --seeds 300)
+set(KHAZANA_TEST_SEEDS 400 CACHE STRING "How many of the simulator's seeds the tests run")
+add_test(NAME ksim_seeds COMMAND ksim --seeds ${KHAZANA_TEST_SEEDS})
+add_test(NAME planted_bugs_apply COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/bugs/run --dry-run)

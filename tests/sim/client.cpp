@@ -44,7 +44,7 @@ Task<Reply::Body> Client::call(Request::Body body) {
     }
   }
   disconnect();
-  co_return fail(ErrorCode::unknown, "the server did not answer");
+  co_return fail(ErrorCode::unknown, kNoAnswer);
 }
 
 void Client::send(Pending& pending) {

@@ -12,6 +12,9 @@ class Client final : public Node {
  public:
   Client(World& world, Network& network, const Host& host, std::string client_name);
 
+  static constexpr const char* kNoAnswer = "the server did not answer";
+
+  [[nodiscard]] Task<Reply::Body> call(Request::Body body);
   template <class Answer>
   [[nodiscard]] Task<Answer> ask(Request::Body request) {
     Reply::Body answer = co_await call(std::move(request));
@@ -33,7 +36,6 @@ class Client final : public Node {
     bool sent = false;  ///< On any connection.
   };
 
-  [[nodiscard]] Task<Reply::Body> call(Request::Body body);
   void send(Pending& pending);
   void dial();
   void on_message(ConnectionId connection, Message message) override;

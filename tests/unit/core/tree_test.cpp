@@ -19,13 +19,26 @@ TEST_CASE("a full parent sends a joiner on to its children, and orphans find the
   CHECK(story["b"].parent("/file") == "home");
 }
 
+TEST_CASE("a region is found by its KID in a few round trips, however many servers there are") {
+  Lines servers;
+  for (int i = 0; i < 30; ++i) {
+    servers.push_back("s" + std::to_string(i));
+  }
+  Story story(servers);
+  for (const std::string home : {"s7", "s17", "s27"}) {
+    const std::string path = "kid:" + to_string(story[home].create("/" + home, "policy=lww"));
+    CHECK(story.time_of([&] { story["s1"].get(path); }) < 600ms);
+  }
+  CHECK(code_of(story["s1"].try_get("kid:" + to_string(Kid{1, 2}))) == ErrorCode::not_found);
+}
+
 TEST_CASE("a copy that the log no longer reaches gets the net change") {
   Story story({"home", "edge"}, {.log_commits = 2, .catalog_objects = 2});
   story["home"].create("/site", "policy=lww", RegionKind::bundle);
   for (const std::string name : {"a", "b", "c", "d"}) {
     story["home"].put("/site/" + name, Bytes(100'000, 'x'));
     story["edge"].sync("/site");
- story["edge"].get("/site/" + name);
+    story["edge"].get("/site/" + name);
   }
   story["edge"].host.crash();
   must(story["home"].ask<reply::Done>(request::Remove{target("/site/b")}));
