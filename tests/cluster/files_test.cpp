@@ -40,6 +40,32 @@ TEST_CASE("kctl get replaces a local file only when it has all of it") {
   CHECK(home.run("kctl get /file out/file; stat -c %a out/file; cat out/file") == "600\nnew");
 }
 
+TEST_CASE("kctl keeps the holes of a sparse file, both ways") {
+  Cluster cluster{"home", "edge"};
+  cluster["home"].run("truncate -s 30M sparse; printf x >> sparse; truncate -s 64M sparse; kctl put /sparse sparse");
+  cluster["edge"].run("kctl get /sparse copy; cmp sparse copy; (( $(du -k copy | cut -f 1) < 16000 ))");
+  CHECK(std::stoi(cluster["home"].run("du -k home/data.mdb")) < 16000);
+}
+
+TEST_CASE("kctl refuses slips that would lose data") {
+  Cluster cluster{"home"};
+  const Server& home = cluster["home"];
+  home.run("echo kept | kctl put /file; kctl create --bundle /site policy=trip; echo 1 | kctl put /site/keep");
+
+  CHECK(home.refuses("kctl put /file '' < /dev/null").code == ErrorCode::invalid);
+  CHECK(home.refuses("kctl put /folder/ <<< text").code == ErrorCode::invalid);
+  CHECK(home.refuses("kctl copy-attr /site/typo pin=true").code == ErrorCode::not_found);
+  CHECK(home.refuses("kctl edit /site/keep -- sh -c 'echo 2 | kctl put /site/keep; echo 3'").code ==
+        ErrorCode::conflict);
+  CHECK(home.run("kctl rm -r $(kctl create /site/new); kctl get /file; kctl get /site/keep") == "kept\n2\n");
+}
+
+TEST_CASE("kctl put makes a stored symlink a file") {
+  Cluster cluster{"home"};
+  cluster["home"].run("mkdir in; ln -s nowhere in/link; kctl put -r /tree in; echo text | kctl put /tree/link");
+  CHECK(cluster["home"].run("kctl get -r /tree out; cat out/link") == "text\n");
+}
+
 TEST_CASE("kctl put --if-version takes the version that stat shows") {
   Cluster cluster{"home"};
   const Server& home = cluster["home"];

@@ -82,13 +82,19 @@ class Parser {
     if (arguments_.recursive && arguments_.command != run_rm && arguments_.file.empty()) {
       return misuse("-r needs a local DIR");
     }
+    const bool stores_a_file = (arguments_.command == run_put && !arguments_.recursive) ||
+                               arguments_.command == run_append ||
+                               (arguments_.command == run_create && !arguments_.bundle);
+    if (stores_a_file && arguments_.path.size() > 1 && arguments_.path.ends_with('/')) {
+      return misuse(in_quotes(arguments_.path) + " ends in a slash, and a file's name does not");
+    }
     return values_;
   }
 
   CLI::App* add_command(const std::string& name, Command command, const std::string& summary,
                         const std::string& example) {
     CLI::App* app = app_.add_subcommand(name, summary);
-    app->group("Commands")->footer("Example:\n  " + example);
+    app->group("Commands")->footer("kctl --help has -s, --timeout and --json.\n\nExample:\n  " + example);
     app->callback([this, command] { arguments_.command = command; });
     return app;
   }
@@ -122,7 +128,9 @@ class Parser {
   }
 
   void add_file(CLI::App* app, const std::string& help) {
-    app->add_option("FILE", arguments_.file, help)->type_name("");
+    app->add_option("FILE", arguments_.file, help)->type_name("")->check([](const std::string& name) {
+      return name.empty() ? "its name is empty" : "";
+    });
   }
 
   void add_attributes(CLI::App* app) {
@@ -136,7 +144,9 @@ class Parser {
         arguments_.attributes[pair.substr(0, equals)] = pair.substr(equals + 1);
       }
     };
-    app->add_option_function<std::vector<std::string>>("ATTRIBUTES", take, "Each is KEY=VALUE")->type_name("");
+    app->add_option_function<std::vector<std::string>>("ATTRIBUTES", take,
+                                                       "Each is KEY=VALUE. With none, attr and copy-attr show them all")
+        ->type_name("");
   }
 
   Status take_record_count(const std::string& text) {

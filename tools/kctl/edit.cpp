@@ -112,8 +112,15 @@ Status store(Session& session, const Descriptor& spool) {
   if (::lseek(spool.number(), 0, SEEK_SET) != 0) {
     return local_failure("read", spool.name());
   }
+  // Nothing else would keep another writer's update: trip has neither locks nor conflicts.
+  std::vector<Condition> conditions;
+  if (const Stat& read = session.opened().stat; read.policy == "trip") {
+    conditions.push_back({"", read.version});
+  }
   Progress progress(spool.remaining_bytes());
-  return upload(session, "", std::nullopt, spool, progress).and_then([&] { return status_of(session.close()); });
+  return upload(session, "", std::nullopt, spool, progress).and_then([&] {
+    return status_of(session.close(conditions));
+  });
 }
 
 }  // namespace

@@ -22,7 +22,8 @@ void wait_for_end(const Descriptor& stopped) {
 }
 
 void notify_of_reach(const std::string& path, bool cut_off) {
-  notify(printable(path) + (cut_off ? ": cut off from its home; still following" : ": in touch with its home again"));
+  notify(printable(path) +
+         (cut_off ? ": cut off from its server or its home; still following" : ": in touch with its home again"));
 }
 
 /// Shows each batch until something fails.

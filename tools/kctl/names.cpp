@@ -109,7 +109,9 @@ Status remove_tree(const Client& client, const Path& path, Kind kind) {
 Status run_create(const Client& client, const Arguments& arguments) {
   const Creation creation{.kind = arguments.bundle ? Kind::bundle : Kind::file, .attributes = arguments.attributes};
   return client.alloc_region(arguments.path, creation).and_then([&](const Stat& made) {
-    return print(arguments.json ? json_line(made) : "kid:" + to_string(made.kid) + '\n');
+    // The KID alone would name the whole bundle.
+    const std::string object = made.object.empty() ? "" : '/' + printable(made.object);
+    return print(arguments.json ? json_line(made) : "kid:" + to_string(made.kid) + object + '\n');
   });
 }
 
