@@ -150,7 +150,8 @@ struct Update {
   guards @10 :List(Guard);
   head @11 :HeadEdit;
   lost @12 :Data;
-  salvaged @13 :UpdateId;
+  inLine @13 :Bool;
+  salvaged @14 :UpdateId;
 }
 
 struct Stamp {

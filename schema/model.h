@@ -171,8 +171,9 @@ struct Update {
   std::vector<Condition> conditions;
   std::vector<Guard> guards;
   std::optional<HeadEdit> head;
-  std::string lost;   ///< If not empty, why it can only be kept as a conflict.
-  UpdateId salvaged;  ///< If it is sent again after a fork, what it was known as before.
+  std::string lost;      ///< If not empty, why it can only be kept as a conflict.
+  bool in_line = false;  ///< It must not apply after a later such update of its client.
+  UpdateId salvaged;     ///< If it is sent again after a fork, what it was known as before.
 };
 
 /// Who wrote some bytes.

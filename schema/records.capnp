@@ -86,6 +86,7 @@ struct Outcome {
   answeredBelow @2 :UInt64;
   generation @3 :UInt64;
   inLine @4 :Bool;
+  region @5 :Kid;
 }
 
 struct Count {

@@ -88,7 +88,8 @@ struct Outcome {
   Version version;
   std::uint64_t answered_below = 0;
   std::uint64_t generation = 0;
-  bool in_line = false;  ///< Of a write that is promised to apply after its client's earlier ones.
+  bool in_line = false;
+  Kid region;  ///< In a record under no KID: where the request's path led.
 };
 
 struct Count {

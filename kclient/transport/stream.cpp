@@ -96,6 +96,7 @@ class Stream::State : public std::enable_shared_from_this<State> {
       close(count.error().message);
     } else if (!finishing()) {
       reader_.feed({buffer.data(), *count});
+      has_news_ = *count > 0;
     }
   }
 
@@ -107,6 +108,9 @@ class Stream::State : public std::enable_shared_from_this<State> {
         return;
       }
       if (!*message) {
+        if (std::exchange(has_news_, false) && events_.on_receiving) {
+          events_.on_receiving();
+        }
         return;
       }
       if (reader_.buffered_bytes() == 0) {
@@ -169,6 +173,7 @@ class Stream::State : public std::enable_shared_from_this<State> {
   bool paused_ = false;
   bool has_bulk_ = false;
   bool blocked_ = false;
+  bool has_news_ = false;
   bool can_write_ = true;
   bool closed_ = false;
 };

@@ -19,6 +19,8 @@ struct StreamEvents {
   /// A dialled stream has reached its address. Before this, no byte has left.
   Callback on_connected;
   std::function<void(schema::Message message)> on_message;
+  /// Part of a message has arrived.
+  Callback on_receiving;
   /// The system has taken some bytes, so `queued_bytes` has fallen.
   Callback on_sent;
   /// The last event. `why` is a phrase without the address: "Connection refused", "closed by the other end".

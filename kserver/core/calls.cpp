@@ -18,7 +18,7 @@ Task<std::optional<peer::Answer::Body>> Calls::ask(ServerId neighbour, peer::Ask
   const Duration left = deadline.at() - copy_.context.now();
   const Duration timeout = std::max(left / 2, left - left / 16 - copy_.round_trip_to(neighbour) * 2);
   copy_.send(neighbour, peer::Ask{id, std::max(timeout, Duration::zero()), std::move(question)});
-  co_return co_await copy_.wait_for(answer, deadline).attempt();
+  co_return co_await copy_.wait_for(answer, deadline, true).attempt();
 }
 
 Task<peer::Answer::Body> Calls::ask_any_parent(peer::Ask::Body question, Deadline& deadline, bool of_home) {

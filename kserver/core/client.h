@@ -29,6 +29,7 @@ struct Client {
   std::map<SessionId, std::shared_ptr<OpenSession>> sessions;
   Turnstile writes;  ///< Keeps its writes in order, until each has been handed to its region.
   std::uint64_t running = 0;
+  std::uint64_t running_bytes = 0;  ///< That those requests hold, or will answer with.
   bool closed = false;
 };
 
@@ -45,6 +46,14 @@ struct Call {
   [[nodiscard]] Context& context() const { return regions.context(); }
   /// For a region that this request creates, so that a retry makes the same one.
   [[nodiscard]] Kid new_kid() const { return {static_cast<std::uint64_t>(client.id), request.number}; }
+  [[nodiscard]] Requester requester() const {
+    return {{client.id, request.number}, request.answered_below, request.retry};
+  }
+  /// For a retry, the region that an earlier try wrote to, if it got so far. Else null.
+  [[nodiscard]] CopyRef region_of_first_try() const {
+    const std::optional<Kid> kid = request.retry ? context().outcomes.bound_to(requester().request) : std::nullopt;
+    return kid ? regions.find(*kid) : nullptr;
+  }
 };
 
 using Served = Task<Reply::Body>;

@@ -19,6 +19,25 @@ Duration patience_for(Duration timeout) {
   return timeout - std::min<Duration>(timeout / 20, 500ms);
 }
 
+/// Enough for the library's windows, and for a close to be heard behind a write that waits for its lock.
+constexpr std::uint64_t kRunningBytes = 64 * limits::kMiB;
+
+/// What it holds while it waits, or will answer with.
+std::uint64_t cost_of(const Request::Body& body) {
+  const auto cost = [](const auto& each) -> std::uint64_t {
+    if constexpr (requires { each.data; }) {
+      return each.data.size() + each.edits.size() * sizeof(Edit);
+    } else if constexpr (requires { each.length; }) {
+      return std::min(each.length, limits::kReadBytes);
+    } else if constexpr (requires { each.read_length; }) {
+      return std::min(each.read_length, limits::kReadBytes);
+    } else {
+      return 0;
+    }
+  };
+  return std::visit(cost, body);
+}
+
 std::uint64_t bulk_bytes_of(const Reply::Body& body) {
   if (const auto* data = std::get_if<reply::Data>(&body)) {
     return data->bytes.size();
@@ -64,6 +83,11 @@ void Clients::on_message(ConnectionId connection, Message message) {
   }
 }
 
+std::uint64_t Clients::excess_bytes(ConnectionId connection) const {
+  const auto client = clients_.find(connection);
+  return client == clients_.end() ? 0 : std::max(client->second->running_bytes, kRunningBytes) - kRunningBytes;
+}
+
 void Clients::on_closed(ConnectionId connection) {
   if (const auto client = clients_.extract(connection)) {
     client.mapped()->closed = true;
@@ -79,12 +103,15 @@ Task<> Clients::run(std::shared_ptr<Client> client, Request request) {
       context.outbox.send(client->connection, Reply{request.number, std::move(body)}, Lane::control, bytes);
     }
   };
+  const std::uint64_t cost = cost_of(request.body);
   ++client->running;
+  client->running_bytes += cost;
   Deadline deadline(context.now(), patience_for(request.timeout), [&] { answer(reply::Working{}); });
   Call call{regions_, names_, links_, *client, request, deadline, clients_.size()};
   const Served served = std::visit([&](auto& body) { return serve(call, body); }, request.body);
   Result<Reply::Body> result = co_await served.attempt();
   --client->running;
+  client->running_bytes -= cost;
   answer(result ? std::move(*result) : std::move(result.error()));
   co_return {};
 }

@@ -15,12 +15,13 @@ namespace {
 
 constexpr std::size_t kMaxPinnedObjects = 65536;
 
-Task<> change_region(const Found& found, RegionSettings wanted, Deadline& deadline) {
+Task<> change_region(const Found& found, RegionSettings wanted, Requester requester, Deadline& deadline) {
   Copy& copy = *found.copy;
   Update update = copy.writes.new_update();
   if (wanted.size) {
     if (copy.ledger.head().kind != RegionKind::file && !copy.find(found.object)) {
-      co_return fail(ErrorCode::invalid, "only a file or an object has a size to set");
+      co_return found.object.empty() ? fail(ErrorCode::invalid, "only a file or an object has a size to set")
+                                     : no_such_name();
     }
     update.edits = {{.kind = EditKind::resize, .object = found.object, .offset = *wanted.size}};
   }
@@ -31,7 +32,7 @@ Task<> change_region(const Found& found, RegionSettings wanted, Deadline& deadli
     update.head = HeadEdit{.settings = std::move(wanted.settings)};
   }
   const bool changes_head = update.head.has_value();
-  co_await copy.writes.write(std::move(update), deadline);
+  co_await copy.writes.write(std::move(update), requester, deadline);
   if (changes_head) {
     // So that every copy which can be reached has switched when this returns.
     const peer::Survey everyone;
@@ -58,6 +59,10 @@ Status pin_object(record::Local& local, const std::string& object, const Setting
 Status change_copy(const Found& found, const Settings& settings) {
   Copy& copy = *found.copy;
   record::Local local = copy.ledger.local();
+  const bool unpins = std::ranges::count(local.pinned_objects, found.object) > 0;
+  if (!found.object.empty() && !unpins && !copy.reading().view().has_any(found.object)) {
+    return no_such_name();
+  }
   const Status fit = found.object.empty() ? check_together(copy.host.defaults(),
                                                            merge(copy.ledger.head().settings, local.settings), settings)
                                           : pin_object(local, found.object, settings);
@@ -81,7 +86,8 @@ Result<RegionSettings> check_region_settings(const Context& context, const Setti
   });
 }
 
-Task<reply::Attributes> configure_region(Found found, const Settings& settings, Deadline& deadline) {
+Task<reply::Attributes> configure_region(Found found, const Settings& settings, Requester requester,
+                                         Deadline& deadline) {
   Copy& copy = *found.copy;
   std::uint64_t size = 0;
   if (settings.empty()) {
@@ -91,7 +97,7 @@ Task<reply::Attributes> configure_region(Found found, const Settings& settings, 
     size = stat.info.size;
   } else {
     RegionSettings wanted = co_await check_region_settings(copy.context, settings);
-    co_await change_region(found, std::move(wanted), deadline);
+    co_await change_region(found, std::move(wanted), requester, deadline);
     size = copy.find(found.object).value_or(ObjectInfo{.size = copy.ledger.progress().total_bytes}).size;
   }
   const Settings& set = copy.ledger.head().settings;

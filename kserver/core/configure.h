@@ -17,7 +17,8 @@ struct RegionSettings {
 [[nodiscard]] Result<RegionSettings> check_region_settings(const Context& context, const Settings& settings);
 
 /// Both set what they are given, if anything, and give all the attributes that are then in force.
-[[nodiscard]] Task<reply::Attributes> configure_region(Found found, const Settings& settings, Deadline& deadline);
+[[nodiscard]] Task<reply::Attributes> configure_region(Found found, const Settings& settings, Requester requester,
+                                                       Deadline& deadline);
 [[nodiscard]] Result<reply::Attributes> configure_copy(const Found& found, const Settings& settings);
 
 }  // namespace khazana::core

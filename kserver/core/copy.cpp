@@ -39,7 +39,9 @@ Status Copy::check_present() const {
   return ledger.head().removed ? fail(ErrorCode::not_found, "it has been removed") : Status();
 }
 
-bool Copy::is_finished() const { return ledger.head().removed && tentative.empty() && tree.children().empty(); }
+bool Copy::is_finished() const {
+  return ledger.head().removed && tentative.empty() && !writes.is_busy() && tree.children().empty();
+}
 
 bool Copy::is_idle() {
   const bool needs_no_tree = is_home() || is_finished() || !ledger.exists();
@@ -104,6 +106,9 @@ void Copy::end_advance() {
   if (!host.is_made_for(ledger.head())) {
     reconfigure();
     tree.save_hints();
+  }
+  if (ledger.head().removed) {
+    host.ask_again();
   }
   host.deliver_early_messages();
   wake();
@@ -213,8 +218,9 @@ Error Copy::timed_out() {
     return {ErrorCode::unavailable,
             fmt::format("its home, {}, has been unreachable for {}s ({})", home, seconds, rules)};
   }
-  return {ErrorCode::unavailable, is_home() ? fmt::format("another session or server is holding it ({})", rules)
-                                            : fmt::format("its home, {}, has not answered in time ({})", home, rules)};
+  return {ErrorCode::unavailable,
+          is_home() ? fmt::format("another session or server is holding it ({})", rules)
+                    : fmt::format("a session is holding it, or its home, {}, is slow to answer ({})", home, rules)};
 }
 
 Task<> Copy::pause_after_failure() {

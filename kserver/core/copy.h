@@ -80,20 +80,22 @@ class Copy : public std::enable_shared_from_this<Copy> {
 
   /// Bulk data has moved, so those who wait on this copy wait longer.
   void note_progress() { last_progress_ = context.now(); }
+  [[nodiscard]] Time last_progress() const { return last_progress_; }
   [[nodiscard]] Error timed_out();
   /// Ends when the copy has next settled.
   [[nodiscard]] Task<bool> next_change(Deadline& deadline) { return wait_for(changed.next(), deadline); }
   /// For background work, before it tries again.
   [[nodiscard]] Task<> pause_after_failure();
 
+  /// While the copy is cut off, data that moves is progress only `for_data`, and not toward the home.
   template <class T>
-  [[nodiscard]] Task<T> wait_for(Future<T> future, Deadline& deadline) {
+  [[nodiscard]] Task<T> wait_for(Future<T> future, Deadline& deadline, bool for_data = false) {
     do {
       std::optional<T> value = co_await future.until(deadline.at());
       if (value) {
         co_return std::move(*value);
       }
-    } while (deadline.extend_from(last_progress_));
+    } while ((for_data || !tree.cut_off_since()) && deadline.extend_from(last_progress_));
     co_return fail(timed_out());
   }
 

@@ -79,19 +79,19 @@ Status EditList::add(Context& context, RegionKind kind, const std::string& base,
                      std::string_view data) {
   std::uint64_t length = 0;
   for (Edit& edit : edits) {
-    if (Status fit = resolve_names(edit, kind, base).and_then([&] { return check_shape(edit, kind); }); !fit) {
+    if (Status fit = resolve_names(edit, kind, base).and_then([&] { return check_shape(edit, kind); }).and_then([&] {
+          return push(edit);
+        });
+        !fit) {
       return fit;
     }
     length += edit.length;
-    push(edit);
   }
   if (length != data.size() || length > limits::kWriteBytes) {
     return invalid(
         fmt::format("one request carries the data of its edits, and at most {}", format_size(limits::kWriteBytes)));
   }
-  if (list_bytes_ > limits::kEditListBytes) {
-    return invalid(fmt::format("one session's list of edits takes at most {}", format_size(limits::kEditListBytes)));
-  }
+
   if (!data.empty() && !context.disk.has_room(data.size())) {
     return disk_full();
   }
@@ -99,7 +99,15 @@ Status EditList::add(Context& context, RegionKind kind, const std::string& base,
   return {};
 }
 
-void EditList::push(Edit edit) {
+Status EditList::charge(std::uint64_t bytes) {
+  list_bytes_ += kBytesPerEdit + bytes;
+  if (list_bytes_ > limits::kEditListBytes) {
+    return invalid(fmt::format("one session's list of edits takes at most {}", format_size(limits::kEditListBytes)));
+  }
+  return {};
+}
+
+Status EditList::push(const Edit& edit) {
   std::vector<Edit>& edits = proposal_.update.edits;
   if (!edits.empty() && edit.kind == EditKind::write && !edit.metadata && edit.object == edits.back().object) {
     // A stream of any length is one edit.
@@ -107,11 +115,11 @@ void EditList::push(Edit edit) {
     if ((last.kind == EditKind::write && edit.offset == last.offset + last.length) ||
         (last.kind == EditKind::replace && edit.offset == last.length)) {
       last.length += edit.length;
-      return;
+      return {};
     }
   }
-  list_bytes_ += kBytesPerEdit + edit.object.size() + edit.to.size() + edit.records.size() * sizeof(std::uint32_t);
-  edits.push_back(std::move(edit));
+  edits.push_back(edit);
+  return charge(edit.object.size() + edit.to.size() + edit.records.size() * sizeof(std::uint32_t));
 }
 
 }  // namespace khazana::core

@@ -20,11 +20,14 @@ class EditList {
   [[nodiscard]] Status add(Context& context, RegionKind kind, const std::string& base, std::vector<Edit>& edits,
                            std::string_view data);
 
+  /// Counts one more edit or condition, with so many bytes of its own, against the limit.
+  [[nodiscard]] Status charge(std::uint64_t bytes);
+
   [[nodiscard]] Proposal& proposal() { return proposal_; }
   [[nodiscard]] const Proposal& proposal() const { return proposal_; }
 
  private:
-  void push(Edit edit);
+  [[nodiscard]] Status push(const Edit& edit);
 
   Proposal proposal_;
   std::uint64_t list_bytes_ = 0;

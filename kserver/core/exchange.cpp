@@ -15,7 +15,7 @@ constexpr std::uint64_t kOfferWindow = 4 << 20;
 /// A copy that never refreshes would otherwise keep, for ever, updates that have long since committed.
 constexpr std::size_t kMostUnconfirmed = 4096;
 
-std::uint64_t weight_of(const peer::Offer& offer) {
+std::uint64_t window_share(const peer::Offer& offer) {
   return 1024 + offer.payload.size() + offer.update.edits.size() * 256;
 }
 
@@ -53,7 +53,8 @@ void Exchange::hasten() {
 
 bool Exchange::awaits_commits() const {
   const TentativeQueue& queue = copy_.tentative;
-  return !queue.is_past(awaited_) || (queue.entries().size() >= kMostUnconfirmed && !queue.is_past(published_));
+  return !queue.is_past(copy_.ledger.head().removed ? published_ : awaited_) ||
+         (queue.entries().size() >= kMostUnconfirmed && !queue.is_past(published_));
 }
 
 std::optional<Time> Exchange::publish_if_due() {
@@ -75,7 +76,8 @@ std::optional<Time> Exchange::publish_if_due() {
   const Conditions& conditions = copy_.attributes().publish;
   const Time stored = oldest->second.stored;
   std::optional<Time> due;
-  if (conditions.eager || (conditions.updates != 0 && examined_ - oldest->first + 1 >= conditions.updates)) {
+  if (conditions.eager || copy_.ledger.head().removed ||
+      (conditions.updates != 0 && examined_ - oldest->first + 1 >= conditions.updates)) {
     due = stored;
   }
   if (conditions.age != Duration::zero()) {
@@ -125,7 +127,7 @@ void Exchange::offer(ServerId neighbour, Edge& edge) {
         strip_damaged(offer.update);
       }
       edge.theirs.add(entry.update.id);
-      edge.in_window += weight_of(offer);
+      edge.in_window += window_share(offer);
       copy_.send(neighbour, std::move(offer));
     }
     edge.offered = serial;
@@ -156,7 +158,7 @@ Task<> Exchange::take_all(ServerId from, Edge& edge) {
       const Future<bool> changed = copy_.changed.next();
       co_await changed.until(Time::max());
     }
-    const std::uint64_t weight = weight_of(offer);
+    const std::uint64_t weight = window_share(offer);
     while (!copy_.has_update(offer.update.id)) {
       const Status taken = co_await take(from, offer).attempt();
       if (!taken && taken.error().code == ErrorCode::failed && payload_length(offer.update) > 0) {

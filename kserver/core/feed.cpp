@@ -10,8 +10,14 @@ namespace {
 
 /// Advances that a child may have unapplied. Past that it gets the net change, once it has caught up.
 constexpr std::ptrdiff_t kAdvanceWindow = 16;
-/// With more changes than this to send, the list of objects is sent instead, in parts.
-constexpr std::size_t kMaxChanges = 16384;
+/// With more than this to send, the list of objects is sent instead, in parts.
+constexpr std::uint64_t kMaxAdvanceBytes = 4 << 20;
+constexpr std::size_t kMaxSmallBodies = 4096;
+constexpr std::uint64_t kMaxCatalogBytes = 512 << 10;
+/// An object with more new ranges than this is listed with one over them all.
+constexpr std::size_t kMaxListedRanges = 16384;
+/// A child that is further behind than the log reaches keeps its version readable only while it reads this often.
+constexpr Duration kIdlePinTime = std::chrono::minutes(10);
 /// Of a child that holds more objects than this, the bodies of the rest are fetched and not pushed.
 constexpr std::size_t kMaxHeldObjects = 65536;
 
@@ -29,7 +35,16 @@ std::vector<Range> rewritten_since(const View& view, const NamedObject& object, 
       ranges.add(run.range);
     }
   }
-  return ranges.within();
+  const std::vector<Range> found = ranges.within();
+  return found.size() <= kMaxListedRanges ? found : std::vector<Range>{{found.front().begin, found.back().end}};
+}
+
+bool fit_one_advance(const std::vector<Commit>& commits) {
+  std::uint64_t bytes = 0;
+  for (const Commit& commit : commits) {
+    bytes += weight_of(commit);
+  }
+  return bytes <= kMaxAdvanceBytes;
 }
 
 template <class T>
@@ -70,7 +85,11 @@ void Feed::on_applied(ServerId id, const peer::Applied& applied) {
 
 void Feed::on_fetched(ServerId id, const std::string& object, Range range) {
   const auto child = children_.find(id);
-  if (child != children_.end() && child->second.holds.size() < kMaxHeldObjects) {
+  if (child == children_.end()) {
+    return;
+  }
+  child->second.last_fetch = copy_.context.now();
+  if (child->second.holds.size() < kMaxHeldObjects) {
     child->second.holds[object].add(range);
   }
 }
@@ -120,6 +139,10 @@ std::optional<Time> Feed::settle() {
       send_advance(id, child);
       continue;
     }
+    if (child.sent + 1 < copy_.ledger.progress().oldest_logged && child.waiting_since &&
+        copy_.context.now() >= std::max(child.last_fetch, *child.waiting_since) + kIdlePinTime) {
+      std::erase_if(child.pins, [&child = child](const auto& pin) { return pin.first <= child.applied; });
+    }
     if (behind && !std::exchange(child.told_behind, true)) {
       copy_.send(id, peer::Behind{});
     }
@@ -133,8 +156,8 @@ void Feed::send_advance(ServerId id, Child& child) {
   const SnapshotRef snapshot = copy_.content.snapshot();
   peer::Advance advance{.version = ledger.version(), .behind = copy_.freshness.is_behind()};
   std::optional<std::vector<Commit>> commits =
-      child.sent == 0 ? std::nullopt : ledger.log_after(child.sent, kMaxChanges);
-  if (commits && child.sent + commits->size() == ledger.version().number) {
+      child.sent == 0 ? std::nullopt : ledger.log_after(child.sent, kMaxAdvanceBytes);
+  if (commits && child.sent + commits->size() == ledger.version().number && fit_one_advance(*commits)) {
     advance.pieces = small_bodies(id, child, *commits);
     advance.commits = std::move(*commits);
   } else {
@@ -172,7 +195,7 @@ std::vector<peer::Piece> Feed::small_bodies(ServerId id, const Child& child, con
   for (const auto& [object, ranges] : wanted) {
     const std::optional<ObjectInfo> info = copy_.content.find(object);
     for (const Range range : ranges.within({0, info ? info->size : 0})) {
-      if (range.length() > room) {
+      if (range.length() > room || pieces.size() >= kMaxSmallBodies) {
         continue;
       }
       room -= range.length();
@@ -189,11 +212,16 @@ std::vector<peer::Piece> Feed::small_bodies(ServerId id, const Child& child, con
 peer::Catalog Feed::catalog(const Snapshot& snapshot, std::uint64_t since, const std::string& from) const {
   const std::size_t limit = copy_.context.options.tuning.catalog_objects;
   peer::Catalog catalog;
-  for (NamedObject& object : snapshot.view().list(from, limit)) {
-    std::vector<Range> ranges = rewritten_since(snapshot.view(), object, since);
-    catalog.objects.push_back({std::move(object.name), std::move(object.info), std::move(ranges)});
-  }
-  catalog.more = catalog.objects.size() == limit;
+  std::uint64_t bytes = 0;
+  snapshot.view().for_each_from(from, [&](NamedObject object) {
+    catalog.more = catalog.objects.size() == limit || bytes >= kMaxCatalogBytes;
+    if (!catalog.more) {
+      std::vector<Range> ranges = rewritten_since(snapshot.view(), object, since);
+      bytes += weight_of(
+          catalog.objects.emplace_back(Change{std::move(object.name), std::move(object.info), std::move(ranges)}));
+    }
+    return !catalog.more;
+  });
   return catalog;
 }
 

@@ -51,6 +51,7 @@ class Feed {
     std::uint64_t applied = 0;
     bool told_behind = true;
     std::optional<Time> waiting_since;
+    Time last_fetch = Time::min();
     std::map<std::uint64_t, SnapshotRef> pins;
     std::map<std::string, RangeSet> holds;
     std::multiset<RequestId> submitted;

@@ -13,6 +13,7 @@ namespace {
 /// A follower asks again long before this, so that changes go on being pushed between its requests.
 constexpr Duration kListenTime = std::chrono::seconds(10);
 constexpr std::size_t kChangesAtOnce = 4096;
+constexpr std::uint64_t kChangeBytesAtOnce = 1 << 20;
 
 /// Waits for something to happen to the copy, and gives whether it did before the deadline.
 Task<bool> wait_for_news(Copy& copy, Deadline& deadline) {
@@ -32,8 +33,9 @@ class ChangeFinder {
       return found;
     }
     VersionVector seen(cursor.seen);
-    const auto commits =
-        ledger.contains(cursor.version) ? copy_.ledger.log_after(cursor.version.number, kChangesAtOnce) : std::nullopt;
+    const auto commits = ledger.contains(cursor.version)
+                             ? copy_.ledger.log_after(cursor.version.number, kChangeBytesAtOnce)
+                             : std::nullopt;
     found.incomplete = !commits;
     found.next.version = commits ? cursor.version : ledger.version();
     for (const Commit& commit : commits.value_or(std::vector<Commit>())) {
@@ -78,7 +80,7 @@ class ChangeFinder {
       }
       const bool may_have_shrunk = change.info && change.info->resized == version.number && changed.size < range_.end;
       const bool matters = !changed.ranges.empty() || range_ == kEverything || changed.removed || may_have_shrunk;
-      if (matters && is_within(change.object, object_)) {
+      if (matters && is_within(change.object, object_) && !is_internal(change.object)) {
         found.changes.push_back(std::move(changed));
       }
     }
@@ -146,6 +148,13 @@ Task<reply::Changes> snoop(Found found, const request::Snoop& request, Deadline&
     }
     batch.cut_off = copy.tree.cut_off_since().has_value();
     co_return batch;
+  }
+  if (copy.ledger.may_reach(request.cursor->version) && !copy.tree.cut_off_since()) {
+    co_await copy.refresher.refresh(copy.context.now(), deadline);
+    batch.incomplete = copy.ledger.may_reach(request.cursor->version);
+    if (batch.incomplete) {
+      co_return batch;  // Not even the home has got so far.
+    }
   }
   ChangeFinder finder(found, request.range);
   for (batch.next = *request.cursor;;) {

@@ -114,7 +114,9 @@ void Layer::apply(const Edit& edit, Writing& writing) {
 
   ObjectInfo& info = *object.info;
   info.version = writing.version.number == 0 ? info.version : writing.version;
-  info.metadata = edit.metadata.value_or(info.metadata);
+  // New content makes a symlink a file, not a link to whatever that content spells.
+  const bool unlinked = edit.kind == EditKind::replace && info.metadata.type == ObjectType::symlink;
+  info.metadata = edit.metadata.value_or(unlinked ? Metadata{} : info.metadata);
   if (!edit.metadata || edit.metadata->modified_ns == 0) {
     info.metadata.modified_ns = writing.update.written_ns;
   }

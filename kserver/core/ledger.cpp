@@ -17,6 +17,14 @@ std::uint64_t last_shared_commit(const std::vector<Epoch>& a, std::uint64_t a_en
                   same < b.size() ? b[same].first_commit - 1 : b_end);
 }
 
+std::uint64_t weight_of(const Commit& commit) {
+  std::uint64_t weight = commit.head ? 1024 : 128;
+  for (const Change& change : commit.changes) {
+    weight += weight_of(change);
+  }
+  return weight;
+}
+
 Ledger::Ledger(Disk& disk, record::Totals& totals, ServerId self, Kid kid, std::uint64_t log_commits)
     : disk_(disk), totals_(totals), self_(self), kid_(kid), log_commits_(log_commits) {
   std::optional<record::Region> region = disk_.get<record::Region>(Key(Table::region, kid_));
@@ -116,18 +124,18 @@ void Ledger::save_region() {
   }
 }
 
-std::optional<std::vector<Commit>> Ledger::log_after(std::uint64_t after, std::size_t max_changes) {
+std::optional<std::vector<Commit>> Ledger::log_after(std::uint64_t after, std::uint64_t most_bytes) {
   if (after + 1 < progress_.oldest_logged) {
     return std::nullopt;
   }
   std::vector<Commit> commits;
-  std::size_t changes = 0;
+  std::uint64_t bytes = 0;
   if (after < progress_.version.number) {
     const Key end = Key(Table::log, kid_).after_prefix();
     disk_.scan<Commit>(Key(Table::log, kid_).add(after + 1), end, [&](std::string_view /*key*/, Commit commit) {
-      changes += commit.changes.size();
+      bytes += weight_of(commit);
       commits.push_back(std::move(commit));
-      return changes < max_changes;
+      return bytes < most_bytes;
     });
   }
   return commits;

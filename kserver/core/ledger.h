@@ -17,6 +17,12 @@ using namespace schema;  // NOLINT(google-build-using-namespace): the model is t
 [[nodiscard]] std::uint64_t last_shared_commit(const std::vector<Epoch>& a, std::uint64_t a_end,
                                                const std::vector<Epoch>& b, std::uint64_t b_end);
 
+/// Roughly its bytes in a message.
+[[nodiscard]] inline std::uint64_t weight_of(const Change& change) {
+  return 160 + change.object.size() + change.ranges.size() * sizeof(Range);
+}
+[[nodiscard]] std::uint64_t weight_of(const Commit& commit);
+
 /// All that one copy stores but its objects and tentative updates: its head, its history and its own settings.
 class Ledger {
  public:
@@ -41,8 +47,8 @@ class Ledger {
   void append(const Commit& commit);
   /// Moves to a version without the commits that lead there.
   void skip_to(Version version, Head head, std::vector<Epoch> epochs, const std::vector<UpdateId>& committed);
-  /// The commits that follow `after`, stopping once they hold `max_changes`. Nothing if the log has lost any.
-  [[nodiscard]] std::optional<std::vector<Commit>> log_after(std::uint64_t after, std::size_t max_changes);
+  /// The commits that follow `after`, stopping once they weigh `most_bytes`. Nothing if the log has lost any.
+  [[nodiscard]] std::optional<std::vector<Commit>> log_after(std::uint64_t after, std::uint64_t most_bytes);
 
   [[nodiscard]] const record::Local& local() const { return local_; }
   void set_local(record::Local local);

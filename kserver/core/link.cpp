@@ -22,6 +22,7 @@ PeerLink::PeerLink(Context& context, ConnectionId connection, const ServerHello&
       hello_arrived_(dialled),
       up_at_(context.now()),
       heard_at_(up_at_),
+      spoke_at_(up_at_),
       answered_at_(up_at_) {}
 
 bool PeerLink::outranks_one(bool dialled) const {
@@ -32,6 +33,11 @@ bool PeerLink::outranks_one(bool dialled) const {
 void PeerLink::heard() {
   heard_at_ = context_.now();
   hello_arrived_ = true;
+  // On a slow link both ends' heartbeats can be stuck behind what is arriving. This says only that it is heard.
+  if (!asked_.empty() && heard_at_ >= spoke_at_ + kLongestPingInterval * 3 / 2) {
+    spoke_at_ = heard_at_;
+    context_.driver.send(connection_, peer::Gossip{}, Lane::control);
+  }
 }
 
 Time PeerLink::ping_if_due() {
@@ -49,6 +55,7 @@ Time PeerLink::ping_if_due() {
     interval = std::min(interval, route.lease / kPingsPerLeaseAndHop / static_cast<int>(route.path.size() + 1));
   }
   next_ping_ = now + interval;
+  spoke_at_ = now;
   if (hello_arrived_) {
     // It depends on nothing that is being written, and a slow disk must not look like a partition.
     context_.driver.send(connection_, peer::Ping{asked.routes}, Lane::control);

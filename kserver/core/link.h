@@ -51,6 +51,7 @@ class PeerLink {
   bool hello_arrived_;  ///< Ours, at the other end.
   Time up_at_;
   Time heard_at_;
+  Time spoke_at_;
   Time answered_at_;
   Time alive_at_ = Time::min();
   Time next_ping_ = Time::min();

@@ -18,7 +18,8 @@ constexpr Duration kClaimInterval = std::chrono::milliseconds(20);
 
 Error already_running(std::string_view name) {
   return {ErrorCode::conflict,
-          fmt::format("{} already runs from a copy of this data folder; give each server a folder of its own", printable(name))};
+          fmt::format("{} already runs from a copy of this data folder; give each server a folder of its own",
+                      printable(name))};
 }
 
 }  // namespace
@@ -193,6 +194,12 @@ void Links::on_message(ConnectionId connection, Message message) {
     greet(connection, *hello);
   } else {
     drop(connection, "it spoke out of turn");
+  }
+}
+
+void Links::on_receiving(ConnectionId connection) {
+  if (PeerLink* link = owns(connection) ? find(connections_.at(connection).peer) : nullptr) {
+    link->heard();
   }
 }
 

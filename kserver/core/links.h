@@ -30,6 +30,7 @@ class Links {
   void on_hello(ConnectionId connection, const ServerHello& hello);
   [[nodiscard]] bool owns(ConnectionId connection) const { return connections_.contains(connection); }
   void on_message(ConnectionId connection, Message message);
+  void on_receiving(ConnectionId connection);
   void on_closed(ConnectionId connection, std::string_view why);
   /// Dials, pings and answers pings. Call it when every copy has settled.
   void end_turn();

@@ -13,6 +13,16 @@ namespace {
 /// How long a lookup waits to confirm names that it has cached.
 constexpr Duration kConfirmTime = std::chrono::seconds(1);
 
+/// So that a directory's home and policy are not taken for those of what is in it.
+Status about_directory(const Copy& directory, Status status) {
+  if (!status && status.error().code == ErrorCode::unavailable) {
+    const std::string& name = directory.ledger.head().place.name;
+    status.error().message =
+        fmt::format("directory {}: {}", in_quotes(name.empty() ? "/" : name), status.error().message);
+  }
+  return status;
+}
+
 /// One pass down a path. A hasty one uses cached names that it cannot confirm, and then sees what that is worth.
 class Walk {
  public:
@@ -104,7 +114,8 @@ class Walk {
     }
     if (!taken.region) {
       if (!taken.confirmed) {
-        co_await confirm(directory, name, deadline_.at());
+        Status confirmed = co_await confirm(directory, name, deadline_.at()).attempt();
+        co_await about_directory(directory, std::move(confirmed));
       }
       taken.confirmed = true;
       co_await follow(found, taken);

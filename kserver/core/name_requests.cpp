@@ -47,8 +47,10 @@ Task<reply::Stat> create_object(Call& call, Found found, RegionKind kind, Turnst
   }
   const Metadata metadata = kind == RegionKind::directory ? Metadata{ObjectType::folder, 0755} : Metadata{};
   std::vector<Edit> edits{{.kind = EditKind::describe, .metadata = metadata}};
-  co_await commit_edits(call, open, std::move(edits), turn);
-  co_return open.session.stat(object);
+  co_await open.session.write(std::move(edits), "");
+  Result<reply::Stat> made = open.session.stat(object);
+  co_await commit(call, open, std::vector<Condition>(), turn);
+  co_return made;
 }
 
 Task<reply::Stat> create_region(Call& call, request::Create& create, Turnstile::Turn& turn) {
@@ -87,7 +89,7 @@ Task<> remove_target(Call& call, const request::Remove& remove, Turnstile::Turn&
     if (confirmed.copy != found.copy) {
       co_return fail(ErrorCode::unavailable, "it was replaced at the same time; try again");
     }
-    co_return co_await call.names.remove(confirmed, only_if_empty, call.deadline).attempt();
+    co_return co_await call.names.remove(confirmed, only_if_empty, call.requester(), call.deadline).attempt();
   }
   OpenSession open(call.context(), found, RegionKind::bundle);
   co_await open.session.open(kEverything, true, call.deadline);
@@ -133,7 +135,14 @@ Task<> move_target(Call& call, const request::Move& move, Turnstile::Turn& turn)
     co_return co_await move_objects(call, from, to, turn).attempt();
   }
   const Found to = co_await look_up(call.regions, move.to, Purpose::rename, call.deadline);
-  co_return co_await call.names.move(from, to, call.deadline).attempt();
+  co_return co_await call.names.move(from, to, call.requester(), call.deadline).attempt();
+}
+
+/// The names may have changed since, so a retry does not do its work again. It asks what became of the first try.
+Served answer_retry(Call& call, CopyRef region, Target old_name) {
+  co_await region->writes.inquire(call.requester(), call.deadline);
+  co_await call.names.unlink(old_name, region->kid, call.deadline).attempt();
+  co_return reply::Done{};
 }
 
 Result<Reply::Body> done_or_doubted(const Call& call, const Status& status) {
@@ -152,6 +161,9 @@ Served serve(Call& call, request::Create& create) {
 Served serve(Call& call, request::Remove& remove) {
   Turnstile::Turn turn = call.client.writes.join(call.context().scheduler);
   co_await turn.wait();
+  if (CopyRef first = call.region_of_first_try()) {
+    co_return co_await answer_retry(call, std::move(first), remove.target).attempt();
+  }
   const Status removed = co_await remove_target(call, remove, turn).attempt();
   co_return done_or_doubted(call, removed);
 }
@@ -159,6 +171,9 @@ Served serve(Call& call, request::Remove& remove) {
 Served serve(Call& call, request::Move& move) {
   Turnstile::Turn turn = call.client.writes.join(call.context().scheduler);
   co_await turn.wait();
+  if (CopyRef first = call.region_of_first_try()) {
+    co_return co_await answer_retry(call, std::move(first), move.from).attempt();
+  }
   const Status moved = co_await move_target(call, move, turn).attempt();
   co_return done_or_doubted(call, moved);
 }

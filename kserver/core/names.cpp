@@ -13,6 +13,12 @@ namespace {
 
 /// Roughly what a region with nothing in it takes on disk.
 constexpr std::uint64_t kRegionOverheadBytes = 4096;
+/// An entry of "/", under a name that no path has.
+constexpr const char* kMoveNote = "/move";
+/// How long a move of a directory waits for another to end, before it stops that one.
+constexpr Duration kTurnTime = std::chrono::seconds(2);
+
+Target entry_of(const Copy& region) { return {region.ledger.head().place.directory, region.ledger.head().place.name}; }
 
 /// A directory's defaults become the attributes of what is made in it, and the defaults of its new directories.
 Settings inherited_from(const Found& where, RegionKind kind) {
@@ -163,7 +169,7 @@ Task<> Names::fence(const Found& found, Link link, Deadline& deadline) {
   co_return has_won ? fail(ErrorCode::conflict, "something was moved there at the same time") : Status();
 }
 
-Task<> Names::remove(const Found& found, bool only_if_empty, Deadline& deadline) {
+Task<> Names::remove(const Found& found, bool only_if_empty, Requester requester, Deadline& deadline) {
   if (!found.copy) {
     if (!found.entry || found.names.size() != 1) {
       co_return no_such_name();
@@ -174,17 +180,58 @@ Task<> Names::remove(const Found& found, bool only_if_empty, Deadline& deadline)
   if (found.copy->kid == context_.identity.root) {
     co_return fail(ErrorCode::invalid, "the root cannot be removed");
   }
-  const Place place = found.copy->ledger.head().place;
-  HeadEdit edit{.remove = true, .only_if_empty = only_if_empty};
+  co_await finish_replacing(found, deadline);
+  Update update = found.copy->writes.new_update();
+  update.head = {.remove = true, .only_if_empty = only_if_empty};
   if (found.directory) {
-    edit.from = place;
+    if (!is_named(*found.copy, found.directory->kid, found.names.front())) {
+      co_return no_such_name();
+    }
+    update.head->from = found.copy->ledger.head().place;
   }
-  co_await edit_head(*found.copy, std::move(edit), deadline);
+  co_await found.copy->writes.write(std::move(update), requester, deadline);
 
   // It is gone. An entry that stays behind is only a leftover.
-  const Target entry{found.copy->ledger.head().place.directory, found.copy->ledger.head().place.name};
+  const Target entry = entry_of(*found.copy);
   if (!entry.start.empty()) {
     co_await unlink(entry, found.copy->kid, deadline).attempt();
+  }
+  co_return {};
+}
+
+Task<> Names::finish_replacing(Found found, Deadline& deadline) {
+  const Kid kid = found.copy->kid;
+  const Target entry = entry_of(*found.copy);
+  if (entry.start.empty() || found.copy->ledger.head().kind != RegionKind::file) {
+    co_return {};
+  }
+  if (!found.directory) {
+    Result<Found> named = co_await look_up(regions_, entry, Purpose::rename, deadline).attempt();
+    if (!named) {
+      co_return named.error().code == ErrorCode::not_found ? Status() : fail(named.error());
+    }
+    found = std::move(*named);
+  }
+  bool behind = false;
+  const std::vector<Link> links = found.entry ? found.entry->links : std::vector<Link>();
+  for (const Link& link : links) {
+    if (behind) {
+      const CopyRef replaced = co_await regions_.open(link.kid, link.home, deadline);
+      Status removed = co_await remove_replaced(*replaced, entry.start, entry.path, deadline).attempt();
+      co_await std::move(removed).map_error(not_applied);
+    }
+    behind = behind || link.kid == kid;
+  }
+  co_return {};
+}
+
+Task<> Names::remove_replaced(Copy& region, Kid directory, std::string name, Deadline& deadline) {
+  while (is_named(region, directory, name)) {
+    HeadEdit edit{.from = region.ledger.head().place, .remove = true};
+    const Result<Version> removed = co_await edit_head(region, std::move(edit), deadline).attempt();
+    if (!removed && removed.error().code != ErrorCode::conflict && removed.error().code != ErrorCode::not_found) {
+      co_return fail(removed.error());
+    }
   }
   co_return {};
 }
@@ -194,19 +241,27 @@ Task<> Names::unlink(const Target& entry, Kid kid, Deadline& deadline) {
   std::vector<Link> links = found.entry ? found.entry->links : std::vector<Link>();
   const bool moved_back = found.copy && found.copy->kid == kid;
   if (!moved_back && std::erase_if(links, [&](const Link& link) { return link.kid == kid; }) > 0) {
+    if (found.copy) {
+      co_await finish_replacing(found, deadline);
+    }
     std::erase_if(links, [&](const Link& link) { return !found.copy || link.kid != found.copy->kid; });
     co_await set_entry(found, std::move(links), deadline);
   }
   co_return {};
 }
 
-Task<> Names::move(const Found& from, const Found& to, Deadline& deadline) {
+Task<> Names::move(const Found& from, const Found& to, Requester requester, Deadline& deadline) {
   Copy& region = *from.copy;
   if (to.copy == from.copy && to.object.empty()) {
     co_return {};
   }
   co_await check_move(from, to);
   co_await region.refresher.refresh(context_.now(), deadline);
+  co_await finish_replacing(from, deadline);
+  if (to.copy) {
+    co_await to.copy->refresher.refresh(context_.now(), deadline);
+    co_await finish_replacing(to, deadline);
+  }
   const Head head = region.ledger.head();
   if (head.removed || (from.directory && !is_named(region, from.directory->kid, from.names.front()))) {
     co_return no_such_name();
@@ -222,11 +277,15 @@ Task<> Names::move(const Found& from, const Found& to, Deadline& deadline) {
   }
   Result<Version> linked = co_await set_entry(to, std::move(links), deadline).attempt();
   co_await std::move(linked).map_error(not_applied);
-  const Status moved = co_await commit_move(region, head.place, place, deadline).attempt();
+  const Status moved = co_await commit_move(region, head.place, place, requester, deadline).attempt();
 
   const Target left = moved ? Target{head.place.directory, head.place.name} : Target{place.directory, place.name};
   if (moved && to.copy) {
-    co_await remove(to, false, deadline).attempt();
+    const Target entry{place.directory, place.name};
+    const Status replaced = co_await remove_replaced(*to.copy, entry.start, entry.path, deadline).attempt();
+    if (replaced) {
+      co_await unlink(entry, to.copy->kid, deadline).attempt();
+    }
   }
   if (!left.start.empty()) {
     co_await unlink(left, region.kid, deadline).attempt();
@@ -250,19 +309,47 @@ Status Names::check_move(const Found& from, const Found& to) const {
                                     : fail(ErrorCode::conflict, "the new name exists, and only a file replaces a file");
 }
 
-Task<> Names::commit_move(Copy& region, Place from, Place to, Deadline& deadline) {
-  // Two moves that are each harmless can make a cycle together, so they take turns, under a name that no path has.
+Task<> Names::commit_move(Copy& region, Place from, Place to, Requester requester, Deadline& deadline) {
+  // Two moves that are each harmless can make a cycle together. So they take turns.
   CopyRef root;
-  Admitted turn;
   if (region.ledger.head().kind == RegionKind::directory && from.directory != to.directory) {
     root = co_await regions_.open(context_.identity.root, context_.identity.root_home, deadline);
-    const Scope moves{.object = "/moves"};
-    turn = co_await root->host.open(moves, true, deadline.at());
+
+    const Link move{region.kid, RegionKind::directory, region.ledger.head().home, to.serial};
+    Status noted = co_await take_turn(root, move, deadline).attempt();
+    co_await std::move(noted).map_error(not_applied);
     co_await refuse_cycle(region.kid, to.directory, deadline);
   }
-  HeadEdit edit{.from = std::move(from), .to = std::move(to)};
-  co_await edit_head(region, std::move(edit), deadline);
+  Update update = region.writes.new_update();
+  update.head = {.from = std::move(from), .to = std::move(to)};
+  co_await region.writes.write(std::move(update), requester, deadline);
+  if (root) {
+    const Found note{.directory = root, .names = {kMoveNote}, .entry = root->content.find(kMoveNote)};
+    if (note.entry && note.entry->links[0].kid == region.kid) {
+      co_await set_entry(note, std::vector<Link>(), deadline).attempt();
+    }
+  }
   co_return {};
+}
+
+Task<> Names::take_turn(CopyRef root, Link move, Deadline& deadline) {
+  const Scope scope{.object = kMoveNote};
+  const Time patience = context_.now() + std::min(kTurnTime, (deadline.at() - context_.now()) / 2);
+  for (;;) {
+    co_await root->host.open(scope, false, deadline.at());
+    Found note{.directory = root, .names = {kMoveNote}, .entry = root->content.find(kMoveNote)};
+    if (note.entry && note.entry->links[0].kid == move.kid && note.entry->links[0].serial == move.serial) {
+      note.copy = regions_.find(move.kid);  // An earlier try need not be stopped: only one of the two can commit.
+    } else if (note.entry && context_.now() < patience) {
+      const Future<bool> changed = root->changed.next();
+      co_await changed.until(patience);
+      continue;
+    }
+    const Result<Version> noted = co_await set_entry(note, std::vector<Link>(1, move), deadline).attempt();
+    if (noted || noted.error().code != ErrorCode::conflict || context_.now() >= deadline.at()) {
+      co_return noted.map([](Version /*version*/) {});
+    }
+  }
 }
 
 Task<> Names::refuse_cycle(Kid moved, Kid destination, Deadline& deadline) {

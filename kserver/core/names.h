@@ -21,8 +21,10 @@ class Names {
   [[nodiscard]] Task<Found> create(const Target& target, const Creation& creation, Kid kid, const Proposal& first,
                                    Deadline& deadline);
   /// Removes what was found: a region, or a leftover entry.
-  [[nodiscard]] Task<> remove(const Found& found, bool only_if_empty, Deadline& deadline);
-  [[nodiscard]] Task<> move(const Found& from, const Found& to, Deadline& deadline);
+  [[nodiscard]] Task<> remove(const Found& found, bool only_if_empty, Requester requester, Deadline& deadline);
+  [[nodiscard]] Task<> move(const Found& from, const Found& to, Requester requester, Deadline& deadline);
+  /// Takes a link to `kid` that no longer counts out of an entry.
+  [[nodiscard]] Task<> unlink(const Target& entry, Kid kid, Deadline& deadline);
 
  private:
   [[nodiscard]] Result<CopyRef> make(Kid kid, const Creation& creation, const Found& where, const Proposal& first);
@@ -32,10 +34,14 @@ class Names {
   /// Replaces the entry that was found, unless it has changed. With no links, removes it. Gives its new version.
   [[nodiscard]] Task<Version> set_entry(const Found& found, std::vector<Link> links, Deadline& deadline);
   [[nodiscard]] Task<> fence(const Found& found, Link link, Deadline& deadline);
-  /// Takes a link to `kid` that no longer counts out of an entry.
-  [[nodiscard]] Task<> unlink(const Target& entry, Kid kid, Deadline& deadline);
+  /// A move that was cut short may have left the file that it replaced behind the region that was found. That would
+  /// come back when this one left, so it is removed first.
+  [[nodiscard]] Task<> finish_replacing(Found found, Deadline& deadline);
+  [[nodiscard]] static Task<> remove_replaced(Copy& region, Kid directory, std::string name, Deadline& deadline);
   [[nodiscard]] Status check_move(const Found& from, const Found& to) const;
-  [[nodiscard]] Task<> commit_move(Copy& region, Place from, Place to, Deadline& deadline);
+  [[nodiscard]] Task<> commit_move(Copy& region, Place from, Place to, Requester requester, Deadline& deadline);
+  /// Notes in "/" that `move` is under way, once the one before it has committed or never can.
+  [[nodiscard]] Task<> take_turn(CopyRef root, Link move, Deadline& deadline);
   [[nodiscard]] Task<> refuse_cycle(Kid moved, Kid destination, Deadline& deadline);
 
   Regions& regions_;

@@ -31,7 +31,7 @@ std::optional<record::Outcome> Outcomes::find(Kid kid, const Update& update) {
       [&](std::string_view key, const record::Outcome& outcome) {
         if (number_in(key) == request.number) {
           found = outcome;
-        } else if (outcome.answered_below > request.number || (outcome.in_line && is_in_line(update))) {
+        } else if (outcome.answered_below > request.number || (outcome.in_line && update.in_line)) {
           found = record::Outcome{};
         }
         return !found;
@@ -40,14 +40,32 @@ std::optional<record::Outcome> Outcomes::find(Kid kid, const Update& update) {
 }
 
 void Outcomes::remember(Kid kid, const Update& update, std::optional<Version> version) {
+  store(kid, update,
+        {.applied = version.has_value(), .version = version.value_or(Version{}), .in_line = version && update.in_line});
+}
+
+bool Outcomes::bind(const Update& update, Kid kid) {
+  const std::optional<Kid> first = bound_to(update.request);
+  if (!first) {
+    store({}, update, {.region = kid});
+  }
+  return first.value_or(kid) == kid;
+}
+
+std::optional<Kid> Outcomes::bound_to(RequestId request) {
+  const auto binding = disk_.get<record::Outcome>(client_key({}, request).add(request.number));
+  return binding ? std::optional(binding->region) : std::nullopt;
+}
+
+void Outcomes::store(Kid kid, const Update& update, record::Outcome outcome) {
   if (update.request.client == ClientId::none) {
     return;
   }
+  outcome.answered_below = update.answered_below;
+  outcome.generation = totals_.outcome_generation;
   const Key client = client_key(kid, update.request);
   disk_.erase_between(client, Key(client).add(std::min(update.answered_below, update.request.number)));
-  disk_.put(Key(client).add(update.request.number),
-            record::Outcome{version.has_value(), version.value_or(Version{}), update.answered_below,
-                            totals_.outcome_generation, version && is_in_line(update)});
+  disk_.put(Key(client).add(update.request.number), outcome);
 }
 
 void Outcomes::forget_old() {

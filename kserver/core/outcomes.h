@@ -8,10 +8,6 @@
 
 namespace khazana::core {
 
-/// Whether it keeps its place among its client's writes. A session with guards may hold what an earlier write is
-/// waiting for, so it does not.
-[[nodiscard]] inline bool is_in_line(const Update& update) { return update.guards.empty(); }
-
 /// What became of recent writes, so that a retry is answered and not repeated. An outcome is kept until its client
 /// says that it has the answer, or this server has run for limits::kOutcomeMemory.
 class Outcomes {
@@ -24,7 +20,13 @@ class Outcomes {
   /// `version` has number 0 if the update is tentative, and is nothing if it was refused.
   void remember(Kid kid, const Update& update, std::optional<Version> version);
 
+  /// A path may lead somewhere else by the time of a retry, so the client's own server notes where it first led.
+  /// Returns false if that was not to `kid`.
+  [[nodiscard]] bool bind(const Update& update, Kid kid);
+  [[nodiscard]] std::optional<Kid> bound_to(RequestId request);
+
  private:
+  void store(Kid kid, const Update& update, record::Outcome outcome);
   void forget_old();
 
   Disk& disk_;

@@ -102,7 +102,7 @@ Task<Pages::Fetched> Pages::fetch_once(SnapshotRef snapshot, std::string object,
   const std::tuple<const Snapshot*, std::string, Range> key{snapshot.get(), object, range};
   while (in_flight_.contains(key)) {
     const Future<Fetched> shared = in_flight_.at(key).emplace_back(copy_.context.scheduler);
-    Fetched fetched = co_await copy_.wait_for(shared, deadline);
+    Fetched fetched = co_await copy_.wait_for(shared, deadline, true);
     if (fetched) {
       co_return fetched;
     }
@@ -205,19 +205,29 @@ std::vector<Range> Pages::followed_parts(const std::string& object, Range range)
 
 Task<> Pages::fill_pinned(Deadline& deadline) {
   const record::Progress& progress = copy_.ledger.progress();
-  if (progress.held_bytes == progress.total_bytes || (!is_pinned("") && copy_.ledger.local().pinned_objects.empty())) {
+  const std::vector<std::string> pins =
+      is_pinned("") ? std::vector<std::string>(1) : copy_.ledger.local().pinned_objects;
+  if (progress.held_bytes == progress.total_bytes || pins.empty()) {
     co_return {};
   }
   const SnapshotRef snapshot = copy_.content.snapshot();
-  for (std::string from;;) {
+  for (const std::string& pin : pins) {
+    co_await fill_under(snapshot, pin, deadline);
+  }
+  co_return {};
+}
+
+Task<> Pages::fill_under(SnapshotRef snapshot, std::string pin, Deadline& deadline) {
+  // The names from here up to the last that lies in the pin, of which those like "PIN.bak" do not.
+  for (std::string from = pin;;) {
     std::list<Task<>> fills;
     const std::vector<NamedObject> objects = snapshot->view().list(from, 16);
-    if (objects.empty()) {
+    if (objects.empty() || (!pin.empty() && from >= pin + '0')) {
       co_return {};
     }
     for (const NamedObject& object : objects) {
       from = object.name + '\0';
-      if (is_pinned(object.name) && !copy_.content.holds_all_of(object.name)) {
+      if (is_within(object.name, pin) && !copy_.content.holds_all_of(object.name)) {
         fills.push_back(fill(snapshot, object, deadline));
       }
     }

@@ -52,6 +52,7 @@ class Pages {
   [[nodiscard]] bool is_pinned(const std::string& object) const;
   [[nodiscard]] Task<> read_missing(SnapshotRef snapshot, Run run, std::vector<peer::Piece>& out, Deadline& deadline);
   [[nodiscard]] Task<Fetched> fetch_once(SnapshotRef snapshot, std::string object, Range range, Deadline& deadline);
+  [[nodiscard]] Task<> fill_under(SnapshotRef snapshot, std::string pin, Deadline& deadline);
   [[nodiscard]] Task<> fill(SnapshotRef snapshot, NamedObject object, Deadline& deadline);
   [[nodiscard]] Task<> fill_in_background();
 

@@ -56,6 +56,10 @@ void PolicyHost::reconfigure() {
   }
   made_for_.emplace(head.settings_commit, head.settings);
   policy_ = module != nullptr ? module->make(*this) : std::make_unique<MissingPolicy>(*this);
+  ask_again();
+}
+
+void PolicyHost::ask_again() {
   for (const auto& [ticket, verdict] : std::exchange(unanswered_, {})) {
     verdict.set(std::nullopt);
   }
@@ -69,6 +73,7 @@ std::pair<Permit, Future<PolicyHost::Verdict>> PolicyHost::new_ticket() {
 Task<Admitted> PolicyHost::open(Scope scope, bool write, Time deadline) {
   const policies::Access access{std::move(scope), write, now(), deadline};
   for (;;) {
+    co_await copy_.check_present();
     auto waiting = new_ticket();
     policy_->open(waiting.first.ticket(), access);
     std::optional<Verdict> verdict = co_await waiting.second.until(deadline);

@@ -63,6 +63,8 @@ class PolicyHost final : public policies::Site {
   /// `update` must last until this ends. `session` is released as soon as the policy has seen it.
   [[nodiscard]] Task<Admitted> pass(const Update& update, policies::Passage passage, Permit session, Time deadline);
   void release(policies::Ticket ticket);
+  /// Has all who wait for the policy start again.
+  void ask_again();
 
   /// One that was sent under attributes which this copy has yet to apply waits for `deliver_early_messages`.
   void on_message(ServerId from, peer::PolicyMessage message);

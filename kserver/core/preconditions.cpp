@@ -65,6 +65,10 @@ Result<Settings> edited_settings(Copy& copy, const Settings& changes) {
 
 }  // namespace
 
+bool has_outlived_its_policy(const Copy& copy, const Update& update) {
+  return !update.policy.empty() && update.policy != copy.attributes().policy;
+}
+
 Status check_preconditions(Copy& copy, const Update& update) {
   for (const Condition& condition : update.conditions) {
     if (Status holds = check_condition(copy, condition); !holds) {
@@ -72,7 +76,16 @@ Status check_preconditions(Copy& copy, const Update& update) {
     }
   }
   const auto holds = [&](const Guard& guard) { return is_unchanged(copy, guard, update.base.number); };
-  if (update.base != copy.ledger.version() && !std::ranges::all_of(update.guards, holds)) {
+  const auto overwrites_unseen = [&](const Edit& edit) {
+    const auto is_newer = [&](const std::string& name) {
+      return copy.content.find(name).value_or(ObjectInfo{}).version.number > update.base.number;
+    };
+    return edit.kind != EditKind::append &&
+           (is_newer(edit.object) || (edit.kind == EditKind::rename && is_newer(edit.to)));
+  };
+  if (update.base != copy.ledger.version() &&
+      (!std::ranges::all_of(update.guards, holds) ||
+       (has_outlived_its_policy(copy, update) && std::ranges::any_of(update.edits, overwrites_unseen)))) {
     return fail(ErrorCode::unavailable, "not written: another session changed what this one had read; try again");
   }
   return {};

@@ -8,6 +8,9 @@ namespace khazana::core {
 
 class Copy;
 
+/// Its session opened under another policy, so neither that one's locks nor its conflicts protect what it overwrites.
+[[nodiscard]] bool has_outlived_its_policy(const Copy& copy, const Update& update);
+
 /// Its conditions hold, and nothing that it read has changed.
 [[nodiscard]] Status check_preconditions(Copy& copy, const Update& update);
 /// `draft`, a layer on the copy's content, keeps the region within the limits.

@@ -83,6 +83,7 @@ Task<reply::Records> RecordsReader::last(std::uint64_t count, Deadline& deadline
 Task<std::uint64_t> RecordsReader::start_of_last(SnapshotRef snapshot, std::uint64_t count, Deadline& deadline) {
   const std::uint64_t size = size_at(snapshot);
   std::uint64_t window = kFirstLookBackBytes;
+  std::uint64_t last_boundary = size;
   for (std::uint64_t end = count >= size ? 0 : size; end > 0; window = std::min(window * 4, limits::kReadBytes)) {
     // One byte more shows whether an update ends where the window does.
     const Range range{end - std::min(end, window), std::min(end + 1, size)};
@@ -90,6 +91,10 @@ Task<std::uint64_t> RecordsReader::start_of_last(SnapshotRef snapshot, std::uint
         co_await copy_.pages.read(snapshot, snapshot->view().runs(object_, range), deadline);
     std::vector<Boundary> boundaries = boundaries_in(pieces, size);
     std::erase_if(boundaries, [&](const Boundary& each) { return each.end > end || each.end == size; });
+    if (boundaries.empty() && last_boundary - range.begin > limits::kRecordBytes) {
+      boundaries.push_back({last_boundary - limits::kRecordBytes});
+    }
+    last_boundary = boundaries.empty() ? last_boundary : boundaries.front().end;
     if (boundaries.size() >= count) {
       co_return boundaries[boundaries.size() - count].end;
     }

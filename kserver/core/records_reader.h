@@ -9,7 +9,7 @@
 namespace khazana::core {
 
 /// Reads an object as records: the committed ones, and then those of the tentative updates.
-/// Bytes that were not appended count as one record for each update that wrote them.
+/// Bytes that were not appended count as one record for each update that wrote them, cut at the largest size.
 class RecordsReader {
  public:
   RecordsReader(Copy& copy, std::string object, bool committed_only)

@@ -35,7 +35,7 @@ Served serve(Call& call, request::Configure& configure) {
     co_return configure_copy(found, configure.settings);
   }
   Result<reply::Attributes> attributes =
-      co_await configure_region(std::move(found), configure.settings, call.deadline).attempt();
+      co_await configure_region(std::move(found), configure.settings, call.requester(), call.deadline).attempt();
   co_return attributes || configure.settings.empty() ? std::move(attributes) : fail(doubted(call, attributes.error()));
 }
 
@@ -43,7 +43,7 @@ Served serve(Call& call, request::Sync& sync) {
   const CopyRef copy = co_await find_even_if_removed(call, sync.target);
   const std::uint64_t stored = copy->tentative.last_serial();
   copy->exchange.hasten();
-  
+
   while (!copy->is_finished()) {
     const std::size_t waiting = copy->tentative.entries().size();
     Status refreshed = co_await copy->refresher.refresh(call.context().now(), call.deadline).attempt();

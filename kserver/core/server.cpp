@@ -88,6 +88,8 @@ void Server::on_message(ConnectionId connection, Message message) {
   parts.context.scheduler.run();
 }
 
+void Server::on_receiving(ConnectionId connection) { parts_->links.on_receiving(connection); }
+
 void Server::on_closed(ConnectionId connection, std::string_view why) {
   parts_->forget_stranger(connection);
   parts_->clients.on_closed(connection);
@@ -123,7 +125,7 @@ std::optional<Status> Server::readiness() const {
 const std::string& Server::name() const { return parts_->context.identity.name; }
 
 std::uint64_t Server::held_bytes(ConnectionId connection) const {
-  return parts_->context.outbox.held_bytes(connection);
+  return parts_->context.outbox.held_bytes(connection) + parts_->clients.excess_bytes(connection);
 }
 
 }  // namespace khazana::core

@@ -45,6 +45,8 @@ class Server {
 
   void on_accepted(ConnectionId connection);
   void on_message(ConnectionId connection, schema::Message message);
+  /// Part of a message has arrived, so the other end is alive.
+  void on_receiving(ConnectionId connection);
   void on_closed(ConnectionId connection, std::string_view why);
   /// Every batch up to `batch` will survive a power loss.
   void on_durable(BatchNumber batch);
@@ -62,7 +64,8 @@ class Server {
   /// An error if the cluster refused it; it should then stop.
   [[nodiscard]] std::optional<Status> readiness() const;
   [[nodiscard]] const std::string& name() const;
-  /// Bytes of messages to `connection` that wait for the disk. The driver stops reading from a client that has many.
+  /// Bytes of messages to `connection` that wait for the disk, and of its requests past an allowance.
+  /// The driver stops reading from a client that has many.
   [[nodiscard]] std::uint64_t held_bytes(ConnectionId connection) const;
 
  private:

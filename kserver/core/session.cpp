@@ -32,12 +32,6 @@ bool includes(const Scope& outer, const Scope& inner) {
   return !inner.below && outer.object == inner.object && overlap(outer.range, inner.range) == inner.range;
 }
 
-bool is_folder(const View& view, const std::string& name) {
-  bool any = false;
-  view.for_each_in(name, [&](const NamedObject& /*object*/) { return !(any = true); });
-  return any;
-}
-
 ObjectInfo folder_info(Version version) { return {.version = version, .metadata = {ObjectType::folder, 0755}}; }
 
 bool touches(const Layer* layer, const Scope& scope) {
@@ -64,8 +58,9 @@ Task<> Session::open(Range range, bool write, Deadline& deadline) {
   }
   const bool below = kind_ != RegionKind::file && (range == kEverything || found_.object.empty());
   const Scope scope{found_.object, below ? kEverything : range, below};
-  Admitted admitted = co_await copy.host.open(scope, write, deadline.at());
+  Admitted admitted = co_await admit(scope, write, deadline);
   co_await copy.check_present();
+  edits_.proposal().update.policy = copy.attributes().policy;
   confined_ = admitted.admission.confined;
   stale_ = admitted.admission.stale || found_.stale;
   take_snapshot();
@@ -74,6 +69,17 @@ Task<> Session::open(Range range, bool write, Deadline& deadline) {
     permit_ = std::move(admitted.permit);
   }
   co_return {};
+}
+
+Task<Admitted> Session::admit(const Scope& scope, bool write, Deadline& deadline) {
+  Copy& copy = *found_.copy;
+  for (;;) {
+    Result<Admitted> admitted = co_await copy.host.open(scope, write, deadline.at()).attempt();
+    // It goes on waiting for as long as a long catch-up moves.
+    if (admitted || copy.inbox.empty() || !deadline.extend_from(copy.last_progress())) {
+      co_return std::move(admitted);
+    }
+  }
 }
 
 void Session::take_snapshot() {
@@ -169,7 +175,7 @@ Result<reply::Stat> Session::stat(const std::string& object) {
     stat.info.size = found_.copy ? found_.copy->ledger.progress().total_bytes : 0;
   } else if (std::optional<ObjectInfo> info = view().find(object)) {
     stat.info = std::move(*info);
-  } else if (kind_ == RegionKind::bundle && is_folder(view(), object)) {
+  } else if (kind_ == RegionKind::bundle && view().is_folder(object)) {
     stat.info = folder_info(stat.region_version);
   } else if (kind_ != RegionKind::file) {
     return no_such_name();
@@ -203,6 +209,9 @@ reply::Listing Session::list(const std::string& folder, bool recursive, const st
       if (!object.name.starts_with(prefix)) {
         return false;
       }
+      if (is_internal(object.name)) {
+        return true;
+      }
       if (listing.objects.size() >= kObjectsAtOnce) {
         listing.resume = std::move(object.name);
         return false;
@@ -235,7 +244,7 @@ Status Session::refuse_folders(const std::vector<Edit>& edits) {
   }
   const Reading now = found_.copy->reading();
   const std::optional<ObjectInfo> info = now.view().find(found_.object);
-  if (info ? info->metadata.type == ObjectType::folder : is_folder(now.view(), found_.object)) {
+  if (info ? info->metadata.type == ObjectType::folder : now.view().is_folder(found_.object)) {
     return fail(ErrorCode::conflict, "it is a folder");
   }
   for (std::size_t slash = found_.object.find('/'); !info && slash != std::string::npos;
@@ -282,6 +291,12 @@ Status Session::adopt(Session& other) {
   return {};
 }
 
+Permit Session::end() {
+  own_.reset();
+  reading_ = {};
+  return std::move(permit_);
+}
+
 Result<Proposal> Session::finish(std::vector<Condition> conditions) {
   for (Condition& condition : conditions) {
     Result<std::string> object = object_name(kind_, found_.object, condition.object);
@@ -289,6 +304,9 @@ Result<Proposal> Session::finish(std::vector<Condition> conditions) {
       return fail(object.error());
     }
     condition.object = std::move(*object);
+    if (Status fits = edits_.charge(condition.object.size()); !fits) {
+      return fail(fits.error());
+    }
   }
   Proposal proposal = edits_.proposal();
   proposal.update.conditions = std::move(conditions);

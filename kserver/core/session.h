@@ -44,11 +44,13 @@ class Session {
   [[nodiscard]] Status adopt(Session& other);
   /// The update that closing it would make.
   [[nodiscard]] Result<Proposal> finish(std::vector<Condition> conditions);
-  [[nodiscard]] Permit take_permit() { return std::move(permit_); }
+  /// Lets go of its snapshot, and gives what the policy holds for it. It can no longer be read.
+  [[nodiscard]] Permit end();
 
  private:
   [[nodiscard]] bool has_reached(const Scope& scope) const;
   [[nodiscard]] bool is_outdated_in(const Scope& scope, const Reading& now) const;
+  [[nodiscard]] Task<Admitted> admit(const Scope& scope, bool write, Deadline& deadline);
   void take_snapshot();
   void guard(const Scope& scope);
   [[nodiscard]] Status refuse_folders(const std::vector<Edit>& edits);

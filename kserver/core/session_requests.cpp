@@ -99,14 +99,17 @@ Task<reply::Written> submit(Call& call, Session& session, Proposal proposal, Att
   const CopyRef copy = session.found().copy;
   Update& update = proposal.update;
   // Its first try made the region, with this update in it.
-  if (copy->kid == call.new_kid() || (update.edits.empty() && update.conditions.empty() && !attempt.inquiry)) {
+  if (copy->kid == call.new_kid() || (update.edits.empty() && update.conditions.empty())) {
     co_return reply::Written{copy->kid, copy->ledger.version()};
   }
   update.request = {call.client.id, call.request.number};
   update.answered_below = call.request.answered_below;
+  // A session with guards may hold what an earlier write is waiting for.
+  update.in_line = update.guards.empty();
+  attempt.by_path = session.found().directory != nullptr;
   // A later write that need not wait for the home would overtake it.
   const bool holds_the_line = !update.conditions.empty() && copy->attributes().write_back;
-  Task<Version> writing = copy->writes.write(std::move(proposal), session.take_permit(), attempt, call.deadline);
+  Task<Version> writing = copy->writes.write(std::move(proposal), session.end(), attempt, call.deadline);
   if (!holds_the_line) {
     turn.leave();
   }
@@ -114,23 +117,43 @@ Task<reply::Written> submit(Call& call, Session& session, Proposal proposal, Att
   co_return reply::Written{copy->kid, version};
 }
 
+Task<reply::Written> inquire_at(Call& call, CopyRef copy, Turnstile::Turn& turn) {
+  Task<Version> inquiry = copy->writes.inquire(call.requester(), call.deadline);
+  turn.leave();
+  const Version version = co_await std::move(inquiry);
+  co_return reply::Written{copy->kid, version};
+}
+
+/// The region that an earlier try made and named, if it has since been moved or removed.
+CopyRef made_and_gone(const Call& call) {
+  const CopyRef made = call.request.retry ? call.regions.find(call.new_kid()) : nullptr;
+  return made && (made->ledger.head().place.serial != 1 || made->ledger.head().removed) ? made : nullptr;
+}
+
 /// Finds out what became of a close whose session went with its connection.
 Task<reply::Written> inquire(Call& call, const Target& target, Turnstile::Turn& turn) {
+  if (CopyRef first = call.region_of_first_try()) {
+    co_return co_await inquire_at(call, std::move(first), turn).attempt();
+  }
   Result<Found> found = co_await look_up(call.regions, target, Purpose::write, call.deadline).attempt();
   if (found && !found->copy) {
     found = no_such_name();
   }
   // The first try may have made the region, and its name may still be on its way.
-  if (const CopyRef made = call.regions.find(call.new_kid()); made && !(found && found->copy == made)) {
+  if (const CopyRef made = call.regions.find(call.new_kid())) {
+    if (made_and_gone(call) || (found && found->copy == made)) {
+      co_return reply::Written{made->kid, made->ledger.version()};
+    }
     found = fail(ErrorCode::unavailable, "a connection broke while it was being made");
   }
   if (!found) {
     co_return fail(doubted(call, found.error()));
   }
-  Session session(call.context(), std::move(*found), RegionKind::file);
-  Proposal nothing = co_await session.finish(std::vector<Condition>());
-  const Attempt attempt{.resent = true, .inquiry = true};
-  co_return co_await submit(call, session, std::move(nothing), attempt, turn).attempt();
+  // The first try may be about to write, and must then find that it has been answered for.
+  const Update asked{.request = call.requester().request, .answered_below = call.request.answered_below};
+  const bool is_first = call.context().outcomes.bind(asked, found->copy->kid);
+  CopyRef region = is_first ? found->copy : call.region_of_first_try();
+  co_return co_await inquire_at(call, std::move(region), turn).attempt();
 }
 
 }  // namespace
@@ -181,7 +204,14 @@ Served serve(Call& call, request::Get& get) {
 Served serve(Call& call, request::Put& put) {
   Turnstile::Turn turn = call.client.writes.join(call.context().scheduler);
   co_await turn.wait();
+  if (const CopyRef made = made_and_gone(call)) {
+    co_return reply::Written{made->kid, made->ledger.version()};
+  }
   Result<SessionRef> open = co_await start_session(call, put.target, Purpose::write, put.create).attempt();
+  if (CopyRef first = call.region_of_first_try(); first && !(open && (*open)->session.found().copy == first)) {
+    const reply::Written earlier = co_await inquire_at(call, std::move(first), turn);
+    co_return earlier;
+  }
   const Status written =
       open.and_then([&](const SessionRef& each) { return each->session.write(std::move(put.edits), put.data); });
   put.data = Bytes();
@@ -216,7 +246,9 @@ Served serve(Call& call, request::Read& read) {
   const Range range = co_await read_range(read.offset, read.length);
   Turnstile::Turn turn = open->requests.join(call.context().scheduler);
   co_await turn.wait();
-
+  if (open->ended) {
+    co_return session_ended();
+  }
   std::string object = session.found().object;
   if (!range.empty() || !read.object.empty()) {
     object = co_await session.reach(read.object, range.empty() ? kEverything : range, range.empty(), call.deadline);
@@ -242,6 +274,9 @@ Served serve(Call& call, request::List& list) {
   const SessionRef open = co_await find_session(call, list.session);
   const Turnstile::Turn turn = open->requests.join(call.context().scheduler);
   co_await turn.wait();
+  if (open->ended) {
+    co_return session_ended();
+  }
   const std::string folder = co_await open->session.reach(list.folder, kEverything, true, call.deadline);
   const reply::Stat stat = co_await open->session.stat(folder);
   if (stat.info.metadata.type != ObjectType::folder) {

@@ -90,6 +90,12 @@ std::vector<Range> RunMap::ranges() const {
   return ranges;
 }
 
+bool View::is_folder(const std::string& folder) const {
+  bool any = false;
+  for_each_in(folder, [&](const NamedObject& /*object*/) { return !(any = true); });
+  return any;
+}
+
 std::uint64_t View::count(const Scope& scope) const {
   std::uint64_t objects = find(scope.object) ? 1 : 0;
   if (scope.below) {

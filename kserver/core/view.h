@@ -44,6 +44,9 @@ class RunMap {
   std::map<std::uint64_t, Run> runs_;  ///< By their ends.
 };
 
+/// Whether it is the server's own object, which no path leads to and no user is shown.
+[[nodiscard]] inline bool is_internal(std::string_view name) { return name.starts_with('/'); }
+
 struct NamedObject {
   std::string name;
   ObjectInfo info;
@@ -91,6 +94,9 @@ class View {
                   [&](NamedObject object) { return object.name.starts_with(prefix) && visit(std::move(object)); });
   }
 
+  /// Whether any object lies in `folder`.
+  [[nodiscard]] bool is_folder(const std::string& folder) const;
+  [[nodiscard]] bool has_any(const std::string& name) const { return find(name) || is_folder(name); }
   /// How many objects `scope` holds.
   [[nodiscard]] std::uint64_t count(const Scope& scope) const;
 };

@@ -8,6 +8,7 @@
 #include "kserver/core/copy.h"
 #include "kserver/core/on_exit.h"
 #include "kserver/core/payload_transfer.h"
+#include "kserver/core/preconditions.h"
 #include "kserver/core/regions.h"
 #include "kserver/core/sequencer.h"
 #include "schema/path.h"
@@ -54,15 +55,18 @@ Task<Version> Writes::write(Proposal proposal, Permit session, Attempt attempt, 
     co_await copy_.check_present();
     co_await copy_.policy().permits(update);
   }
+  if (attempt.by_path && !copy_.context.outcomes.bind(update, copy_.kid)) {
+    co_return fail(ErrorCode::unknown, "outcome unknown: a connection broke, and its name has since changed");
+  }
   const bool for_home = attempt.inquiry || update.head || !update.conditions.empty() || !copy_.check_present() ||
-                        !copy_.policy().permits(update);
+                        !copy_.policy().permits(update) || has_outlived_its_policy(copy_, update);
   Turnstile::Turn turn = co_await line_up(update);
   Flight flight{std::move(proposal), {.for_home = for_home}, attempt, ++last_serial_, copy_.tentative.last_serial()};
   co_return co_await deliver(std::move(flight), std::move(session), std::move(turn), deadline).attempt();
 }
 
 Task<Turnstile::Turn> Writes::line_up(const Update& update) {
-  if (!is_in_line(update)) {
+  if (!update.in_line) {
     co_return Turnstile::Turn();
   }
   Turnstile::Turn turn = arrivals_.join(update.request.client, copy_.context.scheduler);
@@ -75,6 +79,19 @@ Task<Version> Writes::write(Update update, Deadline& deadline) {
   Proposal proposal{std::move(update)};
   const Attempt first;
   co_return co_await write(std::move(proposal), Permit(), first, deadline).attempt();
+}
+
+Task<Version> Writes::write(Update update, Requester requester, Deadline& deadline) {
+  update.request = requester.request;
+  update.answered_below = requester.answered_below;
+  return write({std::move(update)}, Permit(), {.resent = requester.retry, .by_path = true}, deadline);
+}
+
+Task<Version> Writes::inquire(Requester requester, Deadline& deadline) {
+  Update nothing = new_update();
+  nothing.request = requester.request;
+  nothing.answered_below = requester.answered_below;
+  return write({std::move(nothing)}, Permit(), {.resent = true, .inquiry = true}, deadline);
 }
 
 Task<Version> Writes::take_request(ServerId child, peer::Submit submit, Deadline& deadline) {
@@ -101,7 +118,15 @@ Task<Version> Writes::deliver(Flight flight, Permit session, Turnstile::Turn tur
   // An inquiry has the id of the update that it asks about, but none of its data.
   const auto listed =
       in_flight_.emplace(flight.attempt.inquiry ? RequestId{} : flight.proposal.update.request, &flight.proposal);
-  const OnExit unlist([&] { in_flight_.erase(listed); });
+  const OnExit unlist([&] {
+    in_flight_.erase(listed);
+    if (copy_.ledger.head().removed) {
+      copy_.wake();
+    }
+  });
+  if (copy_.ledger.head().removed) {
+    copy_.wake();  // It needs its tree again.
+  }
   for (;;) {
     Result<Admitted> admitted =
         co_await copy_.host.pass(flight.proposal.update, flight.passage, std::move(session), deadline.at()).attempt();

@@ -18,6 +18,14 @@ class Copy;
 struct Attempt {
   bool resent = false;   ///< Another copy of the request may be on its way, so only the home can say "not applied".
   bool inquiry = false;  ///< See peer::Submit.
+  bool by_path = false;  ///< Another try may have found another region.
+};
+
+/// The request of a client that a write serves.
+struct Requester {
+  RequestId request;
+  std::uint64_t answered_below = 0;
+  bool retry = false;
 };
 
 /// Takes each update one step toward the home: past the policy, and then into the tentative queue, to the parent,
@@ -30,10 +38,16 @@ class Writes {
   [[nodiscard]] Update new_update() const;
 
   /// For an update that was written here. Gives its version, which is visible here by then, or number 0 if it is
-  /// tentative. A client's updates keep the order of these calls, unless they have guards.
+  /// tentative. Updates that are `in_line` keep the order of these calls.
   [[nodiscard]] Task<Version> write(Proposal proposal, Permit session, Attempt attempt, Deadline& deadline);
   /// For one that the server makes itself.
   [[nodiscard]] Task<Version> write(Update update, Deadline& deadline);
+  /// For the one of those that decides a client's request, and so must happen once however often that is sent.
+  [[nodiscard]] Task<Version> write(Update update, Requester requester, Deadline& deadline);
+  /// Gives the version that an earlier try of the request made. If it made none, it never will.
+  [[nodiscard]] Task<Version> inquire(Requester requester, Deadline& deadline);
+  /// Whether a request is on its way up from here.
+  [[nodiscard]] bool is_busy() const { return !in_flight_.empty(); }
   [[nodiscard]] Task<Version> take_request(ServerId child, peer::Submit submit, Deadline& deadline);
   [[nodiscard]] Task<> take_tentative(ServerId neighbour, Proposal proposal, Deadline& deadline);
 

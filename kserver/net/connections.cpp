@@ -95,6 +95,12 @@ Connections::Connection* Connections::find_open(ConnectionId id) {
 
 transport::StreamEvents Connections::events_for(ConnectionId id) {
   return {.on_message = [this, id](schema::Message message) { on_message(id, std::move(message)); },
+          .on_receiving =
+              [this, id] {
+                if (events_.on_receiving && !table_.at(id).client) {
+                  events_.on_receiving(id);
+                }
+              },
           .on_sent =
               [this, id] {
                 if (table_.at(id).paused) {

@@ -21,8 +21,10 @@ using core::ConnectionId;
 struct ConnectionEvents {
   std::function<void(ConnectionId)> on_accepted;
   std::function<void(ConnectionId, schema::Message)> on_message;
+  /// Part of a message has arrived. May be empty.
+  std::function<void(ConnectionId)> on_receiving;
   std::function<void(ConnectionId, std::string_view why)> on_closed;
-  /// Of messages to this connection that wait for the disk.
+  /// What the server holds for this connection, which counts as its output.
   std::function<std::uint64_t(ConnectionId)> held_bytes;
   /// Of all writes that wait for the disk.
   std::function<std::uint64_t()> backlog_bytes;

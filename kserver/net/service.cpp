@@ -44,6 +44,7 @@ ConnectionEvents Service::connection_events() {
       .on_accepted = [this](ConnectionId id) { woken_server().on_accepted(id); },
       .on_message = [this](ConnectionId id,
                            schema::Message message) { woken_server().on_message(id, std::move(message)); },
+      .on_receiving = [this](ConnectionId id) { woken_server().on_receiving(id); },
       .on_closed = [this](ConnectionId id, std::string_view why) { woken_server().on_closed(id, why); },
       .held_bytes = [this](ConnectionId id) { return server_->held_bytes(id); },
       .backlog_bytes = [this] { return store_.backlog_bytes(); },

@@ -14,7 +14,7 @@ constexpr std::size_t kMaxSpans = 256;
 
 Span pages(const std::string& object, Range range, std::uint64_t page_bytes) {
   const std::uint64_t first = range.begin / page_bytes;
-  const std::uint64_t end = range.end == kEnd ? kEnd : (range.end + page_bytes - 1) / page_bytes;
+  const std::uint64_t end = range.end == kEnd ? kEnd : range.end / page_bytes + (range.end % page_bytes != 0 ? 1 : 0);
   return {{object, first}, {object, std::max(end, first + 1)}};
 }
 

@@ -73,7 +73,7 @@ void Host::shut_down(Exit exit) {
   events_.clear();
   turn_.set(std::nullopt);
   sync_.set(std::nullopt);
-  
+
   syncing_.reset();
   paused_ = stopping_ = false;
 }
@@ -103,6 +103,10 @@ void Host::on_message(ConnectionId connection, Message message) {
   });
 }
 
+void Host::on_receiving(ConnectionId connection) {
+  post(connection, [this, connection] { server_->on_receiving(connection); });
+}
+
 void Host::on_closed(ConnectionId connection) {
   post(connection, [this, connection] { server_->on_closed(connection, "the other end closed it"); });
 }
@@ -125,12 +129,9 @@ void Host::post(ConnectionId connection, std::function<void()> event) {
   schedule_turn(world_.random().between(1us, 50us));
 }
 
-void Host::schedule_turn(Duration delay) {
-  turn_.set_no_later_than(world_.now() + delay);
-}
+void Host::schedule_turn(Duration delay) { turn_.set_no_later_than(world_.now() + delay); }
 
 void Host::take_turn() {
-  
   if (paused_ || !is_up()) {
     return;
   }
@@ -148,7 +149,7 @@ void Host::take_turn() {
   } catch (const std::runtime_error& error) {
     failure_ = error.what();
     world_.trace(name, "gives up: " + failure_);
- return shut_down(Exit::killed);
+    return shut_down(Exit::killed);
   }
   if (stopping_ && server_->quiet()) {
     return shut_down(Exit::clean);

@@ -42,6 +42,7 @@ class Host final : public Node, private core::Driver {
  private:
   void on_accepted(ConnectionId connection) override;
   void on_message(ConnectionId connection, Message message) override;
+  void on_receiving(ConnectionId connection) override;
   void on_closed(ConnectionId connection) override;
 
   Time now() override;
@@ -65,7 +66,7 @@ class Host final : public Node, private core::Driver {
   std::deque<std::pair<ConnectionId, std::function<void()>>> events_;
   core::Timer turn_;
   core::Timer sync_;
-  
+
   std::optional<core::BatchNumber> syncing_;
   Time started_;
   Duration clock_at_start_{};

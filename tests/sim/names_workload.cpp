@@ -34,6 +34,9 @@ Task<> NamesWorkload::act(Client& client) {
     const request::Create create{any_target(), {choice < 20 ? RegionKind::directory : RegionKind::file}};
     const reply::Stat made = co_await client.ask<reply::Stat>(create);
     created_.insert(made.kid);
+  } else if (choice < 45) {
+    const request::Put put{any_target(), {}, std::vector<Edit>(1)};
+    co_await client.ask<reply::Written>(put);
   } else if (choice < 80) {
     const request::Move move{any_target(), any_target()};
     co_await client.ask<reply::Done>(move);
@@ -42,6 +45,12 @@ Task<> NamesWorkload::act(Client& client) {
     co_await client.ask<reply::Done>(remove);
   }
   co_return {};
+}
+
+void NamesWorkload::on_commit(Kid kid, const Commit& commit) {
+  if (commit.request.client != ClientId::none && applied_.try_emplace(commit.request, kid).first->second != kid) {
+    world_.report("once", fmt::format("request {} was applied to a second region", commit.request.number));
+  }
 }
 
 Task<> NamesWorkload::walk(Client& client, std::string directory, Names& names) {

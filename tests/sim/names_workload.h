@@ -8,7 +8,7 @@
 
 namespace khazana::sim {
 
-/// Clients that race to create, move and remove a few names, and the check that no region is lost among them.
+/// Clients that race to create, write, move and remove a few names, and the check that no region is lost among them.
 class NamesWorkload {
  public:
   explicit NamesWorkload(World& world) : world_(world) {}
@@ -16,6 +16,9 @@ class NamesWorkload {
   [[nodiscard]] Task<> run(Client& client, Time end);
   /// Once all is healed: every client finds the same names, and every region that has not been removed has one.
   [[nodiscard]] Task<> check(Client& client);
+
+  /// Reports a request that took effect in two regions, as a retry might whose path has changed.
+  void on_commit(Kid kid, const Commit& commit);
 
  private:
   using Names = std::map<std::string, Kid>;
@@ -26,6 +29,7 @@ class NamesWorkload {
 
   World& world_;
   std::set<Kid> created_;
+  std::map<RequestId, Kid> applied_;
   std::optional<Names> agreed_;
 };
 

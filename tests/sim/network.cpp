@@ -63,7 +63,12 @@ void Network::transmit(const Side& from, Packet packet, core::Lane lane) {
 
   Time arrival = std::max(world_.now() + way.delay + world_.random().between(0us, way.jitter), end.last_control);
   arrival = std::max(arrival, lane == core::Lane::bulk ? end.last_bulk : arrival);
+  const Time first_byte = arrival;
   arrival += Duration(packet.frame.size() * 1'000'000 / way.bytes_per_second);
+  for (Time part = first_byte + 500ms; part < arrival; part += 500ms) {
+    end.arriving.emplace(part, Packet{Packet::Kind::part});
+    world_.scheduler().at(part, [this, to] { deliver(to); });
+  }
   (lane == core::Lane::bulk ? end.last_bulk : end.last_control) = arrival;
   end.arriving.emplace(arrival, std::move(packet));
   world_.scheduler().at(arrival, [this, to] { deliver(to); });
@@ -80,6 +85,8 @@ void Network::deliver(const Side& to) {
       hang_up(to);
     } else if (packet.kind == Packet::Kind::open) {
       end.node->on_accepted(end.id);
+    } else if (packet.kind == Packet::Kind::part) {
+      end.node->on_receiving(end.id);
     } else if (packet.kind == Packet::Kind::frame) {
       deliver_frame(end, packet.frame);
     } else {
@@ -113,9 +120,9 @@ void Network::remove(Node& node, Exit exit) {
     }
     connection->at(index).node = nullptr;
     if (exit != Exit::clean) {
-lose_some(connection->at(1 - index));
-}
- if (exit != Exit::power_loss) {
+      lose_some(connection->at(1 - index));
+    }
+    if (exit != Exit::power_loss) {
       hang_up(each.second);
     }
     return true;

@@ -25,6 +25,7 @@ class Node {
 
   virtual void on_accepted(ConnectionId /*connection*/) {}
   virtual void on_message(ConnectionId connection, Message message) = 0;
+  virtual void on_receiving(ConnectionId /*connection*/) {}
   virtual void on_closed(ConnectionId connection) = 0;
 
   const std::string name;
@@ -71,7 +72,7 @@ class Network {
 
  private:
   struct Packet {
-    enum class Kind { open, frame, close };
+    enum class Kind { open, part, frame, close };
     Kind kind = Kind::frame;
     Bytes frame;
   };
@@ -92,7 +93,7 @@ class Network {
   void hang_up(const Side& from);
   void deliver(const Side& to);
   void deliver_frame(End& end, const Bytes& frame);
-  
+
   void lose_some(End& end);
 
   World& world_;

@@ -111,9 +111,12 @@ class Scenario {
     if (key.front() != static_cast<char>(core::Table::log)) {
       return;
     }
-    const auto region = by_kid_.find({core::number_in(key, 16), core::number_in(key, 8)});
-    if (region != by_kid_.end() && region->second->home == host) {
-      value.remove_suffix(sizeof(std::uint64_t));  // Its checksum.
+    const Kid kid{core::number_in(key, 16), core::number_in(key, 8)};
+    const auto region = by_kid_.find(kid);
+    value.remove_suffix(sizeof(std::uint64_t));  // Its checksum.
+    if (region == by_kid_.end()) {
+      names_.on_commit(kid, record::decode<Commit>(value).value());
+    } else if (region->second->home == host) {
       region->second->commits.push_back({record::decode<Commit>(value).value(), world_.now()});
     }
   }
@@ -161,8 +164,13 @@ class Scenario {
     co_return {};
   }
 
+  std::string any_root_lease() { return scale_.servers > kMostHostsOfARegion ? "10s" : random_.one_of({"1s", "10s"}); }
+
   Task<> create_regions() {
-    return for_all(scale_.regions, [this](std::uint64_t index) { return create_region(index); });
+    const request::Configure root{{}, false, {{"lease", any_root_lease()}}};
+    co_await auditors_[0]->ask<reply::Attributes>(root);
+    const Task<> all = for_all(scale_.regions, [this](std::uint64_t index) { return create_region(index); });
+    co_return co_await all.attempt();
   }
 
   /// All at once.

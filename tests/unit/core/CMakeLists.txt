@@ -3,6 +3,7 @@ khazana_test(
   append_test.cpp
   disk_test.cpp
   lww_test.cpp
+  names_test.cpp
   odd_requests_test.cpp
   session_test.cpp
   story.cpp

@@ -68,6 +68,14 @@ TEST_CASE("append: neighbours hear each other at once, though the home is furthe
   CHECK(story["b"].records("/room") == Lines{"hello"});
 }
 
+TEST_CASE("the last record of a large file that one update wrote is found without reading it all") {
+  Story story({"home", "edge"});
+  story["home"].create("/big", "size=1TiB");
+  const reply::Records last = must(story["home"].ask<reply::Records>(request::Follow{target("/big"), {}, 1}));
+  REQUIRE(last.records.size() == 1);
+  CHECK(last.records[0].bytes.size() == 16 << 20);
+}
+
 TEST_CASE("append: nothing else is taken") {
   Story story({"home"});
   story["home"].create("/room", "policy=append");

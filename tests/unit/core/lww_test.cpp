@@ -59,6 +59,30 @@ TEST_CASE("lww: an update to a region that has been removed is kept by its direc
   CHECK(code_of(story["edge"].try_get("/dir/note")) == ErrorCode::not_found);
 }
 
+TEST_CASE("lww: an unpublished write to a region that is then removed is kept too") {
+  Story story({"home", "edge"});
+  story["home"].create("/dir/note", "policy=lww");
+  story["edge"].copy_attr("/dir/note", "publish=manual refresh=manual");
+  story["edge"].put("/dir/note", "precious");
+  must(story["home"].ask<reply::Done>(request::Remove{target("/dir/note")}));
+  story.wait(1s);
+
+  CHECK(story["home"].conflicts("/dir") == Lines{"precious"});
+  CHECK(must(story["edge"].ask<reply::ServerStatus>(request::Inspect{})).tentative_updates == 0);
+}
+
+TEST_CASE("lww: a session that outlives the policy overwrites nothing unseen") {
+  Story story({"home", "edge"});
+  story["home"].create("/note", "policy=lww");
+  const SessionId session = story["edge"].open("/note", OpenMode::write);
+  story["home"].attr("/note", "policy=strict write=back");
+  story["home"].put("/note", "acknowledged");
+
+  story["edge"].stage(session, "", "late");
+  CHECK(code_of(story["edge"].close(session, "/note")) == ErrorCode::unavailable);
+  CHECK(story["edge"].get("/note") == "acknowledged");
+}
+
 TEST_CASE("lww: with publish=manual a write stays at its server until a sync") {
   Story story({"home", "edge", "leaf"});
   story["home"].create("/note", "policy=lww fanout=1");

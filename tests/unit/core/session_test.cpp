@@ -71,6 +71,15 @@ TEST_CASE("a close that is asked about after its connection broke leaves the new
   CHECK(story["edge"].get("/file") == "new");
 }
 
+TEST_CASE("a watcher whose version is ahead of the home is told that it may have missed changes") {
+  Story story({"home", "edge"});
+  story["home"].put("/file", "text");
+  Version ahead = must(story["edge"].try_get("/file")).stat.region_version;
+  ahead.number += 99;
+  CHECK(
+      must(story["edge"].ask<reply::Changes>(request::Snoop{target("/file"), kEverything, Cursor{ahead}})).incomplete);
+}
+
 TEST_CASE("only the pages that are read travel") {
   Story story({"home", "edge"});
   story["home"].put("/big", Bytes(8 << 20, 'x'));

@@ -45,6 +45,16 @@ TEST_CASE("strict: past its lease a copy refuses, or with partition=read-only sa
   CHECK(story["edge"].get("/file") == "new");
 }
 
+TEST_CASE("strict: a token covers a range that ends at the very last offset") {
+  Story story({"home", "edge"});
+  story["home"].put("/file", Bytes(5000, 'o'));
+  const Range nearly_all{0, kEnd - 1};
+  must(story["edge"].read(story["edge"].open("/file", OpenMode::read, nearly_all)));
+  story["home"].write("/file", 4999, "n");
+
+  CHECK(must(story["edge"].read(story["edge"].open("/file", OpenMode::read, nearly_all))).bytes.back() == 'n');
+}
+
 TEST_CASE("strict: a paused holder wakes without its token") {
   Story story({"home", "edge"});
   story["home"].create("/file", "lease=1s");

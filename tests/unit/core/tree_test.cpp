@@ -55,6 +55,35 @@ TEST_CASE("a copy that the log no longer reaches gets the net change") {
   }) < 20'000);
 }
 
+TEST_CASE("a message that takes longer to arrive than a link may be silent does not end the link") {
+  Story story({"home", "edge"});
+  story["home"].create("/file", "policy=lww pin=true");
+  story["edge"].get("/file");
+  story.network.wire(0, 1).bytes_per_second = 5000;
+
+  CHECK(story.traffic_of([&] {
+    story["home"].put("/file", Bytes(60'000, 'x'));
+    story.wait(15s);
+  }) < 70'000);
+  CHECK(story["edge"].get("/file").size() == 60'000);
+}
+
+TEST_CASE("a copy catches up with more scattered writes than one message could list") {
+  Story story({"home", "edge"});
+  story["home"].create("/file", "size=1MiB");
+  story["edge"].get("/file", {0, 1});
+  request::Put scattered{.target = target("/file")};
+  for (std::uint64_t offset = 0; offset < 300'000; offset += 2) {
+    scattered.edits.push_back({.offset = offset, .length = 1});
+    scattered.data += 'x';
+  }
+  for (int i = 0; i < 2; ++i) {
+    must(story["home"].ask<reply::Written>(scattered));
+  }
+
+  CHECK(story.traffic_of([&] { CHECK(story["edge"].get("/file", {2, 3}) == "x"); }) < 1'000'000);
+}
+
 TEST_CASE("a server that comes back at a new address is found again") {
   Story story({"first", "home", "edge"});
   story["home"].create("/file", "lease=1s");
