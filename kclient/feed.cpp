@@ -47,11 +47,11 @@ bool has_news(const reply::Changes& answer) { return !answer.changes.empty() || 
 template <class Batch>
 Feed<Batch>::Feed(std::shared_ptr<Engine> engine, const Path& path, const Options& options)
     : engine_(std::move(engine)), question_(question_for(options)) {
-  valid_ = schema::parse_target(path.text()).map([&](schema::Target target) { question_.target = std::move(target); });
+  valid_ = schema::parse_target(path.text()).map([&](const schema::Target& target) { question_.target = target; });
   if (valid_ && !options.after.empty()) {
-    valid_ = Position::decode(options.after.text()).map([&](Position position) {
+    valid_ = Position::decode(options.after.text()).map([&](const Position& position) {
       kid_ = position.kid;
-      question_.cursor = std::move(position.cursor);
+      question_.cursor = position.cursor;
     });
   }
 }

@@ -63,9 +63,9 @@ Status change_copy(const Found& found, const Settings& settings) {
   if (!found.object.empty() && !unpins && !copy.reading().view().has_any(found.object)) {
     return no_such_name();
   }
-  const Status fit = found.object.empty() ? check_together(copy.host.defaults(),
-                                                           merge(copy.ledger.head().settings, local.settings), settings)
-                                          : pin_object(local, found.object, settings);
+  Status fit = found.object.empty()
+                   ? check_together(copy.host.defaults(), merge(copy.ledger.head().settings, local.settings), settings)
+                   : pin_object(local, found.object, settings);
   if (fit) {
     local.settings = found.object.empty() ? merge(local.settings, settings) : local.settings;
     copy.ledger.set_local(std::move(local));

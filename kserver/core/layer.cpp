@@ -148,7 +148,8 @@ void Layer::write(Object& object, std::uint64_t offset, const Edit& edit, Writin
   auto record = edit.records.begin();
   std::uint64_t record_start = offset;
   for (Slice& slice : writing.payload.part({writing.position, writing.position + edit.length})) {
-    Run run{.range = {offset, offset + slice.length()}, .data = std::move(slice), .stamp = writing.stamp()};
+    const Range range{offset, offset + slice.length()};
+    Run run{.range = range, .data = std::move(slice), .stamp = writing.stamp()};
     for (; record != edit.records.end() && record_start + *record <= run.range.end; ++record) {
       record_start += *record;
       run.record_ends.push_back(static_cast<std::uint32_t>(record_start - offset));

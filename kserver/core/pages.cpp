@@ -266,7 +266,8 @@ Task<> Pages::fill_in_background() {
   const Version version = copy_.ledger.version();
   Deadline deadline(copy_.context.now(), kBackgroundPatience);
   const Status filled = co_await fill_pinned(deadline).attempt();
-  if (filled) {
+  // Damage at the home does not pass, so asking again for this version would only fill its log.
+  if (filled || filled.error().code == ErrorCode::failed) {
     filled_ = version;
   } else {
     copy_.refresher.seek(copy_.context.now());

@@ -45,7 +45,7 @@ std::optional<Time> ParentSearch::settle() {
 }
 
 void ParentSearch::begin_round() {
-  round_.emplace();
+  round_ = Round{};
   std::vector<ServerId> hints;
   for (const auto& [id, info] : copy_.context.peers.all()) {
     if (info.name == copy_.attributes().parent) {

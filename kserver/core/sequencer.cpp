@@ -134,7 +134,7 @@ Result<Version> commit_request(Copy& copy, const Proposal& proposal, bool resent
   if (const std::optional<record::Outcome> outcome = copy.context.outcomes.find(copy.kid, update)) {
     return outcome->applied ? Result<Version>(outcome->version) : never_applied();
   }
-  const Result<Version> result = [&]() -> Result<Version> {
+  Result<Version> result = [&]() -> Result<Version> {
     if (inquiry) {
       return never_applied();
     }

@@ -129,7 +129,9 @@ Task<Version> Writes::deliver(Flight flight, Permit session, Turnstile::Turn tur
   }
   for (;;) {
     Result<Admitted> admitted =
-        co_await copy_.host.pass(flight.proposal.update, flight.passage, std::move(session), deadline.at()).attempt();
+        co_await copy_.host
+            .pass(flight.proposal.update, flight.passage, std::exchange(session, Permit()), deadline.at())
+            .attempt();
     turn.leave();
     if (!admitted) {
       co_return undecided(admitted.error(), flight.attempt.resent);

@@ -311,8 +311,11 @@ class StrictPolicy final : public Policy {
   }
 
   void handle(ServerId from, Borrow& borrow) {
-    enqueue(
-        {.kind = Claim::Kind::loan, .spans = normalized(std::move(borrow.spans)), .mode = borrow.mode, .child = from, .serial = borrow.since});
+    enqueue({.kind = Claim::Kind::loan,
+             .spans = normalized(std::move(borrow.spans)),
+             .mode = borrow.mode,
+             .child = from,
+             .serial = borrow.since});
   }
   void handle(ServerId /*from*/, const Grant& grant) { wallet_.add(grant); }
   void handle(ServerId /*from*/, Recall& recall) {

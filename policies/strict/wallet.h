@@ -17,7 +17,7 @@ class Wallet {
   /// Drops every token if the lease has lapsed or the path has changed, and returns whether it just did.
   /// Call it before anything else, after time may have passed.
   bool void_if_lapsed();
-  /// Drops every token because the parent says so. 
+  /// Drops every token because the parent says so.
   void disown(std::uint64_t serial);
   void forget_parent() { last_disown_ = 0; }
 

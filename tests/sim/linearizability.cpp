@@ -60,8 +60,6 @@ std::vector<Event> events_of_region(const RegionHistory& region) {
   return events;
 }
 
-
-
 std::vector<Event> events_of_cell(const RegionHistory& region, const std::vector<State>& states,
                                   const std::string& object, std::uint64_t index) {
   const auto value_in = [object, index](const State& state) { return cell_of(state.read(object, {0, kEnd}), index); };

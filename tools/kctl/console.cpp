@@ -36,8 +36,8 @@ void notify_if_stale(std::string_view path, bool stale) {
 }
 
 std::string shown(std::string_view name) {
-  static const bool kTerminal = ::isatty(STDOUT_FILENO) != 0;
-  return kTerminal ? printable(name) : std::string(name);
+  static const bool is_terminal = ::isatty(STDOUT_FILENO) != 0;
+  return is_terminal ? printable(name) : std::string(name);
 }
 
 Error about(std::string_view subject, Error error) {

@@ -16,8 +16,8 @@ namespace {
 std::atomic<int> unfinished_folder{-1};
 
 const char* unfinished_name() {
-  static const std::string kName = fmt::format(".kctl-{}-{:08x}", ::getpid(), std::random_device()());
-  return kName.c_str();
+  static const std::string name = fmt::format(".kctl-{}-{:08x}", ::getpid(), std::random_device()());
+  return name.c_str();
 }
 
 void discard_unfinished() {

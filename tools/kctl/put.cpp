@@ -27,7 +27,7 @@ Status put_at_once(const Client& client, const Arguments& arguments, std::string
 
 /// `start` is what has already been read of `input`.
 Status put_in_session(const Client& client, const Arguments& arguments, std::string start, const Descriptor& input) {
-  WriteOptions options = options_of(arguments);
+  const WriteOptions options = options_of(arguments);
   const std::uint64_t offset = arguments.offset.value_or(0);
   auto session = client.open_region(arguments.path, offset, 0, Mode::write, {.create = options.create});
   if (!session) {
@@ -44,7 +44,7 @@ Status put_in_session(const Client& client, const Arguments& arguments, std::str
     std::string().swap(start);
   }
   return upload(*session, "", next, input, progress).and_then([&] {
-    return status_of(session->close(std::move(options.conditions)));
+    return status_of(session->close(options.conditions));
   });
 }
 

@@ -48,7 +48,8 @@ void User::write(const std::string& path, std::uint64_t offset, const Bytes& byt
 }
 
 void User::append(const std::string& path, const Bytes& record) {
-  const Edit edit{.kind = EditKind::append, .length = record.size(), .records = {static_cast<std::uint32_t>(record.size())}};
+  const Edit edit{
+      .kind = EditKind::append, .length = record.size(), .records = {static_cast<std::uint32_t>(record.size())}};
   must(ask<reply::Written>(request::Put{target(path), {}, {edit}, record}));
 }
 

@@ -34,7 +34,7 @@ class MockServer {
   schema::Request receive_work();
   template <class Wanted>
   Asked<Wanted> expect() {
-    const Asked<Wanted> asked{receive_work()};
+    Asked<Wanted> asked{receive_work()};
     REQUIRE_MESSAGE(std::holds_alternative<Wanted>(asked.body), "it got kind ", asked.body.index());
     return asked;
   }

@@ -30,7 +30,7 @@ TEST_CASE("an attribute has one spelling, in any letter case, or is refused in o
     const Result<Settings> stored = normalized(setting);
     if (!stored) {
       RC_ASSERT(stored.error().code == ErrorCode::invalid);
-      
+
       RC_ASSERT(std::ranges::none_of(stored.error().message, [](unsigned char each) { return each < ' '; }));
       return;
     }
@@ -44,12 +44,14 @@ TEST_CASE("an attribute has one spelling, in any letter case, or is refused in o
 
 TEST_CASE("times, sizes and conditions read back as they were printed") {
   check_property([] {
-    const Duration time = std::chrono::milliseconds(*rc::gen::inRange(1, 1000) * *rc::gen::element(1L, 1000L, 3'600'000L));
+    const Duration time =
+        std::chrono::milliseconds(*rc::gen::inRange(1, 1000) * *rc::gen::element(1L, 1000L, 3'600'000L));
     RC_ASSERT(parse_duration(format_duration(time)).value() == time);
     const std::uint64_t size = *rc::gen::inRange(0UL, 5000UL) << *rc::gen::inRange(0U, 31U);
     RC_ASSERT(parse_size(format_size(size)).value() == size);
 
-    const Conditions conditions{.eager = *rc::gen::arbitrary<bool>(), .age = time, .updates = *rc::gen::inRange(0U, 3U)};
+    const Conditions conditions{
+        .eager = *rc::gen::arbitrary<bool>(), .age = time, .updates = *rc::gen::inRange(0U, 3U)};
     const Conditions read = parse_conditions(format_conditions(conditions)).value();
     RC_ASSERT(read.eager == conditions.eager && read.age == time && read.updates == conditions.updates);
   });
