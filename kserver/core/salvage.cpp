@@ -68,8 +68,9 @@ class Remains {
   [[nodiscard]] bool is_all_of(const Commit& commit) const {
     std::uint64_t length = 0;
     for (const Change& change : commit.changes) {
-      if (!change.info) {
-        return false;  // It renamed an object, whose records only look new.
+      // Bytes that were written or renamed in front of a record look like part of it.
+      if (!change.info || change.info->rewritten == stamp_.commit) {
+        return false;
       }
       for (const Range range : change.ranges) {
         length += range.length();
@@ -81,7 +82,7 @@ class Remains {
   /// Whether the bytes on both sides are held too, so that none of its own can be missing.
   [[nodiscard]] bool has_known_ends(const Copy& copy) const {
     const Edit& edit = proposal_.update.edits.front();
-    if (copy.ledger.head().kind != RegionKind::file) {
+    if (copy.ledger.head().kind != RegionKind::file || copy.content.find("")->rewritten >= stamp_.commit) {
       return false;
     }
     const Range around{std::max<std::uint64_t>(edit.offset, 1) - 1,

@@ -263,7 +263,9 @@ class Checker {
       }
       for (const Step& step : operation.steps) {
         // A salvaged append may be overwritten later, by a write that knew nothing of where it came from.
-        const bool untraceable = !only_appends && (operation.commit != 0 || step.kind == EditKind::append);
+        const bool untraceable =
+            !only_appends &&
+            (operation.commit != 0 || operation.steps.back().kind == EditKind::append || step.kind == EditKind::append);
         for (const Tag tag : untraceable ? Cells() : step.tags) {
           const bool superseded = region_.applied_before_fork.contains(tag) && !lived.contains(tag);
           const bool survived = operation.after_restore || history_.restore->held_elsewhere.contains(tag);

@@ -51,6 +51,18 @@ void NamesWorkload::on_commit(Kid kid, const Commit& commit) {
   if (commit.request.client != ClientId::none && applied_.try_emplace(commit.request, kid).first->second != kid) {
     world_.report("once", fmt::format("request {} was applied to a second region", commit.request.number));
   }
+  for (const Change& change : commit.changes) {
+    if (auto& entry = entries_[{kid, change.object}]; entry.first < commit.version.number) {
+      entry = {commit.version.number, change.info.value_or(ObjectInfo{}).links};
+    }
+  }
+}
+
+bool NamesWorkload::is_being_replaced(Kid kid) const {
+  return std::ranges::any_of(entries_, [&](const auto& entry) {
+    const std::vector<Link>& links = entry.second.second;
+    return links.size() > 1 && links.back().kid == kid;
+  });
 }
 
 Task<> NamesWorkload::walk(Client& client, std::string directory, Names& names) {
@@ -85,7 +97,7 @@ Task<> NamesWorkload::check(Client& client) {
     const request::Look look{{kid}};
     const Result<reply::Stat> stat = co_await client.ask<reply::Stat>(look).attempt();
     const auto count = std::ranges::count(names, kid, &Names::value_type::second);
-    if (count != (stat ? 1 : 0)) {
+    if (count != (stat ? 1 : 0) && !(count == 0 && is_being_replaced(kid))) {
       world_.report("names", fmt::format("kid:{} {}, and has {} names", to_string(kid),
                                          stat ? "exists" : stat.error().message, count));
     }

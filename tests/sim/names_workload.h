@@ -23,6 +23,8 @@ class NamesWorkload {
  private:
   using Names = std::map<std::string, Kid>;
 
+  /// A move that was cut short has replaced it, and the next change of that name will remove it.
+  [[nodiscard]] bool is_being_replaced(Kid kid) const;
   [[nodiscard]] Target any_target();
   [[nodiscard]] Task<> act(Client& client);
   [[nodiscard]] static Task<> walk(Client& client, std::string directory, Names& names);
@@ -30,6 +32,7 @@ class NamesWorkload {
   World& world_;
   std::set<Kid> created_;
   std::map<RequestId, Kid> applied_;
+  std::map<std::pair<Kid, std::string>, std::pair<std::uint64_t, std::vector<Link>>> entries_;  ///< With their commits.
   std::optional<Names> agreed_;
 };
 
