@@ -341,8 +341,11 @@ Task<> Names::take_turn(CopyRef root, Link move, Deadline& deadline) {
     if (note.entry && note.entry->links[0].kid == move.kid && note.entry->links[0].serial == move.serial) {
       note.copy = regions_.find(move.kid);  // An earlier try need not be stopped: only one of the two can commit.
     } else if (note.entry && context_.now() < patience) {
-      const Future<bool> changed = root->changed.next();
-      co_await changed.until(patience);
+      // Opening wakes the copy, so it must not be done at each waking.
+      for (const Version seen = root->ledger.version(); root->ledger.version() == seen && context_.now() < patience;) {
+        const Future<bool> changed = root->changed.next();
+        co_await changed.until(patience);
+      }
       continue;
     }
     const Result<Version> noted = co_await set_entry(note, std::vector<Link>(1, move), deadline).attempt();

@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -17,6 +18,8 @@ namespace {
 
 /// A search runs so many seeds twice, to see that they do the same.
 constexpr std::uint64_t kRerunOneIn = 10;
+/// Of processor time, for a run of the usual size, which takes a tenth of a second.
+constexpr rlim_t kMostSeconds = 120;
 
 struct Flags {
   std::optional<std::uint64_t> seed;
@@ -57,6 +60,10 @@ pid_t start_seed(std::uint64_t seed, const Scale& scale) {
     throw std::system_error(errno, std::generic_category(), "cannot start a process");
   }
   if (child == 0) {
+    // A server that loops within one turn never gives the simulator a chance to notice.
+    const rlim_t seconds = kMostSeconds * (1 + scale.servers + scale.clients + scale.regions);
+    const rlimit limit{seconds, seconds + 1};
+    setrlimit(RLIMIT_CPU, &limit);
     std::exit(try_seed(seed, scale, false, seed % kRerunOneIn == 0).violation ? 1 : 0);
   }
   return child;
