@@ -138,15 +138,20 @@ Task<> move_target(Call& call, const request::Move& move, Turnstile::Turn& turn)
   co_return co_await call.names.move(from, to, call.requester(), call.deadline).attempt();
 }
 
-/// The names may have changed since, so a retry does not do its work again. It asks what became of the first try.
-Served answer_retry(Call& call, CopyRef region, Target old_name) {
-  co_await region->writes.inquire(call.requester(), call.deadline);
-  co_await call.names.unlink(old_name, region->kid, call.deadline).attempt();
-  co_return reply::Done{};
-}
-
-Result<Reply::Body> done_or_doubted(const Call& call, const Status& status) {
-  return status ? Result<Reply::Body>(reply::Done{}) : fail(doubted(call, status.error()));
+/// Serves a request that takes `old_name` away. The names may have changed since its first try, so a retry does not
+/// do its work again: it asks what became of that try.
+template <class Change>
+Served change_name(Call& call, const Change& change, const Target& old_name,
+                   Task<> (*work)(Call&, const Change&, Turnstile::Turn&)) {
+  Turnstile::Turn turn = call.client.writes.join(call.context().scheduler);
+  co_await turn.wait();
+  if (const CopyRef first = call.region_of_first_try()) {
+    co_await first->writes.inquire(call.requester(), call.deadline);
+    co_await call.names.unlink(old_name, first->kid, call.deadline).attempt();
+    co_return reply::Done{};
+  }
+  const Status done = co_await work(call, change, turn).attempt();
+  co_return done ? Result<Reply::Body>(reply::Done{}) : fail(doubted(call, done.error()));
 }
 
 }  // namespace
@@ -158,24 +163,8 @@ Served serve(Call& call, request::Create& create) {
   co_return stat ? Result<Reply::Body>(std::move(*stat)) : fail(doubted(call, stat.error()));
 }
 
-Served serve(Call& call, request::Remove& remove) {
-  Turnstile::Turn turn = call.client.writes.join(call.context().scheduler);
-  co_await turn.wait();
-  if (CopyRef first = call.region_of_first_try()) {
-    co_return co_await answer_retry(call, std::move(first), remove.target).attempt();
-  }
-  const Status removed = co_await remove_target(call, remove, turn).attempt();
-  co_return done_or_doubted(call, removed);
-}
+Served serve(Call& call, request::Remove& remove) { return change_name(call, remove, remove.target, remove_target); }
 
-Served serve(Call& call, request::Move& move) {
-  Turnstile::Turn turn = call.client.writes.join(call.context().scheduler);
-  co_await turn.wait();
-  if (CopyRef first = call.region_of_first_try()) {
-    co_return co_await answer_retry(call, std::move(first), move.from).attempt();
-  }
-  const Status moved = co_await move_target(call, move, turn).attempt();
-  co_return done_or_doubted(call, moved);
-}
+Served serve(Call& call, request::Move& move) { return change_name(call, move, move.from, move_target); }
 
 }  // namespace khazana::core
