@@ -3,7 +3,10 @@
 
 $import "/capnp/c++.capnp".namespace("khazana::wire");
 
+using import "peer_messages.capnp".Echo;
 using import "model.capnp".Error;
+using import "peer_messages.capnp".Filler;
+using import "peer_messages.capnp".Gauge;
 using import "peer_messages.capnp".Gossip;
 using import "model.capnp".Kid;
 using import "model.capnp".PeerInfo;
@@ -24,6 +27,7 @@ struct ServerHello {
   rootHome @2 :UInt64;
   server @3 :PeerInfo;
   origin @4 :UInt64;
+  background @5 :Bool;
 }
 
 struct Refusal {
@@ -41,5 +45,8 @@ struct Message {
     ping @6 :Ping;
     pong @7 :Pong;
     regionMessage @8 :RegionMessage;
+    echo @9 :Echo;
+    gauge @10 :Gauge;
+    filler @11 :Filler;
   }
 }

@@ -30,6 +30,7 @@ struct ServerHello {
   ServerId root_home = ServerId::none;
   PeerInfo server;
   Origin origin = Origin::none;
+  bool background = false;  ///< This is the second connection of a link that is up already.
 };
 
 /// The last message on a connection that will not be served.
@@ -38,7 +39,7 @@ struct Refusal {
 };
 
 using Message = std::variant<ClientHello, ServerHello, Refusal, Request, Reply, peer::Gossip, peer::Ping, peer::Pong,
-                             peer::RegionMessage>;
+                             peer::RegionMessage, peer::Echo, peer::Gauge, peer::Filler>;
 
 /// Adds `message` to `out` as one frame. Fails, adding nothing, if it would be longer than limits::kFrameBytes.
 [[nodiscard]] Status append_frame(const Message& message, Bytes& out);

@@ -89,6 +89,7 @@ struct ObjectInfo {
   rewritten @3 :UInt64;
   resized @4 :UInt64;
   links @5 :List(Link);
+  priority @6 :UInt8;
 }
 
 enum EditKind {
@@ -126,6 +127,7 @@ struct Scope {
 struct Guard {
   scope @0 :Scope;
   objects @1 :UInt64;
+  tentative @2 :Bool;
 }
 
 struct HeadEdit {
@@ -152,6 +154,8 @@ struct Update {
   lost @12 :Data;
   inLine @13 :Bool;
   salvaged @14 :UpdateId;
+  emptied @15 :Bool;
+  priority @16 :UInt8;
 }
 
 struct Stamp {
@@ -180,6 +184,7 @@ struct Head {
   settingsCommit @4 :UInt64;
   removed @5 :Bool;
   commit @6 :UInt64;
+  emptied @7 :List(UpdateId);
 }
 
 struct Commit {
@@ -210,6 +215,7 @@ struct TreeNode {
   roundTrip @2 :Int64;
   lagCommits @3 :UInt64;
   tentativeUpdates @4 :UInt64;
+  bytesPerSecond @5 :UInt64;
 }
 
 struct ConflictInfo {

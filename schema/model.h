@@ -104,6 +104,7 @@ struct ObjectInfo {
   /// Of a directory's entry. The first that its region agrees with counts; a second is there only while a move
   /// replaces it.
   std::vector<Link> links;
+  std::uint8_t priority = 0;  ///< Of the last update that changed it.
 };
 
 enum class EditKind : std::uint16_t {
@@ -146,6 +147,7 @@ struct Scope {
 struct Guard {
   Scope scope;
   std::uint64_t objects = 0;  ///< How many objects the scope held.
+  bool tentative = false;     ///< It showed tentative updates, which will change it whether they apply or are refused.
 };
 
 /// A change to the region itself.
@@ -171,9 +173,11 @@ struct Update {
   std::vector<Condition> conditions;
   std::vector<Guard> guards;
   std::optional<HeadEdit> head;
-  std::string lost;      ///< If not empty, why it can only be kept as a conflict.
-  bool in_line = false;  ///< It must not apply after a later such update of its client.
-  UpdateId salvaged;     ///< If it is sent again after a fork, what it was known as before.
+  std::string lost;           ///< If not empty, why it can only be kept as a conflict.
+  bool in_line = false;       ///< It must not apply after a later such update of its client.
+  UpdateId salvaged;          ///< If it is sent again after a fork, what it was known as before.
+  bool emptied = false;       ///< Its data was damaged, and has been left out.
+  std::uint8_t priority = 0;  ///< Bodies with a higher one are prefetched first.
 };
 
 /// Who wrote some bytes.
@@ -207,6 +211,8 @@ struct Head {
   std::uint64_t settings_commit = 0;  ///< The last commit that changed them.
   bool removed = false;
   std::uint64_t commit = 0;  ///< The last that changed any of this.
+  /// The latest updates that committed without their data. A copy that has one whole sends it again.
+  std::vector<UpdateId> emptied;
 };
 
 /// A commit's header.
@@ -240,6 +246,7 @@ struct TreeNode {
   Duration round_trip{};
   std::uint64_t lag_commits = 0;
   std::uint64_t tentative_updates = 0;
+  std::uint64_t bytes_per_second = 0;  ///< From its parent. 0 until it has been measured.
 };
 
 struct ConflictInfo {

@@ -35,22 +35,42 @@ struct Ping {
 struct Renewal {
   known @0 :Bool;
   age @1 :Int64;
+  distance @2 :Int64;
 }
 
 struct Pong {
   renewals @0 :List(Renewal);
 }
 
+struct Echo {
+  back @0 :Bool;
+}
+
+struct Gauge {}
+
+struct Filler {
+  bytes @0 :Data;
+}
+
 struct Want {
   updates @0 :UInt64;
   age @1 :Int64;
   allBodies @2 :Bool;
+  atLeisure @3 :Bool;
+  netChange @4 :Bool;
+  byName @5 :Bool;
 }
 
-struct Locate {}
+struct Locate {
+  news @0 :Bool;
+}
 
 struct Located {
   hasCopy @0 :Bool;
+  path @1 :List(UInt64);
+  distance @2 :Int64;
+  hasRoom @3 :Bool;
+  children @4 :List(UInt64);
 }
 
 struct Join {
@@ -59,12 +79,17 @@ struct Join {
   want @2 :Want;
   root @3 :UInt64;
   insist @4 :Bool;
+  moving @5 :Bool;
+  reading @6 :List(UInt64);
+  atLeast @7 :Version;
 }
 
 struct Position {
   path @0 :List(UInt64);
   rooted @1 :Bool;
   children @2 :List(UInt64);
+  surplus @3 :List(UInt64);
+  closing @4 :Bool;
 }
 
 struct Accept {
@@ -87,6 +112,7 @@ struct Decline {
 
 struct Leave {
   asChild @0 :Bool;
+  clean @1 :Bool;
 }
 
 struct Piece {
@@ -108,6 +134,7 @@ struct Summary {
   committed @2 :List(UpdateId);
   since @3 :UInt64;
   catalog @4 :Catalog;
+  onlyChanges @5 :Bool;
 }
 
 struct Advance {
@@ -116,6 +143,7 @@ struct Advance {
   summary @2 :Summary;
   pieces @3 :List(Piece);
   behind @4 :Bool;
+  waited @5 :Int64;
 }
 
 struct Behind {}
@@ -123,6 +151,15 @@ struct Behind {}
 struct Applied {
   commit @0 :UInt64;
   pinned @1 :List(UInt64);
+}
+
+struct ReadCount {
+  object @0 :Data;
+  count @1 :UInt64;
+}
+
+struct ReadCounts {
+  objects @0 :List(ReadCount);
 }
 
 struct Offer {
@@ -147,10 +184,16 @@ struct Refresh {
   maxAge @0 :Int64;
 }
 
+struct Pace {
+  background @0 :Bool;
+  rank @1 :UInt64;
+}
+
 struct FetchPages {
   commit @0 :UInt64;
   object @1 :Data;
   range @2 :Range;
+  pace @3 :Pace;
 }
 
 struct FetchCatalog {
@@ -201,7 +244,7 @@ struct Ask {
       listConflicts @6 :ListConflicts;
       readConflict @7 :ReadConflict;
       dropConflict @8 :DropConflict;
-    fetchSpare @9 :FetchSpare;
+      fetchSpare @9 :FetchSpare;
     }
   }
 
@@ -277,6 +320,7 @@ struct RegionMessage {
       policyMessage @13 :PolicyMessage;
       locate @14 :Locate;
       located @15 :Located;
+      readCounts @16 :ReadCounts;
     }
   }
 

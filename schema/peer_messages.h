@@ -34,11 +34,24 @@ struct Ping {
 
 struct Renewal {
   bool known = false;
-  Duration age{};  ///< Since the parent was last in touch with the home.
+  Duration age{};       ///< Since the parent was last in touch with the home.
+  Duration distance{};  ///< What the links from the home to the parent cost, added up.
 };
 
 struct Pong {
   std::vector<Renewal> renewals;  ///< One for each route of the Ping.
+};
+
+/// Comes straight `back`, without waiting for a disk, so it times the network alone.
+struct Echo {
+  bool back = false;
+};
+
+/// Asks for a few Fillers, to measure a link that nothing else has filled.
+struct Gauge {};
+
+struct Filler {
+  Bytes bytes;
 };
 
 /// When a child wants to be sent commits: when any of these holds.
@@ -46,15 +59,24 @@ struct Want {
   std::uint64_t updates = 0;  ///< So many are waiting. 0 is never.
   Duration age{};             ///< One has waited so long. 0 is never.
   bool all_bodies = false;    ///< It holds everything, not only what it has fetched.
+  bool at_leisure = false;    ///< Nothing here or below needs bodies faster than the background brings them.
+  bool net_change = false;    ///< Nothing here needs the commits one by one.
+  bool by_name = false;       ///< Its `parent` attribute names this parent.
 
   friend bool operator==(const Want&, const Want&) = default;
 };
 
 /// Asks whether a server has a copy. Unlike a Join, it can be put to many at once.
-struct Locate {};
+struct Locate {
+  bool news = false;  ///< The sender's own place has changed, so it may now be the better parent of the two.
+};
 
 struct Located {
   bool has_copy = false;
+  std::vector<ServerId> path;      ///< From the home down to the sender. Empty if it is not fit to be a parent now.
+  Duration distance{};             ///< From the home, as in Renewal.
+  bool has_room = false;           ///< For whoever asked.
+  std::vector<ServerId> children;  ///< If it has no room.
 };
 
 struct Join {
@@ -63,6 +85,9 @@ struct Join {
   Want want;
   ServerId root = ServerId::none;  ///< Of the provisional tree that the joiner is in, or none if it is in the home's.
   bool insist = false;             ///< The copies that it was sent on to cannot be reached.
+  bool moving = false;             ///< It has a path to the home, which it keeps unless this one is as good.
+  std::vector<std::uint64_t> reading;  ///< Versions from which sessions may still fetch.
+  Version at_least;                    ///< If it has no version: that of the copy which it evicted.
 };
 
 /// Where a parent stands. It answers a Join, and is sent again when it changes.
@@ -70,6 +95,8 @@ struct Position {
   std::vector<ServerId> path;  ///< From the root down to the parent.
   bool rooted = false;         ///< The root is the home.
   std::vector<ServerId> children;
+  std::vector<ServerId> surplus;  ///< Children that should find another parent.
+  bool closing = false;           ///< It is to be evicted, which makes room at its own parent.
 };
 
 struct Accept {
@@ -89,6 +116,7 @@ struct Decline {
 /// Ends an edge, from either end.
 struct Leave {
   bool as_child = true;
+  bool clean = false;  ///< Neither this child nor any below it relies on what its policy was granted.
 };
 
 /// A run of an object's bytes.
@@ -111,8 +139,9 @@ struct Summary {
   Head head;
   std::vector<Epoch> epochs;
   std::vector<UpdateId> committed;
-  std::uint64_t since = 0;  ///< The last commit that the child has, or 0 if none of what it has counts.
-  Catalog catalog;          ///< Its first part.
+  std::uint64_t since = 0;    ///< The last commit that the child has, or 0 if none of what it has counts.
+  Catalog catalog;            ///< Its first part.
+  bool only_changes = false;  ///< The catalog lists what has changed or gone, and not every object.
 };
 
 /// Brings a child to `version` in one step. The parent keeps that version readable until the child lets it go.
@@ -122,6 +151,7 @@ struct Advance {
   std::optional<Summary> summary;  ///< In place of commits.
   std::vector<Piece> pieces;       ///< New bytes that the child is known to want, if they are few.
   bool behind = false;             ///< As if followed by Behind.
+  Duration waited{};               ///< How long the oldest of its commits has been held back on the way.
 };
 
 /// There are commits that the child has not been sent, so heartbeats say nothing of its freshness until an Advance.
@@ -132,10 +162,20 @@ struct Applied {
   std::vector<std::uint64_t> pinned;  ///< Earlier versions that are still being read.
 };
 
+struct ReadCount {
+  std::string object;
+  std::uint64_t count = 0;
+};
+
+/// What has been read at a child and below it, since it last said.
+struct ReadCounts {
+  std::vector<ReadCount> objects;
+};
+
 /// A tentative update, going up or down.
 struct Offer {
   Update update;
-  Bytes payload;            ///< Empty if it is large: the receiver fetches it.
+  Bytes payload;            ///< Empty if it is large or damaged: the receiver fetches it.
   std::uint64_t after = 0;  ///< The sender's commit number.
 };
 
@@ -158,10 +198,17 @@ struct Refresh {
   Duration max_age{};
 };
 
+/// How a fetch shares its link.
+struct Pace {
+  bool background = false;
+  std::uint64_t rank = 0;  ///< Of those that wait, the highest goes first.
+};
+
 struct FetchPages {
   std::uint64_t commit = 0;
   std::string object;
   Range range;
+  Pace pace;
 };
 
 struct FetchCatalog {
@@ -255,7 +302,7 @@ struct PolicyMessage {
 
 struct RegionMessage {
   using Body = std::variant<Join, Accept, Decline, Leave, Position, Want, Advance, Behind, Applied, Offer, Taken, Ask,
-                            Answer, PolicyMessage, Locate, Located>;
+                            Answer, PolicyMessage, Locate, Located, ReadCounts>;
 
   Kid kid;
   Body body;

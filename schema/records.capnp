@@ -38,6 +38,7 @@ struct Progress {
   objects @2 :UInt64;
   totalBytes @3 :UInt64;
   heldBytes @4 :UInt64;
+  zeroBytes @5 :UInt64;
 }
 
 struct Local {
@@ -45,6 +46,7 @@ struct Local {
   pinnedObjects @1 :List(Data);
   path @2 :List(UInt64);
   siblings @3 :List(UInt64);
+  evictedAt @4 :Version;
 }
 
 struct Object {

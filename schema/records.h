@@ -39,6 +39,7 @@ struct Progress {
   std::uint64_t objects = 0;
   std::uint64_t total_bytes = 0;
   std::uint64_t held_bytes = 0;
+  std::uint64_t zero_bytes = 0;  ///< Those of `held_bytes` that are runs of zeros, and take no room.
 };
 
 /// What belongs to this server's copy alone.
@@ -47,6 +48,7 @@ struct Local {
   std::vector<std::string> pinned_objects;
   std::vector<ServerId> path;
   std::vector<ServerId> siblings;
+  Version evicted_at;  ///< The next copy here must not be older.
 };
 
 struct Object {

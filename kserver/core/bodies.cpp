@@ -121,6 +121,13 @@ Result<Bytes> Payload::read(Range range) const {
   return bytes;
 }
 
+bool Payload::is_sound() const {
+  return std::ranges::all_of(slices_, [](const Slice& slice) {
+    Bytes bytes;
+    return slice.is_zeros() || slice.read_into(bytes);
+  });
+}
+
 std::vector<record::Slice> Payload::stored() const {
   std::vector<record::Slice> stored;
   stored.reserve(slices_.size());

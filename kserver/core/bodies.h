@@ -52,6 +52,8 @@ class Payload {
   [[nodiscard]] std::uint64_t length() const { return ends_.empty() ? 0 : ends_.back(); }
   [[nodiscard]] std::vector<Slice> part(schema::Range range) const;
   [[nodiscard]] Result<schema::Bytes> read(schema::Range range = schema::kEverything) const;
+  /// Reads all of it, in bounded memory, to see that none is damaged.
+  [[nodiscard]] bool is_sound() const;
   [[nodiscard]] std::vector<schema::record::Slice> stored() const;
 
  private:

@@ -6,6 +6,7 @@
 #include <variant>
 
 #include "kserver/core/questions.h"
+#include "kserver/core/salvage.h"
 
 namespace khazana::core {
 
@@ -102,6 +103,10 @@ void Copy::begin_advance(const Layer& draft) {
 }
 
 void Copy::end_advance() {
+  for (Proposal& rescued : rescue_emptied(*this)) {
+    store_new_tentative(std::move(rescued), {});
+    exchange.publish();
+  }
   tentative.drop(ledger.committed());
   if (!host.is_made_for(ledger.head())) {
     reconfigure();

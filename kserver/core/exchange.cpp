@@ -6,6 +6,7 @@
 #include "khazana/limits.h"
 #include "kserver/core/copy.h"
 #include "kserver/core/payload_transfer.h"
+#include "kserver/core/salvage.h"
 
 namespace khazana::core {
 namespace {
@@ -17,14 +18,6 @@ constexpr std::size_t kMostUnconfirmed = 4096;
 
 std::uint64_t window_share(const peer::Offer& offer) {
   return 1024 + offer.payload.size() + offer.update.edits.size() * 256;
-}
-
-/// An update whose data is damaged must still commit, or every later one of its origin would wait for ever.
-void strip_damaged(Update& update) {
-  for (Edit& edit : update.edits) {
-    edit = {.object = std::move(edit.object)};
-  }
-  update.lost = "its data was damaged on disk before it reached the home";
 }
 
 }  // namespace
@@ -120,12 +113,8 @@ void Exchange::offer(ServerId neighbour, Edge& edge) {
       if (serial > published_ || (!upward && large && !copy_.tree.cut_off_since())) {
         return;
       }
-      peer::Offer offer{.update = entry.update, .after = copy_.ledger.version().number};
-      if (Result<Bytes> payload = inline_payload(copy_, entry.payload)) {
-        offer.payload = std::move(*payload);
-      } else {
-        strip_damaged(offer.update);
-      }
+      peer::Offer offer{entry.update, inline_payload(copy_, entry.payload).value_or(Bytes()),
+                        copy_.ledger.version().number};
       edge.theirs.add(entry.update.id);
       edge.in_window += window_share(offer);
       copy_.send(neighbour, std::move(offer));
@@ -162,7 +151,7 @@ Task<> Exchange::take_all(ServerId from, Edge& edge) {
     while (!copy_.has_update(offer.update.id)) {
       const Status taken = co_await take(from, offer).attempt();
       if (!taken && taken.error().code == ErrorCode::failed && payload_length(offer.update) > 0) {
-        strip_damaged(offer.update);
+        leave_data_out(offer.update);
       } else if (!taken) {
         co_await copy_.pause_after_failure();
       }

@@ -3,6 +3,7 @@
 #include <list>
 #include <utility>
 
+#include <set>
 #include "khazana/limits.h"
 #include "kserver/core/copy.h"
 
@@ -60,16 +61,29 @@ Task<Payload> receive_payload(Copy& copy, ServerId sender, const Update& update,
   co_return payload;
 }
 
-Result<peer::Chunk> serve_payload(Copy& copy, const peer::FetchPayload& request) {
+Task<peer::Chunk> serve_payload(Copy& copy, ServerId asker, peer::FetchPayload request, Deadline& deadline) {
   const Proposal* proposal =
       request.update.sequence != 0 ? copy.tentative.find(request.update) : copy.writes.find(request.request);
   if (proposal == nullptr || request.range.length() > limits::kReadBytes) {
-    return fail(ErrorCode::not_found, "that update is no longer here");
+    co_return fail(ErrorCode::not_found, "that update is no longer here");
   }
-  return proposal->payload.read(request.range).map([&](Bytes bytes) {
+  if (Result<Bytes> bytes = proposal->payload.read(request.range)) {
     copy.note_progress();
-    return peer::Chunk{std::move(bytes)};
-  });
+    co_return peer::Chunk{std::move(*bytes)};
+  }
+
+  std::set<ServerId> neighbours = copy.tree.children();
+  neighbours.insert(copy.tree.parent());
+  for (const ServerId other : neighbours) {
+    if (other != asker && copy.tree.is_neighbour(other) && copy.exchange.has(other, request.update)) {
+      auto answer = co_await copy.calls.ask(other, request, deadline).attempt();
+      auto* chunk = answer && *answer ? std::get_if<peer::Chunk>(&**answer) : nullptr;
+      if (chunk != nullptr && chunk->bytes.size() == request.range.length()) {
+        co_return std::move(*chunk);
+      }
+    }
+  }
+  co_return damaged_data();
 }
 
 }  // namespace khazana::core

@@ -18,6 +18,8 @@ class Copy;
 [[nodiscard]] Task<Payload> receive_payload(Copy& copy, ServerId sender, const Update& update, Bytes sent_along,
                                             Deadline& deadline);
 
-[[nodiscard]] Result<peer::Chunk> serve_payload(Copy& copy, const peer::FetchPayload& request);
+/// If the data is damaged here, asks the other neighbours that have the update.
+[[nodiscard]] Task<peer::Chunk> serve_payload(Copy& copy, ServerId asker, peer::FetchPayload request,
+                                              Deadline& deadline);
 
 }  // namespace khazana::core

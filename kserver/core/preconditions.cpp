@@ -27,7 +27,7 @@ Status check_condition(Copy& copy, const Condition& condition) {
 
 bool is_unchanged(Copy& copy, const Guard& guard, std::uint64_t base) {
   const Scope& scope = guard.scope;
-  if (scope.below && scope.object.empty()) {
+  if (guard.tentative || (scope.below && scope.object.empty())) {
     return false;
   }
   bool unchanged = copy.content.count(scope) == guard.objects;

@@ -49,7 +49,10 @@ class Answering {
     co_return copy_.feed.catalog(*snapshot, request.since, request.from);
   }
 
-  Task<Body> operator()(const peer::FetchPayload& request) { co_return serve_payload(copy_, request); }
+  Task<Body> operator()(const peer::FetchPayload& request) {
+    peer::Chunk chunk = co_await serve_payload(copy_, from_, request, deadline_);
+    co_return std::move(chunk);
+  }
 
   Task<Body> operator()(const peer::FetchSpare& question) {
     peer::Pages pages = co_await find_spare(copy_, question, deadline_);

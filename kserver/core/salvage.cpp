@@ -125,6 +125,32 @@ std::vector<Proposal> salvage(Copy& copy, std::uint64_t last_shared) {
   return proposals;
 }
 
+void leave_data_out(Update& update) {
+  for (Edit& edit : update.edits) {
+    edit = {.object = std::move(edit.object)};
+  }
+  update.lost = "its data was damaged on disk before it reached the home";
+  update.emptied = true;
+  update.salvaged = {};  // It must not stand for a whole one that comes later.
+}
+
+std::vector<Proposal> rescue_emptied(Copy& copy) {
+  std::vector<Proposal> rescued;
+  for (const UpdateId id : copy.ledger.head().emptied) {
+    const Proposal* own = copy.tentative.find(id);
+    if (own != nullptr && !own->update.emptied && own->payload.is_sound()) {
+      const Update& update = own->update;
+      const std::string name = fmt::format("data of {} {}", static_cast<std::uint64_t>(id.origin), id.sequence);
+      rescued.push_back({{.author = update.author,
+                          .edits = update.edits,
+                          .lost = "a damaged copy of it reached the home first",
+                          .salvaged = id_made_from(name)},
+                         own->payload});
+    }
+  }
+  return rescued;
+}
+
 bool is_second_coming(Copy& home, const Update& update) {
   const bool is_salvaged = update.salvaged.sequence != 0;
   const UpdateId first = is_salvaged ? update.salvaged : update.id;

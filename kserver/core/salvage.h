@@ -17,6 +17,13 @@ class Copy;
 /// update could commit first, and a version vector would then pass the earlier one off as committed.
 [[nodiscard]] std::vector<Proposal> salvage(Copy& copy, std::uint64_t last_shared);
 
+/// For an update whose data no copy in reach has undamaged. It must still commit, or every later one of its origin
+/// would wait for ever.
+void leave_data_out(Update& update);
+
+/// The tentative updates that have committed without their data, and that `copy` has whole, as conflicts to be.
+[[nodiscard]] std::vector<Proposal> rescue_emptied(Copy& copy);
+
 /// At the home: whether `update` has committed already under another id. If not, from now on it has.
 [[nodiscard]] bool is_second_coming(Copy& home, const Update& update);
 

@@ -12,6 +12,8 @@
 namespace khazana::core {
 namespace {
 
+constexpr std::size_t kMostEmptied = 1024;
+
 /// What the policy sees of the home, and what it asks for, as one update is ordered.
 class HomeOrdering final : public policies::Ordering {
  public:
@@ -169,7 +171,15 @@ void commit_tentative(Copy& copy, const Proposal& proposal) {
 }
 
 void commit_as_nothing(Copy& copy, const Update& update) {
-  install(copy, Layer(copy.content), {next_version(copy), update.id, update.request, false});
+  Commit commit{next_version(copy), update.id, update.request, false};
+  if (update.emptied) {
+    std::vector<UpdateId>& emptied = commit.head.emplace(copy.ledger.head()).emptied;
+    if (emptied.size() >= kMostEmptied) {
+      emptied.erase(emptied.begin());
+    }
+    emptied.push_back(update.id);
+  }
+  install(copy, Layer(copy.content), std::move(commit));
 }
 
 }  // namespace khazana::core

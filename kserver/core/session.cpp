@@ -94,7 +94,7 @@ void Session::guard(const Scope& scope) {
   std::vector<Guard>& guards = edits_.proposal().update.guards;
   if (confined_) {
     const bool counted = write_ && !(scope.below && scope.object.empty());
-    guards.push_back({scope, counted ? reading_.view().count(scope) : 0});
+    guards.push_back({scope, counted ? reading_.view().count(scope) : 0, touches(reading_.tentative.get(), scope)});
   }
 }
 

@@ -2,6 +2,7 @@ khazana_test(cluster_tests
   bad_input_test.cpp
   client_test.cpp
   cluster.cpp
+  failed_sync_test.cpp
   files_test.cpp
   names_test.cpp
   process.cpp
@@ -10,5 +11,8 @@ khazana_test(cluster_tests
   subscription_test.cpp
   trees_test.cpp
   LIBRARIES khazana)
-add_dependencies(cluster_tests kserver kctl)
-target_compile_definitions(cluster_tests PRIVATE KHAZANA_BIN="$<TARGET_FILE_DIR:kserver>")
+add_library(failing_sync MODULE failing_sync.cpp)
+
+add_dependencies(cluster_tests kserver kctl failing_sync)
+target_compile_definitions(cluster_tests PRIVATE KHAZANA_BIN="$<TARGET_FILE_DIR:kserver>"
+                                                 KHAZANA_FAILING_SYNC="$<TARGET_FILE:failing_sync>")

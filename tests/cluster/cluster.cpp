@@ -6,14 +6,14 @@
 
 namespace khazana::testing {
 
-Server::Server(const Scratch& scratch, std::string name, const std::string& join)
-    : scratch_(scratch), name_(std::move(name)) {
+Server::Server(const Scratch& scratch, std::string name, const std::string& join, Program program)
+    : scratch_(scratch), name_(std::move(name)), program_(std::move(program)) {
   launch(join);
 }
 
 void Server::launch(const std::string& join) {
-  std::vector<std::string> words{
-      std::string(KHAZANA_BIN) + "/kserver", "--data", scratch_.path(name_), "--listen", address_, "--name", name_};
+  Program words = program_;
+  words.insert(words.end(), {"--data", scratch_.path(name_), "--listen", address_, "--name", name_});
   if (!join.empty()) {
     words.insert(words.end(), {"--join", join});
   }
@@ -29,6 +29,11 @@ void Server::kill() { process_->stop(SIGKILL); }
 void Server::restart() {
   kill();
   launch("");
+}
+
+void Server::restart_as(Program program) {
+  program_ = std::move(program);
+  restart();
 }
 
 Client Server::connect() const { return must(Client::connect({.server = "unix:" + socket_path()})); }
@@ -55,10 +60,10 @@ Failure Server::refuses(const std::string& line) const {
   return {code, message};
 }
 
-Cluster::Cluster(std::initializer_list<std::string> names) {
+Cluster::Cluster(std::initializer_list<std::string> names, const Program& program) {
   std::string founder;
   for (const std::string& name : names) {
-    const Server& server = servers_.try_emplace(name, scratch_, name, founder).first->second;
+    const Server& server = servers_.try_emplace(name, scratch_, name, founder, program).first->second;
     founder = founder.empty() ? server.address() : founder;
   }
 }

@@ -5,6 +5,7 @@
 #include <memory>
 #include <string>
 
+#include <vector>
 #include "khazana/client.h"
 #include "tests/cluster/outcomes.h"
 #include "tests/cluster/process.h"
@@ -18,16 +19,23 @@ struct Failure {
   std::string message;
 };
 
+/// The words that start a server, before those that say where it is.
+using Program = std::vector<std::string>;
+
+[[nodiscard]] inline Program kserver() { return {KHAZANA_BIN "/kserver"}; }
+
 /// A real kserver on loopback, and the clients beside it. Shell lines run in the cluster's scratch folder, where
 /// `kctl` reaches this server.
 class Server {
  public:
   /// Founds a cluster if `join` is empty.
-  Server(const Scratch& scratch, std::string name, const std::string& join);
+  Server(const Scratch& scratch, std::string name, const std::string& join, Program program);
 
   void kill();
   /// With the same folder and address.
   void restart();
+  void restart_as(Program program);
+  [[nodiscard]] Process& process() { return *process_; }
 
   [[nodiscard]] const std::string& address() const { return address_; }
   [[nodiscard]] std::string socket_path() const { return scratch_.path(name_ + "/kserver.sock"); }
@@ -45,6 +53,7 @@ class Server {
 
   const Scratch& scratch_;
   std::string name_;
+  Program program_;
   std::string address_ = "127.0.0.1:0";
   std::unique_ptr<Process> process_;
 };
@@ -52,7 +61,8 @@ class Server {
 /// The first server is the home of "/".
 class Cluster {
  public:
-  Cluster(std::initializer_list<std::string> names);
+  Cluster(std::initializer_list<std::string> names) : Cluster(names, kserver()) {}
+  Cluster(std::initializer_list<std::string> names, const Program& program);
 
   [[nodiscard]] Server& operator[](const std::string& name) { return servers_.at(name); }
   [[nodiscard]] const Scratch& files() const { return scratch_; }

@@ -76,10 +76,11 @@ class Checker {
       report("durability", operation, fmt::format("it was acknowledged as commit {}", operation.acknowledged_as));
     }
     const std::set<Tag> tags = tags_of(operation);
-    if (operation.commit == 0 || operation.applied || any_in(tags, history_.damaged) || region_.damaged_at_home) {
+    if (operation.commit == 0 || operation.applied || any_in(tags, history_.destroyed) || region_.damaged_at_home) {
       return;
     }
-    if (region_.attributes.policy != "strict" || !std::ranges::includes(region_.conflicts, tags)) {
+    const bool may_be_a_conflict = region_.attributes.policy == "strict" || any_in(tags, history_.damaged);
+    if (!may_be_a_conflict || !std::ranges::includes(region_.conflicts, tags)) {
       report("durability", operation, "it was acknowledged, and neither applied nor kept as a conflict");
     }
   }
@@ -99,6 +100,10 @@ class Checker {
     }
   }
 
+  [[nodiscard]] bool was_written_back(const Operation& operation) const {
+    return region_.commits[operation.commit - 1].header.update.sequence != 0;
+  }
+
   void check_preconditions(const Operation& operation) {
     const State& before = states_[operation.commit - 1];
     if (const std::optional<Condition>& condition = operation.condition) {
@@ -107,7 +112,7 @@ class Checker {
         report("condition", operation, fmt::format("it was only for version {}", condition->version.number));
       }
     }
-    if (region_.attributes.policy == "strict" && !operation.tentative) {
+    if (region_.attributes.policy == "strict" && (!operation.tentative || !was_written_back(operation))) {
       for (const Sighting& seen : operation.sightings) {
         check_still_so(operation, seen);
       }
@@ -118,7 +123,7 @@ class Checker {
   void check_still_so(const Operation& operation, const Sighting& seen) {
     const std::optional<Cells> before = states_[operation.commit - 1].read(seen.object, seen.range);
     const std::optional<Cells> after = states_[operation.commit].read(seen.object, seen.range);
-    bool changed = !region_.writes_back() && before != seen.cells;
+    bool changed = !was_written_back(operation) && before != seen.cells;
     for (std::uint64_t i = 0; i < seen.range.length(); ++i) {
       changed = changed || (cell_of(before, i) != cell_of(seen.cells, i) && cell_of(before, i) != cell_of(after, i));
     }

@@ -3,27 +3,40 @@
 #include <algorithm>
 #include <utility>
 
+#include <tuple>
 #include "schema/require.h"
 
 namespace khazana::sim {
 
+bool Disk::show(const Image::value_type& record, const Visitor& visit) const {
+  if (record.first != garbled_) {
+    return visit(record.first, record.second);
+  }
+  std::string value = record.second;
+  ++value[value.size() / 2];
+  return visit(record.first, value);
+}
+
 bool Disk::get(std::string_view key, const Visitor& visit) {
   const auto found = image_.find(key);
   if (found != image_.end()) {
-    visit(found->first, found->second);
+    std::ignore = show(*found, visit);
   }
   return found != image_.end();
 }
 
 void Disk::scan(std::string_view begin, std::string_view end, const Visitor& visit) {
   auto at = image_.lower_bound(begin);
-  while (at != image_.end() && at->first < end && visit(at->first, at->second)) {
+  while (at != image_.end() && at->first < end && show(*at, visit)) {
     ++at;
   }
 }
 
 void Disk::write(std::string key, std::optional<std::string> value) {
   require(key.size() <= kMaxKeyBytes, "a key fits the store");
+  if (key == garbled_) {
+    garbled_.clear();
+  }
   std::optional<std::string> before;
   if (const auto old = image_.extract(key)) {
     used_bytes_ -= key.size() + old.mapped().size();

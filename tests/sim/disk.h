@@ -38,6 +38,8 @@ class Disk final : public core::Store {
   [[nodiscard]] std::vector<std::string> keys(std::string_view prefix) const;
   /// Changes a byte, and returns the value as it was.
   std::string damage(const std::string& key);
+  /// Until it is written again or another is named, `key` reads with a byte changed.
+  void garble(std::string key) { garbled_ = std::move(key); }
   [[nodiscard]] std::uint64_t used_bytes() const { return used_bytes_; }
 
   std::uint64_t capacity_bytes = kEndless;
@@ -53,8 +55,10 @@ class Disk final : public core::Store {
   using Batch = std::vector<Write>;
 
   void write(std::string key, std::optional<std::string> value);
+  [[nodiscard]] bool show(const Image::value_type& record, const Visitor& visit) const;
 
   Image image_;
+  std::string garbled_;
   std::uint64_t used_bytes_ = 0;
   Batch open_;
   std::deque<Batch> sealed_;

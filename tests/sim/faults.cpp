@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <list>
 
+#include <iterator>
+#include <map>
 #include "kserver/core/bodies.h"
 #include "kserver/core/on_exit.h"
 
@@ -17,26 +19,24 @@ using core::Table;
 /// Longer than any lease of a run. A restored folder has forgotten whom it lent tokens to.
 constexpr Duration kTimeToRestore = 11s;
 
-/// The tags in the committed and tentative data that is safely on `disk`.
+/// The tags in the committed runs and tentative updates that are safely on `disk`, and undamaged.
 void add_held_tags(const Disk& disk, std::set<Tag>& tags) {
   Disk copy;
   copy.restore(disk.backup());
   core::Disk records(copy);
-  std::vector<record::Slice> slices;
+  std::vector<std::vector<record::Slice>> payloads;
   records.scan<record::Extent>(Key(Table::extent), [&](std::string_view /*key*/, const record::Extent& extent) {
-    slices.push_back(extent.slice);
+    payloads.push_back({extent.slice});
     return true;
   });
   records.scan<record::Tentative>(Key(Table::tentative), [&](std::string_view /*key*/, const record::Tentative& each) {
-    slices.insert(slices.end(), each.payload.begin(), each.payload.end());
+    payloads.push_back(each.payload);
     return true;
   });
   std::uint64_t next_body = 0;
   core::Bodies bodies(records, next_body);
-  for (const record::Slice& slice : slices) {
-    if (Bytes bytes; core::Slice(bodies, slice).read_into(bytes)) {
-      find_tags(bytes, tags);
-    }
+  for (const std::vector<record::Slice>& slices : payloads) {
+    find_tags(core::Payload(bodies, slices).read().value_or(""), tags);
   }
 }
 
@@ -142,6 +142,8 @@ Task<> Faults::interrupt(Fault fault, Host& host, Duration length) {
     host.longest_sync = random_.between(50ms, 2s);
   } else if (fault == Fault::full_disk) {
     host.disk.capacity_bytes = host.disk.used_bytes() + random_.below(5000);
+  } else if (fault == Fault::bad_record) {
+    garble_a_record(host);
   } else if (fault == Fault::stop) {
     host.stop();
   } else {
@@ -156,6 +158,12 @@ Task<> Faults::interrupt(Fault fault, Host& host, Duration length) {
   host.disk.capacity_bytes = Disk::kEndless;
   if (fault == Fault::pause) {
     host.resume();
+  } else if (fault == Fault::bad_record) {
+    // A server that met the record has stopped. Its folder is put right, as from a copy of that moment.
+    host.disk.garble("");
+    if (host.failure().find("is damaged") != std::string::npos) {
+      host.start();
+    }
   } else if (fault == Fault::stop || fault == Fault::crash) {
     if (host.is_up()) {
       host.crash();
@@ -169,6 +177,31 @@ Task<> Faults::interrupt(Fault fault, Host& host, Duration length) {
   co_return {};
 }
 
+void Faults::garble_a_record(Host& host) {
+  // By table first, so that the large ones do not take every hit.
+  std::map<char, std::vector<std::string>> tables;
+  for (std::string& key : host.disk.keys("")) {
+    tables[key.front()].push_back(std::move(key));
+  }
+  tables.erase(static_cast<char>(Table::body));
+  const std::string key = random_.pick(random_.pick(tables).second);
+  world_.trace("FAULT", "garbled " + in_quotes(key));
+  host.disk.garble(key);
+  // Many records are read only at a start.
+  if (random_.percent(30)) {
+    host.crash();
+    host.start();
+  }
+}
+
+void Faults::note_destroyed() {
+  std::set<Tag> held;
+  for (const Host& each : cluster_.hosts) {
+    add_held_tags(each.disk, held);
+  }
+  std::ranges::set_difference(history_.damaged, held, std::inserter(history_.destroyed, history_.destroyed.end()));
+}
+
 void Faults::damage(Host& host) {
   const std::vector<std::string> chunks = host.disk.keys(Key(Table::body).bytes());
   if (chunks.empty()) {
@@ -178,6 +211,7 @@ void Faults::damage(Host& host) {
   find_tags(host.disk.damage(random_.pick(chunks)), tags);
   world_.trace("FAULT", fmt::format("damaged [{}]", fmt::join(tags, " ")));
   history_.damaged.insert(tags.begin(), tags.end());
+  note_destroyed();
   for (RegionHistory& region : history_.regions) {
     for (const Operation& operation : region.home == host.machine ? region.operations : std::deque<Operation>()) {
       for (const Step& step : operation.steps) {
@@ -202,6 +236,7 @@ Task<> Faults::restore(Host& host, Duration age) {
 
   world_.trace(host.name, "is restored");
   host.disk.restore(std::move(backup));
+  note_destroyed();
   history_.restore = Restore{host.machine};
   for (const Host& each : cluster_.hosts) {
     add_held_tags(each.disk, history_.restore->held_elsewhere);

@@ -9,12 +9,26 @@
 
 namespace khazana::sim {
 
-enum class Fault { reset, clog, partition, one_way, flap, crash, stop, pause, slow_disk, full_disk, damage, restore };
+enum class Fault {
+  reset,
+  clog,
+  partition,
+  one_way,
+  flap,
+  crash,
+  stop,
+  pause,
+  slow_disk,
+  full_disk,
+  damage,
+  bad_record,
+  restore
+};
 
 /// In the order of Fault.
-inline constexpr std::array<std::string_view, 12> kFaultNames{"reset",     "clog",      "partition", "one-way",
-                                                              "flap",      "crash",     "stop",      "pause",
-                                                              "slow-disk", "full-disk", "damage",    "restore"};
+inline constexpr std::array<std::string_view, 13> kFaultNames{
+    "reset", "clog",      "partition", "one-way", "flap",       "crash",  "stop",
+    "pause", "slow-disk", "full-disk", "damage",  "bad-record", "restore"};
 
 /// Brings faults on a cluster at random. They overlap, and each ends by itself.
 class Faults {
@@ -36,6 +50,9 @@ class Faults {
   [[nodiscard]] Task<> interrupt(Fault fault, Host& host, Duration length);
   [[nodiscard]] Task<> restore(Host& host, Duration age);
   void damage(Host& host);
+  void garble_a_record(Host& host);
+  /// Notes the damaged tags of which no disk has a sound copy.
+  void note_destroyed();
   [[nodiscard]] std::vector<std::pair<std::size_t, std::size_t>> any_partition(const Host& host, bool both_ways);
 
   Cluster& cluster_;

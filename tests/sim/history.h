@@ -100,7 +100,8 @@ struct RegionHistory {
 struct History {
   std::deque<RegionHistory> regions;
   std::optional<Restore> restore;
-  std::set<Tag> damaged;
+  std::set<Tag> damaged;    ///< On some disk.
+  std::set<Tag> destroyed;  ///< On the last that had them.
   Tag last_tag = 0;
 };
 

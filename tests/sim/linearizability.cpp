@@ -60,22 +60,26 @@ std::vector<Event> events_of_region(const RegionHistory& region) {
   return events;
 }
 
+/// What a tentative update showed is void if it then lost its token.
+bool may_have_seen_a_void_write(const RegionHistory& region, const Operation& reader) {
+  return reader.tentative && std::ranges::any_of(region.operations, [&](const Operation& writer) {
+           return !writer.steps.empty() && !writer.applied && writer.outcome != Outcome::not_applied &&
+                  writer.began < reader.read_ended &&
+                  (writer.commit == 0 || writer.commit > reader.snapshot.value_or(0));
+         });
+}
+
 std::vector<Event> events_of_cell(const RegionHistory& region, const std::vector<State>& states,
                                   const std::string& object, std::uint64_t index) {
   const auto value_in = [object, index](const State& state) { return cell_of(state.read(object, {0, kEnd}), index); };
-  std::set<std::optional<Tag>> ever;
-  for (const State& state : states) {
-    ever.insert(value_in(state));
-  }
   std::vector<Event> events;
   for (const Operation& operation : region.operations) {
     for (const Sighting& seen : operation.sightings) {
       if (operation.stale || seen.object != object || index < seen.range.begin || index >= seen.range.end) {
         continue;
       }
-      // What a tentative update showed is void if it then lost its token.
       const std::optional<Tag> value = cell_of(seen.cells, index - seen.range.begin);
-      if (!operation.tentative || (value.value_or(0) != 0 && ever.contains(value))) {
+      if (!operation.tentative || (value.value_or(0) != 0 && !may_have_seen_a_void_write(region, operation))) {
         events.push_back(
             {&operation, operation.read_ended, [=](const State& state) { return value_in(state) == value; }});
       }

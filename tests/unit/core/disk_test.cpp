@@ -62,6 +62,48 @@ TEST_CASE("a damaged body that no copy has is reported, never served") {
   story["home"].put("/file", "a new start");
 }
 
+/// A chain of home, relay and writer, in which a record has got as far as the relay, and is damaged there.
+void damage_on_the_way(Story& story, const Bytes& record) {
+  story["home"].create("/room", "policy=append fanout=1");
+  story["relay"].get("/room");
+  story["writer"].get("/room");
+  story.cut_off("home");
+  story.wait(8s);
+  story["writer"].append("/room", record);
+  story.wait(1s);
+  damage_bodies(story["relay"].host);
+}
+
+TEST_CASE("a tentative update that is damaged on its way is fetched again from its writer") {
+  Story story({"home", "relay", "writer"});
+  Bytes record(2000, 'x');
+  SUBCASE("small") {}
+  SUBCASE("large") { record.resize(600'000, 'y'); }
+  damage_on_the_way(story, record);
+
+  story.network.mend(0, 1);
+  story.network.mend(1, 0);
+  story["relay"].sync("/room");
+
+  CHECK(story["home"].records("/room") == Lines{record});
+  CHECK(story["home"].conflicts("/room").empty());
+}
+
+TEST_CASE("a damaged update that commits while its writer is away is kept whole when that is back") {
+  Story story({"home", "relay", "writer"}, {.log_commits = 1});
+  const Bytes record(2000, 'x');
+  damage_on_the_way(story, record);
+
+  story["writer"].host.crash();
+  story.heal();
+  story["relay"].sync("/room");
+  story["home"].append("/room", "later");
+  story["writer"].host.start();
+  story.settle("/room");
+
+  CHECK(story["home"].conflicts("/room") == Lines{"", record});
+}
+
 TEST_CASE("a damaged record of the server's own stops it, with a message") {
   Story story({"home"});
   story["home"].put("/file", "text");
