@@ -9,6 +9,8 @@ add_library(
   strict/strict.cpp
   strict/token_table.cpp
   strict/wallet.cpp
+  trip/messages.cpp
+  trip/roll_call.cpp
   trip/trip.cpp)
 target_link_libraries(khazana_policies PUBLIC khazana_schema)
-khazana_capnp(khazana_policies strict/strict.capnp)
+khazana_capnp(khazana_policies strict/strict.capnp trip/trip.capnp)

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <set>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -37,6 +38,7 @@ struct Passage {
   bool privileged = false;         ///< The policy at the child vouched for it.
   bool tentative = false;          ///< Its writer has already been told that it is stored.
   bool for_home = false;           ///< Only the home can decide it, so it must not become tentative.
+  Time deadline;                   ///< It fails as unavailable if it has no answer by then.
 };
 
 struct Admission {
@@ -86,6 +88,7 @@ class Site {
 
   /// None at the root of a tree.
   [[nodiscard]] virtual ServerId parent() const = 0;
+  [[nodiscard]] virtual const std::set<ServerId>& children() const = 0;
   /// To the same policy at the parent or a child, in order. It is lost only if that edge ends.
   virtual void send(ServerId to, Bytes message) = 0;
   /// Sends `child` every commit that is visible here, ahead of any later message.
@@ -151,6 +154,8 @@ class Policy {
   /// The client of the session that has `ticket` is alive.
   virtual void on_activity(Ticket /*ticket*/) {}
   [[nodiscard]] virtual NameUse judge_name(Duration /*unconfirmed_for*/, bool /*write*/) { return NameUse::use; }
+  /// Whether a client's pipelined reads wait behind its own miss.
+  [[nodiscard]] virtual bool keeps_reads_in_order() const { return false; }
 
   /// Refuses updates that this policy never takes. Asked where they are written, and again at the home.
   [[nodiscard]] virtual Status permits(const Update& /*update*/) { return {}; }
@@ -173,6 +178,12 @@ class Policy {
   virtual void on_parent_left() {}
   virtual void on_child_joined(ServerId /*child*/) {}
   virtual void on_child_left(ServerId /*child*/) {}
+  /// Whether the copy could take another parent now, and lose nothing by it. If not, it may work toward that.
+  [[nodiscard]] virtual bool may_leave_parent() { return true; }
+  /// After it has: whether anything here or below may still rely on what the old one granted. Once nothing does, that
+  /// parent hears of it by `on_child_released`, if it can be reached.
+  [[nodiscard]] virtual bool relies_on_former_parent() { return false; }
+  virtual void on_child_released(ServerId /*former_child*/) {}
   /// The server is stopping cleanly.
   virtual void on_stop() {}
 

@@ -64,6 +64,7 @@ struct Request {
     edits @2 :List(Edit);
     data @3 :Data;
     conditions @4 :List(Condition);
+    priority @5 :UInt8;
   }
 
   struct Open {
@@ -72,6 +73,7 @@ struct Request {
     range @2 :Range;
     create @3 :Creation;
     readLength @4 :UInt64;
+    priority @5 :UInt8;
   }
 
   struct Read {
@@ -154,6 +156,10 @@ struct Request {
 
   struct Inspect {}
 
+  struct Evict {
+    target @0 :Target;
+  }
+
   struct Body {
     union {
       create @0 :Create;
@@ -177,6 +183,7 @@ struct Request {
       follow @18 :Follow;
       snoop @19 :Snoop;
       inspect @20 :Inspect;
+      evict @21 :Evict;
     }
   }
 
@@ -280,6 +287,7 @@ struct Reply {
     address @1 :Data;
     connected @2 :Bool;
     roundTrip @3 :Int64;
+    bytesPerSecond @4 :UInt64;
   }
 
   struct ServerStatus {
@@ -290,6 +298,7 @@ struct Reply {
     tentativeUpdates @4 :UInt64;
     clients @5 :UInt64;
     peers @6 :List(Peer);
+    cacheLimitBytes @7 :UInt64;
   }
 
   struct Body {

@@ -127,6 +127,7 @@ struct Peer {
   std::string address;
   bool connected = false;
   Duration round_trip{};
+  std::uint64_t bytes_per_second = 0;  ///< From it. 0 until it has been measured.
 };
 
 struct ServerStatus {
@@ -136,7 +137,8 @@ struct ServerStatus {
   std::uint64_t cache_bytes = 0;
   std::uint64_t tentative_updates = 0;
   std::uint64_t clients = 0;
-  std::vector<Peer> peers;  ///< Not itself.
+  std::vector<Peer> peers;              ///< Not itself.
+  std::uint64_t cache_limit_bytes = 0;  ///< kEnd if there is none.
 };
 
 }  // namespace reply
@@ -183,6 +185,7 @@ struct Put {
   std::vector<Edit> edits;
   Bytes data;
   std::vector<Condition> conditions;
+  std::uint8_t priority = 0;  ///< As in Update.
 };
 
 /// Starts a session, which lasts until Close, Abort or the end of the connection. Answered with Opened.
@@ -192,6 +195,7 @@ struct Open {
   Range range = kEverything;
   std::optional<Creation> create;  ///< As in Put: nothing is made before the close.
   std::uint64_t read_length = 0;   ///< Also read this much from the start of `range`, if the target has bytes.
+  std::uint8_t priority = 0;       ///< Of its update.
 };
 
 /// Reads the session's snapshot, with its own writes. With length 0, only looks. Answered with Data.
@@ -289,6 +293,11 @@ struct Snoop {
 /// Answered with ServerStatus.
 struct Inspect {};
 
+/// Drops this server's copy, or within a bundle, the bytes that it holds of the target. Answered with Done.
+struct Evict {
+  Target target;
+};
+
 }  // namespace request
 
 struct Request {
@@ -296,7 +305,7 @@ struct Request {
       std::variant<request::Create, request::Remove, request::Move, request::Look, request::Get, request::Put,
                    request::Open, request::Read, request::List, request::Stage, request::Close, request::Abort,
                    request::Configure, request::Sync, request::Survey, request::ListConflicts, request::ReadConflict,
-                   request::DropConflict, request::Follow, request::Snoop, request::Inspect>;
+                   request::DropConflict, request::Follow, request::Snoop, request::Inspect, request::Evict>;
 
   /// Counts up from a random start below 2^62. With the client's id it names the write, and any region it creates.
   std::uint64_t number = 0;

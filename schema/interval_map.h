@@ -24,6 +24,10 @@ class IntervalMap {
   [[nodiscard]] bool empty() const { return entries_.empty(); }
   [[nodiscard]] std::size_t size() const { return entries_.size(); }
   void clear() { entries_.clear(); }
+  /// It must not be empty.
+  [[nodiscard]] Entry first() const {
+    return {entries_.begin()->second.begin, entries_.begin()->first, entries_.begin()->second.value};
+  }
 
   void assign(Key begin, Key end, const Value& value) {
     if (!(begin < end)) {

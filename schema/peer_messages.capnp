@@ -63,6 +63,7 @@ struct Want {
 
 struct Locate {
   news @0 :Bool;
+  byName @1 :Bool;
 }
 
 struct Located {
@@ -80,8 +81,7 @@ struct Join {
   root @3 :UInt64;
   insist @4 :Bool;
   moving @5 :Bool;
-  reading @6 :List(UInt64);
-  atLeast @7 :Version;
+  atLeast @6 :Version;
 }
 
 struct Position {
@@ -144,6 +144,7 @@ struct Advance {
   pieces @3 :List(Piece);
   behind @4 :Bool;
   waited @5 :Int64;
+  age @6 :Int64;
 }
 
 struct Behind {}

@@ -68,7 +68,8 @@ struct Want {
 
 /// Asks whether a server has a copy. Unlike a Join, it can be put to many at once.
 struct Locate {
-  bool news = false;  ///< The sender's own place has changed, so it may now be the better parent of the two.
+  bool news = false;     ///< The sender's own place has changed, so it may now be the better parent of the two.
+  bool by_name = false;  ///< As in Want. A server that has no copy then makes one.
 };
 
 struct Located {
@@ -85,9 +86,8 @@ struct Join {
   Want want;
   ServerId root = ServerId::none;  ///< Of the provisional tree that the joiner is in, or none if it is in the home's.
   bool insist = false;             ///< The copies that it was sent on to cannot be reached.
-  bool moving = false;             ///< It has a path to the home, which it keeps unless this one is as good.
-  std::vector<std::uint64_t> reading;  ///< Versions from which sessions may still fetch.
-  Version at_least;                    ///< If it has no version: that of the copy which it evicted.
+  bool moving = false;             ///< It has a path to the home, and wants no parent that lacks one.
+  Version at_least;                ///< If it has no version: that of the copy which it evicted.
 };
 
 /// Where a parent stands. It answers a Join, and is sent again when it changes.
@@ -96,7 +96,7 @@ struct Position {
   bool rooted = false;         ///< The root is the home.
   std::vector<ServerId> children;
   std::vector<ServerId> surplus;  ///< Children that should find another parent.
-  bool closing = false;           ///< It is to be evicted, which makes room at its own parent.
+  bool closing = false;           ///< Those may insist on its own parent, where it is about to make room.
 };
 
 struct Accept {
@@ -116,7 +116,7 @@ struct Decline {
 /// Ends an edge, from either end.
 struct Leave {
   bool as_child = true;
-  bool clean = false;  ///< Neither this child nor any below it relies on what its policy was granted.
+  bool clean = false;  ///< Sent later: neither that child nor any below it relies on what its policy was granted.
 };
 
 /// A run of an object's bytes.
@@ -152,6 +152,7 @@ struct Advance {
   std::vector<Piece> pieces;       ///< New bytes that the child is known to want, if they are few.
   bool behind = false;             ///< As if followed by Behind.
   Duration waited{};               ///< How long the oldest of its commits has been held back on the way.
+  Duration age{};                  ///< No commit is missing that was made this long before it was sent.
 };
 
 /// There are commits that the child has not been sent, so heartbeats say nothing of its freshness until an Advance.

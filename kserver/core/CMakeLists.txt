@@ -1,6 +1,9 @@
 add_library(
   khazana_core STATIC
+  background_connections.cpp
   bodies.cpp
+  body_queue.cpp
+  cache.cpp
   calls.cpp
   clients.cpp
   configure.cpp
@@ -9,9 +12,12 @@ add_library(
   context.cpp
   copy.cpp
   disk.cpp
+  drafting.cpp
   edits.cpp
+  eviction.cpp
   exchange.cpp
   feed.cpp
+  fetches.cpp
   following.cpp
   freshness.cpp
   inbox.cpp
@@ -19,19 +25,27 @@ add_library(
   layer.cpp
   ledger.cpp
   link.cpp
+  link_meter.cpp
+  link_plan.cpp
   links.cpp
   lookup.cpp
+  mover.cpp
   name_requests.cpp
   names.cpp
   outbox.cpp
   outcomes.cpp
+  pacer.cpp
   pages.cpp
   parent_search.cpp
   payload_transfer.cpp
   peer_book.cpp
+  pieces.cpp
+  pins.cpp
   policy_host.cpp
+  popularity.cpp
   preconditions.cpp
   questions.cpp
+  read_ahead.cpp
   records_reader.cpp
   refresher.cpp
   region_requests.cpp
@@ -47,5 +61,6 @@ add_library(
   tentative_queue.cpp
   tree.cpp
   view.cpp
+  window.cpp
   writes.cpp)
 target_link_libraries(khazana_core PUBLIC khazana_policies PRIVATE PkgConfig::xxhash)

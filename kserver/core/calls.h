@@ -8,11 +8,19 @@
 
 #include "kserver/core/deadline.h"
 #include "kserver/core/scheduler.h"
+#include "kserver/core/window.h"
 #include "schema/peer_messages.h"
 
 namespace khazana::core {
 
 class Copy;
+
+/// A question whose answer is data. It waits for room on the link.
+struct Transfer {
+  std::uint64_t bytes = 0;
+  peer::Pace pace;
+  bool sent = false;
+};
 
 /// Questions that a copy puts to its neighbours, and their answers.
 class Calls {
@@ -21,11 +29,11 @@ class Calls {
 
   /// Gives the answer, which may be an Error, or nothing if the edge ends first. Fails only at the deadline.
   [[nodiscard]] Task<std::optional<peer::Answer::Body>> ask(ServerId neighbour, peer::Ask::Body question,
-                                                            Deadline& deadline);
-
+                                                            Deadline& deadline, Transfer* transfer = nullptr);
   /// Asks the parent, and each new parent until one answers. Only for questions that can be asked twice.
   /// With `of_home`, waits for a parent that has a path to the home.
-  [[nodiscard]] Task<peer::Answer::Body> ask_any_parent(peer::Ask::Body question, Deadline& deadline, bool of_home);
+  [[nodiscard]] Task<peer::Answer::Body> ask_any_parent(peer::Ask::Body question, Deadline& deadline, bool of_home,
+                                                        Transfer* transfer = nullptr);
 
   /// The same, for an answer of one type. An Error is a failure.
   template <class Answer>
@@ -43,6 +51,11 @@ class Calls {
     return error != nullptr ? fail(std::move(*error)) : fail(ErrorCode::failed, "a server answered out of turn");
   }
 
+  /// Of the link to `neighbour`, or what a new link starts with.
+  [[nodiscard]] Window window(ServerId neighbour, bool background) const;
+  /// How much to ask of `neighbour` in one question.
+  [[nodiscard]] std::uint64_t chunk_bytes(ServerId neighbour, bool background) const;
+
   void on_answer(ServerId from, peer::Answer answer);
   void on_edge_ended(ServerId neighbour);
 
@@ -51,6 +64,8 @@ class Calls {
     ServerId neighbour;
     Future<std::optional<peer::Answer::Body>> answer;
   };
+
+  void send(ServerId neighbour, std::uint64_t id, peer::Ask::Body question, const Deadline& deadline);
 
   Copy& copy_;
   std::map<std::uint64_t, Call> calls_;  ///< One stays until its answer comes or its edge ends.

@@ -28,6 +28,7 @@ struct Client {
   ClientId id = ClientId::none;
   std::map<SessionId, std::shared_ptr<OpenSession>> sessions;
   Turnstile writes;  ///< Keeps its writes in order, until each has been handed to its region.
+  Turnstiles<Kid> reads;
   std::uint64_t running = 0;
   std::uint64_t running_bytes = 0;  ///< That those requests hold, or will answer with.
   bool closed = false;
@@ -89,5 +90,6 @@ using Served = Task<Reply::Body>;
 [[nodiscard]] Served serve(Call& call, request::Follow& request);
 [[nodiscard]] Served serve(Call& call, request::Snoop& request);
 [[nodiscard]] Served serve(Call& call, request::Inspect& inspect);
+[[nodiscard]] Served serve(Call& call, request::Evict& request);
 
 }  // namespace khazana::core

@@ -2,7 +2,9 @@
 
 #include <fmt/core.h>
 
+#include <fmt/format.h>
 #include <algorithm>
+#include <set>
 #include <string>
 #include <utility>
 
@@ -56,6 +58,22 @@ Status pin_object(record::Local& local, const std::string& object, const Setting
   return {};
 }
 
+Status check_parent(const Context& context, const Settings& settings, SettingsOf of) {
+  const std::string* name = find_setting(settings, "parent");
+  if (name == nullptr || *name == "auto" || (of == SettingsOf::region && *name == context.identity.name)) {
+    return {};
+  }
+  std::set<std::string> valid;
+  for (const auto& [id, info] : context.peers.all()) {
+    if (info.name == *name) {
+      return {};
+    }
+    valid.insert(", " + printable(info.name));
+  }
+  return fail(ErrorCode::invalid, fmt::format("parent: no other server is named {}; choose auto{}", in_quotes(*name),
+                                              fmt::join(valid, "")));
+}
+
 Status change_copy(const Found& found, const Settings& settings) {
   Copy& copy = *found.copy;
   record::Local local = copy.ledger.local();
@@ -77,13 +95,17 @@ Status change_copy(const Found& found, const Settings& settings) {
 }  // namespace
 
 Result<RegionSettings> check_region_settings(const Context& context, const Settings& settings) {
-  return normalize(settings, SettingsOf::region, context.policies.names()).map([](Settings checked) {
-    const std::string* size = find_setting(checked, "size");
-    RegionSettings split{.size = size == nullptr ? std::nullopt : std::optional(parse_size(*size).value())};
-    std::erase_if(checked, [](const Setting& each) { return each.key == "size"; });
-    split.settings = std::move(checked);
-    return split;
-  });
+  return normalize(settings, SettingsOf::region, context.policies.names())
+      .and_then([&](Settings checked) {
+        return check_parent(context, checked, SettingsOf::region).map([&] { return std::move(checked); });
+      })
+      .map([](Settings checked) {
+        const std::string* size = find_setting(checked, "size");
+        RegionSettings split{.size = size == nullptr ? std::nullopt : std::optional(parse_size(*size).value())};
+        std::erase_if(checked, [](const Setting& each) { return each.key == "size"; });
+        split.settings = std::move(checked);
+        return split;
+      });
 }
 
 Task<reply::Attributes> configure_region(Found found, const Settings& settings, Requester requester,
@@ -110,7 +132,9 @@ Result<reply::Attributes> configure_copy(const Found& found, const Settings& set
   Copy& copy = *found.copy;
   if (!settings.empty()) {
     const Status changed = normalize(settings, SettingsOf::copy, {}).and_then([&](const Settings& checked) {
-      return change_copy(found, checked);
+      return check_parent(copy.context, checked, SettingsOf::copy).and_then([&] {
+        return change_copy(found, checked);
+      });
     });
     if (!changed) {
       return fail(changed.error());

@@ -183,6 +183,7 @@ void Content::drop(record::Object& object, Range range) {
     bodies_.unrefer(run.data->stored());
     object.held_bytes -= run.range.length();
     progress_.held_bytes -= run.range.length();
+    progress_.zero_bytes -= run.data->is_zeros() ? run.range.length() : 0;
     for (const Range rest : {Range{run.range.begin, range.begin}, Range{range.end, run.range.end}}) {
       if (!rest.empty()) {
         add(object, run.part(rest));
@@ -197,6 +198,7 @@ void Content::add(record::Object& object, const Run& run) {
     bodies_.refer(run.data->stored());
     object.held_bytes += run.range.length();
     progress_.held_bytes += run.range.length();
+    progress_.zero_bytes += run.data->is_zeros() ? run.range.length() : 0;
   }
 }
 
@@ -213,6 +215,13 @@ void Content::keep(Snapshot& snapshot, const std::string& name, const Run& run) 
       drop(*object, range);
       add(*object, run.part(range));
     }
+    save(*object);
+  }
+}
+
+void Content::evict(const std::string& name, Range range) {
+  if (std::optional<record::Object> object = load(name); object && object->held_bytes > 0) {
+    drop(*object, overlap(range, {0, object->info.size}));
     save(*object);
   }
 }

@@ -56,6 +56,8 @@ class Content final : public View {
   void install(const Layer& draft);
   /// Keeps bytes that were fetched for `snapshot`, for every version that has them.
   void keep(Snapshot& snapshot, const std::string& name, const Run& run);
+  /// Stops holding these bytes. They can be fetched again.
+  void evict(const std::string& name, Range range);
 
   /// Of the present version.
   [[nodiscard]] SnapshotRef snapshot();

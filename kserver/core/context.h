@@ -4,6 +4,7 @@
 #include <set>
 
 #include "kserver/core/bodies.h"
+#include "kserver/core/cache.h"
 #include "kserver/core/disk.h"
 #include "kserver/core/driver.h"
 #include "kserver/core/outbox.h"
@@ -48,6 +49,7 @@ struct Context {
   Outcomes outcomes;
   PeerBook peers;
   Routes routes;
+  Cache cache;
   std::set<Kid> unsettled;  ///< The copies to which something has happened in this turn.
 };
 

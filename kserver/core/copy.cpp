@@ -20,12 +20,17 @@ Copy::Copy(Context& server, Links& server_links, Regions& all_regions, Kid regio
       content(context.disk, context.bodies, kid, ledger.progress(), [this] { wake(); }),
       tree(*this),
       search(*this),
+      mover(*this),
       freshness(*this),
       host(*this),
       tentative(context, kid),
       calls(*this),
       feed(*this),
+      fetches(*this),
       pages(*this),
+      pins(*this),
+      read_ahead(*this),
+      popularity(*this),
       refresher(*this),
       writes(*this),
       inbox(*this),
@@ -100,6 +105,42 @@ void Copy::store_new_tentative(Proposal proposal, Permit permit) {
 void Copy::begin_advance(const Layer& draft) {
   with_tentative_ = {};
   content.install(draft);
+  if (!is_bounded()) {
+    return;
+  }
+  for (const auto& [name, object] : draft.objects()) {
+    if (!object.info) {
+      context.cache.forget(kid, name);
+    }
+    for (const Run& run : object.runs.within(kEverything)) {
+      if (run.data && !run.data->is_zeros()) {
+        note_held(name, run.range, Cache::Use::arrival);
+      }
+    }
+  }
+}
+
+void Copy::note_held(const std::string& object, Range range, Cache::Use use) {
+  if (is_bounded() && !pins.is_pinned(object)) {
+    context.cache.note(kid, object, range, use);
+  }
+}
+
+void Copy::list_in_cache() {
+  const std::pair pinned(attributes().pin, ledger.local().pinned_objects);
+  if (!is_bounded() || std::exchange(pins_listed_, pinned) == pinned || stored_bytes(ledger.progress()) == 0) {
+    return;
+  }
+  content.for_each_from("", [&](const NamedObject& object) {
+    for (Range left{0, object.info.size}; !left.empty();) {
+      const Run run = content.first_run(object.name, left);
+      if (run.data && !run.data->is_zeros()) {
+        note_held(object.name, run.range, Cache::Use::found);
+      }
+      left.begin = run.range.end;
+    }
+    return true;
+  });
 }
 
 void Copy::end_advance() {
@@ -124,7 +165,9 @@ void Copy::reconfigure() {
   if (std::exchange(lease_followed_, attributes().lease) != attributes().lease) {
     freshness.follow_route();
   }
-  pages.on_pins_changed();
+  pins.on_changed();
+  list_in_cache();
+  mover.on_reconfigured();
   wake();
 }
 
@@ -140,8 +183,13 @@ void Copy::on_message(ServerId from, peer::RegionMessage::Body message) {
     }
   } else if (const auto* decline = std::get_if<peer::Decline>(&message)) {
     search.on_decline(from, *decline);
-  } else if (const auto* located = std::get_if<peer::Located>(&message)) {
-    search.on_located(from, located->has_copy);
+  } else if (auto* located = std::get_if<peer::Located>(&message)) {
+    search.on_located(from, *located);
+    mover.on_located(from, std::move(*located));
+  } else if (const auto* leave = std::get_if<peer::Leave>(&message); leave != nullptr && leave->clean) {
+    if (!tree.children().contains(from)) {
+      policy().on_child_released(from);
+    }
   } else if (tree.is_neighbour(from)) {
     on_neighbour_message(from, std::move(message));
   }
@@ -168,18 +216,20 @@ void Copy::on_neighbour_message(ServerId from, peer::RegionMessage::Body message
       feed.on_want(from, *want);
     } else if (const auto* applied = std::get_if<peer::Applied>(&message)) {
       feed.on_applied(from, *applied);
+    } else if (const auto* counts = std::get_if<peer::ReadCounts>(&message)) {
+      popularity.on_counts(*counts);
     }
   } else if (auto* advance = std::get_if<peer::Advance>(&message)) {
     inbox.on_advance(std::move(*advance));
   } else if (auto* position = std::get_if<peer::Position>(&message)) {
     tree.on_position(std::move(*position));
   } else if (std::holds_alternative<peer::Behind>(message)) {
-    freshness.set_parent_behind(true);
+    inbox.on_behind();
   }
 }
 
 void Copy::on_link_down(ServerId server) {
-  tree.on_gone(server);
+  tree.on_link_down(server);
   search.on_link_down(server);
 }
 
@@ -189,7 +239,7 @@ void Copy::send(ServerId to, peer::RegionMessage::Body message, Lane lane) {
 
 Duration Copy::round_trip_to(ServerId server) const {
   const PeerLink* link = links.find(server);
-  return link == nullptr ? Duration::zero() : link->round_trip();
+  return link == nullptr ? Duration::zero() : link->meter().round_trip();
 }
 
 void Copy::settle() {
@@ -198,13 +248,16 @@ void Copy::settle() {
   }
   std::optional<Time> next = search.settle();
   if (ledger.exists()) {
+    policies::keep_earliest(next, mover.settle());
+    policies::keep_earliest(next, inbox.settle());
+    policies::keep_earliest(next, tree.settle());
     policies::keep_earliest(next, policy().advance());
     policies::keep_earliest(next, feed.settle());
     policies::keep_earliest(next, exchange.settle());
     policies::keep_earliest(next, refresher.settle());
+    policies::keep_earliest(next, popularity.settle());
     writes.settle();
-    pages.settle();
-    inbox.settle();
+    pins.settle();
     ledger.flush();
   }
   timer_.set(next);

@@ -9,13 +9,18 @@
 #include "kserver/core/context.h"
 #include "kserver/core/exchange.h"
 #include "kserver/core/feed.h"
+#include "kserver/core/fetches.h"
 #include "kserver/core/freshness.h"
 #include "kserver/core/inbox.h"
 #include "kserver/core/ledger.h"
 #include "kserver/core/links.h"
+#include "kserver/core/mover.h"
 #include "kserver/core/pages.h"
 #include "kserver/core/parent_search.h"
+#include "kserver/core/pins.h"
 #include "kserver/core/policy_host.h"
+#include "kserver/core/popularity.h"
+#include "kserver/core/read_ahead.h"
 #include "kserver/core/refresher.h"
 #include "kserver/core/tentative_queue.h"
 #include "kserver/core/tree.h"
@@ -78,6 +83,9 @@ class Copy : public std::enable_shared_from_this<Copy> {
   void wake() { context.unsettled.insert(kid); }
   void settle();
 
+  /// Tells the cache of bytes that it could evict.
+  void note_held(const std::string& object, Range range, Cache::Use use);
+
   /// Bulk data has moved, so those who wait on this copy wait longer.
   void note_progress() { last_progress_ = context.now(); }
   [[nodiscard]] Time last_progress() const { return last_progress_; }
@@ -109,12 +117,17 @@ class Copy : public std::enable_shared_from_this<Copy> {
   Content content;
   Tree tree;
   ParentSearch search;
+  Mover mover;
   Freshness freshness;
   PolicyHost host;
   TentativeQueue tentative;
   Calls calls;
   Feed feed;
+  Fetches fetches;
   Pages pages;
+  Pins pins;
+  ReadAhead read_ahead;
+  Popularity popularity;
   Refresher refresher;
   Writes writes;
   Inbox inbox;
@@ -123,10 +136,15 @@ class Copy : public std::enable_shared_from_this<Copy> {
  private:
   void on_neighbour_message(ServerId from, peer::RegionMessage::Body message);
 
+  [[nodiscard]] bool is_bounded() const { return context.options.cache_bytes != kEnd && !is_home(); }
+  /// Lists in the cache all that is held and not pinned.
+  void list_in_cache();
+
   Origin origin_ = context.origin;
   Reading with_tentative_;  ///< Kept from one reader to the next.
   Time last_progress_ = kLongAgo;
   Duration lease_followed_{};
+  std::optional<std::pair<bool, std::vector<std::string>>> pins_listed_;
   Timer timer_;
 };
 

@@ -32,6 +32,7 @@ void Exchange::add_edge(ServerId neighbour, const std::vector<UpdateId>& theirs)
 bool Exchange::has(ServerId neighbour, UpdateId id) const { return edges_.at(neighbour).theirs.covers(id); }
 
 void Exchange::publish() {
+  own_waiting_ = 0;
   if (std::exchange(published_, copy_.tentative.last_serial()) != published_) {
     copy_.wake();
   }
@@ -58,7 +59,9 @@ std::optional<Time> Exchange::publish_if_due() {
     const bool from_above = copy_.tree.parent() != ServerId::none && has(copy_.tree.parent(), update.id);
     if (update.author != copy_.context.self() && (!from_above || each == entries.upper_bound(published_))) {
       published_ = each->first;
+      own_waiting_ = 0;
     }
+    own_waiting_ += update.author == copy_.context.self() ? 1 : 0;
   }
   examined_ = copy_.tentative.last_serial();
   const auto oldest = entries.upper_bound(published_);
@@ -70,7 +73,7 @@ std::optional<Time> Exchange::publish_if_due() {
   const Time stored = oldest->second.stored;
   std::optional<Time> due;
   if (conditions.eager || copy_.ledger.head().removed ||
-      (conditions.updates != 0 && examined_ - oldest->first + 1 >= conditions.updates)) {
+      (conditions.updates != 0 && own_waiting_ >= conditions.updates)) {
     due = stored;
   }
   if (conditions.age != Duration::zero()) {
@@ -81,6 +84,7 @@ std::optional<Time> Exchange::publish_if_due() {
   }
   if (due && copy_.context.now() >= *due) {
     published_ = examined_;
+    own_waiting_ = 0;
     return std::nullopt;
   }
   return due;
@@ -150,9 +154,7 @@ Task<> Exchange::take_all(ServerId from, Edge& edge) {
     const std::uint64_t weight = window_share(offer);
     while (!copy_.has_update(offer.update.id)) {
       const Status taken = co_await take(from, offer).attempt();
-      if (!taken && taken.error().code == ErrorCode::failed && payload_length(offer.update) > 0) {
-        leave_data_out(offer.update);
-      } else if (!taken) {
+      if (!taken) {
         co_await copy_.pause_after_failure();
       }
     }
@@ -163,10 +165,15 @@ Task<> Exchange::take_all(ServerId from, Edge& edge) {
   co_return {};
 }
 
-Task<> Exchange::take(ServerId from, const peer::Offer& offer) {
+Task<> Exchange::take(ServerId from, peer::Offer& offer) {
   Deadline deadline(copy_.context.now(), kBackgroundPatience);
+  Result<Payload> payload = co_await receive_payload(copy_, from, offer.update, offer.payload, deadline).attempt();
+  if (!payload && payload.error().code == ErrorCode::failed) {
+    leave_data_out(offer.update);
+    payload = Payload();
+  }
   Proposal proposal{offer.update};
-  proposal.payload = co_await receive_payload(copy_, from, offer.update, offer.payload, deadline);
+  proposal.payload = co_await std::move(payload);
   co_await copy_.writes.take_tentative(from, std::move(proposal), deadline);
   co_return {};
 }

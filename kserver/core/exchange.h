@@ -49,13 +49,14 @@ class Exchange {
   [[nodiscard]] std::optional<Time> publish_if_due();
   void offer(ServerId neighbour, Edge& edge);
   [[nodiscard]] Task<> take_all(ServerId from, Edge& edge);
-  [[nodiscard]] Task<> take(ServerId from, const peer::Offer& offer);
+  [[nodiscard]] Task<> take(ServerId from, peer::Offer& offer);
 
   Copy& copy_;
   std::map<ServerId, Edge> edges_;
   std::uint64_t published_ = 0;  ///< The serial up to which updates may go up.
   std::uint64_t awaited_ = 0;
-  std::uint64_t examined_ = 0;  ///< The serial up to which it is known who wrote them.
+  std::uint64_t examined_ = 0;     ///< The serial up to which it is known who wrote them.
+  std::uint64_t own_waiting_ = 0;  ///< How many of those are this server's own, and may not yet go up.
 };
 
 }  // namespace khazana::core

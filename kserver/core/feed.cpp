@@ -21,6 +21,28 @@ constexpr Duration kIdlePinTime = std::chrono::minutes(10);
 /// Of a child that holds more objects than this, the bodies of the rest are fetched and not pushed.
 constexpr std::size_t kMaxHeldObjects = 65536;
 
+/// With more commits than this to send, a child that needs only their net change gets that.
+constexpr std::size_t kMostSingleCommits = 32;
+/// Of the bodies that go with an Advance to a child that takes the rest in the background.
+constexpr std::uint64_t kInlineBytesAtLeisure = 1024;
+
+/// What `commits` add up to.
+peer::Catalog net_change_of(const std::vector<Commit>& commits) {
+  std::map<std::string, std::pair<const Change*, RangeSet>> changed;
+  for (const Commit& commit : commits) {
+    for (const Change& change : commit.changes) {
+      auto& [last, ranges] = changed[change.object];
+      last = &change;
+      std::ranges::for_each(change.ranges, [&ranges = ranges](Range range) { ranges.add(range); });
+    }
+  }
+  peer::Catalog catalog;
+  for (const auto& [object, change] : changed) {
+    catalog.objects.push_back({object, change.first->info, change.second.within()});
+  }
+  return catalog;
+}
+
 /// The bytes of `object` that a copy with the commits up to `since` cannot tell to be new from its size alone.
 std::vector<Range> rewritten_since(const View& view, const NamedObject& object, std::uint64_t since) {
   if (object.info.rewritten <= since) {
@@ -81,6 +103,13 @@ void Feed::on_applied(ServerId id, const peer::Applied& applied) {
   std::erase_if(child.pins, [&](const auto& pin) {
     return pin.first < applied.commit && std::ranges::count(applied.pinned, pin.first) == 0;
   });
+}
+
+void Feed::on_commits_waited(Duration waited) {
+  const Time since = copy_.context.now() - std::clamp<Duration>(waited, {}, std::chrono::days(365));
+  for (auto& [id, child] : children_) {
+    child.waiting_since = std::min(child.waiting_since.value_or(since), since);
+  }
 }
 
 void Feed::on_fetched(ServerId id, const std::string& object, Range range) {
@@ -155,11 +184,19 @@ void Feed::send_advance(ServerId id, Child& child) {
   Ledger& ledger = copy_.ledger;
   const SnapshotRef snapshot = copy_.content.snapshot();
   peer::Advance advance{.version = ledger.version(), .behind = copy_.freshness.is_behind()};
+  const Time now = copy_.context.now();
+  advance.waited = now - child.waiting_since.value_or(now);
+  advance.age = now - std::min(now, copy_.freshness.as_of());
   std::optional<std::vector<Commit>> commits =
       child.sent == 0 ? std::nullopt : ledger.log_after(child.sent, kMaxAdvanceBytes);
   if (commits && child.sent + commits->size() == ledger.version().number && fit_one_advance(*commits)) {
     advance.pieces = small_bodies(id, child, *commits);
-    advance.commits = std::move(*commits);
+    if (child.want.net_change && commits->size() > kMostSingleCommits && !ledger.head().removed) {
+      advance.summary = {ledger.head(), ledger.epochs(),         ledger.committed().ids(),
+                         child.sent,    net_change_of(*commits), true};
+    } else {
+      advance.commits = std::move(*commits);
+    }
   } else {
     advance.summary = {ledger.head(), ledger.epochs(), ledger.committed().ids(), child.sent,
                        catalog(*snapshot, child.sent, "")};
@@ -191,7 +228,8 @@ std::vector<peer::Piece> Feed::small_bodies(ServerId id, const Child& child, con
   }
 
   std::vector<peer::Piece> pieces;
-  std::uint64_t room = copy_.context.options.tuning.inline_bytes;
+  std::uint64_t room =
+      std::min(copy_.context.options.tuning.inline_bytes, child.want.at_leisure ? kInlineBytesAtLeisure : kEnd);
   for (const auto& [object, ranges] : wanted) {
     const std::optional<ObjectInfo> info = copy_.content.find(object);
     for (const Range range : ranges.within({0, info ? info->size : 0})) {
@@ -232,7 +270,11 @@ bool Feed::is_eager_and_current(ServerId id) const {
 
 void Feed::tighten(peer::Want& want) const {
   for (const auto& [id, child] : children_) {
-    want.updates = strictest(want.updates, child.want.updates);
+    // Those that wait for it here count too.
+    const std::uint64_t waiting = copy_.ledger.version().number - std::min(child.sent, copy_.ledger.version().number);
+    want.updates = strictest(want.updates, child.want.updates - (waiting < child.want.updates ? waiting : 0));
+    want.at_leisure = want.at_leisure && child.want.at_leisure;
+    want.net_change = false;
     want.age = strictest(want.age, child.want.age);
   }
 }

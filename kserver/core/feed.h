@@ -26,6 +26,9 @@ class Feed {
   void on_moved();
   void on_want(ServerId id, const peer::Want& want);
   void on_applied(ServerId id, const peer::Applied& applied);
+  /// The commits that have just become visible were held back this long on their way here.
+  void on_commits_waited(Duration waited);
+  [[nodiscard]] bool was_chosen_by_name(ServerId id) const { return children_.at(id).want.by_name; }
   /// The child now holds this, and if it reaches the object's end, wants what is added there.
   void on_fetched(ServerId id, const std::string& object, Range range);
   /// The child has the body of this request, from now until `flush` is called with it.

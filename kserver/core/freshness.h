@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 
 #include "kserver/core/routes.h"
 #include "policies/policy.h"
@@ -25,6 +26,11 @@ class Freshness {
   [[nodiscard]] Time received_as_of() const;
   /// Whether there may be commits that have not reached the children for some other reason than time on the wire.
   [[nodiscard]] bool is_behind() const;
+  /// What the links from the home to the parent cost. Nothing until a heartbeat has said.
+  [[nodiscard]] std::optional<Duration> parent_distance() const {
+    return contact_ && contact_->last ? std::optional(contact_->parent_distance) : std::nullopt;
+  }
+
   [[nodiscard]] policies::Lease lease();
   void wake_on_renewal();
 

@@ -1,68 +1,73 @@
 #pragma once
 
-#include <cstdint>
 #include <list>
+#include <memory>
 #include <optional>
 #include <string>
-#include <vector>
 
+#include "kserver/core/body_queue.h"
 #include "kserver/core/layer.h"
 #include "kserver/core/task.h"
 #include "schema/peer_messages.h"
 
 namespace khazana::core {
 
-class Copy;
-
-/// Commits that have come from the parent, and are not yet visible. It drafts them as one layer, fetches the new
-/// bodies of what the copy holds while the policy lets it, and then makes them visible in one step.
+/// Commits that have come from the parent, and are not yet visible. Each Advance is drafted as a layer on the one
+/// before. They become visible in order, each when the bodies of what the copy holds have come, or when the policy
+/// will wait no longer.
 class Inbox {
  public:
-  explicit Inbox(Copy& copy) : copy_(copy) {}
+  explicit Inbox(Copy& copy);
 
   [[nodiscard]] bool empty() const { return waiting_.empty(); }
   /// The parent's history does not include this copy's, which is about to be replaced.
   [[nodiscard]] bool is_forked() const { return forked_after_.has_value(); }
   [[nodiscard]] bool changes_head() const;
+  /// Whether `version` is visible here or waits here, and means the same at the parent.
+  [[nodiscard]] bool knows(Version version) const;
 
   void on_attached(const peer::Accept& accept);
   /// Forgets what is not yet visible: the next parent sends it again.
   void on_detached();
   void on_advance(peer::Advance advance);
+  void on_behind();
+
   /// Someone waits for `commit` to be visible.
   void urge(std::uint64_t commit);
-  /// Tells the parent which versions it may let go.
-  void settle();
+  /// A reader is about to miss. If a body that waits here would answer it, shows that, and all that came before it.
+  void show_waiting_body(const std::string& object, Range range);
+  void rank_again(const std::string& object) { bodies_.rank_again(object); }
+
+  std::optional<Time> settle();
 
  private:
   struct Received {
     peer::Advance advance;
-    Time fresh;  ///< Once it is visible.
-  };
-
-  struct Wanted {
-    std::string object;
-    Range range;
+    Time fresh = Time::min();  ///< Once it is visible.
+    std::unique_ptr<Layer> draft;
+    bool drafted = false;
   };
 
   [[nodiscard]] bool follows_on(const peer::Advance& advance) const;
-  [[nodiscard]] Task<> drain();
-  [[nodiscard]] Task<> apply_waiting();
-  void draft_commits(Layer& draft, const peer::Advance& advance);
-  [[nodiscard]] Task<> draft_summary(Layer& draft, const peer::Advance& advance);
-  void draft_catalog(Layer& draft, const std::string& from, const peer::Catalog& catalog, bool all_new);
-  [[nodiscard]] bool waits_for_bodies();
-  [[nodiscard]] std::list<Wanted> wanted_bodies(const Layer& draft) const;
-  [[nodiscard]] Task<> fetch_bodies(Layer& draft, std::uint64_t commit);
-  [[nodiscard]] Task<> fetch_some(Layer& draft, std::uint64_t commit, std::list<Wanted>& wanted);
-  void install(const Layer& draft, std::size_t advances);
+  void note_freshness(Time fresh);
+  [[nodiscard]] Task<> draft_all();
+  void supply(const peer::Piece& piece, std::uint64_t commit);
+  [[nodiscard]] bool is_urgent() const;
+  [[nodiscard]] bool waits_for_bodies(bool urgent);
+  /// How many advances could be shown together and leave no hole.
+  [[nodiscard]] std::size_t count_whole() const;
+  void show_what_is_due();
+  void install(std::size_t advances);
+  /// Tells the parent which versions it may let go.
+  void report();
 
   Copy& copy_;
   std::list<Received> waiting_;
+  BodyQueue bodies_;
   std::optional<std::uint64_t> forked_after_;
   std::uint64_t urged_ = 0;
   peer::Applied told_;
-  std::optional<Task<>> draining_;
+  std::optional<Task<>> drafting_;
 };
 
 }  // namespace khazana::core

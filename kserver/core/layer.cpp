@@ -8,17 +8,17 @@ namespace khazana::core {
 
 std::optional<ObjectInfo> Layer::find(const std::string& name) const {
   const auto found = objects_.find(name);
-  return found == objects_.end() ? below_.find(name) : found->second.info;
+  return found == objects_.end() ? below_->find(name) : found->second.info;
 }
 
 std::vector<Run> Layer::runs(const std::string& name, Range range) const {
   const auto found = objects_.find(name);
   if (found == objects_.end()) {
-    return below_.runs(name, range);
+    return below_->runs(name, range);
   }
   std::vector<Run> runs = found->second.runs.within(range);
   for (const Range gap : found->second.runs.gaps(range)) {
-    std::ranges::move(below_.runs(name, gap), std::back_inserter(runs));
+    std::ranges::move(below_->runs(name, gap), std::back_inserter(runs));
   }
   std::ranges::sort(runs, {}, [](const Run& run) { return run.range.begin; });
   return runs;
@@ -30,7 +30,7 @@ Run Layer::first_run(const std::string& name, Range range) const {
   if (own != nullptr && own->range.begin <= range.begin) {
     return own->part(range);
   }
-  return below_.first_run(name, overlap(range, {0, own == nullptr ? kEnd : own->range.begin}));
+  return below_->first_run(name, overlap(range, {0, own == nullptr ? kEnd : own->range.begin}));
 }
 
 std::vector<NamedObject> Layer::list(const std::string& from, std::size_t limit) const {
@@ -44,7 +44,7 @@ std::vector<NamedObject> Layer::list(const std::string& from, std::size_t limit)
     }
   };
   for (std::string next = from; merged.size() < limit;) {
-    std::vector<NamedObject> below = below_.list(next, limit);
+    std::vector<NamedObject> below = below_->list(next, limit);
     for (NamedObject& object : below) {
       next = object.name + '\0';
       take_own_before(&object.name);
@@ -63,7 +63,7 @@ std::vector<NamedObject> Layer::list(const std::string& from, std::size_t limit)
 Layer::Object& Layer::touch(const std::string& name) {
   const auto [at, is_new] = objects_.try_emplace(name);
   if (is_new) {
-    at->second.info = below_.find(name);
+    at->second.info = below_->find(name);
   }
   return at->second;
 }
@@ -114,6 +114,7 @@ void Layer::apply(const Edit& edit, Writing& writing) {
 
   ObjectInfo& info = *object.info;
   info.version = writing.version.number == 0 ? info.version : writing.version;
+  info.priority = writing.update.priority;
   // New content makes a symlink a file, not a link to whatever that content spells.
   const bool unlinked = edit.kind == EditKind::replace && info.metadata.type == ObjectType::symlink;
   info.metadata = edit.metadata.value_or(unlinked ? Metadata{} : info.metadata);

@@ -20,7 +20,9 @@ class Layer final : public View {
   };
 
   /// `below` must outlive it.
-  explicit Layer(const View& below) : below_(below) {}
+  explicit Layer(const View& below) : below_(&below) {}
+  /// What was below has become part of `below`.
+  void rest_on(const View& below) { below_ = &below; }
 
   [[nodiscard]] std::optional<ObjectInfo> find(const std::string& name) const override;
   [[nodiscard]] std::vector<Run> runs(const std::string& name, Range range) const override;
@@ -59,7 +61,7 @@ class Layer final : public View {
   static void resize(Object& object, std::uint64_t size, const Writing& writing);
   static void write(Object& object, std::uint64_t offset, const Edit& edit, Writing& writing);
 
-  const View& below_;
+  const View* below_;
   std::map<std::string, Object> objects_;
 };
 

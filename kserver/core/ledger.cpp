@@ -28,12 +28,12 @@ std::uint64_t weight_of(const Commit& commit) {
 Ledger::Ledger(Disk& disk, record::Totals& totals, ServerId self, Kid kid, std::uint64_t log_commits)
     : disk_(disk), totals_(totals), self_(self), kid_(kid), log_commits_(log_commits) {
   std::optional<record::Region> region = disk_.get<record::Region>(Key(Table::region, kid_));
+  local_ = disk_.get<record::Local>(Key(Table::local, kid_)).value_or(record::Local{});
   if (!region) {
     return;
   }
   region_ = std::move(*region);
   flushed_ = progress_ = disk_.get<record::Progress>(Key(Table::progress, kid_)).value_or(record::Progress{});
-  local_ = disk_.get<record::Local>(Key(Table::local, kid_)).value_or(record::Local{});
   disk_.scan<record::Count>(Key(Table::origin, kid_), [&](std::string_view key, record::Count highest) {
     committed_.add({Origin{number_in(key)}, highest.value});
     return true;
@@ -147,18 +147,21 @@ void Ledger::set_local(record::Local local) {
 }
 
 void Ledger::flush() {
-  if (progress_.version == flushed_.version && progress_.held_bytes == flushed_.held_bytes) {
+  if (progress_.version == flushed_.version && progress_.held_bytes == flushed_.held_bytes &&
+      progress_.zero_bytes == flushed_.zero_bytes) {
     return;
   }
   if (is_cached()) {
-    totals_.cache_bytes = totals_.cache_bytes + progress_.held_bytes - flushed_.held_bytes;
+    totals_.cache_bytes = totals_.cache_bytes + stored_bytes(progress_) - stored_bytes(flushed_);
   }
   disk_.put(Key(Table::progress, kid_), progress_);
   flushed_ = progress_;
 }
 
 void Ledger::erase() {
-  for (const Table table : {Table::region, Table::progress, Table::local, Table::policy_state, Table::log}) {
+  flush();
+  for (const Table table : {Table::region, Table::progress, Table::local, Table::policy_state, Table::log,
+                            Table::origin, Table::copy_index}) {
     disk_.erase_all(Key(table, kid_));
   }
   totals_.regions -= std::exchange(counted_, false) ? 1 : 0;

@@ -23,6 +23,10 @@ using namespace schema;  // NOLINT(google-build-using-namespace): the model is t
 }
 [[nodiscard]] std::uint64_t weight_of(const Commit& commit);
 
+[[nodiscard]] inline std::uint64_t stored_bytes(const record::Progress& progress) {
+  return progress.held_bytes - progress.zero_bytes;
+}
+
 /// All that one copy stores but its objects and tentative updates: its head, its history and its own settings.
 class Ledger {
  public:
@@ -55,7 +59,7 @@ class Ledger {
 
   /// Writes the progress, if it has changed. Call it before each batch is sealed.
   void flush();
-  /// Forgets a region that nobody else has heard of, and whose objects are gone.
+  /// Forgets the copy, whose objects are gone.
   void erase();
 
  private:

@@ -10,10 +10,15 @@ constexpr Duration kLongestPingInterval = std::chrono::seconds(1);
 /// A lease ages by up to an interval at each server on its route.
 constexpr int kPingsPerLeaseAndHop = 4;
 constexpr std::size_t kMostUnanswered = 4;
+constexpr Duration kIdleEchoInterval = std::chrono::milliseconds(1900);
+constexpr Duration kBusyEchoInterval = std::chrono::milliseconds(5);
+constexpr int kFillers = 8;
+constexpr std::size_t kFillerBytes = 8 << 10;
 
 }  // namespace
 
-PeerLink::PeerLink(Context& context, ConnectionId connection, const ServerHello& hello, bool dialled)
+PeerLink::PeerLink(Context& context, ConnectionId connection, const ServerHello& hello, bool dialled,
+                   std::function<void()> on_change)
     : context_(context),
       connection_(connection),
       peer_(hello.server.id),
@@ -23,7 +28,8 @@ PeerLink::PeerLink(Context& context, ConnectionId connection, const ServerHello&
       up_at_(context.now()),
       heard_at_(up_at_),
       spoke_at_(up_at_),
-      answered_at_(up_at_) {}
+      answered_at_(up_at_),
+      pacer_(std::make_shared<Pacer>(std::move(on_change))) {}
 
 bool PeerLink::outranks_one(bool dialled) const {
   const bool by_lower_id = dialled_ == (context_.self() < peer_);
@@ -73,11 +79,67 @@ void PeerLink::on_pong(const peer::Pong& pong) {
   asked_.pop_front();
   answered_at_ = context_.now();
   alive_at_ = asked.at;
-  const Duration sample = answered_at_ - asked.at;
-  round_trip_ = round_trip_ == Duration::zero() || sample < round_trip_ ? sample : (round_trip_ * 7 + sample) / 8;
   for (std::size_t i = 0; i < std::min(asked.routes.size(), pong.renewals.size()); ++i) {
     context_.unsettled.merge(context_.routes.renew(asked.routes[i], pong.renewals[i], asked.at, answered_at_));
+    route_shifted_ = context_.routes.measure(asked.routes[i], pong.renewals[i], meter_.cost()) || route_shifted_;
   }
+}
+
+Time PeerLink::keep_up() {
+  // The Echo first, so that it does not wait behind the data that is asked for with it.
+  const Time next = std::min(ping_if_due(), echo_if_due());
+  pacer_->release(context_.now());
+  return std::min(next, echo_if_due());
+}
+
+Time PeerLink::echo_if_due() {
+  const bool soon = pacer_->is_busy() || !meter_.is_timed();
+  const Time due = echoed_at_ + (soon ? kBusyEchoInterval : kIdleEchoInterval);
+  if (awaits_echo_ || !hello_arrived_) {
+    return Time::max();
+  }
+  if (context_.now() < due) {
+    return soon ? due : Time::max();  // Else it goes with a Ping.
+  }
+  awaits_echo_ = true;
+  echoed_at_ = context_.now();
+  context_.driver.send(connection_, peer::Echo{}, Lane::control);
+  return Time::max();
+}
+
+void PeerLink::on_echo(peer::Echo echo) {
+  if (!echo.back) {
+    context_.driver.send(connection_, peer::Echo{.back = true}, Lane::control);
+  } else if (std::exchange(awaits_echo_, false)) {
+    pacer_->on_round_trip(context_.now() - echoed_at_, meter_, context_.now());
+  }
+}
+
+void PeerLink::gauge() {
+  if (awaited_fillers_ == 0 && !meter_.is_gauged(context_.now())) {
+    awaited_fillers_ = kFillers;
+    context_.outbox.send(connection_, peer::Gauge{});
+  }
+}
+
+void PeerLink::on_gauge() {
+  for (int i = 0; i < kFillers; ++i) {
+    context_.driver.send(connection_, peer::Filler{Bytes(kFillerBytes, '\0')}, Lane::bulk);
+  }
+}
+
+void PeerLink::on_filler(const peer::Filler& filler) {
+  const Time now = context_.now();
+  first_filler_at_ = awaited_fillers_ == kFillers ? now : first_filler_at_;
+  if (awaited_fillers_ > 0 && --awaited_fillers_ == 0) {
+    meter_.add_rate((kFillers - 1) * filler.bytes.size(), now - first_filler_at_, true, now);
+  }
+}
+
+bool PeerLink::take_shift() {
+  const bool shifted = meter_.is_timed() && (!told_cost_ || has_shifted(*told_cost_, meter_.cost()));
+  told_cost_ = shifted ? meter_.cost() : told_cost_;
+  return std::exchange(route_shifted_, false) || shifted;
 }
 
 bool PeerLink::answer_ping() {

@@ -11,8 +11,6 @@ namespace {
 
 constexpr Duration kFirstRedial = std::chrono::milliseconds(100);
 constexpr Duration kLongestRedial = std::chrono::seconds(3);
-/// Links that are kept up whether or not a region needs them, so that gossip flows and a server behind NAT is found.
-constexpr std::size_t kStandingLinks = 8;
 /// How often a claim looks whether its rival has answered, or gone.
 constexpr Duration kClaimInterval = std::chrono::milliseconds(20);
 
@@ -25,7 +23,12 @@ Error already_running(std::string_view name) {
 }  // namespace
 
 Links::Links(Context& context, Listener listener)
-    : context_(context), listener_(std::move(listener)), timer_(context.scheduler, [this] { attention_ = true; }) {}
+    : context_(context),
+      listener_(std::move(listener)),
+      plan_(context),
+      background_(context,
+                  [this](ServerId peer) { drop(links_.at(peer).connection(), "its background connection ended"); }),
+      timer_(context.scheduler, [this] { attention_ = true; }) {}
 
 PeerLink* Links::find(ServerId peer) {
   const auto found = links_.find(peer);
@@ -34,7 +37,23 @@ PeerLink* Links::find(ServerId peer) {
 
 void Links::send(ServerId peer, peer::RegionMessage message, Lane lane) {
   if (const PeerLink* link = find(peer)) {
+    connections_.at(link->connection()).needed = true;
     context_.outbox.send(link->connection(), std::move(message), lane);
+  }
+}
+
+void Links::send_in_background(ServerId peer, peer::RegionMessage message) {
+  open_background(peer);
+  if (const ConnectionId connection = background_.to(peer); connection != ConnectionId::none) {
+    context_.outbox.send(connection, std::move(message), Lane::bulk);
+  } else {
+    send(peer, std::move(message), Lane::bulk);
+  }
+}
+
+void Links::open_background(ServerId peer) {
+  if (const PeerLink* link = find(peer); link != nullptr && !connections_.at(link->connection()).dialled.empty()) {
+    background_.dial(peer, connections_.at(link->connection()).dialled, own_hello());
   }
 }
 
@@ -55,13 +74,14 @@ Time Links::dial(ServerId peer) {
   return links_.contains(peer) || known == context_.peers.all().end() ? Time::max() : dial(known->second.address);
 }
 
-Time Links::dial(const std::string& address) {
+Time Links::dial(const std::string& address, bool to_measure) {
   Address& state = addresses_[address];
   const Time now = context_.now();
   if (!state.dialling && now >= state.next_try) {
     state.dialling = true;
     const ConnectionId connection = context_.driver.connect(address);
     add(connection, address);
+    connections_.at(connection).to_measure = to_measure;
     context_.outbox.send(connection, own_hello());
   }
   return state.dialling ? now + kLongestRedial : state.next_try;
@@ -84,8 +104,14 @@ ServerHello Links::own_hello() const {
 }
 
 void Links::on_hello(ConnectionId connection, const ServerHello& hello) {
-  add(connection, "");
-  greet(connection, hello);
+  if (!hello.background) {
+    add(connection, "");
+    greet(connection, hello);
+  } else if (const PeerLink* link = find(hello.server.id); link != nullptr && link->origin() == hello.origin) {
+    background_.accept(hello.server.id, connection, own_hello());
+  } else {
+    context_.outbox.close(connection);
+  }
 }
 
 Status Links::check(const ServerHello& hello) {
@@ -154,7 +180,8 @@ void Links::establish(ConnectionId connection, const ServerHello& hello) {
     // It is not dialled again while this connection lasts, whichever server answered.
     addresses_[state.dialled] = {.dialling = true};
   }
-  links_.try_emplace(peer, context_, connection, hello, !state.dialled.empty());
+  links_.try_emplace(peer, context_, connection, hello, !state.dialled.empty(),
+                     [this, connection] { due_.insert(connection); });
 
   peer::Gossip known;
   for (const auto& [id, info] : context_.peers.all()) {
@@ -185,6 +212,9 @@ void Links::spread(const std::vector<PeerInfo>& peers, ServerId from, bool first
 }
 
 void Links::on_message(ConnectionId connection, Message message) {
+  if (const ServerId peer = background_.peer_of(connection); peer != ServerId::none) {
+    return on_background_message(peer, std::move(message));
+  }
   const Connection& state = connections_.at(connection);
   if (const auto* refusal = std::get_if<Refusal>(&message)) {
     on_refusal(connection, refusal->error);
@@ -197,8 +227,22 @@ void Links::on_message(ConnectionId connection, Message message) {
   }
 }
 
+void Links::on_background_message(ServerId peer, Message message) {
+  background_.heard(peer);
+  if (const auto* hello = std::get_if<ServerHello>(&message);
+      hello != nullptr && hello->origin == links_.at(peer).origin()) {
+    background_.on_hello(peer);
+  } else if (auto* for_region = std::get_if<peer::RegionMessage>(&message)) {
+    listener_.on_message(peer, std::move(*for_region));
+  } else if (!std::holds_alternative<peer::Gossip>(message)) {
+    background_.on_closed(peer);
+  }
+}
+
 void Links::on_receiving(ConnectionId connection) {
-  if (PeerLink* link = owns(connection) ? find(connections_.at(connection).peer) : nullptr) {
+  if (const ServerId peer = background_.peer_of(connection); peer != ServerId::none) {
+    background_.heard(peer);
+  } else if (PeerLink* link = owns(connection) ? find(connections_.at(connection).peer) : nullptr) {
     link->heard();
   }
 }
@@ -207,18 +251,33 @@ void Links::on_link_message(ServerId peer, Message message) {
   PeerLink& link = links_.at(peer);
   link.heard();
   if (auto* for_region = std::get_if<peer::RegionMessage>(&message)) {
+    connections_.at(link.connection()).needed = true;
     listener_.on_message(peer, std::move(*for_region));
   } else if (auto* ping = std::get_if<peer::Ping>(&message)) {
     link.on_ping(std::move(*ping));
     pinged_by_.insert(peer);
-  } else if (const auto* pong = std::get_if<peer::Pong>(&message)) {
-    link.on_pong(*pong);
-    connections_.at(link.connection()).next_look->set_no_later_than(link.next_ping());
   } else if (const auto* gossip = std::get_if<peer::Gossip>(&message)) {
     spread(gossip->peers, peer, false);
+  } else if (pass_to_link(link, message)) {
+    due_.insert(link.connection());
   } else {
     drop(link.connection(), "it sent a message that is not for a server");
   }
+}
+
+bool Links::pass_to_link(PeerLink& link, Message& message) {
+  if (const auto* pong = std::get_if<peer::Pong>(&message)) {
+    link.on_pong(*pong);
+  } else if (const auto* echo = std::get_if<peer::Echo>(&message)) {
+    link.on_echo(*echo);
+  } else if (const auto* filler = std::get_if<peer::Filler>(&message)) {
+    link.on_filler(*filler);
+  } else if (std::holds_alternative<peer::Gauge>(message)) {
+    link.on_gauge();
+  } else {
+    return false;
+  }
+  return true;
 }
 
 void Links::on_refusal(ConnectionId connection, const Error& error) {
@@ -246,7 +305,13 @@ void Links::drop(ConnectionId connection, std::string_view why) {
   forget(connection, why);
 }
 
-void Links::on_closed(ConnectionId connection, std::string_view why) { forget(connection, why); }
+void Links::on_closed(ConnectionId connection, std::string_view why) {
+  if (const ServerId peer = background_.peer_of(connection); peer != ServerId::none) {
+    background_.on_closed(peer);
+  } else {
+    forget(connection, why);
+  }
+}
 
 void Links::forget(ConnectionId connection, std::string_view why) {
   const Connection state = std::move(connections_.extract(connection).mapped());
@@ -263,7 +328,8 @@ void Links::forget(ConnectionId connection, std::string_view why) {
   }
   if (state.peer != ServerId::none) {
     links_.erase(state.peer);
-    context_.driver.log(LogLevel::info,
+    background_.close(state.peer);
+    context_.driver.log(state.needed ? LogLevel::info : LogLevel::debug,
                         fmt::format("lost the link to {}: {}", printable(context_.peers.name_of(state.peer)), why));
     listener_.on_down(state.peer);
   }
@@ -302,8 +368,22 @@ void Links::look_at(ConnectionId connection) {
   if (context_.now() >= limit) {
     return drop(connection, "it does not answer");
   }
-  const Time sooner = link != nullptr ? link->ping_if_due() : state.claim ? context_.now() + kClaimInterval : limit;
+  const Time sooner = link != nullptr ? link->keep_up() : state.claim ? context_.now() + kClaimInterval : limit;
   state.next_look->set(std::min(limit, sooner));
+  if (link != nullptr && link->take_shift()) {
+    note_measurements(connection, *link);
+  }
+}
+
+void Links::note_measurements(ConnectionId connection, PeerLink& link) {
+  const Connection& state = connections_.at(connection);
+  const ServerId peer = state.peer;
+  plan_.note_cost(peer, link.meter().cost());
+  attention_ = true;
+  if (state.to_measure && !state.needed && !plan_.standing().contains(peer)) {
+    drop(connection, "it has been measured");
+  }
+  listener_.on_shift(peer);
 }
 
 Time Links::keep_connected() {
@@ -311,12 +391,16 @@ Time Links::keep_connected() {
   const auto& peers = context_.peers.all();
   // At a start, every peer is told where this server is now.
   const bool starting = !std::exchange(announced_, true);
-  const std::size_t count = starting || links_.empty() ? peers.size() : std::min(peers.size(), kStandingLinks);
-  auto peer = peers.upper_bound(context_.self());
-  for (std::size_t i = 0; i < count; ++i, ++peer) {
-    peer = peer == peers.end() ? peers.begin() : peer;
-    next = std::min(next, dial(peer->first));
+  const std::set<ServerId> standing = plan_.standing();
+  for (const auto& [id, info] : peers) {
+    if (starting || links_.empty() || standing.contains(id)) {
+      next = std::min(next, dial(id));
+    }
   }
+  if (const std::optional<ServerId> peer = plan_.take_next_to_measure(); peer && !links_.contains(*peer)) {
+    dial(peers.at(*peer).address, true);
+  }
+  next = std::min(next, plan_.next_measurement());
   if (starting || links_.empty()) {
     for (const std::string& address : context_.options.join) {
       next = std::min(next, dial(address));

@@ -8,8 +8,10 @@
 #include <string>
 #include <string_view>
 
+#include "kserver/core/background_connections.h"
 #include "kserver/core/context.h"
 #include "kserver/core/link.h"
+#include "kserver/core/link_plan.h"
 
 namespace khazana::core {
 
@@ -20,7 +22,8 @@ class Links {
 
   struct Listener {
     std::function<void(ServerId)> on_up;
-    std::function<void(ServerId)> on_down;  ///< What was sent on the link may not have arrived.
+    std::function<void(ServerId)> on_down;   ///< What was sent on the link may not have arrived.
+    std::function<void(ServerId)> on_shift;  ///< It has been measured, or it or a route through it has changed much.
     std::function<void(ServerId, peer::RegionMessage)> on_message;
   };
 
@@ -28,7 +31,9 @@ class Links {
 
   /// A connection that was accepted has said that it is a server.
   void on_hello(ConnectionId connection, const ServerHello& hello);
-  [[nodiscard]] bool owns(ConnectionId connection) const { return connections_.contains(connection); }
+  [[nodiscard]] bool owns(ConnectionId connection) const {
+    return connections_.contains(connection) || background_.peer_of(connection) != ServerId::none;
+  }
   void on_message(ConnectionId connection, Message message);
   void on_receiving(ConnectionId connection);
   void on_closed(ConnectionId connection, std::string_view why);
@@ -41,6 +46,11 @@ class Links {
   Time dial(ServerId peer);
   /// Dropped if there is no link.
   void send(ServerId peer, peer::RegionMessage message, Lane lane);
+  /// On the link's second connection, or in its bulk lane until that is up. In no order with other messages.
+  void send_in_background(ServerId peer, peer::RegionMessage message);
+  /// There will be answers in the background, one way or the other.
+  void open_background(ServerId peer);
+  [[nodiscard]] const LinkPlan& plan() const { return plan_; }
   void ping_soon(ServerId peer);
   /// When this server last renewed the leases of `peer`.
   [[nodiscard]] Time renewed_at(ServerId peer) const;
@@ -51,6 +61,8 @@ class Links {
   struct Connection {
     ServerId peer = ServerId::none;  ///< Once it is a link.
     std::string dialled;             ///< The address, if this end dialled.
+    bool needed = false;             ///< A region has used it, or asked for it.
+    bool to_measure = false;         ///< That is all it was dialled for.
     Time opened;
     /// It claims a server that seems to be linked already, and waits to see whether that one answers.
     std::optional<ServerHello> claim;
@@ -64,12 +76,16 @@ class Links {
     bool complained = false;
   };
 
-  Time dial(const std::string& address);
+  Time dial(const std::string& address, bool to_measure = false);
   [[nodiscard]] ServerHello own_hello() const;
   [[nodiscard]] Status check(const ServerHello& hello);
   void greet(ConnectionId connection, const ServerHello& hello);
   void establish(ConnectionId connection, const ServerHello& hello);
   void on_link_message(ServerId peer, Message message);
+  void on_background_message(ServerId peer, Message message);
+  /// Returns false if it is none of a link's own.
+  static bool pass_to_link(PeerLink& link, Message& message);
+  void note_measurements(ConnectionId connection, PeerLink& link);
   void on_refusal(ConnectionId connection, const Error& error);
   void spread(const std::vector<PeerInfo>& peers, ServerId from, bool first_hand);
   void refuse(ConnectionId connection, Error error);
@@ -82,6 +98,8 @@ class Links {
 
   Context& context_;
   Listener listener_;
+  LinkPlan plan_;
+  BackgroundConnections background_;
   std::map<ConnectionId, Connection> connections_;
   std::map<ServerId, PeerLink> links_;
   std::map<std::string, Address> addresses_;

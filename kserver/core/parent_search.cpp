@@ -17,6 +17,8 @@ constexpr Duration kDialTime = 3s;
 constexpr Duration kRootsTurn = 2s;
 constexpr Duration kFirstBackoff = 50ms;
 constexpr Duration kLongestBackoff = 10s;
+constexpr std::size_t kNearServers = 8;
+constexpr Duration kMoveTime = 1s;
 
 }  // namespace
 
@@ -28,10 +30,10 @@ std::optional<Time> ParentSearch::settle() {
     next_round_ = Time::min();
     backoff_ = {};
     insist_ = false;
-    return std::nullopt;
+    return holds_still() ? moving_until_ : std::nullopt;
   }
   if (asking_ != ServerId::none) {
-    return std::nullopt;
+    return holds_still() ? moving_until_ : std::nullopt;
   }
   if (!round_) {
     const bool has_parent = copy_.tree.parent() != ServerId::none;
@@ -46,17 +48,25 @@ std::optional<Time> ParentSearch::settle() {
 
 void ParentSearch::begin_round() {
   round_ = Round{};
-  std::vector<ServerId> hints;
-  for (const auto& [id, info] : copy_.context.peers.all()) {
-    if (info.name == copy_.attributes().parent) {
-      hints.push_back(id);
-    }
-  }
+  std::vector<ServerId> hints{copy_.mover.named_parent()};
   const record::Local& local = copy_.ledger.local();
   hints.insert(hints.end(), local.path.rbegin(), local.path.rend());
   hints.push_back(copy_.ledger.exists() ? copy_.ledger.head().home : hint_);
   hints.insert(hints.end(), local.siblings.begin(), local.siblings.end());
   add_candidates(hints, false);
+  if (!copy_.ledger.exists() && !round_->untried.empty()) {
+    locate_nearer_than(round_->untried.front());
+  }
+}
+
+void ParentSearch::locate_nearer_than(ServerId hint) {
+  const Duration worth = copy_.links.plan().cost_of(hint).value_or(Duration{}) / 4;
+  for (const ServerId server : copy_.links.plan().nearest(kNearServers, worth < kNoticeable ? Duration{} : worth / 2)) {
+    if (copy_.links.find(server) != nullptr) {
+      round_->unlocated[server] = false;
+      round_->near_until = copy_.context.now() + worth;
+    }
+  }
 }
 
 void ParentSearch::add_candidates(const std::vector<ServerId>& servers, bool first) {
@@ -74,12 +84,17 @@ void ParentSearch::add_candidates(const std::vector<ServerId>& servers, bool fir
 
 std::optional<Time> ParentSearch::go_on() {
   Round& round = *round_;
+  if (!round.unlocated.empty() && copy_.context.now() < round.near_until) {
+    return std::min(round.near_until, locate());
+  }
   std::erase_if(round.untried, [&](ServerId server) { return copy_.tree.is_neighbour(server); });
   Time next = round.last_listed + (round.widened ? kDialTime : kHeadStart);
   const bool time_is_up = (round.untried.empty() && round.unlocated.empty()) || copy_.context.now() >= next;
   for (const ServerId server : round.untried) {
     if (copy_.links.find(server) != nullptr) {
-      ask(server);
+      std::erase(round.untried, server);
+      moving_until_.reset();
+      ask(server, insist_);
       return std::nullopt;
     }
     next = std::min(next, copy_.links.dial(server));
@@ -114,21 +129,41 @@ Time ParentSearch::locate() {
   return next;
 }
 
-void ParentSearch::on_located(ServerId from, bool has_copy) {
-  if (round_ && round_->unlocated.erase(from) > 0 && has_copy) {
-    add_candidates({from}, false);
+void ParentSearch::on_located(ServerId from, const peer::Located& located) {
+  if (!round_ || round_->unlocated.erase(from) == 0 || !located.has_copy) {
+    return;
   }
+  const bool is_near = !round_->widened && !located.path.empty();
+  if (is_near) {
+    round_->near_until = Time::min();
+    round_->listed.erase(from);
+    std::erase(round_->untried, from);
+  }
+  add_candidates({from}, is_near);
 }
 
-void ParentSearch::ask(ServerId server) {
+void ParentSearch::move_to(ServerId server, bool insist) {
+  moving_until_ = copy_.context.now() + kMoveTime + copy_.round_trip_to(server) * 2;
+  ask(server, insist);
+  copy_.wake();
+}
+
+bool ParentSearch::holds_still() const {
+  return asking_ != ServerId::none && moving_until_ && copy_.context.now() < *moving_until_;
+}
+
+void ParentSearch::ask(ServerId server, bool insist) {
   asking_ = server;
-  std::erase(round_->untried, server);
   asked_at_ = copy_.ledger.version();
+  peer::Want want = copy_.refresher.want();
+  want.by_name = server == copy_.mover.named_parent();
   copy_.send(server, peer::Join{.version = copy_.ledger.version(),
                                 .tentative = copy_.tentative.vector().ids(),
-                                .want = copy_.refresher.want(),
+                                .want = want,
                                 .root = copy_.tree.root(),
-                                .insist = insist_});
+                                .insist = insist,
+                                .moving = moving_until_.has_value(),
+                                .at_least = copy_.ledger.local().evicted_at});
 }
 
 void ParentSearch::end_round() {
@@ -150,7 +185,8 @@ bool ParentSearch::on_accept(ServerId from) {
     round_->met_a_copy = true;
   }
   // The new parent goes on from the version in the Join, so that must still be the copy's.
-  return needs_parent() && asked_at_ == copy_.ledger.version();
+  return asked_at_ == copy_.ledger.version() &&
+         (needs_parent() || (moving_until_ && !copy_.is_finished() && copy_.policy().may_leave_parent()));
 }
 
 void ParentSearch::on_decline(ServerId from, const peer::Decline& decline) {
@@ -170,7 +206,7 @@ void ParentSearch::on_decline(ServerId from, const peer::Decline& decline) {
   }
   std::ranges::stable_sort(others, {}, [&](ServerId server) {
     const PeerLink* link = copy_.links.find(server);
-    return link == nullptr ? Duration::max().count() : link->round_trip() / 5ms;
+    return link == nullptr ? Duration::max().count() : link->meter().round_trip() / 5ms;
   });
   add_candidates(others, true);
   round_->met_a_copy = round_->met_a_copy || decline.reason != peer::DeclineReason::no_copy;

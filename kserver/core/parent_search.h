@@ -25,10 +25,15 @@ class ParentSearch {
   /// Every server has answered, and none has a copy.
   [[nodiscard]] bool found_nowhere() const { return found_nowhere_; }
 
+  /// Asks `server` to be the parent, in place of one that has a path to the home.
+  void move_to(ServerId server, bool insist);
+  /// The new parent goes on from the version in the Join, so for a moment no commit may become visible.
+  [[nodiscard]] bool holds_still() const;
+
   /// Returns whether the offer should be taken.
   bool on_accept(ServerId from);
   void on_decline(ServerId from, const peer::Decline& decline);
-  void on_located(ServerId from, bool has_copy);
+  void on_located(ServerId from, const peer::Located& located);
   void on_link_up();
   void on_link_down(ServerId server);
   std::optional<Time> settle();
@@ -40,6 +45,7 @@ class ParentSearch {
     std::map<ServerId, bool> unlocated;  ///< Peers that have yet to say if they have a copy, and if they were asked.
     std::set<ServerId> redirected_to;
     Time last_listed;
+    Time near_until = Time::min();  ///< The hints wait this long for a nearer server to say that it has a copy.
     bool widened = false;
     bool met_a_copy = false;
   };
@@ -50,13 +56,15 @@ class ParentSearch {
   std::optional<Time> go_on();
   /// Returns when to dial again.
   Time locate();
-  void ask(ServerId server);
+  void locate_nearer_than(ServerId hint);
+  void ask(ServerId server, bool insist);
   void end_round();
 
   Copy& copy_;
   ServerId hint_ = ServerId::none;
   ServerId asking_ = ServerId::none;
   Version asked_at_;
+  std::optional<Time> moving_until_;
   std::optional<Round> round_;
   Time next_round_ = Time::min();
   Duration backoff_{};

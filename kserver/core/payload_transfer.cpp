@@ -10,7 +10,18 @@
 namespace khazana::core {
 namespace {
 
-constexpr std::size_t kChunksInFlight = 16;
+Task<Bytes> fetch_chunk(Copy& copy, ServerId sender, peer::FetchPayload request, Deadline& deadline) {
+  Transfer transfer{request.range.length(), kAhead};
+  std::optional<peer::Answer::Body> answer = co_await copy.calls.ask(sender, request, deadline, &transfer);
+  if (!answer) {
+    co_return fail(ErrorCode::unavailable, "not written: a link broke while it was being sent");
+  }
+  peer::Chunk chunk = co_await Calls::expect<peer::Chunk>(std::move(*answer));
+  if (chunk.bytes.size() != request.range.length()) {
+    co_return fail(ErrorCode::not_found, "a server sent other bytes than were asked for");
+  }
+  co_return std::move(chunk.bytes);
+}
 
 }  // namespace
 
@@ -37,25 +48,19 @@ Task<Payload> receive_payload(Copy& copy, ServerId sender, const Update& update,
     co_return payload;
   }
 
-  const std::uint64_t most = copy.context.options.tuning.fetch_bytes;
-  std::list<Task<std::optional<peer::Answer::Body>>> in_flight;
+  std::list<Task<Bytes>> in_flight;
   for (std::uint64_t asked = 0; payload.length() < length; in_flight.pop_front()) {
-    for (; asked < length && in_flight.size() < kChunksInFlight; asked += most) {
-      const peer::FetchPayload request{update.id, update.request, {asked, std::min(asked + most, length)}};
-      in_flight.push_back(copy.calls.ask(sender, request, deadline));
+    // More than the window, so that the link is never left waiting for a question.
+    while (asked < length && asked - payload.length() <= copy.calls.window(sender, false).bytes()) {
+      const Range range{asked, std::min(asked + copy.calls.chunk_bytes(sender, false), length)};
+      in_flight.push_back(fetch_chunk(copy, sender, {update.id, update.request, range}, deadline));
+      asked = range.end;
     }
-    std::optional<peer::Answer::Body> answer = co_await std::move(in_flight.front());
-    if (!answer) {
-      co_return fail(ErrorCode::unavailable, "not written: a link broke while it was being sent");
-    }
-    const peer::Chunk chunk = co_await Calls::expect<peer::Chunk>(std::move(*answer));
-    if (chunk.bytes.size() != std::min(most, length - payload.length())) {
-      co_return fail(ErrorCode::not_found, "a server sent other bytes than were asked for");
-    }
-    if (!copy.context.disk.has_room(chunk.bytes.size())) {
+    const Bytes bytes = co_await std::move(in_flight.front());
+    if (!copy.context.disk.has_room(bytes.size())) {
       co_return disk_full();
     }
-    payload.write(copy.context.bodies, chunk.bytes);
+    payload.write(copy.context.bodies, bytes);
     deadline.extend_if_near(copy.context.now());
   }
   co_return payload;

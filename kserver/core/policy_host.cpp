@@ -20,7 +20,9 @@ class MissingPolicy final : public policies::Policy {
   }
 
  private:
-  static tl::unexpected<Error> refusal() { return fail(ErrorCode::failed, "this server does not have its policy"); }
+  [[nodiscard]] tl::unexpected<Error> refusal() const {
+    return fail(ErrorCode::failed, "this server does not have its policy, " + printable(site().attributes().policy));
+  }
 };
 
 }  // namespace
@@ -48,6 +50,9 @@ void PolicyHost::reconfigure() {
   module_ = module != nullptr ? module : module_;
   attributes_ = resolve(module_->attributes, head.settings, copy_.ledger.local().settings);
 
+  if (module == nullptr) {
+    attributes_.policy = *find_setting(head.settings, "policy");
+  }
   if (is_made_for(head)) {
     return;
   }
@@ -91,6 +96,7 @@ Task<Admitted> PolicyHost::pass(const Update& update, policies::Passage passage,
   for (;; passage.privileged = false) {
     auto waiting = new_ticket();
     passage.session = session.ticket();
+    passage.deadline = deadline;
     policy_->pass(waiting.first.ticket(), update, passage);
     session = Permit();
     std::optional<Verdict> verdict = co_await waiting.second.until(deadline);
@@ -141,6 +147,7 @@ bool PolicyHost::is_home() const { return copy_.is_home(); }
 std::uint64_t PolicyHost::commit() const { return copy_.ledger.version().number; }
 void PolicyHost::wake() { copy_.wake(); }
 ServerId PolicyHost::parent() const { return copy_.tree.parent(); }
+const std::set<ServerId>& PolicyHost::children() const { return copy_.tree.children(); }
 void PolicyHost::bring_up_to_date(ServerId child) { copy_.feed.flush(child); }
 policies::Lease PolicyHost::lease() { return copy_.freshness.lease(); }
 void PolicyHost::wake_on_renewal() { copy_.freshness.wake_on_renewal(); }

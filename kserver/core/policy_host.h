@@ -80,6 +80,7 @@ class PolicyHost final : public policies::Site {
   void answer(policies::Ticket ticket, Result<policies::Admission> admission) override;
   void wake() override;
   [[nodiscard]] ServerId parent() const override;
+  [[nodiscard]] const std::set<ServerId>& children() const override;
   void send(ServerId to, Bytes message) override;
   void bring_up_to_date(ServerId child) override;
   [[nodiscard]] policies::Lease lease() override;

@@ -95,9 +95,10 @@ Result<Body> answer_at_home(Copy& copy, const peer::Ask::Body& question) {
 
 TreeNode describe_copy(Copy& copy, std::uint64_t newest) {
   const ServerId parent = copy.tree.parent();
-  return {copy.context.identity.name, parent == ServerId::none ? "" : copy.context.peers.name_of(parent),
-          copy.round_trip_to(parent), newest - std::min(newest, copy.ledger.version().number),
-          copy.tentative.entries().size()};
+  const PeerLink* link = copy.links.find(parent);
+  return {copy.context.identity.name,      parent == ServerId::none ? "" : copy.context.peers.name_of(parent),
+          copy.round_trip_to(parent),      newest - std::min(newest, copy.ledger.version().number),
+          copy.tentative.entries().size(), link != nullptr ? link->meter().bytes_per_second() : 0};
 }
 
 }  // namespace
@@ -113,7 +114,11 @@ Task<> answer_question(Copy& copy, ServerId from, peer::Ask ask) {
   Body body = answer ? std::move(*answer) : std::move(answer.error());
   const bool bulk = std::holds_alternative<peer::Pages>(body) || std::holds_alternative<peer::Chunk>(body) ||
                     std::holds_alternative<peer::Catalog>(body);
-  copy.send(from, peer::Answer{ask.id, std::move(body)}, bulk ? Lane::bulk : Lane::control);
+  if (const auto* fetch = std::get_if<peer::FetchPages>(&ask.body); fetch != nullptr && fetch->pace.background) {
+    copy.links.send_in_background(from, {copy.kid, peer::Answer{ask.id, std::move(body)}});
+  } else {
+    copy.send(from, peer::Answer{ask.id, std::move(body)}, bulk ? Lane::bulk : Lane::control);
+  }
   co_return {};
 }
 

@@ -85,8 +85,11 @@ peer::Want Refresher::want() const {
     want.updates = 1;
   }
   const bool is_file = copy_.ledger.head().kind == RegionKind::file;
-  want.all_bodies =
-      attributes.pin || attributes.prefetch == Prefetch::all || (is_file && copy_.content.holds_all_of(""));
+  want.all_bodies = copy_.pins.wants_all() || (is_file && copy_.content.holds_all_of(""));
+  want.at_leisure = attributes.prefetch == Prefetch::background;
+  // A watcher wants each commit, and the writer of one has its body.
+  want.net_change = want.updates != 1 && copy_.tentative.empty();
+  want.by_name = copy_.tree.parent() != ServerId::none && copy_.tree.parent() == copy_.mover.named_parent();
   copy_.feed.tighten(want);
   return want;
 }

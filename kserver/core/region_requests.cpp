@@ -4,6 +4,7 @@
 #include "khazana/limits.h"
 #include "kserver/core/client.h"
 #include "kserver/core/configure.h"
+#include "kserver/core/eviction.h"
 #include "kserver/core/following.h"
 #include "kserver/core/questions.h"
 
@@ -58,7 +59,7 @@ Served serve(Call& call, request::Sync& sync) {
     }
     co_await copy->next_change(call.deadline);
   }
-  co_await copy->pages.fill_pinned(call.deadline);
+  co_await copy->pins.fill(kAhead, call.deadline);
   co_return reply::Done{};
 }
 
@@ -110,11 +111,23 @@ Served serve(Call& call, request::Inspect& /*inspect*/) {
                              context.totals.cache_bytes, call.regions.tentative_updates(), call.clients};
   for (const auto& [id, info] : context.peers.all()) {
     const PeerLink* link = call.links.find(id);
-    status.peers.push_back(
-        {info.name, info.address, link != nullptr, link != nullptr ? link->round_trip() : Duration{}});
+    const LinkMeter meter = link != nullptr ? link->meter() : LinkMeter();
+    status.peers.push_back({info.name, info.address, link != nullptr, meter.round_trip(), meter.bytes_per_second()});
   }
+  status.cache_limit_bytes = context.options.cache_bytes;
   std::ranges::sort(status.peers, {}, &reply::Peer::name);
   co_return std::move(status);
+}
+
+Served serve(Call& call, request::Evict& request) {
+  Found found = co_await find(call, request.target);
+  if (!found.object.empty()) {
+    co_await evict_objects(*found.copy, found.object);
+  } else {
+    const Kid kid = std::exchange(found, {}).copy->kid;
+    co_await evict_copy(call.regions, kid, call.deadline.at());
+  }
+  co_return reply::Done{};
 }
 
 }  // namespace khazana::core

@@ -4,6 +4,7 @@
 #include <variant>
 #include <vector>
 
+#include "kserver/core/eviction.h"
 #include "kserver/core/on_exit.h"
 #include "kserver/core/sequencer.h"
 
@@ -11,6 +12,8 @@ namespace khazana::core {
 namespace {
 
 constexpr Duration kSweepInterval = std::chrono::seconds(10);
+/// A copy whose bytes have all been evicted goes too, once nobody has opened it for this long.
+constexpr Duration kColdTime = std::chrono::seconds(30);
 /// After a start, copies rejoin their trees this many at a time, so that clients are served meanwhile.
 constexpr std::size_t kReloadedAtOnce = 256;
 constexpr Duration kReloadInterval = std::chrono::milliseconds(20);
@@ -46,6 +49,7 @@ CopyRef Regions::find(Kid kid) {
 
 Task<CopyRef> Regions::open(Kid kid, ServerId hint, Deadline& deadline) {
   const CopyRef copy = load(kid);
+  loaded_.at(kid).opened_at = context_.now();
   if (copy->ledger.exists()) {
     co_return copy;
   }
@@ -78,10 +82,39 @@ void Regions::discard(Copy& copy) {
   loaded_.erase(copy.kid);
 }
 
+void Regions::drop(Copy& copy) {
+  const ServerId parent = copy.tree.parent();
+  copy.tree.leave_parent();
+  copy.freshness.end_lease();
+  if (parent != ServerId::none && !copy.policy().relies_on_former_parent()) {
+    copy.send(parent, peer::Leave{.clean = true});
+  }
+  record::Local local = copy.ledger.local();
+  local.evicted_at = copy.ledger.version();
+  discard(copy);
+  copy.ledger.set_local(std::move(local));
+}
+
+void Regions::on_locate(ServerId from, Kid kid, peer::Locate locate) {
+  const CopyRef copy = find(kid);
+  links_.send(from, {kid, copy ? copy->tree.located_by(from, locate.by_name) : peer::Located{}}, Lane::control);
+  if (copy && locate.news) {
+    copy->mover.on_shift(from);
+  } else if (!copy && locate.by_name) {
+    context_.scheduler.spawn(make_copy(kid, from));
+  }
+}
+
+Task<> Regions::make_copy(Kid kid, ServerId hint) {
+  Deadline deadline(context_.now(), kSweepInterval);
+  co_await open(kid, hint, deadline);
+  co_return {};
+}
+
 void Regions::on_message(ServerId from, peer::RegionMessage message) {
   const bool is_join = std::holds_alternative<peer::Join>(message.body);
-  if (std::holds_alternative<peer::Locate>(message.body)) {
-    links_.send(from, {message.kid, peer::Located{find(message.kid) != nullptr}}, Lane::control);
+  if (const auto* locate = std::get_if<peer::Locate>(&message.body)) {
+    on_locate(from, message.kid, *locate);
   } else if (loaded_.contains(message.kid) || (is_join && find(message.kid))) {
     load(message.kid)->on_message(from, std::move(message.body));
   } else if (is_join) {
@@ -101,6 +134,12 @@ void Regions::on_link_down(ServerId server) {
   }
 }
 
+void Regions::on_shift(ServerId server) {
+  for (const auto& [kid, loaded] : loaded_) {
+    loaded.copy->mover.on_shift(server);
+  }
+}
+
 void Regions::settle() {
   for (const Kid kid : std::exchange(context_.unsettled, {})) {
     const auto found = loaded_.find(kid);
@@ -114,13 +153,31 @@ void Regions::settle() {
       copy->settle();
     }
   }
+  for (const Kid kid : trim_cache(*this)) {
+    loaded_.at(kid).trimmed = true;
+  }
+}
+
+bool Regions::is_cold(const Loaded& loaded) {
+  const Copy& copy = *loaded.copy;
+  return loaded.trimmed && loaded.copy.use_count() == 1 && context_.now() >= loaded.opened_at + kColdTime &&
+         stored_bytes(copy.ledger.progress()) == 0 && copy.tentative.empty() && copy.tree.children().empty() &&
+         !copy.tree.cut_off_since();
 }
 
 void Regions::sweep() {
+  std::vector<Kid> cold;
   for (auto at = loaded_.begin(); at != loaded_.end();) {
-    auto& [copy, used] = at->second;
-    const bool unused = !std::exchange(used, false) && copy.use_count() == 1 && !context_.unsettled.contains(at->first);
+    const CopyRef& copy = at->second.copy;
+    if (is_cold(at->second)) {
+      cold.push_back(at->first);
+    }
+    const bool unused =
+        !std::exchange(at->second.used, false) && copy.use_count() == 1 && !context_.unsettled.contains(at->first);
     at = unused && copy->is_idle() ? loaded_.erase(at) : std::next(at);
+  }
+  for (const Kid kid : cold) {
+    context_.scheduler.spawn(evict_copy(*this, kid, context_.now()));
   }
   sweep_timer_.set(context_.now() + kSweepInterval);
 }

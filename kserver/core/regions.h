@@ -26,10 +26,14 @@ class Regions {
   [[nodiscard]] Result<CopyRef> create(Kid kid, Head head, const Proposal& first);
   /// Undoes `create`, for a region that was never given a name.
   void discard(Copy& copy);
+  /// For `evict_copy`.
+  [[nodiscard]] Turnstile::Turn line_up_eviction(Kid kid) { return evictions_.join(kid, context_.scheduler); }
+  void drop(Copy& copy);
 
   void on_message(ServerId from, peer::RegionMessage message);
   void on_link_up();
   void on_link_down(ServerId server);
+  void on_shift(ServerId server);
   /// Settles the copies that were woken. They may wake others.
   void settle();
   void stop();
@@ -40,15 +44,21 @@ class Regions {
   struct Loaded {
     CopyRef copy;
     bool used = true;  ///< Since the last sweep.
+    Time opened_at = Time::min();
+    bool trimmed = false;  ///< The cache has evicted some of its bytes.
   };
 
   CopyRef load(Kid kid);
+  void on_locate(ServerId from, Kid kid, peer::Locate locate);
+  [[nodiscard]] Task<> make_copy(Kid kid, ServerId hint);
+  [[nodiscard]] bool is_cold(const Loaded& loaded);
   void sweep();
   void reload_some();
 
   Context& context_;
   Links& links_;
   std::map<Kid, Loaded> loaded_;
+  Turnstiles<Kid> evictions_;
   Timer sweep_timer_;
   Kid reload_from_;
   Timer reload_timer_;

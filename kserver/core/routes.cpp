@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "kserver/core/link_meter.h"
 #include "policies/policy.h"
 
 namespace khazana::core {
@@ -50,7 +51,7 @@ peer::Renewal Routes::renewal_for(peer::Route route, Time now) const {
     return {.known = true};
   }
   const std::shared_ptr<Contact> contact = find(route);
-  return contact && contact->last ? peer::Renewal{true, now - *contact->last} : peer::Renewal{};
+  return contact && contact->last ? peer::Renewal{true, now - *contact->last, contact->distance} : peer::Renewal{};
 }
 
 std::set<Kid> Routes::renew(const peer::Route& route, peer::Renewal renewal, Time asked, Time now) {
@@ -65,6 +66,20 @@ std::set<Kid> Routes::renew(const peer::Route& route, peer::Renewal renewal, Tim
   const Time last = asked - renewal.age - drift_allowance(renewal.age);
   contact->last = std::max(contact->last.value_or(last), last);
   return std::exchange(contact->waiting, {});
+}
+
+bool Routes::measure(const peer::Route& route, peer::Renewal renewal, Duration cost) {
+  const std::shared_ptr<Contact> contact = find(route);
+  if (!contact || !renewal.known) {
+    return false;
+  }
+  contact->parent_distance = renewal.distance;
+  contact->distance = renewal.distance + cost;
+  const bool shifted = contact->told_distance && has_shifted(*contact->told_distance, contact->distance);
+  if (shifted || !contact->told_distance) {
+    contact->told_distance = contact->distance;
+  }
+  return shifted;
 }
 
 }  // namespace khazana::core

@@ -19,6 +19,9 @@ struct Contact {
   /// The home was alive at this moment, and all that it had sent down the route by then has arrived.
   std::optional<Time> last;
   std::uint64_t lapses = 0;
+  Duration parent_distance{};
+  Duration distance{};  ///< What the links from the home to here cost, added up.
+  std::optional<Duration> told_distance;
   std::set<Kid> waiting;  ///< Copies to wake at the next renewal.
 
   [[nodiscard]] Time lease_end() const;
@@ -37,6 +40,8 @@ class Routes {
   [[nodiscard]] peer::Renewal renewal_for(peer::Route route, Time now) const;
   /// Takes the answer to a Ping that was sent at `asked`, and returns the copies to wake.
   [[nodiscard]] std::set<Kid> renew(const peer::Route& route, peer::Renewal renewal, Time asked, Time now);
+  /// Takes the distance in that answer, which came over a link of this `cost`. Returns whether it has changed much.
+  [[nodiscard]] bool measure(const peer::Route& route, peer::Renewal renewal, Duration cost);
 
  private:
   [[nodiscard]] std::shared_ptr<Contact> find(const peer::Route& route) const;

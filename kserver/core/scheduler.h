@@ -163,6 +163,9 @@ class Turnstile {
 
     /// Ends when all who came earlier have left. Call it once.
     [[nodiscard]] Future<bool>::Awaiter wait() const { return place_->until(Time::max()); }
+    [[nodiscard]] bool is_in_line() const { return line_ != nullptr; }
+    /// In place of `wait`, for one who has a deadline.
+    [[nodiscard]] const Future<bool>& reached() const { return *place_; }
     void leave();
 
    private:

@@ -18,6 +18,7 @@ struct Server::Parts {
         links(context,
               {.on_up = [this](ServerId /*peer*/) { regions.on_link_up(); },
                .on_down = [this](ServerId peer) { regions.on_link_down(peer); },
+               .on_shift = [this](ServerId peer) { regions.on_shift(peer); },
                .on_message = [this](ServerId peer, auto message) { regions.on_message(peer, std::move(message)); }}),
         regions(context, links),
         names(regions),

@@ -31,6 +31,7 @@ struct Options {
   std::string address;            ///< HOST:PORT, as other servers should dial it.
   std::vector<std::string> join;  ///< With none, an empty store founds a cluster.
   Tuning tuning;
+  std::uint64_t cache_bytes = schema::kEnd;  ///< The most that it keeps of other servers' regions.
 };
 
 /// One Khazana server, as a deterministic state machine. Its driver reports events, and calls `run` after each group

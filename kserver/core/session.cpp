@@ -49,6 +49,7 @@ Session::Session(Context& context, Found found, RegionKind kind)
 
 Task<> Session::open(Range range, bool write, Deadline& deadline) {
   write_ = write;
+  declared_ = range;
   if (!found_.copy) {
     co_return {};
   }
@@ -59,6 +60,9 @@ Task<> Session::open(Range range, bool write, Deadline& deadline) {
   const bool below = kind_ != RegionKind::file && (range == kEverything || found_.object.empty());
   const Scope scope{found_.object, below ? kEverything : range, below};
   Admitted admitted = co_await admit(scope, write, deadline);
+  if (!write) {
+    copy.inbox.show_waiting_body(found_.object, range);
+  }
   co_await copy.check_present();
   edits_.proposal().update.policy = copy.attributes().policy;
   confined_ = admitted.admission.confined;
@@ -186,7 +190,15 @@ Result<reply::Stat> Session::stat(const std::string& object) {
 Task<std::vector<peer::Piece>> Session::read(const std::string& object, Range range, Deadline& deadline) {
   std::vector<Run> runs = view().runs(object, overlap(range, {0, view().find(object).value_or(ObjectInfo{}).size}));
   if (found_.copy) {
-    co_return co_await found_.copy->pages.read(reading_.snapshot, std::move(runs), deadline).attempt();
+    Copy& copy = *found_.copy;
+    const Task<std::vector<peer::Piece>> reading = copy.pages.read(reading_.snapshot, std::move(runs), deadline);
+    if (range.begin == 0 && !range.empty()) {
+      copy.popularity.on_read(object);
+    }
+    // A session that declared only this read is likely to be followed by another.
+    const bool one_shot = range == declared_;
+    copy.read_ahead.on_read(reading_.snapshot, object, range, one_shot ? kEnd : declared_.end, one_shot && confined_);
+    co_return co_await reading.attempt();
   }
   std::vector<peer::Piece> pieces;
   for (Run& run : runs) {
@@ -281,6 +293,7 @@ Status Session::adopt(Session& other) {
   Proposal& own = edits_.proposal();
   own.payload = theirs.payload;
   own.update.edits = theirs.update.edits;
+  own.update.priority = theirs.update.priority;
   // Its author saw none of what is there.
   own.update.base = {};
   own.update.seen.clear();

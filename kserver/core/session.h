@@ -25,6 +25,7 @@ class Session {
   [[nodiscard]] const Found& found() const { return found_; }
   [[nodiscard]] bool is_for_writing() const { return write_; }
   [[nodiscard]] bool has_edits() const { return !edits_.proposal().update.edits.empty(); }
+  void set_priority(std::uint8_t priority) { edits_.proposal().update.priority = priority; }
   /// Its client is alive.
   void keep_alive();
 
@@ -58,6 +59,7 @@ class Session {
   Context& context_;
   Found found_;
   RegionKind kind_;
+  Range declared_ = kEverything;
   bool write_ = false;
   bool confined_ = false;
   bool stale_ = false;

@@ -55,6 +55,20 @@ Task<SessionRef> start_session(Call& call, const Target& target, Purpose purpose
   co_return open;
 }
 
+/// A place behind the client's earlier reads of the region, if its policy keeps them in order.
+Turnstile::Turn line_up_read(const Call& call, const Session& session) {
+  const CopyRef& copy = session.found().copy;
+  return copy && copy->policy().keeps_reads_in_order() ? call.client.reads.join(copy->kid, call.context().scheduler)
+                                                       : Turnstile::Turn();
+}
+
+Task<> wait_in_line(const Call& call, const Session& session, const Turnstile::Turn& turn) {
+  if (turn.is_in_line()) {
+    co_await session.found().copy->wait_for(turn.reached(), call.deadline, true);
+  }
+  co_return {};
+}
+
 /// Opens a session and reads the start of `range`. Until it has given out something, it can start again.
 Task<SessionRef> open_and_read(Call& call, const request::Open& request, reply::Opened& opened) {
   const bool write = request.mode == OpenMode::write;
@@ -63,6 +77,9 @@ Task<SessionRef> open_and_read(Call& call, const request::Open& request, reply::
     SessionRef open =
         co_await start_session(call, request.target, write ? Purpose::write : Purpose::read, request.create);
     Session& session = open->session;
+    session.set_priority(request.priority);
+    const Turnstile::Turn turn = write || first.empty() ? Turnstile::Turn() : line_up_read(call, session);
+    co_await wait_in_line(call, session, turn);
     co_await session.open(request.range, write, call.deadline);
     Result<reply::Stat> stat = session.stat(session.found().object);
     if (!stat && !write) {
@@ -212,8 +229,10 @@ Served serve(Call& call, request::Put& put) {
     const reply::Written earlier = co_await inquire_at(call, std::move(first), turn);
     co_return earlier;
   }
-  const Status written =
-      open.and_then([&](const SessionRef& each) { return each->session.write(std::move(put.edits), put.data); });
+  const Status written = open.and_then([&](const SessionRef& each) {
+    each->session.set_priority(put.priority);
+    return each->session.write(std::move(put.edits), put.data);
+  });
   put.data = Bytes();
   if (!written) {
     co_return fail(doubted(call, written.error()));
@@ -259,8 +278,11 @@ Served serve(Call& call, request::Read& read) {
     co_return fail(ErrorCode::conflict, "it is not a file");
   }
   const Task<std::vector<peer::Piece>> reading = session.read(object, range, call.deadline);
+  // A session's reads are of one snapshot, so they can fetch together, and only their answers wait.
+  const Turnstile::Turn answering = line_up_read(call, session);
   turn.leave();
   Result<std::vector<peer::Piece>> pieces = co_await reading.attempt();
+  co_await wait_in_line(call, session, answering);
   if (!pieces && pieces.error().code == ErrorCode::not_found) {
     session.found().copy->refresher.seek(call.context().now());
     co_return fail(ErrorCode::unavailable,

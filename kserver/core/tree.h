@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <optional>
 #include <set>
 #include <vector>
@@ -25,10 +26,21 @@ class Tree {
   [[nodiscard]] const std::vector<ServerId>& path() const { return path_; }
   [[nodiscard]] ServerId root() const;
   [[nodiscard]] const std::set<ServerId>& children() const { return children_; }
+  [[nodiscard]] const std::vector<ServerId>& siblings() const { return siblings_; }
   [[nodiscard]] bool is_neighbour(ServerId server) const;
   /// Nothing at the home, or while there is a path to it.
   [[nodiscard]] std::optional<Time> cut_off_since() const;
 
+  /// Its parent has asked it to find another.
+  [[nodiscard]] bool is_surplus() const { return is_surplus_; }
+  [[nodiscard]] bool parent_is_closing() const { return parent_is_closing_; }
+  [[nodiscard]] bool is_closing() const { return closing_; }
+  /// While it is closing it takes no child, and asks those that it has to go.
+  void set_closing(bool closing);
+  /// Asks this one child to go. With none, stops asking.
+  void shed(ServerId child);
+
+  [[nodiscard]] peer::Located located_by(ServerId asker, bool by_name) const;
   void on_join(ServerId from, const peer::Join& join);
   /// `from` answers a Join that is still wanted.
   void on_accept(ServerId from, peer::Accept accept);
@@ -38,10 +50,26 @@ class Tree {
 
   void leave_parent();
   void dismiss_children();
+  void on_link_down(ServerId server);
+  std::optional<Time> settle();
+
   /// Puts the path and the siblings on disk, where they are the first hints after a restart.
   void save_hints();
 
  private:
+  /// A copy that is moving is ahead of this one, which is catching up.
+  struct EarlyJoin {
+    peer::Join join;
+    Time patience;
+  };
+
+  void answer_join(ServerId from, const peer::Join& join);
+  [[nodiscard]] bool has_room_for(ServerId joiner, bool by_name) const;
+  /// Of those that chose it freely and are not yet surplus. None if there is none.
+  [[nodiscard]] ServerId farthest_child() const;
+  void choose_surplus();
+  void take_place(peer::Position& position);
+  void end_edge_to_parent(ServerId parent);
   [[nodiscard]] std::optional<peer::Decline> objection(ServerId from, const peer::Join& join);
   [[nodiscard]] peer::Position position() const;
   void move_to(std::vector<ServerId> path, bool rooted);
@@ -51,6 +79,12 @@ class Tree {
   std::vector<ServerId> path_;
   std::vector<ServerId> siblings_;
   std::set<ServerId> children_;
+  std::set<ServerId> surplus_;
+  ServerId shed_ = ServerId::none;
+  std::map<ServerId, EarlyJoin> early_joins_;
+  bool closing_ = false;
+  bool is_surplus_ = false;
+  bool parent_is_closing_ = false;
   std::optional<Time> cut_off_since_;
 };
 

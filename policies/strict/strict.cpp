@@ -1,6 +1,7 @@
 #include "policies/strict/strict.h"
 
 #include <algorithm>
+#include <limits>
 #include <list>
 #include <map>
 #include <memory>
@@ -115,6 +116,23 @@ class StrictPolicy final : public Policy {
   void on_child_left(ServerId child) override {
     claims_.remove_if([&](const Claim& claim) { return claim.child == child; });
     lent_.on_child_left(child);
+  }
+
+  /// A new parent voids every token, which would turn the write-backs that were made under them into conflicts.
+  bool may_leave_parent() override {
+    check_lease();
+    return !site().attributes().write_back ||
+           (!lent_.clear_way(whole_region(), Mode::shared, ServerId::none) && unpublished_.empty());
+  }
+
+  bool relies_on_former_parent() override {
+    check_lease();
+    return lent_.strays_until().has_value();
+  }
+
+  void on_child_released(ServerId former_child) override {
+    lent_.on_disowned(former_child, std::numeric_limits<std::uint64_t>::max());
+    lent_.save_exactly();
   }
 
   void on_stop() override {

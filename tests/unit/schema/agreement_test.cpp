@@ -2,6 +2,8 @@
 
 #include "policies/strict/messages.h"
 #include "policies/strict/strict.capnp.h"
+#include "policies/trip/messages.h"
+#include "policies/trip/trip.capnp.h"
 #include "schema/frame.capnp.h"
 #include "schema/frame.h"
 #include "schema/records.capnp.h"
@@ -39,6 +41,15 @@ TEST_CASE("what the strict policy sends and stores agrees with its schema") {
   }
   for (const auto& sample : Samples::of<policies::strict::Borrowers>()) {
     agreement::check<wire::strict::Borrowers>(sample, policies::strict::encode(sample));
+  }
+}
+
+TEST_CASE("what the trip policy sends and stores agrees with its schema") {
+  for (const auto& sample : Samples::of<policies::trip::Message>()) {
+    agreement::check<wire::trip::Message>(sample, policies::trip::encode(sample));
+  }
+  for (const auto& sample : Samples::of<policies::trip::Holders>()) {
+    agreement::check<wire::trip::Holders>(sample, policies::trip::encode(sample));
   }
 }
 

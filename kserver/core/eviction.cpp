@@ -1,0 +1,103 @@
+#include "kserver/core/eviction.h"
+
+#include <algorithm>
+
+#include "kserver/core/on_exit.h"
+
+namespace khazana::core {
+namespace {
+
+/// For sessions to end, and updates to commit.
+constexpr Duration kQuietTime = std::chrono::seconds(2);
+/// Children that have not left by then are sent away, and look for a parent as orphans do.
+constexpr Duration kHandOverTime = std::chrono::seconds(4);
+constexpr Duration kEvictionPoll = std::chrono::milliseconds(20);
+
+Status check_evictable(const Copy& copy, bool pinned) {
+  if (copy.is_home()) {
+    return fail(ErrorCode::conflict, "not evicted: this server is its home");
+  }
+  return pinned ? fail(ErrorCode::conflict, "not evicted: it is pinned; set pin=false first") : Status();
+}
+
+Status check_quiet(const CopyRef& copy) {
+  if (!copy->tentative.empty()) {
+    return fail(ErrorCode::conflict, "not evicted: it has updates that its home has not committed; sync it first");
+  }
+  // Regions holds one, and the eviction another.
+  return copy.use_count() > 2 ? fail(ErrorCode::unavailable, "not evicted: a session or a follower is using it")
+                              : Status();
+}
+
+}  // namespace
+
+std::vector<Kid> trim_cache(Regions& regions) {
+  Context& context = regions.context();
+  std::vector<Kid> trimmed;
+  while (context.totals.cache_bytes > context.options.cache_bytes) {
+    const std::optional<Cache::Block> block = context.cache.take_coldest();
+    if (!block) {
+      break;
+    }
+    if (const CopyRef copy = regions.find(block->kid); copy && !copy->pins.is_pinned(block->object)) {
+      copy->content.evict(block->object, block->range());
+      copy->ledger.flush();
+      trimmed.push_back(block->kid);
+    }
+  }
+  return trimmed;
+}
+
+Status evict_objects(Copy& copy, const std::string& object) {
+  if (!copy.reading().view().has_any(object)) {
+    return fail(ErrorCode::not_found, "no such file or directory");
+  }
+  return check_evictable(copy, copy.pins.is_pinned(object)).map([&] {
+    copy.content.evict(object, kEverything);
+    copy.content.for_each_in(object, [&](const NamedObject& each) {
+      if (!copy.pins.is_pinned(each.name)) {
+        copy.content.evict(each.name, kEverything);
+      }
+      return true;
+    });
+  });
+}
+
+Task<> evict_copy(Regions& regions, Kid kid, Time deadline) {
+  Context& context = regions.context();
+  const Turnstile::Turn turn = regions.line_up_eviction(kid);
+  const std::optional<bool> first = co_await turn.reached().until(deadline);
+  if (!first) {
+    co_return fail(ErrorCode::unavailable, "not evicted: another request is evicting it");
+  }
+  const CopyRef copy = regions.find(kid);
+  if (!copy) {
+    co_return {};
+  }
+  const OnExit reopen([&] { copy->tree.set_closing(false); });
+  for (const Time began = context.now();;) {
+    co_await copy->check_present();
+    co_await check_evictable(*copy, copy->attributes().pin || !copy->ledger.local().pinned_objects.empty());
+    const Time now = context.now();
+    const Status quiet = check_quiet(copy);
+    if (!quiet &&
+        now >= std::min(deadline, began + kQuietTime + (copy->tree.is_closing() ? kHandOverTime : Duration{}))) {
+      co_return quiet;
+    }
+    copy->tree.set_closing(copy->tree.is_closing() || quiet);
+    if (copy->tree.is_closing() && now >= began + kHandOverTime) {
+      copy->tree.dismiss_children();
+    }
+    if (quiet && copy->tree.children().empty() && copy->search.asking() == ServerId::none && copy->policy().idle()) {
+      regions.drop(*copy);
+      co_return {};
+    }
+    if (now >= deadline) {
+      co_return fail(ErrorCode::unavailable, "not evicted: copies that were below it may still rely on it; try again");
+    }
+    const Future<bool> never(context.scheduler);
+    co_await never.until(std::min(deadline, now + kEvictionPoll));
+  }
+}
+
+}  // namespace khazana::core

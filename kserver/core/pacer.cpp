@@ -1,0 +1,93 @@
+#include "kserver/core/pacer.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace khazana::core {
+namespace {
+
+/// An answer that is this much later than the link explains is stuck further up, and must not hold up other regions.
+constexpr Duration kStuckTime = std::chrono::seconds(1);
+constexpr int kSamplesPerSpell = 4;
+constexpr Duration kShortestSpell = std::chrono::milliseconds(100);
+
+}  // namespace
+
+Pacer::Slot::~Slot() {
+  Traffic& traffic = background_ ? pacer_->background_ : pacer_->foreground_;
+  traffic.waiting.erase(place_);
+  if (const auto sent = traffic.sent.extract(std::get<2>(place_))) {
+    traffic.sent_bytes -= sent.mapped().bytes;
+  }
+  if (!traffic.waiting.empty()) {
+    pacer_->on_change_();
+  }
+}
+
+std::unique_ptr<Pacer::Slot> Pacer::enqueue(Kid kid, peer::Pace pace, std::uint64_t bytes, std::function<void()> send) {
+  Traffic& traffic = pace.background ? background_ : foreground_;
+  std::uint64_t& round = traffic.last_rounds[kid];
+  round = std::max(round + 1, traffic.round);
+  const Place place{~pace.rank, round, ++last_serial_};
+  traffic.waiting.emplace(place, Waiting{bytes, std::move(send)});
+  on_change_();
+  return std::make_unique<Slot>(shared_from_this(), pace.background, place);
+}
+
+void Pacer::release(Time now) {
+  release(foreground_, now);
+  release(background_, now);
+}
+
+void Pacer::release(Traffic& traffic, Time now) {
+  while (!traffic.waiting.empty()) {
+    if (!traffic.sent.empty() && traffic.sent_bytes + traffic.waiting.begin()->second.bytes > traffic.window.bytes()) {
+      traffic.full = true;
+      return;
+    }
+    const auto next = traffic.waiting.extract(traffic.waiting.begin());
+    traffic.round = std::get<1>(next.key());
+    traffic.sent[std::get<2>(next.key())] = {next.mapped().bytes, now};
+    traffic.sent_bytes += next.mapped().bytes;
+    traffic.used = true;
+    next.mapped().send();
+  }
+  traffic.last_rounds.clear();
+}
+
+void Pacer::on_round_trip(Duration sample, LinkMeter& meter, Time now) {
+  // With the smallest window the queue is not of our making, so the link itself may have become longer.
+  const auto loads = [](const Traffic& each) { return each.used && !each.window.is_smallest(); };
+  meter.add_round_trip(sample, loads(foreground_) || loads(background_));
+  const Duration idle = meter.round_trip();
+  // One late sample is noise.
+  const Duration round_trip = std::min(sample, std::exchange(last_sample_, sample));
+  measure_rate(foreground_.full && round_trip > idle + foreground_.window.allowed_queueing(idle) / 2, meter, now);
+
+  for (Traffic* traffic : {&foreground_, &background_}) {
+    if (traffic->used) {
+      traffic->window.adjust(round_trip, idle, traffic->full);
+    }
+    for (auto at = traffic->sent.begin(); at != traffic->sent.end();) {
+      const bool stuck = now > at->second.at + sample * 4 + kStuckTime;
+      traffic->sent_bytes -= stuck ? at->second.bytes : 0;
+      at = stuck ? traffic->sent.erase(at) : std::next(at);
+    }
+    traffic->used = !traffic->sent.empty();
+    traffic->full = false;
+  }
+}
+
+void Pacer::measure_rate(bool filled, LinkMeter& meter, Time now) {
+  spell_.filled = spell_.filled && filled;
+  const bool is_over = ++spell_.samples >= kSamplesPerSpell && now >= spell_.began + kShortestSpell;
+  const bool is_running = foreground_.full || background_.full || is_busy();
+  if (is_over && is_running && spell_.bytes > 0) {
+    meter.add_rate(spell_.bytes, now - spell_.began, spell_.filled, now);
+  }
+  if (is_over || !is_running) {
+    spell_ = {now};
+  }
+}
+
+}  // namespace khazana::core

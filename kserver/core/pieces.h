@@ -1,0 +1,23 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "kserver/core/view.h"
+#include "schema/peer_messages.h"
+
+namespace khazana::core {
+
+// A run of bytes as it is stored, and as it travels.
+
+/// Nothing if its bytes are not held, or are damaged.
+[[nodiscard]] std::optional<peer::Piece> to_piece(const std::string& object, Run run);
+/// Whether a piece from the wire is what it claims to be.
+[[nodiscard]] bool is_whole(const peer::Piece& piece);
+/// Writes the piece's bytes as a body.
+[[nodiscard]] Run to_run(const peer::Piece& piece, Bodies& bodies);
+[[nodiscard]] Bytes concatenate(std::vector<peer::Piece> pieces);
+[[nodiscard]] peer::Piece part_of(const peer::Piece& piece, Range range);
+
+}  // namespace khazana::core

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <cstdint>
+
+#include "khazana/text.h"
+
+namespace khazana::core {
+
+/// How many bytes may be on their way over a link. It grows until they queue, and then keeps that queue short.
+/// After "FAST TCP" by Wei, Jin, Low and Hegde.
+class Window {
+ public:
+  /// The background allows a shorter queue than the foreground does, and so gives way to it.
+  explicit Window(bool background);
+
+  /// `round_trip` was just measured on a link whose own is `idle`. `full`: more would have been asked for.
+  void adjust(Duration round_trip, Duration idle, bool full);
+
+  [[nodiscard]] std::uint64_t bytes() const { return bytes_; }
+  /// For one answer: small enough that nothing waits long behind it.
+  [[nodiscard]] std::uint64_t chunk_bytes() const;
+  [[nodiscard]] bool is_smallest() const;
+  [[nodiscard]] Duration allowed_queueing(Duration idle) const;
+
+ private:
+  struct Rules;
+
+  const Rules* rules_;
+  std::uint64_t bytes_;
+};
+
+}  // namespace khazana::core
