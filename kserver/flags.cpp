@@ -23,7 +23,7 @@ constexpr std::uint16_t kDefaultPort = 7400;
 
 constexpr const char* kExamples = R"(Examples:
   kserver --data /tmp/a --name a
-  kserver --data /tmp/b --name b --listen 127.0.0.1:7401 --join 127.0.0.1:7400
+  kserver --data /tmp/b --name b --listen 127.0.0.1:7401 --join 127.0.0.1:7400 --cache-size 10GiB
 
 It prints "ready NAME HOST:PORT" when it can serve, and stops on SIGTERM or Ctrl-C.)";
 
@@ -34,6 +34,7 @@ struct Words {
   std::optional<std::string> advertise;
   std::vector<std::string> join;
   std::optional<std::string> name;
+  std::optional<std::string> cache_size;
   std::string log_level = "info";
   bool insecure = false;
 };
@@ -50,6 +51,9 @@ void declare(CLI::App& app, Words& words) {
       ->allow_extra_args(false);
   app.add_option("--name", words.name, "Its name in the cluster (default: the one it had, or the host's)")
       ->type_name("NAME");
+  app.add_option("--cache-size", words.cache_size,
+                 "The most to keep of other servers' regions; what is pinned or tentative stays (default: no limit)")
+      ->type_name("SIZE");
   app.add_flag("--insecure", words.insecure, "Listen beyond loopback, where anyone who can connect has full access");
   app.add_option("--log-level", words.log_level, "debug, info, warning or error (default: info)")->type_name("LEVEL");
   app.set_version_flag("--version", "kserver " KHAZANA_VERSION);
@@ -151,6 +155,18 @@ Status check_name(const Words& words, Flags& flags) {
   return {};
 }
 
+Status check_cache_size(const Words& words, Flags& flags) {
+  if (!words.cache_size) {
+    return {};
+  }
+  const Result<std::uint64_t> bytes = parse_size(*words.cache_size);
+  if (!bytes) {
+    return mistake("--cache-size", bytes.error().message);
+  }
+  flags.cache_bytes = *bytes;
+  return {};
+}
+
 Status check_log_level(const Words& words, Flags& flags) {
   using enum core::LogLevel;
   for (const auto& [word, level] :
@@ -166,7 +182,8 @@ Status check_log_level(const Words& words, Flags& flags) {
 
 Result<Flags> check(const Words& words) {
   Flags flags;
-  for (const auto step : {check_data, check_name, check_log_level, check_join, check_listen, check_advertise}) {
+  for (const auto step :
+       {check_data, check_name, check_cache_size, check_log_level, check_join, check_listen, check_advertise}) {
     if (const Status checked = step(words, flags); !checked) {
       return fail(checked.error());
     }
@@ -181,7 +198,8 @@ core::Options Flags::core_options(std::uint16_t port) const {
   return {.name = name,
           .default_name = port == kDefaultPort ? host_name() : fmt::format("{}-{}", host_name(), port),
           .address = to_string(dialled),
-          .join = join};
+          .join = join,
+          .cache_bytes = cache_bytes};
 }
 
 Result<std::variant<Flags, Printout>> parse_flags(std::vector<std::string> arguments) {

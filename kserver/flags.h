@@ -18,6 +18,7 @@ struct Flags {
   transport::Address advertise;  ///< Port 0 stands for the one that it comes to listen on.
   std::vector<std::string> join;
   std::string name;
+  std::uint64_t cache_bytes = schema::kEnd;
   core::LogLevel log_level = core::LogLevel::info;
 
   /// For a server that has come to listen on `port`.

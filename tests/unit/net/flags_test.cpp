@@ -34,6 +34,12 @@ TEST_CASE("a name and several servers to join reach the core") {
   CHECK(given.join == Words{"a:1", "b:2"});
 }
 
+TEST_CASE("the cache has no limit unless it is given one, which may be 0") {
+  CHECK(options({}, 7400).cache_bytes == schema::kEnd);
+  CHECK(options({"--cache-size", "64M"}, 7400).cache_bytes == 64U << 20U);
+  CHECK(options({"--cache-size", "0"}, 7400).cache_bytes == 0);
+}
+
 TEST_CASE("a bad flag is refused in one line that names it") {
   for (const Words& words : std::vector<Words>{{"--listen", "0.0.0.0:7400"},
                                                {"--listen", "192.0.2.1:7400"},
@@ -47,6 +53,11 @@ TEST_CASE("a bad flag is refused in one line that names it") {
                                                {"--name", "Auto"},
                                                {"--name", ""},
                                                {"--name", std::string(256, 'n')},
+                                               {"--cache-size", "plenty"},
+                                               {"--cache-size", "-1"},
+                                               {"--cache-size", ""},
+                                               {"--cache-size", "99999999999TiB"},
+                                               {"--cache-size"},
                                                {"--log-level", "loud"},
                                                {"--colour"}}) {
     CAPTURE(words.back());
