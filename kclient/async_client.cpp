@@ -62,8 +62,12 @@ void open(const std::shared_ptr<Engine>& engine, const Path& path, schema::Range
   const auto target = schema::parse_target(path.text());
   const auto body = target.and_then([&](const schema::Target& parsed) {
     return to_wire(options.create).map([&](std::optional<schema::Creation> create) -> schema::Request::Body {
-      return request::Open{parsed, mode == Mode::write ? schema::OpenMode::write : schema::OpenMode::read, range,
-                           std::move(create), std::min({options.read_length, limits::kReadBytes, range.length()})};
+      return request::Open{.target = parsed,
+                           .mode = mode == Mode::write ? schema::OpenMode::write : schema::OpenMode::read,
+                           .range = range,
+                           .create = std::move(create),
+                           .read_length = std::min({options.read_length, limits::kReadBytes, range.length()}),
+                           .priority = options.priority};
     });
   });
   send(*engine, body, [engine, target, mode, done = std::move(done)](Result<Body> answer) {
@@ -99,7 +103,8 @@ void update_in_session(const std::shared_ptr<Engine>& engine, const Path& path, 
     send(*engine, fail(parcels.error()), converting(kclient::written_from, std::move(done)));
     return;
   }
-  in_session<Written>(engine, path, schema::kEverything, Mode::write, {.create = options.create}, std::move(done),
+  const OpenOptions opening{.create = options.create, .priority = options.priority};
+  in_session<Written>(engine, path, schema::kEverything, Mode::write, opening, std::move(done),
                       [parcels = std::move(parcels), conditions = to_wire(options.conditions)](
                           const OpenQueue& session, Callback<Written> closed) mutable {
                         session.queue->stage(std::move(parcels), or_ignore<void>({}));
@@ -284,8 +289,11 @@ void AsyncClient::update(const Path& path, Edits edits, const WriteOptions& opti
     return;
   }
   send_to(*engine_, path,
-          request::Put{
-              {}, std::move(*creation), std::move(parcel->edits), std::move(parcel->data), to_wire(options.conditions)},
+          request::Put{.create = std::move(*creation),
+                       .edits = std::move(parcel->edits),
+                       .data = std::move(parcel->data),
+                       .conditions = to_wire(options.conditions),
+                       .priority = options.priority},
           std::move(handler));
 }
 
@@ -303,6 +311,10 @@ Subscription AsyncClient::snoop_region(const Path& path, const SnoopOptions& opt
 
 void AsyncClient::sync(const Path& path, Callback<void> done) const {
   send_to(*engine_, path, request::Sync{}, expecting_done(std::move(done)));
+}
+
+void AsyncClient::evict(const Path& path, Callback<void> done) const {
+  send_to(*engine_, path, request::Evict{}, expecting_done(std::move(done)));
 }
 
 void AsyncClient::tree(const Path& path, Callback<Tree> done) const {

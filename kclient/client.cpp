@@ -129,6 +129,10 @@ Status Client::sync(const Path& path) const {
   return await<void>([&](auto done) { async_.sync(path, std::move(done)); });
 }
 
+Status Client::evict(const Path& path) const {
+  return await<void>([&](auto done) { async_.evict(path, std::move(done)); });
+}
+
 Result<Tree> Client::tree(const Path& path) const {
   return await<Tree>([&](auto done) { async_.tree(path, std::move(done)); });
 }

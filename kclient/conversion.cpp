@@ -135,8 +135,8 @@ Attributes attributes_from(schema::reply::Attributes attributes) {
 Tree tree_from(schema::reply::Tree tree) {
   Tree result{std::move(tree.home)};
   for (schema::TreeNode& node : tree.copies) {
-    result.copies.push_back(
-        {std::move(node.server), std::move(node.parent), node.round_trip, node.lag_commits, node.tentative_updates});
+    result.copies.push_back({std::move(node.server), std::move(node.parent), node.round_trip, node.lag_commits,
+                             node.tentative_updates, node.bytes_per_second});
   }
   return result;
 }
@@ -159,7 +159,11 @@ ServerStatus status_from(schema::reply::ServerStatus status) {
                       .tentative_updates = status.tentative_updates,
                       .clients = status.clients};
   for (schema::reply::Peer& peer : status.peers) {
-    result.peers.push_back({std::move(peer.name), std::move(peer.address), peer.connected, peer.round_trip});
+    result.peers.push_back(
+        {std::move(peer.name), std::move(peer.address), peer.connected, peer.round_trip, peer.bytes_per_second});
+  }
+  if (status.cache_limit_bytes != schema::kEnd) {
+    result.cache_limit_bytes = status.cache_limit_bytes;
   }
   return result;
 }

@@ -70,6 +70,7 @@ class AsyncClient {
                                           Callback<Changes> deliver) const;
 
   void sync(const Path& path, Callback<void> done) const;
+  void evict(const Path& path, Callback<void> done) const;
   void tree(const Path& path, Callback<Tree> done) const;
   void conflicts(const Path& path, Callback<std::vector<Conflict>> done) const;
   /// At most limits::kReadBytes of it.

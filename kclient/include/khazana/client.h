@@ -80,6 +80,10 @@ class Client {
 
   /// Returns when this server's updates are committed, and its copy is as new as the home's was.
   [[nodiscard]] Status sync(const Path& path) const;
+  /// Drops this server's copy, if it has one. For an object or folder of a bundle, drops only the bytes held of that.
+  /// `conflict` at the home, and for a copy that is pinned or has unpublished updates. `unavailable` while a session
+  /// or a follower uses it. It is safe to repeat.
+  [[nodiscard]] Status evict(const Path& path) const;
   [[nodiscard]] Result<Tree> tree(const Path& path) const;
   [[nodiscard]] Result<std::vector<Conflict>> conflicts(const Path& path) const;
   /// At most limits::kReadBytes of the bytes that lost, and fewer only at their end.

@@ -63,6 +63,8 @@ struct Condition {
 struct WriteOptions {
   std::optional<Creation> create;  ///< A missing region is made like this, and appears together with the update.
   std::vector<Condition> conditions;
+  /// Copies prefetch bodies with a higher priority first, ahead of their order by reads, writes and size.
+  std::uint8_t priority = 0;
 };
 
 struct Written {

@@ -26,6 +26,8 @@ struct OpenOptions {
   std::optional<Creation> create;
   /// Also reads this much from the start of the range, in the same round trip: at most limits::kReadBytes.
   std::uint64_t read_length = 0;
+  /// For writing: that of the session's update, as in WriteOptions.
+  std::uint8_t priority = 0;
 };
 
 /// Gets the outcome of an asynchronous call. It must not throw. An empty one ignores the outcome.

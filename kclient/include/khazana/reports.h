@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -16,6 +17,7 @@ struct Copy {
   Duration round_trip{};  ///< To the parent.
   std::uint64_t lag_commits = 0;
   std::uint64_t tentative_updates = 0;
+  std::uint64_t bytes_per_second = 0;  ///< From the parent. 0 until it has been measured.
 };
 
 struct Tree {
@@ -39,6 +41,7 @@ struct Peer {
   std::string address;
   bool connected = false;
   Duration round_trip{};
+  std::uint64_t bytes_per_second = 0;  ///< From it. 0 until it has been measured.
 };
 
 struct ServerStatus {
@@ -48,7 +51,8 @@ struct ServerStatus {
   std::uint64_t cache_bytes = 0;  ///< What it holds of other servers' regions.
   std::uint64_t tentative_updates = 0;
   std::uint64_t clients = 0;
-  std::vector<Peer> peers;  ///< Not itself.
+  std::vector<Peer> peers;                         ///< Not itself.
+  std::optional<std::uint64_t> cache_limit_bytes;  ///< Its --cache-size, if it has one.
 };
 
 }  // namespace khazana

@@ -1,4 +1,5 @@
 khazana_test(kclient_tests
+  cache_test.cpp
   mock_server.cpp
   parcel_test.cpp
   retry_test.cpp
