@@ -19,6 +19,16 @@ constexpr const char* kFooter =
 /// "0" is the version of what does not exist.
 Result<Version> parse_expected_version(std::string_view text) { return text == "0" ? Version{} : parse_version(text); }
 
+Result<std::uint8_t> parse_priority(std::string_view text) {
+  const char* end = text.data() + text.size();
+  std::uint8_t priority = 0;
+  const auto [stop, error] = std::from_chars(text.data(), end, priority);
+  if (error != std::errc{} || stop != end) {
+    return fail(ErrorCode::invalid, in_quotes(text) + " is not a whole number from 0 to 255");
+  }
+  return priority;
+}
+
 Result<std::string> parse_text(std::string_view text) { return std::string(text); }
 
 class Parser {
@@ -186,7 +196,8 @@ class Parser {
 
   void describe_put() {
     CLI::App* app = add_path_command("put", run_put, "Store a file or a tree",
-                                     "kctl put /docs/plan plan.txt\n  kctl put -r --delete /sites/www public/");
+                                     "kctl put /docs/plan plan.txt\n  kctl put -r --delete /sites/www public/\n"
+                                     "  kctl put --priority 200 /sites/www/index.html index.html");
     add_file(app, "What to store (default: stdin); with -r, a folder");
     CLI::Option* tree = app->add_flag("-r,--recursive", arguments_.recursive,
                                       "Store a tree; into a bundle, as one update of what differs");
@@ -198,6 +209,9 @@ class Parser {
               "Only if stat still shows this version; 0 if it must not exist")
         ->type_name("VERSION")
         ->excludes(tree);
+    add_value(app, "--priority", arguments_.priority, parse_priority,
+              "0 to 255: copies prefetch what has a higher one first (default: 0)")
+        ->type_name("N");
   }
 
   void describe_get() {
@@ -256,6 +270,8 @@ class Parser {
   void describe_reports() {
     add_path_command("sync", run_sync, "Commit this server's updates, and catch up with the home",
                      "kctl sync /logs/web");
+    add_path_command("evict", run_evict, "Drop this server's copy, or what it holds of part of a bundle",
+                     "kctl evict /videos/launch\n  kctl evict /sites/www/images");
     add_path_command("tree", run_tree, "Draw a region's tree of copies", "kctl tree --dot /logs/web | dot -Tsvg")
         ->add_flag("--dot", arguments_.dot, "Print it for Graphviz");
 

@@ -27,6 +27,7 @@ struct Arguments {
   std::optional<std::uint64_t> offset;
   std::optional<std::uint64_t> length;
   std::optional<Version> version;
+  std::uint8_t priority = 0;
   std::uint64_t last_records = 10;
   std::uint64_t skipped_records = 0;
   std::optional<std::string> conflict_to_get;
@@ -60,6 +61,7 @@ Status run_rm(const Client& client, const Arguments& arguments);
 Status run_attr(const Client& client, const Arguments& arguments);
 Status run_copy_attr(const Client& client, const Arguments& arguments);
 Status run_sync(const Client& client, const Arguments& arguments);
+Status run_evict(const Client& client, const Arguments& arguments);
 Status run_tree(const Client& client, const Arguments& arguments);
 Status run_conflicts(const Client& client, const Arguments& arguments);
 Status run_status(const Client& client, const Arguments& arguments);

@@ -19,6 +19,8 @@ Json text(const std::string& bytes) {
 
 double milliseconds(Duration duration) { return std::chrono::duration<double, std::milli>(duration).count(); }
 
+Json bandwidth(std::uint64_t bytes_per_second) { return bytes_per_second == 0 ? Json() : Json(bytes_per_second); }
+
 void add_metadata(Json& object, const Metadata& metadata) {
   object["mode"] = fmt::format("{:04o}", metadata.mode);
   object["modified_ns"] = metadata.modified.time_since_epoch().count();
@@ -43,6 +45,7 @@ Json describe(const Copy& copy) {
   return {{"server", text(copy.server)},
           {"parent", copy.parent.empty() ? Json() : text(copy.parent)},
           {"round_trip_ms", milliseconds(copy.round_trip)},
+          {"bytes_per_second", bandwidth(copy.bytes_per_second)},
           {"lag_commits", copy.lag_commits},
           {"tentative_updates", copy.tentative_updates}};
 }
@@ -58,7 +61,8 @@ Json describe(const Peer& peer) {
   return {{"name", text(peer.name)},
           {"address", text(peer.address)},
           {"connected", peer.connected},
-          {"round_trip_ms", milliseconds(peer.round_trip)}};
+          {"round_trip_ms", milliseconds(peer.round_trip)},
+          {"bytes_per_second", bandwidth(peer.bytes_per_second)}};
 }
 
 template <class T>
@@ -122,6 +126,7 @@ std::string json_line(const ServerStatus& status) {
                {"address", text(status.address)},
                {"regions", status.regions},
                {"cache_bytes", status.cache_bytes},
+               {"cache_limit_bytes", status.cache_limit_bytes ? Json(*status.cache_limit_bytes) : Json()},
                {"tentative_updates", status.tentative_updates},
                {"clients", status.clients},
                {"peers", status.peers.size()}});

@@ -9,7 +9,7 @@ namespace khazana::kctl {
 namespace {
 
 WriteOptions options_of(const Arguments& arguments) {
-  WriteOptions options;
+  WriteOptions options{.priority = arguments.priority};
   if (arguments.version) {
     options.conditions.push_back({"", *arguments.version});
   }
@@ -29,7 +29,8 @@ Status put_at_once(const Client& client, const Arguments& arguments, std::string
 Status put_in_session(const Client& client, const Arguments& arguments, std::string start, const Descriptor& input) {
   const WriteOptions options = options_of(arguments);
   const std::uint64_t offset = arguments.offset.value_or(0);
-  auto session = client.open_region(arguments.path, offset, 0, Mode::write, {.create = options.create});
+  auto session = client.open_region(arguments.path, offset, 0, Mode::write,
+                                    {.create = options.create, .priority = options.priority});
   if (!session) {
     return fail(session.error());
   }

@@ -115,13 +115,13 @@ Status store_object(Session& session, std::string_view object, const LocalTree& 
   return stored.and_then([&] { return session.set_metadata(object, file.metadata); });
 }
 
-Status put_bundle(const Client& client, const Path& path, const LocalTree& local, bool delete_others,
+Status put_bundle(const Client& client, const Path& path, const LocalTree& local, const Arguments& arguments,
                   Progress& progress) {
-  auto session = client.open_region(path, 0, 0, Mode::write);
+  auto session = client.open_region(path, 0, 0, Mode::write, {.priority = arguments.priority});
   if (!session) {
     return fail(session.error());
   }
-  const auto steps = plan(*session, local, delete_others, progress);
+  const auto steps = plan(*session, local, arguments.delete_others, progress);
   if (!steps || (steps->empty() && session->exists())) {
     return status_of(steps);
   }

@@ -18,7 +18,7 @@ constexpr std::size_t kUploadsInFlight = 32;
 class DirectoryUpload {
  public:
   DirectoryUpload(const Client& client, const Arguments& arguments, const LocalTree& local, Progress& progress)
-      : client_(client), root_(arguments.path), delete_(arguments.delete_others), local_(local), progress_(progress) {}
+      : client_(client), arguments_(arguments), root_(arguments.path), local_(local), progress_(progress) {}
 
   Status run(bool root_exists) {
     Status status = enter("", root_exists);
@@ -58,7 +58,7 @@ class DirectoryUpload {
       directories_[directory][entry.name] = entry.kind;
       return {};
     }
-    if (delete_) {
+    if (arguments_.delete_others) {
       return about(name, remove_tree(client_, path_of(name), entry.kind));
     }
     if (is_local) {
@@ -79,7 +79,7 @@ class DirectoryUpload {
     }
     const auto stored = directory->second.find(place.name);
     if (stored != directory->second.end() && stored->second == Kind::bundle) {
-      return about(name, put_bundle(client_, path_of(name), local_.subtree(name), delete_, progress_));
+      return about(name, put_bundle(client_, path_of(name), local_.subtree(name), arguments_, progress_));
     }
     return enter(name, stored != directory->second.end());
   }
@@ -95,22 +95,24 @@ class DirectoryUpload {
     progress_.advance(content->size());
     Edits edits;
     edits.replace("", std::move(*content)).set_metadata("", file.metadata);
+    const WriteOptions options{.create = Creation{}, .priority = arguments_.priority};
     return writes_.add(
         [&](Callback<Written> done) {
-          client_.async().update(path_of(name), std::move(edits), {.create = Creation{}}, std::move(done));
+          client_.async().update(path_of(name), std::move(edits), options, std::move(done));
         },
         [name](const Result<Written>& written) { return about(name, status_of(written)); });
   }
 
   Status store_large(const std::string& name) {
-    auto session = client_.open_region(path_of(name), 0, 0, Mode::write, {.create = Creation{}});
+    auto session =
+        client_.open_region(path_of(name), 0, 0, Mode::write, {.create = Creation{}, .priority = arguments_.priority});
     const Status stored = session ? store_object(*session, "", local_, name, progress_) : status_of(session);
     return about(name, stored.and_then([&] { return status_of(session->close()); }));
   }
 
   const Client& client_;
+  const Arguments& arguments_;
   Path root_;
-  bool delete_;
   const LocalTree& local_;
   Progress& progress_;
   /// The local folders that are directories, each with the names that it held before.
@@ -152,7 +154,7 @@ Status run_put_tree(const Client& client, const Arguments& arguments) {
   if (destination->kind == Kind::directory) {
     return DirectoryUpload(client, arguments, *local, progress).run(destination->exists);
   }
-  return put_bundle(client, arguments.path, *local, arguments.delete_others, progress);
+  return put_bundle(client, arguments.path, *local, arguments, progress);
 }
 
 }  // namespace khazana::kctl

@@ -11,12 +11,22 @@
 namespace khazana::kctl {
 namespace {
 
+/// Leaves out a bandwidth that has not been measured.
+std::string link_speed(Duration round_trip, std::uint64_t bytes_per_second) {
+  const std::string time = rounded_duration(round_trip);
+  return bytes_per_second == 0 ? time : fmt::format("{}, {}/s", time, rounded_size(bytes_per_second));
+}
+
+std::string edge_label(const Copy& copy) {
+  return fmt::format("{}, lag {}", link_speed(copy.round_trip, copy.bytes_per_second), copy.lag_commits);
+}
+
 std::string label(const Tree& tree, const Copy& copy) {
   std::string text = printable(copy.server);
   if (copy.parent.empty()) {
     text += copy.server == tree.home ? " (home)" : " (cut off from the home, " + printable(tree.home) + ")";
   } else {
-    text += fmt::format("  {}, lag {}", rounded_duration(copy.round_trip), copy.lag_commits);
+    text += "  " + edge_label(copy);
   }
   return copy.tentative_updates == 0 ? text : fmt::format("{}, {} tentative", text, copy.tentative_updates);
 }
@@ -62,7 +72,7 @@ Status print_conflict(const Client& client, const Path& path, const std::string&
   }
 }
 
-std::string describe(const std::vector<Conflict>& conflicts) {
+std::string list_conflicts(const std::vector<Conflict>& conflicts) {
   std::vector<Row> rows{{"ID", "ORIGIN", "KEPT", "OBJECT", "OFFSET", "SIZE", "REASON"}};
   for (const Conflict& each : conflicts) {
     rows.push_back({printable(each.id), printable(each.origin), local_time(each.kept),
@@ -72,29 +82,8 @@ std::string describe(const std::vector<Conflict>& conflicts) {
   return conflicts.empty() ? "" : columns(rows);
 }
 
-std::string describe(const ServerStatus& status) {
-  const auto connected = std::ranges::count(status.peers, true, &Peer::connected);
-  return columns({{"name", printable(status.name)},
-                  {"address", printable(status.address)},
-                  {"regions", std::to_string(status.regions)},
-                  {"cache", rounded_size(status.cache_bytes)},
-                  {"tentative updates", std::to_string(status.tentative_updates)},
-                  {"clients", std::to_string(status.clients)},
-                  {"peers", fmt::format("{} known, {} connected", status.peers.size(), connected)}});
-}
-
-std::string describe(const std::vector<Peer>& peers) {
-  std::vector<Row> rows;
-  rows.reserve(peers.size());
-  for (const Peer& peer : peers) {
-    rows.push_back({printable(peer.name), printable(peer.address),
-                    peer.connected ? rounded_duration(peer.round_trip) : "not connected"});
-  }
-  return columns(rows);
-}
-
 template <class Report>
-Status show(const Arguments& arguments, const Result<Report>& report) {
+Status show(const Arguments& arguments, const Result<Report>& report, std::string (*describe)(const Report&)) {
   if (!report) {
     return fail(report.error());
   }
@@ -117,8 +106,8 @@ std::string draw_graph(const Tree& tree) {
   std::string text = "digraph copies {\n  " + graph_name(tree.home) + " [shape=doublecircle];\n";
   for (const Copy& copy : tree.copies) {
     if (!copy.parent.empty()) {
-      text += fmt::format("  {} -> {} [label=\"{}, lag {}\"];\n", graph_name(copy.parent), graph_name(copy.server),
-                          rounded_duration(copy.round_trip), copy.lag_commits);
+      text += fmt::format("  {} -> {} [label=\"{}\"];\n", graph_name(copy.parent), graph_name(copy.server),
+                          edge_label(copy));
     } else if (copy.server != tree.home) {
       text += "  " + graph_name(copy.server) + ";\n";
     }
@@ -126,7 +115,31 @@ std::string draw_graph(const Tree& tree) {
   return text + "}\n";
 }
 
+std::string describe_server(const ServerStatus& status) {
+  const auto connected = std::ranges::count(status.peers, true, &Peer::connected);
+  return columns({{"name", printable(status.name)},
+                  {"address", printable(status.address)},
+                  {"regions", std::to_string(status.regions)},
+                  {"cache", rounded_size(status.cache_bytes)},
+                  {"cache limit", status.cache_limit_bytes ? rounded_size(*status.cache_limit_bytes) : "none"},
+                  {"tentative updates", std::to_string(status.tentative_updates)},
+                  {"clients", std::to_string(status.clients)},
+                  {"peers", fmt::format("{} known, {} connected", status.peers.size(), connected)}});
+}
+
+std::string list_peers(const std::vector<Peer>& peers) {
+  std::vector<Row> rows;
+  rows.reserve(peers.size());
+  for (const Peer& peer : peers) {
+    rows.push_back({printable(peer.name), printable(peer.address),
+                    peer.connected ? link_speed(peer.round_trip, peer.bytes_per_second) : "not connected"});
+  }
+  return columns(rows);
+}
+
 Status run_sync(const Client& client, const Arguments& arguments) { return client.sync(arguments.path); }
+
+Status run_evict(const Client& client, const Arguments& arguments) { return client.evict(arguments.path); }
 
 Status run_tree(const Client& client, const Arguments& arguments) {
   return client.tree(arguments.path).and_then([&](const Tree& tree) {
@@ -144,13 +157,15 @@ Status run_conflicts(const Client& client, const Arguments& arguments) {
   if (arguments.conflict_to_drop) {
     return client.drop_conflict(arguments.path, *arguments.conflict_to_drop);
   }
-  return show(arguments, client.conflicts(arguments.path));
+  return show(arguments, client.conflicts(arguments.path), list_conflicts);
 }
 
-Status run_status(const Client& client, const Arguments& arguments) { return show(arguments, client.status()); }
+Status run_status(const Client& client, const Arguments& arguments) {
+  return show(arguments, client.status(), describe_server);
+}
 
 Status run_peers(const Client& client, const Arguments& arguments) {
-  return show(arguments, client.status().map([](const ServerStatus& status) { return status.peers; }));
+  return show(arguments, client.status().map([](const ServerStatus& status) { return status.peers; }), list_peers);
 }
 
 }  // namespace khazana::kctl

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <string>
+#include <vector>
 
 #include "khazana/reports.h"
 
@@ -10,5 +11,10 @@ namespace khazana::kctl {
 [[nodiscard]] std::string draw_tree(const Tree& tree);
 /// The same in Graphviz's language.
 [[nodiscard]] std::string draw_graph(const Tree& tree);
+
+/// A line for each figure.
+[[nodiscard]] std::string describe_server(const ServerStatus& status);
+/// A line for each peer.
+[[nodiscard]] std::string list_peers(const std::vector<Peer>& peers);
 
 }  // namespace khazana::kctl

@@ -2,5 +2,7 @@ khazana_test(kctl_tests
   command_line_test.cpp
   line_reader_test.cpp
   output_test.cpp
+  requests_test.cpp
   tree_test.cpp
-  LIBRARIES kctl_commands)
+  ../kclient/mock_server.cpp
+  LIBRARIES kctl_commands khazana_schema)

@@ -47,6 +47,13 @@ TEST_CASE("tail counts from the end, or with a plus from the start") {
   CHECK(from_third.skipped_records == 2);
 }
 
+TEST_CASE("a priority is a whole number from 0 to 255") {
+  CHECK(parse({"put", "--priority", "255", "/file"}).priority == 255);
+  for (const char* text : {"256", "-1", "1.5", "high", ""}) {
+    CHECK(contains(complaint({"put", "--priority", text, "/file"}), "0 to 255"));
+  }
+}
+
 TEST_CASE("a mistake is named") {
   CHECK(contains(complaint({"fetch", "/file"}), "unknown command \"fetch\""));
   CHECK(contains(complaint({"get", "/file", "--colour"}), "--colour"));
@@ -60,8 +67,9 @@ TEST_CASE("a mistake is named") {
 }
 
 TEST_CASE("every command's help has an example of it") {
-  for (const std::string name : {"create", "put", "get", "append", "tail", "watch", "edit", "ls", "stat", "mkdir", "mv",
-                                 "rm", "attr", "copy-attr", "sync", "tree", "conflicts", "status", "peers"}) {
+  for (const std::string name :
+       {"create", "put", "get",  "append",    "tail", "watch", "edit", "ls",        "stat",   "mkdir",
+        "mv",     "rm",  "attr", "copy-attr", "sync", "evict", "tree", "conflicts", "status", "peers"}) {
     const std::string help = std::get<kctl::Help>(must(kctl::parse_command_line({name, "--help"}))).text;
     CHECK_MESSAGE(contains(help.substr(help.find("Example:")), ' ' + name), help);
   }

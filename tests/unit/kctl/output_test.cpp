@@ -23,6 +23,30 @@ TEST_CASE("a tree is drawn with each copy under its parent") {
   CHECK(kctl::json_line(tree).starts_with(R"({"home":"tokyo","copies":[{"server":"tokyo","parent":null,)"));
 }
 
+TEST_CASE("a bandwidth stands beside the round-trip time, once it has been measured") {
+  const Tree tree{"a", {{"a", ""}, {"b", "a", milliseconds(80), 1, 0, 1536}}};
+  CHECK(contains(kctl::draw_tree(tree), "b  80 ms, 1.5 KiB/s, lag 1\n"));
+  CHECK(contains(kctl::draw_graph(tree), R"([label="80 ms, 1.5 KiB/s, lag 1"])"));
+  CHECK(contains(kctl::json_line(tree), R"("round_trip_ms":0.0,"bytes_per_second":null)"));
+  CHECK(contains(kctl::json_line(tree), R"("round_trip_ms":80.0,"bytes_per_second":1536)"));
+
+  const std::vector<Peer> peers{{"a", "a:1", true, milliseconds(80), 1536},
+                                {"b", "b:1", true, milliseconds(20)},
+                                {"c", "c:1", false, milliseconds(20), 1536}};
+  CHECK(kctl::list_peers(peers) == "a  a:1  80 ms, 1.5 KiB/s\nb  b:1  20 ms\nc  c:1  not connected\n");
+  CHECK(contains(kctl::json_line(peers), R"("round_trip_ms":80.0,"bytes_per_second":1536)"));
+  CHECK(contains(kctl::json_line(peers), R"("round_trip_ms":20.0,"bytes_per_second":null)"));
+}
+
+TEST_CASE("a status tells no cache limit from a limit of 0") {
+  const ServerStatus unlimited;
+  CHECK(contains(kctl::describe_server(unlimited), "cache limit        none\n"));
+  CHECK(contains(kctl::json_line(unlimited), R"("cache_limit_bytes":null)"));
+  const ServerStatus limited{.cache_limit_bytes = 0};
+  CHECK(contains(kctl::describe_server(limited), "cache limit        0 B\n"));
+  CHECK(contains(kctl::json_line(limited), R"("cache_limit_bytes":0)"));
+}
+
 TEST_CASE("a graph quotes its servers' names") {
   CHECK(contains(kctl::draw_graph({"a", {{"a", ""}, {"b\"c", "a"}}}), R"("a" -> "b\"c")"));
 }
