@@ -9,5 +9,9 @@ add_library(khazana_server_flags STATIC flags.cpp)
 target_compile_definitions(khazana_server_flags PRIVATE KHAZANA_VERSION="${PROJECT_VERSION}")
 target_link_libraries(khazana_server_flags PUBLIC khazana_transport PRIVATE CLI11::CLI11)
 
+# All but main, so that a program with policies of its own can link it.
+add_library(khazana_server STATIC program.cpp)
+target_link_libraries(khazana_server PUBLIC khazana_policies PRIVATE khazana_net khazana_server_flags)
+
 add_executable(kserver main.cpp)
-target_link_libraries(kserver PRIVATE khazana_net khazana_policies khazana_server_flags)
+target_link_libraries(kserver PRIVATE khazana_server)

@@ -1,0 +1,79 @@
+#include "kserver/program.h"
+
+#include <fmt/format.h>
+#include <malloc.h>
+#include <sys/resource.h>
+
+#include <algorithm>
+#include <csignal>
+#include <cstdio>
+#include <exception>
+
+#include "kserver/flags.h"
+#include "kserver/net/log.h"
+#include "kserver/net/service.h"
+
+namespace khazana::server {
+namespace {
+
+/// A stream that has been closed is no reason to stop serving, so failures are ignored.
+void print(std::FILE* stream, const std::string& text) {
+  static_cast<void>(std::fputs(text.c_str(), stream));
+  static_cast<void>(std::fflush(stream));
+}
+
+void prepare_process() {
+  // Either would kill us where a failed write can be handled: a log whose reader has gone, and `ulimit -f`.
+  static_cast<void>(std::signal(SIGPIPE, SIG_IGN));
+  static_cast<void>(std::signal(SIGXFSZ, SIG_IGN));
+
+  // The usual soft limit is 1,024, and each client takes one.
+  if (rlimit files{}; ::getrlimit(RLIMIT_NOFILE, &files) == 0) {
+    files.rlim_cur = files.rlim_max;
+    ::setrlimit(RLIMIT_NOFILE, &files);
+  }
+
+  // A transfer frees and allocates the same megabytes again and again. Returned to the system, each page would fault.
+  ::mallopt(M_MMAP_THRESHOLD, 5 << 20);
+  ::mallopt(M_TRIM_THRESHOLD, 20 << 20);
+}
+
+void serve(const policies::Registry& policies, const Flags& flags) {
+  prepare_process();
+  net::set_log_level(flags.log_level);
+  net::Service service(flags.data, flags.listen);
+  const transport::Address address = service.address();
+  service.serve(flags.core_options(address.port), policies, [&](const std::string& name) {
+    print(stdout, fmt::format("ready {} {}\n", name, to_string(address)));
+  });
+}
+
+ErrorCode complain(const Error& error) {
+  print(stderr, fmt::format("kserver: {}\n", error.message));
+  return error.code;
+}
+
+ErrorCode run(const policies::Registry& policies, std::vector<std::string> arguments) {
+  const auto parsed = parse_flags(std::move(arguments));
+  if (!parsed) {
+    return complain(parsed.error());
+  }
+  if (const auto* printout = std::get_if<Printout>(&*parsed)) {
+    print(stdout, printout->text);
+  } else {
+    serve(policies, std::get<Flags>(*parsed));
+  }
+  return ErrorCode::ok;
+}
+
+}  // namespace
+
+int run_kserver(const policies::Registry& policies, int argc, const char* const* argv) {
+  try {
+    return static_cast<int>(run(policies, {argv + std::min(argc, 1), argv + argc}));
+  } catch (const std::exception& error) {
+    return static_cast<int>(complain({.message = printable(error.what())}));
+  }
+}
+
+}  // namespace khazana::server
