@@ -1,0 +1,10 @@
+#pragma once
+
+#include "policies/registry.h"
+
+namespace counter {
+
+/// `policy=counter`: a file that holds one signed 64-bit total. Appending "+5\n" at any server adds 5 to it.
+[[nodiscard]] khazana::policies::Module counter_module();
+
+}  // namespace counter

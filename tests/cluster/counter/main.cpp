@@ -1,0 +1,8 @@
+#include "kserver/program.h"
+#include "tests/cluster/counter/counter.h"
+
+int main(int argc, char** argv) {
+  khazana::policies::Registry policies = khazana::policies::built_in_policies();
+  policies.add(counter::counter_module());
+  return khazana::server::run_kserver(policies, argc, argv);
+}
