@@ -64,28 +64,52 @@ Task<> read_conflicts(Client& client, RegionHistory& region) {
   co_return {};
 }
 
-void check_tree(Cluster& cluster, const RegionHistory& region, const reply::Tree& tree, bool fanout_holds) {
+std::string edges_of(const reply::Tree& tree) {
+  std::string edges;
+  for (const TreeNode& copy : tree.copies) {
+    edges += fmt::format(" {}>{}", copy.parent, copy.server);
+  }
+  return edges;
+}
+
+bool is_in_shape(const Cluster& cluster, const RegionHistory& region, const reply::Tree& tree) {
   std::map<std::string, std::uint64_t> children{{"", 0}};
   bool sound = tree.copies.front().server == cluster.hosts[region.home].name;
   for (const TreeNode& copy : tree.copies) {
-    sound = sound && children.contains(copy.parent) && !children.contains(copy.server);
-    sound = sound && (++children[copy.parent] <= region.attributes.fanout || !fanout_holds);
+    sound = sound && children.contains(copy.parent) && !children.contains(copy.server) &&
+            ++children[copy.parent] <= region.attributes.fanout;
     children[copy.server];
   }
   const auto is_in_it = [&](std::size_t host) { return children.contains(cluster.hosts[host].name); };
-  if (!sound || children[""] != 1 || !std::ranges::all_of(region.hosts, is_in_it)) {
-    std::string edges;
-    for (const TreeNode& copy : tree.copies) {
-      edges += fmt::format(" {}>{}", copy.parent, copy.server);
+  return sound && children[""] == 1 && std::ranges::all_of(region.hosts, is_in_it);
+}
+
+/// The tree must be in shape, and then stay as it is for longer than any copy takes to look around and move.
+Task<> check_tree(Cluster& cluster, const RegionHistory& region, const std::vector<Client*>& clients) {
+  constexpr int kSurveysAlike = 3;
+  const request::Survey survey{{region.kid}};
+  std::string edges;
+  int alike = 0;
+  for (const Time end = cluster.world.now() + 2min; cluster.world.now() < end;) {
+    // At each in turn, which keeps its copy from going cold.
+    for (Client* client : clients) {
+      const reply::Tree tree = co_await client->ask<reply::Tree>(survey);
+      alike = edges == edges_of(tree) && is_in_shape(cluster, region, tree) ? alike : 0;
+      edges = edges_of(tree);
     }
-    cluster.world.report("tree",
-                         fmt::format("{}, with fanout {}, has{}", region.path, region.attributes.fanout, edges));
+    if (++alike == kSurveysAlike) {
+      co_return {};
+    }
+    co_await cluster.world.sleep(2s);
   }
+  cluster.world.report("tree", fmt::format("{}, with fanout {}, is out of shape or still moving:{}", region.path,
+                                           region.attributes.fanout, edges));
+  co_return {};
 }
 
 }  // namespace
 
-Task<> audit_region(Cluster& cluster, std::vector<Client*> clients, RegionHistory& region, bool fanout_holds) {
+Task<> audit_region(Cluster& cluster, std::vector<Client*> clients, RegionHistory& region) {
   // The first round brings every update to the home, and the second takes them all to every copy.
   const request::Sync sync{{region.kid}};
   for (std::size_t i = 0; i < clients.size() * 2; ++i) {
@@ -102,11 +126,20 @@ Task<> audit_region(Cluster& cluster, std::vector<Client*> clients, RegionHistor
     }
     region.final_state = state ? state : region.final_state;
   }
-  Client& any = *cluster.world.random().pick(clients);
-  const request::Survey survey{{region.kid}};
-  const reply::Tree tree = co_await any.ask<reply::Tree>(survey);
-  check_tree(cluster, region, tree, fanout_holds);
-  co_return co_await read_conflicts(any, region).attempt();
+  co_await check_tree(cluster, region, clients);
+  co_return co_await read_conflicts(*cluster.world.random().pick(clients), region).attempt();
+}
+
+Task<> audit_caches(Cluster& cluster, std::vector<Client*> clients) {
+  const request::Inspect inspect;
+  for (Client* client : clients) {
+    const reply::ServerStatus status = co_await client->ask<reply::ServerStatus>(inspect);
+    if (status.cache_bytes > cluster.hosts[client->machine].options.cache_bytes) {
+      cluster.world.report("cache", fmt::format("{} holds {} bytes, and may hold {}", status.name, status.cache_bytes,
+                                                status.cache_limit_bytes));
+    }
+  }
+  co_return {};
 }
 
 void audit_space(Cluster& cluster) {

@@ -40,7 +40,10 @@ class Checker {
     check_order_at_each_server();
     check_convergence();
     const std::string& policy = region_.attributes.policy;
-    if (policy == "strict") {
+    if (region_.fickle) {
+      check_delta();
+      check_strict_reads();
+    } else if (policy == "strict") {
       check_linearizable(world_, region_, states_);
     } else if (policy == "trip") {
       check_delta();
@@ -79,7 +82,8 @@ class Checker {
     if (operation.commit == 0 || operation.applied || any_in(tags, history_.destroyed) || region_.damaged_at_home) {
       return;
     }
-    const bool may_be_a_conflict = region_.attributes.policy == "strict" || any_in(tags, history_.damaged);
+    const bool may_be_a_conflict =
+        region_.fickle || region_.attributes.policy == "strict" || any_in(tags, history_.damaged);
     if (!may_be_a_conflict || !std::ranges::includes(region_.conflicts, tags)) {
       report("durability", operation, "it was acknowledged, and neither applied nor kept as a conflict");
     }
@@ -112,7 +116,8 @@ class Checker {
         report("condition", operation, fmt::format("it was only for version {}", condition->version.number));
       }
     }
-    if (region_.attributes.policy == "strict" && (!operation.tentative || !was_written_back(operation))) {
+    if (!region_.fickle && region_.attributes.policy == "strict" &&
+        (!operation.tentative || !was_written_back(operation))) {
       for (const Sighting& seen : operation.sightings) {
         check_still_so(operation, seen);
       }
@@ -163,7 +168,9 @@ class Checker {
     const auto was_read = [&](const Step& step) {
       return !step.tags.empty() && std::ranges::count(later.sightings, step.object, &Sighting::object) > 0;
     };
-    if (wrote && !later.tentative && *later.snapshot < earlier.commit && std::ranges::any_of(earlier.steps, was_read)) {
+    // An update that was written under another policy is hidden until the home has judged it.
+    const bool shown = wrote && !(region_.fickle && was_written_back(earlier));
+    if (shown && !later.tentative && *later.snapshot < earlier.commit && std::ranges::any_of(earlier.steps, was_read)) {
       report("order", later, "it missed its own server's " + to_string(earlier));
     }
   }
@@ -177,15 +184,48 @@ class Checker {
     }
   }
 
+  /// Whether it is a read of a commit that had `policy`, and was promised what that promises.
+  [[nodiscard]] bool was_read_under(const Operation& operation, std::string_view policy) const {
+    return operation.snapshot && !operation.stale && *operation.snapshot <= region_.commits.size() &&
+           region_.commits[*operation.snapshot - 1].attributes.policy == policy;
+  }
+
   void check_delta() {
     for (const Operation& operation : region_.operations) {
-      if (!operation.snapshot || operation.stale || *operation.snapshot >= region_.commits.size()) {
+      if (!was_read_under(operation, "trip") || *operation.snapshot == region_.commits.size()) {
         continue;
       }
-      const Time outdated = region_.commits[*operation.snapshot].at;
-      if (outdated + region_.attributes.delta * 101 / 100 < operation.began) {
+      const auto next = region_.commits.begin() + static_cast<std::ptrdiff_t>(*operation.snapshot);
+      if (next->at + std::prev(next)->attributes.delta * 101 / 100 < operation.began) {
         report("delta", operation,
-               fmt::format("commit {} was out of date at {}", *operation.snapshot, to_string(outdated)));
+               fmt::format("commit {} was out of date at {}", *operation.snapshot, to_string(next->at)));
+      }
+      const auto change = std::find_if(next, region_.commits.end(), [](const Committed& each) {
+        return each.header.head && each.header.head->settings_commit == each.header.version.number;
+      });
+      if (change != region_.commits.end() && change->attributes.policy != "trip" && change->at < operation.began) {
+        report("delta", operation, fmt::format("it read under a policy that had ended at {}", to_string(change->at)));
+      }
+    }
+  }
+
+  /// Whatever the policy has become, a read under `strict` sees every write that the home had acknowledged.
+  void check_strict_reads() {
+    for (const Operation& read : region_.operations) {
+      if (!was_read_under(read, "strict") || read.tentative) {
+        continue;
+      }
+      std::uint64_t floor = 0;
+      for (const Operation& write : region_.operations) {
+        floor = write.ended < read.began ? std::max(floor, write.acknowledged_as) : floor;
+      }
+      const auto fits = [&](const State& state) {
+        return std::ranges::all_of(
+            read.sightings, [&](const Sighting& seen) { return state.read(seen.object, seen.range) == seen.cells; });
+      };
+      if (std::none_of(states_.begin() + static_cast<std::ptrdiff_t>(std::min(floor, states_.size())), states_.end(),
+                       fits)) {
+        report("linearizability", read, fmt::format("commit {} had been acknowledged", floor));
       }
     }
   }

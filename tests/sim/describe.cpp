@@ -10,6 +10,7 @@
 
 #include "khazana/text.h"
 #include "policies/strict/strict.capnp.h"
+#include "policies/trip/trip.capnp.h"
 #include "schema/frame.capnp.h"
 
 namespace khazana::sim {
@@ -22,7 +23,8 @@ bool is_random(std::uint64_t number) { return number >> 40U != 0; }
 
 class Describer {
  public:
-  explicit Describer(const Aliases& aliases) : aliases_(aliases) {}
+  Describer(const Aliases& aliases, capnp::StructSchema policy_message)
+      : aliases_(aliases), policy_message_(policy_message) {}
 
   std::string segment(std::string_view bytes, capnp::StructSchema schema) {
     auto aligned = kj::heapArray<capnp::word>(bytes.size() / sizeof(capnp::word));
@@ -49,7 +51,7 @@ class Describer {
       return value(reader.get("number"));
     }
     if (type == "PolicyMessage") {
-      return segment(bytes_of(reader.get("bytes")), capnp::Schema::from<wire::strict::Message>());
+      return segment(bytes_of(reader.get("bytes")), policy_message_);
     }
     KJ_IF_MAYBE (held, reader.which()) {
       const std::string inner = value(reader.get(*held));
@@ -115,12 +117,16 @@ class Describer {
   }
 
   const Aliases& aliases_;
+  capnp::StructSchema policy_message_;
 };
 
 }  // namespace
 
-std::string describe_frame(std::string_view frame, const Aliases& aliases) {
-  return Describer(aliases).segment(frame.substr(kFrameHeaderBytes), capnp::Schema::from<wire::Message>());
+std::string describe_frame(std::string_view frame, const Aliases& aliases, bool of_trip) {
+  const auto policy_message =
+      of_trip ? capnp::Schema::from<wire::trip::Message>() : capnp::Schema::from<wire::strict::Message>();
+  return Describer(aliases, policy_message)
+      .segment(frame.substr(kFrameHeaderBytes), capnp::Schema::from<wire::Message>());
 }
 
 }  // namespace khazana::sim

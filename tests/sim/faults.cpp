@@ -66,6 +66,8 @@ Task<> Faults::inflict(Fault fault, Host& host, Duration length) {
       return world_.sleep(0us);
     case Fault::clog:
       return clog(host, length);
+    case Fault::detour:
+      return detour(host, length + 10s);
     case Fault::partition:
     case Fault::one_way:
       return cut(any_partition(host, fault == Fault::partition), length, 1);
@@ -127,6 +129,19 @@ Task<> Faults::clog(Host& host, Duration length) {
   wire.jitter += extra;
   co_await world_.sleep(length);
   wire.jitter -= extra;
+  co_return {};
+}
+
+Task<> Faults::detour(Host& host, Duration length) {
+  const auto wires = any_partition(host, true);
+  const Duration extra = random_.between(5ms, 40ms);
+  for (const auto& [from, to] : wires) {
+    cluster_.network.wire(from, to).delay += extra;
+  }
+  co_await world_.sleep(length);
+  for (const auto& [from, to] : wires) {
+    cluster_.network.wire(from, to).delay -= extra;
+  }
   co_return {};
 }
 

@@ -12,6 +12,7 @@ namespace khazana::sim {
 enum class Fault {
   reset,
   clog,
+  detour,
   partition,
   one_way,
   flap,
@@ -26,9 +27,9 @@ enum class Fault {
 };
 
 /// In the order of Fault.
-inline constexpr std::array<std::string_view, 13> kFaultNames{
-    "reset", "clog",      "partition", "one-way", "flap",       "crash",  "stop",
-    "pause", "slow-disk", "full-disk", "damage",  "bad-record", "restore"};
+inline constexpr std::array<std::string_view, 14> kFaultNames{
+    "reset", "clog",  "detour",    "partition", "one-way", "flap",       "crash",
+    "stop",  "pause", "slow-disk", "full-disk", "damage",  "bad-record", "restore"};
 
 /// Brings faults on a cluster at random. They overlap, and each ends by itself.
 class Faults {
@@ -47,6 +48,8 @@ class Faults {
   [[nodiscard]] Task<> inflict(Fault fault, Host& host, Duration length);
   [[nodiscard]] Task<> cut(std::vector<std::pair<std::size_t, std::size_t>> wires, Duration length, int times);
   [[nodiscard]] Task<> clog(Host& host, Duration length);
+  /// Makes some of its links longer, for long enough that trees move.
+  [[nodiscard]] Task<> detour(Host& host, Duration length);
   [[nodiscard]] Task<> interrupt(Fault fault, Host& host, Duration length);
   [[nodiscard]] Task<> restore(Host& host, Duration age);
   void damage(Host& host);

@@ -33,7 +33,7 @@ std::vector<State> RegionHistory::replay(World& world) {
   if (kind == RegionKind::file) {
     states[0].objects[""].commit = 1;
   }
-  for (const auto& [header, at] : commits) {
+  for (const auto& [header, at, in_force] : commits) {
     const std::uint64_t number = states.size();
     states.push_back(states.back());
     const auto found = by_request.find(header.request);

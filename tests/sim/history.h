@@ -54,6 +54,7 @@ struct Operation {
 struct Committed {
   Commit header;
   Time at;
+  Attributes attributes;  ///< From then on.
 };
 
 struct Follower {
@@ -80,6 +81,8 @@ struct RegionHistory {
   RegionKind kind = RegionKind::file;
   std::size_t home = 0;
   Attributes attributes;
+  bool fickle =
+      false;  ///< Its policy, `master`, `write` and `delta` change during the workload, and are then put back.
   std::uint64_t cell_bytes = kTagBytes;
   std::vector<std::size_t> hosts;  ///< Those whose clients use it.
 
@@ -103,6 +106,8 @@ struct History {
   std::set<Tag> damaged;    ///< On some disk.
   std::set<Tag> destroyed;  ///< On the last that had them.
   Tag last_tag = 0;
+  std::vector<std::string> servers;
+  bool evicts = false;
 };
 
 }  // namespace khazana::sim

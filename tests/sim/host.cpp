@@ -47,7 +47,9 @@ void Host::start() {
   const auto identity = core::Disk(disk).get<record::Identity>(core::Key(core::Table::identity));
   network_.aliases[static_cast<std::uint64_t>(identity->id)] = name;
   network_.aliases[identity->root.high] = "/";
-  network_.listen(options.address, *this);
+  if (!behind_nat) {
+    network_.listen(options.address, *this);
+  }
   network_.listen(socket(), *this);
   schedule_turn(0us);
 }

@@ -35,6 +35,7 @@ class Host final : public Node, private core::Driver {
   /// These take effect at the next start.
   core::Options options;
   std::int64_t drift_ppm = 0;
+  bool behind_nat = false;  ///< It can only dial out.
 
   Disk disk;
   Duration longest_sync = 1ms;

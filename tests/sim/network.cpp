@@ -8,6 +8,12 @@
 
 namespace khazana::sim {
 
+bool Network::is_of_trip(const Message& message) const {
+  const auto* for_region = std::get_if<peer::RegionMessage>(&message);
+  const auto* note = for_region != nullptr ? std::get_if<peer::PolicyMessage>(&for_region->body) : nullptr;
+  return note != nullptr && trip_settings.contains({for_region->kid, note->settings_commit});
+}
+
 ConnectionId Network::connect(Node& from, const std::string& address) {
   const auto listener = listeners_.find(address);
   const Connection connection = std::make_shared<std::array<End, 2>>();
@@ -32,12 +38,13 @@ void Network::send(ConnectionId from, const Message& message, core::Lane lane) {
   Packet packet;
   require(append_frame(message, packet.frame).has_value(), "a message fits in a frame");
   world_.absorb(packet.frame);
-  const bool is_heartbeat = std::holds_alternative<peer::Ping>(message) || std::holds_alternative<peer::Pong>(message);
+  const bool is_heartbeat = std::holds_alternative<peer::Ping>(message) ||
+                            std::holds_alternative<peer::Pong>(message) || std::holds_alternative<peer::Echo>(message);
   if (world_.is_traced() && !is_heartbeat) {
     const auto& [connection, index] = side->second;
     const Node* to = connection->at(1 - index).node;
     world_.trace(fmt::format("{} > {}", connection->at(index).node->name, to != nullptr ? to->name : "?"),
-                 describe_frame(packet.frame, aliases));
+                 describe_frame(packet.frame, aliases, is_of_trip(message)));
   }
   transmit(side->second, std::move(packet), lane);
 }
@@ -63,8 +70,13 @@ void Network::transmit(const Side& from, Packet packet, core::Lane lane) {
 
   Time arrival = std::max(world_.now() + way.delay + world_.random().between(0us, way.jitter), end.last_control);
   arrival = std::max(arrival, lane == core::Lane::bulk ? end.last_bulk : arrival);
+  const Duration on_the_wire(packet.frame.size() * 1'000'000 / way.bytes_per_second);
+  if (way.one_queue) {
+    arrival = std::max(arrival, way.busy_until);
+    way.busy_until = arrival + on_the_wire;
+  }
   const Time first_byte = arrival;
-  arrival += Duration(packet.frame.size() * 1'000'000 / way.bytes_per_second);
+  arrival += on_the_wire;
   for (Time part = first_byte + 500ms; part < arrival; part += 500ms) {
     end.arriving.emplace(part, Packet{Packet::Kind::part});
     world_.scheduler().at(part, [this, to] { deliver(to); });

@@ -3,6 +3,7 @@
 #include <array>
 #include <map>
 #include <memory>
+#include <set>
 #include <string>
 #include <utility>
 #include <vector>
@@ -37,6 +38,9 @@ struct Wire {
   Duration delay = 20us;
   Duration jitter{};
   std::uint64_t bytes_per_second = 100 << 20;
+  /// All its connections share one queue without limit, as at a bad router. Else each lane has the wire to itself.
+  bool one_queue = false;
+  Time busy_until;
   int cuts = 0;  ///< While there are any, what is sent waits in silence, as it does under TCP.
   std::uint64_t bytes_carried = 0;
 };
@@ -69,6 +73,8 @@ class Network {
   void mend_all();
 
   Aliases aliases;
+  /// The commits that made `trip` the policy of a region, or kept it so. The trace needs them to read its messages.
+  std::set<std::pair<Kid, std::uint64_t>> trip_settings;
 
  private:
   struct Packet {
@@ -89,6 +95,7 @@ class Network {
   using Connection = std::shared_ptr<std::array<End, 2>>;
   using Side = std::pair<Connection, std::size_t>;
 
+  [[nodiscard]] bool is_of_trip(const Message& message) const;
   void transmit(const Side& from, Packet packet, core::Lane lane);
   void hang_up(const Side& from);
   void deliver(const Side& to);

@@ -30,13 +30,14 @@ class Scenario {
   }
 
   Verdict run() {
-    add_hosts();
     choose_faults();
+    add_hosts();
     if (!cluster_.start_all()) {
       world_.report("progress", "the cluster did not start");
     }
     must("setting up", [this] { return create_regions(); });
     must("the workload", [this] { return work(); });
+    must("calming", [this] { return calm(); });
     must("after healing", [this] { return prove_progress(); });
     must("the audit", [this] { return audit(); });
 
@@ -46,6 +47,7 @@ class Scenario {
       verdict.operations += region.operations.size();
       verdict.commits += region.commits.size();
     }
+    must("the cache", [this] { return audit_caches(cluster_, auditors_); });
     must("removing", [this] { return remove_regions(); });
     audit_space(cluster_);
     verdict.violation = world_.violation();
@@ -75,6 +77,9 @@ class Scenario {
       cluster_.tuning = {random_.one_of({1U, 3U, 4096U}), random_.one_of({0U, 1024U, 65536U}),
                          random_.one_of({1024U, 4096U}), random_.one_of({1U, 2U, 2048U})};
     }
+    // What is evicted after a restore was not lost to the restore.
+    history_.evicts = random_.percent(60) && std::ranges::count(faults_, Fault::restore) == 0;
+    const bool one_queue = random_.percent(30);
     const auto wide_area = random_.one_of<Duration>({2ms, 30ms, 150ms});
     const std::uint64_t per_site = random_.between(1, std::max<std::uint64_t>(scale_.servers / 8, 3));
     for (std::uint64_t i = 0; i < scale_.servers; ++i) {
@@ -82,6 +87,8 @@ class Scenario {
       // Any two clocks are then up to 1% apart.
       host.drift_ppm = random_.one_of({-5000, 0, 5000});
       host.longest_sync = random_.one_of<Duration>({200us, 5ms});
+      host.options.cache_bytes = history_.evicts ? random_.one_of<std::uint64_t>({0, 3000, 20'000, kEnd, kEnd}) : kEnd;
+      history_.servers.push_back(host.name);
       host.disk.on_synced = [this, i](std::string_view key, std::string_view value) { on_synced(i, key, value); };
       for (std::uint64_t other = i - i % per_site; other < i; ++other) {
         cluster_.set_round_trip(host, cluster_.hosts[other], 300us);
@@ -89,6 +96,7 @@ class Scenario {
       for (std::uint64_t other = 0; other < i; ++other) {
         Wire& wire = cluster_.network.wire(i, other);
         wire.jitter = wire.delay / 4;
+        wire.one_queue = one_queue;
         wire.bytes_per_second = random_.one_of({200'000U, 10'000'000U});
         cluster_.network.wire(other, i) = wire;
       }
@@ -117,7 +125,18 @@ class Scenario {
     if (region == by_kid_.end()) {
       names_.on_commit(kid, record::decode<Commit>(value).value());
     } else if (region->second->home == host) {
-      region->second->commits.push_back({record::decode<Commit>(value).value(), world_.now()});
+      note_commit(*region->second, record::decode<Commit>(value).value());
+    }
+  }
+
+  void note_commit(RegionHistory& region, const Commit& commit) {
+    const auto in_force = [&](const Settings& settings) {
+      return resolve(cluster_.policies.find(*find_setting(settings, "policy"))->attributes, settings, {});
+    };
+    region.commits.push_back(
+        {commit, world_.now(), commit.head ? in_force(commit.head->settings) : region.commits.back().attributes});
+    if (commit.head && region.commits.back().attributes.policy == "trip") {
+      cluster_.network.trip_settings.emplace(region.kid, commit.head->settings_commit);
     }
   }
 
@@ -150,6 +169,8 @@ class Scenario {
     region.kind = settings[0].value != "append" && random_.percent(40) ? RegionKind::bundle : RegionKind::file;
     region.home = random_.below(scale_.servers);
     region.attributes = resolve(cluster_.policies.find(settings[0].value)->attributes, settings, {});
+    region.fickle =
+        settings[0].value != "append" && random_.percent(25) && std::ranges::count(faults_, Fault::restore) == 0;
     region.cell_bytes = random_.one_of({8U, 200U, 512U, 1304U});
     for (std::size_t i = 0; i < std::min(kMostHostsOfARegion, scale_.servers); ++i) {
       const std::size_t stride = scale_.servers / std::min(kMostHostsOfARegion, scale_.servers);
@@ -223,6 +244,24 @@ class Scenario {
     co_return co_await world_.sleep(kRecoveryTime).attempt();
   }
 
+  /// Puts back the attributes that the audit depends on.
+  Task<> calm_region(const RegionHistory& region) {
+    const request::Configure shared{
+        {region.kid},
+        false,
+        {{"policy", region.attributes.policy}, {"fanout", std::to_string(region.attributes.fanout)}}};
+    co_await auditors_[region.home]->ask<reply::Attributes>(shared);
+    const request::Configure own{{region.kid}, true, {{"parent", "auto"}, {"pin", "false"}}};
+    for (const std::size_t host : region.hosts) {
+      co_await auditors_[host]->ask<reply::Attributes>(own);
+    }
+    co_return {};
+  }
+
+  Task<> calm() {
+    return for_all(scale_.regions, [this](std::uint64_t index) { return calm_region(history_.regions[index]); });
+  }
+
   Task<> prove_progress_of(RegionHistory& region) {
     for (const std::size_t host : region.hosts) {
       Worker worker(world_, history_, *auditors_[host], {});
@@ -241,8 +280,7 @@ class Scenario {
       for (const std::size_t host : history_.regions[index].hosts) {
         clients.push_back(auditors_[host]);
       }
-      // A copy takes a child too many when the others that it could send it to cannot be reached.
-      return audit_region(cluster_, std::move(clients), history_.regions[index], faults_.empty());
+      return audit_region(cluster_, std::move(clients), history_.regions[index]);
     });
   }
 

@@ -43,7 +43,13 @@ Task<> Worker::run(Time end, Duration longest_pause) {
 Task<> Worker::prove_progress(RegionHistory& region) {
   client_.timeout = 30s;
   co_await put(region, target_of(region, ""), false);
-  const Status read = co_await get(region).attempt();
+  Status read = co_await get(region).attempt();
+  // A damaged update of its own spoils reads until the copy hears what became of it.
+  if (!read && read.error().code == ErrorCode::failed && !history_.damaged.empty()) {
+    const request::Sync sync{{region.kid}};
+    co_await client_.ask<reply::Done>(sync).attempt();
+    read = co_await get(region).attempt();
+  }
   const bool excused =
       !read && (read.error().code == ErrorCode::not_found ? region.kind == RegionKind::bundle : region.damaged_at_home);
   co_return excused ? Status() : read;
@@ -60,7 +66,10 @@ Task<> Worker::act(RegionHistory& region) {
   if (choice < 62) {
     return put_several(region);
   }
-  return choice < 96 ? session(region, choice >= 74) : configure(region);
+  if (choice >= 98 && history_.evicts) {
+    return evict(region);
+  }
+  return choice < 91 ? session(region, choice >= 73) : configure(region);
 }
 
 Operation& Worker::begin(RegionHistory& region) {
@@ -133,7 +142,7 @@ Task<> Worker::put(RegionHistory& region, Target target, bool pipelined) {
   Operation& operation = begin(region);
   const core::OnExit ending([&] { end(operation); });
   operation.pipelined = pipelined;
-  request::Put request{std::move(target)};
+  request::Put request{.target = std::move(target), .priority = random_.one_of<std::uint8_t>({0, 0, 7})};
   do {
     add_edit(region, operation.steps.emplace_back(any_step(region, "")), "", request.edits, request.data);
   } while (random_.percent(20));
@@ -240,17 +249,60 @@ Task<> Worker::configure(RegionHistory& region) {
     co_await client_.ask<reply::Done>(sync);
     co_return {};
   }
-  request::Configure request{target, random_.percent(85)};
-  if (!request.of_copy) {
-    request.settings = {{"lease", random_.one_of({"1s", "2s", "4s"})}};
-  } else if (random_.percent(30)) {
-    request.settings = {{"pin", random_.one_of({"true", "false"})}};
-  } else {
-    request.settings = {
-        {random_.one_of({"refresh", "publish"}),
-         random_.one_of({"eager", "eager", "lazy", "manual", "every:2s", "age:1s", "updates:3", "link"})}};
+  const bool of_copy = random_.percent(region.fickle ? 50 : 80);
+  const request::Configure request{target, of_copy,
+                                   Settings(1, of_copy ? any_copy_setting() : any_region_setting(region))};
+  co_await client_.ask<reply::Attributes>(request);
+  co_return {};
+}
+
+Setting Worker::any_copy_setting() {
+  const std::uint64_t choice = random_.below(100);
+  if (choice < 15) {
+    return {"pin", random_.one_of({"true", "false", "false"})};
   }
-  co_await client_.ask<reply::Attributes>(std::move(request));
+  if (choice < 40) {
+    return {"parent", random_.percent(25) ? "auto" : random_.pick(history_.servers)};
+  }
+  if (choice < 60) {
+    return random_.one_of<Setting>({{"prefetch", "off"},
+                                    {"prefetch", "background"},
+                                    {"prefetch", "all"},
+                                    {"transfer", "push"},
+                                    {"transfer", "pull"},
+                                    {"reads", "aggressive"}});
+  }
+  return {random_.one_of({"refresh", "publish"}),
+          random_.one_of({"eager", "eager", "lazy", "manual", "every:2s", "age:1s", "updates:3", "link",
+                          "lazy,updates:2,age:2s"})};
+}
+
+Setting Worker::any_region_setting(const RegionHistory& region) {
+  if (region.fickle && random_.percent(60)) {
+    return {"policy", random_.one_of({"strict", "strict", "lww", "append", "trip", "trip"})};
+  }
+  if (region.fickle && random_.percent(70)) {
+    return random_.one_of<Setting>({{"write", "back"},
+                                    {"write", "through"},
+                                    {"master", "single"},
+                                    {"master", "multi"},
+                                    {"delta", "300ms"},
+                                    {"delta", "8s"}});
+  }
+  return random_.one_of<Setting>({{"lease", "1s"},
+                                  {"lease", "2s"},
+                                  {"lease", "4s"},
+                                  {"fanout", "1"},
+                                  {"fanout", "2"},
+                                  {"fanout", "8"},
+                                  {"partition", "refuse"},
+                                  {"partition", "read-only"}});
+}
+
+Task<> Worker::evict(RegionHistory& region) {
+  const request::Evict request{random_.percent(15) ? Target{{}, random_.one_of({"", "data"})}
+                                                   : target_of(region, random_.percent(30) ? any_object(region) : "")};
+  co_await client_.ask<reply::Done>(request);
   co_return {};
 }
 

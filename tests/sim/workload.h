@@ -26,6 +26,9 @@ class Worker {
   [[nodiscard]] Task<> write_in(RegionHistory& region, Operation& operation, request::Close close, std::string base);
   [[nodiscard]] Task<> send_write(Operation& operation, Request::Body request);
   [[nodiscard]] Task<> configure(RegionHistory& region);
+  [[nodiscard]] Task<> evict(RegionHistory& region);
+  [[nodiscard]] Setting any_copy_setting();
+  [[nodiscard]] Setting any_region_setting(const RegionHistory& region);
 
   Operation& begin(RegionHistory& region);
   void end(Operation& operation);
