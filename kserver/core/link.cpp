@@ -102,6 +102,7 @@ Time PeerLink::echo_if_due() {
     return soon ? due : Time::max();  // Else it goes with a Ping.
   }
   awaits_echo_ = true;
+  pacer_->on_echo_sent();
   echoed_at_ = context_.now();
   context_.driver.send(connection_, peer::Echo{}, Lane::control);
   return Time::max();

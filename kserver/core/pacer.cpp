@@ -49,31 +49,32 @@ void Pacer::release(Traffic& traffic, Time now) {
     traffic.round = std::get<1>(next.key());
     traffic.sent[std::get<2>(next.key())] = {next.mapped().bytes, now};
     traffic.sent_bytes += next.mapped().bytes;
-    traffic.used = true;
+
     next.mapped().send();
   }
   traffic.last_rounds.clear();
 }
 
+void Pacer::on_echo_sent() {
+  foreground_.ahead_of_echo = foreground_.sent_bytes;
+  background_.ahead_of_echo = background_.sent_bytes;
+}
+
 void Pacer::on_round_trip(Duration sample, LinkMeter& meter, Time now) {
   // With the smallest window the queue is not of our making, so the link itself may have become longer.
-  const auto loads = [](const Traffic& each) { return each.used && !each.window.is_smallest(); };
+  const auto loads = [](const Traffic& each) { return each.ahead_of_echo > 0 && !each.window.is_smallest(); };
   meter.add_round_trip(sample, loads(foreground_) || loads(background_));
   const Duration idle = meter.round_trip();
-  // One late sample is noise.
-  const Duration round_trip = std::min(sample, std::exchange(last_sample_, sample));
-  measure_rate(foreground_.full && round_trip > idle + foreground_.window.allowed_queueing(idle) / 2, meter, now);
+  measure_rate(foreground_.full && sample > idle + foreground_.window.allowed_queueing(idle) / 2, meter, now);
 
   for (Traffic* traffic : {&foreground_, &background_}) {
-    if (traffic->used) {
-      traffic->window.adjust(round_trip, idle, traffic->full);
-    }
+    traffic->window.adjust(sample, idle, traffic->ahead_of_echo, traffic->full);
     for (auto at = traffic->sent.begin(); at != traffic->sent.end();) {
       const bool stuck = now > at->second.at + sample * 4 + kStuckTime;
       traffic->sent_bytes -= stuck ? at->second.bytes : 0;
       at = stuck ? traffic->sent.erase(at) : std::next(at);
     }
-    traffic->used = !traffic->sent.empty();
+
     traffic->full = false;
   }
 }

@@ -49,6 +49,7 @@ class Pacer : public std::enable_shared_from_this<Pacer> {
                                               std::function<void()> send);
   /// Sends all that the windows have room for.
   void release(Time now);
+  void on_echo_sent();
   /// Takes a round trip that was just measured, and passes on to `meter` what it shows.
   void on_round_trip(Duration sample, LinkMeter& meter, Time now);
 
@@ -71,8 +72,8 @@ class Pacer : public std::enable_shared_from_this<Pacer> {
     std::uint64_t round = 0;
     std::map<std::uint64_t, Sent> sent;  ///< By order of arrival.
     std::uint64_t sent_bytes = 0;
-    bool used = false;  ///< This and the next are since the last sample.
-    bool full = false;
+    std::uint64_t ahead_of_echo = 0;
+    bool full = false;  ///< Since the last sample.
   };
   /// A few round trips of transfers, over which a rate is measured.
   struct Spell {
@@ -89,7 +90,7 @@ class Pacer : public std::enable_shared_from_this<Pacer> {
   Traffic foreground_{Window(false)};
   Traffic background_{Window(true)};
   Spell spell_;
-  Duration last_sample_ = Duration::max();
+
   std::uint64_t last_serial_ = 0;
 };
 

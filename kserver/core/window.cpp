@@ -22,7 +22,7 @@ constexpr std::uint64_t kSmallestChunkBytes = 2 << 10;
 }  // namespace
 
 Window::Window(bool background) {
-  static constexpr Rules kForeground{256 << 10, 16 << 10, 4, 2, std::chrono::milliseconds(25), 2};
+  static constexpr Rules kForeground{64 << 10, 8 << 10, 4, 2, std::chrono::milliseconds(25), 2};
   static constexpr Rules kBackground{16 << 10, 4 << 10, 16, 7, std::chrono::milliseconds(4), 1.4};
   rules_ = background ? &kBackground : &kForeground;
   bytes_ = rules_->first_bytes;
@@ -32,17 +32,20 @@ Duration Window::allowed_queueing(Duration idle) const {
   return std::max(idle / rules_->round_trip_divisor, rules_->least_queueing);
 }
 
-void Window::adjust(Duration round_trip, Duration idle, bool full) {
+void Window::adjust(Duration round_trip, Duration idle, std::uint64_t in_flight, bool full) {
   const Duration allowed = allowed_queueing(idle);
-  double factor = rules_->fastest_growth;
+  const auto old = static_cast<double>(bytes_);
+  double bytes = old * rules_->fastest_growth;
   if (round_trip > idle + allowed / 4) {
-    // Half of the way, since the sample shows the window of a round trip ago.
-    factor = std::min(
-        factor, (1 + static_cast<double>((idle + allowed).count()) / static_cast<double>(round_trip.count())) / 2);
+    // A window is filled only to within a chunk.
+    const auto measured = static_cast<double>(in_flight + (in_flight < bytes_ ? chunk_bytes() / 2 : 0));
+    const double right =
+        measured * static_cast<double>((idle + allowed).count()) / static_cast<double>(round_trip.count());
+    // One sample may be noise, so it moves the window only part of the way.
+    bytes = std::min({bytes, (old + right) / 2, right * 2});
   }
-  if (full || factor < 1) {
-    bytes_ = std::clamp(static_cast<std::uint64_t>(static_cast<double>(bytes_) * factor), rules_->least_bytes,
-                        kLargestWindowBytes);
+  if (in_flight > 0 && (full || (bytes < old && in_flight > bytes_ / 2))) {
+    bytes_ = std::clamp(static_cast<std::uint64_t>(bytes), rules_->least_bytes, kLargestWindowBytes);
   }
 }
 

@@ -13,8 +13,8 @@ class Window {
   /// The background allows a shorter queue than the foreground does, and so gives way to it.
   explicit Window(bool background);
 
-  /// `round_trip` was just measured on a link whose own is `idle`. `full`: more would have been asked for.
-  void adjust(Duration round_trip, Duration idle, bool full);
+  /// `round_trip` was measured behind `in_flight` bytes, on a link whose own is `idle`. `full`: more were wanted.
+  void adjust(Duration round_trip, Duration idle, std::uint64_t in_flight, bool full);
 
   [[nodiscard]] std::uint64_t bytes() const { return bytes_; }
   /// For one answer: small enough that nothing waits long behind it.

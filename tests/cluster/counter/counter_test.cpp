@@ -148,5 +148,13 @@ TEST_CASE_FIXTURE(Counting, "a home that runs without the policy refuses increme
   check_total("10\n");
 }
 
+TEST_CASE_FIXTURE(Counting, "a home that runs without the policy keeps a tentative increment, and says why") {
+  home.restart_as(kserver());
+  paris.run("echo +5 | kctl append /hits; kctl sync /hits");
+  const std::string conflicts = paris.run("kctl conflicts /hits");
+  CHECK(contains(conflicts, "does not have its policy, counter"));
+  CHECK_FALSE(contains(conflicts, "damaged"));
+}
+
 }  // namespace
 }  // namespace khazana::testing

@@ -72,7 +72,7 @@ TEST_CASE("a file that a move has replaced does not come back, though its home w
   story["home"].put("/new", "new");
   story["home"].client.timeout = 2s;
   // It is reached once more, and then no longer.
-  story.world.after(70ms, [&] { story["edge"].host.crash(); });
+  story.world.after(120ms, [&] { story["edge"].host.crash(); });
   must(move(story["home"], "/new", "/old"));
   CHECK(story["home"].get("/old") == "new");
 

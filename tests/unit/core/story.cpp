@@ -82,6 +82,10 @@ std::string User::parent(const std::string& path) {
   return own->parent;
 }
 
+Status User::evict(const std::string& path) {
+  return ask<reply::Done>(request::Evict{target(path)}).map([](reply::Done /*done*/) {});
+}
+
 SessionId User::open(const std::string& path, OpenMode mode, Range range) {
   return must(ask<reply::Opened>(request::Open{target(path), mode, range})).session;
 }
@@ -124,6 +128,39 @@ void Story::settle(const std::string& path) {
 void Story::restart(std::string_view server) {
   (*this)[server].host.crash();
   (*this)[server].host.start();
+}
+
+void Story::limit_cache(std::string_view server, std::uint64_t bytes) {
+  (*this)[server].host.options.cache_bytes = bytes;
+  restart(server);
+  wait(1s);
+}
+
+void Story::set_link(std::string_view a, std::string_view b, Duration round_trip) {
+  set_round_trip((*this)[a].host, (*this)[b].host, round_trip);
+}
+
+void Story::set_bandwidth(std::string_view a, std::string_view b, std::uint64_t bytes_per_second) {
+  const std::size_t one = (*this)[a].host.machine;
+  const std::size_t other = (*this)[b].host.machine;
+  for (Wire* wire : {&network.wire(one, other), &network.wire(other, one)}) {
+    wire->bytes_per_second = bytes_per_second;
+    wire->one_queue = true;
+  }
+}
+
+void Story::make_sites() {
+  for (const Host& a : hosts) {
+    for (const Host& b : hosts) {
+      if (&a != &b && a.name.front() == b.name.front()) {
+        set_round_trip(a, b, 300us);
+      }
+    }
+  }
+}
+
+bool Story::has_at_hand(std::string_view server, const std::string& path) {
+  return time_of([&] { (*this)[server].get(path); }) < 30ms;
 }
 
 Duration Story::time_of(const std::function<void()>& action) {

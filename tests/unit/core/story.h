@@ -65,6 +65,8 @@ class User {
   /// The name of its parent in the region's tree.
   std::string parent(const std::string& path);
 
+  Status evict(const std::string& path);
+  reply::ServerStatus status() { return must(ask<reply::ServerStatus>(request::Inspect{})); }
   SessionId open(const std::string& path, OpenMode mode, Range range = kEverything);
   Result<reply::Data> read(SessionId session, const std::string& object = "");
   void stage(SessionId session, const std::string& object, const Bytes& content);
@@ -92,6 +94,15 @@ class Story : public Cluster {
   /// Syncs every server that is up, twice.
   void settle(const std::string& path);
   void restart(std::string_view server);
+  /// Restarts it, with a cache of this size.
+  void limit_cache(std::string_view server, std::uint64_t bytes);
+  void set_link(std::string_view a, std::string_view b, Duration round_trip);
+  /// Both ways, with one queue for all that crosses it.
+  void set_bandwidth(std::string_view a, std::string_view b, std::uint64_t bytes_per_second);
+  /// Servers whose names start with the same letter become one site.
+  void make_sites();
+  /// Whether `server` holds all of the first mebibyte of `path`. If not, this fetches it.
+  [[nodiscard]] bool has_at_hand(std::string_view server, const std::string& path);
 
   [[nodiscard]] Duration time_of(const std::function<void()>& action);
   /// The bytes that go between servers during `action`.

@@ -120,19 +120,25 @@ TEST_CASE("a server of another cluster is refused, and told what to do") {
   CHECK(stranger.failure().find("start it with an empty data folder") != std::string::npos);
 }
 
-TEST_CASE("a hundred idle regions cost no more traffic than one") {
+TEST_CASE("a thousand idle regions cost no more traffic than one") {
   Story story({"home", "edge"});
   const auto add_region = [&](int number) {
-    story["home"].put("/" + std::to_string(number), "x");
-    story["edge"].get("/" + std::to_string(number));
-    story.wait(2s);
+    const std::string path = "/" + std::to_string(number);
+    story["home"].create(path,
+                         std::array{"policy=strict", "policy=lww", "policy=append", "policy=trip"}.at(number % 4));
+    story["home"].append(path, "x");
+    story["edge"].get(path);
   };
   add_region(0);
+  story.wait(10s);
   const std::uint64_t with_one = story.traffic_of([&] { story.wait(60s); });
-  for (int number = 1; number < 100; ++number) {
+  for (int number = 1; number < 1000; ++number) {
     add_region(number);
   }
-  CHECK(story.traffic_of([&] { story.wait(60s); }) < with_one * 11 / 10);
+  story.wait(10s);
+  const std::uint64_t with_many = story.traffic_of([&] { story.wait(60s); });
+  MESSAGE("in a minute, one idle region costs ", with_one, " bytes, and a thousand ", with_many);
+  CHECK(with_many < with_one * 103 / 100);
 }
 
 }  // namespace

@@ -1,0 +1,136 @@
+#include "tests/unit/core/story.h"
+
+namespace khazana::sim {
+namespace {
+
+constexpr std::uint64_t kMebibyte = 1 << 20;
+
+TEST_CASE("the cache evicts what is coldest, and never what is pinned or unpublished") {
+  Story story({"home", "edge"});
+  story.limit_cache("edge", 3 * kMebibyte + 100);
+  for (const std::string path : {"/pinned", "/hot", "/cold", "/new", "/draft"}) {
+    story["home"].create(path, "policy=lww");
+    story["home"].put(path, Bytes(kMebibyte, 'x'));
+  }
+  story["edge"].copy_attr("/draft", "publish=manual");
+  story["edge"].put("/draft", "mine");
+  story["edge"].copy_attr("/pinned", "pin=true");
+  for (const std::string path : {"/pinned", "/hot", "/cold", "/hot", "/new"}) {
+    story["edge"].get(path);
+  }
+  CHECK(story["edge"].status().cache_bytes == 3 * kMebibyte);
+  CHECK(story.has_at_hand("edge", "/pinned"));
+  CHECK(story.has_at_hand("edge", "/hot"));
+  CHECK_FALSE(story.has_at_hand("edge", "/cold"));
+
+  story.limit_cache("edge", 0);
+  CHECK(story["edge"].status().cache_bytes == kMebibyte);
+  CHECK(story["edge"].get("/draft") == "mine");
+  story["edge"].copy_attr("/pinned", "pin=false");
+  CHECK(story["edge"].status().cache_bytes == 0);
+}
+
+TEST_CASE("a file larger than the cache reads through, and a cold copy goes when its bytes have") {
+  for (const std::uint64_t limit : {std::uint64_t{0}, kMebibyte}) {
+    Story story({"home", "edge"});
+    story.limit_cache("edge", limit);
+    Bytes content;
+    for (int i = 0; content.size() < 4 * kMebibyte; ++i) {
+      content += std::to_string(i);
+    }
+    content.resize(4 * kMebibyte);
+    story["home"].put("/cold", "small");
+    story["home"].put("/large", content);
+    story["edge"].get("/cold");
+    CHECK((story["edge"].get("/large", {0, content.size()}) == content));
+    CHECK(story["edge"].status().cache_bytes <= limit);
+    story.wait(60s);
+    CHECK(story["edge"].status().regions == (limit == 0 ? 1 : 2));
+    CHECK(story["edge"].get("/cold") == "small");
+  }
+}
+
+TEST_CASE("zeros that nobody wrote take no room in the cache") {
+  Story story({"home", "edge"});
+  story["home"].create("/sparse", "size=100GiB pin=true");
+  story["edge"].sync("/sparse");
+  CHECK(story["edge"].status().cache_bytes == 0);
+}
+
+TEST_CASE("evict hands children to the parent, keeps the copy's attributes, and leaves no token to wait out") {
+  Story story({"home", "relay", "edge"});
+  story["home"].create("/file", "fanout=1 lease=1m");
+  story["home"].put("/file", "old");
+  story["relay"].copy_attr("/file", "refresh=every:1h");
+  story["edge"].get("/file");
+  REQUIRE(story["edge"].parent("/file") == "relay");
+
+  must(story["relay"].evict("/file"));
+  CHECK(story["relay"].status().cache_bytes == 0);
+  CHECK(story["edge"].parent("/file") == "home");
+  CHECK(story.time_of([&] { story["home"].put("/file", "new"); }) < 1s);
+  const auto own = must(story["relay"].ask<reply::Attributes>(request::Configure{target("/file"), true}));
+  CHECK(*find_setting(own.settings, "refresh") == "every:1h");
+}
+
+TEST_CASE("after an eviction a server does not go back to an older version") {
+  Story story({"a1", "b1", "b2"});
+  story["a1"].create("/file", "policy=lww");
+  story["b1"].copy_attr("/file", "refresh=manual parent=a1");
+  story["a1"].put("/file", "new");
+  story["b2"].copy_attr("/file", "parent=a1");
+  REQUIRE(story["b2"].get("/file") == "new");
+  story["b2"].copy_attr("/file", "parent=auto");
+  must(story["b2"].evict("/file"));
+  story.make_sites();
+  story.wait(5s);
+  CHECK(story["b2"].get("/file") == "new");
+}
+
+TEST_CASE("evict refuses what it must not drop, and in a bundle drops one folder's bytes") {
+  Story story({"home", "edge"});
+  story["home"].create("/site", "policy=lww publish=manual", RegionKind::bundle);
+  for (const std::string name : {"in/a", "in/b", "out"}) {
+    story["home"].put("/site/" + name, Bytes(1000, 'x'));
+  }
+  story["edge"].copy_attr("/site", "pin=true");
+  story["edge"].sync("/site");
+  CHECK(code_of(story["home"].evict("/site")) == ErrorCode::conflict);
+  CHECK(code_of(story["edge"].evict("/site")) == ErrorCode::conflict);
+  story["edge"].copy_attr("/site", "pin=false");
+  must(story["edge"].evict("/site/in"));
+  CHECK(story["edge"].status().cache_bytes == 1000);
+  CHECK(code_of(story["edge"].evict("/site/missing")) == ErrorCode::not_found);
+
+  story["edge"].put("/site/out", "draft");
+  CHECK(code_of(story["edge"].evict("/site")) == ErrorCode::conflict);
+  story["edge"].sync("/site");
+  story["edge"].open("/site", OpenMode::read);
+  CHECK(code_of(story["edge"].evict("/site")) == ErrorCode::unavailable);
+}
+
+TEST_CASE("many readers of the same missing pages cause one fetch, also through a relay") {
+  Story story({"a1", "b1", "b2", "b3"});
+  story.make_sites();
+  story["a1"].create("/file", "policy=lww");
+  story["a1"].put("/file", Bytes(200'000, 'x'));
+  story.settle("/file");
+  story.wait(10s);
+  const auto from_home = [&] {
+    return story.network.wire(0, 1).bytes_carried + story.network.wire(0, 2).bytes_carried +
+           story.network.wire(0, 3).bytes_carried;
+  };
+  const std::uint64_t before = from_home();
+  std::list<Task<reply::Data>> reads;
+  for (std::uint64_t i = 0; i < 30; ++i) {
+    reads.push_back(story.another_user_at("b" + std::to_string(i % 3 + 1))
+                        .client.ask<reply::Data>(request::Get{target("/file"), i * 5000, 50'000}));
+  }
+  for (Task<reply::Data>& read : reads) {
+    CHECK(must(story.world.finish(std::move(read))).bytes == Bytes(50'000, 'x'));
+  }
+  CHECK(from_home() - before < 220'000);
+}
+
+}  // namespace
+}  // namespace khazana::sim
