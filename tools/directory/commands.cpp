@@ -1,0 +1,161 @@
+#include "tools/directory/commands.h"
+
+#include <fmt/core.h>
+
+#include <functional>
+#include <map>
+#include <utility>
+
+#include "tools/cli/console.h"
+#include "tools/cli/json.h"
+#include "tools/directory/base64.h"
+#include "tools/directory/database.h"
+#include "tools/directory/dn.h"
+#include "tools/directory/import.h"
+#include "tools/directory/ldif_reader.h"
+#include "tools/directory/ldif_writer.h"
+#include "tools/directory/unicode.h"
+
+namespace khazana::tools::directory {
+namespace {
+
+using Action = Modification::Action;
+
+Status with_database(const Arguments& arguments, const std::function<Status(Database&)>& use) {
+  // First, so that a command with a bad DN makes no database.
+  if (const auto key = key_of(arguments.dn); !key) {
+    return fail(key.error());
+  }
+  const Result<Client> client = Client::connect(arguments.client);
+  if (!client) {
+    return fail(client.error());
+  }
+  Result<Database> database = Database::open(*client, arguments.database, arguments.client.timeout);
+  Status used = database ? use(*database) : fail(database.error());
+  notify_if_stale(arguments.database, database && database->table().was_stale());
+  return about(arguments.database, std::move(used));
+}
+
+std::string json_line(const Json& value) {
+  const std::string text = value.dump();
+  // JSON lets some control characters through, unless all but ASCII is escaped.
+  return printable(text) == text ? text + '\n' : value.dump(-1, ' ', true) + '\n';
+}
+
+std::string entry_as_json(const Entry& entry) {
+  Json attributes = Json::object();
+  std::map<std::string, std::string> spellings;
+  for (const Attribute& each : entry.attributes) {
+    const std::string& name = spellings.try_emplace(ascii_lower(each.name), each.name).first->second;
+    attributes[name].push_back(is_utf8(each.value) ? Json(each.value) : Json{{"base64", to_base64(each.value)}});
+  }
+  return json_line({{"dn", json_text(entry.dn)}, {"attributes", std::move(attributes)}});
+}
+
+/// Makes one change, and says so only as JSON.
+Status change(const Arguments& arguments, const char* result, const std::function<Status(Database&)>& make) {
+  return with_database(arguments, make).and_then([&] {
+    return arguments.json ? print(json_line({{"dn", arguments.dn}, {"result", result}})) : Status{};
+  });
+}
+
+/// ATTR=VALUE, ATTR+=VALUE or ATTR-=VALUE.
+Result<Modification> parse_assignment(const std::string& word) {
+  const std::size_t equals = word.find('=');
+  if (equals == std::string::npos) {
+    return fail(ErrorCode::invalid, in_quotes(word) + " is not ATTR=VALUE");
+  }
+  Modification modification{.attribute = {word.substr(0, equals), word.substr(equals + 1)}};
+  if (std::string& name = modification.attribute.name; name.ends_with('+') || name.ends_with('-')) {
+    modification.action = name.ends_with('+') ? Action::add : Action::remove;
+    name.pop_back();
+  }
+  return check_name(modification.attribute.name).map([&] { return std::move(modification); });
+}
+
+Result<std::vector<Modification>> modifications_in(const Arguments& arguments) {
+  std::vector<Modification> modifications;
+  for (const std::string& name : arguments.removals) {
+    if (const Status valid = check_name(name); !valid) {
+      return fail(valid.error());
+    }
+    modifications.push_back({Action::remove_all, {.name = name}});
+  }
+  for (const std::string& word : arguments.assignments) {
+    Result<Modification> modification = parse_assignment(word);
+    if (!modification) {
+      return fail(modification.error());
+    }
+    modifications.push_back(std::move(*modification));
+  }
+  if (modifications.empty()) {
+    return fail(ErrorCode::invalid, "ATTR=VALUE is needed, such as cn=Ada");
+  }
+  return modifications;
+}
+
+std::string describe(const ImportCounts& counts, bool json) {
+  if (json) {
+    return to_line({{"added", counts.added}, {"replaced", counts.replaced}, {"unchanged", counts.unchanged}});
+  }
+  return fmt::format("{} added, {} replaced, {} unchanged\n", counts.added, counts.replaced, counts.unchanged);
+}
+
+}  // namespace
+
+Status run_import(const Arguments& arguments) {
+  const Result<Descriptor> input = Descriptor::open_input(arguments.file);
+  if (!input) {
+    return fail(input.error());
+  }
+  Import entries;
+  const Status read =
+      read_ldif(*input, [&](const Entry& entry, std::uint64_t line) { return entries.add(entry, line); });
+  if (!read) {
+    return fail(about(input->name(), {read.error().code, read.error().message + "; nothing was imported"}));
+  }
+  return with_database(arguments, [&](Database& database) {
+    return entries.store(database, arguments.replace ? IfDifferent::replace : IfDifferent::refuse)
+        .and_then([&](const ImportCounts& counts) { return print(describe(counts, arguments.json)); });
+  });
+}
+
+Status run_export(const Arguments& arguments) {
+  return with_database(arguments, [&](Database& database) {
+    std::string out(arguments.json ? "" : kLdifVersion);
+    const auto write = [&](const Entry& entry) {
+      out += arguments.json ? entry_as_json(entry) : '\n' + to_ldif(entry, LdifStyle::portable);
+      return out.size() < 64 * limits::kKiB ? Status{} : print(std::exchange(out, {}));
+    };
+    return database.for_each(write).and_then([&] { return print(out); });
+  });
+}
+
+Status run_lookup(const Arguments& arguments) {
+  return with_database(arguments, [&](Database& database) {
+    return database.lookup(arguments.dn).and_then([&](const Entry& entry) {
+      return print(arguments.json ? entry_as_json(entry) : to_ldif(entry, LdifStyle::readable));
+    });
+  });
+}
+
+Status run_add(const Arguments& arguments) {
+  return modifications_in(arguments).and_then([&](const std::vector<Modification>& modifications) {
+    Entry entry{.dn = arguments.dn};
+    apply_modifications(entry, modifications);
+    return change(arguments, "added", [&](Database& database) { return database.add(entry); });
+  });
+}
+
+Status run_modify(const Arguments& arguments) {
+  return modifications_in(arguments).and_then([&](const std::vector<Modification>& modifications) {
+    return change(arguments, "modified",
+                  [&](Database& database) { return database.modify(arguments.dn, modifications); });
+  });
+}
+
+Status run_delete(const Arguments& arguments) {
+  return change(arguments, "deleted", [&](Database& database) { return database.remove(arguments.dn); });
+}
+
+}  // namespace khazana::tools::directory
