@@ -14,6 +14,6 @@ function(khazana_test name)
   add_test(NAME ${name} COMMAND ${name})
 endfunction()
 
-foreach(folder sim cluster unit fuzz)
+foreach(folder sim cluster apps unit fuzz)
   add_subdirectory(${folder})
 endforeach()

@@ -1,1 +1,3 @@
-add_subdirectory(kctl)
+foreach(folder cli kctl chat scoreboard directory mount)
+  add_subdirectory(${folder})
+endforeach()

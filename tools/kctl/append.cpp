@@ -3,13 +3,13 @@
 
 #include <utility>
 
+#include "tools/cli/console.h"
+#include "tools/cli/descriptor.h"
+#include "tools/cli/line_reader.h"
 #include "tools/kctl/commands.h"
-#include "tools/kctl/console.h"
-#include "tools/kctl/descriptor.h"
-#include "tools/kctl/line_reader.h"
 #include "tools/kctl/progress.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 namespace {
 
 /// With no records it still creates a missing file.
@@ -79,4 +79,4 @@ Status run_append(const Client& client, const Arguments& arguments) {
   });
 }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

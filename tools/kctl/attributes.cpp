@@ -1,8 +1,8 @@
+#include "tools/cli/console.h"
 #include "tools/kctl/commands.h"
-#include "tools/kctl/console.h"
 #include "tools/kctl/json.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 namespace {
 
 Status show_attributes(const Arguments& arguments, const Result<Attributes>& attributes) {
@@ -32,4 +32,4 @@ Status run_copy_attr(const Client& client, const Arguments& arguments) {
   return show_attributes(arguments, client.set_copy_attr(arguments.path, arguments.attributes));
 }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

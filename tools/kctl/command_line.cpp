@@ -1,13 +1,14 @@
 #include "tools/kctl/command_line.h"
 
-#include <CLI/CLI.hpp>
 #include <algorithm>
 #include <charconv>
 #include <functional>
 #include <string_view>
 #include <utility>
 
-namespace khazana::kctl {
+#include "tools/cli/flags.h"
+
+namespace khazana::tools::kctl {
 namespace {
 
 constexpr const char* kFooter =
@@ -47,15 +48,9 @@ class Parser {
 
   Result<Invocation> parse(std::vector<std::string> words) {
     take_program(words);
-    std::ranges::reverse(words);
-    try {
-      app_.parse(words);
-    } catch (const CLI::CallForHelp&) {
-      return Help{app_.help()};
-    } catch (const CLI::CallForVersion&) {
-      return Help{"kctl " KHAZANA_VERSION "\n"};
-    } catch (const CLI::ParseError& error) {
-      return misuse(error.what());
+    const Result<std::optional<std::string>> printout = parse_flags(app_, words);
+    if (!printout || *printout) {
+      return printout.map([](const std::optional<std::string>& text) { return Invocation(Help{*text}); });
     }
     return check().map([this] { return Invocation(std::move(arguments_)); });
   }
@@ -70,33 +65,27 @@ class Parser {
     }
   }
 
-  [[nodiscard]] tl::unexpected<Error> misuse(const std::string& cause) const {
-    const auto chosen = app_.get_subcommands();
-    const std::string name = chosen.empty() ? "" : chosen.front()->get_name() + " ";
-    return fail(ErrorCode::invalid, printable(cause) + "; see kctl " + name + "--help");
-  }
-
   Status check() {
     auto others = app_.remaining(true);
     std::erase(others, "--");
     if (!others.empty()) {
       const bool is_command = arguments_.command == nullptr && !others.front().starts_with('-');
-      return misuse((is_command ? "unknown command " : "unexpected ") + in_quotes(others.front()));
+      return misuse(app_, (is_command ? "unknown command " : "unexpected ") + in_quotes(others.front()));
     }
     if (arguments_.command == nullptr) {
-      return misuse("a command is needed");
+      return misuse(app_, "a command is needed");
     }
     if (arguments_.command == run_edit && arguments_.program.empty()) {
-      return misuse("-- CMD is needed");
+      return misuse(app_, "-- CMD is needed");
     }
     if (arguments_.recursive && arguments_.command != run_rm && arguments_.file.empty()) {
-      return misuse("-r needs a local DIR");
+      return misuse(app_, "-r needs a local DIR");
     }
     const bool stores_a_file = (arguments_.command == run_put && !arguments_.recursive) ||
                                arguments_.command == run_append ||
                                (arguments_.command == run_create && !arguments_.bundle);
     if (stores_a_file && arguments_.path.size() > 1 && arguments_.path.ends_with('/')) {
-      return misuse(in_quotes(arguments_.path) + " ends in a slash, and a file's name does not");
+      return misuse(app_, in_quotes(arguments_.path) + " ends in a slash, and a file's name does not");
     }
     return values_;
   }
@@ -173,18 +162,10 @@ class Parser {
   }
 
   void describe_globals() {
-    // Commands inherit both: they pass on the options that they lack, and `check` words the complaint.
-    app_.fallthrough()->allow_extras();
+    // Commands inherit this, and `check` words the complaint.
+    app_.allow_extras();
     app_.require_subcommand(0, 1)->footer(kFooter);
-    app_.get_formatter()->label("SUBCOMMAND", "COMMAND");
-    app_.set_version_flag("--version", KHAZANA_VERSION, "Print the version and exit");
-    app_.add_option("-s,--server", arguments_.client.server,
-                    "HOST:PORT or unix:PATH (default: $KHAZANA_SERVER, then 127.0.0.1:7400)")
-        ->type_name("ADDRESS");
-    add_value(&app_, "--timeout", arguments_.client.timeout, parse_duration,
-              "How long to wait without progress (default: 30s)")
-        ->type_name("TIME");
-    app_.add_flag("--json", arguments_.json, "Print results as JSON");
+    add_common_flags(app_, arguments_.client, arguments_.json);
   }
 
   void describe_create() {
@@ -296,4 +277,4 @@ class Parser {
 
 Result<Invocation> parse_command_line(std::vector<std::string> words) { return Parser().parse(std::move(words)); }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

@@ -7,7 +7,7 @@
 #include "khazana/result.h"
 #include "tools/kctl/commands.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 
 /// What --help or --version asked for.
 struct Help {
@@ -19,4 +19,4 @@ using Invocation = std::variant<Arguments, Help>;
 /// `words` are those after the program's name. Every mistake is `invalid`.
 [[nodiscard]] Result<Invocation> parse_command_line(std::vector<std::string> words);
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

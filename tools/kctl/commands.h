@@ -7,7 +7,7 @@
 
 #include "khazana/client.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 
 struct Arguments;
 using Command = Status (*)(const Client& client, const Arguments& arguments);
@@ -67,4 +67,4 @@ Status run_conflicts(const Client& client, const Arguments& arguments);
 Status run_status(const Client& client, const Arguments& arguments);
 Status run_peers(const Client& client, const Arguments& arguments);
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

@@ -9,12 +9,12 @@
 #include <cstdlib>
 #include <filesystem>
 
+#include "tools/cli/console.h"
+#include "tools/cli/descriptor.h"
 #include "tools/kctl/commands.h"
-#include "tools/kctl/console.h"
-#include "tools/kctl/descriptor.h"
 #include "tools/kctl/upload.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 namespace {
 
 /// CMD's output waits here until CMD has succeeded. Written to the session at once, it would also show in the
@@ -143,4 +143,4 @@ Status run_edit(const Client& client, const Arguments& arguments) {
   return filter(*session, arguments.program, *spool).and_then([&] { return store(*session, *spool); });
 }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

@@ -6,12 +6,12 @@
 #include <array>
 #include <functional>
 
+#include "tools/cli/console.h"
+#include "tools/cli/descriptor.h"
 #include "tools/kctl/commands.h"
-#include "tools/kctl/console.h"
-#include "tools/kctl/descriptor.h"
 #include "tools/kctl/json.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 namespace {
 
 /// Returns once `stopped` is readable, or the reader of stdout has gone, which may be long before the next record.
@@ -121,4 +121,4 @@ Status run_watch(const Client& client, const Arguments& arguments) {
       [&](const Changes& batch) { return print_changes(arguments, batch); });
 }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

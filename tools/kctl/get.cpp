@@ -6,12 +6,12 @@
 #include <filesystem>
 #include <functional>
 
+#include "tools/cli/console.h"
 #include "tools/kctl/commands.h"
-#include "tools/kctl/console.h"
 #include "tools/kctl/output_file.h"
 #include "tools/kctl/progress.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 namespace {
 
 using Writer = std::function<Status(std::string_view)>;
@@ -96,4 +96,4 @@ Status run_get(const Client& client, const Arguments& arguments) {
   return download_and_rename(client, arguments, exists ? &old : nullptr);
 }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

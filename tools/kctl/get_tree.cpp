@@ -1,10 +1,10 @@
+#include "tools/cli/console.h"
 #include "tools/kctl/commands.h"
-#include "tools/kctl/console.h"
 #include "tools/kctl/in_flight.h"
 #include "tools/kctl/output_tree.h"
 #include "tools/kctl/progress.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 namespace {
 
 /// A file up to this size is one request, so kDownloadsInFlight of them bound the memory.
@@ -121,4 +121,4 @@ Status run_get_tree(const Client& client, const Arguments& arguments) {
   return TreeDownload(client, arguments.path, *output).run(stat->kind);
 }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

@@ -9,7 +9,7 @@
 
 #include "khazana/options.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 
 /// Keeps a bounded number of asynchronous calls going, and handles their results in order on the caller's thread.
 template <class T>
@@ -53,4 +53,4 @@ class InFlight {
   std::deque<Call> calls_;
 };
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

@@ -2,20 +2,10 @@
 
 #include <fmt/core.h>
 
-#include <nlohmann/json.hpp>
+#include "tools/cli/json.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 namespace {
-
-using Json = nlohmann::ordered_json;
-
-std::string line(const Json& value) { return value.dump(-1, ' ', false, Json::error_handler_t::replace) + '\n'; }
-
-Json text(const std::string& bytes) {
-  Json value = bytes;
-  const bool utf8 = line(value) == value.dump(-1, ' ', false, Json::error_handler_t::ignore) + '\n';
-  return utf8 ? value : Json(printable(bytes));
-}
 
 double milliseconds(Duration duration) { return std::chrono::duration<double, std::milli>(duration).count(); }
 
@@ -27,7 +17,7 @@ void add_metadata(Json& object, const Metadata& metadata) {
 }
 
 Json describe(const Entry& entry) {
-  Json object{{"name", text(entry.name)}, {"kind", to_string(entry.kind)}};
+  Json object{{"name", json_text(entry.name)}, {"kind", to_string(entry.kind)}};
   if (!entry.kid.empty()) {
     object["kid"] = to_string(entry.kid);
   }
@@ -42,8 +32,8 @@ Json describe(const Entry& entry) {
 Json describe(const Range& range) { return {{"offset", range.offset}, {"length", range.length}}; }
 
 Json describe(const Copy& copy) {
-  return {{"server", text(copy.server)},
-          {"parent", copy.parent.empty() ? Json() : text(copy.parent)},
+  return {{"server", json_text(copy.server)},
+          {"parent", copy.parent.empty() ? Json() : json_text(copy.parent)},
           {"round_trip_ms", milliseconds(copy.round_trip)},
           {"bytes_per_second", bandwidth(copy.bytes_per_second)},
           {"lag_commits", copy.lag_commits},
@@ -51,15 +41,18 @@ Json describe(const Copy& copy) {
 }
 
 Json describe(const Conflict& conflict) {
-  return {{"id", text(conflict.id)},         {"origin", text(conflict.origin)},
-          {"object", text(conflict.object)}, {"offset", conflict.offset},
-          {"size", conflict.size},           {"kept_ns", conflict.kept.time_since_epoch().count()},
-          {"reason", text(conflict.reason)}};
+  return {{"id", json_text(conflict.id)},
+          {"origin", json_text(conflict.origin)},
+          {"object", json_text(conflict.object)},
+          {"offset", conflict.offset},
+          {"size", conflict.size},
+          {"kept_ns", conflict.kept.time_since_epoch().count()},
+          {"reason", json_text(conflict.reason)}};
 }
 
 Json describe(const Peer& peer) {
-  return {{"name", text(peer.name)},
-          {"address", text(peer.address)},
+  return {{"name", json_text(peer.name)},
+          {"address", json_text(peer.address)},
           {"connected", peer.connected},
           {"round_trip_ms", milliseconds(peer.round_trip)},
           {"bytes_per_second", bandwidth(peer.bytes_per_second)}};
@@ -82,56 +75,56 @@ std::string json_line(const Stat& stat) {
               {"policy", stat.policy},
               {"size", stat.size},
               {"version", to_string(stat.version)},
-              {"home", text(stat.home)},
+              {"home", json_text(stat.home)},
               {"region_version", to_string(stat.region_version)},
               {"tentative", stat.tentative},
               {"stale", stat.stale}};
   add_metadata(object, stat.metadata);
   if (!stat.object.empty()) {
-    object["object"] = text(stat.object);
+    object["object"] = json_text(stat.object);
   }
-  return line(object);
+  return to_line(object);
 }
 
-std::string json_line(const std::vector<Entry>& entries) { return line(describe_each(entries)); }
+std::string json_line(const std::vector<Entry>& entries) { return to_line(describe_each(entries)); }
 
 std::string json_line(const Attributes& attributes) {
   Json object = Json::object();
   for (const auto& [key, value] : attributes) {
-    object[key] = text(value);
+    object[key] = json_text(value);
   }
-  return line(object);
+  return to_line(object);
 }
 
 std::string json_line(const Record& record) {
-  return line({{"record", text(record.bytes)}, {"tentative", record.tentative}});
+  return to_line({{"record", json_text(record.bytes)}, {"tentative", record.tentative}});
 }
 
 std::string json_line(const Change& change) {
-  return line({{"object", text(change.object)},
-               {"version", change.version.number == 0 ? Json() : Json(to_string(change.version))},
-               {"removed", change.removed},
-               {"size", change.size},
-               {"ranges", describe_each(change.ranges)}});
+  return to_line({{"object", json_text(change.object)},
+                  {"version", change.version.number == 0 ? Json() : Json(to_string(change.version))},
+                  {"removed", change.removed},
+                  {"size", change.size},
+                  {"ranges", describe_each(change.ranges)}});
 }
 
 std::string json_line(const Tree& tree) {
-  return line({{"home", text(tree.home)}, {"copies", describe_each(tree.copies)}});
+  return to_line({{"home", json_text(tree.home)}, {"copies", describe_each(tree.copies)}});
 }
 
-std::string json_line(const std::vector<Conflict>& conflicts) { return line(describe_each(conflicts)); }
+std::string json_line(const std::vector<Conflict>& conflicts) { return to_line(describe_each(conflicts)); }
 
 std::string json_line(const ServerStatus& status) {
-  return line({{"name", text(status.name)},
-               {"address", text(status.address)},
-               {"regions", status.regions},
-               {"cache_bytes", status.cache_bytes},
-               {"cache_limit_bytes", status.cache_limit_bytes ? Json(*status.cache_limit_bytes) : Json()},
-               {"tentative_updates", status.tentative_updates},
-               {"clients", status.clients},
-               {"peers", status.peers.size()}});
+  return to_line({{"name", json_text(status.name)},
+                  {"address", json_text(status.address)},
+                  {"regions", status.regions},
+                  {"cache_bytes", status.cache_bytes},
+                  {"cache_limit_bytes", status.cache_limit_bytes ? Json(*status.cache_limit_bytes) : Json()},
+                  {"tentative_updates", status.tentative_updates},
+                  {"clients", status.clients},
+                  {"peers", status.peers.size()}});
 }
 
-std::string json_line(const std::vector<Peer>& peers) { return line(describe_each(peers)); }
+std::string json_line(const std::vector<Peer>& peers) { return to_line(describe_each(peers)); }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

@@ -8,7 +8,7 @@
 #include "khazana/subscription.h"
 
 /// What --json prints: each is one line. Text that is not UTF-8 goes through printable(), so the JSON stays valid.
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 
 [[nodiscard]] std::string json_line(const Stat& stat);
 [[nodiscard]] std::string json_line(const std::vector<Entry>& entries);
@@ -20,4 +20,4 @@ namespace khazana::kctl {
 [[nodiscard]] std::string json_line(const ServerStatus& status);
 [[nodiscard]] std::string json_line(const std::vector<Peer>& peers);
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

@@ -1,11 +1,11 @@
 #include <fmt/core.h>
 
+#include "tools/cli/console.h"
 #include "tools/kctl/commands.h"
-#include "tools/kctl/console.h"
 #include "tools/kctl/in_flight.h"
 #include "tools/kctl/json.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 namespace {
 
 constexpr std::size_t kLookupsInFlight = 64;
@@ -129,4 +129,4 @@ Status run_ls(const Client& client, const Arguments& arguments) {
   return printed ? looked_up : printed;
 }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

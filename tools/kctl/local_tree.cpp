@@ -6,9 +6,9 @@
 #include <algorithm>
 #include <filesystem>
 
-#include "tools/kctl/console.h"
+#include "tools/cli/console.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 namespace {
 
 namespace fs = std::filesystem;
@@ -85,4 +85,4 @@ std::uint64_t LocalTree::total_bytes() const {
   return bytes;
 }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

@@ -5,9 +5,9 @@
 #include <string>
 
 #include "khazana/region.h"
-#include "tools/kctl/descriptor.h"
+#include "tools/cli/descriptor.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 
 struct LocalFile {
   Metadata metadata;
@@ -29,4 +29,4 @@ struct LocalTree {
   [[nodiscard]] std::uint64_t total_bytes() const;
 };
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

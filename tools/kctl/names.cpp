@@ -2,12 +2,12 @@
 
 #include <fmt/core.h>
 
+#include "tools/cli/console.h"
 #include "tools/kctl/commands.h"
-#include "tools/kctl/console.h"
 #include "tools/kctl/in_flight.h"
 #include "tools/kctl/json.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 namespace {
 
 constexpr std::size_t kRemovalsInFlight = 64;
@@ -153,4 +153,4 @@ Status run_rm(const Client& client, const Arguments& arguments) {
   return remove_tree(client, arguments.path, stat->kind);
 }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

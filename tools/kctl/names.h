@@ -5,7 +5,7 @@
 
 #include "khazana/client.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 
 /// A path, cut before its last name. "/" and "kid:HEX" have no last name, and are their own parent.
 struct LastName {
@@ -17,4 +17,4 @@ struct LastName {
 /// Removes `path` and all that it holds.
 [[nodiscard]] Status remove_tree(const Client& client, const Path& path, Kind kind);
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

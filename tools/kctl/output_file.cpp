@@ -9,7 +9,7 @@
 #include <cstdio>
 #include <random>
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 namespace {
 
 /// The folder that holds the unfinished file, or -1. A signal handler can reach only a global.
@@ -69,4 +69,4 @@ Status OutputFile::commit() {
   return {};
 }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

@@ -5,9 +5,9 @@
 #include <string_view>
 
 #include "khazana/region.h"
-#include "tools/kctl/descriptor.h"
+#include "tools/cli/descriptor.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 
 /// A local file that takes its name only once it is whole, so that a failure leaves an older one as it was.
 /// There is at most one at a time.
@@ -33,4 +33,4 @@ class OutputFile {
   Descriptor file_;
 };
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

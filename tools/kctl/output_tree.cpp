@@ -9,7 +9,7 @@
 
 #include "khazana/text.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 namespace {
 
 Status check_name(const std::string& name) {
@@ -141,4 +141,4 @@ Status OutputTree::finish() {
   return {};
 }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

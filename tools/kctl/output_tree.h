@@ -6,10 +6,10 @@
 #include <string_view>
 
 #include "khazana/region.h"
-#include "tools/kctl/descriptor.h"
+#include "tools/cli/descriptor.h"
 #include "tools/kctl/output_file.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 
 /// Writes files, folders and symlinks below a local folder, and nowhere else: it refuses names with "..", and goes
 /// through no symlink, whoever made it. Set-user-id bits and the like are dropped.
@@ -45,4 +45,4 @@ class OutputTree {
   std::map<std::string, Metadata, std::greater<>> folders_;  ///< Each comes before the one that holds it.
 };
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

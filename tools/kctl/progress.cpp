@@ -3,10 +3,10 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
-#include "tools/kctl/console.h"
-#include "tools/kctl/descriptor.h"
+#include "tools/cli/console.h"
+#include "tools/cli/descriptor.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 namespace {
 
 constexpr std::chrono::milliseconds kQuietStart{500};
@@ -43,4 +43,4 @@ std::string Progress::describe(std::uint64_t bytes, std::optional<std::uint64_t>
                      bytes * 100 / *total_bytes, rate);
 }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

@@ -5,7 +5,7 @@
 #include <optional>
 #include <string>
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 
 /// One line on stderr that follows a transfer, if that is a terminal and the transfer is long. It goes at the end.
 class Progress {
@@ -33,4 +33,4 @@ class Progress {
   Clock::time_point next_drawing_;
 };
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

@@ -1,11 +1,11 @@
 #include <utility>
 
+#include "tools/cli/console.h"
+#include "tools/cli/descriptor.h"
 #include "tools/kctl/commands.h"
-#include "tools/kctl/console.h"
-#include "tools/kctl/descriptor.h"
 #include "tools/kctl/upload.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 namespace {
 
 WriteOptions options_of(const Arguments& arguments) {
@@ -74,4 +74,4 @@ Status run_put(const Client& client, const Arguments& arguments) {
                                               : put_in_session(client, arguments, std::move(*start), *input);
 }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

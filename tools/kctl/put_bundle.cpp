@@ -2,11 +2,11 @@
 
 #include <optional>
 
-#include "tools/kctl/console.h"
+#include "tools/cli/console.h"
 #include "tools/kctl/tree_difference.h"
 #include "tools/kctl/upload.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 namespace {
 
 /// Holds the pieces of stored objects against the local files.
@@ -128,4 +128,4 @@ Status put_bundle(const Client& client, const Path& path, const LocalTree& local
   return carry_out(*session, *steps, local, progress).and_then([&] { return status_of(session->close()); });
 }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

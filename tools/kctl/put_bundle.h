@@ -7,7 +7,7 @@
 #include "tools/kctl/local_tree.h"
 #include "tools/kctl/progress.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 
 /// Makes `path`, a bundle or a folder in one, match `local`, in one update. If nothing differs there is none.
 /// Of `arguments`, it looks at --delete and --priority.
@@ -18,4 +18,4 @@ namespace khazana::kctl {
 [[nodiscard]] Status store_object(Session& session, std::string_view object, const LocalTree& local,
                                   const std::string& name, Progress& progress);
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

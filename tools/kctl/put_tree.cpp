@@ -1,13 +1,13 @@
 #include <map>
 #include <optional>
 
+#include "tools/cli/console.h"
 #include "tools/kctl/commands.h"
-#include "tools/kctl/console.h"
 #include "tools/kctl/in_flight.h"
 #include "tools/kctl/names.h"
 #include "tools/kctl/put_bundle.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 namespace {
 
 /// A file below this size is one request, so kUploadsInFlight of them bound the memory.
@@ -157,4 +157,4 @@ Status run_put_tree(const Client& client, const Arguments& arguments) {
   return put_bundle(client, arguments.path, *local, arguments, progress);
 }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

@@ -4,11 +4,11 @@
 
 #include <algorithm>
 
+#include "tools/cli/console.h"
 #include "tools/kctl/commands.h"
-#include "tools/kctl/console.h"
 #include "tools/kctl/json.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 namespace {
 
 /// Leaves out a bandwidth that has not been measured.
@@ -168,4 +168,4 @@ Status run_peers(const Client& client, const Arguments& arguments) {
   return show(arguments, client.status().map([](const ServerStatus& status) { return status.peers; }), list_peers);
 }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

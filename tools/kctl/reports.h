@@ -5,7 +5,7 @@
 
 #include "khazana/reports.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 
 /// A line for each copy, indented under its parent.
 [[nodiscard]] std::string draw_tree(const Tree& tree);
@@ -17,4 +17,4 @@ namespace khazana::kctl {
 /// A line for each peer.
 [[nodiscard]] std::string list_peers(const std::vector<Peer>& peers);
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

@@ -6,7 +6,7 @@
 #include "khazana/region.h"
 #include "tools/kctl/local_tree.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 
 /// What it takes to make a bundle match a local tree, as far as their listings show.
 struct TreeDifference {
@@ -22,4 +22,4 @@ struct TreeDifference {
 [[nodiscard]] Result<TreeDifference> compare_listings(const LocalTree& local, const std::vector<Entry>& stored,
                                                       bool delete_others);
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

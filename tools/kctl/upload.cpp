@@ -2,7 +2,7 @@
 
 #include "khazana/limits.h"
 
-namespace khazana::kctl {
+namespace khazana::tools::kctl {
 
 Status upload(Session& session, std::string_view object, std::optional<std::uint64_t> offset, const Descriptor& input,
               Progress& progress) {
@@ -29,4 +29,4 @@ Status upload(Session& session, std::string_view object, std::optional<std::uint
   }
 }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools::kctl

@@ -8,19 +8,19 @@ namespace {
 
 using Words = std::vector<std::string>;
 
-kctl::Arguments parse(Words words) {
-  return std::get<kctl::Arguments>(must(kctl::parse_command_line(std::move(words))));
+tools::kctl::Arguments parse(Words words) {
+  return std::get<tools::kctl::Arguments>(must(tools::kctl::parse_command_line(std::move(words))));
 }
 
 std::string complaint(Words words) {
-  const auto parsed = kctl::parse_command_line(std::move(words));
+  const auto parsed = tools::kctl::parse_command_line(std::move(words));
   REQUIRE(code_of(parsed) == ErrorCode::invalid);
   return parsed.error().message;
 }
 
 TEST_CASE("global options stand before or after the command") {
   const auto arguments = parse({"-s", "host:1", "get", "--offset", "4KiB", "/file", "--json", "--timeout", "2s", "ls"});
-  CHECK((arguments.command == kctl::run_get));
+  CHECK((arguments.command == tools::kctl::run_get));
   CHECK(arguments.client.server == "host:1");
   CHECK(arguments.client.timeout == std::chrono::seconds(2));
   CHECK(arguments.json);
@@ -70,14 +70,14 @@ TEST_CASE("every command's help has an example of it") {
   for (const std::string name :
        {"create", "put", "get",  "append",    "tail", "watch", "edit", "ls",        "stat",   "mkdir",
         "mv",     "rm",  "attr", "copy-attr", "sync", "evict", "tree", "conflicts", "status", "peers"}) {
-    const std::string help = std::get<kctl::Help>(must(kctl::parse_command_line({name, "--help"}))).text;
+    const std::string help = std::get<tools::kctl::Help>(must(tools::kctl::parse_command_line({name, "--help"}))).text;
     CHECK_MESSAGE(contains(help.substr(help.find("Example:")), ' ' + name), help);
   }
 }
 
 TEST_CASE("a path is cut before its last name") {
   const auto cut = [](std::string_view path) {
-    const kctl::LastName parts = kctl::split_last_name(path);
+    const tools::kctl::LastName parts = tools::kctl::split_last_name(path);
     return Words{parts.parent, parts.name};
   };
   CHECK(cut("/a/b/./") == Words{"/a", "b"});

@@ -1,4 +1,4 @@
-#include "tools/kctl/line_reader.h"
+#include "tools/cli/line_reader.h"
 
 #include <unistd.h>
 
@@ -16,9 +16,9 @@ using Lines = std::vector<std::string>;
 TEST_CASE("whole lines are handed over without waiting for more, and the last needs no newline") {
   std::array<int, 2> ends{};
   REQUIRE(::pipe(ends.data()) == 0);
-  const kctl::Descriptor input(ends[0], "input");
-  kctl::Descriptor typist(ends[1], "typist");
-  kctl::LineReader reader(input);
+  const tools::Descriptor input(ends[0], "input");
+  tools::Descriptor typist(ends[1], "typist");
+  tools::LineReader reader(input);
 
   must(typist.write("one\n\nthr"));
   CHECK(must(reader.next_batch()) == Lines{"one\n", "\n"});
@@ -32,8 +32,8 @@ TEST_CASE("a line may be as long as a record, and the lines before a longer one 
   const Scratch scratch;
   const std::string longest = std::string(limits::kRecordBytes - 1, 'x') + '\n';
   scratch.write("lines", longest + "short\n" + 'x' + longest);
-  const auto input = must(kctl::Descriptor::open_input(scratch.path("lines")));
-  kctl::LineReader reader(input);
+  const auto input = must(tools::Descriptor::open_input(scratch.path("lines")));
+  tools::LineReader reader(input);
 
   CHECK((must(reader.next_batch()) == Lines{longest}));
   CHECK(must(reader.next_batch()) == Lines{"short\n"});
@@ -41,8 +41,8 @@ TEST_CASE("a line may be as long as a record, and the lines before a longer one 
 }
 
 TEST_CASE("a line that never ends is refused") {
-  const auto input = must(kctl::Descriptor::open_input("/dev/zero"));
-  CHECK(code_of(kctl::LineReader(input).next_batch()) == ErrorCode::invalid);
+  const auto input = must(tools::Descriptor::open_input("/dev/zero"));
+  CHECK(code_of(tools::LineReader(input).next_batch()) == ErrorCode::invalid);
 }
 
 }  // namespace

@@ -11,7 +11,7 @@ using Priorities = std::vector<int>;
 
 /// Runs a command on another thread, and then asks for the server's status, to mark its end.
 std::future<Status> start_command(const Client& client, std::vector<std::string> words) {
-  auto arguments = std::get<kctl::Arguments>(must(kctl::parse_command_line(std::move(words))));
+  auto arguments = std::get<tools::kctl::Arguments>(must(tools::kctl::parse_command_line(std::move(words))));
   return std::async(std::launch::async, [&client, arguments = std::move(arguments)] {
     Status outcome = arguments.command(client, arguments);
     client.async().status({});

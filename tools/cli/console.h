@@ -9,12 +9,12 @@
 #include "khazana/result.h"
 #include "khazana/text.h"
 
-/// What kctl shows on stdout and stderr.
-namespace khazana::kctl {
+/// What a program shows on stdout and stderr.
+namespace khazana::tools {
 
 /// Writes to stdout. If its reader has gone, as `head` does, the process ends quietly with exit 0.
 [[nodiscard]] Status print(std::string_view bytes);
-/// One line on stderr, after "kctl: ".
+/// One line on stderr, after the program's name.
 void notify(std::string_view message);
 /// Says once, on stderr, that what was read of `path` may be out of date.
 void notify_if_stale(std::string_view path, bool stale);
@@ -49,4 +49,4 @@ using Row = std::vector<std::string>;
 /// Lines of aligned columns. The last is not padded, so it may hold any text.
 [[nodiscard]] std::string columns(const std::vector<Row>& rows);
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools

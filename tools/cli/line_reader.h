@@ -4,9 +4,9 @@
 #include <string>
 #include <vector>
 
-#include "tools/kctl/descriptor.h"
+#include "tools/cli/descriptor.h"
 
-namespace khazana::kctl {
+namespace khazana::tools {
 
 /// Cuts input into lines, each with its newline. The last may lack one.
 class LineReader {
@@ -30,4 +30,4 @@ class LineReader {
   Status failure_;
 };
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools

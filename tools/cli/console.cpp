@@ -1,4 +1,4 @@
-#include "tools/kctl/console.h"
+#include "tools/cli/console.h"
 
 #include <fmt/core.h>
 #include <unistd.h>
@@ -10,9 +10,9 @@
 #include <cstdlib>
 #include <ctime>
 
-#include "tools/kctl/descriptor.h"
+#include "tools/cli/descriptor.h"
 
-namespace khazana::kctl {
+namespace khazana::tools {
 
 Status print(std::string_view bytes) {
   const int error = write_fully(STDOUT_FILENO, bytes);
@@ -25,7 +25,7 @@ Status print(std::string_view bytes) {
 void notify(std::string_view message) {
   // On a terminal, a progress line may be in the way.
   const char* erase = ::isatty(STDERR_FILENO) != 0 ? "\r\033[K" : "";
-  write_fully(STDERR_FILENO, fmt::format("{}kctl: {}\n", erase, message));
+  write_fully(STDERR_FILENO, fmt::format("{}{}: {}\n", erase, program_invocation_short_name, message));
 }
 
 void notify_if_stale(std::string_view path, bool stale) {
@@ -93,4 +93,4 @@ std::string columns(const std::vector<Row>& rows) {
   return text;
 }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools

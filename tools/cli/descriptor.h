@@ -10,7 +10,7 @@
 
 #include "khazana/result.h"
 
-namespace khazana::kctl {
+namespace khazana::tools {
 
 /// "cannot VERB NAME: cause".
 [[nodiscard]] tl::unexpected<Error> local_failure(std::string_view verb, std::string_view name, int error = errno);
@@ -54,4 +54,4 @@ class Descriptor {
   std::string name_;
 };
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools

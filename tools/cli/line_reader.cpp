@@ -1,11 +1,11 @@
-#include "tools/kctl/line_reader.h"
+#include "tools/cli/line_reader.h"
 
 #include <utility>
 
 #include "khazana/limits.h"
 #include "khazana/text.h"
 
-namespace khazana::kctl {
+namespace khazana::tools {
 
 Result<std::vector<std::string>> LineReader::next_batch() {
   std::vector<std::string> lines;
@@ -48,4 +48,4 @@ std::size_t LineReader::take_lines(std::vector<std::string>& lines) {
   return start;
 }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools

@@ -1,4 +1,4 @@
-#include "tools/kctl/descriptor.h"
+#include "tools/cli/descriptor.h"
 
 #include <fcntl.h>
 #include <fmt/core.h>
@@ -12,7 +12,7 @@
 
 #include "khazana/text.h"
 
-namespace khazana::kctl {
+namespace khazana::tools {
 namespace {
 
 constexpr std::size_t kReadBytes = std::size_t{64} * 1024;
@@ -124,4 +124,4 @@ Status Descriptor::close() {
   return ::close(std::exchange(number_, -1)) == 0 ? Status{} : local_failure("write", name_);
 }
 
-}  // namespace khazana::kctl
+}  // namespace khazana::tools

@@ -1,0 +1,3 @@
+foreach(folder chat scoreboard directory mount)
+  add_subdirectory(${folder})
+endforeach()
