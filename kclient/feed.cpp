@@ -19,7 +19,7 @@ request::Follow question_for(const FollowOptions& options) {
 }
 
 request::Snoop question_for(const SnoopOptions& options) {
-  request::Snoop snoop{.range = range_of(options.offset, options.size)};
+  request::Snoop snoop{.range = range_of(options.offset, options.size), .updates = options.updates};
   if (options.since) {
     snoop.cursor = schema::Cursor{*options.since};
   }

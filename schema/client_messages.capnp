@@ -152,6 +152,7 @@ struct Request {
     range @1 :Range;
     cursor @2 :Cursor;
     cutOff @3 :Bool;
+    updates @4 :UInt64;
   }
 
   struct Inspect {}

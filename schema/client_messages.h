@@ -288,6 +288,7 @@ struct Snoop {
   Range range = kEverything;
   std::optional<Cursor> cursor;
   bool cut_off = false;
+  std::uint64_t updates = 0;  ///< If over 1, changes wait until the region has had so many commits since `cursor`.
 };
 
 /// Answered with ServerStatus.

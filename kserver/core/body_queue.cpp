@@ -56,6 +56,20 @@ void BodyQueue::add(const std::string& name, const Layer::Object& object, bool w
   place(found);
 }
 
+void BodyQueue::add_late(const std::string& object, const ObjectInfo& newest, Range range, std::uint64_t commit) {
+  const auto found = bodies_.try_emplace(object).first;
+  found->second.info = newest;
+  queue_again(found->second, range, commit);
+  place(found);
+}
+
+void BodyQueue::queue_again(Body& body, Range range, std::uint64_t commit) {
+  range = overlap(range, {0, body.info.size});
+  cancel(body, range, true);
+  queue(body, range, newest_.number);
+  replaced_by_[commit] = newest_.number;
+}
+
 void BodyQueue::queue(Body& body, Range range, std::uint64_t commit) {
   if (!range.empty()) {
     body.unasked.assign(range.begin, range.end, commit);
@@ -102,6 +116,29 @@ void BodyQueue::rank_again(const std::string& object) {
 void BodyQueue::on_visible(std::uint64_t commit) {
   visible_ = commit;
   replaced_by_.erase(replaced_by_.begin(), replaced_by_.upper_bound(commit));
+}
+
+void BodyQueue::keep_only_visible() {
+  for (const Asked& asked : asked_) {
+    bodies_.at(asked.fetch->source.object).unasked.assign(asked.range.begin, asked.range.end, asked.wanted_by);
+  }
+  const ByObject old = std::move(bodies_);
+  const std::uint64_t visible = visible_;
+  clear();
+  newest_ = copy_.ledger.version();
+  visible_ = newest_.number;
+  for (const auto& [name, was] : old) {
+    const auto found =
+        bodies_.emplace(name, Body{.info = copy_.content.find(name).value_or(ObjectInfo{}), .whole = was.whole}).first;
+    Body& body = found->second;
+    if (was.whole && !copy_.content.holds_all_of(name)) {
+      queue(body, {0, body.info.size}, visible_);
+    }
+    for (const auto& [begin, end, commit] : was.unasked.within(0, was.whole ? 0 : body.info.size)) {
+      queue(body, commit <= visible ? Range{begin, end} : Range{}, visible_);
+    }
+    place(found);
+  }
 }
 
 void BodyQueue::clear() {
@@ -175,13 +212,10 @@ void BodyQueue::take(const Asked& asked) {
     if (body.info.version == fetch.source.object_version) {
       cancel(body, (*fetch.result)->back().range, false);
     }
-  } else if (fetch.result->error().code != ErrorCode::failed) {
+  } else if (fetch.result->error().code != ErrorCode::failed && newest_.number > visible_) {
     // The parent can no longer read that version. It can read the one that a probe brings. Damage at the home, which
     // is the other failure, does not pass, and must not hold back all later commits.
-    const Range range = overlap(asked.range, {0, body.info.size});
-    cancel(body, range, true);
-    queue(body, range, newest_.number);
-    replaced_by_[asked.wanted_by] = newest_.number;
+    queue_again(body, asked.range, asked.wanted_by);
     paused_until_ = copy_.context.now() + copy_.context.jitter(kPauseAfterFailure);
     copy_.refresher.seek(copy_.context.now());
   }

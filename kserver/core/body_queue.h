@@ -25,8 +25,12 @@ class BodyQueue {
 
   /// `draft` is what `version` changes. Unless its bodies are `wanted`, it only cancels those that it outdates.
   void add(const Layer& draft, Version version, bool wanted);
+  /// For a range that was not wanted when `commit` came. `newest` is the object after all that have come.
+  void add_late(const std::string& object, const ObjectInfo& newest, Range range, std::uint64_t commit);
   void rank_again(const std::string& object);
   void on_visible(std::uint64_t commit);
+  /// The commits that are not yet visible have been forgotten.
+  void keep_only_visible();
   void clear();
 
   [[nodiscard]] bool awaits(std::uint64_t commit) const { return awaited_bytes_.contains(commit); }
@@ -54,6 +58,8 @@ class BodyQueue {
 
   void add(const std::string& name, const Layer::Object& object, bool wanted, std::uint64_t& room);
   void queue(Body& body, Range range, std::uint64_t commit);
+  /// Only the newest bytes are fetched, so `commit` then waits for the newest.
+  void queue_again(Body& body, Range range, std::uint64_t commit);
   /// Takes `range` out of the queue, and gives what was there.
   std::vector<Range> cancel(Body& body, Range range, bool replaced);
   void count_off(std::uint64_t commit, std::uint64_t bytes);

@@ -36,6 +36,10 @@ Copy::Copy(Context& server, Links& server_links, Regions& all_regions, Kid regio
       inbox(*this),
       exchange(*this),
       timer_(context.scheduler, [this] { wake(); }) {
+  // After a fork, the copy that was evicted may have used sequence numbers that no history shows.
+  if (ledger.local().evicted_at.number != 0) {
+    change_origin();
+  }
   if (ledger.exists()) {
     reconfigure();
   }
@@ -105,6 +109,9 @@ void Copy::store_new_tentative(Proposal proposal, Permit permit) {
 void Copy::begin_advance(const Layer& draft) {
   with_tentative_ = {};
   content.install(draft);
+  if (!is_home()) {
+    pins.on_installed(draft);
+  }
   if (!is_bounded()) {
     return;
   }
@@ -126,12 +133,11 @@ void Copy::note_held(const std::string& object, Range range, Cache::Use use) {
   }
 }
 
-void Copy::list_in_cache() {
-  const std::pair pinned(attributes().pin, ledger.local().pinned_objects);
-  if (!is_bounded() || std::exchange(pins_listed_, pinned) == pinned || stored_bytes(ledger.progress()) == 0) {
+void Copy::list_in_cache(const std::string& name) {
+  if (!is_bounded() || stored_bytes(ledger.progress()) == 0) {
     return;
   }
-  content.for_each_from("", [&](const NamedObject& object) {
+  const auto list = [&](const NamedObject& object) {
     for (Range left{0, object.info.size}; !left.empty();) {
       const Run run = content.first_run(object.name, left);
       if (run.data && !run.data->is_zeros()) {
@@ -140,7 +146,9 @@ void Copy::list_in_cache() {
       left.begin = run.range.end;
     }
     return true;
-  });
+  };
+  list({name, content.find(name).value_or(ObjectInfo{})});
+  content.for_each_in(name, list);
 }
 
 void Copy::end_advance() {
@@ -165,8 +173,9 @@ void Copy::reconfigure() {
   if (std::exchange(lease_followed_, attributes().lease) != attributes().lease) {
     freshness.follow_route();
   }
-  pins.on_changed();
-  list_in_cache();
+  for (const std::string& unpinned : pins.on_changed()) {
+    list_in_cache(unpinned);
+  }
   mover.on_reconfigured();
   wake();
 }

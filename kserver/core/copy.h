@@ -137,14 +137,14 @@ class Copy : public std::enable_shared_from_this<Copy> {
   void on_neighbour_message(ServerId from, peer::RegionMessage::Body message);
 
   [[nodiscard]] bool is_bounded() const { return context.options.cache_bytes != kEnd && !is_home(); }
-  /// Lists in the cache all that is held and not pinned.
-  void list_in_cache();
+  /// Lists in the cache what is held of an object or folder, and not pinned.
+  void list_in_cache(const std::string& name);
 
   Origin origin_ = context.origin;
   Reading with_tentative_;  ///< Kept from one reader to the next.
   Time last_progress_ = kLongAgo;
   Duration lease_followed_{};
-  std::optional<std::pair<bool, std::vector<std::string>>> pins_listed_;
+
   Timer timer_;
 };
 

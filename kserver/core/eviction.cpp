@@ -85,7 +85,8 @@ Task<> evict_copy(Regions& regions, Kid kid, Time deadline) {
       co_return quiet;
     }
     copy->tree.set_closing(copy->tree.is_closing() || quiet);
-    if (copy->tree.is_closing() && now >= began + kHandOverTime) {
+    // Its children lose as much by being sent away as they would by its moving.
+    if (copy->tree.is_closing() && copy->policy().may_leave_parent() && now >= began + kHandOverTime) {
       copy->tree.dismiss_children();
     }
     if (quiet && copy->tree.children().empty() && copy->search.asking() == ServerId::none && copy->policy().idle()) {

@@ -91,6 +91,24 @@ class ChangeFinder {
   Range range_;
 };
 
+/// Gives whether a watcher has as many commits waiting as it asked for, and need not first be told anything else.
+Task<bool> wait_for_updates(Copy& copy, const request::Snoop& request, Deadline& deadline) {
+  const Version last = request.cursor->version;
+  if (request.updates <= 1 || !copy.ledger.contains(last)) {
+    co_return true;
+  }
+  const std::uint64_t commit = last.number + std::min(request.updates, kEnd - last.number);
+  copy.refresher.listen_for(commit, deadline.at() + kListenTime);
+  for (bool news = true; news && copy.tree.cut_off_since().has_value() == request.cut_off;) {
+    co_await copy.check_present();
+    if (copy.ledger.version().number >= commit) {
+      co_return true;
+    }
+    news = co_await wait_for_news(copy, deadline);
+  }
+  co_return false;
+}
+
 /// Gives whether the first batch is stale.
 Task<bool> admit_follower(const Found& found, const request::Follow& request, Deadline& deadline) {
   if (request.cursor) {
@@ -138,7 +156,9 @@ Task<reply::Records> follow(Found found, const request::Follow& request, Deadlin
 
 Task<reply::Changes> snoop(Found found, const request::Snoop& request, Deadline& deadline) {
   Copy& copy = *found.copy;
-  copy.refresher.listen(deadline.at() + kListenTime);
+  if (request.updates <= 1) {
+    copy.refresher.listen(deadline.at() + kListenTime);
+  }
   reply::Changes batch{.kid = copy.kid, .next = {copy.ledger.version(), 0, copy.tentative.vector().ids()}};
   if (!request.cursor) {
     // A lazy copy may be old, and what it has yet to hear of did not happen after this call.
@@ -155,6 +175,11 @@ Task<reply::Changes> snoop(Found found, const request::Snoop& request, Deadline&
     if (batch.incomplete) {
       co_return batch;  // Not even the home has got so far.
     }
+  }
+  const bool due = co_await wait_for_updates(copy, request, deadline);
+  if (!due) {
+    co_return reply::Changes{
+        .kid = copy.kid, .next = *request.cursor, .cut_off = copy.tree.cut_off_since().has_value()};
   }
   ChangeFinder finder(found, request.range);
   for (batch.next = *request.cursor;;) {

@@ -11,6 +11,9 @@
 namespace khazana::core {
 namespace {
 
+/// Later advances wait undrafted, so that they cannot go on replacing the bodies of these for ever.
+constexpr std::ptrdiff_t kMostDrafted = 16;
+
 /// Of as much of `range` as one read takes.
 bool holds_start_of(const View& view, const std::string& object, Range range) {
   const std::optional<ObjectInfo> info = view.find(object);
@@ -32,13 +35,14 @@ void Inbox::on_attached(const peer::Accept& accept) {
       last_shared_commit(copy_.ledger.epochs(), own.number, accept.epochs, accept.version.number);
   if (shared < own.number) {
     forked_after_ = shared;
+    bodies_.clear();
     copy_.tree.dismiss_children();
   }
 }
 
 void Inbox::on_detached() {
   drafting_.reset();
-  bodies_.clear();
+  bodies_.keep_only_visible();
   waiting_.clear();
   forked_after_.reset();
   urged_ = 0;
@@ -117,6 +121,11 @@ Task<> Inbox::draft_all() {
     if (next == waiting_.end()) {
       co_return {};
     }
+    if (std::distance(waiting_.begin(), next) >= kMostDrafted) {
+      const Future<bool> changed = copy_.changed.next();
+      co_await changed.until(Time::max());
+      continue;
+    }
     const View& below = next == waiting_.begin() ? static_cast<const View&>(copy_.content) : *std::prev(next)->draft;
     next->draft = std::make_unique<Layer>(below);
     const Status drafted = co_await draft_advance(copy_, *next->draft, next->advance).attempt();
@@ -125,10 +134,26 @@ Task<> Inbox::draft_all() {
       continue;
     }
     next->drafted = true;
-    const bool wanted =
-        copy_.ledger.exists() && (copy_.attributes().prefetch != Prefetch::off || waits_for_bodies(false));
-    bodies_.add(*next->draft, next->advance.version, wanted);
+    bodies_.add(*next->draft, next->advance.version, wants_bodies());
     show_what_is_due();
+    copy_.wake();
+  }
+}
+
+bool Inbox::wants_bodies() {
+  return copy_.ledger.exists() && (copy_.attributes().prefetch != Prefetch::off || waits_for_bodies(false));
+}
+
+void Inbox::follow(const std::string& object, Range range) {
+  const auto undrafted = std::ranges::find(waiting_, false, &Received::drafted);
+  const auto first = std::find_if(waiting_.begin(), undrafted, [&](const Received& each) {
+    const Layer::Object* changed = each.draft->touched(object);
+    return changed != nullptr &&
+           std::ranges::any_of(changed->runs.within(range), [](const Run& run) { return !run.data; });
+  });
+  if (first != undrafted && wants_bodies()) {
+    bodies_.add_late(object, std::prev(undrafted)->draft->find(object).value_or(ObjectInfo{}), range,
+                     first->advance.version.number);
     copy_.wake();
   }
 }

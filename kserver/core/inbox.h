@@ -36,6 +36,8 @@ class Inbox {
   void urge(std::uint64_t commit);
   /// A reader is about to miss. If a body that waits here would answer it, shows that, and all that came before it.
   void show_waiting_body(const std::string& object, Range range);
+  /// The copy has come to hold these bytes, so it wants the new ones that waiting commits have for them.
+  void follow(const std::string& object, Range range);
   void rank_again(const std::string& object) { bodies_.rank_again(object); }
 
   std::optional<Time> settle();
@@ -51,6 +53,7 @@ class Inbox {
   [[nodiscard]] bool follows_on(const peer::Advance& advance) const;
   void note_freshness(Time fresh);
   [[nodiscard]] Task<> draft_all();
+  [[nodiscard]] bool wants_bodies();
   void supply(const peer::Piece& piece, std::uint64_t commit);
   [[nodiscard]] bool is_urgent() const;
   [[nodiscard]] bool waits_for_bodies(bool urgent);

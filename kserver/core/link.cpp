@@ -86,6 +86,10 @@ void PeerLink::on_pong(const peer::Pong& pong) {
 }
 
 Time PeerLink::keep_up() {
+  // Trees avoid a link that was slow, so no traffic would show that it no longer is.
+  if (has_shifted(meter_.round_trip(), meter_.cost())) {
+    gauge();
+  }
   // The Echo first, so that it does not wait behind the data that is asked for with it.
   const Time next = std::min(ping_if_due(), echo_if_due());
   pacer_->release(context_.now());

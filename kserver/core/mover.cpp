@@ -86,7 +86,8 @@ bool Mover::might_be_better(ServerId server, ParentCost present) const {
 }
 
 void Mover::begin_look(ParentCost present) {
-  look_ = {.ends = copy_.context.now() + kLookTime + present.link * 4, .news = std::exchange(has_news_, false)};
+  const Duration time = copy_.tree.parent_is_closing() ? kLookDelay : kLookTime;
+  look_ = {.ends = copy_.context.now() + time + present.link * 4, .news = std::exchange(has_news_, false)};
   const ServerId named = named_parent();
   if (named == copy_.tree.parent() && !must_move()) {
     return;
@@ -185,7 +186,9 @@ std::optional<Time> Mover::decide(ParentCost present) {
   target = insists ? path[path.size() - 2] : target;
   PeerLink* link = copy_.links.find(target);
   if (link == nullptr) {
-    return end_look(must_move() || (named != ServerId::none && named != path.back()));
+    // If it has nowhere to go for minutes, it waits for a change.
+    return end_look(backoff_ < kLongestLookBackoff &&
+                    (must_move() || (named != ServerId::none && named != path.back())));
   }
 
   const bool is_gauged = target == named || must_move() || link->meter().is_gauged(now);

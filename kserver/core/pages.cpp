@@ -103,6 +103,7 @@ Task<bool> Pages::finish(Snapshot& snapshot, Fetch& fetch, Deadline& deadline) {
       }
     }
     copy_.note_held(object, fetch.range, Cache::Use::read);
+    copy_.inbox.follow(object, fetch.range);
   }
   co_return true;
 }

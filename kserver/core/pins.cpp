@@ -1,11 +1,12 @@
 #include "kserver/core/pins.h"
 
 #include <algorithm>
+#include <iterator>
 #include <list>
+#include <utility>
 
 #include "kserver/core/copy.h"
 #include "schema/interval_map.h"
-#include "schema/path.h"
 
 namespace khazana::core {
 namespace {
@@ -15,8 +16,12 @@ constexpr std::size_t kObjectsFilledAtOnce = 256;
 }  // namespace
 
 bool Pins::is_pinned(const std::string& object) const {
-  return copy_.attributes().pin || std::ranges::any_of(copy_.ledger.local().pinned_objects,
-                                                       [&](const auto& pin) { return is_within(object, pin); });
+  bool pinned = copy_.attributes().pin || objects_.contains(object);
+  for (std::size_t slash = object.find('/'); !pinned && !objects_.empty() && slash != std::string::npos;
+       slash = object.find('/', slash + 1)) {
+    pinned = objects_.contains(object.substr(0, slash));
+  }
+  return pinned;
 }
 
 bool Pins::wants_all() const { return copy_.attributes().pin || copy_.attributes().prefetch == Prefetch::all; }
@@ -45,42 +50,90 @@ Task<> Pins::fill(peer::Pace pace, Deadline& deadline) {
   const record::Progress& progress = copy_.ledger.progress();
   const std::uint64_t missing = progress.total_bytes - progress.held_bytes;
   const bool fits = copy_.context.totals.cache_bytes + missing <= copy_.context.options.cache_bytes;
-  const std::vector<std::string> pins = copy_.attributes().pin || (wants_all() && fits)
-                                            ? std::vector<std::string>(1)
-                                            : copy_.ledger.local().pinned_objects;
-  if (missing == 0 || pins.empty()) {
-    co_return {};
-  }
+  const bool all = copy_.attributes().pin || (wants_all() && fits);
   const SnapshotRef snapshot = copy_.content.snapshot();
-  for (const std::string& pin : pins) {
-    co_await fill_under(snapshot, pin, pace, deadline);
+  std::vector<std::string> names(incomplete_.begin(), incomplete_.end());
+  if (const std::uint64_t change = changes_; searched_ != change) {
+    const std::vector<std::string> pins = all ? std::vector<std::string>(1) : copy_.ledger.local().pinned_objects;
+    for (std::size_t i = 0; missing > 0 && i < pins.size(); ++i) {
+      co_await fill_under(snapshot, pins[i], pace, deadline);
+    }
+    searched_ = change;
+  }
+  const auto is_done = [&](const std::string& name) {
+    return !(all || is_pinned(name)) || !copy_.content.find(name) || copy_.content.holds_all_of(name);
+  };
+  while (!names.empty()) {
+    const auto some = names.end() - static_cast<std::ptrdiff_t>(std::min(names.size(), kObjectsFilledAtOnce));
+    std::vector<std::string> wanted;
+    std::remove_copy_if(some, names.end(), std::back_inserter(wanted), is_done);
+    co_await fill_each(snapshot, std::move(wanted), pace, deadline);
+    for (auto name = some; name != names.end(); ++name) {
+      if (is_done(*name)) {
+        incomplete_.erase(*name);
+      }
+    }
+    names.erase(some, names.end());
+  }
+  co_return {};
+}
+
+Task<> Pins::fill_each(SnapshotRef snapshot, std::vector<std::string> names, peer::Pace pace, Deadline& deadline) {
+  std::list<Task<>> fills;
+  for (std::string& name : names) {
+    fills.push_back(copy_.pages.hold(snapshot, std::move(name), kEverything, pace, deadline));
+  }
+  for (Task<>& each : fills) {
+    co_await std::move(each);
   }
   co_return {};
 }
 
 Task<> Pins::fill_under(SnapshotRef snapshot, std::string pin, peer::Pace pace, Deadline& deadline) {
-  // The names from here up to the last that lies in the pin, of which those like "PIN.bak" do not.
-  for (std::string from = pin;;) {
-    std::list<Task<>> fills;
-    const std::vector<NamedObject> objects = snapshot->view().list(from, kObjectsFilledAtOnce);
-    if (objects.empty() || (!pin.empty() && from >= pin + '0')) {
+  std::vector<std::string> names(pin.empty() ? 0 : 1, pin);
+  const std::string prefix = pin.empty() ? pin : pin + '/';
+  for (std::string from = prefix;; names.clear()) {
+    snapshot->view().for_each_from(from, [&](NamedObject object) {
+      if (!object.name.starts_with(prefix)) {
+        return false;
+      }
+      from = object.name + '\0';
+      if (!copy_.content.holds_all_of(object.name)) {
+        names.push_back(std::move(object.name));
+      }
+      return names.size() < kObjectsFilledAtOnce;
+    });
+    if (names.empty()) {
       co_return {};
     }
-    for (const NamedObject& object : objects) {
-      from = object.name + '\0';
-      if (is_within(object.name, pin) && !copy_.content.holds_all_of(object.name)) {
-        fills.push_back(copy_.pages.hold(snapshot, object.name, kEverything, pace, deadline));
-      }
-    }
-    for (Task<>& each : fills) {
-      co_await std::move(each);
-    }
+    co_await fill_each(snapshot, names, pace, deadline);
   }
 }
 
-void Pins::on_changed() {
+std::vector<std::string> Pins::on_changed() {
+  const std::vector<std::string>& listed = copy_.ledger.local().pinned_objects;
+  std::set<std::string> objects(listed.begin(), listed.end());
+  std::vector<std::string> unpinned;
+  std::ranges::set_difference(objects_, objects, std::back_inserter(unpinned));
+  objects_ = std::move(objects);
+  if (std::exchange(was_all_pinned_, copy_.attributes().pin) && !was_all_pinned_) {
+    unpinned = {""};
+  }
   filling_.reset();
   filled_ = {};
+  ++changes_;
+  return unpinned;
+}
+
+void Pins::on_installed(const Layer& draft) {
+  if (!wants_all() && objects_.empty()) {
+    return;
+  }
+  for (const auto& [name, object] : draft.objects()) {
+    if (object.info && (wants_all() || is_pinned(name)) && !copy_.content.holds_all_of(name)) {
+      incomplete_.insert(name);
+    }
+  }
 }
 
 void Pins::settle() {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -26,16 +27,25 @@ class Pins {
 
   /// Fetches all that is pinned, and with `prefetch=all` everything, if the cache has room for it.
   [[nodiscard]] Task<> fill(peer::Pace pace, Deadline& deadline);
-  void on_changed();
+  /// Gives the objects and folders that are no longer pinned, where "" is all. At first that is all that is not.
+  std::vector<std::string> on_changed();
+  void on_installed(const Layer& draft);
   void settle();
 
  private:
   [[nodiscard]] Task<> fill_under(SnapshotRef snapshot, std::string pin, peer::Pace pace, Deadline& deadline);
+  [[nodiscard]] Task<> fill_each(SnapshotRef snapshot, std::vector<std::string> names, peer::Pace pace,
+                                 Deadline& deadline);
   [[nodiscard]] Task<> fill_in_background();
 
   Copy& copy_;
-  std::optional<Task<>> filling_;
+  std::set<std::string> objects_;
+  bool was_all_pinned_ = true;
+  std::uint64_t changes_ = 0;
+  std::uint64_t searched_ = 0;  ///< After this change all objects were looked at. Since then, only these lack bytes:
+  std::set<std::string> incomplete_;
   Version filled_;
+  std::optional<Task<>> filling_;
 };
 
 }  // namespace khazana::core

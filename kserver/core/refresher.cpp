@@ -75,6 +75,15 @@ void Refresher::listen(Time until) {
   }
 }
 
+void Refresher::listen_for(std::uint64_t commit, Time until) {
+  std::erase_if(awaited_commits_, [now = copy_.context.now()](const auto& each) { return each.second <= now; });
+  Time& kept = awaited_commits_.try_emplace(commit, until).first->second;
+  kept = std::max(kept, until);
+  if (declared_ != want()) {
+    copy_.wake();
+  }
+}
+
 peer::Want Refresher::want() const {
   const Attributes& attributes = copy_.attributes();
   peer::Want want;
@@ -83,6 +92,12 @@ peer::Want Refresher::want() const {
   }
   if (copy_.context.now() < listened_until_ || copy_.exchange.awaits_commits()) {
     want.updates = 1;
+  }
+  const std::uint64_t own = copy_.ledger.version().number;
+  const auto awaited = std::find_if(awaited_commits_.upper_bound(own), awaited_commits_.end(),
+                                    [&](const auto& each) { return copy_.context.now() < each.second; });
+  if (awaited != awaited_commits_.end() && (want.updates == 0 || awaited->first - own < want.updates)) {
+    want.updates = awaited->first - own;
   }
   const bool is_file = copy_.ledger.head().kind == RegionKind::file;
   want.all_bodies = copy_.pins.wants_all() || (is_file && copy_.content.holds_all_of(""));

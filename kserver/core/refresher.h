@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <optional>
 
 #include "kserver/core/deadline.h"
@@ -29,6 +30,8 @@ class Refresher {
   void seek(Time wanted);
   /// Has every change pushed here until `until`, for a follower.
   void listen(Time until);
+  /// Has the commits up to `commit` pushed here once it has been made, if that is before `until`.
+  void listen_for(std::uint64_t commit, Time until);
 
   [[nodiscard]] peer::Want want() const;
   void on_attached();
@@ -40,6 +43,7 @@ class Refresher {
   Copy& copy_;
   std::optional<peer::Want> declared_;
   Time listened_until_ = Time::min();
+  std::map<std::uint64_t, Time> awaited_commits_;
   Time last_pull_ = Time::min();
   std::optional<Task<>> probing_;
 };

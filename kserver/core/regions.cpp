@@ -84,6 +84,7 @@ void Regions::discard(Copy& copy) {
 
 void Regions::drop(Copy& copy) {
   const ServerId parent = copy.tree.parent();
+  copy.tree.dismiss_children();
   copy.tree.leave_parent();
   copy.freshness.end_lease();
   if (parent != ServerId::none && !copy.policy().relies_on_former_parent()) {

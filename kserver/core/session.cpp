@@ -115,7 +115,8 @@ bool Session::has_reached(const Scope& scope) const {
 
 bool Session::is_outdated_in(const Scope& scope, const Reading& now) const {
   const bool same_tentative = now.tentative == reading_.tentative;
-  return reading_.snapshot->is_outdated_in(scope) || (!same_tentative && touches(now.tentative.get(), scope));
+  return reading_.snapshot->is_outdated_in(scope) ||
+         (!same_tentative && (touches(now.tentative.get(), scope) || touches(reading_.tentative.get(), scope)));
 }
 
 Task<std::string> Session::reach(std::string_view relative, Range range, bool below, Deadline& deadline) {

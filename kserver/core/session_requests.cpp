@@ -170,6 +170,9 @@ Task<reply::Written> inquire(Call& call, const Target& target, Turnstile::Turn& 
   const Update asked{.request = call.requester().request, .answered_below = call.request.answered_below};
   const bool is_first = call.context().outcomes.bind(asked, found->copy->kid);
   CopyRef region = is_first ? found->copy : call.region_of_first_try();
+  if (!region) {
+    co_return fail(ErrorCode::unknown, "outcome unknown: a connection broke, and its name has since changed");
+  }
   co_return co_await inquire_at(call, std::move(region), turn).attempt();
 }
 

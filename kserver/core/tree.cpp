@@ -136,9 +136,11 @@ void Tree::on_accept(ServerId from, peer::Accept accept) {
   if (const ServerId old = parent(); old != ServerId::none) {
     copy_.send(old, peer::Leave{});
     end_edge_to_parent(old);
-    copy_.mover.on_left(old);
   }
   copy_.freshness.end_lease();
+  if (last_parent_ != ServerId::none) {
+    copy_.mover.on_left(last_parent_);
+  }
   take_place(accept.position);
   move_to(std::move(accept.position.path), accept.position.rooted);
   copy_.exchange.add_edge(from, accept.tentative);
@@ -160,10 +162,10 @@ void Tree::on_position(peer::Position position) {
 }
 
 void Tree::take_place(peer::Position& position) {
-  siblings_ = std::move(position.children);
+  const bool same_siblings = std::exchange(siblings_, std::move(position.children)) == siblings_;
   const bool was_surplus = std::exchange(is_surplus_, includes(position.surplus, copy_.context.self()));
   const bool was_closing = std::exchange(parent_is_closing_, position.closing);
-  if (is_surplus_ && (!was_surplus || was_closing != parent_is_closing_)) {
+  if (is_surplus_ && (!was_surplus || !same_siblings || was_closing != parent_is_closing_)) {
     copy_.mover.look_soon();
   }
 }
@@ -198,6 +200,7 @@ void Tree::save_hints() {
 }
 
 void Tree::end_edge_to_parent(ServerId parent) {
+  last_parent_ = parent;
   copy_.freshness.set_parent_behind(true);
   copy_.inbox.on_detached();
   copy_.host.on_parent_left();
@@ -287,6 +290,9 @@ void Tree::leave_parent() {
 }
 
 void Tree::dismiss_children() {
+  for (const auto& [joiner, early] : std::exchange(early_joins_, {})) {
+    copy_.send(joiner, peer::Decline{peer::DeclineReason::unfit});
+  }
   while (!children_.empty()) {
     copy_.send(*children_.begin(), peer::Leave{.as_child = false});
     on_gone(*children_.begin());

@@ -49,6 +49,7 @@ class Tree {
   void on_gone(ServerId neighbour);
 
   void leave_parent();
+  /// And those that are waiting to join.
   void dismiss_children();
   void on_link_down(ServerId server);
   std::optional<Time> settle();
@@ -81,6 +82,7 @@ class Tree {
   std::set<ServerId> children_;
   std::set<ServerId> surplus_;
   ServerId shed_ = ServerId::none;
+  ServerId last_parent_ = ServerId::none;  ///< Of the edge that ended last.
   std::map<ServerId, EarlyJoin> early_joins_;
   bool closing_ = false;
   bool is_surplus_ = false;

@@ -45,10 +45,10 @@ const Proposal* Writes::find(RequestId request) const {
 
 Task<Version> Writes::write(Proposal proposal, Permit session, Attempt attempt, Deadline& deadline) {
   const Update& update = proposal.update;
-  if (attempt.resent && !copy_.is_home()) {
-    if (const auto outcome = copy_.context.outcomes.find(copy_.kid, update); outcome && outcome->applied) {
-      co_return outcome->version;
-    }
+  const auto outcome =
+      attempt.resent && !copy_.is_home() ? copy_.context.outcomes.find(copy_.kid, update) : std::nullopt;
+  if (outcome && outcome->applied) {
+    co_return outcome->version;
   }
   // A retry must learn what became of the first try, whatever has happened since.
   if (!attempt.resent) {
@@ -58,8 +58,10 @@ Task<Version> Writes::write(Proposal proposal, Permit session, Attempt attempt, 
   if (attempt.by_path && !copy_.context.outcomes.bind(update, copy_.kid)) {
     co_return fail(ErrorCode::unknown, "outcome unknown: a connection broke, and its name has since changed");
   }
-  const bool for_home = attempt.inquiry || update.head || !update.conditions.empty() || !copy_.check_present() ||
-                        !copy_.policy().permits(update) || has_outlived_its_policy(copy_, update);
+  // One that has been overtaken here may have gone to the home, before `write` or the policy changed.
+  const bool for_home = outcome || attempt.inquiry || update.head || !update.conditions.empty() ||
+                        !copy_.check_present() || !copy_.policy().permits(update) ||
+                        has_outlived_its_policy(copy_, update);
   Turnstile::Turn turn = co_await line_up(update);
   Flight flight{std::move(proposal), {.for_home = for_home}, attempt, ++last_serial_, copy_.tentative.last_serial()};
   co_return co_await deliver(std::move(flight), std::move(session), std::move(turn), deadline).attempt();

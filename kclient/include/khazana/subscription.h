@@ -61,6 +61,9 @@ struct SnoopOptions {
   std::uint64_t size = 0;        ///< 0 for all from `offset` on.
   Cursor after;                  ///< Start after this,
   std::optional<Version> since;  ///< or if it is empty, after this version of the region, or else now.
+  /// Changes are delivered once the region has had this many commits since the last batch. Until then they need not
+  /// be sent to this server, which saves traffic if its copy is not `refresh=eager`.
+  std::uint32_t updates = 1;
 };
 
 struct Range {

@@ -132,5 +132,35 @@ TEST_CASE("many readers of the same missing pages cause one fetch, also through 
   CHECK(from_home() - before < 220'000);
 }
 
+TEST_CASE("evicting a relay turns no write-back below it into a conflict") {
+  Story story({"home", "relay", "edge"});
+  story["home"].create("/file", "fanout=1 write=back publish=manual");
+  story["relay"].get("/file");
+  story["edge"].put("/file", "mine");
+  REQUIRE(story["edge"].parent("/file") == "relay");
+  must(story["relay"].evict("/file"));
+  CHECK(story["home"].get("/file") == "mine");
+}
+
+TEST_CASE("a copy that is evicted after its home was restored loses none of its later writes") {
+  Story story({"home", "edge"});
+  story["home"].create("/log", "policy=append");
+  story["edge"].append("/log", "a");
+  story.settle("/log");
+  const Disk::Image backup = story["home"].host.disk.backup();
+  story["edge"].append("/log", "b");
+  story.settle("/log");
+  story["home"].host.crash();
+  story["home"].host.disk.restore(backup);
+  story["home"].host.start();
+  story.wait(15s);
+  story.settle("/log");
+
+  must(story["edge"].evict("/log"));
+  story["edge"].append("/log", "c");
+  story.settle("/log");
+  CHECK(story["home"].get("/log") == "abc");
+}
+
 }  // namespace
 }  // namespace khazana::sim

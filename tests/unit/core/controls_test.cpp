@@ -129,6 +129,25 @@ TEST_CASE("a copy that refreshes rarely gets neither the bytes nor the headers o
   CHECK(code_of(story["edge"].try_get("/site/removed")) == ErrorCode::not_found);
 }
 
+TEST_CASE("a watcher that asks for every fifth update gets that, and the rest stay off the link") {
+  Story story({"home", "edge"});
+  share_file(story, {"edge"});
+  story["edge"].copy_attr("/file", "refresh=manual");
+  story.wait(1s);
+  User& watcher = story.another_user_at("edge");
+  request::Snoop snoop{.target = target("/file"), .updates = 5};
+  snoop.cursor = must(watcher.ask<reply::Changes>(snoop)).next;
+  Task<reply::Changes> batch = watcher.client.ask<reply::Changes>(snoop);
+  CHECK(seen_after_each(story, "home", "edge", 2) == Lines{"0", "0"});
+  story["edge"].sync("/file");
+  CHECK(seen_after_each(story, "home", "edge", 2) == Lines{"2", "2"});
+  CHECK_FALSE(batch.done());
+  story["home"].put("/file", "fifth");
+  story.wait(100ms);
+  REQUIRE(batch.done());
+  CHECK(must(story.world.finish(std::move(batch))).changes.size() == 5);
+}
+
 TEST_CASE("prefetch decides which bodies a strict copy has before it is asked") {
   Story story({"home", "off", "background", "all"});
   story["home"].create("/site", "refresh=eager", RegionKind::bundle);

@@ -108,5 +108,36 @@ TEST_CASE("lww: a copy that never refreshes does not keep its committed updates 
   CHECK(must(story["edge"].ask<reply::ServerStatus>(request::Inspect{})).tentative_updates < 4096);
 }
 
+TEST_CASE("lww: a page that is first read while its change waits behind another is not left as a hole") {
+  Story story({"home", "edge"});
+  story["home"].create("/site", "policy=lww", RegionKind::bundle);
+  story["home"].put("/site/large", "old");
+  story["home"].put("/site/small", "old");
+  story["edge"].get("/site/large");
+  story.set_bandwidth("home", "edge", 200'000);
+  story["home"].put("/site/large", Bytes(500'000, 'x'));
+  story["home"].put("/site/small", "new");
+  story.wait(100ms);
+  REQUIRE(story["edge"].get("/site/small") == "old");
+  story.wait(10s);
+  story.cut_off("edge");
+  CHECK(story["edge"].get("/site/small") == "new");
+}
+
+TEST_CASE("lww: changes become visible though each is replaced before it has crossed the link") {
+  Story story({"home", "edge"});
+  story["home"].create("/file", "policy=lww");
+  story["home"].put("/file", "0");
+  story["edge"].get("/file");
+  story.set_bandwidth("home", "edge", 200'000);
+  std::list<Task<reply::Done>> syncs;
+  for (int i = 0; i < 40; ++i) {
+    story["home"].put("/file", Bytes(400'000, 'x'));
+    syncs.push_back(story["edge"].client.ask<reply::Done>(request::Sync{target("/file")}));
+    story.wait(400ms);
+  }
+  CHECK(syncs.front().done());
+}
+
 }  // namespace
 }  // namespace khazana::sim

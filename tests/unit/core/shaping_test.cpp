@@ -198,5 +198,19 @@ TEST_CASE("a server that can only dial out is a leaf, and prefetches too") {
   CHECK(story["laptop"].get("/file").size() == 300'000);
 }
 
+TEST_CASE("a copy comes back to a link that is no longer slow") {
+  Story story({"a1", "b1", "c1"});
+  story.set_bandwidth("a1", "c1", 50'000);
+  story["a1"].create("/file", "policy=lww");
+  story["a1"].put("/file", Bytes(1 << 20, 'x'));
+  story["b1"].get("/file", {0, 1});
+  story["c1"].get("/file");
+  story.wait(10s);
+  REQUIRE(story["c1"].parent("/file") == "b1");
+  story.set_bandwidth("a1", "c1", 50'000'000);
+  story.wait(11min);
+  CHECK(story["c1"].parent("/file") == "a1");
+}
+
 }  // namespace
 }  // namespace khazana::sim

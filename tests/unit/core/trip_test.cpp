@@ -239,5 +239,15 @@ TEST_CASE("trip: a change of policy waits out a copy that is cut off, and no oth
   }
 }
 
+TEST_CASE("trip: bodies that are still queued when a link breaks are fetched afterwards") {
+  Story story({"home", "edge"});
+  publish_site(story, {"a", "b"}, "delta=1s");
+  rewrite(story, {"a", "b"}, '2');
+  story.wait(1500ms);
+  story.restart("home");
+  story.wait(15s);
+  CHECK(story["edge"].status().cache_bytes == 2 * kBodyBytes);
+}
+
 }  // namespace
 }  // namespace khazana::sim
