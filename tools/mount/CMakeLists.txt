@@ -1,0 +1,19 @@
+pkg_check_modules(fuse3 REQUIRED IMPORTED_TARGET fuse3>=3.12)
+
+add_executable(kmount
+  directory_probe.cpp
+  draft.cpp
+  extended_attributes.cpp
+  facts.cpp
+  file_system.cpp
+  names.cpp
+  node.cpp
+  node_table.cpp
+  operations.cpp
+  orphan.cpp
+  outcome.cpp
+  serve.cpp
+  main.cpp)
+target_compile_definitions(kmount PRIVATE FUSE_USE_VERSION=312)
+target_link_libraries(kmount PRIVATE khazana_cli PkgConfig::fuse3 Threads::Threads)
+set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

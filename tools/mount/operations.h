@@ -1,0 +1,10 @@
+#pragma once
+
+#include <fuse_lowlevel.h>
+
+namespace khazana::tools::mount {
+
+/// The answers to the kernel's requests, for a session whose user data is a FileSystem.
+[[nodiscard]] fuse_lowlevel_ops operations();
+
+}  // namespace khazana::tools::mount
