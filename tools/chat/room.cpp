@@ -1,0 +1,63 @@
+#include "tools/chat/room.h"
+
+#include <fmt/core.h>
+
+#include <utility>
+
+#include "tools/chat/message.h"
+#include "tools/cli/console.h"
+
+namespace khazana::tools::chat {
+namespace {
+
+Result<Stat> find_or_create(const Client& client, const Path& path) {
+  Result<Stat> stat = client.stat(path);
+  if (stat || stat.error().code != ErrorCode::not_found) {
+    return stat;
+  }
+  stat = client.alloc_region(path, {.attributes = {{"policy", "append"}}});
+  const bool another_was_first = !stat && stat.error().code == ErrorCode::conflict;
+  return another_was_first ? client.stat(path) : stat;
+}
+
+}  // namespace
+
+Room::Room(const Client& client, Path path, std::string nick)
+    : client_(client),
+      path_(std::move(path)),
+      nick_(std::move(nick)),
+      most_text_bytes_(limits::kRecordBytes - encode({}, nick_, "").size()) {}
+
+Result<Room> Room::join(const Client& client, const Path& path, std::string nick) {
+  const Result<Stat> stat = find_or_create(client, path);
+  if (!stat) {
+    return fail(stat.error());
+  }
+  if (stat->kind != Kind::file) {
+    return fail(ErrorCode::conflict,
+                fmt::format("not a room: its kind is {}, and a room is a file", to_string(stat->kind)));
+  }
+  if (stat->policy != "append") {
+    return fail(ErrorCode::conflict, fmt::format("not a room: its policy is {}, and a room's is append", stat->policy));
+  }
+  return Room(client, stat->kid, std::move(nick));
+}
+
+Status Room::check_length(std::string_view text) const {
+  if (text.size() > most_text_bytes_) {
+    return fail(ErrorCode::invalid, "a message, with its time and nickname, is longer than a record's limit of " +
+                                        format_size(limits::kRecordBytes));
+  }
+  return {};
+}
+
+Status Room::say(const std::vector<std::string>& lines) const {
+  const WallTime now = std::chrono::system_clock::now();
+  Edits edits;
+  for (const std::string& line : lines) {
+    edits.append("", encode(now, nick_, line));
+  }
+  return edits.empty() ? Status{} : status_of(client_.update(path_, std::move(edits)));
+}
+
+}  // namespace khazana::tools::chat
