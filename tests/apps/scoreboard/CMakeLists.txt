@@ -1,0 +1,2 @@
+khazana_test(scoreboard_tests board_test.cpp live_table_test.cpp rates_test.cpp LIBRARIES khazana_pseudo_terminal)
+add_dependencies(scoreboard_tests kscore)

@@ -1,0 +1,52 @@
+#include <utility>
+
+#include "tools/chat/terminal/terminal.h"
+#include "tools/chat/terminal/typed_text.h"
+#include "tools/cli/console.h"
+#include "tools/cli/program.h"
+#include "tools/scoreboard/table.h"
+#include "tools/scoreboard/watching.h"
+
+namespace khazana::tools::scoreboard {
+namespace {
+
+Status run_command(const Board& board, const Arguments& arguments) {
+  if (arguments.command == Command::post) {
+    return board.post(arguments.post, arguments.client.timeout).and_then([&](Version version) {
+      return print(arguments.json ? json_line(version) : "");
+    });
+  }
+  Result<Snapshot> snapshot = board.latest();
+  if (!snapshot) {
+    return fail(snapshot.error());
+  }
+  if (arguments.command == Command::show) {
+    notify_if_stale(arguments.board, snapshot->stale);
+    return print(arguments.json ? json_line(*snapshot) : table_text(snapshot->scores));
+  }
+  Watcher watcher(board, std::move(*snapshot), arguments.rate);
+  return Terminal::available() && !arguments.json ? watch_on_terminal(watcher, arguments)
+                                                  : watch_by_pipe(watcher, arguments);
+}
+
+Status run(const std::vector<std::string>& words) {
+  const Result<Arguments> arguments = parse_arguments(words);
+  if (!arguments) {
+    return fail(arguments.error());
+  }
+  if (arguments->help) {
+    return print(*arguments->help);
+  }
+  return Client::connect(arguments->client).and_then([&](const Client& client) {
+    const auto use = [&](const Board& board) { return run_command(board, *arguments); };
+    return about(arguments->board, Board::open(client, arguments->board).and_then(use));
+  });
+}
+
+}  // namespace
+}  // namespace khazana::tools::scoreboard
+
+int main(int count, char** words) {
+  khazana::tools::assume_utf8();
+  return khazana::tools::run_main(count, words, khazana::tools::scoreboard::run);
+}
