@@ -57,6 +57,19 @@ TEST_CASE("put -r into a bundle writes only what differs, even where size and ti
   CHECK(version_of(home, "/site/img/large.bin") == large);
 }
 
+TEST_CASE("put -r at a copy that lags stores its own tree, and no mix of two") {
+  Cluster cluster{"home", "edge"};
+  cluster["home"].run("mkdir v1 v2; echo 1 | tee v1/index v1/app; echo 22 | tee v2/index v2/app v2/extra");
+  cluster["home"].run("kctl create --bundle /site policy=trip refresh=manual");
+  for (const std::string path : {"/site", "/site/folder"}) {
+    cluster["home"].run("kctl put -r " + path + " v1");
+    cluster["edge"].run("kctl sync /site");
+    cluster["home"].run("kctl put -r --delete " + path + " v2");
+    cluster["edge"].run("kctl put -r --delete " + path + " v1");
+    cluster["home"].run("rm -rf out; kctl get -r " + path + " out; diff -r v1 out");
+  }
+}
+
 TEST_CASE("put -r removes or displaces a stored name only with --delete") {
   Cluster cluster{"home"};
   const Server& home = cluster["home"];

@@ -59,6 +59,7 @@ struct Plan {
   std::vector<std::string> to_remove;
   std::vector<std::string> to_store;
   std::vector<std::string> to_describe;  ///< Only their modes differ.
+  std::vector<Condition> kept;           ///< The versions of those whose bytes are not sent.
 
   [[nodiscard]] bool empty() const { return to_remove.empty() && to_store.empty() && to_describe.empty(); }
 };
@@ -79,7 +80,10 @@ Result<Plan> plan(Session& session, const LocalTree& local, bool delete_others, 
     const Entry& entry = difference->to_compare[i];
     if (comparison.differs(i)) {
       steps.to_store.push_back(entry.name);
-    } else if (entry.metadata != local.files.at(entry.name).metadata) {
+      continue;
+    }
+    steps.kept.push_back({entry.name, entry.version});
+    if (entry.metadata != local.files.at(entry.name).metadata) {
       steps.to_describe.push_back(entry.name);
     }
   }
@@ -100,6 +104,16 @@ Status carry_out(Session& session, const Plan& steps, const LocalTree& local, Pr
   return status;
 }
 
+/// Whether its updates wait for the home, though its sessions lock nothing and may read an older state.
+Result<bool> needs_conditions(const Client& client, const Stat& bundle) {
+  if (bundle.policy == "strict") {
+    return false;
+  }
+  return client.get_attr(bundle.kid).map([](const Attributes& attributes) {
+    return attributes.at("write") == "through";
+  });
+}
+
 }  // namespace
 
 Status store_object(Session& session, std::string_view object, const LocalTree& local, const std::string& name,
@@ -117,15 +131,27 @@ Status store_object(Session& session, std::string_view object, const LocalTree& 
 
 Status put_bundle(const Client& client, const Path& path, const LocalTree& local, const Arguments& arguments,
                   Progress& progress) {
-  auto session = client.open_region(path, 0, 0, Mode::write, {.priority = arguments.priority});
-  if (!session) {
-    return fail(session.error());
+  const auto open = [&] { return client.open_region(path, 0, 0, Mode::write, {.priority = arguments.priority}); };
+  auto session = open();
+  const Result<bool> conditional =
+      session.and_then([&](const Session& first) { return needs_conditions(client, first.opened().stat); });
+  // What differs from an older state, put on top of a newer one, makes a tree that nobody stored.
+  if (conditional && *conditional) {
+    session = client.sync(session->opened().stat.kid).and_then(open);
+  }
+  if (!conditional || !session) {
+    return fail(conditional ? session.error() : conditional.error());
   }
   const auto steps = plan(*session, local, arguments.delete_others, progress);
   if (!steps || (steps->empty() && session->exists())) {
     return status_of(steps);
   }
-  return carry_out(*session, *steps, local, progress).and_then([&] { return status_of(session->close()); });
+  const Stat& base = session->opened().stat;
+  std::vector<Condition> conditions;
+  if (*conditional) {
+    conditions = base.object.empty() ? std::vector<Condition>{{"", base.region_version}} : steps->kept;
+  }
+  return carry_out(*session, *steps, local, progress).and_then([&] { return status_of(session->close(conditions)); });
 }
 
 }  // namespace khazana::tools::kctl

@@ -22,7 +22,8 @@ std::future<Status> start_command(const Client& client, std::vector<std::string>
 /// Plays a server where "/" is a directory that holds "site", an empty bundle. Notes the priority of each write.
 struct WriteRecorder {
   static reply::Stat stat_of(const schema::Target& target) {
-    return {.kind = target.path.empty() ? schema::RegionKind::directory : schema::RegionKind::bundle};
+    return {.kind = target.path.empty() ? schema::RegionKind::directory : schema::RegionKind::bundle,
+            .policy = "strict"};
   }
 
   schema::Reply::Body operator()(const request::Put& put) {
