@@ -118,8 +118,10 @@ Status check_pairs(const Settings& settings, const std::string& prefix) {
   }
   const bool push = *transfer == "push";
   if (const auto conditions = parse_conditions(*refresh); conditions && contradicts(push, *conditions)) {
-    return fail(ErrorCode::invalid, fmt::format("{0}transfer={1} does not go with {0}refresh={2}; set {0}transfer={3}",
-                                                prefix, *transfer, *refresh, push ? "pull" : "push"));
+    return fail(ErrorCode::invalid,
+                fmt::format("{0}transfer={1} does not go with {0}refresh={2}; push needs a condition other than "
+                            "manual, and pull one other than eager or updates; set both in one call",
+                            prefix, *transfer, *refresh));
   }
   return {};
 }

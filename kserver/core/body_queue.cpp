@@ -40,7 +40,8 @@ void BodyQueue::add(const std::string& name, const Layer::Object& object, bool w
       std::ranges::for_each(replaced, [&](Range range) { followed.add(range); });
     }
   }
-  body.whole = body.whole || (!missing.empty() && copy_.content.holds_all_of(name));
+  const bool is_promoted = body.info.priority > 0 && copy_.attributes().prefetch != Prefetch::off;
+  body.whole = body.whole || (!missing.empty() && (is_promoted || copy_.content.holds_all_of(name)));
   for (const Range range : missing.within()) {
     for (const Range part : body.whole ? std::vector{range} : copy_.pins.followed_parts(name, range)) {
       followed.add(part);

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
+#include <list>
 #include <map>
 #include <memory>
 #include <optional>
@@ -30,7 +32,8 @@ struct Client {
   Turnstile writes;  ///< Keeps its writes in order, until each has been handed to its region.
   Turnstiles<Kid> reads;
   std::uint64_t running = 0;
-  std::uint64_t running_bytes = 0;  ///< That those requests hold, or will answer with.
+  std::uint64_t running_bytes = 0;            ///< That those requests hold, or will answer with.
+  std::list<std::function<void()>> on_close;  ///< Ends its long polls.
   bool closed = false;
 };
 

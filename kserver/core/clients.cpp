@@ -92,6 +92,9 @@ void Clients::on_closed(ConnectionId connection) {
   if (const auto client = clients_.extract(connection)) {
     client.mapped()->closed = true;
     client.mapped()->sessions.clear();
+    for (const std::function<void()>& end : client.mapped()->on_close) {
+      end();
+    }
   }
 }
 

@@ -28,6 +28,12 @@ class Deadline {
     return true;
   }
 
+  /// Nobody waits for the answer any more.
+  void abandon(schema::Time now) {
+    at_ = now;
+    patience_ = {};
+  }
+
   /// For progress that is made often: it is passed on only when half the time is gone.
   void extend_if_near(schema::Time now) {
     if (at_ - now < patience_ / 2) {

@@ -20,6 +20,17 @@ Status check_evictable(const Copy& copy, bool pinned) {
   return pinned ? fail(ErrorCode::conflict, "not evicted: it is pinned; set pin=false first") : Status();
 }
 
+Status check_nothing_pinned_in(const Regions& regions, const Copy& copy) {
+  const std::vector<std::string>& objects = copy.ledger.local().pinned_objects;
+  const Copy* below = copy.ledger.head().kind == RegionKind::directory ? regions.find_pinned_below(copy.kid) : nullptr;
+  if (objects.empty() && below == nullptr) {
+    return {};
+  }
+  return fail(ErrorCode::conflict,
+              fmt::format("not evicted: {} in it is pinned; set pin=false on that first",
+                          in_quotes(below != nullptr ? below->ledger.head().place.name : objects.front())));
+}
+
 Status check_quiet(const CopyRef& copy) {
   if (!copy->tentative.empty()) {
     return fail(ErrorCode::conflict, "not evicted: it has updates that its home has not committed; sync it first");
@@ -77,7 +88,8 @@ Task<> evict_copy(Regions& regions, Kid kid, Time deadline) {
   const OnExit reopen([&] { copy->tree.set_closing(false); });
   for (const Time began = context.now();;) {
     co_await copy->check_present();
-    co_await check_evictable(*copy, copy->attributes().pin || !copy->ledger.local().pinned_objects.empty());
+    co_await check_evictable(*copy, copy->attributes().pin);
+    co_await check_nothing_pinned_in(regions, *copy);
     const Time now = context.now();
     const Status quiet = check_quiet(copy);
     if (!quiet &&

@@ -11,9 +11,29 @@ namespace khazana::core {
 namespace {
 
 /// A follower asks again long before this, so that changes go on being pushed between its requests.
-constexpr Duration kListenTime = std::chrono::seconds(10);
+constexpr Duration kListenTime = std::chrono::seconds(2);
 constexpr std::size_t kChangesAtOnce = 4096;
 constexpr std::uint64_t kChangeBytesAtOnce = 1 << 20;
+
+/// Has changes pushed to the copy while it lasts.
+class Listening {
+ public:
+  Listening(Copy& copy, bool wanted) : copy_(wanted ? &copy : nullptr) {
+    if (copy_ != nullptr) {
+      copy_->refresher.add_listener();
+    }
+  }
+  Listening(const Listening&) = delete;
+  Listening& operator=(const Listening&) = delete;
+  ~Listening() {
+    if (copy_ != nullptr) {
+      copy_->refresher.remove_listener(copy_->context.now() + kListenTime);
+    }
+  }
+
+ private:
+  Copy* copy_;
+};
 
 /// Waits for something to happen to the copy, and gives whether it did before the deadline.
 Task<bool> wait_for_news(Copy& copy, Deadline& deadline) {
@@ -126,9 +146,7 @@ Task<bool> admit_follower(const Found& found, const request::Follow& request, De
 Task<reply::Records> follow(Found found, const request::Follow& request, Deadline& deadline) {
   Copy& copy = *found.copy;
   const bool stale = co_await admit_follower(found, request, deadline);
-  if (request.wait) {
-    copy.refresher.listen(deadline.at() + kListenTime);
-  }
+  const Listening listening(copy, request.wait);
   RecordsReader reader(copy, found.object, request.committed_only);
   for (std::optional<Cursor> cursor = request.cursor;;) {
     co_await copy.check_present();
@@ -156,9 +174,7 @@ Task<reply::Records> follow(Found found, const request::Follow& request, Deadlin
 
 Task<reply::Changes> snoop(Found found, const request::Snoop& request, Deadline& deadline) {
   Copy& copy = *found.copy;
-  if (request.updates <= 1) {
-    copy.refresher.listen(deadline.at() + kListenTime);
-  }
+  const Listening listening(copy, request.updates <= 1);
   reply::Changes batch{.kid = copy.kid, .next = {copy.ledger.version(), 0, copy.tentative.vector().ids()}};
   if (!request.cursor) {
     // A lazy copy may be old, and what it has yet to hear of did not happen after this call.

@@ -80,13 +80,16 @@ void Pacer::on_round_trip(Duration sample, LinkMeter& meter, Time now) {
 }
 
 void Pacer::measure_rate(bool filled, LinkMeter& meter, Time now) {
-  spell_.filled = spell_.filled && filled;
-  const bool is_over = ++spell_.samples >= kSamplesPerSpell && now >= spell_.began + kShortestSpell;
-  const bool is_running = foreground_.full || background_.full || is_busy();
-  if (is_over && is_running && spell_.bytes > 0) {
-    meter.add_rate(spell_.bytes, now - spell_.began, spell_.filled, now);
+  // While less is wanted than a window allows, the rate says nothing of the link.
+  if (!spell_.began || !(foreground_.full || background_.full)) {
+    spell_ = {now};
+    return;
   }
-  if (is_over || !is_running) {
+  spell_.filled = spell_.filled && filled;
+  if (++spell_.samples >= kSamplesPerSpell && now >= *spell_.began + kShortestSpell) {
+    if (spell_.bytes > 0) {
+      meter.add_rate(spell_.bytes, now - *spell_.began, spell_.filled, now);
+    }
     spell_ = {now};
   }
 }

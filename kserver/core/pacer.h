@@ -3,6 +3,7 @@
 #include <functional>
 #include <map>
 #include <memory>
+#include <optional>
 #include <tuple>
 
 #include "kserver/core/link_meter.h"
@@ -77,7 +78,7 @@ class Pacer : public std::enable_shared_from_this<Pacer> {
   };
   /// A few round trips of transfers, over which a rate is measured.
   struct Spell {
-    Time began;
+    std::optional<Time> began;
     std::uint64_t bytes = 0;
     int samples = 0;
     bool filled = true;

@@ -22,6 +22,8 @@ std::optional<Duration> period_of(const Conditions& conditions, Duration round_t
   return period;
 }
 
+Refresher::Refresher(Copy& copy) : copy_(copy), linger_(copy.context.scheduler, [this] { copy_.wake(); }) {}
+
 Task<> Refresher::refresh(Time wanted, Deadline& deadline) {
   while (copy_.freshness.as_of() < wanted) {
     const Time asked = copy_.context.now();
@@ -68,11 +70,18 @@ Task<> Refresher::probe(Time wanted) {
   co_return {};
 }
 
-void Refresher::listen(Time until) {
-  listened_until_ = std::max(listened_until_, until);
+void Refresher::add_listener() {
+  ++listeners_;
   if (declared_ != want()) {
     copy_.wake();
   }
+}
+
+void Refresher::remove_listener(Time until) {
+  --listeners_;
+  listened_until_ = std::max(listened_until_, until);
+  // Not by waking the copy, which would wake every other listener.
+  linger_.set(listened_until_);
 }
 
 void Refresher::listen_for(std::uint64_t commit, Time until) {
@@ -90,7 +99,7 @@ peer::Want Refresher::want() const {
   if (attributes.push) {
     want = {attributes.refresh.eager ? 1 : attributes.refresh.updates, attributes.refresh.age};
   }
-  if (copy_.context.now() < listened_until_ || copy_.exchange.awaits_commits()) {
+  if (listeners_ > 0 || copy_.context.now() < listened_until_ || copy_.exchange.awaits_commits()) {
     want.updates = 1;
   }
   const std::uint64_t own = copy_.ledger.version().number;

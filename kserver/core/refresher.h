@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "kserver/core/deadline.h"
-#include "kserver/core/task.h"
+#include "kserver/core/scheduler.h"
 #include "schema/attributes.h"
 #include "schema/peer_messages.h"
 
@@ -20,7 +20,7 @@ class Copy;
 /// Decides when a copy takes changes from its parent: it says what should be pushed, and pulls the rest.
 class Refresher {
  public:
-  explicit Refresher(Copy& copy) : copy_(copy) {}
+  explicit Refresher(Copy& copy);
 
   /// Ends when every commit made before `wanted` is visible.
   [[nodiscard]] Task<> refresh(Time wanted, Deadline& deadline);
@@ -28,8 +28,9 @@ class Refresher {
   [[nodiscard]] Task<> reach(Version version, Deadline& deadline);
   /// Refreshes in the background, unless that is being done already.
   void seek(Time wanted);
-  /// Has every change pushed here until `until`, for a follower.
-  void listen(Time until);
+  /// Has every change pushed here while there is a follower, and after that until `until`.
+  void add_listener();
+  void remove_listener(Time until);
   /// Has the commits up to `commit` pushed here once it has been made, if that is before `until`.
   void listen_for(std::uint64_t commit, Time until);
 
@@ -42,7 +43,9 @@ class Refresher {
 
   Copy& copy_;
   std::optional<peer::Want> declared_;
+  std::uint64_t listeners_ = 0;
   Time listened_until_ = Time::min();
+  Timer linger_;
   std::map<std::uint64_t, Time> awaited_commits_;
   Time last_pull_ = Time::min();
   std::optional<Task<>> probing_;

@@ -6,6 +6,7 @@
 #include "kserver/core/configure.h"
 #include "kserver/core/eviction.h"
 #include "kserver/core/following.h"
+#include "kserver/core/on_exit.h"
 #include "kserver/core/questions.h"
 
 namespace khazana::core {
@@ -19,6 +20,22 @@ Task<Found> find(Call& call, const Target& target) {
 Task<CopyRef> find_even_if_removed(Call& call, const Target& target) {
   const Found found = co_await look_up(call.regions, target, Purpose::read, call.deadline);
   co_return found.copy ? Result<CopyRef>(found.copy) : no_such_name();
+}
+
+/// Serves a follower or a watcher, which must not hold the copy for a whole timeout after its client has gone.
+template <class Question, class Answer>
+Served long_poll(Call& call, const Question& question, Task<Answer> (*work)(Found, const Question&, Deadline&)) {
+  Found found = co_await find(call, question.target);
+  const auto hook = call.client.on_close.emplace(call.client.on_close.end(), [&call, copy = found.copy.get()] {
+    call.deadline.abandon(call.context().now());
+    copy->wake();
+  });
+  const OnExit unhook([&] { call.client.on_close.erase(hook); });
+  if (call.client.closed) {
+    (*hook)();
+  }
+  Answer answer = co_await work(found, question, call.deadline);
+  co_return std::move(answer);
 }
 
 template <class Answer>
@@ -93,17 +110,9 @@ Served serve(Call& call, request::DropConflict& drop) {
   co_return dropped ? Result<Reply::Body>(reply::Done{}) : fail(doubted(call, dropped.error()));
 }
 
-Served serve(Call& call, request::Follow& request) {
-  Found found = co_await find(call, request.target);
-  reply::Records records = co_await follow(std::move(found), request, call.deadline);
-  co_return std::move(records);
-}
+Served serve(Call& call, request::Follow& request) { return long_poll(call, request, follow); }
 
-Served serve(Call& call, request::Snoop& request) {
-  Found found = co_await find(call, request.target);
-  reply::Changes changes = co_await snoop(std::move(found), request, call.deadline);
-  co_return std::move(changes);
-}
+Served serve(Call& call, request::Snoop& request) { return long_poll(call, request, snoop); }
 
 Served serve(Call& call, request::Inspect& /*inspect*/) {
   Context& context = call.context();

@@ -4,6 +4,7 @@
 #include <variant>
 #include <vector>
 
+#include "khazana/limits.h"
 #include "kserver/core/eviction.h"
 #include "kserver/core/on_exit.h"
 #include "kserver/core/sequencer.h"
@@ -80,6 +81,23 @@ void Regions::discard(Copy& copy) {
   copy.begin_advance(nothing);
   copy.ledger.erase();
   loaded_.erase(copy.kid);
+}
+
+const Copy* Regions::find_pinned_below(Kid directory) const {
+  for (const auto& [kid, loaded] : loaded_) {
+    const Copy& copy = *loaded.copy;
+    const bool has_pin = !copy.is_home() && !copy.ledger.head().removed &&
+                         (copy.attributes().pin || !copy.ledger.local().pinned_objects.empty());
+    // Copies that lag may disagree about who is in whom, so the depth has a limit.
+    auto above = has_pin ? loaded_.find(copy.ledger.head().place.directory) : loaded_.end();
+    for (std::uint64_t depth = 0; above != loaded_.end() && depth < limits::kPathBytes; ++depth) {
+      if (above->first == directory) {
+        return &copy;
+      }
+      above = loaded_.find(above->second.copy->ledger.head().place.directory);
+    }
+  }
+  return nullptr;
 }
 
 void Regions::drop(Copy& copy) {

@@ -26,6 +26,8 @@ class Regions {
   [[nodiscard]] Result<CopyRef> create(Kid kid, Head head, const Proposal& first);
   /// Undoes `create`, for a region that was never given a name.
   void discard(Copy& copy);
+  /// A copy that has a pin, and that `directory` leads to. Else null.
+  [[nodiscard]] const Copy* find_pinned_below(Kid directory) const;
   /// For `evict_copy`.
   [[nodiscard]] Turnstile::Turn line_up_eviction(Kid kid) { return evictions_.join(kid, context_.scheduler); }
   void drop(Copy& copy);

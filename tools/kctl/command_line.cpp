@@ -243,9 +243,13 @@ class Parser {
 
   void describe_attributes() {
     add_attributes(add_path_command("attr", run_attr, "Show or set a region's attributes",
-                                    "kctl attr /docs/plan policy=lww\n  kctl attr /logs default.policy=append"));
+                                    "kctl attr /docs/plan policy=lww\n  kctl attr /logs default.policy=append\n\n"
+                                    "Keys: policy, master, write, partition, lease, delta, page-size, fanout, "
+                                    "size,\nand those of copy-attr. A wrong value is refused with the right ones."));
     add_attributes(add_path_command("copy-attr", run_copy_attr, "Show or set the attributes of this server's copy",
-                                    "kctl copy-attr /sites/www pin=true refresh=every:10s"));
+                                    "kctl copy-attr /sites/www pin=true refresh=every:10s\n\n"
+                                    "Keys: transfer, refresh, publish, parent, pin, prefetch, reads.\nA wrong value is "
+                                    "refused with the right ones."));
   }
 
   void describe_reports() {

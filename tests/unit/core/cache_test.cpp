@@ -162,5 +162,31 @@ TEST_CASE("a copy that is evicted after its home was restored loses none of its 
   CHECK(story["home"].get("/log") == "abc");
 }
 
+TEST_CASE("a follower that has gone holds the copy no longer, and has nothing more pushed to it") {
+  Story story({"home", "edge"});
+  story["home"].create("/log", "policy=append refresh=manual");
+  {
+    Client& follower = story.another_user_at("edge").client;
+    const Task<reply::Records> waiting =
+        follower.ask<reply::Records>(request::Follow{.target = target("/log"), .wait = true});
+    story.wait(2s);
+    follower.disconnect();
+  }
+  story.wait(3s);
+  story["home"].append("/log", "x");
+  story.wait(1s);
+  CHECK(story["edge"].get("/log").empty());
+  must(story["edge"].evict("/log"));
+}
+
+TEST_CASE("a directory that leads to a pinned copy is not evicted") {
+  Story story({"home", "edge"});
+  story["home"].put("/x/y/file", "x");
+  story["edge"].copy_attr("/x/y/file", "pin=true");
+  const Status refused = story["edge"].evict("/x");
+  REQUIRE(code_of(refused) == ErrorCode::conflict);
+  CHECK(refused.error().message.find("\"file\" in it is pinned") != std::string::npos);
+}
+
 }  // namespace
 }  // namespace khazana::sim

@@ -249,5 +249,15 @@ TEST_CASE("trip: bodies that are still queued when a link breaks are fetched aft
   CHECK(story["edge"].status().cache_bytes == 2 * kBodyBytes);
 }
 
+TEST_CASE("trip: an object that was never read is prefetched only if it is written with a priority") {
+  Story story({"home", "edge"});
+  publish_site(story, {"a"}, "");
+  rewrite(story, {"plain"}, '2');
+  rewrite(story, {"promoted"}, '2', 1);
+  story.wait(10s);
+  CHECK(story.has_at_hand("edge", "/site/promoted"));
+  CHECK_FALSE(story.has_at_hand("edge", "/site/plain"));
+}
+
 }  // namespace
 }  // namespace khazana::sim
