@@ -109,10 +109,14 @@ Status run_import(const Arguments& arguments) {
     return fail(input.error());
   }
   Import entries;
-  const Status read =
+  const Result<PaddedValues> read =
       read_ldif(*input, [&](const Entry& entry, std::uint64_t line) { return entries.add(entry, line); });
   if (!read) {
     return fail(about(input->name(), {read.error().code, read.error().message + "; nothing was imported"}));
+  }
+  if (read->count > 0) {
+    notify(fmt::format("{}: line {}: a space at the start or end of a value is kept ({} such in all)",
+                       printable(input->name()), read->first_line, read->count));
   }
   return with_database(arguments, [&](Database& database) {
     return entries.store(database, arguments.replace ? IfDifferent::replace : IfDifferent::refuse)

@@ -1,5 +1,7 @@
 #include "tools/directory/ldif_reader.h"
 
+#include <algorithm>
+#include <array>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -29,6 +31,11 @@ std::string_view without_leading_blanks(std::string_view text) {
 
 std::string_view without_trailing_blanks(std::string_view text) {
   return text.substr(0, text.find_last_not_of(" \t") + 1);
+}
+
+bool is_padded(std::string_view value) {
+  constexpr std::array<std::string_view, 3> kBlanks{" ", "\t", "\u00a0"};
+  return std::ranges::any_of(kBlanks, [&](auto blank) { return value.starts_with(blank) || value.ends_with(blank); });
 }
 
 /// "NAME: TEXT" or "NAME:: BASE64".
@@ -61,7 +68,7 @@ Result<Attribute> parse_line(std::string_view line) {
 /// Gathers unfolded lines into entries.
 class EntryBuilder {
  public:
-  explicit EntryBuilder(const EntrySink& sink) : sink_(sink) {}
+  EntryBuilder(const EntrySink& sink, PaddedValues& padded) : sink_(sink), padded_(padded) {}
 
   Status take(std::string_view text, std::uint64_t line) {
     if (text.starts_with('#')) {
@@ -75,13 +82,20 @@ class EntryBuilder {
       return on_line(line, fail(attribute.error()));
     }
     const std::string name = ascii_lower(attribute->name);
+    const bool is_plain = !text.substr(text.find(':')).starts_with("::");
     if (name == "dn") {
+      if (is_plain && attribute->value.find('\\') == std::string::npos) {
+        attribute->value.resize(without_trailing_blanks(attribute->value).size());
+      }
       // No attribute has this name, so it starts an entry even where the empty line was left out.
       return finish().map([&] {
         entry_ = Entry{.dn = std::move(attribute->value)};
         first_line_ = line;
         bytes_ = 0;
       });
+    }
+    if (entry_ && is_plain && is_padded(attribute->value) && padded_.count++ == 0) {
+      padded_.first_line = line;
     }
     return on_line(line, entry_ ? take_attribute(name, std::move(*attribute)) : take_stray(name, *attribute));
   }
@@ -127,6 +141,7 @@ class EntryBuilder {
   }
 
   const EntrySink& sink_;
+  PaddedValues& padded_;
   std::optional<Entry> entry_;
   std::uint64_t first_line_ = 0;
   std::uint64_t bytes_ = 0;
@@ -135,7 +150,7 @@ class EntryBuilder {
 /// Joins each line with those that continue it.
 class Unfolder {
  public:
-  explicit Unfolder(const EntrySink& sink) : builder_(sink) {}
+  Unfolder(const EntrySink& sink, PaddedValues& padded) : builder_(sink, padded) {}
 
   Status take(std::string_view text, std::uint64_t line) {
     const bool is_blank = without_leading_blanks(text).empty();
@@ -174,19 +189,20 @@ class Unfolder {
 
 }  // namespace
 
-Status read_ldif(const Descriptor& input, const EntrySink& sink) {
+Result<PaddedValues> read_ldif(const Descriptor& input, const EntrySink& sink) {
   TextLines lines(input, kLineBytes);
-  Unfolder unfolder(sink);
+  PaddedValues padded;
+  Unfolder unfolder(sink, padded);
   for (std::uint64_t line = 1;; ++line) {
     const Result<std::optional<std::string>> text = lines.next();
     if (!text) {
-      return on_line(line, fail(text.error()));
+      return fail(on_line(line, fail(text.error())).error());
     }
     if (!*text) {
-      return unfolder.finish();
+      return unfolder.finish().map([&] { return padded; });
     }
     if (Status taken = unfolder.take(**text, line); !taken) {
-      return taken;
+      return fail(taken.error());
     }
   }
 }

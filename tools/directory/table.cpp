@@ -11,7 +11,10 @@ namespace khazana::tools::directory {
 namespace {
 
 /// A cause that lasts, such as a full disk, is not waited out.
-constexpr unsigned kMostAttempts = 100;
+constexpr unsigned kMostAttempts = 20;
+/// A session's lock is one range, and a bucket's slots lie far from it. So a distant site could lose every race for a
+/// large entry, unless it locks everything in the end.
+constexpr unsigned kNarrowAttempts = 3;
 constexpr std::size_t kBucketsAtOnce = 256;
 constexpr std::size_t kRememberedLeaves = 1U << 18U;
 
@@ -123,7 +126,8 @@ unsigned Table::guess_level(std::uint64_t hash) const {
 Result<Table::Leaf> Table::find_leaf(std::uint64_t hash) {
   unsigned low = 0;
   unsigned high = kLevels - 1;
-  for (unsigned level = guess_level(hash);; level = (low + high + 1) / 2) {
+  unsigned level = guess_level(hash);
+  for (unsigned stride = 1;; stride = std::min(2 * stride, kLevels)) {
     const Node node = Node::of(hash, level);
     const Result<Data> page = client_->read(kid_, node.offset(), kPageBytes);
     const Status usable = page ? accept(page->stat) : fail(page.error());
@@ -147,6 +151,8 @@ Result<Table::Leaf> Table::find_leaf(std::uint64_t hash) {
     } else {
       high = level - 1;
     }
+    // The guess is seldom far off, so the first steps are short.
+    level = std::clamp((low + high + 1) / 2, level - std::min(level, stride), level + stride);
   }
 }
 
@@ -194,6 +200,9 @@ Result<Session> Table::open_session(std::optional<Node> node, Mode mode) {
 Status Table::transact(std::optional<Node> node, Mode mode, const Work& work) {
   const auto deadline = std::chrono::steady_clock::now() + patience_;
   for (unsigned attempt = 1;; ++attempt) {
+    if (attempt > kNarrowAttempts) {
+      node.reset();
+    }
     Result<Session> session = open_session(node, mode);
     if (!session) {
       return fail(session.error());

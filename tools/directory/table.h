@@ -26,7 +26,7 @@ class Table {
 
   [[nodiscard]] Result<std::optional<std::string>> get(std::string_view key);
   /// Runs `work` as one update, with the bucket of `key` locked. It may use other keys too, at the risk of starting
-  /// again.
+  /// again. After losing three times it runs as by `with_all`.
   [[nodiscard]] Status with_key(std::string_view key, Mode mode, const Work& work);
   /// The same with all of the table locked, or for reading, on a snapshot of all of it.
   [[nodiscard]] Status with_all(Mode mode, const Work& work);

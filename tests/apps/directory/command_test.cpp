@@ -55,6 +55,13 @@ TEST_CASE("an export has parents first, and imports to the same") {
         "\n");
 }
 
+TEST_CASE("an import says that it keeps spaces which may be a slip") {
+  Cluster cluster{"a"};
+  cluster.files().write("in", "dn: o=x\na:: YSA=\nb: b \nc:\u00a0c\n");
+  CHECK(cluster["a"].run("kdir import /db in 2>&1 >/dev/null") ==
+        "kdir: in: line 3: a space at the start or end of a value is kept (2 such in all)\n");
+}
+
 TEST_CASE("bad input changes nothing") {
   Cluster cluster{"a"};
   const Server& a = cluster["a"];

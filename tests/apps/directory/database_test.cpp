@@ -162,6 +162,25 @@ TEST_CASE_FIXTURE(TwoSites, "of two sites that choose the same slot, one starts 
   CHECK(contents_of(home) == Contents{{first.dn, first}, {second.dn, second}});
 }
 
+TEST_CASE_FIXTURE(TwoSites, "a site that keeps losing to another locks it out in the end") {
+  const Entry own = numbered(numbers_under(0, 1).front());
+  const int contested = numbers_under(1, 1).front();
+  must(home.add(numbered(contested)));
+  std::size_t attempts = 0;
+  std::future<Status> rival;
+  must(edge.table().with_key(own.dn, Mode::write, [&](Transaction& transaction) {
+    must(transaction.get(numbered(contested).dn));
+    rival = std::async(std::launch::async, set_note, std::ref(home), numbered(contested, ++attempts));
+    if (attempts <= 3) {
+      must(rival.get());
+    }
+    return transaction.put(own.dn, must(encode_entry(own)));
+  }));
+  must(rival.get());
+  CHECK(attempts == 4);
+  CHECK(contents_of(home) == Contents{{own.dn, own}, {numbered(contested).dn, numbered(contested, 4)}});
+}
+
 TEST_CASE_FIXTURE(TwoSites, "a scan sees one snapshot, whatever is written meanwhile") {
   const std::vector<int> numbers = numbers_under(255, 60);
   must(home.add(numbered(numbers_under(0, 1).front())));

@@ -24,7 +24,7 @@ Result<Entries> parsed(const std::string& text) {
     entries.push_back(entry);
     return Status{};
   };
-  return read_ldif(must(Descriptor::open_input(scratch.path("in"))), keep).map([&] { return entries; });
+  return read_ldif(must(Descriptor::open_input(scratch.path("in"))), keep).map([&](PaddedValues) { return entries; });
 }
 
 void check_refused(const std::string& text, const std::string& start, const std::string& cause) {
@@ -59,7 +59,7 @@ TEST_CASE("LDIF is read as people save it") {
   for (const std::string& text : std::vector<std::string>{
            "\ufeffdn: cn=a\r\nsn: é😀\r\n\r\ndn: cn=b\r\nsn: x  y\r\n",
            "dn: cn=a\rsn: é😀\r\rdn: cn=b\rsn: x  y",
-           "\n  \nDN:cn=a\nsn : é😀\n   \t\ndn: cn=b\nsn: x\n   \n y\n  \n",
+           "\n  \nDN:cn=a \nsn : é😀\n   \t\ndn: cn=b\nsn: x\n   \n y\n  \n",
            "# \xe9\ndn: cn=a\nsn: \xc3\n \xa9😀\ndn: cn=b\nsn:: eCAgeQ==  \n",
            "version: 1\n\ndn: cn=a\nsn: é😀\n\n\ufeffversion: 1\n\ndn: cn=b\nsn: x  y\n",
            "dn: cn=a\nsn: é😀\n\ndn: cn=b\nsn: x  y\n\n# search result\nsearch: 2\nresult: 0 Success\n",
