@@ -13,6 +13,7 @@ namespace khazana::tools::mount {
 namespace {
 
 constexpr std::string_view kRegionPrefix = "user.khazana.";
+constexpr std::string_view kPolicyName = "user.khazana.policy";
 constexpr std::string_view kCopyPrefix = "user.khazana.copy.";
 
 struct Setting {
@@ -94,7 +95,7 @@ Outcome<void> set_extended(const Client& client, Node& node, std::string_view na
 Outcome<std::string> list_extended(const Client& client, const Node& node) {
   // cp -a and rsync -X set all that is listed, which would turn every default into a choice.
   if (node.type() == S_IFREG && node.kind() == Kind::file) {
-    return std::string(kRegionPrefix) + "policy" + '\0';
+    return std::string(kPolicyName) + '\0';
   }
   if (node.kind() != Kind::directory) {
     return "";
@@ -109,9 +110,10 @@ Outcome<std::string> list_extended(const Client& client, const Node& node) {
 }
 
 Outcome<void> remove_extended(const Client& client, const Node& node, std::string_view name) {
-  // An attribute can be changed, but not taken away.
-  return refuse(
-      get_extended(client, node, name).map([](const std::string& /*value*/) { return EPERM; }).value_or(ENODATA));
+  // The server cannot unset an attribute. But rsync -X removes each file's policy, and the default needs no removing.
+  return get_extended(client, node, name).and_then([&](const std::string& value) {
+    return value == "strict" && name == kPolicyName ? Outcome<void>() : refuse(EPERM);
+  });
 }
 
 }  // namespace khazana::tools::mount

@@ -117,7 +117,8 @@ Outcome<Found> Names::make_directory(const Node& parent, std::string_view name, 
 
 Outcome<Found> Names::make_symlink(const Node& parent, std::string_view name, std::string target) {
   Edits edits;
-  edits.replace("", std::move(target)).set_metadata("", {ObjectType::symlink, 0777});
+  // An append is the one write that every policy takes.
+  edits.append("", std::move(target)).set_metadata("", {ObjectType::symlink, 0777});
   return make(parent, name, [&](const Path& path) {
     return client_.update(path, edits, {.create = Creation{}, .conditions = {{"", Version{}}}}).and_then([&](Written) {
       return client_.stat(path);
@@ -142,7 +143,7 @@ Outcome<void> Names::remove(Node& parent, std::string_view name, bool directory)
   return stat(parent, name).and_then([&](const Stat& victim) {
     return check_type(victim, directory).and_then([&] {
       return take_away(victim, [&] {
-        return outcome_of(client_.remove(parent.path_of(name)), name, {ENOENT, directory ? ENOTEMPTY : EBUSY});
+        return outcome_of(client_.remove(parent.path_of(name)), name, {ENOENT, directory ? ENOTEMPTY : EPERM});
       });
     });
   });
@@ -153,7 +154,7 @@ Outcome<void> Names::move_over(const Stat& source, const Path& from, const Node&
   const bool directory = holds_names(source.kind);
   const Path to = new_parent.path_of(new_name);
   const Step move = [&] {
-    return outcome_of(client_.move(from, to), new_name, {ENOENT, directory ? ENOTEMPTY : EBUSY});
+    return outcome_of(client_.move(from, to), new_name, {ENOENT, directory ? ENOTEMPTY : EPERM});
   };
   const Outcome<Stat> victim = stat(new_parent, new_name);
   if (!victim) {

@@ -13,7 +13,7 @@ namespace khazana::tools::mount {
 namespace {
 
 /// A file up to this size is read at its open, so its reader is safe from a rename over it at another site.
-constexpr std::uint64_t kSmallFileBytes = 128 * limits::kKiB;
+constexpr std::uint64_t kSmallFileBytes = 64 * limits::kKiB;
 
 WallTime wall_now() { return std::chrono::system_clock::now(); }
 
@@ -74,7 +74,7 @@ Outcome<void> Node::adopt(Result<Stat> stat, Clock::time_point asked) {
   notify_if_stale(name_, stat->stale);
   // A tentative update changes the bytes, but not the version.
   if (stat->version != stat_.version || stat->tentative || stat_.tentative) {
-    ++generation_;
+    content_changed();
   }
   version_seen_ = stat->version == stat_.version ? version_seen_ : wall_now();
   stat_ = std::move(*stat);
@@ -128,7 +128,7 @@ Outcome<void> Node::truncate(std::uint64_t size) {
   }
   return (draft_.full() ? store() : Outcome<void>()).map([&] {
     draft_.truncate(size);
-    ++generation_;
+    content_changed();
   });
 }
 
@@ -169,16 +169,18 @@ Outcome<std::string> Node::link_target() {
   });
 }
 
-Outcome<void> Node::refresh_with_content(Opening& opening) {
+Outcome<void> Node::refresh_with_content() {
   const Clock::time_point asked = Clock::now();
   Result<Data> data = backing_.client.read(key_.path(), 0, kSmallFileBytes);
-  if (data && data->bytes.size() == data->stat.size) {
-    opening.content = std::move(data->bytes);
-  }
-  return adopt(data.map([](const Data& read) { return read.stat; }), asked);
+  return adopt(data.map([](const Data& read) { return read.stat; }), asked).map([&] {
+    if (data->bytes.size() == data->stat.size) {
+      content_ = std::move(data->bytes);
+    }
+  });
 }
 
-Opening Node::admit(Opening opening, int flags) {
+Opening Node::admit(int flags) {
+  Opening opening;
   opening.reads = (flags & O_ACCMODE) != O_WRONLY;
   opening.writes = (flags & O_ACCMODE) != O_RDONLY || (flags & (O_TRUNC | O_CREAT)) != 0;
   opening.generation = generation_;
@@ -196,14 +198,14 @@ Outcome<Opening> Node::open(int flags) {
     return refuse(ESTALE);
   }
   const std::uint64_t told_size = stat_.size;
-  const bool fetches = (flags & (O_ACCMODE | O_TRUNC)) == O_RDONLY && stat_.size <= kSmallFileBytes &&
-                       cached_generation_ != generation_ && draft_.empty() && !removed_;
-  Opening opening;
-  return (fetches ? refresh_with_content(opening) : refresh())
+  const bool fetches =
+      (flags & (O_ACCMODE | O_TRUNC)) == O_RDONLY && stat_.size <= kSmallFileBytes && draft_.empty() && !removed_;
+  return (fetches ? refresh_with_content() : refresh())
       .and_then([&] { return (flags & O_TRUNC) != 0 ? truncate(0) : Outcome<void>(); })
       .map([&] {
+        Opening opening = admit(flags);
         opening.resized = stat_.size != told_size;
-        return admit(std::move(opening), flags);
+        return opening;
       });
 }
 
@@ -213,7 +215,7 @@ Opening Node::open_new(int flags, std::uint32_t mode) {
     draft_.set_mode(mode);
     draft_.set_modified(wall_now());
   }
-  return admit({}, flags | O_CREAT);
+  return admit(flags | O_CREAT);
 }
 
 bool Node::has_readers() const {
@@ -221,14 +223,10 @@ bool Node::has_readers() const {
   return readers_ > 0;
 }
 
-Outcome<std::string> Node::read(Opening& opening, std::uint64_t offset, std::size_t length) {
+Outcome<std::string> Node::read(std::uint64_t offset, std::size_t length) {
   Use use(*this);
-  if (opening.content && opening.generation == generation_) {
-    std::string bytes = opening.content->substr(std::min(offset, opening.content->size()), length);
-    if (bytes.size() == opening.content->size()) {
-      opening.content.reset();
-    }
-    return bytes;
+  if (content_) {
+    return content_->substr(std::min(offset, content_->size()), length);
   }
   if (const Outcome<void> stored = store(); !stored) {
     return refuse(stored.error());
@@ -263,7 +261,7 @@ Outcome<void> Node::write(Opening& opening, std::optional<std::uint64_t> offset,
   if (only_appends() && start != stat_.size && (start == 0 || start != opening.written_to)) {
     return refuse(EPERM);
   }
-  ++generation_;
+  content_changed();
   opening.written_to = start + bytes.size();
   if (only_appends() || (!offset && !orphan_)) {
     return append(bytes);
@@ -289,9 +287,14 @@ Outcome<void> Node::store() {
   });
 }
 
+void Node::content_changed() {
+  ++generation_;
+  content_.reset();
+}
+
 void Node::drop_draft() {
   draft_.clear();
-  ++generation_;
+  content_changed();
 }
 
 Outcome<void> Node::commit(Clock::time_point time) {
@@ -318,6 +321,7 @@ Outcome<void> Node::release(const Opening& opening) {
   }
   if (readers_ + writers_ == 0) {
     orphan_.reset();
+    content_.reset();
   }
   return writers_ == 0 ? stored : Outcome<void>();
 }

@@ -52,7 +52,6 @@ struct Opening {
   bool skips_cache = false;
   bool resized = false;  ///< The kernel was last told another size.
   std::uint64_t generation = 0;
-  std::optional<std::string> content;  ///< All of a small file, from the open until it is read.
   std::uint64_t written_to = 0;
 };
 
@@ -90,7 +89,7 @@ class Node {
   [[nodiscard]] Outcome<Opening> open(int flags);
   [[nodiscard]] Opening open_new(int flags, std::uint32_t mode);
   [[nodiscard]] bool has_readers() const;
-  [[nodiscard]] Outcome<std::string> read(Opening& opening, std::uint64_t offset, std::size_t length);
+  [[nodiscard]] Outcome<std::string> read(std::uint64_t offset, std::size_t length);
   /// Without an offset, it appends.
   [[nodiscard]] Outcome<void> write(Opening& opening, std::optional<std::uint64_t> offset, std::string_view bytes);
   [[nodiscard]] Outcome<void> flush(const Opening& opening);
@@ -104,14 +103,15 @@ class Node {
 
   [[nodiscard]] Facts facts() const;
   [[nodiscard]] bool only_appends() const { return stat_.policy == "append" && !orphan_; }
-  [[nodiscard]] Opening admit(Opening opening, int flags);
+  [[nodiscard]] Opening admit(int flags);
   [[nodiscard]] Outcome<void> adopt(Result<Stat> stat, Clock::time_point asked);
   [[nodiscard]] Outcome<void> refresh();
-  [[nodiscard]] Outcome<void> refresh_with_content(Opening& opening);
+  [[nodiscard]] Outcome<void> refresh_with_content();
   [[nodiscard]] Outcome<void> truncate(std::uint64_t size);
   [[nodiscard]] Outcome<void> append(std::string_view record);
   [[nodiscard]] Outcome<void> store();
   void drop_draft();
+  void content_changed();
 
   Backing& backing_;
   const std::uint64_t number_;
@@ -129,6 +129,7 @@ class Node {
   Draft draft_;
   std::uint64_t generation_ = 1;  ///< Grows whenever the content may have changed.
   std::uint64_t cached_generation_ = 0;
+  std::optional<std::string> content_;  ///< All of a small file, while it is open and unchanged.
   int readers_ = 0;
   int writers_ = 0;
   bool removed_ = false;  ///< Through this mount.

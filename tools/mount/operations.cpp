@@ -178,9 +178,8 @@ void on_create(fuse_req_t request, fuse_ino_t parent, const char* name, mode_t m
   }
 }
 
-void on_read(fuse_req_t request, fuse_ino_t /*number*/, std::size_t length, off_t offset, fuse_file_info* file) {
-  const auto open = mounted(request).files.at(file->fh);
-  reply(request, open->node->read(open->opening, offset, length));
+void on_read(fuse_req_t request, fuse_ino_t number, std::size_t length, off_t offset, fuse_file_info* /*file*/) {
+  reply(request, node_at(request, number)->read(offset, length));
 }
 
 void on_write(fuse_req_t request, fuse_ino_t number, const char* bytes, std::size_t length, off_t offset,

@@ -74,7 +74,7 @@ Result<Descriptor> open_orphan_folder() {
 }
 
 Result<Mounted> mount_at(const std::string& mount_point, FileSystem& system) {
-  // With auto_unmount, not even kill -9 leaves a dead mount.
+  // With auto_unmount, fusermount3 stays behind to clear the mount if this process is killed.
   std::array<std::string, 2> words{"kmount", "-ofsname=khazana,subtype=kmount,default_permissions,auto_unmount"};
   std::array<char*, 2> pointers{words[0].data(), words[1].data()};
   fuse_args arguments{.argc = pointers.size(), .argv = pointers.data()};
@@ -84,8 +84,9 @@ Result<Mounted> mount_at(const std::string& mount_point, FileSystem& system) {
   system.session = session.get();
   if (!session || fuse_set_signal_handlers(session.get()) != 0 ||
       fuse_session_mount(session.get(), mount_point.c_str()) != 0) {
-    return fail(ErrorCode::failed, "cannot mount on " + in_quotes(mount_point) +
-                                       ": it needs fusermount3, and leave to write to /dev/fuse and to that folder");
+    return fail(ErrorCode::failed,
+                "cannot mount on " + in_quotes(mount_point) +
+                    ": it needs fusermount3, and permission to write to /dev/fuse and to that folder");
   }
   return session;
 }

@@ -23,7 +23,9 @@ MOUNT_TEST("attributes are extended attributes") {
   sites.here.run("echo text > file");
   const std::string file = sites.there / "file";
 
+  CHECK(errno_after(::removexattr(file.c_str(), "user.khazana.policy")) == 0);
   CHECK(set_attribute(file, "policy", "lww") == 0);
+  CHECK(errno_after(::removexattr(file.c_str(), "user.khazana.policy")) == EPERM);
   CHECK(attribute(sites.here / "file", "policy") == "lww");
   CHECK(attribute(file, "home") == "a");
   CHECK(set_attribute(file, "copy.pin", "true") == 0);

@@ -18,9 +18,9 @@ bool mounts_an_empty_file_system() {
   if (::mkdtemp(folder.data()) == nullptr) {
     return false;
   }
-  std::array<std::string, 2> words{"probe", "-oauto_unmount"};
-  std::array<char*, 2> pointers{words[0].data(), words[1].data()};
-  fuse_args arguments{.argc = pointers.size(), .argv = pointers.data()};
+  std::string name = "probe";
+  char* word = name.data();
+  fuse_args arguments{.argc = 1, .argv = &word};
   const fuse_lowlevel_ops none{};
   fuse_session* session = fuse_session_new(&arguments, &none, sizeof none, nullptr);
   const bool mounted = fuse_session_mount(session, folder.c_str()) == 0;
@@ -37,7 +37,7 @@ bool can_mount() {
   static const bool kCan = [] {
     const bool can = mounts_an_empty_file_system();
     if (!can) {
-      std::puts("skipping kmount's tests: FUSE cannot be mounted here; it needs /dev/fuse, and leave to use it");
+      std::puts("skipping kmount's tests: FUSE cannot be mounted here; it needs /dev/fuse, and permission to use it");
     }
     return can;
   }();
