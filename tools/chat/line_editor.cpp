@@ -4,6 +4,7 @@
 #include <histedit.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <cwchar>
 #include <memory>
@@ -73,6 +74,7 @@ Status LineEditor::run(const std::function<void(std::string_view)>& on_line, std
   const bool started = past && editor;
   if (started) {
     editor_ = editor.get();
+    drawn_columns_ = Terminal::size().columns;
     configure();
     HistEvent event{};
     history(past.get(), &event, H_SETSIZE, kRememberedLines);
@@ -150,6 +152,7 @@ std::optional<char> LineEditor::next_byte() {
       erase_line();
       terminal_->obey_signals();
       el_resize(editor_);
+      drawn_columns_ = Terminal::size().columns;
       el_set(editor_, EL_REFRESH);
     } else if (char byte = 0; ready.input && !ended_) {
       ended_ = ::read(STDIN_FILENO, &byte, 1) != 1;
@@ -179,10 +182,12 @@ bool LineEditor::next_character(wchar_t& character) {
 
 void LineEditor::erase_line() const {
   const LineInfoW* line = el_wline(editor_);
+  // Only some terminals wrap old rows again after a resize. To leave a row behind is better than to erase a message.
+  const std::size_t columns = std::max(drawn_columns_, Terminal::size().columns);
   const std::wstring prompt = widened(prompt_);
-  const int row = row_of(prompt + std::wstring(line->buffer, line->lastchar),
-                         prompt.size() + static_cast<std::size_t>(line->cursor - line->buffer),
-                         static_cast<int>(Terminal::size().columns));
+  const int row =
+      row_of(prompt + std::wstring(line->buffer, line->lastchar),
+             prompt.size() + static_cast<std::size_t>(line->cursor - line->buffer), static_cast<int>(columns));
   // Some terminals take "erase below" in the top left corner for "clear", and save the screen to their scrollback.
   write_fully(STDOUT_FILENO, (row > 0 ? fmt::format("\033[{}A", row) : "") + "\r\033[K \033[J\r");
 }

@@ -37,6 +37,7 @@ class LineEditor {
   std::string prompt_;
   std::optional<Terminal> terminal_;
   editline* editor_ = nullptr;
+  std::size_t drawn_columns_ = 0;
   bool ended_ = false;
 };
 

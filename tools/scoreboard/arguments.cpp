@@ -28,6 +28,21 @@ CLI::App* add_command(CLI::App& app, Arguments& arguments, Command command, cons
   return added;
 }
 
+/// CLI11 would split "[a]=[1,2]" as a list, and takes "--" for the end of a command. A space before a key hides both
+/// from it, and is trimmed later.
+std::vector<std::string> shielded(const std::vector<std::string>& words) {
+  std::vector<std::string> result;
+  bool flags_ended = false;
+  for (const std::string& word : words) {
+    if (word == "--" && !std::exchange(flags_ended, true)) {
+      continue;
+    }
+    const bool at_risk = (word.starts_with('[') && word.ends_with(']')) || (flags_ended && word.starts_with('-'));
+    result.push_back(at_risk ? ' ' + word : word);
+  }
+  return result;
+}
+
 Status add_scores(const std::vector<std::string>& pairs, Post& post) {
   for (const std::string& pair : pairs) {
     Result<Score> score = parse_score(pair);
@@ -62,7 +77,7 @@ Result<Arguments> parse_arguments(const std::vector<std::string>& words) {
       ->add_option("--refresh", rate, "When to take new scores (default: eager)")
       ->type_name("CONDITIONS");
 
-  const auto help = parse_flags(app, words);
+  const auto help = parse_flags(app, shielded(words));
   if (!help || *help) {
     return help.map([](const std::optional<std::string>& text) { return Arguments{.help = text}; });
   }

@@ -58,7 +58,10 @@ std::vector<Score> decode(std::string_view content) {
 }
 
 std::string with_post(const Post& post, std::string_view content) {
-  const std::set<std::string> removed(post.removed_keys.begin(), post.removed_keys.end());
+  std::set<std::string_view> removed;
+  for (const std::string& key : post.removed_keys) {
+    removed.insert(trimmed(key));
+  }
   std::vector<Score> scores = scores_in(content);
   std::erase_if(scores, [&](const Score& score) { return score.value && removed.contains(score.key); });
   scores.insert(scores.end(), post.scores.begin(), post.scores.end());

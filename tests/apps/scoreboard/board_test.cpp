@@ -16,6 +16,8 @@ TEST_CASE("a board is a single-master lww file of KEY=VALUE lines, which any sit
   CHECK(attributes.at("master") == "single");
   CHECK(attributes.at("refresh") == "manual");
   CHECK(cluster["edge"].run("kscore show /new; kctl ls /") == "match\nnew\n");
+  CHECK(cluster["edge"].run("kscore post /new '[a]=[1,2]' -- -b=3; kctl sync /new; kctl get /new") ==
+        "[a]=[1,2]\n-b=3\n");
 }
 
 TEST_CASE("posts from two sites at once keep each other's keys") {
