@@ -28,15 +28,15 @@ mode_t type_of(const Stat& stat) {
 }
 
 Facts facts_of(const Stat& stat, std::uint64_t inode) {
-  static const uid_t kOwner = ::getuid();
-  static const gid_t kGroup = ::getgid();
+  static const uid_t owner = ::getuid();
+  static const gid_t group = ::getgid();
   Facts facts{};
   facts.st_ino = inode;
   facts.st_mode = type_of(stat) | (stat.metadata.mode & ALLPERMS);
   // For a directory, 1 tells find that its subdirectories are not counted.
   facts.st_nlink = 1;
-  facts.st_uid = kOwner;
-  facts.st_gid = kGroup;
+  facts.st_uid = owner;
+  facts.st_gid = group;
   facts.st_size = holds_names(stat.kind) ? 0 : static_cast<off_t>(stat.size);
   facts.st_blksize = kBlockBytes;
   facts.st_blocks = (facts.st_size + S_BLKSIZE - 1) / S_BLKSIZE;

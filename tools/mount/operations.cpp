@@ -133,10 +133,10 @@ void on_link(fuse_req_t request, fuse_ino_t /*number*/, fuse_ino_t /*new_parent*
   fuse_reply_err(request, EPERM);
 }
 
-void hand_out(FileSystem& system, const NodeRef& node, Opening opening, fuse_file_info& file) {
+void hand_out(FileSystem& system, const NodeRef& node, const Opening& opening, fuse_file_info& file) {
   file.keep_cache = opening.keeps_cache ? 1 : 0;
   file.direct_io = opening.skips_cache ? 1 : 0;
-  file.fh = system.files.add({node, std::move(opening)});
+  file.fh = system.files.add({node, opening});
 }
 
 void take_back(FileSystem& system, const fuse_file_info& file) {
@@ -147,7 +147,7 @@ void take_back(FileSystem& system, const fuse_file_info& file) {
 void on_open(fuse_req_t request, fuse_ino_t number, fuse_file_info* file) {
   FileSystem& system = mounted(request);
   const NodeRef node = system.nodes.at(number);
-  Outcome<Opening> opening = node->open(file->flags);
+  const Outcome<Opening> opening = node->open(file->flags);
   if (!opening) {
     fuse_reply_err(request, opening.error());
     return;
@@ -156,7 +156,7 @@ void on_open(fuse_req_t request, fuse_ino_t number, fuse_file_info* file) {
     // With a negative offset it touches no page, and so cannot wait for a request.
     fuse_lowlevel_notify_inval_inode(system.session, number, -1, 0);
   }
-  hand_out(system, node, std::move(*opening), *file);
+  hand_out(system, node, *opening, *file);
   if (fuse_reply_open(request, file) != 0) {
     take_back(system, *file);
   }

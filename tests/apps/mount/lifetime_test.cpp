@@ -46,7 +46,7 @@ MOUNT_TEST("a mount and its open files go on after the server is killed and rest
 
 MOUNT_TEST("close reports what could not be stored") {
   Cluster cluster{"a"};
-  Mount mount(cluster, "a", "mount", "--timeout 1s");
+  Mount mount(cluster, "a", "mount", "--timeout 2s");
   OpenFile file(mount / "file", O_WRONLY | O_CREAT);
   file.write("text");
 

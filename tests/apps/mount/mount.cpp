@@ -34,14 +34,14 @@ bool mounts_an_empty_file_system() {
 }  // namespace
 
 bool can_mount() {
-  static const bool kCan = [] {
+  static const bool allowed = [] {
     const bool can = mounts_an_empty_file_system();
     if (!can) {
       std::puts("skipping kmount's tests: FUSE cannot be mounted here; it needs /dev/fuse, and permission to use it");
     }
     return can;
   }();
-  return kCan;
+  return allowed;
 }
 
 Mount::Mount(Cluster& cluster, const std::string& server, const std::string& name, const std::string& flags)
