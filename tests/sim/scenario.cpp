@@ -246,10 +246,14 @@ class Scenario {
 
   /// Puts back the attributes that the audit depends on.
   Task<> calm_region(const RegionHistory& region) {
-    const request::Configure shared{
+    request::Configure shared{
         {region.kid},
         false,
         {{"policy", region.attributes.policy}, {"fanout", std::to_string(region.attributes.fanout)}}};
+    // Named parents bring in more servers, and a short lease does not reach the end of a long chain.
+    if (scale_.servers > kMostHostsOfARegion) {
+      shared.settings.push_back({"lease", "10s"});
+    }
     co_await auditors_[region.home]->ask<reply::Attributes>(shared);
     const request::Configure own{{region.kid}, true, {{"parent", "auto"}, {"pin", "false"}}};
     for (const std::size_t host : region.hosts) {

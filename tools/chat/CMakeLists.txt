@@ -1,9 +1,5 @@
 pkg_check_modules(libedit REQUIRED IMPORTED_TARGET libedit)
 
-# What kchat and kscore both need of a terminal.
-add_library(khazana_terminal STATIC terminal/terminal.cpp terminal/typed_text.cpp terminal/wakeup.cpp)
-target_link_libraries(khazana_terminal PUBLIC khazana_cli)
-
 add_executable(kchat
   arguments.cpp
   by_pipe.cpp
@@ -15,4 +11,4 @@ add_executable(kchat
   on_terminal.cpp
   outbox.cpp
   room.cpp)
-target_link_libraries(kchat PRIVATE khazana_terminal PkgConfig::libedit)
+target_link_libraries(kchat PRIVATE khazana_cli PkgConfig::libedit)

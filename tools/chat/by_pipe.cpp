@@ -4,9 +4,9 @@
 #include "tools/chat/conversation.h"
 #include "tools/chat/display.h"
 #include "tools/chat/listener.h"
-#include "tools/chat/terminal/typed_text.h"
 #include "tools/cli/console.h"
 #include "tools/cli/line_reader.h"
+#include "tools/cli/typed_text.h"
 
 namespace khazana::tools::chat {
 namespace {

@@ -10,7 +10,7 @@
 #include <memory>
 #include <utility>
 
-#include "tools/chat/terminal/typed_text.h"
+#include "tools/cli/typed_text.h"
 
 namespace khazana::tools::chat {
 namespace {

@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "tools/chat/terminal/terminal.h"
+#include "tools/cli/terminal.h"
 
 struct editline;
 

@@ -8,7 +8,7 @@
 
 #include "tools/chat/message.h"
 #include "tools/chat/room.h"
-#include "tools/chat/terminal/wakeup.h"
+#include "tools/cli/wakeup.h"
 
 namespace khazana::tools::chat {
 

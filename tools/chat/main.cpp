@@ -1,8 +1,8 @@
 #include "tools/chat/conversation.h"
-#include "tools/chat/terminal/terminal.h"
-#include "tools/chat/terminal/typed_text.h"
 #include "tools/cli/console.h"
 #include "tools/cli/program.h"
+#include "tools/cli/terminal.h"
+#include "tools/cli/typed_text.h"
 
 namespace khazana::tools::chat {
 namespace {

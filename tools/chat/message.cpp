@@ -6,7 +6,7 @@
 #include <ctime>
 
 #include "khazana/text.h"
-#include "tools/chat/terminal/typed_text.h"
+#include "tools/cli/typed_text.h"
 
 namespace khazana::tools::chat {
 namespace {

@@ -5,7 +5,7 @@
 #include "tools/chat/line_editor.h"
 #include "tools/chat/listener.h"
 #include "tools/chat/outbox.h"
-#include "tools/chat/terminal/typed_text.h"
+#include "tools/cli/typed_text.h"
 
 namespace khazana::tools::chat {
 namespace {

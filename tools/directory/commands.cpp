@@ -36,12 +36,6 @@ Status with_database(const Arguments& arguments, const std::function<Status(Data
   return about(arguments.database, std::move(used));
 }
 
-std::string json_line(const Json& value) {
-  const std::string text = value.dump();
-  // JSON lets some control characters through, unless all but ASCII is escaped.
-  return printable(text) == text ? text + '\n' : value.dump(-1, ' ', true) + '\n';
-}
-
 std::string entry_as_json(const Entry& entry) {
   Json attributes = Json::object();
   std::map<std::string, std::string> spellings;
@@ -49,13 +43,13 @@ std::string entry_as_json(const Entry& entry) {
     const std::string& name = spellings.try_emplace(ascii_lower(each.name), each.name).first->second;
     attributes[name].push_back(is_utf8(each.value) ? Json(each.value) : Json{{"base64", to_base64(each.value)}});
   }
-  return json_line({{"dn", json_text(entry.dn)}, {"attributes", std::move(attributes)}});
+  return to_line({{"dn", json_text(entry.dn)}, {"attributes", std::move(attributes)}});
 }
 
 /// Makes one change, and says so only as JSON.
 Status change(const Arguments& arguments, const char* result, const std::function<Status(Database&)>& make) {
   return with_database(arguments, make).and_then([&] {
-    return arguments.json ? print(json_line({{"dn", arguments.dn}, {"result", result}})) : Status{};
+    return arguments.json ? print(to_line({{"dn", arguments.dn}, {"result", result}})) : Status{};
   });
 }
 

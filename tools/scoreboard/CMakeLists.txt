@@ -9,4 +9,4 @@ add_executable(kscore
   scores.cpp
   table.cpp
   watcher.cpp)
-target_link_libraries(kscore PRIVATE khazana_terminal)
+target_link_libraries(kscore PRIVATE khazana_cli)

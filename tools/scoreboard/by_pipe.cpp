@@ -1,8 +1,8 @@
 #include <csignal>
 #include <utility>
 
-#include "tools/chat/terminal/typed_text.h"
 #include "tools/cli/console.h"
+#include "tools/cli/typed_text.h"
 #include "tools/scoreboard/table.h"
 #include "tools/scoreboard/watching.h"
 

@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "tools/chat/terminal/typed_text.h"
 #include "tools/cli/console.h"
+#include "tools/cli/typed_text.h"
 #include "tools/scoreboard/table.h"
 
 namespace khazana::tools::scoreboard {

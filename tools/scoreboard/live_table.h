@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "tools/chat/terminal/terminal.h"
+#include "tools/cli/terminal.h"
 #include "tools/scoreboard/watcher.h"
 
 namespace khazana::tools::scoreboard {

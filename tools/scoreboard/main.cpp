@@ -1,9 +1,9 @@
 #include <utility>
 
-#include "tools/chat/terminal/terminal.h"
-#include "tools/chat/terminal/typed_text.h"
 #include "tools/cli/console.h"
 #include "tools/cli/program.h"
+#include "tools/cli/terminal.h"
+#include "tools/cli/typed_text.h"
 #include "tools/scoreboard/table.h"
 #include "tools/scoreboard/watching.h"
 

@@ -6,7 +6,7 @@
 #include <cctype>
 #include <charconv>
 
-#include "tools/chat/terminal/typed_text.h"
+#include "tools/cli/typed_text.h"
 
 namespace khazana::tools::scoreboard {
 namespace {

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "khazana/text.h"
-#include "tools/chat/terminal/typed_text.h"
+#include "tools/cli/typed_text.h"
 
 namespace khazana::tools::scoreboard {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "tools/chat/terminal/typed_text.h"
 #include "tools/cli/json.h"
+#include "tools/cli/typed_text.h"
 
 namespace khazana::tools::scoreboard {
 namespace {

@@ -3,7 +3,7 @@
 #include <memory>
 #include <optional>
 
-#include "tools/chat/terminal/wakeup.h"
+#include "tools/cli/wakeup.h"
 #include "tools/scoreboard/board.h"
 #include "tools/scoreboard/rate.h"
 

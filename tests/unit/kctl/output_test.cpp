@@ -9,6 +9,11 @@ namespace {
 
 using std::chrono::milliseconds;
 
+TEST_CASE("JSON sends no control character to a terminal, and leaves other text as it is") {
+  CHECK(contains(tools::kctl::json_line(Tree{.home = "a\x7f\xc2\x9b"}), R"("a\u007f\u009b")"));
+  CHECK(contains(tools::kctl::json_line(Tree{.home = "zoé"}), "zoé"));
+}
+
 TEST_CASE("a tree is drawn with each copy under its parent") {
   const Tree tree{"tokyo",
                   {{"tokyo", ""},

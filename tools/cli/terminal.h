@@ -5,7 +5,7 @@
 #include <cstddef>
 #include <string>
 
-#include "tools/chat/terminal/wakeup.h"
+#include "tools/cli/wakeup.h"
 
 namespace khazana::tools {
 

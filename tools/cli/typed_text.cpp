@@ -1,4 +1,4 @@
-#include "tools/chat/terminal/typed_text.h"
+#include "tools/cli/typed_text.h"
 
 #include <algorithm>
 #include <clocale>

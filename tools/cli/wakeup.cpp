@@ -1,4 +1,4 @@
-#include "tools/chat/terminal/wakeup.h"
+#include "tools/cli/wakeup.h"
 
 #include <poll.h>
 #include <sys/eventfd.h>

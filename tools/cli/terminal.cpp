@@ -1,4 +1,4 @@
-#include "tools/chat/terminal/terminal.h"
+#include "tools/cli/terminal.h"
 
 #include <sys/ioctl.h>
 #include <unistd.h>
