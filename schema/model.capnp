@@ -136,6 +136,7 @@ struct HeadEdit {
   to @2 :Place;
   remove @3 :Bool;
   onlyIfEmpty @4 :Bool;
+  metadata @5 :Metadata;
 }
 
 struct Update {
@@ -185,6 +186,8 @@ struct Head {
   removed @5 :Bool;
   commit @6 :UInt64;
   emptied @7 :List(UpdateId);
+  metadata @8 :Metadata;
+  described @9 :UInt64;
 }
 
 struct Commit {

@@ -157,6 +157,7 @@ struct HeadEdit {
   std::optional<Place> to;
   bool remove = false;
   bool only_if_empty = false;
+  std::optional<Metadata> metadata;
 };
 
 /// One session's writes, without their bytes.
@@ -213,6 +214,8 @@ struct Head {
   std::uint64_t commit = 0;  ///< The last that changed any of this.
   /// The latest updates that committed without their data. A copy that has one whole sends it again.
   std::vector<UpdateId> emptied;
+  std::optional<Metadata> metadata;  ///< Of a directory or bundle, if it has been given any.
+  std::uint64_t described = 0;       ///< The last commit at which that time held: a change to any object ends it.
 };
 
 /// A commit's header.

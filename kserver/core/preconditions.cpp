@@ -123,6 +123,8 @@ Result<Head> edited_head(Copy& copy, const HeadEdit& edit, std::uint64_t commit)
     head.settings = std::move(*settings);
     head.settings_commit = commit;
   }
+  head.metadata = edit.metadata ? edit.metadata : head.metadata;
+  head.described = edit.metadata || head.described + 1 == commit ? commit : head.described;
   head.place = edit.to.value_or(head.place);
   head.removed = edit.remove;
   head.commit = commit;

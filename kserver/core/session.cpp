@@ -177,7 +177,13 @@ Result<reply::Stat> Session::stat(const std::string& object) {
   stat.tentative = touches(reading_.tentative.get(), {.object = object, .below = kind_ != RegionKind::file});
   if (kind_ != RegionKind::file && object.empty()) {
     stat.info = folder_info(stat.region_version);
-    stat.info.size = found_.copy ? found_.copy->ledger.progress().total_bytes : 0;
+    if (found_.copy) {
+      const Ledger& ledger = found_.copy->ledger;
+      stat.info.size = ledger.progress().total_bytes;
+      stat.info.metadata = ledger.head().metadata.value_or(stat.info.metadata);
+      stat.info.metadata.modified_ns =
+          ledger.head().described == ledger.version().number ? stat.info.metadata.modified_ns : 0;
+    }
   } else if (std::optional<ObjectInfo> info = view().find(object)) {
     stat.info = std::move(*info);
   } else if (kind_ == RegionKind::bundle && view().is_folder(object)) {
@@ -270,7 +276,22 @@ Status Session::refuse_folders(const std::vector<Edit>& edits) {
   return {};
 }
 
+bool Session::describes_the_region(const std::vector<Edit>& edits) const {
+  if (kind_ == RegionKind::file || !found_.copy || !found_.object.empty() || edits.size() != 1) {
+    return false;
+  }
+  const Edit& edit = edits.front();
+  return edit.kind == EditKind::describe && edit.object.empty() && edit.metadata &&
+         edit.metadata->type == ObjectType::folder;
+}
+
 Status Session::write(std::vector<Edit> edits, std::string_view data) {
+  if (describes_the_region(edits) && data.empty()) {
+    Metadata metadata = *edits.front().metadata;
+    metadata.modified_ns = metadata.modified_ns != 0 ? metadata.modified_ns : context_.driver.wall_clock_ns();
+    edits_.proposal().update.head = HeadEdit{.metadata = metadata};
+    return {};
+  }
   const bool is_first = !has_edits();
   Status added = edits_.add(context_, kind_, found_.object, edits, data);
   if (added && is_first) {

@@ -54,6 +54,8 @@ class Session {
   [[nodiscard]] Task<Admitted> admit(const Scope& scope, bool write, Deadline& deadline);
   void take_snapshot();
   void guard(const Scope& scope);
+  /// A directory or bundle keeps its own mode and time in its head, since it is not one of its objects.
+  [[nodiscard]] bool describes_the_region(const std::vector<Edit>& edits) const;
   [[nodiscard]] Status refuse_folders(const std::vector<Edit>& edits);
 
   Context& context_;

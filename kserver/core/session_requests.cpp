@@ -116,7 +116,7 @@ Task<reply::Written> submit(Call& call, Session& session, Proposal proposal, Att
   const CopyRef copy = session.found().copy;
   Update& update = proposal.update;
   // Its first try made the region, with this update in it.
-  if (copy->kid == call.new_kid() || (update.edits.empty() && update.conditions.empty())) {
+  if (copy->kid == call.new_kid() || (update.edits.empty() && update.conditions.empty() && !update.head)) {
     co_return reply::Written{copy->kid, copy->ledger.version()};
   }
   update.request = {call.client.id, call.request.number};

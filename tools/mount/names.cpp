@@ -105,7 +105,7 @@ Outcome<Found> Names::make_file(const Node& parent, std::string_view name) {
 Outcome<Found> Names::make_directory(const Node& parent, std::string_view name, std::uint32_t mode) {
   return make(parent, name, [&](const Path& path) {
     return client_.mkdir(path).and_then([&](const Stat& made) -> Result<Stat> {
-      if (made.kind != Kind::folder || made.metadata.mode == mode) {
+      if (made.metadata.mode == mode) {
         return made;
       }
       return client_.update(path, Edits().set_metadata("", {ObjectType::folder, mode})).and_then([&](Written) {

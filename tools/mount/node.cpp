@@ -52,7 +52,7 @@ Path Node::path_of(std::string_view child) const { return probe_.doubted_path().
 Facts Node::facts() const {
   Stat shown = draft_.applied_to(stat_);
   if (type_ == S_IFDIR && shown.metadata.modified == WallTime()) {
-    // No time is stored, and programs that cache a listing need one that moves with it.
+    // No time has been set since its last change, and programs that cache a listing need one that moves with it.
     shown.metadata.modified = version_seen_;
   }
   Facts facts = facts_of(shown, number_);
@@ -132,10 +132,24 @@ Outcome<void> Node::truncate(std::uint64_t size) {
   });
 }
 
-Outcome<Facts> Node::change(const Wanted& changes) {
-  // The server keeps no mode or time for these. A refusal would fail every cp -a, tar and rsync.
-  if (kind_ == Kind::directory || kind_ == Kind::bundle) {
+Outcome<Facts> Node::describe_region(const Wanted& changes) {
+  if (!changes.mode && !changes.modified) {
     return known_facts();
+  }
+  return fresh_facts().and_then([&](const Facts& before) {
+    const Metadata metadata{ObjectType::folder, changes.mode.value_or(before.st_mode & ALLPERMS),
+                            changes.modified.value_or(wall_time(before.st_mtim))};
+    Edits edits;
+    edits.set_metadata("", metadata);
+    return outcome_of(status_of(backing_.client.update(kid(), std::move(edits))), name()).and_then([&] {
+      return fresh_facts();
+    });
+  });
+}
+
+Outcome<Facts> Node::change(const Wanted& changes) {
+  if (kind_ == Kind::directory || kind_ == Kind::bundle) {
+    return describe_region(changes);
   }
   const Use use(*this);
   const bool close_will_store = writers_ > 0 && (changes.by_writer || !draft_.empty());

@@ -107,6 +107,7 @@ class Node {
   [[nodiscard]] Outcome<void> adopt(Result<Stat> stat, Clock::time_point asked);
   [[nodiscard]] Outcome<void> refresh();
   [[nodiscard]] Outcome<void> refresh_with_content();
+  [[nodiscard]] Outcome<Facts> describe_region(const Wanted& changes);
   [[nodiscard]] Outcome<void> truncate(std::uint64_t size);
   [[nodiscard]] Outcome<void> append(std::string_view record);
   [[nodiscard]] Outcome<void> store();

@@ -36,7 +36,8 @@ class Edits {
   Edits& append(std::string object, std::string record);
   /// Cuts the object short, or extends it with zeros.
   Edits& truncate(std::string object, std::uint64_t size);
-  /// Put it after the object's writes, each of which sets the modification time.
+  /// Put it after the object's writes, each of which sets the modification time. Alone, and with the type `folder`,
+  /// it can describe a directory or a whole bundle. That waits for the home, and the time reads as 0 after any change.
   Edits& set_metadata(std::string object, Metadata metadata);
   /// Does nothing if there is no such object.
   Edits& remove(std::string object);

@@ -24,6 +24,17 @@ MOUNT_TEST("cp -a and tar keep modes, times and symlinks, in a directory and in 
   CHECK(sites.there.run("rm -r copied bundle tarred by-kctl; ls -A").empty());
 }
 
+MOUNT_TEST("a directory or bundle keeps its mode, and a time that is set on it until it changes") {
+  TwoSites sites;
+  sites.here.run("mkdir -m 700 private; kctl create --bundle /bundle; chmod 750 bundle; touch -d @1000 private bundle");
+  sites.here.run("chmod 711 private; mv private moved");
+  CHECK(sites.there.run("stat -c '%a %Y' moved bundle") == "711 1000\n750 1000\n");
+
+  sites.there.run("touch moved/file bundle/file");
+  CHECK(sites.here.run("find moved bundle -maxdepth 0 -newermt @2000 -printf '%m\\n'") == "711\n750\n");
+  CHECK(sites.here.run("rm moved/file; rmdir moved; ls") == "bundle\n");
+}
+
 MOUNT_TEST("a repository cloned into one mount passes git fsck in another") {
   TwoSites sites;
   const std::string git =
