@@ -8,7 +8,7 @@ namespace khazana::testing {
 TEST_CASE("a server whose sync fails acknowledges nothing more, says why, and keeps what it had acknowledged") {
   Cluster cluster{"home"};
   Server& home = cluster["home"];
-  home.restart_as({"env", "LD_PRELOAD=" KHAZANA_FAILING_SYNC, "ASAN_OPTIONS=verify_asan_link_order=0",
+  home.restart_as({"env", std::string("LD_PRELOAD=") + KHAZANA_FAILING_SYNC, "ASAN_OPTIONS=verify_asan_link_order=0",
                    "FAIL_SYNC_AFTER=" + cluster.files().path("trigger"), kserver().front()});
   home.run("echo kept | kctl put /first; touch trigger");
 
