@@ -1,5 +1,7 @@
 #include "kserver/core/eviction.h"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 
 #include "kserver/core/on_exit.h"

@@ -108,6 +108,8 @@ struct History {
   Tag last_tag = 0;
   std::vector<std::string> servers;
   bool evicts = false;
+  /// A change of attributes recalls every token, so a run with many seldom has an old one to misuse.
+  bool steady = false;
 };
 
 }  // namespace khazana::sim

@@ -79,6 +79,7 @@ class Scenario {
     }
     // What is evicted after a restore was not lost to the restore.
     history_.evicts = random_.percent(60) && std::ranges::count(faults_, Fault::restore) == 0;
+    history_.steady = random_.percent(45);
     const bool one_queue = random_.percent(30);
     const auto wide_area = random_.one_of<Duration>({2ms, 30ms, 150ms});
     const std::uint64_t per_site = random_.between(1, std::max<std::uint64_t>(scale_.servers / 8, 3));
@@ -169,8 +170,8 @@ class Scenario {
     region.kind = settings[0].value != "append" && random_.percent(40) ? RegionKind::bundle : RegionKind::file;
     region.home = random_.below(scale_.servers);
     region.attributes = resolve(cluster_.policies.find(settings[0].value)->attributes, settings, {});
-    region.fickle =
-        settings[0].value != "append" && random_.percent(25) && std::ranges::count(faults_, Fault::restore) == 0;
+    region.fickle = settings[0].value != "append" && !history_.steady && random_.percent(45) &&
+                    std::ranges::count(faults_, Fault::restore) == 0;
     region.cell_bytes = random_.one_of({8U, 200U, 512U, 1304U});
     for (std::size_t i = 0; i < std::min(kMostHostsOfARegion, scale_.servers); ++i) {
       const std::size_t stride = scale_.servers / std::min(kMostHostsOfARegion, scale_.servers);

@@ -69,7 +69,7 @@ Task<> Worker::act(RegionHistory& region) {
   if (choice >= 98 && history_.evicts) {
     return evict(region);
   }
-  return choice < 91 ? session(region, choice >= 73) : configure(region);
+  return choice < (history_.steady ? 96U : 91U) ? session(region, choice >= 73) : configure(region);
 }
 
 Operation& Worker::begin(RegionHistory& region) {
@@ -249,7 +249,7 @@ Task<> Worker::configure(RegionHistory& region) {
     co_await client_.ask<reply::Done>(sync);
     co_return {};
   }
-  const bool of_copy = random_.percent(region.fickle ? 50 : 80);
+  const bool of_copy = history_.steady || random_.percent(region.fickle ? 50 : 80);
   const request::Configure request{target, of_copy,
                                    Settings(1, of_copy ? any_copy_setting() : any_region_setting(region))};
   co_await client_.ask<reply::Attributes>(request);

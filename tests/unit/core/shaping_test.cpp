@@ -172,6 +172,22 @@ TEST_CASE("a move costs a strict writer no lease, and a write-back no conflict")
   CHECK(story.time_of([&] { story["a1"].put("/file", "from the home"); }) < 1s);
 }
 
+TEST_CASE("a token below a copy that has moved is still waited out, if its holder has not heard") {
+  Story story({"a1", "b1", "c1", "d1"});
+  story["a1"].create("/file", "lease=3s");
+  story["a1"].put("/file", "old");
+  story["b1"].get("/file");
+  story["d1"].copy_attr("/file", "parent=c1");
+  story.wait(5s);
+  story["d1"].get("/file");
+  story.cut_off("d1");
+  story["c1"].copy_attr("/file", "parent=b1");
+  story.wait(500ms);
+  story["a1"].put("/file", "new");
+  CHECK(code_of(story["d1"].try_get("/file")) == ErrorCode::unavailable);
+  CHECK(story["c1"].parent("/file") == "b1");
+}
+
 TEST_CASE("a copy of a busy region can move") {
   Story story({"a1", "b1", "c1"});
   story["a1"].create("/log", "policy=append");
