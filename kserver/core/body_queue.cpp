@@ -205,6 +205,7 @@ void BodyQueue::take(const Asked& asked) {
   Body& body = found->second;
   --body.asked;
   count_off(asked.wanted_by, asked.range.length());
+  stuck_ = false;
   if (*fetch.result) {
     for (const peer::Piece& piece : **fetch.result) {
       receiver_(piece, asked.fetched_at);
@@ -218,7 +219,8 @@ void BodyQueue::take(const Asked& asked) {
     // is the other failure, does not pass, and must not hold back all later commits.
     queue_again(body, asked.range, asked.wanted_by);
     paused_until_ = copy_.context.now() + copy_.context.jitter(kPauseAfterFailure);
-    copy_.refresher.seek(copy_.context.now());
+    stuck_ = true;
+    copy_.refresher.seek_anew();
   }
   place(found);
 }

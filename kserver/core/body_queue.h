@@ -34,6 +34,8 @@ class BodyQueue {
   void clear();
 
   [[nodiscard]] bool awaits(std::uint64_t commit) const { return awaited_bytes_.contains(commit); }
+  /// The parent could not give the last body, so only a later commit can help.
+  [[nodiscard]] bool is_stuck() const { return stuck_; }
   /// The later commit that has replaced bodies of this one, which is whole only together with that. Else 0.
   [[nodiscard]] std::uint64_t replaced_by(std::uint64_t commit) const;
 
@@ -78,6 +80,7 @@ class BodyQueue {
   Version newest_;
   std::uint64_t visible_ = 0;
   Time paused_until_ = Time::min();
+  bool stuck_ = false;
 };
 
 }  // namespace khazana::core

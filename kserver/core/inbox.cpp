@@ -121,7 +121,7 @@ Task<> Inbox::draft_all() {
     if (next == waiting_.end()) {
       co_return {};
     }
-    if (std::distance(waiting_.begin(), next) >= kMostDrafted) {
+    if (std::distance(waiting_.begin(), next) >= kMostDrafted && !bodies_.is_stuck()) {
       const Future<bool> changed = copy_.changed.next();
       co_await changed.until(Time::max());
       continue;

@@ -60,6 +60,11 @@ void Refresher::seek(Time wanted) {
   }
 }
 
+void Refresher::seek_anew() {
+  probing_.reset();
+  seek(copy_.context.now());
+}
+
 Task<> Refresher::probe(Time wanted) {
   Deadline deadline(copy_.context.now(), kBackgroundPatience);
   const Status refreshed = co_await refresh(wanted, deadline).attempt();

@@ -28,6 +28,8 @@ class Refresher {
   [[nodiscard]] Task<> reach(Version version, Deadline& deadline);
   /// Refreshes in the background, unless that is being done already.
   void seek(Time wanted);
+  /// The same for this moment, in place of a probe that may be waiting for a commit which cannot become visible.
+  void seek_anew();
   /// Has every change pushed here while there is a follower, and after that until `until`.
   void add_listener();
   void remove_listener(Time until);

@@ -25,6 +25,24 @@ tl::unexpected<Error> undecided(const Error& error, bool may_have_arrived) {
   return fail(error.code, says_so ? error.message : "not written: " + error.message);
 }
 
+/// A write that the policy vouched for commits without a recall. If its outcome is unknown, what the policy holds for
+/// it must last until the copy has heard of all that it may have done.
+Task<> hold_until_fresh(CopyRef copy, Permit permit) {
+  // Locals go when the task ends, and in this order.
+  const CopyRef kept = std::move(copy);
+  const Permit held = std::move(permit);
+  const Time since = kept->context.now();
+  while (kept->freshness.as_of() < since && kept->context.now() < kept->freshness.lease().until &&
+         kept->check_present()) {
+    Deadline deadline(kept->context.now(), kept->attributes().lease);
+    const Status refreshed = co_await kept->refresher.refresh(since, deadline).attempt();
+    if (!refreshed) {
+      co_await kept->pause_after_failure();
+    }
+  }
+  co_return {};
+}
+
 bool is_removed_from_a_directory(const Copy& copy) {
   return copy.ledger.head().removed && !copy.ledger.head().place.directory.empty();
 }
@@ -145,9 +163,14 @@ Task<Version> Writes::deliver(Flight flight, Permit session, Turnstile::Turn tur
       co_return store_own(flight.proposal, std::move(admitted->permit));
     }
     const bool privileged = admitted->admission.privileged;
-    const std::optional<Result<Version>> outcome = co_await forward(flight, privileged, deadline);
+    const auto forwarded = co_await forward(flight, privileged, deadline).attempt();
+    const std::optional<Result<Version>> outcome = forwarded ? *forwarded : fail(forwarded.error());
+    if (privileged && outcome && !*outcome && outcome->error().code == ErrorCode::unknown) {
+      copy_.context.scheduler.spawn(hold_until_fresh(copy_.shared_from_this(), std::move(admitted->permit)));
+    }
     const bool lost_privilege = outcome && !*outcome && outcome->error().code == ErrorCode::unavailable && privileged &&
-                                flight.passage.from == ServerId::none && copy_.context.now() < deadline.at();
+                                forwarded && flight.passage.from == ServerId::none &&
+                                copy_.context.now() < deadline.at();
     if (outcome && !lost_privilege) {
       co_return *outcome;
     }

@@ -44,9 +44,11 @@ std::vector<State> RegionHistory::replay(World& world) {
       continue;
     }
     Operation& operation = *found->second;
-    if (header.verbatim && operation.commit != 0) {
+    // After a fork, a whole copy of an update may follow one whose data was damaged, and that was not applied.
+    const bool is_first = operation.commit == 0 || (forked && !operation.applied && header.verbatim);
+    if (header.verbatim && !is_first) {
       world.report("once", fmt::format("{}: commit {} repeats {}", path, number, to_string(operation)));
-    } else if (operation.commit == 0) {
+    } else if (is_first) {
       operation.commit = number;
       operation.applied = header.verbatim;
       for (const Step& step : header.verbatim ? operation.steps : std::vector<Step>()) {

@@ -139,5 +139,18 @@ TEST_CASE("strict: pipelined writes keep their order when only the first must wa
   CHECK(must(story.world.finish(std::move(first))).version.number < later.number);
 }
 
+TEST_CASE("strict: a write that timed out under its server's own token is not missed by that server's reads") {
+  Story story({"home", "edge"});
+  story["home"].create("/site", "", RegionKind::bundle);
+  story["home"].put("/site/a", "old");
+  const SessionId session = story["edge"].open("/site", OpenMode::write);
+  must(story["edge"].read(session, "a"));
+  story["edge"].stage(session, "a", "new");
+  story["edge"].client.timeout = 20ms;
+  REQUIRE(code_of(story["edge"].close(session, "/site")) == ErrorCode::unknown);
+  story["edge"].client.timeout = 30s;
+  CHECK(story["edge"].get("/site/a") == "new");
+}
+
 }  // namespace
 }  // namespace khazana::sim
