@@ -13,6 +13,12 @@
 namespace khazana::core {
 
 struct Server::Parts {
+  /// A connection that has yet to say whether it is a client's or a server's.
+  struct Stranger {
+    Scheduler::TimerId timer;
+    Access access;
+  };
+
   Parts(Options options, const policies::Registry& policies, Store& store, Driver& driver)
       : context(std::move(options), policies, store, driver),
         links(context,
@@ -27,13 +33,29 @@ struct Server::Parts {
   Parts& operator=(const Parts&) = delete;
   ~Parts() { context.scheduler.abandon(); }
 
-  /// Returns whether it had yet to say what it is.
-  bool forget_stranger(ConnectionId connection) {
+  /// Gives its access, if it had yet to say what it is.
+  std::optional<Access> forget_stranger(ConnectionId connection) {
     const auto stranger = strangers.extract(connection);
-    if (stranger) {
-      context.scheduler.cancel(stranger.mapped());
+    if (!stranger) {
+      return std::nullopt;
     }
-    return !stranger.empty();
+    context.scheduler.cancel(stranger.mapped().timer);
+    return std::move(stranger.mapped().access);
+  }
+
+  void greet(ConnectionId connection, const Access& access, const Message& hello) {
+    const auto* server = std::get_if<ServerHello>(&hello);
+    if (const auto* client = std::get_if<ClientHello>(&hello)) {
+      clients.on_hello(connection, *client);
+    } else if (server == nullptr) {
+      context.driver.close(connection);
+    } else if (access.trusted) {
+      links.on_hello(connection, *server);
+    } else {
+      context.driver.send(connection, Refusal{{ErrorCode::denied, "a server needs the cluster key, not a client key"}},
+                          Lane::control);
+      context.driver.close(connection);
+    }
   }
 
   void settle() {
@@ -49,7 +71,7 @@ struct Server::Parts {
   Regions regions;
   Names names;
   Clients clients;
-  std::map<ConnectionId, Scheduler::TimerId> strangers;
+  std::map<ConnectionId, Stranger> strangers;
 };
 
 Server::Server(Options options, const policies::Registry& policies, Store& store, Driver& driver)
@@ -62,12 +84,13 @@ Server::Server(Options options, const policies::Registry& policies, Store& store
 
 Server::~Server() = default;
 
-void Server::on_accepted(ConnectionId connection) {
+void Server::on_accepted(ConnectionId connection, Access access) {
   Context& context = parts_->context;
-  parts_->strangers[connection] = context.scheduler.at(context.now() + Links::kHandshakeTime, [this, connection] {
+  const auto timer = context.scheduler.at(context.now() + Links::kHandshakeTime, [this, connection] {
     parts_->strangers.erase(connection);
     parts_->context.driver.close(connection);
   });
+  parts_->strangers[connection] = {timer, std::move(access)};
 }
 
 void Server::on_message(ConnectionId connection, Message message) {
@@ -76,14 +99,8 @@ void Server::on_message(ConnectionId connection, Message message) {
     parts.clients.on_message(connection, std::move(message));
   } else if (parts.links.owns(connection)) {
     parts.links.on_message(connection, std::move(message));
-  } else if (!parts.forget_stranger(connection)) {
-    return;
-  } else if (const auto* client = std::get_if<ClientHello>(&message)) {
-    parts.clients.on_hello(connection, *client);
-  } else if (const auto* server = std::get_if<ServerHello>(&message)) {
-    parts.links.on_hello(connection, *server);
-  } else {
-    parts.context.driver.close(connection);
+  } else if (const std::optional<Access> access = parts.forget_stranger(connection)) {
+    parts.greet(connection, *access, message);
   }
   // What this message has woken runs before the next is seen, so that messages take effect in order.
   parts.context.scheduler.run();

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "khazana/result.h"
+#include "kserver/core/access.h"
 #include "kserver/core/driver.h"
 #include "kserver/core/store.h"
 
@@ -44,7 +45,7 @@ class Server {
   Server& operator=(const Server&) = delete;
   ~Server();
 
-  void on_accepted(ConnectionId connection);
+  void on_accepted(ConnectionId connection, Access access = {});
   void on_message(ConnectionId connection, schema::Message message);
   /// Part of a message has arrived, so the other end is alive.
   void on_receiving(ConnectionId connection);
