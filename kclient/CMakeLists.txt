@@ -5,6 +5,8 @@ add_subdirectory(transport)
 add_library(khazana STATIC
   async_client.cpp
   async_session.cpp
+  backup.cpp
+  backup_folder.cpp
   channel.cpp
   client.cpp
   conversion.cpp

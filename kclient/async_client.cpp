@@ -339,4 +339,13 @@ void AsyncClient::status(Callback<ServerStatus> done) const {
   send(*engine_, request::Inspect{}, converting(kclient::status_from, std::move(done)));
 }
 
+void AsyncClient::rehome(const Path& path, const RehomeOptions& options, Callback<Rehomed> done) const {
+  send_to(*engine_, path, request::Rehome{.force = options.force, .dry_run = options.dry_run},
+          converting(kclient::rehomed_from, std::move(done)));
+}
+
+void AsyncClient::retire(std::string server, const RetireOptions& options, Callback<void> done) const {
+  send(*engine_, request::Retire{std::move(server), options.force}, expecting_done(std::move(done)));
+}
+
 }  // namespace khazana

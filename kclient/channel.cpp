@@ -34,8 +34,11 @@ bool is_write(const schema::Request::Body& body) {
   if (const auto* configure = std::get_if<request::Configure>(&body)) {
     return !configure->settings.empty();
   }
-  return is_any<request::Put, request::Close, request::Create, request::Remove, request::Move, request::DropConflict>(
-      body);
+  if (const auto* rehome = std::get_if<request::Rehome>(&body)) {
+    return !rehome->dry_run;
+  }
+  return is_any<request::Put, request::Close, request::Create, request::Remove, request::Move, request::DropConflict,
+                request::Retire>(body);
 }
 
 bool is_long_poll(const schema::Request::Body& body) {
@@ -47,8 +50,8 @@ bool is_long_poll(const schema::Request::Body& body) {
 /// A session dies with its connection, but a Close that was sent has an outcome to ask for. A long poll fails, so
 /// that its subscriber hears of the break.
 bool ends_with_connection(const schema::Request::Body& body, bool sent) {
-  return is_any<request::Read, request::List, request::Stage, request::Abort>(body) || is_long_poll(body) ||
-         (!sent && is_any<request::Close>(body));
+  return is_any<request::Read, request::List, request::Stage, request::Abort, request::Backup>(body) ||
+         is_long_poll(body) || (!sent && is_any<request::Close>(body));
 }
 
 std::uint64_t random_number() {

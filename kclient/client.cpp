@@ -155,4 +155,12 @@ Result<ServerStatus> Client::status() const {
   return await<ServerStatus>([&](auto done) { async_.status(std::move(done)); });
 }
 
+Result<Rehomed> Client::rehome(const Path& path, const RehomeOptions& options) const {
+  return await<Rehomed>([&](auto done) { async_.rehome(path, options, std::move(done)); });
+}
+
+Status Client::retire(std::string server, const RetireOptions& options) const {
+  return await<void>([&](auto done) { async_.retire(std::move(server), options, std::move(done)); });
+}
+
 }  // namespace khazana

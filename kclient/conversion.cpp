@@ -157,7 +157,14 @@ ServerStatus status_from(schema::reply::ServerStatus status) {
                       .regions = status.regions,
                       .cache_bytes = status.cache_bytes,
                       .tentative_updates = status.tentative_updates,
-                      .clients = status.clients};
+                      .clients = status.clients,
+                      .conflicts = status.conflicts,
+                      .data_bytes = status.data_bytes,
+                      .room_bytes = status.room_bytes,
+                      .uptime = status.uptime};
+  for (schema::reply::Problem& problem : status.problems) {
+    result.problems.push_back({std::move(problem.kind), std::move(problem.text)});
+  }
   for (schema::reply::Peer& peer : status.peers) {
     result.peers.push_back(
         {std::move(peer.name), std::move(peer.address), peer.connected, peer.round_trip, peer.bytes_per_second});
@@ -166,6 +173,16 @@ ServerStatus status_from(schema::reply::ServerStatus status) {
     result.cache_limit_bytes = status.cache_limit_bytes;
   }
   return result;
+}
+
+Rehomed rehomed_from(schema::reply::Rehomed rehomed) {
+  return {.old_home = std::move(rehomed.old_home),
+          .version = rehomed.version,
+          .moved = rehomed.moved,
+          .source = std::move(rehomed.source),
+          .starts_from = rehomed.starts_from,
+          .unreachable = std::move(rehomed.unreachable),
+          .missing_bytes = rehomed.missing_bytes};
 }
 
 Records batch_from(schema::reply::Records answer) {

@@ -27,6 +27,7 @@ namespace khazana::kclient {
 [[nodiscard]] Tree tree_from(schema::reply::Tree tree);
 [[nodiscard]] Conflict conflict_from(schema::ConflictInfo conflict);
 [[nodiscard]] ServerStatus status_from(schema::reply::ServerStatus status);
+[[nodiscard]] Rehomed rehomed_from(schema::reply::Rehomed rehomed);
 [[nodiscard]] Records batch_from(schema::reply::Records answer);
 [[nodiscard]] Changes batch_from(schema::reply::Changes answer);
 

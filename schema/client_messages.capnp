@@ -161,6 +161,21 @@ struct Request {
     target @0 :Target;
   }
 
+  struct Backup {
+    session @0 :UInt64;
+  }
+
+  struct Rehome {
+    target @0 :Target;
+    force @1 :Bool;
+    dryRun @2 :Bool;
+  }
+
+  struct Retire {
+    server @0 :Data;
+    force @1 :Bool;
+  }
+
   struct Body {
     union {
       create @0 :Create;
@@ -185,6 +200,9 @@ struct Request {
       snoop @19 :Snoop;
       inspect @20 :Inspect;
       evict @21 :Evict;
+      backup @22 :Backup;
+      rehome @23 :Rehome;
+      retire @24 :Retire;
     }
   }
 
@@ -291,6 +309,11 @@ struct Reply {
     bytesPerSecond @4 :UInt64;
   }
 
+  struct Problem {
+    kind @0 :Data;
+    text @1 :Data;
+  }
+
   struct ServerStatus {
     name @0 :Data;
     address @1 :Data;
@@ -300,6 +323,28 @@ struct Reply {
     clients @5 :UInt64;
     peers @6 :List(Peer);
     cacheLimitBytes @7 :UInt64;
+    problems @8 :List(Problem);
+    conflicts @9 :UInt64;
+    dataBytes @10 :UInt64;
+    roomBytes @11 :UInt64;
+    uptime @12 :Int64;
+  }
+
+  struct BackupPiece {
+    session @0 :UInt64;
+    offset @1 :UInt64;
+    bytes @2 :Data;
+    last @3 :Bool;
+  }
+
+  struct Rehomed {
+    oldHome @0 :Data;
+    version @1 :Version;
+    moved @2 :Bool;
+    source @3 :Data;
+    startsFrom @4 :Version;
+    unreachable @5 :List(Data);
+    missingBytes @6 :UInt64;
   }
 
   struct Body {
@@ -318,6 +363,8 @@ struct Reply {
       records @11 :Records;
       changes @12 :Changes;
       serverStatus @13 :ServerStatus;
+      backupPiece @14 :BackupPiece;
+      rehomed @15 :Rehomed;
     }
   }
 

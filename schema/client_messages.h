@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <variant>
 #include <vector>
 
@@ -31,6 +32,11 @@ struct Creation {
   Settings settings;
   Settings fallback;
 };
+
+/// The one file of a backup's folder. A server that finds it there starts from it.
+inline constexpr std::string_view kBackupFile = "backup";
+/// What that file is called until it is whole.
+inline constexpr std::string_view kUnfinishedBackupFile = "backup.partial";
 
 namespace reply {
 
@@ -130,6 +136,12 @@ struct Peer {
   std::uint64_t bytes_per_second = 0;  ///< From it. 0 until it has been measured.
 };
 
+/// Something that an operator should look at.
+struct Problem {
+  std::string kind;  ///< For programs, such as "peer_down".
+  std::string text;  ///< One line, for people. Names in it are already escaped.
+};
+
 struct ServerStatus {
   std::string name;
   std::string address;
@@ -139,6 +151,29 @@ struct ServerStatus {
   std::uint64_t clients = 0;
   std::vector<Peer> peers;              ///< Not itself.
   std::uint64_t cache_limit_bytes = 0;  ///< kEnd if there is none.
+  std::vector<Problem> problems;
+  std::uint64_t conflicts = 0;   ///< In the regions that it is home to.
+  std::uint64_t data_bytes = 0;  ///< What its data takes on disk.
+  std::uint64_t room_bytes = 0;  ///< How much more it could store.
+  Duration uptime{};
+};
+
+/// The next bytes of a backup's file.
+struct BackupPiece {
+  SessionId session = SessionId::none;
+  std::uint64_t offset = 0;
+  Bytes bytes;
+  bool last = false;  ///< The session has ended with it.
+};
+
+struct Rehomed {
+  std::string old_home;
+  Version version;                       ///< The first at the new home.
+  bool moved = false;                    ///< Not after a dry run, nor if this server was the home already.
+  std::string source;                    ///< The server whose copy was the newest that could be reached.
+  Version starts_from;                   ///< That copy's.
+  std::vector<std::string> unreachable;  ///< Servers that may hold more.
+  std::uint64_t missing_bytes = 0;       ///< Those that no reachable copy holds.
 };
 
 }  // namespace reply
@@ -299,14 +334,33 @@ struct Evict {
   Target target;
 };
 
+/// Without a session, starts one on a snapshot of all that this server stores. Answered with the next BackupPiece, in
+/// the order of asking. The session lasts until its last piece, Abort, a long silence or the end of the connection.
+struct Backup {
+  SessionId session = SessionId::none;
+};
+
+/// Makes this server the region's home. Answered with Rehomed.
+struct Rehome {
+  Target target;
+  bool force = false;    ///< Even if the old home cannot be reached.
+  bool dry_run = false;  ///< Only say what would happen.
+};
+
+/// Takes a server out of the cluster. Answered with Done.
+struct Retire {
+  std::string server;
+  bool force = false;
+};
+
 }  // namespace request
 
 struct Request {
-  using Body =
-      std::variant<request::Create, request::Remove, request::Move, request::Look, request::Get, request::Put,
-                   request::Open, request::Read, request::List, request::Stage, request::Close, request::Abort,
-                   request::Configure, request::Sync, request::Survey, request::ListConflicts, request::ReadConflict,
-                   request::DropConflict, request::Follow, request::Snoop, request::Inspect, request::Evict>;
+  using Body = std::variant<request::Create, request::Remove, request::Move, request::Look, request::Get, request::Put,
+                            request::Open, request::Read, request::List, request::Stage, request::Close, request::Abort,
+                            request::Configure, request::Sync, request::Survey, request::ListConflicts,
+                            request::ReadConflict, request::DropConflict, request::Follow, request::Snoop,
+                            request::Inspect, request::Evict, request::Backup, request::Rehome, request::Retire>;
 
   /// Counts up from a random start below 2^62. With the client's id it names the write, and any region it creates.
   std::uint64_t number = 0;
@@ -319,7 +373,7 @@ struct Request {
 struct Reply {
   using Body = std::variant<Error, reply::Done, reply::Working, reply::Stat, reply::Data, reply::Opened, reply::Listing,
                             reply::Written, reply::Attributes, reply::Tree, reply::Conflicts, reply::Records,
-                            reply::Changes, reply::ServerStatus>;
+                            reply::Changes, reply::ServerStatus, reply::BackupPiece, reply::Rehomed>;
 
   std::uint64_t number = 0;
   Body body;

@@ -29,8 +29,11 @@ class Stream::State : public std::enable_shared_from_this<State> {
     }
     has_bulk_ = has_bulk_ || lane == Lane::bulk;
     catch_up_.schedule();
-    return outbox_.add(message, lane);
+    const std::size_t before = outbox_.bytes();
+    return outbox_.add(message, lane).map([&] { count_(outbox_.bytes() - before, 0); });
   }
+
+  void count_bytes(std::function<void(std::size_t, std::size_t)> count) { count_ = std::move(count); }
 
   [[nodiscard]] std::size_t queued_bytes() const { return outbox_.bytes(); }
 
@@ -96,6 +99,7 @@ class Stream::State : public std::enable_shared_from_this<State> {
       close(count.error().message);
     } else if (!finishing()) {
       reader_.feed({buffer.data(), *count});
+      count_(0, *count);
       has_news_ = *count > 0;
     }
   }
@@ -170,6 +174,7 @@ class Stream::State : public std::enable_shared_from_this<State> {
   Task catch_up_;  ///< Acts on the owner's calls, at the end of the turn.
   schema::FrameReader reader_;
   Outbox outbox_;
+  std::function<void(std::size_t, std::size_t)> count_ = [](std::size_t /*sent*/, std::size_t /*received*/) {};
   bool paused_ = false;
   bool has_bulk_ = false;
   bool blocked_ = false;
@@ -193,6 +198,8 @@ Stream::~Stream() { state_->release(); }
 Status Stream::send(const schema::Message& message, Lane lane) { return state_->send(message, lane); }
 
 std::size_t Stream::queued_bytes() const { return state_->queued_bytes(); }
+
+void Stream::count_bytes(std::function<void(std::size_t, std::size_t)> count) { state_->count_bytes(std::move(count)); }
 
 void Stream::pause() { state_->set_paused(true); }
 

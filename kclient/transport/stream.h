@@ -44,6 +44,8 @@ class Stream {
   [[nodiscard]] Status send(const schema::Message& message, Lane lane = Lane::control);
   /// Bytes that the system has not taken yet. Nothing bounds them but the caller.
   [[nodiscard]] std::size_t queued_bytes() const;
+  /// From now on, tells `count` of the bytes of frames as they are queued and as they arrive.
+  void count_bytes(std::function<void(std::size_t sent, std::size_t received)> count);
 
   /// Stops `on_message`, even for messages that have already arrived, and stops reading.
   void pause();

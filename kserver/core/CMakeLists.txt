@@ -1,6 +1,8 @@
 add_library(
   khazana_core STATIC
   background_connections.cpp
+  backup_file.cpp
+  backups.cpp
   bodies.cpp
   body_queue.cpp
   cache.cpp
@@ -44,6 +46,7 @@ add_library(
   policy_host.cpp
   popularity.cpp
   preconditions.cpp
+  problems.cpp
   questions.cpp
   read_ahead.cpp
   records_reader.cpp
@@ -51,13 +54,16 @@ add_library(
   region_requests.cpp
   regions.cpp
   repair.cpp
+  request_meters.cpp
   routes.cpp
   salvage.cpp
   scheduler.cpp
   sequencer.cpp
   server.cpp
+  server_requests.cpp
   session.cpp
   session_requests.cpp
+  statistics.cpp
   tentative_queue.cpp
   tree.cpp
   view.cpp

@@ -31,6 +31,7 @@ void BackgroundConnections::add(ServerId peer, ConnectionId connection, ServerHe
   all_[peer] = {connection, false, context_.now(), std::make_unique<Timer>(context_.scheduler, look)};
   all_[peer].next_look->set(context_.now() + kKeepAliveInterval);
   peers_[connection] = peer;
+  context_.driver.count_traffic(connection, context_.meters.peers[peer].traffic);
   own.background = true;
   context_.outbox.send(connection, std::move(own));
 }

@@ -46,7 +46,9 @@ struct Call {
   const Request& request;
   Deadline& deadline;
   std::uint64_t clients = 0;
+  mutable std::string policy;  ///< Of the region that it came to, for the meters.
 
+  void note_policy(const CopyRef& copy) const { policy = copy ? copy->attributes().policy : ""; }
   [[nodiscard]] Context& context() const { return regions.context(); }
   /// For a region that this request creates, so that a retry makes the same one.
   [[nodiscard]] Kid new_kid() const { return {static_cast<std::uint64_t>(client.id), request.number}; }
@@ -92,7 +94,12 @@ using Served = Task<Reply::Body>;
 [[nodiscard]] Served serve(Call& call, request::DropConflict& drop);
 [[nodiscard]] Served serve(Call& call, request::Follow& request);
 [[nodiscard]] Served serve(Call& call, request::Snoop& request);
-[[nodiscard]] Served serve(Call& call, request::Inspect& inspect);
 [[nodiscard]] Served serve(Call& call, request::Evict& request);
+[[nodiscard]] Served serve(Call& call, request::Rehome& request);
+[[nodiscard]] Served serve(Call& call, request::Retire& request);
+
+// In server_requests.cpp.
+[[nodiscard]] Served serve(Call& call, request::Inspect& inspect);
+[[nodiscard]] Served serve(Call& call, request::Backup& backup);
 
 }  // namespace khazana::core

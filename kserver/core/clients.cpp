@@ -7,6 +7,7 @@
 #include <variant>
 
 #include "khazana/limits.h"
+#include "kserver/core/request_meters.h"
 
 namespace khazana::core {
 namespace {
@@ -41,6 +42,9 @@ std::uint64_t cost_of(const Request::Body& body) {
 std::uint64_t bulk_bytes_of(const Reply::Body& body) {
   if (const auto* data = std::get_if<reply::Data>(&body)) {
     return data->bytes.size();
+  }
+  if (const auto* piece = std::get_if<reply::BackupPiece>(&body)) {
+    return piece->bytes.size();
   }
   const auto* opened = std::get_if<reply::Opened>(&body);
   return opened == nullptr ? 0 : opened->data.bytes.size();
@@ -92,6 +96,7 @@ void Clients::on_closed(ConnectionId connection) {
   if (const auto client = clients_.extract(connection)) {
     client.mapped()->closed = true;
     client.mapped()->sessions.clear();
+    regions_.context().backups.end_all_of(connection);
     for (const std::function<void()>& end : client.mapped()->on_close) {
       end();
     }
@@ -109,13 +114,20 @@ Task<> Clients::run(std::shared_ptr<Client> client, Request request) {
   const std::uint64_t cost = cost_of(request.body);
   ++client->running;
   client->running_bytes += cost;
-  Deadline deadline(context.now(), patience_for(request.timeout), [&] { answer(reply::Working{}); });
+  const Time arrived = context.now();
+  const RequestMeasurement measurement(request.body, arrived);
+  Deadline deadline(arrived, patience_for(request.timeout), [&] { answer(reply::Working{}); });
   Call call{regions_, names_, links_, *client, request, deadline, clients_.size()};
   const Served served = std::visit([&](auto& body) { return serve(call, body); }, request.body);
+  const bool waited = !served.done();
   Result<Reply::Body> result = co_await served.attempt();
   --client->running;
   client->running_bytes -= cost;
+  const ErrorCode outcome = result ? ErrorCode::ok : result.error().code;
   answer(result ? std::move(*result) : std::move(result.error()));
+  if (!client->closed) {
+    measurement.finish(call, outcome, waited);
+  }
   co_return {};
 }
 

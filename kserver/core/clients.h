@@ -14,6 +14,7 @@ class Clients {
 
   void on_hello(ConnectionId connection, const ClientHello& hello);
   [[nodiscard]] bool owns(ConnectionId connection) const { return clients_.contains(connection); }
+  [[nodiscard]] std::uint64_t count() const { return clients_.size(); }
   /// How far its running requests are over what one client may tie up.
   [[nodiscard]] std::uint64_t excess_bytes(ConnectionId connection) const;
   void on_message(ConnectionId connection, Message message);

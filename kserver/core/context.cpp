@@ -21,7 +21,8 @@ Context::Context(Options server_options, const policies::Registry& registry, Sto
       bodies(disk, totals.next_body),
       outcomes(disk, scheduler, totals),
       peers(disk, identity),
-      routes(identity.id) {
+      routes(identity.id),
+      backups(store, scheduler, last_id) {
   if (identity.id == ServerId::none) {
     identity.id = ServerId{random_id()};
     identity.name = options.default_name;

@@ -3,10 +3,12 @@
 #include <cstdint>
 #include <set>
 
+#include "kserver/core/backups.h"
 #include "kserver/core/bodies.h"
 #include "kserver/core/cache.h"
 #include "kserver/core/disk.h"
 #include "kserver/core/driver.h"
+#include "kserver/core/meters.h"
 #include "kserver/core/outbox.h"
 #include "kserver/core/outcomes.h"
 #include "kserver/core/peer_book.h"
@@ -37,6 +39,7 @@ struct Context {
   Driver& driver;
   Scheduler scheduler;
   Disk disk;
+  Meters meters;
   Outbox outbox;
   record::Identity identity;
   record::Totals totals;
@@ -50,6 +53,7 @@ struct Context {
   PeerBook peers;
   Routes routes;
   Cache cache;
+  Backups backups;
   std::set<Kid> unsettled;  ///< The copies to which something has happened in this turn.
 };
 

@@ -63,12 +63,32 @@ void Disk::put_bytes(const Key& key, std::string_view bytes) {
   value.reserve(bytes.size() + kChecksumBytes);
   value.append(bytes).append(std::begin(sum.digest), std::end(sum.digest));
   store_.put(key.bytes(), std::move(value));
-  written_ = true;
+  ++note_change(key.bytes()).puts;
 }
 
 void Disk::erase(std::string key) {
+  note_change(key);
   store_.erase(std::move(key));
+}
+
+Disk::TableUse& Disk::note_change(std::string_view key) {
   written_ = true;
+  TableUse& table = tables_[static_cast<unsigned char>(key.front())];
+  table.count.reset();
+  return table;
+}
+
+std::uint64_t Disk::count(Table table) {
+  std::optional<std::uint64_t>& count = tables_[static_cast<unsigned char>(table)].count;
+  if (!count) {
+    count = 0;
+    store_.scan(Key(table).bytes(), Key(table).after_prefix().bytes(),
+                [&](std::string_view /*key*/, std::string_view /*value*/) {
+                  ++*count;
+                  return true;
+                });
+  }
+  return *count;
 }
 
 void Disk::erase_between(const Key& begin, const Key& end) {

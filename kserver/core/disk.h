@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <functional>
 #include <optional>
@@ -57,11 +58,22 @@ class Disk {
   void erase_all(const Key& prefix) { erase_between(prefix, prefix.after_prefix()); }
 
   [[nodiscard]] bool has_room(std::uint64_t bytes) { return store_.has_room(bytes); }
+  [[nodiscard]] DiskSpace space() { return store_.space(); }
+  /// It reads the table's keys, unless the table is as it was at the last call.
+  [[nodiscard]] std::uint64_t count(Table table);
+  /// Records written to the table since the server started.
+  [[nodiscard]] std::uint64_t puts(Table table) const { return tables_[static_cast<unsigned char>(table)].puts; }
   /// Seals what was written, if anything was. Returns the last batch, on which all that has happened so far depends.
   BatchNumber seal();
   [[nodiscard]] bool has_unsealed() const { return written_; }
 
  private:
+  struct TableUse {
+    std::uint64_t puts = 0;
+    std::optional<std::uint64_t> count;
+  };
+
+  TableUse& note_change(std::string_view key);
   [[nodiscard]] static std::optional<std::string_view> verified(std::string_view key, std::string_view value);
   [[noreturn]] static void throw_damaged(std::string_view key);
 
@@ -76,6 +88,7 @@ class Disk {
   }
 
   Store& store_;
+  std::array<TableUse, 256> tables_;  ///< By the first byte of a key.
   bool written_ = false;
   BatchNumber last_batch_ = 0;
 };

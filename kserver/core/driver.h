@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <string_view>
 
@@ -16,6 +17,12 @@ enum class ConnectionId : std::uint64_t { none = 0 };
 enum class Lane { control, bulk };
 
 enum class LogLevel { debug, info, warning, error };
+
+/// Bytes of frames.
+struct Traffic {
+  std::uint64_t sent_bytes = 0;
+  std::uint64_t received_bytes = 0;
+};
 
 /// A monotonic clock.
 class Clock {
@@ -42,6 +49,8 @@ class Driver : public Clock {
   virtual void send(ConnectionId connection, schema::Message message, Lane lane) = 0;
   /// Closes it after a brief try to deliver what was sent. The Server hears no more of it.
   virtual void close(ConnectionId connection) = 0;
+  /// From now on, adds what crosses the connection to `traffic`, if this driver counts bytes.
+  virtual void count_traffic(ConnectionId /*connection*/, const std::shared_ptr<Traffic>& /*traffic*/) {}
 
   virtual void log(LogLevel level, std::string_view line) = 0;
 };

@@ -174,6 +174,7 @@ void Links::establish(ConnectionId connection, const ServerHello& hello) {
   Connection& state = connections_.at(connection);
   state.peer = peer;
   state.claim.reset();
+  context_.driver.count_traffic(connection, context_.meters.peers[peer].traffic);
   if (state.dialled.empty()) {
     context_.outbox.send(connection, own_hello());
   } else {
@@ -328,6 +329,7 @@ void Links::forget(ConnectionId connection, std::string_view why) {
   }
   if (state.peer != ServerId::none) {
     links_.erase(state.peer);
+    context_.meters.peers[state.peer].lost_at = context_.now();
     background_.close(state.peer);
     context_.driver.log(state.needed ? LogLevel::info : LogLevel::debug,
                         fmt::format("lost the link to {}: {}", printable(context_.peers.name_of(state.peer)), why));

@@ -66,6 +66,7 @@ Task<reply::Stat> create_region(Call& call, request::Create& create, Turnstile::
   }
 
   Found found = co_await call.names.create(create.target, creation, call.new_kid(), first, call.deadline);
+  call.note_policy(found.copy);
   if (!found.object.empty()) {
     if (!create.creation.settings.empty()) {
       co_return fail(ErrorCode::invalid, "an object in a bundle has the bundle's attributes");
@@ -82,6 +83,7 @@ Task<reply::Stat> create_region(Call& call, request::Create& create, Turnstile::
 
 Task<> remove_target(Call& call, const request::Remove& remove, Turnstile::Turn& turn) {
   const Found found = co_await look_up(call.regions, remove.target, Purpose::write, call.deadline);
+  call.note_policy(found.copy);
   if (found.object.empty()) {
     const RegionKind kind = found.copy ? found.copy->ledger.head().kind : RegionKind::file;
     const bool only_if_empty = kind == RegionKind::directory || (kind == RegionKind::bundle && !remove.with_objects);
@@ -130,6 +132,7 @@ Task<> move_objects(Call& call, const Found& from, const Found& to, Turnstile::T
 
 Task<> move_target(Call& call, const request::Move& move, Turnstile::Turn& turn) {
   Found from = co_await look_up_existing(call.regions, move.from, Purpose::write, call.deadline);
+  call.note_policy(from.copy);
   if (!from.object.empty()) {
     const Found to = co_await look_up(call.regions, move.to, Purpose::write, call.deadline);
     co_return co_await move_objects(call, from, to, turn).attempt();

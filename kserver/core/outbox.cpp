@@ -33,6 +33,9 @@ void Outbox::release() {
     if (next.bulk_bytes > 0 && (held_bytes_[next.connection] -= next.bulk_bytes) == 0) {
       held_bytes_.erase(next.connection);
     }
+    if (const auto& [latency, since] = next.timing; latency != nullptr) {
+      latency->add(driver_.now() - since);
+    }
     if (next.message) {
       driver_.send(next.connection, std::move(*next.message), next.lane);
     } else {

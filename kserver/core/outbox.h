@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "kserver/core/driver.h"
+#include "kserver/core/meters.h"
 #include "kserver/core/store.h"
 
 namespace khazana::core {
@@ -18,6 +19,8 @@ class Outbox {
 
   /// `bulk_bytes` is the size of the data in it, if that may be large.
   void send(ConnectionId connection, schema::Message message, Lane lane = Lane::control, std::uint64_t bulk_bytes = 0);
+  /// When the message that was last sent leaves, adds the time from `since` to `latency`.
+  void time_last(Histogram& latency, schema::Time since) { waiting_.back().timing = {&latency, since}; }
   /// Closes it after what was sent to it.
   void close(ConnectionId connection);
 
@@ -35,6 +38,7 @@ class Outbox {
     Lane lane = Lane::control;
     std::uint64_t bulk_bytes = 0;
     std::optional<BatchNumber> after;
+    std::pair<Histogram*, schema::Time> timing;
   };
 
   void release();

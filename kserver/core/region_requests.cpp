@@ -13,12 +13,15 @@ namespace khazana::core {
 namespace {
 
 Task<Found> find(Call& call, const Target& target) {
-  return look_up_existing(call.regions, target, Purpose::read, call.deadline);
+  Found found = co_await look_up_existing(call.regions, target, Purpose::read, call.deadline);
+  call.note_policy(found.copy);
+  co_return found;
 }
 
 /// A removed region is found too, by its KID, for it may have updates to pass on or conflicts to show.
 Task<CopyRef> find_even_if_removed(Call& call, const Target& target) {
   const Found found = co_await look_up(call.regions, target, Purpose::read, call.deadline);
+  call.note_policy(found.copy);
   co_return found.copy ? Result<CopyRef>(found.copy) : no_such_name();
 }
 
@@ -114,20 +117,6 @@ Served serve(Call& call, request::Follow& request) { return long_poll(call, requ
 
 Served serve(Call& call, request::Snoop& request) { return long_poll(call, request, snoop); }
 
-Served serve(Call& call, request::Inspect& /*inspect*/) {
-  Context& context = call.context();
-  reply::ServerStatus status{context.identity.name,      context.options.address,          context.totals.regions,
-                             context.totals.cache_bytes, call.regions.tentative_updates(), call.clients};
-  for (const auto& [id, info] : context.peers.all()) {
-    const PeerLink* link = call.links.find(id);
-    const LinkMeter meter = link != nullptr ? link->meter() : LinkMeter();
-    status.peers.push_back({info.name, info.address, link != nullptr, meter.round_trip(), meter.bytes_per_second()});
-  }
-  status.cache_limit_bytes = context.options.cache_bytes;
-  std::ranges::sort(status.peers, {}, &reply::Peer::name);
-  co_return std::move(status);
-}
-
 Served serve(Call& call, request::Evict& request) {
   Found found = co_await find(call, request.target);
   if (!found.object.empty()) {
@@ -137,6 +126,14 @@ Served serve(Call& call, request::Evict& request) {
     co_await evict_copy(call.regions, kid, call.deadline.at());
   }
   co_return reply::Done{};
+}
+
+Served serve(Call& /*call*/, request::Rehome& /*request*/) {
+  co_return fail(ErrorCode::failed, "moving a home is not supported");
+}
+
+Served serve(Call& /*call*/, request::Retire& /*request*/) {
+  co_return fail(ErrorCode::failed, "retiring a server is not supported");
 }
 
 }  // namespace khazana::core

@@ -226,12 +226,10 @@ void Regions::stop() {
   }
 }
 
-std::uint64_t Regions::tentative_updates() const {
-  std::uint64_t count = 0;
+void Regions::for_each_loaded(const std::function<void(const Copy&)>& visit) const {
   for (const auto& [kid, loaded] : loaded_) {
-    count += loaded.copy->tentative.entries().size();
+    visit(*loaded.copy);
   }
-  return count;
 }
 
 }  // namespace khazana::core

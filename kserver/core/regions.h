@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <optional>
 
@@ -40,7 +41,7 @@ class Regions {
   void settle();
   void stop();
 
-  [[nodiscard]] std::uint64_t tentative_updates() const;
+  void for_each_loaded(const std::function<void(const Copy&)>& visit) const;
 
  private:
   struct Loaded {

@@ -9,6 +9,7 @@
 #include "kserver/core/links.h"
 #include "kserver/core/names.h"
 #include "kserver/core/regions.h"
+#include "kserver/core/statistics.h"
 
 namespace khazana::core {
 
@@ -144,6 +145,10 @@ const std::string& Server::name() const { return parts_->context.identity.name; 
 
 std::uint64_t Server::held_bytes(ConnectionId connection) const {
   return parts_->context.outbox.held_bytes(connection) + parts_->clients.excess_bytes(connection);
+}
+
+Statistics Server::statistics() const {
+  return gather_statistics(parts_->regions, parts_->links, parts_->clients.count());
 }
 
 }  // namespace khazana::core

@@ -18,6 +18,8 @@ class Registry;
 
 namespace khazana::core {
 
+struct Statistics;
+
 /// Bounds that tests shrink, to reach rare paths.
 struct Tuning {
   std::uint64_t log_commits = 4096;       ///< Kept for each region.
@@ -69,6 +71,8 @@ class Server {
   /// Bytes of messages to `connection` that wait for the disk, and of its requests past an allowance.
   /// The driver stops reading from a client that has many.
   [[nodiscard]] std::uint64_t held_bytes(ConnectionId connection) const;
+  /// For metrics and the health check: see statistics.h. It reads the store, and changes nothing.
+  [[nodiscard]] Statistics statistics() const;
 
  private:
   struct Parts;

@@ -28,6 +28,7 @@ Result<SessionRef> find_session(const Call& call, SessionId id) {
     return session_ended();
   }
   found->second->session.keep_alive();
+  call.note_policy(found->second->session.found().copy);
   return found->second;
 }
 
@@ -45,6 +46,7 @@ Task<SessionRef> start_session(Call& call, const Target& target, Purpose purpose
     creation->fallback = std::move(checked.settings);
   }
   Found found = co_await look_up(call.regions, target, purpose, call.deadline);
+  call.note_policy(found.copy);
   if (!found.copy && !creation) {
     co_return no_such_name();
   }
@@ -109,6 +111,7 @@ Task<reply::Written> create_with(Call& call, OpenSession& open, const Proposal& 
     co_return fail(doubted(call, found.error()));
   }
   instead = std::move(*found);
+  call.note_policy(instead.copy);
   co_return reply::Written{instead.copy->kid, instead.copy->ledger.version()};
 }
 
@@ -349,6 +352,7 @@ Served serve(Call& call, request::Close& close) {
 
 Served serve(Call& call, request::Abort& abort) {
   end_session(call, abort.session);
+  call.context().backups.end(call.client.connection, abort.session);
   co_return reply::Done{};
 }
 

@@ -3,10 +3,20 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <memory>
 #include <string>
 #include <string_view>
 
 namespace khazana::core {
+
+/// The version of the keys and records that this server writes, in its folder and in a backup.
+inline constexpr unsigned kDiskFormat = 1;
+
+struct DiskSpace {
+  std::uint64_t data_bytes = 0;      ///< What the store's contents take.
+  std::uint64_t room_bytes = 0;      ///< How much more of users' data would fit.
+  std::uint64_t capacity_bytes = 0;  ///< Of the whole disk.
+};
 
 /// Counts the batches sealed since the store was opened, from 1.
 using BatchNumber = std::uint64_t;
@@ -20,6 +30,19 @@ class Store {
 
   /// The views last for the call. It must not use the store. It returns whether to go on.
   using Visitor = std::function<bool(std::string_view key, std::string_view value)>;
+
+  /// The map as it was at one moment. It must not outlive its store.
+  class Frozen {
+   public:
+    Frozen() = default;
+    Frozen(const Frozen&) = delete;
+    Frozen& operator=(const Frozen&) = delete;
+    virtual ~Frozen() = default;
+
+    /// Visits the keys from `begin` on, in byte order. Returns false, and visits none, if the store has given it
+    /// up because writes needed its room.
+    [[nodiscard]] virtual bool scan(std::string_view begin, const Visitor& visit) = 0;
+  };
 
   Store() = default;
   Store(const Store&) = delete;
@@ -39,6 +62,10 @@ class Store {
   /// Whether `bytes` more of users' data would fit, beside all that is not yet written, and still leave the reserve
   /// that starting, removing and collecting need.
   [[nodiscard]] virtual bool has_room(std::uint64_t bytes) = 0;
+  [[nodiscard]] virtual DiskSpace space() = 0;
+
+  /// Holds every batch that has been sealed, and nothing later. Writes go on meanwhile.
+  [[nodiscard]] virtual std::unique_ptr<Frozen> freeze() = 0;
 };
 
 }  // namespace khazana::core

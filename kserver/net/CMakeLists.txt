@@ -1,4 +1,5 @@
 find_package(spdlog REQUIRED)
+pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET GLOBAL prometheus-cpp-core)
 
-add_library(khazana_net STATIC connections.cpp listener.cpp log.cpp service.cpp system_driver.cpp)
-target_link_libraries(khazana_net PUBLIC khazana_core khazana_store khazana_transport PRIVATE spdlog::spdlog)
+add_library(khazana_net STATIC connections.cpp listener.cpp log.cpp metrics_text.cpp service.cpp system_driver.cpp)
+target_link_libraries(khazana_net PUBLIC khazana_core khazana_store khazana_transport PRIVATE spdlog::spdlog PkgConfig::prometheus)

@@ -60,6 +60,15 @@ void Connections::close(ConnectionId id) {
   }
 }
 
+void Connections::count_traffic(ConnectionId id, std::shared_ptr<core::Traffic> traffic) {
+  if (Connection* connection = find_open(id)) {
+    connection->stream->count_bytes([traffic = std::move(traffic)](std::size_t sent, std::size_t received) {
+      traffic->sent_bytes += sent;
+      traffic->received_bytes += received;
+    });
+  }
+}
+
 void Connections::review_waiting() {
   if (!waiting_for_disk_.empty() && events_.backlog_bytes() < kBacklogBytes) {
     for (const ConnectionId id : std::exchange(waiting_for_disk_, {})) {

@@ -40,10 +40,11 @@ class Connections {
   Connections(transport::Loop& loop, ConnectionEvents events);
 
   void accept(transport::Descriptor socket);
-  /// These three are as in core::Driver.
+  /// These four are as in core::Driver.
   ConnectionId connect(const std::string& address);
   void send(ConnectionId id, const schema::Message& message, core::Lane lane);
   void close(ConnectionId id);
+  void count_traffic(ConnectionId id, std::shared_ptr<core::Traffic> traffic);
 
   /// Resumes the clients that need no longer wait. Call it when `held_bytes` or `backlog_bytes` may have fallen.
   void review_waiting();

@@ -21,6 +21,9 @@ class SystemDriver final : public core::Driver {
     connections_.send(connection, message, lane);
   }
   void close(ConnectionId connection) override { connections_.close(connection); }
+  void count_traffic(ConnectionId connection, const std::shared_ptr<core::Traffic>& traffic) override {
+    connections_.count_traffic(connection, traffic);
+  }
 
   void log(core::LogLevel level, std::string_view line) override;
 

@@ -1,7 +1,8 @@
 pkg_check_modules(lmdb REQUIRED IMPORTED_TARGET GLOBAL lmdb)
 
 add_library(khazana_store STATIC
-  batch.cpp data_folder.cpp database.cpp disk_store.cpp file.cpp journal.cpp overlay.cpp reserve.cpp writer.cpp)
+  batch.cpp data_folder.cpp database.cpp disk_store.cpp file.cpp frozen_stores.cpp journal.cpp overlay.cpp
+  reserve.cpp restore.cpp writer.cpp)
 target_link_libraries(khazana_store
   PUBLIC khazana_schema PkgConfig::lmdb Threads::Threads
-  PRIVATE PkgConfig::xxhash fmt::fmt)
+  PRIVATE khazana_core PkgConfig::xxhash fmt::fmt)

@@ -1,5 +1,7 @@
 #include "kserver/store/batch.h"
 
+#include <algorithm>
+
 #include "kserver/store/database.h"
 
 namespace khazana::store {
@@ -18,6 +20,20 @@ const Change& Batch::add(Change change) {
     erases = true;
   }
   return changes.emplace_back(std::move(change));
+}
+
+std::vector<const Change*> coalesce(const Batches& batches) {
+  std::vector<const Change*> changes;
+  for (const auto& batch : batches) {
+    for (const Change& change : batch->changes) {
+      changes.push_back(&change);
+    }
+  }
+  std::ranges::reverse(changes);
+  std::ranges::stable_sort(changes, {}, &Change::key);
+  const auto same_key = [](const Change* a, const Change* b) { return a->key == b->key; };
+  changes.erase(std::unique(changes.begin(), changes.end(), same_key), changes.end());
+  return changes;
 }
 
 }  // namespace khazana::store

@@ -33,4 +33,7 @@ struct Batch {
 
 using Batches = std::vector<std::shared_ptr<const Batch>>;
 
+/// The last change of each key, in key order.
+[[nodiscard]] std::vector<const Change*> coalesce(const Batches& batches);
+
 }  // namespace khazana::store

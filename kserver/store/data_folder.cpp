@@ -11,6 +11,8 @@
 #include "khazana/text.h"
 #include "kserver/store/database.h"
 #include "kserver/store/journal.h"
+#include "kserver/store/restore.h"
+#include "schema/client_messages.h"
 
 namespace khazana::store {
 namespace {
@@ -20,8 +22,11 @@ namespace fs = std::filesystem;
 constexpr std::string_view kFormatFile = "format";
 /// Written first and renamed last, so that a creation cut short is known to be ours, and to hold nothing.
 constexpr std::string_view kUnfinishedFile = "format.new";
+/// A backup is renamed to this just before the folder becomes whole, so that no crash leaves it looking unused.
+constexpr std::string_view kUnpackedFile = "backup.unpacked";
 constexpr std::string_view kJournalFile = "journal";
 constexpr std::string_view kDatabaseFile = "data.mdb";
+constexpr std::string_view kLockFile = "lock.mdb";
 constexpr std::string_view kFormatPrefix = "khazana ";
 
 /// Syncs each parent too, or a power loss could take the whole folder.
@@ -53,12 +58,13 @@ DataFolder::DataFolder(const fs::path& path, std::uint64_t journal_bytes) : fold
   if (fs::exists(path / kFormatFile)) {
     check_format();
     check_complete();
-    return;
+  } else {
+    if (!fs::exists(path / kUnfinishedFile)) {
+      check_empty();
+    }
+    create(journal_bytes);
   }
-  if (!fs::exists(path / kUnfinishedFile)) {
-    check_empty();
-  }
-  create(journal_bytes);
+  fs::remove(path / kUnpackedFile);
 }
 
 fs::path DataFolder::journal_path() const { return path() / kJournalFile; }
@@ -86,11 +92,18 @@ void DataFolder::check_complete() const {
       refuse(fmt::format("has lost its file \"{}\"; restore the whole folder", name));
     }
   }
+  if (fs::is_regular_file(path() / schema::kBackupFile)) {
+    refuse("holds both a server's data and a backup; move the file \"backup\" to a folder of its own");
+  }
 }
 
 void DataFolder::check_empty() const {
   for (const fs::directory_entry& entry : fs::directory_iterator(path())) {
-    if (const fs::path name = entry.path().filename(); name != "lost+found") {
+    const fs::path name = entry.path().filename();
+    if (name == schema::kUnfinishedBackupFile) {
+      refuse("holds a backup that was never finished; start from another");
+    }
+    if (name != "lost+found" && !(name == schema::kBackupFile && entry.is_regular_file())) {
       refuse(fmt::format("is not a Khazana data folder, and holds {}; choose an empty one", in_quotes(name.native())));
     }
   }
@@ -107,11 +120,32 @@ void DataFolder::create(std::uint64_t journal_bytes) {
 
   fs::remove(path() / kDatabaseFile);
   Journal::create(journal_path(), journal_bytes);
-  Database(path()).commit({}, Lap::first(journal_bytes));
+  const Lap lap = Lap::first(journal_bytes);
+  Database database(path());
+  database.commit({}, lap);
+  for (const std::string_view name : {kUnpackedFile, schema::kBackupFile}) {
+    if (fs::is_regular_file(path() / name)) {
+      unpack(path() / name, database, lap);
+      break;
+    }
+  }
   folder_.sync();
 
   fs::rename(path() / kUnfinishedFile, path() / kFormatFile);
   folder_.sync();
+}
+
+void DataFolder::unpack(const fs::path& backup, Database& database, Lap lap) {
+  try {
+    restore(backup, database, lap);
+  } catch (const std::runtime_error&) {
+    fs::rename(backup, path() / schema::kBackupFile);
+    for (const std::string_view name : {kDatabaseFile, kLockFile, kJournalFile, kUnfinishedFile}) {
+      fs::remove(path() / name);
+    }
+    throw;
+  }
+  fs::rename(backup, path() / kUnpackedFile);
 }
 
 void DataFolder::refuse(std::string_view why) const {

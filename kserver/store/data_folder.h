@@ -3,16 +3,20 @@
 #include <cstdint>
 #include <filesystem>
 
+#include "kserver/core/store.h"
 #include "kserver/store/file.h"
+#include "kserver/store/lap.h"
 
 namespace khazana::store {
+
+class Database;
 
 /// A server's folder, locked for as long as this exists.
 class DataFolder {
  public:
-  static constexpr unsigned kFormat = 1;
+  static constexpr unsigned kFormat = core::kDiskFormat;
 
-  /// Creates it if it is missing or empty, with a journal of `journal_bytes`.
+  /// Creates it if it is missing or empty, with a journal of `journal_bytes`. If it holds a backup, unpacks that.
   /// Throws std::runtime_error if it is in use, is of another format, or is not ours.
   DataFolder(const std::filesystem::path& path, std::uint64_t journal_bytes);
 
@@ -21,12 +25,14 @@ class DataFolder {
   [[nodiscard]] std::filesystem::path reserve_path() const;
   /// Any thread may call it.
   [[nodiscard]] std::uint64_t available_bytes() const { return folder_.available_bytes(); }
+  [[nodiscard]] std::uint64_t capacity_bytes() const { return folder_.capacity_bytes(); }
 
  private:
   void check_format() const;
   void check_complete() const;
   void check_empty() const;
   void create(std::uint64_t journal_bytes);
+  void unpack(const std::filesystem::path& backup, Database& database, Lap lap);
   [[noreturn]] void refuse(std::string_view why) const;
 
   File folder_;

@@ -45,21 +45,6 @@ MDB_val value_of(std::string_view bytes) {
 
 std::string_view view_of(MDB_val value) { return {static_cast<const char*>(value.mv_data), value.mv_size}; }
 
-/// The last change of each key, in key order, so that what was put and then erased never reaches the file.
-std::vector<const Change*> coalesce(const Batches& batches) {
-  std::vector<const Change*> changes;
-  for (const auto& batch : batches) {
-    for (const Change& change : batch->changes) {
-      changes.push_back(&change);
-    }
-  }
-  std::ranges::reverse(changes);
-  std::ranges::stable_sort(changes, {}, &Change::key);
-  const auto same_key = [](const Change* a, const Change* b) { return a->key == b->key; };
-  changes.erase(std::unique(changes.begin(), changes.end(), same_key), changes.end());
-  return changes;
-}
-
 /// LMDB does not align its values.
 std::size_t page_at(std::string_view list, std::size_t offset) {
   std::size_t page = 0;
@@ -172,17 +157,27 @@ Database::Space Database::space() const {
   const auto allocated_bytes = static_cast<std::uint64_t>(std::min(file.st_size, file.st_blocks * S_BLKSIZE));
   const std::uint64_t spare_bytes = std::max(allocated_bytes, used_bytes) - used_bytes;
 
-  return {.reusable_bytes = reusable_pages(page_bytes) * page_bytes + spare_bytes,
-          .unmapped_bytes = info.me_mapsize - used_bytes};
+  const FreePages free = free_pages(page_bytes);
+  return {.reusable_bytes = free.reusable * page_bytes + spare_bytes,
+          .unmapped_bytes = info.me_mapsize - used_bytes,
+          .pinned_bytes = free.pinned * page_bytes,
+          .data_bytes = used_bytes - free.all * page_bytes};
 }
 
-std::uint64_t Database::reusable_pages(std::uint64_t page_bytes) const {
+Database::FreePages Database::free_pages(std::uint64_t page_bytes) const {
   const Transaction transaction = begin(MDB_RDONLY);
   const Cursor cursor = open_cursor(transaction, kFreeTable);
+  const SnapshotId oldest_snapshot = oldest_snapshot_;
   std::uint64_t total = 0;
+  std::uint64_t pinned = 0;
   std::vector<std::string_view> lists;
   for (MDB_val key{}, list{}; found(mdb_cursor_get(cursor.get(), &key, &list, MDB_NEXT));) {
     const std::size_t count = page_at(view_of(list), 0);
+    // The key is the transaction that freed them.
+    if (page_at(view_of(key), 0) >= oldest_snapshot) {
+      pinned += count;
+      continue;
+    }
     if (total < kExaminedPages) {
       lists.push_back(view_of(list).substr(sizeof count, count * sizeof count));
     }
@@ -191,7 +186,8 @@ std::uint64_t Database::reusable_pages(std::uint64_t page_bytes) const {
   // Scattered pages are no use to a body, so they are not promised to one.
   std::vector<std::size_t> sample = sample_zones(lists, 1 + std::min(total, kExaminedPages) / kSampledPages);
   const std::uint64_t sampled = sample.size();
-  return sampled == 0 ? 0 : total * pages_in_runs(std::move(sample), kChunkBytes / page_bytes + 1) / sampled;
+  const std::uint64_t in_runs = pages_in_runs(std::move(sample), kChunkBytes / page_bytes + 1);
+  return {.all = total + pinned, .pinned = pinned, .reusable = sampled == 0 ? 0 : total * in_runs / sampled};
 }
 
 std::uint64_t Database::bytes_to_store(std::uint64_t key_bytes, std::uint64_t value_bytes) {
@@ -257,6 +253,11 @@ std::optional<Database::Reader::Item> Database::Reader::move(std::string_view ke
     return std::nullopt;
   }
   return Item{.key = view_of(at), .value = view_of(value)};
+}
+
+Database::SnapshotId Database::Reader::hold() {
+  acquire();
+  return mdb_txn_id(transaction_.get());
 }
 
 void Database::Reader::acquire() {

@@ -19,6 +19,7 @@ DiskStore::DiskStore(const std::filesystem::path& folder, std::function<void()> 
       database_(folder),
       writer_(folder_, database_, sizes, std::move(on_progress)),
       reader_(database_),
+      frozen_(database_),
       progress_(writer_.progress()) {}
 
 bool DiskStore::get(std::string_view key, const Visitor& visit) {
@@ -73,6 +74,10 @@ BatchNumber DiskStore::seal() {
 }
 
 bool DiskStore::has_room(std::uint64_t bytes) {
+  // A write comes before a backup.
+  if (!frozen_.empty() && !fits(bytes) && progress_.space.pinned_bytes > bytes) {
+    frozen_.give_up_all();
+  }
   if (fits(bytes)) {
     return true;
   }
@@ -81,15 +86,28 @@ bool DiskStore::has_room(std::uint64_t bytes) {
 }
 
 bool DiskStore::fits(std::uint64_t bytes) {
+  const std::int64_t signed_room = unpromised_bytes();
+  const auto room = static_cast<std::uint64_t>(signed_room);
+  // A body's chunks take a sixteenth more than its bytes.
+  return signed_room >= 0 && bytes <= room && bytes + bytes / 16 <= room;
+}
+
+std::int64_t DiskStore::unpromised_bytes() {
   if (const Clock::time_point now = Clock::now(); now >= available_until_) {
     available_bytes_ = folder_.available_bytes();
     available_until_ = now + kAvailableLifetime;
   }
-  const std::uint64_t room =
-      std::min(available_bytes_, progress_.space.unmapped_bytes) + progress_.space.reusable_bytes;
+  const Database::Space& space = progress_.space;
+  const std::uint64_t free = std::min(available_bytes_, space.unmapped_bytes) + space.reusable_bytes +
+                             (frozen_.empty() ? space.pinned_bytes : 0);
   const std::uint64_t promised = overlay_.disk_bytes() + sizes_.headroom_bytes + progress_.owed_bytes;
-  // A body's chunks take a sixteenth more than its bytes.
-  return bytes <= room && bytes + bytes / 16 + promised <= room;
+  return static_cast<std::int64_t>(free) - static_cast<std::int64_t>(promised);
+}
+
+core::DiskSpace DiskStore::space() {
+  return {.data_bytes = progress_.space.data_bytes + overlay_.disk_bytes(),
+          .room_bytes = static_cast<std::uint64_t>(std::max<std::int64_t>(unpromised_bytes(), 0)) / 17 * 16,
+          .capacity_bytes = folder_.capacity_bytes()};
 }
 
 BatchNumber DiskStore::poll() {
@@ -99,6 +117,10 @@ BatchNumber DiskStore::poll() {
     reader_.release();
     overlay_.forget_through(progress_.folded);
     available_until_ = {};
+    // Erasing asks for no room, and yet takes pages while a snapshot keeps the old ones.
+    if (!frozen_.empty() && !fits(0)) {
+      frozen_.give_up_all();
+    }
   }
   return progress_.durable;
 }

@@ -7,6 +7,7 @@
 #include "kserver/core/store.h"
 #include "kserver/store/data_folder.h"
 #include "kserver/store/database.h"
+#include "kserver/store/frozen_stores.h"
 #include "kserver/store/overlay.h"
 #include "kserver/store/sizes.h"
 #include "kserver/store/writer.h"
@@ -26,6 +27,8 @@ class DiskStore final : public core::Store {
   void erase(std::string key) override;
   BatchNumber seal() override;
   [[nodiscard]] bool has_room(std::uint64_t bytes) override;
+  [[nodiscard]] core::DiskSpace space() override;
+  [[nodiscard]] std::unique_ptr<Frozen> freeze() override { return frozen_.add(overlay_.sealed()); }
 
   /// Takes in the writer's progress, and returns the last batch that is durable. Throws if a write has failed.
   BatchNumber poll();
@@ -39,6 +42,8 @@ class DiskStore final : public core::Store {
 
   void add(Change change);
   [[nodiscard]] bool fits(std::uint64_t bytes);
+  /// What is free, less what has been promised. Below zero, the headroom is being used.
+  [[nodiscard]] std::int64_t unpromised_bytes();
 
   Sizes sizes_;
   DataFolder folder_;
@@ -46,6 +51,7 @@ class DiskStore final : public core::Store {
   Overlay overlay_;
   Writer writer_;
   Database::Reader reader_;  ///< After the writer, so that no snapshot is held during its last fold.
+  FrozenStores frozen_;
 
   Progress progress_;
   std::uint64_t sealed_memory_bytes_ = 0;

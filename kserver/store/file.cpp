@@ -74,6 +74,12 @@ std::uint64_t File::available_bytes() const {
   return status.f_bavail * status.f_frsize;
 }
 
+std::uint64_t File::capacity_bytes() const {
+  struct statvfs status {};
+  check(::fstatvfs(descriptor_.get(), &status) == 0, "find the size of the disk of");
+  return status.f_blocks * status.f_frsize;
+}
+
 void File::check(bool succeeded, std::string_view doing) const {
   if (!succeeded) {
     throw_disk_error({errno, std::generic_category()}, doing, path_);

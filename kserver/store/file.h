@@ -35,6 +35,7 @@ class File {
 
   /// What is free for us on its file system.
   [[nodiscard]] std::uint64_t available_bytes() const;
+  [[nodiscard]] std::uint64_t capacity_bytes() const;
   [[nodiscard]] const std::filesystem::path& path() const { return path_; }
 
  private:

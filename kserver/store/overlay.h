@@ -41,6 +41,8 @@ class Overlay {
   [[nodiscard]] Iterator lower_bound(std::string_view key) const { return newest_.lower_bound(key); }
   [[nodiscard]] Iterator end() const { return newest_.end(); }
 
+  [[nodiscard]] Batches sealed() const { return {sealed_.begin(), sealed_.end()}; }
+
   /// What all of it will add to the database.
   [[nodiscard]] std::uint64_t disk_bytes() const { return sealed_disk_bytes_ + open_.disk_bytes; }
   [[nodiscard]] std::uint64_t open_memory_bytes() const { return open_.memory_bytes; }

@@ -1,12 +1,31 @@
 #include "tests/sim/disk.h"
 
 #include <algorithm>
+#include <tuple>
 #include <utility>
 
-#include <tuple>
 #include "schema/require.h"
 
 namespace khazana::sim {
+namespace {
+
+class FrozenImage final : public core::Store::Frozen {
+ public:
+  explicit FrozenImage(Disk::Image image) : image_(std::move(image)) {}
+
+  bool scan(std::string_view begin, const core::Store::Visitor& visit) override {
+    auto at = image_.lower_bound(begin);
+    while (at != image_.end() && visit(at->first, at->second)) {
+      ++at;
+    }
+    return true;
+  }
+
+ private:
+  Disk::Image image_;
+};
+
+}  // namespace
 
 bool Disk::show(const Image::value_type& record, const Visitor& visit) const {
   if (record.first != garbled_) {
@@ -67,20 +86,31 @@ void Disk::sync(core::BatchNumber batch) {
 
 void Disk::lose_unsynced() { restore(backup()); }
 
+void Disk::undo(const Batch& batch, Image& image) {
+  for (auto each = batch.rbegin(); each != batch.rend(); ++each) {
+    if (each->before) {
+      image[each->key] = *each->before;
+    } else {
+      image.erase(each->key);
+    }
+  }
+}
+
 Disk::Image Disk::backup() const {
   Image image = image_;
-  const auto undo = [&](const Batch& batch) {
-    for (auto each = batch.rbegin(); each != batch.rend(); ++each) {
-      if (each->before) {
-        image[each->key] = *each->before;
-      } else {
-        image.erase(each->key);
-      }
-    }
-  };
-  undo(open_);
-  std::for_each(sealed_.rbegin(), sealed_.rend(), undo);
+  undo(open_, image);
+  std::for_each(sealed_.rbegin(), sealed_.rend(), [&](const Batch& batch) { undo(batch, image); });
   return image;
+}
+
+std::unique_ptr<core::Store::Frozen> Disk::freeze() {
+  Image image = image_;
+  undo(open_, image);
+  return std::make_unique<FrozenImage>(std::move(image));
+}
+
+core::DiskSpace Disk::space() {
+  return {used_bytes_, capacity_bytes - std::min(used_bytes_, capacity_bytes), capacity_bytes};
 }
 
 void Disk::restore(Image image) {

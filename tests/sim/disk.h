@@ -24,6 +24,8 @@ class Disk final : public core::Store {
   void erase(std::string key) override { write(std::move(key), std::nullopt); }
   core::BatchNumber seal() override;
   [[nodiscard]] bool has_room(std::uint64_t bytes) override { return used_bytes_ + bytes <= capacity_bytes; }
+  [[nodiscard]] core::DiskSpace space() override;
+  [[nodiscard]] std::unique_ptr<Frozen> freeze() override;
 
   [[nodiscard]] core::BatchNumber durable() const { return durable_; }
   [[nodiscard]] core::BatchNumber sealed() const { return durable_ + sealed_.size(); }
@@ -54,6 +56,7 @@ class Disk final : public core::Store {
   };
   using Batch = std::vector<Write>;
 
+  static void undo(const Batch& batch, Image& image);
   void write(std::string key, std::optional<std::string> value);
   [[nodiscard]] bool show(const Image::value_type& record, const Visitor& visit) const;
 

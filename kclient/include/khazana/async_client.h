@@ -78,6 +78,8 @@ class AsyncClient {
                      Callback<std::string> done) const;
   void drop_conflict(const Path& path, std::string id, Callback<void> done) const;
   void status(Callback<ServerStatus> done) const;
+  void rehome(const Path& path, const RehomeOptions& options, Callback<Rehomed> done) const;
+  void retire(std::string server, const RetireOptions& options, Callback<void> done) const;
 
  private:
   friend class Client;

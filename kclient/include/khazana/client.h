@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -91,6 +92,16 @@ class Client {
                                                   std::uint64_t length = kToEnd) const;
   [[nodiscard]] Status drop_conflict(const Path& path, std::string id) const;
   [[nodiscard]] Result<ServerStatus> status() const;
+
+  /// Makes this server the region's home.
+  [[nodiscard]] Result<Rehomed> rehome(const Path& path, const RehomeOptions& options = {}) const;
+  /// Takes the server of that name out of the cluster.
+  [[nodiscard]] Status retire(std::string server, const RetireOptions& options = {}) const;
+  /// Copies all that the server stores at this moment into `folder`, on the caller's machine, and returns the size of
+  /// the copy. `kserver --data` can start from it. The folder is made private; `conflict` if it holds anything.
+  /// After a failure it holds nothing. `on_progress` gets the size of each piece, on the caller's thread.
+  [[nodiscard]] Result<std::uint64_t> backup(const std::string& folder,
+                                             const std::function<void(std::uint64_t bytes)>& on_progress = {}) const;
 
  private:
   AsyncClient async_;

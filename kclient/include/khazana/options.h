@@ -30,6 +30,15 @@ struct OpenOptions {
   std::uint8_t priority = 0;
 };
 
+struct RehomeOptions {
+  bool force = false;    ///< Even if the old home cannot be reached.
+  bool dry_run = false;  ///< Only report what would happen.
+};
+
+struct RetireOptions {
+  bool force = false;  ///< Even if the server cannot be reached.
+};
+
 /// Gets the outcome of an asynchronous call. It must not throw. An empty one ignores the outcome.
 template <class T>
 using Callback = std::function<void(Result<T>)>;

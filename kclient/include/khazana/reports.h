@@ -44,6 +44,13 @@ struct Peer {
   std::uint64_t bytes_per_second = 0;  ///< From it. 0 until it has been measured.
 };
 
+/// Something that an operator should look at.
+struct Problem {
+  /// "peer_down", "cut_off", "updates_waiting", "disk_nearly_full" or "not_joined". Later servers may add kinds.
+  std::string kind;
+  std::string text;  ///< One line, for people.
+};
+
 struct ServerStatus {
   std::string name;
   std::string address;
@@ -53,6 +60,22 @@ struct ServerStatus {
   std::uint64_t clients = 0;
   std::vector<Peer> peers;                         ///< Not itself.
   std::optional<std::uint64_t> cache_limit_bytes;  ///< Its --cache-size, if it has one.
+  std::vector<Problem> problems;                   ///< None when all is well.
+  std::uint64_t conflicts = 0;                     ///< In the regions that it is home to.
+  std::uint64_t data_bytes = 0;                    ///< What its data takes on disk.
+  std::uint64_t room_bytes = 0;                    ///< How much more it could store.
+  Duration uptime{};
+};
+
+/// What Client::rehome did, or after a dry run, would do.
+struct Rehomed {
+  std::string old_home;
+  Version version;                       ///< The first at the new home.
+  bool moved = false;                    ///< Not after a dry run, nor if this server was the home already.
+  std::string source;                    ///< The server whose copy was the newest that could be reached.
+  Version starts_from;                   ///< That copy's.
+  std::vector<std::string> unreachable;  ///< Servers that may hold more.
+  std::uint64_t missing_bytes = 0;       ///< Those that no reachable copy holds.
 };
 
 }  // namespace khazana

@@ -29,6 +29,8 @@ inline constexpr std::uint64_t kEditListBytes = 40 * kMiB;
 inline constexpr std::uint64_t kTentativeUpdates = 100'000;
 /// Attributes of one region or copy.
 inline constexpr std::uint64_t kAttributes = 64;
+/// Backups that one server gives at a time.
+inline constexpr std::uint64_t kBackups = 4;
 inline constexpr std::uint64_t kFrameBytes = 64 * kMiB;
 /// For this long after a write was first sent, a retry is answered and not repeated.
 inline constexpr std::chrono::minutes kOutcomeMemory{10};

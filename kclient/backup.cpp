@@ -1,0 +1,80 @@
+#include <deque>
+#include <future>
+
+#include "kclient/awaited.h"
+#include "kclient/backup_folder.h"
+#include "khazana/client.h"
+
+namespace khazana {
+namespace {
+
+using schema::reply::BackupPiece;
+
+/// Asked for before they are needed, to keep a long link busy. It bounds the memory too.
+constexpr std::size_t kPiecesAhead = 16;
+
+/// The pieces of one backup, in order. It ends the server's session, if it is destroyed before the last.
+class BackupDownload {
+ public:
+  explicit BackupDownload(kclient::Engine& engine) : engine_(engine) {}
+  BackupDownload(const BackupDownload&) = delete;
+  BackupDownload& operator=(const BackupDownload&) = delete;
+  ~BackupDownload() {
+    if (session_ != schema::SessionId::none) {
+      send(schema::request::Abort{session_}, kclient::expecting_done({}));
+    }
+  }
+
+  Result<BackupPiece> next() {
+    while (asked_.size() < (session_ == schema::SessionId::none ? 1 : kPiecesAhead)) {
+      asked_.push_back(kclient::begin_call<schema::Reply::Body>(
+          [this](kclient::ReplyHandler done) { send(schema::request::Backup{session_}, std::move(done)); }));
+    }
+    Result<BackupPiece> piece = kclient::expect<BackupPiece>(asked_.front().get());
+    asked_.pop_front();
+    if (piece) {
+      session_ = piece->last ? schema::SessionId::none : piece->session;
+    }
+    return piece;
+  }
+
+ private:
+  void send(schema::Request::Body body, kclient::ReplyHandler done) {
+    engine_.post(
+        [&engine = engine_, body = std::move(body), done = std::move(done)] { engine.channel().call(body, done); });
+  }
+
+  kclient::Engine& engine_;
+  schema::SessionId session_ = schema::SessionId::none;
+  std::deque<std::future<Result<schema::Reply::Body>>> asked_;
+};
+
+Status store_piece(kclient::BackupFolder& folder, const BackupPiece& piece) {
+  return piece.offset == folder.bytes() ? folder.append(piece.bytes)
+                                        : fail(ErrorCode::failed, "the server sent a backup's pieces out of order");
+}
+
+}  // namespace
+
+Result<std::uint64_t> Client::backup(const std::string& folder,
+                                     const std::function<void(std::uint64_t bytes)>& on_progress) const {
+  kclient::BackupFolder local(folder);
+  if (const Status opened = local.open(); !opened) {
+    return fail(opened.error());
+  }
+  BackupDownload download(*async_.engine_);
+  for (;;) {
+    const Result<BackupPiece> piece = download.next();
+    if (const Status stored = piece ? store_piece(local, *piece) : fail(piece.error()); !stored) {
+      return fail(stored.error());
+    }
+    if (on_progress) {
+      on_progress(piece->bytes.size());
+    }
+    if (piece->last) {
+      return local.finish().map([&] { return local.bytes(); });
+    }
+  }
+}
+
+}  // namespace khazana

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <iosfwd>
+#include <string>
+#include <string_view>
+
+#include "khazana/result.h"
+
+/// A store's keys and values as one run of checksummed blocks. docs/storage.md has the format.
+namespace khazana::core {
+
+class BackupWriter {
+ public:
+  static constexpr std::size_t kBlockBytes = 256 << 10;
+
+  void add(std::string_view key, std::string_view value);
+  [[nodiscard]] bool has_full_block() const { return added_.size() - taken_of_added_ >= kBlockBytes; }
+  /// The file's next bytes. Unless a block is full, they are its last.
+  [[nodiscard]] std::string take_block();
+  [[nodiscard]] bool has_ended() const { return ended_; }
+  [[nodiscard]] std::uint64_t bytes_taken() const { return bytes_taken_; }
+
+ private:
+  std::string added_;
+  std::size_t taken_of_added_ = 0;
+  std::uint64_t checksum_ = 0;
+  std::uint64_t bytes_taken_ = 0;
+  bool ended_ = false;
+};
+
+/// Gives `take` each key and value, in bounded memory. A failure can come after some have been given. Its message
+/// is a phrase to follow the file's name, such as "has been cut short".
+[[nodiscard]] Status read_backup(std::istream& file,
+                                 const std::function<void(std::string key, std::string value)>& take);
+
+}  // namespace khazana::core

@@ -1,0 +1,18 @@
+#pragma once
+
+#include <string>
+
+#include "kserver/core/statistics.h"
+
+namespace khazana::net {
+
+/// In Prometheus's text format, version 0.0.4. docs/monitoring.md lists the metrics.
+[[nodiscard]] std::string metrics_text(const core::Statistics& statistics);
+
+/// Whether it can do its own part: it has joined, and has room to write. Trouble with other servers does not count,
+/// or a load balancer would take every server out of use when one failed.
+[[nodiscard]] bool is_healthy(const core::Statistics& statistics);
+/// A line that says "ok", "degraded" (healthy, with problems) or "failing", then "KIND: TEXT" for each problem.
+[[nodiscard]] std::string health_text(const core::Statistics& statistics);
+
+}  // namespace khazana::net

@@ -1,0 +1,35 @@
+#include "kserver/store/restore.h"
+
+#include <fmt/core.h>
+
+#include <fstream>
+#include <stdexcept>
+#include <utility>
+
+#include "khazana/text.h"
+#include "kserver/core/backup_file.h"
+#include "kserver/store/file.h"
+#include "kserver/store/sizes.h"
+
+namespace khazana::store {
+
+void restore(const std::filesystem::path& backup, Database& database, Lap lap) {
+  std::ifstream file(backup, std::ios::binary);
+  if (!file) {
+    throw_disk_error({errno, std::generic_category()}, "open", backup);
+  }
+  Batch batch;
+  const auto commit = [&] { database.commit({std::make_shared<const Batch>(std::exchange(batch, {}))}, lap); };
+  const Status sound = core::read_backup(file, [&](std::string key, std::string value) {
+    batch.add({std::move(key), std::move(value)});
+    if (batch.memory_bytes >= Sizes().group_bytes) {
+      commit();
+    }
+  });
+  if (!sound) {
+    throw std::runtime_error(fmt::format("{} {}", printable(backup.native()), sound.error().message));
+  }
+  commit();
+}
+
+}  // namespace khazana::store
