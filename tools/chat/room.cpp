@@ -6,21 +6,9 @@
 
 #include "tools/chat/message.h"
 #include "tools/cli/console.h"
+#include "tools/cli/find_or_make.h"
 
 namespace khazana::tools::chat {
-namespace {
-
-Result<Stat> find_or_create(const Client& client, const Path& path) {
-  Result<Stat> stat = client.stat(path);
-  if (stat || stat.error().code != ErrorCode::not_found) {
-    return stat;
-  }
-  stat = client.alloc_region(path, {.attributes = {{"policy", "append"}}});
-  const bool another_was_first = !stat && stat.error().code == ErrorCode::conflict;
-  return another_was_first ? client.stat(path) : stat;
-}
-
-}  // namespace
 
 Room::Room(const Client& client, Path path, std::string nick)
     : client_(client),
@@ -29,7 +17,8 @@ Room::Room(const Client& client, Path path, std::string nick)
       most_text_bytes_(limits::kRecordBytes - encode({}, nick_, "").size()) {}
 
 Result<Room> Room::join(const Client& client, const Path& path, std::string nick) {
-  const Result<Stat> stat = find_or_create(client, path);
+  const Creation creation{.attributes = {{"policy", "append"}}};
+  const Result<Stat> stat = find_or_make(client, path, [&] { return client.alloc_region(path, creation); });
   if (!stat) {
     return fail(stat.error());
   }

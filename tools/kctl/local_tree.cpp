@@ -7,6 +7,7 @@
 #include <filesystem>
 
 #include "tools/cli/console.h"
+#include "tools/cli/file_time.h"
 
 namespace khazana::tools::kctl {
 namespace {
@@ -14,12 +15,7 @@ namespace {
 namespace fs = std::filesystem;
 
 Metadata metadata_of(const struct stat& facts, ObjectType type) {
-  // Nanoseconds reach from 1678 to 2262.
-  constexpr std::time_t kMostSeconds = 9'200'000'000;
-  const auto modified = std::chrono::seconds(std::clamp(facts.st_mtim.tv_sec, -kMostSeconds, kMostSeconds)) +
-                        std::chrono::nanoseconds(facts.st_mtim.tv_nsec);
-  // A time of exactly 0 would ask for the time of the write.
-  return {type, facts.st_mode & ALLPERMS, WallTime(modified.count() == 0 ? std::chrono::nanoseconds(1) : modified)};
+  return {type, facts.st_mode & ALLPERMS, wall_time(facts.st_mtim)};
 }
 
 Status scan_folder(LocalTree& tree, const std::string& prefix);

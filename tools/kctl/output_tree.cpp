@@ -8,6 +8,7 @@
 #include <filesystem>
 
 #include "khazana/text.h"
+#include "tools/cli/file_time.h"
 
 namespace khazana::tools::kctl {
 namespace {
@@ -23,10 +24,8 @@ Status check_name(const std::string& name) {
 
 /// Access and modification times, as utimensat takes them.
 std::array<timespec, 2> times_of(const Metadata& metadata) {
-  const auto seconds = std::chrono::floor<std::chrono::seconds>(metadata.modified);
   const timespec kept{0, UTIME_OMIT};
-  const timespec modified{seconds.time_since_epoch().count(), (metadata.modified - seconds).count()};
-  return {kept, metadata.modified == WallTime{} ? kept : modified};
+  return {kept, metadata.modified == WallTime{} ? kept : timespec_of(metadata.modified)};
 }
 
 Status set_metadata(const Descriptor& file, const Metadata& metadata) {

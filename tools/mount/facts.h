@@ -14,6 +14,5 @@ using Facts = struct stat;
 /// S_IFREG, S_IFDIR or S_IFLNK.
 [[nodiscard]] mode_t type_of(const Stat& stat);
 [[nodiscard]] Facts facts_of(const Stat& stat, std::uint64_t inode);
-[[nodiscard]] WallTime wall_time(const timespec& time);
 
 }  // namespace khazana::tools::mount

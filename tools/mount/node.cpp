@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "tools/cli/console.h"
+#include "tools/cli/file_time.h"
 
 namespace khazana::tools::mount {
 namespace {

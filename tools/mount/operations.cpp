@@ -6,6 +6,7 @@
 #include <string>
 #include <utility>
 
+#include "tools/cli/file_time.h"
 #include "tools/mount/extended_attributes.h"
 #include "tools/mount/file_system.h"
 

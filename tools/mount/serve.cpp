@@ -11,6 +11,7 @@
 #include <thread>
 
 #include "tools/cli/console.h"
+#include "tools/cli/find_or_make.h"
 #include "tools/mount/file_system.h"
 #include "tools/mount/operations.h"
 
@@ -55,11 +56,8 @@ Result<std::string> checked_mount_point(const std::string& path) {
 }
 
 Result<Stat> find_or_make_root(const Client& client, const std::string& path) {
-  Result<Stat> root = client.stat(path);
-  if (!root && root.error().code == ErrorCode::not_found && path.starts_with('/')) {
-    root = client.mkdir(path);
-    root = !root && root.error().code == ErrorCode::conflict ? client.stat(path) : root;
-  }
+  Result<Stat> root =
+      path.starts_with('/') ? find_or_make(client, path, [&] { return client.mkdir(path); }) : client.stat(path);
   if (root && !holds_names(root->kind)) {
     return fail(ErrorCode::conflict, "it is a file; --root takes a directory, a bundle or a folder");
   }

@@ -4,20 +4,11 @@
 
 #include <utility>
 
+#include "tools/cli/find_or_make.h"
 #include "tools/scoreboard/rate.h"
 
 namespace khazana::tools::scoreboard {
 namespace {
-
-Result<Stat> find_or_create(const Client& client, const Path& path) {
-  Result<Stat> stat = client.stat(path);
-  if (stat || stat.error().code != ErrorCode::not_found) {
-    return stat;
-  }
-  stat = client.alloc_region(path, {.attributes = {{"policy", "lww"}, {"master", "single"}, {"refresh", "manual"}}});
-  const bool another_was_first = !stat && stat.error().code == ErrorCode::conflict;
-  return another_was_first ? client.stat(path) : stat;
-}
 
 Status check_content(const Data& data) {
   if (data.stat.size > kBoardBytes) {
@@ -49,7 +40,8 @@ Result<Snapshot> snapshot_of(const Data& data) {
 }
 
 Result<Board> Board::open(const Client& client, const Path& path) {
-  const Result<Stat> stat = find_or_create(client, path);
+  const Creation creation{.attributes = {{"policy", "lww"}, {"master", "single"}, {"refresh", "manual"}}};
+  const Result<Stat> stat = find_or_make(client, path, [&] { return client.alloc_region(path, creation); });
   if (!stat) {
     return fail(stat.error());
   }

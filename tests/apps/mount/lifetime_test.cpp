@@ -3,6 +3,7 @@
 
 #include <csignal>
 
+#include "tests/apps/command.h"
 #include "tests/apps/mount/mount.h"
 
 namespace khazana::testing {
@@ -70,9 +71,7 @@ TEST_CASE("kmount says why it cannot start") {
   Cluster cluster{"a"};
   cluster["a"].run("mkdir folder; touch local; kctl create /file");
   const auto refuses = [&](const std::string& words, ErrorCode code, const std::string& cause) {
-    Process kmount = cluster["a"].start("exec kmount " + words);
-    CHECK(kmount.wait() == static_cast<int>(code));
-    CHECK_MESSAGE(contains(kmount.errors(), cause), kmount.errors());
+    check_refused(cluster["a"], "exec kmount " + words, code, cause);
   };
   refuses("", ErrorCode::invalid, "MOUNTPOINT is required");
   refuses("missing", ErrorCode::not_found, "cannot mount on missing: No such file");

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <ctime>
+
+#include "khazana/region.h"
+
+/// Between a local file's time and the one in Metadata.
+namespace khazana::tools {
+
+/// Never WallTime(), which in an edit would ask for the time of the write. A time out of range is clamped.
+[[nodiscard]] WallTime wall_time(const timespec& time);
+[[nodiscard]] timespec timespec_of(WallTime time);
+
+}  // namespace khazana::tools
