@@ -28,6 +28,7 @@ enum ErrorCode {
 struct Error {
   code @0 :ErrorCode;
   message @1 :Data;
+  noRoom @2 :Bool;
 }
 
 struct Range {

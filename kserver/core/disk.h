@@ -94,7 +94,7 @@ class Disk {
 };
 
 [[nodiscard]] inline tl::unexpected<Error> disk_full() {
-  return fail(ErrorCode::unavailable, "not written: disk full");
+  return fail({.code = ErrorCode::unavailable, .message = "not written: disk full", .no_room = true});
 }
 
 }  // namespace khazana::core

@@ -99,10 +99,14 @@ Status check_limits(Copy& copy, const Layer& draft) {
     after.total_bytes = after.total_bytes + (object.info ? object.info->size : 0) - (before ? before->size : 0);
   }
   if (after.objects > limits::kObjects) {
-    return fail(ErrorCode::invalid, fmt::format("a bundle or directory holds at most {} names", limits::kObjects));
+    return fail({.code = ErrorCode::invalid,
+                 .message = fmt::format("a bundle or directory holds at most {} names", limits::kObjects),
+                 .no_room = true});
   }
   if (after.total_bytes > limits::kRegionBytes) {
-    return fail(ErrorCode::invalid, fmt::format("a region holds at most {}", format_size(limits::kRegionBytes)));
+    return fail({.code = ErrorCode::invalid,
+                 .message = fmt::format("a region holds at most {}", format_size(limits::kRegionBytes)),
+                 .no_room = true});
   }
   return {};
 }

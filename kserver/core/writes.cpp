@@ -22,7 +22,7 @@ tl::unexpected<Error> undecided(const Error& error, bool may_have_arrived) {
     return fail(ErrorCode::unknown, "outcome unknown: " + error.message);
   }
   const bool says_so = error.code != ErrorCode::unavailable || error.message.starts_with("not written");
-  return fail(error.code, says_so ? error.message : "not written: " + error.message);
+  return fail({error.code, says_so ? error.message : "not written: " + error.message, error.no_room});
 }
 
 /// A write that the policy vouched for commits without a recall. If its outcome is unknown, what the policy holds for

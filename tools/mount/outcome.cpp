@@ -7,7 +7,9 @@ namespace khazana::tools::mount {
 namespace {
 
 int number_for(const Error& error, Meanings meanings) {
-  const auto says = [&](std::string_view words) { return error.message.find(words) != std::string::npos; };
+  if (error.no_room) {
+    return ENOSPC;
+  }
   switch (error.code) {
     case ErrorCode::not_found:
       return meanings.not_found;
@@ -16,12 +18,12 @@ int number_for(const Error& error, Meanings meanings) {
     case ErrorCode::denied:
       return EACCES;
     case ErrorCode::invalid:
-      return says("holds at most") ? ENOSPC : EINVAL;
+      return EINVAL;
     case ErrorCode::unavailable:
       // Not EAGAIN, on which programs spin.
-      return says("disk full") ? ENOSPC : EHOSTDOWN;
+      return EHOSTDOWN;
     default:
-      return says("disk full") ? ENOSPC : EIO;
+      return EIO;
   }
 }
 

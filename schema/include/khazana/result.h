@@ -21,7 +21,8 @@ enum class ErrorCode : std::uint16_t {
 
 struct Error {
   ErrorCode code = ErrorCode::failed;
-  std::string message;  ///< One line that names the cause. Users' text in it is already escaped.
+  std::string message;   ///< One line that names the cause. Users' text in it is already escaped.
+  bool no_room = false;  ///< The cause is a full disk, or a region that holds all that it may.
 };
 
 template <class T>

@@ -1,6 +1,7 @@
 #include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 #include <cstdio>
@@ -125,6 +126,16 @@ MOUNT_TEST("appends from two mounts are all kept, whole") {
     CHECK(sites.there.run("f=" + policy + "; kctl sync /$f; sort $f | uniq -c | cut -c6-9") == "10 n\n10 s\n");
   }
   CHECK(sites.here.run("kctl tail -n +1 /append | wc -c; kctl tail -n 16 /append | wc -c") == "20000\n16000\n");
+}
+
+MOUNT_TEST("ENOSPC comes from a home that has no room, and not from the words of a message") {
+  TwoSites sites;
+  sites.here.run("kctl create --bundle /bundle; truncate -s 1T bundle/all; touch bundle/more");
+  CHECK(errno_after(::truncate((sites.there / "bundle/more").c_str(), 1)) == ENOSPC);
+
+  const std::string value = "disk full holds at most";
+  const std::string path = sites.here / "bundle";
+  CHECK(errno_after(::setxattr(path.c_str(), "user.khazana.policy", value.data(), value.size(), 0)) == EINVAL);
 }
 
 MOUNT_TEST("each refusal has its errno") {

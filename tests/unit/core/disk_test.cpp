@@ -27,6 +27,7 @@ TEST_CASE("a full disk refuses a write as not applied, and takes it once somethi
   const Result<reply::Written> refused = story["home"].try_put("/second", content);
   REQUIRE(code_of(refused) == ErrorCode::unavailable);
   CHECK(refused.error().message == "not written: disk full");
+  CHECK(refused.error().no_room);
   CHECK(story["home"].get("/first") == content);
 
   must(story["home"].ask<reply::Done>(request::Remove{target("/first")}));
