@@ -27,6 +27,8 @@ class Host final : public Node, private core::Driver {
 
   [[nodiscard]] bool is_up() const { return server_ != nullptr; }
   [[nodiscard]] bool is_ready() const;
+  /// Only while it is up.
+  [[nodiscard]] const core::Server& server() const { return *server_; }
   /// Why it last stopped by itself, if it did.
   [[nodiscard]] const std::string& failure() const { return failure_; }
   /// Where clients on its machine reach it, whatever its address.

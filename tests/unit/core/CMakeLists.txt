@@ -1,6 +1,7 @@
 khazana_test(
   core_test
   append_test.cpp
+  backup_test.cpp
   cache_test.cpp
   controls_test.cpp
   disk_test.cpp
@@ -10,6 +11,7 @@ khazana_test(
   pacing_test.cpp
   session_test.cpp
   shaping_test.cpp
+  statistics_test.cpp
   story.cpp
   strict_test.cpp
   tree_test.cpp

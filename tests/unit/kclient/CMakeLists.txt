@@ -1,4 +1,5 @@
 khazana_test(kclient_tests
+  backup_test.cpp
   cache_test.cpp
   mock_server.cpp
   parcel_test.cpp

@@ -1,1 +1,8 @@
-khazana_test(store_test crash_test.cpp data_folder_test.cpp disk_store_test.cpp journal_test.cpp LIBRARIES khazana_store)
+khazana_test(store_test
+  crash_test.cpp
+  data_folder_test.cpp
+  disk_store_test.cpp
+  frozen_test.cpp
+  journal_test.cpp
+  restore_test.cpp
+  LIBRARIES khazana_store)
