@@ -13,6 +13,11 @@
 #include "tools/cli/descriptor.h"
 
 namespace khazana::tools {
+namespace {
+
+std::atomic_flag said_stale;
+
+}  // namespace
 
 Status print(std::string_view bytes) {
   const int error = write_fully(STDOUT_FILENO, bytes);
@@ -28,9 +33,10 @@ void notify(std::string_view message) {
   write_fully(STDERR_FILENO, fmt::format("{}{}: {}\n", erase, program_invocation_short_name, message));
 }
 
+void forget_stale_notice() { said_stale.clear(); }
+
 void notify_if_stale(std::string_view path, bool stale) {
-  static std::atomic_flag said;
-  if (stale && !said.test_and_set()) {
+  if (stale && !said_stale.test_and_set()) {
     notify(printable(path) + ": stale: its home cannot be reached, so this may be out of date");
   }
 }

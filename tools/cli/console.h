@@ -18,6 +18,8 @@ namespace khazana::tools {
 void notify(std::string_view message);
 /// Says once, on stderr, that what was read of `path` may be out of date.
 void notify_if_stale(std::string_view path, bool stale);
+/// For a program that runs one command after another: the next stale read is reported too.
+void forget_stale_notice();
 
 /// A user's name for stdout: escaped for a terminal, and as it is for a pipe.
 [[nodiscard]] std::string shown(std::string_view name);

@@ -6,6 +6,7 @@
 #include <string_view>
 #include <utility>
 
+#include "tools/cli/console.h"
 #include "tools/cli/flags.h"
 
 namespace khazana::tools::kctl {
@@ -30,11 +31,21 @@ Result<std::uint8_t> parse_priority(std::string_view text) {
   return priority;
 }
 
+Result<Duration> parse_lifetime(std::string_view text) {
+  Result<Duration> lifetime = parse_duration(text);
+  if (lifetime && *lifetime == Duration::zero()) {
+    return fail(ErrorCode::invalid, "the key would never work; for one that never expires, leave this flag out");
+  }
+  return lifetime;
+}
+
 Result<std::string> parse_text(std::string_view text) { return std::string(text); }
+
+std::string check_file_name(const std::string& name) { return name.empty() ? "its name is empty" : ""; }
 
 class Parser {
  public:
-  Parser() {
+  explicit Parser(Arguments defaults) : arguments_(std::move(defaults)) {
     describe_globals();
     describe_create();
     describe_put();
@@ -44,6 +55,15 @@ class Parser {
     describe_names();
     describe_attributes();
     describe_reports();
+    describe_operations();
+  }
+
+  std::vector<std::string> command_names() {
+    std::vector<std::string> names;
+    for (const CLI::App* command : app_.get_subcommands({})) {
+      names.push_back(command->get_name());
+    }
+    return names;
   }
 
   Result<Invocation> parse(std::vector<std::string> words) {
@@ -68,11 +88,12 @@ class Parser {
   Status check() {
     auto others = app_.remaining(true);
     std::erase(others, "--");
+    const bool has_command = !app_.get_subcommands().empty();
     if (!others.empty()) {
-      const bool is_command = arguments_.command == nullptr && !others.front().starts_with('-');
+      const bool is_command = !has_command && !others.front().starts_with('-');
       return misuse(app_, (is_command ? "unknown command " : "unexpected ") + in_quotes(others.front()));
     }
-    if (arguments_.command == nullptr) {
+    if (!has_command) {
       return misuse(app_, "a command is needed");
     }
     if (arguments_.command == run_edit && arguments_.program.empty()) {
@@ -96,6 +117,13 @@ class Parser {
     app->group("Commands")->footer("kctl --help has -s, --timeout and --json.\n\nExample:\n  " + example);
     app->callback([this, command] { arguments_.command = command; });
     return app;
+  }
+
+  CLI::App* add_local_command(const std::string& name, LocalCommand command, const std::string& summary,
+                              const std::string& example) {
+    return add_command(name, nullptr, summary, example)->callback([this, command] {
+      arguments_.local_command = command;
+    });
   }
 
   CLI::App* add_path_command(const std::string& name, Command command, const std::string& summary,
@@ -126,10 +154,8 @@ class Parser {
     });
   }
 
-  void add_file(CLI::App* app, const std::string& help) {
-    app->add_option("FILE", arguments_.file, help)->type_name("")->check([](const std::string& name) {
-      return name.empty() ? "its name is empty" : "";
-    });
+  CLI::Option* add_file(CLI::App* app, const std::string& help, const std::string& label = "FILE") {
+    return app->add_option(label, arguments_.file, help)->type_name("")->check(check_file_name);
   }
 
   void add_attributes(CLI::App* app) {
@@ -268,8 +294,36 @@ class Parser {
         ->type_name("ID")
         ->excludes(get);
 
-    add_command("status", run_status, "Describe this server", "kctl -s tokyo.example:7400 status");
+    add_command("status", run_status, "Describe this server, and say if something is wrong",
+                "kctl -s tokyo.example:7400 status");
     add_command("peers", run_peers, "List the servers that this one knows", "kctl --json peers");
+  }
+
+  void describe_operations() {
+    CLI::App* backup =
+        add_command("backup", run_backup, "Copy this server's data, as it is at one moment, into a folder",
+                    "kctl backup /backups/tokyo-monday");
+    add_file(backup, "A new or empty folder on this machine, which kserver --data can start from", "DIR")->required();
+
+    CLI::App* keygen =
+        add_local_command("keygen", run_keygen, "Write a cluster key, or a client key with limits",
+                          "kctl keygen cluster.key\n"
+                          "  kctl keygen web.key --from cluster.key --read-only --prefix /sites --expires 30d");
+    add_file(keygen, "Where to write it; it must not exist")->required();
+    CLI::Option* from = add_value(keygen, "--from", arguments_.cluster_key_file, parse_text,
+                                  "Make a client key, from the cluster key in this file")
+                            ->type_name("KEY");
+    from->check(check_file_name);
+    keygen->add_flag("--read-only", arguments_.read_only, "It cannot write")->needs(from);
+    add_value(keygen, "--prefix", arguments_.prefix, parse_text, "It reaches only this path and what is below it")
+        ->type_name("PATH")
+        ->needs(from);
+    add_value(keygen, "--expires", arguments_.lifetime, parse_lifetime, "It stops working this long from now")
+        ->type_name("TIME")
+        ->needs(from);
+
+    add_local_command("shell", run_shell, "Run commands, a line each, on one connection",
+                      "kctl shell\n  printf 'mkdir /docs\\nls /\\n' | kctl shell");
   }
 
   CLI::App app_{"Stores, fetches and inspects data in a Khazana cluster.", "kctl"};
@@ -279,6 +333,22 @@ class Parser {
 
 }  // namespace
 
-Result<Invocation> parse_command_line(std::vector<std::string> words) { return Parser().parse(std::move(words)); }
+Result<Invocation> parse_command_line(std::vector<std::string> words, const ClientOptions& client, bool json) {
+  return Parser({.client = client, .json = json}).parse(std::move(words));
+}
+
+std::vector<std::string> command_names() { return Parser({}).command_names(); }
+
+Status carry_out(const Invocation& invocation, const Client* connection) {
+  if (const auto* help = std::get_if<Help>(&invocation)) {
+    return print(help->text);
+  }
+  const auto& arguments = std::get<Arguments>(invocation);
+  if (arguments.local_command != nullptr) {
+    return arguments.local_command(arguments);
+  }
+  const auto run = [&](const Client& client) { return about(arguments.path, arguments.command(client, arguments)); };
+  return connection != nullptr ? run(*connection) : Client::connect(arguments.client).and_then(run);
+}
 
 }  // namespace khazana::tools::kctl

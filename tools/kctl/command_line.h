@@ -17,6 +17,12 @@ struct Help {
 using Invocation = std::variant<Arguments, Help>;
 
 /// `words` are those after the program's name. Every mistake is `invalid`.
-[[nodiscard]] Result<Invocation> parse_command_line(std::vector<std::string> words);
+/// `client` and `json` hold unless the words say otherwise.
+[[nodiscard]] Result<Invocation> parse_command_line(std::vector<std::string> words, const ClientOptions& client = {},
+                                                    bool json = false);
+[[nodiscard]] std::vector<std::string> command_names();
+
+/// Prints the help, or runs the command. `connection` is used if it is not null, and else a new one.
+[[nodiscard]] Status carry_out(const Invocation& invocation, const Client* connection = nullptr);
 
 }  // namespace khazana::tools::kctl

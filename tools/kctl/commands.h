@@ -11,10 +11,13 @@ namespace khazana::tools::kctl {
 
 struct Arguments;
 using Command = Status (*)(const Client& client, const Arguments& arguments);
+/// One that needs no server, or makes its own connection.
+using LocalCommand = Status (*)(const Arguments& arguments);
 
 /// What the user typed, checked. Each command looks only at the fields that it has flags for.
 struct Arguments {
   Command command = nullptr;
+  LocalCommand local_command = nullptr;  ///< If there is no `command`.
   ClientOptions client;
   bool json = false;
 
@@ -32,6 +35,9 @@ struct Arguments {
   std::uint64_t skipped_records = 0;
   std::optional<std::string> conflict_to_get;
   std::optional<std::string> conflict_to_drop;
+  std::optional<std::string> cluster_key_file;
+  std::string prefix = "/";
+  std::optional<Duration> lifetime;
 
   bool bundle = false;
   bool recursive = false;
@@ -42,6 +48,7 @@ struct Arguments {
   bool long_format = false;
   bool parents = false;
   bool dot = false;
+  bool read_only = false;
 };
 
 Status run_create(const Client& client, const Arguments& arguments);
@@ -66,5 +73,8 @@ Status run_tree(const Client& client, const Arguments& arguments);
 Status run_conflicts(const Client& client, const Arguments& arguments);
 Status run_status(const Client& client, const Arguments& arguments);
 Status run_peers(const Client& client, const Arguments& arguments);
+Status run_backup(const Client& client, const Arguments& arguments);
+Status run_keygen(const Arguments& arguments);
+Status run_shell(const Arguments& arguments);
 
 }  // namespace khazana::tools::kctl

@@ -58,6 +58,8 @@ Json describe(const Peer& peer) {
           {"bytes_per_second", bandwidth(peer.bytes_per_second)}};
 }
 
+Json describe(const Problem& problem) { return {{"kind", json_text(problem.kind)}, {"text", json_text(problem.text)}}; }
+
 template <class T>
 Json describe_each(const std::vector<T>& items) {
   Json list = Json::array();
@@ -122,9 +124,27 @@ std::string json_line(const ServerStatus& status) {
                   {"cache_limit_bytes", status.cache_limit_bytes ? Json(*status.cache_limit_bytes) : Json()},
                   {"tentative_updates", status.tentative_updates},
                   {"clients", status.clients},
-                  {"peers", status.peers.size()}});
+                  {"peers", status.peers.size()},
+                  {"conflicts", status.conflicts},
+                  {"data_bytes", status.data_bytes},
+                  {"room_bytes", status.room_bytes},
+                  {"uptime_ms", milliseconds(status.uptime)},
+                  {"problems", describe_each(status.problems)}});
 }
 
 std::string json_line(const std::vector<Peer>& peers) { return to_line(describe_each(peers)); }
+
+std::string json_line(const Key& key) {
+  const KeyScope scope = key.scope.value_or(KeyScope());
+  return to_line({{"id", key.id},
+                  {"kind", key.scope ? "client" : "cluster"},
+                  {"read_only", scope.read_only},
+                  {"prefix", json_text(scope.prefix)},
+                  {"expires_s", scope.expires ? Json(scope.expires->time_since_epoch().count()) : Json()}});
+}
+
+std::string backup_json_line(const std::string& folder, std::uint64_t bytes) {
+  return to_line({{"folder", json_text(folder)}, {"bytes", bytes}});
+}
 
 }  // namespace khazana::tools::kctl

@@ -3,6 +3,7 @@
 #include <string>
 #include <vector>
 
+#include "khazana/keys.h"
 #include "khazana/region.h"
 #include "khazana/reports.h"
 #include "khazana/subscription.h"
@@ -19,5 +20,8 @@ namespace khazana::tools::kctl {
 [[nodiscard]] std::string json_line(const std::vector<Conflict>& conflicts);
 [[nodiscard]] std::string json_line(const ServerStatus& status);
 [[nodiscard]] std::string json_line(const std::vector<Peer>& peers);
+/// Without its secret.
+[[nodiscard]] std::string json_line(const Key& key);
+[[nodiscard]] std::string backup_json_line(const std::string& folder, std::uint64_t bytes);
 
 }  // namespace khazana::tools::kctl

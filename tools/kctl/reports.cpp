@@ -82,6 +82,21 @@ std::string list_conflicts(const std::vector<Conflict>& conflicts) {
   return conflicts.empty() ? "" : columns(rows);
 }
 
+std::string describe_health(const std::vector<Problem>& problems) {
+  std::string text;
+  for (const Problem& problem : problems) {
+    text += "PROBLEM: " + printable(problem.text) + '\n';
+  }
+  return (problems.empty() ? "all is well\n" : text) + '\n';
+}
+
+std::string describe_uptime(Duration uptime) {
+  const auto days = std::chrono::floor<std::chrono::days>(uptime);
+  const std::chrono::hh_mm_ss rest(uptime - days);
+  return fmt::format("{}d {:02}:{:02}:{:02}", days.count(), rest.hours().count(), rest.minutes().count(),
+                     rest.seconds().count());
+}
+
 template <class Report>
 Status show(const Arguments& arguments, const Result<Report>& report, std::string (*describe)(const Report&)) {
   if (!report) {
@@ -117,12 +132,17 @@ std::string draw_graph(const Tree& tree) {
 
 std::string describe_server(const ServerStatus& status) {
   const auto connected = std::ranges::count(status.peers, true, &Peer::connected);
-  return columns({{"name", printable(status.name)},
+  return describe_health(status.problems) +
+         columns({{"name", printable(status.name)},
                   {"address", printable(status.address)},
+                  {"up for", describe_uptime(status.uptime)},
+                  {"disk", fmt::format("{} of data, room for {}", rounded_size(status.data_bytes),
+                                       rounded_size(status.room_bytes))},
                   {"regions", std::to_string(status.regions)},
                   {"cache", rounded_size(status.cache_bytes)},
                   {"cache limit", status.cache_limit_bytes ? rounded_size(*status.cache_limit_bytes) : "none"},
                   {"tentative updates", std::to_string(status.tentative_updates)},
+                  {"conflicts", std::to_string(status.conflicts)},
                   {"clients", std::to_string(status.clients)},
                   {"peers", fmt::format("{} known, {} connected", status.peers.size(), connected)}});
 }

@@ -3,6 +3,7 @@ khazana_test(kctl_tests
   line_reader_test.cpp
   output_test.cpp
   requests_test.cpp
+  shell_test.cpp
   tree_test.cpp
   ../kclient/mock_server.cpp
   LIBRARIES kctl_commands khazana_schema)

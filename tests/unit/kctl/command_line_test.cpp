@@ -67,9 +67,8 @@ TEST_CASE("a mistake is named") {
 }
 
 TEST_CASE("every command's help has an example of it") {
-  for (const std::string name :
-       {"create", "put", "get",  "append",    "tail", "watch", "edit", "ls",        "stat",   "mkdir",
-        "mv",     "rm",  "attr", "copy-attr", "sync", "evict", "tree", "conflicts", "status", "peers"}) {
+  REQUIRE(!tools::kctl::command_names().empty());
+  for (const std::string& name : tools::kctl::command_names()) {
     const std::string help = std::get<tools::kctl::Help>(must(tools::kctl::parse_command_line({name, "--help"}))).text;
     CHECK_MESSAGE(contains(help.substr(help.find("Example:")), ' ' + name), help);
   }

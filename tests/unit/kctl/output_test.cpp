@@ -52,6 +52,16 @@ TEST_CASE("a status tells no cache limit from a limit of 0") {
   CHECK(contains(tools::kctl::json_line(limited), R"("cache_limit_bytes":0)"));
 }
 
+TEST_CASE("a status begins with what is wrong") {
+  CHECK(tools::kctl::describe_server({}).starts_with("all is well\n"));
+  CHECK(contains(tools::kctl::json_line(ServerStatus{}), R"("problems":[])"));
+  const ServerStatus troubled{.problems = {{"peer_down", "lima is gone"}, {"later_kind", "odd\033"}},
+                              .uptime = std::chrono::minutes(1505)};
+  CHECK(tools::kctl::describe_server(troubled).starts_with("PROBLEM: lima is gone\nPROBLEM: odd\\x1b\n\nname"));
+  CHECK(contains(tools::kctl::describe_server(troubled), " 1d 01:05:00\n"));
+  CHECK(contains(tools::kctl::json_line(troubled), R"("problems":[{"kind":"peer_down","text":"lima is gone"},)"));
+}
+
 TEST_CASE("a graph quotes its servers' names") {
   CHECK(contains(tools::kctl::draw_graph({"a", {{"a", ""}, {"b\"c", "a"}}}), R"("a" -> "b\"c")"));
 }

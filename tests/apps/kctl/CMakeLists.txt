@@ -1,0 +1,1 @@
+khazana_test(operator_tests backup_test.cpp keygen_test.cpp shell_test.cpp LIBRARIES khazana_pseudo_terminal)
