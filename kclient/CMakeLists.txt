@@ -14,6 +14,7 @@ add_library(khazana STATIC
   edits.cpp
   engine.cpp
   feed.cpp
+  key_source.cpp
   parcel.cpp
   position.cpp
   session.cpp

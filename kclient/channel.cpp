@@ -61,9 +61,10 @@ std::uint64_t random_number() {
 
 }  // namespace
 
-Channel::Channel(transport::Loop& loop, transport::Address address, Duration timeout)
+Channel::Channel(transport::Loop& loop, transport::Address address, KeySource keys, Duration timeout)
     : loop_(loop),
       address_(std::move(address)),
+      keys_(std::move(keys)),
       timeout_(timeout),
       jitter_(random_number()),
       id_(static_cast<schema::ClientId>(random_number())),
@@ -149,7 +150,12 @@ void Channel::dial() {
       transport::StreamEvents{.on_connected = [this] { on_connected(); },
                               .on_message = [this](schema::Message message) { on_message(std::move(message)); },
                               .on_sent = [this] { on_sent(); },
-                              .on_closed = [this](const std::string& why) { on_closed(why); }});
+                              .on_closed = [this](const std::string& why) { on_closed(why); },
+                              .on_denied =
+                                  [this](const std::string& why) {
+                                    on_refusal({ErrorCode::denied, why});
+                                  }},
+      keys_.current());
 }
 
 void Channel::on_connected() {
@@ -215,6 +221,8 @@ void Channel::on_sent() {
 }
 
 void Channel::on_closed(const std::string& why) {
+  // A server that breaks off the handshake is there, and may only be stopping or crowded.
+  ever_connected_ = ever_connected_ || (stream_ && stream_->reached());
   drop_connection(why);
   if (!ever_connected_) {
     give_up_on_each({ErrorCode::unavailable,

@@ -9,6 +9,7 @@
 #include <random>
 #include <string>
 
+#include "kclient/key_source.h"
 #include "kclient/reply.h"
 #include "kclient/transport/stream.h"
 
@@ -19,7 +20,7 @@ namespace khazana::kclient {
 /// Belongs to its loop's thread.
 class Channel {
  public:
-  Channel(transport::Loop& loop, transport::Address address, Duration timeout);
+  Channel(transport::Loop& loop, transport::Address address, KeySource keys, Duration timeout);
 
   /// `done` is called once: later, unless the channel is closed. A request of a session may be made only while
   /// `connection` is what it was when the session opened.
@@ -69,6 +70,7 @@ class Channel {
 
   transport::Loop& loop_;
   transport::Address address_;
+  KeySource keys_;
   Duration timeout_;
   std::minstd_rand jitter_;
   schema::ClientId id_;

@@ -43,7 +43,11 @@ Result<std::shared_ptr<Engine>> Engine::start(const ClientOptions& options) {
     return fail(address.error());
   }
   try {
-    auto engine = std::make_shared<Engine>(std::move(*address), options.timeout);
+    Result<KeySource> keys = address->is_unix() ? KeySource() : KeySource::open(options.key_file);
+    if (!keys) {
+      return fail(keys.error());
+    }
+    auto engine = std::make_shared<Engine>(std::move(*address), std::move(*keys), options.timeout);
     engine->thread_ = std::thread([engine] {
       block_signals();
       engine_thread_mark() = true;
@@ -57,8 +61,8 @@ Result<std::shared_ptr<Engine>> Engine::start(const ClientOptions& options) {
 
 bool Engine::on_an_engine_thread() { return engine_thread_mark(); }
 
-Engine::Engine(transport::Address address, Duration timeout)
-    : channel_(loop_, std::move(address), timeout),
+Engine::Engine(transport::Address address, KeySource keys, Duration timeout)
+    : channel_(loop_, std::move(address), std::move(keys), timeout),
       wakeup_(loop_, [this] { on_wake(); }),
       alarm_timer_(loop_, [this] { run_alarms(Clock::now()); }) {}
 

@@ -22,7 +22,7 @@ class Engine {
   /// Whether the caller is the thread of some engine, where waiting for an answer could last for ever.
   [[nodiscard]] static bool on_an_engine_thread();
 
-  Engine(transport::Address address, Duration timeout);
+  Engine(transport::Address address, KeySource keys, Duration timeout);
 
   /// Runs `work` on the engine's thread, in order. After `stop` it runs on the caller's, one at a time, and finds
   /// the channel closed: so every call still ends in its callback.

@@ -30,7 +30,7 @@ tl::unexpected<Error> too_long(std::size_t bytes) {
 
 /// The length that follows the header at the start of `bytes`, or 0 if the header is not all there yet.
 Result<std::size_t> read_header(std::string_view bytes) {
-  if (!kMagic.starts_with(bytes.substr(0, kMagic.size()))) {
+  if (!starts_like_frame(bytes)) {
     return fail(ErrorCode::invalid, fmt::format("not Khazana's protocol: a frame starts with {}",
                                                 in_quotes(bytes.substr(0, kHeaderBytes))));
   }
@@ -61,6 +61,8 @@ Status append_frame(const Message& message, Bytes& out) {
   codec::append<wire::Message>(message, bytes, out);
   return {};
 }
+
+bool starts_like_frame(std::string_view bytes) { return kMagic.starts_with(bytes.substr(0, kMagic.size())); }
 
 void FrameReader::feed(std::string_view bytes) {
   // Moving no more than was consumed keeps the cost linear. Frames are whole words, so they stay aligned.

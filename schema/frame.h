@@ -44,6 +44,9 @@ using Message = std::variant<ClientHello, ServerHello, Refusal, Request, Reply, 
 /// Adds `message` to `out` as one frame. Fails, adding nothing, if it would be longer than limits::kFrameBytes.
 [[nodiscard]] Status append_frame(const Message& message, Bytes& out);
 
+/// Whether `bytes` could be the start of a frame.
+[[nodiscard]] bool starts_like_frame(std::string_view bytes);
+
 /// Cuts a byte stream into messages. Its memory follows the bytes that arrive, never a length that they claim.
 class FrameReader {
  public:

@@ -12,7 +12,8 @@ add_library(khazana_transport STATIC
   outbox.cpp
   socket.cpp
   stream.cpp
-  text_file.cpp)
+  text_file.cpp
+  tls.cpp)
 # It implements khazana/keys.h, which servers need too.
 target_include_directories(khazana_transport PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/kclient/include>)
 target_link_libraries(khazana_transport PUBLIC khazana_schema PkgConfig::libuv PRIVATE fmt::fmt OpenSSL::SSL)

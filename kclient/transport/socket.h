@@ -31,7 +31,7 @@ class ReadinessWatch {
   Handle<uv_poll_t, std::function<void(int, int)>> handle_;
 };
 
-/// The bytes of a connected socket; a cipher belongs between this and Stream.
+/// The bytes of a connected socket.
 /// It polls, and does not use uv_write, which raises SIGPIPE and keeps a queue that no later frame can overtake.
 class Socket {
  public:

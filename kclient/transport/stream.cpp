@@ -5,8 +5,17 @@
 
 #include "kclient/transport/dialer.h"
 #include "kclient/transport/socket.h"
+#include "schema/require.h"
 
 namespace khazana::transport {
+namespace {
+
+/// Encrypted at a time: enough to make a system call worth while, and little enough to stay in the processor's cache.
+constexpr std::size_t kSealBytes = std::size_t{256} << 10;
+/// For an end that is refused to read why.
+constexpr std::chrono::seconds kDenialPatience{1};
+
+}  // namespace
 
 class Stream::State : public std::enable_shared_from_this<State> {
  public:
@@ -14,11 +23,21 @@ class Stream::State : public std::enable_shared_from_this<State> {
       : loop_(loop), events_(std::move(events)), catch_up_(loop, [this] { on_ready({.write = true}); }) {}
 
   void dial(const Address& address, Duration patience) {
+    dialled_ = true;
     dialer_ = std::make_unique<Dialer>(loop_, address, patience,
                                        [this](Result<Descriptor> outcome) { on_dialled(std::move(outcome)); });
   }
 
+  void secure(std::unique_ptr<Tls> tls, Duration patience) {
+    tls_ = std::move(tls);
+    handshake_deadline_ = std::make_unique<Timer>(loop_, [this, patience] {
+      close((reached_ ? "no TLS handshake within " : "no answer within ") + format_duration(patience));
+    });
+    handshake_deadline_->start(patience);
+  }
+
   void adopt(Descriptor connected) {
+    reached_ = true;
     socket_.emplace(loop_, std::move(connected), [this](Readiness ready) { on_ready(ready); });
     catch_up_.schedule();
   }
@@ -35,7 +54,14 @@ class Stream::State : public std::enable_shared_from_this<State> {
 
   void count_bytes(std::function<void(std::size_t, std::size_t)> count) { count_ = std::move(count); }
 
-  [[nodiscard]] std::size_t queued_bytes() const { return outbox_.bytes(); }
+  [[nodiscard]] std::size_t queued_bytes() const {
+    return outbox_.bytes() + (tls_ && tls_->established() && can_write_ && !closed_ ? tls_->output().size() : 0);
+  }
+  [[nodiscard]] bool reached() const { return reached_; }
+  [[nodiscard]] const std::string& identity() const {
+    require(tls_ && tls_->established(), "only a secured stream has an identity");
+    return tls_->identity();
+  }
 
   void set_paused(bool paused) {
     if (std::exchange(paused_, paused) != paused) {
@@ -56,13 +82,15 @@ class Stream::State : public std::enable_shared_from_this<State> {
     dialer_.reset();
     socket_.reset();
     linger_.reset();
+    handshake_deadline_.reset();
     outbox_.clear();
   }
 
  private:
   [[nodiscard]] bool finishing() const { return linger_ != nullptr; }
+  [[nodiscard]] bool shaking_hands() const { return tls_ && !tls_->established() && denial_.empty(); }
   [[nodiscard]] bool delivering() const { return !closed_ && !paused_ && !finishing(); }
-  [[nodiscard]] bool reading() const { return !closed_ && (!paused_ || finishing()); }
+  [[nodiscard]] bool reading() const { return !closed_ && (!paused_ || finishing() || shaking_hands()); }
 
   void on_dialled(Result<Descriptor> outcome) {
     const auto alive = shared_from_this();
@@ -72,7 +100,7 @@ class Stream::State : public std::enable_shared_from_this<State> {
       return;
     }
     adopt(std::move(*outcome));
-    if (events_.on_connected) {
+    if (!tls_ && events_.on_connected) {
       events_.on_connected();
     }
   }
@@ -97,10 +125,53 @@ class Stream::State : public std::enable_shared_from_this<State> {
     const Result<std::size_t> count = socket_->read(buffer);
     if (!count) {
       close(count.error().message);
-    } else if (!finishing()) {
-      reader_.feed({buffer.data(), *count});
-      count_(0, *count);
-      has_news_ = *count > 0;
+    } else if (*count > 0 && (!finishing() || shaking_hands())) {
+      tls_ ? take_sealed({buffer.data(), *count}) : take_plain({buffer.data(), *count});
+    }
+  }
+
+  void take_plain(std::string_view bytes) {
+    if (std::exchange(heard_, true) || !starts_like_tls(bytes)) {
+      feed(bytes);
+    } else if (dialled_) {
+      deny("it requires a key; give one with --key-file or $KHAZANA_KEY_FILE");
+    } else {
+      // Any frame would do: the other end sees only that it is not TLS.
+      require(send(schema::Refusal{{ErrorCode::denied, "no key"}}, Lane::control).has_value(), "a refusal fits");
+      deny("it has a key, and this server has none");
+    }
+  }
+
+  void take_sealed(std::string_view bytes) {
+    const Status taken = tls_->receive(bytes, [this](std::string_view plain) { feed(plain); });
+    if (!taken) {
+      taken.error().code == ErrorCode::denied ? deny(taken.error().message) : close(taken.error().message);
+      return;
+    }
+    if (!tls_->output().empty() && !blocked_) {
+      catch_up_.schedule();
+    }
+    if (tls_->established() && handshake_deadline_) {
+      handshake_deadline_.reset();
+      catch_up_.schedule();
+      if (events_.on_connected && !finishing()) {
+        events_.on_connected();
+      }
+    }
+  }
+
+  void feed(std::string_view plain) {
+    reader_.feed(plain);
+    count_(0, plain.size());
+    has_news_ = true;
+  }
+
+  void deny(std::string why) {
+    denial_ = std::move(why);
+    if (dialled_) {
+      close(denial_);
+    } else {
+      finish(kDenialPatience);
     }
   }
 
@@ -128,41 +199,65 @@ class Stream::State : public std::enable_shared_from_this<State> {
   }
 
   void flush() {
-    const std::size_t before = outbox_.bytes();
     if (has_bulk_) {
       socket_->limit_unsent();
     }
-    write_until_blocked();
-    if (finishing() && !blocked_ && std::exchange(can_write_, false)) {
+    const bool moved = write_until_blocked();
+    if (finishing() && !blocked_ && !shaking_hands() && std::exchange(can_write_, false)) {
       // Closing outright with input unread would reset the connection, and could discard what we have just sent.
       socket_->end_writing();
     }
-    if (outbox_.bytes() < before && events_.on_sent) {
+    if (moved && events_.on_sent) {
       events_.on_sent();
     }
   }
 
-  void write_until_blocked() {
+  /// Whether `queued_bytes` has fallen.
+  bool write_until_blocked() {
+    const bool had_messages = queued_bytes() > 0 && !shaking_hands();
+    bool moved = false;
     blocked_ = false;
-    while (outbox_.bytes() > 0 && !blocked_) {
-      const std::string_view bytes = outbox_.next();
-      const Result<std::size_t> count = socket_->write(bytes);
+    while (can_write_ && !blocked_) {
+      const Result<std::string_view> bytes = next_for_socket();
+      if (bytes && bytes->empty()) {
+        break;
+      }
+      const Result<std::size_t> count = bytes.and_then([this](std::string_view all) { return socket_->write(all); });
       if (!count) {
         // Reading finds the end too, but only after the other end's last words, which may say why it hung up.
+        socket_->end_writing();
         can_write_ = false;
         outbox_.clear();
-        return;
+        return had_messages;
       }
-      blocked_ = *count < bytes.size();
-      outbox_.consume(*count);
+      blocked_ = *count < bytes->size();
+      moved = moved || *count > 0;
+      tls_ ? tls_->consume(*count) : outbox_.consume(*count);
     }
+    return moved && had_messages;
+  }
+
+  /// Nothing is encrypted until the socket can take it, so that a control message still overtakes bulk.
+  Result<std::string_view> next_for_socket() {
+    if (!tls_) {
+      return outbox_.next();
+    }
+    if (tls_->output().empty() && tls_->established() && outbox_.bytes() > 0) {
+      const std::string_view plain = outbox_.next().substr(0, kSealBytes);
+      if (const Status sealed = tls_->send(plain); !sealed) {
+        return fail(sealed.error());
+      }
+      outbox_.consume(plain.size());
+    }
+    return tls_->output();
   }
 
   void close(const std::string& why) {
     const auto alive = shared_from_this();
     release();
-    if (events_.on_closed) {
-      events_.on_closed(why);
+    const auto& event = !denial_.empty() && events_.on_denied ? events_.on_denied : events_.on_closed;
+    if (event) {
+      event(denial_.empty() ? why : denial_);
     }
   }
 
@@ -170,11 +265,17 @@ class Stream::State : public std::enable_shared_from_this<State> {
   StreamEvents events_;
   std::unique_ptr<Dialer> dialer_;
   std::optional<Socket> socket_;
+  std::unique_ptr<Tls> tls_;
+  std::unique_ptr<Timer> handshake_deadline_;
   std::unique_ptr<Timer> linger_;
   Task catch_up_;  ///< Acts on the owner's calls, at the end of the turn.
   schema::FrameReader reader_;
   Outbox outbox_;
   std::function<void(std::size_t, std::size_t)> count_ = [](std::size_t /*sent*/, std::size_t /*received*/) {};
+  std::string denial_;  ///< Why the two ends cannot talk, once that is known.
+  bool dialled_ = false;
+  bool reached_ = false;
+  bool heard_ = false;
   bool paused_ = false;
   bool has_bulk_ = false;
   bool blocked_ = false;
@@ -183,13 +284,22 @@ class Stream::State : public std::enable_shared_from_this<State> {
   bool closed_ = false;
 };
 
-Stream::Stream(Loop& loop, const Address& address, Duration patience, StreamEvents events)
+Stream::Stream(Loop& loop, const Address& address, Duration patience, StreamEvents events, const Key* key)
     : state_(std::make_shared<State>(loop, std::move(events))) {
+  if (key != nullptr) {
+    state_->secure(std::make_unique<Tls>(*key), patience);
+  }
   state_->dial(address, patience);
 }
 
 Stream::Stream(Loop& loop, Descriptor accepted, StreamEvents events)
     : state_(std::make_shared<State>(loop, std::move(events))) {
+  state_->adopt(std::move(accepted));
+}
+
+Stream::Stream(Loop& loop, Descriptor accepted, Duration patience, StreamEvents events, Tls::FindKey find_key)
+    : state_(std::make_shared<State>(loop, std::move(events))) {
+  state_->secure(std::make_unique<Tls>(std::move(find_key)), patience);
   state_->adopt(std::move(accepted));
 }
 
@@ -200,6 +310,10 @@ Status Stream::send(const schema::Message& message, Lane lane) { return state_->
 std::size_t Stream::queued_bytes() const { return state_->queued_bytes(); }
 
 void Stream::count_bytes(std::function<void(std::size_t, std::size_t)> count) { state_->count_bytes(std::move(count)); }
+
+bool Stream::reached() const { return state_->reached(); }
+
+const std::string& Stream::identity() const { return state_->identity(); }
 
 void Stream::pause() { state_->set_paused(true); }
 

@@ -9,6 +9,7 @@
 #include "kclient/transport/descriptor.h"
 #include "kclient/transport/loop.h"
 #include "kclient/transport/outbox.h"
+#include "kclient/transport/tls.h"
 #include "schema/frame.h"
 
 namespace khazana::transport {
@@ -16,7 +17,8 @@ namespace khazana::transport {
 /// What a Stream tells its owner: always from the loop, never from inside a call to the Stream. Any may be empty,
 /// and any may destroy the Stream.
 struct StreamEvents {
-  /// A dialled stream has reached its address. Before this, no byte has left.
+  /// A dialled stream has reached its address, or with TLS either end has finished the handshake. Before this, no
+  /// message has left or come.
   Callback on_connected;
   std::function<void(schema::Message message)> on_message;
   /// Part of a message has arrived.
@@ -25,16 +27,20 @@ struct StreamEvents {
   Callback on_sent;
   /// The last event. `why` is a phrase without the address: "Connection refused", "closed by the other end".
   std::function<void(const std::string& why)> on_closed;
+  /// In place of `on_closed`, if it is set: the two ends do not share a key, so no message was taken from either.
+  std::function<void(const std::string& why)> on_denied;
 };
 
 /// One connection that carries messages. Belongs to its loop's thread. Destroying it closes the connection at once,
 /// with no more events. It never raises SIGPIPE.
 class Stream {
  public:
-  /// Dials each address of the host in turn, and gives up after `patience` in all.
-  Stream(Loop& loop, const Address& address, Duration patience, StreamEvents events);
+  /// Dials each address of the host in turn, and gives up after `patience` in all. With a key it speaks only TLS.
+  Stream(Loop& loop, const Address& address, Duration patience, StreamEvents events, const Key* key = nullptr);
   /// Takes over an accepted socket.
   Stream(Loop& loop, Descriptor accepted, StreamEvents events);
+  /// Takes over an accepted socket, which has `patience` to prove that it holds a key.
+  Stream(Loop& loop, Descriptor accepted, Duration patience, StreamEvents events, Tls::FindKey find_key);
   Stream(const Stream&) = delete;
   Stream& operator=(const Stream&) = delete;
   ~Stream();
@@ -46,6 +52,11 @@ class Stream {
   [[nodiscard]] std::size_t queued_bytes() const;
   /// From now on, tells `count` of the bytes of frames as they are queued and as they arrive.
   void count_bytes(std::function<void(std::size_t sent, std::size_t received)> count);
+
+  /// Whether something took the connection, even if the handshake then broke off.
+  [[nodiscard]] bool reached() const;
+  /// That of its key, once a stream with TLS is connected.
+  [[nodiscard]] const std::string& identity() const;
 
   /// Stops `on_message`, even for messages that have already arrived, and stops reading.
   void pause();

@@ -12,13 +12,15 @@ namespace khazana::tools {
 
 // Include this in one file of a program only: CLI11 is slow to compile.
 
-/// Adds -s, --timeout, --json and --version, which may come before or after a subcommand that is added later.
+/// Adds -s, --key-file, --timeout, --json and --version, which may come before or after a subcommand added later.
 inline void add_common_flags(CLI::App& app, ClientOptions& client, bool& json) {
   app.fallthrough();
   app.get_formatter()->label("SUBCOMMAND", "COMMAND");
   app.set_version_flag("--version", app.get_name() + " " KHAZANA_VERSION, "Print the version and exit");
   app.add_option("-s,--server", client.server, "HOST:PORT or unix:PATH (default: $KHAZANA_SERVER, then 127.0.0.1:7400)")
       ->type_name("ADDRESS");
+  app.add_option("--key-file", client.key_file, "The key for a server that has one (default: $KHAZANA_KEY_FILE)")
+      ->type_name("FILE");
   const auto take_timeout = [&client](const std::string& text) {
     const Result<Duration> timeout = parse_duration(text);
     if (!timeout) {

@@ -17,6 +17,9 @@ struct ClientOptions {
   std::string server;
   /// How long a call may wait without progress. It does not limit a long transfer, a follower or a watcher.
   Duration timeout = std::chrono::seconds(30);
+  /// If empty: $KHAZANA_KEY_FILE, then none. With a key, TCP is TLS or fails as `denied`. The file is read again for
+  /// each new connection, so a key can be renewed under a running client. A Unix socket needs no key and uses none.
+  std::string key_file;
 };
 
 enum class Mode { read, write };
