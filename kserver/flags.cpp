@@ -7,11 +7,14 @@
 #include <algorithm>
 #include <array>
 #include <climits>
+#include <cstdlib>
+#include <map>
 #include <optional>
 
 #include "kclient/transport/endpoint.h"
 #include "khazana/limits.h"
 #include "khazana/text.h"
+#include "kserver/config_file.h"
 
 namespace khazana::server {
 namespace {
@@ -24,10 +27,13 @@ constexpr std::uint16_t kDefaultPort = 7400;
 constexpr const char* kExamples = R"(Examples:
   kserver --data /tmp/a --name a
   kserver --data /tmp/b --name b --listen 127.0.0.1:7401 --join 127.0.0.1:7400 --cache-size 10GiB
+  kserver --data /tmp/c --listen 0.0.0.0:7400 --key-file cluster.key --metrics 127.0.0.1:9400
+  kserver --config kserver.toml
 
-It prints "ready NAME HOST:PORT" when it can serve, and stops on SIGTERM or Ctrl-C.)";
+It prints "ready NAME HOST:PORT" when it can serve, and stops on SIGTERM or Ctrl-C.
+SIGHUP makes it read its key file again.)";
 
-/// The flags as they were typed.
+/// The flags as they were typed, or as the configuration file has them.
 struct Words {
   std::string data;
   std::string listen = fmt::format("127.0.0.1:{}", kDefaultPort);
@@ -37,6 +43,19 @@ struct Words {
   std::optional<std::string> cache_size;
   std::string log_level = "info";
   bool insecure = false;
+  std::optional<std::string> key_file;
+  std::optional<std::string> metrics;
+  std::optional<std::string> config;
+  std::map<std::string, std::string> places;  ///< Of the flags that came from the file.
+
+  [[nodiscard]] std::string place_of(const std::string& flag) const {
+    const auto found = places.find(flag);
+    return found == places.end() ? "--" + flag : found->second;
+  }
+  /// A relative path in the file starts from the file's folder.
+  [[nodiscard]] std::filesystem::path path_of(const std::string& flag, const std::string& text) const {
+    return places.contains(flag) ? std::filesystem::path(*config).parent_path() / text : std::filesystem::path(text);
+  }
 };
 
 void declare(CLI::App& app, Words& words) {
@@ -54,14 +73,71 @@ void declare(CLI::App& app, Words& words) {
   app.add_option("--cache-size", words.cache_size,
                  "The most to keep of other servers' regions; what is pinned or tentative stays (default: no limit)")
       ->type_name("SIZE");
-  app.add_flag("--insecure", words.insecure, "Listen beyond loopback, where anyone who can connect has full access");
+  app.add_option("--key-file", words.key_file,
+                 "The cluster key, which makes all TCP use TLS (default: $KHAZANA_KEY_FILE)")
+      ->type_name("FILE");
+  app.add_flag("--insecure", words.insecure, "Listen beyond loopback with no key: whoever connects has full access");
   app.add_option("--log-level", words.log_level, "debug, info, warning or error (default: info)")->type_name("LEVEL");
+  app.add_option("--metrics", words.metrics, "Serve /metrics and /health there, over HTTP that needs no key")
+      ->type_name("HOST:PORT");
+  app.add_option("--config", words.config, "TOML whose keys are these flags' names; a flag overrides its key")
+      ->type_name("FILE")
+      ->configurable(false);
   app.set_version_flag("--version", "kserver " KHAZANA_VERSION);
   app.footer(kExamples);
 }
 
-auto mistake(std::string_view flag, std::string_view what) {
-  return fail(ErrorCode::invalid, fmt::format("{}: {}", flag, what));
+auto mistake(std::string what) { return fail(ErrorCode::invalid, std::move(what)); }
+
+std::string keys_of(const CLI::App& app) {
+  std::vector<std::string> keys;
+  for (const CLI::Option* option : app.get_options()) {
+    if (option->get_configurable()) {
+      keys.push_back(option->get_single_name());
+    }
+  }
+  return fmt::to_string(fmt::join(keys, ", "));
+}
+
+Status check_kind(const CLI::Option& option, const Setting& setting) {
+  using enum Setting::Kind;
+  if (option.get_expected_min() == 0) {
+    return setting.kind == truth ? Status() : mistake("it must be true or false, without quotes");
+  }
+  if (std::ranges::any_of(setting.values, [](const std::string& value) { return printable(value) != value; })) {
+    return mistake("it holds a control character; between double quotes, a backslash starts an escape");
+  }
+  if (option.get_expected_max() > 1) {
+    return setting.kind == text || setting.kind == list ? Status() : mistake("it must be a list of text in quotes");
+  }
+  return setting.kind == text ? Status() : mistake("it must be one piece of text in quotes");
+}
+
+Status take_setting(CLI::App& app, const Setting& setting, Words& words) {
+  CLI::Option* option = app.get_option_no_throw("--" + setting.key);
+  if (option == nullptr || !option->get_configurable()) {
+    return mistake("unknown key; the keys are " + keys_of(app));
+  }
+  return check_kind(*option, setting).map([&] {
+    if (option->empty() && !setting.values.empty()) {
+      option->add_result(setting.values)->run_callback();
+      words.places[setting.key] = setting.place;
+    }
+  });
+}
+
+/// Gives the file's values to the flags that were not typed.
+Status take_config(CLI::App& app, Words& words) {
+  const Result<std::vector<Setting>> settings = read_config_file(*words.config);
+  if (!settings) {
+    return fail(settings.error());
+  }
+  for (const Setting& setting : *settings) {
+    if (const Status taken = take_setting(app, setting, words); !taken) {
+      return mistake(setting.place + ": " + taken.error().message);
+    }
+  }
+  return {};
 }
 
 std::string host_name() {
@@ -69,49 +145,77 @@ std::string host_name() {
   return ::gethostname(name.data(), name.size() - 1) == 0 && name[0] != '\0' ? name.data() : "localhost";
 }
 
-Result<Address> tcp_address(std::string_view flag, const std::string& text) {
+Result<Address> tcp_address(const std::string& text) {
   Result<Address> address = transport::parse_address(text);
-  if (!address) {
-    return mistake(flag, address.error().message);
-  }
-  if (address->is_unix()) {
-    return mistake(flag, in_quotes(text) + " is not HOST:PORT");
+  if (address && address->is_unix()) {
+    return mistake(in_quotes(text) + " is not HOST:PORT");
   }
   return address;
 }
 
-Result<Address> dialable_address(std::string_view flag, const std::string& text) {
-  Result<Address> address = tcp_address(flag, text);
+Result<Address> dialable_address(const std::string& text) {
+  Result<Address> address = tcp_address(text);
   if (address && (address->port == 0 || address->host == "0.0.0.0" || address->host == "::")) {
-    return mistake(flag, in_quotes(text) + " cannot be dialled; name one host and one port");
+    return mistake(in_quotes(text) + " cannot be dialled; name one host and one port");
   }
   return address;
 }
 
 Status check_data(const Words& words, Flags& flags) {
   if (words.data.empty()) {
-    return fail(ErrorCode::invalid, "--data DIR is needed, to say where the data goes; see kserver --help");
+    return mistake("a folder is needed, to say where the data goes; see kserver --help");
   }
-  flags.data = words.data;
+  flags.data = words.path_of("data", words.data);
   if (std::error_code ignored; exists(flags.data, ignored) && !is_directory(flags.data, ignored)) {
-    return mistake("--data", in_quotes(words.data) + " is not a folder");
+    return mistake(in_quotes(words.data) + " is not a folder");
   }
   return {};
 }
 
+Status check_key_file(const Words& words, Flags& flags) {
+  if (!words.key_file) {
+    const char* from_environment = ::secure_getenv("KHAZANA_KEY_FILE");
+    flags.key_file = from_environment != nullptr && !words.insecure ? from_environment : "";
+    return {};
+  }
+  if (words.key_file->empty()) {
+    return mistake("it names no file");
+  }
+  if (words.insecure) {
+    return mistake(fmt::format("a key rules out {}; choose one", words.place_of("insecure")));
+  }
+  flags.key_file = words.path_of("key-file", *words.key_file);
+  return {};
+}
+
+Status check_metrics(const Words& words, Flags& flags) {
+  if (!words.metrics) {
+    return {};
+  }
+  const Result<Address> address = tcp_address(*words.metrics);
+  if (!address) {
+    return fail(address.error());
+  }
+  if (const auto endpoints = transport::resolve(*address); !endpoints) {
+    return mistake(in_quotes(*words.metrics) + ": " + endpoints.error().message);
+  }
+  flags.metrics = *address;
+  return {};
+}
+
 Status check_listen(const Words& words, Flags& flags) {
-  const Result<Address> address = tcp_address("--listen", words.listen);
+  const Result<Address> address = tcp_address(words.listen);
   if (!address) {
     return fail(address.error());
   }
   const Result<transport::Endpoints> endpoints = transport::resolve(*address);
   if (!endpoints) {
-    return mistake("--listen", in_quotes(words.listen) + ": " + endpoints.error().message);
+    return mistake(in_quotes(words.listen) + ": " + endpoints.error().message);
   }
-  if (!words.insecure && !std::ranges::all_of(*endpoints, &Endpoint::is_loopback)) {
-    return mistake("--listen", in_quotes(words.listen) +
-                                   " is not loopback, and anyone who reached it could read and write everything; "
-                                   "add --insecure if you trust the network");
+  if (!words.insecure && flags.key_file.empty() && !std::ranges::all_of(*endpoints, &Endpoint::is_loopback)) {
+    return mistake(in_quotes(words.listen) +
+                   " is not loopback, and anyone who reached it could read and write everything; "
+                   "add --key-file with a key from kctl keygen, or --insecure if you trust the network");
   }
   flags.listen = *address;
   flags.advertise.host = std::ranges::any_of(*endpoints, &Endpoint::is_wildcard) ? host_name() : address->host;
@@ -122,14 +226,12 @@ Status check_advertise(const Words& words, Flags& flags) {
   if (!words.advertise) {
     return {};
   }
-  return dialable_address("--advertise", *words.advertise).map([&](const Address& address) {
-    flags.advertise = address;
-  });
+  return dialable_address(*words.advertise).map([&](const Address& address) { flags.advertise = address; });
 }
 
 Status check_join(const Words& words, Flags& flags) {
   for (const std::string& text : words.join) {
-    const Result<Address> address = dialable_address("--join", text);
+    const Result<Address> address = dialable_address(text);
     if (!address) {
       return fail(address.error());
     }
@@ -146,10 +248,10 @@ Status check_name(const Words& words, Flags& flags) {
   if (name.empty() || name.size() > limits::kNameBytes || name.find(' ') != std::string::npos ||
       printable(name) != name) {
     return mistake(
-        "--name", fmt::format("{} is not 1 to {} printable bytes without spaces", in_quotes(name), limits::kNameBytes));
+        fmt::format("{} is not 1 to {} printable bytes without spaces", in_quotes(name), limits::kNameBytes));
   }
   if (CLI::detail::to_lower(name) == "auto") {
-    return mistake("--name", "\"auto\" is taken by the attribute parent=auto; choose another");
+    return mistake("\"auto\" is taken by the attribute parent=auto; choose another");
   }
   flags.name = name;
   return {};
@@ -161,7 +263,7 @@ Status check_cache_size(const Words& words, Flags& flags) {
   }
   const Result<std::uint64_t> bytes = parse_size(*words.cache_size);
   if (!bytes) {
-    return mistake("--cache-size", bytes.error().message);
+    return mistake(bytes.error().message);
   }
   flags.cache_bytes = *bytes;
   return {};
@@ -176,16 +278,19 @@ Status check_log_level(const Words& words, Flags& flags) {
       return {};
     }
   }
-  return mistake("--log-level",
-                 "unknown level " + in_quotes(words.log_level) + "; choose debug, info, warning or error");
+  return mistake("unknown level " + in_quotes(words.log_level) + "; choose debug, info, warning or error");
 }
 
 Result<Flags> check(const Words& words) {
+  // In this order: whether it may listen depends on the key, and what it advertises on where it listens.
+  const std::vector<std::pair<std::string, Status (*)(const Words&, Flags&)>> steps{
+      {"data", check_data},           {"name", check_name},     {"cache-size", check_cache_size},
+      {"log-level", check_log_level}, {"join", check_join},     {"key-file", check_key_file},
+      {"metrics", check_metrics},     {"listen", check_listen}, {"advertise", check_advertise}};
   Flags flags;
-  for (const auto step :
-       {check_data, check_name, check_cache_size, check_log_level, check_join, check_listen, check_advertise}) {
+  for (const auto& [flag, step] : steps) {
     if (const Status checked = step(words, flags); !checked) {
-      return fail(checked.error());
+      return mistake(words.place_of(flag) + ": " + checked.error().message);
     }
   }
   return flags;
@@ -209,6 +314,9 @@ Result<std::variant<Flags, Printout>> parse_flags(std::vector<std::string> argum
   try {
     std::ranges::reverse(arguments);  // CLI11 takes them from the back.
     app.parse(arguments);
+    if (const Status taken = words.config ? take_config(app, words) : Status(); !taken) {
+      return fail(taken.error());
+    }
   } catch (const CLI::CallForHelp&) {
     return Printout{app.help()};
   } catch (const CLI::CallForVersion&) {

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <variant>
 #include <vector>
@@ -11,13 +12,15 @@
 
 namespace khazana::server {
 
-/// kserver's command line, checked.
+/// kserver's command line and configuration file, checked.
 struct Flags {
   std::filesystem::path data;
   transport::Address listen;
   transport::Address advertise;  ///< Port 0 stands for the one that it comes to listen on.
   std::vector<std::string> join;
   std::string name;
+  std::string key_file;  ///< Empty for none. It has not been read.
+  std::optional<transport::Address> metrics;
   std::uint64_t cache_bytes = schema::kEnd;
   core::LogLevel log_level = core::LogLevel::info;
 
@@ -30,7 +33,8 @@ struct Printout {
   std::string text;
 };
 
-/// `arguments` leaves out the program's name. A mistake fails as `invalid`. It may look up the host of --listen.
+/// `arguments` leaves out the program's name. A mistake fails as `invalid`. It reads --config and $KHAZANA_KEY_FILE,
+/// and may look up the hosts to listen on.
 [[nodiscard]] Result<std::variant<Flags, Printout>> parse_flags(std::vector<std::string> arguments);
 
 }  // namespace khazana::server

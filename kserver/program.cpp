@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 #include <malloc.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 
 #include <algorithm>
 #include <csignal>
@@ -38,14 +39,39 @@ void prepare_process() {
   ::mallopt(M_TRIM_THRESHOLD, 20 << 20);
 }
 
-void serve(const policies::Registry& policies, const Flags& flags) {
+Result<net::KeyRing> keys_for(const Flags& flags) {
+  if (flags.key_file.empty()) {
+    return net::KeyRing();
+  }
+  Result<net::KeyRing> keys = net::KeyRing::read(flags.key_file);
+  if (!keys) {
+    return fail(ErrorCode::invalid, keys.error().message);
+  }
+  if (struct stat facts{}; ::stat(flags.key_file.c_str(), &facts) == 0 && (facts.st_mode & (S_IROTH | S_IWOTH)) != 0) {
+    net::log(core::LogLevel::warning, fmt::format("key file {} is open to every user; chmod 600 it", flags.key_file));
+  }
+  return keys;
+}
+
+Status serve(const policies::Registry& policies, const Flags& flags) {
   prepare_process();
   net::set_log_level(flags.log_level);
-  net::Service service(flags.data, flags.listen);
+  Result<net::KeyRing> keys = keys_for(flags);
+  if (!keys) {
+    return fail(keys.error());
+  }
+  net::Service service(flags.data, flags.listen, flags.key_file, std::move(*keys));
   const transport::Address address = service.address();
+  if (flags.metrics) {
+    const transport::Address& metrics = service.offer_metrics(*flags.metrics);
+    // Only a port that the system chose is news.
+    net::log(flags.metrics->port == 0 ? core::LogLevel::info : core::LogLevel::debug,
+             fmt::format("metrics are at http://{}/metrics", to_string(metrics)));
+  }
   service.serve(flags.core_options(address.port), policies, [&](const std::string& name) {
     print(stdout, fmt::format("ready {} {}\n", name, to_string(address)));
   });
+  return {};
 }
 
 ErrorCode complain(const Error& error) {
@@ -60,8 +86,8 @@ ErrorCode run(const policies::Registry& policies, std::vector<std::string> argum
   }
   if (const auto* printout = std::get_if<Printout>(&*parsed)) {
     print(stdout, printout->text);
-  } else {
-    serve(policies, std::get<Flags>(*parsed));
+  } else if (const Status served = serve(policies, std::get<Flags>(*parsed)); !served) {
+    return complain(served.error());
   }
   return ErrorCode::ok;
 }
@@ -71,6 +97,8 @@ ErrorCode run(const policies::Registry& policies, std::vector<std::string> argum
 int run_kserver(const policies::Registry& policies, int argc, const char* const* argv) {
   try {
     return static_cast<int>(run(policies, {argv + std::min(argc, 1), argv + argc}));
+  } catch (const net::Denied& error) {
+    return static_cast<int>(complain({ErrorCode::denied, printable(error.what())}));
   } catch (const std::exception& error) {
     return static_cast<int>(complain({.message = printable(error.what())}));
   }

@@ -1,5 +1,17 @@
 find_package(spdlog REQUIRED)
 pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET GLOBAL prometheus-cpp-core)
+pkg_check_modules(microhttpd REQUIRED IMPORTED_TARGET GLOBAL libmicrohttpd)
 
-add_library(khazana_net STATIC connections.cpp listener.cpp log.cpp metrics_text.cpp service.cpp system_driver.cpp)
-target_link_libraries(khazana_net PUBLIC khazana_core khazana_store khazana_transport PRIVATE spdlog::spdlog PkgConfig::prometheus)
+add_library(khazana_net STATIC
+  connections.cpp
+  expiries.cpp
+  handshakes.cpp
+  key_ring.cpp
+  listener.cpp
+  log.cpp
+  metrics_endpoint.cpp
+  metrics_text.cpp
+  service.cpp
+  system_driver.cpp)
+target_link_libraries(khazana_net PUBLIC khazana_core khazana_store khazana_transport
+                                  PRIVATE spdlog::spdlog PkgConfig::microhttpd PkgConfig::prometheus)

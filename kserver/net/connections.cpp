@@ -1,6 +1,8 @@
 #include "kserver/net/connections.h"
 
-#include "kserver/net/log.h"
+#include <fmt/core.h>
+
+#include "schema/require.h"
 
 namespace khazana::net {
 namespace {
@@ -10,13 +12,45 @@ constexpr std::chrono::seconds kClosePatience{1};
 
 }  // namespace
 
-Connections::Connections(transport::Loop& loop, ConnectionEvents events)
-    : loop_(loop), events_(std::move(events)), report_failures_(loop, [this] { report_failures(); }) {}
+Connections::Connections(transport::Loop& loop, ConnectionEvents events, KeyRing keys, HandshakeLimits limits)
+    : loop_(loop),
+      events_(std::move(events)),
+      keys_(std::move(keys)),
+      handshakes_(limits),
+      expiries_(loop, [this](ConnectionId id) { fail_later(id, "its key has expired"); }),
+      report_failures_(loop, [this] { report_failures(); }) {}
 
-void Connections::accept(transport::Descriptor socket) {
+void Connections::accept_tcp(transport::Descriptor socket) {
+  if (keys_.empty()) {
+    return accept_trusted(std::move(socket));
+  }
+  const ConnectionId id = next_id();
+  if (const std::optional<ConnectionId> crowded_out = handshakes_.add(id, caller_of(socket))) {
+    log_refusal(*crowded_out, "too many handshakes are unfinished");
+    forget(*crowded_out);
+  }
+  transport::StreamEvents events = events_for(id);
+  events.on_connected = [this, id] { on_secured(id); };
+  const auto find_key = [this](std::string_view identity) { return keys_.preshared_key_for(identity); };
+  table_[id] = {.stream = std::make_unique<transport::Stream>(loop_, std::move(socket), handshakes_.patience(),
+                                                              std::move(events), find_key),
+                .known = false};
+}
+
+void Connections::accept_trusted(transport::Descriptor socket) {
   const ConnectionId id = next_id();
   table_[id].stream = std::make_unique<transport::Stream>(loop_, std::move(socket), events_for(id));
-  events_.on_accepted(id);
+  events_.on_accepted(id, {});
+}
+
+void Connections::replace_keys(KeyRing keys) {
+  require(!keys_.empty() && !keys.empty(), "a server has keys for all of its run, or for none of it");
+  keys_ = std::move(keys);
+  for (const auto& [id, connection] : table_) {
+    if (!connection.key_id.empty() && !keys_.holds(connection.key_id)) {
+      fail_later(id, "its key was dropped");
+    }
+  }
 }
 
 ConnectionId Connections::connect(const std::string& address) {
@@ -27,7 +61,10 @@ ConnectionId Connections::connect(const std::string& address) {
   } else if (parsed->is_unix()) {
     fail_later(id, "a server's address must be HOST:PORT");
   } else {
-    table_[id].stream = std::make_unique<transport::Stream>(loop_, *parsed, kConnectPatience, events_for(id));
+    const Key* key = keys_.first();
+    table_[id] = {
+        .stream = std::make_unique<transport::Stream>(loop_, *parsed, kConnectPatience, events_for(id, address), key),
+        .key_id = key != nullptr ? key->id : ""};
   }
   return id;
 }
@@ -91,7 +128,7 @@ void Connections::close_all(transport::Callback on_done) {
   }
   on_all_closed_ = std::move(on_done);
   for (const auto& [id, connection] : table_) {
-    close(id);
+    connection.known ? close(id) : fail_later(id, "the server is stopping");
   }
 }
 
@@ -102,21 +139,54 @@ Connections::Connection* Connections::find_open(ConnectionId id) {
   return entry != table_.end() && entry->second.stream && !entry->second.closing ? &entry->second : nullptr;
 }
 
-transport::StreamEvents Connections::events_for(ConnectionId id) {
-  return {.on_message = [this, id](schema::Message message) { on_message(id, std::move(message)); },
-          .on_receiving =
-              [this, id] {
-                if (events_.on_receiving && !table_.at(id).client) {
-                  events_.on_receiving(id);
-                }
-              },
-          .on_sent =
-              [this, id] {
-                if (table_.at(id).paused) {
-                  review(id);
-                }
-              },
-          .on_closed = [this, id](const std::string& why) { on_closed(id, why); }};
+transport::StreamEvents Connections::events_for(ConnectionId id, std::string dialled) {
+  return {
+      .on_message = [this, id](schema::Message message) { on_message(id, std::move(message)); },
+      .on_receiving =
+          [this, id] {
+            if (events_.on_receiving && !table_.at(id).client) {
+              events_.on_receiving(id);
+            }
+          },
+      .on_sent =
+          [this, id] {
+            if (table_.at(id).paused) {
+              review(id);
+            }
+          },
+      .on_closed = [this, id](const std::string& why) { on_closed(id, why); },
+      .on_denied = [this, id, address = std::move(dialled)](const std::string& why) { on_denied(id, address, why); }};
+}
+
+void Connections::on_secured(ConnectionId id) {
+  Connection& connection = table_.at(id);
+  const Result<Grant> grant = keys_.admit(connection.stream->identity(), wall_seconds());
+  if (!grant) {
+    log_refusal(id, grant.error().message);
+    send(id, schema::Refusal{grant.error()}, core::Lane::control);
+    return close(id);
+  }
+  handshakes_.remove(id);
+  connection.known = true;
+  connection.key_id = grant->key_id;
+  if (grant->expires) {
+    expiries_.add(id, *grant->expires);
+  }
+  events_.on_accepted(id, grant->access);
+}
+
+void Connections::on_denied(ConnectionId id, const std::string& dialled, std::string_view why) {
+  if (dialled.empty()) {
+    log_refusal(id, why);
+  } else if (events_.on_denied && !table_.at(id).closing) {
+    events_.on_denied(dialled, why);
+  }
+  on_closed(id, why);
+}
+
+void Connections::log_refusal(ConnectionId id, std::string_view why) {
+  const std::string host = handshakes_.host_of(id);
+  refusals_.warn(fmt::format("refused a connection{}{}: {}", host.empty() ? "" : " from ", host, why));
 }
 
 void Connections::on_message(ConnectionId id, schema::Message message) {
@@ -128,7 +198,11 @@ void Connections::on_message(ConnectionId id, schema::Message message) {
 }
 
 void Connections::on_closed(ConnectionId id, std::string_view why) {
-  const bool unexpected = !table_.at(id).closing;
+  const auto entry = table_.find(id);
+  if (entry == table_.end()) {
+    return;
+  }
+  const bool unexpected = entry->second.known && !entry->second.closing;
   forget(id);
   if (unexpected) {
     events_.on_closed(id, why);
@@ -169,6 +243,8 @@ void Connections::report_failures() {
 void Connections::forget(ConnectionId id) {
   table_.erase(id);
   waiting_for_disk_.erase(id);
+  handshakes_.remove(id);
+  expiries_.remove(id);
   if (table_.empty() && on_all_closed_) {
     std::exchange(on_all_closed_, nullptr)();
   }

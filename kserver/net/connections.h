@@ -11,7 +11,12 @@
 
 #include "kclient/transport/stream.h"
 #include "khazana/limits.h"
+#include "kserver/core/access.h"
 #include "kserver/core/driver.h"
+#include "kserver/net/expiries.h"
+#include "kserver/net/handshakes.h"
+#include "kserver/net/key_ring.h"
+#include "kserver/net/log.h"
 
 namespace khazana::net {
 
@@ -19,11 +24,13 @@ using core::ConnectionId;
 
 /// What Connections tells and asks its owner: never from inside `connect`, `send` or `close`.
 struct ConnectionEvents {
-  std::function<void(ConnectionId)> on_accepted;
+  std::function<void(ConnectionId, core::Access)> on_accepted;
   std::function<void(ConnectionId, schema::Message)> on_message;
   /// Part of a message has arrived. May be empty.
   std::function<void(ConnectionId)> on_receiving;
   std::function<void(ConnectionId, std::string_view why)> on_closed;
+  /// The server that was dialled at `address` shares no key with this one. `on_closed` follows. May be empty.
+  std::function<void(const std::string& address, std::string_view why)> on_denied;
   /// What the server holds for this connection, which counts as its output.
   std::function<std::uint64_t(ConnectionId)> held_bytes;
   /// Of all writes that wait for the disk.
@@ -37,9 +44,15 @@ class Connections {
   static constexpr std::uint64_t kOutputBytes = 2 * limits::kMiB;
   static constexpr std::uint64_t kBacklogBytes = 24 * limits::kMiB;
 
-  Connections(transport::Loop& loop, ConnectionEvents events);
+  /// With keys, all TCP is TLS.
+  Connections(transport::Loop& loop, ConnectionEvents events, KeyRing keys = {}, HandshakeLimits limits = {});
 
-  void accept(transport::Descriptor socket);
+  /// If there are keys, the owner hears of it only once it has proved that it holds one.
+  void accept_tcp(transport::Descriptor socket);
+  /// It needs no key, and may do everything.
+  void accept_trusted(transport::Descriptor socket);
+  /// Ends the connections whose keys are no longer among them. There must be keys, both before and after.
+  void replace_keys(KeyRing keys);
   /// These four are as in core::Driver.
   ConnectionId connect(const std::string& address);
   void send(ConnectionId id, const schema::Message& message, core::Lane lane);
@@ -56,6 +69,8 @@ class Connections {
  private:
   struct Connection {
     std::unique_ptr<transport::Stream> stream;  ///< Null once it has failed, until that is reported.
+    std::string key_id;                         ///< Of the cluster key that it rests on, if any.
+    bool known = true;                          ///< The owner has heard of it.
     bool client = false;
     bool paused = false;
     bool closing = false;
@@ -63,7 +78,10 @@ class Connections {
 
   [[nodiscard]] ConnectionId next_id();
   [[nodiscard]] Connection* find_open(ConnectionId id);
-  [[nodiscard]] transport::StreamEvents events_for(ConnectionId id);
+  [[nodiscard]] transport::StreamEvents events_for(ConnectionId id, std::string dialled = "");
+  void on_secured(ConnectionId id);
+  void on_denied(ConnectionId id, const std::string& dialled, std::string_view why);
+  void log_refusal(ConnectionId id, std::string_view why);
   void on_message(ConnectionId id, schema::Message message);
   void on_closed(ConnectionId id, std::string_view why);
   void review(ConnectionId id);
@@ -73,6 +91,10 @@ class Connections {
 
   transport::Loop& loop_;
   ConnectionEvents events_;
+  KeyRing keys_;
+  Handshakes handshakes_;
+  Expiries expiries_;
+  RareLog refusals_;
   std::uint64_t last_id_ = 0;
   std::unordered_map<ConnectionId, Connection> table_;
   std::set<ConnectionId> waiting_for_disk_;

@@ -3,6 +3,8 @@
 #include <spdlog/logger.h>
 #include <spdlog/sinks/stdout_sinks.h>
 
+#include <utility>
+
 #include "khazana/text.h"
 
 namespace khazana::net {
@@ -39,6 +41,17 @@ void log(core::LogLevel level, std::string_view line) {
   if (logger().should_log(spdlog_level(level))) {
     logger().log(spdlog_level(level), spdlog::string_view_t(printable(line)));
   }
+}
+
+void RareLog::warn(std::string_view line) {
+  const Clock::time_point now = Clock::now();
+  if (last_ && now - *last_ < kInterval) {
+    ++passed_over_;
+    return log(core::LogLevel::debug, line);
+  }
+  last_ = now;
+  const std::uint64_t others = std::exchange(passed_over_, 0);
+  log(core::LogLevel::warning, others == 0 ? std::string(line) : fmt::format("{} (and {} more like it)", line, others));
 }
 
 }  // namespace khazana::net

@@ -1,5 +1,7 @@
 #include "kserver/net/service.h"
 
+#include <fmt/core.h>
+
 #include <csignal>
 #include <stdexcept>
 #include <utility>
@@ -12,9 +14,11 @@ constexpr std::chrono::seconds kSettlePatience{5};
 
 }  // namespace
 
-Service::Service(const std::filesystem::path& folder, const transport::Address& listen)
+Service::Service(const std::filesystem::path& folder, const transport::Address& listen, std::string key_file,
+                 KeyRing keys)
     : terminate_(loop_, SIGTERM, [this] { begin_stop(); }),
       interrupt_(loop_, SIGINT, [this] { begin_stop(); }),
+      hang_up_(loop_, SIGHUP, [this] { reload_keys(); }),
       run_(loop_, [this] { run_server(); }),
       alarm_(loop_,
              [this] {
@@ -24,11 +28,18 @@ Service::Service(const std::filesystem::path& folder, const transport::Address& 
       settle_deadline_(loop_, [this] { close_connections(); }),
       store_progress_(loop_, [this] { on_store_progress(); }),
       store_(folder, [this] { store_progress_.notify(); }),
-      connections_(loop_, connection_events()),
-      driver_(connections_) {
-  const auto accept = [this](transport::Descriptor socket) { connections_.accept(std::move(socket)); };
-  listeners_.emplace_back(loop_, listen, accept);
-  listeners_.emplace_back(loop_, transport::Address{.path = folder / "kserver.sock"}, accept);
+      connections_(loop_, connection_events(), std::move(keys)),
+      driver_(connections_),
+      key_file_(std::move(key_file)) {
+  listeners_.emplace_back(loop_, listen,
+                          [this](transport::Descriptor socket) { connections_.accept_tcp(std::move(socket)); });
+  listeners_.emplace_back(loop_, transport::Address{.path = folder / "kserver.sock"},
+                          [this](transport::Descriptor socket) { connections_.accept_trusted(std::move(socket)); });
+}
+
+const transport::Address& Service::offer_metrics(const transport::Address& listen) {
+  // The `run` that follows ends the store's reads.
+  return metrics_.emplace(loop_, listen, [this] { return woken_server().statistics(); }).address();
 }
 
 void Service::serve(core::Options options, const policies::Registry& policies,
@@ -41,11 +52,13 @@ void Service::serve(core::Options options, const policies::Registry& policies,
 
 ConnectionEvents Service::connection_events() {
   return {
-      .on_accepted = [this](ConnectionId id) { woken_server().on_accepted(id); },
+      .on_accepted = [this](ConnectionId id,
+                            core::Access access) { woken_server().on_accepted(id, std::move(access)); },
       .on_message = [this](ConnectionId id,
                            schema::Message message) { woken_server().on_message(id, std::move(message)); },
       .on_receiving = [this](ConnectionId id) { woken_server().on_receiving(id); },
       .on_closed = [this](ConnectionId id, std::string_view why) { woken_server().on_closed(id, why); },
+      .on_denied = [this](const std::string& address, std::string_view why) { on_denied(address, why); },
       .held_bytes = [this](ConnectionId id) { return server_->held_bytes(id); },
       .backlog_bytes = [this] { return store_.backlog_bytes(); },
   };
@@ -55,6 +68,33 @@ core::Server& Service::woken_server() {
   // Scheduled before the event can send anything, so that one write carries what the event and `run` both send.
   run_.schedule();
   return *server_;
+}
+
+void Service::on_denied(const std::string& address, std::string_view why) {
+  const std::string message = fmt::format("refused by {}: {}", address, why);
+  // Anyone on the path can forge a denial, so none may stop a server that belongs to a cluster.
+  if (!server_->readiness()) {
+    throw Denied(message);
+  }
+  denials_[address].warn(message);
+}
+
+void Service::reload_keys() {
+  if (key_file_.empty()) {
+    return log(core::LogLevel::info, "SIGHUP reads the key file again, and this server has none");
+  }
+  // Opening a pipe could stop the loop.
+  if (std::error_code ignored; std::filesystem::is_other(key_file_, ignored)) {
+    return log(core::LogLevel::error, fmt::format("keeping the old keys: {} cannot be read twice", key_file_));
+  }
+  Result<KeyRing> keys = KeyRing::read(key_file_);
+  if (!keys) {
+    return log(core::LogLevel::error, "keeping the old keys: " + keys.error().message);
+  }
+  const std::string news =
+      fmt::format("read the keys again: dialling with {}, accepting {}", keys->first()->id, keys->ids());
+  connections_.replace_keys(std::move(*keys));
+  log(core::LogLevel::info, news);
 }
 
 void Service::on_store_progress() {
@@ -99,6 +139,7 @@ void Service::begin_stop() {
   if (phase_ == Phase::serving) {
     phase_ = Phase::settling;
     listeners_.clear();
+    metrics_.reset();
     connections_.ignore_clients();
     settle_deadline_.start(kSettlePatience);
     woken_server().stop();

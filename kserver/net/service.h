@@ -2,24 +2,37 @@
 
 #include <filesystem>
 #include <functional>
+#include <map>
 #include <optional>
+#include <stdexcept>
 
 #include "kserver/core/server.h"
 #include "kserver/net/connections.h"
 #include "kserver/net/listener.h"
+#include "kserver/net/metrics_endpoint.h"
 #include "kserver/net/system_driver.h"
 #include "kserver/store/disk_store.h"
 
 namespace khazana::net {
 
+/// A server that is joining for the first time shares no key with the one that it was told to join.
+class Denied : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
 /// A core::Server on a real disk and network. It throws std::runtime_error when it cannot start or cannot go on.
 class Service {
  public:
-  /// Locks the folder, then listens at `listen` and on the folder's Unix socket.
-  Service(const std::filesystem::path& folder, const transport::Address& listen);
+  /// Locks the folder, then listens at `listen` and on the folder's Unix socket. `keys` are those of `key_file`,
+  /// which SIGHUP reads again; both are empty for a server with no key.
+  Service(const std::filesystem::path& folder, const transport::Address& listen, std::string key_file, KeyRing keys);
 
   /// With the port that the system chose, if 0 was asked for. Call it before `serve`.
   [[nodiscard]] const transport::Address& address() const { return listeners_.front().address(); }
+
+  /// Listens for HTTP too, and returns where, as `address` does. Call it before `serve`.
+  const transport::Address& offer_metrics(const transport::Address& listen);
 
   /// Serves until SIGTERM or SIGINT, and then stops cleanly. `policies` must outlive the Service.
   void serve(core::Options options, const policies::Registry& policies,
@@ -31,6 +44,8 @@ class Service {
   [[nodiscard]] ConnectionEvents connection_events();
   /// The server, for an event: `run` will follow at the end of the turn.
   [[nodiscard]] core::Server& woken_server();
+  void on_denied(const std::string& address, std::string_view why);
+  void reload_keys();
   void on_store_progress();
   void run_server();
   void arm_alarm(schema::Time when);
@@ -41,6 +56,7 @@ class Service {
   transport::Loop loop_;
   transport::SignalWatch terminate_;
   transport::SignalWatch interrupt_;
+  transport::SignalWatch hang_up_;
   transport::Task run_;
   transport::Timer alarm_;
   transport::Timer settle_deadline_;
@@ -50,7 +66,10 @@ class Service {
   std::list<Listener> listeners_;
   SystemDriver driver_;
   std::unique_ptr<core::Server> server_;
+  std::optional<MetricsEndpoint> metrics_;
 
+  std::string key_file_;
+  std::map<std::string, RareLog> denials_;  ///< By the address that was dialled.
   std::function<void(const std::string& name)> on_ready_;
   std::optional<schema::Time> alarm_at_;
   core::BatchNumber durable_ = 0;

@@ -11,11 +11,13 @@ khazana_test(cluster_tests
   counter/counter_test.cpp
   failed_sync_test.cpp
   files_test.cpp
+  metrics_endpoint_test.cpp
   names_test.cpp
   records_test.cpp
   session_test.cpp
   subscription_test.cpp
   trees_test.cpp
+  trust_test.cpp
   LIBRARIES khazana_cluster)
 add_library(failing_sync MODULE failing_sync.cpp)
 add_subdirectory(counter)

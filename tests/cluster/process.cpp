@@ -88,10 +88,14 @@ int Process::wait() {
   return exit_code_;
 }
 
-int Process::stop(int signal) {
+void Process::signal(int number) const {
   if (exit_code_ < 0) {
-    ::kill(pid_, signal);
+    ::kill(pid_, number);
   }
+}
+
+int Process::stop(int signal) {
+  this->signal(signal);
   return wait();
 }
 

@@ -23,6 +23,7 @@ class Process {
   const std::string& wait_for(std::string_view text);
   /// Ends its input, reads its output to the end, and returns its exit code, or 128 plus the signal that ended it.
   int wait();
+  void signal(int number) const;
   /// Sends `signal`, and waits.
   int stop(int signal);
 

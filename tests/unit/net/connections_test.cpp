@@ -34,13 +34,13 @@ struct Called {
 
   transport::Loop loop;
   Connections connections{loop,
-                          {.on_accepted = [this](ConnectionId accepted) { id = accepted; },
+                          {.on_accepted = [this](ConnectionId accepted, const core::Access&) { id = accepted; },
                            .on_message = [this](ConnectionId, const schema::Message&) { ++heard; },
                            .on_closed = [this](ConnectionId which, std::string_view) { closed.push_back(which); },
                            .held_bytes = [this](ConnectionId) { return held_bytes; },
                            .backlog_bytes = [this] { return backlog_bytes; }}};
   Listener listener{
-      loop, {.host = "127.0.0.1"}, [this](transport::Descriptor socket) { connections.accept(std::move(socket)); }};
+      loop, {.host = "127.0.0.1"}, [this](transport::Descriptor socket) { connections.accept_tcp(std::move(socket)); }};
   transport::Stream caller{loop,
                            listener.address(),
                            transport::kAmpleTime,

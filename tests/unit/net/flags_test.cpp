@@ -59,6 +59,9 @@ TEST_CASE("a bad flag is refused in one line that names it") {
                                                {"--cache-size", "99999999999TiB"},
                                                {"--cache-size"},
                                                {"--log-level", "loud"},
+                                               {"--metrics", "9400"},
+                                               {"--key-file", ""},
+                                               {"--key-file", "key", "--insecure"},
                                                {"--colour"}}) {
     CAPTURE(words.back());
     const auto parsed = parse_with_data(words);

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "kclient/transport/endpoint.h"
+#include "kclient/transport/key_derivation.h"
 #include "khazana/limits.h"
 #include "kserver/net/listener.h"
 #include "tests/cluster/scratch.h"
@@ -43,12 +44,24 @@ struct End {
 
 /// A stream that is dialling a listener.
 struct Pair {
+  /// A test that makes one runs twice.
   explicit Pair(const Address& address = {.host = "127.0.0.1"})
-      : listener(loop, address,
-                 [this](Descriptor socket) { server.stream.emplace(loop, std::move(socket), server.events()); }) {
-    client.stream.emplace(loop, listener.address(), kAmpleTime, client.events());
+      : listener(loop, address, [this](Descriptor socket) { accept(std::move(socket)); }) {
+    SUBCASE("plain") {}
+    SUBCASE("with TLS") { key = make_cluster_key().value(); }
+    client.stream.emplace(loop, listener.address(), kAmpleTime, client.events(), key ? &*key : nullptr);
   }
 
+  void accept(Descriptor socket) {
+    if (key) {
+      server.stream.emplace(loop, std::move(socket), kAmpleTime, server.events(),
+                            [this](std::string_view) { return preshared_key(*key); });
+    } else {
+      server.stream.emplace(loop, std::move(socket), server.events());
+    }
+  }
+
+  std::optional<Key> key;
   Loop loop;
   End client;
   End server;
