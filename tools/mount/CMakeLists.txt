@@ -17,3 +17,8 @@ add_executable(kmount
 target_compile_definitions(kmount PRIVATE FUSE_USE_VERSION=312)
 target_link_libraries(kmount PRIVATE khazana_cli PkgConfig::fuse3 Threads::Threads)
 set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+
+add_executable(kmount_floor floor.cpp)
+target_compile_definitions(kmount_floor PRIVATE FUSE_USE_VERSION=312)
+target_link_libraries(kmount_floor PRIVATE PkgConfig::fuse3)
+set_target_properties(kmount_floor PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})

@@ -137,6 +137,8 @@ void on_link(fuse_req_t request, fuse_ino_t /*number*/, fuse_ino_t /*new_parent*
 void hand_out(FileSystem& system, const NodeRef& node, const Opening& opening, fuse_file_info& file) {
   file.keep_cache = opening.keeps_cache ? 1 : 0;
   file.direct_io = opening.skips_cache ? 1 : 0;
+  // A flush stores writes, or shows that old pages are gone. With neither to do, close need not wait for one.
+  file.noflush = opening.keeps_cache && !opening.writes ? 1 : 0;
   file.fh = system.files.add({node, opening});
 }
 
