@@ -21,6 +21,7 @@ khazana_test(cluster_tests
   LIBRARIES khazana_cluster)
 add_library(failing_sync MODULE failing_sync.cpp)
 add_subdirectory(counter)
+add_subdirectory(install)
 
 add_dependencies(cluster_tests failing_sync counter_server)
 target_compile_definitions(cluster_tests PRIVATE KHAZANA_COUNTER_SERVER="$<TARGET_FILE:counter_server>"

@@ -1,0 +1,6 @@
+# What `cmake --install` and CPack install. docs/installing.md lists it.
+include(GNUInstallDirs)
+
+include(programs.cmake)
+include(library.cmake)
+include(debian/packages.cmake)
