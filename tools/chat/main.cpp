@@ -1,4 +1,5 @@
 #include "tools/chat/conversation.h"
+#include "tools/cli/connected.h"
 #include "tools/cli/console.h"
 #include "tools/cli/program.h"
 #include "tools/cli/terminal.h"
@@ -15,15 +16,8 @@ Status converse(const Client& client, const Arguments& arguments) {
 }
 
 Status run(const std::vector<std::string>& words) {
-  const Result<Arguments> arguments = parse_arguments(words);
-  if (!arguments) {
-    return fail(arguments.error());
-  }
-  if (arguments->help) {
-    return print(*arguments->help);
-  }
-  return Client::connect(arguments->client).and_then([&](const Client& client) {
-    return about(arguments->room, converse(client, *arguments));
+  return run_connected(parse_arguments(words), [](const Client& client, const Arguments& arguments) {
+    return about(arguments.room, converse(client, arguments));
   });
 }
 

@@ -40,6 +40,18 @@ inline void add_common_flags(CLI::App& app, ClientOptions& client, bool& json) {
   return fail(ErrorCode::invalid, printable(cause) + "; see " + app.get_name() + command + " --help");
 }
 
+/// For a parsed `app` that allows extras, so that the complaint can be worded here: it needs a command, and no others.
+[[nodiscard]] inline Status check_command(const CLI::App& app) {
+  std::vector<std::string> others = app.remaining(true);
+  std::erase(others, "--");
+  const bool has_command = !app.get_subcommands().empty();
+  if (!others.empty()) {
+    const bool is_command = !has_command && !others.front().starts_with('-');
+    return misuse(app, (is_command ? "unknown command " : "unexpected ") + in_quotes(others.front()));
+  }
+  return has_command ? Status() : misuse(app, "a command is needed");
+}
+
 /// Gives what --help or --version asks to have printed, or nothing if the program should run.
 [[nodiscard]] inline Result<std::optional<std::string>> parse_flags(CLI::App& app,
                                                                     const std::vector<std::string>& words) {

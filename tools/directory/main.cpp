@@ -43,13 +43,7 @@ class CommandLine {
     if (!printout || *printout) {
       return printout ? print(**printout) : fail(printout.error());
     }
-    std::vector<std::string> others = app_.remaining(true);
-    std::erase(others, "--");
-    if (!others.empty()) {
-      const bool is_command = command_ == nullptr && !others.front().starts_with('-');
-      return misuse(app_, (is_command ? "unknown command " : "unexpected ") + in_quotes(others.front()));
-    }
-    return command_ != nullptr ? command_(arguments_) : misuse(app_, "a command is needed");
+    return check_command(app_).and_then([this] { return command_(arguments_); });
   }
 
  private:
@@ -57,7 +51,8 @@ class CommandLine {
 
   CLI::App* add(const std::string& name, Command command, const std::string& summary, const std::string& example) {
     CLI::App* app = app_.add_subcommand(name, summary)->group("Commands");
-    app->footer("kdir --help has -s, --timeout and --json.\n\nExample:\n  kdir " + name + " /people " + example);
+    app->footer("kdir --help has -s, --key-file, --timeout and --json.\n\nExample:\n  kdir " + name + " /people " +
+                example);
     app->callback([this, command] { command_ = command; });
     app->add_option("DB", arguments_.database, "The database: a path, or kid:HEX")->required()->type_name("");
     return app;

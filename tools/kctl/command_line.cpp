@@ -86,15 +86,8 @@ class Parser {
   }
 
   Status check() {
-    auto others = app_.remaining(true);
-    std::erase(others, "--");
-    const bool has_command = !app_.get_subcommands().empty();
-    if (!others.empty()) {
-      const bool is_command = !has_command && !others.front().starts_with('-');
-      return misuse(app_, (is_command ? "unknown command " : "unexpected ") + in_quotes(others.front()));
-    }
-    if (!has_command) {
-      return misuse(app_, "a command is needed");
+    if (Status chosen = check_command(app_); !chosen) {
+      return chosen;
     }
     if (arguments_.command == run_edit && arguments_.program.empty()) {
       return misuse(app_, "-- CMD is needed");

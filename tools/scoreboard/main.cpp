@@ -1,5 +1,6 @@
 #include <utility>
 
+#include "tools/cli/connected.h"
 #include "tools/cli/console.h"
 #include "tools/cli/program.h"
 #include "tools/cli/terminal.h"
@@ -30,16 +31,9 @@ Status run_command(const Board& board, const Arguments& arguments) {
 }
 
 Status run(const std::vector<std::string>& words) {
-  const Result<Arguments> arguments = parse_arguments(words);
-  if (!arguments) {
-    return fail(arguments.error());
-  }
-  if (arguments->help) {
-    return print(*arguments->help);
-  }
-  return Client::connect(arguments->client).and_then([&](const Client& client) {
-    const auto use = [&](const Board& board) { return run_command(board, *arguments); };
-    return about(arguments->board, Board::open(client, arguments->board).and_then(use));
+  return run_connected(parse_arguments(words), [](const Client& client, const Arguments& arguments) {
+    const auto use = [&](const Board& board) { return run_command(board, arguments); };
+    return about(arguments.board, Board::open(client, arguments.board).and_then(use));
   });
 }
 
