@@ -273,7 +273,7 @@ Status check_log_level(const Words& words, Flags& flags) {
   using enum core::LogLevel;
   for (const auto& [word, level] :
        {std::pair{"debug", debug}, {"info", info}, {"warning", warning}, {"error", error}}) {
-    if (words.log_level == word) {
+    if (CLI::detail::to_lower(words.log_level) == word) {
       flags.log_level = level;
       return {};
     }

@@ -32,7 +32,7 @@ join = [
 name = "東京"
 cache-size = 4096
 metrics = "127.0.0.1:9400"
-log-level = "error"
+log-level = "ERROR"
 insecure = false
 )",
                                  {}));
