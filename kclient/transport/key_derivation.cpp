@@ -27,11 +27,22 @@ Key::Secret hmac_sha256(const Key::Secret& secret, std::string_view text) {
   return digest;
 }
 
+Result<Key::Secret> random_secret() {
+  Key::Secret secret{};
+  if (RAND_priv_bytes(secret.data(), static_cast<int>(secret.size())) != 1) {
+    return fail(ErrorCode::failed, "cannot make a key: OpenSSL has no source of random numbers");
+  }
+  return secret;
+}
+
+std::string short_hex(const Key::Secret& bytes) {
+  return fmt::format("{:02x}", fmt::join(bytes.begin(), bytes.begin() + kIdBytes, ""));
+}
+
 }  // namespace
 
 std::string transport::id_of(const Key::Secret& cluster_secret) {
-  const Key::Secret digest = hmac_sha256(cluster_secret, kIdLabel);
-  return fmt::format("{:02x}", fmt::join(digest.begin(), digest.begin() + kIdBytes, ""));
+  return short_hex(hmac_sha256(cluster_secret, kIdLabel));
 }
 
 Key::Secret transport::preshared_key(const Key::Secret& cluster_secret, std::string_view identity) {
@@ -43,12 +54,8 @@ Key::Secret transport::preshared_key(const Key& key) {
 }
 
 Result<Key> make_cluster_key() {
-  Key key;
-  if (RAND_priv_bytes(key.secret.data(), static_cast<int>(key.secret.size())) != 1) {
-    return fail(ErrorCode::failed, "cannot make a key: OpenSSL has no source of random numbers");
-  }
-  key.id = transport::id_of(key.secret);
-  return key;
+  return random_secret().map(
+      [](const Key::Secret& secret) { return Key{.id = transport::id_of(secret), .secret = secret}; });
 }
 
 Result<Key> derive_client_key(const Key& cluster_key, KeyScope scope) {
@@ -63,9 +70,11 @@ Result<Key> derive_client_key(const Key& cluster_key, KeyScope scope) {
     return fail(prefix.error());
   }
   scope.prefix = std::move(*prefix);
-  Key key{.id = cluster_key.id, .scope = std::move(scope)};
-  key.secret = transport::preshared_key(cluster_key.secret, transport::identity_of(key));
-  return key;
+  return random_secret().map([&](const Key::Secret& chance) {
+    Key key{.id = cluster_key.id, .scope = std::move(scope), .serial = short_hex(chance)};
+    key.secret = transport::preshared_key(cluster_key.secret, transport::identity_of(key));
+    return key;
+  });
 }
 
 }  // namespace khazana

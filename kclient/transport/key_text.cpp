@@ -79,6 +79,10 @@ std::optional<std::chrono::sys_seconds> parse_utc(const std::string& text) {
   return format_utc(time) == text ? std::optional(time) : std::nullopt;
 }
 
+bool is_id(std::string_view text) {
+  return text.size() == kIdDigits && text.find_first_not_of("0123456789abcdef") == std::string_view::npos;
+}
+
 Result<KeyScope> take_scope(std::string_view& text, bool read_only) {
   const std::optional<std::string> prefix = percent_decoded(take_field(text, "prefix"));
   if (!prefix || canonical_prefix(*prefix) != *prefix) {
@@ -99,7 +103,7 @@ Result<Key> take_identity(std::string_view& text) {
                                         : "it is not a Khazana key; kctl keygen makes one");
   }
   Key key{.id = std::string(take_field(text, "id"))};
-  if (key.id.size() != kIdDigits || key.id.find_first_not_of("0123456789abcdef") != std::string::npos) {
+  if (!is_id(key.id)) {
     return bad_field("id");
   }
   const std::string_view role = take_field(text, "role");
@@ -108,6 +112,10 @@ Result<Key> take_identity(std::string_view& text) {
   }
   if (role != "read" && role != "write") {
     return bad_field("role");
+  }
+  key.serial = take_field(text, "serial");
+  if (!is_id(key.serial)) {
+    return bad_field("serial");
   }
   return take_scope(text, role == "read").map([&](const KeyScope& scope) {
     key.scope = scope;
@@ -137,8 +145,9 @@ std::string identity_of(const Key& key) {
     return fmt::format("{} id={} role=cluster", kKeyTag, key.id);
   }
   const KeyScope& scope = *key.scope;
-  return fmt::format("{} id={} role={} prefix={} expires={}", kKeyTag, key.id, scope.read_only ? "read" : "write",
-                     percent_encoded(scope.prefix), scope.expires ? format_utc(*scope.expires) : "never");
+  return fmt::format("{} id={} role={} serial={} prefix={} expires={}", kKeyTag, key.id,
+                     scope.read_only ? "read" : "write", key.serial, percent_encoded(scope.prefix),
+                     scope.expires ? format_utc(*scope.expires) : "never");
 }
 
 Result<Key> parse_identity(std::string_view identity) {

@@ -28,6 +28,8 @@ struct Key {
   std::string id;
   /// A cluster key has none. Changing it does not widen a key: it makes one that no server accepts.
   std::optional<KeyScope> scope;
+  /// Of a client key: 16 random hex digits, so that two with the same scope have different secrets.
+  std::string serial;
   Secret secret{};
 };
 

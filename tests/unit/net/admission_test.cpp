@@ -131,7 +131,8 @@ TEST_CASE("dropping a key ends the connections that rest on it, and no others") 
 
 TEST_CASE("a key is good until the second of its expiry, and while its cluster key is held") {
   const Key cluster = must(make_cluster_key());
-  const std::string identity = "khazana-key-1 id=" + cluster.id + " role=read prefix=/ expires=1970-01-01T00:01:00Z";
+  const std::string identity =
+      "khazana-key-1 id=" + cluster.id + " role=read serial=0123456789abcdef prefix=/ expires=1970-01-01T00:01:00Z";
   const std::chrono::sys_seconds expiry{std::chrono::minutes(1)};
   CHECK(must(KeyRing({cluster}).admit(identity, expiry - std::chrono::seconds(1))).expires == expiry);
   CHECK(!KeyRing({cluster}).admit(identity, expiry));

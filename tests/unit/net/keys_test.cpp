@@ -2,6 +2,7 @@
 
 #include <sys/stat.h>
 
+#include "kclient/transport/key_derivation.h"
 #include "kclient/transport/key_text.h"
 #include "tests/cluster/outcomes.h"
 #include "tests/cluster/scratch.h"
@@ -17,8 +18,9 @@ using testing::must;
 const std::string kSecret = "000102030405060708090a0b0c0d0e0f101112131415161718191a1b1c1d1e1f";
 const std::string kClusterLine = "khazana-key-1 id=561fa880a3ce9aef role=cluster secret=" + kSecret;
 const std::string kClientLine =
-    "khazana-key-1 id=561fa880a3ce9aef role=read prefix=/caf%C3%A9%20100%25 expires=2030-01-31T12:00:00Z "
-    "secret=93683c44aef3a0968423ad5264fe995d8193c75314f7668457909a149bf029ad";
+    "khazana-key-1 id=561fa880a3ce9aef role=read serial=0123456789abcdef prefix=/caf%C3%A9%20100%25 "
+    "expires=2030-01-31T12:00:00Z "
+    "secret=8124728a30067aa11fe3afe1c7a7891a0514c1b0e1e26159123d5d582795ca6c";
 
 struct KeyFiles {
   Result<std::vector<Key>> read(const std::string& content) const {
@@ -34,9 +36,13 @@ TEST_CASE_FIXTURE(KeyFiles, "a client key is derived as version 1 of the format 
   const Key cluster = must(read(kClusterLine)).front();
   const KeyScope scope{.read_only = true, .prefix = "//café 100%/./", .expires = sys_days(2030y / 1 / 31) + 12h};
   const Key client = must(derive_client_key(cluster, scope));
-  CHECK(key_line(client) == kClientLine);
+  CHECK(client.secret == preshared_key(cluster.secret, identity_of(client)));
+  CHECK(client.secret != must(derive_client_key(cluster, scope)).secret);
   CHECK(client.scope->prefix == "/café 100%");
-  CHECK(must(read(kClientLine)).front().scope == client.scope);
+
+  const Key known = must(read(kClientLine)).front();
+  CHECK(known.scope == client.scope);
+  CHECK(known.secret == preshared_key(cluster.secret, identity_of(known)));
 }
 
 TEST_CASE("a client key comes only from a cluster key, and with a scope that can be written down") {
@@ -84,6 +90,7 @@ TEST_CASE_FIXTURE(KeyFiles, "a damaged key file is refused with the cause, and n
       {changed(kClusterLine, "1e1f", "1e1e"), "does not match its id"},
       {changed(kClusterLine, "cluster", kSecret), "role="},
       {kClusterLine + ' ' + kClusterLine, "a line of its own"},
+      {changed(kClientLine, "89abcdef", ""), "serial="},
       {changed(kClientLine, "%25", "%2"), "prefix="},
       {changed(kClientLine, "/caf", "/../caf"), "prefix="},
       {changed(kClientLine, "01-31", "02-31"), "expires="},
