@@ -33,12 +33,13 @@ struct Access {
 
 /// An update on its way to the home, at the server where it was written or any above that.
 struct Passage {
-  ServerId from = ServerId::none;  ///< The child that sent it, or none if it was written here.
-  Ticket session = Ticket::none;   ///< If it was written here in a session. It is released right after this call.
-  bool privileged = false;         ///< The policy at the child vouched for it.
-  bool tentative = false;          ///< Its writer has already been told that it is stored.
-  bool for_home = false;           ///< Only the home can decide it, so it must not become tentative.
-  Time deadline;                   ///< It fails as unavailable if it has no answer by then.
+  /// The child that sent it, or none if it was written here. This server, if it was stored before this was the home.
+  ServerId from = ServerId::none;
+  Ticket session = Ticket::none;  ///< If it was written here in a session. It is released right after this call.
+  bool privileged = false;        ///< The policy at the child vouched for it.
+  bool tentative = false;         ///< Its writer has already been told that it is stored.
+  bool for_home = false;          ///< Only the home can decide it, so it must not become tentative.
+  Time deadline;                  ///< It fails as unavailable if it has no answer by then.
 };
 
 struct Admission {
@@ -184,6 +185,10 @@ class Policy {
   /// parent hears of it by `on_child_released`, if it can be reached.
   [[nodiscard]] virtual bool relies_on_former_parent() { return false; }
   virtual void on_child_released(ServerId /*former_child*/) {}
+  /// This copy has become the home in place of `former`, or with none, has ceased to be it. All who wait for the policy
+  /// then ask again. A home is handed on by an update to the head, which passes as any other does. One that is
+  /// replaced by force has been out of reach for a lease.
+  virtual void on_home_moved(ServerId /*former*/) {}
   /// The server is stopping cleanly.
   virtual void on_stop() {}
 

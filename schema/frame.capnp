@@ -15,6 +15,8 @@ using import "peer_messages.capnp".Pong;
 using import "peer_messages.capnp".RegionMessage;
 using import "client_messages.capnp".Reply;
 using import "client_messages.capnp".Request;
+using import "peer_messages.capnp".Retire;
+using import "peer_messages.capnp".StillNeeded;
 
 struct ClientHello {
   protocol @0 :UInt32;
@@ -48,5 +50,7 @@ struct Message {
     echo @9 :Echo;
     gauge @10 :Gauge;
     filler @11 :Filler;
+    retire @12 :Retire;
+    stillNeeded @13 :StillNeeded;
   }
 }

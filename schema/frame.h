@@ -38,8 +38,9 @@ struct Refusal {
   Error error;
 };
 
-using Message = std::variant<ClientHello, ServerHello, Refusal, Request, Reply, peer::Gossip, peer::Ping, peer::Pong,
-                             peer::RegionMessage, peer::Echo, peer::Gauge, peer::Filler>;
+using Message =
+    std::variant<ClientHello, ServerHello, Refusal, Request, Reply, peer::Gossip, peer::Ping, peer::Pong,
+                 peer::RegionMessage, peer::Echo, peer::Gauge, peer::Filler, peer::Retire, peer::StillNeeded>;
 
 /// Adds `message` to `out` as one frame. Fails, adding nothing, if it would be longer than limits::kFrameBytes.
 [[nodiscard]] Status append_frame(const Message& message, Bytes& out);

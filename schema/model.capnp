@@ -138,6 +138,13 @@ struct HeadEdit {
   remove @3 :Bool;
   onlyIfEmpty @4 :Bool;
   metadata @5 :Metadata;
+  heir @6 :UInt64;
+}
+
+struct Filing {
+  commit @0 :UInt64;
+  index @1 :UInt64;
+  keptNs @2 :Int64;
 }
 
 struct Update {
@@ -158,6 +165,7 @@ struct Update {
   salvaged @14 :UpdateId;
   emptied @15 :Bool;
   priority @16 :UInt8;
+  filed @17 :Filing;
 }
 
 struct Stamp {
@@ -178,6 +186,12 @@ struct Epoch {
   firstCommit @2 :UInt64;
 }
 
+struct Reign {
+  forced @0 :UInt32;
+  moved @1 :UInt32;
+  home @2 :UInt64;
+}
+
 struct Head {
   kind @0 :RegionKind;
   home @1 :UInt64;
@@ -189,6 +203,10 @@ struct Head {
   emptied @7 :List(UpdateId);
   metadata @8 :Metadata;
   described @9 :UInt64;
+  forced @10 :UInt32;
+  moved @11 :UInt32;
+  heir @12 :UInt64;
+  owedBy @13 :List(UInt64);
 }
 
 struct Commit {
@@ -211,6 +229,7 @@ struct PeerInfo {
   name @1 :Data;
   address @2 :Data;
   starts @3 :UInt64;
+  retired @4 :Bool;
 }
 
 struct TreeNode {

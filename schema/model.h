@@ -158,6 +158,14 @@ struct HeadEdit {
   bool remove = false;
   bool only_if_empty = false;
   std::optional<Metadata> metadata;
+  ServerId heir = ServerId::none;  ///< Hands the region to this server.
+};
+
+/// Where and when a home kept a conflict.
+struct Filing {
+  std::uint64_t commit = 0;
+  std::uint64_t index = 0;
+  std::int64_t kept_ns = 0;
 };
 
 /// One session's writes, without their bytes.
@@ -174,11 +182,12 @@ struct Update {
   std::vector<Condition> conditions;
   std::vector<Guard> guards;
   std::optional<HeadEdit> head;
-  std::string lost;           ///< If not empty, why it can only be kept as a conflict.
-  bool in_line = false;       ///< It must not apply after a later such update of its client.
-  UpdateId salvaged;          ///< If it is sent again after a fork, what it was known as before.
-  bool emptied = false;       ///< Its data was damaged, and has been left out.
-  std::uint8_t priority = 0;  ///< Bodies with a higher one are prefetched first.
+  std::string lost;             ///< If not empty, why it can only be kept as a conflict.
+  bool in_line = false;         ///< It must not apply after a later such update of its client.
+  UpdateId salvaged;            ///< If it is sent again after a fork, what it was known as before.
+  bool emptied = false;         ///< Its data was damaged, and has been left out.
+  std::uint8_t priority = 0;    ///< Bodies with a higher one are prefetched first.
+  std::optional<Filing> filed;  ///< If it is a conflict of a former home.
 };
 
 /// Who wrote some bytes.
@@ -203,6 +212,15 @@ struct Epoch {
   std::uint64_t first_commit = 0;
 };
 
+/// One server's time as a region's home. Of two servers that both act as its home, the greater reign stays.
+struct Reign {
+  std::uint32_t forced = 0;  ///< How often the home had been replaced by force,
+  std::uint32_t moved = 0;   ///< and how often it had been handed on.
+  ServerId home = ServerId::none;
+
+  friend auto operator<=>(const Reign&, const Reign&) = default;
+};
+
 /// What a region says of itself. It is the same at every copy that has the same version.
 struct Head {
   RegionKind kind = RegionKind::file;
@@ -216,7 +234,13 @@ struct Head {
   std::vector<UpdateId> emptied;
   std::optional<Metadata> metadata;  ///< Of a directory or bundle, if it has been given any.
   std::uint64_t described = 0;       ///< The last commit at which that time held: a change to any object ends it.
+  std::uint32_t forced = 0;          ///< As in Reign.
+  std::uint32_t moved = 0;
+  ServerId heir = ServerId::none;  ///< The home has made its last commit, and this server makes the next.
+  std::vector<ServerId> owed_by;   ///< Former homes that may have bytes which the home lacks.
 };
+
+[[nodiscard]] inline Reign reign_of(const Head& head) { return {head.forced, head.moved, head.home}; }
 
 /// A commit's header.
 struct Commit {
@@ -240,6 +264,7 @@ struct PeerInfo {
   std::string name;
   std::string address;       ///< HOST:PORT
   std::uint64_t starts = 0;  ///< News of a later start replaces news of an earlier one.
+  bool retired = false;      ///< It has left the cluster for good.
 };
 
 /// One copy in a region's tree.

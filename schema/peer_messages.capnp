@@ -12,6 +12,7 @@ using import "model.capnp".Head;
 using import "model.capnp".Kid;
 using import "model.capnp".PeerInfo;
 using import "model.capnp".Range;
+using import "model.capnp".Reign;
 using import "model.capnp".RequestId;
 using import "model.capnp".Stamp;
 using import "model.capnp".TreeNode;
@@ -52,6 +53,12 @@ struct Filler {
   bytes @0 :Data;
 }
 
+struct Retire {}
+
+struct StillNeeded {
+  reason @0 :Data;
+}
+
 struct Want {
   updates @0 :UInt64;
   age @1 :Int64;
@@ -72,7 +79,17 @@ struct Located {
   distance @2 :Int64;
   hasRoom @3 :Bool;
   children @4 :List(UInt64);
+  version @5 :Version;
+  reign @6 :Reign;
+  missingBytes @7 :UInt64;
 }
+
+struct Claim {
+  reign @0 :Reign;
+  wantsReceipt @1 :Bool;
+}
+
+struct Receipt {}
 
 struct Join {
   version @0 :Version;
@@ -82,6 +99,7 @@ struct Join {
   insist @4 :Bool;
   moving @5 :Bool;
   atLeast @6 :Version;
+  reign @7 :Reign;
 }
 
 struct Position {
@@ -231,6 +249,12 @@ struct FetchSpare {
   object @0 :Data;
   range @1 :Range;
   stamp @2 :Stamp;
+  rewritten @3 :UInt64;
+}
+
+struct FetchEstate {
+  version @0 :Version;
+  resume @1 :Data;
 }
 
 struct Ask {
@@ -246,6 +270,7 @@ struct Ask {
       readConflict @7 :ReadConflict;
       dropConflict @8 :DropConflict;
       fetchSpare @9 :FetchSpare;
+      fetchEstate @10 :FetchEstate;
     }
   }
 
@@ -279,6 +304,21 @@ struct Conflicts {
   resume @1 :Data;
 }
 
+struct Settled {
+  request @0 :RequestId;
+  applied @1 :Bool;
+  version @2 :Version;
+  answeredBelow @3 :UInt64;
+  inLine @4 :Bool;
+}
+
+struct Estate {
+  requests @0 :List(Settled);
+  salvaged @1 :List(UpdateId);
+  conflicts @2 :List(UpdateId);
+  resume @3 :Data;
+}
+
 struct Answer {
   struct Body {
     union {
@@ -290,6 +330,7 @@ struct Answer {
       chunk @5 :Chunk;
       subtree @6 :Subtree;
       conflicts @7 :Conflicts;
+      estate @8 :Estate;
     }
   }
 
@@ -322,6 +363,8 @@ struct RegionMessage {
       locate @14 :Locate;
       located @15 :Located;
       readCounts @16 :ReadCounts;
+      claim @17 :Claim;
+      receipt @18 :Receipt;
     }
   }
 

@@ -54,6 +54,14 @@ struct Filler {
   Bytes bytes;
 };
 
+/// Asks a server to leave the cluster for good. If it does, it says so in a Gossip.
+struct Retire {};
+
+/// Why it does not.
+struct StillNeeded {
+  std::string reason;
+};
+
 /// When a child wants to be sent commits: when any of these holds.
 struct Want {
   std::uint64_t updates = 0;  ///< So many are waiting. 0 is never.
@@ -78,7 +86,19 @@ struct Located {
   Duration distance{};             ///< From the home, as in Renewal.
   bool has_room = false;           ///< For whoever asked.
   std::vector<ServerId> children;  ///< If it has no room.
+  Version version;
+  Reign reign;
+  std::uint64_t missing_bytes = 0;  ///< Of that version.
 };
+
+/// Says who a region's home has become, so that a server which still acts as its home stops.
+struct Claim {
+  Reign reign;
+  bool wants_receipt = false;
+};
+
+/// That Claim has arrived, and so have all that were sent before it.
+struct Receipt {};
 
 struct Join {
   Version version;
@@ -88,6 +108,7 @@ struct Join {
   bool insist = false;             ///< The copies that it was sent on to cannot be reached.
   bool moving = false;             ///< It has a path to the home, and wants no parent that lacks one.
   Version at_least;                ///< If it has no version: that of the copy which it evicted.
+  Reign reign;
 };
 
 /// Where a parent stands. It answers a Join, and is sent again when it changes.
@@ -249,12 +270,20 @@ struct FetchSpare {
   std::string object;
   Range range;
   Stamp stamp;
+  /// If not 0, the home never had them. Any part will do, from a copy whose ObjectInfo has the same.
+  std::uint64_t rewritten = 0;
+};
+
+/// Goes up from an heir to the home whose last commit was `version`.
+struct FetchEstate {
+  Version version;
+  std::string resume;
 };
 
 /// A question along an edge. Each gets one Answer, unless the edge ends.
 struct Ask {
   using Body = std::variant<Submit, Refresh, FetchPages, FetchCatalog, FetchPayload, Survey, ListConflicts,
-                            ReadConflict, DropConflict, FetchSpare>;
+                            ReadConflict, DropConflict, FetchSpare, FetchEstate>;
 
   std::uint64_t id = 0;
   Duration timeout{};
@@ -288,8 +317,25 @@ struct Conflicts {
   std::string resume;
 };
 
+/// What became of one request.
+struct Settled {
+  RequestId request;
+  bool applied = false;
+  Version version;
+  std::uint64_t answered_below = 0;
+  bool in_line = false;
+};
+
+/// Part of what only a home knows.
+struct Estate {
+  std::vector<Settled> requests;
+  std::vector<UpdateId> salvaged;   ///< Updates that have committed under another id.
+  std::vector<UpdateId> conflicts;  ///< Its conflicts follow as tentative updates, up to these.
+  std::string resume;
+};
+
 struct Answer {
-  using Body = std::variant<Error, Working, Reached, Pages, Catalog, Chunk, Subtree, Conflicts>;
+  using Body = std::variant<Error, Working, Reached, Pages, Catalog, Chunk, Subtree, Conflicts, Estate>;
 
   std::uint64_t id = 0;
   Body body;
@@ -303,7 +349,7 @@ struct PolicyMessage {
 
 struct RegionMessage {
   using Body = std::variant<Join, Accept, Decline, Leave, Position, Want, Advance, Behind, Applied, Offer, Taken, Ask,
-                            Answer, PolicyMessage, Locate, Located, ReadCounts>;
+                            Answer, PolicyMessage, Locate, Located, ReadCounts, Claim, Receipt>;
 
   Kid kid;
   Body body;

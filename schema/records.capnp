@@ -7,6 +7,7 @@ using import "model.capnp".Epoch;
 using import "model.capnp".Head;
 using import "model.capnp".Kid;
 using import "model.capnp".ObjectInfo;
+using import "model.capnp".Reign;
 using import "model.capnp".Setting;
 using import "model.capnp".Stamp;
 using import "model.capnp".Update;
@@ -18,6 +19,7 @@ struct Identity {
   starts @2 :UInt64;
   root @3 :Kid;
   rootHome @4 :UInt64;
+  retired @5 :Bool;
 }
 
 struct Totals {
@@ -30,6 +32,7 @@ struct Totals {
 struct Region {
   head @0 :Head;
   epochs @1 :List(Epoch);
+  rival @2 :Reign;
 }
 
 struct Progress {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -17,6 +18,7 @@ struct Identity {
   std::uint64_t starts = 0;
   Kid root;
   ServerId root_home = ServerId::none;
+  bool retired = false;
 };
 
 struct Totals {
@@ -30,6 +32,7 @@ struct Totals {
 struct Region {
   Head head;
   std::vector<Epoch> epochs;
+  std::optional<Reign> rival;  ///< The greatest that this copy has been told of, and has not seen begin.
 };
 
 /// What changes with every commit.
@@ -98,7 +101,7 @@ struct Count {
   std::uint64_t value = 0;
 };
 
-/// Both exist for every struct above but Slice, and for PeerInfo and Commit.
+/// Both exist for every struct above but Slice, and for PeerInfo, Reign and Commit.
 template <class Record>
 [[nodiscard]] Bytes encode(const Record& record);
 template <class Record>

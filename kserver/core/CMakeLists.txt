@@ -1,5 +1,6 @@
 add_library(
   khazana_core STATIC
+  admission.cpp
   background_connections.cpp
   backup_file.cpp
   backups.cpp
@@ -7,6 +8,7 @@ add_library(
   body_queue.cpp
   cache.cpp
   calls.cpp
+  claims.cpp
   clients.cpp
   configure.cpp
   conflicts.cpp
@@ -16,6 +18,7 @@ add_library(
   disk.cpp
   drafting.cpp
   edits.cpp
+  estate.cpp
   eviction.cpp
   exchange.cpp
   feed.cpp
@@ -50,11 +53,14 @@ add_library(
   questions.cpp
   read_ahead.cpp
   records_reader.cpp
+  refill.cpp
   refresher.cpp
   region_requests.cpp
   regions.cpp
+  rehome.cpp
   repair.cpp
   request_meters.cpp
+  retirement.cpp
   routes.cpp
   salvage.cpp
   scheduler.cpp
@@ -64,6 +70,7 @@ add_library(
   session.cpp
   session_requests.cpp
   statistics.cpp
+  succession.cpp
   tentative_queue.cpp
   tree.cpp
   view.cpp

@@ -76,6 +76,9 @@ Task<peer::Answer::Body> Calls::ask_any_parent(peer::Ask::Body question, Deadlin
                                                Transfer* transfer) {
   for (;;) {
     while (copy_.tree.parent() == ServerId::none || (of_home && copy_.tree.cut_off_since())) {
+      if (copy_.is_home()) {
+        co_return version_gone();
+      }
       if (copy_.is_finished()) {
         co_await copy_.check_present();
       }
@@ -96,7 +99,7 @@ void Calls::on_answer(ServerId from, peer::Answer answer) {
   const peer::Answer::Body& body = answer.body;
   const bool working = std::holds_alternative<peer::Working>(body);
   if (working || std::holds_alternative<peer::Pages>(body) || std::holds_alternative<peer::Chunk>(body) ||
-      std::holds_alternative<peer::Catalog>(body)) {
+      std::holds_alternative<peer::Catalog>(body) || std::holds_alternative<peer::Estate>(body)) {
     copy_.note_progress();
   }
   if (!working) {

@@ -31,7 +31,7 @@ class Calls {
   [[nodiscard]] Task<std::optional<peer::Answer::Body>> ask(ServerId neighbour, peer::Ask::Body question,
                                                             Deadline& deadline, Transfer* transfer = nullptr);
   /// Asks the parent, and each new parent until one answers. Only for questions that can be asked twice.
-  /// With `of_home`, waits for a parent that has a path to the home.
+  /// With `of_home`, waits for a parent that has a path to the home. Fails as `not_found` at the home.
   [[nodiscard]] Task<peer::Answer::Body> ask_any_parent(peer::Ask::Body question, Deadline& deadline, bool of_home,
                                                         Transfer* transfer = nullptr);
 

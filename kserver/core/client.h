@@ -7,7 +7,9 @@
 #include <memory>
 #include <optional>
 
+#include "kserver/core/access.h"
 #include "kserver/core/names.h"
+#include "kserver/core/retirement.h"
 #include "kserver/core/session.h"
 #include "schema/client_messages.h"
 
@@ -28,6 +30,8 @@ struct OpenSession {
 struct Client {
   ConnectionId connection = ConnectionId::none;
   ClientId id = ClientId::none;
+  Access access;
+  Turnstile admissions;  ///< Keeps its requests in order while they are held against `access`.
   std::map<SessionId, std::shared_ptr<OpenSession>> sessions;
   Turnstile writes;  ///< Keeps its writes in order, until each has been handed to its region.
   Turnstiles<Kid> reads;
@@ -42,6 +46,7 @@ struct Call {
   Regions& regions;
   Names& names;
   Links& links;
+  Retirement& retirement;
   Client& client;
   const Request& request;
   Deadline& deadline;
@@ -96,10 +101,10 @@ using Served = Task<Reply::Body>;
 [[nodiscard]] Served serve(Call& call, request::Snoop& request);
 [[nodiscard]] Served serve(Call& call, request::Evict& request);
 [[nodiscard]] Served serve(Call& call, request::Rehome& request);
-[[nodiscard]] Served serve(Call& call, request::Retire& request);
 
 // In server_requests.cpp.
 [[nodiscard]] Served serve(Call& call, request::Inspect& inspect);
 [[nodiscard]] Served serve(Call& call, request::Backup& backup);
+[[nodiscard]] Served serve(Call& call, request::Retire& retire);
 
 }  // namespace khazana::core

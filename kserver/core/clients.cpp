@@ -7,6 +7,7 @@
 #include <variant>
 
 #include "khazana/limits.h"
+#include "kserver/core/admission.h"
 #include "kserver/core/request_meters.h"
 
 namespace khazana::core {
@@ -50,9 +51,22 @@ std::uint64_t bulk_bytes_of(const Reply::Body& body) {
   return opened == nullptr ? 0 : opened->data.bytes.size();
 }
 
+Served start(Call& call, Request::Body& body) {
+  return std::visit([&](auto& each) { return serve(call, each); }, body);
+}
+
+Served admit_and_start(Call& call, Request::Body& body) {
+  Turnstile::Turn turn = call.client.admissions.join(call.context().scheduler);
+  co_await turn.wait();
+  co_await admit(call);
+  const Served served = start(call, body);
+  turn.leave();
+  co_return co_await served.attempt();
+}
+
 }  // namespace
 
-void Clients::on_hello(ConnectionId connection, const ClientHello& hello) {
+void Clients::on_hello(ConnectionId connection, const ClientHello& hello, Access access) {
   if (hello.protocol != kProtocolVersion) {
     refuse(connection,
            {ErrorCode::failed, fmt::format("the server speaks protocol {}, and this client {}; upgrade the older one",
@@ -63,7 +77,8 @@ void Clients::on_hello(ConnectionId connection, const ClientHello& hello) {
     refuse(connection,
            {ErrorCode::unavailable, fmt::format("the server has its limit of {} clients", limits::kClients)});
   } else {
-    clients_[connection] = std::make_shared<Client>(Client{connection, hello.client});
+    const ClientId id = confine(hello.client, access);
+    clients_[connection] = std::make_shared<Client>(Client{connection, id, std::move(access)});
   }
 }
 
@@ -117,8 +132,8 @@ Task<> Clients::run(std::shared_ptr<Client> client, Request request) {
   const Time arrived = context.now();
   const RequestMeasurement measurement(request.body, arrived);
   Deadline deadline(arrived, patience_for(request.timeout), [&] { answer(reply::Working{}); });
-  Call call{regions_, names_, links_, *client, request, deadline, clients_.size()};
-  const Served served = std::visit([&](auto& body) { return serve(call, body); }, request.body);
+  Call call{regions_, names_, links_, retirement_, *client, request, deadline, clients_.size()};
+  const Served served = client->access.trusted ? start(call, request.body) : admit_and_start(call, request.body);
   const bool waited = !served.done();
   Result<Reply::Body> result = co_await served.attempt();
   --client->running;

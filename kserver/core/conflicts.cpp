@@ -37,16 +37,37 @@ std::vector<Loser> losers_of(const Proposal& proposal, const std::string& reason
   return losers;
 }
 
-void Conflicts::keep(std::uint64_t commit, const std::vector<Loser>& losers) {
-  std::uint64_t index = 0;
+void Conflicts::keep(std::uint64_t commit, const std::vector<Loser>& losers, std::optional<Filing> filed) {
+  const auto key = [&](const Filing& at) { return Key(Table::conflict, kid_).add(at.commit).add(at.index); };
+  Filing next{commit, 1, filed ? filed->kept_ns : context_.driver.wall_clock_ns()};
+  if (filed && filed->commit < commit && losers.size() == 1 && !context_.disk.get<record::Conflict>(key(*filed))) {
+    next = *filed;
+  }
   for (const Loser& loser : losers) {
-    const record::Conflict conflict{loser.author, loser.object,          loser.offset, context_.driver.wall_clock_ns(),
-                                    loser.reason, loser.payload.stored()};
+    const record::Conflict conflict{loser.author, loser.object, loser.offset,
+                                    next.kept_ns, loser.reason, loser.payload.stored()};
     for (const record::Slice& slice : conflict.payload) {
       context_.bodies.refer(slice);
     }
-    context_.disk.put(Key(Table::conflict, kid_).add(commit).add(++index), conflict);
+    context_.disk.put(key(next), conflict);
+    ++next.index;
   }
+}
+
+std::vector<Proposal> Conflicts::take_all() {
+  std::vector<Proposal> all;
+  context_.disk.scan<record::Conflict>(Key(Table::conflict, kid_), [&](std::string_view key, record::Conflict each) {
+    Payload payload(context_.bodies, each.payload);
+    const Edit edit{.object = std::move(each.object), .offset = each.offset, .length = payload.length()};
+    all.push_back({{.author = each.author,
+                    .edits = {edit},
+                    .lost = each.reason.empty() ? "it lost to another update" : std::move(each.reason),
+                    .filed = Filing{number_in(key, 8), number_in(key), each.kept_ns}},
+                   std::move(payload)});
+    return true;
+  });
+  drop_all();
+  return all;
 }
 
 Result<Key> Conflicts::key_of(const std::string& id) const {

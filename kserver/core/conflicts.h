@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -28,7 +29,10 @@ class Conflicts {
  public:
   Conflicts(Context& context, Kid kid) : context_(context), kid_(kid) {}
 
-  void keep(std::uint64_t commit, const std::vector<Loser>& losers);
+  /// One that was `filed` by a former home keeps its id, unless that may stand for another here.
+  void keep(std::uint64_t commit, const std::vector<Loser>& losers, std::optional<Filing> filed = std::nullopt);
+  /// Drops them all, and gives each as an update that the next home will keep.
+  [[nodiscard]] std::vector<Proposal> take_all();
   [[nodiscard]] Result<peer::Conflicts> list(const std::string& resume) const;
   [[nodiscard]] Result<peer::Chunk> read(const std::string& id, Range range) const;
   [[nodiscard]] Status drop(const std::string& id);

@@ -57,4 +57,8 @@ struct Context {
   std::set<Kid> unsettled;  ///< The copies to which something has happened in this turn.
 };
 
+[[nodiscard]] inline tl::unexpected<Error> is_retired() {
+  return fail(ErrorCode::unavailable, "this server has been retired");
+}
+
 }  // namespace khazana::core

@@ -35,6 +35,8 @@ Copy::Copy(Context& server, Links& server_links, Regions& all_regions, Kid regio
       writes(*this),
       inbox(*this),
       exchange(*this),
+      succession(*this),
+      refill(*this),
       timer_(context.scheduler, [this] { wake(); }) {
   // After a fork, the copy that was evicted may have used sequence numbers that no history shows.
   if (ledger.local().evicted_at.number != 0) {
@@ -50,11 +52,12 @@ Status Copy::check_present() const {
 }
 
 bool Copy::is_finished() const {
-  return ledger.head().removed && tentative.empty() && !writes.is_busy() && tree.children().empty();
+  return ledger.head().removed && !ledger.is_outranked() && tentative.empty() && !writes.is_busy() &&
+         tree.children().empty();
 }
 
 bool Copy::is_idle() {
-  const bool needs_no_tree = is_home() || is_finished() || !ledger.exists();
+  const bool needs_no_tree = (is_home() && tentative.empty()) || is_finished() || !ledger.exists();
   return needs_no_tree && tree.parent() == ServerId::none && tree.children().empty() &&
          search.asking() == ServerId::none && policy().idle();
 }
@@ -161,6 +164,7 @@ void Copy::end_advance() {
     reconfigure();
     tree.save_hints();
   }
+  succession.on_ledger_changed();
   if (ledger.head().removed) {
     host.ask_again();
   }
@@ -183,6 +187,7 @@ void Copy::reconfigure() {
 void Copy::on_message(ServerId from, peer::RegionMessage::Body message) {
   wake();
   if (const auto* join = std::get_if<peer::Join>(&message)) {
+    succession.on_rival(join->reign);
     tree.on_join(from, *join);
   } else if (auto* accept = std::get_if<peer::Accept>(&message)) {
     if (search.on_accept(from)) {
@@ -194,6 +199,7 @@ void Copy::on_message(ServerId from, peer::RegionMessage::Body message) {
     search.on_decline(from, *decline);
   } else if (auto* located = std::get_if<peer::Located>(&message)) {
     search.on_located(from, *located);
+    succession.on_located(from, *located);
     mover.on_located(from, std::move(*located));
   } else if (const auto* leave = std::get_if<peer::Leave>(&message); leave != nullptr && leave->clean) {
     if (!tree.children().contains(from)) {
@@ -259,6 +265,8 @@ void Copy::settle() {
   if (ledger.exists()) {
     policies::keep_earliest(next, mover.settle());
     policies::keep_earliest(next, inbox.settle());
+    policies::keep_earliest(next, succession.settle());
+    policies::keep_earliest(next, refill.settle());
     policies::keep_earliest(next, tree.settle());
     policies::keep_earliest(next, policy().advance());
     policies::keep_earliest(next, feed.settle());
@@ -277,7 +285,15 @@ Error Copy::timed_out() {
   if (!ledger.exists()) {
     return {ErrorCode::unavailable, "no server that has it can be reached"};
   }
-  const std::string home = printable(context.peers.name_of(ledger.head().home));
+  const std::string home = printable(context.peers.name_of(ledger.greatest_reign().home));
+  if (const ServerId heir = ledger.head().heir; heir != ServerId::none && !ledger.is_outranked()) {
+    return {ErrorCode::unavailable, fmt::format("its home is moving from {} to {}, which needs both to be reachable",
+                                                home, printable(context.peers.name_of(heir)))};
+  }
+  if (ledger.is_keeper() && ledger.is_outranked()) {
+    return {ErrorCode::unavailable,
+            "this server is no longer its home, and cannot reach a later one; if there is none, use rehome --force"};
+  }
   const std::string rules = fmt::format("policy={}, partition={}", attributes().policy,
                                         attributes().read_only_when_cut_off ? "read-only" : "refuse");
   if (const std::optional<Time> since = tree.cut_off_since()) {
@@ -291,8 +307,7 @@ Error Copy::timed_out() {
 }
 
 Task<> Copy::pause_after_failure() {
-  const Future<bool> never(context.scheduler);
-  co_await never.until(context.now() + context.jitter(std::chrono::milliseconds(600)));
+  co_await sleep_until(context.scheduler, context.now() + context.jitter(std::chrono::milliseconds(600)));
   co_return {};
 }
 

@@ -21,7 +21,9 @@
 #include "kserver/core/policy_host.h"
 #include "kserver/core/popularity.h"
 #include "kserver/core/read_ahead.h"
+#include "kserver/core/refill.h"
 #include "kserver/core/refresher.h"
+#include "kserver/core/succession.h"
 #include "kserver/core/tentative_queue.h"
 #include "kserver/core/tree.h"
 #include "kserver/core/writes.h"
@@ -44,7 +46,7 @@ class Copy : public std::enable_shared_from_this<Copy> {
  public:
   Copy(Context& server, Links& server_links, Regions& all_regions, Kid region);
 
-  [[nodiscard]] bool is_home() const { return ledger.exists() && ledger.head().home == context.self(); }
+  [[nodiscard]] bool is_home() const { return ledger.exists() && ledger.is_home(); }
   [[nodiscard]] const Attributes& attributes() const { return host.attributes(); }
   [[nodiscard]] policies::Policy& policy() { return host.policy(); }
   /// Fails if the region has been removed.
@@ -132,11 +134,13 @@ class Copy : public std::enable_shared_from_this<Copy> {
   Writes writes;
   Inbox inbox;
   Exchange exchange;
+  Succession succession;
+  Refill refill;
 
  private:
   void on_neighbour_message(ServerId from, peer::RegionMessage::Body message);
 
-  [[nodiscard]] bool is_bounded() const { return context.options.cache_bytes != kEnd && !is_home(); }
+  [[nodiscard]] bool is_bounded() const { return context.options.cache_bytes != kEnd && !ledger.is_keeper(); }
   /// Lists in the cache what is held of an object or folder, and not pinned.
   void list_in_cache(const std::string& name);
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "kserver/core/lookup.h"
 #include "kserver/core/on_exit.h"
 
 namespace khazana::core {
@@ -18,6 +19,9 @@ constexpr Duration kEvictionPoll = std::chrono::milliseconds(20);
 Status check_evictable(const Copy& copy, bool pinned) {
   if (copy.is_home()) {
     return fail(ErrorCode::conflict, "not evicted: this server is its home");
+  }
+  if (copy.pins.keeps_all() && !copy.attributes().pin) {
+    return fail(ErrorCode::conflict, "not evicted: its home is moving, or lacks bytes that may be here");
   }
   return pinned ? fail(ErrorCode::conflict, "not evicted: it is pinned; set pin=false first") : Status();
 }
@@ -63,7 +67,7 @@ std::vector<Kid> trim_cache(Regions& regions) {
 
 Status evict_objects(Copy& copy, const std::string& object) {
   if (!copy.reading().view().has_any(object)) {
-    return fail(ErrorCode::not_found, "no such file or directory");
+    return no_such_name();
   }
   return check_evictable(copy, copy.pins.is_pinned(object)).map([&] {
     copy.content.evict(object, kEverything);
@@ -110,8 +114,7 @@ Task<> evict_copy(Regions& regions, Kid kid, Time deadline) {
     if (now >= deadline) {
       co_return fail(ErrorCode::unavailable, "not evicted: copies that were below it may still rely on it; try again");
     }
-    const Future<bool> never(context.scheduler);
-    co_await never.until(std::min(deadline, now + kEvictionPoll));
+    co_await sleep_until(context.scheduler, std::min(deadline, now + kEvictionPoll));
   }
 }
 

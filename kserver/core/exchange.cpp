@@ -33,14 +33,14 @@ bool Exchange::has(ServerId neighbour, UpdateId id) const { return edges_.at(nei
 
 void Exchange::publish() {
   own_waiting_ = 0;
-  if (std::exchange(published_, copy_.tentative.last_serial()) != published_) {
+  if (const std::uint64_t last = copy_.tentative.last_serial(); std::exchange(published_, last) != last) {
     copy_.wake();
   }
 }
 
 void Exchange::hasten() {
   publish();
-  if (std::exchange(awaited_, published_) != awaited_) {
+  if (std::exchange(awaited_, published_) != published_) {
     copy_.wake();
   }
 }
@@ -57,11 +57,13 @@ std::optional<Time> Exchange::publish_if_due() {
   for (auto each = entries.upper_bound(std::max(examined_, published_)); each != entries.end(); ++each) {
     const Update& update = each->second.update;
     const bool from_above = copy_.tree.parent() != ServerId::none && has(copy_.tree.parent(), update.id);
-    if (update.author != copy_.context.self() && (!from_above || each == entries.upper_bound(published_))) {
+    const bool is_own = update.author == copy_.context.self() && !update.filed;
+    if (!is_own && (!from_above || each == entries.upper_bound(published_))) {
       published_ = each->first;
       own_waiting_ = 0;
     }
-    own_waiting_ += update.author == copy_.context.self() ? 1 : 0;
+    own_waiting_ += is_own ? 1 : 0;
+    awaited_ = update.filed ? each->first : awaited_;
   }
   examined_ = copy_.tentative.last_serial();
   const auto oldest = entries.upper_bound(published_);
@@ -114,7 +116,8 @@ void Exchange::offer(ServerId neighbour, Edge& edge) {
     if (!edge.theirs.covers(entry.update.id)) {
       // A large update is soon committed, and then only those copies fetch it that want it.
       const bool large = entry.payload.length() > copy_.context.options.tuning.inline_bytes;
-      if (serial > published_ || (!upward && large && !copy_.tree.cut_off_since())) {
+      const bool only_for_the_home = entry.update.filed || (large && !copy_.tree.cut_off_since());
+      if (serial > published_ || (!upward && only_for_the_home)) {
         return;
       }
       peer::Offer offer{entry.update, inline_payload(copy_, entry.payload).value_or(Bytes()),

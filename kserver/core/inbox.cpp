@@ -1,6 +1,7 @@
 #include "kserver/core/inbox.h"
 
 #include <algorithm>
+#include <iterator>
 #include <utility>
 
 #include "khazana/limits.h"
@@ -133,6 +134,9 @@ Task<> Inbox::draft_all() {
       co_await copy_.pause_after_failure();
       continue;
     }
+    if (is_forked() && next == waiting_.begin()) {
+      keep_shared_bytes(copy_, *next->draft, *forked_after_);
+    }
     next->drafted = true;
     bodies_.add(*next->draft, next->advance.version, wants_bodies());
     show_what_is_due();
@@ -225,7 +229,7 @@ void Inbox::show_waiting_body(const std::string& object, Range range) {
   }
 }
 
-void Inbox::install(std::size_t advances) {
+std::vector<Proposal> Inbox::save_from_loss() {
   const std::optional<std::uint64_t> forked_after = std::exchange(forked_after_, std::nullopt);
   std::vector<Proposal> salvaged;
   if (forked_after) {
@@ -233,6 +237,16 @@ void Inbox::install(std::size_t advances) {
     copy_.content.disown_snapshots();
     copy_.change_origin();
   }
+  const std::optional<peer::Summary>& summary = waiting_.front().advance.summary;
+  if (summary && !summary->only_changes && std::ranges::count(summary->head.owed_by, copy_.context.self()) > 0) {
+    const std::uint64_t shared = forked_after.value_or(copy_.ledger.version().number);
+    std::ranges::move(salvage_owed(copy_, *waiting_.front().draft, shared), std::back_inserter(salvaged));
+  }
+  return salvaged;
+}
+
+void Inbox::install(std::size_t advances) {
+  std::vector<Proposal> salvaged = save_from_loss();
   for (; advances > 0; --advances, waiting_.pop_front()) {
     peer::Advance& advance = waiting_.front().advance;
     copy_.begin_advance(*waiting_.front().draft);
@@ -249,9 +263,14 @@ void Inbox::install(std::size_t advances) {
     waiting_.front().draft->rest_on(copy_.content);
   }
   bodies_.on_visible(copy_.ledger.version().number);
+  // A folder from before its server was the home has neither the bytes nor the outcomes of that time.
+  if (const Head& head = copy_.ledger.head();
+      copy_.ledger.is_keeper() && !copy_.ledger.is_outranked() && !head.removed) {
+    copy_.ledger.note_rival({head.forced, head.moved + 1});
+  }
   for (Proposal& proposal : salvaged) {
     copy_.store_new_tentative(std::move(proposal), {});
-    copy_.exchange.publish();
+    copy_.exchange.hasten();
   }
   copy_.end_advance();
 }

@@ -8,6 +8,7 @@
 #include "kserver/core/body_queue.h"
 #include "kserver/core/layer.h"
 #include "kserver/core/task.h"
+#include "kserver/core/tentative_queue.h"
 #include "schema/peer_messages.h"
 
 namespace khazana::core {
@@ -60,6 +61,8 @@ class Inbox {
   /// How many advances could be shown together and leave no hole.
   [[nodiscard]] std::size_t count_whole() const;
   void show_what_is_due();
+  /// What installing the first advance would lose, as updates to store afterwards.
+  [[nodiscard]] std::vector<Proposal> save_from_loss();
   void install(std::size_t advances);
   /// Tells the parent which versions it may let go.
   void report();

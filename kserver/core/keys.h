@@ -14,9 +14,9 @@ enum class Table : char {
   identity = 'A',      ///< record::Identity
   totals = 'B',        ///< record::Totals
   peer = 'C',          ///< server → PeerInfo
-  copy_index = 'D',    ///< KID → record::Count. The regions held here that have another home.
+  copy_index = 'D',    ///< KID → record::Count. The regions that are loaded at a start, to join their trees.
   references = 'E',    ///< body → record::Count. Absent when the count is 1.
-  outcome = 'F',       ///< client, KID, request number → record::Outcome
+  outcome = 'F',       ///< KID, client, request number → record::Outcome
   region = 'G',        ///< KID → record::Region
   local = 'H',         ///< KID → record::Local
   policy_state = 'I',  ///< KID → the policy's own bytes
@@ -28,6 +28,7 @@ enum class Table : char {
   tentative = 'O',     ///< KID, serial → record::Tentative
   log = 'P',           ///< KID, commit number → Commit
   salvaged = 'Q',      ///< KID, origin, sequence number → record::Count. Updates that came back after a fork.
+  claim = 'R',         ///< KID → Reign. The regions whose home has moved here.
   body = 'Z',          ///< body, chunk number → bytes. Last, so that new bodies go at the end of the tree.
 };
 

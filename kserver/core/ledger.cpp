@@ -53,7 +53,7 @@ bool Ledger::contains(Version version) const {
 bool Ledger::may_reach(Version version) const {
   const Version own = progress_.version;
   const bool same_epoch = version.epoch == own.epoch && version.epoch_id == own.epoch_id;
-  return is_cached() && version.number > own.number && (same_epoch || version.epoch > own.epoch);
+  return !is_home() && version.number > own.number && (same_epoch || version.epoch > own.epoch);
 }
 
 std::uint64_t Ledger::shared_with(Version version) const {
@@ -75,7 +75,7 @@ void Ledger::append(const Commit& commit) {
     region_.epochs.push_back({version.epoch, version.epoch_id, version.number});
   }
   if (commit.head) {
-    region_.head = *commit.head;
+    set_head(*commit.head);
   }
   progress_.version = version;
   if (new_epoch || commit.head) {
@@ -95,7 +95,8 @@ void Ledger::skip_to(Version version, Head head, std::vector<Epoch> epochs, cons
     disk_.erase_all(Key(Table::log, kid_));
     disk_.erase_all(Key(Table::origin, kid_));
   }
-  region_ = {std::move(head), std::move(epochs)};
+  set_head(std::move(head));
+  region_.epochs = std::move(epochs);
   progress_.version = version;
   progress_.oldest_logged = version.number + 1;
   save_region();
@@ -112,15 +113,30 @@ void Ledger::note_committed(UpdateId id) {
   }
 }
 
+void Ledger::note_rival(Reign reign) {
+  region_.rival = reign;
+  save_region();
+}
+
+void Ledger::set_head(Head head) {
+  if (is_keeper() && head.home != self_) {
+    totals_.cache_bytes += stored_bytes(flushed_);
+    disk_.erase(Key(Table::claim, kid_));
+    disk_.erase_all(Key(Table::salvaged, kid_));
+  } else if (!is_keeper() && head.home == self_) {
+    totals_.cache_bytes -= stored_bytes(flushed_);
+  }
+  region_.head = std::move(head);
+}
+
 void Ledger::save_region() {
   disk_.put(Key(Table::region, kid_), region_);
-  if (counted_ != region_.head.removed) {
-    return;
-  }
-  counted_ = !counted_;
-  totals_.regions = counted_ ? totals_.regions + 1 : totals_.regions - 1;
-  if (is_cached() && counted_) {
+  if (is_outranked() || (!is_home() && !region_.head.removed)) {
     disk_.put(Key(Table::copy_index, kid_), record::Count{});
+  }
+  if (counted_ == region_.head.removed) {
+    counted_ = !counted_;
+    totals_.regions = counted_ ? totals_.regions + 1 : totals_.regions - 1;
   }
 }
 
@@ -151,7 +167,7 @@ void Ledger::flush() {
       progress_.zero_bytes == flushed_.zero_bytes) {
     return;
   }
-  if (is_cached()) {
+  if (!is_keeper()) {
     totals_.cache_bytes = totals_.cache_bytes + stored_bytes(progress_) - stored_bytes(flushed_);
   }
   disk_.put(Key(Table::progress, kid_), progress_);
@@ -161,7 +177,7 @@ void Ledger::flush() {
 void Ledger::erase() {
   flush();
   for (const Table table : {Table::region, Table::progress, Table::local, Table::policy_state, Table::log,
-                            Table::origin, Table::copy_index}) {
+                            Table::origin, Table::copy_index, Table::salvaged}) {
     disk_.erase_all(Key(table, kid_));
   }
   totals_.regions -= std::exchange(counted_, false) ? 1 : 0;

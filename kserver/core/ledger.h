@@ -36,6 +36,14 @@ class Ledger {
   /// False until the first commit has arrived.
   [[nodiscard]] bool exists() const { return progress_.version.number != 0; }
   [[nodiscard]] const Head& head() const { return region_.head; }
+  /// Whether the head names this server as the home. It may have stopped acting as that.
+  [[nodiscard]] bool is_keeper() const { return region_.head.home == self_; }
+  /// Whether the region has a later home than its head here says.
+  [[nodiscard]] bool is_outranked() const { return region_.rival > reign_of(region_.head); }
+  [[nodiscard]] bool is_home() const { return is_keeper() && region_.head.heir == ServerId::none && !is_outranked(); }
+  [[nodiscard]] Reign greatest_reign() const { return is_outranked() ? *region_.rival : reign_of(region_.head); }
+  void note_rival(Reign reign);
+  [[nodiscard]] std::uint64_t missing_bytes() const { return progress_.total_bytes - progress_.held_bytes; }
   [[nodiscard]] const std::vector<Epoch>& epochs() const { return region_.epochs; }
   [[nodiscard]] Version version() const { return progress_.version; }
   [[nodiscard]] const VersionVector& committed() const { return committed_; }
@@ -63,9 +71,9 @@ class Ledger {
   void erase();
 
  private:
+  void set_head(Head head);
   void save_region();
   void note_committed(UpdateId id);
-  [[nodiscard]] bool is_cached() const { return region_.head.home != self_; }
 
   Disk& disk_;
   record::Totals& totals_;

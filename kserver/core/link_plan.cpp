@@ -18,6 +18,12 @@ void LinkPlan::note_cost(ServerId peer, Duration cost) {
   tried_.insert(peer);
 }
 
+void LinkPlan::forget(ServerId peer) {
+  by_cost_.erase({costs_[peer], peer});
+  costs_.erase(peer);
+  tried_.erase(peer);
+}
+
 std::optional<Duration> LinkPlan::cost_of(ServerId peer) const {
   const auto found = costs_.find(peer);
   return found == costs_.end() ? std::nullopt : std::optional(found->second);

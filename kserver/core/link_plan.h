@@ -16,6 +16,7 @@ class LinkPlan {
   explicit LinkPlan(Context& context) : context_(context) {}
 
   void note_cost(ServerId peer, Duration cost);
+  void forget(ServerId peer);
   /// As last measured. Nothing if it never was.
   [[nodiscard]] std::optional<Duration> cost_of(ServerId peer) const;
   /// Up to `count` of those whose links cost less than `limit`, the cheapest first.

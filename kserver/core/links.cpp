@@ -20,6 +20,12 @@ Error already_running(std::string_view name) {
                       printable(name))};
 }
 
+Error was_retired(std::string_view name) {
+  return {ErrorCode::conflict,
+          fmt::format("{} has been retired; to join the cluster again, start it with an empty data folder",
+                      printable(name))};
+}
+
 }  // namespace
 
 Links::Links(Context& context, Listener listener)
@@ -28,7 +34,11 @@ Links::Links(Context& context, Listener listener)
       plan_(context),
       background_(context,
                   [this](ServerId peer) { drop(links_.at(peer).connection(), "its background connection ended"); }),
-      timer_(context.scheduler, [this] { attention_ = true; }) {}
+      timer_(context.scheduler, [this] { attention_ = true; }) {
+  if (context_.identity.retired) {
+    refusal_ = was_retired(context_.identity.name);
+  }
+}
 
 PeerLink* Links::find(ServerId peer) {
   const auto found = links_.find(peer);
@@ -99,7 +109,7 @@ ServerHello Links::own_hello() const {
   const record::Identity& self = context_.identity;
   return {.root = self.root,
           .root_home = self.root_home,
-          .server = {self.id, self.name, context_.options.address, self.starts},
+          .server = {self.id, self.name, context_.options.address, self.starts, self.retired},
           .origin = context_.origin};
 }
 
@@ -131,6 +141,9 @@ Status Links::check(const ServerHello& hello) {
   }
   if (hello.server.id == self.id) {
     return fail(already_running(self.name));
+  }
+  if (context_.peers.is_retired(hello.server.id)) {
+    return fail(was_retired(hello.server.name));
   }
   const auto namesake = [&](const auto& link) {
     return link.first != hello.server.id && context_.peers.name_of(link.first) == hello.server.name;
@@ -185,24 +198,35 @@ void Links::establish(ConnectionId connection, const ServerHello& hello) {
                      [this, connection] { due_.insert(connection); });
 
   peer::Gossip known;
-  for (const auto& [id, info] : context_.peers.all()) {
-    known.peers.push_back(info);
+  for (const auto* book : {&context_.peers.all(), &context_.peers.retired()}) {
+    for (const auto& [id, info] : *book) {
+      known.peers.push_back(info);
+    }
   }
   context_.outbox.send(connection, std::move(known));
-  spread({hello.server}, peer, true);
   context_.driver.log(LogLevel::debug, fmt::format("linked to {}", printable(hello.server.name)));
   listener_.on_up(peer);
+  spread({hello.server}, peer, true);
 }
 
 void Links::spread(const std::vector<PeerInfo>& peers, ServerId from, bool first_hand) {
   peer::Gossip news;
   for (const PeerInfo& info : peers) {
     if (context_.peers.learn(info, first_hand)) {
-      news.peers.push_back(context_.peers.all().at(info.id));
+      news.peers.push_back(*context_.peers.find(info.id));
     }
   }
   if (news.peers.empty()) {
     return;
+  }
+  for (const PeerInfo& info : news.peers) {
+    if (info.retired) {
+      context_.driver.log(LogLevel::info, fmt::format("{} has been retired", printable(info.name)));
+      plan_.forget(info.id);
+    }
+    if (const PeerLink* link = info.retired ? find(info.id) : nullptr) {
+      refuse(link->connection(), was_retired(info.name));
+    }
   }
   for (const auto& [id, link] : links_) {
     if (id != from) {
@@ -210,6 +234,30 @@ void Links::spread(const std::vector<PeerInfo>& peers, ServerId from, bool first
     }
   }
   attention_ = true;
+}
+
+void Links::ask_to_retire(ServerId peer) {
+  if (const PeerLink* link = find(peer)) {
+    context_.outbox.send(link->connection(), peer::Retire{});
+  }
+}
+
+void Links::retire(ServerId peer) {
+  PeerInfo info = *context_.peers.find(peer);
+  info.retired = true;
+  spread({info}, peer, false);
+}
+
+void Links::on_retire(ConnectionId connection) {
+  if (const Status spare = listener_.on_retire(); !spare) {
+    return context_.outbox.send(connection, peer::StillNeeded{spare.error().message});
+  }
+  context_.identity.retired = true;
+  context_.save_identity();
+  // The first that hears of it refuses this server, which stops it.
+  for (const auto& [id, link] : links_) {
+    context_.outbox.send(link.connection(), peer::Gossip{{own_hello().server}});
+  }
 }
 
 void Links::on_message(ConnectionId connection, Message message) {
@@ -259,6 +307,10 @@ void Links::on_link_message(ServerId peer, Message message) {
     pinged_by_.insert(peer);
   } else if (const auto* gossip = std::get_if<peer::Gossip>(&message)) {
     spread(gossip->peers, peer, false);
+  } else if (std::holds_alternative<peer::Retire>(message)) {
+    on_retire(link.connection());
+  } else if (auto* needed = std::get_if<peer::StillNeeded>(&message)) {
+    listener_.on_still_needed(peer, std::move(needed->reason));
   } else if (pass_to_link(link, message)) {
     due_.insert(link.connection());
   } else {
@@ -359,9 +411,13 @@ void Links::look_at(ConnectionId connection) {
   const Connection& state = connections_.at(connection);
   if (const std::optional<ServerHello> claim = state.claim) {
     const PeerLink* rival = find(claim->server.id);
+    if (context_.peers.is_retired(claim->server.id)) {
+      return refuse(connection, was_retired(claim->server.name));
+    }
     if (rival == nullptr) {
-      establish(connection, *claim);
-    } else if (rival->origin() != claim->origin && rival->alive_at() > state.opened) {
+      return establish(connection, *claim);
+    }
+    if (rival->origin() != claim->origin && rival->alive_at() > state.opened) {
       return refuse(connection, already_running(claim->server.name));
     }
   }

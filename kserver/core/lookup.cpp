@@ -57,7 +57,7 @@ class Walk {
 
   /// Whether what `run` found may be used, and if it is stale, marks it so.
   Task<bool> vouch_for(Found& found, Purpose purpose) {
-    if (std::ranges::all_of(steps_, &Step::confirmed)) {
+    if (purpose == Purpose::recover || std::ranges::all_of(steps_, &Step::confirmed)) {
       co_return true;
     }
     // A name is confirmed by either end: its directory, or its region, whose own policy vouches for its place.

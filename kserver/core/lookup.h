@@ -23,7 +23,8 @@ struct Found {
 enum class Purpose {
   read,
   write,
-  rename,  ///< Every name must be confirmed.
+  rename,   ///< Every name must be confirmed.
+  recover,  ///< The names that are cached are used as they are, for their directories' homes may be gone too.
 };
 
 /// Follows a path. Directories are read under their policy, so a name that is cached costs nothing.

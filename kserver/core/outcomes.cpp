@@ -9,7 +9,7 @@ namespace khazana::core {
 namespace {
 
 Key client_key(Kid kid, RequestId request) {
-  return Key(Table::outcome).add(static_cast<std::uint64_t>(request.client)).add(kid);
+  return Key(Table::outcome, kid).add(static_cast<std::uint64_t>(request.client));
 }
 
 }  // namespace
@@ -44,6 +44,26 @@ void Outcomes::remember(Kid kid, const Update& update, std::optional<Version> ve
         {.applied = version.has_value(), .version = version.value_or(Version{}), .in_line = version && update.in_line});
 }
 
+bool Outcomes::has_gap(Kid kid) { return disk_.get<record::Outcome>(client_key(kid, {}).add(0)).has_value(); }
+
+std::vector<peer::Settled> Outcomes::decided(Kid kid, RequestId from, std::size_t most) {
+  std::vector<peer::Settled> all;
+  const auto visit = [&](std::string_view key, const record::Outcome& each) {
+    if (!each.applied || each.version.number != 0) {
+      const RequestId request{ClientId{number_in(key, 8)}, number_in(key)};
+      all.push_back({request, each.applied, each.version, each.answered_below, each.in_line});
+    }
+    return all.size() < most;
+  };
+  disk_.scan<record::Outcome>(client_key(kid, from).add(from.number), Key(Table::outcome, kid).after_prefix(), visit);
+  return all;
+}
+
+void Outcomes::inherit(Kid kid, const peer::Settled& settled) {
+  put(kid, settled.request,
+      {settled.applied, settled.version, settled.answered_below, /*generation=*/0, settled.in_line});
+}
+
 bool Outcomes::bind(const Update& update, Kid kid) {
   const std::optional<Kid> first = bound_to(update.request);
   if (!first) {
@@ -62,10 +82,14 @@ void Outcomes::store(Kid kid, const Update& update, record::Outcome outcome) {
     return;
   }
   outcome.answered_below = update.answered_below;
-  outcome.generation = totals_.outcome_generation;
   const Key client = client_key(kid, update.request);
   disk_.erase_between(client, Key(client).add(std::min(update.answered_below, update.request.number)));
-  disk_.put(Key(client).add(update.request.number), outcome);
+  put(kid, update.request, outcome);
+}
+
+void Outcomes::put(Kid kid, RequestId request, record::Outcome outcome) {
+  outcome.generation = totals_.outcome_generation;
+  disk_.put(client_key(kid, request).add(request.number), outcome);
 }
 
 void Outcomes::forget_old() {

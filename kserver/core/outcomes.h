@@ -1,9 +1,11 @@
 #pragma once
 
 #include <optional>
+#include <vector>
 
 #include "kserver/core/disk.h"
 #include "kserver/core/scheduler.h"
+#include "schema/peer_messages.h"
 #include "schema/records.h"
 
 namespace khazana::core {
@@ -20,6 +22,13 @@ class Outcomes {
   /// `version` has number 0 if the update is tentative, and is nothing if it was refused.
   void remember(Kid kid, const Update& update, std::optional<Version> version);
 
+  /// The outcomes that a lost home remembered are not known here, for as long as it would have kept them.
+  void note_gap(Kid kid) { put(kid, {}, {}); }
+  [[nodiscard]] bool has_gap(Kid kid);
+  /// What this server has decided as the home of `kid`: at most `most`, from the request `from` on.
+  [[nodiscard]] std::vector<schema::peer::Settled> decided(Kid kid, RequestId from, std::size_t most);
+  void inherit(Kid kid, const schema::peer::Settled& settled);
+
   /// A path may lead somewhere else by the time of a retry, so the client's own server notes where it first led.
   /// Returns false if that was not to `kid`.
   [[nodiscard]] bool bind(const Update& update, Kid kid);
@@ -27,6 +36,7 @@ class Outcomes {
 
  private:
   void store(Kid kid, const Update& update, record::Outcome outcome);
+  void put(Kid kid, RequestId request, record::Outcome outcome);
   void forget_old();
 
   Disk& disk_;

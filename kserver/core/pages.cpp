@@ -24,6 +24,7 @@ Task<std::vector<peer::Piece>> Pages::read(SnapshotRef snapshot, std::vector<Run
   std::vector<peer::Piece> pieces;
   std::list<Task<>> fetches;
   for (Run& run : runs) {
+    const bool was_held = run.data.has_value();
     const Run missing{.range = run.range, .stamp = run.stamp, .source = std::move(run.source)};
     if (std::optional<peer::Piece> piece = to_piece({}, std::move(run))) {
       if (missing.source && !piece->bytes.empty() && !pace.background) {
@@ -32,8 +33,10 @@ Task<std::vector<peer::Piece>> Pages::read(SnapshotRef snapshot, std::vector<Run
       pieces.push_back(std::move(*piece));
     } else if (!missing.source) {
       co_return damaged_data();
-    } else if (!copy_.is_home()) {
+    } else if (!copy_.ledger.is_keeper() || copy_.tree.parent() != ServerId::none) {
       fetches.push_back(read_missing(snapshot, missing, pace, pieces, deadline));
+    } else if (!was_held) {
+      co_return snapshot->is_outdated_in({*missing.source, missing.range}) ? version_gone() : never_held(copy_);
     } else {
       for (std::uint64_t at = missing.range.begin / most * most; at < missing.range.end; at += most) {
         fetches.push_back(repair(copy_, snapshot, missing.part({at, at + most}), pieces, deadline));

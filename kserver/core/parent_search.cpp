@@ -36,8 +36,11 @@ std::optional<Time> ParentSearch::settle() {
     return holds_still() ? moving_until_ : std::nullopt;
   }
   if (!round_) {
-    const bool has_parent = copy_.tree.parent() != ServerId::none;
-    const Time start = has_parent ? std::max(next_round_, *copy_.tree.cut_off_since() + kRootsTurn) : next_round_;
+    // A home that has named its heir is soon told by that.
+    const bool waits =
+        copy_.tree.parent() != ServerId::none ||
+        (copy_.ledger.is_keeper() && copy_.ledger.head().heir != ServerId::none && first_ == ServerId::none);
+    const Time start = waits ? std::max(next_round_, *copy_.tree.cut_off_since() + kRootsTurn) : next_round_;
     if (copy_.context.now() < start) {
       return start;
     }
@@ -46,12 +49,22 @@ std::optional<Time> ParentSearch::settle() {
   return go_on();
 }
 
+void ParentSearch::try_first(ServerId server, bool insist) {
+  if (needs_parent()) {
+    first_ = server;
+    insist_ = insist;
+    round_.reset();
+    on_link_up();
+  }
+}
+
 void ParentSearch::begin_round() {
   round_ = Round{};
-  std::vector<ServerId> hints{copy_.mover.named_parent()};
+  std::vector<ServerId> hints{std::exchange(first_, ServerId::none), copy_.mover.named_parent()};
   const record::Local& local = copy_.ledger.local();
   hints.insert(hints.end(), local.path.rbegin(), local.path.rend());
-  hints.push_back(copy_.ledger.exists() ? copy_.ledger.head().home : hint_);
+  hints.push_back(copy_.ledger.exists() ? copy_.ledger.greatest_reign().home : hint_);
+  hints.push_back(copy_.ledger.head().heir);
   hints.insert(hints.end(), local.siblings.begin(), local.siblings.end());
   add_candidates(hints, false);
   if (!copy_.ledger.exists() && !round_->untried.empty()) {
@@ -72,7 +85,8 @@ void ParentSearch::locate_nearer_than(ServerId hint) {
 void ParentSearch::add_candidates(const std::vector<ServerId>& servers, bool first) {
   std::vector<ServerId> fresh;
   for (const ServerId server : servers) {
-    if (server != ServerId::none && server != copy_.context.self() && round_->listed.insert(server).second) {
+    if (server != ServerId::none && server != copy_.context.self() && !copy_.context.peers.is_retired(server) &&
+        round_->listed.insert(server).second) {
       fresh.push_back(server);
     }
   }
@@ -163,7 +177,8 @@ void ParentSearch::ask(ServerId server, bool insist) {
                                 .root = copy_.tree.root(),
                                 .insist = insist,
                                 .moving = moving_until_.has_value(),
-                                .at_least = copy_.ledger.local().evicted_at});
+                                .at_least = copy_.ledger.local().evicted_at,
+                                .reign = reign_of(copy_.ledger.head())});
 }
 
 void ParentSearch::end_round() {

@@ -20,6 +20,8 @@ class ParentSearch {
   explicit ParentSearch(Copy& copy) : copy_(copy) {}
 
   void add_hint(ServerId server) { hint_ = server; }
+  /// Starts again now, with `server`. With `insist`, that takes it even if it is full.
+  void try_first(ServerId server, bool insist = false);
   /// The server whose answer is awaited, if any.
   [[nodiscard]] ServerId asking() const { return asking_; }
   /// Every server has answered, and none has a copy.
@@ -62,6 +64,7 @@ class ParentSearch {
 
   Copy& copy_;
   ServerId hint_ = ServerId::none;
+  ServerId first_ = ServerId::none;
   ServerId asking_ = ServerId::none;
   Version asked_at_;
   std::optional<Time> moving_until_;

@@ -16,7 +16,7 @@ constexpr std::size_t kObjectsFilledAtOnce = 256;
 }  // namespace
 
 bool Pins::is_pinned(const std::string& object) const {
-  bool pinned = copy_.attributes().pin || objects_.contains(object);
+  bool pinned = keeps_all() || objects_.contains(object);
   for (std::size_t slash = object.find('/'); !pinned && !objects_.empty() && slash != std::string::npos;
        slash = object.find('/', slash + 1)) {
     pinned = objects_.contains(object.substr(0, slash));
@@ -24,7 +24,14 @@ bool Pins::is_pinned(const std::string& object) const {
   return pinned;
 }
 
-bool Pins::wants_all() const { return copy_.attributes().pin || copy_.attributes().prefetch == Prefetch::all; }
+bool Pins::holds_all() const { return copy_.attributes().pin || copy_.succession.is_successor(); }
+
+bool Pins::keeps_all() const {
+  return holds_all() || copy_.ledger.is_keeper() ||
+         std::ranges::count(copy_.ledger.head().owed_by, copy_.context.self()) > 0;
+}
+
+bool Pins::wants_all() const { return holds_all() || copy_.attributes().prefetch == Prefetch::all; }
 
 std::vector<Range> Pins::followed_parts(const std::string& object, Range range) const {
   if (wants_all() || is_pinned(object) || copy_.content.holds_all_of(object)) {
@@ -47,10 +54,12 @@ std::vector<Range> Pins::followed_parts(const std::string& object, Range range) 
 }
 
 Task<> Pins::fill(peer::Pace pace, Deadline& deadline) {
-  const record::Progress& progress = copy_.ledger.progress();
-  const std::uint64_t missing = progress.total_bytes - progress.held_bytes;
+  if (copy_.is_home()) {
+    co_return {};
+  }
+  const std::uint64_t missing = copy_.ledger.missing_bytes();
   const bool fits = copy_.context.totals.cache_bytes + missing <= copy_.context.options.cache_bytes;
-  const bool all = copy_.attributes().pin || (wants_all() && fits);
+  const bool all = holds_all() || (wants_all() && fits);
   const SnapshotRef snapshot = copy_.content.snapshot();
   std::vector<std::string> names(incomplete_.begin(), incomplete_.end());
   if (const std::uint64_t change = changes_; searched_ != change) {
@@ -116,9 +125,10 @@ std::vector<std::string> Pins::on_changed() {
   std::vector<std::string> unpinned;
   std::ranges::set_difference(objects_, objects, std::back_inserter(unpinned));
   objects_ = std::move(objects);
-  if (std::exchange(was_all_pinned_, copy_.attributes().pin) && !was_all_pinned_) {
+  if (std::exchange(was_all_pinned_, keeps_all()) && !was_all_pinned_) {
     unpinned = {""};
   }
+  held_all_ = holds_all();
   filling_.reset();
   filled_ = {};
   ++changes_;

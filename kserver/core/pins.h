@@ -20,6 +20,10 @@ class Pins {
   explicit Pins(Copy& copy) : copy_(copy) {}
 
   [[nodiscard]] bool is_pinned(const std::string& object) const;
+  /// Whether it must come to hold everything, and keep it.
+  [[nodiscard]] bool holds_all() const;
+  /// Whether it must keep all that it holds.
+  [[nodiscard]] bool keeps_all() const;
   /// Whether it wants the new bytes of every object.
   [[nodiscard]] bool wants_all() const;
   /// The parts of `range` whose new bytes it wants: those it holds now, and what follows an end that it holds.
@@ -29,6 +33,8 @@ class Pins {
   [[nodiscard]] Task<> fill(peer::Pace pace, Deadline& deadline);
   /// Gives the objects and folders that are no longer pinned, where "" is all. At first that is all that is not.
   std::vector<std::string> on_changed();
+  /// Whether `on_changed` is due, though no attribute has changed.
+  [[nodiscard]] bool is_outdated() const { return holds_all() != held_all_ || keeps_all() != was_all_pinned_; }
   void on_installed(const Layer& draft);
   void settle();
 
@@ -40,6 +46,7 @@ class Pins {
 
   Copy& copy_;
   std::set<std::string> objects_;
+  bool held_all_ = false;
   bool was_all_pinned_ = true;
   std::uint64_t changes_ = 0;
   std::uint64_t searched_ = 0;  ///< After this change all objects were looked at. Since then, only these lack bytes:

@@ -99,11 +99,12 @@ Task<Admitted> PolicyHost::pass(const Update& update, policies::Passage passage,
     passage.deadline = deadline;
     policy_->pass(waiting.first.ticket(), update, passage);
     session = Permit();
+    const std::uint64_t home_moves = home_moves_;
     std::optional<Verdict> verdict = co_await waiting.second.until(deadline);
     if (!verdict) {
       co_return fail(copy_.timed_out());
     }
-    if (*verdict) {
+    if (*verdict && home_moves == home_moves_) {
       const Admission admission = co_await std::move(**verdict);
       co_return Admitted{admission, std::move(waiting.first)};
     }
@@ -133,6 +134,12 @@ void PolicyHost::deliver_early_messages() {
 void PolicyHost::on_parent_left() {
   early_.clear();
   policy_->on_parent_left();
+}
+
+void PolicyHost::on_home_moved(ServerId former) {
+  ++home_moves_;
+  ask_again();
+  policy_->on_home_moved(former);
 }
 
 void PolicyHost::answer(Ticket ticket, Result<Admission> admission) {

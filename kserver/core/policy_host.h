@@ -70,6 +70,7 @@ class PolicyHost final : public policies::Site {
   void on_message(ServerId from, peer::PolicyMessage message);
   void deliver_early_messages();
   void on_parent_left();
+  void on_home_moved(ServerId former);
 
   [[nodiscard]] Time now() override;
   [[nodiscard]] Time server_started() const override;
@@ -101,6 +102,7 @@ class PolicyHost final : public policies::Site {
   [[nodiscard]] std::pair<Permit, Future<Verdict>> new_ticket();
 
   Copy& copy_;
+  std::uint64_t home_moves_ = 0;
   const policies::Module* module_;
   Attributes attributes_;
   std::optional<std::pair<std::uint64_t, Settings>> made_for_;

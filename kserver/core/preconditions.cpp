@@ -94,6 +94,11 @@ Status check_preconditions(Copy& copy, const Update& update) {
 Status check_limits(Copy& copy, const Layer& draft) {
   record::Progress after = copy.ledger.progress();
   for (const auto& [name, object] : draft.objects()) {
+    // The copy that has them would drop them, with their name.
+    if (copy.ledger.missing_bytes() > 0 &&
+        std::ranges::any_of(object.runs.within(kEverything), [](const Run& run) { return !run.data; })) {
+      return never_held(copy);
+    }
     const std::optional<ObjectInfo> before = copy.content.find(name);
     after.objects = after.objects + (object.info ? 1 : 0) - (before ? 1 : 0);
     after.total_bytes = after.total_bytes + (object.info ? object.info->size : 0) - (before ? before->size : 0);
@@ -131,6 +136,10 @@ Result<Head> edited_head(Copy& copy, const HeadEdit& edit, std::uint64_t commit)
   head.described = edit.metadata || head.described + 1 == commit ? commit : head.described;
   head.place = edit.to.value_or(head.place);
   head.removed = edit.remove;
+  head.heir = edit.heir != head.home ? edit.heir : ServerId::none;
+  if (copy.ledger.missing_bytes() == 0) {
+    head.owed_by.clear();
+  }
   head.commit = commit;
   return head;
 }

@@ -8,6 +8,7 @@
 
 #include "kserver/core/conflicts.h"
 #include "kserver/core/copy.h"
+#include "kserver/core/estate.h"
 #include "kserver/core/payload_transfer.h"
 #include "kserver/core/repair.h"
 
@@ -57,6 +58,11 @@ class Answering {
   Task<Body> operator()(const peer::FetchSpare& question) {
     peer::Pages pages = co_await find_spare(copy_, question, deadline_);
     co_return std::move(pages);
+  }
+
+  Task<Body> operator()(const peer::FetchEstate& question) {
+    peer::Estate estate = co_await fetch_estate(copy_, question, deadline_);
+    co_return std::move(estate);
   }
 
   Task<Body> operator()(const peer::Survey& question) {
@@ -123,16 +129,20 @@ Task<> answer_question(Copy& copy, ServerId from, peer::Ask ask) {
 }
 
 Task<Body> ask_about_conflicts(Copy& copy, peer::Ask::Body question, Deadline& deadline) {
-  if (copy.is_home()) {
-    co_return answer_at_home(copy, question);
+  Result<Body> answer = co_await copy.calls.ask_any_parent(question, deadline, true).attempt();
+  if (answer || answer.error().code != ErrorCode::not_found || !copy.is_home()) {
+    co_return answer;
   }
-  co_return co_await copy.calls.ask_any_parent(std::move(question), deadline, true).attempt();
+  co_return answer_at_home(copy, question);
 }
 
 Task<peer::Subtree> survey(Copy& copy, peer::Survey question, Deadline& deadline) {
   if (!question.downward && copy.tree.parent() != ServerId::none) {
     const peer::Ask::Body upward = question;
-    co_return co_await copy.calls.ask_parent<peer::Subtree>(upward, deadline, false).attempt();
+    Result<peer::Subtree> whole = co_await copy.calls.ask_parent<peer::Subtree>(upward, deadline, false).attempt();
+    if (whole || !copy.is_home()) {
+      co_return whole;
+    }
   }
   while (copy.inbox.changes_head()) {
     co_await copy.next_change(deadline);

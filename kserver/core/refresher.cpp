@@ -29,7 +29,11 @@ Task<> Refresher::refresh(Time wanted, Deadline& deadline) {
     const Time asked = copy_.context.now();
     const Duration max_age = std::max(asked - wanted, Duration::zero());
     const peer::Ask::Body question = peer::Refresh{max_age - policies::drift_allowance(max_age) * 2};
-    const peer::Reached reached = co_await copy_.calls.ask_parent<peer::Reached>(question, deadline);
+    Result<peer::Reached> answer = co_await copy_.calls.ask_parent<peer::Reached>(question, deadline).attempt();
+    if (copy_.is_home()) {
+      break;
+    }
+    const peer::Reached reached = co_await std::move(answer);
     copy_.inbox.urge(reached.version.number);
     while (!copy_.ledger.contains(reached.version) && !copy_.inbox.empty()) {
       co_await copy_.next_change(deadline);

@@ -8,9 +8,13 @@
 #include "kserver/core/following.h"
 #include "kserver/core/on_exit.h"
 #include "kserver/core/questions.h"
+#include "kserver/core/rehome.h"
 
 namespace khazana::core {
 namespace {
+
+/// Longer than one round of a search for a copy.
+constexpr Duration kSearchTime = std::chrono::seconds(5);
 
 Task<Found> find(Call& call, const Target& target) {
   Found found = co_await look_up_existing(call.regions, target, Purpose::read, call.deadline);
@@ -128,12 +132,21 @@ Served serve(Call& call, request::Evict& request) {
   co_return reply::Done{};
 }
 
-Served serve(Call& /*call*/, request::Rehome& /*request*/) {
-  co_return fail(ErrorCode::failed, "moving a home is not supported");
-}
-
-Served serve(Call& /*call*/, request::Retire& /*request*/) {
-  co_return fail(ErrorCode::failed, "retiring a server is not supported");
+Served serve(Call& call, request::Rehome& request) {
+  // A lost server may have had the only copy of many regions, and each is looked for in vain.
+  const Time now = call.context().now();
+  Deadline brief(now, std::min(kSearchTime, call.deadline.at() - now),
+                 [&] { call.deadline.extend_from(call.context().now()); });
+  const Found found = co_await look_up(call.regions, request.target, request.force ? Purpose::recover : Purpose::read,
+                                       request.force ? brief : call.deadline);
+  if (!found.copy) {
+    co_return no_such_name();
+  }
+  if (!found.object.empty()) {
+    co_return fail(ErrorCode::invalid, "a home belongs to the whole bundle; name that");
+  }
+  reply::Rehomed report = co_await rehome(*found.copy, request.force, request.dry_run, call.deadline);
+  co_return std::move(report);
 }
 
 }  // namespace khazana::core

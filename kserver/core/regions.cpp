@@ -24,6 +24,7 @@ constexpr Duration kReloadInterval = std::chrono::milliseconds(20);
 Regions::Regions(Context& context, Links& links)
     : context_(context),
       links_(links),
+      claims_(context, links),
       sweep_timer_(context.scheduler, [this] { sweep(); }),
       reload_timer_(context.scheduler, [this] { reload_some(); }) {
   sweep_timer_.set(context_.now() + kSweepInterval);
@@ -67,6 +68,9 @@ Task<CopyRef> Regions::open(Kid kid, ServerId hint, Deadline& deadline) {
 }
 
 Result<CopyRef> Regions::create(Kid kid, Head head, const Proposal& first) {
+  if (context_.identity.retired) {
+    return is_retired();
+  }
   CopyRef copy = load(kid);
   if (const Status founded = found_region(*copy, std::move(head), first); !founded) {
     discard(*copy);
@@ -124,6 +128,15 @@ void Regions::on_locate(ServerId from, Kid kid, peer::Locate locate) {
   }
 }
 
+void Regions::on_claim(ServerId from, Kid kid, peer::Claim claim) {
+  if (const CopyRef copy = find(kid)) {
+    copy->succession.on_claim(claim.reign);
+  }
+  if (claim.wants_receipt) {
+    links_.send(from, {kid, peer::Receipt{}}, Lane::control);
+  }
+}
+
 Task<> Regions::make_copy(Kid kid, ServerId hint) {
   Deadline deadline(context_.now(), kSweepInterval);
   co_await open(kid, hint, deadline);
@@ -134,6 +147,10 @@ void Regions::on_message(ServerId from, peer::RegionMessage message) {
   const bool is_join = std::holds_alternative<peer::Join>(message.body);
   if (const auto* locate = std::get_if<peer::Locate>(&message.body)) {
     on_locate(from, message.kid, *locate);
+  } else if (const auto* claim = std::get_if<peer::Claim>(&message.body)) {
+    on_claim(from, message.kid, *claim);
+  } else if (std::holds_alternative<peer::Receipt>(message.body)) {
+    claims_.on_receipt(from);
   } else if (loaded_.contains(message.kid) || (is_join && find(message.kid))) {
     load(message.kid)->on_message(from, std::move(message.body));
   } else if (is_join) {
@@ -141,13 +158,16 @@ void Regions::on_message(ServerId from, peer::RegionMessage message) {
   }
 }
 
-void Regions::on_link_up() {
+void Regions::on_link_up(ServerId server) {
+  claims_.on_link_up(server);
+  vigils_.end(server);
   for (const auto& [kid, loaded] : loaded_) {
     loaded.copy->search.on_link_up();
   }
 }
 
 void Regions::on_link_down(ServerId server) {
+  claims_.on_link_down(server);
   for (const auto& [kid, loaded] : loaded_) {
     loaded.copy->on_link_down(server);
   }
@@ -210,7 +230,7 @@ void Regions::reload_some() {
                                       return kids.size() < kReloadedAtOnce;
                                     });
   for (const Kid kid : kids) {
-    if (load(kid)->is_finished()) {
+    if (const CopyRef copy = load(kid); copy->is_finished() || (copy->is_home() && copy->tentative.empty())) {
       context_.disk.erase(Key(Table::copy_index, kid));
     }
   }

@@ -5,9 +5,11 @@
 #include <map>
 #include <optional>
 
+#include "kserver/core/claims.h"
 #include "kserver/core/context.h"
 #include "kserver/core/copy.h"
 #include "kserver/core/links.h"
+#include "kserver/core/vigils.h"
 
 namespace khazana::core {
 
@@ -18,6 +20,8 @@ class Regions {
   Regions(Context& context, Links& links);
 
   [[nodiscard]] Context& context() const { return context_; }
+  [[nodiscard]] Claims& claims() { return claims_; }
+  [[nodiscard]] Vigils& vigils() { return vigils_; }
 
   /// Gives this server's copy, once it exists, making one if need be. `hint` may know where the region is.
   [[nodiscard]] Task<CopyRef> open(Kid kid, ServerId hint, Deadline& deadline);
@@ -34,7 +38,7 @@ class Regions {
   void drop(Copy& copy);
 
   void on_message(ServerId from, peer::RegionMessage message);
-  void on_link_up();
+  void on_link_up(ServerId server);
   void on_link_down(ServerId server);
   void on_shift(ServerId server);
   /// Settles the copies that were woken. They may wake others.
@@ -53,6 +57,7 @@ class Regions {
 
   CopyRef load(Kid kid);
   void on_locate(ServerId from, Kid kid, peer::Locate locate);
+  void on_claim(ServerId from, Kid kid, peer::Claim claim);
   [[nodiscard]] Task<> make_copy(Kid kid, ServerId hint);
   [[nodiscard]] bool is_cold(const Loaded& loaded);
   void sweep();
@@ -60,6 +65,8 @@ class Regions {
 
   Context& context_;
   Links& links_;
+  Claims claims_;
+  Vigils vigils_;
   std::map<Kid, Loaded> loaded_;
   Turnstiles<Kid> evictions_;
   Timer sweep_timer_;

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <utility>
 
 #include "khazana/limits.h"
@@ -10,7 +11,14 @@
 namespace khazana::core {
 namespace {
 
+constexpr std::size_t kMostSparePieces = 4096;
+
 bool answers(const peer::Pages& pages, const peer::FetchSpare& question) {
+  if (question.rewritten != 0) {
+    return !pages.pieces.empty() && std::ranges::all_of(pages.pieces, [&](const peer::Piece& piece) {
+      return is_whole(piece) && overlap(piece.range, question.range) == piece.range;
+    });
+  }
   std::uint64_t reached = question.range.begin;
   for (const peer::Piece& piece : pages.pieces) {
     if (piece.range.begin != reached || piece.stamp != question.stamp || !is_whole(piece)) {
@@ -21,12 +29,36 @@ bool answers(const peer::Pages& pages, const peer::FetchSpare& question) {
   return reached == question.range.end;
 }
 
-peer::Pages held_here(const Copy& copy, const peer::FetchSpare& question) {
-  const Range held{0, copy.content.find(question.object).value_or(ObjectInfo{}).size};
+/// The first that it holds, up to one answer's worth.
+peer::Pages any_held(const Copy& copy, const std::string& object, Range left) {
   peer::Pages pages;
+  for (std::uint64_t room = limits::kReadBytes; !left.empty() && room > 0 && pages.pieces.size() < kMostSparePieces;) {
+    Run run = copy.content.first_run(object, left);
+    if (run.data && !run.data->is_zeros()) {
+      run = run.part({0, run.range.begin + std::min(room, copy.context.options.tuning.fetch_bytes)});
+    }
+    left.begin = run.range.end;
+    if (std::optional<peer::Piece> piece = to_piece(object, std::move(run))) {
+      room -= piece->bytes.size();
+      pages.pieces.push_back(std::move(*piece));
+    }
+  }
+  return pages;
+}
+
+peer::Pages held_here(const Copy& copy, const peer::FetchSpare& question) {
+  const std::optional<ObjectInfo> info = copy.content.find(question.object);
   // After a fork, a stamp may stand for other bytes here.
-  if (question.range.length() <= limits::kReadBytes && !copy.inbox.is_forked()) {
-    for (Run& run : copy.content.runs(question.object, overlap(question.range, held))) {
+  if (!info || copy.inbox.is_forked()) {
+    return {};
+  }
+  const Range range = overlap(question.range, {0, info->size});
+  if (question.rewritten != 0) {
+    return info->rewritten == question.rewritten ? any_held(copy, question.object, range) : peer::Pages{};
+  }
+  peer::Pages pages;
+  if (range.length() <= limits::kReadBytes && !range.empty()) {
+    for (Run& run : copy.content.runs(question.object, range)) {
       pages.pieces.push_back(to_piece(question.object, std::move(run)).value_or(peer::Piece{}));
     }
   }

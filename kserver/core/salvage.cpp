@@ -7,11 +7,14 @@
 #include <map>
 #include <utility>
 
+#include "kserver/core/conflicts.h"
 #include "kserver/core/copy.h"
 #include "kserver/core/sequencer.h"
 
 namespace khazana::core {
 namespace {
+
+constexpr const char* kForked = "committed at a home that was then restored or replaced";
 
 /// An id that every copy works out alike from `text`. A server's own origin is odd.
 UpdateId id_made_from(const std::string& text) { return {Origin{XXH3_64bits(text.data(), text.size()) << 1U}, 1}; }
@@ -55,7 +58,7 @@ class Remains {
       name += fmt::format(" {} {} {}", edit.offset, edit.length, edit.object);
     }
     update.salvaged = id_made_from(name);
-    update.lost = "committed before its home was restored from an older copy";
+    update.lost = kForked;
     return std::move(proposal_);
   }
 
@@ -95,12 +98,78 @@ class Remains {
   std::uint64_t last_record_end_ = 0;
 };
 
+/// A directory's entry has no bytes. Its region outlives the fork, and can be given a name again by its KID.
+Proposal lost_name(Copy& copy, const NamedObject& entry) {
+  const std::string text = fmt::format("kid:{}\n", to_string(entry.info.links.front().kid));
+  Proposal proposal{{.author = copy.ledger.head().home,
+                     .edits = {{.object = entry.name, .length = text.size()}},
+                     .lost = std::string("a name ") + kForked,
+                     .salvaged = id_made_from(to_string(entry.info.version) + text)}};
+  proposal.payload.write(copy.context.bodies, text);
+  return proposal;
+}
+
+/// Calls `visit(run)` for the bytes of `object` that `copy` holds from up to `last_shared`, where `draft` has none.
+template <class Visit>
+void for_each_dropped(Copy& copy, const std::string& name, const Layer::Object& drafted, std::uint64_t last_shared,
+                      Visit visit) {
+  const Range held{0, copy.content.find(name).value_or(ObjectInfo{}).size};
+  for (const Run& wanted : drafted.runs.within(held)) {
+    for (const Run& run : wanted.data ? std::vector<Run>() : copy.content.runs(name, wanted.range)) {
+      if (run.data && run.stamp.commit <= last_shared) {
+        visit(run);
+      }
+    }
+  }
+}
+
 }  // namespace
 
+void keep_shared_bytes(Copy& copy, Layer& draft, std::uint64_t last_shared) {
+  for (const auto& [name, object] : draft.objects()) {
+    if (object.info && object.info->rewritten <= last_shared) {
+      for_each_dropped(copy, name, object, last_shared, [&, &name = name](const Run& run) { draft.supply(name, run); });
+    }
+  }
+}
+
+std::vector<Proposal> salvage_owed(Copy& copy, const Layer& draft, std::uint64_t last_shared) {
+  std::vector<Proposal> proposals;
+  for (const auto& [name, object] : draft.objects()) {
+    Proposal kept{{.author = copy.context.self(), .lost = "its new home lacked some of it, and then changed it"}};
+    for_each_dropped(copy, name, object, last_shared, [&, &name = name](const Run& run) {
+      if (!run.data->is_zeros()) {
+        kept.update.edits.push_back({.object = name, .offset = run.range.begin, .length = run.range.length()});
+        kept.payload.add(*run.data);
+      }
+    });
+    if (!kept.update.edits.empty()) {
+      proposals.push_back(std::move(kept));
+    }
+  }
+  return proposals;
+}
+
+std::vector<Proposal> salvage_conflicts(Copy& copy) {
+  std::vector<Proposal> proposals = Conflicts(copy.context, copy.kid).take_all();
+  const Head& head = copy.ledger.head();
+  for (Proposal& each : proposals) {
+    // A backup of this folder would send them again.
+    const Filing& filed = *each.update.filed;
+    each.update.salvaged = id_made_from(
+        fmt::format("conflict {} {} {} {} {}", head.forced, head.moved, filed.commit, filed.index, filed.kept_ns));
+  }
+  return proposals;
+}
+
 std::vector<Proposal> salvage(Copy& copy, std::uint64_t last_shared) {
+  std::vector<Proposal> proposals;
   std::map<std::uint64_t, Remains> lost;
   copy.content.for_each_from("", [&](const NamedObject& object) {
     if (object.info.version.number > last_shared) {
+      if (!object.info.links.empty() && !is_internal(object.name)) {
+        proposals.push_back(lost_name(copy, object));
+      }
       for (const Run& run : copy.content.runs(object.name, {0, object.info.size})) {
         if (run.data && !run.data->is_zeros() && run.stamp.commit > last_shared) {
           lost[run.stamp.commit].add(object.name, run);
@@ -110,8 +179,7 @@ std::vector<Proposal> salvage(Copy& copy, std::uint64_t last_shared) {
     return true;
   });
 
-  std::vector<Proposal> proposals;
-  proposals.reserve(lost.size());
+  copy.context.disk.erase_all(Key(Table::salvaged, copy.kid));
   for (auto& [commit, remains] : lost) {
     proposals.push_back(std::move(remains).finish(copy));
   }
@@ -151,10 +219,14 @@ std::vector<Proposal> rescue_emptied(Copy& copy) {
   return rescued;
 }
 
+Key salvaged_key(Kid kid, UpdateId first) {
+  return Key(Table::salvaged, kid).add(static_cast<std::uint64_t>(first.origin)).add(first.sequence);
+}
+
 bool is_second_coming(Copy& home, const Update& update) {
   const bool is_salvaged = update.salvaged.sequence != 0;
   const UpdateId first = is_salvaged ? update.salvaged : update.id;
-  const Key key = Key(Table::salvaged, home.kid).add(static_cast<std::uint64_t>(first.origin)).add(first.sequence);
+  const Key key = salvaged_key(home.kid, first);
   if (home.ledger.committed().covers(first) || home.context.disk.get<record::Count>(key)) {
     return true;
   }

@@ -136,6 +136,11 @@ class Future {
   std::shared_ptr<State> state_;
 };
 
+/// Ends at `time`.
+[[nodiscard]] inline Future<bool>::Awaiter sleep_until(Scheduler& scheduler, Time time) {
+  return Future<bool>(scheduler).until(time);
+}
+
 /// Wakes all the tasks that wait for it, in the order in which they began to.
 class Signal {
  public:

@@ -22,14 +22,18 @@ class HomeOrdering final : public policies::Ordering {
   std::vector<Written> writers(const std::string& object, Range range) override {
     std::vector<Written> writers;
     for (const Run& run : runs(object, range)) {
-      if (!run.data->is_zeros()) {
+      if (run.data && !run.data->is_zeros()) {
         writers.push_back({run.range, run.stamp});
       }
     }
     return writers;
   }
 
-  Result<Bytes> read(const std::string& object, Range range) override { return gather(object, range).read(); }
+  Result<Bytes> read(const std::string& object, Range range) override {
+    const bool is_held = std::ranges::all_of(runs(object, range), [](const Run& run) { return run.data.has_value(); });
+    return is_held ? gather(object, range).read() : never_held(copy_);
+  }
+
   Result<Bytes> payload() override { return proposal_.payload.read(); }
 
   void keep_as_conflict(const std::string& object, const Written& loser, std::string reason) override {
@@ -54,7 +58,7 @@ class HomeOrdering final : public policies::Ordering {
   [[nodiscard]] Payload gather(const std::string& object, Range range) const {
     Payload payload;
     for (Run& run : runs(object, range)) {
-      payload.add(std::move(*run.data));
+      payload.add(std::move(run.data).value_or(Slice::zeros(run.range.length())));
     }
     return payload;
   }
@@ -130,11 +134,31 @@ Status found_region(Copy& copy, Head head, const Proposal& first) {
   return first.update.edits.empty() ? Status() : apply(copy, first).map([](Version /*version*/) {});
 }
 
+void begin_reign(Copy& copy, Reign reign) {
+  Commit commit{.version = next_version(copy), .head = copy.ledger.head()};
+  Head& head = *commit.head;
+  if (copy.ledger.missing_bytes() == 0) {
+    head.owed_by.clear();
+  } else if (std::ranges::count(head.owed_by, head.home) == 0) {
+    head.owed_by.push_back(head.home);
+  }
+  head.forced = reign.forced;
+  head.moved = reign.moved;
+  head.home = reign.home;
+  head.heir = ServerId::none;
+  head.commit = commit.version.number;
+  head.described = head.described + 1 == head.commit ? head.commit : head.described;
+  install(copy, Layer(copy.content), std::move(commit));
+}
+
 Result<Version> commit_request(Copy& copy, const Proposal& proposal, bool resent, bool inquiry) {
   const Update& update = proposal.update;
   const auto never_applied = [] { return fail(ErrorCode::unavailable, "not written: a connection broke; try again"); };
   if (const std::optional<record::Outcome> outcome = copy.context.outcomes.find(copy.kid, update)) {
     return outcome->applied ? Result<Version>(outcome->version) : never_applied();
+  }
+  if (resent && copy.context.outcomes.has_gap(copy.kid)) {
+    return fail(ErrorCode::unknown, "outcome unknown: it may have reached the home that was replaced");
   }
   Result<Version> result = [&]() -> Result<Version> {
     if (inquiry) {
@@ -154,7 +178,8 @@ void commit_tentative(Copy& copy, const Proposal& proposal) {
   const Update& update = proposal.update;
   // A client's retry gets this far if, since its first try, the policy changed or its server's folder was restored.
   const std::optional<record::Outcome> outcome = copy.context.outcomes.find(copy.kid, update);
-  if (is_second_coming(copy, update) || (outcome && outcome->applied)) {
+  const bool has_committed = outcome && outcome->version.number != 0 && copy.ledger.contains(outcome->version);
+  if (is_second_coming(copy, update) || has_committed) {
     return commit_as_nothing(copy, update);
   }
   copy.context.outcomes.remember(copy.kid, update, next_version(copy));
@@ -166,7 +191,7 @@ void commit_tentative(Copy& copy, const Proposal& proposal) {
     }
     reason = applied.error().message;
   }
-  Conflicts(copy.context, copy.kid).keep(next_version(copy).number, losers_of(proposal, reason));
+  Conflicts(copy.context, copy.kid).keep(next_version(copy).number, losers_of(proposal, reason), update.filed);
   commit_as_nothing(copy, update);
 }
 

@@ -12,6 +12,9 @@ class Copy;
 /// Makes the region at this server, with `first` as its first commit.
 [[nodiscard]] Status found_region(Copy& copy, Head head, const Proposal& first);
 
+/// Makes this server the home, under `reign`, by a commit that changes no object.
+void begin_reign(Copy& copy, Reign reign);
+
 /// Commits an update whose writer waits, once the policy has let it pass, or says why not.
 /// A request that has had an outcome gets the same again. With `resent`, a refusal is final for every copy of it.
 [[nodiscard]] Result<Version> commit_request(Copy& copy, const Proposal& proposal, bool resent, bool inquiry);

@@ -23,13 +23,17 @@ struct Server::Parts {
   Parts(Options options, const policies::Registry& policies, Store& store, Driver& driver)
       : context(std::move(options), policies, store, driver),
         links(context,
-              {.on_up = [this](ServerId /*peer*/) { regions.on_link_up(); },
+              {.on_up = [this](ServerId peer) { regions.on_link_up(peer); },
                .on_down = [this](ServerId peer) { regions.on_link_down(peer); },
                .on_shift = [this](ServerId peer) { regions.on_shift(peer); },
-               .on_message = [this](ServerId peer, auto message) { regions.on_message(peer, std::move(message)); }}),
+               .on_message = [this](ServerId peer, auto message) { regions.on_message(peer, std::move(message)); },
+               .on_retire = [this] { return retirement.check_spare(); },
+               .on_still_needed = [this](ServerId peer,
+                                         std::string why) { retirement.on_still_needed(peer, std::move(why)); }}),
         regions(context, links),
         names(regions),
-        clients(regions, names, links) {}
+        retirement(regions, links),
+        clients(regions, names, links, retirement) {}
   Parts(const Parts&) = delete;
   Parts& operator=(const Parts&) = delete;
   ~Parts() { context.scheduler.abandon(); }
@@ -47,7 +51,7 @@ struct Server::Parts {
   void greet(ConnectionId connection, const Access& access, const Message& hello) {
     const auto* server = std::get_if<ServerHello>(&hello);
     if (const auto* client = std::get_if<ClientHello>(&hello)) {
-      clients.on_hello(connection, *client);
+      clients.on_hello(connection, *client, access);
     } else if (server == nullptr) {
       context.driver.close(connection);
     } else if (access.trusted) {
@@ -71,6 +75,7 @@ struct Server::Parts {
   Links links;
   Regions regions;
   Names names;
+  Retirement retirement;
   Clients clients;
   std::map<ConnectionId, Stranger> strangers;
 };

@@ -30,4 +30,9 @@ Served serve(Call& call, request::Backup& backup) {
   co_return std::move(piece);
 }
 
+Served serve(Call& call, request::Retire& retire) {
+  co_await call.retirement.retire(retire.server, retire.force, call.deadline);
+  co_return reply::Done{};
+}
+
 }  // namespace khazana::core

@@ -48,7 +48,8 @@ ServerId Tree::farthest_child() const {
 }
 
 bool Tree::has_room_for(ServerId joiner, bool by_name) const {
-  if (by_name || joiner == copy_.mover.named_parent()) {
+  // Its named parent belongs above it, unless there is nothing above.
+  if (by_name || (joiner == copy_.mover.named_parent() && !cut_off_since())) {
     return by_name;
   }
   const std::uint64_t fanout = copy_.attributes().fanout;
@@ -58,7 +59,11 @@ bool Tree::has_room_for(ServerId joiner, bool by_name) const {
 }
 
 peer::Located Tree::located_by(ServerId asker, bool by_name) const {
-  peer::Located located{.has_copy = true};
+  const Ledger& ledger = copy_.ledger;
+  peer::Located located{.has_copy = true,
+                        .version = ledger.version(),
+                        .reign = reign_of(ledger.head()),
+                        .missing_bytes = ledger.missing_bytes()};
   const std::optional<ParentCost> cost = copy_.is_home() ? ParentCost{} : copy_.mover.present_cost();
   if (cost && !cut_off_since() && !closing_) {
     located.path = position().path;
@@ -69,6 +74,11 @@ peer::Located Tree::located_by(ServerId asker, bool by_name) const {
     located.children = {children_.begin(), children_.end()};
   }
   return located;
+}
+
+bool Tree::goes_above(const peer::Join& join) const {
+  const auto rank = [&](ServerId root) { return root == copy_.ledger.head().home ? ServerId::none : root; };
+  return root() != join.root && (copy_.ledger.version() != join.version || rank(root()) < rank(join.root));
 }
 
 std::optional<peer::Decline> Tree::objection(ServerId from, const peer::Join& join) {
@@ -85,17 +95,20 @@ std::optional<peer::Decline> Tree::objection(ServerId from, const peer::Join& jo
     return unfit;
   }
   if (!ledger.contains(join.version.number != 0 ? join.version : join.at_least)) {
-    // Either this copy is behind the joiner, or history has forked. Only the home can tell.
-    if (!copy_.is_home() && !cut_off_since()) {
+    if (copy_.is_home() || (join.version.number != 0 && join.reign < reign_of(ledger.head()))) {
+      return std::nullopt;  // History has forked.
+    }
+    // Either it has, or this copy is behind the joiner. Only the home can tell.
+    if (!cut_off_since()) {
       copy_.refresher.seek(copy_.context.now());
     }
-    return copy_.is_home() ? std::nullopt : std::optional(unfit);
+    return unfit;
   }
-  if (cut_off_since() && !(root() != join.root && (ledger.version() != join.version || root() < join.root))) {
+  if (cut_off_since() && !goes_above(join)) {
     return unfit;
   }
   if (!has_room_for(from, join.want.by_name) && !join.insist) {
-    const bool belongs_above = from == copy_.mover.named_parent();
+    const bool belongs_above = from == copy_.mover.named_parent() && !cut_off_since();
     return peer::Decline{peer::DeclineReason::full,
                          belongs_above ? path_ : std::vector(children_.begin(), children_.end())};
   }
@@ -280,6 +293,12 @@ std::optional<Time> Tree::settle() {
     }
   }
   return next;
+}
+
+void Tree::on_home_moved() {
+  cut_off_since_.reset();
+  move_to({}, copy_.is_home());
+  copy_.freshness.end_lease();
 }
 
 void Tree::leave_parent() {

@@ -16,7 +16,7 @@ class Copy;
 /// A copy's place in its region's tree: its parent, its path and its children.
 ///
 /// Copies that cannot reach the home form provisional trees. A copy joins only one whose history includes its own,
-/// so the newest copy ends up as the root, and of equals, the one with the lowest id.
+/// so the newest copy ends up as the root, and of equals, a home that is being replaced or else the lowest id.
 class Tree {
  public:
   explicit Tree(Copy& copy);
@@ -48,6 +48,9 @@ class Tree {
   /// The edge has ended from the other side, or with its link.
   void on_gone(ServerId neighbour);
 
+  /// This copy has become the home, or has ceased to be it. It has no parent.
+  void on_home_moved();
+
   void leave_parent();
   /// And those that are waiting to join.
   void dismiss_children();
@@ -68,6 +71,8 @@ class Tree {
   [[nodiscard]] bool has_room_for(ServerId joiner, bool by_name) const;
   /// Of those that chose it freely and are not yet surplus. None if there is none.
   [[nodiscard]] ServerId farthest_child() const;
+  /// Whether a joiner that this copy's history includes should be below it in a provisional tree.
+  [[nodiscard]] bool goes_above(const peer::Join& join) const;
   void choose_surplus();
   void take_place(peer::Position& position);
   void end_edge_to_parent(ServerId parent);

@@ -10,6 +10,7 @@
 #include "kserver/core/payload_transfer.h"
 #include "kserver/core/preconditions.h"
 #include "kserver/core/regions.h"
+#include "kserver/core/salvage.h"
 #include "kserver/core/sequencer.h"
 #include "schema/path.h"
 
@@ -156,8 +157,17 @@ Task<Version> Writes::deliver(Flight flight, Permit session, Turnstile::Turn tur
     if (!admitted) {
       co_return undecided(admitted.error(), flight.attempt.resent);
     }
-    if (copy_.is_home()) {
+    if (copy_.context.identity.retired) {
+      co_return undecided(is_retired().value(), flight.attempt.resent);
+    }
+    if (copy_.is_home() && copy_.tentative.empty() && gates_.empty()) {
       co_return commit_request(copy_, flight.proposal, flight.attempt.resent, flight.attempt.inquiry);
+    }
+    if (copy_.is_home()) {
+      admitted = Admitted();
+      co_await wait_at_gate(flight, deadline);
+      flight.passage.privileged = false;
+      continue;
     }
     if (admitted->admission.tentative) {
       co_return store_own(flight.proposal, std::move(admitted->permit));
@@ -210,7 +220,7 @@ bool Writes::can_forward() {
 }
 
 void Writes::settle() {
-  if (gates_.empty() || !can_forward()) {
+  if (gates_.empty() || !(copy_.is_home() ? copy_.tentative.empty() : can_forward())) {
     return;
   }
   std::erase_if(gates_, [&](const auto& each) {
@@ -224,13 +234,21 @@ void Writes::settle() {
   });
 }
 
-Task<std::optional<Result<Version>>> Writes::forward(Flight& flight, bool privileged, Deadline& deadline) {
+Task<> Writes::wait_at_gate(const Flight& flight, Deadline& deadline) {
   const Future<bool> opened(copy_.context.scheduler);
   gates_.insert_or_assign(flight.serial, Gate{flight.after_tentative, opened});
   copy_.wake();
   const Result<bool> ready = co_await copy_.wait_for(opened, deadline).attempt();
   gates_.erase(flight.serial);
-  Result<Bytes> payload = ready ? inline_payload(copy_, flight.proposal.payload) : fail(ready.error());
+  co_return ready ? Status() : undecided(ready.error(), flight.attempt.resent);
+}
+
+Task<std::optional<Result<Version>>> Writes::forward(Flight& flight, bool privileged, Deadline& deadline) {
+  co_await wait_at_gate(flight, deadline);
+  if (copy_.is_home()) {
+    co_return std::optional<Result<Version>>();
+  }
+  Result<Bytes> payload = inline_payload(copy_, flight.proposal.payload);
   if (!payload) {
     co_return undecided(payload.error(), flight.attempt.resent);
   }
@@ -256,7 +274,24 @@ Task<std::optional<Result<Version>>> Writes::forward(Flight& flight, bool privil
   co_return std::optional<Result<Version>>(reached->version);
 }
 
+Task<> Writes::commit_stored(Deadline& deadline) {
+  Proposal proposal = copy_.tentative.entries().begin()->second;
+  if (!proposal.payload.is_sound()) {
+    leave_data_out(proposal.update);
+    proposal.payload = Payload();
+  }
+  return take_tentative(copy_.context.self(), std::move(proposal), deadline);
+}
+
+bool Writes::is_past_ordering(UpdateId id) const { return !copy_.is_home() || copy_.ledger.committed().covers(id); }
+
 Task<> Writes::take_tentative(ServerId neighbour, Proposal proposal, Deadline& deadline) {
+  // An earlier update of its origin may be among those that a new home had stored.
+  while (copy_.is_home() && !copy_.tentative.empty() && neighbour != copy_.context.self()) {
+    co_await copy_.next_change(deadline);
+  }
+  const Reign reign = reign_of(copy_.ledger.head());
+  const bool was_home = copy_.is_home();
   Update& update = proposal.update;
   const bool same_policy = update.policy == copy_.attributes().policy;
   Permit permit;
@@ -269,7 +304,8 @@ Task<> Writes::take_tentative(ServerId neighbour, Proposal proposal, Deadline& d
       update.lost = admitted.error().message;
     }
   }
-  if (copy_.has_update(update.id)) {
+  if (reign != reign_of(copy_.ledger.head()) ||
+      (was_home ? is_past_ordering(update.id) : copy_.has_update(update.id))) {
     co_return {};
   }
   if (!copy_.is_home()) {
@@ -293,7 +329,7 @@ Task<> Writes::commit_late(Proposal proposal, Deadline& deadline) {
   } else {
     update.lost = fmt::format("written under policy={}, which had been changed", printable(update.policy));
   }
-  if (!copy_.has_update(update.id)) {
+  if (!is_past_ordering(update.id)) {
     commit_tentative(copy_, proposal);
   }
   co_return {};
@@ -310,7 +346,7 @@ Task<> Writes::keep_in_directory(Proposal proposal, Deadline& deadline) {
     }
     above = co_await copy_.regions.open(place.directory, ServerId::none, deadline);
   }
-  if (copy_.has_update(proposal.update.id)) {
+  if (is_past_ordering(proposal.update.id)) {
     co_return {};
   }
   // Both steps are in one batch, so it is kept exactly once.

@@ -49,7 +49,11 @@ class Writes {
   /// Whether a request is on its way up from here.
   [[nodiscard]] bool is_busy() const { return !in_flight_.empty(); }
   [[nodiscard]] Task<Version> take_request(ServerId child, peer::Submit submit, Deadline& deadline);
+  /// If the home moves meanwhile it may end without having taken it, and must then be called again.
   [[nodiscard]] Task<> take_tentative(ServerId neighbour, Proposal proposal, Deadline& deadline);
+
+  /// At a new home: commits the first of the tentative updates that it had stored. All else waits for those.
+  [[nodiscard]] Task<> commit_stored(Deadline& deadline);
 
   /// A request that is on its way up from here, or null.
   [[nodiscard]] const Proposal* find(RequestId request) const;
@@ -74,13 +78,16 @@ class Writes {
   [[nodiscard]] Task<Version> deliver(Flight flight, Permit session, Turnstile::Turn turn, Deadline& deadline);
   [[nodiscard]] Result<Version> store_own(Proposal proposal, Permit permit);
   [[nodiscard]] Task<std::optional<Result<Version>>> forward(Flight& flight, bool privileged, Deadline& deadline);
+  [[nodiscard]] Task<> wait_at_gate(const Flight& flight, Deadline& deadline);
   [[nodiscard]] bool can_forward();
+  /// Whether there is nothing to do for this tentative update, or no longer at this server.
+  [[nodiscard]] bool is_past_ordering(UpdateId id) const;
   [[nodiscard]] Task<> commit_late(Proposal proposal, Deadline& deadline);
   [[nodiscard]] Task<> keep_in_directory(Proposal proposal, Deadline& deadline);
 
   Copy& copy_;
   std::multimap<RequestId, const Proposal*> in_flight_;
-  std::map<std::uint64_t, Gate> gates_;  ///< Requests that wait to be forwarded, by serial.
+  std::map<std::uint64_t, Gate> gates_;  ///< Requests that wait to be forwarded, or for a new home, by serial.
   Turnstiles<ClientId> arrivals_;
   std::uint64_t last_serial_ = 0;
 };

@@ -135,6 +135,11 @@ class StrictPolicy final : public Policy {
     lent_.save_exactly();
   }
 
+  void on_home_moved(ServerId /*former*/) override {
+    wallet_.disown(0);
+    lose_tokens();
+  }
+
   void on_stop() override {
     lent_.save_exactly();
     if (site().parent() != ServerId::none && lent_.empty() && unpublished_.empty()) {
@@ -211,7 +216,8 @@ class StrictPolicy final : public Policy {
     if (claim.kind == Claim::Kind::recall) {
       return true;
     }
-    if (unsure_) {
+    // A new home's tentative updates are among the writes that wait here.
+    if (unsure_ && !(site().is_home() && claim.kind == Claim::Kind::write)) {
       site().publish();
       return false;
     }

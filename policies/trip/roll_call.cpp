@@ -108,6 +108,13 @@ void RollCall::on_child_released(ServerId child) {
   save();
 }
 
+void RollCall::on_home_moved(ServerId former) {
+  if (former != ServerId::none && !site_.children().contains(former)) {
+    absent_[former] = site_.now() + longest_freshness();
+    save();
+  }
+}
+
 bool RollCall::relies_on_former_parent() {
   if (site_.parent() == ServerId::none) {
     return !idle() || !site_.children().empty();

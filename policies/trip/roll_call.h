@@ -29,6 +29,8 @@ class RollCall {
   void on_child_joined(ServerId child);
   void on_child_left(ServerId child);
   void on_child_released(ServerId child);
+  /// The former home answers for the copies that it has made fresh, and is absent until it joins.
+  void on_home_moved(ServerId former);
   [[nodiscard]] bool relies_on_former_parent();
 
   std::optional<Time> advance();

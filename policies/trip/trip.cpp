@@ -49,6 +49,7 @@ class TripPolicy final : public Policy {
   void on_child_joined(ServerId child) override { roll_call_.on_child_joined(child); }
   void on_child_left(ServerId child) override { roll_call_.on_child_left(child); }
   void on_child_released(ServerId former_child) override { roll_call_.on_child_released(former_child); }
+  void on_home_moved(ServerId former) override { roll_call_.on_home_moved(former); }
   bool relies_on_former_parent() override { return roll_call_.relies_on_former_parent(); }
   bool idle() override { return roll_call_.idle(); }
 

@@ -14,6 +14,7 @@ khazana_test(cluster_tests
   metrics_endpoint_test.cpp
   names_test.cpp
   records_test.cpp
+  rehome_test.cpp
   session_test.cpp
   subscription_test.cpp
   trees_test.cpp

@@ -14,6 +14,7 @@ add_executable(
   main.cpp
   model.cpp
   names_workload.cpp
+  operators.cpp
   scenario.cpp
   workload.cpp)
 target_link_libraries(ksim PRIVATE khazana_sim CLI11::CLI11)

@@ -5,12 +5,12 @@
 #include <algorithm>
 
 #include "khazana/limits.h"
-#include "kserver/core/keys.h"
+#include "kserver/core/disk.h"
 
 namespace khazana::sim {
 namespace {
 
-/// Nothing if its home has lost some of it to damage.
+/// Nothing if its home has lost some of it.
 Task<std::optional<State>> read_all(Client& client, const RegionHistory& region) {
   const request::Open open{{region.kid}};
   const reply::Opened opened = co_await client.ask<reply::Opened>(open);
@@ -24,7 +24,7 @@ Task<std::optional<State>> read_all(Client& client, const RegionHistory& region)
   for (const reply::Listed& object : listing.objects) {
     const request::Read read{opened.session, object.name, 0, limits::kReadBytes};
     const Result<reply::Data> data = co_await client.ask<reply::Data>(read).attempt();
-    if (!data && region.damaged_at_home && data.error().code == ErrorCode::failed) {
+    if (!data && region.excuses(data.error())) {
       state.reset();
       break;
     }
@@ -114,7 +114,7 @@ Task<> audit_region(Cluster& cluster, std::vector<Client*> clients, RegionHistor
   const request::Sync sync{{region.kid}};
   for (std::size_t i = 0; i < clients.size() * 2; ++i) {
     Result<reply::Done> synced = co_await clients[i % clients.size()]->ask<reply::Done>(sync).attempt();
-    if (!synced && !(region.damaged_at_home && synced.error().code == ErrorCode::failed)) {
+    if (!synced && !region.excuses(synced.error())) {
       co_return fail(synced.error());
     }
   }
@@ -144,7 +144,14 @@ Task<> audit_caches(Cluster& cluster, std::vector<Client*> clients) {
 
 void audit_space(Cluster& cluster) {
   using core::Table;
-  for (const Host& host : cluster.hosts) {
+  for (Host& host : cluster.hosts) {
+    if (!host.is_up()) {
+      continue;  // It has been retired.
+    }
+    const auto totals = core::Disk(host.disk).get<record::Totals>(core::Key(Table::totals));
+    if (const std::uint64_t counted = totals ? totals->cache_bytes : 0; counted != 0) {
+      cluster.world.report("space", fmt::format("{} still counts {} bytes in its cache", host.name, counted));
+    }
     for (const Table table : {Table::body, Table::references, Table::extent, Table::tentative, Table::conflict}) {
       if (const std::size_t left = host.disk.keys(core::Key(table).bytes()).size(); left > 0) {
         cluster.world.report(

@@ -313,7 +313,8 @@ class Checker {
             (operation.commit != 0 || operation.steps.back().kind == EditKind::append || step.kind == EditKind::append);
         for (const Tag tag : untraceable ? Cells() : step.tags) {
           const bool superseded = region_.applied_before_fork.contains(tag) && !lived.contains(tag);
-          const bool survived = operation.after_restore || history_.restore->held_elsewhere.contains(tag);
+          const bool survived =
+              !history_.restore || operation.after_restore || history_.restore->held_elsewhere.contains(tag);
           if (survived && !superseded && !held.contains(tag) && !region_.conflicts.contains(tag) &&
               (only_appends || region_.applied_before_fork.contains(tag))) {
             report("fork", operation, fmt::format("{} was on another disk, and is gone", tag));
@@ -332,6 +333,11 @@ class Checker {
 }  // namespace
 
 void check_region(World& world, const History& history, RegionHistory& region) {
+  if (region.replaced) {
+    std::swap(region.commits, region.replaced->commits);
+    region.note_fork(world);
+    std::swap(region.commits, region.replaced->commits);
+  }
   Checker(world, history, region).run();
 }
 

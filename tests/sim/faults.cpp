@@ -78,6 +78,8 @@ Task<> Faults::inflict(Fault fault, Host& host, Duration length) {
       return world_.sleep(0us);
     case Fault::restore:
       return restore(host, length);
+    case Fault::takeover:
+      return take_over(host, length);
     default:
       return interrupt(fault, host, length);
   }
@@ -228,7 +230,9 @@ void Faults::damage(Host& host) {
   history_.damaged.insert(tags.begin(), tags.end());
   note_destroyed();
   for (RegionHistory& region : history_.regions) {
-    for (const Operation& operation : region.home == host.machine ? region.operations : std::deque<Operation>()) {
+    const bool may_be_home =
+        region.home == host.machine || history_.moves_homes || std::ranges::count(kinds_, Fault::takeover) > 0;
+    for (const Operation& operation : may_be_home ? region.operations : std::deque<Operation>()) {
       for (const Step& step : operation.steps) {
         region.damaged_at_home |= std::ranges::any_of(step.tags, [&](Tag tag) { return tags.contains(tag); });
       }
@@ -237,7 +241,7 @@ void Faults::damage(Host& host) {
 }
 
 Task<> Faults::restore(Host& host, Duration age) {
-  if (std::exchange(restoring_, true)) {
+  if (std::exchange(has_forked_, true)) {
     co_return {};
   }
   Disk::Image backup = host.disk.backup();
@@ -258,16 +262,50 @@ Task<> Faults::restore(Host& host, Duration age) {
   }
   for (RegionHistory& region : history_.regions) {
     if (region.home == host.machine) {
-      for (const State& state : region.replay(world_)) {
-        region.before_fork = state;
-        region.applied_before_fork.merge(state.tags());
-      }
-      region.forked = true;
+      region.note_fork(world_);
       region.commits.resize(
           core::Disk(host.disk).get<record::Progress>(Key(Table::progress, region.kid))->version.number);
     }
   }
   host.start();
+  interrupted_.erase(host.machine);
+  co_return {};
+}
+
+Task<> Faults::take_over(Host& host, Duration length) {
+  if (interrupted_.contains(host.machine) || std::exchange(has_forked_, true)) {
+    co_return {};
+  }
+  interrupted_.insert(host.machine);
+  const bool is_killed = random_.percent(50);
+  if (is_killed) {
+    host.crash(random_.percent(50));
+  }
+  const auto for_each_wire = [&](void (Network::*change)(std::size_t, std::size_t)) {
+    for (const Host& other : cluster_.hosts) {
+      if (&other != &host) {
+        (cluster_.network.*change)(host.machine, other.machine);
+        (cluster_.network.*change)(other.machine, host.machine);
+      }
+    }
+  };
+  for_each_wire(&Network::cut);
+  std::list<Task<reply::Rehomed>> takeovers;
+  for (const RegionHistory& region : history_.regions) {
+    if (const std::size_t taker = random_.pick(region.hosts); region.home == host.machine && taker != host.machine) {
+      Client& client = cluster_.add_client(cluster_.hosts[taker]);
+      client.timeout = 5s;
+      takeovers.push_back(client.ask<reply::Rehomed>(request::Rehome{{region.kid}, true}));
+    }
+  }
+  for (const Task<reply::Rehomed>& each : takeovers) {
+    co_await each.attempt();
+  }
+  co_await world_.sleep(length / 2);
+  for_each_wire(&Network::mend);
+  if (is_killed) {
+    host.start();
+  }
   interrupted_.erase(host.machine);
   co_return {};
 }

@@ -23,13 +23,17 @@ enum class Fault {
   full_disk,
   damage,
   bad_record,
-  restore
+  restore,
+  takeover
 };
 
 /// In the order of Fault.
-inline constexpr std::array<std::string_view, 14> kFaultNames{
-    "reset", "clog",  "detour",    "partition", "one-way", "flap",       "crash",
-    "stop",  "pause", "slow-disk", "full-disk", "damage",  "bad-record", "restore"};
+inline constexpr std::array<std::string_view, 15> kFaultNames{
+    "reset", "clog",      "detour",    "partition", "one-way",    "flap",    "crash",   "stop",
+    "pause", "slow-disk", "full-disk", "damage",    "bad-record", "restore", "takeover"};
+
+/// After these less is promised, and so less is checked.
+[[nodiscard]] inline bool forks_history(Fault fault) { return fault == Fault::restore || fault == Fault::takeover; }
 
 /// Brings faults on a cluster at random. They overlap, and each ends by itself.
 class Faults {
@@ -52,6 +56,8 @@ class Faults {
   [[nodiscard]] Task<> detour(Host& host, Duration length);
   [[nodiscard]] Task<> interrupt(Fault fault, Host& host, Duration length);
   [[nodiscard]] Task<> restore(Host& host, Duration age);
+  /// Kills it or cuts it off, and has other servers take its regions by force.
+  [[nodiscard]] Task<> take_over(Host& host, Duration length);
   void damage(Host& host);
   void garble_a_record(Host& host);
   /// Notes the damaged tags of which no disk has a sound copy.
@@ -64,7 +70,7 @@ class Faults {
   History& history_;
   std::vector<Fault> kinds_;
   std::set<std::size_t> interrupted_;
-  bool restoring_ = false;
+  bool has_forked_ = false;
   std::uint16_t last_port_ = 7400;
 };
 

@@ -19,6 +19,54 @@ std::string to_string(const Operation& operation) {
   return text;
 }
 
+bool Branch::extend(std::size_t host, const Commit& commit, Time now, const policies::Registry& policies) {
+  // No other server hears of a commit before it is on its home's disk.
+  const Reign next = commit.head ? reign_of(*commit.head) : reign;
+  const bool is_heir = next.forced == reign.forced && next.moved == reign.moved + 1;
+  if (commit.version.number != commits.size() + 1 || (host != home && !is_heir)) {
+    return false;
+  }
+  const auto in_force = [&](const Settings& settings) {
+    return resolve(policies.find(*find_setting(settings, "policy"))->attributes, settings, {});
+  };
+  commits.push_back({commit, now, commit.head ? in_force(commit.head->settings) : commits.back().attributes});
+  home = host;
+  reign = next;
+  return true;
+}
+
+bool Branch::contains(Version version) const {
+  return version.number <= commits.size() && commits[version.number - 1].header.version == version;
+}
+
+void RegionHistory::on_commit(std::size_t host, const Commit& commit, Time now, const policies::Registry& policies) {
+  if (contains(commit.version) || (replaced && replaced->contains(commit.version))) {
+    return;
+  }
+  if (commit.head && commit.head->forced > reign.forced) {
+    replaced = *this;
+    forked = true;
+    commits.resize(commit.version.number - 1);
+    home = host;
+  }
+  const bool is_replaced = replaced && (commit.head ? commit.head->forced < reign.forced : host != home);
+  (is_replaced ? *replaced : *this).extend(host, commit, now, policies);
+}
+
+void RegionHistory::note_fork(World& world) {
+  for (const State& state : replay(world)) {
+    before_fork = state;
+    applied_before_fork.merge(state.tags());
+  }
+  forked = true;
+}
+
+bool RegionHistory::excuses(const Error& error) const {
+  // What it was then changed is kept as a conflict, and is not put back.
+  const bool lacks_bytes = replaced && error.message.find("former home") != std::string::npos;
+  return error.code == ErrorCode::failed && (damaged_at_home || lacks_bytes);
+}
+
 std::vector<State> RegionHistory::replay(World& world) {
   std::map<RequestId, Operation*> by_request;
   for (Operation& operation : operations) {

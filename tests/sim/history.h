@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "policies/registry.h"
 #include "schema/attributes.h"
 #include "tests/sim/model.h"
 #include "tests/sim/world.h"
@@ -69,7 +70,24 @@ struct Restore {
   std::set<Tag> held_elsewhere;
 };
 
-struct RegionHistory {
+/// Commits that follow on from each other, and the host that makes the next.
+struct Branch {
+  /// Adds `commit`, which has reached the disk of `host`, if that made it.
+  bool extend(std::size_t host, const Commit& commit, Time now, const policies::Registry& policies);
+  [[nodiscard]] bool contains(Version version) const;
+
+  std::size_t home = 0;
+  std::vector<Committed> commits;
+  Reign reign;
+};
+
+struct RegionHistory : Branch {
+  /// A commit has reached the disk of `host`.
+  void on_commit(std::size_t host, const Commit& commit, Time now, const policies::Registry& policies);
+  /// Notes what `commits` add up to, as a history that a fork has ended.
+  void note_fork(World& world);
+  /// Whether `error` is what a user must expect, after what has been done to the region.
+  [[nodiscard]] bool excuses(const Error& error) const;
   /// Applies the operations in the order of `commits`, and gives the state at each commit number. Reports a request
   /// that was applied twice, and a change that nobody asked for.
   std::vector<State> replay(World& world);
@@ -79,7 +97,6 @@ struct RegionHistory {
   std::string path;
   Kid kid;
   RegionKind kind = RegionKind::file;
-  std::size_t home = 0;
   Attributes attributes;
   bool fickle =
       false;  ///< Its policy, `master`, `write` and `delta` change during the workload, and are then put back.
@@ -88,8 +105,8 @@ struct RegionHistory {
 
   std::deque<Operation> operations;
   std::deque<Follower> followers;
-  std::vector<Committed> commits;
-  /// Its home was restored. The old history ended in `before_fork`.
+  std::optional<Branch> replaced;  ///< That of a home which was replaced by force. It may go on for a while.
+  /// Its home was restored or replaced. The old history ended in `before_fork`.
   bool forked = false;
   State before_fork;
   std::set<Tag> applied_before_fork;
@@ -108,6 +125,7 @@ struct History {
   Tag last_tag = 0;
   std::vector<std::string> servers;
   bool evicts = false;
+  bool moves_homes = false;
   /// A change of attributes recalls every token, so a run with many seldom has an old one to misuse.
   bool steady = false;
 };

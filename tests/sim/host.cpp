@@ -94,7 +94,7 @@ void Host::resume() {
 bool Host::is_ready() const { return is_up() && server_->readiness().has_value() && server_->quiet(); }
 
 void Host::on_accepted(ConnectionId connection) {
-  post(connection, [this, connection] { server_->on_accepted(connection); });
+  post(connection, [this, connection, allowed = access] { server_->on_accepted(connection, allowed); });
 }
 
 void Host::on_message(ConnectionId connection, Message message) {

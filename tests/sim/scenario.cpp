@@ -10,6 +10,7 @@
 #include "tests/sim/checks.h"
 #include "tests/sim/faults.h"
 #include "tests/sim/names_workload.h"
+#include "tests/sim/operators.h"
 #include "tests/sim/workload.h"
 
 namespace khazana::sim {
@@ -47,7 +48,12 @@ class Scenario {
       verdict.operations += region.operations.size();
       verdict.commits += region.commits.size();
     }
-    must("the cache", [this] { return audit_caches(cluster_, auditors_); });
+    if (!may_owe_bytes()) {
+      must("the cache", [this] { return audit_caches(cluster_, auditors_); });
+    }
+    if (history_.moves_homes && !has_names_ && history_.damaged.empty() && !may_owe_bytes() && auditors_.size() > 1) {
+      must("retiring", [this] { return retire_a_server(cluster_, history_, auditors_); });
+    }
     must("removing", [this] { return remove_regions(); });
     audit_space(cluster_);
     verdict.violation = world_.violation();
@@ -63,7 +69,7 @@ class Scenario {
     world_.trace("PHASE", what);
     const Status done = world_.finish(phase());
     for (const Host& host : cluster_.hosts) {
-      if (!host.failure().empty()) {
+      if (!host.failure().empty() && host.failure().find("retired") == std::string::npos) {
         world_.report("progress", fmt::format("{} stopped: {}", host.name, host.failure()));
       }
     }
@@ -77,8 +83,10 @@ class Scenario {
       cluster_.tuning = {random_.one_of({1U, 3U, 4096U}), random_.one_of({0U, 1024U, 65536U}),
                          random_.one_of({1024U, 4096U}), random_.one_of({1U, 2U, 2048U})};
     }
-    // What is evicted after a restore was not lost to the restore.
-    history_.evicts = random_.percent(60) && std::ranges::count(faults_, Fault::restore) == 0;
+    // What is evicted after a fork was not lost to the fork.
+    history_.evicts = random_.percent(60) && std::ranges::none_of(faults_, forks_history);
+    // A folder from before a move is not the home's, and would need an operator.
+    history_.moves_homes = random_.percent(40) && !has_fault(Fault::restore);
     history_.steady = random_.percent(45);
     const bool one_queue = random_.percent(30);
     const auto wide_area = random_.one_of<Duration>({2ms, 30ms, 150ms});
@@ -109,11 +117,19 @@ class Scenario {
   void choose_faults() {
     const std::uint64_t chance = random_.one_of({0, 15, 15, 30, 30, 30, 60, 60, 100});
     for (std::size_t i = 0; i < kFaultNames.size(); ++i) {
-      // After a restore less is promised, and so less is checked.
-      if (random_.percent(static_cast<Fault>(i) == Fault::restore ? chance / 2 : chance)) {
+      if (random_.percent(forks_history(static_cast<Fault>(i)) ? chance / 2 : chance)) {
         faults_.push_back(static_cast<Fault>(i));
       }
     }
+  }
+
+  [[nodiscard]] bool has_fault(Fault fault) const { return std::ranges::count(faults_, fault) > 0; }
+
+  /// A former home keeps what the home lacks, whatever its cache's size, and cannot be retired.
+  [[nodiscard]] bool may_owe_bytes() const {
+    return std::ranges::any_of(history_.regions, [&](const RegionHistory& region) {
+      return region.replaced || (history_.moves_homes && region.damaged_at_home);
+    });
   }
 
   void on_synced(std::size_t host, std::string_view key, std::string_view value) {
@@ -125,19 +141,12 @@ class Scenario {
     value.remove_suffix(sizeof(std::uint64_t));  // Its checksum.
     if (region == by_kid_.end()) {
       names_.on_commit(kid, record::decode<Commit>(value).value());
-    } else if (region->second->home == host) {
-      note_commit(*region->second, record::decode<Commit>(value).value());
+      return;
     }
-  }
-
-  void note_commit(RegionHistory& region, const Commit& commit) {
-    const auto in_force = [&](const Settings& settings) {
-      return resolve(cluster_.policies.find(*find_setting(settings, "policy"))->attributes, settings, {});
-    };
-    region.commits.push_back(
-        {commit, world_.now(), commit.head ? in_force(commit.head->settings) : region.commits.back().attributes});
-    if (commit.head && region.commits.back().attributes.policy == "trip") {
-      cluster_.network.trip_settings.emplace(region.kid, commit.head->settings_commit);
+    const Commit commit = record::decode<Commit>(value).value();
+    region->second->on_commit(host, commit, world_.now(), cluster_.policies);
+    if (commit.head && *find_setting(commit.head->settings, "policy") == "trip") {
+      cluster_.network.trip_settings.emplace(kid, commit.head->settings_commit);
     }
   }
 
@@ -171,7 +180,7 @@ class Scenario {
     region.home = random_.below(scale_.servers);
     region.attributes = resolve(cluster_.policies.find(settings[0].value)->attributes, settings, {});
     region.fickle = settings[0].value != "append" && !history_.steady && random_.percent(45) &&
-                    std::ranges::count(faults_, Fault::restore) == 0;
+                    std::ranges::none_of(faults_, forks_history);
     region.cell_bytes = random_.one_of({8U, 200U, 512U, 1304U});
     for (std::size_t i = 0; i < std::min(kMostHostsOfARegion, scale_.servers); ++i) {
       const std::size_t stride = scale_.servers / std::min(kMostHostsOfARegion, scale_.servers);
@@ -231,9 +240,17 @@ class Scenario {
       }
     }
     // A restored directory forgets names, as it must.
-    has_names_ = random_.percent(30) && std::ranges::count(faults_, Fault::restore) == 0;
+    has_names_ = random_.percent(30) && !has_fault(Fault::restore);
     for (int left = has_names_ ? 3 : 0; left > 0; --left) {
       tasks.push_back(names_.run(cluster_.add_client(random_.pick(cluster_.hosts)), end));
+    }
+
+    for (int left = history_.moves_homes ? 2 : 0; left > 0; --left) {
+      std::vector<Client*> clients;
+      for (const Host& host : cluster_.hosts) {
+        clients.push_back(&cluster_.add_client(host));
+      }
+      tasks.push_back(move_homes(world_, history_, std::move(clients), end));
     }
 
     Faults faults(cluster_, history_, faults_);
@@ -252,7 +269,7 @@ class Scenario {
         false,
         {{"policy", region.attributes.policy}, {"fanout", std::to_string(region.attributes.fanout)}}};
     // Named parents bring in more servers, and a short lease does not reach the end of a long chain.
-    if (scale_.servers > kMostHostsOfARegion) {
+    if (scale_.servers > kMostHostsOfARegion || (scale_.servers > 4 && region.attributes.fanout == 1)) {
       shared.settings.push_back({"lease", "10s"});
     }
     co_await auditors_[region.home]->ask<reply::Attributes>(shared);
@@ -264,6 +281,10 @@ class Scenario {
   }
 
   Task<> calm() {
+    // A write on a connection that is dead would be retried, and after a takeover its outcome is then unknown.
+    for (Client* auditor : auditors_) {
+      auditor->disconnect();
+    }
     return for_all(scale_.regions, [this](std::uint64_t index) { return calm_region(history_.regions[index]); });
   }
 

@@ -51,7 +51,8 @@ Task<> Worker::prove_progress(RegionHistory& region) {
     read = co_await get(region).attempt();
   }
   const bool excused =
-      !read && (read.error().code == ErrorCode::not_found ? region.kind == RegionKind::bundle : region.damaged_at_home);
+      !read && (read.error().code == ErrorCode::not_found ? region.kind == RegionKind::bundle
+                                                          : region.damaged_at_home || region.excuses(read.error()));
   co_return excused ? Status() : read;
 }
 
@@ -314,7 +315,7 @@ Task<> follow(World& world, Client& client, RegionHistory& region, const bool& s
     request.wait = !stop;
     const Result<reply::Records> batch = co_await client.ask<reply::Records>(request).attempt();
     if (!batch) {
-      done = stop && region.damaged_at_home;
+      done = stop && (region.damaged_at_home || region.excuses(batch.error()));
       co_await world.sleep(300ms);
       continue;
     }

@@ -23,6 +23,7 @@ add_library(kctl_commands STATIC
   put.cpp
   put_bundle.cpp
   put_tree.cpp
+  rehome.cpp
   reports.cpp
   shell.cpp
   shell_commands.cpp

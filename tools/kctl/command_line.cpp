@@ -55,6 +55,7 @@ class Parser {
     describe_names();
     describe_attributes();
     describe_reports();
+    describe_homes();
     describe_operations();
   }
 
@@ -92,7 +93,8 @@ class Parser {
     if (arguments_.command == run_edit && arguments_.program.empty()) {
       return misuse(app_, "-- CMD is needed");
     }
-    if (arguments_.recursive && arguments_.command != run_rm && arguments_.file.empty()) {
+    if (arguments_.recursive && (arguments_.command == run_put || arguments_.command == run_get) &&
+        arguments_.file.empty()) {
       return misuse(app_, "-r needs a local DIR");
     }
     const bool stores_a_file = (arguments_.command == run_put && !arguments_.recursive) ||
@@ -290,6 +292,21 @@ class Parser {
     add_command("status", run_status, "Describe this server, and say if something is wrong",
                 "kctl -s tokyo.example:7400 status");
     add_command("peers", run_peers, "List the servers that this one knows", "kctl --json peers");
+  }
+
+  void describe_homes() {
+    CLI::App* rehome = add_path_command("rehome", run_rehome, "Make this server a region's home",
+                                        "kctl rehome -r /teams/red\n  kctl rehome -r --force --from tokyo /");
+    rehome->add_flag("-r,--recursive", arguments_.recursive, "Also all that lies under it");
+    rehome->add_flag("--force", arguments_.force, "Even if the old home is gone; what only that has will be missing");
+    rehome->add_flag("--dry-run", arguments_.dry_run, "Only say what would move, and what may be missing");
+    add_value(rehome, "--from", arguments_.old_home, parse_text, "Only what this server is the home of")
+        ->type_name("NAME");
+
+    CLI::App* retire = add_command("retire", run_retire, "Take another server out of the cluster, for good",
+                                   "kctl rehome -r --from tokyo / && kctl retire tokyo");
+    retire->add_option("NAME", arguments_.path, "The server, as kctl peers lists it")->required()->type_name("");
+    retire->add_flag("--force", arguments_.force, "Even if it cannot be reached; it can then never come back");
   }
 
   void describe_operations() {

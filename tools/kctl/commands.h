@@ -38,6 +38,7 @@ struct Arguments {
   std::optional<std::string> cluster_key_file;
   std::string prefix = "/";
   std::optional<Duration> lifetime;
+  std::optional<std::string> old_home;
 
   bool bundle = false;
   bool recursive = false;
@@ -49,6 +50,8 @@ struct Arguments {
   bool parents = false;
   bool dot = false;
   bool read_only = false;
+  bool force = false;
+  bool dry_run = false;
 };
 
 Status run_create(const Client& client, const Arguments& arguments);
@@ -74,6 +77,8 @@ Status run_conflicts(const Client& client, const Arguments& arguments);
 Status run_status(const Client& client, const Arguments& arguments);
 Status run_peers(const Client& client, const Arguments& arguments);
 Status run_backup(const Client& client, const Arguments& arguments);
+Status run_rehome(const Client& client, const Arguments& arguments);
+Status run_retire(const Client& client, const Arguments& arguments);
 Status run_keygen(const Arguments& arguments);
 Status run_shell(const Arguments& arguments);
 

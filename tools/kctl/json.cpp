@@ -132,6 +132,20 @@ std::string json_line(const ServerStatus& status) {
                   {"problems", describe_each(status.problems)}});
 }
 
+std::string json_line(const Path& path, const Rehomed& report) {
+  Json unreachable = Json::array();
+  for (const std::string& server : report.unreachable) {
+    unreachable.push_back(json_text(server));
+  }
+  return to_line({{"path", json_text(path.text())},
+                  {"old_home", json_text(report.old_home)},
+                  {"moved", report.moved},
+                  {"source", json_text(report.source)},
+                  {"starts_from", to_string(report.starts_from)},
+                  {"unreachable", std::move(unreachable)},
+                  {"missing_bytes", report.missing_bytes}});
+}
+
 std::string json_line(const std::vector<Peer>& peers) { return to_line(describe_each(peers)); }
 
 std::string json_line(const Key& key) {

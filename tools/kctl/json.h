@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "khazana/keys.h"
+#include "khazana/path.h"
 #include "khazana/region.h"
 #include "khazana/reports.h"
 #include "khazana/subscription.h"
@@ -20,6 +21,7 @@ namespace khazana::tools::kctl {
 [[nodiscard]] std::string json_line(const std::vector<Conflict>& conflicts);
 [[nodiscard]] std::string json_line(const ServerStatus& status);
 [[nodiscard]] std::string json_line(const std::vector<Peer>& peers);
+[[nodiscard]] std::string json_line(const Path& path, const Rehomed& report);
 /// Without its secret.
 [[nodiscard]] std::string json_line(const Key& key);
 [[nodiscard]] std::string backup_json_line(const std::string& folder, std::uint64_t bytes);

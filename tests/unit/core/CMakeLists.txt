@@ -1,5 +1,6 @@
 khazana_test(
   core_test
+  admission_test.cpp
   append_test.cpp
   backup_test.cpp
   cache_test.cpp
@@ -9,11 +10,14 @@ khazana_test(
   names_test.cpp
   odd_requests_test.cpp
   pacing_test.cpp
+  rehome_test.cpp
+  retirement_test.cpp
   session_test.cpp
   shaping_test.cpp
   statistics_test.cpp
   story.cpp
   strict_test.cpp
+  takeover_test.cpp
   tree_test.cpp
   trip_test.cpp
   LIBRARIES khazana_sim)

@@ -40,7 +40,7 @@ TEST_CASE("an update crosses the WAN once for each site, whatever the fanout, an
   for (const std::string fanout : {"2", "8"}) {
     CAPTURE(fanout);
     Story story(servers);
-    story["a1"].create("/file", "policy=lww pin=true fanout=" + fanout);
+    const Kid kid = story["a1"].create("/file", "policy=lww pin=true fanout=" + fanout);
     for (const std::string& server : servers) {
       story[server].get("/file");
     }
@@ -54,7 +54,8 @@ TEST_CASE("an update crosses the WAN once for each site, whatever the fanout, an
     story["a1"].put("/file", content);
     story.wait(5s);
     for (const std::string& server : servers) {
-      CHECK(story.has_at_hand(server, "/file"));
+      // By its KID, since a move in the tree of "/" voids the token for its name.
+      CHECK(story.has_at_hand(server, "kid:" + to_string(kid)));
     }
     const double ratio =
         static_cast<double>(bytes_between_sites(story) - before) / 3 / static_cast<double>(content.size());

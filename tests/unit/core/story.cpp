@@ -82,6 +82,12 @@ std::string User::parent(const std::string& path) {
   return own->parent;
 }
 
+Result<reply::Rehomed> User::try_rehome(const std::string& path, bool force) {
+  return ask<reply::Rehomed>(request::Rehome{target(path), force});
+}
+
+std::string User::home_of(const std::string& path) { return must(ask<reply::Stat>(request::Look{target(path)})).home; }
+
 Status User::evict(const std::string& path) {
   return ask<reply::Done>(request::Evict{target(path)}).map([](reply::Done /*done*/) {});
 }

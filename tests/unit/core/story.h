@@ -65,6 +65,11 @@ class User {
   /// The name of its parent in the region's tree.
   std::string parent(const std::string& path);
 
+  Result<reply::Rehomed> try_rehome(const std::string& path, bool force = false);
+  reply::Rehomed rehome(const std::string& path, bool force = false) { return must(try_rehome(path, force)); }
+  /// As this server sees it.
+  std::string home_of(const std::string& path);
+
   Status evict(const std::string& path);
   reply::ServerStatus status() { return must(ask<reply::ServerStatus>(request::Inspect{})); }
   SessionId open(const std::string& path, OpenMode mode, Range range = kEverything);

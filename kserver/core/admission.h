@@ -1,0 +1,16 @@
+#pragma once
+
+#include "kserver/core/access.h"
+#include "kserver/core/client.h"
+
+/// Holds a client to what its key allows.
+namespace khazana::core {
+
+/// Fails as `denied` unless the client's key allows the request. It waits only if that names a region by its KID.
+[[nodiscard]] Task<> admit(const Call& call);
+
+/// The id under which a client's writes are remembered, and from which its regions get their KIDs. A client with a
+/// prefix cannot choose all of it, or it could make a region with the KID of one that lies outside.
+[[nodiscard]] ClientId confine(ClientId chosen, const Access& access);
+
+}  // namespace khazana::core

@@ -1,0 +1,201 @@
+#include <algorithm>
+
+#include "tests/unit/core/story.h"
+
+namespace khazana::sim {
+namespace {
+
+TEST_CASE("a home that was replaced by force steps down, and what only it had becomes conflicts") {
+  Story story({"root", "old", "new"});
+  story["old"].create("/note", "policy=lww");
+  story["root"].get("/note");
+  story.cut_off("root");
+  story["old"].put("/note", "an old conflict");
+  story["root"].put("/note", "one");
+  story.heal();
+  story.settle("/note");
+  story.cut_off("old");
+  story["old"].put("/note", "unseen");
+
+  SUBCASE("after a restart") { story["old"].host.crash(); }
+  SUBCASE("without one") {}
+  const reply::Rehomed report = story["new"].rehome("/note", true);
+  CHECK(report.unreachable == Lines{"old"});
+  story["root"].put("/note", "two");
+  story["root"].sync("/note");
+  story.restart("new");
+  story.heal();
+  story.start_all();
+  story.wait(15s);
+
+  CHECK(story["old"].home_of("/note") == "new");
+  CHECK(story["old"].get("/note") == "two");
+  CHECK(story["root"].conflicts("/note") == Lines{"an old conflict", "unseen"});
+}
+
+TEST_CASE("force starts from the newest copy in reach, and a dry run says which that is") {
+  Story story({"old", "behind", "ahead"});
+  story["old"].create("/log", "policy=append");
+  story["old"].append("/log", "one");
+  story["behind"].copy_attr("/log", "refresh=manual parent=old");
+  story["ahead"].copy_attr("/log", "parent=old");
+  story["ahead"].get("/log");
+  story.wait(5s);
+  story["old"].append("/log", "two");
+  story.wait(1s);
+  story["old"].host.crash();
+
+  const reply::Rehomed plan = must(story["behind"].ask<reply::Rehomed>(request::Rehome{target("/log"), true, true}));
+  CHECK_FALSE(plan.moved);
+  CHECK(plan.source == "ahead");
+  CHECK(story["behind"].home_of("/log") == "old");
+
+  const reply::Rehomed report = story["behind"].rehome("/log", true);
+  CHECK(report.starts_from == plan.starts_from);
+  CHECK(report.missing_bytes == 0);
+  story["ahead"].host.crash();
+  CHECK(story["behind"].records("/log") == Lines{"one", "two"});
+}
+
+TEST_CASE("force waits out the leases of the old home, once for all its regions") {
+  Story story({"old", "new"});
+  for (const char* path : {"/a", "/b"}) {
+    story["old"].put(path, "one");
+    story["new"].get(path);
+  }
+  story["old"].host.crash();
+
+  CHECK(story.time_of([&] { story["new"].rehome("/a", true); }) > 10s);
+  CHECK(story.time_of([&] { story["new"].rehome("/", true); }) < 3s);
+  story["new"].put("/a", "two");
+  CHECK(story["new"].get("/a") == "two");
+}
+
+TEST_CASE("no read under an old lease follows a write at the new home") {
+  Story story({"old", "new", "reader"});
+  const std::string file = "kid:" + to_string(story["old"].create("/file"));
+  story["old"].put(file, "one");
+  story["new"].get(file);
+  story["reader"].get(file);
+  story.cut_off("reader");
+  story["old"].host.crash();
+
+  story["new"].rehome(file, true);
+  story["new"].put(file, "two");
+  CHECK(code_of(story["reader"].try_get(file)) == ErrorCode::unavailable);
+}
+
+TEST_CASE("force hands the region on if its home answers") {
+  Story story({"old", "new"});
+  story["old"].put("/file", "one");
+
+  reply::Rehomed report;
+  CHECK(story.time_of([&] { report = story["new"].rehome("/file", true); }) < 3s);
+  CHECK(report.unreachable.empty());
+  CHECK(story["old"].home_of("/file") == "new");
+}
+
+TEST_CASE("bytes that only the old home had are refused until it returns, and then are back") {
+  Story story({"root", "old", "new"});
+  const Bytes content = Bytes(4096, 'a') + Bytes(4096, 'b') + Bytes(4096, 'c');
+  story["old"].create("/site", "policy=lww", RegionKind::bundle);
+  story["old"].put("/site/page", content);
+  story["new"].get("/site/page", {0, 1});
+  story["root"].copy_attr("/site", "parent=old");
+  story["root"].get("/site/page", {4096, 4097});
+  story.cut_off("old");
+  SUBCASE("with commits of its own") { story["old"].put("/site/other", "unseen"); }
+  SUBCASE("with none") {}
+  story["old"].host.crash();
+
+  CHECK(story["new"].rehome("/site", true).missing_bytes == 4096);
+  CHECK(story["new"].get("/site/page", {0, 8192}) == content.substr(0, 8192));
+  const Result<reply::Data> hole = story["root"].try_get("/site/page");
+  REQUIRE(code_of(hole) == ErrorCode::failed);
+  CHECK(hole.error().message.find("start old again") != std::string::npos);
+  CHECK(code_of(story["new"].ask<reply::Done>(request::Move{target("/site/page"), target("/site/moved")})) ==
+        ErrorCode::failed);
+
+  story.heal();
+  story["old"].host.options.cache_bytes = 0;
+  story["old"].host.start();
+  story.wait(10s);
+  CHECK(story["root"].get("/site/page") == content);
+  CHECK(story["old"].status().cache_bytes == 0);
+}
+
+TEST_CASE("bytes that the new home lacked, of an object that it has changed, come back as a conflict") {
+  Story story({"root", "old", "new"});
+  story["old"].create("/file", "policy=lww");
+  story["old"].put("/file", Bytes(4096, 'a') + Bytes(4096, 'b'));
+  story["new"].get("/file", {0, 1});
+  story.cut_off("old");
+  story["old"].write("/file", 0, "unseen");
+  story["new"].rehome("/file", true);
+  story["new"].write("/file", 0, "changed");
+
+  story.heal();
+  story.wait(15s);
+  const Lines kept = story["new"].conflicts("/file");
+  REQUIRE(kept.size() == 2);
+  CHECK(kept[0] == "unseen");
+  CHECK(kept[1].ends_with(Bytes(4096, 'b')));
+}
+
+TEST_CASE("a name that only the old home of a directory knew comes back as a conflict, and can be given again") {
+  Story story({"old", "new"});
+  story["old"].put("/known", "one");
+  story["new"].get("/known");
+  story.cut_off("old");
+  story["old"].put("/unseen", "two");
+  story["new"].rehome("/", true);
+
+  story.heal();
+  story.wait(15s);
+  const Lines kept = story["new"].conflicts("/");
+  REQUIRE(kept.size() == 1);
+  must(story["new"].ask<reply::Done>(request::Move{target(kept[0].substr(0, kept[0].size() - 1)), target("/unseen")}));
+  CHECK(story["new"].get("/unseen") == "two");
+}
+
+TEST_CASE("of two servers that both take over, one stays, and the other's writes are kept") {
+  Story story({"root", "old", "east", "west"});
+  story["old"].create("/log", "policy=append");
+  story["east"].get("/log");
+  story["west"].get("/log");
+  story["old"].host.crash();
+  story.cut_off("east");
+  for (const char* server : {"east", "west"}) {
+    story[server].rehome("/log", true);
+    story[server].append("/log", server);
+  }
+
+  story.heal();
+  story.wait(15s);
+  story.settle("/log");
+  CHECK(story["east"].home_of("/log") == story["west"].home_of("/log"));
+  Lines records = story["root"].records("/log");
+  std::ranges::sort(records);
+  CHECK(records == Lines{"east", "west"});
+}
+
+TEST_CASE("a write that may have reached the old home is not applied again") {
+  Story story({"root", "old", "new", "writer"});
+  story["old"].create("/log", "policy=append write=through");
+  story["new"].copy_attr("/log", "parent=old pin=true");
+  story["writer"].copy_attr("/log", "parent=old");
+  story.wait(5s);
+  story.network.cut(story["old"].host.machine, story["writer"].host.machine);
+  story["writer"].client.timeout = 60s;
+  const request::Put put{target("/log"), {}, {{.kind = EditKind::append, .length = 4, .records = {4}}}, "once"};
+  Task<reply::Written> writing = story["writer"].client.ask<reply::Written>(put);
+  story.wait(300ms);
+  story["old"].host.crash(true);
+
+  story["new"].rehome("/log", true);
+  CHECK(code_of(story.world.finish(std::move(writing))) == ErrorCode::unknown);
+  CHECK(story["new"].records("/log") == Lines{"once"});
+}
+
+}  // namespace
+}  // namespace khazana::sim

@@ -1,0 +1,169 @@
+#include <fmt/format.h>
+
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "tools/cli/console.h"
+#include "tools/kctl/commands.h"
+#include "tools/kctl/in_flight.h"
+#include "tools/kctl/json.h"
+
+namespace khazana::tools::kctl {
+namespace {
+
+constexpr std::size_t kMovesInFlight = 256;
+
+struct Region {
+  Path path;
+  bool may_hold_regions = false;
+  bool is_wanted = true;
+};
+
+bool needs_force(const Rehomed& report) { return !report.unreachable.empty() || report.source != report.old_home; }
+
+std::string describe_loss(const Rehomed& plan) {
+  std::vector<std::string> absent;
+  absent.reserve(plan.unreachable.size());
+  for (const std::string& server : plan.unreachable) {
+    absent.push_back(printable(server));
+  }
+  std::string text = fmt::format("its home, {}, does not answer; the newest copy in reach is version {} at {}",
+                                 printable(plan.old_home), to_string(plan.starts_from), printable(plan.source));
+  if (plan.missing_bytes > 0) {
+    text += fmt::format(", which lacks {}", rounded_size(plan.missing_bytes));
+  }
+  return absent.empty() ? text : fmt::format("{}; later updates may be at {}", text, fmt::join(absent, ", "));
+}
+
+/// Works down a tree a level at a time, for a directory whose home is gone can be listed only once it has moved.
+class Rehoming {
+ public:
+  Rehoming(const Client& client, const Arguments& arguments, std::string here)
+      : client_(client), arguments_(arguments), here_(std::move(here)) {}
+
+  Status run() {
+    for (std::vector<Region> level{{arguments_.path, arguments_.recursive}}; !level.empty();) {
+      Status done = arguments_.force || arguments_.dry_run || arguments_.old_home ? plan(level) : Status();
+      if (done && !arguments_.dry_run) {
+        done = move(level);
+      }
+      Result<std::vector<Region>> below = done.and_then([&] { return regions_in(level); });
+      if (!below) {
+        return fail(below.error());
+      }
+      level = std::move(*below);
+    }
+    if (!arguments_.json && moved_ == 0 && !first_failure_) {
+      notify("nothing to move");
+    }
+    return first_failure_ ? fail(first_failure_->code, fmt::format("{} of its regions could not be moved", failures_))
+                          : Status();
+  }
+
+ private:
+  template <class Handle>
+  Status ask_for_each(std::vector<Region>& level, bool dry_run, Handle handle) {
+    InFlight<Rehomed> calls(kMovesInFlight);
+    for (Region& region : level) {
+      const auto start = [&](Callback<Rehomed> done) {
+        client_.async().rehome(region.path, {.force = arguments_.force, .dry_run = dry_run}, std::move(done));
+      };
+      const auto finish = [&, at = &region](const Result<Rehomed>& report) {
+        return report ? handle(*at, *report) : note_failure(*at, report.error());
+      };
+      if (Status started = region.is_wanted ? calls.add(start, finish) : Status(); !started) {
+        return started;
+      }
+    }
+    return calls.finish();
+  }
+
+  Status plan(std::vector<Region>& level) {
+    return ask_for_each(level, true, [&](Region& region, const Rehomed& plan) {
+      const bool is_here = plan.old_home == here_ && !needs_force(plan);
+      region.is_wanted = !is_here && arguments_.old_home.value_or(plan.old_home) == plan.old_home;
+      if (region.is_wanted && needs_force(plan)) {
+        notify(fmt::format("{}: {}", printable(region.path.text()), describe_loss(plan)));
+      }
+      if (region.may_hold_regions && needs_force(plan) && (arguments_.dry_run || !region.is_wanted)) {
+        notify(fmt::format("{}: nothing in it can be listed while it has no home", printable(region.path.text())));
+        region.may_hold_regions = false;
+      }
+      return region.is_wanted && arguments_.dry_run ? show(region, plan) : Status();
+    });
+  }
+
+  Status move(std::vector<Region>& level) {
+    return ask_for_each(level, false, [&](const Region& region, const Rehomed& report) {
+      if (report.missing_bytes > 0) {
+        notify(fmt::format("{}: {} of it cannot be read until a server that has them returns",
+                           printable(region.path.text()), rounded_size(report.missing_bytes)));
+      }
+      return report.moved ? show(region, report) : Status();
+    });
+  }
+
+  Status show(const Region& region, const Rehomed& report) {
+    ++moved_;
+    return print(arguments_.json ? json_line(region.path, report)
+                                 : fmt::format("{}: {} from {} to {}\n", shown(region.path.text()),
+                                               report.moved ? "moved" : "would move", printable(report.old_home),
+                                               printable(here_)));
+  }
+
+  /// One region that cannot be moved must not keep the rest where they are.
+  Status note_failure(Region& region, const Error& error) {
+    region = {region.path, false, false};
+    if (!arguments_.recursive || (error.code != ErrorCode::unavailable && region.path.text() == arguments_.path)) {
+      return fail(error);
+    }
+    // It may have been removed meanwhile.
+    if (error.code != ErrorCode::not_found) {
+      notify(about(region.path.text(), error).message);
+      first_failure_ = first_failure_.value_or(error);
+      ++failures_;
+    }
+    return {};
+  }
+
+  Result<std::vector<Region>> regions_in(std::vector<Region>& level) {
+    std::vector<Region> below;
+    for (Region& region : level) {
+      if (!region.may_hold_regions) {
+        continue;
+      }
+      const Result<Listing> listing = client_.stat(region.path).and_then([&](const Stat& stat) {
+        return stat.kind == Kind::directory ? client_.list(region.path) : Listing{};
+      });
+      if (const Status noted = listing ? Status() : note_failure(region, listing.error()); !noted) {
+        return fail(noted.error());
+      }
+      for (const Entry& entry : listing ? listing->entries : std::vector<Entry>()) {
+        below.push_back({region.path / entry.name, entry.kind == Kind::directory});
+      }
+    }
+    return below;
+  }
+
+  const Client& client_;
+  const Arguments& arguments_;
+  std::string here_;
+  std::uint64_t moved_ = 0;
+  std::uint64_t failures_ = 0;
+  std::optional<Error> first_failure_;
+};
+
+}  // namespace
+
+Status run_rehome(const Client& client, const Arguments& arguments) {
+  return client.status().and_then(
+      [&](const ServerStatus& status) { return Rehoming(client, arguments, status.name).run(); });
+}
+
+Status run_retire(const Client& client, const Arguments& arguments) {
+  return client.retire(arguments.path, {.force = arguments.force});
+}
+
+}  // namespace khazana::tools::kctl
