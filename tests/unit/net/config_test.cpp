@@ -65,7 +65,7 @@ TEST_CASE_FIXTURE(Configured, "a mistake in the file is refused with its line an
   for (const std::string line :
        {"cache-sise = '1GiB'", "cache-size = 1GiB", "cache-size = 'plenty'", "cache-size = 1.5", "name = ['a']",
         "name = 'open", "name =", "join = ['a:1', 2]", "join = ['a:0']", "insecure = 'false'", "key-file = ''",
-        "key-file = \"a\\u0000b\"", "listen = '0.0.0.0:7400'", "metrics = 9400", "config = 'other.toml'", "help = true",
+        R"(key-file = "a\u0000b")", "listen = '0.0.0.0:7400'", "metrics = 9400", "config = 'other.toml'", "help = true",
         "log-level = 'debug'"}) {
     const Result<Flags> flags = parse("log-level = 'info'\r\n" + line + "\n");
     REQUIRE_MESSAGE(code_of(flags) == ErrorCode::invalid, line);
