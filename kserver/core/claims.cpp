@@ -16,7 +16,8 @@ Claims::Claims(Context& context, Links& links)
   timer_.set(context_.now() + kClaimDialInterval);
 }
 
-void Claims::tell_all(Kid kid, Reign reign) {
+void Claims::add(Kid kid, Reign reign) {
+  context_.disk.put(Key(Table::claim, kid), reign);
   std::erase_if(listeners_, [&](const auto& each) { return links_.find(each.first) == nullptr; });
   for (auto& [server, listener] : listeners_) {
     ++listener.receipts_due;

@@ -14,8 +14,9 @@ class Claims {
  public:
   Claims(Context& context, Links& links);
 
-  /// For a home that was not handed on: those who can be reached hear of it now, and the rest when they can be.
-  void tell_all(Kid kid, Reign reign);
+  /// Those who can be reached hear of it now, and the rest when they can be. That goes for a home that was handed on
+  /// too, for the one before may have left some untold.
+  void add(Kid kid, Reign reign);
 
   void on_link_up(ServerId server);
   void on_link_down(ServerId server);

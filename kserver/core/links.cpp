@@ -337,8 +337,12 @@ void Links::on_refusal(ConnectionId connection, const Error& error) {
   const std::string address = connections_.at(connection).dialled;
   const Error refusal{error.code, fmt::format("refused by {}: {}", address.empty() ? "a peer" : printable(address),
                                               printable(error.message))};
-  // Meeting another cluster at a peer's old address is no reason to stop. Being told to join it is.
-  const bool asked_to_join = std::ranges::count(context_.options.join, address) > 0;
+  // Meeting another cluster at a peer's address is no reason to stop. Being started in order to join it is.
+  const auto is_there = [&](const auto& peer) { return peer.second.address == address; };
+  const bool is_new =
+      context_.now() < context_.started + kHandshakeTime && std::ranges::none_of(context_.peers.all(), is_there);
+  const bool asked_to_join =
+      std::ranges::count(context_.options.join, address) > 0 && (is_new || context_.identity.root.empty());
   if (error.code == ErrorCode::conflict || (asked_to_join && error.code != ErrorCode::unavailable)) {
     refusal_ = refusal;
   } else if (!std::exchange(addresses_[address].complained, true)) {

@@ -104,7 +104,6 @@ void Succession::take_over(Reign greatest) {
   copy_.context.outcomes.note_gap(copy_.kid);
   conflicts_.clear();
   step_up({last.forced + 1, last.moved, copy_.context.self()});
-  copy_.regions.claims().tell_all(copy_.kid, reign_of(copy_.ledger.head()));
 }
 
 void Succession::step_up(Reign reign) {
@@ -115,11 +114,10 @@ void Succession::step_up(Reign reign) {
   begin_reign(copy_, reign);
   copy_.tree.on_home_moved();
   copy_.host.on_home_moved(former);
-  copy_.context.disk.put(Key(Table::claim, copy_.kid), reign);
   if (parent != ServerId::none) {
     copy_.send(parent, peer::Leave{.clean = true});
-    copy_.send(parent, peer::Claim{reign});
   }
+  copy_.regions.claims().add(copy_.kid, reign);
 }
 
 Task<> Succession::inherit() {

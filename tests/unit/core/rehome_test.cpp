@@ -129,6 +129,21 @@ TEST_CASE("a move that is cut short at any moment ends by itself, or never began
   }
 }
 
+TEST_CASE("a move ends though the old home has named its heir as its parent") {
+  Story story({"old", "new"});
+  story["old"].put("/file", "one");
+  story["old"].copy_attr("/file", "parent=new");
+  story["new"].get("/file");
+  {
+    const Task<reply::Rehomed> moving = story["new"].client.ask<reply::Rehomed>(request::Rehome{target("/file")});
+    story.wait(200ms);
+  }
+  story.restart("new");
+
+  CHECK(story["old"].get("/file") == "one");
+  CHECK(story["old"].home_of("/file") == "new");
+}
+
 TEST_CASE("a former home that is started from a backup of before the move steps down") {
   Story story({"old", "new"});
   story["old"].put("/file", "one");

@@ -33,6 +33,19 @@ TEST_CASE("a home that was replaced by force steps down, and what only it had be
   CHECK(story["root"].conflicts("/note") == Lines{"an old conflict", "unseen"});
 }
 
+TEST_CASE("the old home steps down though the server that replaced it has handed the region on") {
+  Story story({"root", "old", "new"});
+  story["old"].create("/note", "policy=lww");
+  story["new"].get("/note");
+  story.cut_off("old");
+  story["new"].rehome("/note", true);
+  story["root"].rehome("/note");
+
+  story.heal();
+  story.wait(15s);
+  CHECK(story["old"].home_of("/note") == "root");
+}
+
 TEST_CASE("force starts from the newest copy in reach, and a dry run says which that is") {
   Story story({"old", "behind", "ahead"});
   story["old"].create("/log", "policy=append");

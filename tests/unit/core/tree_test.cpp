@@ -120,6 +120,19 @@ TEST_CASE("a server of another cluster is refused, and told what to do") {
   CHECK(stranger.failure().find("start it with an empty data folder") != std::string::npos);
 }
 
+TEST_CASE("a member goes on when the server that it once joined is wiped, and founds another cluster") {
+  Story story({"first", "member"});
+  story["first"].host.crash();
+  story["first"].host.disk.restore({});
+  story["first"].host.start();
+  story.wait(10s);
+  CHECK(story["member"].host.is_up());
+
+  story.restart("member");
+  story.wait(10s);
+  CHECK(story["member"].host.is_up());
+}
+
 TEST_CASE("a thousand idle regions cost no more traffic than one") {
   Story story({"home", "edge"});
   const auto add_region = [&](int number) {
