@@ -8,11 +8,15 @@
 #include <cstdio>
 #include <filesystem>
 
+#include "khazana/limits.h"
 #include "khazana/text.h"
 #include "schema/client_messages.h"
 
 namespace khazana::kclient {
 namespace {
+
+/// One sync of a whole backup would hold up the syncs of a server on the same disk.
+constexpr std::uint64_t kBytesBetweenSyncs = 8 * limits::kMiB;
 
 transport::Descriptor open_folder(const std::filesystem::path& path) {
   return transport::Descriptor(::open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
@@ -88,6 +92,7 @@ Status BackupFolder::check_empty() const {
 }
 
 Status BackupFolder::append(std::string_view bytes) {
+  const bool sync_is_due = bytes_ / kBytesBetweenSyncs != (bytes_ + bytes.size()) / kBytesBetweenSyncs;
   while (!bytes.empty()) {
     const ssize_t count = ::write(file_.get(), bytes.data(), bytes.size());
     if (count > 0) {
@@ -97,7 +102,7 @@ Status BackupFolder::append(std::string_view bytes) {
       return check(false, "write in");
     }
   }
-  return {};
+  return check(!sync_is_due || ::fdatasync(file_.get()) == 0, "write in");
 }
 
 Status BackupFolder::finish() {

@@ -14,7 +14,7 @@ namespace {
 constexpr std::chrono::seconds kCompletionPatience{3};
 
 bool is_same_connection(const ClientOptions& a, const ClientOptions& b) {
-  return a.server == b.server && a.timeout == b.timeout;
+  return a.server == b.server && a.timeout == b.timeout && a.key_file == b.key_file;
 }
 
 }  // namespace
