@@ -6,6 +6,7 @@ add_library(khazana_net STATIC
   connections.cpp
   expiries.cpp
   handshakes.cpp
+  heap_trimmer.cpp
   key_ring.cpp
   listener.cpp
   log.cpp

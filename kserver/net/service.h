@@ -8,6 +8,7 @@
 
 #include "kserver/core/server.h"
 #include "kserver/net/connections.h"
+#include "kserver/net/heap_trimmer.h"
 #include "kserver/net/listener.h"
 #include "kserver/net/metrics_endpoint.h"
 #include "kserver/net/system_driver.h"
@@ -61,6 +62,7 @@ class Service {
   transport::Timer alarm_;
   transport::Timer settle_deadline_;
   transport::Wakeup store_progress_;
+  HeapTrimmer heap_trimmer_{loop_};
   store::DiskStore store_;
   Connections connections_;
   std::list<Listener> listeners_;
