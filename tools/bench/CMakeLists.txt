@@ -1,0 +1,3 @@
+add_executable(scale_load scale_load.cpp)
+target_link_libraries(scale_load PRIVATE khazana_cli)
+set_target_properties(scale_load PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
