@@ -9,6 +9,7 @@ khazana_test(
   lww_test.cpp
   names_test.cpp
   odd_requests_test.cpp
+  old_folders_test.cpp
   pacing_test.cpp
   rehome_test.cpp
   retirement_test.cpp
@@ -20,4 +21,5 @@ khazana_test(
   takeover_test.cpp
   tree_test.cpp
   trip_test.cpp
-  LIBRARIES khazana_sim)
+  LIBRARIES khazana_sim khazana_store)
+target_compile_definitions(core_test PRIVATE KHAZANA_FIXTURES="${PROJECT_SOURCE_DIR}/tests/fixtures")
