@@ -8,6 +8,7 @@ khazana_test(net_test
   flags_test.cpp
   keys_test.cpp
   loop_test.cpp
+  metrics_text_test.cpp
   stream_test.cpp
   tls_test.cpp
   LIBRARIES khazana_net khazana_server_flags OpenSSL::SSL)
