@@ -26,7 +26,7 @@ TEST_CASE("a line is quoted as in sh, and nothing in it expands") {
 }
 
 TEST_CASE("a line that sh would go on reading, or would redirect, is refused") {
-  for (const char* line : {"get 'a\n", "get \"a\\\"", "get a\\\n", "get /a >b", "ls / | wc", "ls /; ls /"}) {
+  for (const char* line : {"get 'a\n", R"(get "a\")", "get a\\\n", "get /a >b", "ls / | wc", "ls /; ls /"}) {
     CHECK_MESSAGE(code_of(split_words(line)) == ErrorCode::invalid, line);
   }
   CHECK(code_of(split_words(std::string_view("rm /a\0b", 7))) == ErrorCode::invalid);

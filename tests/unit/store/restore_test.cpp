@@ -100,7 +100,7 @@ TEST_CASE_FIXTURE(BackupInAFolder, "a backup that is put beside a server's data 
 
 TEST_CASE_FIXTURE(BackupInAFolder, "unpacking that was cut short is done again") {
   for (const std::string name : {"backup", "backup.unpacked"}) {
-    scratch.write(name + "/" + name, file);
+    scratch.write(std::filesystem::path(name) / name, file);
     scratch.write(name + "/format.new", "khazana 1\n");
     scratch.write(name + "/data.mdb", "half");
     CHECK((OpenStore(scratch.path(name)).contents() == contents));
