@@ -135,7 +135,7 @@ void DataFolder::create(std::uint64_t journal_bytes) {
   folder_.sync();
 }
 
-void DataFolder::unpack(const fs::path& backup, Database& database, Lap lap) {
+void DataFolder::unpack(const fs::path& backup, Database& database, Lap lap) const {
   try {
     restore(backup, database, lap);
   } catch (const std::runtime_error&) {

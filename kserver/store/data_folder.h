@@ -32,7 +32,7 @@ class DataFolder {
   void check_complete() const;
   void check_empty() const;
   void create(std::uint64_t journal_bytes);
-  void unpack(const std::filesystem::path& backup, Database& database, Lap lap);
+  void unpack(const std::filesystem::path& backup, Database& database, Lap lap) const;
   [[noreturn]] void refuse(std::string_view why) const;
 
   File folder_;
