@@ -51,11 +51,11 @@ add_subdirectory(tools/package)
 enable_testing()
 add_subdirectory(tests)
 
-# `programs` builds what users run, and no tests.
+# `programs` builds what users run, and neither tests nor kbench.
 add_custom_target(programs)
 function(add_programs_below folder)
   get_directory_property(targets DIRECTORY ${folder} BUILDSYSTEM_TARGETS)
-  list(REMOVE_ITEM targets programs)
+  list(REMOVE_ITEM targets programs kbench khazana_bench)
   if(targets)
     add_dependencies(programs ${targets})
   endif()

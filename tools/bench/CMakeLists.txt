@@ -1,3 +1,35 @@
 add_executable(scale_load scale_load.cpp)
 target_link_libraries(scale_load PRIVATE khazana_cli)
 set_target_properties(scale_load PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+
+# The parts of kbench that need no peer's client library, so that their tests need none either.
+add_library(khazana_bench STATIC
+  arguments.cpp comparison.cpp key_values.cpp load.cpp loopback.cpp process.cpp relay.cpp report.cpp statistics.cpp)
+target_link_libraries(khazana_bench PUBLIC khazana_cli)
+set_target_properties(khazana_bench PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
+
+pkg_check_modules(peer_clients QUIET IMPORTED_TARGET hiredis ldap lber libnats libnghttp2)
+if(peer_clients_FOUND)
+  add_executable(kbench
+    append_comparisons.cpp
+    chat_comparisons.cpp
+    directory_comparisons.cpp
+    etcd.cpp
+    grpc.cpp
+    irc.cpp
+    khazana_stores.cpp
+    khazana_streams.cpp
+    main.cpp
+    nats.cpp
+    page_comparisons.cpp
+    redis.cpp
+    sites.cpp
+    slapd.cpp
+    transfer_comparisons.cpp
+    value_comparisons.cpp)
+  target_link_libraries(kbench PRIVATE khazana_bench khazana_directory PkgConfig::peer_clients)
+  set_target_properties(kbench PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
+  add_dependencies(kbench kserver kctl)
+else()
+  message(STATUS "kbench is left out: it needs hiredis, libldap, libnats and libnghttp2")
+endif()

@@ -1,0 +1,17 @@
+#pragma once
+
+#include <vector>
+
+#include "tools/bench/comparison.h"
+
+/// The comparisons of `kbench peers`. The file of each name defines its own.
+namespace khazana::tools::bench {
+
+[[nodiscard]] std::vector<Comparison> value_comparisons();
+[[nodiscard]] std::vector<Comparison> page_comparisons();
+[[nodiscard]] std::vector<Comparison> append_comparisons();
+[[nodiscard]] std::vector<Comparison> transfer_comparisons();
+[[nodiscard]] std::vector<Comparison> chat_comparisons();
+[[nodiscard]] std::vector<Comparison> directory_comparisons();
+
+}  // namespace khazana::tools::bench

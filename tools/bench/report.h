@@ -1,0 +1,15 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "tools/bench/comparison.h"
+
+namespace khazana::tools::bench {
+
+/// A Markdown table, with a row for each.
+[[nodiscard]] std::string as_table(const std::vector<Outcome>& outcomes);
+/// A list, on one line. docs/performance.md has its fields.
+[[nodiscard]] std::string as_json(const std::vector<Outcome>& outcomes);
+
+}  // namespace khazana::tools::bench
