@@ -182,7 +182,8 @@ Rehomed rehomed_from(schema::reply::Rehomed rehomed) {
           .source = std::move(rehomed.source),
           .starts_from = rehomed.starts_from,
           .unreachable = std::move(rehomed.unreachable),
-          .missing_bytes = rehomed.missing_bytes};
+          .missing_bytes = rehomed.missing_bytes,
+          .forced = rehomed.forced};
 }
 
 Records batch_from(schema::reply::Records answer) {

@@ -345,6 +345,7 @@ struct Reply {
     startsFrom @4 :Version;
     unreachable @5 :List(Data);
     missingBytes @6 :UInt64;
+    forced @7 :Bool;
   }
 
   struct Body {

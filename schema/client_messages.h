@@ -174,6 +174,7 @@ struct Rehomed {
   Version starts_from;                   ///< That copy's.
   std::vector<std::string> unreachable;  ///< Servers that may hold more.
   std::uint64_t missing_bytes = 0;       ///< Those that no reachable copy holds.
+  bool forced = false;  ///< The old home did not answer, so it was, or would be, replaced without its help.
 };
 
 }  // namespace reply

@@ -216,6 +216,7 @@ struct Commit {
   verbatim @3 :Bool;
   changes @4 :List(Change);
   head @5 :Head;
+  salvaged @6 :UpdateId;
 }
 
 struct Cursor {

@@ -250,6 +250,7 @@ struct Commit {
   bool verbatim = true;  ///< The update's own edits were applied, so whoever has them needs no body.
   std::vector<Change> changes;
   std::optional<Head> head;
+  UpdateId salvaged;  ///< As in Update.
 };
 
 /// How far a follower has read. It stays good across restarts of either end.

@@ -53,7 +53,9 @@ struct Filler {
   bytes @0 :Data;
 }
 
-struct Retire {}
+struct Retire {
+  force @0 :Bool;
+}
 
 struct StillNeeded {
   reason @0 :Data;
@@ -153,6 +155,7 @@ struct Summary {
   since @3 :UInt64;
   catalog @4 :Catalog;
   onlyChanges @5 :Bool;
+  salvaged @6 :List(UpdateId);
 }
 
 struct Advance {
@@ -254,7 +257,7 @@ struct FetchSpare {
 
 struct FetchEstate {
   version @0 :Version;
-  resume @1 :Data;
+  from @1 :RequestId;
 }
 
 struct Ask {
@@ -314,9 +317,8 @@ struct Settled {
 
 struct Estate {
   requests @0 :List(Settled);
-  salvaged @1 :List(UpdateId);
-  conflicts @2 :List(UpdateId);
-  resume @3 :Data;
+  conflicts @1 :List(UpdateId);
+  next @2 :RequestId;
 }
 
 struct Answer {

@@ -55,7 +55,9 @@ struct Filler {
 };
 
 /// Asks a server to leave the cluster for good. If it does, it says so in a Gossip.
-struct Retire {};
+struct Retire {
+  bool force = false;  ///< Even if it has copies that may be the last.
+};
 
 /// Why it does not.
 struct StillNeeded {
@@ -160,9 +162,10 @@ struct Summary {
   Head head;
   std::vector<Epoch> epochs;
   std::vector<UpdateId> committed;
-  std::uint64_t since = 0;    ///< The last commit that the child has, or 0 if none of what it has counts.
-  Catalog catalog;            ///< Its first part.
-  bool only_changes = false;  ///< The catalog lists what has changed or gone, and not every object.
+  std::uint64_t since = 0;         ///< The last commit that the child has, or 0 if none of what it has counts.
+  Catalog catalog;                 ///< Its first part.
+  bool only_changes = false;       ///< The catalog lists what has changed or gone, and not every object.
+  std::vector<UpdateId> salvaged;  ///< Updates that have committed under another id, after `since`.
 };
 
 /// Brings a child to `version` in one step. The parent keeps that version readable until the child lets it go.
@@ -277,7 +280,7 @@ struct FetchSpare {
 /// Goes up from an heir to the home whose last commit was `version`.
 struct FetchEstate {
   Version version;
-  std::string resume;
+  RequestId from;
 };
 
 /// A question along an edge. Each gets one Answer, unless the edge ends.
@@ -329,9 +332,8 @@ struct Settled {
 /// Part of what only a home knows.
 struct Estate {
   std::vector<Settled> requests;
-  std::vector<UpdateId> salvaged;   ///< Updates that have committed under another id.
   std::vector<UpdateId> conflicts;  ///< Its conflicts follow as tentative updates, up to these.
-  std::string resume;
+  std::optional<RequestId> next;    ///< If there is more: ask again from this.
 };
 
 struct Answer {

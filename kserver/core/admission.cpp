@@ -137,10 +137,11 @@ Task<> admit(const Call& call) {
 
 ClientId confine(ClientId chosen, const Access& access) {
   constexpr std::uint64_t kChosenBits = (std::uint64_t{1} << 40U) - 1;
-  if (!has_prefix(access)) {
+  if (access.trusted) {
     return chosen;
   }
-  const std::uint64_t fixed = XXH3_64bits(access.prefix.data(), access.prefix.size()) | (kChosenBits + 1);
+  const std::uint64_t fixed =
+      XXH3_64bits_withSeed(access.prefix.data(), access.prefix.size(), access.read_only ? 1 : 0) | (kChosenBits + 1);
   return ClientId{(fixed & ~kChosenBits) | (static_cast<std::uint64_t>(chosen) & kChosenBits)};
 }
 

@@ -9,8 +9,9 @@ namespace khazana::core {
 /// Fails as `denied` unless the client's key allows the request. It waits only if that names a region by its KID.
 [[nodiscard]] Task<> admit(const Call& call);
 
-/// The id under which a client's writes are remembered, and from which its regions get their KIDs. A client with a
-/// prefix cannot choose all of it, or it could make a region with the KID of one that lies outside.
+/// The id under which a client's writes are remembered, and from which its regions get their KIDs. Part of it
+/// follows from the key's scope. Else a client could answer for another's requests, or make a region with the KID of
+/// one that lies outside its prefix.
 [[nodiscard]] ClientId confine(ClientId chosen, const Access& access);
 
 }  // namespace khazana::core

@@ -201,6 +201,9 @@ void Feed::send_advance(ServerId id, Child& child) {
     advance.summary = {ledger.head(), ledger.epochs(), ledger.committed().ids(), child.sent,
                        catalog(*snapshot, child.sent, "")};
   }
+  if (advance.summary) {
+    advance.summary->salvaged = ledger.salvaged_after(child.sent);
+  }
   child.sent = ledger.version().number;
   child.pins[child.sent] = snapshot;
   child.told_behind = advance.behind;

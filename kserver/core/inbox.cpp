@@ -251,7 +251,7 @@ void Inbox::install(std::size_t advances) {
     peer::Advance& advance = waiting_.front().advance;
     copy_.begin_advance(*waiting_.front().draft);
     if (std::optional<peer::Summary>& summary = advance.summary) {
-      copy_.ledger.skip_to(advance.version, std::move(summary->head), std::move(summary->epochs), summary->committed);
+      copy_.ledger.skip_to(advance.version, std::move(*summary));
     }
     for (const Commit& commit : advance.commits) {
       copy_.ledger.append(commit);

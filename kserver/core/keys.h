@@ -27,9 +27,9 @@ enum class Table : char {
   extent = 'N',        ///< KID, hash of the name, end offset → record::Extent
   tentative = 'O',     ///< KID, serial → record::Tentative
   log = 'P',           ///< KID, commit number → Commit
-  salvaged = 'Q',      ///< KID, origin, sequence number → record::Count. Updates that came back after a fork.
-  claim = 'R',         ///< KID → Reign. The regions whose home has moved here.
-  body = 'Z',          ///< body, chunk number → bytes. Last, so that new bodies go at the end of the tree.
+  salvaged = 'Q',  ///< KID, origin, sequence number → record::Count, a commit by which it came back under another id
+  claim = 'R',     ///< KID → Reign. The regions whose home has moved here.
+  body = 'Z',      ///< body, chunk number → bytes. Last, so that new bodies go at the end of the tree.
 };
 
 class Key {

@@ -82,6 +82,7 @@ void Ledger::append(const Commit& commit) {
     save_region();
   }
   note_committed(commit.update);
+  note_salvaged(commit.salvaged);
 
   disk_.put(Key(Table::log, kid_).add(version.number), commit);
   const std::uint64_t kept = region_.head.removed ? 1 : log_commits_;
@@ -90,20 +91,49 @@ void Ledger::append(const Commit& commit) {
   }
 }
 
-void Ledger::skip_to(Version version, Head head, std::vector<Epoch> epochs, const std::vector<UpdateId>& committed) {
+void Ledger::skip_to(Version version, peer::Summary summary) {
   if (exists()) {
     disk_.erase_all(Key(Table::log, kid_));
     disk_.erase_all(Key(Table::origin, kid_));
   }
-  set_head(std::move(head));
-  region_.epochs = std::move(epochs);
+  if (exists() && summary.since == 0) {
+    disk_.erase_all(Key(Table::salvaged, kid_));
+  }
+  set_head(std::move(summary.head));
+  region_.epochs = std::move(summary.epochs);
   progress_.version = version;
   progress_.oldest_logged = version.number + 1;
   save_region();
   committed_ = {};
-  for (const UpdateId id : committed) {
+  for (const UpdateId id : summary.committed) {
     note_committed(id);
   }
+  for (const UpdateId first : summary.salvaged) {
+    note_salvaged(first);
+  }
+}
+
+Key Ledger::salvaged_key(UpdateId first) const {
+  return Key(Table::salvaged, kid_).add(static_cast<std::uint64_t>(first.origin)).add(first.sequence);
+}
+
+void Ledger::note_salvaged(UpdateId first) {
+  if (first.sequence != 0) {
+    disk_.put(salvaged_key(first), record::Count{progress_.version.number});
+  }
+}
+
+bool Ledger::has_salvaged(UpdateId first) { return disk_.get<record::Count>(salvaged_key(first)).has_value(); }
+
+std::vector<UpdateId> Ledger::salvaged_after(std::uint64_t since) {
+  std::vector<UpdateId> all;
+  disk_.scan<record::Count>(Key(Table::salvaged, kid_), [&](std::string_view key, record::Count commit) {
+    if (commit.value > since) {
+      all.push_back({Origin{number_in(key, 8)}, number_in(key)});
+    }
+    return true;
+  });
+  return all;
 }
 
 void Ledger::note_committed(UpdateId id) {
@@ -122,7 +152,6 @@ void Ledger::set_head(Head head) {
   if (is_keeper() && head.home != self_) {
     totals_.cache_bytes += stored_bytes(flushed_);
     disk_.erase(Key(Table::claim, kid_));
-    disk_.erase_all(Key(Table::salvaged, kid_));
   } else if (!is_keeper() && head.home == self_) {
     totals_.cache_bytes -= stored_bytes(flushed_);
   }

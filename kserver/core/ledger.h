@@ -6,6 +6,7 @@
 
 #include "kserver/core/disk.h"
 #include "schema/model.h"
+#include "schema/peer_messages.h"
 #include "schema/records.h"
 #include "schema/version_vector.h"
 
@@ -56,9 +57,14 @@ class Ledger {
   /// A commit that this history is known to share with the one that led to `version`, or 0.
   [[nodiscard]] std::uint64_t shared_with(Version version) const;
 
+  /// Whether the update `first` has committed under another id.
+  [[nodiscard]] bool has_salvaged(UpdateId first);
+  /// All that did so after the commit `since`, and maybe more.
+  [[nodiscard]] std::vector<UpdateId> salvaged_after(std::uint64_t since);
+
   void append(const Commit& commit);
   /// Moves to a version without the commits that lead there.
-  void skip_to(Version version, Head head, std::vector<Epoch> epochs, const std::vector<UpdateId>& committed);
+  void skip_to(Version version, peer::Summary summary);
   /// The commits that follow `after`, stopping once they weigh `most_bytes`. Nothing if the log has lost any.
   [[nodiscard]] std::optional<std::vector<Commit>> log_after(std::uint64_t after, std::uint64_t most_bytes);
 
@@ -74,6 +80,8 @@ class Ledger {
   void set_head(Head head);
   void save_region();
   void note_committed(UpdateId id);
+  [[nodiscard]] Key salvaged_key(UpdateId first) const;
+  void note_salvaged(UpdateId first);
 
   Disk& disk_;
   record::Totals& totals_;

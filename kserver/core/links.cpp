@@ -236,9 +236,9 @@ void Links::spread(const std::vector<PeerInfo>& peers, ServerId from, bool first
   attention_ = true;
 }
 
-void Links::ask_to_retire(ServerId peer) {
+void Links::ask_to_retire(ServerId peer, bool force) {
   if (const PeerLink* link = find(peer)) {
-    context_.outbox.send(link->connection(), peer::Retire{});
+    context_.outbox.send(link->connection(), peer::Retire{force});
   }
 }
 
@@ -248,8 +248,8 @@ void Links::retire(ServerId peer) {
   spread({info}, peer, false);
 }
 
-void Links::on_retire(ConnectionId connection) {
-  if (const Status spare = listener_.on_retire(); !spare) {
+void Links::on_retire(ConnectionId connection, peer::Retire request) {
+  if (const Status spare = listener_.on_retire(request.force); !spare) {
     return context_.outbox.send(connection, peer::StillNeeded{spare.error().message});
   }
   context_.identity.retired = true;
@@ -307,8 +307,8 @@ void Links::on_link_message(ServerId peer, Message message) {
     pinged_by_.insert(peer);
   } else if (const auto* gossip = std::get_if<peer::Gossip>(&message)) {
     spread(gossip->peers, peer, false);
-  } else if (std::holds_alternative<peer::Retire>(message)) {
-    on_retire(link.connection());
+  } else if (const auto* retire = std::get_if<peer::Retire>(&message)) {
+    on_retire(link.connection(), *retire);
   } else if (auto* needed = std::get_if<peer::StillNeeded>(&message)) {
     listener_.on_still_needed(peer, std::move(needed->reason));
   } else if (pass_to_link(link, message)) {

@@ -25,7 +25,7 @@ class Links {
     std::function<void(ServerId)> on_down;   ///< What was sent on the link may not have arrived.
     std::function<void(ServerId)> on_shift;  ///< It has been measured, or it or a route through it has changed much.
     std::function<void(ServerId, peer::RegionMessage)> on_message;
-    std::function<Status()> on_retire;  ///< Asks whether the cluster can do without this server.
+    std::function<Status(bool force)> on_retire;  ///< Asks whether the cluster can do without this server.
     std::function<void(ServerId, std::string)> on_still_needed;
   };
 
@@ -57,7 +57,7 @@ class Links {
   /// When this server last renewed the leases of `peer`.
   [[nodiscard]] Time renewed_at(ServerId peer) const;
   /// It answers by retiring, or through `on_still_needed`. Dropped if there is no link.
-  void ask_to_retire(ServerId peer);
+  void ask_to_retire(ServerId peer, bool force);
   /// Tells the cluster that `peer` has left it for good, without asking that.
   void retire(ServerId peer);
   /// Why this server must stop, if the cluster has refused it.
@@ -88,7 +88,7 @@ class Links {
   void greet(ConnectionId connection, const ServerHello& hello);
   void establish(ConnectionId connection, const ServerHello& hello);
   void on_link_message(ServerId peer, Message message);
-  void on_retire(ConnectionId connection);
+  void on_retire(ConnectionId connection, peer::Retire request);
   void on_background_message(ServerId peer, Message message);
   /// Returns false if it is none of a link's own.
   static bool pass_to_link(PeerLink& link, Message& message);

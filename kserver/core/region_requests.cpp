@@ -145,7 +145,7 @@ Served serve(Call& call, request::Rehome& request) {
   if (!found.object.empty()) {
     co_return fail(ErrorCode::invalid, "a home belongs to the whole bundle; name that");
   }
-  reply::Rehomed report = co_await rehome(*found.copy, request.force, request.dry_run, call.deadline);
+  reply::Rehomed report = co_await rehome(found, request.force, request.dry_run, call.deadline);
   co_return std::move(report);
 }
 

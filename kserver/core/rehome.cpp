@@ -23,10 +23,24 @@ auto newness_of(const peer::Located& copy) {
   return std::tuple(copy.reign, copy.version.epoch, copy.version.number, kEnd - copy.missing_bytes);
 }
 
+/// Where the entry that led to the region says that it is.
+std::optional<Place> place_of(const Found& found) {
+  for (const Link& link : found.entry ? found.entry->links : std::vector<Link>()) {
+    if (link.kid == found.copy->kid) {
+      return Place{found.directory->kid, found.names.front(), link.serial};
+    }
+  }
+  return std::nullopt;
+}
+
 class Rehoming {
  public:
-  Rehoming(Copy& copy, Deadline& deadline)
-      : copy_(copy), context_(copy.context), ledger_(copy.ledger), deadline_(deadline) {}
+  Rehoming(const Found& found, Deadline& deadline)
+      : copy_(*found.copy),
+        context_(copy_.context),
+        ledger_(copy_.ledger),
+        deadline_(deadline),
+        place_(place_of(found)) {}
 
   Task<reply::Rehomed> run(bool force, bool dry_run) {
     report_.old_home = report_.source = context_.peers.name_of(ledger_.head().home);
@@ -37,6 +51,7 @@ class Rehoming {
     if (!reachable) {
       co_await poll_copies();
     }
+    report_.forced = !reachable && !copy_.is_home();
     if (reachable || copy_.is_home()) {
       report_.starts_from = ledger_.version();
     }
@@ -163,7 +178,7 @@ class Rehoming {
       co_return {};
     }
     report_.starts_from = ledger_.version();
-    copy_.succession.take_over(newest_.reign);
+    copy_.succession.take_over(newest_.reign, place_);
     context_.driver.log(LogLevel::info, fmt::format("kid:{} was taken over from {}", to_string(copy_.kid),
                                                     printable(report_.old_home)));
     // The other copies come, and are asked for what is missing.
@@ -198,13 +213,17 @@ class Rehoming {
     if (ledger_.head().heir != context_.self()) {
       co_await ask_to_be_heir();
     }
-    while (ledger_.head().heir == context_.self() || (copy_.is_home() && copy_.succession.awaits_conflicts())) {
+    while ((ledger_.head().heir == context_.self() && !ledger_.is_outranked()) ||
+           (copy_.is_home() && copy_.succession.awaits_conflicts())) {
       const Future<bool> changed = copy_.changed.next();
       const Result<bool> in_time = co_await copy_.wait_for(changed, deadline_, true).attempt();
       if (!in_time) {
         co_return fail(ErrorCode::unknown, fmt::format("the move has begun, and ends when {} can be reached again",
                                                        printable(report_.old_home)));
       }
+    }
+    if (!ledger_.is_keeper()) {
+      co_return fail(ErrorCode::conflict, "another server was made its home at the same time");
     }
     co_await see_off(former);
     co_return {};
@@ -228,6 +247,7 @@ class Rehoming {
   Context& context_;
   Ledger& ledger_;
   Deadline& deadline_;
+  std::optional<Place> place_;
   reply::Rehomed report_;
   Time gone_since_;
   ServerId source_ = ServerId::none;
@@ -237,11 +257,16 @@ class Rehoming {
 
 }  // namespace
 
-Task<reply::Rehomed> rehome(Copy& copy, bool force, bool dry_run, Deadline& deadline) {
+Task<reply::Rehomed> rehome(const Found& found, bool force, bool dry_run, Deadline& deadline) {
+  Copy& copy = *found.copy;
+  // A removed region needs a home only for updates that came late.
+  if (copy.tentative.empty()) {
+    co_await copy.check_present();
+  }
   const Turnstile::Turn turn = copy.succession.line_up();
   co_await copy.wait_for(turn.reached(), deadline, true);
   const OnExit forget([&] { copy.succession.forget_located(); });
-  Rehoming rehoming(copy, deadline);
+  Rehoming rehoming(found, deadline);
   co_return co_await rehoming.run(force, dry_run).attempt();
 }
 

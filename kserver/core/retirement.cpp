@@ -12,40 +12,49 @@ namespace {
 constexpr Duration kRetirementDialTime = std::chrono::seconds(4);
 constexpr Duration kRetirementPoll = std::chrono::milliseconds(20);
 
-std::string and_others(Kid example, std::uint64_t count) {
-  return "kid:" + to_string(example) + (count > 1 ? fmt::format(" and {} more", count - 1) : "");
+Kid kid_in(std::string_view key) { return {number_in(key.substr(0, 17), 8), number_in(key.substr(0, 17))}; }
+
+/// Names one of `regions`, if there are any.
+Status refuse_for(const std::set<Kid>& regions, std::string_view before, std::string_view after) {
+  if (regions.empty()) {
+    return {};
+  }
+  const std::string others = regions.size() > 1 ? fmt::format(" and {} more", regions.size() - 1) : "";
+  return fail(ErrorCode::conflict, fmt::format("{} kid:{}{}; {}", before, to_string(*regions.begin()), others, after));
 }
 
 }  // namespace
 
-Status Retirement::check_spare() const {
-  std::uint64_t homes = 0;
-  Kid example;
+Status Retirement::check_spare(bool force) const {
+  // From the disk, since just after a start most copies are not yet in memory.
+  std::set<Kid> homes;
+  std::set<Kid> copies;
+  std::set<Kid> tentative;
   context_.disk.scan<record::Region>(Key(Table::region), [&](std::string_view key, const record::Region& region) {
-    const Head& head = region.head;
-    if (!head.removed && (head.home == context_.self() || head.heir == context_.self() ||
-                          std::ranges::count(head.owed_by, context_.self()) > 0)) {
-      example = {number_in(key, 8), number_in(key)};
-      ++homes;
+    if (!region.head.removed) {
+      (region.head.home == context_.self() || region.head.heir == context_.self() ? homes : copies).insert(kid_in(key));
     }
     return true;
   });
-  if (homes > 0) {
-    return fail(ErrorCode::conflict,
-                fmt::format("it is still the home of {}; rehome that first", and_others(example, homes)));
-  }
-  std::uint64_t waiting = 0;
-  bool is_successor = false;
-  regions_.for_each_loaded([&](const Copy& copy) {
-    waiting += copy.tentative.empty() ? 0 : 1;
-    example = copy.tentative.empty() ? example : copy.kid;
-    is_successor = is_successor || copy.succession.is_successor();
+  context_.disk.scan<record::Tentative>(Key(Table::tentative), [&](std::string_view key, const auto& /*update*/) {
+    tentative.insert(kid_in(key));
+    return true;
   });
-  if (waiting > 0) {
-    return fail(ErrorCode::conflict,
-                fmt::format("it has tentative updates to {}; sync that there first", and_others(example, waiting)));
-  }
-  return is_successor ? fail(ErrorCode::conflict, "a home is being moved to it") : Status();
+  regions_.for_each_loaded([&](const Copy& copy) {
+    if (copy.succession.is_successor()) {
+      homes.insert(copy.kid);
+    }
+    if (!copy.tree.cut_off_since() && std::ranges::count(copy.ledger.head().owed_by, context_.self()) == 0) {
+      copies.erase(copy.kid);
+    }
+  });
+  return refuse_for(homes, "it is still the home of", "rehome that first")
+      .and_then([&] { return refuse_for(tentative, "it has tentative updates to", "sync that there first"); })
+      .and_then([&] {
+        return force ? Status()
+                     : refuse_for(copies, "it may have the last copy of bytes of",
+                                  "the home is out of reach or lacks bytes, so mend that first, or add --force");
+      });
 }
 
 Result<std::vector<ServerId>> Retirement::servers_named(const std::string& name) const {
@@ -88,7 +97,7 @@ Task<> Retirement::retire(std::string name, bool force, Deadline& deadline) {
   // A server that has gone may have left its name to another, which is not the one that is meant.
   if (absent.empty()) {
     if (present != ServerId::none) {
-      co_await ask(present, deadline);
+      co_await ask(present, force, deadline);
     }
     co_return {};
   }
@@ -103,9 +112,9 @@ Task<> Retirement::retire(std::string name, bool force, Deadline& deadline) {
   co_return {};
 }
 
-Task<> Retirement::ask(ServerId server, Deadline& deadline) {
+Task<> Retirement::ask(ServerId server, bool force, Deadline& deadline) {
   objections_.erase(server);
-  links_.ask_to_retire(server);
+  links_.ask_to_retire(server, force);
   while (!context_.peers.is_retired(server)) {
     if (const auto objection = objections_.find(server); objection != objections_.end()) {
       co_return fail(ErrorCode::conflict, "not retired: " + printable(objection->second));

@@ -14,16 +14,16 @@ class Retirement {
  public:
   Retirement(Regions& regions, Links& links) : regions_(regions), links_(links), context_(regions.context()) {}
 
-  /// With `force`, also one that cannot be reached.
+  /// With `force`, also one that cannot be reached, or whose copies may be the last.
   [[nodiscard]] Task<> retire(std::string name, bool force, Deadline& deadline);
 
   /// Whether the cluster can do without this server.
-  [[nodiscard]] Status check_spare() const;
+  [[nodiscard]] Status check_spare(bool force) const;
   void on_still_needed(ServerId server, std::string reason) { objections_[server] = std::move(reason); }
 
  private:
   [[nodiscard]] Result<std::vector<ServerId>> servers_named(const std::string& name) const;
-  [[nodiscard]] Task<> ask(ServerId server, Deadline& deadline);
+  [[nodiscard]] Task<> ask(ServerId server, bool force, Deadline& deadline);
 
   Regions& regions_;
   Links& links_;

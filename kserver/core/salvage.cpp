@@ -50,6 +50,9 @@ class Remains {
     // With no policy named, the home appends it.
     if (is_only_appends(update) && (logged ? is_all_of(logged->front()) : has_known_ends(copy))) {
       update.salvaged = stamp_.update.sequence != 0 ? stamp_.update : id_made_from(name);
+      if (logged && logged->front().salvaged.sequence != 0) {
+        update.salvaged = logged->front().salvaged;
+      }
       update.request = logged ? logged->front().request : RequestId{};
       return std::move(proposal_);
     }
@@ -179,7 +182,6 @@ std::vector<Proposal> salvage(Copy& copy, std::uint64_t last_shared) {
     return true;
   });
 
-  copy.context.disk.erase_all(Key(Table::salvaged, copy.kid));
   for (auto& [commit, remains] : lost) {
     proposals.push_back(std::move(remains).finish(copy));
   }
@@ -219,21 +221,9 @@ std::vector<Proposal> rescue_emptied(Copy& copy) {
   return rescued;
 }
 
-Key salvaged_key(Kid kid, UpdateId first) {
-  return Key(Table::salvaged, kid).add(static_cast<std::uint64_t>(first.origin)).add(first.sequence);
-}
-
 bool is_second_coming(Copy& home, const Update& update) {
-  const bool is_salvaged = update.salvaged.sequence != 0;
-  const UpdateId first = is_salvaged ? update.salvaged : update.id;
-  const Key key = salvaged_key(home.kid, first);
-  if (home.ledger.committed().covers(first) || home.context.disk.get<record::Count>(key)) {
-    return true;
-  }
-  if (is_salvaged) {
-    home.context.disk.put(key, record::Count{});
-  }
-  return false;
+  const UpdateId first = update.salvaged.sequence != 0 ? update.salvaged : update.id;
+  return home.ledger.committed().covers(first) || home.ledger.has_salvaged(first);
 }
 
 }  // namespace khazana::core

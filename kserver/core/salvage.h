@@ -36,10 +36,7 @@ void leave_data_out(Update& update);
 /// The tentative updates that have committed without their data, and that `copy` has whole, as conflicts to be.
 [[nodiscard]] std::vector<Proposal> rescue_emptied(Copy& copy);
 
-/// Where a home notes that the update `first` has committed under another id.
-[[nodiscard]] Key salvaged_key(Kid kid, UpdateId first);
-
-/// At the home: whether `update` has committed already under another id. If not, from now on it has.
+/// At the home: whether `update` has committed already under another id.
 [[nodiscard]] bool is_second_coming(Copy& home, const Update& update);
 
 }  // namespace khazana::core

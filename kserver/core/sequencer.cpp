@@ -22,7 +22,11 @@ class HomeOrdering final : public policies::Ordering {
   std::vector<Written> writers(const std::string& object, Range range) override {
     std::vector<Written> writers;
     for (const Run& run : runs(object, range)) {
-      if (run.data && !run.data->is_zeros()) {
+      if (!run.data) {
+        // Who wrote them is not known, but that was before the home moved.
+        const Stamp latest{std::min(copy_.content.find(object)->version.number, copy_.ledger.head().commit)};
+        writers.push_back({run.range, latest});
+      } else if (!run.data->is_zeros()) {
         writers.push_back({run.range, run.stamp});
       }
     }
@@ -30,13 +34,13 @@ class HomeOrdering final : public policies::Ordering {
   }
 
   Result<Bytes> read(const std::string& object, Range range) override {
-    const bool is_held = std::ranges::all_of(runs(object, range), [](const Run& run) { return run.data.has_value(); });
-    return is_held ? gather(object, range).read() : never_held(copy_);
+    return holds(object, range) ? gather(object, range).read() : never_held(copy_);
   }
 
   Result<Bytes> payload() override { return proposal_.payload.read(); }
 
   void keep_as_conflict(const std::string& object, const Written& loser, std::string reason) override {
+    lacks_a_loser_ = lacks_a_loser_ || !holds(object, loser.range);
     losers_.push_back({loser.stamp.author, object, loser.range.begin, std::move(reason), gather(object, loser.range)});
   }
 
@@ -49,10 +53,20 @@ class HomeOrdering final : public policies::Ordering {
   [[nodiscard]] const Proposal& result() const { return rewritten_ ? *rewritten_ : proposal_; }
   [[nodiscard]] bool is_verbatim() const { return !rewritten_; }
   [[nodiscard]] const std::vector<Loser>& losers() const { return losers_; }
+  [[nodiscard]] Status check_losers() const {
+    return lacks_a_loser_ ? fail(ErrorCode::conflict,
+                                 "it would overwrite bytes that it had not seen, and that only the "
+                                 "former home has")
+                          : Status();
+  }
 
  private:
   [[nodiscard]] std::vector<Run> runs(const std::string& object, Range range) const {
     return copy_.content.runs(object, overlap(range, {0, copy_.content.find(object).value_or(ObjectInfo{}).size}));
+  }
+
+  [[nodiscard]] bool holds(const std::string& object, Range range) const {
+    return std::ranges::all_of(runs(object, range), [](const Run& run) { return run.data.has_value(); });
   }
 
   [[nodiscard]] Payload gather(const std::string& object, Range range) const {
@@ -67,6 +81,7 @@ class HomeOrdering final : public policies::Ordering {
   const Proposal& proposal_;
   std::optional<Proposal> rewritten_;
   std::vector<Loser> losers_;
+  bool lacks_a_loser_ = false;
 };
 
 Version next_version(const Copy& copy) {
@@ -86,13 +101,14 @@ void install(Copy& copy, const Layer& draft, Commit commit) {
 
 Result<Version> apply(Copy& copy, const Proposal& proposal) {
   const Update& update = proposal.update;
-  Commit commit{next_version(copy), update.id, update.request};
+  Commit commit{
+      .version = next_version(copy), .update = update.id, .request = update.request, .salvaged = update.salvaged};
   HomeOrdering ordering(copy, proposal);
   Layer draft(copy.content);
   const Status allowed =
       copy.policy().permits(update).and_then([&] { return copy.policy().order(update, ordering); }).and_then([&] {
         draft.apply(ordering.result().update, ordering.result().payload, commit.version);
-        return check_limits(copy, draft);
+        return ordering.check_losers().and_then([&] { return check_limits(copy, draft); });
       });
   if (!allowed) {
     return fail(allowed.error());
@@ -134,7 +150,7 @@ Status found_region(Copy& copy, Head head, const Proposal& first) {
   return first.update.edits.empty() ? Status() : apply(copy, first).map([](Version /*version*/) {});
 }
 
-void begin_reign(Copy& copy, Reign reign) {
+void begin_reign(Copy& copy, Reign reign, const std::optional<Place>& place) {
   Commit commit{.version = next_version(copy), .head = copy.ledger.head()};
   Head& head = *commit.head;
   if (copy.ledger.missing_bytes() == 0) {
@@ -146,6 +162,7 @@ void begin_reign(Copy& copy, Reign reign) {
   head.moved = reign.moved;
   head.home = reign.home;
   head.heir = ServerId::none;
+  head.place = place && place->serial > head.place.serial ? *place : head.place;
   head.commit = commit.version.number;
   head.described = head.described + 1 == head.commit ? head.commit : head.described;
   install(copy, Layer(copy.content), std::move(commit));
@@ -197,6 +214,7 @@ void commit_tentative(Copy& copy, const Proposal& proposal) {
 
 void commit_as_nothing(Copy& copy, const Update& update) {
   Commit commit{next_version(copy), update.id, update.request, false};
+  commit.salvaged = update.salvaged;
   if (update.emptied) {
     std::vector<UpdateId>& emptied = commit.head.emplace(copy.ledger.head()).emptied;
     if (emptied.size() >= kMostEmptied) {

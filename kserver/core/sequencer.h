@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "kserver/core/tentative_queue.h"
 
 /// All that a home decides: the order of updates, their epochs and their outcomes. Nothing else makes a commit.
@@ -12,8 +14,9 @@ class Copy;
 /// Makes the region at this server, with `first` as its first commit.
 [[nodiscard]] Status found_region(Copy& copy, Head head, const Proposal& first);
 
-/// Makes this server the home, under `reign`, by a commit that changes no object.
-void begin_reign(Copy& copy, Reign reign);
+/// Makes this server the home, under `reign`, by a commit that changes no object. `place` is where a directory says
+/// that the region is, if its own record may have missed a move.
+void begin_reign(Copy& copy, Reign reign, const std::optional<Place>& place);
 
 /// Commits an update whose writer waits, once the policy has let it pass, or says why not.
 /// A request that has had an outcome gets the same again. With `resent`, a refusal is final for every copy of it.

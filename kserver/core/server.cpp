@@ -27,7 +27,7 @@ struct Server::Parts {
                .on_down = [this](ServerId peer) { regions.on_link_down(peer); },
                .on_shift = [this](ServerId peer) { regions.on_shift(peer); },
                .on_message = [this](ServerId peer, auto message) { regions.on_message(peer, std::move(message)); },
-               .on_retire = [this] { return retirement.check_spare(); },
+               .on_retire = [this](bool force) { return retirement.check_spare(force); },
                .on_still_needed = [this](ServerId peer,
                                          std::string why) { retirement.on_still_needed(peer, std::move(why)); }}),
         regions(context, links),

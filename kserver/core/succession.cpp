@@ -19,7 +19,9 @@ constexpr Duration kReminderInterval = std::chrono::seconds(2);
 
 Succession::Succession(Copy& copy) : copy_(copy), was_home_(copy.is_home()) {}
 
-bool Succession::is_heir() const { return copy_.ledger.head().heir == copy_.context.self(); }
+bool Succession::is_heir() const {
+  return copy_.ledger.head().heir == copy_.context.self() && !copy_.ledger.is_outranked();
+}
 
 bool Succession::is_successor() const { return wanted_ || is_heir(); }
 
@@ -61,7 +63,8 @@ void Succession::on_claim(Reign reign) {
 void Succession::on_rival(Reign reign) {
   Ledger& ledger = copy_.ledger;
   // Any other copy finds the later reign by looking for a home.
-  if (ledger.exists() && (ledger.is_keeper() || ledger.head().removed) && reign > ledger.greatest_reign()) {
+  if (ledger.exists() && (ledger.is_keeper() || is_heir() || ledger.head().removed) &&
+      reign > ledger.greatest_reign()) {
     ledger.note_rival(reign);
     on_ledger_changed();
   }
@@ -99,19 +102,19 @@ void Succession::step_down() {
   next_reminder_ = copy_.context.now() + kReminderInterval;
 }
 
-void Succession::take_over(Reign greatest) {
+void Succession::take_over(Reign greatest, const std::optional<Place>& place) {
   const Reign last = std::max(greatest, copy_.ledger.greatest_reign());
   copy_.context.outcomes.note_gap(copy_.kid);
   conflicts_.clear();
-  step_up({last.forced + 1, last.moved, copy_.context.self()});
+  step_up({last.forced + 1, last.moved, copy_.context.self()}, place);
 }
 
-void Succession::step_up(Reign reign) {
+void Succession::step_up(Reign reign, const std::optional<Place>& place) {
   const Head& head = copy_.ledger.head();
   const ServerId former = head.home != reign.home ? head.home : head.heir;
   const ServerId parent = copy_.tree.parent();
   copy_.tree.leave_parent();
-  begin_reign(copy_, reign);
+  begin_reign(copy_, reign, place);
   copy_.tree.on_home_moved();
   copy_.host.on_home_moved(former);
   if (parent != ServerId::none) {

@@ -32,8 +32,8 @@ class Succession {
   /// Whether conflicts of the home that it followed have yet to arrive.
   [[nodiscard]] bool awaits_conflicts() const;
 
-  /// Becomes the home without the last one's help, and outranks `greatest`.
-  void take_over(Reign greatest);
+  /// Becomes the home without the last one's help, and outranks `greatest`. `place` is as for `begin_reign`.
+  void take_over(Reign greatest, const std::optional<Place>& place);
 
   void on_located(ServerId from, const peer::Located& located);
   void on_claim(Reign reign);
@@ -47,7 +47,7 @@ class Succession {
   [[nodiscard]] Task<> keep_trying(Task<> (Succession::*step)());
   [[nodiscard]] Task<> inherit();
   [[nodiscard]] Task<> commit_stored();
-  void step_up(Reign reign);
+  void step_up(Reign reign, const std::optional<Place>& place = std::nullopt);
   void step_down();
   [[nodiscard]] std::optional<Time> remind_heir();
 

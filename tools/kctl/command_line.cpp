@@ -306,7 +306,8 @@ class Parser {
     CLI::App* retire = add_command("retire", run_retire, "Take another server out of the cluster, for good",
                                    "kctl rehome -r --from tokyo / && kctl retire tokyo");
     retire->add_option("NAME", arguments_.path, "The server, as kctl peers lists it")->required()->type_name("");
-    retire->add_flag("--force", arguments_.force, "Even if it cannot be reached; it can then never come back");
+    retire->add_flag("--force", arguments_.force,
+                     "Even if it cannot be reached, or may have the last copy of something");
   }
 
   void describe_operations() {

@@ -140,6 +140,7 @@ std::string json_line(const Path& path, const Rehomed& report) {
   return to_line({{"path", json_text(path.text())},
                   {"old_home", json_text(report.old_home)},
                   {"moved", report.moved},
+                  {"forced", report.forced},
                   {"source", json_text(report.source)},
                   {"starts_from", to_string(report.starts_from)},
                   {"unreachable", std::move(unreachable)},

@@ -21,8 +21,6 @@ struct Region {
   bool is_wanted = true;
 };
 
-bool needs_force(const Rehomed& report) { return !report.unreachable.empty() || report.source != report.old_home; }
-
 std::string describe_loss(const Rehomed& plan) {
   std::vector<std::string> absent;
   absent.reserve(plan.unreachable.size());
@@ -82,12 +80,12 @@ class Rehoming {
 
   Status plan(std::vector<Region>& level) {
     return ask_for_each(level, true, [&](Region& region, const Rehomed& plan) {
-      const bool is_here = plan.old_home == here_ && !needs_force(plan);
+      const bool is_here = plan.old_home == here_ && !plan.forced;
       region.is_wanted = !is_here && arguments_.old_home.value_or(plan.old_home) == plan.old_home;
-      if (region.is_wanted && needs_force(plan)) {
+      if (region.is_wanted && plan.forced) {
         notify(fmt::format("{}: {}", printable(region.path.text()), describe_loss(plan)));
       }
-      if (region.may_hold_regions && needs_force(plan) && (arguments_.dry_run || !region.is_wanted)) {
+      if (region.may_hold_regions && plan.forced && (arguments_.dry_run || !region.is_wanted)) {
         notify(fmt::format("{}: nothing in it can be listed while it has no home", printable(region.path.text())));
         region.may_hold_regions = false;
       }

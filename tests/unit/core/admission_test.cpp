@@ -1,6 +1,8 @@
 #include <list>
+#include <set>
 #include <vector>
 
+#include "kserver/core/admission.h"
 #include "schema/path.h"
 #include "tests/unit/core/story.h"
 
@@ -124,12 +126,16 @@ TEST_CASE("writes by KID keep their order while the first waits to be admitted")
   CHECK(user.records("/public/log") == Lines{"1", "2"});
 }
 
-TEST_CASE("a client with a prefix cannot choose the KID of what it makes") {
+TEST_CASE("a client cannot take the id of one with another scope") {
+  const ClientId chosen{0x1234'5678'9abc'def1};
+  const std::set<ClientId> ids{core::confine(chosen, {}), core::confine(chosen, {false, false, "/"}),
+                               core::confine(chosen, {false, true, "/"}), core::confine(chosen, {false, false, "/a"})};
+  CHECK(ids.size() == 4);
+
   Story story({"home"});
   User& user = user_with_key(story, "home", "/public");
-
-  const RequestId chosen = user.client.next_request();
-  CHECK(user.create("/public/file") != Kid{static_cast<std::uint64_t>(chosen.client), chosen.number});
+  const RequestId next = user.client.next_request();
+  CHECK(user.create("/public/file") != Kid{static_cast<std::uint64_t>(next.client), next.number});
 }
 
 }  // namespace

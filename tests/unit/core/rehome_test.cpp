@@ -177,6 +177,7 @@ TEST_CASE("a home that is started from a backup of before the move waits to be f
   const Result<reply::Data> refused = story["new"].try_get("/file");
   REQUIRE(code_of(refused) == ErrorCode::unavailable);
   CHECK(refused.error().message.find("--force") != std::string::npos);
+  CHECK(must(story["new"].ask<reply::Rehomed>(request::Rehome{target("/file"), true, true})).forced);
   story["new"].rehome("/file", true);
   CHECK(story["new"].get("/file") == "two");
 }

@@ -36,6 +36,50 @@ TEST_CASE("a server is retired only once it has nothing that no other has") {
   must(retire(story["b"], "leaver"));
 }
 
+TEST_CASE("a server that has just started knows of its tentative updates") {
+  Story story({"root", "leaver"});
+  story.set_link("root", "leaver", 1ms);
+  std::string last;
+  for (int i = 0; i < 1500; ++i) {
+    const request::Create create{{}, {RegionKind::file, {{"policy", "append"}}}};
+    last = "kid:" + to_string(must(story["root"].ask<reply::Stat>(create)).kid);
+    story["leaver"].home_of(last);
+  }
+  story["leaver"].copy_attr(last, "publish=manual");
+  story["leaver"].append(last, "held back");
+
+  story.restart("leaver");
+  CHECK(retire(story["root"], "leaver", true).error().message.find(last) != std::string::npos);
+}
+
+TEST_CASE("a server whose copy may be the last is retired only by force") {
+  Story story({"root", "dead", "leaver"});
+  story["dead"].put("/file", "text");
+  story["leaver"].get("/file");
+  story["dead"].host.crash();
+  story.wait(1s);
+
+  CHECK(retire(story["root"], "leaver").error().message.find("last copy") != std::string::npos);
+  must(retire(story["root"], "leaver", true));
+}
+
+TEST_CASE("a late update to a removed region is not lost with the home that was retired") {
+  Story story({"root", "leaver", "laptop"});
+  const std::string note = "kid:" + to_string(story["leaver"].create("/note", "policy=lww"));
+  story["laptop"].get("/note");
+  story["laptop"].copy_attr("/note", "publish=manual");
+  story["laptop"].put("/note", "late");
+  story.cut_off("laptop");
+  must(story["leaver"].ask<reply::Done>(request::Remove{target("/note")}));
+  must(retire(story["root"], "leaver"));
+  story.heal();
+
+  story["laptop"].rehome(note, true);
+  story["laptop"].sync(note);
+  CHECK(story["laptop"].status().tentative_updates == 0);
+  CHECK(story["laptop"].get(note) == "late");
+}
+
 TEST_CASE("a server that cannot be reached is retired only by force, and is refused if it comes back") {
   Story story({"a", "away", "gone"});
   story["away"].host.crash();

@@ -104,7 +104,7 @@ TEST_CASE("force hands the region on if its home answers") {
 
   reply::Rehomed report;
   CHECK(story.time_of([&] { report = story["new"].rehome("/file", true); }) < 3s);
-  CHECK(report.unreachable.empty());
+  CHECK_FALSE(report.forced);
   CHECK(story["old"].home_of("/file") == "new");
 }
 
@@ -190,6 +190,70 @@ TEST_CASE("of two servers that both take over, one stays, and the other's writes
   Lines records = story["root"].records("/log");
   std::ranges::sort(records);
   CHECK(records == Lines{"east", "west"});
+}
+
+TEST_CASE("an update loses if it would overwrite unseen bytes that the new home lacks") {
+  Story story({"root", "old", "new", "laptop"});
+  const Bytes unheld(8192, 'x');
+  story["old"].create("/note", "policy=lww");
+  story["laptop"].get("/note");
+  story.cut_off("laptop");
+  story["laptop"].put("/note", "from the laptop");
+  story["old"].put("/note", unheld);
+  story["new"].home_of("/note");
+  story["old"].host.crash();
+  REQUIRE(story["new"].rehome("/note", true).missing_bytes == unheld.size());
+
+  story.heal();
+  story["laptop"].sync("/note");
+  story["old"].host.start();
+  story.wait(15s);
+  CHECK(story["new"].get("/note") == unheld);
+  CHECK(story["new"].conflicts("/note") == Lines{"from the laptop"});
+}
+
+TEST_CASE("a record that came back after one takeover does not come back after the next") {
+  // With a short log, the next home learns of it from a summary.
+  std::uint64_t log_commits = 0;
+  SUBCASE("commit by commit") { log_commits = 4096; }
+  SUBCASE("in one step") { log_commits = 1; }
+  Story story({"root", "old", "witness", "second", "third"}, {.log_commits = log_commits});
+  story["old"].create("/log", "policy=append");
+  for (const char* server : {"witness", "second", "third"}) {
+    story[server].copy_attr("/log", "parent=old pin=true");
+  }
+  story.wait(5s);
+  story["second"].host.crash();
+  story["third"].host.crash();
+  story["old"].append("/log", "once");
+  story["witness"].sync("/log");
+  story["old"].host.crash();
+  story["witness"].host.crash();
+  story["second"].host.start();
+  story["second"].rehome("/log", true);
+  story["witness"].host.start();
+  story.wait(20s);
+  story["third"].host.start();
+  story["third"].sync("/log");
+
+  story["second"].host.crash();
+  story["third"].rehome("/log", true);
+  story["old"].host.start();
+  story.wait(20s);
+  CHECK(story["third"].records("/log") == Lines{"once"});
+}
+
+TEST_CASE("a file keeps its name when it is taken over from a copy that missed its move") {
+  Story story({"root", "old", "new"});
+  story["old"].put("/a", "text");
+  story["new"].get("/a");
+  story["new"].host.crash();
+  must(story["old"].ask<reply::Done>(request::Move{target("/a"), target("/b")}));
+  story["old"].host.crash();
+  story["new"].host.start();
+
+  story["new"].rehome("/b", true);
+  CHECK(story["root"].get("/b") == "text");
 }
 
 TEST_CASE("a write that may have reached the old home is not applied again") {
