@@ -62,6 +62,20 @@ bool Copy::is_idle() {
          search.asking() == ServerId::none && policy().idle();
 }
 
+bool Copy::may_sleep() {
+  if (!ledger.exists() || ledger.head().removed || ledger.is_outranked() || !attributes().refresh.lazy) {
+    return false;
+  }
+  const peer::Want want = refresher.want();
+  const bool wants_changes = want.updates != 0 || want.age != Duration::zero() || period_of(attributes().refresh, {});
+  const bool wants_bytes =
+      pins.keeps_all() || attributes().prefetch != Prefetch::off || !ledger.local().pinned_objects.empty();
+  // When it is loaded again, it must not go back to an origin that it has given up.
+  const bool keeps_origin = origin_ == context.origin || ledger.local().evicted_at.number != 0;
+  return !wants_changes && !wants_bytes && keeps_origin && tentative.empty() && inbox.empty() && !inbox.is_forked() &&
+         tree.children().empty() && search.asking() == ServerId::none && policy().idle();
+}
+
 bool Copy::shows(const Update& update) const {
   return update.lost.empty() && update.policy == attributes().policy && !ledger.head().removed;
 }

@@ -55,6 +55,8 @@ class Copy : public std::enable_shared_from_this<Copy> {
   [[nodiscard]] bool is_finished() const;
   /// Whether it can leave memory, and be loaded again when it is needed.
   [[nodiscard]] bool is_idle();
+  /// Whether it wants nothing from its tree until it is next opened, and no other copy needs it there.
+  [[nodiscard]] bool may_sleep();
 
   [[nodiscard]] Reading reading();
   /// As `reading` would find it.

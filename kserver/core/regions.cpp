@@ -19,6 +19,16 @@ constexpr Duration kColdTime = std::chrono::seconds(30);
 constexpr std::size_t kReloadedAtOnce = 256;
 constexpr Duration kReloadInterval = std::chrono::milliseconds(20);
 
+void leave_tree(Copy& copy) {
+  const ServerId parent = copy.tree.parent();
+  copy.tree.dismiss_children();
+  copy.tree.leave_parent();
+  copy.freshness.end_lease();
+  if (parent != ServerId::none && !copy.policy().relies_on_former_parent()) {
+    copy.send(parent, peer::Leave{.clean = true});
+  }
+}
+
 }  // namespace
 
 Regions::Regions(Context& context, Links& links)
@@ -105,13 +115,7 @@ const Copy* Regions::find_pinned_below(Kid directory) const {
 }
 
 void Regions::drop(Copy& copy) {
-  const ServerId parent = copy.tree.parent();
-  copy.tree.dismiss_children();
-  copy.tree.leave_parent();
-  copy.freshness.end_lease();
-  if (parent != ServerId::none && !copy.policy().relies_on_former_parent()) {
-    copy.send(parent, peer::Leave{.clean = true});
-  }
+  leave_tree(copy);
   record::Local local = copy.ledger.local();
   local.evicted_at = copy.ledger.version();
   discard(copy);
@@ -204,6 +208,10 @@ bool Regions::is_cold(const Loaded& loaded) {
          !copy.tree.cut_off_since();
 }
 
+bool Regions::should_sleep(Copy& copy) const {
+  return loaded_.size() > context_.options.tuning.awake_regions && copy.may_sleep();
+}
+
 void Regions::sweep() {
   std::vector<Kid> cold;
   for (auto at = loaded_.begin(); at != loaded_.end();) {
@@ -213,7 +221,11 @@ void Regions::sweep() {
     }
     const bool unused =
         !std::exchange(at->second.used, false) && copy.use_count() == 1 && !context_.unsettled.contains(at->first);
-    at = unused && copy->is_idle() ? loaded_.erase(at) : std::next(at);
+    const bool sleeps = unused && should_sleep(*copy);
+    if (sleeps) {
+      leave_tree(*copy);
+    }
+    at = sleeps || (unused && copy->is_idle()) ? loaded_.erase(at) : std::next(at);
   }
   for (const Kid kid : cold) {
     context_.scheduler.spawn(evict_copy(*this, kid, context_.now()));
@@ -230,8 +242,12 @@ void Regions::reload_some() {
                                       return kids.size() < kReloadedAtOnce;
                                     });
   for (const Kid kid : kids) {
-    if (const CopyRef copy = load(kid); copy->is_finished() || (copy->is_home() && copy->tentative.empty())) {
+    const bool is_new = !loaded_.contains(kid);
+    const CopyRef copy = load(kid);
+    if (copy->is_finished() || (copy->is_home() && copy->tentative.empty())) {
       context_.disk.erase(Key(Table::copy_index, kid));
+    } else if (is_new && should_sleep(*copy)) {
+      loaded_.erase(kid);
     }
   }
   if (kids.size() == kReloadedAtOnce) {

@@ -13,8 +13,8 @@
 
 namespace khazana::core {
 
-/// The copies that are in memory. A copy of another home's region stays there, in its tree. A region of this home
-/// is loaded when it is used, and leaves when it has been idle for a while.
+/// The copies that are in memory. A region of this home is loaded when it is used, and leaves when it has been idle for
+/// a while. A copy of another home's region stays, in its tree, unless there are many and it may sleep.
 class Regions {
  public:
   Regions(Context& context, Links& links);
@@ -60,6 +60,7 @@ class Regions {
   void on_claim(ServerId from, Kid kid, peer::Claim claim);
   [[nodiscard]] Task<> make_copy(Kid kid, ServerId hint);
   [[nodiscard]] bool is_cold(const Loaded& loaded);
+  [[nodiscard]] bool should_sleep(Copy& copy) const;
   void sweep();
   void reload_some();
 

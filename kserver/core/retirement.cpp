@@ -26,13 +26,17 @@ Status refuse_for(const std::set<Kid>& regions, std::string_view before, std::st
 }  // namespace
 
 Status Retirement::check_spare(bool force) const {
-  // From the disk, since just after a start most copies are not yet in memory.
+  // From the disk, since a copy may be asleep, or not yet loaded after a start.
   std::set<Kid> homes;
   std::set<Kid> copies;
   std::set<Kid> tentative;
+  const auto is_owing = [&](const Head& head) { return std::ranges::count(head.owed_by, context_.self()) > 0; };
   context_.disk.scan<record::Region>(Key(Table::region), [&](std::string_view key, const record::Region& region) {
-    if (!region.head.removed) {
-      (region.head.home == context_.self() || region.head.heir == context_.self() ? homes : copies).insert(kid_in(key));
+    const Head& head = region.head;
+    if (!head.removed && (head.home == context_.self() || head.heir == context_.self())) {
+      homes.insert(kid_in(key));
+    } else if (!head.removed && (links_.find(head.home) == nullptr || is_owing(head))) {
+      copies.insert(kid_in(key));
     }
     return true;
   });
@@ -44,7 +48,7 @@ Status Retirement::check_spare(bool force) const {
     if (copy.succession.is_successor()) {
       homes.insert(copy.kid);
     }
-    if (!copy.tree.cut_off_since() && std::ranges::count(copy.ledger.head().owed_by, context_.self()) == 0) {
+    if (!copy.tree.cut_off_since() && !is_owing(copy.ledger.head())) {
       copies.erase(copy.kid);
     }
   });

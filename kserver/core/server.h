@@ -26,6 +26,7 @@ struct Tuning {
   std::uint64_t inline_bytes = 64 << 10;  ///< Larger bodies are fetched, not sent with their header.
   std::uint64_t fetch_bytes = 256 << 10;  ///< In one answer.
   std::uint64_t catalog_objects = 2048;   ///< In one answer.
+  std::uint64_t awake_regions = 8192;     ///< With more in memory, lazy copies that nobody uses go to sleep.
 };
 
 struct Options {

@@ -1,3 +1,4 @@
+#include "kserver/core/statistics.h"
 #include "tests/unit/core/story.h"
 
 namespace khazana::sim {
@@ -131,6 +132,31 @@ TEST_CASE("a member goes on when the server that it once joined is wiped, and fo
   story.restart("member");
   story.wait(10s);
   CHECK(story["member"].host.is_up());
+}
+
+TEST_CASE("with many regions in memory, lazy copies sleep at both ends, and wake up to date") {
+  Story story({"home", "edge"}, {.awake_regions = 4});
+  const auto loaded_at = [&](const char* server) { return story[server].host.server().statistics().loaded_regions; };
+  story["home"].create("/eager", "policy=lww");
+  story["edge"].get("/eager");
+  for (int i = 0; i < 20; ++i) {
+    story["home"].put(fmt::format("/{}", i), "old");
+    story["edge"].get(fmt::format("/{}", i));
+  }
+  story.wait(1min);
+  CHECK(loaded_at("edge") == 4);
+  CHECK(loaded_at("home") == 4);
+
+  story["home"].put("/eager", "pushed");
+  for (int i = 0; i < 20; ++i) {
+    CHECK(story.time_of([&] { story["home"].put(fmt::format("/{}", i), "new"); }) < 1s);
+    CHECK(story["edge"].get(fmt::format("/{}", i)) == "new");
+  }
+  story.cut_off("edge");
+  CHECK(story["edge"].get("/eager") == "pushed");
+  story.restart("edge");
+  story.wait(1s);
+  CHECK(loaded_at("edge") <= 6);
 }
 
 TEST_CASE("a thousand idle regions cost no more traffic than one") {
