@@ -166,6 +166,7 @@ struct Update {
   emptied @15 :Bool;
   priority @16 :UInt8;
   filed @17 :Filing;
+  retried @18 :Bool;
 }
 
 struct Stamp {

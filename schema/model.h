@@ -188,6 +188,7 @@ struct Update {
   bool emptied = false;         ///< Its data was damaged, and has been left out.
   std::uint8_t priority = 0;    ///< Bodies with a higher one are prefetched first.
   std::optional<Filing> filed;  ///< If it is a conflict of a former home.
+  bool retried = false;         ///< Its client has sent the request before, so `base` says nothing of the first try.
 };
 
 /// Who wrote some bytes.

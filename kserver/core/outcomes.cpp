@@ -44,7 +44,10 @@ void Outcomes::remember(Kid kid, const Update& update, std::optional<Version> ve
         {.applied = version.has_value(), .version = version.value_or(Version{}), .in_line = version && update.in_line});
 }
 
-bool Outcomes::has_gap(Kid kid) { return disk_.get<record::Outcome>(client_key(kid, {}).add(0)).has_value(); }
+bool Outcomes::may_be_in_gap(Kid kid, std::uint64_t seen) {
+  const std::optional<record::Outcome> gap = disk_.get<record::Outcome>(client_key(kid, {}).add(0));
+  return gap && seen < gap->version.number;
+}
 
 std::vector<peer::Settled> Outcomes::decided(Kid kid, RequestId from, std::size_t most) {
   std::vector<peer::Settled> all;

@@ -23,8 +23,10 @@ class Outcomes {
   void remember(Kid kid, const Update& update, std::optional<Version> version);
 
   /// The outcomes that a lost home remembered are not known here, for as long as it would have kept them.
-  void note_gap(Kid kid) { put(kid, {}, {}); }
-  [[nodiscard]] bool has_gap(Kid kid);
+  /// `replaced` is the first version without it.
+  void note_gap(Kid kid, Version replaced) { put(kid, {}, {.version = replaced}); }
+  /// Whether a request may have gone to such a home, if it was first sent by a copy that had the commit `seen`.
+  [[nodiscard]] bool may_be_in_gap(Kid kid, std::uint64_t seen);
   /// What this server has decided as the home of `kid`: at most `most`, from the request `from` on.
   [[nodiscard]] std::vector<schema::peer::Settled> decided(Kid kid, RequestId from, std::size_t most);
   void inherit(Kid kid, const schema::peer::Settled& settled);

@@ -17,6 +17,7 @@ constexpr Duration kSweepInterval = std::chrono::seconds(10);
 constexpr Duration kColdTime = std::chrono::seconds(30);
 /// After a start, copies rejoin their trees this many at a time, so that clients are served meanwhile.
 constexpr std::size_t kReloadedAtOnce = 256;
+constexpr std::size_t kAwakePerWoken = 128;
 constexpr Duration kReloadInterval = std::chrono::milliseconds(20);
 
 void leave_tree(Copy& copy) {
@@ -223,6 +224,7 @@ void Regions::sweep() {
         !std::exchange(at->second.used, false) && copy.use_count() == 1 && !context_.unsettled.contains(at->first);
     const bool sleeps = unused && should_sleep(*copy);
     if (sleeps) {
+      has_sleepers_ = true;
       leave_tree(*copy);
     }
     at = sleeps || (unused && copy->is_idle()) ? loaded_.erase(at) : std::next(at);
@@ -230,28 +232,47 @@ void Regions::sweep() {
   for (const Kid kid : cold) {
     context_.scheduler.spawn(evict_copy(*this, kid, context_.now()));
   }
+  // A few wake in turn, to hear whether they have been removed, or have something that a restored home has lost.
+  if (has_sleepers_) {
+    load_next(wake_from_, 1 + context_.options.tuning.awake_regions / kAwakePerWoken);
+  }
   sweep_timer_.set(context_.now() + kSweepInterval);
 }
 
-void Regions::reload_some() {
+std::vector<Kid> Regions::load_next(Kid& from, std::size_t most) {
   std::vector<Kid> kids;
-  const Key end = Key(Table::copy_index).after_prefix();
-  context_.disk.scan<record::Count>(Key(Table::copy_index, reload_from_), end,
+  const Key begin(Table::copy_index, std::exchange(from, {}));
+  context_.disk.scan<record::Count>(begin, Key(Table::copy_index).after_prefix(),
                                     [&](std::string_view key, auto /*none*/) {
-                                      kids.push_back({number_in(key, 8), number_in(key)});
-                                      return kids.size() < kReloadedAtOnce;
+                                      const Kid kid{number_in(key, 8), number_in(key)};
+                                      if (kids.size() == most) {
+                                        from = kid;
+                                        return false;
+                                      }
+                                      if (!loaded_.contains(kid)) {
+                                        kids.push_back(kid);
+                                      }
+                                      return true;
                                     });
-  for (const Kid kid : kids) {
-    const bool is_new = !loaded_.contains(kid);
+  std::erase_if(kids, [&](Kid kid) {
     const CopyRef copy = load(kid);
-    if (copy->is_finished() || (copy->is_home() && copy->tentative.empty())) {
+    const bool needs_no_tree = copy->is_finished() || (copy->is_home() && copy->tentative.empty());
+    if (needs_no_tree) {
       context_.disk.erase(Key(Table::copy_index, kid));
-    } else if (is_new && should_sleep(*copy)) {
+    }
+    return needs_no_tree;
+  });
+  return kids;
+}
+
+void Regions::reload_some() {
+  for (const Kid kid : load_next(reload_from_, kReloadedAtOnce)) {
+    if (should_sleep(*loaded_.at(kid).copy)) {
+      has_sleepers_ = true;
       loaded_.erase(kid);
     }
   }
-  if (kids.size() == kReloadedAtOnce) {
-    reload_from_ = kids.back();
+  if (!reload_from_.empty()) {
     reload_timer_.set(context_.now() + kReloadInterval);
   }
 }

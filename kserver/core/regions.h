@@ -4,6 +4,7 @@
 #include <functional>
 #include <map>
 #include <optional>
+#include <vector>
 
 #include "kserver/core/claims.h"
 #include "kserver/core/context.h"
@@ -62,6 +63,9 @@ class Regions {
   [[nodiscard]] bool is_cold(const Loaded& loaded);
   [[nodiscard]] bool should_sleep(Copy& copy) const;
   void sweep();
+  /// Loads up to `most` more copies, from `from` on, and moves that past them or back to the start. Gives those that
+  /// need a tree.
+  std::vector<Kid> load_next(Kid& from, std::size_t most);
   void reload_some();
 
   Context& context_;
@@ -71,6 +75,8 @@ class Regions {
   std::map<Kid, Loaded> loaded_;
   Turnstiles<Kid> evictions_;
   Timer sweep_timer_;
+  bool has_sleepers_ = false;
+  Kid wake_from_;
   Kid reload_from_;
   Timer reload_timer_;
 };

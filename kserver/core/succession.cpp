@@ -104,9 +104,9 @@ void Succession::step_down() {
 
 void Succession::take_over(Reign greatest, const std::optional<Place>& place) {
   const Reign last = std::max(greatest, copy_.ledger.greatest_reign());
-  copy_.context.outcomes.note_gap(copy_.kid);
   conflicts_.clear();
   step_up({last.forced + 1, last.moved, copy_.context.self()}, place);
+  copy_.context.outcomes.note_gap(copy_.kid, copy_.ledger.version());
 }
 
 void Succession::step_up(Reign reign, const std::optional<Place>& place) {

@@ -63,6 +63,7 @@ const Proposal* Writes::find(RequestId request) const {
 }
 
 Task<Version> Writes::write(Proposal proposal, Permit session, Attempt attempt, Deadline& deadline) {
+  proposal.update.retried = attempt.resent;
   const Update& update = proposal.update;
   const auto outcome =
       attempt.resent && !copy_.is_home() ? copy_.context.outcomes.find(copy_.kid, update) : std::nullopt;

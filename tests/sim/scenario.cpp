@@ -82,7 +82,7 @@ class Scenario {
     if (random_.percent(70)) {
       cluster_.tuning = {random_.one_of({1U, 3U, 4096U}), random_.one_of({0U, 1024U, 65536U}),
                          random_.one_of({1024U, 4096U}), random_.one_of({1U, 2U, 2048U}), random_.one_of({0U, 8192U})};
-      // A copy that is asleep gives nothing back after a fork.
+      // A copy that is asleep gives nothing back after a fork, until it wakes.
       if (std::ranges::any_of(faults_, forks_history)) {
         cluster_.tuning.awake_regions = 8192;
       }
@@ -329,7 +329,8 @@ class Scenario {
   Task<> remove_region(const RegionHistory& region) {
     const request::Remove remove{{region.kid}, true};
     co_await auditors_[region.home]->ask<reply::Done>(remove);
-    co_return co_await world_.sleep(5s).attempt();
+    const Duration until_all_wake = cluster_.tuning.awake_regions == 0 ? Duration(2min) : 5s;
+    co_return co_await world_.sleep(until_all_wake).attempt();
   }
 
   Task<> remove_regions() {
