@@ -11,7 +11,7 @@ using DirectoryWork = Trial (*)(Size, const Connect& home, const Connect& client
 Trial adds(Size size, const Connect&, const Connect& client) { return additions(size, client); }
 
 Trial many_lookups(Size size, const Connect& home, const Connect& client) {
-  return cached_reads(size, home, client, 1, by_size(size, 2000, 100));
+  return cached_reads(size, home, client, 1, by_size(size, 1000, 100));
 }
 
 /// Few, because each entry costs round trips to warm.
@@ -43,7 +43,7 @@ std::vector<Comparison> directory_comparisons() {
            .program = "slapd",
            .measure = against_slapd(adds, Place::local)},
           {.name = "directory-lookup",
-           .work = "lookups among 2,000 entries, 1 client",
+           .work = "lookups among 1,000 entries, 1 client",
            .peer = "slapd",
            .program = "slapd",
            .measure = against_slapd(many_lookups, Place::local)},

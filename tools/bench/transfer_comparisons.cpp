@@ -76,7 +76,8 @@ Runs cold_get_against_link(Size size) {
     verify_file(reader, "/large", source);
     return Run{mebibytes / seconds_since(start)};
   };
-  return interleave(slow_pairs(size), get, [] { return Run{1 / seconds_on_link(kMebibyte)}; });
+  // A run takes over 20 seconds, and the link sets its pace.
+  return interleave(by_size(size, 2, 1), get, [] { return Run{1 / seconds_on_link(kMebibyte)}; });
 }
 
 std::string small_name(std::size_t file) { return "file" + std::to_string(file); }
