@@ -8,6 +8,8 @@
 namespace khazana::core {
 namespace {
 
+constexpr std::size_t kMostRecentWriters = 16384;
+
 Key client_key(Kid kid, RequestId request) {
   return Key(Table::outcome, kid).add(static_cast<std::uint64_t>(request.client));
 }
@@ -86,7 +88,14 @@ void Outcomes::store(Kid kid, const Update& update, record::Outcome outcome) {
   }
   outcome.answered_below = update.answered_below;
   const Key client = client_key(kid, update.request);
-  disk_.erase_between(client, Key(client).add(std::min(update.answered_below, update.request.number)));
+  if (erased_below_.size() >= kMostRecentWriters) {
+    erased_below_.clear();
+  }
+  std::uint64_t& erased = erased_below_[{kid, update.request.client}];
+  if (const std::uint64_t answered = std::min(update.answered_below, update.request.number); answered > erased) {
+    disk_.erase_between(Key(client).add(erased), Key(client).add(answered));
+    erased = answered;
+  }
   put(kid, update.request, outcome);
 }
 

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <map>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "kserver/core/disk.h"
@@ -44,6 +46,8 @@ class Outcomes {
   Disk& disk_;
   Scheduler& scheduler_;
   record::Totals& totals_;
+  /// Where each recent writer's outcomes begin. A scan from before that would walk all that it has had erased.
+  std::map<std::pair<Kid, schema::ClientId>, std::uint64_t> erased_below_;
   Timer timer_;
 };
 
