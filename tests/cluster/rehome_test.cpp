@@ -9,6 +9,7 @@ TEST_CASE("rehome -r moves a whole tree, after which its old home can be retired
   cluster["new"].run("echo three | kctl put /docs/own");
   CHECK(contains(cluster["new"].refuses("kctl retire old").message, "it is still the home of kid:"));
 
+  CHECK(cluster["new"].refuses("kctl rehome -r --from odl /").code == ErrorCode::not_found);
   CHECK(cluster["new"].run("kctl rehome -r --dry-run /docs/a") ==
         "/docs/a: would move from old to new\n/docs/a/file: would move from old to new\n");
   CHECK(cluster["new"].run("kctl rehome -r / | cut -d : -f 1") == "/\n/docs\n/site\n/docs/a\n/docs/a/file\n");

@@ -39,6 +39,15 @@ TEST_CASE_FIXTURE(Keyed, "servers and clients with the key work over TLS, and no
   CHECK(edge.process().output() == "ready edge " + edge.address() + '\n');
 }
 
+TEST_CASE_FIXTURE(Keyed, "a key with a prefix can make the directory that it names, and no other") {
+  Server home(files, "home", "", with_key("cluster"));
+  derive("client", {.prefix = "/public"});
+
+  home.run("kctl --key-file client mkdir /public");
+  CHECK(home.refuses("kctl --key-file client mkdir /other").code == ErrorCode::denied);
+  CHECK(home.run("kctl --key-file cluster ls /") == "public\n");
+}
+
 TEST_CASE_FIXTURE(Keyed, "a missing, wrong or expired key is exit 7 with the cause, and nothing is written") {
   Server home(files, "home", "", with_key("cluster"));
   must(write_key_file(files.path("other"), must(make_cluster_key())));

@@ -44,7 +44,8 @@ Status check_parent(const Client& client, const std::string& path) {
   if (!found && found.error().code == ErrorCode::not_found) {
     return fail(ErrorCode::not_found, in_quotes(parent) + " does not exist; use -p to make it too");
   }
-  return status_of(found);
+  // A key may reach the new directory and not its parent.
+  return found || found.error().code == ErrorCode::denied ? Status() : fail(found.error());
 }
 
 Status make_unless_there(const Client& client, const Path& path) {

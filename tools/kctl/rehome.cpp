@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <optional>
 #include <string>
 #include <utility>
@@ -38,8 +39,8 @@ std::string describe_loss(const Rehomed& plan) {
 /// Works down a tree a level at a time, for a directory whose home is gone can be listed only once it has moved.
 class Rehoming {
  public:
-  Rehoming(const Client& client, const Arguments& arguments, std::string here)
-      : client_(client), arguments_(arguments), here_(std::move(here)) {}
+  Rehoming(const Client& client, const Arguments& arguments, const ServerStatus& status)
+      : client_(client), arguments_(arguments), here_(status.name), peers_(status.peers) {}
 
   Status run() {
     for (std::vector<Region> level{{arguments_.path, arguments_.recursive}}; !level.empty();) {
@@ -52,6 +53,12 @@ class Rehoming {
         return fail(below.error());
       }
       level = std::move(*below);
+    }
+    // Only now, for a server that has been retired is no peer, and may still be the home of something.
+    const std::string from = arguments_.old_home.value_or(here_);
+    if (moved_ == 0 && from != here_ && std::ranges::count(peers_, from, &Peer::name) == 0) {
+      return fail(ErrorCode::not_found,
+                  fmt::format("--from: no server is named {}; kctl peers lists them", in_quotes(from)));
     }
     if (!arguments_.json && moved_ == 0 && !first_failure_) {
       notify("nothing to move");
@@ -148,6 +155,7 @@ class Rehoming {
   const Client& client_;
   const Arguments& arguments_;
   std::string here_;
+  std::vector<Peer> peers_;
   std::uint64_t moved_ = 0;
   std::uint64_t failures_ = 0;
   std::optional<Error> first_failure_;
@@ -157,7 +165,7 @@ class Rehoming {
 
 Status run_rehome(const Client& client, const Arguments& arguments) {
   return client.status().and_then(
-      [&](const ServerStatus& status) { return Rehoming(client, arguments, status.name).run(); });
+      [&](const ServerStatus& status) { return Rehoming(client, arguments, status).run(); });
 }
 
 Status run_retire(const Client& client, const Arguments& arguments) {
