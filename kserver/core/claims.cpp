@@ -55,7 +55,7 @@ void Claims::send_some(ServerId server, Listener& listener) {
   }
   std::vector<std::pair<Kid, Reign>> claims;
   context_.disk.scan<Reign>(*from, Key(Table::claim).after_prefix(), [&](std::string_view key, Reign reign) {
-    const Kid kid{number_in(key, 8), number_in(key)};
+    const Kid kid = kid_in(key);
     if (claims.size() == kClaimsAtOnce) {
       listener.next = Key(Table::claim, kid);
       return false;

@@ -41,6 +41,11 @@ std::uint64_t number_in(std::string_view key, std::size_t from_end) {
   return number;
 }
 
+Kid kid_in(std::string_view key) {
+  const std::string_view start = key.substr(0, sizeof(Table) + 2 * sizeof(std::uint64_t));
+  return {number_in(start, 8), number_in(start)};
+}
+
 Key object_key(Kid kid, std::string_view name) {
   Key key(Table::object, kid);
   key.add_bytes(name.substr(0, kNameBytesInKey));

@@ -53,6 +53,8 @@ class Key {
 
 /// The number whose last byte is `from_end` bytes before the end of `key`.
 [[nodiscard]] std::uint64_t number_in(std::string_view key, std::size_t from_end = 0);
+/// The KID that follows the table.
+[[nodiscard]] Kid kid_in(std::string_view key);
 
 /// Names longer than this share a key's start, and are told apart by their hash.
 inline constexpr std::size_t kNameBytesInKey = 400;

@@ -244,7 +244,7 @@ std::vector<Kid> Regions::load_next(Kid& from, std::size_t most) {
   const Key begin(Table::copy_index, std::exchange(from, {}));
   context_.disk.scan<record::Count>(begin, Key(Table::copy_index).after_prefix(),
                                     [&](std::string_view key, auto /*none*/) {
-                                      const Kid kid{number_in(key, 8), number_in(key)};
+                                      const Kid kid = kid_in(key);
                                       if (kids.size() == most) {
                                         from = kid;
                                         return false;

@@ -12,8 +12,6 @@ namespace {
 constexpr Duration kRetirementDialTime = std::chrono::seconds(4);
 constexpr Duration kRetirementPoll = std::chrono::milliseconds(20);
 
-Kid kid_in(std::string_view key) { return {number_in(key.substr(0, 17), 8), number_in(key.substr(0, 17))}; }
-
 /// Names one of `regions`, if there are any.
 Status refuse_for(const std::set<Kid>& regions, std::string_view before, std::string_view after) {
   if (regions.empty()) {

@@ -140,7 +140,7 @@ class Scenario {
     if (key.front() != static_cast<char>(core::Table::log)) {
       return;
     }
-    const Kid kid{core::number_in(key, 16), core::number_in(key, 8)};
+    const Kid kid = core::kid_in(key);
     const auto region = by_kid_.find(kid);
     value.remove_suffix(sizeof(std::uint64_t));  // Its checksum.
     if (region == by_kid_.end()) {
