@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <chrono>
 #include <compare>
 #include <cstdint>
@@ -242,6 +243,9 @@ struct Head {
 };
 
 [[nodiscard]] inline Reign reign_of(const Head& head) { return {head.forced, head.moved, head.home}; }
+[[nodiscard]] inline bool may_owe_bytes(ServerId server, const Head& head) {
+  return std::ranges::count(head.owed_by, server) > 0;
+}
 
 /// A commit's header.
 struct Commit {

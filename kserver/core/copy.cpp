@@ -56,9 +56,10 @@ bool Copy::is_finished() const {
          tree.children().empty();
 }
 
+bool Copy::needs_no_tree() const { return (is_home() && tentative.empty()) || is_finished(); }
+
 bool Copy::is_idle() {
-  const bool needs_no_tree = (is_home() && tentative.empty()) || is_finished() || !ledger.exists();
-  return needs_no_tree && tree.parent() == ServerId::none && tree.children().empty() &&
+  return (needs_no_tree() || !ledger.exists()) && tree.parent() == ServerId::none && tree.children().empty() &&
          search.asking() == ServerId::none && policy().idle();
 }
 

@@ -53,6 +53,8 @@ class Copy : public std::enable_shared_from_this<Copy> {
   [[nodiscard]] Status check_present() const;
   /// The region has been removed, and this copy has nothing left to pass on.
   [[nodiscard]] bool is_finished() const;
+  /// Whether it has nothing to send up a tree, and nothing to hear from one.
+  [[nodiscard]] bool needs_no_tree() const;
   /// Whether it can leave memory, and be loaded again when it is needed.
   [[nodiscard]] bool is_idle();
   /// Whether it wants nothing from its tree until it is next opened, and no other copy needs it there.

@@ -238,7 +238,7 @@ std::vector<Proposal> Inbox::save_from_loss() {
     copy_.change_origin();
   }
   const std::optional<peer::Summary>& summary = waiting_.front().advance.summary;
-  if (summary && !summary->only_changes && std::ranges::count(summary->head.owed_by, copy_.context.self()) > 0) {
+  if (summary && !summary->only_changes && may_owe_bytes(copy_.context.self(), summary->head)) {
     const std::uint64_t shared = forked_after.value_or(copy_.ledger.version().number);
     std::ranges::move(salvage_owed(copy_, *waiting_.front().draft, shared), std::back_inserter(salvaged));
   }

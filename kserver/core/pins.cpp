@@ -27,8 +27,7 @@ bool Pins::is_pinned(const std::string& object) const {
 bool Pins::holds_all() const { return copy_.attributes().pin || copy_.succession.is_successor(); }
 
 bool Pins::keeps_all() const {
-  return holds_all() || copy_.ledger.is_keeper() ||
-         std::ranges::count(copy_.ledger.head().owed_by, copy_.context.self()) > 0;
+  return holds_all() || copy_.ledger.is_keeper() || may_owe_bytes(copy_.context.self(), copy_.ledger.head());
 }
 
 bool Pins::wants_all() const { return holds_all() || copy_.attributes().prefetch == Prefetch::all; }

@@ -256,7 +256,7 @@ std::vector<Kid> Regions::load_next(Kid& from, std::size_t most) {
                                     });
   std::erase_if(kids, [&](Kid kid) {
     const CopyRef copy = load(kid);
-    const bool needs_no_tree = copy->is_finished() || (copy->is_home() && copy->tentative.empty());
+    const bool needs_no_tree = copy->needs_no_tree();
     if (needs_no_tree) {
       context_.disk.erase(Key(Table::copy_index, kid));
     }

@@ -213,8 +213,7 @@ class Rehoming {
     if (ledger_.head().heir != context_.self()) {
       co_await ask_to_be_heir();
     }
-    while ((ledger_.head().heir == context_.self() && !ledger_.is_outranked()) ||
-           (copy_.is_home() && copy_.succession.awaits_conflicts())) {
+    while (copy_.succession.is_heir() || (copy_.is_home() && copy_.succession.awaits_conflicts())) {
       const Future<bool> changed = copy_.changed.next();
       const Result<bool> in_time = co_await copy_.wait_for(changed, deadline_, true).attempt();
       if (!in_time) {

@@ -28,12 +28,11 @@ Status Retirement::check_spare(bool force) const {
   std::set<Kid> homes;
   std::set<Kid> copies;
   std::set<Kid> tentative;
-  const auto is_owing = [&](const Head& head) { return std::ranges::count(head.owed_by, context_.self()) > 0; };
   context_.disk.scan<record::Region>(Key(Table::region), [&](std::string_view key, const record::Region& region) {
     const Head& head = region.head;
     if (!head.removed && (head.home == context_.self() || head.heir == context_.self())) {
       homes.insert(kid_in(key));
-    } else if (!head.removed && (links_.find(head.home) == nullptr || is_owing(head))) {
+    } else if (!head.removed && (links_.find(head.home) == nullptr || may_owe_bytes(context_.self(), head))) {
       copies.insert(kid_in(key));
     }
     return true;
@@ -46,7 +45,7 @@ Status Retirement::check_spare(bool force) const {
     if (copy.succession.is_successor()) {
       homes.insert(copy.kid);
     }
-    if (!copy.tree.cut_off_since() && !is_owing(copy.ledger.head())) {
+    if (!copy.tree.cut_off_since() && !may_owe_bytes(context_.self(), copy.ledger.head())) {
       copies.erase(copy.kid);
     }
   });

@@ -155,7 +155,7 @@ void begin_reign(Copy& copy, Reign reign, const std::optional<Place>& place) {
   Head& head = *commit.head;
   if (copy.ledger.missing_bytes() == 0) {
     head.owed_by.clear();
-  } else if (std::ranges::count(head.owed_by, head.home) == 0) {
+  } else if (!may_owe_bytes(head.home, head)) {
     head.owed_by.push_back(head.home);
   }
   head.forced = reign.forced;

@@ -20,6 +20,8 @@ class Succession {
  public:
   explicit Succession(Copy& copy);
 
+  /// Whether the home has named this server to follow it, and no later reign is known.
+  [[nodiscard]] bool is_heir() const;
   /// Whether this server is on its way to being the home.
   [[nodiscard]] bool is_successor() const;
   /// An operator has asked for that, or no longer waits for it.
@@ -43,7 +45,6 @@ class Succession {
   std::optional<Time> settle();
 
  private:
-  [[nodiscard]] bool is_heir() const;
   [[nodiscard]] Task<> keep_trying(Task<> (Succession::*step)());
   [[nodiscard]] Task<> inherit();
   [[nodiscard]] Task<> commit_stored();

@@ -47,9 +47,11 @@ ServerId Tree::farthest_child() const {
   return farthest;
 }
 
+/// Its named parent does, unless there is nothing above.
+bool Tree::belongs_above(ServerId joiner) const { return joiner == copy_.mover.named_parent() && !cut_off_since(); }
+
 bool Tree::has_room_for(ServerId joiner, bool by_name) const {
-  // Its named parent belongs above it, unless there is nothing above.
-  if (by_name || (joiner == copy_.mover.named_parent() && !cut_off_since())) {
+  if (by_name || belongs_above(joiner)) {
     return by_name;
   }
   const std::uint64_t fanout = copy_.attributes().fanout;
@@ -108,9 +110,8 @@ std::optional<peer::Decline> Tree::objection(ServerId from, const peer::Join& jo
     return unfit;
   }
   if (!has_room_for(from, join.want.by_name) && !join.insist) {
-    const bool belongs_above = from == copy_.mover.named_parent() && !cut_off_since();
     return peer::Decline{peer::DeclineReason::full,
-                         belongs_above ? path_ : std::vector(children_.begin(), children_.end())};
+                         belongs_above(from) ? path_ : std::vector(children_.begin(), children_.end())};
   }
   return std::nullopt;
 }

@@ -68,6 +68,7 @@ class Tree {
   };
 
   void answer_join(ServerId from, const peer::Join& join);
+  [[nodiscard]] bool belongs_above(ServerId joiner) const;
   [[nodiscard]] bool has_room_for(ServerId joiner, bool by_name) const;
   /// Of those that chose it freely and are not yet surplus. None if there is none.
   [[nodiscard]] ServerId farthest_child() const;
