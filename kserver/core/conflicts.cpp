@@ -38,6 +38,9 @@ std::vector<Loser> losers_of(const Proposal& proposal, const std::string& reason
 }
 
 void Conflicts::keep(std::uint64_t commit, const std::vector<Loser>& losers, std::optional<Filing> filed) {
+  if (losers.empty()) {
+    return;
+  }
   const auto key = [&](const Filing& at) { return Key(Table::conflict, kid_).add(at.commit).add(at.index); };
   Filing next{commit, 1, filed ? filed->kept_ns : context_.driver.wall_clock_ns()};
   if (filed && filed->commit < commit && losers.size() == 1 && !context_.disk.get<record::Conflict>(key(*filed))) {

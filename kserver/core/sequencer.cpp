@@ -174,10 +174,12 @@ Result<Version> commit_request(Copy& copy, const Proposal& proposal, bool resent
   if (const std::optional<record::Outcome> outcome = copy.context.outcomes.find(copy.kid, update)) {
     return outcome->applied ? Result<Version>(outcome->version) : never_applied();
   }
-  // A base that this history lacks is the lost home's, whatever its number.
-  const bool is_doubted = update.retried || !copy.ledger.contains(update.base);
-  if (resent && copy.context.outcomes.may_be_in_gap(copy.kid, is_doubted ? 0 : update.base.number)) {
-    return fail(ErrorCode::unknown, "outcome unknown: it may have reached the home that was replaced");
+  if (resent) {
+    // A base that this history lacks is the lost home's, whatever its number.
+    const bool is_doubted = update.retried || !copy.ledger.contains(update.base);
+    if (copy.context.outcomes.may_be_in_gap(copy.kid, is_doubted ? 0 : update.base.number)) {
+      return fail(ErrorCode::unknown, "outcome unknown: it may have reached the home that was replaced");
+    }
   }
   Result<Version> result = [&]() -> Result<Version> {
     if (inquiry) {
