@@ -6,7 +6,7 @@
 /// Holds a client to what its key allows.
 namespace khazana::core {
 
-/// Fails as `denied` unless the client's key allows the request. It waits only if that names a region by its KID.
+/// Fails as `denied` unless the client's key allows the request. It may wait to look a KID or a name up.
 [[nodiscard]] Task<> admit(const Call& call);
 
 /// The id under which a client's writes are remembered, and from which its regions get their KIDs. Part of it

@@ -57,7 +57,7 @@ struct Context {
   std::set<Kid> unsettled;  ///< The copies to which something has happened in this turn.
 };
 
-[[nodiscard]] inline tl::unexpected<Error> is_retired() {
+[[nodiscard]] inline tl::unexpected<Error> refused_as_retired() {
   return fail(ErrorCode::unavailable, "this server has been retired");
 }
 

@@ -220,11 +220,12 @@ void Links::spread(const std::vector<PeerInfo>& peers, ServerId from, bool first
     return;
   }
   for (const PeerInfo& info : news.peers) {
-    if (info.retired) {
-      context_.driver.log(LogLevel::info, fmt::format("{} has been retired", printable(info.name)));
-      plan_.forget(info.id);
+    if (!info.retired) {
+      continue;
     }
-    if (const PeerLink* link = info.retired ? find(info.id) : nullptr) {
+    context_.driver.log(LogLevel::info, fmt::format("{} has been retired", printable(info.name)));
+    plan_.forget(info.id);
+    if (const PeerLink* link = find(info.id)) {
       refuse(link->connection(), was_retired(info.name));
     }
   }

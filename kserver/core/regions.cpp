@@ -80,7 +80,7 @@ Task<CopyRef> Regions::open(Kid kid, ServerId hint, Deadline& deadline) {
 
 Result<CopyRef> Regions::create(Kid kid, Head head, const Proposal& first) {
   if (context_.identity.retired) {
-    return is_retired();
+    return refused_as_retired();
   }
   CopyRef copy = load(kid);
   if (const Status founded = found_region(*copy, std::move(head), first); !founded) {

@@ -172,7 +172,7 @@ class Rehoming {
   Task<> take_over() {
     co_await catch_up();
     if (context_.identity.retired) {
-      co_return is_retired();
+      co_return refused_as_retired();
     }
     if (copy_.is_home()) {
       co_return {};

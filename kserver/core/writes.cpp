@@ -159,7 +159,7 @@ Task<Version> Writes::deliver(Flight flight, Permit session, Turnstile::Turn tur
       co_return undecided(admitted.error(), flight.attempt.resent);
     }
     if (copy_.context.identity.retired) {
-      co_return undecided(is_retired().value(), flight.attempt.resent);
+      co_return undecided(refused_as_retired().value(), flight.attempt.resent);
     }
     if (copy_.is_home() && copy_.tentative.empty() && gates_.empty()) {
       co_return commit_request(copy_, flight.proposal, flight.attempt.resent, flight.attempt.inquiry);
