@@ -93,16 +93,8 @@ Status BackupFolder::check_empty() const {
 
 Status BackupFolder::append(std::string_view bytes) {
   const bool sync_is_due = bytes_ / kBytesBetweenSyncs != (bytes_ + bytes.size()) / kBytesBetweenSyncs;
-  while (!bytes.empty()) {
-    const ssize_t count = ::write(file_.get(), bytes.data(), bytes.size());
-    if (count > 0) {
-      bytes.remove_prefix(static_cast<std::size_t>(count));
-      bytes_ += static_cast<std::uint64_t>(count);
-    } else if (errno != EINTR) {
-      return check(false, "write in");
-    }
-  }
-  return check(!sync_is_due || ::fdatasync(file_.get()) == 0, "write in");
+  bytes_ += bytes.size();
+  return check(write_all(file_, bytes) && (!sync_is_due || ::fdatasync(file_.get()) == 0), "write in");
 }
 
 Status BackupFolder::finish() {

@@ -19,11 +19,8 @@ std::string place_of(const std::string& path, std::size_t line, std::string_view
 /// Empty unless the line starts with KEY and "=".
 std::string_view key_on_line(std::string_view text, std::size_t number) {
   const std::vector<std::string_view> lines = schema::split(text, '\n');
-  std::string_view line = lines.at(std::clamp<std::size_t>(number, 1, lines.size()) - 1);
-  if (line.starts_with(transport::kByteOrderMark)) {
-    line.remove_prefix(transport::kByteOrderMark.size());
-  }
-  line.remove_prefix(std::min(line.find_first_not_of(" \t"), line.size()));
+  const std::string_view line =
+      transport::without_indent(lines.at(std::clamp<std::size_t>(number, 1, lines.size()) - 1));
   const std::string_view key = line.substr(0, line.find_first_of(" \t="));
   const std::size_t next = line.find_first_not_of(" \t", key.size());
   return next != std::string_view::npos && line[next] == '=' ? key : std::string_view();

@@ -2,8 +2,10 @@
 
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <string>
+#include <string_view>
 #include <system_error>
 #include <utility>
 
@@ -33,6 +35,18 @@ class Descriptor {
  private:
   int number_ = -1;
 };
+
+/// To a file that blocks. On failure errno says why.
+[[nodiscard]] inline bool write_all(const Descriptor& file, std::string_view bytes) {
+  while (!bytes.empty()) {
+    const ssize_t count = ::write(file.get(), bytes.data(), bytes.size());
+    if (count < 0 && errno != EINTR) {
+      return false;
+    }
+    bytes.remove_prefix(std::max<ssize_t>(count, 0));
+  }
+  return true;
+}
 
 /// The system's words for an errno.
 [[nodiscard]] inline std::string error_text(int number = errno) { return std::generic_category().message(number); }

@@ -2,7 +2,6 @@
 #include <fmt/format.h>
 #include <sys/stat.h>
 
-#include <algorithm>
 #include <filesystem>
 #include <utility>
 
@@ -19,15 +18,6 @@ namespace {
 
 using transport::Descriptor;
 
-/// A mark may start any line, since files are joined with `cat`.
-std::string_view without_margins(std::string_view line) {
-  if (line.starts_with(transport::kByteOrderMark)) {
-    line.remove_prefix(transport::kByteOrderMark.size());
-  }
-  line.remove_prefix(std::min(line.find_first_not_of(" \t"), line.size()));
-  return line;
-}
-
 Result<Key> checked_key(std::string_view line) {
   Result<Key> key = transport::parse_key_line(line);
   if (key && !key->scope && transport::id_of(key->secret) != key->id) {
@@ -41,7 +31,7 @@ Result<std::vector<Key>> keys_in(std::string_view text) {
   std::size_t number = 0;
   for (const std::string_view whole_line : schema::split(text, '\n')) {
     ++number;
-    const std::string_view line = without_margins(whole_line);
+    const std::string_view line = transport::without_indent(whole_line);
     if (line.empty() || line.starts_with('#')) {
       continue;
     }
@@ -55,18 +45,6 @@ Result<std::vector<Key>> keys_in(std::string_view text) {
     return fail(ErrorCode::invalid, "it holds no key; kctl keygen makes one");
   }
   return keys;
-}
-
-/// On failure errno says why.
-bool write_durably(const Descriptor& file, std::string_view bytes) {
-  while (!bytes.empty()) {
-    const ssize_t count = ::write(file.get(), bytes.data(), bytes.size());
-    if (count < 0 && errno != EINTR) {
-      return false;
-    }
-    bytes.remove_prefix(std::max<ssize_t>(count, 0));
-  }
-  return ::fsync(file.get()) == 0;
 }
 
 /// A folder that can be written but not read cannot be synced, and that is no reason to refuse it.
@@ -101,7 +79,7 @@ Status write_key_file(const std::string& path, const Key& key) {
   if (!file) {
     return write_failure(path, errno);
   }
-  if (!write_durably(file, transport::key_line(key) + '\n')) {
+  if (!write_all(file, transport::key_line(key) + '\n') || ::fsync(file.get()) != 0) {
     const int cause = errno;
     ::unlink(path.c_str());
     return write_failure(path, cause);

@@ -13,6 +13,7 @@ namespace khazana::transport {
 namespace {
 
 constexpr std::size_t kTextFileBytes = limits::kMiB;
+constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";
 
 Result<std::string> read_to_end(const Descriptor& file) {
   std::string bytes;
@@ -51,6 +52,14 @@ Result<std::string> read_text_file(const std::string& path) {
     return fail(ErrorCode::invalid, error_text());
   }
   return read_to_end(file).and_then(with_line_feeds);
+}
+
+std::string_view without_indent(std::string_view line) {
+  if (line.starts_with(kByteOrderMark)) {
+    line.remove_prefix(kByteOrderMark.size());
+  }
+  line.remove_prefix(std::min(line.find_first_not_of(" \t"), line.size()));
+  return line;
 }
 
 }  // namespace khazana::transport
