@@ -2,6 +2,7 @@
 
 #include <future>
 #include <memory>
+#include <optional>
 #include <utility>
 
 #include "kclient/engine.h"
@@ -29,9 +30,20 @@ template <class T, class Start>
   return future;
 }
 
+/// Gives `start` a callback, and waits for what that gets.
 template <class T, class Start>
-[[nodiscard]] Result<T> await(const Start& start) {
-  return begin_call<T>(start).get();
+[[nodiscard]] Result<T> await(Engine& engine, const Start& start) {
+  if (const Status allowed = check_may_block(); !allowed) {
+    return fail(allowed.error());
+  }
+  std::optional<Result<T>> outcome;
+  Engine::Wait call(engine);
+  start(Callback<T>([&](Result<T> result) {
+    outcome = std::move(result);
+    call.finish();
+  }));
+  call.wait();
+  return std::move(*outcome);
 }
 
 }  // namespace khazana::kclient

@@ -28,6 +28,7 @@ class Channel {
   /// Fails all that is unanswered, and every later call.
   void close();
 
+  [[nodiscard]] bool is_idle() const { return requests_.empty() && connected_; }
   /// Changes whenever a connection ends.
   [[nodiscard]] std::uint64_t connection() const { return connection_; }
   /// Whether a later call might get through: the server has been reached before, and the channel is open.

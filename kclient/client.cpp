@@ -16,57 +16,58 @@ Result<Client> Client::connect(const ClientOptions& options) {
 }
 
 Result<Stat> Client::alloc_region(const Path& path, const Creation& creation) const {
-  return await<Stat>([&](auto done) { async_.alloc_region(path, creation, std::move(done)); });
+  return await<Stat>(*async_.engine_, [&](auto done) { async_.alloc_region(path, creation, std::move(done)); });
 }
 
 Result<Stat> Client::alloc_region(const Creation& creation) const {
-  return await<Stat>([&](auto done) { async_.alloc_region(creation, std::move(done)); });
+  return await<Stat>(*async_.engine_, [&](auto done) { async_.alloc_region(creation, std::move(done)); });
 }
 
 Status Client::free_region(const Path& path) const {
-  return await<void>([&](auto done) { async_.free_region(path, std::move(done)); });
+  return await<void>(*async_.engine_, [&](auto done) { async_.free_region(path, std::move(done)); });
 }
 
 Result<Stat> Client::mkdir(const Path& path) const {
-  return await<Stat>([&](auto done) { async_.mkdir(path, std::move(done)); });
+  return await<Stat>(*async_.engine_, [&](auto done) { async_.mkdir(path, std::move(done)); });
 }
 
 Status Client::move(const Path& from, const Path& to) const {
-  return await<void>([&](auto done) { async_.move(from, to, std::move(done)); });
+  return await<void>(*async_.engine_, [&](auto done) { async_.move(from, to, std::move(done)); });
 }
 
 Status Client::remove(const Path& path, Removal removal) const {
-  return await<void>([&](auto done) { async_.remove(path, removal, std::move(done)); });
+  return await<void>(*async_.engine_, [&](auto done) { async_.remove(path, removal, std::move(done)); });
 }
 
 Result<Stat> Client::stat(const Path& path) const {
-  return await<Stat>([&](auto done) { async_.stat(path, std::move(done)); });
+  return await<Stat>(*async_.engine_, [&](auto done) { async_.stat(path, std::move(done)); });
 }
 
 Result<Listing> Client::list(const Path& path, Depth depth) const {
-  return await<Listing>([&](auto done) { async_.list(path, depth, std::move(done)); });
+  return await<Listing>(*async_.engine_, [&](auto done) { async_.list(path, depth, std::move(done)); });
 }
 
 Result<Attributes> Client::get_attr(const Path& path) const { return set_attr(path, {}); }
 
 Result<Attributes> Client::set_attr(const Path& path, const Attributes& changes) const {
-  return await<Attributes>([&](auto done) { async_.set_attr(path, changes, std::move(done)); });
+  return await<Attributes>(*async_.engine_, [&](auto done) { async_.set_attr(path, changes, std::move(done)); });
 }
 
 Result<Attributes> Client::get_copy_attr(const Path& path) const { return set_copy_attr(path, {}); }
 
 Result<Attributes> Client::set_copy_attr(const Path& path, const Attributes& changes) const {
-  return await<Attributes>([&](auto done) { async_.set_copy_attr(path, changes, std::move(done)); });
+  return await<Attributes>(*async_.engine_, [&](auto done) { async_.set_copy_attr(path, changes, std::move(done)); });
 }
 
 Result<Session> Client::open_region(const Path& path, std::uint64_t offset, std::uint64_t size, Mode mode,
                                     const OpenOptions& options) const {
-  return await<AsyncSession>([&](auto done) { async_.open_region(path, offset, size, mode, options, std::move(done)); })
+  return await<AsyncSession>(*async_.engine_,
+                             [&](auto done) { async_.open_region(path, offset, size, mode, options, std::move(done)); })
       .map([](AsyncSession session) { return Session(std::move(session)); });
 }
 
 Result<Data> Client::read(const Path& path, std::uint64_t offset, std::uint64_t length) const {
-  return await<Data>([&](auto done) { async_.read(path, offset, length, std::move(done)); });
+  return await<Data>(*async_.engine_, [&](auto done) { async_.read(path, offset, length, std::move(done)); });
 }
 
 Result<Stat> Client::read_to(const Path& path, std::uint64_t offset, std::uint64_t length, const Sink& sink) const {
@@ -107,11 +108,12 @@ Result<Written> Client::append(const Path& path, std::string record, const Write
 }
 
 Result<Written> Client::update(const Path& path, Edits edits, const WriteOptions& options) const {
-  return await<Written>([&](auto done) { async_.update(path, std::move(edits), options, std::move(done)); });
+  return await<Written>(*async_.engine_,
+                        [&](auto done) { async_.update(path, std::move(edits), options, std::move(done)); });
 }
 
 Result<Records> Client::read_records(const Path& path, const FollowOptions& options) const {
-  return await<Records>([&](auto done) { async_.read_records(path, options, std::move(done)); });
+  return await<Records>(*async_.engine_, [&](auto done) { async_.read_records(path, options, std::move(done)); });
 }
 
 Result<Subscription> Client::follow(const Path& path, const FollowOptions& options, Callback<Records> deliver) const {
@@ -126,41 +128,41 @@ Result<Subscription> Client::snoop_region(const Path& path, const SnoopOptions& 
 }
 
 Status Client::sync(const Path& path) const {
-  return await<void>([&](auto done) { async_.sync(path, std::move(done)); });
+  return await<void>(*async_.engine_, [&](auto done) { async_.sync(path, std::move(done)); });
 }
 
 Status Client::evict(const Path& path) const {
-  return await<void>([&](auto done) { async_.evict(path, std::move(done)); });
+  return await<void>(*async_.engine_, [&](auto done) { async_.evict(path, std::move(done)); });
 }
 
 Result<Tree> Client::tree(const Path& path) const {
-  return await<Tree>([&](auto done) { async_.tree(path, std::move(done)); });
+  return await<Tree>(*async_.engine_, [&](auto done) { async_.tree(path, std::move(done)); });
 }
 
 Result<std::vector<Conflict>> Client::conflicts(const Path& path) const {
-  return await<std::vector<Conflict>>([&](auto done) { async_.conflicts(path, std::move(done)); });
+  return await<std::vector<Conflict>>(*async_.engine_, [&](auto done) { async_.conflicts(path, std::move(done)); });
 }
 
 Result<std::string> Client::read_conflict(const Path& path, std::string id, std::uint64_t offset,
                                           std::uint64_t length) const {
   return await<std::string>(
-      [&](auto done) { async_.read_conflict(path, std::move(id), offset, length, std::move(done)); });
+      *async_.engine_, [&](auto done) { async_.read_conflict(path, std::move(id), offset, length, std::move(done)); });
 }
 
 Status Client::drop_conflict(const Path& path, std::string id) const {
-  return await<void>([&](auto done) { async_.drop_conflict(path, std::move(id), std::move(done)); });
+  return await<void>(*async_.engine_, [&](auto done) { async_.drop_conflict(path, std::move(id), std::move(done)); });
 }
 
 Result<ServerStatus> Client::status() const {
-  return await<ServerStatus>([&](auto done) { async_.status(std::move(done)); });
+  return await<ServerStatus>(*async_.engine_, [&](auto done) { async_.status(std::move(done)); });
 }
 
 Result<Rehomed> Client::rehome(const Path& path, const RehomeOptions& options) const {
-  return await<Rehomed>([&](auto done) { async_.rehome(path, options, std::move(done)); });
+  return await<Rehomed>(*async_.engine_, [&](auto done) { async_.rehome(path, options, std::move(done)); });
 }
 
 Status Client::retire(std::string server, const RetireOptions& options) const {
-  return await<void>([&](auto done) { async_.retire(std::move(server), options, std::move(done)); });
+  return await<void>(*async_.engine_, [&](auto done) { async_.retire(std::move(server), options, std::move(done)); });
 }
 
 }  // namespace khazana

@@ -119,7 +119,7 @@ Subscription deliver_inline(std::shared_ptr<Feed<Batch>> feed, Callback<Batch> d
 
 template <class Batch>
 Result<Subscription> deliver_on_thread(std::shared_ptr<Feed<Batch>> feed, Callback<Batch> deliver) {
-  auto first = await<Batch>([&](Callback<Batch> done) { feed->next(std::move(done)); });
+  auto first = await<Batch>(feed->engine(), [&](Callback<Batch> done) { feed->next(std::move(done)); });
   if (!first) {
     return fail(first.error());
   }

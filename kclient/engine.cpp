@@ -11,10 +11,18 @@ namespace khazana::kclient {
 namespace {
 
 constexpr std::chrono::days kLongestTimeout{365};
+/// A loop goes at most twice this with nobody running it. A server that is stopping waits for its clients to notice.
+constexpr std::chrono::milliseconds kUnattended{50};
 
-bool& engine_thread_mark() {
-  thread_local bool mark = false;
-  return mark;
+/// The engine whose loop this thread has.
+struct Running {
+  Engine* engine = nullptr;
+  Engine::Wait* borrower = nullptr;
+};
+
+Running& running() {
+  thread_local Running here;
+  return here;
 }
 
 std::string server_of(const ClientOptions& options) {
@@ -48,23 +56,46 @@ Result<std::shared_ptr<Engine>> Engine::start(const ClientOptions& options) {
       return fail(keys.error());
     }
     auto engine = std::make_shared<Engine>(std::move(*address), std::move(*keys), options.timeout);
-    engine->thread_ = std::thread([engine] {
-      block_signals();
-      engine_thread_mark() = true;
-      engine->loop_.run();
-    });
+    engine->thread_ = std::thread([engine] { engine->run(); });
     return engine;
   } catch (const std::runtime_error& error) {
     return fail(ErrorCode::failed, std::string("cannot start a client: ") + error.what());
   }
 }
 
-bool Engine::on_an_engine_thread() { return engine_thread_mark(); }
+bool Engine::on_an_engine_thread() { return running().engine != nullptr; }
 
 Engine::Engine(transport::Address address, KeySource keys, Duration timeout)
     : channel_(loop_, std::move(address), std::move(keys), timeout),
       wakeup_(loop_, [this] { on_wake(); }),
+      take_own_posts_(loop_, [this] { on_wake(); }),
       alarm_timer_(loop_, [this] { run_alarms(Clock::now()); }) {}
+
+void Engine::run() {
+  block_signals();
+  running().engine = this;
+  do {
+    loop_.run();
+  } while (rest());
+}
+
+bool Engine::rest() {
+  std::unique_lock lock(mutex_);
+  if (last_finished_ != nullptr) {
+    std::exchange(last_finished_, nullptr)->release();
+  }
+  if (phase_ == Phase::running && posted_.empty() && is_idle()) {
+    holder_ = Holder::nobody;
+    wanted_ = false;
+    while (!recalled_.wait_for(lock, kUnattended, [this] { return holder_ == Holder::own_thread; })) {
+      if (!std::exchange(used_, false) && holder_ == Holder::nobody) {
+        holder_ = Holder::own_thread;
+      }
+    }
+    take_own_posts_.schedule();
+  }
+  return phase_ != Phase::stopped;
+}
 
 void Engine::post(Work work) {
   std::unique_lock lock(mutex_);
@@ -75,17 +106,30 @@ void Engine::post(Work work) {
     return;
   }
   posted_.push_back(std::move(work));
-  lock.unlock();
-  wakeup_.notify();
+  if (running().engine == this && running().borrower != nullptr) {
+    take_own_posts_.schedule();
+  } else {
+    wake(std::move(lock));
+  }
+}
+
+void Engine::wake(std::unique_lock<std::mutex> lock) {
+  wanted_ = true;
+  if (holder_ == Holder::nobody) {
+    holder_ = Holder::own_thread;
+    lock.unlock();
+    recalled_.notify_one();
+  } else {
+    lock.unlock();
+    wakeup_.notify();
+  }
 }
 
 void Engine::stop() {
   const bool from_callback = thread_.get_id() == std::this_thread::get_id();
-  {
-    const std::scoped_lock lock(mutex_);
-    phase_ = Phase::stopping;
-  }
-  wakeup_.notify();
+  std::unique_lock lock(mutex_);
+  phase_ = Phase::stopping;
+  wake(std::move(lock));
   if (from_callback) {
     thread_.detach();
   } else {
@@ -96,7 +140,7 @@ void Engine::stop() {
 void Engine::on_wake() {
   run_posted();
   std::unique_lock lock(mutex_);
-  if (phase_ == Phase::stopping) {
+  if (phase_ == Phase::stopping && holder_ == Holder::own_thread) {
     lock.unlock();
     shut_down();
   }
@@ -106,6 +150,9 @@ void Engine::run_posted() {
   std::vector<Work> batch;
   {
     const std::scoped_lock lock(mutex_);
+    if (holder_ == Holder::borrower && wanted_) {
+      return loop_.stop();
+    }
     batch.swap(posted_);
   }
   for (const Work& work : batch) {
@@ -130,19 +177,77 @@ void Engine::shut_down() {
   }
 }
 
-void Engine::after(Duration delay, Work work) {
-  const auto alarm = alarms_.emplace(Clock::now() + delay, std::move(work));
-  if (alarm == alarms_.begin()) {
+void Engine::set_alarm(Duration delay, Alarm alarm) {
+  own_thread_alarms_ += alarm.needs_own_thread ? 1 : 0;
+  const auto place = alarms_.emplace(Clock::now() + delay, std::move(alarm));
+  if (place == alarms_.begin()) {
     alarm_timer_.start(delay);
   }
 }
 
 void Engine::run_alarms(Clock::time_point until) {
   while (!alarms_.empty() && alarms_.begin()->first <= until) {
-    alarms_.extract(alarms_.begin()).mapped()();
+    const Alarm alarm = std::move(alarms_.extract(alarms_.begin()).mapped());
+    own_thread_alarms_ -= alarm.needs_own_thread ? 1 : 0;
+    alarm.work();
   }
   if (!alarms_.empty()) {
     alarm_timer_.start(std::max(std::chrono::ceil<Duration>(alarms_.begin()->first - Clock::now()), Duration(1)));
+  }
+}
+
+Engine::Wait::Wait(Engine& engine) : engine_(engine) {
+  {
+    const std::scoped_lock lock(engine_.mutex_);
+    if (engine_.holder_ != Holder::nobody) {
+      return;
+    }
+    engine_.holder_ = Holder::borrower;
+    engine_.used_ = true;
+  }
+  running() = {&engine_, this};
+  // A write sent on a connection that has ended unnoticed could only fail as "outcome unknown".
+  poll();
+}
+
+void Engine::Wait::poll() noexcept { engine_.loop_.poll(); }
+
+void Engine::Wait::finish() {
+  if (running().borrower == this) {
+    finished_ = true;
+    engine_.loop_.stop();
+  } else if (running().engine == &engine_ && engine_.is_idle() && engine_.last_finished_ == nullptr) {
+    engine_.last_finished_ = this;
+    engine_.loop_.stop();
+  } else {
+    const std::scoped_lock lock(engine_.mutex_);
+    release();
+  }
+}
+
+void Engine::Wait::release() {
+  finished_ = true;
+  released_.notify_one();
+}
+
+void Engine::Wait::wait() noexcept {
+  if (running().borrower == this) {
+    engine_.loop_.run();
+    give_back();
+  }
+  std::unique_lock lock(engine_.mutex_);
+  released_.wait(lock, [this] { return finished_; });
+}
+
+void Engine::Wait::give_back() {
+  if (running().borrower != this) {
+    return;
+  }
+  running() = {};
+  std::unique_lock lock(engine_.mutex_);
+  engine_.holder_ = Holder::nobody;
+  if (engine_.wanted_ || !engine_.posted_.empty() || !engine_.is_idle()) {
+    engine_.wake(std::move(lock));
   }
 }
 

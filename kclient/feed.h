@@ -38,6 +38,8 @@ class Feed : public std::enable_shared_from_this<Feed<Batch>> {
 
   Feed(std::shared_ptr<Engine> engine, const Path& path, const Options& options);
 
+  [[nodiscard]] Engine& engine() const { return *engine_; }
+
   /// Calls `done` with the next batch that has something to say, as Subscription describes. One at a time.
   void next(Callback<Batch> done);
   /// Calls `done` with the first batch, or with the failure to get it.

@@ -7,6 +7,7 @@
 
 #include "kclient/awaited.h"
 #include "kclient/parcel.h"
+#include "kclient/session_queue.h"
 
 namespace khazana {
 namespace {
@@ -90,7 +91,7 @@ class ReadAhead {
 /// Gathers edits into pieces on the caller's thread, and makes it wait while a window of them is unanswered.
 class Session::State {
  public:
-  explicit State(AsyncSession session) : session_(std::move(session)) {}
+  State(kclient::Engine& engine, AsyncSession&& session) : engine_(engine), session_(std::move(session)) {}
 
   [[nodiscard]] AsyncSession& session() { return session_; }
 
@@ -120,7 +121,7 @@ class Session::State {
   template <class T, class Call>
   Result<T> after_writes(const Call& call) {
     flush();
-    return usable_ ? await<T>(call) : fail(usable_.error());
+    return usable_ ? await<T>(engine_, call) : fail(usable_.error());
   }
 
   Status flush() {
@@ -155,6 +156,7 @@ class Session::State {
     }
   }
 
+  kclient::Engine& engine_;  ///< Kept alive by `session_`.
   AsyncSession session_;
   Edits gathered_;
   std::uint64_t gathered_bytes_ = 0;
@@ -162,7 +164,8 @@ class Session::State {
   Status usable_;
 };
 
-Session::Session(AsyncSession session) : state_(std::make_unique<State>(std::move(session))) {}
+Session::Session(AsyncSession session)
+    : state_(std::make_unique<State>(session.queue_->engine(), std::move(session))) {}
 Session::Session(Session&& other) noexcept = default;
 Session& Session::operator=(Session&& other) noexcept = default;
 Session::~Session() = default;

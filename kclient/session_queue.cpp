@@ -239,7 +239,7 @@ void SessionQueue::send(Step step) {
 }
 
 void SessionQueue::keep_alive() {
-  engine_->after(kKeepAlivePeriod, [weak = weak_from_this()] {
+  engine_->after_about(kKeepAlivePeriod, [weak = weak_from_this()] {
     const auto self = weak.lock();
     if (!self || self->over_at_server_ || !self->connected()) {
       return;

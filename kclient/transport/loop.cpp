@@ -33,8 +33,12 @@ Loop::~Loop() {
   require(uv_loop_close(&raw_) == 0, "a request outlived its loop");
 }
 
-void Loop::run() {
-  uv_run(&raw_, UV_RUN_DEFAULT);
+void Loop::run() { run(UV_RUN_DEFAULT); }
+
+void Loop::poll() { run(UV_RUN_NOWAIT); }
+
+void Loop::run(uv_run_mode mode) {
+  uv_run(&raw_, mode);
   if (thrown_) {
     std::rethrow_exception(std::exchange(thrown_, nullptr));
   }

@@ -66,6 +66,8 @@ class Loop {
 
   /// Runs until `stop`, and may be called again. An exception from a callback stops it, and is thrown from here.
   void run();
+  /// Handles the events that are ready, and waits for none.
+  void poll();
   /// Call it from a callback. Tasks that are still scheduled wait for the next `run`.
   void stop() { uv_stop(&raw_); }
 
@@ -91,6 +93,7 @@ class Loop {
   friend class Task;
   using ReadBuffer = std::array<char, std::size_t{256} << 10>;
 
+  void run(uv_run_mode mode);
   void run_tasks();
 
   uv_loop_t raw_{};

@@ -47,6 +47,8 @@ class AsyncSession {
   void abort();
 
  private:
+  friend class Session;
+
   std::shared_ptr<kclient::SessionQueue> queue_;
   bool exists_ = true;
   bool ended_ = false;

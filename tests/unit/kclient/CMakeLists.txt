@@ -6,4 +6,5 @@ khazana_test(kclient_tests
   retry_test.cpp
   session_test.cpp
   subscription_test.cpp
+  threads_test.cpp
   LIBRARIES khazana khazana_schema)
