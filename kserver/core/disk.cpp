@@ -62,7 +62,7 @@ void Disk::put_bytes(const Key& key, std::string_view bytes) {
   std::string value;
   value.reserve(bytes.size() + kChecksumBytes);
   value.append(bytes).append(std::begin(sum.digest), std::end(sum.digest));
-  store_.put(key.bytes(), std::move(value));
+  store_.put(std::string(key.bytes()), std::move(value));
   ++note_change(key.bytes()).puts;
 }
 

@@ -1,5 +1,6 @@
 #include "kserver/core/keys.h"
 
+#include <endian.h>
 #include <xxhash.h>
 
 #include "schema/require.h"
@@ -7,14 +8,13 @@
 namespace khazana::core {
 
 Key& Key::add(std::uint64_t number) {
-  for (int shift = 56; shift >= 0; shift -= 8) {
-    bytes_.push_back(static_cast<char>(number >> shift));
-  }
-  return *this;
+  const std::uint64_t big_endian = htobe64(number);
+  return add_bytes({reinterpret_cast<const char*>(&big_endian), sizeof big_endian});
 }
 
 Key& Key::add_bytes(std::string_view bytes) {
-  bytes_.append(bytes);
+  require(size_ + bytes.size() <= bytes_.size(), "a key fits in the store");
+  size_ += bytes.copy(reinterpret_cast<char*>(bytes_.data()) + size_, bytes.size());
   return *this;
 }
 
@@ -25,10 +25,9 @@ Key& Key::add_hash(std::string_view name) {
 
 Key Key::after_prefix() const {
   Key next = *this;
-  while (next.bytes_.back() == '\xff') {
-    next.bytes_.pop_back();
+  while (++next.bytes_[next.size_ - 1] == 0) {
+    --next.size_;
   }
-  next.bytes_.back() = static_cast<char>(static_cast<unsigned char>(next.bytes_.back()) + 1);
   return next;
 }
 

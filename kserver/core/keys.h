@@ -1,10 +1,11 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
-#include <string>
 #include <string_view>
 
 #include "khazana/ids.h"
+#include "kserver/core/store.h"
 #include "schema/model.h"
 
 namespace khazana::core {
@@ -34,7 +35,8 @@ enum class Table : char {
 
 class Key {
  public:
-  explicit Key(Table table) : bytes_(1, static_cast<char>(table)) {}
+  // NOLINTNEXTLINE(cppcoreguidelines-pro-type-member-init): a request makes dozens, and uses a tenth of each.
+  explicit Key(Table table) : size_(1) { bytes_[0] = static_cast<unsigned char>(table); }
   Key(Table table, Kid kid) : Key(table) { add(kid); }
 
   Key& add(std::uint64_t number);
@@ -43,12 +45,13 @@ class Key {
   /// 128 bits that stand for `name`.
   Key& add_hash(std::string_view name);
 
-  [[nodiscard]] const std::string& bytes() const { return bytes_; }
+  [[nodiscard]] std::string_view bytes() const { return {reinterpret_cast<const char*>(bytes_.data()), size_}; }
   /// The first key that does not start with this one.
   [[nodiscard]] Key after_prefix() const;
 
  private:
-  std::string bytes_;
+  std::size_t size_;
+  std::array<unsigned char, Store::kMaxKeyBytes> bytes_;
 };
 
 /// The number whose last byte is `from_end` bytes before the end of `key`.

@@ -157,7 +157,7 @@ void Journal::append(const Batches& group) {
   const std::uint64_t changes_bytes = encoded_bytes(group);
   const std::uint64_t bytes = padded_bytes(changes_bytes);
   require(offset_ + bytes <= lap_.journal_bytes, "appended what does not fit in the journal");
-  buffer_.assign(bytes / kBlockBytes, {});
+  buffer_.resize(std::max<std::size_t>(buffer_.size(), bytes / kBlockBytes));
   char* const record = reinterpret_cast<char*>(buffer_.data());
 
   char* out = record + sizeof(RecordHeader);
@@ -166,6 +166,7 @@ void Journal::append(const Batches& group) {
       out = encode(change, out);
     }
   }
+  std::fill(out, record + bytes, '\0');
   RecordHeader header{.lap = lap_.number,
                       .offset = static_cast<std::uint32_t>(offset_),
                       .changes_bytes = static_cast<std::uint32_t>(changes_bytes)};

@@ -8,7 +8,8 @@ namespace khazana::store {
 
 void Overlay::add(Change change) {
   const Change& added = open_.add(std::move(change));
-  const auto entry = newest_.insert({.change = &added}).first;
+  const auto entry = newest_.insert({.key = added.key}).first;
+  entry->key = added.key;
   entry->change = &added;
   entry->batch = open_.number;
 }

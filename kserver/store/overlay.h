@@ -14,6 +14,7 @@ class Overlay {
  public:
   /// Mutable, since a newer change of the same key takes the same place in the order.
   struct Entry {
+    mutable std::string_view key;  ///< That of `change`, one fetch from memory nearer.
     mutable const Change* change = nullptr;
     mutable BatchNumber batch = 0;
   };
@@ -22,7 +23,7 @@ class Overlay {
   struct ByKey {
     using is_transparent = void;  // NOLINT(readability-identifier-naming): the standard library's spelling.
 
-    static std::string_view key_of(const Entry& entry) { return entry.change->key; }
+    static std::string_view key_of(const Entry& entry) { return entry.key; }
     static std::string_view key_of(std::string_view key) { return key; }
     bool operator()(const auto& left, const auto& right) const { return key_of(left) < key_of(right); }
   };
