@@ -15,8 +15,8 @@ bool is_one_of(const Request& request) {
 
 }  // namespace
 
-Client::Client(World& world, Network& network, const Host& host, std::string client_name)
-    : Node(std::move(client_name), host.machine),
+Client::Client(World& world, Network& network, const Host& host, const Host& at, std::string client_name)
+    : Node(std::move(client_name), at.machine),
       world_(world),
       network_(network),
       address_(host.socket()),

@@ -7,10 +7,11 @@
 
 namespace khazana::sim {
 
-/// A client on its server's machine. It pipelines, reconnects and retries by the same rules as the library.
+/// A client of `host`, which runs on the machine of `at`. It pipelines, reconnects and retries by the same rules as the
+/// library.
 class Client final : public Node {
  public:
-  Client(World& world, Network& network, const Host& host, std::string client_name);
+  Client(World& world, Network& network, const Host& host, const Host& at, std::string client_name);
 
   static constexpr const char* kNoAnswer = "the server did not answer";
 

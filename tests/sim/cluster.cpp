@@ -20,8 +20,8 @@ Host& Cluster::add_host(const std::string& name, Duration round_trip) {
   return host;
 }
 
-Client& Cluster::add_client(const Host& host) {
-  return clients_.emplace_back(world, network, host, fmt::format("{}.{}", host.name, clients_.size()));
+Client& Cluster::add_client(const Host& host, const Host& at) {
+  return clients_.emplace_back(world, network, host, at, fmt::format("{}.{}", host.name, clients_.size()));
 }
 
 bool Cluster::start_all() {

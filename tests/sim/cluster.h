@@ -15,7 +15,9 @@ class Cluster {
 
   /// It is not yet started. It is `round_trip` away from those that there are.
   Host& add_host(const std::string& name, Duration round_trip);
-  Client& add_client(const Host& host);
+  Client& add_client(const Host& host) { return add_client(host, host); }
+  /// One that reaches `host` from the machine of `at`.
+  Client& add_client(const Host& host, const Host& at);
   /// Starts those that are down, and returns whether all then become ready.
   bool start_all();
 

@@ -40,8 +40,11 @@ void Network::send(ConnectionId from, const Message& message, core::Lane lane) {
   world_.absorb(packet.frame);
   const bool is_heartbeat = std::holds_alternative<peer::Ping>(message) ||
                             std::holds_alternative<peer::Pong>(message) || std::holds_alternative<peer::Echo>(message);
+  const auto& [connection, index] = side->second;
+  if (std::holds_alternative<peer::RegionMessage>(message)) {
+    wire(connection->at(index).machine, connection->at(1 - index).machine).region_bytes += packet.frame.size();
+  }
   if (world_.is_traced() && !is_heartbeat) {
-    const auto& [connection, index] = side->second;
     const Node* to = connection->at(1 - index).node;
     world_.trace(fmt::format("{} > {}", connection->at(index).node->name, to != nullptr ? to->name : "?"),
                  describe_frame(packet.frame, aliases, is_of_trip(message)));
@@ -68,7 +71,12 @@ void Network::transmit(const Side& from, Packet packet, core::Lane lane) {
   Wire& way = wire(from.first->at(from.second).machine, end.machine);
   way.bytes_carried += packet.frame.size();
 
-  Time arrival = std::max(world_.now() + way.delay + world_.random().between(0us, way.jitter), end.last_control);
+  Time departure = world_.now();
+  if (Uplink* uplink = way.uplink; uplink != nullptr) {
+    departure = uplink->busy_until =
+        std::max(departure, uplink->busy_until) + Duration(packet.frame.size() * 1'000'000 / uplink->bytes_per_second);
+  }
+  Time arrival = std::max(departure + way.delay + world_.random().between(0us, way.jitter), end.last_control);
   arrival = std::max(arrival, lane == core::Lane::bulk ? end.last_bulk : arrival);
   const Duration on_the_wire(packet.frame.size() * 1'000'000 / way.bytes_per_second);
   if (way.one_queue) {

@@ -33,6 +33,12 @@ class Node {
   const std::size_t machine;
 };
 
+/// A site's way out. All that leaves by it waits in one queue without limit, before its wire's delay.
+struct Uplink {
+  std::uint64_t bytes_per_second = 0;
+  Time busy_until;
+};
+
 /// The way from one machine to another.
 struct Wire {
   Duration delay = 20us;
@@ -42,7 +48,9 @@ struct Wire {
   bool one_queue = false;
   Time busy_until;
   int cuts = 0;  ///< While there are any, what is sent waits in silence, as it does under TCP.
+  Uplink* uplink = nullptr;
   std::uint64_t bytes_carried = 0;
+  std::uint64_t region_bytes = 0;  ///< Those of them that were about a region, and not the upkeep of a link.
 };
 
 enum class Exit {
