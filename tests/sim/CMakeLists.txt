@@ -17,7 +17,8 @@ add_executable(
   operators.cpp
   scenario.cpp
   workload.cpp)
-target_link_libraries(ksim PRIVATE khazana_sim CLI11::CLI11)
+target_link_libraries(ksim PRIVATE khazana_sim khazana_experiments CLI11::CLI11)
+add_subdirectory(experiments)
 
 set(KHAZANA_TEST_SEEDS 400 CACHE STRING "How many of the simulator's seeds the tests run")
 add_test(NAME ksim_seeds COMMAND ksim --seeds ${KHAZANA_TEST_SEEDS})

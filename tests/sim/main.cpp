@@ -11,6 +11,7 @@
 #include <thread>
 
 #include "khazana/text.h"
+#include "tests/sim/experiments/command.h"
 #include "tests/sim/scenario.h"
 
 namespace khazana::sim {
@@ -97,6 +98,21 @@ int search(const Flags& flags) {
   return failures > 0 ? 1 : 0;
 }
 
+CLI::App* add_experiment_command(CLI::App& app, experiments::Command& command) {
+  CLI::App* experiment = app.add_subcommand("experiment", "Run an experiment of the papers, and print its figures");
+  experiment->footer("Example:\n  ksim experiment all --rtt rtt-ms.csv --log web-1995.log.xz --plots docs/plots");
+  experiment->add_option("NAME", command.name, "Which")->required()->check(CLI::IsMember(experiments::names()));
+  experiment->add_option("--rtt", command.rtt_file, "A CSV matrix of round trips between sites, in milliseconds")
+      ->required()
+      ->type_name("FILE");
+  experiment->add_option("--log", command.log_file, "For trip: a web server's log, plain or xz")->type_name("FILE");
+  experiment->add_option("--plots", command.plots_folder, "Draw NAME.svg in this folder")->type_name("DIR");
+  experiment->add_option("--seed", command.seed, "Decides all chance (1)");
+  experiment->add_flag("--json", command.json, "Print the figures as JSON");
+  experiment->add_flag("--quick", command.quick, "Small sizes: a check that all works, not a measurement");
+  return experiment;
+}
+
 int run(int argc, char** argv) {
   Flags flags;
   std::string time;
@@ -121,10 +137,16 @@ int run(int argc, char** argv) {
   app.add_option("--clients", flags.scale.clients, "Clients, likewise")->check(CLI::Range(1, 10'000));
   app.add_option("--regions", flags.scale.regions, "Regions, likewise")->check(CLI::Range(1, 100'000));
   app.add_flag("--quiet", flags.quiet, "With --seed, print only the result");
+  experiments::Command command;
+  CLI::App* experiment = add_experiment_command(app, command);
+  experiment->preparse_callback([what](std::size_t /*words*/) { what->disabled(); });
   try {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : 2;
+  }
+  if (experiment->parsed()) {
+    return experiments::execute(command);
   }
   return flags.seed ? replay(flags) : search(flags);
 }

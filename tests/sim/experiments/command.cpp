@@ -1,0 +1,103 @@
+#include "tests/sim/experiments/command.h"
+
+#include <fcntl.h>
+#include <fmt/format.h>
+
+#include <array>
+#include <filesystem>
+
+#include "tests/sim/experiments/experiments.h"
+#include "tests/sim/experiments/plot.h"
+#include "tests/sim/experiments/testbed.h"
+#include "tests/sim/experiments/text_file.h"
+#include "tools/cli/console.h"
+#include "tools/cli/descriptor.h"
+
+namespace khazana::sim::experiments {
+namespace {
+
+struct Experiment {
+  std::string_view name;
+  Figures (*run)(const Inputs&);
+  bool needs_log = false;
+};
+
+constexpr std::array<Experiment, 8> kExperiments{{{"mixed", mixed},
+                                                  {"push-pull", push_pull},
+                                                  {"partitions", partitions},
+                                                  {"directory", directory},
+                                                  {"chat", chat},
+                                                  {"scoreboard", scoreboard},
+                                                  {"trip", trip, true},
+                                                  {"trip-variations", trip_variations, true}}};
+
+WebLog log_in(const std::string& file) {
+  if (file.empty()) {
+    throw Failure{{ErrorCode::invalid, "the trip experiments replay a web server's log; name one with --log"}};
+  }
+  WebLog log = value_of(tools::about(printable(file), parse_web_log(value_of(read_text(file)))));
+  tools::notify(fmt::format("{}: {} reads of {} documents; {} other requests; {} lines not understood", printable(file),
+                            log.reads.size(), log.documents.size(), log.other_requests, log.bad_lines));
+  return log;
+}
+
+void save_plot(const std::string& path, const Figures& figures) {
+  tools::Descriptor file(::creat(path.c_str(), 0666), path);
+  value_of(file.number() < 0 ? tools::local_failure("write", path) : Status{});
+  value_of(file.write(as_svg(figures)));
+  value_of(file.close());
+}
+
+void run_command(const Command& command) {
+  std::vector<Experiment> chosen(kExperiments.begin(), kExperiments.end());
+  std::erase_if(chosen, [&](const Experiment& each) { return command.name != "all" && command.name != each.name; });
+
+  Inputs inputs{.seed = command.seed, .quick = command.quick};
+  inputs.delays =
+      value_of(tools::about(printable(command.rtt_file), parse_delays(value_of(read_text(command.rtt_file)))));
+  if (std::ranges::any_of(chosen, &Experiment::needs_log)) {
+    inputs.log = log_in(command.log_file);
+  }
+  if (std::error_code error; !command.plots_folder.empty()) {
+    std::filesystem::create_directories(command.plots_folder, error);
+    value_of(error ? tools::local_failure("make", command.plots_folder, error.value()) : Status{});
+  }
+
+  std::vector<std::string> members;
+  for (const Experiment& experiment : chosen) {
+    const Figures figures = experiment.run(inputs);
+    if (!command.plots_folder.empty()) {
+      save_plot(fmt::format("{}/{}.svg", command.plots_folder, experiment.name), figures);
+    }
+    if (command.json) {
+      members.push_back(fmt::format(R"("{}":{})", experiment.name, as_json(figures)));
+    } else {
+      value_of(tools::print(fmt::format("# {}\n\n{}", experiment.name, as_tables(figures))));
+    }
+  }
+  if (command.json) {
+    value_of(tools::print(fmt::format("{{{}}}\n", fmt::join(members, ","))));
+  }
+}
+
+}  // namespace
+
+std::vector<std::string> names() {
+  std::vector<std::string> all{"all"};
+  for (const Experiment& each : kExperiments) {
+    all.emplace_back(each.name);
+  }
+  return all;
+}
+
+int execute(const Command& command) {
+  try {
+    run_command(command);
+    return 0;
+  } catch (const Failure& failure) {
+    tools::notify(failure.error.message);
+    return static_cast<int>(failure.error.code);
+  }
+}
+
+}  // namespace khazana::sim::experiments

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "tests/sim/experiments/delays.h"
+#include "tests/sim/experiments/figure.h"
+#include "tests/sim/experiments/web_log.h"
+
+/// The experiments of the two papers. docs/experiments.md has their methods.
+namespace khazana::sim::experiments {
+
+struct Inputs {
+  Delays delays;
+  WebLog log;
+  std::uint64_t seed = 1;
+  bool quick = false;
+
+  /// How many clients each run of a series has.
+  [[nodiscard]] std::vector<std::size_t> crowds() const {
+    return quick ? std::vector<std::size_t>{24} : std::vector<std::size_t>{2, 8, 32, 128, 512};
+  }
+};
+
+// Each throws Failure if a call fails that should not, or what it reads back is wrong.
+[[nodiscard]] Figures mixed(const Inputs& inputs);
+[[nodiscard]] Figures push_pull(const Inputs& inputs);
+[[nodiscard]] Figures partitions(const Inputs& inputs);
+[[nodiscard]] Figures directory(const Inputs& inputs);
+[[nodiscard]] Figures chat(const Inputs& inputs);
+[[nodiscard]] Figures scoreboard(const Inputs& inputs);
+[[nodiscard]] Figures trip(const Inputs& inputs);
+[[nodiscard]] Figures trip_variations(const Inputs& inputs);
+
+}  // namespace khazana::sim::experiments

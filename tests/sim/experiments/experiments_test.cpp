@@ -1,0 +1,135 @@
+#include "tests/sim/experiments/experiments.h"
+
+#include <doctest/doctest.h>
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "tests/sim/experiments/plot.h"
+
+namespace khazana::sim::experiments {
+namespace {
+
+using namespace std::chrono_literals;
+
+Inputs small_inputs() {
+  std::string log;
+  for (int i = 0; i < 600; ++i) {
+    log += fmt::format("c{} - - [30/Aug/1995:10:{:02}:{:02} -0400] \"GET /{}.html HTTP/1.0\" 200 {}\n", i % 7, i / 60,
+                       i % 60, i % 2 == 0 ? 0 : i % 50, i % 2 == 0 ? 2000 : 9000);
+  }
+  return {.delays = parse_delays("site,a,b,c\na,0.2,100,200\nb,100,0.2,150\nc,200,150,0.2\n").value(),
+          .log = parse_web_log(log).value(),
+          .quick = true};
+}
+
+/// Of the series whose label starts so: its value at `x`, or its last.
+double at(const Figure& figure, std::string_view label, double x = NAN) {
+  const auto series =
+      std::ranges::find_if(figure.series, [&](const Series& each) { return each.label.starts_with(label); });
+  REQUIRE(series != figure.series.end());
+  REQUIRE(!series->points.empty());
+  return std::isnan(x) ? series->points.rbegin()->second : series->points.at(x);
+}
+
+TEST_CASE("mixed: pushed files are read, and logs are written, without crossing the WAN") {
+  const Figures figures = mixed(small_inputs());
+  CHECK(at(figures[0], "2") * 10 < at(figures[0], "1"));
+  CHECK(at(figures[1], "5") * 10 < at(figures[1], "4"));
+}
+
+TEST_CASE("push-pull: pull sends less for a file that is rarely read, and push for one that is read often") {
+  const Figure traffic = push_pull(small_inputs())[0];
+  CHECK(at(traffic, "read rarely, pull", 3) < at(traffic, "read rarely, push", 3));
+  CHECK(at(traffic, "read often, pull") > 2 * at(traffic, "read often, push"));
+}
+
+TEST_CASE("partitions: the far side does all, only reads, or does nothing, until the split heals") {
+  const Figures figures = partitions(small_inputs());
+  const auto options_at = [](const Figure& figure, double second) {
+    return fmt::format("{} {} {}", at(figure, "1", second), at(figure, "2", second), at(figure, "3", second));
+  };
+  CHECK(options_at(figures[0], 55) == "100 100 0");
+  CHECK(options_at(figures[1], 55) == "100 0 0");
+  CHECK(options_at(figures[3], 55) == "100 100 100");
+  CHECK(options_at(figures[3], 145) == "100 0 0");
+  CHECK(options_at(figures[1], 195) == "100 100 100");
+}
+
+TEST_CASE("directory: lookups and locality are faster than scattered adds") {
+  const Figure response = directory(small_inputs())[0];
+  CHECK(at(response, "mostly lookups") < at(response, "mostly adds"));
+  CHECK(at(response, "even") < at(response, "mostly adds"));
+  CHECK(at(response, "the same, write=back") * 2 < at(response, "even"));
+}
+
+TEST_CASE("chat: a tree beats a flat master in waiting, traffic, joining and a split") {
+  const Figures figures = chat(small_inputs());
+  CHECK(at(figures[0], "tree") * 10 < at(figures[0], "flat"));
+  CHECK(at(figures[2], "tree") < at(figures[2], "flat"));
+  CHECK(at(figures[3], "tree") * 10 < at(figures[3], "flat"));
+  CHECK(at(figures[4], "tree, far", 55) == 100);
+  CHECK(at(figures[4], "flat master, far", 55) == 0);
+}
+
+TEST_CASE("scoreboard: lower rates save traffic, and so do copies between, which also serve a newcomer") {
+  const Figures figures = scoreboard(small_inputs());
+  CHECK(at(figures[0], "rates of copies", 3) < at(figures[0], "eager", 3));
+  CHECK(at(figures[0], "rates of watchers", 3) < at(figures[0], "eager", 3));
+  CHECK(at(figures[0], "eager") * 1.5 < at(figures[0], "eager, no"));
+  CHECK(at(figures[1], "eager") * 10 < at(figures[1], "eager, no"));
+}
+
+TEST_CASE("trip: it answers faster than fetching on demand, with older data, and masks a cut for longer") {
+  const Figures figures = trip(small_inputs());
+  CHECK(at(figures[0], "TRIP") * 3 < at(figures[0], "demand"));
+  CHECK(at(figures[1], "TRIP") > at(figures[1], "demand"));
+  CHECK(at(figures[3], "TRIP") > 10 * at(figures[3], "demand"));
+}
+
+TEST_CASE("trip: with delta=0 nothing is stale, and every read pays for that") {
+  const Figures figures = trip_variations(small_inputs());
+  CHECK(at(figures[0], "delta=0") > 3 * at(figures[0], "delta=60s"));
+  CHECK(at(figures[1], "delta=0") < 1);
+}
+
+TEST_CASE("delays are read as a spreadsheet saves them, and a mistake is named with its line") {
+  const Delays expected{{100us, 80500us}, {81ms, 200us}};
+  CHECK(parse_delays("\xef\xbb\xbfsite,a,b\r\n\r\nb,81,0.2,\r\n\"A\", 0.1 ,80.5").value() == expected);
+  CHECK(parse_delays("Round trips;;\n;Z\xfcrich;b\nZ\xfcrich;0,1;80,5\nb;81;0,2\n").value() == expected);
+  CHECK(parse_delays("site,a,b\na,0,NA\n").error().message.starts_with("line 2: \"na\" is not a number"));
+  CHECK(parse_delays("site,a,b\na,0,-1\n").error().message.starts_with("line 2: \"-1\" is not a number"));
+  CHECK(parse_delays("site,a,b\n\na,0\n").error().message == "line 3: it has 1 round trips, for 2 sites");
+  CHECK(parse_delays("site,a,b\na,0,1\n").error().message == "it has no row for \"b\"");
+}
+
+TEST_CASE("a log's reads are put in order across zones, and its other lines are counted") {
+  const WebLog log = parse_web_log(
+                         "\xef\xbb\xbf"
+                         "c1 - - [30/Aug/1995:10:00:05 -0400] \"GET /caf\xe9 HTTP/1.0\" 200 70\r\n\r\n"
+                         "c2 - - [30/Aug/1995:15:00:00 +0100] \"GET /caf\xe9 HTTP/1.1\" 304 - \"-\" \"Lynx\"\r\n"
+                         "c1 - - [30/Aug/1995:10:00:06 -0400] \"GET /find?q HTTP/1.0\" 200 5\r\n"
+                         "c1 - - [30/Aug/1995:10:00:07 -0400] \"GET /cut HTTP/1.0\" 200")
+                         .value();
+  REQUIRE(log.reads.size() == 2);
+  CHECK(log.reads[0].client == 1);
+  CHECK(log.reads[1].at - log.reads[0].at == 5s);
+  CHECK(log.documents.at(0).bytes == 70);
+  CHECK(log.other_requests == 1);
+  CHECK(log.bad_lines == 1);
+  CHECK_FALSE(parse_web_log("site,a,b\n").has_value());
+}
+
+TEST_CASE("a figure is shown as a table, as JSON and as a plot, without its empty points") {
+  Figure figure{.title = "Read, ms", .x_label = "clients"};
+  figure.add("push", 2, 0.5);
+  figure.add("push", 8, 1);
+  figure.add("pull", 2, Mean().value());
+  CHECK(as_tables({figure}) == "Read, ms\n\n| clients | 2 | 8 |\n|---|---|---|\n| push | 0.5 | 1 |\n| pull | | |\n\n");
+  CHECK(as_json({figure}) == R"([{"title":"Read, ms","x":"clients","series":{"push":[[2,0.5],[8,1]],"pull":[]}}])");
+  CHECK(as_svg({figure}).find("<polyline points='60.0,128.0 436.0,36.0 '/>") != std::string::npos);
+}
+
+}  // namespace
+}  // namespace khazana::sim::experiments

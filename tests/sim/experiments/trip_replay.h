@@ -1,0 +1,31 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "tests/sim/experiments/experiments.h"
+
+namespace khazana::sim::experiments {
+
+struct TripSetup {
+  std::string label;
+  std::string attributes;  ///< Of the site, beside `policy=trip`.
+  double updates_per_second = 10;
+  bool pins_likely_reads = false;  ///< Replicas pin the pages that they read more often than those change.
+  bool small_bodies_ride = true;   ///< With their invalidations, as they do in kserver.
+  bool flat = true;                ///< Every replica is a child of the origin.
+};
+
+struct TripResult {
+  Mean response_ms;
+  Mean staleness_ms;
+  /// From the cut to the first read that a replica cannot serve: at any of them, and at the median one.
+  Duration masked_by_all{};
+  Duration masked_by_half{};
+};
+
+/// Replays the busiest hours of the log at replicas of a `trip` bundle, while its origin rewrites pages.
+[[nodiscard]] TripResult replay(const Inputs& inputs, const TripSetup& setup,
+                                std::uint64_t origin_kilobytes_per_second);
+
+}  // namespace khazana::sim::experiments
