@@ -84,6 +84,7 @@ TEST_CASE("scoreboard: lower rates save traffic, and so do copies between, which
 TEST_CASE("trip: it answers faster than fetching on demand, with older data, and masks a cut for longer") {
   const Figures figures = trip(small_inputs());
   CHECK(at(figures[0], "TRIP") * 3 < at(figures[0], "demand"));
+  CHECK(at(figures[0], "static") < at(figures[0], "demand"));
   CHECK(at(figures[1], "TRIP") > at(figures[1], "demand"));
   CHECK(at(figures[3], "TRIP") > 10 * at(figures[3], "demand"));
 }

@@ -13,10 +13,9 @@ const TripSetup kThreshold{
     .label = "static threshold", .attributes = "prefetch=off", .pins_likely_reads = true, .small_bodies_ride = false};
 const TripSetup kPushAll{.label = "push all", .attributes = "prefetch=all delta=1h"};
 const TripSetup kTrip{.label = "TRIP", .attributes = "prefetch=background"};
-const TripSetup kTripInTree{.label = "TRIP through a tree", .attributes = "prefetch=background", .flat = false};
 
 std::vector<std::uint64_t> bandwidths(const Inputs& inputs) {
-  return inputs.quick ? std::vector<std::uint64_t>{1000} : std::vector<std::uint64_t>{250, 500, 1000, 2000, 4000};
+  return inputs.quick ? std::vector<std::uint64_t>{1000} : std::vector<std::uint64_t>{250, 500, 1000, 2000};
 }
 
 TripSetup trip_with(const std::string& attribute) {
@@ -30,7 +29,7 @@ Figures trip(const Inputs& inputs) {
   Figure staleness{.title = "Mean staleness, ms", .x_label = kBandwidthLabel, .log_y = true};
   Figure masked_by_all{.title = "Until any replica fails a read after a cut, s", .x_label = kBandwidthLabel};
   Figure masked_by_half{.title = "Until half the replicas have, s", .x_label = kBandwidthLabel};
-  for (const TripSetup* setup : {&kDemandOnly, &kThreshold, &kPushAll, &kTrip, &kTripInTree}) {
+  for (const TripSetup* setup : {&kDemandOnly, &kThreshold, &kPushAll, &kTrip}) {
     for (const std::uint64_t bandwidth : bandwidths(inputs)) {
       const TripResult result = replay(inputs, *setup, bandwidth);
       response.add(setup->label, bandwidth, result.response_ms.value());
@@ -43,21 +42,18 @@ Figures trip(const Inputs& inputs) {
 }
 
 Figures trip_variations(const Inputs& inputs) {
-  Figure by_delta{.title = "Mean response by delta, ms", .x_label = kBandwidthLabel, .log_y = true};
-  Figure staleness{.title = "Mean staleness by delta, ms", .x_label = kBandwidthLabel, .log_y = true};
-  Figure by_reads{.title = "Mean response by reads, ms", .x_label = kBandwidthLabel, .log_y = true};
-  for (const std::uint64_t bandwidth :
-       inputs.quick ? bandwidths(inputs) : std::vector<std::uint64_t>{250, 1000, 4000}) {
-    for (const TripSetup& setup : {trip_with("delta=0"), trip_with("delta=5s"), trip_with("delta=60s")}) {
+  Figure response{.title = "Mean response, ms", .x_label = kBandwidthLabel, .log_y = true};
+  Figure staleness{.title = "Mean staleness, ms", .x_label = kBandwidthLabel};
+  const TripSetup in_tree{.label = "through a tree", .attributes = kTrip.attributes, .flat = false};
+  for (const TripSetup& setup :
+       {trip_with("delta=60s"), trip_with("delta=5s"), trip_with("delta=0"), trip_with("reads=aggressive"), in_tree}) {
+    for (const std::uint64_t bandwidth : inputs.quick ? bandwidths(inputs) : std::vector<std::uint64_t>{250, 1000}) {
       const TripResult result = replay(inputs, setup, bandwidth);
-      by_delta.add(setup.label, bandwidth, result.response_ms.value());
+      response.add(setup.label, bandwidth, result.response_ms.value());
       staleness.add(setup.label, bandwidth, result.staleness_ms.value());
     }
-    for (const TripSetup& setup : {trip_with("reads=conservative"), trip_with("reads=aggressive")}) {
-      by_reads.add(setup.label, bandwidth, replay(inputs, setup, bandwidth).response_ms.value());
-    }
   }
-  return {by_delta, staleness, by_reads};
+  return {response, staleness};
 }
 
 }  // namespace khazana::sim::experiments

@@ -19,6 +19,9 @@ constexpr std::uint64_t kLargestDocumentBytes = 64 << 10;
 /// What the paper charges for serving any request.
 constexpr Duration kServingTime = 20ms;
 constexpr Duration kPapersRoundTrip = 200ms;
+constexpr double kUpdatesPerSecond = 10;
+/// The chance that a replica reads a page before it changes again. At this rate of updates, none has the paper's 0.5.
+constexpr double kLikelyRead = 0.1;
 
 /// The origin is the site whose mean round trip is nearest to the paper's. The replicas are dealt out to the others.
 Placement origin_and_replicas(const Delays& delays, std::size_t replicas) {
@@ -123,7 +126,8 @@ class Replay {
     }
     for (Document* page : pages_) {
       const double share = (page->reads / pages_by_reads_.size() + 1.0 / pages_.size()) / 2;
-      if (page->reads / replicas_.size() > share * setup_.updates_per_second * in_seconds(length_)) {
+      const double reads = page->reads / replicas_.size();
+      if (reads / (reads + share * kUpdatesPerSecond * in_seconds(length_)) > kLikelyRead) {
         page->name = "likely/" + page->name;
         any_likely_ = true;
       }
@@ -163,7 +167,7 @@ class Replay {
   }
 
   void update_later() {
-    const double pause = -std::log((1 + updates_.below(1'000'000)) / 1e6) / setup_.updates_per_second;
+    const double pause = -std::log((1 + updates_.below(1'000'000)) / 1e6) / kUpdatesPerSecond;
     bed_.world.after(Duration(std::llround(pause * 1e6)), [this] {
       Document& page = *updates_.pick(updates_.percent(50) ? pages_by_reads_ : pages_);
       page.written.push_back(bed_.world.now());

@@ -9,9 +9,8 @@ namespace khazana::sim::experiments {
 
 struct TripSetup {
   std::string label;
-  std::string attributes;  ///< Of the site, beside `policy=trip`.
-  double updates_per_second = 10;
-  bool pins_likely_reads = false;  ///< Replicas pin the pages that they read more often than those change.
+  std::string attributes;          ///< Of the site, beside `policy=trip`.
+  bool pins_likely_reads = false;  ///< Replicas pin the pages that they are likely to read before the next change.
   bool small_bodies_ride = true;   ///< With their invalidations, as they do in kserver.
   bool flat = true;                ///< Every replica is a child of the origin.
 };
