@@ -106,6 +106,9 @@ Disk::Image Disk::backup() const {
 std::unique_ptr<core::Store::Frozen> Disk::freeze() {
   Image image = image_;
   undo(open_, image);
+  if (on_frozen) {
+    on_frozen(image);
+  }
   return std::make_unique<FrozenImage>(std::move(image));
 }
 

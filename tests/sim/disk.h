@@ -47,6 +47,8 @@ class Disk final : public core::Store {
   std::uint64_t capacity_bytes = kEndless;
   /// Sees each value as it becomes durable.
   std::function<void(std::string_view key, std::string_view value)> on_synced;
+  /// Sees what each backup begins from.
+  std::function<void(const Image&)> on_frozen;
 
  private:
   struct Write {

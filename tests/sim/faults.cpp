@@ -3,12 +3,13 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <list>
-
 #include <iterator>
+#include <list>
 #include <map>
+
 #include "kserver/core/bodies.h"
 #include "kserver/core/on_exit.h"
+#include "tests/sim/operators.h"
 
 namespace khazana::sim {
 namespace {
@@ -245,6 +246,13 @@ Task<> Faults::restore(Host& host, Duration age) {
     co_return {};
   }
   Disk::Image backup = host.disk.backup();
+  // A backup that other faults break off leaves only the old folder.
+  if (random_.percent(60)) {
+    if (Result<Disk::Image> taken = co_await take_backup(cluster_, host).attempt()) {
+      world_.trace(host.name, "has been backed up");
+      backup = std::move(*taken);
+    }
+  }
   co_await world_.sleep(age);
   while (!interrupted_.insert(host.machine).second) {
     co_await world_.sleep(100ms);

@@ -55,6 +55,7 @@ class Faults {
   /// Makes some of its links longer, for long enough that trees move.
   [[nodiscard]] Task<> detour(Host& host, Duration length);
   [[nodiscard]] Task<> interrupt(Fault fault, Host& host, Duration length);
+  /// Takes a backup of it or copies its folder, and after `age` starts it from that.
   [[nodiscard]] Task<> restore(Host& host, Duration age);
   /// Kills it or cuts it off, and has other servers take its regions by force.
   [[nodiscard]] Task<> take_over(Host& host, Duration length);

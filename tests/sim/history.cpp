@@ -2,7 +2,16 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+
 namespace khazana::sim {
+namespace {
+
+bool is_for_lack_of_bytes(const Error& error) {
+  return error.code == ErrorCode::failed && error.message.find("former home") != std::string::npos;
+}
+
+}  // namespace
 
 std::string to_string(const Operation& operation) {
   std::string text =
@@ -63,8 +72,13 @@ void RegionHistory::note_fork(World& world) {
 
 bool RegionHistory::excuses(const Error& error) const {
   // What it was then changed is kept as a conflict, and is not put back.
-  const bool lacks_bytes = replaced && error.message.find("former home") != std::string::npos;
-  return error.code == ErrorCode::failed && (damaged_at_home || lacks_bytes);
+  return (error.code == ErrorCode::failed && damaged_at_home) || (replaced && is_for_lack_of_bytes(error));
+}
+
+bool RegionHistory::excuses_rename(const Operation& write, const Error& error) const {
+  const bool may_lack_bytes = replaced || (damaged_at_home && reign.moved > 0);
+  return may_lack_bytes && is_for_lack_of_bytes(error) &&
+         std::ranges::count(write.steps, EditKind::rename, &Step::kind) > 0;
 }
 
 std::vector<State> RegionHistory::replay(World& world) {

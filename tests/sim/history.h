@@ -88,6 +88,8 @@ struct RegionHistory : Branch {
   void note_fork(World& world);
   /// Whether `error` is what a user must expect, after what has been done to the region.
   [[nodiscard]] bool excuses(const Error& error) const;
+  /// Whether `error` refuses `write` for renaming an object of which a former home did not hand on every byte.
+  [[nodiscard]] bool excuses_rename(const Operation& write, const Error& error) const;
   /// Applies the operations in the order of `commits`, and gives the state at each commit number. Reports a request
   /// that was applied twice, and a change that nobody asked for.
   std::vector<State> replay(World& world);

@@ -3,14 +3,75 @@
 #include <fmt/format.h>
 
 #include <set>
+#include <sstream>
 #include <string>
+
+#include "kserver/core/backup_file.h"
+#include "kserver/core/disk.h"
+#include "kserver/core/on_exit.h"
 
 namespace khazana::sim {
 namespace {
 
 std::string directory_of(const RegionHistory& region) { return region.path.substr(0, region.path.rfind('/')); }
 
+Task<Bytes> download_backup(World& world, Client& client) {
+  Bytes file;
+  for (request::Backup next;;) {
+    const reply::BackupPiece piece = co_await client.ask<reply::BackupPiece>(next);
+    file += piece.bytes;
+    if (piece.last) {
+      co_return file;
+    }
+    next.session = piece.session;
+    co_await world.sleep(world.random().between(0ms, 500ms));
+  }
+}
+
+/// Whether every region of `older` is in `newer`, at the same commit or a later one.
+bool is_as_new(Disk::Image newer, Disk::Image older) {
+  Disk before;
+  Disk after;
+  before.restore(std::move(older));
+  after.restore(std::move(newer));
+  bool all = true;
+  const auto compare = [&](std::string_view key, const record::Progress& progress) {
+    const auto later = core::Disk(after).get<record::Progress>(core::Key(core::Table::progress, core::kid_in(key)));
+    all = later && later->version.number >= progress.version.number;
+    return all;
+  };
+  core::Disk(before).scan<record::Progress>(core::Key(core::Table::progress), compare);
+  return all;
+}
+
 }  // namespace
+
+Task<Disk::Image> take_backup(Cluster& cluster, Host& host) {
+  const Disk::Image durable_before = host.disk.backup();
+  Disk::Image frozen;
+  host.disk.on_frozen = [&](const Disk::Image& image) { frozen = image; };
+  const core::OnExit unhook([&] { host.disk.on_frozen = nullptr; });
+  Client& client = cluster.add_client(host);
+  client.timeout = 5s;
+  std::istringstream file(co_await download_backup(cluster.world, client));
+
+  Disk::Image image;
+  const Status read = core::read_backup(
+      file, [&](std::string key, std::string value) { image.emplace(std::move(key), std::move(value)); });
+  const auto report = [&](std::string_view what) {
+    cluster.world.report("backup", fmt::format("that of {} {}", host.name, what));
+  };
+  if (!read) {
+    report(read.error().message);
+  } else if (image != frozen) {
+    report("is not what its disk held when it began");
+  } else if (!is_as_new(image, durable_before)) {
+    report("lacks a commit that was on disk before it was asked for");
+  } else if (!is_as_new(host.disk.backup(), image)) {
+    report("has a commit that a power loss could still undo");
+  }
+  co_return image;
+}
 
 Task<> move_homes(World& world, const History& history, std::vector<Client*> clients, Time end) {
   Random& random = world.random();

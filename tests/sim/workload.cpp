@@ -42,7 +42,11 @@ Task<> Worker::run(Time end, Duration longest_pause) {
 
 Task<> Worker::prove_progress(RegionHistory& region) {
   client_.timeout = 30s;
-  co_await put(region, target_of(region, ""), false);
+  Status written = co_await put(region, target_of(region, ""), false).attempt();
+  while (!written && region.excuses_rename(region.operations.back(), written.error())) {
+    written = co_await put(region, target_of(region, ""), false).attempt();
+  }
+  co_await std::move(written);
   Status read = co_await get(region).attempt();
   // A damaged update of its own spoils reads until the copy hears what became of it.
   if (!read && read.error().code == ErrorCode::failed && !history_.damaged.empty()) {

@@ -13,7 +13,7 @@ class Worker {
 
   /// Works until `end`, with pauses of up to `longest_pause`.
   [[nodiscard]] Task<> run(Time end, Duration longest_pause);
-  /// One write and one read that must succeed.
+  /// One write and one read that must succeed. A rename that is rightly refused does not count as the write.
   [[nodiscard]] Task<> prove_progress(RegionHistory& region);
 
  private:
