@@ -1,10 +1,7 @@
-add_executable(scale_load scale_load.cpp)
-target_link_libraries(scale_load PRIVATE khazana_cli)
-set_target_properties(scale_load PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
-
 # The parts of kbench that need no peer's client library, so that their tests need none either.
 add_library(khazana_bench STATIC
-  arguments.cpp comparison.cpp key_values.cpp load.cpp loopback.cpp process.cpp relay.cpp report.cpp statistics.cpp)
+  arguments.cpp comparison.cpp growth.cpp key_values.cpp load.cpp loopback.cpp process.cpp relay.cpp report.cpp
+  statistics.cpp)
 target_link_libraries(khazana_bench PUBLIC khazana_cli)
 set_target_properties(khazana_bench PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
 
@@ -15,6 +12,7 @@ if(peer_clients_FOUND)
     chat_comparisons.cpp
     directory_comparisons.cpp
     etcd.cpp
+    growth_jobs.cpp
     grpc.cpp
     irc.cpp
     khazana_stores.cpp

@@ -7,48 +7,53 @@
 namespace khazana::tools::bench {
 namespace {
 
-std::string help(const std::vector<Comparison>& all) {
+std::string help(const std::vector<Comparison>& all, const std::vector<Job>& jobs) {
   std::vector<Row> rows(all.size());
   std::ranges::transform(all, rows.begin(), [](const Comparison& one) {
     return Row{"  " + one.name, one.work + "; against " + one.peer};
   });
-  return "Measures Khazana beside other systems, which it starts itself, on loopback and in $TMPDIR.\n"
-         "Usage: kbench peers [--quick] [--json] [NAME...]\n\n"
+  std::vector<Row> job_rows(jobs.size());
+  std::ranges::transform(jobs, job_rows.begin(), [](const Job& job) { return Row{"  " + job.name, job.work}; });
+  return "Measures Khazana. It starts every server itself, on loopback and in $TMPDIR.\n"
+         "Usage: kbench peers|growth [--quick] [--json] [NAME...]\n\n"
          "Options:\n"
          "  --quick  Small sizes and few runs: a check that all works, not a measurement\n"
          "  --json   Print results as JSON\n\n"
-         "Names (default: all):\n" +
-         columns(rows) + "\nExample:\n  kbench peers write-1 read-1\n";
+         "peers: beside other systems. Names (default: all):\n" +
+         columns(rows) + "\ngrowth: time and memory at one size, and at ten times that. Names (default: all):\n" +
+         columns(job_rows) + "\nExamples:\n  kbench peers write-1 read-1\n  kbench growth regions\n";
 }
 
 tl::unexpected<Error> refuse(const std::string& cause) {
   return fail(ErrorCode::invalid, cause + "; see kbench --help");
 }
 
-/// `names` begins with the command.
-Result<std::vector<Comparison>> choose(const std::vector<std::string>& names, const std::vector<Comparison>& all) {
-  if (names.empty() || names[0] != "peers") {
-    return refuse(names.empty() ? "a command is needed" : "unknown command " + in_quotes(names[0]));
-  }
-  std::vector<Comparison> chosen;
+/// `names` begins with the command. `kind` says what a `Named` is.
+template <class Named>
+Status choose(const std::vector<std::string>& names, const std::string& kind, const std::vector<Named>& all,
+              std::vector<Named>& chosen) {
   for (auto name = names.begin() + 1; name != names.end(); ++name) {
-    const auto found = std::ranges::find(all, *name, &Comparison::name);
+    const auto found = std::ranges::find(all, *name, &Named::name);
     if (found == all.end()) {
-      return refuse("unknown comparison " + in_quotes(*name));
+      return refuse("unknown " + kind + ' ' + in_quotes(*name));
     }
     chosen.push_back(*found);
   }
-  return chosen.empty() ? all : chosen;
+  if (chosen.empty()) {
+    chosen = all;
+  }
+  return {};
 }
 
 }  // namespace
 
-Result<Arguments> parse_arguments(const std::vector<std::string>& words, const std::vector<Comparison>& all) {
+Result<Arguments> parse_arguments(const std::vector<std::string>& words, const std::vector<Comparison>& all,
+                                  const std::vector<Job>& jobs) {
   Arguments arguments;
   std::vector<std::string> names;
   for (const std::string& word : words) {
     if (word == "-h" || word == "--help" || word == "--version") {
-      return Arguments{.printout = word == "--version" ? "kbench " KHAZANA_VERSION "\n" : help(all)};
+      return Arguments{.printout = word == "--version" ? "kbench " KHAZANA_VERSION "\n" : help(all, jobs)};
     }
     if (word == "--quick") {
       arguments.size = Size::quick;
@@ -60,10 +65,12 @@ Result<Arguments> parse_arguments(const std::vector<std::string>& words, const s
       names.push_back(word);
     }
   }
-  return choose(names, all).map([&](std::vector<Comparison> chosen) {
-    arguments.chosen = std::move(chosen);
-    return arguments;
-  });
+  if (names.empty() || (names[0] != "peers" && names[0] != "growth")) {
+    return refuse(names.empty() ? "a command is needed" : "unknown command " + in_quotes(names[0]));
+  }
+  const Status chosen = names[0] == "peers" ? choose(names, "comparison", all, arguments.chosen)
+                                            : choose(names, "job", jobs, arguments.jobs);
+  return chosen.map([&] { return arguments; });
 }
 
 }  // namespace khazana::tools::bench

@@ -4,9 +4,11 @@
 
 #include <algorithm>
 #include <cstdlib>
+#include <iterator>
 
 #include "tools/bench/arguments.h"
 #include "tools/bench/catalogue.h"
+#include "tools/bench/growth_jobs.h"
 #include "tools/bench/process.h"
 #include "tools/bench/report.h"
 #include "tools/cli/console.h"
@@ -62,11 +64,35 @@ Status compare_all(const Arguments& arguments) {
   return printed;
 }
 
+Status grow_all(const Arguments& arguments) {
+  prepare_process();
+  std::vector<Growth> rows;
+  for (const Job& job : arguments.jobs) {
+    notify(job.name);
+    std::ranges::move(grow(job, arguments.size), std::back_inserter(rows));
+  }
+  Status printed = print(arguments.json ? as_growth_json(rows) : as_growth_table(rows));
+  const auto failed = std::ranges::find(rows, Verdict::failed, &Growth::verdict);
+  return failed == rows.end() ? printed
+                              : fail(ErrorCode::failed, failed->job + " failed: " + printable(failed->reason));
+}
+
+Status run_command(const Arguments& arguments) {
+  if (arguments.printout) {
+    return print(*arguments.printout);
+  }
+  if (arguments.jobs.empty()) {
+    return check_disk().and_then([&] { return compare_all(arguments); });
+  }
+  // The tests run the quick size, wherever $TMPDIR is.
+  return (arguments.size == Size::quick ? Status() : check_disk()).and_then([&] { return grow_all(arguments); });
+}
+
 Status run_kbench(const std::vector<std::string>& words) {
-  return parse_arguments(words, all_comparisons()).and_then([](const Arguments& arguments) {
-    return arguments.printout ? print(*arguments.printout)
-                              : check_disk().and_then([&] { return compare_all(arguments); });
-  });
+  if (!words.empty() && words[0] == kHoldClients) {
+    return hold_clients(words);
+  }
+  return parse_arguments(words, all_comparisons(), growth_jobs()).and_then(run_command);
 }
 
 }  // namespace

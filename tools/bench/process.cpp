@@ -11,7 +11,10 @@
 #include <array>
 #include <csignal>
 #include <cstdlib>
+#include <ctime>
 #include <filesystem>
+#include <fstream>
+#include <map>
 #include <mutex>
 #include <set>
 #include <sstream>
@@ -165,6 +168,11 @@ void Process::finish() const {
   }
 }
 
+void Process::stop() const {
+  ::kill(id_, SIGTERM);
+  finish();
+}
+
 void Process::wait_until(const std::function<bool()>& ready) const {
   const auto deadline = Clock::now() + kPatience;
   while (!ready()) {
@@ -188,6 +196,22 @@ std::string Process::output() const {
   return text;
 }
 
+Usage Process::usage() const {
+  std::map<std::string, double> mebibytes;
+  std::ifstream status("/proc/" + std::to_string(id_) + "/status");
+  for (std::string field, rest; status >> field && std::getline(status, rest);) {
+    mebibytes[field] = std::strtod(rest.c_str(), nullptr) / 1024;
+  }
+  clockid_t clock{};
+  timespec used{};
+  if (!mebibytes.contains("RssAnon:") || ::clock_getcpuclockid(id_, &clock) != 0 ||
+      ::clock_gettime(clock, &used) != 0) {
+    give_up("has ended");
+  }
+  return {static_cast<double>(used.tv_sec) + static_cast<double>(used.tv_nsec) / 1e9, mebibytes["RssAnon:"],
+          mebibytes["VmRSS:"]};
+}
+
 void Process::give_up(const std::string& why) const {
   constexpr std::size_t kShownBytes = 400;
   std::string said = output();
@@ -197,8 +221,17 @@ void Process::give_up(const std::string& why) const {
   throw std::runtime_error(name_ + ' ' + why + (said.empty() ? "" : ": " + printable(said)));
 }
 
-Daemon::Daemon(const Command& command) : process_(command(folder_, port())) {
-  process_.wait_until([this] { return connect_to(port()).has_value(); });
+Daemon::Daemon(const Command& command) : words_(command(folder_, port())) { start(); }
+
+void Daemon::end(Ending ending) {
+  if (ending == Ending::stopped) {
+    process().stop();
+  }
+  process_.reset();
+}
+
+void Daemon::start() {
+  process_.emplace(words_).wait_until([this] { return connect_to(port()).has_value(); });
 }
 
 }  // namespace khazana::tools::bench

@@ -44,6 +44,13 @@ class Folder {
   std::string path_;
 };
 
+/// What a process has taken so far.
+struct Usage {
+  double processor_seconds = 0;  ///< Of all its threads, in the kernel too.
+  double anonymous_mib = 0;
+  double resident_mib = 0;  ///< That, and the pages of mapped files, which the kernel takes back when it likes.
+};
+
 /// A child with an empty environment. It is killed with this object, or with the thread that started it.
 class Process {
  public:
@@ -54,10 +61,14 @@ class Process {
 
   /// Waits for its end, and throws unless it succeeded.
   void finish() const;
+  /// The same, after a SIGTERM.
+  void stop() const;
   /// Throws if it ends first, or takes longer than kPatience.
   void wait_until(const std::function<bool()>& ready) const;
   /// The end of its stdout and stderr so far.
   [[nodiscard]] std::string output() const;
+  /// Throws if it has ended.
+  [[nodiscard]] Usage usage() const;
 
  private:
   [[noreturn]] void give_up(const std::string& why) const;
@@ -67,6 +78,8 @@ class Process {
   pid_t id_ = -1;
 };
 
+enum class Ending { stopped, killed };
+
 /// A server, with a folder and a port of its own. It accepts connections once it is constructed.
 class Daemon {
  public:
@@ -74,12 +87,17 @@ class Daemon {
   explicit Daemon(const Command& command);
 
   [[nodiscard]] Port port() const { return port_of(reserved_); }
-  [[nodiscard]] const Process& process() const { return process_; }
+  [[nodiscard]] const Process& process() const { return process_.value(); }
+
+  void end(Ending ending);
+  /// After `end`: again, on the same folder and port.
+  void start();
 
  private:
   Folder folder_;
   Descriptor reserved_ = reserve_port();
-  Process process_;
+  Words words_;
+  std::optional<Process> process_;
 };
 
 }  // namespace khazana::tools::bench

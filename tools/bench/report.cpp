@@ -9,16 +9,6 @@
 namespace khazana::tools::bench {
 namespace {
 
-const char* name_of(Verdict verdict) {
-  constexpr std::array kNames{"met", "missed", "skipped", "failed"};
-  return kNames.at(static_cast<std::size_t>(verdict));
-}
-
-std::string rounded(double value) {
-  const int decimals = value >= 100 ? 0 : (value >= 10 ? 1 : 2);
-  return fmt::format("{:.{}f}", value, decimals);
-}
-
 std::string latency(double microseconds) {
   return microseconds < 1000 ? rounded(microseconds) + " µs" : rounded(microseconds / 1000) + " ms";
 }
@@ -69,6 +59,16 @@ Json json_of(const Outcome& outcome) {
 }
 
 }  // namespace
+
+const char* name_of(Verdict verdict) {
+  constexpr std::array kNames{"met", "missed", "skipped", "failed"};
+  return kNames.at(static_cast<std::size_t>(verdict));
+}
+
+std::string rounded(double value) {
+  const int decimals = value >= 100 ? 0 : (value >= 10 ? 1 : 2);
+  return fmt::format("{:.{}f}", value, decimals);
+}
 
 std::string as_table(const std::vector<Outcome>& outcomes) {
   std::string text =

@@ -7,6 +7,10 @@
 
 namespace khazana::tools::bench {
 
+[[nodiscard]] const char* name_of(Verdict verdict);
+/// To about three digits.
+[[nodiscard]] std::string rounded(double value);
+
 /// A Markdown table, with a row for each.
 [[nodiscard]] std::string as_table(const std::vector<Outcome>& outcomes);
 /// A list, on one line. docs/performance.md has its fields.

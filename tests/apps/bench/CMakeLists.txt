@@ -1,2 +1,7 @@
 khazana_test(bench_tests
-  load_test.cpp process_test.cpp relay_test.cpp report_test.cpp statistics_test.cpp LIBRARIES khazana_bench)
+  growth_test.cpp load_test.cpp process_test.cpp relay_test.cpp report_test.cpp statistics_test.cpp
+  LIBRARIES khazana_bench)
+
+if(TARGET kbench)
+  add_test(NAME kbench_growth COMMAND kbench growth --quick)
+endif()

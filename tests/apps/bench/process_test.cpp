@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include <csignal>
+#include <tuple>
 
 namespace khazana::tools::bench {
 
@@ -21,6 +22,19 @@ TEST_CASE("a process and a folder go with their objects") {
   }
   CHECK(::kill(child, 0) != 0);
   CHECK(::access(file.c_str(), F_OK) != 0);
+}
+
+TEST_CASE("a process's memory is what it has touched, until it ends") {
+  const Process process({"sh", "-c", "kept=$(head -c 8388608 /dev/zero | tr '\\0' x); echo held; kill -STOP $$"});
+  process.wait_until([&] { return process.output() == "held\n"; });
+  const Usage usage = process.usage();
+  CHECK(usage.anonymous_mib >= 8);
+  CHECK(usage.resident_mib > usage.anonymous_mib);
+  CHECK(usage.processor_seconds > 0);
+
+  const Process ended({"true"});
+  ended.finish();
+  CHECK_THROWS_WITH(std::ignore = ended.usage(), "true has ended");
 }
 
 TEST_CASE("a program that fails is reported in its own words") {
