@@ -1,5 +1,6 @@
 #include "kserver/core/regions.h"
 
+#include <algorithm>
 #include <utility>
 #include <variant>
 #include <vector>
@@ -17,6 +18,8 @@ constexpr Duration kSweepInterval = std::chrono::seconds(10);
 constexpr Duration kColdTime = std::chrono::seconds(30);
 /// After a start, copies rejoin their trees this many at a time, so that clients are served meanwhile.
 constexpr std::size_t kReloadedAtOnce = 256;
+/// The sweep that finds too many, and enough more for all that were in use then to be found unused.
+constexpr int kThinningSweeps = 3;
 constexpr std::size_t kAwakePerWoken = 128;
 constexpr Duration kReloadInterval = std::chrono::milliseconds(20);
 
@@ -30,6 +33,16 @@ void leave_tree(Copy& copy) {
   }
 }
 
+/// Ends the copy's edge and begins a new one, so that both ends forget what was lent over it. Returns whether it did.
+bool rejoin(Copy& copy) {
+  if (copy.tree.parent() == ServerId::none || copy.tree.cut_off_since() || !copy.tree.children().empty() ||
+      !copy.tentative.empty() || copy.search.asking() != ServerId::none || !copy.policy().idle()) {
+    return false;
+  }
+  leave_tree(copy);
+  return true;
+}
+
 }  // namespace
 
 Regions::Regions(Context& context, Links& links)
@@ -37,6 +50,7 @@ Regions::Regions(Context& context, Links& links)
       links_(links),
       claims_(context, links),
       sweep_timer_(context.scheduler, [this] { sweep(); }),
+      unload_above_(context.options.tuning.awake_regions),
       reload_timer_(context.scheduler, [this] { reload_some(); }) {
   sweep_timer_.set(context_.now() + kSweepInterval);
   reload_timer_.set(context_.now());
@@ -47,8 +61,11 @@ CopyRef Regions::load(Kid kid) {
   if (!loaded.copy) {
     loaded.copy = std::make_shared<Copy>(context_, links_, *this, kid);
     loaded.copy->wake();
+    loaded.is_new = !loaded.copy->ledger.exists();
+    ++loads_;
   }
   loaded.used = true;
+  loaded.used_as_of = loads_;
   return loaded.copy;
 }
 
@@ -200,6 +217,32 @@ void Regions::settle() {
   for (const Kid kid : trim_cache(*this)) {
     loaded_.at(kid).trimmed = true;
   }
+  if (loaded_.size() > unload_above_) {
+    make_room();
+  }
+}
+
+bool Regions::is_at_rest(const Loaded& loaded) const {
+  return loaded.copy.use_count() == 1 && !context_.unsettled.contains(loaded.copy->kid);
+}
+
+void Regions::make_room() {
+  for (auto at = loaded_.begin(); at != loaded_.end();) {
+    const Loaded& loaded = at->second;
+    const bool unused = loads_ - loaded.used_as_of > context_.options.tuning.awake_regions / 2 && is_at_rest(loaded);
+    const bool sleeps = unused && loaded.is_new && !loaded.copy->is_home() && loaded.copy->may_sleep();
+    if (sleeps) {
+      thinning_sweeps_ = kThinningSweeps;
+      put_to_sleep(loaded);
+    }
+    at = sleeps || (unused && loaded.copy->is_idle()) ? loaded_.erase(at) : std::next(at);
+  }
+  unload_above_ = next_unloading();
+}
+
+std::size_t Regions::next_unloading() const {
+  // Those that must stay are looked at again only when a quarter more have come.
+  return std::max<std::size_t>(context_.options.tuning.awake_regions, loaded_.size() + loaded_.size() / 4);
 }
 
 bool Regions::is_cold(const Loaded& loaded) {
@@ -209,26 +252,41 @@ bool Regions::is_cold(const Loaded& loaded) {
          !copy.tree.cut_off_since();
 }
 
-bool Regions::should_sleep(Copy& copy) const {
-  return loaded_.size() > context_.options.tuning.awake_regions && copy.may_sleep();
+bool Regions::should_sleep(const Loaded& loaded) const {
+  const bool was_only_woken = has_sleepers_ && loaded.opened_at == Time::min();
+  return (thinning_sweeps_ > 0 || was_only_woken) && loaded.copy->may_sleep();
+}
+
+void Regions::put_to_sleep(const Loaded& loaded) {
+  has_sleepers_ = true;
+  leave_tree(*loaded.copy);
+  const auto directory = loaded_.find(loaded.copy->ledger.head().place.directory);
+  if (directory != loaded_.end() && loaded.opened_at != Time::min()) {
+    directory->second.has_spare_tokens = true;
+  }
 }
 
 void Regions::sweep() {
+  // All that are unused then sleep, not only the excess: what a crowd leaves behind lies scattered over the heap that
+  // the crowd needed, and keeps most of its pages from being given back.
+  thinning_sweeps_ = is_crowded() ? kThinningSweeps : std::max(thinning_sweeps_ - 1, 0);
   std::vector<Kid> cold;
   for (auto at = loaded_.begin(); at != loaded_.end();) {
     const CopyRef& copy = at->second.copy;
     if (is_cold(at->second)) {
       cold.push_back(at->first);
     }
-    const bool unused =
-        !std::exchange(at->second.used, false) && copy.use_count() == 1 && !context_.unsettled.contains(at->first);
-    const bool sleeps = unused && should_sleep(*copy);
+    const bool unused = !std::exchange(at->second.used, false) && is_at_rest(at->second);
+    const bool sleeps = unused && should_sleep(at->second);
     if (sleeps) {
-      has_sleepers_ = true;
-      leave_tree(*copy);
+      put_to_sleep(at->second);
+    } else if (unused && at->second.has_spare_tokens) {
+      // A directory never sleeps, and would keep a token for each name that was ever looked up.
+      at->second.has_spare_tokens = !rejoin(*copy);
     }
     at = sleeps || (unused && copy->is_idle()) ? loaded_.erase(at) : std::next(at);
   }
+  unload_above_ = std::min(unload_above_, next_unloading());
   for (const Kid kid : cold) {
     context_.scheduler.spawn(evict_copy(*this, kid, context_.now()));
   }
@@ -267,7 +325,7 @@ std::vector<Kid> Regions::load_next(Kid& from, std::size_t most) {
 
 void Regions::reload_some() {
   for (const Kid kid : load_next(reload_from_, kReloadedAtOnce)) {
-    if (should_sleep(*loaded_.at(kid).copy)) {
+    if (is_crowded() && loaded_.at(kid).copy->may_sleep()) {
       has_sleepers_ = true;
       loaded_.erase(kid);
     }

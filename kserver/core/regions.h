@@ -15,7 +15,8 @@
 namespace khazana::core {
 
 /// The copies that are in memory. A region of this home is loaded when it is used, and leaves when it has been idle for
-/// a while. A copy of another home's region stays, in its tree, unless there are many and it may sleep.
+/// a while, or sooner if many more are loaded. A copy of another home's region stays, in its tree, unless there have
+/// been many and it may sleep.
 class Regions {
  public:
   Regions(Context& context, Links& links);
@@ -53,7 +54,10 @@ class Regions {
     CopyRef copy;
     bool used = true;  ///< Since the last sweep.
     Time opened_at = Time::min();
-    bool trimmed = false;  ///< The cache has evicted some of its bytes.
+    std::uint64_t used_as_of = 0;   ///< What `loads_` was at its last use.
+    bool is_new = false;            ///< It was not on disk when it was loaded.
+    bool trimmed = false;           ///< The cache has evicted some of its bytes.
+    bool has_spare_tokens = false;  ///< It is a directory, and copies that were opened in it have since gone to sleep.
   };
 
   CopyRef load(Kid kid);
@@ -61,7 +65,15 @@ class Regions {
   void on_claim(ServerId from, Kid kid, peer::Claim claim);
   [[nodiscard]] Task<> make_copy(Kid kid, ServerId hint);
   [[nodiscard]] bool is_cold(const Loaded& loaded);
-  [[nodiscard]] bool should_sleep(Copy& copy) const;
+  [[nodiscard]] bool is_crowded() const { return loaded_.size() > context_.options.tuning.awake_regions; }
+  /// Nothing else refers to it, and it has settled.
+  [[nodiscard]] bool is_at_rest(const Loaded& loaded) const;
+  [[nodiscard]] bool should_sleep(const Loaded& loaded) const;
+  /// Keeps a run through many regions from filling memory between two sweeps. A copy that has slept before has been
+  /// wanted twice, and is left to the sweeps, so that any number can be in steady use.
+  void make_room();
+  [[nodiscard]] std::size_t next_unloading() const;
+  void put_to_sleep(const Loaded& loaded);
   void sweep();
   /// Loads up to `most` more copies, from `from` on, and moves that past them or back to the start. Gives those that
   /// need a tree.
@@ -75,6 +87,9 @@ class Regions {
   std::map<Kid, Loaded> loaded_;
   Turnstiles<Kid> evictions_;
   Timer sweep_timer_;
+  std::uint64_t loads_ = 0;
+  std::size_t unload_above_;
+  int thinning_sweeps_ = 0;  ///< How many more put every unused copy to sleep.
   bool has_sleepers_ = false;
   Kid wake_from_;
   Kid reload_from_;

@@ -166,6 +166,71 @@ TEST_CASE("with many regions in memory, lazy copies sleep at both ends, and wake
   CHECK(story["edge"].status().regions == 2);
 }
 
+TEST_CASE("after a crowd every unused copy sleeps, and then those that are opened stay awake") {
+  Story story({"home", "edge"}, {.awake_regions = 16});
+  const auto is_awake = [&](int file) {
+    const request::Survey survey{target(fmt::format("/{}", file))};
+    return must(story["home"].ask<reply::Tree>(survey)).copies.size() == 2;
+  };
+  for (int i = 0; i < 40; ++i) {
+    story["home"].put(fmt::format("/{}", i), "bytes");
+    story["edge"].get(fmt::format("/{}", i));
+  }
+  story.wait(5min);
+  // The root, and two in their turn.
+  CHECK(story["edge"].host.server().statistics().loaded_regions <= 3);
+
+  for (int i = 0; i < 8; ++i) {
+    story["edge"].get(fmt::format("/{}", i));
+  }
+  story.wait(5min);
+  for (int i = 0; i < 8; ++i) {
+    CHECK(is_awake(i));
+  }
+}
+
+TEST_CASE("a directory gives back the names of copies that sleep, and stays in its tree") {
+  Story story({"home", "edge"}, {.awake_regions = 4});
+  story.set_link("home", "edge", 100ms);
+  for (int i = 0; i < 10; ++i) {
+    story["home"].put(fmt::format("/folder/{}", i), "bytes");
+    story["edge"].get(fmt::format("/folder/{}", i));
+  }
+  const auto time_to_miss = [&] {
+    return story.time_of([&] { CHECK(code_of(story["edge"].try_get("/folder/new")) == ErrorCode::not_found); });
+  };
+  CHECK(time_to_miss() >= 100ms);
+  CHECK(time_to_miss() < 100ms);
+
+  story.wait(1min);
+  CHECK(must(story["home"].ask<reply::Tree>(request::Survey{target("/folder")})).copies.size() == 2);
+  CHECK(time_to_miss() >= 100ms);
+  story["home"].put("/folder/new", "made");
+  CHECK(story["edge"].get("/folder/new") == "made");
+}
+
+TEST_CASE("a run through many regions keeps few in memory, but copies that are wanted again all stay awake") {
+  Story story({"home", "edge"}, {.awake_regions = 16});
+  const auto loaded_at = [&](const char* server) { return story[server].host.server().statistics().loaded_regions; };
+  const auto read_all = [&] {
+    for (int i = 0; i < 80; ++i) {
+      CHECK(story["edge"].get(fmt::format("/{}", i)) == std::to_string(i));
+    }
+  };
+  story.set_link("home", "edge", 2ms);
+  for (int i = 0; i < 80; ++i) {
+    story["home"].put(fmt::format("/{}", i), std::to_string(i));
+  }
+  CHECK(loaded_at("home") <= 16);
+  read_all();
+  CHECK(loaded_at("edge") <= 16);
+  CHECK(loaded_at("home") <= 32);
+
+  read_all();
+  read_all();
+  CHECK(loaded_at("edge") == 81);
+}
+
 TEST_CASE("a thousand idle regions cost no more traffic than one") {
   Story story({"home", "edge"});
   const auto add_region = [&](int number) {
