@@ -1,5 +1,6 @@
 #include "schema/frame.h"
 
+#include <capnp/serialize-packed.h>
 #include <fmt/core.h>
 
 #include <algorithm>
@@ -13,7 +14,10 @@ namespace khazana::schema {
 namespace {
 
 constexpr std::string_view kMagic = "KHZN";
+constexpr std::string_view kPackedMagic = "KHZP";
 constexpr std::size_t kHeaderBytes = kMagic.size() + sizeof(std::uint32_t);
+/// A longer message is mostly users' bytes, which packing would copy and not shorten.
+constexpr std::size_t kMostPackedBytes = 2 * limits::kKiB;
 
 /// Whether to keep an emptied buffer for the next frame. Fresh memory costs far more than the copy into it, so a
 /// transfer keeps its large buffer, until a small frame shows that it is over.
@@ -48,6 +52,44 @@ Result<std::size_t> read_header(std::string_view bytes) {
   return length;
 }
 
+/// Servers' small messages are mostly zeros, and cross the WAN. Clients' do not as a rule, and cannot spare the time.
+bool is_worth_packing(const Message& message, std::size_t bytes) {
+  return bytes <= kMostPackedBytes &&
+         (std::holds_alternative<peer::RegionMessage>(message) || std::holds_alternative<peer::Ping>(message) ||
+          std::holds_alternative<peer::Pong>(message));
+}
+
+void append_header(std::string_view magic, std::size_t bytes, Bytes& out) {
+  const auto length = static_cast<std::uint32_t>(bytes);
+  out.append(magic);
+  out.append(reinterpret_cast<const char*>(&length), sizeof(length));
+}
+
+void append_packed(const Bytes& segment, Bytes& out) {
+  const kj::ArrayPtr<const capnp::word> words(reinterpret_cast<const capnp::word*>(segment.data()),
+                                              segment.size() / codec::kWordBytes);
+  kj::VectorOutputStream stream(2 * segment.size());
+  capnp::writePackedMessage(stream, kj::arrayPtr(&words, 1));
+  const kj::ArrayPtr<const char> packed = stream.getArray().asChars();
+  append_header(kPackedMagic, codec::padded(packed.size()), out);
+  out.append(packed.begin(), packed.size());
+  out.append(codec::padded(packed.size()) - packed.size(), '\0');
+}
+
+Result<Message> decode_packed(std::string_view packed) {
+  kj::ArrayInputStream stream(kj::arrayPtr(packed.data(), packed.size()).asBytes());
+  capnp::ReaderOptions options;
+  options.traversalLimitInWords = kMostPackedBytes / codec::kWordBytes;
+  try {
+    capnp::PackedMessageReader reader(stream, options);
+    const kj::ArrayPtr<const char> segment = reader.getSegment(0).asChars();
+    return codec::decode<wire::Message, Message>({segment.begin(), segment.size()});
+  } catch (const kj::Exception& exception) {
+    return fail(ErrorCode::invalid,
+                fmt::format("malformed packed frame: {}", printable(exception.getDescription().cStr())));
+  }
+}
+
 }  // namespace
 
 Status append_frame(const Message& message, Bytes& out) {
@@ -55,14 +97,20 @@ Status append_frame(const Message& message, Bytes& out) {
   if (bytes > limits::kFrameBytes) {
     return too_long(bytes);
   }
-  const auto length = static_cast<std::uint32_t>(bytes);
-  out.append(kMagic);
-  out.append(reinterpret_cast<const char*>(&length), sizeof(length));
-  codec::append<wire::Message>(message, bytes, out);
+  if (is_worth_packing(message, bytes)) {
+    append_packed(codec::encode<wire::Message>(message), out);
+  } else {
+    out.reserve(out.size() + kHeaderBytes + bytes);
+    append_header(kMagic, bytes, out);
+    codec::append<wire::Message>(message, bytes, out);
+  }
   return {};
 }
 
-bool starts_like_frame(std::string_view bytes) { return kMagic.starts_with(bytes.substr(0, kMagic.size())); }
+bool starts_like_frame(std::string_view bytes) {
+  const std::string_view start = bytes.substr(0, kMagic.size());
+  return kMagic.starts_with(start) || kPackedMagic.starts_with(start);
+}
 
 void FrameReader::feed(std::string_view bytes) {
   // Moving no more than was consumed keeps the cost linear. Frames are whole words, so they stay aligned.
@@ -82,7 +130,8 @@ Result<std::optional<Message>> FrameReader::next() {
   if (waiting.size() < kHeaderBytes + *length) {
     return std::nullopt;
   }
-  auto message = codec::decode<wire::Message, Message>(waiting.substr(kHeaderBytes, *length));
+  const std::string_view body = waiting.substr(kHeaderBytes, *length);
+  auto message = waiting.starts_with(kMagic) ? codec::decode<wire::Message, Message>(body) : decode_packed(body);
   if (!message) {
     return fail(message.error());
   }

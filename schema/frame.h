@@ -12,7 +12,7 @@
 #include "schema/peer_messages.h"
 
 /// A frame is "KHZN", a little-endian 32-bit length, and that many bytes: one Cap'n Proto segment whose root is
-/// Message. Mirrors frame.capnp.
+/// Message. With "KHZP", the segment is packed. Mirrors frame.capnp.
 namespace khazana::schema {
 
 inline constexpr std::uint32_t kProtocolVersion = 1;

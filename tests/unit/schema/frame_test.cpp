@@ -80,6 +80,30 @@ TEST_CASE("a bad header is refused without waiting for more") {
   CHECK_FALSE(first_of(header_claiming(12)));
 }
 
+TEST_CASE("a small message between servers is packed, and reads back the same") {
+  const peer::RegionMessage sent{{1, 2}, peer::Applied{.commit = 7}};
+  const Bytes frame = frame_of(sent);
+  CHECK(frame.starts_with("KHZP"));
+  CHECK(frame.size() % 8 == 0);
+
+  const auto read = std::get<peer::RegionMessage>(first_of(frame).value().value());
+  CHECK(read.kid == sent.kid);
+  CHECK(std::get<peer::Applied>(read.body).commit == 7);
+}
+
+TEST_CASE("a packed frame cannot claim more than a small message, or less than it needs") {
+  const auto packed = [](Bytes body) {
+    body.resize(8);
+    return Bytes("KHZP\x08\0\0\0", 8) + body;
+  };
+  // A segment table of 2^28 words; of 256 segments; and of 8 words, of which 3 follow.
+  const auto huge = first_of(packed("\x80\x10"));
+  REQUIRE_FALSE(huge);
+  CHECK(huge.error().message.find("too large") != std::string::npos);
+  CHECK_FALSE(first_of(packed("\x01\xff")));
+  CHECK_FALSE(first_of(packed("\x10\x08")));
+}
+
 TEST_CASE("a good header waits for its body") {
   CHECK_FALSE(first_of("").value());
   CHECK_FALSE(first_of("KHZ").value());
