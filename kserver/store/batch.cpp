@@ -2,30 +2,43 @@
 
 #include <algorithm>
 
+#include "khazana/limits.h"
 #include "kserver/store/database.h"
 
 namespace khazana::store {
 namespace {
 
-/// A list node, a tree node, and the allocator's share of the two strings.
-constexpr std::uint64_t kChangeOverheadBytes = 192;
+/// A Change, with room for its vector to grow, and a node of the overlay's tree.
+constexpr std::uint64_t kChangeOverheadBytes = 144;
+constexpr std::size_t kSmallestBlockBytes = 2 * limits::kKiB;
+constexpr std::size_t kLargestBlockBytes = 64 * limits::kKiB;
 
 }  // namespace
 
-const Change& Batch::add(Change change) {
-  memory_bytes += change.bytes() + kChangeOverheadBytes;
-  if (change.value) {
-    disk_bytes += Database::bytes_to_store(change.key.size(), change.value->size());
-  } else {
-    erases = true;
+Change Batch::add(std::string_view key, std::optional<std::string> value) {
+  Change change{.key = copy_of(key)};
+  if (value) {
+    change.value =
+        value->size() <= kSmallestBlockBytes ? copy_of(*value) : large_values_.emplace_back(std::move(*value));
+    disk_bytes_ += Database::bytes_to_store(key.size(), change.value->size());
   }
-  return changes.emplace_back(std::move(change));
+  erases_ = erases_ || !value;
+  memory_bytes_ += change.bytes() + kChangeOverheadBytes;
+  return changes_.emplace_back(change);
+}
+
+std::string_view Batch::copy_of(std::string_view bytes) {
+  if (blocks_.empty() || blocks_.back().size() + bytes.size() > blocks_.back().capacity()) {
+    blocks_.emplace_back().reserve(std::clamp<std::size_t>(memory_bytes_ / 2, kSmallestBlockBytes, kLargestBlockBytes));
+  }
+  std::string& block = blocks_.back().append(bytes);
+  return std::string_view(block).substr(block.size() - bytes.size());
 }
 
 std::vector<const Change*> coalesce(const Batches& batches) {
   std::vector<const Change*> changes;
   for (const auto& batch : batches) {
-    for (const Change& change : batch->changes) {
+    for (const Change& change : batch->changes()) {
       changes.push_back(&change);
     }
   }

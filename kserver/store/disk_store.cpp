@@ -38,7 +38,7 @@ bool DiskStore::get(std::string_view key, const Visitor& visit) {
 void DiskStore::scan(std::string_view begin, std::string_view end, const Visitor& visit) {
   auto stored = reader_.seek(begin);
   for (auto changed = overlay_.lower_bound(begin);; ++changed) {
-    const Change* change = changed != overlay_.end() && changed->change->key < end ? changed->change : nullptr;
+    const Change* change = changed != overlay_.end() && changed->change.key < end ? &changed->change : nullptr;
     for (; stored && stored->key < (change != nullptr ? change->key : end); stored = reader_.next()) {
       if (!visit(stored->key, stored->value)) {
         return;
@@ -53,24 +53,24 @@ void DiskStore::scan(std::string_view begin, std::string_view end, const Visitor
   }
 }
 
-void DiskStore::put(std::string key, std::string value) { add({.key = std::move(key), .value = std::move(value)}); }
+void DiskStore::put(std::string key, std::string value) { add(key, std::move(value)); }
 
-void DiskStore::erase(std::string key) { add({.key = std::move(key)}); }
+void DiskStore::erase(std::string key) { add(key, std::nullopt); }
 
-void DiskStore::add(Change change) {
-  require(!change.key.empty() && change.key.size() <= kMaxKeyBytes, "a key is empty or too long");
-  overlay_.add(std::move(change));
+void DiskStore::add(std::string_view key, std::optional<std::string> value) {
+  require(!key.empty() && key.size() <= kMaxKeyBytes, "a key is empty or too long");
+  overlay_.add(key, std::move(value));
 }
 
 BatchNumber DiskStore::seal() {
   const std::shared_ptr<const Batch> batch = overlay_.seal();
-  sealed_memory_bytes_ += batch->memory_bytes;
+  sealed_memory_bytes_ += batch->memory_bytes();
   writer_.submit(batch);
   // Where room is short, someone is probably erasing to make some.
-  if (batch->erases && !fits(sizes_.headroom_bytes)) {
+  if (batch->erases() && !fits(sizes_.headroom_bytes)) {
     writer_.request_fold();
   }
-  return batch->number;
+  return batch->number();
 }
 
 bool DiskStore::has_room(std::uint64_t bytes) {

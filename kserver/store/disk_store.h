@@ -40,7 +40,7 @@ class DiskStore final : public core::Store {
  private:
   using Clock = std::chrono::steady_clock;
 
-  void add(Change change);
+  void add(std::string_view key, std::optional<std::string> value);
   [[nodiscard]] bool fits(std::uint64_t bytes);
   /// What is free, less what has been promised. Below zero, the headroom is being used.
   [[nodiscard]] std::int64_t unpromised_bytes();

@@ -24,8 +24,7 @@ class FrozenStores::Held final : public core::Store::Frozen {
       return false;
     }
     auto stored = reader_.seek(begin);
-    auto change =
-        std::ranges::lower_bound(changes_, begin, {}, [](const Change* each) -> std::string_view { return each->key; });
+    auto change = std::ranges::lower_bound(changes_, begin, {}, &Change::key);
     for (bool go_on = true; go_on && (stored || change != changes_.end());) {
       if (change == changes_.end() || (stored && stored->key < (*change)->key)) {
         go_on = visit(stored->key, stored->value);

@@ -50,7 +50,7 @@ std::uint64_t checksum_of(const char* record, std::uint64_t changes_bytes, std::
 std::uint64_t encoded_bytes(const Batches& group) {
   std::uint64_t bytes = 0;
   for (const auto& batch : group) {
-    for (const Change& change : batch->changes) {
+    for (const Change& change : batch->changes()) {
       bytes += sizeof(ChangeHeader) + change.bytes();
     }
   }
@@ -77,11 +77,12 @@ void decode(std::string_view changes, Batch& batch) {
   while (!changes.empty()) {
     ChangeHeader header;
     std::memcpy(&header, take(changes, sizeof header).data(), sizeof header);
-    Change change{.key = std::string(take(changes, header.key_bytes))};
+    const std::string_view key = take(changes, header.key_bytes);
+    std::optional<std::string> value;
     if (header.value_bytes != kErased) {
-      change.value = take(changes, header.value_bytes);
+      value = take(changes, header.value_bytes);
     }
-    batch.add(std::move(change));
+    batch.add(key, std::move(value));
   }
 }
 
@@ -162,7 +163,7 @@ void Journal::append(const Batches& group) {
 
   char* out = record + sizeof(RecordHeader);
   for (const auto& batch : group) {
-    for (const Change& change : batch->changes) {
+    for (const Change& change : batch->changes()) {
       out = encode(change, out);
     }
   }

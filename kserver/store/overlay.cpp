@@ -6,32 +6,58 @@
 
 namespace khazana::store {
 
-void Overlay::add(Change change) {
-  const Change& added = open_.add(std::move(change));
-  const auto entry = newest_.insert({.key = added.key}).first;
-  entry->key = added.key;
-  entry->change = &added;
-  entry->batch = open_.number;
-}
-
-std::shared_ptr<const Batch> Overlay::seal() {
-  require(!open_.changes.empty(), "sealed an empty batch");
-  sealed_disk_bytes_ += open_.disk_bytes;
-  return sealed_.emplace_back(std::make_shared<const Batch>(std::exchange(open_, {.number = open_.number + 1})));
-}
-
-void Overlay::forget_through(BatchNumber folded) {
-  require(folded < open_.number, "folded a batch that was not sealed");
-  std::erase_if(newest_, [&](const Entry& entry) { return entry.batch <= folded; });
-  while (!sealed_.empty() && sealed_.front()->number <= folded) {
-    sealed_disk_bytes_ -= sealed_.front()->disk_bytes;
-    sealed_.pop_front();
+void Overlay::index(const Change& change) {
+  const auto place = lower_bound(change.key);
+  if (place != end() && place->change.key == change.key) {
+    place->change = change;
+  } else {
+    finger_for(change.key) = newest_.insert(place, {change});
   }
 }
 
-const Change* Overlay::find(std::string_view key) const {
-  const auto entry = newest_.find(key);
-  return entry == newest_.end() ? nullptr : entry->change;
+std::shared_ptr<const Batch> Overlay::seal() {
+  require(!open_.changes().empty(), "sealed an empty batch");
+  sealed_disk_bytes_ += open_.disk_bytes();
+  return sealed_.emplace_back(std::make_shared<const Batch>(std::exchange(open_, Batch(open_.number() + 1))));
+}
+
+void Overlay::forget_through(BatchNumber folded) {
+  require(folded < open_.number(), "folded a batch that was not sealed");
+  newest_.clear();
+  nodes_.release();
+  fingers_.fill(end());
+  while (!sealed_.empty() && sealed_.front()->number() <= folded) {
+    sealed_disk_bytes_ -= sealed_.front()->disk_bytes();
+    sealed_.pop_front();
+  }
+  const auto index_all = [this](const Batch& batch) {
+    for (const Change& change : batch.changes()) {
+      index(change);
+    }
+  };
+  for (const auto& batch : sealed_) {
+    index_all(*batch);
+  }
+  index_all(open_);
+}
+
+const Change* Overlay::find(std::string_view key) {
+  const auto place = lower_bound(key);
+  return place != end() && place->change.key == key ? &place->change : nullptr;
+}
+
+Overlay::Iterator Overlay::lower_bound(std::string_view key) {
+  const auto is_past = [&](Iterator place) { return place == end() || place->change.key >= key; };
+  Iterator& finger = finger_for(key);
+  const bool found = is_past(finger) ? finger == newest_.begin() || !is_past(std::prev(finger)) : is_past(++finger);
+  if (!found) {
+    finger = newest_.lower_bound(key);
+  }
+  return finger;
+}
+
+Overlay::Iterator& Overlay::finger_for(std::string_view key) {
+  return fingers_[key.empty() ? 0 : static_cast<unsigned char>(key.front())];
 }
 
 }  // namespace khazana::store

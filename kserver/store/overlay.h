@@ -1,7 +1,9 @@
 #pragma once
 
+#include <array>
 #include <deque>
 #include <memory>
+#include <memory_resource>
 #include <set>
 #include <string_view>
 
@@ -14,45 +16,51 @@ class Overlay {
  public:
   /// Mutable, since a newer change of the same key takes the same place in the order.
   struct Entry {
-    mutable std::string_view key;  ///< That of `change`, one fetch from memory nearer.
-    mutable const Change* change = nullptr;
-    mutable BatchNumber batch = 0;
+    mutable Change change;
   };
 
  private:
   struct ByKey {
     using is_transparent = void;  // NOLINT(readability-identifier-naming): the standard library's spelling.
 
-    static std::string_view key_of(const Entry& entry) { return entry.key; }
+    static std::string_view key_of(const Entry& entry) { return entry.change.key; }
     static std::string_view key_of(std::string_view key) { return key; }
     bool operator()(const auto& left, const auto& right) const { return key_of(left) < key_of(right); }
   };
 
  public:
-  using Iterator = std::set<Entry, ByKey>::const_iterator;
+  using Iterator = std::pmr::set<Entry, ByKey>::const_iterator;
 
-  void add(Change change);
+  Overlay() { fingers_.fill(end()); }
+
+  void add(std::string_view key, std::optional<std::string> value) { index(open_.add(key, std::move(value))); }
   /// Ends the open batch, which must not be empty.
   [[nodiscard]] std::shared_ptr<const Batch> seal();
   /// Forgets the batches up to `folded`, which the database now holds.
   void forget_through(BatchNumber folded);
 
   /// Null if `key` has not changed.
-  [[nodiscard]] const Change* find(std::string_view key) const;
-  [[nodiscard]] Iterator lower_bound(std::string_view key) const { return newest_.lower_bound(key); }
+  [[nodiscard]] const Change* find(std::string_view key);
+  [[nodiscard]] Iterator lower_bound(std::string_view key);
   [[nodiscard]] Iterator end() const { return newest_.end(); }
 
   [[nodiscard]] Batches sealed() const { return {sealed_.begin(), sealed_.end()}; }
 
   /// What all of it will add to the database.
-  [[nodiscard]] std::uint64_t disk_bytes() const { return sealed_disk_bytes_ + open_.disk_bytes; }
-  [[nodiscard]] std::uint64_t open_memory_bytes() const { return open_.memory_bytes; }
+  [[nodiscard]] std::uint64_t disk_bytes() const { return sealed_disk_bytes_ + open_.disk_bytes(); }
+  [[nodiscard]] std::uint64_t open_memory_bytes() const { return open_.memory_bytes(); }
 
  private:
-  std::set<Entry, ByKey> newest_;
+  void index(const Change& change);
+  [[nodiscard]] Iterator& finger_for(std::string_view key);
+
+  std::pmr::monotonic_buffer_resource nodes_;
+  std::pmr::set<Entry, ByKey> newest_{&nodes_};
+  /// Where the last search for a key with each first byte ended. The next is mostly for that key or its neighbour.
+  std::array<Iterator, 256> fingers_;
   std::deque<std::shared_ptr<const Batch>> sealed_;
   std::uint64_t sealed_disk_bytes_ = 0;
-  Batch open_{.number = 1};
+  Batch open_{1};
 };
 
 }  // namespace khazana::store

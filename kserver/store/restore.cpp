@@ -19,10 +19,10 @@ void restore(const std::filesystem::path& backup, Database& database, Lap lap) {
     throw_disk_error({errno, std::generic_category()}, "open", backup);
   }
   Batch batch;
-  const auto commit = [&] { database.commit({std::make_shared<const Batch>(std::exchange(batch, {}))}, lap); };
-  const Status sound = core::read_backup(file, [&](std::string key, std::string value) {
-    batch.add({std::move(key), std::move(value)});
-    if (batch.memory_bytes >= Sizes().group_bytes) {
+  const auto commit = [&] { database.commit({std::make_shared<const Batch>(std::exchange(batch, Batch()))}, lap); };
+  const Status sound = core::read_backup(file, [&](const std::string& key, std::string value) {
+    batch.add(key, std::move(value));
+    if (batch.memory_bytes() >= Sizes().group_bytes) {
       commit();
     }
   });

@@ -75,8 +75,8 @@ Writer::Job Writer::next_job() {
   wake_.wait(lock, [this] { return !queue_.empty() || fold_requested_ || stopping_; });
   Job job;
   while (!queue_.empty() && job.memory_bytes < sizes_.group_bytes && job.changes <= most_changes_) {
-    job.changes += queue_.front()->changes.size();
-    job.memory_bytes += queue_.front()->memory_bytes;
+    job.changes += queue_.front()->changes().size();
+    job.memory_bytes += queue_.front()->memory_bytes();
     job.group.push_back(std::move(queue_.front()));
     queue_.pop_front();
   }
@@ -94,7 +94,7 @@ void Writer::perform(const Job& job) {
   if (unfolded_.empty()) {
     return;
   }
-  const BatchNumber newest = unfolded_.back()->number;
+  const BatchNumber newest = unfolded_.back()->number();
   if (must_fold(job)) {
     fold();
     done_.folded = newest;

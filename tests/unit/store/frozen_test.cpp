@@ -54,8 +54,8 @@ TEST_CASE("pages that a snapshot holds are not counted as room") {
   FrozenStores all(database);
   auto frozen = all.add({});
   Batch erasure;
-  erasure.add({.key = "body"});
-  database.commit({std::make_shared<const Batch>(erasure)}, database.lap());
+  erasure.add("body", std::nullopt);
+  database.commit({std::make_shared<const Batch>(std::move(erasure))}, database.lap());
   CHECK(database.space().pinned_bytes >= 4 * limits::kMiB);
   CHECK(database.space().reusable_bytes < limits::kMiB);
   CHECK(database.space().data_bytes < limits::kMiB);
