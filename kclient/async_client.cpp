@@ -50,19 +50,10 @@ void configure(Engine& engine, const Path& path, bool of_copy, const Attributes&
           converting(kclient::attributes_from, std::move(done)));
 }
 
-/// A session that the library uses for itself, on the engine's thread.
-struct OpenQueue {
-  std::shared_ptr<SessionQueue> queue;
-  bool exists = true;
-  Data opened;
-};
-
-void open(const std::shared_ptr<Engine>& engine, const Path& path, schema::Range range, Mode mode,
-          const OpenOptions& options, Callback<OpenQueue> done) {
-  const auto target = schema::parse_target(path.text());
-  const auto body = target.and_then([&](const schema::Target& parsed) {
-    return to_wire(options.create).map([&](std::optional<schema::Creation> create) -> schema::Request::Body {
-      return request::Open{.target = parsed,
+Result<request::Open> opening(const Path& path, schema::Range range, Mode mode, const OpenOptions& options) {
+  return schema::parse_target(path.text()).and_then([&](schema::Target target) {
+    return to_wire(options.create).map([&](std::optional<schema::Creation> create) {
+      return request::Open{.target = std::move(target),
                            .mode = mode == Mode::write ? schema::OpenMode::write : schema::OpenMode::read,
                            .range = range,
                            .create = std::move(create),
@@ -70,19 +61,32 @@ void open(const std::shared_ptr<Engine>& engine, const Path& path, schema::Range
                            .priority = options.priority};
     });
   });
-  send(*engine, body, [engine, target, mode, done = std::move(done)](Result<Body> answer) {
+}
+
+/// A session that the library uses for itself, on the engine's thread.
+struct OpenQueue {
+  std::shared_ptr<SessionQueue> queue;
+  bool exists = true;
+  Data opened;
+};
+
+void open(const std::shared_ptr<Engine>& engine, Result<request::Open> request, Callback<OpenQueue> done) {
+  const Mode mode = request && request->mode == schema::OpenMode::write ? Mode::write : Mode::read;
+  ReplyHandler start = [engine, target = request ? request->target : schema::Target{}, mode,
+                        done = std::move(done)](Result<Body> answer) mutable {
     done(expect<reply::Opened>(std::move(answer)).map([&](reply::Opened opened) {
-      auto queue = SessionQueue::start(engine, *target, mode, opened);
+      auto queue = SessionQueue::start(engine, std::move(target), mode, opened);
       return OpenQueue{std::move(queue), opened.exists, kclient::data_from(std::move(opened.data))};
     }));
-  });
+  };
+  send(*engine, std::move(request), std::move(start));
 }
 
 /// Opens a session, gives it to `use`, and ends it when that has a result.
 template <class T>
-void in_session(const std::shared_ptr<Engine>& engine, const Path& path, schema::Range range, Mode mode,
-                const OpenOptions& options, Callback<T> done, std::function<void(OpenQueue, Callback<T>)> use) {
-  open(engine, path, range, mode, options,
+void in_session(const std::shared_ptr<Engine>& engine, Result<request::Open> request, Callback<T> done,
+                std::function<void(OpenQueue, Callback<T>)> use) {
+  open(engine, std::move(request),
        [done = or_ignore(std::move(done)), use = std::move(use)](Result<OpenQueue> session) {
          if (!session) {
            done(fail(session.error()));
@@ -103,12 +107,11 @@ void update_in_session(const std::shared_ptr<Engine>& engine, const Path& path, 
     send(*engine, fail(parcels.error()), converting(kclient::written_from, std::move(done)));
     return;
   }
-  const OpenOptions opening{.create = options.create, .priority = options.priority};
-  in_session<Written>(engine, path, schema::kEverything, Mode::write, opening, std::move(done),
+  const OpenOptions how{.create = options.create, .priority = options.priority};
+  in_session<Written>(engine, opening(path, schema::kEverything, Mode::write, how), std::move(done),
                       [parcels = std::move(parcels), conditions = to_wire(options.conditions)](
                           const OpenQueue& session, Callback<Written> closed) mutable {
-                        session.queue->stage(std::move(parcels), or_ignore<void>({}));
-                        session.queue->close(std::move(conditions), std::move(closed));
+                        session.queue->close(std::move(parcels), std::move(conditions), std::move(closed));
                       });
 }
 
@@ -213,7 +216,7 @@ void AsyncClient::list(const Path& path, Depth depth, Callback<Listing> done) co
       listed(entries ? Result<Listing>(Listing{stat, std::move(*entries)}) : fail(entries.error()));
     });
   };
-  in_session<Listing>(engine_, path, schema::kEverything, Mode::read, {}, std::move(done), list_it);
+  in_session<Listing>(engine_, opening(path, schema::kEverything, Mode::read, {}), std::move(done), list_it);
 }
 
 void AsyncClient::get_attr(const Path& path, Callback<Attributes> done) const {
@@ -234,7 +237,7 @@ void AsyncClient::set_copy_attr(const Path& path, const Attributes& changes, Cal
 
 void AsyncClient::open_region(const Path& path, std::uint64_t offset, std::uint64_t size, Mode mode,
                               const OpenOptions& options, Callback<AsyncSession> done) const {
-  open(engine_, path, kclient::range_of(offset, size), mode, options,
+  open(engine_, opening(path, kclient::range_of(offset, size), mode, options),
        [done = or_ignore(std::move(done))](Result<OpenQueue> opened) {
          done(std::move(opened).map([](OpenQueue session) {
            return AsyncSession(std::move(session.queue), session.exists, std::move(session.opened));
@@ -260,8 +263,11 @@ void AsyncClient::read(const Path& path, std::uint64_t offset, std::uint64_t len
     }
     session.queue->read_rest("", offset, length, std::move(session.opened), std::move(finished));
   };
-  in_session<Data>(engine_, path, kclient::range_of(offset, length), Mode::read, {.read_length = kclient::kPieceBytes},
-                   std::move(done), read_it);
+  auto request = opening(path, kclient::range_of(offset, length), Mode::read, {.read_length = kclient::kPieceBytes});
+  if (request) {
+    request->only_to_read = true;
+  }
+  in_session<Data>(engine_, std::move(request), std::move(done), read_it);
 }
 
 void AsyncClient::write(const Path& path, std::uint64_t offset, std::string bytes, Callback<Written> done) const {

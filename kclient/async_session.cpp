@@ -59,9 +59,15 @@ void AsyncSession::stage(Edits edits, Callback<void> done) {
 void AsyncSession::close(Callback<Written> done) { close({}, std::move(done)); }
 
 void AsyncSession::close(const std::vector<Condition>& conditions, Callback<Written> done) {
+  close({}, conditions, std::move(done));
+}
+
+void AsyncSession::close(Edits last, const std::vector<Condition>& conditions, Callback<Written> done) {
   ended_ = true;
-  post(queue_, [conditions = kclient::to_wire(conditions), done = or_ignore(std::move(done))](
-                   SessionQueue& queue) mutable { queue.close(std::move(conditions), std::move(done)); });
+  post(queue_, [parcels = kclient::pack_pieces(std::move(last)), conditions = kclient::to_wire(conditions),
+                done = or_ignore(std::move(done))](SessionQueue& queue) mutable {
+    queue.close(std::move(parcels), std::move(conditions), std::move(done));
+  });
 }
 
 void AsyncSession::abort() {

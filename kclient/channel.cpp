@@ -185,7 +185,8 @@ void Channel::on_reply(schema::Reply reply) {
   const auto pending = requests_.find(reply.number);
   if (pending == requests_.end() || reply.number >= first_unsent_) {
     // It came after its timeout. Nobody else would ever end such a session, and it may hold a lock.
-    if (const auto* opened = std::get_if<schema::reply::Opened>(&reply.body)) {
+    if (const auto* opened = std::get_if<schema::reply::Opened>(&reply.body);
+        opened != nullptr && opened->session != schema::SessionId::none) {
       call(request::Abort{opened->session}, expecting_done({}));
     }
   } else if (auto* error = std::get_if<Error>(&reply.body)) {

@@ -12,8 +12,10 @@ namespace khazana::kclient {
 
 /// Long reads and writes travel in pieces of this size, a whole number of the server's blocks.
 inline constexpr std::uint64_t kPieceBytes = limits::kMiB;
-/// So many pieces are in flight at once: enough to fill 800 Mbit/s at a distance of 80 ms.
-inline constexpr std::size_t kWindowPieces = 8;
+/// So many pieces are read at once: enough to fill 800 Mbit/s at a distance of 80 ms.
+inline constexpr std::size_t kReadWindowPieces = 8;
+/// A written piece is answered only after a sync, and a disk reaches its speed only if each sync has many.
+inline constexpr std::size_t kWriteWindowPieces = 24;
 /// So many edits, with the longest names, still fit in a frame.
 inline constexpr std::size_t kPieceEdits = 4096;
 

@@ -15,7 +15,8 @@ namespace {
 using Action = Edit::Action;
 using kclient::await;
 using kclient::kPieceBytes;
-using kclient::kWindowPieces;
+using kclient::kReadWindowPieces;
+using kclient::kWriteWindowPieces;
 
 /// Keeps reads of a list of extents in flight, and hands over their pieces in order.
 class ReadAhead {
@@ -57,7 +58,7 @@ class ReadAhead {
       advance();
     }
     while (next_ < extents_.size() && pieces_.size() < kPiecesInFlight &&
-           bytes_in_flight_ < kWindowPieces * kPieceBytes) {
+           bytes_in_flight_ < kReadWindowPieces * kPieceBytes) {
       const Extent& extent = extents_[next_];
       const std::uint64_t offset = std::min(extent.offset, limits::kRegionBytes) + asked_bytes_;
       const std::uint64_t length = std::min(kPieceBytes, extent.length - asked_bytes_);
@@ -124,8 +125,16 @@ class Session::State {
     return usable_ ? await<T>(engine_, call) : fail(usable_.error());
   }
 
+  Result<Written> close(const std::vector<Condition>& conditions) {
+    const auto call = [&](Callback<Written> done) {
+      session_.close(std::exchange(gathered_, {}), conditions, std::move(done));
+    };
+    return usable_ ? await<Written>(engine_, call) : fail(usable_.error());
+  }
+
   Status flush() {
-    while (usable_ && !gathered_.empty() && !staged_.empty() && (staged_.size() >= kWindowPieces || oldest_is_done())) {
+    while (usable_ && !gathered_.empty() && !staged_.empty() &&
+           (staged_.size() >= kWriteWindowPieces || oldest_is_done())) {
       wait_for_oldest();
     }
     if (usable_ && !gathered_.empty()) {
@@ -233,8 +242,7 @@ Status Session::rename(std::string_view object, std::string_view to) {
 }
 
 Result<Written> Session::close(const std::vector<Condition>& conditions) {
-  auto written = state_->after_writes<Written>(
-      [&](Callback<Written> done) { state_->session().close(conditions, std::move(done)); });
+  auto written = state_->close(conditions);
   state_->end({ErrorCode::invalid, "the session is closed"});
   return written;
 }

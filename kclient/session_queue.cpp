@@ -70,7 +70,8 @@ SessionQueue::SessionQueue(std::shared_ptr<Engine> engine, schema::Target target
       // Unlike its path, a KID still finds the outcome of the close after a rename.
       target_(opened.exists ? schema::Target{opened.data.stat.kid, opened.data.stat.object} : std::move(target)),
       mode_(mode),
-      snapshot_{opened.data.stat.kid, opened.data.stat.region_version} {}
+      snapshot_{opened.data.stat.kid, opened.data.stat.region_version},
+      over_at_server_(id_ == schema::SessionId::none) {}
 
 void SessionQueue::read(const std::string& object, std::uint64_t offset, std::uint64_t length, Callback<Data> done) {
   if (length <= kPieceBytes) {
@@ -162,15 +163,22 @@ void SessionQueue::stage(Result<std::vector<Parcel>> parcels, Callback<void> don
   }
 }
 
-void SessionQueue::close(std::vector<schema::Condition> conditions, Callback<Written> done) {
-  if (mode_ == Mode::read && conditions.empty()) {
+void SessionQueue::close(Result<std::vector<Parcel>> last, std::vector<schema::Condition> conditions,
+                         Callback<Written> done) {
+  Parcel end;
+  if (last && !last->empty()) {
+    end = std::move(last->back());
+    last->pop_back();
+  }
+  stage(std::move(last), or_ignore<void>({}));
+  if (mode_ == Mode::read && conditions.empty() && end.edits.empty()) {
     // It has nothing to commit, so it need not risk an unknown outcome.
     push({request::Abort{id_}, 0, Order::last, expecting_done([this, done = std::move(done)](const Status& ended) {
             done(ended ? Result<Written>(snapshot_) : fail(ended.error()));
           })});
   } else {
-    push({request::Close{id_, target_, std::move(conditions)}, 0, Order::last,
-          converting(written_from, std::move(done))});
+    push({request::Close{id_, target_, std::move(conditions), std::move(end.edits), std::move(end.data)}, 0,
+          Order::last, converting(written_from, std::move(done))});
   }
   closing_ = true;
 }
@@ -215,7 +223,8 @@ bool SessionQueue::may_send(const Step& step) const {
   if (step.order == Order::last) {
     return steps_in_flight_ == 0;
   }
-  return !held_ && bytes_in_flight_ < kWindowPieces * kPieceBytes;
+  const std::size_t pieces = std::holds_alternative<request::Stage>(step.body) ? kWriteWindowPieces : kReadWindowPieces;
+  return !held_ && bytes_in_flight_ < pieces * kPieceBytes;
 }
 
 void SessionQueue::send(Step step) {

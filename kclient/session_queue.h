@@ -32,7 +32,8 @@ class SessionQueue : public std::enable_shared_from_this<SessionQueue> {
                  Callback<Data> done);
   void list(std::string folder, Depth depth, Callback<std::vector<Entry>> done);
   void stage(Result<std::vector<Parcel>> parcels, Callback<void> done);
-  void close(std::vector<schema::Condition> conditions, Callback<Written> done);
+  /// `last` is staged first, but for its end, which travels with the close.
+  void close(Result<std::vector<Parcel>> last, std::vector<schema::Condition> conditions, Callback<Written> done);
   /// Every request that is not yet sent, and every later one, fails with `why`.
   void abort(Error why);
 

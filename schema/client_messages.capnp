@@ -74,6 +74,7 @@ struct Request {
     create @3 :Creation;
     readLength @4 :UInt64;
     priority @5 :UInt8;
+    onlyToRead @6 :Bool;
   }
 
   struct Read {
@@ -101,6 +102,8 @@ struct Request {
     session @0 :UInt64;
     target @1 :Target;
     conditions @2 :List(Condition);
+    edits @3 :List(Edit);
+    data @4 :Data;
   }
 
   struct Abort {

@@ -232,6 +232,8 @@ struct Open {
   std::optional<Creation> create;  ///< As in Put: nothing is made before the close.
   std::uint64_t read_length = 0;   ///< Also read this much from the start of `range`, if the target has bytes.
   std::uint8_t priority = 0;       ///< Of its update.
+  /// If `read_length` takes in all the bytes that lie in `range`, the session ends at once, and Opened names none.
+  bool only_to_read = false;
 };
 
 /// Reads the session's snapshot, with its own writes. With length 0, only looks. Answered with Data.
@@ -262,6 +264,8 @@ struct Close {
   SessionId session = SessionId::none;
   Target target;  ///< As it was opened, or its KID: a retry finds the outcome by it when the session is gone.
   std::vector<Condition> conditions;
+  std::vector<Edit> edits;  ///< The last ones, as in Stage. Coming here, they need no sync of their own.
+  Bytes data;
 };
 
 /// Answered with Done.

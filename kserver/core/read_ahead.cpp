@@ -9,6 +9,8 @@ namespace khazana::core {
 namespace {
 
 constexpr std::size_t kMostReaders = 16;
+/// Bounds what is fetched in vain if the object turns out to have changed.
+constexpr std::uint64_t kMostExpectedBytes = 64 << 10;
 constexpr Duration kAdmissionPatience = std::chrono::seconds(2);
 
 }  // namespace
@@ -45,6 +47,14 @@ void ReadAhead::on_read(const SnapshotRef& snapshot, const std::string& object, 
       reader.work.push_back(be_admitted({object, next}));
     }
   }
+}
+
+Task<> ReadAhead::expect(std::string object, Range range) {
+  if (range.empty() || copy_.is_home() || copy_.tree.cut_off_since()) {
+    co_return {};
+  }
+  range.end = std::min(range.end, range.begin + kMostExpectedBytes);
+  co_return co_await fetch(copy_.content.snapshot(), std::move(object), range).attempt();
 }
 
 Task<> ReadAhead::fetch(SnapshotRef snapshot, std::string object, Range range) {

@@ -19,6 +19,9 @@ class ReadAhead {
   /// The reader will not go past `end`. With `ask_policy`, each of its reads needs an admission of its own.
   void on_read(const SnapshotRef& snapshot, const std::string& object, Range range, std::uint64_t end, bool ask_policy);
 
+  /// Fetches the start of a read that still waits for the policy, so that the two waits overlap.
+  [[nodiscard]] Task<> expect(std::string object, Range range);
+
  private:
   struct Reader {
     std::string object;

@@ -38,6 +38,11 @@ void end_session(const Call& call, SessionId id) {
   }
 }
 
+Status add_edits(Session& session, std::vector<Edit>&& edits, std::string_view data) {
+  return session.is_for_writing() ? session.write(std::move(edits), data)
+                                  : fail(ErrorCode::invalid, "the session was opened for reading");
+}
+
 Task<SessionRef> start_session(Call& call, const Target& target, Purpose purpose, std::optional<Creation> creation) {
   if (creation) {
     RegionSettings checked = co_await check_region_settings(call.context(), creation->settings);
@@ -82,7 +87,12 @@ Task<SessionRef> open_and_read(Call& call, const request::Open& request, reply::
     session.set_priority(request.priority);
     const Turnstile::Turn turn = write || first.empty() ? Turnstile::Turn() : line_up_read(call, session);
     co_await wait_in_line(call, session, turn);
-    co_await session.open(request.range, write, call.deadline);
+    Task<> opening = session.open(request.range, write, call.deadline);
+    std::optional<Task<>> fetching;
+    if (!opening.done()) {
+      fetching.emplace(session.found().copy->read_ahead.expect(session.found().object, overlap(first, request.range)));
+    }
+    co_await std::move(opening);
     Result<reply::Stat> stat = session.stat(session.found().object);
     if (!stat && !write) {
       co_return fail(stat.error());
@@ -95,6 +105,7 @@ Task<SessionRef> open_and_read(Call& call, const request::Open& request, reply::
       co_return open;
     }
     const CopyRef copy = session.found().copy;
+    fetching.reset();
     open.reset();
     co_await copy->refresher.refresh(call.context().now(), call.deadline);
   }
@@ -258,6 +269,10 @@ Served serve(Call& call, request::Open& open) {
   }
   reply::Opened opened;
   SessionRef session = co_await open_and_read(call, open, opened);
+  if (open.only_to_read &&
+      open.range.begin + opened.data.bytes.size() >= std::min(open.range.end, opened.data.stat.info.size)) {
+    co_return std::move(opened);
+  }
   opened.session = SessionId{++call.context().last_id};
   if (!call.client.closed) {
     call.client.sessions[opened.session] = std::move(session);
@@ -317,11 +332,7 @@ Served serve(Call& call, request::Stage& stage) {
   const SessionRef open = co_await find_session(call, stage.session);
   const Turnstile::Turn turn = open->requests.join(call.context().scheduler);
   co_await turn.wait();
-  Status written = open->ended ? session_ended() : Status();
-  if (written) {
-    written = open->session.is_for_writing() ? open->session.write(std::move(stage.edits), stage.data)
-                                             : fail(ErrorCode::invalid, "the session was opened for reading");
-  }
+  const Status written = open->ended ? session_ended() : add_edits(open->session, std::move(stage.edits), stage.data);
   if (!written) {
     end_session(call, stage.session);
   }
@@ -345,6 +356,10 @@ Served serve(Call& call, request::Close& close) {
     co_return session_ended();
   }
   end_session(call, close.session);
+  if (!close.edits.empty() || !close.data.empty()) {
+    co_await add_edits((*open)->session, std::move(close.edits), close.data);
+    close.data = Bytes();
+  }
   co_await turn.wait();
   const reply::Written done = co_await commit(call, **open, std::move(close.conditions), turn);
   co_return done;

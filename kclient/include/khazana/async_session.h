@@ -43,6 +43,8 @@ class AsyncSession {
 
   void close(Callback<Written> done);
   void close(const std::vector<Condition>& conditions, Callback<Written> done);
+  /// Stages `last` and closes, which saves a round trip and a sync.
+  void close(Edits last, const std::vector<Condition>& conditions, Callback<Written> done);
   /// Ends the session and leaves no trace. Calls that are not yet sent fail as `unavailable`.
   void abort();
 

@@ -31,6 +31,56 @@ TEST_CASE("a session sees its own writes, and others see all of them or none") {
   CHECK(story["home"].get("/site/a") + story["home"].get("/site/b") == "12");
 }
 
+TEST_CASE("edits that come with a close join the staged ones, or end the session with nothing written") {
+  Story story({"home"});
+  User& user = story["home"];
+  user.put("/file", "old");
+  const auto close_with = [&](OpenMode mode, std::uint64_t claimed_bytes) {
+    const SessionId session = user.open("/file", mode);
+    if (mode == OpenMode::write) {
+      user.stage(session, "", "new");
+    }
+    const auto closed = user.ask<reply::Written>(
+        request::Close{session, target("/file"), {}, {{.offset = 3, .length = claimed_bytes}}, "er"});
+    CHECK(code_of(user.read(session)) == ErrorCode::unavailable);
+    return code_of(closed);
+  };
+
+  CHECK(close_with(OpenMode::read, 2) == ErrorCode::invalid);
+  CHECK(close_with(OpenMode::write, 1) == ErrorCode::invalid);
+  CHECK(user.get("/file") == "old");
+  CHECK(close_with(OpenMode::write, 2) == ErrorCode::ok);
+  CHECK(user.get("/file") == "newer");
+}
+
+TEST_CASE("a session that is only to read is kept only if there is more to read") {
+  Story story({"home"});
+  story["home"].put("/file", "12345");
+  const auto keeps_session = [&](Range range, std::uint64_t read_length) {
+    const request::Open open{
+        .target = target("/file"), .range = range, .read_length = read_length, .only_to_read = true};
+    return must(story["home"].ask<reply::Opened>(open)).session != SessionId::none;
+  };
+
+  CHECK(keeps_session(kEverything, 4));
+  CHECK_FALSE(keeps_session(kEverything, 5));
+  CHECK_FALSE(keeps_session({1, 3}, 2));
+  CHECK_FALSE(keeps_session({9, kEnd}, 1));
+}
+
+TEST_CASE("a first strict read of a page asks for its token and its bytes at once") {
+  Story story({"home", "edge"});
+  story["home"].put("/file", Bytes(1 << 20, 'x'));
+  story["edge"].get("/file", {0, 1});
+
+  const Duration time = story.time_of([&] { CHECK(story["edge"].get("/file", {500'000, 500'001}) == "x"); });
+  const Duration one_round_trip = story.time_of([&] { story["edge"].write("/file", 900'000, "y"); });
+  CHECK(time < one_round_trip * 3 / 2);
+
+  story["home"].write("/file", 700'000, "z");
+  CHECK(story["edge"].get("/file", {700'000, 700'001}) == "z");
+}
+
 TEST_CASE("a client that dies in a session leaves no lock and no bytes") {
   Story story({"home"});
   story["home"].put("/file", "kept");

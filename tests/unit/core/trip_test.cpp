@@ -80,6 +80,8 @@ void wait_for_one_body(Story& story) {
   while (story["edge"].status().cache_bytes < kBodyBytes * 13 / 10) {
     story.wait(50ms);
   }
+  // Between heartbeats the copy is at times past `delta`, and a read would wait for a probe.
+  story["edge"].sync("/site");
 }
 
 TEST_CASE("trip: bodies come in order of priority, and then of reads") {

@@ -28,11 +28,11 @@ TEST_CASE("a long write goes a window at a time, and its close waits for every p
   const Client client = server.connect();
   AsyncSession session = open(server, client);
   Inbox<Written> closed;
-  session.stage(Edits().replace("", noise(9 * kMiB)));
+  session.stage(Edits().replace("", noise(25 * kMiB)));
   session.close(closed.callback());
 
   std::vector<schema::Request> window;
-  while (window.size() < 8) {
+  while (window.size() < 24) {
     window.push_back(server.expect<request::Stage>());
   }
   server.expect_nothing_from(client);
@@ -106,7 +106,7 @@ TEST_CASE("an idle writing session is kept alive, and aborts when it is dropped"
   CHECK(server.expect<request::Abort>()->session == kSession);
 }
 
-TEST_CASE("a blocking session gathers small writes into one request") {
+TEST_CASE("a blocking session gathers small writes, and sends them with its close") {
   MockServer server;
   const Client client = server.connect();
   Session session(open(server, client));
@@ -115,22 +115,23 @@ TEST_CASE("a blocking session gathers small writes into one request") {
   }
   auto closed = std::async(std::launch::async, [&] { return session.close(); });
 
-  const auto stage = server.expect<request::Stage>();
-  CHECK(stage->edits.at(0).records.size() == 1000);
-  server.answer(stage, reply::Done{});
-  server.answer(server.expect<request::Close>(), reply::Written{});
+  const auto close = server.expect<request::Close>();
+  CHECK(close->edits.at(0).records.size() == 1000);
+  server.answer(close, reply::Written{});
   must(closed.get());
   CHECK(code_of(session.append("late")) == ErrorCode::invalid);
 }
 
-TEST_CASE("a small read of unknown size is one round trip") {
+TEST_CASE("a small read of unknown size is one request") {
   MockServer server;
   const Client client = server.connect();
   Inbox<Data> read;
   client.async().read("/file", 0, kToEnd, read.callback());
-  server.answer(server.expect<request::Open>(), reply::Opened{kSession, true, data(5, "hello")});
+  const auto open = server.expect<request::Open>();
+  CHECK(open->only_to_read);
+  server.answer(open, reply::Opened{.data = data(5, "hello")});
   CHECK(must(read.take()).bytes == "hello");
-  server.expect<request::Abort>();
+  server.expect_nothing_from(client);
 }
 
 TEST_CASE("the pieces of a long read may be answered in any order") {
