@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <iterator>
 #include <utility>
 #include <vector>
 
@@ -93,7 +94,11 @@ Status scan_below(Session& session, std::span<const Node> nodes, const Table::Vi
 }  // namespace
 
 Table::Table(const Client& client, const Stat& stat, Duration patience)
-    : client_(&client), kid_(stat.kid), patience_(patience), last_level_(level_at(stat.size - 1)) {}
+    : client_(&client), kid_(stat.kid), patience_(patience), last_level_(level_at(stat.size - 1)) {
+  if (last_level_ == 0) {
+    std::ranges::copy(root_nodes(), std::inserter(leaves_, leaves_.end()));
+  }
+}
 
 Result<Table> Table::open(const Client& client, const Path& path, Duration patience) {
   Result<Data> header = client.read(path, 0, kHeaderBytes);
@@ -177,7 +182,12 @@ Result<std::optional<std::string>> Table::get(std::string_view key) {
 }
 
 Status Table::with_key(std::string_view key, Mode mode, const Work& work) {
-  return find_leaf(hash_of(key)).and_then([&](const Leaf& leaf) { return transact(leaf.node, mode, work); });
+  const std::uint64_t hash = hash_of(key);
+  // If it has been split since, the transaction finds its way down.
+  if (const Node known = Node::of(hash, guess_level(hash)); leaves_.contains(known)) {
+    return transact(known, mode, work);
+  }
+  return find_leaf(hash).and_then([&](const Leaf& leaf) { return transact(leaf.node, mode, work); });
 }
 
 Status Table::with_all(Mode mode, const Work& work) { return transact(std::nullopt, mode, work); }
@@ -210,6 +220,9 @@ Status Table::transact(std::optional<Node> node, Mode mode, const Work& work) {
     Transaction transaction(*session);
     Status done = node ? transaction.start_from(*node, session->opened().bytes) : Status{};
     done = done.and_then([&] { return work(transaction); }).and_then([&] { return transaction.commit(); });
+    if (node && transaction.has_split(*node)) {
+      leaves_.erase(*node);
+    }
     // `unavailable` means not applied, most often because a page that was read outside the lock has changed.
     if (done || done.error().code != ErrorCode::unavailable || attempt == kMostAttempts ||
         std::chrono::steady_clock::now() >= deadline) {

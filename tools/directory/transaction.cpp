@@ -43,6 +43,11 @@ void Transaction::hold(Node node, Bucket bucket) {
   buckets_[node] = {.bucket = std::move(bucket), .stored_bytes = bytes};
 }
 
+bool Transaction::has_split(Node node) const {
+  const auto held = buckets_.find(node);
+  return held != buckets_.end() && held->second.bucket.state == Bucket::State::split;
+}
+
 Node Transaction::furthest(std::uint64_t hash) const {
   for (unsigned level = kLevels; level-- > 0;) {
     if (const auto held = buckets_.find(Node::of(hash, level)); held != buckets_.end()) {

@@ -31,6 +31,9 @@ class Transaction {
   /// Returns whether it was there.
   [[nodiscard]] Result<bool> erase(std::string_view key);
 
+  /// Whether it holds that bucket, and it is split.
+  [[nodiscard]] bool has_split(Node node) const;
+
   /// Closes the session, if anything was changed.
   [[nodiscard]] Status commit();
 
