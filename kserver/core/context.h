@@ -15,6 +15,7 @@
 #include "kserver/core/routes.h"
 #include "kserver/core/scheduler.h"
 #include "kserver/core/server.h"
+#include "kserver/core/stretch.h"
 
 namespace khazana::core {
 
@@ -54,6 +55,7 @@ struct Context {
   Routes routes;
   Cache cache;
   Backups backups;
+  Stretch last_followed;    ///< A commit wakes all of an object's followers, and most then want the same records.
   std::set<Kid> unsettled;  ///< The copies to which something has happened in this turn.
 };
 

@@ -16,10 +16,7 @@ constexpr std::size_t kBatchRecords = 65536;
 constexpr std::uint64_t kBytesPerRecord = 32;
 constexpr std::uint64_t kFirstLookBackBytes = 16 << 10;
 
-struct Boundary {
-  std::uint64_t end = 0;
-  UpdateId update;
-};
+using Boundary = Stretch::Boundary;
 
 /// Where records end in `pieces`. Their own end is among these only if it is known to be one.
 std::vector<Boundary> boundaries_in(const std::vector<peer::Piece>& pieces, std::uint64_t size) {
@@ -146,8 +143,7 @@ Task<reply::Records> RecordsReader::after(Cursor cursor, Deadline& deadline) {
   co_return batch;
 }
 
-Task<> RecordsReader::add_committed(SnapshotRef snapshot, reply::Records& batch, Deadline& deadline) {
-  const std::uint64_t start = batch.next.offset;
+Task<Stretch> RecordsReader::read_stretch(SnapshotRef snapshot, std::uint64_t start, Deadline& deadline) {
   const std::uint64_t size = size_at(snapshot);
   std::vector<peer::Piece> pieces;
   std::vector<Boundary> boundaries;
@@ -163,14 +159,23 @@ Task<> RecordsReader::add_committed(SnapshotRef snapshot, reply::Records& batch,
     }
   }
   boundaries.resize(std::min(boundaries.size(), kBatchRecords));
+  co_return Stretch{
+      copy_.kid, object_, snapshot->version(), start, concatenate(std::move(pieces)), std::move(boundaries)};
+}
 
-  const Bytes bytes = concatenate(std::move(pieces));
+Task<> RecordsReader::add_committed(SnapshotRef snapshot, reply::Records& batch, Deadline& deadline) {
+  Stretch& stretch = copy_.context.last_followed;
+  std::uint64_t& offset = batch.next.offset;
+  if (stretch.kid != copy_.kid || stretch.object != object_ || stretch.version != snapshot->version() ||
+      offset < stretch.start || offset >= stretch.boundaries.back().end) {
+    stretch = co_await read_stretch(snapshot, offset, deadline);
+  }
   const VersionVector seen(batch.next.seen);
-  for (const Boundary& boundary : boundaries) {
-    if (!seen.covers(boundary.update)) {
-      batch.records.push_back({bytes.substr(batch.next.offset - start, boundary.end - batch.next.offset)});
+  for (auto each = std::ranges::upper_bound(stretch.boundaries, offset, {}, &Boundary::end);
+       each != stretch.boundaries.end(); offset = each++->end) {
+    if (!seen.covers(each->update)) {
+      batch.records.push_back({stretch.bytes.substr(offset - stretch.start, each->end - offset)});
     }
-    batch.next.offset = boundary.end;
   }
   co_return {};
 }

@@ -25,6 +25,8 @@ class RecordsReader {
   [[nodiscard]] std::uint64_t records_in(const Update& update) const;
   [[nodiscard]] Task<std::uint64_t> start_of_last(SnapshotRef snapshot, std::uint64_t count, Deadline& deadline);
   [[nodiscard]] Task<std::uint64_t> end_of_commit(SnapshotRef snapshot, std::uint64_t commit, Deadline& deadline);
+  /// At least one whole record from `start`, which must lie within the object.
+  [[nodiscard]] Task<Stretch> read_stretch(SnapshotRef snapshot, std::uint64_t start, Deadline& deadline);
   [[nodiscard]] Task<> add_committed(SnapshotRef snapshot, reply::Records& batch, Deadline& deadline);
   void add_tentative(reply::Records& batch);
   [[nodiscard]] bool add_records_of(const Proposal& proposal, reply::Records& batch);

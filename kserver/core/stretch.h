@@ -1,0 +1,26 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "schema/model.h"
+
+namespace khazana::core {
+
+/// Committed bytes of one version of an object, as they were read for a follower, and where their records end.
+struct Stretch {
+  struct Boundary {
+    std::uint64_t end = 0;
+    schema::UpdateId update;
+  };
+
+  Kid kid;
+  std::string object;
+  Version version;
+  std::uint64_t start = 0;
+  schema::Bytes bytes;
+  std::vector<Boundary> boundaries;  ///< At least one.
+};
+
+}  // namespace khazana::core
