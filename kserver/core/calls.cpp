@@ -52,7 +52,7 @@ Task<std::optional<peer::Answer::Body>> Calls::ask(ServerId neighbour, peer::Ask
     }
   });
   std::optional<peer::Answer::Body> body = co_await copy_.wait_for(answer, deadline, true);
-  slot->delivered(body ? data_bytes_in(*body) : 0);
+  slot->delivered(body ? data_bytes_in(*body) : 0, copy_.round_trip_to(neighbour), copy_.context.now());
   co_return body;
 }
 

@@ -24,6 +24,16 @@ Pacer::Slot::~Slot() {
   }
 }
 
+void Pacer::Slot::delivered(std::uint64_t bytes, Duration idle, Time now) const {
+  pacer_->spell_.bytes += bytes;
+  Traffic& traffic = background_ ? pacer_->background_ : pacer_->foreground_;
+  // One that was given up as stuck may have been asked for before `busy_since`.
+  if (traffic.sent.contains(std::get<2>(place_))) {
+    traffic.delivered_bytes += bytes;
+    traffic.window.leap(traffic.delivered_bytes, now - traffic.busy_since, idle);
+  }
+}
+
 std::unique_ptr<Pacer::Slot> Pacer::enqueue(Kid kid, peer::Pace pace, std::uint64_t bytes, std::function<void()> send) {
   Traffic& traffic = pace.background ? background_ : foreground_;
   std::uint64_t& round = traffic.last_rounds[kid];
@@ -44,6 +54,10 @@ void Pacer::release(Traffic& traffic, Time now) {
     if (!traffic.sent.empty() && traffic.sent_bytes + traffic.waiting.begin()->second.bytes > traffic.window.bytes()) {
       traffic.full = true;
       return;
+    }
+    if (traffic.sent.empty()) {
+      traffic.busy_since = now;
+      traffic.delivered_bytes = 0;
     }
     const auto next = traffic.waiting.extract(traffic.waiting.begin());
     traffic.round = std::get<1>(next.key());

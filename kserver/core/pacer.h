@@ -34,7 +34,8 @@ class Pacer : public std::enable_shared_from_this<Pacer> {
     Slot& operator=(const Slot&) = delete;
     ~Slot();
 
-    void delivered(std::uint64_t bytes) const { pacer_->spell_.bytes += bytes; }
+    /// `idle` is the link's own round trip.
+    void delivered(std::uint64_t bytes, Duration idle, Time now) const;
 
    private:
     std::shared_ptr<Pacer> pacer_;
@@ -74,7 +75,9 @@ class Pacer : public std::enable_shared_from_this<Pacer> {
     std::map<std::uint64_t, Sent> sent;  ///< By order of arrival.
     std::uint64_t sent_bytes = 0;
     std::uint64_t ahead_of_echo = 0;
-    bool full = false;  ///< Since the last sample.
+    Time busy_since;
+    std::uint64_t delivered_bytes = 0;  ///< Since then.
+    bool full = false;                  ///< Since the last sample.
   };
   /// A few round trips of transfers, over which a rate is measured.
   struct Spell {

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <bit>
 
+#include "kserver/core/link_meter.h"
+
 namespace khazana::core {
 
 struct Window::Rules {
@@ -12,6 +14,7 @@ struct Window::Rules {
   int round_trip_divisor;
   Duration least_queueing;  ///< A busy processor alone causes as much.
   double fastest_growth;
+  std::uint64_t longest_leap_bytes;  ///< A shaper that lets a burst through makes a link look faster than it is.
 };
 
 namespace {
@@ -22,8 +25,8 @@ constexpr std::uint64_t kSmallestChunkBytes = 2 << 10;
 }  // namespace
 
 Window::Window(bool background) {
-  static constexpr Rules kForeground{64 << 10, 8 << 10, 4, 2, std::chrono::milliseconds(25), 2};
-  static constexpr Rules kBackground{16 << 10, 4 << 10, 16, 7, std::chrono::milliseconds(4), 1.4};
+  static constexpr Rules kForeground{64 << 10, 8 << 10, 4, 2, std::chrono::milliseconds(25), 2, 1 << 20};
+  static constexpr Rules kBackground{16 << 10, 4 << 10, 16, 7, std::chrono::milliseconds(4), 1.4, 0};
   rules_ = background ? &kBackground : &kForeground;
   bytes_ = rules_->first_bytes;
 }
@@ -46,6 +49,15 @@ void Window::adjust(Duration round_trip, Duration idle, std::uint64_t in_flight,
   }
   if (in_flight > 0 && (full || (bytes < old && in_flight > bytes_ / 2))) {
     bytes_ = std::clamp(static_cast<std::uint64_t>(bytes), rules_->least_bytes, kLargestWindowBytes);
+    is_new_ = false;
+  }
+}
+
+void Window::leap(std::uint64_t delivered, Duration elapsed, Duration idle) {
+  if (is_new_ && delivered >= rules_->first_bytes / 2) {
+    const Duration crossing = std::max(elapsed - idle, kNoticeable);
+    const std::uint64_t in_a_round_trip = delivered * idle.count() / crossing.count();
+    bytes_ = std::max(bytes_, std::min(in_a_round_trip, rules_->longest_leap_bytes));
   }
 }
 

@@ -15,6 +15,9 @@ class Window {
 
   /// `round_trip` was measured behind `in_flight` bytes, on a link whose own is `idle`. `full`: more were wanted.
   void adjust(Duration round_trip, Duration idle, std::uint64_t in_flight, bool full);
+  /// `delivered` bytes came within `elapsed` of asking an idle link for them. The time beyond its round trip shows the
+  /// least that it can carry, so a new window need not double its way there.
+  void leap(std::uint64_t delivered, Duration elapsed, Duration idle);
 
   [[nodiscard]] std::uint64_t bytes() const { return bytes_; }
   /// For one answer: small enough that nothing waits long behind it.
@@ -27,6 +30,7 @@ class Window {
 
   const Rules* rules_;
   std::uint64_t bytes_;
+  bool is_new_ = true;  ///< Later, queues of its own making may have spoilt the measure of the round trip.
 };
 
 }  // namespace khazana::core

@@ -72,6 +72,24 @@ TEST_CASE("a reader that goes through a file in small steps fills a long link") 
   }
 }
 
+TEST_CASE("a first transfer does not take a round trip for each doubling of its window") {
+  constexpr std::uint64_t kSpeed = 25'000'000;
+  constexpr std::uint64_t kSize = 3 << 20;
+  Story story({"home", "edge"});
+  story.set_bandwidth("home", "edge", kSpeed);
+  story["home"].put("/small", "x");
+  story["home"].create("/file", "policy=lww");
+  fill_file(story, "/file", kSize, 'x');
+  story["edge"].get("/small");
+  story["edge"].get("/file", {0, 1});
+  const Duration round_trip = small_write_time(story);
+
+  const Duration time = story.time_of([&] { story["edge"].get("/file", {0, kSize}); });
+  const Duration on_the_link = Duration(1s) * kSize / kSpeed;
+  MESSAGE("round trips beyond its time on the link: ", ratio_of(time - on_the_link, round_trip));
+  CHECK(ratio_of(time - on_the_link, round_trip) <= 3.5);
+}
+
 TEST_CASE("scattered reads fetch nothing ahead") {
   Story story({"home", "edge"});
   story["home"].put("/file", Bytes(1 << 20, 'x'));
