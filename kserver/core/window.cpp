@@ -21,6 +21,7 @@ namespace {
 
 constexpr std::uint64_t kLargestWindowBytes = 16 << 20;
 constexpr std::uint64_t kSmallestChunkBytes = 2 << 10;
+constexpr double kFurthestAhead = 1.25;
 
 }  // namespace
 
@@ -38,10 +39,11 @@ Duration Window::allowed_queueing(Duration idle) const {
 void Window::adjust(Duration round_trip, Duration idle, std::uint64_t in_flight, bool full) {
   const Duration allowed = allowed_queueing(idle);
   const auto old = static_cast<double>(bytes_);
-  double bytes = old * rules_->fastest_growth;
+  // A window is filled only to within a chunk.
+  const auto measured = static_cast<double>(in_flight + (in_flight < bytes_ ? chunk_bytes() / 2 : 0));
+  // A sample may be from before the last growth took effect, and must not earn the same growth twice.
+  double bytes = std::max(old, std::min(old, measured * kFurthestAhead) * rules_->fastest_growth);
   if (round_trip > idle + allowed / 4) {
-    // A window is filled only to within a chunk.
-    const auto measured = static_cast<double>(in_flight + (in_flight < bytes_ ? chunk_bytes() / 2 : 0));
     const double right =
         measured * static_cast<double>((idle + allowed).count()) / static_cast<double>(round_trip.count());
     // One sample may be noise, so it moves the window only part of the way.
@@ -49,7 +51,6 @@ void Window::adjust(Duration round_trip, Duration idle, std::uint64_t in_flight,
   }
   if (in_flight > 0 && (full || (bytes < old && in_flight > bytes_ / 2))) {
     bytes_ = std::clamp(static_cast<std::uint64_t>(bytes), rules_->least_bytes, kLargestWindowBytes);
-    is_new_ = false;
   }
 }
 
@@ -58,6 +59,7 @@ void Window::leap(std::uint64_t delivered, Duration elapsed, Duration idle) {
     const Duration crossing = std::max(elapsed - idle, kNoticeable);
     const std::uint64_t in_a_round_trip = delivered * idle.count() / crossing.count();
     bytes_ = std::max(bytes_, std::min(in_a_round_trip, rules_->longest_leap_bytes));
+    is_new_ = delivered < rules_->first_bytes;
   }
 }
 
