@@ -179,9 +179,10 @@ class Scenario {
   Task<> create_region(std::uint64_t index) {
     RegionHistory& region = history_.regions.emplace_back();
     const Settings settings = any_settings();
-    region.path = fmt::format("data/{}/r{}", index % 16, index);
     region.kind = settings[0].value != "append" && random_.percent(40) ? RegionKind::bundle : RegionKind::file;
     region.home = random_.below(scale_.servers);
+    // A new name is pushed to every server that has used its directory, so in a large cluster each has its own.
+    region.path = fmt::format("data/{}/r{}", scale_.servers > kMostHostsOfARegion ? region.home : index % 16, index);
     region.attributes = resolve(cluster_.policies.find(settings[0].value)->attributes, settings, {});
     region.fickle = settings[0].value != "append" && !history_.steady && random_.percent(45) &&
                     std::ranges::none_of(faults_, forks_history);
