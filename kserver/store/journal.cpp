@@ -62,8 +62,9 @@ char* encode(const Change& change, char* out) {
   const ChangeHeader header{.key_bytes = static_cast<std::uint32_t>(change.key.size()),
                             .value_bytes = change.value ? static_cast<std::uint32_t>(change.value->size()) : kErased};
   std::memcpy(out, &header, sizeof header);
-  out = std::ranges::copy(change.key, out + sizeof header).out;
-  return change.value ? std::ranges::copy(*change.value, out).out : out;
+  // g++ 12's std::ranges::copy would move these a byte at a time.
+  out = std::copy(change.key.begin(), change.key.end(), out + sizeof header);
+  return change.value ? std::copy(change.value->begin(), change.value->end(), out) : out;
 }
 
 std::string_view take(std::string_view& rest, std::size_t bytes) {
