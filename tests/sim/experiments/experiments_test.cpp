@@ -86,7 +86,8 @@ TEST_CASE("trip: it answers faster than fetching on demand, with older data, and
   CHECK(at(figures[0], "TRIP") * 3 < at(figures[0], "demand"));
   CHECK(at(figures[0], "static") < at(figures[0], "demand"));
   CHECK(at(figures[1], "TRIP") > at(figures[1], "demand"));
-  CHECK(at(figures[3], "TRIP") > 10 * at(figures[3], "demand"));
+  CHECK(at(figures[2], "TRIP") == 0);
+  CHECK(at(figures[4], "TRIP") > 10 * at(figures[4], "demand"));
 }
 
 TEST_CASE("trip: with delta=0 nothing is stale, and every read pays for that") {

@@ -184,20 +184,24 @@ class Replay {
     const Time asked = bed_.world.now();
     bed_.attempt(*replicas_[replica], request::Get{object(document.name), 0, kLargestDocumentBytes},
                  [=, this, &document](const Result<Reply::Body>& answer, Duration took) {
-                   if (!answer) {
-                     // Only the cut excuses a failure.
-                     value_of(bed_.world.now() < cut_at_ ? fail(answer.error()) : Status{});
+                   if (!answer && bed_.world.now() >= cut_at_) {
                      masked_[replica] = std::clamp(asked - cut_at_, Duration::zero(), masked_[replica]);
-                   } else if (asked >= measured_from_ && asked < cut_at_ - length_ / 36) {
-                     record(document, number_in(std::get<reply::Data>(*answer).bytes), asked, took);
+                   }
+                   // The last few are left out, since the cut could catch them.
+                   if (asked >= measured_from_ && asked < cut_at_ - length_ / 36) {
+                     record(document, answer, asked, took);
                    }
                  });
   }
 
-  void record(const Document& document, std::uint64_t version, Time asked, Duration took) {
-    const Time replaced = version < document.written.size() ? std::min(document.written[version], asked) : asked;
-    result_.staleness_ms.add(in_ms(asked - replaced));
+  void record(const Document& document, const Result<Reply::Body>& answer, Time asked, Duration took) {
     result_.response_ms.add(in_ms(took + kServingTime));
+    result_.percent_failed.add(answer ? 0 : 100);
+    if (answer) {
+      const std::uint64_t version = number_in(std::get<reply::Data>(*answer).bytes);
+      const Time replaced = version < document.written.size() ? std::min(document.written[version], asked) : asked;
+      result_.staleness_ms.add(in_ms(asked - replaced));
+    }
   }
 
   const TripSetup& setup_;

@@ -16,7 +16,8 @@ struct TripSetup {
 };
 
 struct TripResult {
-  Mean response_ms;
+  Mean response_ms;  ///< A read that fails counts with the time until it did.
+  Mean percent_failed;
   Mean staleness_ms;
   /// From the cut to the first read that a replica cannot serve: at any of them, and at the median one.
   Duration masked_by_all{};
