@@ -117,7 +117,8 @@ Task<> admit(const Call& call) {
   const Request& request = call.request;
   Needs needs = std::visit([](const auto& body) { return needs_of(body); }, request.body);
   // If its session is gone, it goes by its target.
-  if (const auto* close = std::get_if<request::Close>(&request.body); close != nullptr && request.retry) {
+  const auto* close = std::get_if<request::Close>(&request.body);
+  if (close != nullptr && request.retry) {
     needs.targets = {&close->target};
   }
   if (needs.cluster_key && !access.trusted) {
@@ -129,7 +130,7 @@ Task<> admit(const Call& call) {
   for (std::size_t i = 0; has_prefix(access) && i < needs.targets.size(); ++i) {
     const Task<> checking = check_target(call.regions, access, *needs.targets[i], needs.whole_region, call.deadline);
     if (const Status within = co_await checking.attempt(); !within) {
-      co_return fail(needs.write ? doubted(call, within.error()) : within.error());
+      co_return fail(needs.write || close != nullptr ? doubted(call, within.error()) : within.error());
     }
   }
   co_return {};

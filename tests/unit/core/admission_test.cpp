@@ -138,5 +138,16 @@ TEST_CASE("a client cannot take the id of one with another scope") {
   CHECK(user.create("/public/file") != Kid{static_cast<std::uint64_t>(next.client), next.number});
 }
 
+TEST_CASE("a retried close whose region has left the key's prefix has an unknown outcome") {
+  Story story({"home"});
+  story["home"].put("/moved", "committed by the first try");
+  User& user = user_with_key(story, "home", "/public");
+  story["home"].host.access = {false, false, "/public"};
+
+  Task<Reply::Body> closing = user.client.call(request::Close{SessionId{1}, target("/moved")});
+  user.client.disconnect();
+  CHECK(code_of(story.world.finish(std::move(closing))) == ErrorCode::unknown);
+}
+
 }  // namespace
 }  // namespace khazana::sim
