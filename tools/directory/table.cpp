@@ -185,7 +185,15 @@ Status Table::with_key(std::string_view key, Mode mode, const Work& work) {
   const std::uint64_t hash = hash_of(key);
   // If it has been split since, the transaction finds its way down.
   if (const Node known = Node::of(hash, guess_level(hash)); leaves_.contains(known)) {
-    return transact(known, mode, work);
+    bool began = false;
+    Status done = transact(known, mode, [&](Transaction& transaction) {
+      began = true;
+      return work(transaction);
+    });
+    if (began || done.error().code != ErrorCode::failed) {
+      return done;
+    }
+    leaves_.erase(known);  // A restore may have undone the split that made it.
   }
   return find_leaf(hash).and_then([&](const Leaf& leaf) { return transact(leaf.node, mode, work); });
 }

@@ -60,6 +60,20 @@ struct TwoSites {
   Database edge = must(Database::open(at_edge, "/db"));
 };
 
+TEST_CASE_FIXTURE(TwoSites, "a database that is open goes on after its file is put back to before a split") {
+  const std::string empty = must(at_home.read("/db")).bytes;
+  const std::vector<int> numbers = numbers_under(0, 30);
+  for (const int number : numbers) {
+    must(home.add(numbered(number, 1000)));
+  }
+  REQUIRE(must(at_home.stat("/db")).size > empty.size());
+  must(home.lookup(numbered(numbers[0]).dn));
+
+  must(at_home.replace("/db", empty));
+  must(home.add(numbered(numbers[0])));
+  CHECK(contents_of(home).size() == 1);
+}
+
 TEST_CASE_FIXTURE(TwoSites, "a value may grow and shrink through every size, and its slot is reused") {
   must(home.add(numbered(1)));
   for (const std::size_t bytes : {1500, 2000, 16'000, 17'000, 300'000, 5'000'000, 0}) {
