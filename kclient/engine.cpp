@@ -92,7 +92,8 @@ bool Engine::rest() {
         holder_ = Holder::own_thread;
       }
     }
-    take_own_posts_.schedule();
+    // Not as a task, which would send them before it could notice that the connection has ended.
+    wakeup_.notify();
   }
   return phase_ != Phase::stopped;
 }
@@ -196,31 +197,31 @@ void Engine::run_alarms(Clock::time_point until) {
   }
 }
 
-Engine::Wait::Wait(Engine& engine) : engine_(engine) {
+Engine::Wait::Wait(Engine& engine) : engine_(engine.shared_from_this()) {
   {
-    const std::scoped_lock lock(engine_.mutex_);
-    if (engine_.holder_ != Holder::nobody) {
+    const std::scoped_lock lock(engine_->mutex_);
+    if (engine_->holder_ != Holder::nobody) {
       return;
     }
-    engine_.holder_ = Holder::borrower;
-    engine_.used_ = true;
+    engine_->holder_ = Holder::borrower;
+    engine_->used_ = true;
   }
-  running() = {&engine_, this};
+  running() = {engine_.get(), this};
   // A write sent on a connection that has ended unnoticed could only fail as "outcome unknown".
   poll();
 }
 
-void Engine::Wait::poll() noexcept { engine_.loop_.poll(); }
+void Engine::Wait::poll() noexcept { engine_->loop_.poll(); }
 
 void Engine::Wait::finish() {
   if (running().borrower == this) {
     finished_ = true;
-    engine_.loop_.stop();
-  } else if (running().engine == &engine_ && engine_.is_idle() && engine_.last_finished_ == nullptr) {
-    engine_.last_finished_ = this;
-    engine_.loop_.stop();
+    engine_->loop_.stop();
+  } else if (running().engine == engine_.get() && engine_->is_idle() && engine_->last_finished_ == nullptr) {
+    engine_->last_finished_ = this;
+    engine_->loop_.stop();
   } else {
-    const std::scoped_lock lock(engine_.mutex_);
+    const std::scoped_lock lock(engine_->mutex_);
     release();
   }
 }
@@ -232,10 +233,10 @@ void Engine::Wait::release() {
 
 void Engine::Wait::wait() noexcept {
   if (running().borrower == this) {
-    engine_.loop_.run();
+    engine_->loop_.run();
     give_back();
   }
-  std::unique_lock lock(engine_.mutex_);
+  std::unique_lock lock(engine_->mutex_);
   released_.wait(lock, [this] { return finished_; });
 }
 
@@ -244,10 +245,10 @@ void Engine::Wait::give_back() {
     return;
   }
   running() = {};
-  std::unique_lock lock(engine_.mutex_);
-  engine_.holder_ = Holder::nobody;
-  if (engine_.wanted_ || !engine_.posted_.empty() || !engine_.is_idle()) {
-    engine_.wake(std::move(lock));
+  std::unique_lock lock(engine_->mutex_);
+  engine_->holder_ = Holder::nobody;
+  if (engine_->wanted_ || !engine_->posted_.empty() || !engine_->is_idle()) {
+    engine_->wake(std::move(lock));
   }
 }
 

@@ -20,7 +20,7 @@ namespace khazana::kclient {
 /// nothing to do, the thread lets go of the loop, and the next blocking caller runs it. The thread takes it back as
 /// soon as there is any other work, so no user's callback runs on a borrower's thread. "The engine's thread" is
 /// whichever has the loop.
-class Engine {
+class Engine : public std::enable_shared_from_this<Engine> {
  public:
   using Work = std::function<void()>;
 
@@ -45,7 +45,7 @@ class Engine {
     /// With the engine's mutex held.
     void release();
 
-    Engine& engine_;
+    std::shared_ptr<Engine> engine_;  ///< Another thread may destroy the client, to end the call.
     std::condition_variable released_;
     bool finished_ = false;
   };

@@ -53,7 +53,7 @@ TEST_CASE("a blocking call does not wait behind that of another thread") {
   must(borrower.calls.get());
 }
 
-TEST_CASE("a write is not sent on a connection that ended between blocking calls") {
+TEST_CASE("a write is not sent on a connection that ended after a blocking call") {
   MockServer server;
   const Client client = server.connect();
   Borrower borrower(server, client);
@@ -61,11 +61,27 @@ TEST_CASE("a write is not sent on a connection that ended between blocking calls
   must(borrower.calls.get());
   server.hang_up();
 
-  auto written = std::async(std::launch::async, [&] { return client.replace("/file", "text"); });
+  std::future<Result<Written>> written;
+  SUBCASE("a blocking one") {
+    written = std::async(std::launch::async, [&] { return client.replace("/file", "text"); });
+  }
+  Inbox<Written> answered;
+  SUBCASE("one with a callback") {
+    client.async().replace("/file", "text", answered.callback());
+    written = std::async(std::launch::deferred, [&] { return answered.take(); });
+  }
   const auto put = server.expect<request::Put>();
   CHECK_FALSE(put.retry);
   server.answer(put, reply::Written{});
   must(written.get());
+}
+
+TEST_CASE("destroying a client ends its blocking call on another thread") {
+  MockServer server;
+  std::optional<Client> client = server.connect();
+  Borrower borrower(server, *client);
+  client.reset();
+  CHECK(code_of(borrower.calls.get()) == ErrorCode::unavailable);
 }
 
 TEST_CASE("destroying a client ends a session's blocking call on another thread") {
