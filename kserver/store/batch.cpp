@@ -18,18 +18,20 @@ constexpr std::size_t kLargestBlockBytes = 64 * limits::kKiB;
 Change Batch::add(std::string_view key, std::optional<std::string> value) {
   Change change{.key = copy_of(key)};
   if (value) {
-    change.value =
-        value->size() <= kSmallestBlockBytes ? copy_of(*value) : large_values_.emplace_back(std::move(*value));
+    const bool is_large = value->size() > kSmallestBlockBytes;
+    change.value = is_large ? large_values_.emplace_back(std::move(*value)) : copy_of(*value);
+    memory_bytes_ += is_large ? change.value->size() : 0;
     disk_bytes_ += Database::bytes_to_store(key.size(), change.value->size());
   }
   erases_ = erases_ || !value;
-  memory_bytes_ += change.bytes() + kChangeOverheadBytes;
+  memory_bytes_ += kChangeOverheadBytes;
   return changes_.emplace_back(change);
 }
 
 std::string_view Batch::copy_of(std::string_view bytes) {
   if (blocks_.empty() || blocks_.back().size() + bytes.size() > blocks_.back().capacity()) {
     blocks_.emplace_back().reserve(std::clamp<std::size_t>(memory_bytes_ / 2, kSmallestBlockBytes, kLargestBlockBytes));
+    memory_bytes_ += blocks_.back().capacity();
   }
   std::string& block = blocks_.back().append(bytes);
   return std::string_view(block).substr(block.size() - bytes.size());
