@@ -238,11 +238,14 @@ Task<> Worker::read_in(RegionHistory& region, Operation& operation, SessionId se
 
 Task<> Worker::write_in(RegionHistory& region, Operation& operation, request::Close close, std::string base) {
   std::vector<Step> steps;
-  do {
+  while (random_.percent(50)) {
     request::Stage stage{close.session};
     add_edit(region, steps.emplace_back(any_step(region, base)), base, stage.edits, stage.data);
     co_await client_.ask<reply::Done>(std::move(stage));
-  } while (random_.percent(30));
+  }
+  if (steps.empty() || random_.percent(50)) {
+    add_edit(region, steps.emplace_back(any_step(region, base)), base, close.edits, close.data);
+  }
   operation.steps = std::move(steps);
   co_return co_await send_write(operation, std::move(close)).attempt();
 }
