@@ -12,8 +12,9 @@ class Deadline {
  public:
   /// `on_extended` tells whoever is waiting for the answer.
   Deadline(schema::Time now, Duration patience, std::function<void()> on_extended = {})
-      : at_(now + patience), patience_(patience), on_extended_(std::move(on_extended)) {}
+      : began_(now), at_(now + patience), patience_(patience), on_extended_(std::move(on_extended)) {}
 
+  [[nodiscard]] schema::Time began() const { return began_; }
   [[nodiscard]] schema::Time at() const { return at_; }
 
   /// Counts afresh from `progress`, and returns whether that moved it.
@@ -42,6 +43,7 @@ class Deadline {
   }
 
  private:
+  schema::Time began_;
   schema::Time at_;
   Duration patience_;
   std::function<void()> on_extended_;

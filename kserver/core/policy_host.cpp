@@ -75,8 +75,8 @@ std::pair<Permit, Future<PolicyHost::Verdict>> PolicyHost::new_ticket() {
   return {Permit(*this, ticket), unanswered_.try_emplace(ticket, copy_.context.scheduler).first->second};
 }
 
-Task<Admitted> PolicyHost::open(Scope scope, bool write, Time deadline) {
-  const policies::Access access{std::move(scope), write, now(), deadline};
+Task<Admitted> PolicyHost::open(Scope scope, bool write, Time deadline, std::optional<Time> began) {
+  const policies::Access access{std::move(scope), write, began.value_or(now()), deadline};
   for (;;) {
     co_await copy_.check_present();
     auto waiting = new_ticket();

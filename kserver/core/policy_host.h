@@ -59,7 +59,8 @@ class PolicyHost final : public policies::Site {
   [[nodiscard]] policies::Policy& policy() { return *policy_; }
   [[nodiscard]] const PolicyDefaults& defaults() const { return module_->attributes; }
 
-  [[nodiscard]] Task<Admitted> open(Scope scope, bool write, Time deadline);
+  /// `began` is when its request arrived, if that was before now.
+  [[nodiscard]] Task<Admitted> open(Scope scope, bool write, Time deadline, std::optional<Time> began = {});
   /// `update` must last until this ends. `session` is released as soon as the policy has seen it.
   [[nodiscard]] Task<Admitted> pass(const Update& update, policies::Passage passage, Permit session, Time deadline);
   void release(policies::Ticket ticket);

@@ -78,7 +78,7 @@ Task<> Session::open(Range range, bool write, Deadline& deadline) {
 Task<Admitted> Session::admit(const Scope& scope, bool write, Deadline& deadline) {
   Copy& copy = *found_.copy;
   for (;;) {
-    Result<Admitted> admitted = co_await copy.host.open(scope, write, deadline.at()).attempt();
+    Result<Admitted> admitted = co_await copy.host.open(scope, write, deadline.at(), deadline.began()).attempt();
     // It goes on waiting for as long as a long catch-up moves.
     if (admitted || copy.inbox.empty() || !deadline.extend_from(copy.last_progress())) {
       co_return std::move(admitted);

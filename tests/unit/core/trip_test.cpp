@@ -25,6 +25,25 @@ TEST_CASE("trip: with delta=0 every read asks the home") {
   CHECK(story["edge"].get("/scores") == "new");
 }
 
+TEST_CASE("trip: with delta=0, reads that wait in one client's line share a probe") {
+  Story story({"home", "edge"});
+  story["home"].create("/scores", "policy=trip delta=0");
+  story["home"].put("/scores", "new");
+  story["edge"].get("/scores");
+  const Duration one = story.time_of([&] { story["edge"].get("/scores"); });
+
+  const Duration twenty = story.time_of([&] {
+    std::vector<Task<reply::Data>> reads;
+    while (reads.size() < 20) {
+      reads.push_back(story["edge"].client.ask<reply::Data>(request::Get{target("/scores"), 0, 3}));
+    }
+    for (Task<reply::Data>& read : reads) {
+      CHECK(must(story.world.finish(std::move(read))).bytes == "new");
+    }
+  });
+  CHECK(twenty < one * 3);
+}
+
 TEST_CASE("trip: an invalidation waits for its body, with all later ones, but only until its deadline") {
   Story story({"home", "edge"});
   story["home"].create("/site", "policy=trip delta=2s", RegionKind::bundle);
