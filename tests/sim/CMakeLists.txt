@@ -22,4 +22,5 @@ add_subdirectory(experiments)
 
 set(KHAZANA_TEST_SEEDS 400 CACHE STRING "How many of the simulator's seeds the tests run")
 add_test(NAME ksim_seeds COMMAND ksim --seeds ${KHAZANA_TEST_SEEDS})
+add_test(NAME ksim_trace COMMAND ksim --seed 1)
 add_test(NAME planted_bugs_apply COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/bugs/run --dry-run)
