@@ -12,6 +12,7 @@ constexpr int kPingsPerLeaseAndHop = 4;
 constexpr std::size_t kMostUnanswered = 4;
 constexpr Duration kIdleEchoInterval = std::chrono::milliseconds(1900);
 constexpr Duration kBusyEchoInterval = std::chrono::milliseconds(5);
+constexpr Duration kSeasoningTime = std::chrono::seconds(5);
 constexpr int kFillers = 8;
 constexpr std::size_t kFillerBytes = 8 << 10;
 
@@ -35,6 +36,8 @@ bool PeerLink::outranks_one(bool dialled) const {
   const bool by_lower_id = dialled_ == (context_.self() < peer_);
   return by_lower_id && dialled != dialled_ && context_.now() < up_at_ + kSilence;
 }
+
+bool PeerLink::is_seasoned() const { return meter_.is_timed() && context_.now() >= up_at_ + kSeasoningTime; }
 
 void PeerLink::heard() {
   heard_at_ = context_.now();

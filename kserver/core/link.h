@@ -27,6 +27,8 @@ class PeerLink {
   /// Of two connections that cross, both ends keep the one that the lower id dialled.
   [[nodiscard]] bool outranks_one(bool dialled) const;
   [[nodiscard]] const LinkMeter& meter() const { return meter_; }
+  /// The first samples of a link come in a burst, and one busy moment at either end can lengthen them all.
+  [[nodiscard]] bool is_seasoned() const;
   [[nodiscard]] Pacer& pacer() const { return *pacer_; }
   /// Whether its cost, or that of a route through it, has changed much since this last said so.
   bool take_shift();

@@ -60,6 +60,11 @@ bool Tree::has_room_for(ServerId joiner, bool by_name) const {
                                        displaces(link->meter().round_trip(), copy_.round_trip_to(farthest_child())));
 }
 
+bool Tree::room_is_in_doubt(bool by_name) const {
+  const PeerLink* farthest = copy_.links.find(farthest_child());
+  return !by_name && children_.size() >= copy_.attributes().fanout && (farthest == nullptr || !farthest->is_seasoned());
+}
+
 peer::Located Tree::located_by(ServerId asker, bool by_name) const {
   const Ledger& ledger = copy_.ledger;
   peer::Located located{.has_copy = true,
@@ -109,7 +114,8 @@ std::optional<peer::Decline> Tree::objection(ServerId from, const peer::Join& jo
   if (cut_off_since() && !goes_above(join)) {
     return unfit;
   }
-  if (!has_room_for(from, join.want.by_name) && !join.insist) {
+  // While the room is offered, a joiner that is turned away comes back.
+  if ((!has_room_for(from, join.want.by_name) || room_is_in_doubt(join.want.by_name)) && !join.insist) {
     return peer::Decline{peer::DeclineReason::full,
                          belongs_above(from) ? path_ : std::vector(children_.begin(), children_.end())};
   }

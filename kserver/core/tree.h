@@ -70,6 +70,8 @@ class Tree {
   void answer_join(ServerId from, const peer::Join& join);
   [[nodiscard]] bool belongs_above(ServerId joiner) const;
   [[nodiscard]] bool has_room_for(ServerId joiner, bool by_name) const;
+  /// Whether the room that it offers is that of a child who may not be as far as it seems.
+  [[nodiscard]] bool room_is_in_doubt(bool by_name) const;
   /// Of those that chose it freely and are not yet surplus. None if there is none.
   [[nodiscard]] ServerId farthest_child() const;
   /// Whether a joiner that this copy's history includes should be below it in a provisional tree.

@@ -142,6 +142,22 @@ TEST_CASE("parent= moves a live copy, also under one that has no copy or is belo
   CHECK(unknown.error().message.ends_with("choose auto, a1, c1"));
 }
 
+TEST_CASE("a full parent takes a nearer joiner only once it is sure that its child is far") {
+  for (const bool stays_far : {false, true}) {
+    CAPTURE(stays_far);
+    Story story({"a1", "b1", "c1"});
+    story.set_link("a1", "c1", 1ms);
+    story["a1"].create("/file", "policy=lww fanout=1");
+    story["b1"].get("/file");
+    story["c1"].get("/file");
+    CHECK(parents_in(story, "/file") == Lines{">a1", "a1>b1", "b1>c1"});
+    story.set_link("a1", "b1", stays_far ? 100ms : 1ms);
+    story.set_link("b1", "c1", stays_far ? 100ms : 1ms);
+    story.wait(30s);
+    CHECK(parents_in(story, "/file") == (stays_far ? Lines{">a1", "a1>c1", "c1>b1"} : Lines{">a1", "a1>b1", "b1>c1"}));
+  }
+}
+
 TEST_CASE("a lower fanout reshapes a live tree") {
   Story story({"a1", "b1", "c1", "d1"});
   story["a1"].create("/file", "policy=lww");
