@@ -47,8 +47,8 @@ Verdict try_seed(std::uint64_t seed, const Scale& scale, bool traced, bool twice
 int replay(const Flags& flags) {
   const Verdict verdict = try_seed(*flags.seed, flags.scale, !flags.quiet, false);
   if (!verdict.violation) {
-    fmt::print("seed {} passed: {} operations, {} commits, trace {:016x}\n", *flags.seed, verdict.operations,
-               verdict.commits, verdict.digest);
+    fmt::print("seed {} passed: {} operations, {} commits, {} messages, trace {:016x}\n", *flags.seed,
+               verdict.operations, verdict.commits, verdict.messages, verdict.digest);
   }
   return verdict.violation ? 1 : 0;
 }

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <vector>
 
 #include "schema/require.h"
@@ -12,6 +13,13 @@ bool Network::is_of_trip(const Message& message) const {
   const auto* for_region = std::get_if<peer::RegionMessage>(&message);
   const auto* note = for_region != nullptr ? std::get_if<peer::PolicyMessage>(&for_region->body) : nullptr;
   return note != nullptr && trip_settings.contains({for_region->kid, note->settings_commit});
+}
+
+Wire& Network::wire(std::size_t from, std::size_t to) {
+  wires_.resize(std::max(wires_.size(), from + 1));
+  std::deque<Wire>& outward = wires_[from];
+  outward.resize(std::max(outward.size(), to + 1));
+  return outward[to];
 }
 
 ConnectionId Network::connect(Node& from, const std::string& address) {
@@ -35,6 +43,7 @@ void Network::send(ConnectionId from, const Message& message, core::Lane lane) {
   if (side == sides_.end()) {
     return;
   }
+  ++messages_sent;
   Packet packet;
   require(append_frame(message, packet.frame).has_value(), "a message fits in a frame");
   world_.absorb(packet.frame);
@@ -175,9 +184,11 @@ void Network::mend(std::size_t from, std::size_t to) {
 }
 
 void Network::mend_all() {
-  for (auto& [machines, each] : wires_) {
-    while (each.cuts > 0) {
-      mend(machines.first, machines.second);
+  for (std::size_t from = 0; from < wires_.size(); ++from) {
+    for (std::size_t to = 0; to < wires_[from].size(); ++to) {
+      while (wire(from, to).cuts > 0) {
+        mend(from, to);
+      }
     }
   }
 }

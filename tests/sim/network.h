@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <deque>
 #include <map>
 #include <memory>
 #include <set>
@@ -74,12 +75,13 @@ class Network {
   /// Resets one connection of a node on `machine`, if there is any.
   void break_one(std::size_t machine);
 
-  [[nodiscard]] Wire& wire(std::size_t from, std::size_t to) { return wires_[{from, to}]; }
+  [[nodiscard]] Wire& wire(std::size_t from, std::size_t to);
   void cut(std::size_t from, std::size_t to) { ++wire(from, to).cuts; }
   /// Undoes one cut.
   void mend(std::size_t from, std::size_t to);
   void mend_all();
 
+  std::uint64_t messages_sent = 0;
   Aliases aliases;
   /// The commits that made `trip` the policy of a region, or kept it so. The trace needs them to read its messages.
   std::set<std::pair<Kid, std::uint64_t>> trip_settings;
@@ -113,7 +115,7 @@ class Network {
 
   World& world_;
   std::map<std::string, Node*> listeners_;
-  std::map<std::pair<std::size_t, std::size_t>, Wire> wires_;
+  std::deque<std::deque<Wire>> wires_;  ///< By where they start, and where they end.
   std::map<std::pair<std::size_t, std::size_t>, std::vector<Side>> held_up_;
   std::map<ConnectionId, Side> sides_;  ///< Of the ends that are open.
   std::uint64_t last_id_ = 0;

@@ -57,6 +57,7 @@ class Scenario {
     must("removing", [this] { return remove_regions(); });
     audit_space(cluster_);
     verdict.violation = world_.violation();
+    verdict.messages = cluster_.network.messages_sent;
     verdict.digest = world_.digest();
     return verdict;
   }

@@ -18,6 +18,7 @@ struct Verdict {
   std::uint64_t digest = 0;
   std::uint64_t operations = 0;
   std::uint64_t commits = 0;
+  std::uint64_t messages = 0;
 };
 
 /// One whole run: builds a cluster, works it under faults, heals it, and checks every promise.
