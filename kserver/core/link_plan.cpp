@@ -37,15 +37,30 @@ std::vector<ServerId> LinkPlan::nearest(std::size_t count, Duration limit) const
   return nearest;
 }
 
+bool LinkPlan::is_among_nearest(ServerId peer, std::size_t count) const {
+  for (auto at = by_cost_.begin(); at != by_cost_.end() && count > 0; ++at, --count) {
+    if (at->second == peer) {
+      return true;
+    }
+  }
+  return false;
+}
+
+std::vector<ServerId> LinkPlan::following(ServerId server, std::size_t count) const {
+  std::vector<ServerId> following;
+  const auto& peers = context_.peers.all();
+  for (auto peer = peers.upper_bound(server); following.size() < std::min(peers.size(), count); ++peer) {
+    peer = peer == peers.end() ? peers.begin() : peer;
+    following.push_back(peer->first);
+  }
+  return following;
+}
+
 std::set<ServerId> LinkPlan::standing() const {
   const std::vector<ServerId> near = nearest(kNearLinks, Duration::max());
+  const std::vector<ServerId> ring = following(context_.self(), kRingLinks);
   std::set<ServerId> standing(near.begin(), near.end());
-  const auto& peers = context_.peers.all();
-  auto peer = peers.upper_bound(context_.self());
-  for (std::size_t i = 0; i < std::min(peers.size(), kRingLinks); ++i, ++peer) {
-    peer = peer == peers.end() ? peers.begin() : peer;
-    standing.insert(peer->first);
-  }
+  standing.insert(ring.begin(), ring.end());
   return standing;
 }
 

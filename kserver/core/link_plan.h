@@ -22,6 +22,10 @@ class LinkPlan {
   /// Up to `count` of those whose links cost less than `limit`, the cheapest first.
   [[nodiscard]] std::vector<ServerId> nearest(std::size_t count, Duration limit) const;
 
+  [[nodiscard]] bool is_among_nearest(ServerId peer, std::size_t count) const;
+  /// Up to `count` peers, in the order of their ids from the one after `server`, round to the first.
+  [[nodiscard]] std::vector<ServerId> following(ServerId server, std::size_t count) const;
+
   [[nodiscard]] std::set<ServerId> standing() const;
   /// A server to measure, if it is time to.
   [[nodiscard]] std::optional<ServerId> take_next_to_measure();

@@ -42,6 +42,7 @@ void Mover::on_reconfigured() {
   if (std::exchange(parent_attribute_, copy_.attributes().parent) != parent_attribute_) {
     look_.reset();
     backoff_ = {};
+    leads_.clear();
     next_look_ = copy_.context.now();
     copy_.tree.shed(ServerId::none);
   }
@@ -57,14 +58,29 @@ void Mover::on_shift(ServerId server) {
   if (look_ && look_->candidates.contains(server)) {
     copy_.wake();
   }
-  if (const std::optional<ParentCost> present = present_cost();
-      present && (server == copy_.tree.parent() || server == named_parent() || might_be_better(server, *present))) {
+  const bool is_chosen = server == copy_.tree.parent() || server == named_parent();
+  if (!is_chosen && std::ranges::count(copy_.tree.path(), server) == 0 &&
+      !copy_.links.plan().is_among_nearest(server, kNearCandidates)) {
+    return;
+  }
+  const std::optional<ParentCost> present = present_cost();
+  if (present && is_chosen) {
     has_news_ = has_news_ || server == copy_.tree.parent();
     look_soon();
+  } else if (present && might_be_better(server, *present) && std::ranges::count(leads_, server) == 0) {
+    if (!next_look_ || !leads_.empty()) {
+      leads_.push_back(server);
+    }
+    schedule_look();
   }
 }
 
 void Mover::look_soon() {
+  leads_.clear();
+  schedule_look();
+}
+
+void Mover::schedule_look() {
   policies::keep_earliest(next_look_, copy_.context.now() + copy_.context.jitter(kLookDelay));
   copy_.wake();
 }
@@ -85,20 +101,25 @@ bool Mover::might_be_better(ServerId server, ParentCost present) const {
   return cost && *cost + kNoticeable < present.link && !copy_.tree.is_neighbour(server);
 }
 
-void Mover::begin_look(ParentCost present) {
-  const Duration time = copy_.tree.parent_is_closing() ? kLookDelay : kLookTime;
-  look_ = {.ends = copy_.context.now() + time + present.link * 4, .news = std::exchange(has_news_, false)};
-  const ServerId named = named_parent();
-  if (named == copy_.tree.parent() && !must_move()) {
-    return;
-  }
+std::vector<ServerId> Mover::all_prospects(ParentCost present) const {
   std::vector<ServerId> servers =
       copy_.links.plan().nearest(kNearCandidates, must_move() ? Duration::max() : present.link);
   servers.insert(servers.end(), copy_.tree.path().rbegin(), copy_.tree.path().rend());
   if (must_move()) {
     servers.insert(servers.end(), copy_.tree.siblings().begin(), copy_.tree.siblings().end());
   }
-  for (const ServerId server : servers) {
+  return servers;
+}
+
+void Mover::begin_look(ParentCost present) {
+  const std::vector<ServerId> leads = std::exchange(leads_, {});
+  const Duration time = copy_.tree.parent_is_closing() ? kLookDelay : kLookTime;
+  look_ = {.ends = copy_.context.now() + time + present.link * 4, .news = std::exchange(has_news_, false)};
+  const ServerId named = named_parent();
+  if (named == copy_.tree.parent() && !must_move()) {
+    return;
+  }
+  for (const ServerId server : leads.empty() || must_move() ? all_prospects(present) : leads) {
     if (server != copy_.context.self() && !copy_.tree.is_neighbour(server) &&
         look_->candidates.size() < kMostCandidates && (must_move() || might_be_better(server, present))) {
       look_->candidates[server];
@@ -207,6 +228,7 @@ std::optional<Time> Mover::end_look(bool again) {
   look_.reset();
   backoff_ = again ? std::clamp(backoff_ * 3 / 2, kLookDelay, kLongestLookBackoff) : Duration{};
   if (again) {
+    leads_.clear();
     policies::keep_earliest(next_look_, copy_.context.now() + copy_.context.jitter(backoff_));
   }
   return next_look_;
@@ -225,7 +247,10 @@ void Mover::release_former_parents() {
 std::optional<Time> Mover::settle() {
   release_former_parents();
   if (!may_move()) {
-    next_look_ = std::exchange(look_, std::nullopt) ? copy_.context.now() : next_look_;
+    if (std::exchange(look_, std::nullopt)) {
+      leads_.clear();
+      next_look_ = copy_.context.now();
+    }
     return std::nullopt;
   }
   if (!look_ && (!next_look_ || copy_.context.now() < *next_look_)) {

@@ -4,6 +4,7 @@
 #include <optional>
 #include <set>
 #include <string>
+#include <vector>
 
 #include "kserver/core/parent_choice.h"
 #include "schema/peer_messages.h"
@@ -50,6 +51,8 @@ class Mover {
   [[nodiscard]] bool may_move() const;
   /// Whether any other parent is better than this one.
   [[nodiscard]] bool must_move() const;
+  void schedule_look();
+  [[nodiscard]] std::vector<ServerId> all_prospects(ParentCost present) const;
   [[nodiscard]] bool might_be_better(ServerId server, ParentCost present) const;
   void begin_look(ParentCost present);
   /// Returns when to ask again, or nothing if all have answered.
@@ -63,6 +66,8 @@ class Mover {
   Copy& copy_;
   std::optional<Time> next_look_;
   std::optional<Look> look_;
+  /// If the next look is only for news of some servers, those.
+  std::vector<ServerId> leads_;
   Duration backoff_{};
   bool has_news_ = false;
   std::string parent_attribute_;

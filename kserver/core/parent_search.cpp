@@ -1,6 +1,7 @@
 #include "kserver/core/parent_search.h"
 
 #include <algorithm>
+#include <iterator>
 #include <utility>
 
 #include "kserver/core/copy.h"
@@ -18,6 +19,7 @@ constexpr Duration kRootsTurn = 2s;
 constexpr Duration kFirstBackoff = 50ms;
 constexpr Duration kLongestBackoff = 10s;
 constexpr std::size_t kNearServers = 8;
+constexpr std::size_t kSweptPerRound = 8;
 constexpr Duration kMoveTime = 1s;
 
 }  // namespace
@@ -120,7 +122,7 @@ std::optional<Time> ParentSearch::go_on() {
     end_round();
     return next_round_;
   }
-  for (const auto& [id, info] : copy_.context.peers.all()) {
+  for (const ServerId id : take_further_peers()) {
     if (!round.listed.contains(id)) {
       round.unlocated[id] = false;
       round.last_listed = copy_.context.now();
@@ -128,6 +130,19 @@ std::optional<Time> ParentSearch::go_on() {
   }
   copy_.wake();
   return std::nullopt;
+}
+
+std::vector<ServerId> ParentSearch::take_further_peers() {
+  const LinkPlan& plan = copy_.links.plan();
+  if (!copy_.ledger.exists() || copy_.changed.is_awaited() || !copy_.tentative.empty()) {
+    return plan.following(ServerId::none, copy_.context.peers.all().size());
+  }
+  // A partition makes orphans of many idle copies at once, and each would ask the whole cluster in every round.
+  std::vector<ServerId> peers =
+      plan.following(swept_to_ == ServerId::none ? copy_.context.self() : swept_to_, kSweptPerRound);
+  swept_to_ = peers.empty() ? swept_to_ : peers.back();
+  std::ranges::copy(plan.nearest(kNearServers, Duration::max()), std::back_inserter(peers));
+  return peers;
 }
 
 Time ParentSearch::locate() {

@@ -14,7 +14,7 @@ using namespace schema;  // NOLINT(google-build-using-namespace): the model is t
 class Copy;
 
 /// Looks for a parent while a copy has no path to its home. It works in rounds: first the servers that it has hints
-/// of, then every peer that says it has a copy. It dials them all at once, and asks to join one at a time.
+/// of, then other peers that say they have a copy. It dials them all at once, and asks to join one at a time.
 class ParentSearch {
  public:
   explicit ParentSearch(Copy& copy) : copy_(copy) {}
@@ -56,6 +56,8 @@ class ParentSearch {
   void begin_round();
   void add_candidates(const std::vector<ServerId>& servers, bool first);
   std::optional<Time> go_on();
+  /// Whom this round asks, now that its hints have failed.
+  [[nodiscard]] std::vector<ServerId> take_further_peers();
   /// Returns when to dial again.
   Time locate();
   void locate_nearer_than(ServerId hint);
@@ -66,6 +68,7 @@ class ParentSearch {
   ServerId hint_ = ServerId::none;
   ServerId first_ = ServerId::none;
   ServerId asking_ = ServerId::none;
+  ServerId swept_to_ = ServerId::none;
   Version asked_at_;
   std::optional<Time> moving_until_;
   std::optional<Round> round_;

@@ -1,5 +1,6 @@
 #include "kserver/core/scheduler.h"
 
+#include <algorithm>
 #include <exception>
 
 namespace khazana::core {
@@ -80,6 +81,8 @@ void Signal::notify() {
   }
   waiting_.clear();
 }
+
+bool Signal::is_awaited() const { return !std::ranges::all_of(waiting_, &Future<bool>::is_abandoned); }
 
 Turnstile::Turn Turnstile::join(Scheduler& scheduler) {
   if (!line_) {

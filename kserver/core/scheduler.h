@@ -149,6 +149,7 @@ class Signal {
   /// Set by the next `notify`.
   [[nodiscard]] Future<bool> next();
   void notify();
+  [[nodiscard]] bool is_awaited() const;
 
  private:
   Scheduler& scheduler_;
