@@ -10,8 +10,8 @@
 namespace khazana::transport {
 namespace {
 
-/// Encrypted at a time: enough to make a system call worth while, and little enough to stay in the processor's cache.
-constexpr std::size_t kSealBytes = std::size_t{256} << 10;
+/// Encrypted at a time: enough that a piece of a transfer leaves with its header in one system call.
+constexpr std::size_t kSealBytes = (std::size_t{1024} + 128) << 10;
 /// For an end that is refused to read why.
 constexpr std::chrono::seconds kDenialPatience{1};
 
