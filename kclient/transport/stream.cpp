@@ -188,8 +188,9 @@ class Stream::State : public std::enable_shared_from_this<State> {
         }
         return;
       }
-      if (reader_.buffered_bytes() == 0) {
-        // Moving it out frees its buffer, so that an idle stream holds none.
+      if (!dialled_ && reader_.buffered_bytes() == 0) {
+        // Moving it out frees its buffer, since accepted streams may idle in thousands. The few that are dialled keep
+        // theirs, or would grow a new one for each frame of a download.
         const schema::FrameReader spent = std::exchange(reader_, {});
       }
       if (events_.on_message) {
