@@ -36,7 +36,7 @@ struct Passage {
   /// The child that sent it, or none if it was written here. This server, if it was stored before this was the home.
   ServerId from = ServerId::none;
   Ticket session = Ticket::none;  ///< If it was written here in a session. It is released right after this call.
-  bool privileged = false;        ///< The policy at the child vouched for it.
+  std::uint64_t voucher = 0;      ///< From Policy::vouch at the child.
   bool tentative = false;         ///< Its writer has already been told that it is stored.
   bool for_home = false;          ///< Only the home can decide it, so it must not become tentative.
   Time deadline;                  ///< It fails as unavailable if it has no answer by then.
@@ -47,7 +47,6 @@ struct Admission {
   /// It holds only for the scope that was asked for. The session asks again for any other, and its update commits
   /// only if nothing that it read has changed.
   bool confined = false;
-  bool privileged = false;  ///< Passed on to the policy at the parent.
   /// The update is stored here as tentative, and its writer does not wait for the home. Its ticket then lasts until
   /// it commits.
   bool tentative = false;
@@ -165,6 +164,11 @@ class Policy {
   virtual void pass(Ticket ticket, const Update& /*update*/, const Passage& /*passage*/) {
     site_.answer(ticket, Admission{});
   }
+  /// An update that has passed is being sent to the parent. Unless the result is 0, the policy there gets it as
+  /// Passage::voucher, and the update may commit at any time, unseen here, until `on_decided`. That may never come.
+  [[nodiscard]] virtual std::uint64_t vouch(Ticket /*ticket*/) { return 0; }
+  /// What was sent has been refused, or its commit is visible here.
+  virtual void on_decided(Ticket /*ticket*/) {}
   /// At the home, as an update commits. A failure refuses it as `pass` does, and undoes what was asked of `ordering`.
   [[nodiscard]] virtual Status order(const Update& /*update*/, Ordering& /*ordering*/) { return {}; }
   /// Ends a ticket, answered or not.

@@ -194,10 +194,15 @@ struct Taken {
   weight @0 :UInt64;
 }
 
+struct Voucher {
+  settingsCommit @0 :UInt64;
+  serial @1 :UInt64;
+}
+
 struct Submit {
   update @0 :Update;
   payload @1 :Data;
-  privileged @2 :Bool;
+  voucher @2 :Voucher;
   resent @3 :Bool;
   inquiry @4 :Bool;
 }

@@ -209,13 +209,21 @@ struct Taken {
   std::uint64_t weight = 0;
 };
 
+/// What the policy at the sender vouches for an update with. It means nothing under other settings.
+struct Voucher {
+  std::uint64_t settings_commit = 0;
+  std::uint64_t serial = 0;
+
+  friend bool operator==(const Voucher&, const Voucher&) = default;
+};
+
 /// Asks the home to commit an update whose writer is waiting.
 struct Submit {
   Update update;
-  Bytes payload;            ///< As in Offer.
-  bool privileged = false;  ///< The policy at the sender vouches for it.
-  bool resent = false;      ///< Another copy of this request may be on its way.
-  bool inquiry = false;     ///< The update is gone: say whether it committed, and if not, make sure it never does.
+  Bytes payload;  ///< As in Offer.
+  std::optional<Voucher> voucher;
+  bool resent = false;   ///< Another copy of this request may be on its way.
+  bool inquiry = false;  ///< The update is gone: say whether it committed, and if not, make sure it never does.
 };
 
 /// Asks for every commit that was made more than `max_age` ago.

@@ -93,7 +93,7 @@ Task<Admitted> PolicyHost::open(Scope scope, bool write, Time deadline, std::opt
 }
 
 Task<Admitted> PolicyHost::pass(const Update& update, policies::Passage passage, Permit session, Time deadline) {
-  for (;; passage.privileged = false) {
+  for (;; passage.voucher = 0) {
     auto waiting = new_ticket();
     passage.session = session.ticket();
     passage.deadline = deadline;
@@ -109,6 +109,15 @@ Task<Admitted> PolicyHost::pass(const Update& update, policies::Passage passage,
       co_return Admitted{admission, std::move(waiting.first)};
     }
   }
+}
+
+std::optional<peer::Voucher> PolicyHost::vouch(const Permit& permit) {
+  const std::uint64_t serial = policy_->vouch(permit.ticket());
+  return serial != 0 ? std::optional(peer::Voucher{copy_.ledger.head().settings_commit, serial}) : std::nullopt;
+}
+
+std::uint64_t PolicyHost::serial_of(const std::optional<peer::Voucher>& voucher) const {
+  return voucher && voucher->settings_commit == copy_.ledger.head().settings_commit ? voucher->serial : 0;
 }
 
 void PolicyHost::release(Ticket ticket) {

@@ -26,24 +26,6 @@ tl::unexpected<Error> undecided(const Error& error, bool may_have_arrived) {
   return fail({error.code, says_so ? error.message : "not written: " + error.message, error.no_room});
 }
 
-/// A write that the policy vouched for commits without a recall. If its outcome is unknown, what the policy holds for
-/// it must last until the copy has heard of all that it may have done.
-Task<> hold_until_fresh(CopyRef copy, Permit permit) {
-  // Locals go when the task ends, and in this order.
-  const CopyRef kept = std::move(copy);
-  const Permit held = std::move(permit);
-  const Time since = kept->context.now();
-  while (kept->freshness.as_of() < since && kept->context.now() < kept->freshness.lease().until &&
-         kept->check_present()) {
-    Deadline deadline(kept->context.now(), kept->attributes().lease);
-    const Status refreshed = co_await kept->refresher.refresh(since, deadline).attempt();
-    if (!refreshed) {
-      co_await kept->pause_after_failure();
-    }
-  }
-  co_return {};
-}
-
 bool is_removed_from_a_directory(const Copy& copy) {
   return copy.ledger.head().removed && !copy.ledger.head().place.directory.empty();
 }
@@ -130,7 +112,7 @@ Task<Version> Writes::take_request(ServerId child, peer::Submit submit, Deadline
     co_return undecided({code, payload.error().message}, submit.resent);
   }
   Flight flight{{std::move(submit.update), std::move(*payload)},
-                {.from = child, .privileged = submit.privileged, .for_home = true},
+                {.from = child, .voucher = copy_.host.serial_of(submit.voucher), .for_home = true},
                 {submit.resent, submit.inquiry},
                 ++last_serial_};
   co_return co_await deliver(std::move(flight), Permit(), std::move(turn), deadline).attempt();
@@ -167,26 +149,18 @@ Task<Version> Writes::deliver(Flight flight, Permit session, Turnstile::Turn tur
     if (copy_.is_home()) {
       admitted = Admitted();
       co_await wait_at_gate(flight, deadline);
-      flight.passage.privileged = false;
+      flight.passage.voucher = 0;
       continue;
     }
     if (admitted->admission.tentative) {
       co_return store_own(flight.proposal, std::move(admitted->permit));
     }
-    const bool privileged = admitted->admission.privileged;
-    const auto forwarded = co_await forward(flight, privileged, deadline).attempt();
-    const std::optional<Result<Version>> outcome = forwarded ? *forwarded : fail(forwarded.error());
-    if (privileged && outcome && !*outcome && outcome->error().code == ErrorCode::unknown) {
-      copy_.context.scheduler.spawn(hold_until_fresh(copy_.shared_from_this(), std::move(admitted->permit)));
-    }
-    const bool lost_privilege = outcome && !*outcome && outcome->error().code == ErrorCode::unavailable && privileged &&
-                                forwarded && flight.passage.from == ServerId::none &&
-                                copy_.context.now() < deadline.at();
-    if (outcome && !lost_privilege) {
+    const std::optional<Result<Version>> outcome = co_await forward(flight, admitted->permit, deadline);
+    if (outcome) {
       co_return *outcome;
     }
     // It goes again, as one that nothing vouches for.
-    flight.passage.privileged = false;
+    flight.passage.voucher = 0;
     flight.passage.for_home = true;
   }
 }
@@ -244,19 +218,41 @@ Task<> Writes::wait_at_gate(const Flight& flight, Deadline& deadline) {
   co_return ready ? Status() : undecided(ready.error(), flight.attempt.resent);
 }
 
-Task<std::optional<Result<Version>>> Writes::forward(Flight& flight, bool privileged, Deadline& deadline) {
+Task<std::optional<Result<Version>>> Writes::forward(Flight& flight, const Permit& permit, Deadline& deadline) {
   co_await wait_at_gate(flight, deadline);
   if (copy_.is_home()) {
     co_return std::optional<Result<Version>>();
   }
+  std::optional<peer::Voucher> voucher = copy_.host.vouch(permit);
+  for (;;) {
+    const std::optional<Result<Version>> outcome = co_await submit(flight, voucher, deadline);
+    const ErrorCode code = outcome && !*outcome ? outcome->error().code : ErrorCode::ok;
+    if (!voucher || !outcome || code == ErrorCode::unknown) {
+      co_return outcome;
+    }
+    if (code != ErrorCode::unavailable || copy_.context.now() >= deadline.at()) {
+      copy_.policy().on_decided(permit.ticket());
+      co_return outcome;
+    }
+    // The voucher may only have gone out of date on its way, and then the write keeps its turn.
+    const std::optional<peer::Voucher> refused = std::exchange(voucher, copy_.host.vouch(permit));
+    if (!voucher || voucher == refused) {
+      copy_.policy().on_decided(permit.ticket());
+      co_return flight.passage.from == ServerId::none ? std::optional<Result<Version>>() : outcome;
+    }
+  }
+}
+
+Task<std::optional<Result<Version>>> Writes::submit(Flight& flight, std::optional<peer::Voucher> voucher,
+                                                    Deadline& deadline) {
   Result<Bytes> payload = inline_payload(copy_, flight.proposal.payload);
   if (!payload) {
     co_return undecided(payload.error(), flight.attempt.resent);
   }
 
-  peer::Ask::Body submit = peer::Submit{flight.proposal.update, std::move(*payload), privileged, flight.attempt.resent,
-                                        flight.attempt.inquiry};
-  auto answer = co_await copy_.calls.ask(copy_.tree.parent(), std::move(submit), deadline).attempt();
+  peer::Ask::Body question =
+      peer::Submit{flight.proposal.update, std::move(*payload), voucher, flight.attempt.resent, flight.attempt.inquiry};
+  auto answer = co_await copy_.calls.ask(copy_.tree.parent(), std::move(question), deadline).attempt();
   if (!answer) {
     co_return undecided(answer.error(), true);
   }

@@ -77,7 +77,11 @@ class Writes {
   [[nodiscard]] Task<Turnstile::Turn> line_up(const Update& update);
   [[nodiscard]] Task<Version> deliver(Flight flight, Permit session, Turnstile::Turn turn, Deadline& deadline);
   [[nodiscard]] Result<Version> store_own(Proposal proposal, Permit permit);
-  [[nodiscard]] Task<std::optional<Result<Version>>> forward(Flight& flight, bool privileged, Deadline& deadline);
+  /// Gives its outcome, or nothing if it must pass the policy again.
+  [[nodiscard]] Task<std::optional<Result<Version>>> forward(Flight& flight, const Permit& permit, Deadline& deadline);
+  /// Sends it once. Gives nothing if the edge ends first.
+  [[nodiscard]] Task<std::optional<Result<Version>>> submit(Flight& flight, std::optional<peer::Voucher> voucher,
+                                                            Deadline& deadline);
   [[nodiscard]] Task<> wait_at_gate(const Flight& flight, Deadline& deadline);
   [[nodiscard]] bool can_forward();
   /// Whether there is nothing to do for this tentative update, or no longer at this server.

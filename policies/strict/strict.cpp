@@ -38,12 +38,17 @@ struct Lock {
   Spans spans;
   Mode mode = Mode::exclusive;
   std::optional<Time> last_active;  ///< Only a session can fall silent.
+  bool in_doubt = false;            ///< Its write has gone to the parent, and may commit without a recall.
 };
 
 /// A claim is served once this copy has the tokens, no child has any in the way, and nothing here uses them.
 ///
 /// There is no deadlock, because nobody waits upward while they block another: a claim that lacks its tokens holds
 /// up no later claim, and a session gives up its lock before it asks for more.
+///
+/// A write that is made under a token commits without a recall, so nobody else may use that token until the write is
+/// decided. Each copy on its way locks it for that long, or else forgets the token and must borrow it again. The parent
+/// then either has the write, and lends nothing before it is decided, or refuses it for being older than the new grant.
 class StrictPolicy final : public Policy {
  public:
   explicit StrictPolicy(Site& site) : Policy(site), wallet_(site), lent_(site), unsure_(site.has_tentative()) {}
@@ -72,9 +77,11 @@ class StrictPolicy final : public Policy {
     const bool from_here = passage.from == ServerId::none;
     const bool write_back =
         from_here && site().attributes().write_back && !passage.for_home && guards_are_locked(update, passage.session);
-    const bool vouched_for = passage.privileged || passage.tentative;
-    const bool has_token = from_here ? take_lock_of(passage.session, spans)
-                                     : vouched_for && lent_.has_lent(passage.from, spans, Mode::exclusive);
+    const bool vouched_for = passage.voucher != 0 || passage.tentative;
+    // A copy borrows nothing while it has tentative updates that have outlived their tokens, so any grant is theirs.
+    const std::uint64_t serial = passage.tentative ? std::numeric_limits<std::uint64_t>::max() : passage.voucher;
+    const bool has_token =
+        from_here ? take_lock_of(passage.session, spans) : vouched_for && lent_.may_write(passage.from, spans, serial);
     if (has_token && wallet_.covers(spans, Mode::exclusive)) {
       admit_write(ticket, std::move(spans), write_back || passage.tentative);
     } else if (vouched_for) {
@@ -87,7 +94,26 @@ class StrictPolicy final : public Policy {
     }
   }
 
+  std::uint64_t vouch(Ticket ticket) override {
+    check_lease();
+    const auto lock = locks_.find(ticket);
+    if (lock == locks_.end()) {
+      return 0;
+    }
+    lock->second.in_doubt = true;
+    return wallet_.last_grant();
+  }
+
+  void on_decided(Ticket ticket) override {
+    if (const auto lock = locks_.find(ticket); lock != locks_.end()) {
+      lock->second.in_doubt = false;
+    }
+  }
+
   void release(Ticket ticket) override {
+    if (const auto lock = locks_.find(ticket); lock != locks_.end() && lock->second.in_doubt) {
+      wallet_.forget(lock->second.spans);
+    }
     if (locks_.erase(ticket) + unpublished_.erase(ticket) == 0) {
       claims_.remove_if([&](const Claim& claim) { return claim.ticket == ticket; });
     }
@@ -295,7 +321,7 @@ class StrictPolicy final : public Policy {
     if (tentative) {
       unpublished_[ticket] = std::move(locks_.extract(ticket).mapped().spans);
     }
-    site().answer(ticket, Admission{.privileged = true, .tentative = tentative});
+    site().answer(ticket, Admission{.tentative = tentative});
   }
 
   /// A tentative update cannot be refused, so nothing that its session read may have been open to change.

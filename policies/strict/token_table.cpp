@@ -41,10 +41,11 @@ void TokenTable::lend(ServerId child, const Spans& spans, Mode mode) {
   site_.send(child, encode(Grant{spans, mode, site_.commit(), serial}));
 }
 
-bool TokenTable::has_lent(ServerId child, const Spans& spans, Mode mode) const {
+bool TokenTable::may_write(ServerId child, const Spans& spans, std::uint64_t serial) const {
+  const auto allows = [&](const Loan& loan) { return loan.mode == Mode::exclusive && loan.serial <= serial; };
   const auto loans = loans_.find(child);
   return loans != loans_.end() && std::ranges::all_of(spans, [&](const Span& span) {
-           return loans->second.all_of(span.begin, span.end, [&](const Loan& loan) { return loan.mode >= mode; });
+           return loans->second.all_of(span.begin, span.end, allows);
          });
 }
 

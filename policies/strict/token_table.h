@@ -22,7 +22,8 @@ class TokenTable {
   explicit TokenTable(Site& site);
 
   void lend(ServerId child, const Spans& spans, Mode mode);
-  [[nodiscard]] bool has_lent(ServerId child, const Spans& spans, Mode mode) const;
+  /// Whether `child` has all of `spans` exclusively, and none of it by a grant later than `serial`.
+  [[nodiscard]] bool may_write(ServerId child, const Spans& spans, std::uint64_t serial) const;
   /// Whether a request that was made `since` that Disown came before a later one.
   [[nodiscard]] bool is_void(ServerId child, std::uint64_t since) const;
   void take_back(ServerId child, const Return& returned);

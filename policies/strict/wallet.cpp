@@ -79,10 +79,14 @@ bool Wallet::has_any(const Spans& spans) const {
   return std::ranges::any_of(spans, [&](const Span& span) { return !held_.within(span.begin, span.end).empty(); });
 }
 
-void Wallet::give_back(const Spans& spans, std::uint64_t recalled_at) {
+void Wallet::forget(const Spans& spans) {
   for (const Span& span : spans) {
     held_.erase(span.begin, span.end);
   }
+}
+
+void Wallet::give_back(const Spans& spans, std::uint64_t recalled_at) {
+  forget(spans);
   site_.send(site_.parent(), encode(Return{spans, std::max(last_grant_, recalled_at)}));
 }
 

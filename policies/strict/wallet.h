@@ -29,6 +29,10 @@ class Wallet {
   [[nodiscard]] bool has_any(const Spans& spans) const;
   /// `recalled_at` is the serial of the recall that asked for them, if one did.
   void give_back(const Spans& spans, std::uint64_t recalled_at = 0);
+  /// Stops using them, so that they must be borrowed again. The parent is not told: a child may still have them.
+  void forget(const Spans& spans);
+  /// The serial of the latest grant.
+  [[nodiscard]] std::uint64_t last_grant() const { return last_grant_; }
 
  private:
   using Tokens = IntervalMap<Point, Mode>;

@@ -152,5 +152,47 @@ TEST_CASE("strict: a write that timed out under its server's own token is not mi
   CHECK(story["edge"].get("/site/a") == "new");
 }
 
+TEST_CASE("strict: a write that is held up past its deadline is not missed by the next user of its token") {
+  Story story({"home", "upper", "lower", "edge"});
+  story["home"].create("/file", "lease=20s");
+  story["home"].put("/file", "old");
+  story["upper"].copy_attr("/file", "parent=home");
+  story["lower"].copy_attr("/file", "parent=upper");
+  story["edge"].copy_attr("/file", "parent=lower");
+  story.wait(5s);
+  REQUIRE(story["lower"].parent("/file") == "upper");
+  REQUIRE(story["edge"].parent("/file") == "lower");
+  const SessionId session = story["edge"].open("/file", OpenMode::write);
+  story["edge"].stage(session, "", "late");
+
+  story.network.cut(story["lower"].host.machine, story["upper"].host.machine);
+  story["edge"].client.timeout = 1s;
+  REQUIRE(code_of(story["edge"].close(session, "/file")) == ErrorCode::unknown);
+  story["edge"].client.timeout = 30s;
+  story.wait(200ms);
+  story.heal();
+  story.wait(1s);
+
+  CHECK(story["edge"].get("/file") == "late");
+  CHECK(story["home"].get("/file") == "late");
+}
+
+TEST_CASE("strict: a session keeps its turn when its write crosses a grant of the same pages") {
+  Story story({"home", "edge"});
+  story["home"].create("/site", "", RegionKind::bundle);
+  story["home"].put("/site/a", "old");
+  const SessionId first = story["edge"].open("/site/a", OpenMode::write);
+  must(story["edge"].read(first));
+  story["edge"].stage(first, "", "new");
+
+  User& other = story.another_user_at("edge");
+  Task<reply::Opened> opening =
+      other.client.ask<reply::Opened>(request::Open{target("/site"), OpenMode::write, kEverything});
+  story.wait(20ms);
+  must(story["edge"].close(first, "/site/a"));
+
+  CHECK(must(other.read(must(story.world.finish(std::move(opening))).session, "a")).bytes == "new");
+}
+
 }  // namespace
 }  // namespace khazana::sim
