@@ -5,10 +5,8 @@ add_library(khazana_experiments STATIC
   command.cpp
   delays.cpp
   directory.cpp
-  figure.cpp
   mixed.cpp
   partitions.cpp
-  plot.cpp
   push_pull.cpp
   scoreboard.cpp
   testbed.cpp
@@ -18,6 +16,6 @@ add_library(khazana_experiments STATIC
   web_log.cpp)
 # These files are small beside the headers that they share, so they are one group.
 set_target_properties(khazana_experiments PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
-target_link_libraries(khazana_experiments PUBLIC khazana_sim PRIVATE khazana_cli PkgConfig::lzma)
+target_link_libraries(khazana_experiments PUBLIC khazana_plot khazana_sim PRIVATE khazana_cli PkgConfig::lzma)
 
 khazana_test(experiments_test experiments_test.cpp LIBRARIES khazana_experiments)

@@ -7,11 +7,11 @@
 #include <filesystem>
 
 #include "tests/sim/experiments/experiments.h"
-#include "tests/sim/experiments/plot.h"
 #include "tests/sim/experiments/testbed.h"
 #include "tests/sim/experiments/text_file.h"
 #include "tools/cli/console.h"
 #include "tools/cli/descriptor.h"
+#include "tools/plot/plot.h"
 
 namespace khazana::sim::experiments {
 namespace {

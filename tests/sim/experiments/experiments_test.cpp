@@ -5,7 +5,7 @@
 
 #include <algorithm>
 
-#include "tests/sim/experiments/plot.h"
+#include "tools/plot/plot.h"
 
 namespace khazana::sim::experiments {
 namespace {

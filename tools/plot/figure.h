@@ -7,7 +7,7 @@
 
 #include "khazana/text.h"
 
-namespace khazana::sim::experiments {
+namespace khazana::tools::plot {
 
 struct Series {
   std::string label;
@@ -49,4 +49,4 @@ class Mean {
   double count_ = 0;
 };
 
-}  // namespace khazana::sim::experiments
+}  // namespace khazana::tools::plot

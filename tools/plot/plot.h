@@ -2,11 +2,11 @@
 
 #include <string>
 
-#include "tests/sim/experiments/figure.h"
+#include "tools/plot/figure.h"
 
-namespace khazana::sim::experiments {
+namespace khazana::tools::plot {
 
 /// A line chart for each figure, two abreast.
 [[nodiscard]] std::string as_svg(const Figures& figures);
 
-}  // namespace khazana::sim::experiments
+}  // namespace khazana::tools::plot

@@ -1,4 +1,4 @@
-#include "tests/sim/experiments/figure.h"
+#include "tools/plot/figure.h"
 
 #include <fmt/format.h>
 
@@ -6,7 +6,7 @@
 #include <cmath>
 #include <set>
 
-namespace khazana::sim::experiments {
+namespace khazana::tools::plot {
 
 void Figure::add(std::string_view label, double x, double y) {
   auto found = std::ranges::find(series, label, &Series::label);
@@ -63,4 +63,4 @@ std::string as_json(const Figures& figures) {
   return fmt::format("[{}]", fmt::join(objects, ","));
 }
 
-}  // namespace khazana::sim::experiments
+}  // namespace khazana::tools::plot

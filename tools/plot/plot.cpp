@@ -1,4 +1,4 @@
-#include "tests/sim/experiments/plot.h"
+#include "tools/plot/plot.h"
 
 #include <fmt/format.h>
 
@@ -7,7 +7,7 @@
 #include <cmath>
 #include <set>
 
-namespace khazana::sim::experiments {
+namespace khazana::tools::plot {
 namespace {
 
 constexpr std::size_t kPanelWidth = 460;
@@ -118,4 +118,4 @@ std::string as_svg(const Figures& figures) {
   return svg + "</svg>\n";
 }
 
-}  // namespace khazana::sim::experiments
+}  // namespace khazana::tools::plot
