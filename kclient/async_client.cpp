@@ -307,6 +307,10 @@ void AsyncClient::read_records(const Path& path, const FollowOptions& options, C
   std::make_shared<kclient::Feed<Records>>(engine_, path, options)->only_first(or_ignore(std::move(done)));
 }
 
+void AsyncClient::read_changes(const Path& path, const SnoopOptions& options, Callback<Changes> done) const {
+  std::make_shared<kclient::Feed<Changes>>(engine_, path, options)->only_first(or_ignore(std::move(done)));
+}
+
 Subscription AsyncClient::follow(const Path& path, const FollowOptions& options, Callback<Records> deliver) const {
   return kclient::deliver_inline(std::make_shared<kclient::Feed<Records>>(engine_, path, options), std::move(deliver));
 }

@@ -44,7 +44,7 @@ bool is_write(const schema::Request::Body& body) {
 bool is_long_poll(const schema::Request::Body& body) {
   const auto* follow = std::get_if<request::Follow>(&body);
   const auto* snoop = std::get_if<request::Snoop>(&body);
-  return (follow != nullptr && follow->wait) || (snoop != nullptr && snoop->cursor);
+  return (follow != nullptr && follow->wait) || (snoop != nullptr && snoop->cursor && !snoop->at_once);
 }
 
 /// A session dies with its connection, but a Close that was sent has an outcome to ask for. A long poll fails, so

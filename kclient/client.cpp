@@ -116,6 +116,10 @@ Result<Records> Client::read_records(const Path& path, const FollowOptions& opti
   return await<Records>(*async_.engine_, [&](auto done) { async_.read_records(path, options, std::move(done)); });
 }
 
+Result<Changes> Client::read_changes(const Path& path, const SnoopOptions& options) const {
+  return await<Changes>(*async_.engine_, [&](auto done) { async_.read_changes(path, options, std::move(done)); });
+}
+
 Result<Subscription> Client::follow(const Path& path, const FollowOptions& options, Callback<Records> deliver) const {
   return kclient::deliver_on_thread(std::make_shared<kclient::Feed<Records>>(async_.engine_, path, options),
                                     std::move(deliver));

@@ -196,7 +196,8 @@ Records batch_from(schema::reply::Records answer) {
 }
 
 Changes batch_from(schema::reply::Changes answer) {
-  Changes batch{{}, answer.incomplete, Position{answer.kid, std::move(answer.next)}.encode(), answer.cut_off};
+  Changes batch{
+      {}, answer.incomplete, Position{answer.kid, std::move(answer.next)}.encode(), answer.cut_off, answer.more};
   batch.changes.reserve(answer.changes.size());
   for (schema::reply::Changed& changed : answer.changes) {
     batch.changes.push_back(change_from(std::move(changed)));

@@ -31,9 +31,9 @@ request::Follow to_ask(request::Follow follow, bool started) {
   return follow;
 }
 
-/// Only a Snoop without a cursor is answered at once.
+/// A watcher's first Snoop has no cursor, so that it is answered at once and has changes pushed from then on.
 request::Snoop to_ask(request::Snoop snoop, bool started) {
-  if (!started) {
+  if (!started && !snoop.at_once) {
     snoop.cursor.reset();
   }
   return snoop;
@@ -63,6 +63,9 @@ void Feed<Batch>::next(Callback<Batch> done) {
 
 template <class Batch>
 void Feed<Batch>::only_first(Callback<Batch> done) {
+  if constexpr (std::is_same_v<Batch, Changes>) {
+    question_.at_once = true;
+  }
   start(std::move(done), false);
 }
 

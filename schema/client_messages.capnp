@@ -156,6 +156,7 @@ struct Request {
     cursor @2 :Cursor;
     cutOff @3 :Bool;
     updates @4 :UInt64;
+    atOnce @5 :Bool;
   }
 
   struct Inspect {}
@@ -302,6 +303,7 @@ struct Reply {
     incomplete @2 :Bool;
     next @3 :Cursor;
     cutOff @4 :Bool;
+    more @5 :Bool;
   }
 
   struct Peer {

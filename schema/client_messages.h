@@ -126,6 +126,7 @@ struct Changes {
   bool incomplete = false;  ///< The log no longer reaches back to the cursor: anything may have changed.
   Cursor next;
   bool cut_off = false;
+  bool more = false;  ///< The copy has changes past `next`.
 };
 
 struct Peer {
@@ -329,6 +330,7 @@ struct Snoop {
   std::optional<Cursor> cursor;
   bool cut_off = false;
   std::uint64_t updates = 0;  ///< If over 1, changes wait until the region has had so many commits since `cursor`.
+  bool at_once = false;       ///< With what the copy has now, even if that is nothing.
 };
 
 /// Answered with ServerStatus.

@@ -64,7 +64,8 @@ class ChangeFinder {
       }
       found.next.version = commit.version;
     }
-    if (found.next.version == ledger.version()) {
+    found.more = found.next.version != ledger.version();
+    if (!found.more) {
       seen.subtract(ledger.committed());
       add_tentative(seen, found);
     }
@@ -77,6 +78,7 @@ class ChangeFinder {
     Layer before(copy_.content);
     for (const auto& [serial, entry] : copy_.tentative.entries()) {
       if (!copy_.shows(entry.update) || found.changes.size() >= kChangesAtOnce) {
+        found.more = copy_.shows(entry.update);
         return;
       }
       if (!seen.covers(entry.update.id)) {
@@ -114,7 +116,7 @@ class ChangeFinder {
 /// Gives whether a watcher has as many commits waiting as it asked for, and need not first be told anything else.
 Task<bool> wait_for_updates(Copy& copy, const request::Snoop& request, Deadline& deadline) {
   const Version last = request.cursor->version;
-  if (request.updates <= 1 || !copy.ledger.contains(last)) {
+  if (request.at_once || request.updates <= 1 || !copy.ledger.contains(last)) {
     co_return true;
   }
   const std::uint64_t commit = last.number + std::min(request.updates, kEnd - last.number);
@@ -174,7 +176,7 @@ Task<reply::Records> follow(Found found, const request::Follow& request, Deadlin
 
 Task<reply::Changes> snoop(Found found, const request::Snoop& request, Deadline& deadline) {
   Copy& copy = *found.copy;
-  const Listening listening(copy, request.updates <= 1);
+  const Listening listening(copy, request.updates <= 1 && !request.at_once);
   reply::Changes batch{.kid = copy.kid, .next = {copy.ledger.version(), 0, copy.tentative.vector().ids()}};
   if (!request.cursor) {
     // A lazy copy may be old, and what it has yet to hear of did not happen after this call.
@@ -202,8 +204,8 @@ Task<reply::Changes> snoop(Found found, const request::Snoop& request, Deadline&
     co_await copy.check_present();
     batch = finder.after(batch.next);
     batch.cut_off = copy.tree.cut_off_since().has_value();
-    const bool more = batch.next.version.number < copy.ledger.version().number;
-    if (!batch.changes.empty() || batch.incomplete || more || batch.cut_off != request.cut_off) {
+    if (request.at_once || !batch.changes.empty() || batch.incomplete || batch.more ||
+        batch.cut_off != request.cut_off) {
       co_return batch;
     }
     const bool news = co_await wait_for_news(copy, deadline);

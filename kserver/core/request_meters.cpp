@@ -24,7 +24,7 @@ bool asks_for_bytes(const Request::Body& body) {
 bool waits_for_news(const Request::Body& body) {
   const auto* follow = std::get_if<request::Follow>(&body);
   const auto* snoop = std::get_if<request::Snoop>(&body);
-  return (follow != nullptr && follow->wait) || (snoop != nullptr && snoop->cursor);
+  return (follow != nullptr && follow->wait) || (snoop != nullptr && snoop->cursor && !snoop->at_once);
 }
 
 }  // namespace

@@ -42,6 +42,22 @@ TEST_CASE("a follower gets the last records, then each new one, even after a ren
   CHECK(records_through(batches, "f") == "ef");
 }
 
+TEST_CASE("read_changes gives what has changed since a version or a cursor, and does not wait for more") {
+  Cluster cluster{"home"};
+  const Client client = cluster["home"].connect();
+  must(client.alloc_region("/site", {.kind = Kind::bundle}));
+  const Version before = must(client.replace("/site/old", "1")).version;
+  CHECK(must(client.read_changes("/site", {.since = before})).changes.empty());
+
+  must(client.update("/site", Edits().replace("new", "22").remove("old")));
+  const Changes batch = must(client.read_changes("/site", {.since = before}));
+  REQUIRE(batch.changes.size() == 2);
+  CHECK((batch.changes[0].object == "new" && batch.changes[0].size == 2));
+  CHECK((batch.changes[1].object == "old" && batch.changes[1].removed));
+  CHECK(!batch.more);
+  CHECK(must(client.read_changes("/site", {.after = batch.next})).changes.empty());
+}
+
 TEST_CASE("a follower is told of its server's death, and goes on with no gap or repeat") {
   Cluster cluster{"home"};
   const Client client = cluster["home"].connect();

@@ -64,6 +64,7 @@ class AsyncClient {
   void update(const Path& path, Edits edits, const WriteOptions& options, Callback<Written> done) const;
 
   void read_records(const Path& path, const FollowOptions& options, Callback<Records> done) const;
+  void read_changes(const Path& path, const SnoopOptions& options, Callback<Changes> done) const;
   /// These two call back again and again, as Subscription says.
   [[nodiscard]] Subscription follow(const Path& path, const FollowOptions& options, Callback<Records> deliver) const;
   [[nodiscard]] Subscription snoop_region(const Path& path, const SnoopOptions& options,

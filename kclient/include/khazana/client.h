@@ -70,6 +70,8 @@ class Client {
 
   /// One batch of the records that have arrived, without waiting. If it says `more`, ask again from `next`.
   [[nodiscard]] Result<Records> read_records(const Path& path, const FollowOptions& options) const;
+  /// The same for the changes that have arrived since a version or a cursor.
+  [[nodiscard]] Result<Changes> read_changes(const Path& path, const SnoopOptions& options) const;
   /// Delivers each record once, from a thread of the subscription's own, which may block and may use this client.
   /// Returns when the first batch is there, or with its error. See Subscription.
   [[nodiscard]] Result<Subscription> follow(const Path& path, const FollowOptions& options,

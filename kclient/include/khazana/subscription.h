@@ -86,6 +86,7 @@ struct Changes {
   bool incomplete = false;  ///< The server's log no longer reaches back far enough: anything may have changed.
   Cursor next;              ///< Resumes after these.
   bool cut_off = false;     ///< The server cannot reach the home, or the client its server.
+  bool more = false;        ///< More have already arrived at the server.
 };
 
 /// Keeps a follower or watcher going. Its callback gets one batch at a time, and the next is not fetched before it
