@@ -30,6 +30,7 @@ add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
+find_package(cereal REQUIRED)
 find_package(fmt REQUIRED)
 find_package(tl-expected REQUIRED)
 

@@ -20,6 +20,7 @@ khazana_test(cluster_tests
   trees_test.cpp
   trust_test.cpp
   LIBRARIES khazana_cluster)
+add_subdirectory(conit)
 add_library(failing_sync MODULE failing_sync.cpp)
 add_subdirectory(counter)
 add_subdirectory(install)

@@ -10,7 +10,7 @@ add_library(khazana_archive STATIC
 set_target_properties(khazana_archive PROPERTIES OUTPUT_NAME khazana EXPORT_NAME kclient LINKER_LANGUAGE CXX)
 target_compile_features(khazana_archive INTERFACE cxx_std_20)
 target_link_libraries(khazana_archive
-  INTERFACE tl::expected Threads::Threads $<INSTALL_INTERFACE:$<LINK_ONLY:PkgConfig::khazana_needs>>)
+  INTERFACE cereal::cereal tl::expected Threads::Threads $<INSTALL_INTERFACE:$<LINK_ONLY:PkgConfig::khazana_needs>>)
 
 install(TARGETS khazana_archive EXPORT KhazanaTargets COMPONENT library INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/kclient/include/ ${PROJECT_SOURCE_DIR}/schema/include/ TYPE INCLUDE

@@ -31,7 +31,7 @@ set(CPACK_DEBIAN_LIBRARY_PACKAGE_NAME libkhazana-dev)
 set(CPACK_DEBIAN_LIBRARY_PACKAGE_SECTION libdevel)
 set(CPACK_DEBIAN_LIBRARY_DESCRIPTION "Kclient, the static C++20 library for clients, with its headers and its files
 for CMake and pkg-config.")
-set(CPACK_DEBIAN_LIBRARY_PACKAGE_DEPENDS "${library_packages}, libexpected-dev, pkgconf")
+set(CPACK_DEBIAN_LIBRARY_PACKAGE_DEPENDS "${library_packages}, libcereal-dev, libexpected-dev, pkgconf")
 
 set(CPACK_COMPONENTS_ALL programs service library)
 include(CPack)

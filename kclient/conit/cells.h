@@ -1,0 +1,57 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory_resource>
+#include <unordered_map>
+
+#include "kclient/conit/owner.h"
+#include "kclient/conit/record.h"
+
+namespace khazana::conits {
+
+/// The cells of one conit: one for each object and type that something refers to. It keeps those that are loaded.
+class Cells {
+ public:
+  /// Gives the cell that a link of a loaded object leads to.
+  using Resolver = std::function<CellPointer(const Link&, const Type&)>;
+
+  explicit Cells(Owner& owner) : owner_(owner) {}
+  Cells(const Cells&) = delete;
+  Cells& operator=(const Cells&) = delete;
+  /// Those that the program still refers to are left hollow, and without an owner.
+  ~Cells();
+
+  /// Makes a hollow one if need be.
+  [[nodiscard]] CellPointer at(Id id, const Type& type);
+  [[nodiscard]] bool has(Id id) const { return cells_.contains(id); }
+  /// Takes a loaded cell from its nursery.
+  void join(Cell& cell, Id id);
+  void forget(const Cell& cell);
+
+  /// Gives a hollow cell the record's value. Fails if it is of another type, or a newer version of this one.
+  [[nodiscard]] Status load(Cell& cell, const Record& record, const Resolver& resolve);
+  /// Makes the object's cells hollow, all but `kept`.
+  void unload(Id id, const Cell* kept = nullptr);
+  void unload_all();
+
+  [[nodiscard]] bool empty() const { return cells_.empty(); }
+  /// Of the loaded cells, without what their values hold on the heap.
+  [[nodiscard]] std::uint64_t memory_bytes() const { return memory_bytes_; }
+  [[nodiscard]] std::uint64_t loaded_count() const { return loaded_count_; }
+
+ private:
+  using Index = std::pmr::unordered_multimap<Id, Cell*>;
+
+  void keep(Cell& cell);
+  void unload(Index::iterator first, Index::iterator end, const Cell* kept);
+
+  Owner& owner_;
+  /// So that the index's nodes do not lie between the cells, where a traversal would have to step over them.
+  std::pmr::unsynchronized_pool_resource pool_;
+  Index cells_{&pool_};
+  std::uint64_t memory_bytes_ = 0;
+  std::uint64_t loaded_count_ = 0;
+};
+
+}  // namespace khazana::conits

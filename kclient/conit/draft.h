@@ -1,0 +1,31 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <unordered_map>
+#include <vector>
+
+#include "kclient/conit/image.h"
+#include "kclient/conit/owner.h"
+#include "kclient/conit/record.h"
+
+namespace khazana::conits {
+
+/// What a program has done to a conit since its last commit.
+struct Uncommitted {
+  std::vector<CellPointer> objects;
+  std::map<std::string, CellPointer, std::less<>> roots;  ///< By their names in the bundle. Null removes one.
+
+  [[nodiscard]] bool empty() const { return objects.empty() && roots.empty(); }
+};
+
+/// One commit, ready to send.
+struct Draft {
+  Revision revision;
+  std::unordered_map<Cell*, Id> joiners;  ///< The new objects that it reaches.
+};
+
+/// Changes nothing but `next_id`, from which the joiners' ids are taken. Fails for a reference that cannot be stored.
+[[nodiscard]] Result<Draft> make_draft(Kid conit, const Image& image, const Uncommitted& changes, Id& next_id);
+
+}  // namespace khazana::conits

@@ -1,0 +1,174 @@
+#include "kclient/conit/image.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "kclient/conit/record.h"
+
+namespace khazana::conits {
+namespace {
+
+/// A node of the map, and the heap's share of it and of its two strings.
+constexpr std::uint64_t kEntryBytes = 176;
+
+bool is_record(std::string_view name) { return name.starts_with(kRootFolder) || id_in(name); }
+
+bool is_tentative(Version version) { return version.number == 0; }
+
+/// None if the server's log does not reach back so far.
+Result<std::optional<std::vector<Change>>> changes_since(const Client& client, Kid kid, Version since) {
+  std::vector<Change> all;
+  for (SnoopOptions from{.since = since};;) {
+    Result<Changes> batch = client.read_changes(kid, from);
+    if (!batch) {
+      return fail(batch.error());
+    }
+    if (batch->incomplete) {
+      return std::nullopt;
+    }
+    std::ranges::move(batch->changes, std::back_inserter(all));
+    if (!batch->more) {
+      return all;
+    }
+    from.after = batch->next;
+  }
+}
+
+}  // namespace
+
+Result<Image::Refreshed> Image::catch_up(const Client& client, Session& session) {
+  const Stat& bundle = session.opened().stat;
+  if (version_ == bundle.region_version && !bundle.tentative && unsettled_.empty()) {
+    return Refreshed();
+  }
+  const Result<Suspects> suspects = find_suspects(client, session);
+  if (!suspects) {
+    return fail(suspects.error());
+  }
+  std::vector<Extent> extents;
+  for (const auto& [name, size] : *suspects) {
+    if (size) {
+      extents.push_back({name, 0, *size});
+    }
+  }
+  std::vector<Stored> fetched(extents.size());
+  const Status read = session.read_each(extents, [&](std::size_t index, const Data& piece) {
+    fetched[index].bytes += piece.bytes;
+    fetched[index].version = piece.stat.tentative ? Version() : piece.stat.version;
+    return Status();
+  });
+  if (!read) {
+    return fail(read.error());
+  }
+
+  Refreshed refreshed{.fetched = fetched.size()};
+  unsettled_.clear();
+  auto next = fetched.begin();
+  for (const auto& [name, size] : *suspects) {
+    if (size ? is_tentative(next->version) : bundle.tentative) {
+      unsettled_.insert(name);
+    }
+    if (put(name, size ? std::optional(std::move(*next++)) : std::nullopt) && is_resident()) {
+      refreshed.changed.push_back(name);
+    }
+  }
+  version_ = bundle.region_version;
+  return refreshed;
+}
+
+Result<Image::Suspects> Image::find_suspects(const Client& client, Session& session) const {
+  const Stat& bundle = session.opened().stat;
+  const Version now = bundle.region_version;
+  if (!version_ || (now.number <= version_->number && now != *version_)) {
+    return compare_with_listing(session);
+  }
+  const auto changes = changes_since(client, bundle.kid, *version_);
+  if (!changes || !*changes) {
+    return changes ? compare_with_listing(session) : fail(changes.error());
+  }
+
+  // The log may have run ahead of the snapshot, which may have seen a later commit while that was tentative.
+  Suspects suspects;
+  std::set<std::string> doubtful = unsettled_;
+  for (const Change& change : **changes) {
+    if (!is_record(change.object)) {
+      continue;
+    }
+    if (!is_tentative(change.version) && change.version.number <= now.number) {
+      suspects[change.object] = change.removed ? std::nullopt : std::optional(change.size);
+    } else if (bundle.tentative) {
+      doubtful.insert(change.object);
+    }
+  }
+  for (const std::string& name : doubtful) {
+    const Result<Stat> stat = session.stat(name);
+    if (!stat && stat.error().code != ErrorCode::not_found) {
+      return fail(stat.error());
+    }
+    suspects[name] = stat ? std::optional(stat->size) : std::nullopt;
+  }
+  return suspects;
+}
+
+Result<Image::Suspects> Image::compare_with_listing(Session& session) const {
+  const Result<std::vector<Entry>> entries = session.list("", Depth::all);
+  if (!entries) {
+    return fail(entries.error());
+  }
+  if (!entries->empty() && std::ranges::find(*entries, kHead, &Entry::name) == entries->end()) {
+    return fail(ErrorCode::invalid, "it is not a conit: it holds " + in_quotes(entries->front().name) + " and no head");
+  }
+  Suspects suspects;
+  for (const auto& [name, stored] : contents_) {
+    suspects.emplace_hint(suspects.end(), name, std::nullopt);
+  }
+  for (const std::string& name : unsettled_) {
+    suspects.emplace(name, std::nullopt);
+  }
+  for (const Entry& entry : *entries) {
+    const auto held = contents_.find(entry.name);
+    if (held != contents_.end() && held->second.version == entry.version && !is_tentative(entry.version)) {
+      suspects.erase(entry.name);
+    } else if (is_record(entry.name)) {
+      suspects.insert_or_assign(suspects.end(), entry.name, entry.size);
+    }
+  }
+  return suspects;
+}
+
+void Image::apply(Revision revision, Version written) {
+  for (auto& [name, bytes] : revision) {
+    if (is_tentative(written)) {
+      unsettled_.insert(name);
+    }
+    put(name, bytes ? std::optional(Stored{std::move(*bytes), written}) : std::nullopt);
+  }
+  // After a gap, the next refresh must still look for what came between.
+  if (written.number == version().number + 1) {
+    version_ = written;
+  }
+}
+
+const std::string* Image::find(std::string_view name) const {
+  const auto found = contents_.find(name);
+  return found == contents_.end() ? nullptr : &found->second.bytes;
+}
+
+std::uint64_t Image::memory_bytes() const { return record_bytes_ + kEntryBytes * contents_.size(); }
+
+bool Image::put(const std::string& name, std::optional<Stored> stored) {
+  auto place = contents_.lower_bound(name);
+  bool differs = stored.has_value();
+  if (place != contents_.end() && place->first == name) {
+    differs = !stored || stored->bytes != place->second.bytes;
+    record_bytes_ -= place->second.bytes.size();
+    place = contents_.erase(place);
+  }
+  if (stored) {
+    record_bytes_ += stored->bytes.size();
+    contents_.emplace_hint(place, name, std::move(*stored));
+  }
+  return differs;
+}
+
+}  // namespace khazana::conits

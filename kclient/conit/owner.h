@@ -1,0 +1,53 @@
+#pragma once
+
+#include <string>
+
+#include "khazana/conit_cell.h"
+#include "khazana/ids.h"
+
+namespace khazana::conits {
+
+/// What a cell belongs to: a conit, or until it joins one, a nursery.
+class Owner {
+ public:
+  Owner() = default;
+  Owner(const Owner&) = delete;
+  Owner& operator=(const Owner&) = delete;
+  virtual ~Owner() = default;
+
+  /// Empty for a nursery.
+  [[nodiscard]] virtual Kid kid() const = 0;
+  /// Both throw ConitError.
+  virtual void prepare_read(Cell& cell) = 0;
+  virtual void prepare_write(Cell& cell) = 0;
+  /// The cell is being freed, or goes to another owner.
+  virtual void forget(Cell& cell) = 0;
+};
+
+/// Destroys the cell's value, if it has one. That may free the cell, unless the caller holds a reference.
+void empty(Cell& cell);
+/// The bytes of the cell's value. Throws ConitError.
+[[nodiscard]] std::string save(const Cell& cell, LinkWriter& links);
+
+/// Gives the value, or throws the failure as a ConitError.
+template <class T>
+T or_throw(Result<T> result) {
+  if (!result) {
+    throw ConitError(result.error().code, result.error().message);
+  }
+  if constexpr (!std::is_void_v<T>) {
+    return std::move(*result);
+  }
+}
+
+/// The reverse: `function` gives a Result, or throws a ConitError.
+template <class Function>
+auto caught(const Function& function) -> decltype(function()) {
+  try {
+    return function();
+  } catch (const ConitError& thrown) {
+    return fail(thrown.error());
+  }
+}
+
+}  // namespace khazana::conits

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "khazana/ids.h"
+
+/// How a conit lies in its bundle. docs/storage.md has the format.
+namespace khazana::conits {
+
+using Id = std::uint64_t;
+
+inline constexpr std::string_view kObjectFolder = "objects/";
+inline constexpr std::string_view kRootFolder = "roots/";
+/// Every commit replaces it, so its version stands for the conit's. It is empty, so that `lww` keeps no loser of it.
+inline constexpr std::string_view kHead = "head";
+
+[[nodiscard]] std::string object_name(Id id);
+/// None if `name` is not one that object_name gives.
+[[nodiscard]] std::optional<Id> id_in(std::string_view name);
+[[nodiscard]] Result<std::string> root_name(std::string_view root);
+
+struct Link {
+  Id id = 0;
+  Kid conit;  ///< Empty for the record's own.
+};
+
+/// An object, or with one link and nothing else, a root. Links stand apart, so that collecting needs no types.
+struct Record {
+  std::string_view type;
+  std::vector<Link> links;
+  std::string_view value;
+};
+
+[[nodiscard]] std::string encode(const Record& record);
+/// Its views are of `bytes`.
+[[nodiscard]] Result<Record> decode(std::string_view bytes);
+/// The version of the type that wrote the value.
+[[nodiscard]] std::uint32_t version_in(std::string_view value);
+
+}  // namespace khazana::conits
