@@ -10,6 +10,7 @@ if(peer_clients_FOUND)
   add_executable(kbench
     append_comparisons.cpp
     chat_comparisons.cpp
+    conit_comparisons.cpp
     directory_comparisons.cpp
     etcd.cpp
     growth_jobs.cpp
@@ -21,13 +22,14 @@ if(peer_clients_FOUND)
     nats.cpp
     page_comparisons.cpp
     redis.cpp
+    service_comparisons.cpp
     sites.cpp
     slapd.cpp
     transfer_comparisons.cpp
     value_comparisons.cpp)
   target_link_libraries(kbench PRIVATE khazana_bench khazana_directory PkgConfig::peer_clients)
   set_target_properties(kbench PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
-  add_dependencies(kbench kserver kctl)
+  add_dependencies(kbench kserver kctl kcatalogue)
 else()
   message(STATUS "kbench is left out: it needs hiredis, libldap, libnats and libnghttp2")
 endif()

@@ -7,21 +7,26 @@
 namespace khazana::tools::bench {
 namespace {
 
-std::string help(const std::vector<Comparison>& all, const std::vector<Job>& jobs) {
+std::string listed(const std::vector<Comparison>& all) {
   std::vector<Row> rows(all.size());
   std::ranges::transform(all, rows.begin(), [](const Comparison& one) {
     return Row{"  " + one.name, one.work + "; against " + one.peer};
   });
-  std::vector<Row> job_rows(jobs.size());
-  std::ranges::transform(jobs, job_rows.begin(), [](const Job& job) { return Row{"  " + job.name, job.work}; });
+  return columns(rows);
+}
+
+std::string help(const Menu& menu) {
+  std::vector<Row> job_rows(menu.growth.size());
+  std::ranges::transform(menu.growth, job_rows.begin(), [](const Job& job) { return Row{"  " + job.name, job.work}; });
   return "Measures Khazana. It starts every server itself, on loopback and in $TMPDIR.\n"
-         "Usage: kbench peers|growth [--quick] [--json] [NAME...]\n\n"
+         "Usage: kbench peers|growth|conits [--quick] [--json] [NAME...]\n\n"
          "Options:\n"
          "  --quick  Small sizes and few runs: a check that all works, not a measurement\n"
          "  --json   Print results as JSON\n\n"
          "peers: beside other systems. Names (default: all):\n" +
-         columns(rows) + "\ngrowth: time and memory at one size, and at ten times that. Names (default: all):\n" +
-         columns(job_rows) + "\nExamples:\n  kbench peers write-1 read-1\n  kbench growth regions\n";
+         listed(menu.peers) + "\ngrowth: time and memory at one size, and at ten times that. Names (default: all):\n" +
+         columns(job_rows) + "\nconits: replicated C++ objects. Names (default: all):\n" + listed(menu.conits) +
+         "\nExamples:\n  kbench peers write-1 read-1\n  kbench growth regions\n";
 }
 
 tl::unexpected<Error> refuse(const std::string& cause) {
@@ -47,13 +52,12 @@ Status choose(const std::vector<std::string>& names, const std::string& kind, co
 
 }  // namespace
 
-Result<Arguments> parse_arguments(const std::vector<std::string>& words, const std::vector<Comparison>& all,
-                                  const std::vector<Job>& jobs) {
+Result<Arguments> parse_arguments(const std::vector<std::string>& words, const Menu& menu) {
   Arguments arguments;
   std::vector<std::string> names;
   for (const std::string& word : words) {
     if (word == "-h" || word == "--help" || word == "--version") {
-      return Arguments{.printout = word == "--version" ? "kbench " KHAZANA_VERSION "\n" : help(all, jobs)};
+      return Arguments{.printout = word == "--version" ? "kbench " KHAZANA_VERSION "\n" : help(menu)};
     }
     if (word == "--quick") {
       arguments.size = Size::quick;
@@ -65,11 +69,12 @@ Result<Arguments> parse_arguments(const std::vector<std::string>& words, const s
       names.push_back(word);
     }
   }
-  if (names.empty() || (names[0] != "peers" && names[0] != "growth")) {
+  if (names.empty() || (names[0] != "peers" && names[0] != "growth" && names[0] != "conits")) {
     return refuse(names.empty() ? "a command is needed" : "unknown command " + in_quotes(names[0]));
   }
-  const Status chosen = names[0] == "peers" ? choose(names, "comparison", all, arguments.chosen)
-                                            : choose(names, "job", jobs, arguments.jobs);
+  const Status chosen = names[0] == "growth" ? choose(names, "job", menu.growth, arguments.jobs)
+                                             : choose(names, "comparison",
+                                                      names[0] == "peers" ? menu.peers : menu.conits, arguments.chosen);
   return chosen.map([&] { return arguments; });
 }
 

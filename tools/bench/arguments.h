@@ -12,14 +12,20 @@ namespace khazana::tools::bench {
 
 struct Arguments {
   std::optional<std::string> printout;  ///< What to print in place of running anything.
-  std::vector<Comparison> chosen;       ///< By `peers`.
+  std::vector<Comparison> chosen;       ///< By `peers` or `conits`.
   std::vector<Job> jobs;                ///< By `growth`.
   Size size = Size::full;
   bool json = false;
 };
 
-/// `words` follow the program's name, and choose from `all` or from `jobs`.
-[[nodiscard]] Result<Arguments> parse_arguments(const std::vector<std::string>& words,
-                                                const std::vector<Comparison>& all, const std::vector<Job>& jobs);
+/// What each command chooses from.
+struct Menu {
+  std::vector<Comparison> peers;
+  std::vector<Job> growth;
+  std::vector<Comparison> conits;
+};
+
+/// `words` follow the program's name.
+[[nodiscard]] Result<Arguments> parse_arguments(const std::vector<std::string>& words, const Menu& menu);
 
 }  // namespace khazana::tools::bench

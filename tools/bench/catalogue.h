@@ -4,7 +4,7 @@
 
 #include "tools/bench/comparison.h"
 
-/// The comparisons of `kbench peers`. The file of each name defines its own.
+/// The comparisons of `kbench peers`, and then of `kbench conits`. The file of each name defines its own.
 namespace khazana::tools::bench {
 
 [[nodiscard]] std::vector<Comparison> value_comparisons();
@@ -13,5 +13,8 @@ namespace khazana::tools::bench {
 [[nodiscard]] std::vector<Comparison> transfer_comparisons();
 [[nodiscard]] std::vector<Comparison> chat_comparisons();
 [[nodiscard]] std::vector<Comparison> directory_comparisons();
+
+[[nodiscard]] std::vector<Comparison> conit_comparisons();
+[[nodiscard]] std::vector<Comparison> service_comparisons();
 
 }  // namespace khazana::tools::bench

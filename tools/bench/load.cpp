@@ -53,9 +53,9 @@ void verify(std::string_view what, std::string_view got, std::string_view writte
 
 double seconds_since(Clock::time_point start) { return std::chrono::duration<double>(Clock::now() - start).count(); }
 
-Run time_calls(Size size, std::size_t clients, const std::function<void(std::size_t client)>& call) {
+Run time_calls(Duration length, std::size_t clients, const std::function<void(std::size_t client)>& call) {
   const auto start = Clock::now() + std::chrono::milliseconds(20);  // By when all the threads exist.
-  const auto end = start + std::chrono::milliseconds(by_size(size, 500, 150));
+  const auto end = start + length;
   std::vector<Caller> callers(clients);
   {
     std::vector<std::jthread> threads(clients);

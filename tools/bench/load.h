@@ -9,6 +9,7 @@
 #include <string_view>
 #include <vector>
 
+#include "khazana/text.h"
 #include "tools/bench/comparison.h"
 #include "tools/bench/loopback.h"
 
@@ -28,7 +29,11 @@ void verify(std::string_view what, std::string_view got, std::string_view writte
 [[nodiscard]] inline int slow_pairs(Size size) { return by_size(size, 3, 1); }
 
 /// Each client has a thread, and makes its next call when the last returns. The figure is calls a second, in all.
-[[nodiscard]] Run time_calls(Size size, std::size_t clients, const std::function<void(std::size_t client)>& call);
+[[nodiscard]] Run time_calls(Duration length, std::size_t clients, const std::function<void(std::size_t client)>& call);
+[[nodiscard]] inline Run time_calls(Size size, std::size_t clients,
+                                    const std::function<void(std::size_t client)>& call) {
+  return time_calls(std::chrono::milliseconds(by_size(size, 500, 150)), clients, call);
+}
 
 /// Counts what callbacks report, for one thread that waits.
 class Tally {

@@ -17,10 +17,9 @@
 namespace khazana::tools::bench {
 namespace {
 
-std::vector<Comparison> all_comparisons() {
+std::vector<Comparison> joined(std::initializer_list<std::vector<Comparison>> groups) {
   std::vector<Comparison> all;
-  for (const auto& group : {value_comparisons(), page_comparisons(), append_comparisons(), transfer_comparisons(),
-                            chat_comparisons(), directory_comparisons()}) {
+  for (const auto& group : groups) {
     all.insert(all.end(), group.begin(), group.end());
   }
   return all;
@@ -81,18 +80,21 @@ Status run_command(const Arguments& arguments) {
   if (arguments.printout) {
     return print(*arguments.printout);
   }
-  if (arguments.jobs.empty()) {
-    return check_disk().and_then([&] { return compare_all(arguments); });
-  }
   // The tests run the quick size, wherever $TMPDIR is.
-  return (arguments.size == Size::quick ? Status() : check_disk()).and_then([&] { return grow_all(arguments); });
+  return (arguments.size == Size::quick ? Status() : check_disk()).and_then([&] {
+    return arguments.jobs.empty() ? compare_all(arguments) : grow_all(arguments);
+  });
 }
 
 Status run_kbench(const std::vector<std::string>& words) {
   if (!words.empty() && words[0] == kHoldClients) {
     return hold_clients(words);
   }
-  return parse_arguments(words, all_comparisons(), growth_jobs()).and_then(run_command);
+  const Menu menu{.peers = joined({value_comparisons(), page_comparisons(), append_comparisons(),
+                                   transfer_comparisons(), chat_comparisons(), directory_comparisons()}),
+                  .growth = growth_jobs(),
+                  .conits = joined({conit_comparisons(), service_comparisons()})};
+  return parse_arguments(words, menu).and_then(run_command);
 }
 
 }  // namespace

@@ -4,4 +4,5 @@ khazana_test(bench_tests
 
 if(TARGET kbench)
   add_test(NAME kbench_growth COMMAND kbench growth --quick)
+  add_test(NAME kbench_conits COMMAND kbench conits --quick walk commit cold-walk replicas-1-45)
 endif()

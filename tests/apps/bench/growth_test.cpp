@@ -44,9 +44,9 @@ TEST_CASE("a job that throws has failed, and has no figures") {
 }
 
 TEST_CASE("growth chooses among jobs, and peers does not") {
-  CHECK(parse_arguments({"growth"}, {}, {sorting(), sorting()}).value().jobs.size() == 2);
-  CHECK(parse_arguments({"peers"}, {}, {sorting()}).value().jobs.empty());
-  CHECK(parse_arguments({"growth", "search"}, {}, {sorting()}).error().message ==
+  CHECK(parse_arguments({"growth"}, {.growth = {sorting(), sorting()}}).value().jobs.size() == 2);
+  CHECK(parse_arguments({"peers"}, {.growth = {sorting()}}).value().jobs.empty());
+  CHECK(parse_arguments({"growth", "search"}, {.growth = {sorting()}}).error().message ==
         R"(unknown job "search"; see kbench --help)");
 }
 

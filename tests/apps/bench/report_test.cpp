@@ -67,16 +67,16 @@ TEST_CASE("a comparison whose peer is missing is skipped, and one that throws ha
 
 TEST_CASE("names choose comparisons, and unknown words are refused") {
   const std::vector<Comparison> all{thrice_as_fast("one"), thrice_as_fast("two")};
-  CHECK(parse_arguments({"peers"}, all, {}).value().chosen.size() == 2);
+  CHECK(parse_arguments({"peers"}, {.peers = all}).value().chosen.size() == 2);
 
-  const Arguments named = parse_arguments({"--json", "peers", "two", "--quick"}, all, {}).value();
+  const Arguments named = parse_arguments({"--json", "peers", "two", "--quick"}, {.peers = all}).value();
   REQUIRE(named.chosen.size() == 1);
   CHECK(named.chosen[0].name == "two");
   CHECK(named.json);
   CHECK(named.size == Size::quick);
 
   const auto complaint = [&](const std::vector<std::string>& words) {
-    const Result<Arguments> arguments = parse_arguments(words, all, {});
+    const Result<Arguments> arguments = parse_arguments(words, {.peers = all});
     return arguments ? "none" : arguments.error().message;
   };
   CHECK(complaint({}) == "a command is needed; see kbench --help");
