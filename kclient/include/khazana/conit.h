@@ -162,7 +162,7 @@ class ConitCache {
   template <class T>
   [[nodiscard]] Ref<T> make(T value = {}) const {
     Ref<T> object(conits::CellPointer(new conits::CellOf<T>));
-    std::construct_at(&object.value(), std::move(value));
+    std::construct_at(&Ref<T>::value_in(object.cell_.get()), std::move(value));
     adopt(*object.cell_.get());
     return object;
   }

@@ -74,7 +74,7 @@ class Cell {
 };
 
 /// Both throw ConitError. `cell` may be null.
-void prepare_read(Cell* cell);
+[[gnu::cold]] void prepare_read(Cell* cell);
 void prepare_write(Cell* cell);
 /// Frees a cell that nothing refers to, and all that only it kept, without recursion.
 void dispose(Cell* cell) noexcept;
@@ -96,7 +96,8 @@ class CellPointer {
     std::swap(cell_, other.cell_);
     return *this;
   }
-  ~CellPointer() {
+  // A call, even on the path of an exception, would keep a loop's Ref out of the registers.
+  [[gnu::always_inline]] ~CellPointer() {
     if (cell_ != nullptr && --cell_->references == 0) {
       dispose(cell_);
     }

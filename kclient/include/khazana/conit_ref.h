@@ -93,13 +93,19 @@ class Ref {
  public:
   Ref() = default;
   Ref(std::nullptr_t) {}
+  Ref(const Ref&) = default;
+  Ref(Ref&&) noexcept = default;
+  Ref& operator=(const Ref&) = default;
+  Ref& operator=(Ref&&) noexcept = default;
+  [[gnu::always_inline]] ~Ref() = default;
 
   /// These read the object, and fault it in if need be. They throw ConitError if that fails, or if the Ref is null.
   const T& operator*() const {
-    if (cell_.get() == nullptr || !cell_->ready) [[unlikely]] {
-      conits::prepare_read(cell_.get());
+    conits::Cell* const cell = cell_.get();
+    if (cell == nullptr || !cell->ready) [[unlikely]] {
+      conits::prepare_read(cell);
     }
-    return value();
+    return value_in(cell);
   }
   const T* operator->() const { return &**this; }
   /// Null if the Ref is.
@@ -107,8 +113,9 @@ class Ref {
 
   /// The same for changing the object, which is dirty until the next commit.
   [[nodiscard]] T& write() const {
-    conits::prepare_write(cell_.get());
-    return value();
+    conits::Cell* const cell = cell_.get();
+    conits::prepare_write(cell);
+    return value_in(cell);
   }
 
   explicit operator bool() const { return cell_.get() != nullptr; }
@@ -130,7 +137,7 @@ class Ref {
   friend struct std::hash<Ref>;
 
   explicit Ref(conits::CellPointer cell) : cell_(std::move(cell)) {}
-  [[nodiscard]] T& value() const { return static_cast<conits::CellOf<T>*>(cell_.get())->value; }
+  [[nodiscard]] static T& value_in(conits::Cell* cell) { return static_cast<conits::CellOf<T>*>(cell)->value; }
 
   conits::CellPointer cell_;
 };
