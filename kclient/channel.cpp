@@ -41,17 +41,11 @@ bool is_write(const schema::Request::Body& body) {
                 request::Retire>(body);
 }
 
-bool is_long_poll(const schema::Request::Body& body) {
-  const auto* follow = std::get_if<request::Follow>(&body);
-  const auto* snoop = std::get_if<request::Snoop>(&body);
-  return (follow != nullptr && follow->wait) || (snoop != nullptr && snoop->cursor && !snoop->at_once);
-}
-
 /// A session dies with its connection, but a Close that was sent has an outcome to ask for. A long poll fails, so
 /// that its subscriber hears of the break.
 bool ends_with_connection(const schema::Request::Body& body, bool sent) {
   return is_any<request::Read, request::List, request::Stage, request::Abort, request::Backup>(body) ||
-         is_long_poll(body) || (!sent && is_any<request::Close>(body));
+         schema::waits_for_news(body) || (!sent && is_any<request::Close>(body));
 }
 
 std::uint64_t random_number() {

@@ -377,6 +377,13 @@ struct Request {
   Body body;
 };
 
+/// Whether it is a long poll, whose answer comes only when something happens.
+[[nodiscard]] inline bool waits_for_news(const Request::Body& body) {
+  const auto* follow = std::get_if<request::Follow>(&body);
+  const auto* snoop = std::get_if<request::Snoop>(&body);
+  return (follow != nullptr && follow->wait) || (snoop != nullptr && snoop->cursor && !snoop->at_once);
+}
+
 struct Reply {
   using Body = std::variant<Error, reply::Done, reply::Working, reply::Stat, reply::Data, reply::Opened, reply::Listing,
                             reply::Written, reply::Attributes, reply::Tree, reply::Conflicts, reply::Records,

@@ -76,14 +76,14 @@ void append_packed(const Bytes& segment, Bytes& out) {
   out.append(codec::padded(packed.size()) - packed.size(), '\0');
 }
 
-Result<Message> decode_packed(std::string_view packed) {
+Result<Bytes> unpack(std::string_view packed) {
   kj::ArrayInputStream stream(kj::arrayPtr(packed.data(), packed.size()).asBytes());
   capnp::ReaderOptions options;
   options.traversalLimitInWords = kMostPackedBytes / codec::kWordBytes;
   try {
     capnp::PackedMessageReader reader(stream, options);
     const kj::ArrayPtr<const char> segment = reader.getSegment(0).asChars();
-    return codec::decode<wire::Message, Message>({segment.begin(), segment.size()});
+    return Bytes(segment.begin(), segment.size());
   } catch (const kj::Exception& exception) {
     return fail(ErrorCode::invalid,
                 fmt::format("malformed packed frame: {}", printable(exception.getDescription().cStr())));
@@ -105,6 +105,11 @@ Status append_frame(const Message& message, Bytes& out) {
     codec::append<wire::Message>(message, bytes, out);
   }
   return {};
+}
+
+Result<Bytes> segment_in(std::string_view frame) {
+  const std::string_view body = frame.substr(kHeaderBytes);
+  return frame.starts_with(kPackedMagic) ? unpack(body) : Bytes(body);
 }
 
 bool starts_like_frame(std::string_view bytes) {
@@ -131,7 +136,8 @@ Result<std::optional<Message>> FrameReader::next() {
     return std::nullopt;
   }
   const std::string_view body = waiting.substr(kHeaderBytes, *length);
-  auto message = waiting.starts_with(kMagic) ? codec::decode<wire::Message, Message>(body) : decode_packed(body);
+  const auto decode = [](std::string_view segment) { return codec::decode<wire::Message, Message>(segment); };
+  auto message = waiting.starts_with(kMagic) ? decode(body) : unpack(body).and_then(decode);
   if (!message) {
     return fail(message.error());
   }

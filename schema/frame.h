@@ -45,6 +45,9 @@ using Message =
 /// Adds `message` to `out` as one frame. Fails, adding nothing, if it would be longer than limits::kFrameBytes.
 [[nodiscard]] Status append_frame(const Message& message, Bytes& out);
 
+/// The segment in one whole frame, unpacked if need be.
+[[nodiscard]] Result<Bytes> segment_in(std::string_view frame);
+
 /// Whether `bytes` could be the start of a frame.
 [[nodiscard]] bool starts_like_frame(std::string_view bytes);
 

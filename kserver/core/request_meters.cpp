@@ -21,12 +21,6 @@ bool asks_for_bytes(const Request::Body& body) {
          (open != nullptr && open->read_length > 0);
 }
 
-bool waits_for_news(const Request::Body& body) {
-  const auto* follow = std::get_if<request::Follow>(&body);
-  const auto* snoop = std::get_if<request::Snoop>(&body);
-  return (follow != nullptr && follow->wait) || (snoop != nullptr && snoop->cursor && !snoop->at_once);
-}
-
 }  // namespace
 
 RequestMeasurement::RequestMeasurement(const Request::Body& request, Time arrived)

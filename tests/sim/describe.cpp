@@ -2,7 +2,6 @@
 
 #include <capnp/dynamic.h>
 #include <capnp/message.h>
-#include <capnp/serialize-packed.h>
 #include <fmt/format.h>
 
 #include <cstring>
@@ -13,11 +12,11 @@
 #include "policies/strict/strict.capnp.h"
 #include "policies/trip/trip.capnp.h"
 #include "schema/frame.capnp.h"
+#include "schema/frame.h"
 
 namespace khazana::sim {
 namespace {
 
-constexpr std::size_t kFrameHeaderBytes = 8;
 constexpr std::size_t kShownBytes = 24;
 
 bool is_random(std::uint64_t number) { return number >> 40U != 0; }
@@ -121,23 +120,13 @@ class Describer {
   capnp::StructSchema policy_message_;
 };
 
-std::string segment_in(std::string_view frame) {
-  const std::string_view body = frame.substr(kFrameHeaderBytes);
-  if (!frame.starts_with("KHZP")) {
-    return std::string(body);
-  }
-  kj::ArrayInputStream stream(kj::arrayPtr(body.data(), body.size()).asBytes());
-  capnp::PackedMessageReader reader(stream);
-  const kj::ArrayPtr<const char> segment = reader.getSegment(0).asChars();
-  return {segment.begin(), segment.size()};
-}
-
 }  // namespace
 
 std::string describe_frame(std::string_view frame, const Aliases& aliases, bool of_trip) {
   const auto policy_message =
       of_trip ? capnp::Schema::from<wire::trip::Message>() : capnp::Schema::from<wire::strict::Message>();
-  return Describer(aliases, policy_message).segment(segment_in(frame), capnp::Schema::from<wire::Message>());
+  return Describer(aliases, policy_message)
+      .segment(schema::segment_in(frame).value(), capnp::Schema::from<wire::Message>());
 }
 
 }  // namespace khazana::sim

@@ -16,12 +16,6 @@ constexpr std::uint64_t kUplinkBytesPerSecond = 100'000'000 / 8;
 /// For servers to find and measure their neighbours.
 constexpr Duration kSettlingTime = 10s;
 
-bool waits_for_news(const Request::Body& request) {
-  const auto* follow = std::get_if<request::Follow>(&request);
-  const auto* snoop = std::get_if<request::Snoop>(&request);
-  return (follow != nullptr && follow->wait) || (snoop != nullptr && snoop->cursor);
-}
-
 }  // namespace
 
 void verify(bool holds, std::string_view claim) {

@@ -1,7 +1,5 @@
 #include "tests/unit/schema/agreement.h"
 
-#include <capnp/serialize-packed.h>
-
 #include "policies/strict/messages.h"
 #include "policies/strict/strict.capnp.h"
 #include "policies/trip/messages.h"
@@ -24,13 +22,6 @@ void check_record() {
   }
 }
 
-Bytes unpacked(std::string_view packed) {
-  kj::ArrayInputStream stream(kj::arrayPtr(packed.data(), packed.size()).asBytes());
-  capnp::PackedMessageReader reader(stream);
-  const kj::ArrayPtr<const char> segment = reader.getSegment(0).asChars();
-  return {segment.begin(), segment.size()};
-}
-
 TEST_CASE("every message agrees with its schema, field by field, written and read") {
   for (const Message& sample : Samples::of<Message>()) {
     Bytes frame;
@@ -38,7 +29,7 @@ TEST_CASE("every message agrees with its schema, field by field, written and rea
     FrameReader reader;
     reader.feed(frame);
 
-    const Bytes segment = frame.starts_with("KHZP") ? unpacked(frame.substr(8)) : frame.substr(8);
+    const Bytes segment = segment_in(frame).value();
     agreement::check<wire::Message>(sample, segment);
     agreement::check<wire::Message>(reader.next().value().value(), segment);
   }
