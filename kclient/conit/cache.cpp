@@ -75,6 +75,12 @@ void Cache::leave_action() {
   if (--depth_ == 0) {
     unlock();
     writing_ = nullptr;
+  }
+  trim();
+}
+
+void Cache::trim() {
+  if (!in_action()) {
     evict_to_fit();
     drop_the_unused();
   }

@@ -41,6 +41,8 @@ class Cache {
   /// Called before waiting for another conit, whose writer may be waiting for this one. The commit takes it again.
   void unlock();
   void note_use(Table& table);
+  /// Outside an action, frees what is past the bound on memory, or unused.
+  void trim();
 
   [[nodiscard]] const Client& client() const { return client_; }
   [[nodiscard]] const ConitOptions& options() const { return options_; }

@@ -53,17 +53,27 @@ Status or_roll_back(conits::Table& table, const std::function<Status()>& work) {
 Conit::Conit(std::shared_ptr<conits::Cache> cache, std::shared_ptr<conits::Table> table)
     : cache_(std::move(cache)), table_(std::move(table)) {}
 
+Conit& Conit::operator=(Conit other) noexcept {
+  cache_.swap(other.cache_);
+  table_.swap(other.table_);
+  return *this;
+}
+
 Kid Conit::kid() const { return table_->kid(); }
 bool Conit::is_resident() const { return table_->is_resident(); }
 bool Conit::is_dirty() const { return table_->is_dirty(); }
 bool Conit::is_stale() const { return table_->is_stale(); }
 
 Result<conits::CellPointer> Conit::find_root(std::string_view name, const conits::Type& type) const {
-  return table_->root(name, type);
+  Result<conits::CellPointer> root = table_->root(name, type);
+  cache_->trim();
+  return root;
 }
 
 Status Conit::name_root(std::string_view name, conits::CellPointer object) const {
-  return table_->set_root(name, std::move(object));
+  Status named = table_->set_root(name, std::move(object));
+  cache_->trim();
+  return named;
 }
 
 Status Conit::run_reading(const Step& step) const {

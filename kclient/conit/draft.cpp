@@ -21,6 +21,10 @@ class Drafter final : public LinkWriter {
       unsaved_.emplace_back(cell.get(), cell->id);
     }
     for (; !unsaved_.empty(); unsaved_.pop_front()) {
+      if (draft_.revision.size() + unsaved_.size() > limits::kConitCommitObjects) {
+        throw ConitError(ErrorCode::invalid, "one commit sends at most " + std::to_string(limits::kConitCommitObjects) +
+                                                 " objects; commit fewer at a time");
+      }
       const auto [cell, id] = unsaved_.front();
       const std::string value = save(*cell, *this);
       draft_.revision[object_name(id)] = encode({cell->type().name, std::exchange(links_, {}), value});

@@ -38,10 +38,14 @@ Result<std::optional<std::vector<Change>>> changes_since(const Client& client, K
 
 Result<Image::Refreshed> Image::catch_up(const Client& client, Session& session) {
   const Stat& bundle = session.opened().stat;
-  if (version_ == bundle.region_version && !bundle.tentative && unsettled_.empty()) {
+  if (version_ == bundle.region_version && !bundle.tentative && unsettled_.empty() && !listing_unsettled_) {
     return Refreshed();
   }
-  const Result<Suspects> suspects = find_suspects(client, session);
+  bool listed = false;
+  const Result<Suspects> suspects = consult_log(client, session).and_then([&](std::optional<Suspects> logged) {
+    listed = !logged;
+    return listed ? compare_with_listing(session) : std::move(*logged);
+  });
   if (!suspects) {
     return fail(suspects.error());
   }
@@ -72,19 +76,21 @@ Result<Image::Refreshed> Image::catch_up(const Client& client, Session& session)
       refreshed.changed.push_back(name);
     }
   }
+  listing_unsettled_ = listed ? bundle.tentative : listing_unsettled_;
   version_ = bundle.region_version;
   return refreshed;
 }
 
-Result<Image::Suspects> Image::find_suspects(const Client& client, Session& session) const {
+Result<std::optional<Image::Suspects>> Image::consult_log(const Client& client, Session& session) const {
   const Stat& bundle = session.opened().stat;
   const Version now = bundle.region_version;
-  if (!version_ || (now.number <= version_->number && now != *version_)) {
-    return compare_with_listing(session);
+  const bool moved = version_ != now;
+  if (!version_ || (moved && now.number <= version_->number) || (listing_unsettled_ && (moved || !bundle.tentative))) {
+    return std::nullopt;
   }
   const auto changes = changes_since(client, bundle.kid, *version_);
   if (!changes || !*changes) {
-    return changes ? compare_with_listing(session) : fail(changes.error());
+    return changes.map([](const auto& /*none*/) { return std::optional<Suspects>(); });
   }
 
   // The log may have run ahead of the snapshot, which may have seen a later commit while that was tentative.
@@ -101,6 +107,9 @@ Result<Image::Suspects> Image::find_suspects(const Client& client, Session& sess
     }
   }
   for (const std::string& name : doubtful) {
+    if (!bundle.tentative && suspects.contains(name)) {
+      continue;
+    }
     const Result<Stat> stat = session.stat(name);
     if (!stat && stat.error().code != ErrorCode::not_found) {
       return fail(stat.error());

@@ -46,7 +46,8 @@ class Image {
   /// The records to look at again: the size of each, or none if it is not in the snapshot.
   using Suspects = std::map<std::string, std::optional<std::uint64_t>>;
 
-  [[nodiscard]] Result<Suspects> find_suspects(const Client& client, Session& session) const;
+  /// None if the log cannot tell.
+  [[nodiscard]] Result<std::optional<Suspects>> consult_log(const Client& client, Session& session) const;
   [[nodiscard]] Result<Suspects> compare_with_listing(Session& session) const;
   /// Gives whether the bytes differ from those that it had.
   bool put(const std::string& name, std::optional<Stored> stored);
@@ -54,6 +55,8 @@ class Image {
   std::optional<Version> version_;  ///< Of the bundle.
   Contents contents_;
   std::set<std::string> unsettled_;  ///< Last changed by a tentative update, which the home may yet refuse.
+  /// Its last listing showed tentative updates. If the home refuses one, no log names what that had removed.
+  bool listing_unsettled_ = false;
   std::uint64_t record_bytes_ = 0;
 };
 

@@ -10,8 +10,6 @@
 namespace khazana::conits {
 namespace {
 
-/// Well within limits::kEditListBytes.
-constexpr std::size_t kRemovalsAtOnce = 100'000;
 constexpr std::uint64_t kLeastWorkBeforeCollecting = 256;
 
 /// Ids run on from a random start, so that writers need not agree on them, and a commit's keys sort together.
@@ -23,6 +21,13 @@ Id random_id() {
 void mark_entrance(Cell& cell) {
   cell.entrance = true;
   cell.ready = false;
+}
+
+/// A new object that is not to be a root after all may join any conit.
+void unmark_if_new(const CellPointer& cell) {
+  if (cell.get() != nullptr && cell->owner != nullptr && cell->owner->kid().empty()) {
+    cell->entrance = false;
+  }
 }
 
 }  // namespace
@@ -44,6 +49,7 @@ Result<CellPointer> Table::root(std::string_view name, const Type& type) {
       !entered) {
     return fail(entered.error());
   }
+  cache_.note_use(*this);
   const auto refuse = [&](const Error& why) {
     return fail(labelled({why.code, "root " + in_quotes(name) + ": " + why.message}));
   };
@@ -81,7 +87,11 @@ Status Table::set_root(std::string_view name, CellPointer object) {
     if (object.get() != nullptr) {
       mark_entrance(*object.get());
     }
-    uncommitted_.roots[*key] = std::move(object);
+    const CellPointer displaced = std::exchange(uncommitted_.roots[*key], std::move(object));
+    const auto names_it = [&](const auto& root) { return root.second.get() == displaced.get(); };
+    if (displaced.get() != nullptr && std::ranges::none_of(uncommitted_.roots, names_it)) {
+      unmark_if_new(displaced);
+    }
   });
 }
 
@@ -218,9 +228,7 @@ void Table::roll_back() {
   unlock();
   const Uncommitted dropped = std::exchange(uncommitted_, {});
   for (const auto& [name, cell] : dropped.roots) {
-    if (cell.get() != nullptr && cell->owner != nullptr && cell->owner->kid().empty()) {
-      cell->entrance = false;
-    }
+    unmark_if_new(cell);
   }
   for (const CellPointer& cell : dropped.objects) {
     cells_.unload(cell->id);
@@ -255,7 +263,7 @@ Result<std::uint64_t> Table::collect_some() {
     return find_garbage(replica_.image(), unreached);
   });
   Revision removals;
-  for (std::size_t i = 0; garbage && i < std::min(garbage->size(), kRemovalsAtOnce); ++i) {
+  for (std::size_t i = 0; garbage && i < std::min(garbage->size(), limits::kConitCommitObjects); ++i) {
     removals.emplace(object_name((*garbage)[i]), std::nullopt);
   }
   const std::uint64_t count = removals.size();

@@ -57,6 +57,10 @@ struct ConitCounts {
 /// A handle on one conit, which copies of it share. It belongs to the thread of its ConitCache.
 class Conit {
  public:
+  Conit(const Conit&) = default;
+  Conit& operator=(Conit other) noexcept;
+  ~Conit() = default;
+
   [[nodiscard]] Kid kid() const;
 
   /// Null if no root has that name. Fails as `invalid` if the root is of another type.
@@ -136,7 +140,7 @@ class Conit {
   }
 
   std::shared_ptr<conits::Cache> cache_;
-  std::shared_ptr<conits::Table> table_;
+  std::shared_ptr<conits::Table> table_;  ///< Must go before its cache.
 };
 
 /// The conits that one thread has in memory, and their names. Give each thread its own, or guard one with a mutex.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cereal/archives/portable_binary.hpp>
+#include <compare>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -47,7 +48,10 @@ class CellOf final : public Cell {
   }
 
   [[nodiscard]] const Type& type() const override { return described(); }
-  void construct() override { std::construct_at(&value); }
+  void construct() override {
+    T* place = std::addressof(value);
+    cereal::access::construct(place);
+  }
   void destroy() override { std::destroy_at(&value); }
 
   void save(std::ostream& out, LinkWriter& links) const override {
@@ -120,6 +124,11 @@ class Ref {
 
   explicit operator bool() const { return cell_.get() != nullptr; }
   friend bool operator==(const Ref& one, const Ref& other) { return one.cell_.get() == other.cell_.get(); }
+
+  /// For sets and maps. The order means nothing, and differs between processes.
+  friend auto operator<=>(const Ref& one, const Ref& other) {
+    return std::compare_three_way()(one.cell_.get(), other.cell_.get());
+  }
 
   // For cereal.
   void save(conits::Output& archive) const {

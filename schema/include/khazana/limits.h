@@ -25,6 +25,8 @@ inline constexpr std::uint64_t kReadBytes = 4 * kMiB;
 inline constexpr std::uint64_t kWriteBytes = kRecordBytes;
 /// One session's list of edits, without their data: 192 bytes and the names for each, and 4 for each record.
 inline constexpr std::uint64_t kEditListBytes = 40 * kMiB;
+/// Objects and roots that one commit of a conit sends.
+inline constexpr std::uint64_t kConitCommitObjects = 150'000;
 /// Updates of one region that a server keeps while they wait for the home.
 inline constexpr std::uint64_t kTentativeUpdates = 100'000;
 /// Attributes of one region or copy.

@@ -143,6 +143,27 @@ TEST_CASE("under lww, sites commit without their home, and an object that loses 
   CHECK(must(home.client.conflicts("/graph")).size() == 1);
 }
 
+TEST_CASE("a root comes back if the home refuses its removal, even in a cache that never saw it") {
+  Cluster cluster{"home", "edge"};
+  const Site home(cluster["home"], {{"policy", "lww"}});
+  home.store_list(2);
+  const Site remover(cluster["edge"]);
+  const Site latecomer(cluster["edge"]);
+  REQUIRE(remover.values() == Values{1, 2});
+  cluster["home"].kill();
+  must(remover.conit.transact([&] { return remover.conit.remove_root("list"); }));
+  CHECK(latecomer.values().empty());
+  cluster["edge"].kill();
+
+  cluster["home"].restart();
+  must(home.client.set_attr("/graph", {{"policy", "trip"}}));
+  cluster["edge"].restart();
+  must(remover.client.sync("/graph"));
+  CHECK(remover.values() == Values{1, 2});
+  CHECK(must(latecomer.conit.collect()) == 0);
+  CHECK(latecomer.values() == Values{1, 2});
+}
+
 TEST_CASE("a refresh whose server has lost the log compares versions, and still fetches only what changed") {
   Cluster cluster{"home", "edge"};
   const Site home(cluster["home"], {{"policy", "lww"}, {"write", "through"}});

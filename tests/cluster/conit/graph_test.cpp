@@ -69,6 +69,8 @@ TEST_CASE("misuse of a conit is refused with its cause") {
   for (const std::string& name : {std::string(), std::string("a/b"), std::string(".."), std::string(256, 'x')}) {
     CHECK(contains(message_of(conit.set_root(name, site.list())), "cannot name a root"));
   }
+  CHECK(contains(message_of(conit.transact([&] { return conit.set_root("list", site.make_list(150'000)); })),
+                 "at most 150000 objects"));
   site.list().write().value = 3;
   CHECK(contains(message_of(conit.transact([] {})), "commit or evict it first"));
   CHECK(site.values() == Values{3});
@@ -81,6 +83,27 @@ TEST_CASE("misuse of a conit is refused with its cause") {
   CHECK(contains(message_of(must(site.cache.open("/site")).touch()), "it is not a conit"));
   const Conit log = must(site.cache.open_or_create("/log", {{"policy", "append"}}));
   CHECK(contains(message_of(log.transact([] {})), "its policy is append"));
+}
+
+TEST_CASE("a new root can be displaced before its commit, and joins behind the next") {
+  Cluster cluster{"home"};
+  const Site site(cluster["home"]);
+  must(site.conit.transact([&] {
+    must(site.conit.set_root("list", site.cache.make(Node{1})));
+    return site.conit.set_root("list", site.cache.make(Node{2, site.list()}));
+  }));
+  CHECK(site.values() == Values{2, 1});
+}
+
+TEST_CASE("a Conit that is the last of its cache can be assigned to") {
+  Cluster cluster{"home"};
+  const Site site(cluster["home"]);
+  site.store_list(1);
+  Conit conit = must(ConitCache(site.client).open("/graph"));
+  const Ref<Node> orphan = must(conit.root<Node>("list"));
+  conit = site.conit;
+  CHECK(must(conit.root<Node>("list")) == site.list());
+  CHECK_THROWS_AS(std::ignore = orphan->value, ConitError);
 }
 
 TEST_CASE("a Ref that outlives its cache throws") {

@@ -31,7 +31,11 @@ TEST_CASE("the conits that were used longest ago are evicted, but never a dirty 
   CHECK(!conits[1].is_resident());
   CHECK(conits[7].is_resident());
   CHECK(roots[0]->value == -1);
-  CHECK(roots[1]->value == 1);
+  for (int i = 1; i < 8; ++i) {
+    CHECK(must(conits[i].root<Node>("list")) == roots[i]);
+    CHECK(roots[i]->value == i);
+    CHECK(site.cache.counts().memory_bytes <= 500'000);
+  }
 }
 
 TEST_CASE("collecting removes unreachable cycles, but not what the program still holds") {

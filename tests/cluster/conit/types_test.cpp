@@ -1,3 +1,5 @@
+#include <cereal/types/set.hpp>
+
 #include "tests/cluster/conit/graphs.h"
 
 namespace khazana::testing {
@@ -31,6 +33,23 @@ struct CarelessNode {
   }
 };
 
+class Club {
+ public:
+  explicit Club(std::set<Ref<Node>> members) : members_(std::move(members)) {}
+  [[nodiscard]] bool has(const Ref<Node>& node) const { return members_.contains(node); }
+
+ private:
+  friend class cereal::access;
+  Club() = default;
+
+  template <class Archive>
+  void serialize(Archive& archive) {
+    archive(members_);
+  }
+
+  std::set<Ref<Node>> members_;
+};
+
 struct Unnamed {
   template <class Archive>
   void serialize(Archive& /*archive*/) {}
@@ -54,6 +73,18 @@ TEST_CASE("reading an object as the wrong type names both types, and harms nothi
   must(site.conit.set_root("new", site.make_list(1)));
   CHECK(code_of(site.conit.root<Unnamed>("new")) == ErrorCode::invalid);
   CHECK(site.values() == Values{1, 2});
+}
+
+TEST_CASE("a type may keep its constructor from all but cereal, and hold a set of Refs") {
+  Cluster cluster{"home"};
+  const Site writer(cluster["home"]);
+  writer.store_list(2);
+  must(writer.conit.set_root("club", writer.cache.make(Club({writer.list()->next}))));
+  must(writer.conit.commit());
+  const Site reader(cluster["home"]);
+  const Ref<Club> club = must(reader.conit.root<Club>("club"));
+  CHECK(club->has(reader.list()->next));
+  CHECK(!club->has(reader.list()));
 }
 
 TEST_CASE("a type gains a field and reads old objects, and an old program refuses what it would cut short") {
