@@ -1,3 +1,3 @@
-foreach(folder cli plot catalogue kctl chat scoreboard directory mount bench)
+foreach(folder cli plot catalogue kctl chat scoreboard directory mount edge bench)
   add_subdirectory(${folder})
 endforeach()

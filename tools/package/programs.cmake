@@ -1,7 +1,7 @@
 # The programs, each with a manual page and completion that are made from its --help.
 find_program(HELP2MAN help2man REQUIRED)
 
-set(programs kserver kctl kchat kscore kdir kmount)
+set(programs kserver kctl kchat kscore kdir kmount kedge)
 install(TARGETS ${programs} COMPONENT programs)
 
 set(pages)

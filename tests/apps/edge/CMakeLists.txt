@@ -1,0 +1,3 @@
+foreach(folder gateway demand placement)
+  add_subdirectory(${folder})
+endforeach()

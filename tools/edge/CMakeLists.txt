@@ -1,0 +1,9 @@
+add_library(khazana_edge_command STATIC command.cpp)
+target_link_libraries(khazana_edge_command PUBLIC khazana_cli)
+
+foreach(folder demand placement gateway)
+  add_subdirectory(${folder})
+endforeach()
+
+add_executable(kedge main.cpp)
+target_link_libraries(kedge PRIVATE khazana_edge_demand khazana_edge_gateway khazana_edge_placement)

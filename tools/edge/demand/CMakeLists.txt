@@ -1,0 +1,2 @@
+add_library(khazana_edge_demand STATIC commands.cpp)
+target_link_libraries(khazana_edge_demand PUBLIC khazana_edge_command)

@@ -1,0 +1,2 @@
+add_library(khazana_edge_placement STATIC commands.cpp)
+target_link_libraries(khazana_edge_placement PUBLIC khazana_edge_command)
