@@ -1,7 +1,7 @@
 add_library(khazana_edge_command STATIC command.cpp)
 target_link_libraries(khazana_edge_command PUBLIC khazana_cli)
 
-foreach(folder demand placement gateway)
+foreach(folder topology demand placement gateway)
   add_subdirectory(${folder})
 endforeach()
 

@@ -1,0 +1,1 @@
+khazana_test(edge_placement_tests topology_test.cpp LIBRARIES khazana_edge_topology)

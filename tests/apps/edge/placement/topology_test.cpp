@@ -1,0 +1,78 @@
+#include "tools/edge/topology/topology.h"
+
+#include "tests/cluster/outcomes.h"
+#include "tests/cluster/scratch.h"
+#include "tools/edge/topology/table.h"
+
+namespace khazana::tools::edge::placement {
+namespace {
+
+using namespace testing;
+
+Result<Topology> topology_of(const std::string& nodes, const std::string& links) {
+  const Scratch files;
+  files.write("nodes.csv", nodes);
+  files.write("links.csv", links);
+  return Topology::read(files.path("nodes.csv"), files.path("links.csv"));
+}
+
+std::string in_utf16(const std::string& latin1) {
+  std::string bytes = "\xff\xfe";
+  for (const char letter : latin1) {
+    bytes += {letter, '\0'};
+  }
+  return bytes;
+}
+
+TEST_CASE("a topology gives the shortest way between two nodes") {
+  const Topology ring =
+      must(topology_of("id,name,latitude\n7,Oslo,60\n8,\"Washington, DC\",\n9,London,\n3,London\n5,Rome\n",
+                       "from,to\n7,8\n8,9\n9,3\n3,5\n5,7\n"));
+  CHECK(ring.size() == 5);
+  CHECK(ring.name(1) == "Washington, DC");
+  CHECK(ring.hops(0, 3) == 2);
+  CHECK(ring.path(0, 3) == std::vector<Topology::Node>{0, 4, 3});
+  CHECK(ring.path(2, 2) == std::vector<Topology::Node>{2});
+  CHECK(must(ring.find("ROME")) == 4);
+  CHECK(must(ring.find("3")) == 3);
+  CHECK(contains(ring.find("London").error().message, R"(give an id, such as "9" or "3")"));
+  CHECK(contains(ring.find("Paris").error().message, "no node"));
+}
+
+TEST_CASE("a table reads the same however it was saved") {
+  const std::vector<std::string> spellings{
+      "id,name\n1,Köln\n2,Oslo",
+      "\xef\xbb\xbfID, Name\r\n\r\n1, Köln \r\n# a remark\r\n2,Oslo\r\n,\r\n",
+      "Our network\rname;note;id\r\"Köln\";\"two\rlines\";1\rname;note;id\rOslo;;2;\r",
+      "id\tname\n1\tK\xf6ln\n2\tOslo\n",
+      in_utf16("id,name\r\n1,K\xf6ln\r\n2,Oslo\r\n"),
+  };
+  for (const std::string& nodes : spellings) {
+    const Topology pair = must(topology_of(nodes, "from,to\n1,2\n"));
+    CHECK(pair.size() == 2);
+    CHECK(pair.id(0) + pair.name(0) + pair.id(1) + pair.name(1) == "1Köln2Oslo");
+  }
+}
+
+TEST_CASE("a bad topology is refused with its line and cause") {
+  const auto complaint = [](const std::string& nodes, const std::string& links = "from,to\n") {
+    const Result<Topology> topology = topology_of(nodes, links);
+    REQUIRE(code_of(topology) == ErrorCode::invalid);
+    return topology.error().message;
+  };
+  CHECK(contains(complaint("1,Oslo\n"), "nodes.csv: it needs a header that names each of these columns once: id,name"));
+  CHECK(contains(complaint("id,name\n"), "1 to 2000 nodes"));
+  CHECK(contains(complaint("id,name\n1,Oslo\n1,Rome\n"), R"(line 3: an earlier node has the id "1")"));
+  CHECK(contains(complaint("id,name\n1,Washington, DC\n"), "line 2: it has 3 cells"));
+  CHECK(contains(complaint("id,name\n1,\n"), R"(line 2: it has nothing under "name")"));
+  CHECK(contains(complaint("id,name\n1,\"Oslo\n2,Rome\n"), "line 2: a quote is never closed"));
+  CHECK(contains(complaint("id,name\n1,Os\"lo\n"), "line 2: a quote is out of place"));
+  CHECK(
+      contains(complaint("id,name\n1,Oslo\n", "from,to\n1,\x1b\n"), R"(links.csv: line 2: no node has the id "\x1b")"));
+  CHECK(contains(complaint("id,name\n1,Oslo\n2,Rome\n"), R"(no links lead from "Oslo" to "Rome")"));
+  CHECK(contains(complaint(in_utf16("id,name\n").substr(2)), "save it as UTF-8"));
+  CHECK(contains(complaint(std::string(kMostTableBytes + 1, 'x')), "the limit of 16MiB"));
+}
+
+}  // namespace
+}  // namespace khazana::tools::edge::placement
