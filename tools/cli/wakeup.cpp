@@ -8,6 +8,7 @@
 #include <array>
 #include <limits>
 #include <system_error>
+#include <tuple>
 
 namespace khazana::tools {
 namespace {
@@ -28,7 +29,15 @@ Wakeup::Wakeup() : event_(::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "an event") 
 void Wakeup::raise() const { ::eventfd_write(event_.number(), 1); }
 
 Wakeup::Ready Wakeup::wait(int input, std::optional<Instant> deadline) const {
-  std::array<pollfd, 3> watched{{{input, POLLIN, 0}, {STDOUT_FILENO, 0, 0}, {event_.number(), POLLIN, 0}}};
+  return wait_on(input, STDOUT_FILENO, deadline);
+}
+
+void Wakeup::wait_for_input(int input, std::optional<Instant> deadline) const {
+  std::ignore = wait_on(input, -1, deadline);
+}
+
+Wakeup::Ready Wakeup::wait_on(int input, int output, std::optional<Instant> deadline) const {
+  std::array<pollfd, 3> watched{{{input, POLLIN, 0}, {output, 0, 0}, {event_.number(), POLLIN, 0}}};
   ::poll(watched.data(), watched.size(), deadline ? milliseconds_until(*deadline) : -1);
   if (eventfd_t count = 0; watched[2].revents != 0) {
     ::eventfd_read(event_.number(), &count);

@@ -24,8 +24,12 @@ class Wakeup {
   void raise() const;
   /// `input` is a descriptor, or -1 for none.
   [[nodiscard]] Ready wait(int input, std::optional<Instant> deadline = std::nullopt) const;
+  /// The same, for a program that goes on whether or not its stdout is read.
+  void wait_for_input(int input, std::optional<Instant> deadline) const;
 
  private:
+  [[nodiscard]] Ready wait_on(int input, int output, std::optional<Instant> deadline) const;
+
   Descriptor event_;
 };
 

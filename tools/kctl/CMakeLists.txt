@@ -1,5 +1,10 @@
 pkg_check_modules(libedit REQUIRED IMPORTED_TARGET GLOBAL libedit)
 
+# Between local trees and bundles. kedge uses these too.
+add_library(kctl_trees STATIC
+  local_tree.cpp output_file.cpp output_tree.cpp progress.cpp put_bundle.cpp tree_difference.cpp upload.cpp)
+target_link_libraries(kctl_trees PUBLIC khazana_cli)
+
 # All but main, so that unit tests can link it.
 add_library(kctl_commands STATIC
   append.cpp
@@ -14,24 +19,17 @@ add_library(kctl_commands STATIC
   json.cpp
   keygen.cpp
   list.cpp
-  local_tree.cpp
   names.cpp
-  output_file.cpp
-  output_tree.cpp
-  progress.cpp
   prompt.cpp
   put.cpp
-  put_bundle.cpp
   put_tree.cpp
   rehome.cpp
   reports.cpp
   shell.cpp
   shell_commands.cpp
   shell_words.cpp
-  tree_difference.cpp
-  upload.cpp
   worker.cpp)
-target_link_libraries(kctl_commands PUBLIC khazana_cli PRIVATE PkgConfig::libedit)
+target_link_libraries(kctl_commands PUBLIC kctl_trees PRIVATE PkgConfig::libedit)
 
 add_executable(kctl main.cpp)
 target_link_libraries(kctl PRIVATE kctl_commands)

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+
+#include "khazana/limits.h"
+
+/// The gateway's fixed bounds. docs/kedge.md lists them.
+namespace khazana::tools::edge::gateway {
+
+inline constexpr std::size_t kRequestHeadBytes = 32 * limits::kKiB;
+inline constexpr std::size_t kRequestBodyBytes = limits::kMiB;
+/// A file is read in pieces of this size. One that fits in a single piece is kept in memory.
+inline constexpr std::uint64_t kPieceBytes = 256 * limits::kKiB;
+inline constexpr std::uint64_t kCacheBytes = 64 * limits::kMiB;
+/// Of the Link headers of one reply.
+inline constexpr std::size_t kHintBytes = 2 * limits::kKiB;
+inline constexpr std::uint64_t kMetafileBytes = 64 * limits::kKiB;
+inline constexpr std::size_t kReplicas = 256;
+/// How many names below the served path an application may lie.
+inline constexpr std::size_t kApplicationDepth = 16;
+/// For the requests that are under way when the gateway is told to stop.
+inline constexpr std::chrono::seconds kStopTime{5};
+/// For those that are under way when their version of an application is replaced or removed.
+inline constexpr std::chrono::seconds kDrainTime{60};
+/// From SIGTERM to SIGKILL.
+inline constexpr std::chrono::seconds kExitTime{5};
+/// How long a program may keep a request waiting for its next byte.
+inline constexpr std::chrono::seconds kProgramSilence{60};
+
+}  // namespace khazana::tools::edge::gateway

@@ -1,0 +1,112 @@
+#include "tools/edge/gateway/release.h"
+
+#include <fmt/format.h>
+
+#include <thread>
+#include <utility>
+
+#include "tools/edge/gateway/sockets.h"
+
+namespace khazana::tools::edge::gateway {
+
+Release::Release(Application application, Metafile metafile, const std::atomic<bool>& interrupted)
+    : application_(std::move(application)), metafile_(std::move(metafile)), interrupted_(interrupted) {}
+
+Status Release::fetch(Session& session, const std::vector<Entry>& entries) {
+  for (const Entry& entry : entries) {
+    version_ = entry.version.number > version_.number ? entry.version : version_;
+  }
+  return folder_.fill(session, entries, interrupted_);
+}
+
+Status Release::start() {
+  if (!metafile_.has_scripts()) {
+    return {};
+  }
+  const Instant deadline = std::chrono::steady_clock::now() + metafile_.start_timeout;
+  // The port is held while `init` runs, and let go just before the program takes it.
+  Status initialised = listen_on("127.0.0.1:0").and_then([&](const Listener& reserved) {
+    port_ = reserved.port;
+    return run_init(deadline);
+  });
+  return initialised && has_program() ? run_program(deadline) : initialised;
+}
+
+std::optional<int> Release::notice_exit() {
+  const std::optional<int> code = program_ ? program_->exit_code() : std::nullopt;
+  if (code) {
+    listening_ = false;
+    program_.reset();
+  }
+  return code;
+}
+
+Status Release::run_again() { return run_program(std::chrono::steady_clock::now() + metafile_.start_timeout); }
+
+void Release::stop() {
+  listening_ = false;
+  program_.reset();
+  init_.reset();
+}
+
+Result<Descriptor> Release::open_public(const std::string& names) const {
+  if (!metafile_.files || *metafile_.files + names == fmt::format("/{}", kMetafileName)) {
+    return fail(ErrorCode::not_found, "it is not public");
+  }
+  return folder_.open(*metafile_.files + names);
+}
+
+Status Release::launch(std::unique_ptr<Script>& script, const std::string& text) {
+  const Environment environment{{"HOST", "127.0.0.1"},
+                                {"PORT", std::to_string(port_)},
+                                {"KEDGE_APPLICATION", application_.path},
+                                {"KEDGE_PREFIX", application_.prefix},
+                                {"KEDGE_VERSION", to_string(version_)}};
+  return Script::start(text, folder_.path(), environment).map([&](std::unique_ptr<Script> started) {
+    script = std::move(started);
+  });
+}
+
+Status Release::run_init(Instant deadline) {
+  if (metafile_.init.empty()) {
+    return {};
+  }
+  Status ended = launch(init_, metafile_.init).and_then([&] {
+    return await("init did not end", deadline, [&] { return init_->exit_code().has_value(); });
+  });
+  if (ended && init_->exit_code() != 0) {
+    return fail(ErrorCode::failed, fmt::format("init ended with exit {}", *init_->exit_code()));
+  }
+  return ended;
+}
+
+Status Release::run_program(Instant deadline) {
+  Status started = launch(program_, metafile_.run).and_then([&] {
+    return await("run did not listen at 127.0.0.1:$PORT", deadline,
+                 [&] { return program_->exit_code() || is_listening(port_); });
+  });
+  if (const std::optional<int> code = notice_exit()) {
+    return fail(ErrorCode::failed, fmt::format("run ended with exit {}; it must stay in the foreground", *code));
+  }
+  listening_ = started.has_value();
+  if (!started) {
+    program_.reset();
+  }
+  return started;
+}
+
+Status Release::await(std::string_view what, Instant deadline, const std::function<bool()>& has_happened) const {
+  // Nothing announces that a program has begun to listen, so it has to be asked.
+  for (; !has_happened(); std::this_thread::sleep_for(std::chrono::milliseconds(10))) {
+    if (interrupted_) {
+      return fail(ErrorCode::unavailable, "it was told to stop");
+    }
+    if (std::chrono::steady_clock::now() >= deadline) {
+      return fail(ErrorCode::failed,
+                  fmt::format("{} within the start-timeout of {}", what, format_duration(metafile_.start_timeout)));
+    }
+  }
+  return {};
+}
+
+}  // namespace khazana::tools::edge::gateway

@@ -1,0 +1,71 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "khazana/session.h"
+#include "tools/cli/wakeup.h"
+#include "tools/edge/gateway/metafile.h"
+#include "tools/edge/gateway/release_folder.h"
+#include "tools/edge/gateway/script.h"
+
+namespace khazana::tools::edge::gateway {
+
+/// An application as one gateway has it.
+struct Application {
+  std::string path;
+  std::string prefix;  ///< What its URLs start with: "" or "/shop".
+};
+
+/// One version of an application, with its files and its programs. Its replica's thread starts and stops it, and any
+/// thread may use the const calls.
+class Release {
+ public:
+  /// `interrupted` must outlive it, and makes the calls that wait give up.
+  Release(Application application, Metafile metafile, const std::atomic<bool>& interrupted);
+
+  /// Fetches `entries`, which are all of the session's bundle.
+  [[nodiscard]] Status fetch(Session& session, const std::vector<Entry>& entries);
+  /// Returns when `init` has succeeded, and `run` listens.
+  [[nodiscard]] Status start();
+  /// The exit code of `run`, if that has ended.
+  [[nodiscard]] std::optional<int> notice_exit();
+  [[nodiscard]] Status run_again();
+  void mark_replaced() { *replaced_ = true; }
+  /// Ends its programs. Its files stay for as long as it does.
+  void stop();
+
+  [[nodiscard]] const Application& application() const { return application_; }
+  /// That of its newest object, so replicas agree on it whenever they started.
+  [[nodiscard]] Version version() const { return version_; }
+  [[nodiscard]] bool has_program() const { return !metafile_.run.empty(); }
+  [[nodiscard]] bool can_answer() const { return !has_program() || listening_; }
+  [[nodiscard]] std::uint16_t port() const { return port_; }
+  [[nodiscard]] std::shared_ptr<const std::atomic<bool>> replaced() const { return replaced_; }
+  /// Opens "/a/b" among the files that it shows to the web.
+  [[nodiscard]] Result<Descriptor> open_public(const std::string& names) const;
+
+ private:
+  [[nodiscard]] Status launch(std::unique_ptr<Script>& script, const std::string& text);
+  [[nodiscard]] Status run_init(Instant deadline);
+  [[nodiscard]] Status run_program(Instant deadline);
+  [[nodiscard]] Status await(std::string_view what, Instant deadline, const std::function<bool()>& has_happened) const;
+
+  const Application application_;
+  const Metafile metafile_;
+  const std::atomic<bool>& interrupted_;
+  Version version_;
+  std::uint16_t port_ = 0;
+  std::atomic<bool> listening_ = false;
+  std::shared_ptr<std::atomic<bool>> replaced_ = std::make_shared<std::atomic<bool>>(false);
+  ReleaseFolder folder_;
+  std::unique_ptr<Script> init_;  ///< Kept for what it may have left running.
+  std::unique_ptr<Script> program_;
+};
+
+}  // namespace khazana::tools::edge::gateway

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <atomic>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "khazana/client.h"
+#include "tools/edge/gateway/exchange.h"
+#include "tools/edge/gateway/file_cache.h"
+#include "tools/edge/gateway/replicas.h"
+#include "tools/edge/gateway/root.h"
+
+namespace khazana::tools::edge::gateway {
+
+/// The file that a GET of `target` asks for.
+[[nodiscard]] std::string file_name_of(std::string_view target);
+
+/// Finds what a request names, and answers it from Khazana or from a replica. Any thread may call it.
+class Resolver {
+ public:
+  /// All must outlive it.
+  Resolver(const Client& client, const Root& root, Replicas& replicas, FileCache& cache)
+      : client_(client), root_(root), replicas_(replicas), cache_(cache) {}
+
+  /// Blocks until the reply is all on its way. After a failure, the caller must give the exchange up.
+  [[nodiscard]] Status answer(Exchange& exchange);
+  /// From now on an application without a replica is not found, where else a request would start one.
+  void start_no_replicas() { starts_replicas_ = false; }
+  [[nodiscard]] bool starts_replicas() const { return starts_replicas_; }
+
+ private:
+  [[nodiscard]] Status answer_by_name(Exchange& exchange);
+  [[nodiscard]] Result<std::optional<Application>> application_over(std::string_view name, Result<Stat> stat) const;
+  [[nodiscard]] Status answer_from_region(Exchange& exchange, const std::string& name, Session& session);
+  [[nodiscard]] Status answer_from_replica(Exchange& exchange, Replica& replica);
+  [[nodiscard]] Status answer_from_folder(Exchange& exchange, const Release& release, const Stat& bundle);
+
+  const Client& client_;
+  const Root& root_;
+  Replicas& replicas_;
+  FileCache& cache_;
+  std::atomic<bool> starts_replicas_ = true;
+};
+
+}  // namespace khazana::tools::edge::gateway
