@@ -1,2 +1,2 @@
-add_library(khazana_edge_placement STATIC commands.cpp)
-target_link_libraries(khazana_edge_placement PUBLIC khazana_edge_command)
+add_library(khazana_edge_placement STATIC commands.cpp distances.cpp distribution.cpp ip_address.cpp networks.cpp rules.cpp)
+target_link_libraries(khazana_edge_placement PUBLIC khazana_edge_command khazana_edge_topology)

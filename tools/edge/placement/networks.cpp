@@ -1,0 +1,87 @@
+#include "tools/edge/placement/networks.h"
+
+#include <fmt/format.h>
+
+#include <charconv>
+
+#include "khazana/limits.h"
+#include "khazana/text.h"
+#include "tools/cli/typed_text.h"
+#include "tools/edge/topology/table.h"
+
+namespace khazana::tools::edge::placement {
+namespace {
+
+struct Network {
+  IpAddress start;
+  std::size_t length = 0;
+};
+
+Result<Network> parse_network(std::string_view text) {
+  const std::size_t slash = text.find('/');
+  const std::optional<IpAddress> start = IpAddress::parse(text.substr(0, slash));
+  std::size_t length = start ? start->bits() : 0;
+  bool is_whole = true;
+  if (slash != std::string_view::npos) {
+    const auto [stop, error] = std::from_chars(text.data() + slash + 1, text.data() + text.size(), length);
+    is_whole = error == std::errc() && stop == text.data() + text.size();
+  }
+  if (!start || !is_whole || length > start->bits()) {
+    return fail(ErrorCode::invalid, in_quotes(text) + " is not a network, as 10.0.0.0/8 and 2001:db8::/32 are");
+  }
+  if (start->prefix(length) != *start) {
+    return fail(ErrorCode::invalid, fmt::format("{} has bits set past its prefix; that network is {}/{}",
+                                                in_quotes(text), start->prefix(length).text(), length));
+  }
+  return Network{*start, length};
+}
+
+}  // namespace
+
+Result<std::string> parse_place(std::string_view text) {
+  text = trimmed(text);
+  if (text.empty() || text.size() > limits::kNameBytes || printable(text) != text) {
+    return fail(ErrorCode::invalid, fmt::format("{} cannot name a place: that takes 1 to {} bytes of printable UTF-8",
+                                                in_quotes(text), limits::kNameBytes));
+  }
+  return in_lower_case(text);
+}
+
+Result<Networks> Networks::read(const std::string& path) {
+  return read_table(path, {"network", "place"}).and_then([](const Table& table) -> Result<Networks> {
+    Networks networks;
+    for (const TableRow& row : table.rows) {
+      if (const Status added = networks.add(row.cells[0], row.cells[1]); !added) {
+        return table.refuse(row, added.error().message);
+      }
+    }
+    return networks;
+  });
+}
+
+Status Networks::add(std::string_view network, std::string_view place) {
+  const Result<Network> parsed = parse_network(network);
+  const Result<std::string> name = parse_place(place);
+  if (!parsed || !name) {
+    return fail(parsed ? name.error() : parsed.error());
+  }
+  if (places_.insert(*name); places_.size() > kMostPlaces) {
+    return fail(ErrorCode::invalid, fmt::format("a table names at most {} places", kMostPlaces));
+  }
+  const std::string& first = by_length_[parsed->length].emplace(parsed->start, *name).first->second;
+  if (first != *name) {
+    return fail(ErrorCode::invalid, fmt::format("{} is already in {}", in_quotes(network), in_quotes(first)));
+  }
+  return {};
+}
+
+std::string_view Networks::place_of(const IpAddress& client) const {
+  for (const auto& [length, networks] : by_length_) {
+    if (const auto found = networks.find(client.prefix(length)); found != networks.end()) {
+      return found->second;
+    }
+  }
+  return "";
+}
+
+}  // namespace khazana::tools::edge::placement
