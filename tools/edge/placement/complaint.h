@@ -1,0 +1,24 @@
+#pragma once
+
+#include <string>
+#include <utility>
+
+#include "tools/cli/console.h"
+
+namespace khazana::tools::edge::placement {
+
+/// For a step that is tried again and again: says its failure on stderr once, and not again until it has worked.
+class Complaint {
+ public:
+  void note(const Status& status) {
+    const ErrorCode code = status ? ErrorCode::ok : status.error().code;
+    if (std::exchange(code_, code) != code && !status) {
+      notify(status.error().message);
+    }
+  }
+
+ private:
+  ErrorCode code_ = ErrorCode::ok;
+};
+
+}  // namespace khazana::tools::edge::placement

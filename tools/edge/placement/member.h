@@ -1,0 +1,76 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "tools/edge/attendant.h"
+#include "tools/edge/placement/drain.h"
+#include "tools/edge/placement/fleet_store.h"
+#include "tools/edge/placement/keeper.h"
+#include "tools/edge/placement/networks.h"
+#include "tools/edge/placement/plan.h"
+#include "tools/edge/placement/tally.h"
+
+namespace khazana::tools::edge::placement {
+
+/// A gateway's part in a fleet: it reports its load, and keeps the replicas that the plan gives it.
+class Member : public Attendant {
+ public:
+  struct Settings {
+    FleetStore store;
+    Networks networks;
+    Report identity;             ///< What all its reports have in common. Its first endpoint is its name.
+    Duration pace{};             ///< From one report to the next.
+    bool serves_a_site = false;  ///< Its root is a bundle that is no application, so it is served without a plan.
+  };
+
+  Member(Gateway& gateway, Settings settings);
+  Member(const Member&) = delete;
+  Member& operator=(const Member&) = delete;
+  /// Says that the gateway has stopped, so that routers need not wait for its silence.
+  ~Member() override;
+
+  /// Stores the first report, and goes on from there.
+  [[nodiscard]] Status join();
+
+  void on_visit(const Visit& visit) override;
+  [[nodiscard]] bool places_replicas() const override { return true; }
+
+ private:
+  struct Charge {
+    std::unique_ptr<Keeper> keeper;
+    std::uint64_t counts_id = 0;
+    Drain drain;
+    bool drains = false;
+  };
+
+  void turn();
+  void read_plan();
+  void obey_plan();
+  void take_on(const std::string& application, Keeper::Duty duty);
+  void send_report(bool has_stopped);
+  [[nodiscard]] ReplicaReport report_on(const std::string& application, const Charge& charge);
+  [[nodiscard]] Status await_report(Instant deadline);
+
+  Gateway& gateway_;
+  const Settings settings_;
+  const std::string name_;
+  Tally tally_;
+  LoadMeter meter_;
+  const Instant started_at_ = steady_now();
+  Instant measured_at_ = started_at_;
+  Plan plan_;
+  Question<Data> plan_reading_;
+  Complaint plan_complaint_;
+  Report sent_;
+  Kid report_kid_;  ///< So that reporting goes on while the directory's home is out of reach.
+  Question<Written> reporting_;
+  Complaint report_complaint_;
+  std::map<std::string, Charge> charges_;
+  Wakeup wakeup_;
+  std::optional<Background> thread_;
+};
+
+}  // namespace khazana::tools::edge::placement
