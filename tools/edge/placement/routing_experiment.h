@@ -27,7 +27,7 @@ struct CrowdSetting {
 
   std::uint64_t most_clients = 300;
   std::size_t ttl_seconds = 100;  ///< With 0, a client is routed afresh each second, as by redirects.
-  std::size_t report_seconds = 100;
+  std::size_t report_seconds = 30;  ///< The paper states neither this nor the size of the crowd.
   Watermarks watermarks;
   std::uint64_t seed = 1;
 };

@@ -218,7 +218,7 @@ Command simulate_command() {
                       into(flags->crowd, CrowdSetting::kFewestClients, 2000)},
                      {"--ttl", "TIME", "For routing: how long a client keeps an answer (default: 100s)",
                       into(flags->ttl)},
-                     {"--report-every", "TIME", "For routing: the time between load reports (default: 100s)",
+                     {"--report-every", "TIME", "For routing: the time between load reports (default: 30s)",
                       into(flags->report_time)}},
       .run = [flags](const Common& common) { return simulate(*flags, common); }};
   add_flags(command, flags->topology);

@@ -61,10 +61,10 @@ struct TwoPlaces {
   }
 
   /// Whether the router sends the client to `wanted`, and that serves it.
-  [[nodiscard]] bool is_served_by(const Running& wanted, const Running& routing, const std::string& client,
+  [[nodiscard]] bool is_served_by(const Running& wanted, const Running& routing, const std::string& from,
                                   const std::string& path = "/shop/") const {
-    const std::string location = fetch(routing.url(path), client).location;
-    return !location.empty() && fetch(location, client).body == page && location == wanted.url(path);
+    const std::string location = fetch(routing.url(path), from).location;
+    return !location.empty() && fetch(location, from).body == page && location == wanted.url(path);
   }
 
   Assignment assignment() { return must(decode_plan(must(client.read("/fleet/plan")).bytes))["/apps/shop"]; }
