@@ -18,8 +18,17 @@ void Figure::add(std::string_view label, double x, double y) {
   }
 }
 
+std::string escaped(std::string_view words, std::string_view marks) {
+  std::string text;
+  for (const char letter : printable(words)) {
+    text.append(marks.find(letter) == std::string_view::npos ? 0 : 1, '\\').push_back(letter);
+  }
+  return text;
+}
+
 std::string rounded(double value) {
-  return value >= 100 || value < 0.001 ? fmt::format("{:.0f}", value) : fmt::format("{:.3g}", value);
+  return std::abs(value) >= 100 || std::abs(value) < 0.001 ? fmt::format("{:.0f}", value)
+                                                           : fmt::format("{:.3g}", value);
 }
 
 std::string as_tables(const Figures& figures) {
@@ -31,12 +40,13 @@ std::string as_tables(const Figures& figures) {
         columns.insert(x);
       }
     }
-    text += fmt::format("{}\n\n| {} | {} |\n|---|", figure.title, figure.x_label, fmt::join(columns, " | "));
+    text += fmt::format("{}\n\n| {} | {} |\n|---|", printable(figure.title), escaped(figure.x_label, "|"),
+                        fmt::join(columns, " | "));
     for (std::size_t i = 0; i < columns.size(); ++i) {
       text += "---|";
     }
     for (const Series& series : figure.series) {
-      text += "\n| " + series.label + " |";
+      text += "\n| " + escaped(series.label, "|") + " |";
       for (const double x : columns) {
         text += series.points.contains(x) ? " " + rounded(series.points.at(x)) + " |" : " |";
       }
@@ -47,6 +57,7 @@ std::string as_tables(const Figures& figures) {
 }
 
 std::string as_json(const Figures& figures) {
+  constexpr std::string_view kMarks = R"("\)";
   std::vector<std::string> objects;
   for (const Figure& figure : figures) {
     std::vector<std::string> members;
@@ -55,10 +66,10 @@ std::string as_json(const Figures& figures) {
       for (const auto& [x, y] : series.points) {
         pairs.push_back(fmt::format("[{},{}]", x, y));
       }
-      members.push_back(fmt::format(R"("{}":[{}])", series.label, fmt::join(pairs, ",")));
+      members.push_back(fmt::format(R"("{}":[{}])", escaped(series.label, kMarks), fmt::join(pairs, ",")));
     }
-    objects.push_back(fmt::format(R"({{"title":"{}","x":"{}","series":{{{}}}}})", figure.title, figure.x_label,
-                                  fmt::join(members, ",")));
+    objects.push_back(fmt::format(R"({{"title":"{}","x":"{}","series":{{{}}}}})", escaped(figure.title, kMarks),
+                                  escaped(figure.x_label, kMarks), fmt::join(members, ",")));
   }
   return fmt::format("[{}]", fmt::join(objects, ","));
 }

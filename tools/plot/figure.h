@@ -14,7 +14,7 @@ struct Series {
   std::map<double, double> points;
 };
 
-/// One table of results, and one panel of a plot. Its words are plain: they are not escaped for JSON or SVG.
+/// One table of results, and one panel of a plot. Its words may be any bytes: each form escapes them.
 struct Figure {
   std::string title;  ///< With the unit of its values.
   std::string x_label;
@@ -27,6 +27,8 @@ struct Figure {
 };
 using Figures = std::vector<Figure>;
 
+/// `printable(words)`, with a backslash before each of `marks`.
+[[nodiscard]] std::string escaped(std::string_view words, std::string_view marks);
 /// Three significant digits, and no exponent.
 [[nodiscard]] std::string rounded(double value);
 /// In Markdown.

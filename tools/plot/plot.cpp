@@ -7,6 +7,8 @@
 #include <cmath>
 #include <set>
 
+#include "tools/cli/write_file.h"
+
 namespace khazana::tools::plot {
 namespace {
 
@@ -54,8 +56,16 @@ std::vector<double> ticks_for(const std::set<double>& values, bool log) {
   return ticks;
 }
 
+std::string as_xml_text(std::string_view words) {
+  std::string text;
+  for (const char letter : printable(words)) {
+    text += letter == '&' ? "&amp;" : letter == '<' ? "&lt;" : letter == '>' ? "&gt;" : std::string(1, letter);
+  }
+  return text;
+}
+
 std::string label_at(double x, double y, std::string_view anchor, std::string_view words) {
-  return fmt::format("<text x='{:.0f}' y='{:.0f}' text-anchor='{}'>{}</text>\n", x, y, anchor, words);
+  return fmt::format("<text x='{:.0f}' y='{:.0f}' text-anchor='{}'>{}</text>\n", x, y, anchor, as_xml_text(words));
 }
 
 std::string curve(const Series& series, std::size_t index, const Axis& across, const Axis& up) {
@@ -117,5 +127,7 @@ std::string as_svg(const Figures& figures) {
   }
   return svg + "</svg>\n";
 }
+
+Status save_svg(const std::string& path, const Figures& figures) { return write_file(path, as_svg(figures)); }
 
 }  // namespace khazana::tools::plot

@@ -1,6 +1,5 @@
 #include "tests/sim/experiments/command.h"
 
-#include <fcntl.h>
 #include <fmt/format.h>
 
 #include <array>
@@ -41,13 +40,6 @@ WebLog log_in(const std::string& file) {
   return log;
 }
 
-void save_plot(const std::string& path, const Figures& figures) {
-  tools::Descriptor file(::creat(path.c_str(), 0666), path);
-  value_of(file.number() < 0 ? tools::local_failure("write", path) : Status{});
-  value_of(file.write(as_svg(figures)));
-  value_of(file.close());
-}
-
 void run_command(const Command& command) {
   std::vector<Experiment> chosen(kExperiments.begin(), kExperiments.end());
   std::erase_if(chosen, [&](const Experiment& each) { return command.name != "all" && command.name != each.name; });
@@ -67,7 +59,7 @@ void run_command(const Command& command) {
   for (const Experiment& experiment : chosen) {
     const Figures figures = experiment.run(inputs);
     if (!command.plots_folder.empty()) {
-      save_plot(fmt::format("{}/{}.svg", command.plots_folder, experiment.name), figures);
+      value_of(save_svg(fmt::format("{}/{}.svg", command.plots_folder, experiment.name), figures));
     }
     if (command.json) {
       members.push_back(fmt::format(R"("{}":{})", experiment.name, as_json(figures)));
