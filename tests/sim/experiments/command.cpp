@@ -7,13 +7,17 @@
 
 #include "tests/sim/experiments/experiments.h"
 #include "tests/sim/experiments/testbed.h"
-#include "tests/sim/experiments/text_file.h"
 #include "tools/cli/console.h"
 #include "tools/cli/descriptor.h"
+#include "tools/edge/demand/log/text_input.h"
 #include "tools/plot/plot.h"
 
 namespace khazana::sim::experiments {
 namespace {
+
+namespace demand = tools::edge::demand;
+
+constexpr std::size_t kMostDelayBytes = 16 * limits::kMiB;
 
 struct Experiment {
   std::string_view name;
@@ -34,9 +38,9 @@ WebLog log_in(const std::string& file) {
   if (file.empty()) {
     throw Failure{{ErrorCode::invalid, "the trip experiments replay a web server's log; name one with --log"}};
   }
-  WebLog log = value_of(tools::about(printable(file), parse_web_log(value_of(read_text(file)))));
+  WebLog log = value_of(demand::read_web_log({file}, demand::verbatim_document));
   tools::notify(fmt::format("{}: {} reads of {} documents; {} other requests; {} lines not understood", printable(file),
-                            log.reads.size(), log.documents.size(), log.other_requests, log.bad_lines));
+                            log.reads.size(), log.documents.size(), log.requests - log.reads.size(), log.skipped));
   return log;
 }
 
@@ -45,8 +49,8 @@ void run_command(const Command& command) {
   std::erase_if(chosen, [&](const Experiment& each) { return command.name != "all" && command.name != each.name; });
 
   Inputs inputs{.seed = command.seed, .quick = command.quick};
-  inputs.delays =
-      value_of(tools::about(printable(command.rtt_file), parse_delays(value_of(read_text(command.rtt_file)))));
+  inputs.delays = value_of(tools::about(printable(command.rtt_file),
+                                        parse_delays(value_of(demand::read_text(command.rtt_file, kMostDelayBytes)))));
   if (std::ranges::any_of(chosen, &Experiment::needs_log)) {
     inputs.log = log_in(command.log_file);
   }

@@ -4,13 +4,14 @@
 #include <vector>
 
 #include "tests/sim/experiments/delays.h"
-#include "tests/sim/experiments/web_log.h"
+#include "tools/edge/demand/log/web_log.h"
 #include "tools/plot/figure.h"
 
 /// The experiments of the two papers. docs/experiments.md has their methods.
 namespace khazana::sim::experiments {
 
 using namespace tools::plot;  // NOLINT(google-build-using-namespace): every experiment ends in figures.
+using tools::edge::demand::WebLog;
 
 struct Inputs {
   Delays delays;

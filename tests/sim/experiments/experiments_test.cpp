@@ -13,13 +13,14 @@ namespace {
 using namespace std::chrono_literals;
 
 Inputs small_inputs() {
-  std::string log;
+  tools::edge::demand::WebLogBuilder log(tools::edge::demand::verbatim_document);
   for (int i = 0; i < 600; ++i) {
-    log += fmt::format("c{} - - [30/Aug/1995:10:{:02}:{:02} -0400] \"GET /{}.html HTTP/1.0\" 200 {}\n", i % 7, i / 60,
-                       i % 60, i % 2 == 0 ? 0 : i % 50, i % 2 == 0 ? 2000 : 9000);
+    const std::string line = fmt::format("c{} - - [30/Aug/1995:10:{:02}:{:02} -0400] \"GET /{}.html HTTP/1.0\" 200 {}",
+                                         i % 7, i / 60, i % 60, i % 2 == 0 ? 0 : i % 50, i % 2 == 0 ? 2000 : 9000);
+    REQUIRE(log.add_line(line).has_value());
   }
   return {.delays = parse_delays("site,a,b,c\na,0.2,100,200\nb,100,0.2,150\nc,200,150,0.2\n").value(),
-          .log = parse_web_log(log).value(),
+          .log = std::move(log).finish().value(),
           .quick = true};
 }
 
@@ -113,23 +114,6 @@ TEST_CASE("delays are read as a spreadsheet saves them, and a mistake is named w
   CHECK(parse_delays("site,a,b\na,0,1\n").error().message == "it has no row for \"b\"");
 }
 
-TEST_CASE("a log's reads are put in order across zones, and its other lines are counted") {
-  const WebLog log = parse_web_log(
-                         "\xef\xbb\xbf"
-                         "c1 - - [30/Aug/1995:10:00:05 -0400] \"GET /caf\xe9 HTTP/1.0\" 200 70\r\n\r\n"
-                         "c2 - - [30/Aug/1995:15:00:00 +0100] \"GET /caf\xe9 HTTP/1.1\" 304 - \"-\" \"Lynx\"\r\n"
-                         "c1 - - [30/Aug/1995:10:00:06 -0400] \"GET /find?q HTTP/1.0\" 200 5\r\n"
-                         "c1 - - [30/Aug/1995:10:00:07 -0400] \"GET /cut HTTP/1.0\" 200")
-                         .value();
-  REQUIRE(log.reads.size() == 2);
-  CHECK(log.reads[0].client == 1);
-  CHECK(log.reads[1].at - log.reads[0].at == 5s);
-  CHECK(log.documents.at(0).bytes == 70);
-  CHECK(log.other_requests == 1);
-  CHECK(log.bad_lines == 1);
-  CHECK_FALSE(parse_web_log("site,a,b\n").has_value());
-}
-
 TEST_CASE("a figure is shown as a table, as JSON and as a plot, without its empty points") {
   Figure figure{.title = "Read, ms", .x_label = "clients"};
   figure.add("push", 2, 0.5);
@@ -138,6 +122,14 @@ TEST_CASE("a figure is shown as a table, as JSON and as a plot, without its empt
   CHECK(as_tables({figure}) == "Read, ms\n\n| clients | 2 | 8 |\n|---|---|---|\n| push | 0.5 | 1 |\n| pull | | |\n\n");
   CHECK(as_json({figure}) == R"([{"title":"Read, ms","x":"clients","series":{"push":[[2,0.5],[8,1]],"pull":[]}}])");
   CHECK(as_svg({figure}).find("<polyline points='60.0,128.0 436.0,36.0 '/>") != std::string::npos);
+}
+
+TEST_CASE("a figure's words stay text in every form") {
+  Figure figure{.title = "t", .x_label = "x"};
+  figure.add("<a>&\"|\033", 1, -2.5);
+  CHECK(as_tables({figure}).ends_with("| <a>&\"\\|\\x1b | -2.5 |\n\n"));
+  CHECK(as_json({figure}) == R"([{"title":"t","x":"x","series":{"<a>&\"|\\x1b":[[1,-2.5]]}}])");
+  CHECK(as_svg({figure}).find(R"(>&lt;a&gt;&amp;"|\x1b<)") != std::string::npos);
 }
 
 }  // namespace

@@ -1,2 +1,28 @@
-add_library(khazana_edge_demand STATIC commands.cpp)
-target_link_libraries(khazana_edge_demand PUBLIC khazana_edge_command)
+add_subdirectory(log)
+
+add_library(khazana_edge_demand STATIC
+  client_groups.cpp
+  dependencies.cpp
+  flags.cpp
+  gateway_choice.cpp
+  gateway_plan.cpp
+  learn.cpp
+  model.cpp
+  model_file.cpp
+  pins.cpp
+  plan.cpp
+  popularity.cpp
+  prefetcher.cpp
+  replay.cpp
+  report.cpp
+  site_log.cpp
+  speculation.cpp
+  storage_plan.cpp
+  storage_split.cpp
+  stored_site.cpp
+  trace_replay.cpp)
+# These files are small beside the headers that they share, so they are one group.
+set_target_properties(khazana_edge_demand PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
+target_link_libraries(khazana_edge_demand
+  PUBLIC khazana_edge_command khazana_edge_placement khazana_edge_topology khazana_plot khazana_web_log
+  PRIVATE PkgConfig::xxhash)
