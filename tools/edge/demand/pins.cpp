@@ -1,5 +1,7 @@
 #include "tools/edge/demand/pins.h"
 
+#include <map>
+#include <set>
 #include <utility>
 
 #include "tools/cli/console.h"
@@ -33,20 +35,57 @@ Result<Paths> pinned_after(const Client& client, const Paths& paths, const Attri
   return calls.finish().map([&] { return std::move(pinned); });
 }
 
+/// Gives how many were pinned, and no longer are.
+Result<std::size_t> unpin(const Client& client, const Paths& paths) {
+  return pinned_after(client, paths, {}).and_then([&](const Paths& pinned) {
+    return pinned_after(client, pinned, {{"pin", "false"}}).map([&](const Paths& kept) {
+      if (!kept.empty()) {
+        notify(printable(kept.front()) + " is not in the plan, but stays pinned with its folder or bundle");
+      }
+      return pinned.size() - kept.size();
+    });
+  });
+}
+
+struct PinLists {
+  std::set<std::string> wanted;
+  std::set<std::string> others;
+  std::map<Kid, std::string> regions;  ///< Of the wanted, each with the path of one.
+};
+
+PinLists pin_lists_of(const StoragePlan& plan) {
+  PinLists lists;
+  std::set<const SiteLog*> sources;
+  for (const StoragePlan::Site& site : plan.sites) {
+    sources.insert(site.source);
+    for (const Popularity& each : site.chosen) {
+      const StoredDocument& document = *site.source->find(each.document);
+      lists.wanted.insert(document.path);
+      lists.regions.try_emplace(document.region, document.path);
+    }
+  }
+  for (const SiteLog* source : sources) {
+    for (const auto& [url, document] : *source->stored) {
+      if (!lists.wanted.contains(document.path)) {
+        lists.others.insert(document.path);
+      }
+    }
+  }
+  return lists;
+}
+
 }  // namespace
 
-Result<std::uint64_t> move_pins(const Client& client, const Paths& others, const Paths& wanted) {
-  const Result<Paths> unwanted = pinned_after(client, others, {});
-  const Result<Paths> kept = unwanted ? pinned_after(client, *unwanted, {{"pin", "false"}}) : unwanted;
-  if (!kept) {
-    return fail(kept.error());
-  }
-  if (!kept->empty()) {
-    notify(printable(kept->front()) + " is not in the plan, but stays pinned with its folder or bundle");
-  }
-  return pinned_after(client, wanted, {{"pin", "true"}}).map([&](const Paths& /*pinned*/) {
-    return static_cast<std::uint64_t>(unwanted->size() - kept->size());
+Result<PinCounts> pin_plan(const Client& client, const StoragePlan& plan) {
+  const PinLists lists = pin_lists_of(plan);
+  const Result<std::size_t> unpinned = unpin(client, {lists.others.begin(), lists.others.end()});
+  Status done = status_of(unpinned).and_then([&] {
+    return status_of(pinned_after(client, {lists.wanted.begin(), lists.wanted.end()}, {{"pin", "true"}}));
   });
+  for (auto region = lists.regions.begin(); done && region != lists.regions.end(); ++region) {
+    done = about(region->second, client.sync(region->first));
+  }
+  return done.map([&] { return PinCounts{lists.wanted.size(), *unpinned}; });
 }
 
 }  // namespace khazana::tools::edge::demand

@@ -1,16 +1,19 @@
 #pragma once
 
-#include <cstdint>
-#include <string>
-#include <vector>
+#include <cstddef>
 
 #include "khazana/client.h"
+#include "tools/edge/demand/storage_plan.h"
 
 namespace khazana::tools::edge::demand {
 
-/// In this server's copies, unpins whichever of `others` are pinned, and then pins `wanted`. Gives how many it
-/// unpinned. It is safe to repeat.
-[[nodiscard]] Result<std::uint64_t> move_pins(const Client& client, const std::vector<std::string>& others,
-                                              const std::vector<std::string>& wanted);
+struct PinCounts {
+  std::size_t pinned = 0;
+  std::size_t unpinned = 0;
+};
+
+/// Leaves the chosen documents, and no others of their sites, pinned at this server. It returns once their bytes are
+/// there, and is safe to repeat. Every site's stored documents must be known.
+[[nodiscard]] Result<PinCounts> pin_plan(const Client& client, const StoragePlan& plan);
 
 }  // namespace khazana::tools::edge::demand

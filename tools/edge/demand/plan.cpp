@@ -5,7 +5,6 @@
 #include <deque>
 #include <memory>
 #include <optional>
-#include <set>
 
 #include "tools/cli/console.h"
 #include "tools/edge/demand/commands.h"
@@ -128,27 +127,12 @@ plot::Figure figure_of_shielding(StoragePlan plan) {
   return figure;
 }
 
-Status apply_plan(Report& report, const StoragePlan& plan, const std::deque<SiteLog>& logs, const Client& client) {
-  std::set<std::string> wanted;
-  for (const StoragePlan::Site& site : plan.sites) {
-    for (const Popularity& document : site.chosen) {
-      wanted.insert(site.source->find(document.document)->path);
-    }
-  }
-  std::set<std::string> others;
-  for (const SiteLog& log : logs) {
-    for (const auto& [url, document] : *log.stored) {
-      if (!wanted.contains(document.path)) {
-        others.insert(document.path);
-      }
-    }
-  }
-  return move_pins(client, {others.begin(), others.end()}, {wanted.begin(), wanted.end()})
-      .map([&](std::uint64_t unpinned) {
-        report.json["pinned"] = wanted.size();
-        report.json["unpinned"] = unpinned;
-        report.text += fmt::format("\n{} documents are pinned; {} no longer are.\n", wanted.size(), unpinned);
-      });
+Status apply_plan(Report& report, const StoragePlan& plan, const Client& client) {
+  return pin_plan(client, plan).map([&](const PinCounts& counts) {
+    report.json["pinned"] = counts.pinned;
+    report.json["unpinned"] = counts.unpinned;
+    report.text += fmt::format("\n{} documents are pinned; {} no longer are.\n", counts.pinned, counts.unpinned);
+  });
 }
 
 Status make_plan(const PlanFlags& flags, const Common& common) {
@@ -178,7 +162,7 @@ Status make_plan(const PlanFlags& flags, const Common& common) {
   if (*map) {
     report_gateways(report, **map, plan, flags.topology.gateways);
   }
-  const auto apply = [&](const Client& client) { return apply_plan(report, plan, logs, client); };
+  const auto apply = [&](const Client& client) { return apply_plan(report, plan, client); };
   const Status applied = flags.applies ? Client::connect(common.client).and_then(apply) : Status();
   return applied.and_then([&] { return report.show(common, flags.logs); });
 }

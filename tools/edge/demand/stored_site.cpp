@@ -90,7 +90,7 @@ class SiteReader {
       const std::string whole_name = stat.object.empty() ? object.name : stat.object + "/" + object.name;
       const std::uint64_t first = *firsts ? first_write_of(**firsts, whole_name) : oldest;
       site_[std::string(without_index(is_file ? url : url + "/" + object.name))] = {
-          (is_file ? path : path / object.name).text(), object.size,
+          (is_file ? path : path / object.name).text(), stat.kid, object.size,
           object.version.number > first && object.metadata.modified >= since_};
     }
     return {};

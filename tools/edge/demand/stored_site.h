@@ -10,6 +10,7 @@ namespace khazana::tools::edge::demand {
 
 struct StoredDocument {
   std::string path;  ///< In Khazana.
+  Kid region;
   std::uint64_t bytes = 0;
   bool is_mutable = false;
 };
