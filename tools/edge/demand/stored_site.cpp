@@ -25,7 +25,8 @@ Result<FirstWrites> first_writes(const Client& client, const Path& path, std::ui
     if (is_over) {
       return;
     }
-    is_over = !batch || batch->incomplete || batch->changes.empty();
+    const bool is_known = batch && !batch->incomplete && !batch->cut_off;
+    is_over = !is_known;
     for (const Change& change : batch.value_or(Changes()).changes) {
       is_over = is_over || change.version.number >= last;
       if (!change.ranges.empty()) {
@@ -33,7 +34,7 @@ Result<FirstWrites> first_writes(const Client& client, const Path& path, std::ui
       }
     }
     if (is_over) {
-      firsts = batch && batch->incomplete ? std::nullopt : std::move(firsts);
+      firsts = is_known ? std::move(firsts) : std::nullopt;
       outcome.set_value(status_of(batch));
     }
   };
