@@ -1,5 +1,9 @@
 #include "tools/edge/demand/pins.h"
 
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <iterator>
 #include <map>
 #include <set>
 #include <utility>
@@ -9,6 +13,9 @@
 
 namespace khazana::tools::edge::demand {
 namespace {
+
+/// The server's limit. Meeting it there would leave half a plan applied.
+constexpr std::size_t kMostPinsInBundle = 65536;
 
 using Paths = std::vector<std::string>;
 
@@ -47,10 +54,19 @@ Result<std::size_t> unpin(const Client& client, const Paths& paths) {
   });
 }
 
+/// A pin costs the server time in proportion to the region's other pins, so none is set twice.
+Status pin(const Client& client, const Paths& sorted_paths) {
+  return pinned_after(client, sorted_paths, {}).and_then([&](const Paths& pinned) {
+    Paths missing;
+    std::ranges::set_difference(sorted_paths, pinned, std::back_inserter(missing));
+    return status_of(pinned_after(client, missing, {{"pin", "true"}}));
+  });
+}
+
 struct PinLists {
   std::set<std::string> wanted;
   std::set<std::string> others;
-  std::map<Kid, std::string> regions;  ///< Of the wanted, each with the path of one.
+  std::map<Kid, Paths> regions;  ///< The wanted ones, by region.
 };
 
 PinLists pin_lists_of(const StoragePlan& plan) {
@@ -60,8 +76,9 @@ PinLists pin_lists_of(const StoragePlan& plan) {
     sources.insert(site.source);
     for (const Popularity& each : site.chosen) {
       const StoredDocument& document = *site.source->find(each.document);
-      lists.wanted.insert(document.path);
-      lists.regions.try_emplace(document.region, document.path);
+      if (lists.wanted.insert(document.path).second) {
+        lists.regions[document.region].push_back(document.path);
+      }
     }
   }
   for (const SiteLog* source : sources) {
@@ -78,12 +95,17 @@ PinLists pin_lists_of(const StoragePlan& plan) {
 
 Result<PinCounts> pin_plan(const Client& client, const StoragePlan& plan) {
   const PinLists lists = pin_lists_of(plan);
+  for (const auto& [region, paths] : lists.regions) {
+    if (paths.size() > kMostPinsInBundle) {
+      return fail(ErrorCode::invalid, fmt::format("the plan has {} documents in the bundle of {}, and at most {} can "
+                                                  "be pinned one by one; lower --storage, or pin all of it",
+                                                  paths.size(), in_quotes(paths.front()), kMostPinsInBundle));
+    }
+  }
   const Result<std::size_t> unpinned = unpin(client, {lists.others.begin(), lists.others.end()});
-  Status done = status_of(unpinned).and_then([&] {
-    return status_of(pinned_after(client, {lists.wanted.begin(), lists.wanted.end()}, {{"pin", "true"}}));
-  });
+  Status done = unpinned ? pin(client, {lists.wanted.begin(), lists.wanted.end()}) : fail(unpinned.error());
   for (auto region = lists.regions.begin(); done && region != lists.regions.end(); ++region) {
-    done = about(region->second, client.sync(region->first));
+    done = about(region->second.front(), client.sync(region->first));
   }
   return done.map([&] { return PinCounts{lists.wanted.size(), *unpinned}; });
 }
