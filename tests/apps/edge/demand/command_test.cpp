@@ -64,7 +64,8 @@ TEST_CASE("a document is mutable if it has been written again since its log bega
   Cluster cluster{"home", "edge"};
   cluster.files().write("log", logged_times(4, "/", 5) + logged_times(3, "/d/later", 5) + logged_times(2, "/first", 5) +
                                    logged_times(1, "/gone", 5));
-  cluster["home"].run(R"(kctl create --bundle /bundle policy=trip; kctl create --bundle /outer; kctl mkdir -p /directory/d
+  cluster["home"].run(
+      R"(kctl create --bundle /bundle policy=trip; kctl create --bundle /outer; kctl mkdir -p /directory/d
     for site in /bundle /outer/folder /directory; do
       for name in first index.html d/later index.html; do echo $RANDOM | kctl put $site/$name; done
     done)");
