@@ -10,6 +10,8 @@
 namespace khazana::sim::experiments {
 namespace {
 
+using namespace std::chrono_literals;
+
 Inputs small_inputs() {
   tools::edge::demand::WebLogBuilder log(tools::edge::demand::verbatim_document);
   for (int i = 0; i < 600; ++i) {
