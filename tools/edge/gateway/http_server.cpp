@@ -79,7 +79,11 @@ class HttpServer::State {
       const Instant due = std::chrono::steady_clock::now() + std::chrono::milliseconds(wait_ms);
       deadline = std::min(deadline.value_or(due), due);
     }
-    wakeup_.wait_for_input(MHD_get_daemon_info(daemon_, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd, deadline);
+    // At its limit the library stops watching the listener, and starts again only in the run after one has closed.
+    const unsigned open = MHD_get_daemon_info(daemon_, MHD_DAEMON_INFO_CURRENT_CONNECTIONS)->num_connections;
+    if (open >= std::exchange(open_before_run_, open)) {
+      wakeup_.wait_for_input(MHD_get_daemon_info(daemon_, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd, deadline);
+    }
     resume_the_woken();
     ++turn_;
     MHD_run(daemon_);
@@ -213,6 +217,10 @@ class HttpServer::State {
     if (!response) {
       return MHD_NO;
     }
+    if (!call.reply.length && !sends_body(call.exchange->request(), call.reply.status)) {
+      // Version 0.9.75 would send the last chunk of a body that is not there. This closes the connection instead.
+      MHD_set_response_options(response.get(), MHD_RF_HTTP_1_0_COMPATIBLE_STRICT, MHD_RO_END);
+    }
     for (const Header& header : call.reply.headers) {
       MHD_add_response_header(response.get(), header.name.c_str(), header.value.c_str());
     }
@@ -261,6 +269,7 @@ class HttpServer::State {
   const Wakeup& wakeup_;
   std::unordered_map<MHD_Connection*, Call> calls_;
   std::uint64_t turn_ = 0;
+  unsigned open_before_run_ = 0;
   std::mutex woken_mutex_;
   std::vector<MHD_Connection*> woken_;
   MHD_Daemon* daemon_;

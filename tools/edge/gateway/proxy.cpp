@@ -138,7 +138,9 @@ class Relay {
     for (Header& header : reply.headers) {
       header.value = equal_ignoring_case(header.name, "Location") ? with_prefix(header.value, prefix_) : header.value;
     }
-    reply.length = length < 0 ? std::nullopt : std::optional<std::uint64_t>(length);
+    if (length >= 0 || status == MHD_HTTP_NO_CONTENT) {
+      reply.length = std::max<curl_off_t>(length, 0);
+    }
     exchange_.answer(std::move(reply));
   }
 

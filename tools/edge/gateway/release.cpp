@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <thread>
 #include <utility>
 
@@ -9,13 +10,17 @@
 
 namespace khazana::tools::edge::gateway {
 
+Version newest_of(const std::vector<Entry>& entries) {
+  const auto newest = std::ranges::max_element(entries, {}, [](const Entry& each) { return each.version.number; });
+  return newest == entries.end() ? Version() : newest->version;
+}
+
 Release::Release(Application application, Metafile metafile, const std::atomic<bool>& interrupted)
     : application_(std::move(application)), metafile_(std::move(metafile)), interrupted_(interrupted) {}
 
 Status Release::fetch(Session& session, const std::vector<Entry>& entries) {
-  for (const Entry& entry : entries) {
-    version_ = entry.version.number > version_.number ? entry.version : version_;
-  }
+  version_ = session.opened().stat.region_version;
+  last_written_ = newest_of(entries);
   return folder_.fill(session, entries, interrupted_);
 }
 

@@ -22,6 +22,9 @@ struct Application {
   std::string prefix;  ///< What its URLs start with: "" or "/shop".
 };
 
+/// The version of the one that was written last.
+[[nodiscard]] Version newest_of(const std::vector<Entry>& entries);
+
 /// One version of an application, with its files and its programs. Its replica's thread starts and stops it, and any
 /// thread may use the const calls.
 class Release {
@@ -41,8 +44,10 @@ class Release {
   void stop();
 
   [[nodiscard]] const Application& application() const { return application_; }
-  /// That of its newest object, so replicas agree on it whenever they started.
+  /// The bundle's, when it was fetched.
   [[nodiscard]] Version version() const { return version_; }
+  /// That of its newest object, on which replicas agree whenever they fetched it.
+  [[nodiscard]] Version last_written() const { return last_written_; }
   [[nodiscard]] bool has_program() const { return !metafile_.run.empty(); }
   [[nodiscard]] bool can_answer() const { return !has_program() || listening_; }
   [[nodiscard]] std::uint16_t port() const { return port_; }
@@ -60,6 +65,7 @@ class Release {
   const Metafile metafile_;
   const std::atomic<bool>& interrupted_;
   Version version_;
+  Version last_written_;
   std::uint16_t port_ = 0;
   std::atomic<bool> listening_ = false;
   std::shared_ptr<std::atomic<bool>> replaced_ = std::make_shared<std::atomic<bool>>(false);

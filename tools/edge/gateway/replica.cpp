@@ -24,12 +24,10 @@ bool is_same_state(const Stat& one, const Stat& other) {
 /// A commit changes the newest version or the count. The sum is for tentative updates, which have no version.
 std::string fingerprint_of(Kid kid, const std::vector<Entry>& entries) {
   std::uint64_t sum = 0;
-  Version newest;
   for (const Entry& entry : entries) {
     sum += entry.size + entry.metadata.modified.time_since_epoch().count();
-    newest = entry.version.number > newest.number ? entry.version : newest;
   }
-  return fmt::format("{} {} {} {}", to_string(kid), to_string(newest), entries.size(), sum);
+  return fmt::format("{} {} {} {}", to_string(kid), to_string(newest_of(entries)), entries.size(), sum);
 }
 
 Result<Metafile> read_metafile(Session& session) {
@@ -147,6 +145,10 @@ Status Replica::update(bool is_retry) {
   }
   const std::string fingerprint = fingerprint_of(bundle.kid, *entries);
   Status started = fingerprint != tried_ || is_retry ? start_version(*session, *entries) : Status();
+  if (!started && started.error().code == ErrorCode::not_found) {
+    // What is missing is something else, such as $TMPDIR: the application itself is there.
+    started.error().code = ErrorCode::failed;
+  }
   if (started || started.error().code != ErrorCode::unavailable) {
     tried_ = fingerprint;
     const std::scoped_lock lock(mutex_);

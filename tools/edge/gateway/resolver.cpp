@@ -178,8 +178,8 @@ Status Resolver::answer_from_folder(Exchange& exchange, const Release& release, 
   }
   const WallTime modified = wall_time(facts.st_mtim);
   Document document(name, facts.st_size, modified,
-                    fmt::format("\"{}-{:x}-{:x}\"", to_string(release.version()), modified.time_since_epoch().count(),
-                                facts.st_size));
+                    fmt::format("\"{}-{:x}-{:x}\"", to_string(release.last_written()),
+                                modified.time_since_epoch().count(), facts.st_size));
   document.stale = bundle.stale;
   return deliver(exchange, document, std::bind_front(read_local, std::cref(*file))).map([&](SharedBytes bytes) {
     // A program may change its files at any time.

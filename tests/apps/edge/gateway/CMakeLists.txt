@@ -1,0 +1,10 @@
+khazana_test(edge_gateway_tests
+  application_test.cpp
+  attendant_test.cpp
+  browser.cpp
+  http_rules_test.cpp
+  metafile_test.cpp
+  proxy_test.cpp
+  serve_test.cpp
+  LIBRARIES khazana_cluster khazana_edge_gateway)
+add_dependencies(edge_gateway_tests kedge)

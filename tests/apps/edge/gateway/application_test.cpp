@@ -1,0 +1,142 @@
+#include <csignal>
+#include <future>
+#include <latch>
+
+#include "tests/apps/command.h"
+#include "tests/apps/edge/gateway/browser.h"
+
+namespace khazana::testing {
+namespace {
+
+/// Deploys the folder `shop` with this metafile and index, and gives its version.
+std::string deploy_shop(Cluster& cluster, const std::string& metafile, const std::string& index) {
+  cluster.files().write("shop/kedge.toml", metafile);
+  cluster.files().write("shop/index.html", index);
+  cluster["home"].run("kedge deploy /apps/shop shop");
+  return to_string(must(cluster["home"].connect().stat("/apps/shop")).region_version);
+}
+
+/// The program is another gateway, which serves `path`.
+std::string program_serving(const std::string& path) {
+  return "run = 'echo $$ >../pid; exec kedge serve " + path + " --listen $HOST:$PORT'\n";
+}
+
+/// Asks without a pause until it has seen `last`, and gives each reply that differed from the one before.
+std::string replies_until(const std::string& address, const std::string& last, std::latch& started) {
+  Browser browser(address);
+  std::string previous = browser.get("/shop/").body;
+  std::string seen = previous;
+  started.count_down();
+  for (int left = 20; left > 0 && !previous.empty(); left -= previous == last ? 1 : 0) {
+    const std::string body = browser.get("/shop/").body;
+    seen += body == previous ? "" : ' ' + body;
+    previous = body;
+  }
+  return seen;
+}
+
+TEST_CASE("a replica switches under load with no failed request, and keeps its version when a start fails") {
+  Cluster cluster{"home", "edge"};
+  cluster["home"].run("mkfifo gate; for n in 2 3; do printf v$n | kctl put /backend$n/index.html; done");
+  deploy_shop(cluster, "", "v1");
+  std::vector<std::future<std::string>> clients;
+  ServingKedge kedge(cluster["edge"], "/apps --run-apps");
+  std::latch started(3);
+  std::generate_n(std::back_inserter(clients), 3, [&] {
+    return std::async(std::launch::async, replies_until, kedge.address, "v3", std::ref(started));
+  });
+  started.wait();
+
+  const std::string second =
+      deploy_shop(cluster, "init = 'echo at the gate; read _ <../../gate'\n" + program_serving("/backend2"), "unseen");
+  kedge.process.wait_for("at the gate");
+  CHECK(kedge.get("/shop/").body == "v1");
+  cluster["home"].run("echo >gate");
+  kedge.process.wait_for("shop: serving version " + second);
+
+  deploy_shop(cluster, "init = 'false; true'", "unseen");
+  kedge.process.wait_for("still serving version " + second + ": init ended with exit 1");
+  deploy_shop(cluster, "run = 'exit 7'", "unseen");
+  kedge.process.wait_for("run ended with exit 7");
+  deploy_shop(cluster, "run = 'exec sleep 600'\nstart-timeout = '20ms'", "unseen");
+  kedge.process.wait_for("run did not listen");
+  cluster["home"].run("echo '[' | kctl put /apps/shop/kedge.toml");
+  kedge.process.wait_for("not TOML");
+  CHECK(kedge.get("/shop/").body == "v2");
+
+  deploy_shop(cluster, program_serving("/backend3"), "unseen");
+  for (std::future<std::string>& client : clients) {
+    const std::string replies = client.get();
+    CHECK_MESSAGE((replies == "v1 v2 v3" || replies == "v1 v3"), replies);
+  }
+  CHECK(kedge.process.stop(SIGTERM) == 0);
+  CHECK(cluster["home"].run("ls tmp") == "pid\n");
+}
+
+TEST_CASE("without --run-apps no script runs, and the version before goes on") {
+  Cluster cluster{"home"};
+  cluster.files().write("shop/.git/config", "private");
+  cluster.files().write("shop/old/index.html", "old");
+  cluster["home"].run("ln -s \"$PWD\" shop/out; echo private >secret");
+  deploy_shop(cluster, "", "v1");
+  ServingKedge kedge(cluster["home"], "/apps/shop");
+  CHECK(kedge.get("/").body == "v1");
+  CHECK(kedge.get("/old").headers["Location"] == "/old/");
+  for (const char* target : {"/kedge.toml", "/.git/config", "/out/secret", "/out"}) {
+    CHECK_MESSAGE(kedge.get(target).status == 404, target);
+  }
+  CHECK(kedge.get("/old/").body == "old");
+  cluster["home"].run("rm -r shop/old");
+  kedge.process.wait_for("serving version " + deploy_shop(cluster, "", "v2"));
+  CHECK(kedge.get("/old/").status == 404);
+
+  deploy_shop(cluster, "init = 'touch ../ran'", "v3");
+  kedge.process.wait_for("without --run-apps");
+  CHECK(kedge.get("/").body == "v2");
+  CHECK(ServingKedge(cluster["home"], "/apps").get("/shop/").status == 503);
+  CHECK_FALSE(std::filesystem::exists(cluster.files().path("tmp/ran")));
+
+  cluster["home"].run("kctl rm -r /apps/shop");
+  CHECK(kedge.get("/").status == 404);
+}
+
+TEST_CASE("a program gets what is not a public file, is started again if it ends, and does not outlive its gateway") {
+  Cluster cluster{"home"};
+  cluster["home"].run("printf program | kctl put /backend/index.html");
+  deploy_shop(cluster,
+              "files = 'www'\ninit = 'mkdir www; printf $KEDGE_PREFIX >www/made'\n" + program_serving("/backend"),
+              "private");
+  ServingKedge kedge(cluster["home"], "/apps --run-apps");
+  CHECK(kedge.get("/shop?a").headers["Location"] == "/shop/?a");
+  CHECK(kedge.get("/shop/made").body == "/shop");
+  CHECK(kedge.get("/shop/index.html").body == "program");
+
+  cluster["home"].run("kill -KILL $(cat tmp/pid)");
+  kedge.process.wait_for("run was started again");
+  CHECK(kedge.get("/shop/").body == "program");
+  // This reads its output to the end, which the program holds open for as long as it lives.
+  CHECK(kedge.process.stop(SIGKILL) == 128 + SIGKILL);
+}
+
+TEST_CASE("deploy makes one version of what differs, and refuses what it cannot publish") {
+  Cluster cluster{"home"};
+  const Server& home = cluster["home"];
+  const std::string version = deploy_shop(cluster, "", "v1");
+  CHECK(home.run("kedge deploy /apps/shop shop") == "/apps/shop is at version " + version + ": 2 files, 2 B\n");
+  CHECK(home.run("kedge --json deploy /apps/shop shop") ==
+        R"({"path":"/apps/shop","version":")" + version + R"(","files":2,"bytes":2})" + '\n');
+  CHECK(must(home.connect().stat("/apps/shop")).policy == "trip");
+
+  home.run("kctl create --bundle /data; echo | kctl put /data/a; mkdir bare");
+  check_refused(home, "kedge deploy /data shop", ErrorCode::conflict, "holds objects and no kedge.toml");
+  check_refused(home, "kedge deploy /apps shop", ErrorCode::conflict, "a bundle of its own");
+  check_refused(home, "kedge deploy /data/inner shop", ErrorCode::invalid, "inside a bundle");
+  check_refused(home, "kedge deploy /new bare", ErrorCode::invalid, "bare: it has no kedge.toml");
+  check_refused(home, "touch bare/Kedge.toml; kedge deploy /new bare", ErrorCode::invalid, "rename \"Kedge.toml\"");
+  check_refused(home, "echo 'files=\"www\"' >shop/kedge.toml; kedge deploy /new shop", ErrorCode::invalid,
+                "no folder \"www\"");
+  CHECK(home.run("kctl ls /") == "apps\ndata\n");
+}
+
+}  // namespace
+}  // namespace khazana::testing

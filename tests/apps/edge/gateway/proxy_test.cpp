@@ -1,0 +1,98 @@
+#include "tools/edge/gateway/proxy.h"
+
+#include <poll.h>
+
+#include "tests/apps/edge/gateway/browser.h"
+#include "tests/apps/edge/gateway/server_thread.h"
+#include "tools/edge/gateway/workers.h"
+
+namespace khazana::tools::edge::gateway {
+namespace {
+
+using testing::Browser;
+using testing::Page;
+
+/// Proxies /shop to a port at which the test plays the program.
+class ProxyToTest final : public Handler {
+ public:
+  void on_request(std::shared_ptr<Exchange> exchange) override {
+    CHECK(workers_.run([this, exchange] { proxy(*exchange, "/shop", program_.port); }));
+  }
+  void on_reply(const Request& /*request*/, Reply& /*reply*/) override {}
+  void on_done(const Exchange& /*exchange*/, int /*status*/, std::uint64_t /*bytes*/) override {}
+  void on_turn_end() override {}
+
+  [[nodiscard]] Browser accept() const {
+    pollfd waiting{program_.socket.number(), POLLIN, 0};
+    REQUIRE(::poll(&waiting, 1, std::chrono::milliseconds(testing::kPatience).count()) == 1);
+    return Browser(Descriptor(::accept4(waiting.fd, nullptr, nullptr, SOCK_CLOEXEC), "the proxy"));
+  }
+
+  /// Takes one request without a body, sends `reply`, and closes.
+  void reply_with(const std::string& reply) const {
+    Browser program = accept();
+    program.read_through("\r\n\r\n");
+    program.send(reply);
+  }
+
+ private:
+  Listener program_ = testing::must(listen_on("127.0.0.1:0"));
+  Workers workers_{8};
+};
+
+TEST_CASE("a program gets the request without its prefix, and its reply is passed on as it comes") {
+  ProxyToTest handler;
+  const testing::ServerThread server(handler);
+  Browser browser(server.address());
+  browser.send(
+      "POST /shop/a%20b?c=%2F HTTP/1.1\r\nHost: shop.test\r\nX-Forwarded-For: forged\r\nConnection: X-Hop\r\n"
+      "X-Hop: 1\r\nCookie: d\r\nContent-Length: 5\r\n\r\nhello");
+  Browser program = handler.accept();
+  CHECK(program.read_through("hello") ==
+        "POST /a%20b?c=%2F HTTP/1.1\r\nHost: shop.test\r\nCookie: d\r\nX-Forwarded-For: 127.0.0.1\r\n"
+        "X-Forwarded-Prefix: /shop\r\nConnection: close\r\nContent-Length: 5\r\n\r\nhello");
+
+  program.send(
+      "HTTP/1.1 103 Early Hints\r\nX-Early: 1\r\n\r\nHTTP/1.1 201 Created\r\nLocation: /e\r\nSet-Cookie: f\r\n"
+      "Set-Cookie: g\r\nTransfer-Encoding: chunked\r\n\r\n5\r\nfirst\r\n");
+  Page page = browser.read_head();
+  CHECK(page.status == 201);
+  CHECK(page.headers["Location"] == "/shop/e");
+  CHECK(page.headers["Set-Cookie"] == "f, g");
+  CHECK_FALSE(page.headers.contains("X-Early"));
+  CHECK(browser.read_through("first\r\n") == "5\r\nfirst\r\n");
+  program.send("4\r\nlast\r\n0\r\n\r\n");
+  browser.read_body(page);
+  CHECK(page.body == "last");
+  CHECK(page.whole);
+}
+
+TEST_CASE("nothing follows a reply without a body, and a program that fails is not taken for whole") {
+  ProxyToTest handler;
+  const testing::ServerThread server(handler);
+  Browser browser(server.address());
+  const auto exchange = [&](const std::string& method, const std::string& reply) {
+    browser.send(method + " /shop/ HTTP/1.1\r\n\r\n");
+    handler.reply_with(reply);
+    return browser.read_head();
+  };
+  CHECK(exchange("HEAD", "HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\n").headers["Content-Length"] == "9");
+  CHECK(exchange("DELETE", "HTTP/1.1 204 No Content\r\n\r\n").status == 204);
+  CHECK(exchange("HEAD", "HTTP/1.0 200 OK\r\n\r\n").headers["Connection"] == "close");
+  CHECK(browser.read_through("\n").empty());
+  browser = Browser(server.address());
+  CHECK(exchange("GET", "HTTP/1.1 304 Not Modified\r\n\r\n").status == 304);
+  CHECK(browser.read_through("\n").empty());
+  browser = Browser(server.address());
+
+  Page page = exchange("GET", "not HTTP\r\n");
+  browser.read_body(page);
+  CHECK(page.body == "502 Bad Gateway\n");
+  page = exchange("GET", "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n4\r\nhalf\r\n");
+  browser.read_body(page);
+  CHECK(page.status == 200);
+  CHECK_FALSE(page.whole);
+}
+
+}  // namespace
+}  // namespace khazana::tools::edge::gateway

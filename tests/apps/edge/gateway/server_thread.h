@@ -1,0 +1,40 @@
+#pragma once
+
+#include <atomic>
+#include <string>
+#include <thread>
+
+#include "tests/cluster/outcomes.h"
+#include "tools/edge/gateway/http_server.h"
+#include "tools/edge/gateway/sockets.h"
+
+namespace khazana::testing {
+
+/// Serves a handler on loopback, from within the test.
+class ServerThread {
+ public:
+  explicit ServerThread(tools::edge::gateway::Handler& handler)
+      : thread_([this, &handler] {
+          tools::edge::gateway::HttpServer server(listener_.socket, {}, handler, wakeup_);
+          while (!stopping_) {
+            server.turn();
+          }
+        }) {}
+  ServerThread(const ServerThread&) = delete;
+  ServerThread& operator=(const ServerThread&) = delete;
+  ~ServerThread() {
+    stopping_ = true;
+    wakeup_.raise();
+    thread_.join();
+  }
+
+  [[nodiscard]] const std::string& address() const { return listener_.address; }
+
+ private:
+  tools::edge::gateway::Listener listener_ = must(tools::edge::gateway::listen_on("127.0.0.1:0"));
+  tools::Wakeup wakeup_;
+  std::atomic<bool> stopping_ = false;
+  std::thread thread_;
+};
+
+}  // namespace khazana::testing
