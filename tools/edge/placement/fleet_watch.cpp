@@ -3,9 +3,9 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <thread>
 #include <utility>
 
-#include "tools/edge/gateway/signals.h"
 #include "tools/edge/placement/encoding.h"
 
 namespace khazana::tools::edge::placement {
@@ -33,18 +33,13 @@ bool FleetWatch::look() {
   return std::exchange(has_changed_, false);
 }
 
-Status FleetWatch::settle(const Wakeup& signals) {
+Status FleetWatch::settle() {
   const auto is_judged = [](const auto& entry) { return entry.second.is_judged; };
-  for (look(); !gateway::is_told_to_stop(); look()) {
-    if (listed_ && !*listed_ && listed_->error().code != ErrorCode::not_found) {
-      return *listed_;
-    }
-    if (listed_ && std::ranges::all_of(pulses_, is_judged)) {
-      break;
-    }
-    signals.wait_for_input(-1, steady_now() + kPace);
+  for (look(); !listed_ || !std::ranges::all_of(pulses_, is_judged); look()) {
+    std::this_thread::sleep_for(kPace);
   }
-  return {};
+  // A fleet that no gateway has joined yet is empty.
+  return *listed_ || listed_->error().code == ErrorCode::not_found ? Status() : *listed_;
 }
 
 Status FleetWatch::take_listing(const Listing& listing) {

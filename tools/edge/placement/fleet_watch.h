@@ -26,8 +26,8 @@ class FleetWatch {
 
   /// Waits for no longer than kPace, whichever servers are out of reach. Says whether `fleet` has changed.
   bool look();
-  /// Looks until it is known of each gateway whether it is alive, or until a signal says to stop.
-  [[nodiscard]] Status settle(const Wakeup& signals);
+  /// Looks until it is known of each gateway whether it is alive.
+  [[nodiscard]] Status settle();
   [[nodiscard]] const Fleet& fleet() const { return fleet_; }
 
  private:

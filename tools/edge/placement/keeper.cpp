@@ -6,7 +6,12 @@
 namespace khazana::tools::edge::placement {
 
 Keeper::Keeper(Gateway& gateway, std::string path, Duty duty, Duration pace)
-    : gateway_(gateway), path_(std::move(path)), pace_(pace), duty_(duty), thread_(wakeup_, [this] { turn(); }) {}
+    : gateway_(gateway),
+      path_(std::move(path)),
+      pace_(pace),
+      duty_(duty),
+      has_started_(duty == Duty::watch),
+      thread_(wakeup_, [this] { turn(); }) {}
 
 void Keeper::assign(Duty duty) {
   if (duty_ != Duty::remove && duty_.exchange(duty) != duty) {
@@ -29,42 +34,60 @@ void Keeper::turn() {
   if (duty == Duty::remove) {
     remove();
   } else {
-    const bool is_wanted = duty == Duty::serve || duty == Duty::inherit;
-    if (is_wanted && condition_.state != ReplicaState::serving && steady_now() >= retry_at_) {
-      start();
-    }
     inherit(duty == Duty::inherit);
-    check();
+    look(duty == Duty::serve || duty == Duty::inherit);
   }
   wakeup_.wait_for_input(-1, steady_now() + pace_);
+}
+
+// The gateway's calls block, and a gateway that is told to stop waits for them. So they are made only when the server
+// has just answered for this path.
+void Keeper::look(bool is_wanted) {
+  if (!looking_.is_open()) {
+    gateway_.client().async().stat(path_, looking_.ask());
+  }
+  const std::optional<Result<Stat>> stat = looking_.take(steady_now() + pace_);
+  if (!stat) {
+    return;
+  }
+  if (!*stat) {
+    set_state(has_started_ ? ReplicaState::stale : ReplicaState::failed, stat->error().message);
+    return;
+  }
+  note_facts(**stat);
+  if (is_wanted && condition_.state != ReplicaState::serving && steady_now() >= retry_at_) {
+    start();
+  }
+  if (has_started_) {
+    set_state(gateway_.is_serving(path_) ? ReplicaState::serving : ReplicaState::stale, rehome_problem_);
+  }
+}
+
+void Keeper::note_facts(const Stat& stat) {
+  count_updates(stat.kid);
+  const std::scoped_lock lock(mutex_);
+  condition_.home = stat.home;
+  condition_.size_bytes = stat.size;
+  // Only now, so that whoever sees it end also sees the new home.
+  is_inheriting_ = rehoming_.is_open();
 }
 
 void Keeper::start() {
   constexpr Duration kLongestWait = std::chrono::minutes(5);
   const Status started = gateway_.start_replica(path_);
+  has_started_ = started.has_value();
   retry_wait_ = started ? Duration() : std::min(std::max(2 * retry_wait_, pace_), kLongestWait);
   retry_at_ = steady_now() + retry_wait_;
-  const std::scoped_lock lock(mutex_);
-  condition_.problem = started ? "" : started.error().message;
-  if (!started || condition_.state == ReplicaState::failed) {
-    condition_.state = started ? ReplicaState::starting : ReplicaState::failed;
+  if (!started) {
+    set_state(ReplicaState::failed, started.error().message);
   }
 }
 
-void Keeper::check() {
-  const bool serves = gateway_.is_serving(path_);
-  if (const std::scoped_lock lock(mutex_); condition_.state != ReplicaState::failed) {
-    condition_.state = serves ? ReplicaState::serving : ReplicaState::stale;
-    checked_at_ = steady_now();
-  }
-  if (const Result<Stat> stat = gateway_.client().stat(path_)) {
-    count_updates(stat->kid);
-    const std::scoped_lock lock(mutex_);
-    condition_.home = stat->home;
-    condition_.size_bytes = stat->size;
-  }
-  // Only now, so that whoever sees it end also sees the new home.
-  is_inheriting_ = rehoming_.is_open();
+void Keeper::set_state(ReplicaState state, const std::string& problem) {
+  const std::scoped_lock lock(mutex_);
+  condition_.state = state;
+  condition_.problem = problem;
+  checked_at_ = steady_now();
 }
 
 void Keeper::count_updates(Kid kid) {
@@ -81,15 +104,16 @@ void Keeper::count_updates(Kid kid) {
 }
 
 void Keeper::inherit(bool is_asked_to) {
-  if (is_asked_to && !rehoming_.is_open()) {
+  if (!is_asked_to) {
+    rehome_problem_.clear();
+  } else if (!rehoming_.is_open()) {
     is_inheriting_ = true;
     gateway_.client().async().rehome(path_, {}, rehoming_.ask());
   }
   if (const auto outcome = rehoming_.take(steady_now() + pace_ / 2)) {
     const Status moved = about("cannot move its home here", status_of(*outcome));
     rehome_complaint_.note(about(path_, moved));
-    const std::scoped_lock lock(mutex_);
-    condition_.problem = moved ? "" : moved.error().message;
+    rehome_problem_ = moved ? "" : moved.error().message;
   }
 }
 

@@ -36,8 +36,10 @@ class Keeper {
 
  private:
   void turn();
+  void look(bool is_wanted);
+  void note_facts(const Stat& stat);
   void start();
-  void check();
+  void set_state(ReplicaState state, const std::string& problem);
   void count_updates(Kid kid);
   void inherit(bool is_asked_to);
   void remove();
@@ -54,11 +56,14 @@ class Keeper {
   ReplicaReport condition_;  ///< Only the keeper's thread writes these two, and under the mutex.
   Instant checked_at_;
 
+  bool has_started_;
+  Question<Stat> looking_;
   Instant retry_at_;
   Duration retry_wait_{};
   Kid followed_;
   Subscription updates_;
   Question<Rehomed> rehoming_;
+  std::string rehome_problem_;
   Complaint rehome_complaint_;
   Wakeup wakeup_;
   Background thread_;

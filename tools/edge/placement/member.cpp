@@ -18,7 +18,7 @@ Member::~Member() {
   if (thread_) {
     thread_.reset();
     send_report(true);
-    std::ignore = reporting_.take(steady_now() + settings_.identity.patience);
+    std::ignore = reporting_.take(steady_now() + settings_.pace);
   }
 }
 

@@ -3,13 +3,14 @@
 #include <algorithm>
 #include <iterator>
 #include <memory>
+#include <thread>
 
-#include "tools/edge/gateway/signals.h"
 #include "tools/edge/placement/catalogue.h"
 #include "tools/edge/placement/commands.h"
 #include "tools/edge/placement/encoding.h"
 #include "tools/edge/placement/flags.h"
 #include "tools/edge/placement/fleet_watch.h"
+#include "tools/edge/placement/quitting.h"
 #include "tools/edge/placement/rounds.h"
 #include "tools/edge/placement/succession.h"
 
@@ -123,10 +124,10 @@ std::string as_table(const Fleet& fleet, const std::string& root) {
 }
 
 Status keep_placing(const Client& client, const PlaceFlags& flags, const Distances& distances, FleetWatch& watch,
-                    const Wakeup& signals, bool json) {
+                    bool json) {
   Placer placer(client, flags, distances);
   Complaint complaint;
-  while (!gateway::is_told_to_stop()) {
+  while (true) {
     const auto events = about(flags.store.plan().text(), placer.step(watch.fleet()));
     const ErrorCode code = events ? ErrorCode::ok : events.error().code;
     if (code == ErrorCode::denied || code == ErrorCode::failed) {
@@ -138,10 +139,9 @@ Status keep_placing(const Client& client, const PlaceFlags& flags, const Distanc
         return said;
       }
     }
-    signals.wait_for_input(-1, steady_now() + FleetWatch::kPace);
+    std::this_thread::sleep_for(FleetWatch::kPace);
     watch.look();
   }
-  return {};
 }
 
 Status place(const PlaceFlags& flags, const Common& common) {
@@ -153,17 +153,17 @@ Status place(const PlaceFlags& flags, const Common& common) {
   if (!client) {
     return fail(client.error());
   }
-  const Wakeup& signals = gateway::catch_signals();
   FleetWatch watch(client->async(), flags.store, *distances);
   if (flags.shows_status) {
     return about(flags.store.path, status_of(client->stat(flags.store.reports())))
-        .and_then([&] { return watch.settle(signals); })
+        .and_then([&] { return watch.settle(); })
         .and_then([&] { return print(common.json ? encode(watch.fleet()) : as_table(watch.fleet(), flags.root)); });
   }
+  quit_on_signals();
   return flags.store.prepare(*client)
-      .and_then([&] { return watch.settle(signals); })
+      .and_then([&] { return watch.settle(); })
       .and_then([&] { return common.json ? Status() : print("ready\n"); })
-      .and_then([&] { return keep_placing(*client, flags, *distances, watch, signals, common.json); });
+      .and_then([&] { return keep_placing(*client, flags, *distances, watch, common.json); });
 }
 
 }  // namespace

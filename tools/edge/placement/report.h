@@ -32,7 +32,7 @@ struct Served {
 /// Its counts only grow, so a reader may miss any number of reports.
 struct ReplicaReport {
   ReplicaState state = ReplicaState::starting;
-  std::string problem;  ///< Why it did not start, or could not take the home.
+  std::string problem;  ///< Why it does not serve, or could not take the home.
   std::string home;     ///< The name of the application's home, or empty if that is not known.
   std::uint64_t size_bytes = 0;
   std::uint64_t counts_id = 0;  ///< Changes when the counts start again.

@@ -1,16 +1,17 @@
 #include <memory>
 #include <mutex>
 #include <random>
+#include <thread>
 #include <utility>
 
 #include "tools/edge/gateway/http_server.h"
-#include "tools/edge/gateway/signals.h"
 #include "tools/edge/gateway/sockets.h"
 #include "tools/edge/placement/background.h"
 #include "tools/edge/placement/commands.h"
 #include "tools/edge/placement/dns_server.h"
 #include "tools/edge/placement/flags.h"
 #include "tools/edge/placement/fleet_watch.h"
+#include "tools/edge/placement/quitting.h"
 #include "tools/edge/placement/redirect.h"
 #include "tools/edge/placement/zone.h"
 
@@ -142,9 +143,9 @@ Status keep_routing(const RouteFlags& flags, const Geography& geography, const C
   if (!listener || (dns && !*dns)) {
     return fail(listener ? dns->error() : listener.error());
   }
-  const Wakeup& signals = gateway::catch_signals();
+  quit_on_signals();
   FleetWatch watch(client.async(), flags.store, geography.distances);
-  if (Status settled = watch.settle(signals); !settled) {
+  if (Status settled = watch.settle(); !settled) {
     return settled;
   }
   CurrentRoutes routes;
@@ -163,8 +164,8 @@ Status keep_routing(const RouteFlags& flags, const Geography& geography, const C
     ready += ' ' + (*dns)->endpoint().text();
   }
   Status said = print(ready + '\n');
-  while (said && !gateway::is_told_to_stop()) {
-    signals.wait_for_input(-1, steady_now() + FleetWatch::kPace);
+  while (said) {
+    std::this_thread::sleep_for(FleetWatch::kPace);
     if (watch.look()) {
       refresh();
     }

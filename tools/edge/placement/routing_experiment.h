@@ -26,7 +26,7 @@ struct CrowdSetting {
   static constexpr std::size_t kIntervalSeconds = 100;
 
   std::uint64_t most_clients = 300;
-  std::size_t ttl_seconds = 100;  ///< With 0, a client is routed afresh each second, as by redirects.
+  std::size_t ttl_seconds = 100;    ///< With 0, a client is routed afresh each second, as by redirects.
   std::size_t report_seconds = 30;  ///< The paper states neither this nor the size of the crowd.
   Watermarks watermarks;
   std::uint64_t seed = 1;

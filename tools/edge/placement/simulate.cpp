@@ -44,7 +44,9 @@ CrowdOutcome mean_of_crowds(CrowdSetting setting, Routing routing, const Simulat
     mean.peak_load += outcome.peak_load / runs;
     mean.swing += outcome.swing / runs;
     mean.nearest_share_when_quiet += outcome.nearest_share_when_quiet / runs;
-    mean.loads = run == 0 ? std::move(outcome.loads) : std::move(mean.loads);
+    if (run == 0) {
+      mean.loads = std::move(outcome.loads);
+    }
   }
   return mean;
 }
@@ -96,7 +98,9 @@ HotSpotOutcome mean_of_hot_spots(const Topology& topology, HotSpotSetting settin
     HotSpotOutcome outcome = simulate_hot_spots(topology, setting, placing);
     all.mean.add(outcome.mean, 1 / static_cast<double>(flags.runs));
     all.migrations += outcome.migrations;
-    all.steps = run == 0 ? std::move(outcome.steps) : std::move(all.steps);
+    if (run == 0) {
+      all.steps = std::move(outcome.steps);
+    }
   }
   return all;
 }
@@ -204,23 +208,22 @@ Status simulate(const SimulateFlags& flags, const Common& common) {
 
 Command simulate_command() {
   const auto flags = std::make_shared<SimulateFlags>();
-  Command command{
-      .name = "simulate",
-      .summary = "Try the rules of route and place in a simulation, beside simpler ones",
-      .example = "kedge simulate placement --nodes nodes.csv --links links.csv --plot placement.svg",
-      .parameters = {{"EXPERIMENT", "", "routing, placement or thresholds; the last two need a topology",
-                      into(flags->experiment), true},
-                     {"--plot", "FILE", "Draw the results as SVG", into(flags->plot)},
-                     {"--runs", "N", "How many runs to average (default: 10)", into(flags->runs, 1, 100)},
-                     {"--seed", "N", "That of the first run, which is the one drawn over time (default: 1)",
-                      into(flags->seed, 0, UINT32_MAX)},
-                     {"--crowd", "N", "For routing: the most clients (default: 300)",
-                      into(flags->crowd, CrowdSetting::kFewestClients, 2000)},
-                     {"--ttl", "TIME", "For routing: how long a client keeps an answer (default: 100s)",
-                      into(flags->ttl)},
-                     {"--report-every", "TIME", "For routing: the time between load reports (default: 30s)",
-                      into(flags->report_time)}},
-      .run = [flags](const Common& common) { return simulate(*flags, common); }};
+  Command command{.name = "simulate",
+                  .summary = "Try the rules of route and place in a simulation, beside simpler ones",
+                  .example = "kedge simulate placement --nodes nodes.csv --links links.csv --plot placement.svg",
+                  .parameters = {{"EXPERIMENT", "", "routing, placement or thresholds; the last two need a topology",
+                                  into(flags->experiment), true},
+                                 {"--plot", "FILE", "Draw the results as SVG", into(flags->plot)},
+                                 {"--runs", "N", "How many runs to average (default: 10)", into(flags->runs, 1, 100)},
+                                 {"--seed", "N", "That of the first run, which is the one drawn over time (default: 1)",
+                                  into(flags->seed, 0, UINT32_MAX)},
+                                 {"--crowd", "N", "For routing: the most clients (default: 300)",
+                                  into(flags->crowd, CrowdSetting::kFewestClients, 2000)},
+                                 {"--ttl", "TIME", "For routing: how long a client keeps an answer (default: 100s)",
+                                  into(flags->ttl)},
+                                 {"--report-every", "TIME", "For routing: the time between load reports (default: 30s)",
+                                  into(flags->report_time)}},
+                  .run = [flags](const Common& common) { return simulate(*flags, common); }};
   add_flags(command, flags->topology);
   add_flags(command, flags->thresholds);
   return command;

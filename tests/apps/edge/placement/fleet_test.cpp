@@ -176,11 +176,13 @@ TEST_CASE("each experiment prints its results and draws them") {
   for (const auto& [experiment, result] : {std::pair{"routing", R"({"routing":"watermarks","peak load )"},
                                            {"placement", R"({"placement":"ideal",)"},
                                            {"thresholds", R"({"threshold":"0.002",)"}}) {
-    Process process({std::string(KHAZANA_BIN) + "/kedge", "simulate", experiment, "--json", "--runs", "1", "--nodes",
+    Process process({std::string(KHAZANA_BIN) + "/kedge", "simulate", experiment, "--json", "--runs", "2", "--nodes",
                      files.path("nodes.csv"), "--links", files.path("links.csv"), "--plot", files.path(experiment)});
     CHECK(process.wait() == 0);
     CHECK(contains(process.output(), result));
-    CHECK(contains(files.read(experiment), "<polyline"));
+    const std::string plot = files.read(experiment);
+    const std::string first_panel = plot.substr(0, plot.find("<g transform='translate(460"));
+    CHECK(contains(first_panel, "<circle"));
   }
 }
 
