@@ -76,8 +76,8 @@ class Relay {
 
  private:
   static CURL* new_handle() {
-    static const CURLcode kStarted = curl_global_init(CURL_GLOBAL_NOTHING);
-    CURL* handle = kStarted == CURLE_OK ? curl_easy_init() : nullptr;
+    static const CURLcode started = curl_global_init(CURL_GLOBAL_NOTHING);
+    CURL* handle = started == CURLE_OK ? curl_easy_init() : nullptr;
     return handle != nullptr ? handle : throw std::bad_alloc();
   }
 

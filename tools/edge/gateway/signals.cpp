@@ -11,8 +11,8 @@ std::atomic<bool> told_to_stop = false;
 std::atomic<bool> hung_up = false;
 
 const Wakeup& signal_wakeup() {
-  static const Wakeup kWakeup;
-  return kWakeup;
+  static const Wakeup wakeup;
+  return wakeup;
 }
 
 void on_signal(int number) {
