@@ -30,8 +30,8 @@ std::string model_line(const WebLog::Document& document, const Successors& row) 
 
 /// Null if there is none.
 const Json& member_of(const Json& object, const char* key) {
-  static const Json kNull;
-  return object.contains(key) ? object.at(key) : kNull;
+  static const Json missing;
+  return object.contains(key) ? object.at(key) : missing;
 }
 
 bool is_chance(const Json& value) { return value.is_number() && value.get<double>() >= 0 && value.get<double>() <= 1; }
