@@ -32,6 +32,7 @@ class Keeper {
   /// Without `served` and `counts_id`. A replica that has not been checked within `patience` is stale.
   [[nodiscard]] ReplicaReport condition(Duration patience) const;
   [[nodiscard]] bool is_inheriting() const { return is_inheriting_; }
+  [[nodiscard]] bool is_going() const { return duty_ == Duty::remove; }
   [[nodiscard]] bool is_removed() const { return is_removed_; }
 
  private:

@@ -1,18 +1,16 @@
 #include "tools/edge/placement/member.h"
 
+#include <algorithm>
 #include <random>
 #include <utility>
 
+#include "tools/edge/gateway/metafile.h"
 #include "tools/edge/placement/encoding.h"
 
 namespace khazana::tools::edge::placement {
 
 Member::Member(Gateway& gateway, Settings settings)
-    : gateway_(gateway), settings_(std::move(settings)), name_(settings_.identity.endpoints.front().text()) {
-  if (settings_.serves_a_site) {
-    take_on(gateway.root(), Keeper::Duty::watch);
-  }
-}
+    : gateway_(gateway), settings_(std::move(settings)), name_(settings_.identity.endpoints.front().text()) {}
 
 Member::~Member() {
   if (thread_) {
@@ -39,7 +37,10 @@ void Member::on_visit(const Visit& visit) {
 
 void Member::turn() {
   const Instant next = steady_now() + settings_.pace;
-  if (!settings_.serves_a_site) {
+  if (root_kind_ == RootKind::unknown) {
+    examine_root();
+  }
+  if (root_kind_ != RootKind::site) {
     read_plan();
     obey_plan();
   }
@@ -48,6 +49,25 @@ void Member::turn() {
   }
   report_complaint_.note(await_report(next));
   wakeup_.wait_for_input(-1, next);
+}
+
+void Member::examine_root() {
+  if (!root_listing_.is_open()) {
+    gateway_.client().async().list(gateway_.root(), Depth::children, root_listing_.ask());
+  }
+  const std::optional<Result<Listing>> answer = root_listing_.take(steady_now() + settings_.pace / 4);
+  if (!answer || !*answer) {
+    return;
+  }
+  const auto& [stat, entries] = **answer;
+  const bool has_metafile = std::ranges::find(entries, gateway::kMetafileName, &Entry::name) != entries.end();
+  // An empty bundle stays unknown: it may be an application whose first deployment is under way.
+  if (stat.kind == Kind::directory || (stat.kind == Kind::bundle && has_metafile)) {
+    root_kind_ = RootKind::applications;
+  } else if (!entries.empty() && charges_.empty()) {
+    root_kind_ = RootKind::site;
+    take_on(gateway_.root(), Keeper::Duty::watch);
+  }
 }
 
 // Without a plan that it can read, the gateway keeps to the last one.
@@ -81,7 +101,8 @@ void Member::obey_plan() {
   for (auto& [application, charge] : charges_) {
     const Assignment& assignment = plan_[application];
     const bool is_ordered = assignment.orders.contains(name_);
-    charge.drains = !is_ordered || assignment.orders.at(name_).drains;
+    // It is too late to take back one that is being stopped: that is started afresh once it has gone.
+    charge.drains = !is_ordered || assignment.orders.at(name_).drains || charge.keeper->is_going();
     if (!charge.drains) {
       charge.drain.cancel();
       charge.keeper->assign(assignment.heir == name_ ? Keeper::Duty::inherit : Keeper::Duty::serve);

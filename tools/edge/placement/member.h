@@ -21,9 +21,8 @@ class Member : public Attendant {
   struct Settings {
     FleetStore store;
     Networks networks;
-    Report identity;             ///< What all its reports have in common. Its first endpoint is its name.
-    Duration pace{};             ///< From one report to the next.
-    bool serves_a_site = false;  ///< Its root is a bundle that is no application, so it is served without a plan.
+    Report identity;  ///< What all its reports have in common. Its first endpoint is its name.
+    Duration pace{};  ///< From one report to the next.
   };
 
   Member(Gateway& gateway, Settings settings);
@@ -39,6 +38,9 @@ class Member : public Attendant {
   [[nodiscard]] bool places_replicas() const override { return true; }
 
  private:
+  /// A site is a bundle of plain files, which is served without a plan.
+  enum class RootKind { unknown, applications, site };
+
   struct Charge {
     std::unique_ptr<Keeper> keeper;
     std::uint64_t counts_id = 0;
@@ -47,6 +49,7 @@ class Member : public Attendant {
   };
 
   void turn();
+  void examine_root();
   void read_plan();
   void obey_plan();
   void take_on(const std::string& application, Keeper::Duty duty);
@@ -61,6 +64,8 @@ class Member : public Attendant {
   LoadMeter meter_;
   const Instant started_at_ = steady_now();
   Instant measured_at_ = started_at_;
+  RootKind root_kind_ = RootKind::unknown;
+  Question<Listing> root_listing_;
   Plan plan_;
   Question<Data> plan_reading_;
   Complaint plan_complaint_;

@@ -3,7 +3,6 @@
 #include <memory>
 #include <utility>
 
-#include "tools/edge/gateway/replica.h"
 #include "tools/edge/placement/commands.h"
 #include "tools/edge/placement/encoding.h"
 #include "tools/edge/placement/member.h"
@@ -64,13 +63,6 @@ Result<Report> identify(const MembershipFlags& flags, const Gateway& gateway) {
   });
 }
 
-bool is_a_site(const Client& client, const std::string& root) {
-  const Result<Stat> stat = client.stat(root);
-  // An empty bundle may be an application whose first deployment is under way.
-  return stat && stat->kind != Kind::directory && (stat->kind != Kind::bundle || stat->size > 0) &&
-         !gateway::is_application(client, root).value_or(true);
-}
-
 Result<std::unique_ptr<Attendant>> join_fleet(const MembershipFlags& flags, Gateway& gateway) {
   constexpr int kReportsInPatience = 5;
   if (flags.place.empty()) {
@@ -86,12 +78,9 @@ Result<std::unique_ptr<Attendant>> join_fleet(const MembershipFlags& flags, Gate
       !prepared && prepared.error().code != ErrorCode::unavailable) {
     return fail(prepared.error());
   }
-  auto member =
-      std::make_unique<Member>(gateway, Member::Settings{.store = flags.store,
-                                                         .networks = std::move(*networks),
-                                                         .identity = std::move(*identity),
-                                                         .pace = flags.patience / kReportsInPatience,
-                                                         .serves_a_site = is_a_site(gateway.client(), gateway.root())});
+  auto member = std::make_unique<Member>(
+      gateway,
+      Member::Settings{flags.store, std::move(*networks), std::move(*identity), flags.patience / kReportsInPatience});
   return member->join().map([&]() -> std::unique_ptr<Attendant> { return std::move(member); });
 }
 

@@ -62,13 +62,10 @@ class Placer {
     std::vector<Event> events;
     Plan ours;
     for (auto& [application, assignment] : plan) {
-      if (lies_within(application, flags_.root) && !is_removed(application, found)) {
-        std::ranges::move(advance(application, found.homes[application], assignment, fleet),
-                          std::back_inserter(events));
-        ours[application] = assignment;
-      } else if (lies_within(application, flags_.root)) {
-        for (const auto& [gateway, order] : std::exchange(assignment.orders, {})) {
-          events.push_back({"delete", application, gateway, "the application has been removed"});
+      if (lies_within(application, flags_.root)) {
+        std::ranges::move(tend(application, assignment, found, fleet), std::back_inserter(events));
+        if (!assignment.orders.empty()) {
+          ours[application] = assignment;
         }
       }
     }
@@ -82,11 +79,24 @@ class Placer {
     return events;
   }
 
-  /// The catalogue may be behind another placer's, so its word is not enough.
-  [[nodiscard]] bool is_removed(const std::string& application, const Catalogue::Contents& found) const {
-    if (!found.is_listed || found.bundles.contains(application)) {
-      return false;
+  /// The catalogue may be behind another placer's, so its word is not enough to add an application or to drop one.
+  std::vector<Event> tend(const std::string& application, Assignment& assignment, Catalogue::Contents& found,
+                          const Fleet& fleet) const {
+    const Assignment before = assignment;
+    std::vector<Event> events = advance(application, found.homes[application], assignment, fleet);
+    const bool is_added = before.orders.empty() && !assignment.orders.empty();
+    const bool is_missed = found.is_listed && !found.bundles.contains(application);
+    if ((is_added || is_missed) && is_removed(application)) {
+      assignment = {};
+      events.clear();
+      for (const auto& [gateway, order] : before.orders) {
+        events.push_back({"delete", application, gateway, "the application has been removed"});
+      }
     }
+    return events;
+  }
+
+  [[nodiscard]] bool is_removed(const std::string& application) const {
     const Result<Stat> stat = client_.stat(application);
     return !stat && stat.error().code == ErrorCode::not_found;
   }

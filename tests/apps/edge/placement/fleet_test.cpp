@@ -1,16 +1,15 @@
 #include <csignal>
 #include <sstream>
-#include <thread>
 
 #include "tests/apps/command.h"
 #include "tests/apps/edge/placement/dns_client.h"
 #include "tests/apps/edge/placement/loopback_client.h"
+#include "tests/apps/edge/placement/repeat_until.h"
 #include "tools/edge/placement/encoding.h"
 
 namespace khazana::tools::edge::placement {
 namespace {
 
-using namespace std::chrono_literals;
 using namespace testing;
 
 constexpr const char* kEastClient = "127.0.1.1";
@@ -30,17 +29,6 @@ struct Running {
   std::string address;
   std::string dns_address;
 };
-
-/// Asks again and again, which is also what keeps a load going.
-void repeat_until(const char* what, const std::function<bool()>& holds) {
-  const auto deadline = std::chrono::steady_clock::now() + kPatience;
-  while (!holds()) {
-    if (std::chrono::steady_clock::now() > deadline) {
-      FAIL("it never happened that ", std::string(what));
-    }
-    std::this_thread::sleep_for(10ms);
-  }
-}
 
 /// Two servers, of which east is the home of the fleet.
 struct TwoPlaces {
