@@ -124,10 +124,12 @@ void Replica::look() {
   const Result<Stat> bundle = client_.stat(application_.path);
   // With nothing to serve, a start that failed is worth another try: its cause may have been outside it.
   const bool is_retry = !current_.release && steady_now() >= retry_at_;
-  if (bundle && is_same_state(*bundle, seen_) && !bundle->tentative && !is_retry) {
-    return;
-  }
-  if (const Status updated = bundle ? update(is_retry) : fail(bundle.error()); !updated) {
+  const Status updated = bundle.and_then([&](const Stat& now) {
+    return is_same_state(now, seen_) && !now.tentative && !is_retry ? Status() : update(is_retry);
+  });
+  if (updated) {
+    is_out_of_reach_ = false;
+  } else {
     report(updated.error());
   }
 }
@@ -198,15 +200,15 @@ void Replica::switch_to(std::shared_ptr<Release> release) {
 }
 
 void Replica::report(const Error& error) {
-  const bool is_gone = error.code == ErrorCode::not_found;
-  const bool is_news = !failure_ || failure_->code != error.code || error.code != ErrorCode::unavailable;
-  if (is_gone) {
+  if (error.code == ErrorCode::not_found) {
     ended_ = true;
     say("its replica ends: " + error.message);
-  } else if (is_news && !interrupted_) {
-    say(current_.release
-            ? fmt::format("still serving version {}: {}", to_string(current_.release->version()), error.message)
-            : "not started: " + error.message);
+  } else if (error.code != ErrorCode::unavailable) {
+    const std::string outcome =
+        current_.release ? "still serving version " + to_string(current_.release->version()) : "not started";
+    say(outcome + ": " + error.message);
+  } else if (!interrupted_ && !std::exchange(is_out_of_reach_, true)) {
+    say("its newest version cannot be read: " + error.message);
   }
   if (!current_.release) {
     put_off_retry();

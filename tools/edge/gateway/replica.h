@@ -86,6 +86,7 @@ class Replica {
   std::string tried_;  ///< The fingerprint of the last version that it started, or that failed by its own fault.
   Running current_;
   std::list<Running> draining_;
+  bool is_out_of_reach_ = false;  ///< It has said so, and need not again.
   Duration retry_wait_{};
   Instant retry_at_{};
 
