@@ -91,6 +91,7 @@ TEST_CASE("without --run-apps no script runs, and the version before goes on") {
   CHECK(kedge.get("/old/").status == 404);
 
   deploy_shop(cluster, "init = 'touch ../ran'", "v3");
+  CHECK(kedge.get("/").body == "v2");
   kedge.process.wait_for("without --run-apps");
   CHECK(kedge.get("/").body == "v2");
   CHECK(ServingKedge(cluster["home"], "/apps").get("/shop/").status == 503);

@@ -77,11 +77,9 @@ TEST_CASE("nothing follows a reply without a body, and a program that fails is n
     return browser.read_head();
   };
   CHECK(exchange("HEAD", "HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\n").headers["Content-Length"] == "9");
+  CHECK(exchange("GET", "HTTP/1.1 304 Not Modified\r\n\r\n").status == 304);
   CHECK(exchange("DELETE", "HTTP/1.1 204 No Content\r\n\r\n").status == 204);
   CHECK(exchange("HEAD", "HTTP/1.0 200 OK\r\n\r\n").headers["Connection"] == "close");
-  CHECK(browser.read_through("\n").empty());
-  browser = Browser(server.address());
-  CHECK(exchange("GET", "HTTP/1.1 304 Not Modified\r\n\r\n").status == 304);
   CHECK(browser.read_through("\n").empty());
   browser = Browser(server.address());
 

@@ -15,7 +15,7 @@ class ServerThread {
  public:
   explicit ServerThread(tools::edge::gateway::Handler& handler)
       : thread_([this, &handler] {
-          tools::edge::gateway::HttpServer server(listener_.socket, {}, handler, wakeup_);
+          tools::edge::gateway::HttpServer server(listener_.socket, {.idle_time = 2 * kPatience}, handler, wakeup_);
           while (!stopping_) {
             server.turn();
           }
