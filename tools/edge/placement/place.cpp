@@ -120,7 +120,7 @@ std::string as_table(const Fleet& fleet, const std::string& root) {
     for (const auto& [application, replica] : report.replicas) {
       if (lies_within(application, root)) {
         const std::string problem = replica.problem.empty() ? "" : " (" + replica.problem + ")";
-        replicas.push_back(printable(application + " " + to_string(replica.state) + problem));
+        replicas.push_back(printable(fmt::format("{} {}{}", application, to_string(replica.state), problem)));
       }
     }
     const std::string load = sighting.is_alive    ? fmt::format("{:.0f}/s", report.load)

@@ -4,6 +4,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <optional>
 #include <utility>
 
@@ -115,13 +116,20 @@ Status add_row(Table& table, const Header& header, TableRow row) {
   return {};
 }
 
+/// A cell that a spreadsheet could not compute begins like a remark, and its row must not be lost unnoticed.
+bool is_blank_or_remark(std::string_view line) {
+  constexpr std::array kErrorCells{"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"};
+  const auto begins_line = [&](const char* cell) { return line.starts_with(cell); };
+  return line.empty() || (line.starts_with('#') && std::ranges::none_of(kErrorCells, begins_line));
+}
+
 Result<Table> read_rows(Table table, const Header& header, const std::vector<std::string_view>& lines) {
   RowParser parser(header.separator);
   TableRow row;
   for (std::size_t index = header.line; index < lines.size(); ++index) {
     if (!parser.is_within_row()) {
       row.line = index + 1;
-      if (const std::string_view line = trimmed(lines[index]); line.empty() || line.starts_with('#')) {
+      if (is_blank_or_remark(trimmed(lines[index]))) {
         continue;
       }
     }

@@ -55,7 +55,9 @@ struct TwoPlaces {
     return !location.empty() && fetch(location, from).body == page && location == wanted.url(path);
   }
 
-  Assignment assignment() { return must(decode_plan(must(client.read("/fleet/plan")).bytes))["/apps/shop"]; }
+  [[nodiscard]] Assignment assignment() const {
+    return must(decode_plan(must(client.read("/fleet/plan")).bytes))["/apps/shop"];
+  }
 
   Cluster cluster{"east", "west"};
   Client client = cluster["east"].connect();

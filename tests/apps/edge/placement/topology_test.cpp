@@ -69,6 +69,7 @@ TEST_CASE("a bad topology is refused with its line and cause") {
   CHECK(contains(complaint("id,name\n1,Os\"lo\n"), "line 2: a quote is out of place"));
   CHECK(
       contains(complaint("id,name\n1,Oslo\n", "from,to\n1,\x1b\n"), R"(links.csv: line 2: no node has the id "\x1b")"));
+  CHECK(contains(complaint("id,name\n1,Oslo\n", "from,to\n#N/A,1\n"), R"(no node has the id "#N/A")"));
   CHECK(contains(complaint("id,name\n1,Oslo\n2,Rome\n"), R"(no links lead from "Oslo" to "Rome")"));
   CHECK(contains(complaint(in_utf16("id,name\n").substr(2)), "save it as UTF-8"));
   CHECK(contains(complaint(std::string(kMostTableBytes + 1, 'x')), "the limit of 16MiB"));
