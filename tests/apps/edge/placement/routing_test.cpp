@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <random>
 
 #include "tests/apps/edge/placement/dns_client.h"
