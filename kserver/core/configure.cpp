@@ -15,8 +15,6 @@
 namespace khazana::core {
 namespace {
 
-constexpr std::size_t kMaxPinnedObjects = 65536;
-
 Task<> change_region(const Found& found, RegionSettings wanted, Requester requester, Deadline& deadline) {
   Copy& copy = *found.copy;
   Update update = copy.writes.new_update();
@@ -51,9 +49,9 @@ Status pin_object(record::Local& local, const std::string& object, const Setting
   if (settings.back().value == "true") {
     local.pinned_objects.push_back(object);
   }
-  if (local.pinned_objects.size() > kMaxPinnedObjects) {
+  if (local.pinned_objects.size() > limits::kPinnedObjects) {
     return fail(ErrorCode::invalid,
-                fmt::format("at most {} objects of a bundle can be pinned one by one", kMaxPinnedObjects));
+                fmt::format("at most {} objects of a bundle can be pinned one by one", limits::kPinnedObjects));
   }
   return {};
 }

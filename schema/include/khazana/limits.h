@@ -31,6 +31,8 @@ inline constexpr std::uint64_t kConitCommitObjects = 150'000;
 inline constexpr std::uint64_t kTentativeUpdates = 100'000;
 /// Attributes of one region or copy.
 inline constexpr std::uint64_t kAttributes = 64;
+/// Objects and folders of one bundle that a copy pins one by one.
+inline constexpr std::uint64_t kPinnedObjects = 65'536;
 /// Backups that one server gives at a time.
 inline constexpr std::uint64_t kBackups = 4;
 inline constexpr std::uint64_t kFrameBytes = 64 * kMiB;

@@ -14,9 +14,6 @@
 namespace khazana::tools::edge::demand {
 namespace {
 
-/// The server's limit. Meeting it there would leave half a plan applied.
-constexpr std::size_t kMostPinsInBundle = 65536;
-
 using Paths = std::vector<std::string>;
 
 /// Makes `changes` to the copy of each, if there are any, and gives those that are then pinned.
@@ -95,11 +92,12 @@ PinLists pin_lists_of(const StoragePlan& plan) {
 
 Result<PinCounts> pin_plan(const Client& client, const StoragePlan& plan) {
   const PinLists lists = pin_lists_of(plan);
+  // Meeting the limit at the server would leave half a plan applied.
   for (const auto& [region, paths] : lists.regions) {
-    if (paths.size() > kMostPinsInBundle) {
+    if (paths.size() > limits::kPinnedObjects) {
       return fail(ErrorCode::invalid, fmt::format("the plan has {} documents in the bundle of {}, and at most {} can "
                                                   "be pinned one by one; lower --storage, or pin all of it",
-                                                  paths.size(), in_quotes(paths.front()), kMostPinsInBundle));
+                                                  paths.size(), in_quotes(paths.front()), limits::kPinnedObjects));
     }
   }
   const Result<std::size_t> unpinned = unpin(client, {lists.others.begin(), lists.others.end()});

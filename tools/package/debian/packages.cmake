@@ -21,7 +21,7 @@ set(CPACK_COMPONENT_SERVICE_GROUP main)
 set(CPACK_DEBIAN_MAIN_PACKAGE_NAME khazana)
 set(CPACK_DEBIAN_MAIN_PACKAGE_SECTION database)
 set(CPACK_DEBIAN_MAIN_DESCRIPTION "The server kserver with its systemd unit, the command line kctl, and the
-applications kchat, kscore, kdir and kmount.")
+applications kchat, kscore, kdir, kmount and kedge.")
 set(CPACK_DEBIAN_MAIN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_MAIN_PACKAGE_DEPENDS "systemd | systemd-standalone-sysusers | systemd-sysusers")
 set(CPACK_DEBIAN_MAIN_PACKAGE_RECOMMENDS fuse3)
