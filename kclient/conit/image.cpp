@@ -146,7 +146,10 @@ Result<Image::Suspects> Image::compare_with_listing(Session& session) const {
 }
 
 void Image::apply(Revision revision, Version written) {
-  for (auto& [name, bytes] : revision) {
+  while (!revision.empty()) {
+    const auto change = revision.extract(revision.begin());
+    const std::string& name = change.key();
+    std::optional<std::string>& bytes = change.mapped();
     if (is_tentative(written)) {
       unsettled_.insert(name);
     }

@@ -42,9 +42,9 @@ class CellOf final : public Cell {
   ~CellOf() override {}  // NOLINT(modernize-use-equals-default)
 
   [[nodiscard]] static const Type& described() {
-    static const Type kType{name(), kIsVersioned<T> ? cereal::detail::Version<T>::version : 0, sizeof(CellOf),
-                            []() -> Cell* { return new CellOf; }};
-    return kType;
+    static const Type described_type{name(), kIsVersioned<T> ? cereal::detail::Version<T>::version : 0, sizeof(CellOf),
+                                     []() -> Cell* { return new CellOf; }};
+    return described_type;
   }
 
   [[nodiscard]] const Type& type() const override { return described(); }

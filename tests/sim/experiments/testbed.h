@@ -87,8 +87,6 @@ class Testbed : public Cluster {
 
   /// Sent between sites so far, about regions: the upkeep of links is left out.
   [[nodiscard]] double wan_bytes();
-  /// Those of them that s0 sent.
-  [[nodiscard]] double home_bytes() { return wan_bytes_from(hosts.front()); }
 
  private:
   Task<> await_answer(Client& client, Request::Body request, Answered then);
