@@ -71,7 +71,7 @@ Run time_walks(Size size, const Pointer& head, std::uint64_t count) {
 
 auto against_plain_pointers(std::size_t full_count) {
   return [full_count](Size size) {
-    const std::size_t count = by_size<std::size_t>(size, full_count, 1000);
+    const auto count = by_size<std::size_t>(size, full_count, 1000);
     const Sites sites(1);
     const Client client = sites.connect(0);
     store_list(client, "/list", count);
@@ -116,7 +116,7 @@ Runs commits_by_size(Size size) {
   const Sites sites(1);
   const Client client = sites.connect(0);
   // Its root and its head take a bundle's last two places.
-  const std::size_t most = by_size<std::size_t>(size, limits::kObjects - 2, 2000);
+  const auto most = by_size<std::size_t>(size, limits::kObjects - 2, 2000);
   return interleave(usual_pairs(size), small_commits(size, client, "/large", most),
                     small_commits(size, client, "/small", 1000));
 }
