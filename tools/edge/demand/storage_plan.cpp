@@ -1,5 +1,6 @@
 #include "tools/edge/demand/storage_plan.h"
 
+#include <algorithm>
 #include <map>
 #include <utility>
 
@@ -29,6 +30,34 @@ std::vector<SiteDemand> demands_of(const std::vector<StoragePlan::Site>& sites) 
   return demands;
 }
 
+/// Documents are whole, so shares leave room over. It goes to those of any site that save the most for each byte.
+void fill_the_rest(std::vector<StoragePlan::Site>& sites, std::uint64_t room) {
+  struct Offer {
+    double reads_a_day = 0;
+    StoragePlan::Site* site = nullptr;
+    const Popularity* document = nullptr;
+  };
+  std::vector<Offer> offers;
+  for (StoragePlan::Site& site : sites) {
+    room -= std::min(room, totals_of(site.chosen).bytes);
+    auto chosen = site.chosen.begin();
+    for (const Popularity& each : site.candidates) {
+      if (chosen != site.chosen.end() && chosen->document == each.document) {
+        ++chosen;
+      } else {
+        offers.push_back({static_cast<double>(each.remote_reads) / site.source->days(), &site, &each});
+      }
+    }
+  }
+  std::ranges::stable_sort(offers, std::greater(), &Offer::reads_a_day);
+  for (const Offer& offer : offers) {
+    if (offer.document->bytes <= room) {
+      room -= offer.document->bytes;
+      offer.site->chosen.push_back(*offer.document);
+    }
+  }
+}
+
 }  // namespace
 
 void StoragePlan::add_sites(const SiteLog& log, bool by_folder, bool with_mutable) {
@@ -56,6 +85,7 @@ void StoragePlan::split(std::uint64_t storage) {
     sites[i].chosen = fill_storage(sites[i].candidates, shares[i]);
     sites[i].expected_bytes = totals_of(sites[i].candidates).remote_bytes * demands[i].shielding(shares[i]);
   }
+  fill_the_rest(sites, storage);
 }
 
 std::uint64_t StoragePlan::storage_for(double shielding) const {

@@ -64,6 +64,12 @@ Result<kctl::LocalTree> scan_application(const std::string& folder) {
   // A checkout's history would be served to the web with the rest.
   std::erase_if(tree->files,
                 [](const auto& file) { return ('/' + file.first + '/').find("/.git/") != std::string::npos; });
+  // A folder that was fetched from a deployment has the mark already.
+  const auto mark = tree->files.find(std::string(kDeployedMark));
+  if (mark != tree->files.end() && mark->second.target != kMetafileName) {
+    return fail(
+        about(folder, {ErrorCode::invalid, fmt::format("the name {} is kedge's own; rename it", kDeployedMark)}));
+  }
   return about(folder, check_metafile(*tree)).map([&] { return std::move(*tree); });
 }
 
@@ -80,7 +86,10 @@ Status prepare_bundle(const Client& client, const std::string& path) {
   }
   const Result<bool> is_ours =
       client.sync(path).and_then([&] { return client.list(path); }).map([](const Listing& top) {
-        return top.entries.empty() || std::ranges::find(top.entries, kMetafileName, &Entry::name) != top.entries.end();
+        const auto shows_it = [](const Entry& each) {
+          return each.name == kMetafileName || each.name == kDeployedMark;
+        };
+        return top.entries.empty() || std::ranges::any_of(top.entries, shows_it);
       });
   if (is_ours && !*is_ours) {
     return fail(ErrorCode::conflict,
@@ -89,7 +98,10 @@ Status prepare_bundle(const Client& client, const std::string& path) {
   return status_of(is_ours);
 }
 
-Result<Stat> publish(const Client& client, const std::string& path, const kctl::LocalTree& tree) {
+Result<Stat> publish(const Client& client, const std::string& path, kctl::LocalTree tree) {
+  const WallTime time = tree.files.at(std::string(kMetafileName)).metadata.modified;
+  tree.files[std::string(kDeployedMark)] = {
+      {ObjectType::symlink, 0777, time}, kMetafileName.size(), std::string(kMetafileName)};
   kctl::Progress progress(tree.total_bytes());
   return prepare_bundle(client, path)
       .and_then([&] { return kctl::put_bundle(client, path, tree, {.delete_others = true}, progress); })

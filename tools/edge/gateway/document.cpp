@@ -24,14 +24,14 @@ std::string format_date(std::time_t time) {
 }
 
 /// Nothing if the header is missing or is not a date, or if there is no time to hold it against.
-std::optional<bool> is_modified_since(const Document& document, std::optional<std::string_view> date) {
+std::optional<std::time_t> date_in(const Document& document, std::optional<std::string_view> date) {
   if (!date || document.modified == 0) {
     return std::nullopt;
   }
   const std::string text(*date);
   for (const char* format : kDateFormats) {
     if (std::tm fields{}; ::strptime(text.c_str(), format, &fields) != nullptr) {
-      return document.modified > ::timegm(&fields);
+      return ::timegm(&fields);
     }
   }
   return std::nullopt;
@@ -49,14 +49,15 @@ bool fails_precondition(const Request& request, const Document& document) {
   if (const auto tags = request.header("If-Match")) {
     return !lists_tag(*tags, document.tag, match_strongly);
   }
-  return is_modified_since(document, request.header("If-Unmodified-Since")).value_or(false);
+  return document.modified > date_in(document, request.header("If-Unmodified-Since")).value_or(document.modified);
 }
 
 bool client_has_it(const Request& request, const Document& document) {
   if (const auto tags = request.header("If-None-Match")) {
     return lists_tag(*tags, document.tag, match_weakly);
   }
-  return !is_modified_since(document, request.header("If-Modified-Since")).value_or(true);
+  // Only the very same time will do, since a rollback brings other bytes with an older one.
+  return date_in(document, request.header("If-Modified-Since")) == document.modified;
 }
 
 /// One that is too large counts as the largest.

@@ -12,6 +12,8 @@ namespace khazana::tools::edge::gateway {
 
 /// A bundle is an application if it has an object of this name.
 inline constexpr std::string_view kMetafileName = "kedge.toml";
+/// `deploy` leaves this beside it, so that an application that loses its metafile is not served as plain files.
+inline constexpr std::string_view kDeployedMark = ".kedge";
 
 /// How to start an application. It lists no files: the bundle does that.
 struct Metafile {

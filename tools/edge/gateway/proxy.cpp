@@ -40,8 +40,8 @@ std::vector<Header> end_to_end(const std::vector<Header>& headers) {
 
 /// A program that does not know its prefix redirects to paths without it.
 std::string with_prefix(const std::string& location, const std::string& prefix) {
-  const bool lacks_it =
-      location.starts_with('/') && !location.starts_with("//") && !(location + '/').starts_with(prefix + '/');
+  const std::string path = location.substr(0, location.find_first_of("?#"));
+  const bool lacks_it = path.starts_with('/') && !path.starts_with("//") && !(path + '/').starts_with(prefix + '/');
   return lacks_it ? prefix + location : location;
 }
 

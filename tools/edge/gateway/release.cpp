@@ -19,12 +19,13 @@ Release::Release(Application application, Metafile metafile, const std::atomic<b
     : application_(std::move(application)), metafile_(std::move(metafile)), interrupted_(interrupted) {}
 
 Status Release::fetch(Session& session, const std::vector<Entry>& entries) {
+  kid_ = session.opened().stat.kid;
   version_ = session.opened().stat.region_version;
   last_written_ = newest_of(entries);
   return folder_.fill(session, entries, interrupted_);
 }
 
-Status Release::start() {
+Status Release::start(const std::function<void()>& meanwhile) {
   if (!metafile_.has_scripts()) {
     return {};
   }
@@ -32,9 +33,9 @@ Status Release::start() {
   // The port is held while `init` runs, and let go just before the program takes it.
   Status initialised = listen_on("127.0.0.1:0").and_then([&](const Listener& reserved) {
     port_ = reserved.port;
-    return run_init(deadline);
+    return run_init(deadline, meanwhile);
   });
-  return initialised && has_program() ? run_program(deadline) : initialised;
+  return initialised && has_program() ? run_program(deadline, meanwhile) : initialised;
 }
 
 std::optional<int> Release::notice_exit() {
@@ -46,7 +47,9 @@ std::optional<int> Release::notice_exit() {
   return code;
 }
 
-Status Release::run_again() { return run_program(std::chrono::steady_clock::now() + metafile_.start_timeout); }
+Status Release::run_again() {
+  return run_program(std::chrono::steady_clock::now() + metafile_.start_timeout, [] {});
+}
 
 void Release::stop() {
   listening_ = false;
@@ -72,12 +75,15 @@ Status Release::launch(std::unique_ptr<Script>& script, const std::string& text)
   });
 }
 
-Status Release::run_init(Instant deadline) {
+Status Release::run_init(Instant deadline, const std::function<void()>& meanwhile) {
   if (metafile_.init.empty()) {
     return {};
   }
   Status ended = launch(init_, metafile_.init).and_then([&] {
-    return await("init did not end", deadline, [&] { return init_->exit_code().has_value(); });
+    return await("init did not end", deadline, [&] {
+      meanwhile();
+      return init_->exit_code().has_value();
+    });
   });
   if (ended && init_->exit_code() != 0) {
     return fail(ErrorCode::failed, fmt::format("init ended with exit {}", *init_->exit_code()));
@@ -85,10 +91,12 @@ Status Release::run_init(Instant deadline) {
   return ended;
 }
 
-Status Release::run_program(Instant deadline) {
+Status Release::run_program(Instant deadline, const std::function<void()>& meanwhile) {
   Status started = launch(program_, metafile_.run).and_then([&] {
-    return await("run did not listen at 127.0.0.1:$PORT", deadline,
-                 [&] { return program_->exit_code() || is_listening(port_); });
+    return await("run did not listen at 127.0.0.1:$PORT", deadline, [&] {
+      meanwhile();
+      return program_->exit_code() || is_listening(port_);
+    });
   });
   if (const std::optional<int> code = notice_exit()) {
     return fail(ErrorCode::failed, fmt::format("run ended with exit {}; it must stay in the foreground", *code));

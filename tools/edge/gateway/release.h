@@ -34,8 +34,8 @@ class Release {
 
   /// Fetches `entries`, which are all of the session's bundle.
   [[nodiscard]] Status fetch(Session& session, const std::vector<Entry>& entries);
-  /// Returns when `init` has succeeded, and `run` listens.
-  [[nodiscard]] Status start();
+  /// Returns when `init` has succeeded, and `run` listens. It calls `meanwhile` again and again as it waits.
+  [[nodiscard]] Status start(const std::function<void()>& meanwhile);
   /// The exit code of `run`, if that has ended.
   [[nodiscard]] std::optional<int> notice_exit();
   [[nodiscard]] Status run_again();
@@ -44,6 +44,7 @@ class Release {
   void stop();
 
   [[nodiscard]] const Application& application() const { return application_; }
+  [[nodiscard]] Kid kid() const { return kid_; }
   /// The bundle's, when it was fetched.
   [[nodiscard]] Version version() const { return version_; }
   /// That of its newest object, on which replicas agree whenever they fetched it.
@@ -57,13 +58,14 @@ class Release {
 
  private:
   [[nodiscard]] Status launch(std::unique_ptr<Script>& script, const std::string& text);
-  [[nodiscard]] Status run_init(Instant deadline);
-  [[nodiscard]] Status run_program(Instant deadline);
+  [[nodiscard]] Status run_init(Instant deadline, const std::function<void()>& meanwhile);
+  [[nodiscard]] Status run_program(Instant deadline, const std::function<void()>& meanwhile);
   [[nodiscard]] Status await(std::string_view what, Instant deadline, const std::function<bool()>& has_happened) const;
 
   const Application application_;
   const Metafile metafile_;
   const std::atomic<bool>& interrupted_;
+  Kid kid_;
   Version version_;
   Version last_written_;
   std::uint16_t port_ = 0;

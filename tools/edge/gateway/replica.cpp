@@ -68,9 +68,14 @@ Replica::Replica(const Client& client, Application application, bool may_run_scr
       may_run_scripts_(may_run_scripts),
       thread_([this] { follow(); }) {}
 
-Result<Lease> Replica::lease() {
+Result<Lease> Replica::lease(std::optional<Duration> patience) {
   std::unique_lock lock(mutex_);
-  settled_.wait(lock, [this] { return lease_ || failure_ || interrupted_; });
+  const auto is_settled = [this] { return lease_ || failure_ || interrupted_; };
+  if (!patience) {
+    settled_.wait(lock, is_settled);
+  } else if (!settled_.wait_for(lock, *patience, is_settled)) {
+    return fail(ErrorCode::unavailable, "its replica is still starting");
+  }
   if (lease_) {
     return lease_;
   }
@@ -175,7 +180,7 @@ Status Replica::start_version(Session& session, const std::vector<Entry>& entrie
   const auto release = std::make_shared<Release>(application_, std::move(*metafile), interrupted_);
   const Status fetched = release->fetch(session, entries);
   session.abort();
-  return fetched.and_then([&] { return release->start(); }).map([&] {
+  return fetched.and_then([&] { return release->start([this] { watch_program(); }); }).map([&] {
     switch_to(release);
     say("serving version " + to_string(release->version()));
   });

@@ -27,8 +27,8 @@ class Replica {
   Replica& operator=(const Replica&) = delete;
   ~Replica() { stop(); }
 
-  /// The version that serves. It waits for the first attempt to start one, and for no other.
-  [[nodiscard]] Result<Lease> lease();
+  /// The version that serves. It waits for the first attempt to start one, at most for `patience`, and for no other.
+  [[nodiscard]] Result<Lease> lease(std::optional<Duration> patience = std::nullopt);
   /// Whether a version serves, with its program running. It does not wait.
   [[nodiscard]] bool can_answer();
   /// Tells it how its bundle looks now, so that it need not wait for its own next look.

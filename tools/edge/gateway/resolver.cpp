@@ -111,9 +111,15 @@ Result<std::optional<Application>> Resolver::application_over(std::string_view n
     return std::nullopt;
   }
   const Application application{root_.path_of(*prefix), std::string(*prefix)};
-  return is_application(client_, application.path).map([&](bool is_one) {
-    return is_one ? std::optional(application) : std::nullopt;
-  });
+  const Result<bool> is_one = is_application(client_, application.path);
+  if (!is_one || *is_one) {
+    return is_one.map([&](bool /*true*/) { return std::optional(application); });
+  }
+  const Result<Stat> mark = client_.stat(Path(application.path) / kDeployedMark);
+  if (!mark && mark.error().code == ErrorCode::not_found) {
+    return std::nullopt;
+  }
+  return mark ? no_such_file() : fail(mark.error());
 }
 
 Status Resolver::answer_from_region(Exchange& exchange, const std::string& name, Session& session) {
@@ -148,7 +154,7 @@ Status Resolver::answer_from_replica(Exchange& exchange, Replica& replica) {
   if (exchange.request().path == application.prefix) {
     return redirect_to_folder(exchange);
   }
-  const Result<Lease> lease = replica.lease();
+  const Result<Lease> lease = replica.lease(replicas_.patience());
   if (!lease) {
     return fail(ErrorCode::unavailable, lease.error().message);
   }
@@ -178,7 +184,7 @@ Status Resolver::answer_from_folder(Exchange& exchange, const Release& release, 
   }
   const WallTime modified = wall_time(facts.st_mtim);
   Document document(name, facts.st_size, modified,
-                    fmt::format("\"{}-{:x}-{:x}\"", to_string(release.last_written()),
+                    fmt::format("\"{:x}-{}-{:x}-{:x}\"", release.kid().low, to_string(release.last_written()),
                                 modified.time_since_epoch().count(), facts.st_size));
   document.stale = bundle.stale;
   return deliver(exchange, document, std::bind_front(read_local, std::cref(*file))).map([&](SharedBytes bytes) {

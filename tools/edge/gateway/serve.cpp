@@ -74,13 +74,13 @@ Status make_room_for(std::uint64_t connections) {
 /// A running gateway. Its members are in the order in which they depend on each other.
 class Service {
  public:
-  Service(const ServeArguments& arguments, Connections connections, Listener listener, AccessLog log)
+  Service(const ServeArguments& arguments, Duration timeout, Connections connections, Listener listener, AccessLog log)
       : arguments_(arguments),
         root_(arguments.path),
         listener_(std::move(listener)),
         log_(std::move(log)),
         connections_(std::move(connections)),
-        replicas_(connections_.background, arguments.run_apps),
+        replicas_(connections_.background, arguments.run_apps, timeout),
         resolver_(connections_.requests, root_, replicas_, cache_),
         host_(connections_.background, root_, listener_.address, replicas_, resolver_),
         site_({resolver_, cache_, log_, attendants_}, std::move(connections_.confirmations), arguments.http,
@@ -159,7 +159,8 @@ Status serve(const ServeArguments& arguments, const Common& common) {
     return fail(connections.error());
   }
   return about(arguments.path, check_root(connections->requests, Root(arguments.path).path())).and_then([&] {
-    return Service(arguments, std::move(*connections), std::move(*listener), std::move(*log)).run();
+    return Service(arguments, common.client.timeout, std::move(*connections), std::move(*listener), std::move(*log))
+        .run();
   });
 }
 

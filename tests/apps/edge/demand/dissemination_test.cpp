@@ -6,12 +6,24 @@
 #include "tests/apps/edge/demand/logs.h"
 #include "tools/edge/demand/gateway_choice.h"
 #include "tools/edge/demand/popularity.h"
+#include "tools/edge/demand/storage_plan.h"
 #include "tools/edge/demand/storage_split.h"
 
 namespace khazana::tools::edge::demand {
 namespace {
 
 using doctest::Approx;
+
+TEST_CASE("a share that one site cannot use goes to another's documents") {
+  SiteLog site{"site", log_of(logged_times(50, "/big/film", 5'000'000) + logged_times(1, "/small/page", 10))};
+  site.ranking = rank_documents(site.log, std::vector<bool>(site.log.clients.size()));
+  StoragePlan plan;
+  plan.add_sites(site, true, false);
+  plan.split(1000);
+  CHECK(plan.sites[0].share == 1000);
+  CHECK(plan.sites[0].chosen.empty());
+  CHECK(plan.sites[1].chosen.size() == 1);
+}
 
 TEST_CASE("documents are ranked by their remote reads, and sorted by who reads them") {
   const WebLog log = log_of(logged("near", 0, "/inside") + logged("near", 1, "/inside") + logged("near", 2, "/inside") +

@@ -53,6 +53,13 @@ TEST_CASE("a line that is cut short or garbled is not understood") {
   }
 }
 
+TEST_CASE("a few lines from a wrong clock are taken to be from the log's ends") {
+  const WebLog log = log_of(logged_times(200, "/a", 1) + "c - - [01/Jan/2038:00:00:00 +0000] \"GET /b\" 200 1\n" +
+                            "c - - [01/Jan/1971:00:00:00 +0000] \"GET /b\" 200 1\n");
+  CHECK(log.reads.size() == 202);
+  CHECK(log.reads.back().at - log.reads.front().at == 199min);
+}
+
 TEST_CASE("all spellings of a document give one path, which stays within the site") {
   for (const char* target :
        {"/a%20\xe9/", R"(/a \xe9/index.html)", "//a%20%E9/./#top", "http://example.org/a%20%e9/"}) {

@@ -4,6 +4,7 @@
 
 #include "tests/apps/command.h"
 #include "tests/apps/edge/gateway/browser.h"
+#include "tools/edge/gateway/replica.h"
 
 namespace khazana::testing {
 namespace {
@@ -117,6 +118,49 @@ TEST_CASE("a program gets what is not a public file, is started again if it ends
   CHECK(kedge.get("/shop/").body == "program");
   // This reads its output to the end, which the program holds open for as long as it lives.
   CHECK(kedge.process.stop(SIGKILL) == 128 + SIGKILL);
+}
+
+TEST_CASE("an application that loses its metafile shows nothing, and can be deployed again") {
+  Cluster cluster{"home"};
+  cluster.files().write("shop/www/index.html", "public");
+  deploy_shop(cluster, "files = 'www'", "private");
+  ServingKedge kedge(cluster["home"], "/apps");
+  CHECK(kedge.get("/shop/").body == "public");
+  cluster["home"].run("kctl rm /apps/shop/kedge.toml");
+  kedge.process.wait_for("its replica ends");
+  CHECK(kedge.get("/shop/index.html").status == 404);
+  deploy_shop(cluster, "files = 'www'", "private");
+  CHECK(kedge.get("/shop/").body == "public");
+}
+
+TEST_CASE("other bytes of the same size and time get another tag, in a new bundle too") {
+  Cluster cluster{"home"};
+  const auto tag_of = [&](const std::string& index) {
+    cluster["home"].run("mkdir -p shop; printf " + index +
+                        " >shop/index.html; touch -d @1 shop/{index.html,kedge.toml}; kedge deploy /apps/shop shop");
+    const std::string tag = ServingKedge(cluster["home"], "/apps").get("/shop/").headers["ETag"];
+    cluster["home"].run("kctl rm -r /apps/shop");
+    return tag;
+  };
+  CHECK(tag_of("one") != tag_of("two"));
+}
+
+TEST_CASE("a start that hangs holds up no request for good, nor the care of the program before it") {
+  Cluster cluster{"home"};
+  const std::string hanging = "init = 'echo hanging; exec sleep 600'\nstart-timeout = '1h'";
+  cluster["home"].run("printf program | kctl put /backend/index.html");
+  deploy_shop(cluster, program_serving("/backend"), "");
+  ServingKedge kedge(cluster["home"], "/apps --run-apps");
+  CHECK(kedge.get("/shop/").body == "program");
+  deploy_shop(cluster, hanging, "");
+  kedge.process.wait_for("hanging");
+  cluster["home"].run("kill -KILL $(cat tmp/pid)");
+  kedge.process.wait_for("run was started again");
+  CHECK(kedge.get("/shop/").body == "program");
+
+  const Client client = cluster["home"].connect();
+  tools::edge::gateway::Replica first_start(client, {"/apps/shop", "/shop"}, true);
+  CHECK(code_of(first_start.lease(std::chrono::milliseconds(1))) == ErrorCode::unavailable);
 }
 
 TEST_CASE("deploy makes one version of what differs, and refuses what it cannot publish") {

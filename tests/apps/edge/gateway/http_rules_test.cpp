@@ -92,6 +92,7 @@ TEST_CASE("a tag outranks a date, and only a strong one allows a range") {
     CHECK_MESSAGE(outcome({{"If-Modified-Since", date}}) == "304", date);
   }
   CHECK(outcome({{"If-Modified-Since", before}}) == "200");
+  CHECK(outcome({{"If-Modified-Since", "Sun, 06 Nov 1994 08:49:38 GMT"}}) == "200");
   CHECK(outcome({{"If-Modified-Since", "today"}}) == "200");
   CHECK(outcome({{"If-Match", "W/\"v1\""}}) == "412");
   CHECK(outcome({{"If-Match", "*"}, {"If-Unmodified-Since", before}}) == "200");

@@ -40,6 +40,17 @@ class ProxyToTest final : public Handler {
   Workers workers_{8};
 };
 
+TEST_CASE("a redirect that has the prefix does not get it again") {
+  ProxyToTest handler;
+  const testing::ServerThread server(handler);
+  for (const std::string location : {"/shop", "/shop/a", "/shop?a", "/shop#a"}) {
+    Browser browser(server.address());
+    browser.send("GET /shop/ HTTP/1.1\r\nHost: shop.test\r\n\r\n");
+    handler.reply_with("HTTP/1.1 302 Found\r\nLocation: " + location + "\r\nContent-Length: 0\r\n\r\n");
+    CHECK(browser.read_head().headers["Location"] == location);
+  }
+}
+
 TEST_CASE("a program gets the request without its prefix, and its reply is passed on as it comes") {
   ProxyToTest handler;
   const testing::ServerThread server(handler);

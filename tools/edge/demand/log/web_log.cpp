@@ -11,6 +11,26 @@
 #include "tools/edge/demand/log/unpacked_input.h"
 
 namespace khazana::tools::edge::demand {
+namespace {
+
+/// A line from a wrong clock would else be "now", and leave all the others outside the history.
+void pull_in_strays(std::vector<WebLog::Read>& sorted) {
+  const std::size_t few = sorted.size() / 100;
+  std::size_t first = few;
+  std::size_t last = sorted.size() - 1 - few;
+  const Duration gap = std::max<Duration>(sorted[last].at - sorted[first].at, std::chrono::days(30));
+  while (first > 0 && sorted[first].at - sorted[first - 1].at <= gap) {
+    --first;
+  }
+  while (last + 1 < sorted.size() && sorted[last + 1].at - sorted[last].at <= gap) {
+    ++last;
+  }
+  for (WebLog::Read& read : sorted) {
+    read.at = std::clamp(read.at, sorted[first].at, sorted[last].at);
+  }
+}
+
+}  // namespace
 
 Status WebLogBuilder::add_line(std::string_view text) {
   const std::optional<LogLine> line = parse_log_line(text);
@@ -53,6 +73,7 @@ Result<WebLog> WebLogBuilder::finish() && {
   if (!std::ranges::is_sorted(log_.reads, {}, &WebLog::Read::at)) {
     std::ranges::stable_sort(log_.reads, {}, &WebLog::Read::at);
   }
+  pull_in_strays(log_.reads);
   return std::move(log_);
 }
 
