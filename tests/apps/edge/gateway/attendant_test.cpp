@@ -37,7 +37,7 @@ struct PlacedGateway {
   testing::Inbox<std::string> visits;
   Client client;
   Root root{"/apps"};
-  Replicas replicas{client, true, kPatience};
+  Replicas replicas{client, true, testing::kPatience};
   FileCache cache{limits::kMiB};
   Resolver resolver{client, root, replicas, cache};
   Host host{client, root, "", replicas, resolver};
