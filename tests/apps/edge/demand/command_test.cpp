@@ -32,7 +32,7 @@ TEST_CASE("learn, plan and replay need no server, and keep names as text") {
   const Json halves = json_of(shell, "kedge --json plan a.log b.log --local near --storage 1000");
   CHECK(halves["sites"][0]["share"] == 500);
   CHECK(halves["expected_shielding"].get<double>() == doctest::Approx(0.632121));
-  CHECK(halves["logged_shielding"] == 0);
+  CHECK(halves["logged_shielding"] == 0.5);  // Neither document fits its share, but one fits the two together.
   CHECK(json_of(shell, "kedge --json plan a.log --by-folder")["sites"][1]["name"] == "a.log/b");
 
   cluster.files().write("nodes.csv", "id,name\n1,Home\n2,Middle\n3,West\n");
