@@ -2,6 +2,8 @@
 
 #include <cstdlib>
 #include <memory>
+#include <memory_resource>
+#include <mutex>
 #include <sstream>
 #include <vector>
 
@@ -21,7 +23,37 @@ Owner& owner_of(const Cell* cell) {
   return *cell->owner;
 }
 
+struct CellPool {
+  std::mutex mutex;
+  std::pmr::unsynchronized_pool_resource cells;
+
+  /// A pool would hide from the sanitizer that a cell was freed.
+  std::pmr::memory_resource& memory() {
+#ifdef __SANITIZE_ADDRESS__
+    return *std::pmr::new_delete_resource();
+#else
+    return cells;
+#endif
+  }
+};
+
+/// It is never destroyed, since a static Ref may be freed after it would be.
+CellPool& cell_pool() {
+  static auto* pool = new CellPool;
+  return *pool;
+}
+
 }  // namespace
+
+void* allocate_cell(std::size_t bytes, std::size_t alignment) {
+  const std::scoped_lock lock(cell_pool().mutex);
+  return cell_pool().memory().allocate(bytes, alignment);
+}
+
+void free_cell(void* cell, std::size_t bytes, std::size_t alignment) {
+  const std::scoped_lock lock(cell_pool().mutex);
+  cell_pool().memory().deallocate(cell, bytes, alignment);
+}
 
 void prepare_read(Cell* cell) { owner_of(cell).prepare_read(*cell); }
 

@@ -116,11 +116,7 @@ void Cells::unload(Id id, const Cell* kept) {
 
 void Cells::unload_all() {
   unload(cells_.begin(), cells_.end(), nullptr);
-  // The pool gives its memory back only all at once.
-  const std::vector<Index::value_type> left(cells_.begin(), cells_.end());
-  cells_ = Index(&pool_);
-  pool_.release();
-  cells_.insert(left.begin(), left.end());
+  cells_.rehash(0);
 }
 
 void Cells::unload(Index::iterator first, Index::iterator end, const Cell* kept) {
@@ -130,8 +126,6 @@ void Cells::unload(Index::iterator first, Index::iterator end, const Cell* kept)
       loaded.emplace_back(first->second);
     }
   }
-  // The heap gives back first what was freed last, so the next cells lie in order, where a traversal is prefetched.
-  std::ranges::sort(loaded, std::greater(), &CellPointer::get);
   for (const CellPointer& cell : loaded) {
     conits::empty(*cell.get());
     --cell->references;

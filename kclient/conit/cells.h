@@ -2,7 +2,6 @@
 
 #include <cstdint>
 #include <functional>
-#include <memory_resource>
 #include <unordered_map>
 
 #include "kclient/conit/owner.h"
@@ -41,15 +40,13 @@ class Cells {
   [[nodiscard]] std::uint64_t loaded_count() const { return loaded_count_; }
 
  private:
-  using Index = std::pmr::unordered_multimap<Id, Cell*>;
+  using Index = std::unordered_multimap<Id, Cell*>;
 
   void keep(Cell& cell);
   void unload(Index::iterator first, Index::iterator end, const Cell* kept);
 
   Owner& owner_;
-  /// So that the index's nodes do not lie between the cells, where a traversal would have to step over them.
-  std::pmr::unsynchronized_pool_resource pool_;
-  Index cells_{&pool_};
+  Index cells_;
   std::uint64_t memory_bytes_ = 0;
   std::uint64_t loaded_count_ = 0;
 };

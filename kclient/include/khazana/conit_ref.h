@@ -41,6 +41,9 @@ class CellOf final : public Cell {
   CellOf() {}            // NOLINT(modernize-use-equals-default): the union would delete it.
   ~CellOf() override {}  // NOLINT(modernize-use-equals-default)
 
+  static void* operator new(std::size_t bytes) { return allocate_cell(bytes, alignof(CellOf)); }
+  static void operator delete(void* cell) { free_cell(cell, sizeof(CellOf), alignof(CellOf)); }
+
   [[nodiscard]] static const Type& described() {
     static const Type described_type{name(), kIsVersioned<T> ? cereal::detail::Version<T>::version : 0, sizeof(CellOf),
                                      []() -> Cell* { return new CellOf; }};
