@@ -102,7 +102,8 @@ Trial small_commits(Size size, const Client& client, const Path& path, std::size
   // The first commit after a fault also looks for garbage, at a cost that belongs to the fault.
   must(conit.transact([&] { nodes[0].write().label = "first"; }));
   return [=, random = std::minstd_rand(1)]() mutable {
-    return time_calls(size, 1, [&](std::size_t /*client*/) {
+    // Long enough that each run has its share of the store's folds.
+    return time_calls(std::chrono::milliseconds(by_size(size, 3000, 150)), 1, [&](std::size_t /*client*/) {
       must(conit.transact([&] {
         for (std::size_t i = 0; i < kDirtyObjects; ++i) {
           nodes[random() % nodes.size()].write().label = payload(random(), 8);
