@@ -90,8 +90,8 @@ auto against_plain_pointers(std::size_t full_count) {
   };
 }
 
-/// Each call changes a few objects that are chosen at random, and commits.
-Trial small_commits(Size size, const Client& client, const Path& path, std::size_t count) {
+/// Each call changes a few objects, and commits. They are chosen at random from `busy` that are evenly spaced.
+Trial small_commits(Size size, const Client& client, const Path& path, std::size_t count, std::size_t busy) {
   store_list(client, path, count);
   const ConitCache cache(client);
   const Conit conit = must(cache.open(path));
@@ -106,20 +106,22 @@ Trial small_commits(Size size, const Client& client, const Path& path, std::size
     return time_calls(std::chrono::milliseconds(by_size(size, 3000, 150)), 1, [&](std::size_t /*client*/) {
       must(conit.transact([&] {
         for (std::size_t i = 0; i < kDirtyObjects; ++i) {
-          nodes[random() % nodes.size()].write().label = payload(random(), 8);
+          nodes[random() % busy * (count / busy)].write().label = payload(random(), 8);
         }
       }));
     });
   };
 }
 
-Runs commits_by_size(Size size) {
-  const Sites sites(1);
-  const Client client = sites.connect(0);
-  // Its root and its head take a bundle's last two places.
-  const auto most = by_size<std::size_t>(size, limits::kObjects - 2, 2000);
-  return interleave(usual_pairs(size), small_commits(size, client, "/large", most),
-                    small_commits(size, client, "/small", 1000));
+auto against_small_conit(std::size_t most_busy) {
+  return [most_busy](Size size) {
+    const Sites sites(1);
+    const Client client = sites.connect(0);
+    // Its root and its head take a bundle's last two places.
+    const auto most = by_size<std::size_t>(size, limits::kObjects - 2, 2000);
+    return interleave(usual_pairs(size), small_commits(size, client, "/large", most, std::min(most, most_busy)),
+                      small_commits(size, client, "/small", 1000, 1000));
+  };
 }
 
 Runs cold_walks(Size size) {
@@ -171,10 +173,15 @@ std::vector<Comparison> conit_comparisons() {
            .target = 0.5,
            .measure = against_plain_pointers(500'000)},
           {.name = "commit",
-           .work = "durable commits of 10 objects, in a conit of a million",
+           .work = "durable commits of 10 among 1,000 busy objects, in a conit of a million",
            .peer = "a conit of 1,000",
            .target = 0.8,
-           .measure = commits_by_size},
+           .measure = against_small_conit(1000)},
+          {.name = "commit-scattered",
+           .work = "the same, of any 10 of the million",
+           .peer = "a conit of 1,000",
+           .target = 0.8,
+           .measure = against_small_conit(limits::kObjects)},
           {.name = "cold-walk",
            .work = "the first walk of a list of 10,000 objects, 80 ms from its home",
            .peer = "a fetch for each object",
