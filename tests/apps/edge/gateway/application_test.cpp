@@ -138,7 +138,7 @@ TEST_CASE("other bytes of the same size and time get another tag, in a new bundl
   const auto tag_of = [&](const std::string& index) {
     cluster["home"].run("mkdir -p shop; printf " + index +
                         " >shop/index.html; touch -d @1 shop/{index.html,kedge.toml}; kedge deploy /apps/shop shop");
-    const std::string tag = ServingKedge(cluster["home"], "/apps").get("/shop/").headers["ETag"];
+    std::string tag = ServingKedge(cluster["home"], "/apps").get("/shop/").headers["ETag"];
     cluster["home"].run("kctl rm -r /apps/shop");
     return tag;
   };
