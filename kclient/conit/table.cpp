@@ -44,9 +44,10 @@ Error Table::labelled(Error error) const {
 
 Result<CellPointer> Table::root(std::string_view name, const Type& type) {
   const Result<std::string> key = root_name(name);
-  if (const Status entered =
-          key.and_then([&](const auto&) { return cache_.in_action() || !is_resident() ? touch() : Status(); });
-      !entered) {
+  if (!key) {
+    return fail(key.error());
+  }
+  if (const Status entered = cache_.in_action() || !is_resident() ? touch() : Status(); !entered) {
     return fail(entered.error());
   }
   cache_.note_use(*this);

@@ -79,7 +79,9 @@ auto against_plain_pointers(std::size_t full_count) {
     std::vector<std::unique_ptr<PlainNode>> plain(count);
     for (std::size_t i = 0; i < count; ++i) {
       plain[i] = std::make_unique<PlainNode>(PlainNode{i + 1, "node"});
-      (i == 0 ? plain[i] : plain[i - 1])->next = i == 0 ? nullptr : plain[i].get();
+      if (i > 0) {
+        plain[i - 1]->next = plain[i].get();
+      }
     }
     const ConitCache cache(client);
     const Ref<Node> head = must(cache.find<Node>("/list", "list"));

@@ -9,6 +9,8 @@ namespace khazana::tools {
 
 using Instant = std::chrono::steady_clock::time_point;
 
+[[nodiscard]] inline Instant steady_now() { return std::chrono::steady_clock::now(); }
+
 /// Lets one thread wait at once for its input and for news from other threads.
 class Wakeup {
  public:

@@ -48,6 +48,8 @@ clean_up() {
   rm -rf "$work"
 }
 
+median() { printf '%s\n' "$@" | sort -n | sed -n "$(($# / 2 + 1))p"; }
+
 trap clean_up EXIT
 trap 'exit 130' INT
 trap 'exit 143' TERM

@@ -14,8 +14,6 @@ namespace {
 constexpr Duration kLookInterval = std::chrono::seconds(1);
 constexpr Duration kLongestRetryWait = std::chrono::seconds(60);
 
-Instant steady_now() { return std::chrono::steady_clock::now(); }
-
 bool is_same_state(const Stat& one, const Stat& other) {
   return one.kid == other.kid && one.region_version == other.region_version && one.tentative == other.tentative;
 }

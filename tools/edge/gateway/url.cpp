@@ -7,6 +7,7 @@
 #include <charconv>
 
 #include "tools/edge/gateway/message.h"
+#include "tools/edge/normal_path.h"
 
 namespace khazana::tools::edge::gateway {
 namespace {
@@ -38,22 +39,6 @@ std::string percent_encoded(std::string_view text, std::string_view kept_marks) 
     }
   }
   return encoded;
-}
-
-std::optional<std::string> normal_path(std::string_view path) {
-  std::string normal = "/";
-  while (!path.empty()) {
-    const std::string_view name = path.substr(0, path.find('/'));
-    const std::string_view with_slash = path.substr(0, name.size() + 1);
-    if (name == ".." || name.find('\0') != std::string_view::npos) {
-      return std::nullopt;
-    }
-    if (!name.empty() && name != ".") {
-      normal += with_slash;
-    }
-    path.remove_prefix(with_slash.size());
-  }
-  return normal;
 }
 
 }  // namespace

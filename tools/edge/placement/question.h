@@ -10,8 +10,6 @@
 
 namespace khazana::tools::edge::placement {
 
-[[nodiscard]] inline Instant steady_now() { return std::chrono::steady_clock::now(); }
-
 /// One asynchronous call at a time, for a thread that must go on whether or not it is answered.
 template <class T>
 class Question {

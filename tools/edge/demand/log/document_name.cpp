@@ -8,6 +8,7 @@
 #include <charconv>
 
 #include "khazana/limits.h"
+#include "tools/edge/normal_path.h"
 
 namespace khazana::tools::edge::demand {
 namespace {
@@ -40,19 +41,14 @@ std::string decoded(std::string_view text) {
   return bytes;
 }
 
-/// As a hint, a path that began with two slashes would name another host.
-std::optional<std::string> normalized(std::string_view path) {
-  std::string normal = "/";
-  while (!path.empty()) {
-    const std::string_view name = path.substr(0, path.find('/'));
-    const std::string_view step = path.substr(0, name.size() + 1);
-    if (name == ".." || name.size() > limits::kNameBytes || name.find('\0') != std::string_view::npos) {
-      return std::nullopt;
+bool is_within_limits(std::string_view path) {
+  for (std::size_t start = 0, end = 0; end != std::string_view::npos; start = end + 1) {
+    end = path.find('/', start);
+    if (path.substr(start, end - start).size() > limits::kNameBytes) {
+      return false;
     }
-    normal += name.empty() || name == "." ? "" : step;
-    path.remove_prefix(step.size());
   }
-  return normal.size() <= limits::kPathBytes ? std::optional(std::move(normal)) : std::nullopt;
+  return path.size() <= limits::kPathBytes;
 }
 
 bool is_script(const std::string& path) {
@@ -71,8 +67,9 @@ bool is_script(const std::string& path) {
 std::optional<DocumentName> any_document(std::string_view target) {
   target = without_host(target.substr(0, target.find('#')));
   const std::size_t query = target.find('?');
-  const auto path = target.starts_with('/') ? normalized(decoded(target.substr(0, query))) : std::nullopt;
-  if (!path) {
+  // As a hint, a path that began with two slashes would name another host.
+  const auto path = target.starts_with('/') ? normal_path(decoded(target.substr(0, query))) : std::nullopt;
+  if (!path || !is_within_limits(*path)) {
     return std::nullopt;
   }
   return DocumentName{std::string(without_index(*path)), query == std::string_view::npos ? *path : ""};

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace khazana::tools::edge {
+
+/// A decoded path with one slash at its start, and no "." or empty name. A slash at its end stays.
+/// Gives nothing for ".." or a NUL.
+[[nodiscard]] inline std::optional<std::string> normal_path(std::string_view path) {
+  std::string normal = "/";
+  while (!path.empty()) {
+    const std::string_view name = path.substr(0, path.find('/'));
+    const std::string_view with_slash = path.substr(0, name.size() + 1);
+    if (name == ".." || name.find('\0') != std::string_view::npos) {
+      return std::nullopt;
+    }
+    if (!name.empty() && name != ".") {
+      normal += with_slash;
+    }
+    path.remove_prefix(with_slash.size());
+  }
+  return normal;
+}
+
+}  // namespace khazana::tools::edge
