@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 
 #include <algorithm>
+#include <cstddef>
 #include <cstring>
 #include <vector>
 
@@ -136,8 +137,8 @@ Lap Database::lap() const {
   MDB_val value{};
   Lap lap;
   check(mdb_get(transaction.get(), journal_, &key, &value), "read");
-  check(value.mv_size == sizeof lap ? MDB_SUCCESS : MDB_CORRUPTED, "read");
-  std::memcpy(&lap, value.mv_data, sizeof lap);
+  check(value.mv_size == sizeof lap || value.mv_size == offsetof(Lap, offset) ? MDB_SUCCESS : MDB_CORRUPTED, "read");
+  std::memcpy(&lap, value.mv_data, value.mv_size);
   return lap;
 }
 

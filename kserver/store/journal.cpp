@@ -118,47 +118,62 @@ void Journal::create(const std::filesystem::path& path, std::uint64_t bytes) {
 
 Journal::Journal(const std::filesystem::path& path) : file_(path, O_RDWR) {}
 
-Batch Journal::recover(Lap lap) {
+Batch Journal::recover(Lap start) {
   const std::string journal = file_.read_all();
   // No crash changes its size.
-  if (journal.size() < lap.journal_bytes) {
+  if (journal.size() < start.journal_bytes) {
     report_damage(file_, "has been cut short");
   }
   Batch batch;
-  std::uint64_t end = 0;
-  for (std::uint64_t offset = 0; offset < lap.journal_bytes;) {
-    const std::optional<Record> record = record_at(journal, offset, lap);
-    if (!record) {
-      offset += kBlockBytes;
-      continue;
-    }
-    if (record->lap != lap.number) {
-      report_damage(file_, "is newer than the database beside it");
-    }
-    // A record is written only once the one before it is durable, so a crash tears none but the last.
-    if (offset != end) {
-      report_damage(file_, fmt::format("is damaged at byte {}", end));
-    }
+  start_ = end_ = start;
+  for (std::optional<Record> record; (record = record_at(journal, end_.offset, end_)) && record->lap == end_.number;) {
     decode(record->changes, batch);
-    offset = end = offset + padded_bytes(record->changes.size());
+    end_.offset += padded_bytes(record->changes.size());
+    end_ = record->changes.empty() ? end_.next() : end_;
+  }
+  // A record is written only once the one before it is durable, so a crash tears none but the last.
+  for (std::uint64_t offset = 0; offset < start.journal_bytes; offset += kBlockBytes) {
+    const std::optional<Record> record = record_at(journal, offset, end_);
+    if (record && record->lap > end_.number) {
+      report_damage(file_, fmt::format("is newer than the database beside it, or damaged at byte {}", end_.offset));
+    }
+    if (record && offset > end_.offset) {
+      report_damage(file_, fmt::format("is damaged at byte {}", end_.offset));
+    }
   }
   file_.prefer_direct_writes(kBlockBytes);
   return batch;
 }
 
-void Journal::begin(Lap lap) {
-  lap_ = lap;
-  offset_ = 0;
+bool Journal::is_half_full() const {
+  const std::uint64_t used_bytes = (end_.number - start_.number) * end_.journal_bytes + end_.offset - start_.offset;
+  return used_bytes >= end_.journal_bytes / 2;
+}
+
+bool Journal::fits_in_lap(std::uint64_t bytes) const {
+  // The last block is kept for the record that ends the lap.
+  return end_.offset + bytes <= (end_.number == start_.number ? end_.journal_bytes - kBlockBytes : start_.offset);
 }
 
 bool Journal::fits(const Batches& group) const {
-  return offset_ + padded_bytes(encoded_bytes(group)) <= lap_.journal_bytes;
+  const std::uint64_t bytes = padded_bytes(encoded_bytes(group));
+  return fits_in_lap(bytes) || (end_.number == start_.number && bytes <= start_.offset);
 }
 
 void Journal::append(const Batches& group) {
   const std::uint64_t changes_bytes = encoded_bytes(group);
+  require(changes_bytes > 0, "a record with no changes would end the lap");
+  if (!fits_in_lap(padded_bytes(changes_bytes))) {
+    require(fits(group), "appended what does not fit in the journal");
+    // Without it, damage to a lap's last record would pass for its end.
+    write_record({}, 0);
+    end_ = end_.next();
+  }
+  write_record(group, changes_bytes);
+}
+
+void Journal::write_record(const Batches& group, std::uint64_t changes_bytes) {
   const std::uint64_t bytes = padded_bytes(changes_bytes);
-  require(offset_ + bytes <= lap_.journal_bytes, "appended what does not fit in the journal");
   buffer_.resize(std::max<std::size_t>(buffer_.size(), bytes / kBlockBytes));
   char* const record = reinterpret_cast<char*>(buffer_.data());
 
@@ -169,16 +184,16 @@ void Journal::append(const Batches& group) {
     }
   }
   std::fill(out, record + bytes, '\0');
-  RecordHeader header{.lap = lap_.number,
-                      .offset = static_cast<std::uint32_t>(offset_),
+  RecordHeader header{.lap = end_.number,
+                      .offset = static_cast<std::uint32_t>(end_.offset),
                       .changes_bytes = static_cast<std::uint32_t>(changes_bytes)};
   std::memcpy(record, &header, sizeof header);
-  header.checksum = checksum_of(record, changes_bytes, lap_.salt);
+  header.checksum = checksum_of(record, changes_bytes, end_.salt);
   std::memcpy(record, &header, sizeof header);
 
-  file_.write_at(offset_, {record, bytes});
+  file_.write_at(end_.offset, {record, bytes});
   file_.sync_data();
-  offset_ += bytes;
+  end_.offset += bytes;
 }
 
 }  // namespace khazana::store

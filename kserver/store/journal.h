@@ -11,7 +11,7 @@
 
 namespace khazana::store {
 
-/// A file of fixed size that makes small batches durable with one sync. docs/storage.md has its format.
+/// A ring of fixed size that makes small batches durable with one sync. docs/storage.md has its format.
 /// Calls throw std::runtime_error if the disk fails.
 class Journal {
  public:
@@ -22,11 +22,17 @@ class Journal {
   static void create(const std::filesystem::path& path, std::uint64_t bytes);
   explicit Journal(const std::filesystem::path& path);
 
-  /// All that was appended in `lap`. Throws if records that were once whole are missing. Call it once, first.
-  [[nodiscard]] Batch recover(Lap lap);
-  /// Starts again from the front. The database must hold every earlier lap.
-  void begin(Lap lap);
+  /// All that was appended from `start` on. Throws if records that were once whole are missing. Call it once, first,
+  /// and then `restart`.
+  [[nodiscard]] Batch recover(Lap start);
+  /// Goes on from `end().next()`, which the database must have recorded.
+  void restart() { start_ = end_ = end_.next(); }
+  /// Frees the records before `start`: an earlier `end`, which the database has recorded.
+  void free_until(Lap start) { start_ = start; }
 
+  /// Where the next record goes.
+  [[nodiscard]] Lap end() const { return end_; }
+  [[nodiscard]] bool is_half_full() const;
   [[nodiscard]] bool fits(const Batches& group) const;
   /// Makes `group` durable, as one record. After a failure it may be called again.
   void append(const Batches& group);
@@ -36,9 +42,12 @@ class Journal {
     std::array<char, kBlockBytes> bytes;
   };
 
+  [[nodiscard]] bool fits_in_lap(std::uint64_t bytes) const;
+  void write_record(const Batches& group, std::uint64_t changes_bytes);
+
   File file_;
-  std::uint64_t offset_ = 0;
-  Lap lap_;
+  Lap start_;
+  Lap end_;  ///< In the lap of `start_`, or the next.
   std::vector<Block> buffer_;
 };
 

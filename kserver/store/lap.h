@@ -5,12 +5,13 @@
 
 namespace khazana::store {
 
-/// One pass over the journal. The database records the lap whose records it does not hold yet.
+/// One pass over the journal, and a place in it. The database records where the records that it lacks begin.
 struct Lap {
   std::uint64_t number = 0;
   /// Seeds the checksums, so that a user's bytes, left over from an earlier lap, cannot pose as a record.
   std::uint64_t salt = 0;
   std::uint64_t journal_bytes = 0;
+  std::uint64_t offset = 0;
 
   [[nodiscard]] static Lap first(std::uint64_t bytes) {
     std::random_device entropy;

@@ -3,7 +3,21 @@
 #include <system_error>
 #include <utility>
 
+#include "kserver/core/on_exit.h"
+
 namespace khazana::store {
+
+void Writer::Pile::add(std::shared_ptr<const Batch> batch) {
+  memory_bytes += batch->memory_bytes();
+  changes += batch->changes().size();
+  batches.push_back(std::move(batch));
+}
+
+void Writer::Pile::add(const Pile& later) {
+  for (const auto& batch : later.batches) {
+    add(batch);
+  }
+}
 
 Writer::Writer(const DataFolder& folder, Database& database, const Sizes& sizes, std::function<void()> on_progress)
     : folder_(folder),
@@ -11,8 +25,7 @@ Writer::Writer(const DataFolder& folder, Database& database, const Sizes& sizes,
       sizes_(sizes),
       on_progress_(std::move(on_progress)),
       journal_(folder.journal_path()),
-      reserve_(folder.reserve_path(), sizes.reserve_bytes),
-      lap_(database.lap()) {
+      reserve_(folder.reserve_path(), sizes.reserve_bytes) {
   recover();
   thread_ = std::thread([this] { run(); });
 }
@@ -52,7 +65,7 @@ Progress Writer::progress() const {
 
 void Writer::recover() {
   // Even with nothing to replay: a new lap keeps the remains of a torn record from joining later ones.
-  unfolded_.push_back(std::make_shared<const Batch>(journal_.recover(lap_)));
+  unfolded_.add(std::make_shared<const Batch>(journal_.recover(database_.lap())));
   fold();
   published_ = done_;
 }
@@ -64,6 +77,9 @@ void Writer::run() {
       last = job.last;
       perform(job);
       publish(nullptr);
+      if (!background_.outcome.valid() && (unfolded_.memory_bytes > sizes_.unfolded_bytes || journal_.is_half_full())) {
+        start_background_fold();
+      }
     }
   } catch (const std::exception&) {
     publish(std::current_exception());
@@ -72,12 +88,10 @@ void Writer::run() {
 
 Writer::Job Writer::next_job() {
   std::unique_lock lock(mutex_);
-  wake_.wait(lock, [this] { return !queue_.empty() || fold_requested_ || stopping_; });
-  Job job;
-  while (!queue_.empty() && job.memory_bytes < sizes_.group_bytes && job.changes <= most_changes_) {
-    job.changes += queue_.front()->changes().size();
-    job.memory_bytes += queue_.front()->memory_bytes();
-    job.group.push_back(std::move(queue_.front()));
+  wake_.wait(lock, [this] { return !queue_.empty() || background_ended_ || fold_requested_ || stopping_; });
+  Job job{.background_ended = background_ended_};
+  while (!queue_.empty() && job.group.memory_bytes < sizes_.group_bytes && job.group.changes <= most_changes_) {
+    job.group.add(std::move(queue_.front()));
     queue_.pop_front();
   }
   if (queue_.empty()) {
@@ -88,51 +102,76 @@ Writer::Job Writer::next_job() {
 }
 
 void Writer::perform(const Job& job) {
-  unfolded_.insert(unfolded_.end(), job.group.begin(), job.group.end());
-  unfolded_bytes_ += job.memory_bytes;
-  unfolded_changes_ += job.changes;
-  if (unfolded_.empty()) {
-    return;
+  const Batches& group = job.group.batches;
+  unfolded_.add(job.group);
+  bool folds = must_fold(job);
+  if (background_.outcome.valid() && (job.background_ended || folds)) {
+    finish_background_fold();
+    folds = must_fold(job);
   }
-  const BatchNumber newest = unfolded_.back()->number();
-  if (must_fold(job)) {
+  if (folds && !unfolded_.batches.empty()) {
     fold();
-    done_.folded = newest;
-  } else {
-    with_reserve([&] { journal_.append(job.group); });
+  } else if (!group.empty()) {
+    with_reserve([&] { journal_.append(group); });
   }
-  done_.durable = newest;
-  done_.durable_memory_bytes += job.memory_bytes;
+  if (!group.empty()) {
+    done_.durable = group.back()->number();
+    done_.durable_memory_bytes += job.group.memory_bytes;
+  }
 }
 
 bool Writer::must_fold(const Job& job) const {
-  return job.fold || job.memory_bytes > sizes_.record_bytes || unfolded_bytes_ > sizes_.unfolded_bytes ||
-         unfolded_changes_ > most_changes_ || !journal_.fits(job.group);
+  return job.fold || job.group.memory_bytes > sizes_.record_bytes ||
+         background_.pile.memory_bytes + unfolded_.memory_bytes > 2 * sizes_.unfolded_bytes ||
+         background_.pile.changes + unfolded_.changes > most_changes_ || !journal_.fits(job.group.batches);
 }
 
 void Writer::fold() {
-  with_reserve([this] {
-    const std::uint64_t worst_bytes = 2 * unfolded_bytes_ + unfolded_changes_ * Database::kUsualPageBytes;
-    if (folder_.available_bytes() < worst_bytes + sizes_.headroom_bytes) {
-      ripen_freed_pages();
-    }
-    database_.commit(unfolded_, lap_.next());
-  });
-  lap_ = lap_.next();
-  journal_.begin(lap_);
-  unfolded_.clear();
-  unfolded_bytes_ = 0;
-  unfolded_changes_ = 0;
+  with_reserve([this] { commit(unfolded_, journal_.end().next()); });
+  journal_.restart();
+  note_folded(std::exchange(unfolded_, {}));
+}
 
+void Writer::start_background_fold() {
+  background_.pile = std::exchange(unfolded_, {});
+  background_.end = journal_.end();
+  background_.outcome = std::async([this] {
+    const core::OnExit tell_the_writer([this] {
+      const std::lock_guard lock(mutex_);
+      background_ended_ = true;
+      wake_.notify_one();
+    });
+    commit(background_.pile, background_.end);
+  });
+}
+
+void Writer::finish_background_fold() {
+  // If it met a full disk, the second try is made here.
+  with_reserve(
+      [this] { background_.outcome.valid() ? background_.outcome.get() : commit(background_.pile, background_.end); });
+  journal_.free_until(background_.end);
+  note_folded(std::exchange(background_.pile, {}));
+  const std::lock_guard lock(mutex_);
+  background_ended_ = false;
+}
+
+void Writer::commit(const Pile& pile, Lap end) const {
+  const std::uint64_t worst_bytes = 2 * pile.memory_bytes + pile.changes * Database::kUsualPageBytes;
+  if (folder_.available_bytes() < worst_bytes + sizes_.headroom_bytes) {
+    // LMDB reuses the pages that one commit frees only after the next, and they have been counted as room already.
+    database_.commit({}, database_.lap());
+  }
+  database_.commit(pile.batches, end);
+}
+
+void Writer::note_folded(const Pile& pile) {
   reserve_.replenish();
+  done_.folded = pile.batches.back()->number();
   done_.owed_bytes = reserve_.owed_bytes();
   done_.space = database_.space();
   // Each change, even an erasure, may copy a page. A quarter, since the next group may double what is unfolded.
   most_changes_ = (folder_.available_bytes() + done_.space.reusable_bytes) / Database::kUsualPageBytes / 4;
 }
-
-/// LMDB reuses the pages that one commit frees only after the next, and they have been counted as room already.
-void Writer::ripen_freed_pages() { database_.commit({}, lap_); }
 
 void Writer::with_reserve(const std::function<void()>& write) {
   try {

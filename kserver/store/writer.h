@@ -4,6 +4,7 @@
 #include <deque>
 #include <exception>
 #include <functional>
+#include <future>
 #include <mutex>
 #include <thread>
 
@@ -23,7 +24,8 @@ struct Progress {
   std::uint64_t owed_bytes = 0;            ///< To the reserve.
 };
 
-/// The thread that makes batches durable, in order: all that arrive during one sync share the next.
+/// The thread that makes batches durable, in order: all that arrive during one sync share the next. Meanwhile a second
+/// thread folds the journal's older records into the database.
 class Writer {
  public:
   /// Folds what the journal holds, then starts. `on_progress` is called on the writer's thread, after a failure too.
@@ -40,12 +42,25 @@ class Writer {
   [[nodiscard]] Progress progress() const;
 
  private:
-  struct Job {
-    Batches group;
+  /// Batches in order, and their size.
+  struct Pile {
+    Batches batches;
     std::uint64_t memory_bytes = 0;
     std::uint64_t changes = 0;
+
+    void add(std::shared_ptr<const Batch> batch);
+    void add(const Pile& later);
+  };
+  struct Job {
+    Pile group;
+    bool background_ended = false;
     bool fold = false;
     bool last = false;
+  };
+  struct BackgroundFold {
+    Pile pile;
+    Lap end;  ///< Of its records.
+    std::future<void> outcome;
   };
 
   void recover();
@@ -54,7 +69,11 @@ class Writer {
   void perform(const Job& job);
   [[nodiscard]] bool must_fold(const Job& job) const;
   void fold();
-  void ripen_freed_pages();
+  void start_background_fold();
+  void finish_background_fold();
+  /// On either thread.
+  void commit(const Pile& pile, Lap end) const;
+  void note_folded(const Pile& pile);
   void with_reserve(const std::function<void()>& write);
   void publish(std::exception_ptr failure);
 
@@ -65,10 +84,7 @@ class Writer {
   std::function<void()> on_progress_;
   Journal journal_;
   Reserve reserve_;
-  Lap lap_;
-  Batches unfolded_;
-  std::uint64_t unfolded_bytes_ = 0;
-  std::uint64_t unfolded_changes_ = 0;
+  Pile unfolded_;                   ///< Those that came after the background fold's.
   std::uint64_t most_changes_ = 0;  ///< That one fold is sure to have room for.
   Progress done_;
 
@@ -76,10 +92,13 @@ class Writer {
   std::condition_variable wake_;
   std::deque<std::shared_ptr<const Batch>> queue_;
   bool fold_requested_ = false;
+  bool background_ended_ = false;
   bool stopping_ = false;
   Progress published_;
   std::exception_ptr failure_;
 
+  /// The writer's thread alone uses it. Its end waits for its thread, which uses the members above.
+  BackgroundFold background_;
   std::thread thread_;
 };
 

@@ -5,4 +5,5 @@ khazana_test(store_test
   frozen_test.cpp
   journal_test.cpp
   restore_test.cpp
+  ring_test.cpp
   LIBRARIES khazana_store)
