@@ -62,13 +62,13 @@ void Disk::put_bytes(const Key& key, std::string_view bytes) {
   std::string value;
   value.reserve(bytes.size() + kChecksumBytes);
   value.append(bytes).append(std::begin(sum.digest), std::end(sum.digest));
-  store_.put(std::string(key.bytes()), std::move(value));
+  store_.put(key.bytes(), std::move(value));
   ++note_change(key.bytes()).puts;
 }
 
-void Disk::erase(std::string key) {
+void Disk::erase(std::string_view key) {
   note_change(key);
-  store_.erase(std::move(key));
+  store_.erase(key);
 }
 
 Disk::TableUse& Disk::note_change(std::string_view key) {
@@ -97,8 +97,8 @@ void Disk::erase_between(const Key& begin, const Key& end) {
     keys.emplace_back(key);
     return true;
   });
-  for (std::string& key : keys) {
-    erase(std::move(key));
+  for (const std::string& key : keys) {
+    erase(key);
   }
 }
 

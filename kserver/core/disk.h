@@ -52,8 +52,8 @@ class Disk {
   /// Throws if they are damaged, and gives none if they are missing.
   [[nodiscard]] std::string get_sound_bytes(const Key& key);
   void put_bytes(const Key& key, std::string_view bytes);
-  void erase(std::string key);
-  void erase(const Key& key) { erase(std::string(key.bytes())); }
+  void erase(std::string_view key);
+  void erase(const Key& key) { erase(key.bytes()); }
   void erase_between(const Key& begin, const Key& end);
   void erase_all(const Key& prefix) { erase_between(prefix, prefix.after_prefix()); }
 

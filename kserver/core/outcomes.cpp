@@ -115,8 +115,8 @@ void Outcomes::forget_old() {
     }
     return true;
   });
-  for (std::string& key : old) {
-    disk_.erase(std::move(key));
+  for (const std::string& key : old) {
+    disk_.erase(key);
   }
   totals_.outcome_generation += any ? 1 : 0;
   timer_.set(scheduler_.now() + limits::kOutcomeMemory);

@@ -54,8 +54,8 @@ class Store {
   /// Visits the keys from `begin` up to, but not including, `end`, in byte order.
   virtual void scan(std::string_view begin, std::string_view end, const Visitor& visit) = 0;
 
-  virtual void put(std::string key, std::string value) = 0;
-  virtual void erase(std::string key) = 0;
+  virtual void put(std::string_view key, std::string value) = 0;
+  virtual void erase(std::string_view key) = 0;
   /// Ends the batch, which must not be empty, and starts making it durable.
   virtual BatchNumber seal() = 0;
 

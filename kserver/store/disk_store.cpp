@@ -53,9 +53,9 @@ void DiskStore::scan(std::string_view begin, std::string_view end, const Visitor
   }
 }
 
-void DiskStore::put(std::string key, std::string value) { add(key, std::move(value)); }
+void DiskStore::put(std::string_view key, std::string value) { add(key, std::move(value)); }
 
-void DiskStore::erase(std::string key) { add(key, std::nullopt); }
+void DiskStore::erase(std::string_view key) { add(key, std::nullopt); }
 
 void DiskStore::add(std::string_view key, std::optional<std::string> value) {
   require(!key.empty() && key.size() <= kMaxKeyBytes, "a key is empty or too long");

@@ -23,8 +23,8 @@ class DiskStore final : public core::Store {
 
   bool get(std::string_view key, const Visitor& visit) override;
   void scan(std::string_view begin, std::string_view end, const Visitor& visit) override;
-  void put(std::string key, std::string value) override;
-  void erase(std::string key) override;
+  void put(std::string_view key, std::string value) override;
+  void erase(std::string_view key) override;
   BatchNumber seal() override;
   [[nodiscard]] bool has_room(std::uint64_t bytes) override;
   [[nodiscard]] core::DiskSpace space() override;

@@ -20,8 +20,8 @@ class Disk final : public core::Store {
 
   bool get(std::string_view key, const Visitor& visit) override;
   void scan(std::string_view begin, std::string_view end, const Visitor& visit) override;
-  void put(std::string key, std::string value) override { write(std::move(key), std::move(value)); }
-  void erase(std::string key) override { write(std::move(key), std::nullopt); }
+  void put(std::string_view key, std::string value) override { write(std::string(key), std::move(value)); }
+  void erase(std::string_view key) override { write(std::string(key), std::nullopt); }
   core::BatchNumber seal() override;
   [[nodiscard]] bool has_room(std::uint64_t bytes) override { return used_bytes_ + bytes <= capacity_bytes; }
   [[nodiscard]] core::DiskSpace space() override;

@@ -46,8 +46,8 @@ class OpenStore {
     }
   }
 
-  void commit(std::string key, std::string value) {
-    store_.put(std::move(key), std::move(value));
+  void commit(std::string_view key, std::string value) {
+    store_.put(key, std::move(value));
     commit();
   }
 
