@@ -23,7 +23,7 @@ Status ClientGroups::add(std::string_view pattern, std::string_view group) {
 }
 
 std::string_view ClientGroups::group_of(std::string_view client) const {
-  if (const auto address = placement::IpAddress::parse(client)) {
+  if (const auto address = IpAddress::parse(client)) {
     return networks_.place_of(*address);
   }
   const std::string name = in_lower_case(client);

@@ -26,6 +26,6 @@ add_library(khazana_edge_gateway STATIC
   sockets.cpp
   url.cpp
   workers.cpp)
-target_link_libraries(khazana_edge_gateway PUBLIC khazana_edge_command
+target_link_libraries(khazana_edge_gateway PUBLIC khazana_edge_address khazana_edge_command
                                            PRIVATE kctl_trees PkgConfig::curl PkgConfig::microhttpd PkgConfig::toml)
 set_target_properties(khazana_edge_gateway PROPERTIES UNITY_BUILD_BATCH_SIZE 12)

@@ -10,8 +10,8 @@
 #include <vector>
 
 #include "tools/edge/gateway/bounds.h"
-#include "tools/edge/gateway/sockets.h"
 #include "tools/edge/gateway/url.h"
+#include "tools/edge/ip_address.h"
 
 namespace khazana::tools::edge::gateway {
 namespace {
@@ -26,7 +26,8 @@ MHD_Result copy_header(void* headers, MHD_ValueKind /*kind*/, const char* name, 
 }
 
 void read_head(MHD_Connection* connection, Request& request) {
-  request.client = host_of(*MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS)->client_addr);
+  const sockaddr& client = *MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS)->client_addr;
+  request.client = IpAddress::of(client).text();
   request.received = std::chrono::system_clock::now();
   MHD_get_connection_values(connection, MHD_HEADER_KIND, copy_header, &request.headers);
   if (std::optional<Target> target = parse_target(request.uri)) {

@@ -4,8 +4,8 @@
 #include <fmt/format.h>
 #include <netdb.h>
 #include <netinet/in.h>
+#include <sys/socket.h>
 
-#include <array>
 #include <charconv>
 #include <memory>
 
@@ -59,17 +59,6 @@ Result<Listener> listen_on(const std::string& address) {
     }
     return listener;
   });
-}
-
-std::string host_of(const sockaddr& address) {
-  if (address.sa_family == AF_INET) {
-    const std::uint32_t host = ntohl(reinterpret_cast<const sockaddr_in&>(address).sin_addr.s_addr);
-    return fmt::format("{}.{}.{}.{}", host >> 24U, (host >> 16U) & 255U, (host >> 8U) & 255U, host & 255U);
-  }
-  const in6_addr& host = reinterpret_cast<const sockaddr_in6&>(address).sin6_addr;
-  std::array<char, INET6_ADDRSTRLEN> text{};
-  return IN6_IS_ADDR_V4MAPPED(&host) ? ::inet_ntop(AF_INET, &host.s6_addr[12], text.data(), text.size())
-                                     : ::inet_ntop(AF_INET6, &host, text.data(), text.size());
 }
 
 bool is_listening(std::uint16_t port) {

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <sys/socket.h>
-
 #include <cstdint>
 #include <string>
 
@@ -17,8 +15,6 @@ struct Listener {
 
 /// Takes HOST:PORT or [IPv6]:PORT. Port 0 asks for any that is free.
 [[nodiscard]] Result<Listener> listen_on(const std::string& address);
-/// An IP address as text. IPv4 that came through an IPv6 socket is shown as IPv4.
-[[nodiscard]] std::string host_of(const sockaddr& address);
 /// Whether a program takes connections at this port of 127.0.0.1.
 [[nodiscard]] bool is_listening(std::uint16_t port);
 

@@ -10,7 +10,6 @@ add_library(khazana_edge_placement STATIC
   flags.cpp
   fleet_store.cpp
   fleet_watch.cpp
-  ip_address.cpp
   keeper.cpp
   member.cpp
   membership.cpp

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "khazana/result.h"
-#include "tools/edge/placement/ip_address.h"
+#include "tools/edge/ip_address.h"
 
 /// DNS messages as plain values. Only this file's source includes ldns.
 namespace khazana::tools::edge::placement {

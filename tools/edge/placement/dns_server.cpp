@@ -31,6 +31,10 @@ Result<Descriptor> bind_datagrams(const Endpoint& endpoint) {
   return socket;
 }
 
+IpAddress address_of(const sockaddr_storage& sender) {
+  return IpAddress::of(reinterpret_cast<const sockaddr&>(sender));
+}
+
 /// The length of the first message of a stream, once all of that has come.
 std::optional<std::size_t> whole_message_in(std::string_view input) {
   if (input.size() < kLengthBytes) {
@@ -103,7 +107,7 @@ void DnsServer::answer_datagram(const Responder& respond) const {
   if (size < 0) {
     return;
   }
-  if (auto reply = respond({query.data(), static_cast<std::size_t>(size)}, IpAddress::of(sender), true)) {
+  if (auto reply = respond({query.data(), static_cast<std::size_t>(size)}, address_of(sender), true)) {
     // With `arrival` it leaves from the address that was asked, on a machine that has several.
     bytes = {reply->data(), reply->size()};
     ::sendmsg(udp_.number(), &message, 0);
@@ -119,7 +123,7 @@ void DnsServer::accept_connection() {
   const int number =
       ::accept4(tcp_.number(), reinterpret_cast<sockaddr*>(&sender), &length, SOCK_CLOEXEC | SOCK_NONBLOCK);
   if (number >= 0) {
-    connections_.push_back({Descriptor(number, "a resolver"), IpAddress::of(sender), steady_now()});
+    connections_.push_back({Descriptor(number, "a resolver"), address_of(sender), steady_now()});
     watch(connections_.back().socket, EPOLL_CTL_ADD, false);
   }
 }

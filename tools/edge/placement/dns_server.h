@@ -10,7 +10,7 @@
 
 #include "tools/cli/descriptor.h"
 #include "tools/cli/wakeup.h"
-#include "tools/edge/placement/ip_address.h"
+#include "tools/edge/ip_address.h"
 
 namespace khazana::tools::edge::placement {
 

@@ -8,7 +8,7 @@
 #include <string_view>
 
 #include "khazana/result.h"
-#include "tools/edge/placement/ip_address.h"
+#include "tools/edge/ip_address.h"
 
 namespace khazana::tools::edge::placement {
 

@@ -9,7 +9,7 @@
 
 #include "khazana/text.h"
 #include "tools/edge/gateway/root.h"
-#include "tools/edge/placement/ip_address.h"
+#include "tools/edge/ip_address.h"
 #include "tools/edge/placement/load.h"
 
 /// What gateways say of themselves.

@@ -2,7 +2,7 @@
 
 #include "tests/cluster/outcomes.h"
 #include "tools/cli/descriptor.h"
-#include "tools/edge/placement/ip_address.h"
+#include "tools/edge/ip_address.h"
 
 namespace khazana::tools::edge::placement {
 namespace {

@@ -1,4 +1,4 @@
-#include "tools/edge/placement/ip_address.h"
+#include "tools/edge/ip_address.h"
 
 #include <arpa/inet.h>
 #include <fmt/format.h>
@@ -9,7 +9,7 @@
 
 #include "khazana/text.h"
 
-namespace khazana::tools::edge::placement {
+namespace khazana::tools::edge {
 
 std::optional<IpAddress> IpAddress::parse(std::string_view text) {
   const bool has_colon = text.find(':') != std::string_view::npos;
@@ -29,8 +29,8 @@ IpAddress IpAddress::from_bytes(std::span<const std::uint8_t> bytes) {
   return address;
 }
 
-IpAddress IpAddress::of(const sockaddr_storage& socket_address) {
-  if (socket_address.ss_family == AF_INET6) {
+IpAddress IpAddress::of(const sockaddr& socket_address) {
+  if (socket_address.sa_family == AF_INET6) {
     return from_bytes(reinterpret_cast<const sockaddr_in6&>(socket_address).sin6_addr.s6_addr);
   }
   const in_addr& number = reinterpret_cast<const sockaddr_in&>(socket_address).sin_addr;
@@ -48,8 +48,12 @@ IpAddress IpAddress::prefix(std::size_t length) const {
 }
 
 std::string IpAddress::text() const {
+  // A gateway asks at every request, and inet_ntop goes through sprintf.
+  if (!is_v6) {
+    return fmt::format("{}.{}.{}.{}", bytes[0], bytes[1], bytes[2], bytes[3]);
+  }
   std::array<char, INET6_ADDRSTRLEN> buffer{};
-  return ::inet_ntop(is_v6 ? AF_INET6 : AF_INET, bytes.data(), buffer.data(), buffer.size());
+  return ::inet_ntop(AF_INET6, bytes.data(), buffer.data(), buffer.size());
 }
 
 Result<Endpoint> Endpoint::parse(std::string_view text) {
@@ -85,4 +89,4 @@ sockaddr_storage Endpoint::socket_address() const {
   return storage;
 }
 
-}  // namespace khazana::tools::edge::placement
+}  // namespace khazana::tools::edge

@@ -13,7 +13,7 @@
 
 #include "khazana/result.h"
 
-namespace khazana::tools::edge::placement {
+namespace khazana::tools::edge {
 
 struct IpAddress {
   bool is_v6 = false;
@@ -23,7 +23,7 @@ struct IpAddress {
   [[nodiscard]] static std::optional<IpAddress> parse(std::string_view text);
   /// From 4 or 16 bytes.
   [[nodiscard]] static IpAddress from_bytes(std::span<const std::uint8_t> bytes);
-  [[nodiscard]] static IpAddress of(const sockaddr_storage& socket_address);
+  [[nodiscard]] static IpAddress of(const sockaddr& socket_address);
 
   [[nodiscard]] std::size_t bits() const { return is_v6 ? 128 : 32; }
   [[nodiscard]] bool is_wildcard() const { return bytes == IpAddress().bytes; }
@@ -44,4 +44,4 @@ struct Endpoint {
   [[nodiscard]] sockaddr_storage socket_address() const;
 };
 
-}  // namespace khazana::tools::edge::placement
+}  // namespace khazana::tools::edge
