@@ -6,20 +6,14 @@
 #include <vector>
 
 #include "tools/edge/gateway/bounds.h"
+#include "tools/edge/gateway/url.h"
 
 namespace khazana::tools::edge::gateway {
 
 std::shared_ptr<Replica> Replicas::covering(std::string_view target) const {
   const std::scoped_lock lock(mutex_);
-  for (std::size_t end = 0;; end = target.find('/', end + 1)) {
-    const auto found = replicas_.find(target.substr(0, end));
-    if (found != replicas_.end() && !found->second->has_ended()) {
-      return found->second;
-    }
-    if (end == std::string_view::npos) {
-      return nullptr;
-    }
-  }
+  const auto found = find_covering(replicas_, target, [](const auto& replica) { return !replica->has_ended(); });
+  return found == replicas_.end() ? nullptr : found->second;
 }
 
 Result<std::shared_ptr<Replica>> Replicas::obtain(const Application& application) {

@@ -5,25 +5,11 @@
 #include "tools/edge/gateway/url.h"
 
 namespace khazana::tools::edge::placement {
-namespace {
-
-Routes::Applications::const_iterator application_at(std::string_view target, const Routes::Applications& applications) {
-  for (std::size_t end = 0;; end = target.find('/', end + 1)) {
-    const auto found = applications.find(target.substr(0, end));
-    if (found != applications.end() || end == std::string_view::npos) {
-      return found;
-    }
-  }
-}
-
-}  // namespace
 
 gateway::Reply redirect(const gateway::Request& request, const Routes& routes, double chance) {
   const gateway::Header uncached{"Cache-Control", "no-store"};
-  if (request.path.empty()) {
-    return gateway::status_reply(400);
-  }
-  const auto found = application_at(request.path, routes.applications());
+  const auto found =
+      gateway::find_covering(routes.applications(), request.path, [](const auto& /*any*/) { return true; });
   if (found == routes.applications().end()) {
     return gateway::status_reply(404, {uncached});
   }

@@ -74,7 +74,6 @@ TEST_CASE_FIXTURE(Router, "a redirect keeps the rest of the URL, as the gateway'
   CHECK(visit("10.3.0.1", "/shop/a b\r\n") == "http://192.0.2.3:80/shop/a%20b%0D%0A?q=a%20b");
   query = "";
   CHECK(visit("10.3.0.1", "/shopping") == "404");
-  CHECK(visit("10.3.0.1", "") == "400");
   fleet["west"].report.root = kShop;
   CHECK(visit("10.3.0.1", "/shop") == "http://192.0.2.3:80/");
   root = kShop;
