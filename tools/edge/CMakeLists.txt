@@ -4,6 +4,9 @@ target_link_libraries(khazana_edge_command PUBLIC khazana_cli)
 add_library(khazana_edge_address STATIC ip_address.cpp)
 target_link_libraries(khazana_edge_address PUBLIC khazana_cli)
 
+add_library(khazana_edge_text STATIC text_decoder.cpp)
+target_link_libraries(khazana_edge_text PUBLIC khazana_cli)
+
 foreach(folder topology demand placement gateway)
   add_subdirectory(${folder})
 endforeach()

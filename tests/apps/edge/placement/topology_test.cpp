@@ -46,6 +46,7 @@ TEST_CASE("a table reads the same however it was saved") {
       "Our network\rname;note;id\r\"Köln\";\"two\rlines\";1\rname;note;id\rOslo;;2;\r",
       "id\tname\n1\tK\xf6ln\n2\tOslo\n",
       in_utf16("id,name\r\n1,K\xf6ln\r\n2,Oslo\r\n"),
+      in_utf16("id,name\r\n1,K\xf6ln\r\n2,Oslo\r\n").substr(2),
   };
   for (const std::string& nodes : spellings) {
     const Topology pair = must(topology_of(nodes, "from,to\n1,2\n"));
@@ -71,7 +72,9 @@ TEST_CASE("a bad topology is refused with its line and cause") {
       contains(complaint("id,name\n1,Oslo\n", "from,to\n1,\x1b\n"), R"(links.csv: line 2: no node has the id "\x1b")"));
   CHECK(contains(complaint("id,name\n1,Oslo\n", "from,to\n#N/A,1\n"), R"(no node has the id "#N/A")"));
   CHECK(contains(complaint("id,name\n1,Oslo\n2,Rome\n"), R"(no links lead from "Oslo" to "Rome")"));
-  CHECK(contains(complaint(in_utf16("id,name\n").substr(2)), "save it as UTF-8"));
+  CHECK(contains(complaint(in_utf16("id,name\n1,Oslo") + 'x'), "save it as UTF-8"));
+  CHECK(contains(complaint(in_utf16("id,name\n1,Oslo") + "\x01\xdc"), "save it as UTF-8"));
+  CHECK(contains(complaint(std::string("PK\3\4\0", 5)), "a workbook"));
   CHECK(contains(complaint(std::string(kMostTableBytes + 1, 'x')), "the limit of 16MiB"));
 }
 

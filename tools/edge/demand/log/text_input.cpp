@@ -1,10 +1,6 @@
 #include "tools/edge/demand/log/text_input.h"
 
-#include <iconv.h>
-
 #include <algorithm>
-#include <cerrno>
-#include <memory>
 #include <optional>
 #include <utility>
 
@@ -12,77 +8,24 @@
 #include "tools/cli/console.h"
 #include "tools/cli/typed_text.h"
 #include "tools/edge/demand/log/unpacked_input.h"
+#include "tools/edge/text_decoder.h"
 
 namespace khazana::tools::edge::demand {
 namespace {
 
 using namespace std::string_view_literals;
 
-struct WideEncoding {
-  const char* name = nullptr;
-  std::size_t unit_bytes = 0;
-};
-
-/// By its byte-order mark, or else by the zeros between its first two letters.
-std::optional<WideEncoding> wide_encoding_of(std::string_view start) {
-  if (start.starts_with("\xff\xfe\0\0"sv) || start.starts_with("\0\0\xfe\xff"sv)) {
-    return WideEncoding{start[0] == '\0' ? "UTF-32BE" : "UTF-32LE", 4};
-  }
-  const auto has_zeros_at = [&](std::size_t at) {
-    return start.size() >= 4 && start[at] == '\0' && start[at + 2] == '\0' && start[1 - at] != '\0';
-  };
-  if (start.starts_with("\xff\xfe") || has_zeros_at(1)) {
-    return WideEncoding{"UTF-16LE", 2};
-  }
-  return start.starts_with("\xfe\xff") || has_zeros_at(0) ? std::optional(WideEncoding{"UTF-16BE", 2}) : std::nullopt;
-}
-
-class Decoder {
- public:
-  /// What it gives lasts until the next call.
-  Result<std::string_view> decode(std::string_view piece) {
-    if (!piece.empty() && !std::exchange(started_, true)) {
-      wide_ = wide_encoding_of(piece);
-      if (wide_ && !open()) {
-        return fail(ErrorCode::invalid, "this system cannot read " + std::string(wide_->name) + "; save it as UTF-8");
+Status read_decoded(const std::string& path, const PieceSink& sink) {
+  bool has_started = false;
+  std::optional<Result<TextDecoder>> decoder;
+  return read_unpacked(path, [&](std::string_view piece) {
+    if (!piece.empty() && !std::exchange(has_started, true)) {
+      if (const std::optional<TextEncoding> wide = wide_encoding_of(piece)) {
+        decoder.emplace(TextDecoder::open(*wide));
       }
     }
-    return wide_ ? narrowed(piece) : piece;
-  }
-
- private:
-  bool open() {
-    iconv_t opened = ::iconv_open("UTF-8", wide_->name);
-    converter_.reset(reinterpret_cast<std::intptr_t>(opened) == -1 ? nullptr : opened);
-    return converter_ != nullptr;
-  }
-
-  /// A broken character is dropped. One that the piece cuts waits for the next.
-  std::string_view narrowed(std::string_view piece) {
-    waiting_ += piece;
-    text_.resize(2 * waiting_.size());
-    char* in = waiting_.data();
-    char* out = text_.data();
-    std::size_t in_bytes = waiting_.size();
-    std::size_t out_bytes = text_.size();
-    while (::iconv(converter_.get(), &in, &in_bytes, &out, &out_bytes) == SIZE_MAX && errno == EILSEQ) {
-      in += wide_->unit_bytes;
-      in_bytes -= wide_->unit_bytes;
-    }
-    waiting_.erase(0, waiting_.size() - in_bytes);
-    return {text_.data(), text_.size() - out_bytes};
-  }
-
-  bool started_ = false;
-  std::optional<WideEncoding> wide_;
-  std::unique_ptr<void, int (*)(iconv_t)> converter_{nullptr, ::iconv_close};
-  std::string waiting_;
-  std::string text_;
-};
-
-Status read_decoded(const std::string& path, const PieceSink& sink) {
-  Decoder decoder;
-  return read_unpacked(path, [&](std::string_view piece) { return decoder.decode(piece).and_then(sink); });
+    return decoder ? decoder->and_then([&](TextDecoder& open) { return sink(open.decode(piece)); }) : sink(piece);
+  });
 }
 
 class LineCutter {
