@@ -12,6 +12,8 @@ namespace khazana::tools {
 [[nodiscard]] std::vector<std::string_view> split_lines(std::string_view text);
 /// Without spaces, tabs and line ends at either side.
 [[nodiscard]] std::string_view trimmed(std::string_view text);
+/// For names that match in either letter case. Only ASCII letters change, in any locale.
+[[nodiscard]] std::string in_lower_case(std::string_view text);
 
 /// Makes the C library, and so the functions below, take text as UTF-8 in any locale. Call it before threads start.
 void assume_utf8();

@@ -8,6 +8,7 @@
 
 #include "tools/cli/console.h"
 #include "tools/cli/json.h"
+#include "tools/cli/typed_text.h"
 #include "tools/directory/base64.h"
 #include "tools/directory/database.h"
 #include "tools/directory/dn.h"
@@ -40,7 +41,7 @@ std::string entry_as_json(const Entry& entry) {
   Json attributes = Json::object();
   std::map<std::string, std::string> spellings;
   for (const Attribute& each : entry.attributes) {
-    const std::string& name = spellings.try_emplace(ascii_lower(each.name), each.name).first->second;
+    const std::string& name = spellings.try_emplace(in_lower_case(each.name), each.name).first->second;
     attributes[name].push_back(is_utf8(each.value) ? Json(each.value) : Json{{"base64", to_base64(each.value)}});
   }
   return to_line({{"dn", json_text(entry.dn)}, {"attributes", std::move(attributes)}});

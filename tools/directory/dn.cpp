@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "khazana/text.h"
+#include "tools/cli/typed_text.h"
 #include "tools/directory/layout.h"
 #include "tools/directory/unicode.h"
 
@@ -24,7 +25,7 @@ void skip_spaces(std::string_view& rest) { rest.remove_prefix(std::min(rest.size
 Result<std::string> take_type(std::string_view& rest) {
   skip_spaces(rest);
   const std::string_view part = rest.substr(0, rest.find_first_of(",;+"));
-  const std::string lower = ascii_lower(part);
+  const std::string lower = in_lower_case(part);
   std::string type = lower.substr(0, lower.find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789-._"));
   rest.remove_prefix(type.size());
   skip_spaces(rest);

@@ -4,9 +4,9 @@
 #include <set>
 
 #include "khazana/text.h"
+#include "tools/cli/typed_text.h"
 #include "tools/directory/bytes.h"
 #include "tools/directory/layout.h"
-#include "tools/directory/unicode.h"
 
 namespace khazana::tools::directory {
 namespace {
@@ -23,8 +23,8 @@ void apply_modifications(Entry& entry, std::span<const Modification> modificatio
   std::set<std::string> already_set;
   for (const Modification& modification : modifications) {
     const Action action = modification.action;
-    const std::string name = ascii_lower(modification.attribute.name);
-    const auto has_name = [&](const Attribute& each) { return ascii_lower(each.name) == name; };
+    const std::string name = in_lower_case(modification.attribute.name);
+    const auto has_name = [&](const Attribute& each) { return in_lower_case(each.name) == name; };
     const auto is_same = [&](const Attribute& each) {
       return each.value == modification.attribute.value && has_name(each);
     };
@@ -47,7 +47,7 @@ Status check_name(std::string_view name) {
     return fail(ErrorCode::invalid,
                 "an attribute's name has at most " + std::to_string(kAttributeNameBytes) + " bytes");
   }
-  const std::string lower = ascii_lower(name);
+  const std::string lower = in_lower_case(name);
   bool valid = !lower.empty() && is_letter_or_digit(lower.front());
   // Active Directory writes options such as ";range=0-*".
   std::string_view signs = "-._;";

@@ -9,6 +9,7 @@
 
 #include "khazana/text.h"
 #include "tools/cli/console.h"
+#include "tools/cli/typed_text.h"
 #include "tools/directory/base64.h"
 #include "tools/directory/layout.h"
 #include "tools/directory/text_lines.h"
@@ -81,7 +82,7 @@ class EntryBuilder {
     if (!attribute) {
       return on_line(line, fail(attribute.error()));
     }
-    const std::string name = ascii_lower(attribute->name);
+    const std::string name = in_lower_case(attribute->name);
     const bool is_plain = !text.substr(text.find(':')).starts_with("::");
     if (name == "dn") {
       if (is_plain && attribute->value.find('\\') == std::string::npos) {
@@ -108,7 +109,7 @@ class EntryBuilder {
  private:
   Status take_attribute(const std::string& name, Attribute attribute) {
     if (name == "changetype") {
-      if (ascii_lower(without_trailing_blanks(attribute.value)) != "add") {
+      if (in_lower_case(without_trailing_blanks(attribute.value)) != "add") {
         return fail(ErrorCode::invalid, "changetype " + in_quotes(attribute.value) +
                                             " makes it a change record, and only entries can be imported; use kdir "
                                             "modify or kdir delete");

@@ -9,6 +9,8 @@
 #include <algorithm>
 #include <cstdint>
 
+#include "tools/cli/typed_text.h"
+
 namespace khazana::tools::directory {
 namespace {
 
@@ -24,17 +26,9 @@ bool is_utf8(std::string_view bytes) {
   return status != U_INVALID_CHAR_FOUND;
 }
 
-std::string ascii_lower(std::string_view text) {
-  std::string lower(text);
-  for (char& letter : lower) {
-    letter = letter >= 'A' && letter <= 'Z' ? static_cast<char>(letter - 'A' + 'a') : letter;
-  }
-  return lower;
-}
-
 Result<std::string> fold(std::string_view text) {
   if (is_ascii(text)) {
-    return ascii_lower(text);
+    return in_lower_case(text);
   }
   if (!is_utf8(text)) {
     return fail(ErrorCode::invalid, "it is not UTF-8");

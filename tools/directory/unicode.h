@@ -8,7 +8,6 @@
 namespace khazana::tools::directory {
 
 [[nodiscard]] bool is_utf8(std::string_view bytes);
-[[nodiscard]] std::string ascii_lower(std::string_view text);
 
 /// One spelling for all letter cases and compositions of `text`: NFKC, full case folding, NFKC. Unicode keeps that
 /// stable for the characters that it has assigned, so others are refused.

@@ -2,12 +2,11 @@
 
 #include <sys/xattr.h>
 
-#include <algorithm>
-#include <cctype>
 #include <optional>
 #include <shared_mutex>
 
 #include "tools/cli/console.h"
+#include "tools/cli/typed_text.h"
 
 namespace khazana::tools::mount {
 namespace {
@@ -29,9 +28,7 @@ std::optional<Setting> setting_named(std::string_view name) {
     return std::nullopt;
   }
   const bool of_copy = name.starts_with(kCopyPrefix);
-  std::string key(name.substr((of_copy ? kCopyPrefix : kRegionPrefix).size()));
-  std::ranges::transform(key, key.begin(), [](unsigned char letter) { return std::tolower(letter); });
-  return Setting{std::move(key), of_copy};
+  return Setting{in_lower_case(name.substr((of_copy ? kCopyPrefix : kRegionPrefix).size())), of_copy};
 }
 
 Result<Attributes> attributes_with(const Client& client, const Path& path, const Setting& setting) {

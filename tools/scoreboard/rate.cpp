@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <cctype>
 #include <charconv>
 
 #include "tools/cli/typed_text.h"
@@ -65,8 +64,7 @@ std::optional<Duration> Rate::interval(Duration round_trip) const {
 }
 
 Result<Rate> parse_rate(std::string_view text) {
-  Rate rate{.text = std::string(trimmed(text))};
-  std::ranges::transform(rate.text, rate.text.begin(), [](unsigned char letter) { return std::tolower(letter); });
+  Rate rate{.text = in_lower_case(trimmed(text))};
   const std::string_view conditions = rate.text;
   for (std::size_t start = 0; conditions != "manual" && start <= conditions.size();) {
     const std::string_view condition = conditions.substr(start, conditions.find(',', start) - start);

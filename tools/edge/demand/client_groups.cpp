@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "khazana/text.h"
-#include "tools/edge/topology/table.h"
+#include "tools/cli/typed_text.h"
 
 namespace khazana::tools::edge::demand {
 

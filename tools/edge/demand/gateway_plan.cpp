@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "tools/cli/console.h"
+#include "tools/cli/typed_text.h"
 #include "tools/edge/demand/gateway_choice.h"
 #include "tools/edge/topology/table.h"
 

@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "tools/cli/console.h"
-#include "tools/edge/topology/table.h"
+#include "tools/cli/typed_text.h"
 
 namespace khazana::tools::edge::placement {
 

@@ -11,7 +11,7 @@
 #include <span>
 
 #include "khazana/text.h"
-#include "tools/edge/topology/table.h"
+#include "tools/cli/typed_text.h"
 
 namespace khazana::tools::edge::placement {
 namespace {

@@ -6,11 +6,11 @@
 
 #include "tools/cli/console.h"
 #include "tools/cli/descriptor.h"
+#include "tools/cli/typed_text.h"
 #include "tools/edge/placement/commands.h"
 #include "tools/edge/placement/flags.h"
 #include "tools/edge/placement/placement_experiment.h"
 #include "tools/edge/placement/routing_experiment.h"
-#include "tools/edge/topology/table.h"
 #include "tools/plot/plot.h"
 
 namespace khazana::tools::edge::placement {

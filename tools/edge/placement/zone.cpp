@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "tools/edge/topology/table.h"
+#include "tools/cli/typed_text.h"
 
 namespace khazana::tools::edge::placement {
 namespace {

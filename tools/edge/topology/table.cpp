@@ -163,12 +163,4 @@ Result<Table> read_table(const std::string& path, const std::vector<std::string>
   });
 }
 
-std::string in_lower_case(std::string_view text) {
-  std::string lower(text);
-  for (char& letter : lower) {
-    letter = letter >= 'A' && letter <= 'Z' ? static_cast<char>(letter - 'A' + 'a') : letter;
-  }
-  return lower;
-}
-
 }  // namespace khazana::tools::edge

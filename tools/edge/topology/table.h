@@ -30,7 +30,4 @@ struct Table {
 /// tabs or bars. Lines above it, other columns, empty rows and lines that begin with # are passed over.
 [[nodiscard]] Result<Table> read_table(const std::string& path, const std::vector<std::string>& columns);
 
-/// For names that match in either letter case. Only ASCII letters change.
-[[nodiscard]] std::string in_lower_case(std::string_view text);
-
 }  // namespace khazana::tools::edge

@@ -7,6 +7,7 @@
 #include <map>
 
 #include "tools/cli/console.h"
+#include "tools/cli/typed_text.h"
 #include "tools/edge/topology/table.h"
 
 namespace khazana::tools::edge {
