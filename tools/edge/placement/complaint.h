@@ -7,7 +7,7 @@
 
 namespace khazana::tools::edge::placement {
 
-/// For a step that is tried again and again: says its failure on stderr once, and not again until it has worked.
+/// For a step that is tried again and again: says its failure on stderr, unless the last try failed alike.
 class Complaint {
  public:
   void note(const Status& status) {

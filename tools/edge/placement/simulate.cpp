@@ -1,11 +1,9 @@
-#include <fcntl.h>
 #include <fmt/format.h>
 
 #include <array>
 #include <memory>
 
 #include "tools/cli/console.h"
-#include "tools/cli/descriptor.h"
 #include "tools/cli/typed_text.h"
 #include "tools/edge/placement/commands.h"
 #include "tools/edge/placement/flags.h"
@@ -187,18 +185,9 @@ std::string as_json(const Findings& findings) {
          '\n';
 }
 
-Status save_plot(const std::string& path, const plot::Figures& figures) {
-  constexpr mode_t kMode = 0666;
-  Descriptor file(::open(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, kMode), path);
-  if (file.number() < 0) {
-    return local_failure("write", path);
-  }
-  return file.write(plot::as_svg(figures)).and_then([&] { return file.close(); });
-}
-
 Status simulate(const SimulateFlags& flags, const Common& common) {
   return run_experiment(flags).and_then([&](const Findings& findings) {
-    return (flags.plot.empty() ? Status() : save_plot(flags.plot, findings.figures)).and_then([&] {
+    return (flags.plot.empty() ? Status() : plot::save_svg(flags.plot, findings.figures)).and_then([&] {
       return print(common.json ? as_json(findings) : columns(findings.summary));
     });
   });

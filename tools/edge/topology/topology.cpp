@@ -2,7 +2,6 @@
 
 #include <fmt/format.h>
 
-#include <algorithm>
 #include <limits>
 #include <map>
 
@@ -64,15 +63,14 @@ Result<Topology> Topology::make(std::vector<Label> labels, const std::vector<Lin
   }
   Topology topology;
   topology.labels_ = std::move(labels);
-  topology.neighbours_.resize(topology.size());
+  std::vector<std::vector<Node>> neighbours(topology.size());
   for (const auto& [from, to] : links) {
-    topology.neighbours_.at(from).push_back(to);
-    topology.neighbours_.at(to).push_back(from);
+    neighbours.at(from).push_back(to);
+    neighbours.at(to).push_back(from);
   }
   topology.hops_.assign(topology.size() * topology.size(), kUnreached);
   for (Node node = 0; node < topology.size(); ++node) {
-    std::ranges::sort(topology.neighbours_[node]);
-    topology.measure_hops_to(node);
+    topology.measure_hops_to(node, neighbours);
     if (topology.hops(0, node) == kUnreached) {
       return fail(ErrorCode::invalid, fmt::format("no links lead from {} to {}; a topology must be in one piece",
                                                   in_quotes(topology.name(0)), in_quotes(topology.name(node))));
@@ -81,12 +79,12 @@ Result<Topology> Topology::make(std::vector<Label> labels, const std::vector<Lin
   return topology;
 }
 
-void Topology::measure_hops_to(Node end) {
+void Topology::measure_hops_to(Node end, const std::vector<std::vector<Node>>& neighbours) {
   std::uint16_t* distances = &hops_[end * size()];
   distances[end] = 0;
   std::vector<Node> reached{end};
   for (std::size_t next = 0; next < reached.size(); ++next) {
-    for (const Node neighbour : neighbours_[reached[next]]) {
+    for (const Node neighbour : neighbours[reached[next]]) {
       if (distances[neighbour] == kUnreached) {
         distances[neighbour] = distances[reached[next]] + 1;
         reached.push_back(neighbour);
@@ -113,15 +111,6 @@ Result<Topology::Node> Topology::find(std::string_view id_or_name) const {
               named.empty() ? fmt::format("no node of the topology has the id or name {}", in_quotes(id_or_name))
                             : fmt::format("several nodes have the name {}; give an id, such as {} or {}",
                                           in_quotes(id_or_name), in_quotes(id(named[0])), in_quotes(id(named[1]))));
-}
-
-std::vector<Topology::Node> Topology::path(Node from, Node to) const {
-  std::vector<Node> nodes{from};
-  while (nodes.back() != to) {
-    const auto is_nearer = [&](Node neighbour) { return hops(neighbour, to) < hops(nodes.back(), to); };
-    nodes.push_back(*std::ranges::find_if(neighbours_[nodes.back()], is_nearer));
-  }
-  return nodes;
 }
 
 }  // namespace khazana::tools::edge

@@ -38,15 +38,12 @@ class Topology {
   [[nodiscard]] Result<Node> find(std::string_view id_or_name) const;
 
   [[nodiscard]] std::size_t hops(Node from, Node to) const { return hops_[to * size() + from]; }
-  /// A shortest path, with both its ends. All the paths to one node form a tree.
-  [[nodiscard]] std::vector<Node> path(Node from, Node to) const;
 
  private:
   Topology() = default;
-  void measure_hops_to(Node end);
+  void measure_hops_to(Node end, const std::vector<std::vector<Node>>& neighbours);
 
   std::vector<Label> labels_;
-  std::vector<std::vector<Node>> neighbours_;  ///< Each in order, so that paths do not depend on that of the links.
   std::vector<std::uint16_t> hops_;
 };
 

@@ -24,15 +24,14 @@ std::string in_utf16(const std::string& latin1) {
   return bytes;
 }
 
-TEST_CASE("a topology gives the shortest way between two nodes") {
+TEST_CASE("a topology gives the fewest hops between two nodes") {
   const Topology ring =
       must(topology_of("id,name,latitude\n7,Oslo,60\n8,\"Washington, DC\",\n9,London,\n3,London\n5,Rome\n",
                        "from,to\n7,8\n8,9\n9,3\n3,5\n5,7\n"));
   CHECK(ring.size() == 5);
   CHECK(ring.name(1) == "Washington, DC");
   CHECK(ring.hops(0, 3) == 2);
-  CHECK(ring.path(0, 3) == std::vector<Topology::Node>{0, 4, 3});
-  CHECK(ring.path(2, 2) == std::vector<Topology::Node>{2});
+  CHECK(ring.hops(2, 2) == 0);
   CHECK(must(ring.find("ROME")) == 4);
   CHECK(must(ring.find("3")) == 3);
   CHECK(contains(ring.find("London").error().message, R"(give an id, such as "9" or "3")"));
