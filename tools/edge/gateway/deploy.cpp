@@ -75,9 +75,12 @@ Result<kctl::LocalTree> scan_application(const std::string& folder) {
 
 /// A deployment removes whatever its folder lacks, so it must not land on somebody's data.
 Status prepare_bundle(const Client& client, const std::string& path) {
-  const Result<Stat> stat = find_or_make(client, path, [&] {
-    return client.alloc_region(path, {.kind = Kind::bundle, .fallback = {{"policy", "trip"}}});
-  });
+  const auto make = [&] { return client.alloc_region(path, {.kind = Kind::bundle, .fallback = {{"policy", "trip"}}}); };
+  Result<Stat> stat = find_or_make(client, path, make);
+  // A gateway that was started first has made a directory here. Only an empty one can be removed.
+  if (stat && stat->kind == Kind::directory && path.starts_with('/') && client.remove(path)) {
+    stat = find_or_make(client, path, make);
+  }
   if (!stat || stat->kind != Kind::bundle) {
     return stat ? fail(ErrorCode::conflict,
                        fmt::format("an application needs a bundle of its own, and this is of the kind {}",

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "tools/cli/console.h"
+#include "tools/cli/find_or_make.h"
 #include "tools/edge/gateway/bounds.h"
 #include "tools/edge/gateway/commands.h"
 #include "tools/edge/gateway/host.h"
@@ -43,14 +44,18 @@ Result<Connections> connect_all(const ClientOptions& options) {
   return Connections{std::move(*background), std::move(*requests), std::move(*confirmations)};
 }
 
-/// A root that is missing or out of reach may be there later. Nothing says whether to make a bundle or a directory.
-Status check_root(const Client& client, const std::string& path) {
-  const Result<Stat> stat = client.stat(path);
+/// A missing root becomes a directory, which can hold sites and applications alike. One that cannot be made, as with a
+/// key that only reads, or that is out of reach, may be there later.
+Status prepare_root(const Client& client, const std::string& path) {
+  bool is_missing = false;
+  const Result<Stat> stat = find_or_make(client, path, [&] {
+    is_missing = true;
+    return path.starts_with('/') ? client.mkdir(path) : client.stat(path);
+  });
   if (stat) {
     return holds_names(stat->kind) ? Status() : fail(ErrorCode::invalid, "it is not a bundle, folder or directory");
   }
-  const ErrorCode code = stat.error().code;
-  if (code != ErrorCode::not_found && (code != ErrorCode::unavailable || !client.status())) {
+  if (!is_missing && (stat.error().code != ErrorCode::unavailable || !client.status())) {
     return fail(stat.error());
   }
   notify(about(path, stat.error()).message + "; it is served once it can be read");
@@ -158,7 +163,7 @@ Status serve(const ServeArguments& arguments, const Common& common) {
   if (!connections) {
     return fail(connections.error());
   }
-  return about(arguments.path, check_root(connections->requests, Root(arguments.path).path())).and_then([&] {
+  return about(arguments.path, prepare_root(connections->requests, Root(arguments.path).path())).and_then([&] {
     return Service(arguments, common.client.timeout, std::move(*connections), std::move(*listener), std::move(*log))
         .run();
   });
@@ -170,7 +175,8 @@ Command serve_command(std::vector<Attendance> attendances) {
   const auto arguments = std::make_shared<ServeArguments>();
   arguments->attendances = std::move(attendances);
   std::vector<Parameter> parameters{
-      {"PATH", "", "The bundle, folder or directory to serve", into(arguments->path), true},
+      {"PATH", "", "The bundle, folder or directory to serve; made as a directory if it is missing",
+       into(arguments->path), true},
       {"--listen", "HOST:PORT", "Where to take requests (port 0: any)", into(arguments->listen), true},
       {"--access-log", "FILE", "Append a line in Combined format for each request (-: stdout)",
        into(arguments->access_log)},

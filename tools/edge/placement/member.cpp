@@ -56,15 +56,15 @@ void Member::examine_root() {
     gateway_.client().async().list(gateway_.root(), Depth::children, root_listing_.ask());
   }
   const std::optional<Result<Listing>> answer = root_listing_.take(steady_now() + settings_.pace / 4);
-  if (!answer || !*answer) {
+  // An empty root stays unknown: a first deployment may be under way, or a site may yet take its place.
+  if (!answer || !*answer || (*answer)->entries.empty()) {
     return;
   }
   const auto& [stat, entries] = **answer;
   const bool has_metafile = std::ranges::find(entries, gateway::kMetafileName, &Entry::name) != entries.end();
-  // An empty bundle stays unknown: it may be an application whose first deployment is under way.
   if (stat.kind == Kind::directory || (stat.kind == Kind::bundle && has_metafile)) {
     root_kind_ = RootKind::applications;
-  } else if (!entries.empty() && charges_.empty()) {
+  } else if (charges_.empty()) {
     root_kind_ = RootKind::site;
     take_on(gateway_.root(), Keeper::Duty::watch);
   }

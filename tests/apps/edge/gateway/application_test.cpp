@@ -163,6 +163,20 @@ TEST_CASE("a start that hangs holds up no request for good, nor the care of the 
   CHECK(code_of(first_start.lease(std::chrono::milliseconds(1))) == ErrorCode::unavailable);
 }
 
+TEST_CASE("a gateway makes its missing path, and an application can then be deployed at it or below it") {
+  Cluster cluster{"home"};
+  const Client client = cluster["home"].connect();
+  std::string root;
+  SUBCASE("at it") { root = "/apps/shop"; }
+  SUBCASE("below it") { root = "/apps"; }
+  const std::string target = std::string("/apps/shop/").substr(root.size());
+  const ServingKedge kedge(cluster["home"], root);
+  CHECK(must(client.stat(root)).kind == Kind::directory);
+  CHECK(kedge.get(target).status == 404);
+  deploy_shop(cluster, "", "v1");
+  CHECK(kedge.get(target).body == "v1");
+}
+
 TEST_CASE("deploy makes one version of what differs, and refuses what it cannot publish") {
   Cluster cluster{"home"};
   const Server& home = cluster["home"];

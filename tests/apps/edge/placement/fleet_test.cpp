@@ -130,6 +130,13 @@ TEST_CASE_FIXTURE(TwoPlaces, "a gateway that is past delta leaves the answers un
   repeat_until("east served again", [&] { return is_served_by(east, routing, kEastClient, "/"); });
 }
 
+TEST_CASE_FIXTURE(TwoPlaces, "a site that replaces the empty directory of a gateway is routed to") {
+  const Running east = gateway("east", "127.0.0.2", "/site");
+  const Running routing = router("/site");
+  cluster["east"].run("rm shop/kedge.toml; kctl rm /site; kctl create --bundle /site; kctl put -r /site shop");
+  repeat_until("east served", [&] { return is_served_by(east, routing, kEastClient, "/"); });
+}
+
 TEST_CASE("what a fleet cannot work with is refused, with the cause") {
   Cluster cluster{"home"};
   const Server& home = cluster["home"];
