@@ -128,7 +128,8 @@ Status Table::load(Cell& cell) {
   }
   const std::string* bytes = replica_.image().find(object_name(cell.id));
   if (bytes == nullptr) {
-    return fail(ErrorCode::not_found, "it has been collected, since no root reached it");
+    return fail(ErrorCode::not_found,
+                "it has been collected, since no root reached it, or was lost in a restore or a takeover");
   }
   const auto resolve = [this](const Link& link, const Type& type) {
     return link.conit.empty() ? cells_.at(link.id, type) : cache_.table(link.conit)->entrance(link.id, type);
