@@ -11,6 +11,7 @@
 #include "khazana/keys.h"
 #include "tools/bench/failure.h"
 #include "tools/bench/load.h"
+#include "tools/bench/sites.h"
 #include "tools/cli/console.h"
 #include "tools/kctl/in_flight.h"
 
@@ -27,42 +28,14 @@ constexpr double kMostIdleRegionsMib = 128;
 constexpr double kMostIdleClientsMib = 200;
 constexpr double kMostStartMs = 2000;
 
-/// A kserver as it comes out of the box, which its peers reach directly.
-class GrowingServer {
- public:
-  explicit GrowingServer(const Words& flags = {})
-      : daemon_([&](const Folder& folder, Port port) {
-          Words words{"kserver", "--data", folder / "data", "--listen", address_of(port)};
-          words.insert(words.end(), {"--name", fmt::format("server{}", port)});
-          words.insert(words.end(), flags.begin(), flags.end());
-          return words;
-        }) {
-    wait_until_ready();
-  }
-
-  [[nodiscard]] std::string address() const { return address_of(daemon_.port()); }
-  [[nodiscard]] Words joining() const { return {"--join", address()}; }
-  [[nodiscard]] Client connect() const { return must(Client::connect({.server = address(), .timeout = kPatience})); }
-  [[nodiscard]] Usage usage() const { return daemon_.process().usage(); }
-
-  /// The time from its next start to the end of `first_read`.
-  [[nodiscard]] Cost restart(std::string what, Ending ending, const std::function<void(const Client&)>& first_read) {
-    daemon_.end(ending);
-    const auto start = Clock::now();
-    daemon_.start();
-    wait_until_ready();
-    first_read(connect());
-    return {std::move(what), "ms", seconds_since(start) * 1000, kMostStartMs};
-  }
-
- private:
-  void wait_until_ready() const {
-    const Process& process = daemon_.process();
-    process.wait_until([&] { return process.output().find("ready server") != std::string::npos; });
-  }
-
-  Daemon daemon_;
-};
+/// The time from the server's next start to the end of `first_read`.
+Cost restart(Kserver& server, std::string what, Ending ending, const std::function<void(const Client&)>& first_read) {
+  server.end(ending);
+  const auto start = Clock::now();
+  server.start();
+  first_read(server.connect());
+  return {std::move(what), "ms", seconds_since(start) * 1000, kMostStartMs};
+}
 
 /// What `idle` means in every figure.
 void leave_idle(Size size) { std::this_thread::sleep_for(std::chrono::milliseconds(by_size(size, 60'000, 100))); }
@@ -135,7 +108,7 @@ void add_idle_memory(std::vector<Cost>& costs, const std::string& whose, const U
 }
 
 std::vector<Cost> grow_regions(std::uint64_t count, Size size) {
-  GrowingServer home;
+  Kserver home;
   NumberedFiles{0, count}.write(home.connect());
   const Usage busy = home.usage();
   std::vector<Cost> costs{processor_cost("to make them", busy.processor_seconds),
@@ -144,16 +117,16 @@ std::vector<Cost> grow_regions(std::uint64_t count, Size size) {
   add_idle_memory(costs, "", home.usage(), kMostIdleRegionsMib);
   // So that it has a journal to recover.
   NumberedFiles{0, std::min(count, kFilesInADirectory)}.write(home.connect());
-  costs.push_back(home.restart("start after `kill -9`", Ending::killed, read_first_file));
-  costs.push_back(home.restart("start after a stop", Ending::stopped, read_first_file));
+  costs.push_back(restart(home, "start after `kill -9`", Ending::killed, read_first_file));
+  costs.push_back(restart(home, "start after a stop", Ending::stopped, read_first_file));
   return costs;
 }
 
 std::vector<Cost> grow_copies(std::uint64_t count, Size size) {
-  const GrowingServer home;
+  const Kserver home;
   NumberedFiles{0, count}.write(home.connect());
   const Usage before = home.usage();
-  GrowingServer edge(home.joining());
+  Kserver edge(home.joining());
   NumberedFiles{0, count}.read(edge.connect());
   const Usage busy = edge.usage();
   leave_idle(size);
@@ -163,13 +136,13 @@ std::vector<Cost> grow_copies(std::uint64_t count, Size size) {
                           {"memory at the copy just after", "MiB", busy.anonymous_mib}};
   add_idle_memory(costs, " at the copy", edge.usage(), kMostIdleRegionsMib);
   add_idle_memory(costs, " at the home", home.usage(), kMostIdleRegionsMib);
-  costs.push_back(edge.restart("start of the copy's server", Ending::stopped, read_first_file));
+  costs.push_back(restart(edge, "start of the copy's server", Ending::stopped, read_first_file));
   return costs;
 }
 
 /// With an empty `key_file`, there is no TLS.
 std::vector<Cost> grow_clients(std::uint64_t count, const std::string& key_file) {
-  const GrowingServer server(key_file.empty() ? Words() : Words{"--key-file", key_file});
+  const Kserver server(key_file.empty() ? Words() : Words{"--key-file", key_file});
   std::deque<Process> holders;
   for (std::uint64_t held = 0; held < count; held += kClientsOfAProcess) {
     const std::string some = std::to_string(std::min(count - held, kClientsOfAProcess));
@@ -191,14 +164,14 @@ std::vector<Cost> grow_tls_clients(std::uint64_t count, Size /*size*/) {
 }
 
 std::vector<Cost> grow_records(std::uint64_t count, Size /*size*/) {
-  GrowingServer home;
+  Kserver home;
   const Client writer = home.connect();
   must(writer.alloc_region("/log", {.attributes = {{"policy", "append"}}}));
   write_in_flight(count, [&](std::uint64_t index, Callback<Written> done) {
     writer.async().append("/log", payload(index), std::move(done));
   });
   const Usage written = home.usage();
-  const GrowingServer edge(home.joining());
+  const Kserver edge(home.joining());
   read_last_records(edge.connect(), count, count);
   const Usage read = edge.usage();
   return {processor_cost("to append them", written.processor_seconds),
@@ -206,13 +179,13 @@ std::vector<Cost> grow_records(std::uint64_t count, Size /*size*/) {
           processor_cost("of both servers to read them",
                          read.processor_seconds + home.usage().processor_seconds - written.processor_seconds),
           {"memory at the copy just after", "MiB", read.anonymous_mib},
-          home.restart("start, and reading the last 10", Ending::stopped,
-                       [&](const Client& client) { read_last_records(client, 10, count); })};
+          restart(home, "start, and reading the last 10", Ending::stopped,
+                  [&](const Client& client) { read_last_records(client, 10, count); })};
 }
 
-Usage usage_of_all(const std::deque<GrowingServer>& servers) {
+Usage usage_of_all(const std::deque<Kserver>& servers) {
   Usage sum;
-  for (const GrowingServer& server : servers) {
+  for (const Kserver& server : servers) {
     const Usage each = server.usage();
     sum.processor_seconds += each.processor_seconds;
     sum.anonymous_mib += each.anonymous_mib;
@@ -221,7 +194,7 @@ Usage usage_of_all(const std::deque<GrowingServer>& servers) {
 }
 
 std::vector<Cost> grow_servers(std::uint64_t count, Size size) {
-  std::deque<GrowingServer> servers(1);
+  std::deque<Kserver> servers(1);
   while (servers.size() < count) {
     servers.emplace_back(servers.front().joining());
   }
