@@ -4,6 +4,8 @@
 #include <string>
 #include <vector>
 
+#include "tools/bench/statistics.h"
+
 /// Writing records to a log that others follow.
 namespace khazana::tools::bench {
 
