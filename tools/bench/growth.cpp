@@ -14,7 +14,10 @@ double growth_of_job(const Growth& row) {
   return static_cast<double>(row.counts.large) / static_cast<double>(row.counts.small);
 }
 
-double growth_of_cost(const Growth& row) { return row.large.value / row.small.value; }
+/// A cost that is 0 at both sizes has not grown.
+double growth_of_cost(const Growth& row) {
+  return row.large.value == row.small.value ? 1 : row.large.value / row.small.value;
+}
 
 Verdict judge_growth(const Growth& row) {
   const bool is_under_limit = !row.large.limit || row.large.value < *row.large.limit;
