@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "schema/path.h"
-
 namespace khazana::core {
 
 Snapshot::Snapshot(Content& content, Version version) : content_(content), version_(version), past_(content) {
@@ -20,11 +18,10 @@ Snapshot::~Snapshot() {
 }
 
 bool Snapshot::is_outdated_in(const Scope& scope) const {
-  const auto& kept = past_.objects();
   if (scope.below) {
-    const auto inside = kept.lower_bound(scope.object.empty() ? "" : scope.object + '/');
-    return kept.contains(scope.object) || (inside != kept.end() && is_within(inside->first, scope.object));
+    return past_.differs_in(scope.object, true);
   }
+  const auto& kept = past_.objects();
   const auto then = kept.find(scope.object);
   if (then == kept.end()) {
     return false;

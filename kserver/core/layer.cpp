@@ -4,6 +4,8 @@
 #include <iterator>
 #include <utility>
 
+#include "schema/path.h"
+
 namespace khazana::core {
 
 std::optional<ObjectInfo> Layer::find(const std::string& name) const {
@@ -211,6 +213,11 @@ void Layer::supply(const std::string& name, const Run& run) {
       }
     }
   }
+}
+
+bool Layer::differs_in(const std::string& name, bool below) const {
+  const auto inside = below ? objects_.lower_bound(name.empty() ? name : name + '/') : objects_.end();
+  return objects_.contains(name) || (inside != objects_.end() && is_within(inside->first, name));
 }
 
 std::vector<Change> Layer::changes() const {

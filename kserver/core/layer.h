@@ -41,6 +41,8 @@ class Layer final : public View {
 
   /// What it differs in.
   [[nodiscard]] std::vector<Change> changes() const;
+  /// Whether it differs in `name`, or with `below` in anything under that.
+  [[nodiscard]] bool differs_in(const std::string& name, bool below) const;
   [[nodiscard]] const std::map<std::string, Object>& objects() const { return objects_; }
   /// The layer's own entry for `name`, made from the view below if there is none.
   [[nodiscard]] Object& touch(const std::string& name);

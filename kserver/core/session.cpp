@@ -35,9 +35,7 @@ bool includes(const Scope& outer, const Scope& inner) {
 ObjectInfo folder_info(Version version) { return {.version = version, .metadata = {ObjectType::folder, 0755}}; }
 
 bool touches(const Layer* layer, const Scope& scope) {
-  return layer != nullptr && std::ranges::any_of(layer->objects(), [&](const auto& each) {
-           return each.first == scope.object || (scope.below && is_within(each.first, scope.object));
-         });
+  return layer != nullptr && layer->differs_in(scope.object, scope.below);
 }
 
 }  // namespace
