@@ -106,7 +106,7 @@ struct Join {
   Version version;
   std::vector<UpdateId> tentative;
   Want want;
-  ServerId root = ServerId::none;  ///< Of the provisional tree that the joiner is in, or none if it is in the home's.
+  ServerId root = ServerId::none;  ///< Of the tree that the joiner is in.
   bool insist = false;             ///< The copies that it was sent on to cannot be reached.
   bool moving = false;             ///< It has a path to the home, and wants no parent that lacks one.
   Version at_least;                ///< If it has no version: that of the copy which it evicted.

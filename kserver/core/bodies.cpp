@@ -185,6 +185,12 @@ bool Bodies::read(const record::Slice& slice, Bytes& out) {
   return true;
 }
 
+void Bodies::unrefer(const std::vector<record::Slice>& slices) {
+  for (const record::Slice& slice : slices) {
+    unrefer(slice);
+  }
+}
+
 void Bodies::count(std::uint64_t body, std::int64_t change) {
   if (body != 0) {
     recounts_[body].change += change;

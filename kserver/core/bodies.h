@@ -81,6 +81,7 @@ class Bodies {
   /// A stored record starts, or stops, referring to `slice`.
   void refer(const schema::record::Slice& slice) { count(slice.body, 1); }
   void unrefer(const schema::record::Slice& slice) { count(slice.body, -1); }
+  void unrefer(const std::vector<schema::record::Slice>& slices);
 
   /// Writes the counts that changed, and collects. Call it before each batch is sealed.
   void flush();

@@ -121,9 +121,7 @@ Result<peer::Chunk> Conflicts::read(const std::string& id, Range range) const {
 
 Status Conflicts::drop(const std::string& id) {
   return load(id).map([&](const record::Conflict& conflict) {
-    for (const record::Slice& slice : conflict.payload) {
-      context_.bodies.unrefer(slice);
-    }
+    context_.bodies.unrefer(conflict.payload);
     context_.disk.erase(*key_of(id));
   });
 }
@@ -131,9 +129,7 @@ Status Conflicts::drop(const std::string& id) {
 void Conflicts::drop_all() {
   const Key all(Table::conflict, kid_);
   context_.disk.scan<record::Conflict>(all, [&](std::string_view /*key*/, const record::Conflict& conflict) {
-    for (const record::Slice& slice : conflict.payload) {
-      context_.bodies.unrefer(slice);
-    }
+    context_.bodies.unrefer(conflict.payload);
     return true;
   });
   context_.disk.erase_all(all);

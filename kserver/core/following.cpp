@@ -77,6 +77,7 @@ class ChangeFinder {
   void add_tentative(VersionVector& seen, reply::Changes& found) {
     Layer before(copy_.content);
     for (const auto& [serial, entry] : copy_.tentative.entries()) {
+      // A cursor cannot step over a hidden update and still hear of its commit, so those after it wait for that.
       if (!copy_.shows(entry.update) || found.changes.size() >= kChangesAtOnce) {
         found.more = copy_.shows(entry.update);
         return;

@@ -278,7 +278,7 @@ void Inbox::install(std::size_t advances) {
 std::optional<Time> Inbox::settle() {
   show_what_is_due();
   // What someone is waiting for does not travel in the background.
-  const bool background = copy_.attributes().prefetch == Prefetch::background && !(!waiting_.empty() && is_urgent());
+  const bool background = copy_.attributes().prefetch == Prefetch::background && (waiting_.empty() || !is_urgent());
   const std::optional<Time> next = bodies_.settle(background);
   show_what_is_due();
   report();

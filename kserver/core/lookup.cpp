@@ -188,6 +188,10 @@ bool is_named(const Copy& copy, Kid directory, const std::string& name) {
   return !head.removed && head.place.directory == directory && head.place.name == name;
 }
 
+bool has_left_its_first_name(const Copy& copy) {
+  return copy.ledger.head().place.serial != 1 || copy.ledger.head().removed;
+}
+
 Task<Found> look_up(Regions& regions, const Target& target, Purpose purpose, Deadline& deadline) {
   const std::vector<std::string> names = co_await split_path(target.path);
   if (regions.context().identity.root.empty()) {

@@ -35,6 +35,8 @@ enum class Purpose {
 
 /// Whether the region itself says that it has this name.
 [[nodiscard]] bool is_named(const Copy& copy, Kid directory, const std::string& name);
+/// It has been moved or removed since it was made.
+[[nodiscard]] bool has_left_its_first_name(const Copy& copy);
 
 [[nodiscard]] inline tl::unexpected<Error> no_such_name() {
   return fail(ErrorCode::not_found, "no such file or directory");

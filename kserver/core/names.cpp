@@ -6,6 +6,7 @@
 
 #include "khazana/limits.h"
 
+#include "kserver/core/preconditions.h"
 #include "schema/require.h"
 
 namespace khazana::core {
@@ -64,7 +65,7 @@ Result<CopyRef> Names::make(Kid kid, const Creation& creation, const Found& wher
       merge(merge(merge(head.settings, creation.fallback), inherited_from(where, creation.kind)), creation.settings);
   const policies::Module* module = module_for(context_.policies, head.settings);
   if (module == nullptr || (creation.kind == RegionKind::directory && module != &usual)) {
-    return fail(ErrorCode::invalid, "a directory's policy is fixed; set default.policy for what is made in it");
+    return fixed_policy();
   }
   if (const Status fit = check_together(module->attributes, head.settings, creation.settings); !fit) {
     return fail(fit.error());
@@ -86,7 +87,7 @@ Task<Found> Names::create(const Target& target, const Creation& creation, Kid ki
     made.copy = co_await make(kid, creation, made, first);
   }
   // It has no name, or an earlier call made it and it has since been moved or removed.
-  if (made.copy && (made.copy->ledger.head().place.serial != 1 || made.copy->ledger.head().removed)) {
+  if (made.copy && has_left_its_first_name(*made.copy)) {
     co_return made;
   }
   for (;;) {

@@ -51,4 +51,12 @@ class Outcomes {
   Timer timer_;
 };
 
+/// The answers to a retry whose first try was refused, and to one whose path now leads elsewhere.
+[[nodiscard]] inline tl::unexpected<Error> never_applied() {
+  return fail(ErrorCode::unavailable, "not written: a connection broke; try again");
+}
+[[nodiscard]] inline tl::unexpected<Error> name_has_changed() {
+  return fail(ErrorCode::unknown, "outcome unknown: a connection broke, and its name has since changed");
+}
+
 }  // namespace khazana::core

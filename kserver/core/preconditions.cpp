@@ -55,7 +55,7 @@ Result<Settings> edited_settings(Copy& copy, const Settings& changes) {
     return fail(ErrorCode::invalid, "its home does not have that policy");
   }
   if (head.kind == RegionKind::directory && module != &copy.context.policies.default_module()) {
-    return fail(ErrorCode::invalid, "a directory's policy is fixed; set default.policy for what is made in it");
+    return fixed_policy();
   }
   if (resolve(module->attributes, merged, {}).page_bytes != copy.attributes().page_bytes) {
     return fail(ErrorCode::invalid, "page-size is fixed when a region is made");

@@ -18,4 +18,8 @@ class Copy;
 /// The head as `edit` leaves it, in the commit with this number.
 [[nodiscard]] Result<Head> edited_head(Copy& copy, const HeadEdit& edit, std::uint64_t commit);
 
+[[nodiscard]] inline tl::unexpected<Error> fixed_policy() {
+  return fail(ErrorCode::invalid, "a directory's policy is fixed; set default.policy for what is made in it");
+}
+
 }  // namespace khazana::core

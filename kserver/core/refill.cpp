@@ -93,12 +93,13 @@ Task<> Refill::fill_object(std::string name) {
       co_return {};
     }
     const Run run = snapshot->view().first_run(name, {at, info->size});
-    const peer::FetchSpare question{.object = name, .range = run.range, .rewritten = info->rewritten};
-    Result<peer::Pages> spare = damaged_data();
-    if (!run.data) {
-      Deadline deadline(copy_.context.now(), kBackgroundPatience);
-      spare = co_await find_spare(copy_, question, deadline).attempt();
+    if (run.data) {
+      at = run.range.end;
+      continue;
     }
+    const peer::FetchSpare question{.object = name, .range = run.range, .rewritten = info->rewritten};
+    Deadline deadline(copy_.context.now(), kBackgroundPatience);
+    const Result<peer::Pages> spare = co_await find_spare(copy_, question, deadline).attempt();
     if (!spare) {
       at = run.range.end;
       continue;

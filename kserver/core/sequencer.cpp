@@ -170,7 +170,6 @@ void begin_reign(Copy& copy, Reign reign, const std::optional<Place>& place) {
 
 Result<Version> commit_request(Copy& copy, const Proposal& proposal, bool resent, bool inquiry) {
   const Update& update = proposal.update;
-  const auto never_applied = [] { return fail(ErrorCode::unavailable, "not written: a connection broke; try again"); };
   if (const std::optional<record::Outcome> outcome = copy.context.outcomes.find(copy.kid, update)) {
     return outcome->applied ? Result<Version>(outcome->version) : never_applied();
   }

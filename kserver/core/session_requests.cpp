@@ -14,6 +14,8 @@ using SessionRef = std::shared_ptr<OpenSession>;
 
 tl::unexpected<Error> session_ended() { return fail(ErrorCode::unavailable, "not written: the session has ended"); }
 
+tl::unexpected<Error> not_a_file() { return fail(ErrorCode::conflict, "it is not a file"); }
+
 Result<Range> read_range(std::uint64_t offset, std::uint64_t length) {
   if (length > limits::kReadBytes) {
     return fail(ErrorCode::invalid, fmt::format("one request reads at most {}", format_size(limits::kReadBytes)));
@@ -43,12 +45,19 @@ Status add_edits(Session& session, std::vector<Edit>&& edits, std::string_view d
                                   : fail(ErrorCode::invalid, "the session was opened for reading");
 }
 
+Result<Settings> settings_for_write(const Call& call, const Settings& settings) {
+  return check_region_settings(call.context(), settings).and_then([](RegionSettings checked) -> Result<Settings> {
+    if (checked.size) {
+      return fail(ErrorCode::invalid, "a write cannot also set size; create the file with it first");
+    }
+    return std::move(checked.settings);
+  });
+}
+
 Task<SessionRef> start_session(Call& call, const Target& target, Purpose purpose, std::optional<Creation> creation) {
   if (creation) {
-    RegionSettings checked = co_await check_region_settings(call.context(), creation->settings);
-    creation->settings = std::move(checked.settings);
-    checked = co_await check_region_settings(call.context(), creation->fallback);
-    creation->fallback = std::move(checked.settings);
+    creation->settings = co_await settings_for_write(call, creation->settings);
+    creation->fallback = co_await settings_for_write(call, creation->fallback);
   }
   Found found = co_await look_up(call.regions, target, purpose, call.deadline);
   call.note_policy(found.copy);
@@ -158,7 +167,7 @@ Task<reply::Written> inquire_at(Call& call, CopyRef copy, Turnstile::Turn& turn)
 /// The region that an earlier try made and named, if it has since been moved or removed.
 CopyRef made_and_gone(const Call& call) {
   const CopyRef made = call.request.retry ? call.regions.find(call.new_kid()) : nullptr;
-  return made && (made->ledger.head().place.serial != 1 || made->ledger.head().removed) ? made : nullptr;
+  return made && has_left_its_first_name(*made) ? made : nullptr;
 }
 
 /// Finds out what became of a close whose session went with its connection.
@@ -185,7 +194,7 @@ Task<reply::Written> inquire(Call& call, const Target& target, Turnstile::Turn& 
   const bool is_first = call.context().outcomes.bind(asked, found->copy->kid);
   CopyRef region = is_first ? found->copy : call.region_of_first_try();
   if (!region) {
-    co_return fail(ErrorCode::unknown, "outcome unknown: a connection broke, and its name has since changed");
+    co_return name_has_changed();
   }
   co_return co_await inquire_at(call, std::move(region), turn).attempt();
 }
@@ -230,7 +239,7 @@ Served serve(Call& call, request::Get& get) {
   reply::Opened opened;
   co_await open_and_read(call, request, opened);
   if (opened.data.stat.info.metadata.type == ObjectType::folder) {
-    co_return fail(ErrorCode::conflict, "it is not a file");
+    co_return not_a_file();
   }
   co_return std::move(opened.data);
 }
@@ -296,7 +305,7 @@ Served serve(Call& call, request::Read& read) {
   reply::Data data;
   data.stat = co_await session.stat(object);
   if (!range.empty() && data.stat.info.metadata.type == ObjectType::folder) {
-    co_return fail(ErrorCode::conflict, "it is not a file");
+    co_return not_a_file();
   }
   const Task<std::vector<peer::Piece>> reading = session.read(object, range, call.deadline);
   // A session's reads are of one snapshot, so they can fetch together, and only their answers wait.

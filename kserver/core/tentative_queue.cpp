@@ -35,9 +35,7 @@ void TentativeQueue::add(Proposal proposal, Permit permit) {
 Proposal TentativeQueue::remove(std::uint64_t serial) {
   Entry entry = std::move(entries_.extract(serial).mapped());
   serials_.erase(entry.update.id);
-  for (const record::Slice& slice : entry.payload.stored()) {
-    context_.bodies.unrefer(slice);
-  }
+  context_.bodies.unrefer(entry.payload.stored());
   context_.disk.erase(Key(Table::tentative, kid_).add(serial));
   return {std::move(entry.update), std::move(entry.payload)};
 }

@@ -58,7 +58,7 @@ Task<Version> Writes::write(Proposal proposal, Permit session, Attempt attempt, 
     co_await copy_.policy().permits(update);
   }
   if (attempt.by_path && !copy_.context.outcomes.bind(update, copy_.kid)) {
-    co_return fail(ErrorCode::unknown, "outcome unknown: a connection broke, and its name has since changed");
+    co_return name_has_changed();
   }
   // One that has been overtaken here may have gone to the home, before `write` or the policy changed.
   const bool for_home = outcome || attempt.inquiry || update.head || !update.conditions.empty() ||
@@ -168,8 +168,7 @@ Task<Version> Writes::deliver(Flight flight, Permit session, Turnstile::Turn tur
 Result<Version> Writes::store_own(Proposal proposal, Permit permit) {
   Update& update = proposal.update;
   if (const std::optional<record::Outcome> outcome = copy_.context.outcomes.find(copy_.kid, update)) {
-    return outcome->applied ? Result<Version>(outcome->version)
-                            : fail(ErrorCode::unavailable, "not written: a connection broke; try again");
+    return outcome->applied ? Result<Version>(outcome->version) : never_applied();
   }
   if (copy_.tentative.entries().size() >= limits::kTentativeUpdates) {
     return fail(ErrorCode::unavailable,

@@ -71,7 +71,7 @@ void RegionHistory::note_fork(World& world) {
 }
 
 bool RegionHistory::excuses(const Error& error) const {
-  // What it was then changed is kept as a conflict, and is not put back.
+  // After a takeover, the bytes of an object that has since been overwritten in part come back only as a conflict.
   return (error.code == ErrorCode::failed && damaged_at_home) || (replaced && is_for_lack_of_bytes(error));
 }
 

@@ -81,8 +81,11 @@ class Scenario {
 
   void add_hosts() {
     if (random_.percent(70)) {
-      cluster_.tuning = {random_.one_of({1U, 3U, 4096U}), random_.one_of({0U, 1024U, 65536U}),
-                         random_.one_of({1024U, 4096U}), random_.one_of({1U, 2U, 2048U}), random_.one_of({0U, 8192U})};
+      cluster_.tuning = {.log_commits = random_.one_of({1U, 3U, 4096U}),
+                         .inline_bytes = random_.one_of({0U, 1024U, 65536U}),
+                         .fetch_bytes = random_.one_of({1024U, 4096U}),
+                         .catalog_objects = random_.one_of({1U, 2U, 2048U}),
+                         .awake_regions = random_.one_of({0U, 8192U})};
       // A copy that is asleep gives nothing back after a fork, until it wakes.
       if (std::ranges::any_of(faults_, forks_history)) {
         cluster_.tuning.awake_regions = 8192;

@@ -32,6 +32,13 @@ TEST_CASE("a cost is missed if it grows faster than its job, or reaches its limi
         "\n");
 }
 
+TEST_CASE("a cost that stays at nothing has not grown") {
+  Job job = sorting();
+  job.measure = [](std::uint64_t /*count*/, Size /*size*/) { return std::vector<Cost>{{"waiting", "s", 0}}; };
+  CHECK(as_growth_json(grow(job, Size::full)).find(R"("ratio":1.0,"target":10.0,"limit":null,"result":"met")") !=
+        std::string::npos);
+}
+
 TEST_CASE("a job that throws has failed, and has no figures") {
   Job job = sorting();
   job.measure = [](std::uint64_t /*count*/, Size /*size*/) -> std::vector<Cost> {

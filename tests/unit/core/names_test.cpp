@@ -92,6 +92,15 @@ TEST_CASE("a removed region is not found at once, at a copy too") {
   CHECK(story.time_of([&] { CHECK(code_of(story["edge"].try_get(path)) == ErrorCode::not_found); }) < 10ms);
 }
 
+TEST_CASE("a write that would create its file refuses a size, and makes nothing") {
+  Story story({"home"});
+  request::Put put = replacing("/file", "text");
+  put.create = Creation{.settings = {{"size", "1MiB"}}};
+
+  CHECK(code_of(story["home"].ask<reply::Written>(put)) == ErrorCode::invalid);
+  CHECK(code_of(story["home"].try_get("/file")) == ErrorCode::not_found);
+}
+
 TEST_CASE("a site's files stay reachable by path when the home of the root is down") {
   Story story({"first", "site"});
   story["site"].put("/site/file", "text");
