@@ -97,8 +97,8 @@ ErrorCode run(const policies::Registry& policies, std::vector<std::string> argum
 int run_kserver(const policies::Registry& policies, int argc, const char* const* argv) {
   try {
     return static_cast<int>(run(policies, {argv + std::min(argc, 1), argv + argc}));
-  } catch (const net::Denied& error) {
-    return static_cast<int>(complain({ErrorCode::denied, printable(error.what())}));
+  } catch (const net::Refused& error) {
+    return static_cast<int>(complain({error.code(), printable(error.what())}));
   } catch (const std::exception& error) {
     return static_cast<int>(complain({.message = printable(error.what())}));
   }

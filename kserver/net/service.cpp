@@ -74,7 +74,7 @@ void Service::on_denied(const std::string& address, std::string_view why) {
   const std::string message = fmt::format("refused by {}: {}", address, why);
   // Anyone on the path can forge a denial, so none may stop a server that belongs to a cluster.
   if (!server_->readiness()) {
-    throw Denied(message);
+    throw Refused({ErrorCode::denied, message});
   }
   denials_[address].warn(message);
 }
@@ -128,7 +128,7 @@ void Service::arm_alarm(schema::Time when) {
 void Service::check_readiness() {
   const std::optional<Status> readiness = server_->readiness();
   if (readiness && !*readiness) {
-    throw std::runtime_error(readiness->error().message);
+    throw Refused(readiness->error());
   }
   if (readiness && on_ready_) {
     std::exchange(on_ready_, nullptr)(server_->name());

@@ -16,10 +16,15 @@
 
 namespace khazana::net {
 
-/// A server that is joining for the first time shares no key with the one that it was told to join.
-class Denied : public std::runtime_error {
+/// The cluster will not have this server.
+class Refused : public std::runtime_error {
  public:
-  using std::runtime_error::runtime_error;
+  explicit Refused(const Error& error) : std::runtime_error(error.message), code_(error.code) {}
+
+  [[nodiscard]] ErrorCode code() const { return code_; }
+
+ private:
+  ErrorCode code_;
 };
 
 /// A core::Server on a real disk and network. It throws std::runtime_error when it cannot start or cannot go on.

@@ -15,7 +15,7 @@ TEST_CASE("rehome -r moves a whole tree, after which its old home can be retired
   CHECK(cluster["new"].run("kctl rehome -r / | cut -d : -f 1") == "/\n/docs\n/site\n/docs/a\n/docs/a/file\n");
   cluster["new"].run("kctl retire old");
 
-  CHECK(cluster["old"].process().wait() == 1);
+  CHECK(cluster["old"].process().wait() == static_cast<int>(ErrorCode::conflict));
   CHECK(contains(cluster["old"].process().errors(), "old has been retired"));
   CHECK(cluster["new"].run("kctl get /docs/a/file; kctl get /site/page; kctl --json peers") == "one\ntwo\n[]\n");
 }
