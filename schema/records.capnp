@@ -56,6 +56,7 @@ struct Object {
   name @0 :Data;
   info @1 :ObjectInfo;
   heldBytes @2 :UInt64;
+  onlyExtent @3 :Extent;
 }
 
 struct Slice {

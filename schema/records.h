@@ -54,12 +54,6 @@ struct Local {
   Version evicted_at;  ///< The next copy here must not be older.
 };
 
-struct Object {
-  std::string name;
-  ObjectInfo info;
-  std::uint64_t held_bytes = 0;
-};
-
 /// `length` bytes: of `body` from `offset`; or if that is 0, `bytes`; or if there are none, zeros.
 struct Slice {
   std::uint64_t length = 0;
@@ -72,6 +66,14 @@ struct Extent {
   Slice slice;
   Stamp stamp;
   std::vector<std::uint32_t> record_ends;
+};
+
+struct Object {
+  std::string name;
+  ObjectInfo info;
+  std::uint64_t held_bytes = 0;
+  /// If it is there, it begins at 0 and is all that is held. A small object then takes one key, and one page to change.
+  std::optional<Extent> only_extent;
 };
 
 struct Tentative {

@@ -38,31 +38,31 @@ bool Snapshot::is_outdated_in(const Scope& scope) const {
 Content::Content(Disk& disk, Bodies& bodies, Kid kid, record::Progress& progress, std::function<void()> on_change)
     : disk_(disk), bodies_(bodies), kid_(kid), progress_(progress), on_change_(std::move(on_change)) {}
 
-std::optional<record::Object> Content::load(const std::string& name) const {
-  if (last_used_ && last_used_->name == name) {
-    return last_used_;
+const record::Object* Content::load(const std::string& name) const {
+  if (!last_used_ || last_used_->name != name) {
+    std::optional<record::Object> object = disk_.get<record::Object>(object_key(kid_, name));
+    if (!object) {
+      return nullptr;
+    }
+    last_used_ = std::move(object);
   }
-  std::optional<record::Object> object = disk_.get<record::Object>(object_key(kid_, name));
-  if (object) {
-    last_used_ = object;
-  }
-  return object;
+  return &*last_used_;
 }
 
-void Content::save(const record::Object& object) {
+void Content::save(record::Object object) {
   disk_.put(object_key(kid_, object.name), object);
-  last_used_ = object;
+  last_used_ = std::move(object);
   on_change_();
 }
 
 std::optional<ObjectInfo> Content::find(const std::string& name) const {
-  std::optional<record::Object> object = load(name);
-  return object ? std::optional(std::move(object->info)) : std::nullopt;
+  const record::Object* object = load(name);
+  return object != nullptr ? std::optional(object->info) : std::nullopt;
 }
 
 bool Content::holds_all_of(const std::string& name) const {
-  const std::optional<record::Object> object = load(name);
-  return object && object->held_bytes == object->info.size;
+  const record::Object* object = load(name);
+  return object != nullptr && object->held_bytes == object->info.size;
 }
 
 std::vector<NamedObject> Content::list(const std::string& from, std::size_t limit) const {
@@ -88,26 +88,33 @@ Key Content::extent_key(const std::string& name, std::uint64_t end) const {
   return Key(Table::extent, kid_).add_hash(name).add(end);
 }
 
-std::vector<Run> Content::held_runs(const std::string& name, Range range, bool only_first) const {
+std::vector<Run> Content::held_runs(const record::Object* object, Range range, bool only_first) const {
   std::vector<Run> runs;
-  const auto visit = [&](std::string_view key, record::Extent extent) {
-    const std::uint64_t end = number_in(key);
+  if (object == nullptr || object->held_bytes == 0 || range.empty()) {
+    return runs;
+  }
+  const std::string& name = object->name;
+  const auto visit = [&](std::uint64_t end, record::Extent extent) {
     const std::uint64_t begin = end - extent.slice.length;
-    if (begin < range.end) {
+    if (begin < range.end && range.begin < end) {
       runs.push_back(
           {{begin, end}, Slice(bodies_, std::move(extent.slice)), extent.stamp, std::move(extent.record_ends), name});
     }
     return end < range.end && !only_first;
   };
-  if (!range.empty()) {
-    disk_.scan<record::Extent>(extent_key(name, range.begin + 1), extent_key(name, kEnd), visit);
+  if (object->only_extent) {
+    visit(object->held_bytes, *object->only_extent);
+  } else {
+    disk_.scan<record::Extent>(
+        extent_key(name, range.begin + 1), extent_key(name, kEnd),
+        [&](std::string_view key, record::Extent extent) { return visit(number_in(key), std::move(extent)); });
   }
   return runs;
 }
 
 std::vector<Run> Content::runs(const std::string& name, Range range) const {
   std::vector<Run> runs;
-  for (Run& run : held_runs(name, range)) {
+  for (Run& run : held_runs(load(name), range)) {
     if (range.begin < run.range.begin) {
       runs.push_back({.range = {range.begin, run.range.begin}, .source = name});
     }
@@ -122,7 +129,7 @@ std::vector<Run> Content::runs(const std::string& name, Range range) const {
 }
 
 Run Content::first_run(const std::string& name, Range range) const {
-  const std::vector<Run> held = held_runs(name, range, true);
+  const std::vector<Run> held = held_runs(load(name), range, true);
   if (!held.empty() && held[0].range.begin <= range.begin) {
     return held[0].part(range);
   }
@@ -136,8 +143,9 @@ void Content::install(const Layer& draft) {
 }
 
 void Content::install(const std::string& name, const Layer::Object& object) {
-  const std::optional<record::Object> before = load(name);
-  record::Object stored = before.value_or(record::Object{.name = name});
+  const record::Object* before = load(name);
+  const bool existed = before != nullptr;
+  record::Object stored = existed ? *before : record::Object{.name = name};
   const std::uint64_t size = object.info ? object.info->size : 0;
 
   std::vector<Range> replaced = object.runs.ranges();
@@ -150,12 +158,12 @@ void Content::install(const std::string& name, const Layer::Object& object) {
     add(stored, run);
   }
 
-  progress_.objects = progress_.objects + (object.info ? 1 : 0) - (before ? 1 : 0);
+  progress_.objects = progress_.objects + (object.info ? 1 : 0) - (existed ? 1 : 0);
   progress_.total_bytes = progress_.total_bytes + size - stored.info.size;
   if (object.info) {
     stored.info = *object.info;
-    save(stored);
-  } else if (before) {
+    save(std::move(stored));
+  } else if (existed) {
     disk_.erase(object_key(kid_, name));
     last_used_.reset();
   }
@@ -175,8 +183,10 @@ void Content::preserve(const std::string& name, const std::vector<Range>& ranges
 }
 
 void Content::drop(record::Object& object, Range range) {
-  for (const Run& run : held_runs(object.name, range)) {
-    disk_.erase(extent_key(object.name, run.range.end));
+  for (const Run& run : held_runs(&object, range)) {
+    if (!std::exchange(object.only_extent, std::nullopt)) {
+      disk_.erase(extent_key(object.name, run.range.end));
+    }
     bodies_.unrefer(run.data->stored());
     object.held_bytes -= run.range.length();
     progress_.held_bytes -= run.range.length();
@@ -190,13 +200,23 @@ void Content::drop(record::Object& object, Range range) {
 }
 
 void Content::add(record::Object& object, const Run& run) {
-  if (run.data) {
-    disk_.put(extent_key(object.name, run.range.end), record::Extent{run.data->stored(), run.stamp, run.record_ends});
-    bodies_.refer(run.data->stored());
-    object.held_bytes += run.range.length();
-    progress_.held_bytes += run.range.length();
-    progress_.zero_bytes += run.data->is_zeros() ? run.range.length() : 0;
+  if (!run.data) {
+    return;
   }
+  if (const std::optional<record::Extent> first = std::exchange(object.only_extent, std::nullopt)) {
+    disk_.put(extent_key(object.name, first->slice.length), *first);
+  }
+  record::Extent extent{run.data->stored(), run.stamp, run.record_ends};
+  // A record is soon followed by another.
+  if (object.held_bytes == 0 && run.range.begin == 0 && run.record_ends.empty()) {
+    object.only_extent = std::move(extent);
+  } else {
+    disk_.put(extent_key(object.name, run.range.end), extent);
+  }
+  bodies_.refer(run.data->stored());
+  object.held_bytes += run.range.length();
+  progress_.held_bytes += run.range.length();
+  progress_.zero_bytes += run.data->is_zeros() ? run.range.length() : 0;
 }
 
 void Content::keep(Snapshot& snapshot, const std::string& name, const Run& run) {
@@ -207,19 +227,21 @@ void Content::keep(Snapshot& snapshot, const std::string& name, const Run& run) 
       past->runs.assign(run.part(replaced.range));
     }
   }
-  if (std::optional<record::Object> object = load(name); object && !unchanged.empty()) {
+  if (const record::Object* before = load(name); before != nullptr && !unchanged.empty()) {
+    record::Object object = *before;
     for (const Range range : unchanged) {
-      drop(*object, range);
-      add(*object, run.part(range));
+      drop(object, range);
+      add(object, run.part(range));
     }
-    save(*object);
+    save(std::move(object));
   }
 }
 
 void Content::evict(const std::string& name, Range range) {
-  if (std::optional<record::Object> object = load(name); object && object->held_bytes > 0) {
-    drop(*object, overlap(range, {0, object->info.size}));
-    save(*object);
+  if (const record::Object* before = load(name); before != nullptr && before->held_bytes > 0) {
+    record::Object object = *before;
+    drop(object, overlap(range, {0, object.info.size}));
+    save(std::move(object));
   }
 }
 

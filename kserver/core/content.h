@@ -72,13 +72,14 @@ class Content final : public View {
   friend class Snapshot;
 
   [[nodiscard]] Key extent_key(const std::string& name, std::uint64_t end) const;
-  [[nodiscard]] std::vector<Run> held_runs(const std::string& name, Range range, bool only_first = false) const;
+  [[nodiscard]] std::vector<Run> held_runs(const record::Object* object, Range range, bool only_first = false) const;
   void install(const std::string& name, const Layer::Object& object);
   void preserve(const std::string& name, const std::vector<Range>& ranges);
   void drop(record::Object& object, Range range);
   void add(record::Object& object, const Run& run);
-  [[nodiscard]] std::optional<record::Object> load(const std::string& name) const;
-  void save(const record::Object& object);
+  /// Null if there is none. It lasts until the next `load` or `save`.
+  [[nodiscard]] const record::Object* load(const std::string& name) const;
+  void save(record::Object object);
 
   Disk& disk_;
   Bodies& bodies_;

@@ -152,6 +152,14 @@ void audit_space(Cluster& cluster) {
     if (const std::uint64_t counted = totals ? totals->cache_bytes : 0; counted != 0) {
       cluster.world.report("space", fmt::format("{} still counts {} bytes in its cache", host.name, counted));
     }
+    // Directories remain, and their entries have no bytes.
+    core::Disk(host.disk).scan<record::Object>(core::Key(Table::object), [&](auto /*key*/,
+                                                                             const record::Object& object) {
+      if (object.only_extent) {
+        cluster.world.report("space", fmt::format("{} still has the bytes of {}", host.name, in_quotes(object.name)));
+      }
+      return true;
+    });
     for (const Table table : {Table::body, Table::references, Table::extent, Table::tentative, Table::conflict}) {
       if (const std::size_t left = host.disk.keys(core::Key(table).bytes()).size(); left > 0) {
         cluster.world.report(

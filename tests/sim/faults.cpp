@@ -30,6 +30,12 @@ void add_held_tags(const Disk& disk, std::set<Tag>& tags) {
     payloads.push_back({extent.slice});
     return true;
   });
+  records.scan<record::Object>(Key(Table::object), [&](std::string_view /*key*/, const record::Object& object) {
+    if (object.only_extent) {
+      payloads.push_back({object.only_extent->slice});
+    }
+    return true;
+  });
   records.scan<record::Tentative>(Key(Table::tentative), [&](std::string_view /*key*/, const record::Tentative& each) {
     payloads.push_back(each.payload);
     return true;

@@ -105,9 +105,29 @@ TEST_CASE("a damaged update that commits while its writer is away is kept whole 
   CHECK(story["home"].conflicts("/room") == Lines{"", record});
 }
 
+TEST_CASE("an object's only extent needs no key, and takes one when it is cut or added to") {
+  Story story({"home"});
+  User& home = story["home"];
+  const auto extent_keys = [&] { return home.host.disk.keys(core::Key(core::Table::extent).bytes()).size(); };
+  home.put("/file", "one piece");
+  CHECK(extent_keys() == 0);
+  CHECK(home.get("/file", {4, 7}) == "pie");
+
+  home.write("/file", 3, "-");
+  story.restart("home");
+  CHECK(extent_keys() == 3);
+  CHECK(home.get("/file") == "one-piece");
+
+  home.put("/file", "whole");
+  story.restart("home");
+  CHECK(extent_keys() == 0);
+  CHECK(home.get("/file") == "whole");
+}
+
 TEST_CASE("a damaged record of the server's own stops it, with a message") {
   Story story({"home"});
   story["home"].put("/file", "text");
+  story["home"].write("/file", 4, " and more");
   Host& host = story["home"].host;
   host.disk.damage(host.disk.keys(core::Key(core::Table::extent).bytes()).front());
 
