@@ -219,10 +219,7 @@ class Checker {
       for (const Operation& write : region_.operations) {
         floor = write.ended < read.began ? std::max(floor, write.acknowledged_as) : floor;
       }
-      const auto fits = [&](const State& state) {
-        return std::ranges::all_of(
-            read.sightings, [&](const Sighting& seen) { return state.read(seen.object, seen.range) == seen.cells; });
-      };
+      const auto fits = [&](const State& state) { return read.could_have_read(state); };
       if (std::none_of(states_.begin() + static_cast<std::ptrdiff_t>(std::min(floor, states_.size())), states_.end(),
                        fits)) {
         report("linearizability", read, fmt::format("commit {} had been acknowledged", floor));

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <deque>
 #include <map>
 #include <optional>
@@ -47,6 +48,11 @@ struct Operation {
   // Filled in by RegionHistory::replay.
   std::uint64_t commit = 0;  ///< The first that names it.
   bool applied = false;      ///< That commit applied it, and did not only keep it as a conflict.
+
+  [[nodiscard]] bool could_have_read(const State& state) const {
+    return std::ranges::all_of(sightings,
+                               [&](const Sighting& seen) { return state.read(seen.object, seen.range) == seen.cells; });
+  }
 };
 
 [[nodiscard]] std::string to_string(const Operation& operation);

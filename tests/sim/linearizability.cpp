@@ -46,10 +46,7 @@ Event write_event(const Operation& operation) {
 std::vector<Event> events_of_region(const RegionHistory& region) {
   std::vector<Event> events;
   for (const Operation& operation : region.operations) {
-    const auto fits = [&operation](const State& state) {
-      return std::ranges::all_of(
-          operation.sightings, [&](const Sighting& seen) { return state.read(seen.object, seen.range) == seen.cells; });
-    };
+    const auto fits = [&operation](const State& state) { return operation.could_have_read(state); };
     if (!operation.sightings.empty() && !operation.stale) {
       events.push_back({&operation, operation.read_ended, fits});
     }

@@ -43,12 +43,6 @@ class Taking {
   Bytes file_;
 };
 
-void start_from(Story& story, std::string_view server, Disk::Image backup) {
-  story[server].host.crash(true);
-  story[server].host.disk.restore(std::move(backup));
-  story[server].host.start();
-}
-
 std::uint64_t running_backups(const User& user) { return user.host.server().statistics().backups; }
 
 TEST_CASE("a backup holds the moment at which it began, whatever is written while it is read") {
@@ -67,7 +61,7 @@ TEST_CASE("a backup holds the moment at which it began, whatever is written whil
   must(backup.next());
   user.append("/log", "two");
   user.put("/new", "after");
-  start_from(story, "home", backup.finish());
+  story.restore("home", backup.finish());
 
   CHECK(user.get("/large") == large);
   CHECK(user.get("/changed") == "before");
@@ -101,7 +95,7 @@ TEST_CASE("a server that starts from a backup delivers its tentative updates, on
   const Disk::Image backup = Taking(story["edge"]).finish();
 
   for (int restores = 0; restores < 2; ++restores) {
-    start_from(story, "edge", backup);
+    story.restore("edge", backup);
     story.heal();
     story.settle("/room");
     CHECK(story["home"].records("/room") == Lines{"in the backup"});
@@ -117,7 +111,7 @@ TEST_CASE("a home that starts from a backup gets back what its copies saw afterw
   story["home"].append("/room", "after");
   story.settle("/room");
 
-  start_from(story, "home", std::move(backup));
+  story.restore("home", std::move(backup));
   story.wait(20s);
   story.settle("/room");
   CHECK(story["home"].records("/room") == Lines{"before", "after"});

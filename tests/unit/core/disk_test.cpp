@@ -10,12 +10,11 @@ void damage_bodies(Host& host) {
   }
 }
 
-/// The folder of `server` goes back to `backup`.
+/// After its leases have run out.
 void restore(Story& story, std::string_view server, const Disk::Image& backup) {
   story[server].host.crash(true);
   story.wait(11s);
-  story[server].host.disk.restore(backup);
-  story[server].host.start();
+  story.restore(server, backup);
 }
 
 TEST_CASE("a full disk refuses a write as not applied, and takes it once something is removed") {

@@ -152,9 +152,7 @@ TEST_CASE("a former home that is started from a backup of before the move steps 
   story["new"].put("/file", "two");
   must(story["old"].evict("/file"));
 
-  story["old"].host.crash();
-  story["old"].host.disk.restore(backup);
-  story["old"].host.start();
+  story.restore("old", backup);
   story.wait(2s);
 
   CHECK(story["old"].get("/file") == "two");
@@ -169,9 +167,7 @@ TEST_CASE("a home that is started from a backup of before the move waits to be f
   story["new"].put("/file", "two");
   story["old"].get("/file");
 
-  story["new"].host.crash();
-  story["new"].host.disk.restore(backup);
-  story["new"].host.start();
+  story.restore("new", backup);
   story.wait(12s);
 
   const Result<reply::Data> refused = story["new"].try_get("/file");

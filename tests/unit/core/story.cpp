@@ -136,6 +136,15 @@ void Story::restart(std::string_view server) {
   (*this)[server].host.start();
 }
 
+void Story::restore(std::string_view server, Disk::Image folder) {
+  Host& host = (*this)[server].host;
+  if (host.is_up()) {
+    host.crash(true);
+  }
+  host.disk.restore(std::move(folder));
+  host.start();
+}
+
 void Story::limit_cache(std::string_view server, std::uint64_t bytes) {
   (*this)[server].host.options.cache_bytes = bytes;
   restart(server);

@@ -99,6 +99,8 @@ class Story : public Cluster {
   /// Syncs every server that is up, twice.
   void settle(const std::string& path);
   void restart(std::string_view server);
+  /// Cuts its power if it is up, and starts it from `folder`.
+  void restore(std::string_view server, Disk::Image folder);
   /// Restarts it, with a cache of this size.
   void limit_cache(std::string_view server, std::uint64_t bytes);
   void set_link(std::string_view a, std::string_view b, Duration round_trip);
