@@ -52,6 +52,10 @@ struct Local {
   evictedAt @4 :Version;
 }
 
+struct Pin {
+  name @0 :Data;
+}
+
 struct Object {
   name @0 :Data;
   info @1 :ObjectInfo;

@@ -48,10 +48,15 @@ struct Progress {
 /// What belongs to this server's copy alone.
 struct Local {
   Settings settings;
-  std::vector<std::string> pinned_objects;
+  std::vector<std::string> pinned_objects;  ///< Moved to their own table when it is loaded.
   std::vector<ServerId> path;
   std::vector<ServerId> siblings;
   Version evicted_at;  ///< The next copy here must not be older.
+};
+
+/// An object or folder of a bundle that this copy must hold.
+struct Pin {
+  std::string name;
 };
 
 /// `length` bytes: of `body` from `offset`; or if that is 0, `bytes`; or if there are none, zeros.

@@ -41,18 +41,20 @@ Task<> change_region(const Found& found, RegionSettings wanted, Requester reques
   co_return {};
 }
 
-Status pin_object(record::Local& local, const std::string& object, const Settings& settings) {
+Status pin_object(Copy& copy, const std::string& object, const Settings& settings) {
+  const bool was_pinned = copy.ledger.pins().contains(object);
+  if (!was_pinned && !copy.reading().view().has_any(object)) {
+    return no_such_name();
+  }
   if (std::ranges::any_of(settings, [](const Setting& each) { return each.key != "pin"; })) {
     return fail(ErrorCode::invalid, "attributes other than pin belong to the whole bundle; name that");
   }
-  std::erase(local.pinned_objects, object);
-  if (settings.back().value == "true") {
-    local.pinned_objects.push_back(object);
-  }
-  if (local.pinned_objects.size() > limits::kPinnedObjects) {
+  const bool pinned = settings.back().value == "true";
+  if (pinned && !was_pinned && copy.ledger.pins().size() >= limits::kPinnedObjects) {
     return fail(ErrorCode::invalid,
                 fmt::format("at most {} objects of a bundle can be pinned one by one", limits::kPinnedObjects));
   }
+  copy.set_pin(object, pinned);
   return {};
 }
 
@@ -72,22 +74,13 @@ Status check_parent(const Context& context, const Settings& settings, SettingsOf
                                               fmt::join(valid, "")));
 }
 
-Status change_copy(const Found& found, const Settings& settings) {
-  Copy& copy = *found.copy;
+Status change_copy(Copy& copy, const Settings& settings) {
   record::Local local = copy.ledger.local();
-  const bool unpins = std::ranges::count(local.pinned_objects, found.object) > 0;
-  if (!found.object.empty() && !unpins && !copy.reading().view().has_any(found.object)) {
-    return no_such_name();
-  }
-  Status fit = found.object.empty()
-                   ? check_together(copy.host.defaults(), merge(copy.ledger.head().settings, local.settings), settings)
-                   : pin_object(local, found.object, settings);
-  if (fit) {
-    local.settings = found.object.empty() ? merge(local.settings, settings) : local.settings;
+  return check_together(copy.host.defaults(), merge(copy.ledger.head().settings, local.settings), settings).map([&] {
+    local.settings = merge(local.settings, settings);
     copy.ledger.set_local(std::move(local));
     copy.reconfigure();
-  }
-  return fit;
+  });
 }
 
 }  // namespace
@@ -131,7 +124,7 @@ Result<reply::Attributes> configure_copy(const Found& found, const Settings& set
   if (!settings.empty()) {
     const Status changed = normalize(settings, SettingsOf::copy, {}).and_then([&](const Settings& checked) {
       return check_parent(copy.context, checked, SettingsOf::copy).and_then([&] {
-        return change_copy(found, checked);
+        return found.object.empty() ? change_copy(copy, checked) : pin_object(copy, found.object, checked);
       });
     });
     if (!changed) {
@@ -139,8 +132,7 @@ Result<reply::Attributes> configure_copy(const Found& found, const Settings& set
     }
   }
   Attributes attributes = copy.attributes();
-  attributes.pin = attributes.pin || std::ranges::any_of(copy.ledger.local().pinned_objects,
-                                                         [&](const auto& pin) { return is_within(found.object, pin); });
+  attributes.pin = attributes.pin || copy.pins.is_pinned_by_name(found.object);
   return reply::Attributes{describe(attributes, SettingsOf::copy)};
 }
 

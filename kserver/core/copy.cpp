@@ -69,8 +69,7 @@ bool Copy::may_sleep() {
   }
   const peer::Want want = refresher.want();
   const bool wants_changes = want.updates != 0 || want.age != Duration::zero() || period_of(attributes().refresh, {});
-  const bool wants_bytes =
-      pins.keeps_all() || attributes().prefetch != Prefetch::off || !ledger.local().pinned_objects.empty();
+  const bool wants_bytes = pins.keeps_all() || attributes().prefetch != Prefetch::off || !ledger.pins().empty();
   // When it is loaded again, it must not go back to an origin that it has given up.
   const bool keeps_origin = origin_ == context.origin || ledger.local().evicted_at.number != 0;
   return !wants_changes && !wants_bytes && keeps_origin && tentative.empty() && inbox.empty() && !inbox.is_forked() &&
@@ -192,11 +191,19 @@ void Copy::reconfigure() {
   if (std::exchange(lease_followed_, attributes().lease) != attributes().lease) {
     freshness.follow_route();
   }
-  for (const std::string& unpinned : pins.on_changed()) {
-    list_in_cache(unpinned);
+  if (pins.on_changed()) {
+    list_in_cache("");
   }
   mover.on_reconfigured();
   wake();
+}
+
+void Copy::set_pin(const std::string& name, bool pinned) {
+  if (ledger.pins().contains(name) != pinned) {
+    ledger.set_pin(name, pinned);
+    pinned ? pins.on_pinned(name) : list_in_cache(name);
+    wake();
+  }
 }
 
 void Copy::on_message(ServerId from, peer::RegionMessage::Body message) {

@@ -78,6 +78,8 @@ class Copy : public std::enable_shared_from_this<Copy> {
   void end_advance();
   /// Its own attributes or the region's may have changed.
   void reconfigure();
+  /// Of one object or folder.
+  void set_pin(const std::string& name, bool pinned);
 
   void on_message(ServerId from, peer::RegionMessage::Body message);
   void on_link_down(ServerId server);

@@ -27,14 +27,14 @@ Status check_evictable(const Copy& copy, bool pinned) {
 }
 
 Status check_nothing_pinned_in(const Regions& regions, const Copy& copy) {
-  const std::vector<std::string>& objects = copy.ledger.local().pinned_objects;
+  const std::set<std::string>& objects = copy.ledger.pins();
   const Copy* below = copy.ledger.head().kind == RegionKind::directory ? regions.find_pinned_below(copy.kid) : nullptr;
   if (objects.empty() && below == nullptr) {
     return {};
   }
   return fail(ErrorCode::conflict,
               fmt::format("not evicted: {} in it is pinned; set pin=false on that first",
-                          in_quotes(below != nullptr ? below->ledger.head().place.name : objects.front())));
+                          in_quotes(below != nullptr ? below->ledger.head().place.name : *objects.begin())));
 }
 
 Status check_quiet(const CopyRef& copy) {

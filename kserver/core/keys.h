@@ -30,6 +30,7 @@ enum class Table : char {
   log = 'P',           ///< KID, commit number → Commit
   salvaged = 'Q',  ///< KID, origin, sequence number → record::Count, a commit by which it came back under another id
   claim = 'R',     ///< KID → Reign. The regions whose home has moved here.
+  pin = 'S',       ///< KID, hash of the name → record::Pin
   body = 'Z',      ///< body, chunk number → bytes. Last, so that new bodies go at the end of the tree.
 };
 

@@ -29,6 +29,7 @@ Ledger::Ledger(Disk& disk, record::Totals& totals, ServerId self, Kid kid, std::
     : disk_(disk), totals_(totals), self_(self), kid_(kid), log_commits_(log_commits) {
   std::optional<record::Region> region = disk_.get<record::Region>(Key(Table::region, kid_));
   local_ = disk_.get<record::Local>(Key(Table::local, kid_)).value_or(record::Local{});
+  load_pins();
   if (!region) {
     return;
   }
@@ -189,6 +190,28 @@ std::optional<std::vector<Commit>> Ledger::log_after(std::uint64_t after, std::u
 void Ledger::set_local(record::Local local) {
   local_ = std::move(local);
   disk_.put(Key(Table::local, kid_), local_);
+}
+
+void Ledger::load_pins() {
+  disk_.scan<record::Pin>(Key(Table::pin, kid_), [&](std::string_view /*key*/, record::Pin pin) {
+    pins_.insert(std::move(pin.name));
+    return true;
+  });
+  if (!local_.pinned_objects.empty()) {
+    for (const std::string& name : std::exchange(local_.pinned_objects, {})) {
+      set_pin(name, true);
+    }
+    set_local(local_);
+  }
+}
+
+void Ledger::set_pin(const std::string& name, bool pinned) {
+  const Key key = Key(Table::pin, kid_).add_hash(name);
+  if (pinned && pins_.insert(name).second) {
+    disk_.put(key, record::Pin{name});
+  } else if (!pinned && pins_.erase(name) > 0) {
+    disk_.erase(key);
+  }
 }
 
 void Ledger::flush() {

@@ -2,6 +2,8 @@
 
 #include <cstdint>
 #include <optional>
+#include <set>
+#include <string>
 #include <vector>
 
 #include "kserver/core/disk.h"
@@ -70,6 +72,9 @@ class Ledger {
 
   [[nodiscard]] const record::Local& local() const { return local_; }
   void set_local(record::Local local);
+  /// The objects and folders that are pinned one by one. Like `local`, they outlast `erase`.
+  [[nodiscard]] const std::set<std::string>& pins() const { return pins_; }
+  void set_pin(const std::string& name, bool pinned);
 
   /// Writes the progress, if it has changed. Call it before each batch is sealed.
   void flush();
@@ -77,6 +82,7 @@ class Ledger {
   void erase();
 
  private:
+  void load_pins();
   void set_head(Head head);
   void save_region();
   void note_committed(UpdateId id);
@@ -91,6 +97,7 @@ class Ledger {
   record::Region region_;
   record::Progress progress_;
   record::Local local_;
+  std::set<std::string> pins_;
   VersionVector committed_;
   record::Progress flushed_;
   bool counted_ = false;

@@ -15,11 +15,12 @@ constexpr std::size_t kObjectsFilledAtOnce = 256;
 
 }  // namespace
 
-bool Pins::is_pinned(const std::string& object) const {
-  bool pinned = keeps_all() || objects_.contains(object);
-  for (std::size_t slash = object.find('/'); !pinned && !objects_.empty() && slash != std::string::npos;
+bool Pins::is_pinned_by_name(const std::string& object) const {
+  const std::set<std::string>& pins = copy_.ledger.pins();
+  bool pinned = pins.contains(object);
+  for (std::size_t slash = object.find('/'); !pinned && !pins.empty() && slash != std::string::npos;
        slash = object.find('/', slash + 1)) {
-    pinned = objects_.contains(object.substr(0, slash));
+    pinned = pins.contains(object.substr(0, slash));
   }
   return pinned;
 }
@@ -62,7 +63,8 @@ Task<> Pins::fill(peer::Pace pace, Deadline& deadline) {
   const SnapshotRef snapshot = copy_.content.snapshot();
   std::vector<std::string> names(incomplete_.begin(), incomplete_.end());
   if (const std::uint64_t change = changes_; searched_ != change) {
-    const std::vector<std::string> pins = all ? std::vector<std::string>(1) : copy_.ledger.local().pinned_objects;
+    const std::set<std::string>& listed = copy_.ledger.pins();
+    const auto pins = all ? std::vector<std::string>(1) : std::vector<std::string>(listed.begin(), listed.end());
     for (std::size_t i = 0; missing > 0 && i < pins.size(); ++i) {
       co_await fill_under(snapshot, pins[i], pace, deadline);
     }
@@ -118,24 +120,31 @@ Task<> Pins::fill_under(SnapshotRef snapshot, std::string pin, peer::Pace pace, 
   }
 }
 
-std::vector<std::string> Pins::on_changed() {
-  const std::vector<std::string>& listed = copy_.ledger.local().pinned_objects;
-  std::set<std::string> objects(listed.begin(), listed.end());
-  std::vector<std::string> unpinned;
-  std::ranges::set_difference(objects_, objects, std::back_inserter(unpinned));
-  objects_ = std::move(objects);
-  if (std::exchange(was_all_pinned_, keeps_all()) && !was_all_pinned_) {
-    unpinned = {""};
-  }
+bool Pins::on_changed() {
   held_all_ = holds_all();
+  start_over();
+  return std::exchange(was_all_pinned_, keeps_all()) && !was_all_pinned_;
+}
+
+void Pins::on_pinned(const std::string& name) {
+  if (!copy_.content.find(name) || copy_.content.is_folder(name)) {
+    start_over();
+  } else if (!copy_.content.holds_all_of(name)) {
+    // Objects are pinned in thousands, and a search of them all for each would be quadratic.
+    incomplete_.insert(name);
+    ++pins_added_;
+    filled_ = {};
+  }
+}
+
+void Pins::start_over() {
   filling_.reset();
   filled_ = {};
   ++changes_;
-  return unpinned;
 }
 
 void Pins::on_installed(const Layer& draft) {
-  if (!wants_all() && objects_.empty()) {
+  if (!wants_all() && copy_.ledger.pins().empty()) {
     return;
   }
   for (const auto& [name, object] : draft.objects()) {
@@ -155,12 +164,13 @@ void Pins::settle() {
 
 Task<> Pins::fill_in_background() {
   const Version version = copy_.ledger.version();
+  const std::uint64_t pins_added = pins_added_;
   Deadline deadline(copy_.context.now(), kBackgroundPatience);
   const peer::Pace pace{.background = copy_.attributes().prefetch == Prefetch::background};
   const Status filled = co_await fill(pace, deadline).attempt();
   // Damage at the home does not pass, so asking again for this version would only fill its log.
   if (filled || filled.error().code == ErrorCode::failed) {
-    filled_ = version;
+    filled_ = pins_added == pins_added_ ? version : Version{};
   } else {
     copy_.refresher.seek(copy_.context.now());
     co_await copy_.pause_after_failure();

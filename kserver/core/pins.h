@@ -19,7 +19,9 @@ class Pins {
  public:
   explicit Pins(Copy& copy) : copy_(copy) {}
 
-  [[nodiscard]] bool is_pinned(const std::string& object) const;
+  [[nodiscard]] bool is_pinned(const std::string& object) const { return keeps_all() || is_pinned_by_name(object); }
+  /// By its own, or that of a folder above it.
+  [[nodiscard]] bool is_pinned_by_name(const std::string& object) const;
   /// Whether it must come to hold everything, and keep it.
   [[nodiscard]] bool holds_all() const;
   /// Whether it must keep all that it holds.
@@ -31,26 +33,28 @@ class Pins {
 
   /// Fetches all that is pinned, and with `prefetch=all` everything, if the cache has room for it.
   [[nodiscard]] Task<> fill(peer::Pace pace, Deadline& deadline);
-  /// Gives the objects and folders that are no longer pinned, where "" is all. At first that is all that is not.
-  std::vector<std::string> on_changed();
+  /// Returns whether it has ceased to keep all that it holds. At first, it counts as having kept all.
+  [[nodiscard]] bool on_changed();
+  void on_pinned(const std::string& name);
   /// Whether `on_changed` is due, though no attribute has changed.
   [[nodiscard]] bool is_outdated() const { return holds_all() != held_all_ || keeps_all() != was_all_pinned_; }
   void on_installed(const Layer& draft);
   void settle();
 
  private:
+  void start_over();
   [[nodiscard]] Task<> fill_under(SnapshotRef snapshot, std::string pin, peer::Pace pace, Deadline& deadline);
   [[nodiscard]] Task<> fill_each(SnapshotRef snapshot, std::vector<std::string> names, peer::Pace pace,
                                  Deadline& deadline);
   [[nodiscard]] Task<> fill_in_background();
 
   Copy& copy_;
-  std::set<std::string> objects_;
   bool held_all_ = false;
   bool was_all_pinned_ = true;
   std::uint64_t changes_ = 0;
   std::uint64_t searched_ = 0;  ///< After this change all objects were looked at. Since then, only these lack bytes:
   std::set<std::string> incomplete_;
+  std::uint64_t pins_added_ = 0;
   Version filled_;
   std::optional<Task<>> filling_;
 };

@@ -118,8 +118,8 @@ void Regions::discard(Copy& copy) {
 const Copy* Regions::find_pinned_below(Kid directory) const {
   for (const auto& [kid, loaded] : loaded_) {
     const Copy& copy = *loaded.copy;
-    const bool has_pin = !copy.is_home() && !copy.ledger.head().removed &&
-                         (copy.attributes().pin || !copy.ledger.local().pinned_objects.empty());
+    const bool has_pin =
+        !copy.is_home() && !copy.ledger.head().removed && (copy.attributes().pin || !copy.ledger.pins().empty());
     // Copies that lag may disagree about who is in whom, so the depth has a limit.
     auto above = has_pin ? loaded_.find(copy.ledger.head().place.directory) : loaded_.end();
     for (std::uint64_t depth = 0; above != loaded_.end() && depth < limits::kPathBytes; ++depth) {

@@ -1,9 +1,57 @@
+#include "kserver/core/disk.h"
 #include "tests/unit/core/story.h"
 
 namespace khazana::sim {
 namespace {
 
 constexpr std::uint64_t kMebibyte = 1 << 20;
+
+/// A bundle at "home" with the objects a, b and folder/c, none of which "edge" holds.
+struct Site : Story {
+  Site() : Story({"home", "edge"}) {
+    (*this)["home"].create("/site", "policy=lww", RegionKind::bundle);
+    for (const std::string name : {"a", "b", "folder/c"}) {
+      (*this)["home"].put("/site/" + name, Bytes(1000, 'x'));
+    }
+    (*this)["edge"].sync("/site");
+    wait(1s);
+  }
+};
+
+TEST_CASE_FIXTURE(Site, "objects that are pinned one after another are all fetched, and stay pinned over a restart") {
+  User& edge = (*this)["edge"];
+  edge.copy_attr("/site/a", "pin=true");
+  edge.copy_attr("/site/b", "pin=true");
+  wait(1s);
+  CHECK(edge.status().cache_bytes == 2000);
+  edge.copy_attr("/site/folder", "pin=true");
+  wait(1s);
+  CHECK(edge.status().cache_bytes == 3000);
+
+  edge.copy_attr("/site/a", "pin=false");
+  limit_cache("edge", 0);
+  CHECK(edge.status().cache_bytes == 2000);
+  edge.copy_attr("/site/folder", "pin=false");
+  wait(1s);
+  CHECK(edge.status().cache_bytes == 1000);
+}
+
+TEST_CASE_FIXTURE(Site, "pins that a folder lists in the copy's own record are kept, until they are taken off") {
+  User& edge = (*this)["edge"];
+  const Kid kid = must(edge.ask<reply::Stat>(request::Look{target("/site")})).kid;
+  Disk folder;
+  folder.restore(edge.host.disk.backup());
+  core::Disk records(folder);
+  records.put(core::Key(core::Table::local, kid), record::Local{.pinned_objects = {"a", "b"}});
+  folder.sync(records.seal());
+  restore("edge", folder.backup());
+  limit_cache("edge", 0);
+  CHECK(edge.status().cache_bytes == 2000);
+
+  edge.copy_attr("/site/a", "pin=false");
+  limit_cache("edge", 0);
+  CHECK(edge.status().cache_bytes == 1000);
+}
 
 TEST_CASE("the cache evicts what is coldest, and never what is pinned or unpublished") {
   Story story({"home", "edge"});
@@ -150,9 +198,7 @@ TEST_CASE("a copy that is evicted after its home was restored loses none of its 
   const Disk::Image backup = story["home"].host.disk.backup();
   story["edge"].append("/log", "b");
   story.settle("/log");
-  story["home"].host.crash();
-  story["home"].host.disk.restore(backup);
-  story["home"].host.start();
+  story.restore("home", backup);
   story.wait(15s);
   story.settle("/log");
 
