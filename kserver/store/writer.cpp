@@ -180,9 +180,10 @@ void Writer::with_reserve(const std::function<void()>& write) {
     // LMDB reports a short write as EIO. Any other failure is final: after one, a sync that succeeds proves nothing.
     const bool full = error.code() == std::errc::no_space_on_device || error.code() == std::errc{EDQUOT} ||
                       (error.code() == std::errc::io_error && folder_.available_bytes() < limits::kMiB);
-    if (!full || reserve_.owed_bytes() > 0) {
+    if (!full) {
       throw;
     }
+    // Even if it is empty: a background fold may have failed before it was.
     reserve_.release();
     done_.owed_bytes = reserve_.owed_bytes();
     write();
