@@ -52,9 +52,9 @@ class BackupReader {
       std::from_chars(title.data() + kBackupTitle.size(), title.data() + title.size(), format);
     }
     if (format > kDiskFormat) {
-      return fail(ErrorCode::failed,
-                  fmt::format("has format {}, and this kserver reads only format {}; use a newer kserver", format,
-                              kDiskFormat));
+      return fail(
+          ErrorCode::failed,
+          fmt::format("has format {}, and this kserver reads only up to {}; use a newer kserver", format, kDiskFormat));
     }
     offset_ = title.size() + 1;
     return format != 0 ? Status() : fail(ErrorCode::failed, "is not a Khazana backup");

@@ -10,7 +10,7 @@
 namespace khazana::core {
 
 /// The version of the keys and records that this server writes, in its folder and in a backup.
-inline constexpr unsigned kDiskFormat = 1;
+inline constexpr unsigned kDiskFormat = 2;
 
 struct DiskSpace {
   std::uint64_t data_bytes = 0;      ///< What the store's contents take.

@@ -42,6 +42,11 @@ void make_folders(const fs::path& path) {
   }
 }
 
+void write_format(File file) {
+  file.write_at(0, fmt::format("{}{}\n", kFormatPrefix, DataFolder::kFormat));
+  file.sync();
+}
+
 File open_folder(const fs::path& path) {
   if (std::error_code ignored; !fs::exists(path, ignored)) {
     make_folders(path);
@@ -56,8 +61,12 @@ DataFolder::DataFolder(const fs::path& path, std::uint64_t journal_bytes) : fold
     refuse("is in use by another server; stop that one, or choose another folder");
   }
   if (fs::exists(path / kFormatFile)) {
-    check_format();
+    const unsigned format = checked_format();
     check_complete();
+    if (format < kFormat) {
+      // In place, which needs no room, and before anything is written that an earlier server would misread.
+      write_format(File(path / kFormatFile, O_WRONLY));
+    }
   } else {
     if (!fs::exists(path / kUnfinishedFile)) {
       check_empty();
@@ -71,7 +80,7 @@ fs::path DataFolder::journal_path() const { return path() / kJournalFile; }
 
 fs::path DataFolder::reserve_path() const { return path() / "reserve"; }
 
-void DataFolder::check_format() const {
+unsigned DataFolder::checked_format() const {
   const std::string text = File(path() / kFormatFile, O_RDONLY).read_all();
   unsigned format = 0;
   if (text.starts_with(kFormatPrefix)) {
@@ -81,8 +90,9 @@ void DataFolder::check_format() const {
     refuse("is not a Khazana data folder, or its file \"format\" is damaged");
   }
   if (format > kFormat) {
-    refuse(fmt::format("has format {}, and this kserver reads only format {}; use a newer kserver", format, kFormat));
+    refuse(fmt::format("has format {}, and this kserver reads only up to {}; use a newer kserver", format, kFormat));
   }
+  return format;
 }
 
 void DataFolder::check_complete() const {
@@ -113,9 +123,7 @@ void DataFolder::create(std::uint64_t journal_bytes) {
   // The mode guards the Unix socket. A mount point may belong to someone else, who has then chosen its mode.
   ::chmod(path().c_str(), S_IRWXU);
 
-  File format(path() / kUnfinishedFile, O_WRONLY | O_CREAT | O_TRUNC);
-  format.write_at(0, fmt::format("{}{}\n", kFormatPrefix, kFormat));
-  format.sync();
+  write_format(File(path() / kUnfinishedFile, O_WRONLY | O_CREAT | O_TRUNC));
   folder_.sync();
 
   fs::remove(path() / kDatabaseFile);

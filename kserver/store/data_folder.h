@@ -17,7 +17,8 @@ class DataFolder {
   static constexpr unsigned kFormat = core::kDiskFormat;
 
   /// Creates it if it is missing or empty, with a journal of `journal_bytes`. If it holds a backup, unpacks that.
-  /// Throws std::runtime_error if it is in use, is of another format, or is not ours.
+  /// One of an earlier format is marked as of this one.
+  /// Throws std::runtime_error if it is in use, is of a later format, or is not ours.
   DataFolder(const std::filesystem::path& path, std::uint64_t journal_bytes);
 
   [[nodiscard]] const std::filesystem::path& path() const { return folder_.path(); }
@@ -28,7 +29,7 @@ class DataFolder {
   [[nodiscard]] std::uint64_t capacity_bytes() const { return folder_.capacity_bytes(); }
 
  private:
-  void check_format() const;
+  [[nodiscard]] unsigned checked_format() const;
   void check_complete() const;
   void check_empty() const;
   void create(std::uint64_t journal_bytes);

@@ -70,8 +70,7 @@ void check_old_names(User& user) {
   CHECK(user.get("/in-the-journal") == "unfolded\n");
 }
 
-TEST_CASE("the data folders and the backup of format 1 still open, hold all that they did, and take writes") {
-  OldCluster cluster("format-1.tar.gz");
+void check_old_cluster(OldCluster& cluster) {
   User& edge = cluster.start("edge", "edge");
   CHECK(edge.records("/policies/append") == Lines{"one\n", "two\n", "tentative\n"});
   CHECK(edge.status().tentative_updates == 1);
@@ -96,6 +95,18 @@ TEST_CASE("the data folders and the backup of format 1 still open, hold all that
   CHECK(home.get("/policies/strict") == "written today");
   home.create("/logs/new");
   CHECK(stat_at(home, "/logs/new").policy == "append");
+}
+
+TEST_CASE("the data folders and the backup of format 1 still open, hold all that they did, and take writes") {
+  OldCluster cluster("format-1.tar.gz");
+  check_old_cluster(cluster);
+}
+
+TEST_CASE("so do those of format 2, with the pin of one object") {
+  OldCluster cluster("format-2.tar.gz");
+  check_old_cluster(cluster);
+  cluster["edge"].copy_attr("/site", "pin=false");
+  CHECK(code_of(cluster["edge"].evict("/site")) == ErrorCode::conflict);
 }
 
 }  // namespace

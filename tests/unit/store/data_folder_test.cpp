@@ -40,10 +40,17 @@ TEST_CASE_FIXTURE(Folder, "a second server is refused until the first has gone")
 
 TEST_CASE_FIXTURE(Folder, "a newer or unreadable format is refused") {
   REQUIRE(refusal(folder) == "");
-  std::ofstream(folder / "format") << "khazana 2\n";
-  CHECK(mentions(refusal(folder), "has format 2"));
+  std::ofstream(folder / "format") << "khazana 3\n";
+  CHECK(mentions(refusal(folder), "has format 3"));
   std::ofstream(folder / "format") << "khaz";
   CHECK(mentions(refusal(folder), "damaged"));
+}
+
+TEST_CASE_FIXTURE(Folder, "an earlier format is marked as the present one, so that an earlier server refuses it") {
+  REQUIRE(refusal(folder) == "");
+  std::ofstream(folder / "format") << "khazana 1\n";
+  CHECK(refusal(folder) == "");
+  CHECK(File(folder / "format", 0).read_all() == "khazana 2\n");
 }
 
 TEST_CASE_FIXTURE(Folder, "a folder that has lost a file is not taken for a new one") {
