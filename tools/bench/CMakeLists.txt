@@ -2,7 +2,7 @@
 add_library(khazana_bench STATIC
   arguments.cpp comparison.cpp growth.cpp key_values.cpp load.cpp loopback.cpp process.cpp relay.cpp report.cpp
   statistics.cpp)
-target_link_libraries(khazana_bench PUBLIC khazana_cli)
+target_link_libraries(khazana_bench PUBLIC khazana_cli khazana_plot)
 set_target_properties(khazana_bench PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
 
 pkg_check_modules(peer_clients QUIET IMPORTED_TARGET hiredis ldap lber libnats libnghttp2)

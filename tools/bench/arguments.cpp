@@ -19,10 +19,11 @@ std::string help(const Menu& menu) {
   std::vector<Row> job_rows(menu.growth.size());
   std::ranges::transform(menu.growth, job_rows.begin(), [](const Job& job) { return Row{"  " + job.name, job.work}; });
   return "Measures Khazana. It starts every server itself, on loopback and in $TMPDIR.\n"
-         "Usage: kbench peers|growth|conits [--quick] [--json] [NAME...]\n\n"
+         "Usage: kbench peers|growth|conits [--quick] [--json] [--plot FILE] [NAME...]\n\n"
          "Options:\n"
-         "  --quick  Small sizes and few runs: a check that all works, not a measurement\n"
-         "  --json   Print results as JSON\n\n"
+         "  --quick      Small sizes and few runs: a check that all works, not a measurement\n"
+         "  --json       Print results as JSON\n"
+         "  --plot FILE  With peers or conits, draw each run as SVG\n\n"
          "peers: beside other systems. Names (default: all):\n" +
          listed(menu.peers) + "\ngrowth: time and memory at one size, and at ten times that. Names (default: all):\n" +
          columns(job_rows) + "\nconits: replicated C++ objects. Names (default: all):\n" + listed(menu.conits) +
@@ -55,7 +56,8 @@ Status choose(const std::vector<std::string>& names, const std::string& kind, co
 Result<Arguments> parse_arguments(const std::vector<std::string>& words, const Menu& menu) {
   Arguments arguments;
   std::vector<std::string> names;
-  for (const std::string& word : words) {
+  for (auto at = words.begin(); at != words.end(); ++at) {
+    const std::string& word = *at;
     if (word == "-h" || word == "--help" || word == "--version") {
       return Arguments{.printout = word == "--version" ? "kbench " KHAZANA_VERSION "\n" : help(menu)};
     }
@@ -63,6 +65,11 @@ Result<Arguments> parse_arguments(const std::vector<std::string>& words, const M
       arguments.size = Size::quick;
     } else if (word == "--json") {
       arguments.json = true;
+    } else if (word == "--plot") {
+      if (++at == words.end() || at->empty() || at->starts_with('-')) {
+        return refuse("--plot needs a file");
+      }
+      arguments.plot = *at;
     } else if (word.starts_with('-')) {
       return refuse("unknown flag " + in_quotes(word));
     } else {
@@ -71,6 +78,9 @@ Result<Arguments> parse_arguments(const std::vector<std::string>& words, const M
   }
   if (names.empty() || (names[0] != "peers" && names[0] != "growth" && names[0] != "conits")) {
     return refuse(names.empty() ? "a command is needed" : "unknown command " + in_quotes(names[0]));
+  }
+  if (names[0] == "growth" && !arguments.plot.empty()) {
+    return refuse("growth has no runs to plot");
   }
   const Status chosen = names[0] == "growth" ? choose(names, "job", menu.growth, arguments.jobs)
                                              : choose(names, "comparison",

@@ -16,6 +16,7 @@ struct Arguments {
   std::vector<Job> jobs;                ///< By `growth`.
   Size size = Size::full;
   bool json = false;
+  std::string plot;  ///< The file to draw the runs in, if any.
 };
 
 /// What each command chooses from.

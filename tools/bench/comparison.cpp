@@ -1,6 +1,7 @@
 #include "tools/bench/comparison.h"
 
 #include <exception>
+#include <utility>
 
 #include "tools/bench/process.h"
 
@@ -25,8 +26,10 @@ Outcome compare(const Comparison& comparison, Size size) {
     return {comparison, size, Verdict::skipped, std::nullopt, comparison.program + " is not installed"};
   }
   try {
-    const Summary summary = summarize(comparison.measure(size), comparison.better);
-    return {comparison, size, summary.ratio >= comparison.target ? Verdict::met : Verdict::missed, summary};
+    Runs runs = comparison.measure(size);
+    const Summary summary = summarize(runs, comparison.better);
+    return {comparison, size, summary.ratio >= comparison.target ? Verdict::met : Verdict::missed,
+            summary,    "",   std::move(runs)};
   } catch (const std::exception& error) {
     return {comparison, size, Verdict::failed, std::nullopt, error.what()};
   }

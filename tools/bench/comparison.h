@@ -38,6 +38,7 @@ struct Outcome {
   Verdict verdict = Verdict::failed;
   std::optional<Summary> summary;
   std::string reason;  ///< Why there is no summary.
+  Runs runs;
 };
 
 using Trial = std::function<Run()>;

@@ -13,6 +13,7 @@
 #include "tools/bench/report.h"
 #include "tools/cli/console.h"
 #include "tools/cli/program.h"
+#include "tools/plot/plot.h"
 
 namespace khazana::tools::bench {
 namespace {
@@ -56,6 +57,9 @@ Status compare_all(const Arguments& arguments) {
     outcomes.push_back(compare(comparison, arguments.size));
   }
   Status printed = print(arguments.json ? as_json(outcomes) : as_table(outcomes));
+  if (printed && !arguments.plot.empty()) {
+    printed = plot::save_svg(arguments.plot, as_figures(outcomes));
+  }
   const auto failed = std::ranges::find(outcomes, Verdict::failed, &Outcome::verdict);
   if (failed != outcomes.end()) {
     return fail(ErrorCode::failed, failed->comparison.name + " failed: " + printable(failed->reason));

@@ -88,4 +88,20 @@ std::string as_json(const std::vector<Outcome>& outcomes) {
   return to_line(list);
 }
 
+plot::Figures as_figures(const std::vector<Outcome>& outcomes) {
+  plot::Figures figures;
+  for (const Outcome& outcome : outcomes) {
+    const Comparison& comparison = outcome.comparison;
+    plot::Figure figure{.title = comparison.name + ", " + comparison.unit, .x_label = "run"};
+    for (std::size_t run = 0; run < outcome.runs.khazana.size(); ++run) {
+      figure.add("Khazana", static_cast<double>(run + 1), outcome.runs.khazana[run].figure);
+      figure.add(comparison.peer, static_cast<double>(run + 1), outcome.runs.peer[run].figure);
+    }
+    if (!figure.series.empty()) {
+      figures.push_back(std::move(figure));
+    }
+  }
+  return figures;
+}
+
 }  // namespace khazana::tools::bench

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "tools/bench/comparison.h"
+#include "tools/plot/figure.h"
 
 namespace khazana::tools::bench {
 
@@ -15,5 +16,7 @@ namespace khazana::tools::bench {
 [[nodiscard]] std::string as_table(const std::vector<Outcome>& outcomes);
 /// A list, on one line. docs/performance.md has its fields.
 [[nodiscard]] std::string as_json(const std::vector<Outcome>& outcomes);
+/// The runs of each that has any.
+[[nodiscard]] plot::Figures as_figures(const std::vector<Outcome>& outcomes);
 
 }  // namespace khazana::tools::bench

@@ -65,6 +65,23 @@ TEST_CASE("a comparison whose peer is missing is skipped, and one that throws ha
         "\n");
 }
 
+TEST_CASE("a plot has both sides' runs, and leaves out a comparison that has none") {
+  const Comparison measured{.name = "sums", .peer = "an abacus", .measure = [](Size /*size*/) {
+                              return Runs{.khazana = {{4}, {6}}, .peer = {{1}, {2}}};
+                            }};
+  const plot::Figures figures = as_figures({Outcome{.verdict = Verdict::skipped}, compare(measured, Size::quick)});
+  REQUIRE(figures.size() == 1);
+  REQUIRE(figures[0].series.size() == 2);
+  CHECK(figures[0].title == "sums, calls/s");
+  CHECK((figures[0].series[0].points == std::map<double, double>{{1, 4}, {2, 6}}));
+  CHECK(figures[0].series[1].label == "an abacus");
+  CHECK((figures[0].series[1].points == std::map<double, double>{{1, 1}, {2, 2}}));
+
+  CHECK(parse_arguments({"peers", "--plot", "runs.svg"}, {}).value().plot == "runs.svg");
+  CHECK(!parse_arguments({"peers", "--plot"}, {}));
+  CHECK(!parse_arguments({"growth", "--plot", "runs.svg"}, {}));
+}
+
 TEST_CASE("names choose comparisons, and unknown words are refused") {
   const std::vector<Comparison> all{thrice_as_fast("one"), thrice_as_fast("two")};
   CHECK(parse_arguments({"peers"}, {.peers = all}).value().chosen.size() == 2);
