@@ -1,6 +1,7 @@
 #include "kclient/conit/image.h"
 
 #include <algorithm>
+#include <unordered_set>
 #include <utility>
 
 #include "kclient/conit/record.h"
@@ -8,7 +9,7 @@
 namespace khazana::conits {
 namespace {
 
-/// A node of the map, and the heap's share of it and of its two strings.
+/// A node of the map and its bucket, and the heap's share of it and of its two strings.
 constexpr std::uint64_t kEntryBytes = 176;
 
 bool is_record(std::string_view name) { return name.starts_with(kRootFolder) || id_in(name); }
@@ -128,19 +129,20 @@ Result<Image::Suspects> Image::compare_with_listing(Session& session) const {
     return fail(ErrorCode::invalid, "it is not a conit: it holds " + in_quotes(entries->front().name) + " and no head");
   }
   Suspects suspects;
+  std::unordered_set<std::string_view> unlisted(unsettled_.begin(), unsettled_.end(), contents_.size());
   for (const auto& [name, stored] : contents_) {
-    suspects.emplace_hint(suspects.end(), name, std::nullopt);
-  }
-  for (const std::string& name : unsettled_) {
-    suspects.emplace(name, std::nullopt);
+    unlisted.insert(name);
   }
   for (const Entry& entry : *entries) {
+    unlisted.erase(entry.name);
     const auto held = contents_.find(entry.name);
-    if (held != contents_.end() && held->second.version == entry.version && !is_tentative(entry.version)) {
-      suspects.erase(entry.name);
-    } else if (is_record(entry.name)) {
-      suspects.insert_or_assign(suspects.end(), entry.name, entry.size);
+    const bool is_same = held != contents_.end() && held->second.version == entry.version;
+    if (is_record(entry.name) && (!is_same || is_tentative(entry.version))) {
+      suspects.emplace_hint(suspects.end(), entry.name, entry.size);
     }
+  }
+  for (const std::string_view name : unlisted) {
+    suspects.emplace(name, std::nullopt);
   }
   return suspects;
 }
@@ -161,7 +163,7 @@ void Image::apply(Revision revision, Version written) {
   }
 }
 
-const std::string* Image::find(std::string_view name) const {
+const std::string* Image::find(const std::string& name) const {
   const auto found = contents_.find(name);
   return found == contents_.end() ? nullptr : &found->second.bytes;
 }
@@ -169,16 +171,15 @@ const std::string* Image::find(std::string_view name) const {
 std::uint64_t Image::memory_bytes() const { return record_bytes_ + kEntryBytes * contents_.size(); }
 
 bool Image::put(const std::string& name, std::optional<Stored> stored) {
-  auto place = contents_.lower_bound(name);
-  bool differs = stored.has_value();
-  if (place != contents_.end() && place->first == name) {
-    differs = !stored || stored->bytes != place->second.bytes;
-    record_bytes_ -= place->second.bytes.size();
-    place = contents_.erase(place);
-  }
+  const auto [place, is_new] = contents_.try_emplace(name);
+  Stored& held = place->second;
+  const bool differs = stored ? is_new || stored->bytes != held.bytes : !is_new;
+  record_bytes_ -= held.bytes.size();
   if (stored) {
     record_bytes_ += stored->bytes.size();
-    contents_.emplace_hint(place, name, std::move(*stored));
+    held = std::move(*stored);
+  } else {
+    contents_.erase(place);
   }
   return differs;
 }

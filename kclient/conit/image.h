@@ -1,11 +1,11 @@
 #pragma once
 
 #include <cstdint>
-#include <functional>
 #include <map>
 #include <optional>
 #include <set>
 #include <string>
+#include <unordered_map>
 #include <vector>
 
 #include "khazana/client.h"
@@ -22,7 +22,7 @@ class Image {
     std::string bytes;
     Version version;
   };
-  using Contents = std::map<std::string, Stored, std::less<>>;
+  using Contents = std::unordered_map<std::string, Stored>;
 
   struct Refreshed {
     std::uint64_t fetched = 0;
@@ -38,7 +38,7 @@ class Image {
   [[nodiscard]] Version version() const { return version_.value_or(Version()); }
   [[nodiscard]] const Contents& contents() const { return contents_; }
   /// Null if there is none.
-  [[nodiscard]] const std::string* find(std::string_view name) const;
+  [[nodiscard]] const std::string* find(const std::string& name) const;
   [[nodiscard]] std::uint64_t record_bytes() const { return record_bytes_; }
   [[nodiscard]] std::uint64_t memory_bytes() const;
 
