@@ -93,10 +93,10 @@ auto against_plain_pointers(std::size_t full_count) {
 }
 
 /// Each call changes a few objects, and commits. They are chosen at random from `busy` that are evenly spaced.
-Trial small_commits(Size size, const Client& client, const Path& path, std::size_t count, std::size_t busy) {
-  store_list(client, path, count);
+Trial small_commits(Size size, const Client& client, std::size_t count, std::size_t busy) {
+  store_list(client, "/list", count);
   const ConitCache cache(client);
-  const Conit conit = must(cache.open(path));
+  const Conit conit = must(cache.open("/list"));
   std::vector<Ref<Node>> nodes;
   for (Ref<Node> at = must(conit.root<Node>("list")); at; at = at->next) {
     nodes.push_back(at);
@@ -117,12 +117,13 @@ Trial small_commits(Size size, const Client& client, const Path& path, std::size
 
 auto against_small_conit(std::size_t most_busy) {
   return [most_busy](Size size) {
-    const Sites sites(1);
-    const Client client = sites.connect(0);
+    // On one server, the small conit's runs would pay for folding the large one's last commits.
+    const Sites large(1);
+    const Sites small(1);
     // Its root and its head take a bundle's last two places.
     const auto most = by_size<std::size_t>(size, limits::kObjects - 2, 2000);
-    return interleave(usual_pairs(size), small_commits(size, client, "/large", most, std::min(most, most_busy)),
-                      small_commits(size, client, "/small", 1000, 1000));
+    return interleave(usual_pairs(size), small_commits(size, large.connect(0), most, std::min(most, most_busy)),
+                      small_commits(size, small.connect(0), 1000, 1000));
   };
 }
 
