@@ -227,15 +227,19 @@ class StrictPolicy final : public Policy {
       claim.spans = spans_of(*claim.update, site());  // A size may have changed while it waited.
       blocked = std::ranges::any_of(ahead, conflicts);
     }
-    if (!has_tokens_for(claim)) {
-      return serve_stale(claim);
+    const bool has_tokens = has_tokens_for(claim);
+    if (has_tokens && !blocked && clear_way(claim)) {
+      grant(claim);
+      return true;
     }
-    if (blocked || !clear_way(claim)) {
+    // What is in its way may be waiting for a server that is cut off.
+    if (serve_stale(claim)) {
+      return true;
+    }
+    if (has_tokens) {
       ahead.push_back(&claim);
-      return false;
     }
-    grant(claim);
-    return true;
+    return false;
   }
 
   bool has_tokens_for(const Claim& claim) {

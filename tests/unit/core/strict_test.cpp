@@ -45,6 +45,29 @@ TEST_CASE("strict: past its lease a copy refuses, or with partition=read-only sa
   CHECK(story["edge"].get("/file") == "new");
 }
 
+TEST_CASE("strict: with partition=read-only, a read that has its token does not fail behind a write that is cut off") {
+  Story story({"home", "edge"});
+  story["home"].create("/file", "lease=60s partition=read-only");
+  story["home"].put("/file", "old");
+  User& writer = story["edge"];
+  writer.get("/file");
+  const SessionId session = writer.open("/file", OpenMode::write);
+  writer.stage(session, "", "new");
+  story.cut_off("edge");
+
+  User* reader = &story.another_user_at("edge");
+  SUBCASE("at the writer's server, while its session is open") {}
+  SUBCASE("there, while its outcome is unknown") {
+    writer.client.timeout = 1s;
+    CHECK(code_of(writer.close(session, "/file")) == ErrorCode::unknown);
+  }
+  SUBCASE("at the home, which has lent the pages") { reader = &story["home"]; }
+  reader->client.timeout = 3s;
+  const reply::Data read = must(reader->try_get("/file"));
+  CHECK(read.bytes == "old");
+  CHECK(read.stat.stale);
+}
+
 TEST_CASE("strict: a token covers a range that ends at the very last offset") {
   Story story({"home", "edge"});
   story["home"].put("/file", Bytes(5000, 'o'));
