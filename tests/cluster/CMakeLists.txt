@@ -9,7 +9,7 @@ khazana_test(cluster_tests
   bad_input_test.cpp
   client_test.cpp
   counter/counter_test.cpp
-  failed_sync_test.cpp
+  failing_disk_test.cpp
   files_test.cpp
   metrics_endpoint_test.cpp
   names_test.cpp
@@ -21,10 +21,10 @@ khazana_test(cluster_tests
   trust_test.cpp
   LIBRARIES khazana_cluster)
 add_subdirectory(conit)
-add_library(failing_sync MODULE failing_sync.cpp)
+add_library(failing_disk MODULE failing_disk.cpp)
 add_subdirectory(counter)
 add_subdirectory(install)
 
-add_dependencies(cluster_tests failing_sync counter_server)
+add_dependencies(cluster_tests failing_disk counter_server)
 target_compile_definitions(cluster_tests PRIVATE KHAZANA_COUNTER_SERVER="$<TARGET_FILE:counter_server>"
-                                                 KHAZANA_FAILING_SYNC="$<TARGET_FILE:failing_sync>")
+                                                 KHAZANA_FAILING_DISK="$<TARGET_FILE:failing_disk>")
