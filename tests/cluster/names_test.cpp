@@ -70,6 +70,7 @@ TEST_CASE("kctl ls -l shows each region's kind, policy and size") {
 
   CHECK(home.run("kctl ls -l /dir | tr -s ' ' | cut -d ' ' -f 1-4,7") ==
         "-rw-r--r-- file append 6 log\n-rw-r--r-- file strict 3 note\n");
+  CHECK(home.run(R"(kctl --json ls -l /dir | grep -o '"policy":"[a-z]*"' | cut -d '"' -f 4)") == "append\nstrict\n");
   CHECK(home.run("kctl ls /dir/note") == "/dir/note\n");
 }
 

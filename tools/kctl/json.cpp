@@ -88,7 +88,15 @@ std::string json_line(const Stat& stat) {
   return to_line(object);
 }
 
-std::string json_line(const std::vector<Entry>& entries) { return to_line(describe_each(entries)); }
+std::string json_line(const std::vector<Entry>& entries, const std::vector<std::string>& policies) {
+  Json list = describe_each(entries);
+  for (std::size_t i = 0; i < policies.size(); ++i) {
+    if (!policies[i].empty()) {
+      list[i]["policy"] = policies[i];
+    }
+  }
+  return to_line(list);
+}
 
 std::string json_line(const Attributes& attributes) {
   Json object = Json::object();

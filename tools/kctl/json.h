@@ -13,7 +13,8 @@
 namespace khazana::tools::kctl {
 
 [[nodiscard]] std::string json_line(const Stat& stat);
-[[nodiscard]] std::string json_line(const std::vector<Entry>& entries);
+/// `policies` has one for each entry, or none. One that is empty is not known.
+[[nodiscard]] std::string json_line(const std::vector<Entry>& entries, const std::vector<std::string>& policies = {});
 [[nodiscard]] std::string json_line(const Attributes& attributes);
 [[nodiscard]] std::string json_line(const Record& record);
 [[nodiscard]] std::string json_line(const Change& change);

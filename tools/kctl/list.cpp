@@ -54,7 +54,7 @@ class LongListing {
     return lookups.finish().and_then([&] { return first_failure; });
   }
 
-  [[nodiscard]] const std::vector<Entry>& entries() const { return listing_.entries; }
+  [[nodiscard]] std::string json() const { return json_line(listing_.entries, policies_); }
 
   [[nodiscard]] std::string table() const {
     std::vector<Row> rows;
@@ -125,7 +125,7 @@ Status run_ls(const Client& client, const Arguments& arguments) {
   }
   LongListing details(client, arguments.path, std::move(*listing));
   const Status looked_up = details.look_up_regions();
-  const Status printed = print(arguments.json ? json_line(details.entries()) : details.table());
+  const Status printed = print(arguments.json ? details.json() : details.table());
   return printed ? looked_up : printed;
 }
 
