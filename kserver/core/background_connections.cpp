@@ -18,7 +18,7 @@ void BackgroundConnections::dial(ServerId peer, const std::string& address, Serv
 void BackgroundConnections::accept(ServerId peer, ConnectionId connection, ServerHello own) {
   if (to(peer) != ConnectionId::none) {
     context_.outbox.close(connection);
-    return on_closed(peer);
+    return on_closed(peer, "it opened a second background connection");
   }
   close(peer);
   add(peer, connection, std::move(own));
@@ -52,10 +52,10 @@ ConnectionId BackgroundConnections::to(ServerId peer) const {
   return found != all_.end() && found->second.up ? found->second.id : ConnectionId::none;
 }
 
-void BackgroundConnections::on_closed(ServerId peer) {
+void BackgroundConnections::on_closed(ServerId peer, std::string_view why) {
   Connection& connection = all_.at(peer);
   if (connection.up) {
-    return on_lost_(peer);
+    return on_lost_(peer, why);
   }
   peers_.erase(connection.id);
   context_.outbox.close(std::exchange(connection.id, ConnectionId::none));
@@ -70,7 +70,7 @@ void BackgroundConnections::look_at(ServerId peer) {
   if (!connection.up) {
     close(peer);
   } else if (context_.now() > connection.heard_at + kKeepAliveInterval * 4) {
-    on_lost_(peer);
+    on_lost_(peer, "its background connection fell silent");
   } else {
     context_.outbox.send(connection.id, peer::Gossip{});
     connection.next_look->set(context_.now() + kKeepAliveInterval);

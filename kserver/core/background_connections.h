@@ -5,6 +5,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <string_view>
 
 #include "kserver/core/context.h"
 
@@ -14,9 +15,10 @@ namespace khazana::core {
 /// of them is ever ahead of other traffic in a socket. The end that dialled the link dials this too, when first needed.
 class BackgroundConnections {
  public:
+  using OnLost = std::function<void(ServerId, std::string_view why)>;
+
   /// `on_lost` is called when one ends that may have had answers on it. Only the end of its link makes up for those.
-  BackgroundConnections(Context& context, std::function<void(ServerId)> on_lost)
-      : context_(context), on_lost_(std::move(on_lost)) {}
+  BackgroundConnections(Context& context, OnLost on_lost) : context_(context), on_lost_(std::move(on_lost)) {}
 
   /// Does nothing if there is one, or the last try was too recent.
   void dial(ServerId peer, const std::string& address, ServerHello own);
@@ -31,7 +33,7 @@ class BackgroundConnections {
 
   void on_hello(ServerId peer) { all_.at(peer).up = true; }
   void heard(ServerId peer) { all_.at(peer).heard_at = context_.now(); }
-  void on_closed(ServerId peer);
+  void on_closed(ServerId peer, std::string_view why);
 
  private:
   struct Connection {
@@ -45,7 +47,7 @@ class BackgroundConnections {
   void look_at(ServerId peer);
 
   Context& context_;
-  std::function<void(ServerId)> on_lost_;
+  OnLost on_lost_;
   std::map<ServerId, Connection> all_;
   std::map<ConnectionId, ServerId> peers_;
 };

@@ -32,8 +32,7 @@ Links::Links(Context& context, Listener listener)
     : context_(context),
       listener_(std::move(listener)),
       plan_(context),
-      background_(context,
-                  [this](ServerId peer) { drop(links_.at(peer).connection(), "its background connection ended"); }),
+      background_(context, [this](ServerId peer, std::string_view why) { drop(links_.at(peer).connection(), why); }),
       timer_(context.scheduler, [this] { attention_ = true; }) {
   if (context_.identity.retired) {
     refusal_ = was_retired(context_.identity.name);
@@ -285,7 +284,7 @@ void Links::on_background_message(ServerId peer, Message message) {
   } else if (auto* for_region = std::get_if<peer::RegionMessage>(&message)) {
     listener_.on_message(peer, std::move(*for_region));
   } else if (!std::holds_alternative<peer::Gossip>(message)) {
-    background_.on_closed(peer);
+    background_.on_closed(peer, "it sent the wrong kind of message on its background connection");
   }
 }
 
@@ -365,7 +364,7 @@ void Links::drop(ConnectionId connection, std::string_view why) {
 
 void Links::on_closed(ConnectionId connection, std::string_view why) {
   if (const ServerId peer = background_.peer_of(connection); peer != ServerId::none) {
-    background_.on_closed(peer);
+    background_.on_closed(peer, why);
   } else {
     forget(connection, why);
   }
