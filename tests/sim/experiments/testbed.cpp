@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <set>
 
-#include "schema/attributes.h"
 #include "schema/path.h"
 #include "schema/spelling.h"
 
@@ -22,16 +21,6 @@ void verify(bool holds, std::string_view claim) {
   if (!holds) {
     throw Failure{{ErrorCode::failed, fmt::format("it is not true that {}", claim)}};
   }
-}
-
-Settings settings_of(std::string_view attributes) {
-  Settings settings;
-  for (const std::string_view each : schema::split(attributes, ' ')) {
-    if (!each.empty()) {
-      settings.push_back(value_of(parse_setting(each)));
-    }
-  }
-  return settings;
 }
 
 request::Get reading(const std::string& path) { return {value_of(parse_target(path)), 0, 1 << 20}; }

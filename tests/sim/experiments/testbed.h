@@ -27,8 +27,6 @@ T value_of(Result<T> result) {
 /// Throws Failure unless `claim` holds.
 void verify(bool holds, std::string_view claim);
 
-/// `attributes` are KEY=VALUE, apart by spaces.
-[[nodiscard]] Settings settings_of(std::string_view attributes);
 [[nodiscard]] request::Get reading(const std::string& path);
 /// Makes the file with `attributes`, if it is missing.
 [[nodiscard]] request::Put writing(const std::string& path, Bytes content, std::string_view attributes = "");

@@ -2,24 +2,9 @@
 
 #include <algorithm>
 
-#include "schema/attributes.h"
 #include "schema/path.h"
-#include "schema/spelling.h"
 
 namespace khazana::sim {
-namespace {
-
-Settings settings_in(std::string_view text) {
-  Settings settings;
-  for (const std::string_view each : split(text, ' ')) {
-    if (!each.empty()) {
-      settings.push_back(must(parse_setting(each)));
-    }
-  }
-  return settings;
-}
-
-}  // namespace
 
 Target target(const std::string& path) { return must(parse_target(path)); }
 
@@ -28,15 +13,15 @@ request::Put replacing(const std::string& path, const Bytes& content) {
 }
 
 Kid User::create(const std::string& path, std::string_view attributes, RegionKind kind) {
-  return must(ask<reply::Stat>(request::Create{target(path), {kind, settings_in(attributes)}})).kid;
+  return must(ask<reply::Stat>(request::Create{target(path), {kind, settings_of(attributes)}})).kid;
 }
 
 void User::attr(const std::string& path, std::string_view attributes) {
-  must(ask<reply::Attributes>(request::Configure{target(path), false, settings_in(attributes)}));
+  must(ask<reply::Attributes>(request::Configure{target(path), false, settings_of(attributes)}));
 }
 
 void User::copy_attr(const std::string& path, std::string_view attributes) {
-  must(ask<reply::Attributes>(request::Configure{target(path), true, settings_in(attributes)}));
+  must(ask<reply::Attributes>(request::Configure{target(path), true, settings_of(attributes)}));
 }
 
 Result<reply::Written> User::try_put(const std::string& path, const Bytes& content) {
