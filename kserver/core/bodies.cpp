@@ -185,6 +185,12 @@ bool Bodies::read(const record::Slice& slice, Bytes& out) {
   return true;
 }
 
+void Bodies::refer(const std::vector<record::Slice>& slices) {
+  for (const record::Slice& slice : slices) {
+    refer(slice);
+  }
+}
+
 void Bodies::unrefer(const std::vector<record::Slice>& slices) {
   for (const record::Slice& slice : slices) {
     unrefer(slice);

@@ -80,6 +80,7 @@ class Bodies {
 
   /// A stored record starts, or stops, referring to `slice`.
   void refer(const schema::record::Slice& slice) { count(slice.body, 1); }
+  void refer(const std::vector<schema::record::Slice>& slices);
   void unrefer(const schema::record::Slice& slice) { count(slice.body, -1); }
   void unrefer(const std::vector<schema::record::Slice>& slices);
 

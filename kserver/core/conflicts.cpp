@@ -49,9 +49,7 @@ void Conflicts::keep(std::uint64_t commit, const std::vector<Loser>& losers, std
   for (const Loser& loser : losers) {
     const record::Conflict conflict{loser.author, loser.object, loser.offset,
                                     next.kept_ns, loser.reason, loser.payload.stored()};
-    for (const record::Slice& slice : conflict.payload) {
-      context_.bodies.refer(slice);
-    }
+    context_.bodies.refer(conflict.payload);
     context_.disk.put(key(next), conflict);
     ++next.index;
   }

@@ -25,9 +25,7 @@ void TentativeQueue::remember(std::uint64_t serial, Entry entry) {
 
 void TentativeQueue::add(Proposal proposal, Permit permit) {
   const record::Tentative stored{proposal.update, proposal.payload.stored()};
-  for (const record::Slice& slice : stored.payload) {
-    context_.bodies.refer(slice);
-  }
+  context_.bodies.refer(stored.payload);
   context_.disk.put(Key(Table::tentative, kid_).add(last_serial_ + 1), stored);
   remember(last_serial_ + 1, {std::move(proposal), context_.now(), std::move(permit)});
 }
