@@ -199,8 +199,7 @@ void Copy::reconfigure() {
 }
 
 void Copy::set_pin(const std::string& name, bool pinned) {
-  if (ledger.pins().contains(name) != pinned) {
-    ledger.set_pin(name, pinned);
+  if (ledger.set_pin(name, pinned)) {
     pinned ? pins.on_pinned(name) : list_in_cache(name);
     wake();
   }

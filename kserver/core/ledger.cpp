@@ -205,13 +205,13 @@ void Ledger::load_pins() {
   }
 }
 
-void Ledger::set_pin(const std::string& name, bool pinned) {
-  const Key key = Key(Table::pin, kid_).add_hash(name);
-  if (pinned && pins_.insert(name).second) {
-    disk_.put(key, record::Pin{name});
-  } else if (!pinned && pins_.erase(name) > 0) {
-    disk_.erase(key);
+bool Ledger::set_pin(const std::string& name, bool pinned) {
+  const bool changed = pinned ? pins_.insert(name).second : pins_.erase(name) > 0;
+  if (changed) {
+    const Key key = Key(Table::pin, kid_).add_hash(name);
+    pinned ? disk_.put(key, record::Pin{name}) : disk_.erase(key);
   }
+  return changed;
 }
 
 void Ledger::flush() {

@@ -74,7 +74,8 @@ class Ledger {
   void set_local(record::Local local);
   /// The objects and folders that are pinned one by one. Like `local`, they outlast `erase`.
   [[nodiscard]] const std::set<std::string>& pins() const { return pins_; }
-  void set_pin(const std::string& name, bool pinned);
+  /// Returns whether that changed anything.
+  bool set_pin(const std::string& name, bool pinned);
 
   /// Writes the progress, if it has changed. Call it before each batch is sealed.
   void flush();
