@@ -174,6 +174,9 @@ bool Image::put(const std::string& name, std::optional<Stored> stored) {
   const auto [place, is_new] = contents_.try_emplace(name);
   Stored& held = place->second;
   const bool differs = stored ? is_new || stored->bytes != held.bytes : !is_new;
+  if (differs && (is_new || !stored || !differ_only_in_value(held.bytes, stored->bytes))) {
+    ++shape_;
+  }
   record_bytes_ -= held.bytes.size();
   if (stored) {
     record_bytes_ += stored->bytes.size();

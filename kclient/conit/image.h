@@ -39,6 +39,8 @@ class Image {
   [[nodiscard]] const Contents& contents() const { return contents_; }
   /// Null if there is none.
   [[nodiscard]] const std::string* find(const std::string& name) const;
+  /// Rises whenever a record comes or goes, or its links change.
+  [[nodiscard]] std::uint64_t shape() const { return shape_; }
   [[nodiscard]] std::uint64_t record_bytes() const { return record_bytes_; }
   [[nodiscard]] std::uint64_t memory_bytes() const;
 
@@ -58,6 +60,7 @@ class Image {
   /// Its last listing showed tentative updates. If the home refuses one, no log names what that had removed.
   bool listing_unsettled_ = false;
   std::uint64_t record_bytes_ = 0;
+  std::uint64_t shape_ = 0;
 };
 
 }  // namespace khazana::conits

@@ -108,6 +108,11 @@ Result<Record> decode(std::string_view bytes) {
   return in.overran() ? fail(ErrorCode::failed, "it is cut short") : Result<Record>(std::move(record));
 }
 
+bool differ_only_in_value(std::string_view one, std::string_view other) {
+  const Result<Record> record = decode(one);
+  return record && other.starts_with(one.substr(0, one.size() - record->value.size()));
+}
+
 std::uint32_t version_in(std::string_view value) {
   Scanner in(value);
   in.take(1);  // cereal's mark of the byte order.

@@ -38,6 +38,8 @@ struct Record {
 [[nodiscard]] std::string encode(const Record& record);
 /// Its views are of `bytes`.
 [[nodiscard]] Result<Record> decode(std::string_view bytes);
+/// False if either cannot be read.
+[[nodiscard]] bool differ_only_in_value(std::string_view one, std::string_view other);
 /// The version of the type that wrote the value.
 [[nodiscard]] std::uint32_t version_in(std::string_view value);
 

@@ -242,17 +242,22 @@ void Table::evict() {
   roll_back();
   cells_.unload_all();
   replica_.evict();
+  clean_shape_ = 0;
   count_memory();
 }
 
 /// The commit has succeeded whatever happens here, and what is left is collected the next time.
 void Table::collect_if_due() {
-  const std::uint64_t due = std::max<std::uint64_t>(kLeastWorkBeforeCollecting, replica_.image().contents().size() / 2);
-  if (!replica_.is_serial() || work_ < due) {
+  const Image& image = replica_.image();
+  const std::uint64_t due = std::max<std::uint64_t>(kLeastWorkBeforeCollecting, image.contents().size() / 2);
+  if (!replica_.is_serial() || work_ < due || image.shape() == clean_shape_) {
     return;
   }
   work_ = 0;
-  if (const auto garbage = find_garbage(replica_.image()); garbage && !garbage->empty()) {
+  ++cache_.counts().searches;
+  if (const auto garbage = find_garbage(image); garbage && garbage->empty()) {
+    clean_shape_ = image.shape();
+  } else if (garbage) {
     std::ignore = fault(Mode::write).and_then([&] { return collect_some(); });
   }
 }

@@ -64,6 +64,7 @@ class Table final : public Owner {
   std::uint64_t entered_in_ = 0;  ///< The last action that touched it.
   /// Records fetched or sent since the last search for garbage, which is put off until they have paid for it.
   std::uint64_t work_ = 0;
+  std::uint64_t clean_shape_ = 0;  ///< The image's, when a search last found none.
   std::uint64_t counted_bytes_ = 0;
 };
 

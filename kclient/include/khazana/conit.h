@@ -52,6 +52,7 @@ struct ConitCounts {
   std::uint64_t objects_collected = 0;
   std::uint64_t conflicts = 0;
   std::uint64_t memory_bytes = 0;  ///< An estimate of what resident conits take now.
+  std::uint64_t searches = 0;      ///< Of a whole conit for garbage, that commits have made.
 };
 
 /// A handle on one conit, which copies of it share. It belongs to the thread of its ConitCache.

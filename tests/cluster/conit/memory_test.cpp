@@ -71,6 +71,35 @@ TEST_CASE("commits collect by themselves only if each is made on the one before"
   }
 }
 
+TEST_CASE("commits search for garbage only once a link has changed") {
+  Cluster cluster{"home"};
+  const Site site(cluster["home"]);
+  const Site other(cluster["home"]);
+  site.store_list(600);
+  const auto change_all_values = [&] {
+    must(site.conit.transact([&] {
+      for (Ref<Node> at = site.list(); at; at = at->next) {
+        ++at.write().value;
+      }
+    }));
+  };
+  change_all_values();
+  CHECK(site.cache.counts().searches == 1);
+
+  const Site* cutter = &site;
+  SUBCASE("by the same cache") {}
+  SUBCASE("by another") { cutter = &other; }
+  must(cutter->conit.transact([&] {
+    Ref<Node> last_kept = cutter->list();
+    for (int i = 1; i < 400; ++i) {
+      last_kept = last_kept->next;
+    }
+    last_kept.write().next = nullptr;
+  }));
+  change_all_values();
+  CHECK(site.stored_objects() == 400);
+}
+
 TEST_CASE("new objects that never join are freed, even in cycles and in very long lists") {
   Cluster cluster{"home"};
   const Site site(cluster["home"]);
