@@ -115,6 +115,7 @@ Task<> Pages::hold(SnapshotRef snapshot, std::string object, Range range, peer::
   const ObjectInfo info = snapshot->view().find(object).value_or(ObjectInfo{});
   const Source source{object, info.version, snapshot->version()};
   std::deque<FetchRef> fetches;
+  Status sound;
   for (Range left = overlap(range, {0, info.size}); !left.empty() || !fetches.empty();) {
     // More than the window, so that the link is never left waiting for a question.
     const std::uint64_t window = copy_.calls.window(copy_.tree.parent(), pace.background).bytes();
@@ -125,8 +126,13 @@ Task<> Pages::hold(SnapshotRef snapshot, std::string object, Range range, peer::
           run.data ? run.range.end : fetches.emplace_back(copy_.fetches.first_of(source, run.range, pace))->range.end;
       continue;
     }
-    const bool arrived = co_await finish(*snapshot, *fetches.front(), deadline);
-    if (!arrived) {
+    const Result<bool> arrived = co_await finish(*snapshot, *fetches.front(), deadline).attempt();
+    if (!arrived && arrived.error().code == ErrorCode::failed) {
+      sound = fail(arrived.error());
+      fetches.pop_front();
+    } else if (!arrived) {
+      co_return fail(arrived.error());
+    } else if (!*arrived) {
       left.begin = fetches.front()->range.begin;
       fetches.clear();
     } else if (!fetches.front()->kept) {
@@ -135,7 +141,7 @@ Task<> Pages::hold(SnapshotRef snapshot, std::string object, Range range, peer::
       fetches.pop_front();
     }
   }
-  co_return {};
+  co_return sound;
 }
 
 Task<peer::Pages> Pages::serve(ServerId child, peer::FetchPages request, Deadline& deadline) {

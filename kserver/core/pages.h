@@ -19,7 +19,7 @@ class Pages {
   /// The bytes of `runs`, which are from a view on `snapshot`.
   [[nodiscard]] Task<std::vector<peer::Piece>> read(SnapshotRef snapshot, std::vector<Run> runs, Deadline& deadline,
                                                     peer::Pace pace = kOnDemand);
-  /// Fetches what the copy lacks of `range`, in bounded memory.
+  /// Fetches what the copy lacks of `range`, in bounded memory. Damage fails it, but not before it has the rest.
   [[nodiscard]] Task<> hold(SnapshotRef snapshot, std::string object, Range range, peer::Pace pace, Deadline& deadline);
   [[nodiscard]] Task<peer::Pages> serve(ServerId child, peer::FetchPages request, Deadline& deadline);
 

@@ -60,13 +60,13 @@ Task<> Pins::fill(peer::Pace pace, Deadline& deadline) {
   const std::uint64_t missing = copy_.ledger.missing_bytes();
   const bool fits = copy_.context.totals.cache_bytes + missing <= copy_.context.options.cache_bytes;
   const bool all = holds_all() || (wants_all() && fits);
-  const SnapshotRef snapshot = copy_.content.snapshot();
+  Round round{copy_.content.snapshot(), pace, deadline};
   std::vector<std::string> names(incomplete_.begin(), incomplete_.end());
   if (const std::uint64_t change = changes_; searched_ != change) {
     const std::set<std::string>& listed = copy_.ledger.pins();
     const auto pins = all ? std::vector<std::string>(1) : std::vector<std::string>(listed.begin(), listed.end());
     for (std::size_t i = 0; missing > 0 && i < pins.size(); ++i) {
-      co_await fill_under(snapshot, pins[i], pace, deadline);
+      co_await fill_under(round, pins[i]);
     }
     searched_ = change;
   }
@@ -77,7 +77,7 @@ Task<> Pins::fill(peer::Pace pace, Deadline& deadline) {
     const auto some = names.end() - static_cast<std::ptrdiff_t>(std::min(names.size(), kObjectsFilledAtOnce));
     std::vector<std::string> wanted;
     std::remove_copy_if(some, names.end(), std::back_inserter(wanted), is_done);
-    co_await fill_each(snapshot, std::move(wanted), pace, deadline);
+    co_await fill_each(round, std::move(wanted));
     for (auto name = some; name != names.end(); ++name) {
       if (is_done(*name)) {
         incomplete_.erase(*name);
@@ -85,25 +85,32 @@ Task<> Pins::fill(peer::Pace pace, Deadline& deadline) {
     }
     names.erase(some, names.end());
   }
-  co_return {};
+  co_return round.sound;
 }
 
-Task<> Pins::fill_each(SnapshotRef snapshot, std::vector<std::string> names, peer::Pace pace, Deadline& deadline) {
+Task<> Pins::fill_each(Round& round, std::vector<std::string> names) {
   std::list<Task<>> fills;
-  for (std::string& name : names) {
-    fills.push_back(copy_.pages.hold(snapshot, std::move(name), kEverything, pace, deadline));
+  for (const std::string& name : names) {
+    fills.push_back(copy_.pages.hold(round.snapshot, name, kEverything, round.pace, round.deadline));
   }
-  for (Task<>& each : fills) {
-    co_await std::move(each);
+  auto fill = fills.begin();
+  for (const std::string& name : names) {
+    Status held = co_await (fill++)->attempt();
+    if (!held && held.error().code == ErrorCode::failed) {
+      incomplete_.insert(name);
+      round.sound = std::move(held);
+    } else if (!held) {
+      co_return held;
+    }
   }
   co_return {};
 }
 
-Task<> Pins::fill_under(SnapshotRef snapshot, std::string pin, peer::Pace pace, Deadline& deadline) {
+Task<> Pins::fill_under(Round& round, std::string pin) {
   std::vector<std::string> names(pin.empty() ? 0 : 1, pin);
   const std::string prefix = pin.empty() ? pin : pin + '/';
   for (std::string from = prefix;; names.clear()) {
-    snapshot->view().for_each_from(from, [&](NamedObject object) {
+    round.snapshot->view().for_each_from(from, [&](NamedObject object) {
       if (!object.name.starts_with(prefix)) {
         return false;
       }
@@ -116,7 +123,7 @@ Task<> Pins::fill_under(SnapshotRef snapshot, std::string pin, peer::Pace pace, 
     if (names.empty()) {
       co_return {};
     }
-    co_await fill_each(snapshot, names, pace, deadline);
+    co_await fill_each(round, names);
   }
 }
 

@@ -32,6 +32,7 @@ class Pins {
   [[nodiscard]] std::vector<Range> followed_parts(const std::string& object, Range range) const;
 
   /// Fetches all that is pinned, and with `prefetch=all` everything, if the cache has room for it.
+  /// Damage fails it, but not before it has the rest.
   [[nodiscard]] Task<> fill(peer::Pace pace, Deadline& deadline);
   /// Returns whether it has ceased to keep all that it holds. At first, it counts as having kept all.
   [[nodiscard]] bool on_changed();
@@ -42,10 +43,17 @@ class Pins {
   void settle();
 
  private:
+  /// One call of `fill`.
+  struct Round {
+    SnapshotRef snapshot;
+    peer::Pace pace;
+    Deadline& deadline;
+    Status sound;
+  };
+
   void start_over();
-  [[nodiscard]] Task<> fill_under(SnapshotRef snapshot, std::string pin, peer::Pace pace, Deadline& deadline);
-  [[nodiscard]] Task<> fill_each(SnapshotRef snapshot, std::vector<std::string> names, peer::Pace pace,
-                                 Deadline& deadline);
+  [[nodiscard]] Task<> fill_under(Round& round, std::string pin);
+  [[nodiscard]] Task<> fill_each(Round& round, std::vector<std::string> names);
   [[nodiscard]] Task<> fill_in_background();
 
   Copy& copy_;

@@ -62,6 +62,39 @@ TEST_CASE("a damaged body that no copy has is reported, never served") {
   story["home"].put("/file", "a new start");
 }
 
+TEST_CASE("what is damaged at the home does not keep a copy from the rest of what it must hold") {
+  Story story({"home", "edge"});
+  User& home = story["home"];
+  User& edge = story["edge"];
+  home.create("/site", "policy=lww", RegionKind::bundle);
+  home.put("/site/a", Bytes(100'000, 'x'));
+  damage_bodies(home.host);
+  constexpr std::uint64_t kFar = 8 << 20;
+  home.write("/site/a", 100'000, Bytes(kFar, 'y'));
+  constexpr int kOthers = 300;
+  for (int i = 0; i < kOthers; ++i) {
+    home.put(fmt::format("/site/b/{}", i), "sound");
+  }
+  edge.sync("/site");
+
+  SUBCASE("pinned whole") {
+    edge.copy_attr("/site", "pin=true");
+    story.wait(10s);
+  }
+  SUBCASE("pinned in parts, and synced") {
+    edge.copy_attr("/site/a", "pin=true");
+    edge.copy_attr("/site/b", "pin=true");
+    CHECK(code_of(edge.ask<reply::Done>(request::Sync{target("/site")})) == ErrorCode::failed);
+    CHECK(code_of(edge.ask<reply::Done>(request::Sync{target("/site")})) == ErrorCode::failed);
+  }
+  SUBCASE("as its new home") { edge.rehome("/site"); }
+  story.cut_off("home");
+  CHECK(edge.get("/site/a", {kFar, kFar + 3}) == "yyy");
+  for (int i = 0; i < kOthers; ++i) {
+    REQUIRE(edge.get(fmt::format("/site/b/{}", i)) == "sound");
+  }
+}
+
 /// A chain of home, relay and writer, in which a record has got as far as the relay, and is damaged there.
 void damage_on_the_way(Story& story, const Bytes& record) {
   story["home"].create("/room", "policy=append fanout=1");
