@@ -164,6 +164,10 @@ void Ledger::save_region() {
   if (is_outranked() || (!is_home() && !region_.head.removed)) {
     disk_.put(Key(Table::copy_index, kid_), record::Count{});
   }
+  if (region_.head.removed && !pins_.empty()) {
+    disk_.erase_all(Key(Table::pin, kid_));
+    pins_.clear();
+  }
   if (counted_ == region_.head.removed) {
     counted_ = !counted_;
     totals_.regions = counted_ ? totals_.regions + 1 : totals_.regions - 1;

@@ -72,7 +72,7 @@ class Ledger {
 
   [[nodiscard]] const record::Local& local() const { return local_; }
   void set_local(record::Local local);
-  /// The objects and folders that are pinned one by one. Like `local`, they outlast `erase`.
+  /// The objects and folders that are pinned one by one. Like `local`, they outlast `erase`, but not a removal.
   [[nodiscard]] const std::set<std::string>& pins() const { return pins_; }
   /// Returns whether that changed anything.
   bool set_pin(const std::string& name, bool pinned);

@@ -36,6 +36,16 @@ TEST_CASE_FIXTURE(Site, "objects that are pinned one after another are all fetch
   CHECK(edge.status().cache_bytes == 1000);
 }
 
+TEST_CASE_FIXTURE(Site, "a bundle's pins go when it is removed") {
+  User& edge = (*this)["edge"];
+  const auto stored_pins = [&] { return edge.host.disk.keys(core::Key(core::Table::pin).bytes()).size(); };
+  edge.copy_attr("/site/a", "pin=true");
+  CHECK(stored_pins() == 1);
+  must((*this)["home"].ask<reply::Done>(request::Remove{target("/site"), true}));
+  wait(1s);
+  CHECK(stored_pins() == 0);
+}
+
 TEST_CASE_FIXTURE(Site, "pins that a folder lists in the copy's own record are kept, until they are taken off") {
   User& edge = (*this)["edge"];
   const Kid kid = must(edge.ask<reply::Stat>(request::Look{target("/site")})).kid;
