@@ -134,6 +134,10 @@ Task<std::string> Session::reach(std::string_view relative, Range range, bool be
     permit_ = Permit();
   }
   const Admitted admitted = co_await std::move(opening);
+  if (write_ && admitted.admission.stale) {
+    // Its guard would not see a write that another copy has acknowledged, and has yet to publish.
+    co_return fail(found_.copy->timed_out());
+  }
   stale_ = stale_ || admitted.admission.stale;
   if (const Reading now = found_.copy->reading(); is_outdated_in(scope, now)) {
     // The present state will do as the snapshot, if all that was read so far is still so in it.

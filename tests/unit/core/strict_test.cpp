@@ -68,6 +68,23 @@ TEST_CASE("strict: with partition=read-only, a read that has its token does not 
   CHECK(read.stat.stale);
 }
 
+TEST_CASE("strict: a session for writing reads nothing stale, even with partition=read-only") {
+  Story story({"home", "edge", "other"});
+  story["home"].create("/file", "write=back partition=read-only lease=60s");
+  story["home"].put("/file", Bytes(20'000, 'o'));
+  story["other"].get("/file");
+  story["edge"].copy_attr("/file", "publish=manual");
+  story["edge"].write("/file", 10'000, "acknowledged");
+  story.cut_off("edge");
+
+  User* writer = &story["home"];
+  SUBCASE("at the home") {}
+  SUBCASE("at a copy") { writer = &story["other"]; }
+  writer->client.timeout = 3s;
+  const SessionId session = writer->open("/file", OpenMode::write, {0, 10});
+  CHECK(code_of(writer->read(session)) == ErrorCode::unavailable);
+}
+
 TEST_CASE("strict: a token covers a range that ends at the very last offset") {
   Story story({"home", "edge"});
   story["home"].put("/file", Bytes(5000, 'o'));
