@@ -1,13 +1,13 @@
 #include "kserver/core/configure.h"
 
-#include <fmt/core.h>
-
 #include <fmt/format.h>
+
 #include <algorithm>
 #include <set>
 #include <string>
 #include <utility>
 
+#include "khazana/limits.h"
 #include "kserver/core/questions.h"
 #include "kserver/core/session.h"
 #include "schema/path.h"
