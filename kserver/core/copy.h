@@ -106,13 +106,20 @@ class Copy : public std::enable_shared_from_this<Copy> {
   /// While the copy is cut off, data that moves is progress only `for_data`, and not toward the home.
   template <class T>
   [[nodiscard]] Task<T> wait_for(Future<T> future, Deadline& deadline, bool for_data = false) {
-    do {
-      std::optional<T> value = co_await future.until(deadline.at());
+    for (;;) {
+      const Time until = deadline.at();
+      std::optional<T> value = co_await future.until(until);
       if (value) {
         co_return std::move(*value);
       }
-    } while ((for_data || !tree.cut_off_since()) && deadline.extend_from(last_progress_));
-    co_return fail(timed_out());
+      if (for_data || !tree.cut_off_since()) {
+        deadline.extend_from(last_progress_);
+      }
+      // Another task that shares the deadline may have been the one to move it.
+      if (deadline.at() <= until) {
+        co_return fail(timed_out());
+      }
+    }
   }
 
   // Each part may use those above it while it is being destroyed.

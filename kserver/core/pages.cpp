@@ -129,6 +129,7 @@ Task<> Pages::hold(SnapshotRef snapshot, std::string object, Range range, peer::
     const Result<bool> arrived = co_await finish(*snapshot, *fetches.front(), deadline).attempt();
     if (!arrived && arrived.error().code == ErrorCode::failed) {
       sound = fail(arrived.error());
+      copy_.note_progress();
       fetches.pop_front();
     } else if (!arrived) {
       co_return fail(arrived.error());

@@ -36,6 +36,19 @@ TEST_CASE_FIXTURE(Site, "objects that are pinned one after another are all fetch
   CHECK(edge.status().cache_bytes == 1000);
 }
 
+TEST_CASE_FIXTURE(Site, "a sync of many pinned objects outlasts its timeout for as long as they keep coming") {
+  for (int i = 0; i < 200; ++i) {
+    (*this)["home"].put(fmt::format("/site/more/{}", i), Bytes(20'000, 'x'));
+  }
+  User& edge = (*this)["edge"];
+  edge.sync("/site");
+  set_bandwidth("home", "edge", 500'000);
+  edge.copy_attr("/site", "pin=true");
+  edge.client.timeout = 2s;
+  CHECK(time_of([&] { edge.sync("/site"); }) > 6s);
+  CHECK(edge.status().cache_bytes == 4'003'000);
+}
+
 TEST_CASE_FIXTURE(Site, "a bundle's pins go when it is removed") {
   User& edge = (*this)["edge"];
   const auto stored_pins = [&] { return edge.host.disk.keys(core::Key(core::Table::pin).bytes()).size(); };
