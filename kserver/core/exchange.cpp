@@ -20,6 +20,9 @@ std::uint64_t window_share(const peer::Offer& offer) {
   return 1024 + offer.payload.size() + offer.update.edits.size() * 256;
 }
 
+/// Whoever wrote it, it is now sent by some copy that saved it from loss.
+bool is_sent_again(const Update& update) { return update.filed || update.emptied || update.salvaged.sequence != 0; }
+
 }  // namespace
 
 void Exchange::add_edge(ServerId neighbour, const std::vector<UpdateId>& theirs) {
@@ -57,7 +60,7 @@ std::optional<Time> Exchange::publish_if_due() {
   for (auto each = entries.upper_bound(std::max(examined_, published_)); each != entries.end(); ++each) {
     const Update& update = each->second.update;
     const bool from_above = copy_.tree.parent() != ServerId::none && has(copy_.tree.parent(), update.id);
-    const bool is_own = update.author == copy_.context.self() && !update.filed;
+    const bool is_own = update.author == copy_.context.self() && !is_sent_again(update);
     if (!is_own && (!from_above || each == entries.upper_bound(published_))) {
       published_ = each->first;
       own_waiting_ = 0;
