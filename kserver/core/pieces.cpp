@@ -19,6 +19,25 @@ std::optional<peer::Piece> to_piece(const std::string& object, Run run) {
   return piece;
 }
 
+std::vector<CheckedRun> cut_at_damage(const Run& run) {
+  std::vector<CheckedRun> parts;
+  Bytes read;
+  for (Range left = run.range; !left.empty(); read.clear()) {
+    const std::uint64_t in_body = run.data->stored().offset + (left.begin - run.range.begin);
+    const std::uint64_t in_chunk = Bodies::kChunkBytes - in_body % Bodies::kChunkBytes;
+    const Range next = run.data->is_zeros() ? left : overlap(left, {0, left.begin + in_chunk});
+    const bool sound = run.data->is_zeros() || run.part(next).data->read_into(read);
+    if (parts.empty() || parts.back().sound != sound) {
+      parts.push_back({{.range = next}, sound});
+    }
+    left.begin = parts.back().run.range.end = next.end;
+  }
+  for (CheckedRun& part : parts) {
+    part.run = run.part(part.run.range);
+  }
+  return parts;
+}
+
 bool is_whole(const peer::Piece& piece) {
   return !piece.range.empty() && (piece.bytes.empty() || piece.bytes.size() == piece.range.length());
 }

@@ -13,6 +13,12 @@ namespace khazana::core {
 
 /// Nothing if its bytes are not held, or are damaged.
 [[nodiscard]] std::optional<peer::Piece> to_piece(const std::string& object, Run run);
+struct CheckedRun {
+  Run run;
+  bool sound = false;
+};
+/// Reads `run`, which must be held, in bounded memory, and cuts it wherever damage begins or ends.
+[[nodiscard]] std::vector<CheckedRun> cut_at_damage(const Run& run);
 /// Whether a piece from the wire is what it claims to be.
 [[nodiscard]] bool is_whole(const peer::Piece& piece);
 /// Writes the piece's bytes as a body.

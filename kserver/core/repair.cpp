@@ -38,9 +38,11 @@ peer::Pages any_held(const Copy& copy, const std::string& object, Range left) {
       run = run.part({0, run.range.begin + std::min(room, copy.context.options.tuning.fetch_bytes)});
     }
     left.begin = run.range.end;
-    if (std::optional<peer::Piece> piece = to_piece(object, std::move(run))) {
-      room -= piece->bytes.size();
-      pages.pieces.push_back(std::move(*piece));
+    for (CheckedRun& part : run.data ? cut_at_damage(run) : std::vector<CheckedRun>()) {
+      if (std::optional<peer::Piece> piece = to_piece(object, std::move(part.run))) {
+        room -= piece->bytes.size();
+        pages.pieces.push_back(std::move(*piece));
+      }
     }
   }
   return pages;

@@ -9,6 +9,7 @@
 
 #include "kserver/core/conflicts.h"
 #include "kserver/core/copy.h"
+#include "kserver/core/pieces.h"
 #include "kserver/core/sequencer.h"
 
 namespace khazana::core {
@@ -19,7 +20,8 @@ constexpr const char* kForked = "committed at a home that was then restored or r
 /// An id that every copy works out alike from `text`. A server's own origin is odd.
 UpdateId id_made_from(const std::string& text) { return {Origin{XXH3_64bits(text.data(), text.size()) << 1U}, 1}; }
 
-/// Gathers the runs of one lost commit.
+/// Gathers the runs of one lost commit: the sound ones, or the damaged, since an update with any damage loses all its
+/// data.
 class Remains {
  public:
   void add(const std::string& object, const Run& run) {
@@ -40,7 +42,8 @@ class Remains {
     stamp_ = run.stamp;
   }
 
-  Proposal finish(Copy& copy) && {
+  /// `is_torn` says that damage has cut the commit, perhaps inside a record.
+  Proposal finish(Copy& copy, bool is_torn) && {
     Update& update = proposal_.update;
     update.author = stamp_.author;
     update.written_ns = copy.context.driver.wall_clock_ns();
@@ -48,7 +51,7 @@ class Remains {
     std::string name = name_of_commit(copy.ledger);
 
     // With no policy named, the home appends it.
-    if (is_only_appends(update) && (logged ? is_all_of(logged->front()) : has_known_ends(copy))) {
+    if (!is_torn && is_only_appends(update) && (logged ? is_all_of(logged->front()) : has_known_ends(copy))) {
       update.salvaged = stamp_.update.sequence != 0 ? stamp_.update : id_made_from(name);
       if (logged && logged->front().salvaged.sequence != 0) {
         update.salvaged = logged->front().salvaged;
@@ -139,14 +142,17 @@ void keep_shared_bytes(Copy& copy, Layer& draft, std::uint64_t last_shared) {
 std::vector<Proposal> salvage_owed(Copy& copy, const Layer& draft, std::uint64_t last_shared) {
   std::vector<Proposal> proposals;
   for (const auto& [name, object] : draft.objects()) {
-    Proposal kept{{.author = copy.context.self(), .lost = "its new home lacked some of it, and then changed it"}};
-    for_each_dropped(copy, name, object, last_shared, [&, &name = name](const Run& run) {
-      if (!run.data->is_zeros()) {
+    std::map<bool, Proposal> by_soundness;
+    for_each_dropped(copy, name, object, last_shared, [&, &name = name](const Run& dropped) {
+      for (const auto& [run, sound] : dropped.data->is_zeros() ? std::vector<CheckedRun>() : cut_at_damage(dropped)) {
+        Proposal& kept = by_soundness[sound];
         kept.update.edits.push_back({.object = name, .offset = run.range.begin, .length = run.range.length()});
         kept.payload.add(*run.data);
       }
     });
-    if (!kept.update.edits.empty()) {
+    for (auto& [sound, kept] : by_soundness) {
+      kept.update.author = copy.context.self();
+      kept.update.lost = "its new home lacked some of it, and then changed it";
       proposals.push_back(std::move(kept));
     }
   }
@@ -167,7 +173,7 @@ std::vector<Proposal> salvage_conflicts(Copy& copy) {
 
 std::vector<Proposal> salvage(Copy& copy, std::uint64_t last_shared) {
   std::vector<Proposal> proposals;
-  std::map<std::uint64_t, Remains> lost;
+  std::map<std::uint64_t, std::map<bool, Remains>> lost;  // By commit and soundness.
   copy.content.for_each_from("", [&](const NamedObject& object) {
     if (object.info.version.number > last_shared) {
       if (!object.info.links.empty() && !is_internal(object.name)) {
@@ -175,15 +181,19 @@ std::vector<Proposal> salvage(Copy& copy, std::uint64_t last_shared) {
       }
       for (const Run& run : copy.content.runs(object.name, {0, object.info.size})) {
         if (run.data && !run.data->is_zeros() && run.stamp.commit > last_shared) {
-          lost[run.stamp.commit].add(object.name, run);
+          for (const CheckedRun& part : cut_at_damage(run)) {
+            lost[run.stamp.commit][part.sound].add(object.name, part.run);
+          }
         }
       }
     }
     return true;
   });
 
-  for (auto& [commit, remains] : lost) {
-    proposals.push_back(std::move(remains).finish(copy));
+  for (auto& [commit, parts] : lost) {
+    for (auto& [sound, remains] : parts) {
+      proposals.push_back(std::move(remains).finish(copy, parts.size() > 1));
+    }
   }
   for (Proposal& proposal : copy.tentative.take_all()) {
     Update& update = proposal.update;

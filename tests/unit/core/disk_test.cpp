@@ -1,3 +1,4 @@
+#include "kserver/core/bodies.h"
 #include "kserver/core/keys.h"
 #include "tests/unit/core/story.h"
 
@@ -93,6 +94,113 @@ TEST_CASE("what is damaged at the home does not keep a copy from the rest of wha
   for (int i = 0; i < kOthers; ++i) {
     REQUIRE(edge.get(fmt::format("/site/b/{}", i)) == "sound");
   }
+}
+
+TEST_CASE("a long run of damaged objects does not use up a fill's time") {
+  Story story({"home", "edge"});
+  story["home"].create("/site", "policy=lww", RegionKind::bundle);
+  for (int i = 0; i < 3000; ++i) {
+    story["home"].put(fmt::format("/site/{}", i), Bytes(2000, 'x'));
+  }
+  damage_bodies(story["home"].host);
+  story["home"].put("/site/last", "sound");
+  User& edge = story["edge"];
+  edge.sync("/site");
+  edge.copy_attr("/site", "pin=true");
+
+  edge.client.timeout = 600ms;
+  CHECK(code_of(edge.ask<reply::Done>(request::Sync{target("/site")})) == ErrorCode::failed);
+  story.cut_off("home");
+  edge.client.timeout = 30s;
+  CHECK(edge.get("/site/last") == "sound");
+}
+
+constexpr std::uint64_t kChunk = core::Bodies::kChunkBytes;
+
+/// Three chunks, of a, b and c.
+Bytes three_chunks() { return Bytes(kChunk, 'a') + Bytes(kChunk, 'b') + Bytes(kChunk, 'c'); }
+
+void damage_second_chunk(Host& host) { host.disk.damage(host.disk.keys(core::Key(core::Table::body).bytes()).at(1)); }
+
+TEST_CASE("a damaged chunk at a former home costs only its own bytes") {
+  Story story({"root", "old", "new"});
+  story["old"].create("/site", "policy=lww", RegionKind::bundle);
+  story["new"].sync("/site");
+  const auto come_back = [&] {
+    damage_second_chunk(story["old"].host);
+    story.heal();
+    story.wait(15s);
+  };
+  const auto keeps_sound_chunks = [&] {
+    Bytes kept;
+    for (const Bytes& each : story["new"].conflicts("/site")) {
+      kept += each;
+    }
+    return kept == Bytes(kChunk, 'a') + Bytes(kChunk, 'c');
+  };
+
+  SUBCASE("of a commit that the new home never saw") {
+    story.cut_off("old");
+    story["old"].put("/site/file", three_chunks());
+    story["new"].rehome("/site", true);
+    come_back();
+    CHECK(keeps_sound_chunks());
+  }
+  SUBCASE("of bytes that the new home lacks") {
+    story["old"].put("/site/file", three_chunks());
+    story["new"].sync("/site");
+    story.cut_off("old");
+    story["old"].put("/site/unseen", "");
+    REQUIRE(story["new"].rehome("/site", true).missing_bytes == 3 * kChunk);
+    SUBCASE("and waits for") {
+      come_back();
+      CHECK((story["new"].get("/site/file", {0, kChunk}) == Bytes(kChunk, 'a')));
+      CHECK((story["new"].get("/site/file", {2 * kChunk, 3 * kChunk}) == Bytes(kChunk, 'c')));
+    }
+    SUBCASE("and has changed in part") {
+      story["new"].write("/site/file", kChunk, "changed");
+      come_back();
+      CHECK(keeps_sound_chunks());
+    }
+  }
+}
+
+TEST_CASE("what a child salvages is not held back by the `publish` of the relay that once wrote it") {
+  Story story({"home", "relay", "leaf"});
+  story["home"].create("/log", "policy=append");
+  story["relay"].copy_attr("/log", "parent=home");
+  story["relay"].get("/log");
+  story["leaf"].get("/log");
+  story["leaf"].copy_attr("/log", "parent=relay");
+  story.wait(5s);
+  const Disk::Image backup = story["home"].host.disk.backup();
+  const Bytes record(600'000, 'x');
+  story["relay"].append("/log", record);
+  story.settle("/log");
+  story["relay"].copy_attr("/log", "publish=manual");
+  // The leaf learns of the fork from the home, and is back under the relay before the home has its data.
+  story.set_bandwidth("leaf", "home", 50'000);
+  restore(story, "home", backup);
+  story.wait(10s);
+
+  story["leaf"].sync("/log");
+  CHECK((story["leaf"].records("/log") == Lines{record}));
+}
+
+TEST_CASE("the sound part of a damaged record is not appended as if it were one") {
+  Story story({"root", "old", "new"});
+  story["old"].create("/log", "policy=append");
+  story["new"].get("/log");
+  story.cut_off("old");
+  story["old"].append("/log", three_chunks());
+  story["new"].rehome("/log", true);
+  Host& old = story["old"].host;
+  old.disk.damage(old.disk.keys(core::Key(core::Table::body).bytes()).front());
+  story.heal();
+  story.wait(15s);
+
+  CHECK(story["new"].records("/log").empty());
+  CHECK((story["new"].conflicts("/log") == Lines{"", three_chunks().substr(kChunk)}));
 }
 
 /// A chain of home, relay and writer, in which a record has got as far as the relay, and is damaged there.
