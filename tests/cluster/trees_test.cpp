@@ -1,3 +1,5 @@
+#include <csignal>
+
 #include "tests/cluster/cluster.h"
 
 namespace khazana::testing {
@@ -107,4 +109,26 @@ TEST_CASE("get -r does not write through a symlink that an earlier one fetched")
 }
 
 }  // namespace
+TEST_CASE("kctl get -r fetches all but the files that are damaged, and names those") {
+  Cluster cluster{"home"};
+  Server& home = cluster["home"];
+  home.run(
+      "mkdir in; for name in a d f; do echo $name >in/$name; done; yes DAMAGE | head -c 5000 >in/b || :;"
+      "{ head -c 3000000 /dev/zero | tr '\\0' c; cat in/b; } >in/c; cp in/b in/e");
+  SUBCASE("of a bundle") { home.run("kctl create --bundle /tree"); }
+  SUBCASE("of a directory") {}
+  // One by one, or the small files would share a chunk with the damage.
+  home.run("for name in $(ls in); do kctl put /tree/$name in/$name; done");
+  REQUIRE(home.process().stop(SIGTERM) == 0);
+  home.run("LC_ALL=C sed -i s/DAMAGE/damage/ home/data.mdb");
+  home.restart();
+
+  const std::string said = home.run("kctl get -r /tree out 2>&1 || echo exit $?");
+  for (const std::string name : {"b", "c", "e"}) {
+    CHECK(contains(said, "/tree/" + name + ": its stored data is damaged"));
+  }
+  CHECK(said.ends_with("3 of its files could not be read; the rest are fetched\nexit 1\n"));
+  CHECK(home.run("ls -A out; cat out/*") == "a\nd\nf\na\nd\nf\n");
+}
+
 }  // namespace khazana::testing

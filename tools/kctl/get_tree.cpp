@@ -1,3 +1,7 @@
+#include <fmt/core.h>
+
+#include <span>
+
 #include "tools/cli/console.h"
 #include "tools/kctl/commands.h"
 #include "tools/kctl/in_flight.h"
@@ -22,7 +26,13 @@ class TreeDownload {
       : client_(client), root_(std::move(root)), output_(output) {}
 
   Status run(Kind kind) {
-    return fetch_folder("", kind).and_then([&] { return reads_.finish(); }).and_then([&] { return output_.finish(); });
+    Status done =
+        fetch_folder("", kind).and_then([&] { return reads_.finish(); }).and_then([&] { return output_.finish(); });
+    if (done && unreadable_ > 0) {
+      return fail(ErrorCode::failed,
+                  fmt::format("{} of its files could not be read; the rest are fetched", unreadable_));
+    }
+    return done;
   }
 
  private:
@@ -54,7 +64,8 @@ class TreeDownload {
     return reads_.add(
         [&](Callback<Data> done) { client_.async().read(path_of(name), 0, kSmallDownloadBytes, std::move(done)); },
         [this, name](const Result<Data>& start) {
-          return about(name, start.and_then([&](const Data& data) { return finish_file(name, data); }));
+          const Status read = start.and_then([&](const Data& data) { return finish_file(name, data); });
+          return skip_if_unreadable(name, read) ? Status() : about(name, read);
         });
   }
 
@@ -86,21 +97,49 @@ class TreeDownload {
     if (folder.empty()) {
       progress_.expect(total_bytes);
     }
-    return session->read_each(extents, [&](std::size_t index, const Data& piece) {
-      return write(name_in(folder, extents[index].object), piece);
-    });
+    return fetch_objects(*session, folder, extents);
+  }
+
+  Status fetch_objects(Session& session, const std::string& folder, std::span<const Extent> extents) {
+    for (;;) {
+      std::size_t whole = 0;
+      Status read = session.read_each(extents, [&](std::size_t index, const Data& piece) {
+        return write(name_in(folder, extents[index].object), piece).map([&] {
+          whole = output_.is_inside_file() ? index : index + 1;
+        });
+      });
+      if (whole == extents.size() || !skip_if_unreadable(name_in(folder, extents[whole].object), read)) {
+        return read;
+      }
+      extents = extents.subspan(whole + 1);
+    }
+  }
+
+  /// Bytes that are damaged or lost must not keep the user from the other files.
+  bool skip_if_unreadable(const std::string& name, const Status& read) {
+    if (read || read.error().code != ErrorCode::failed || output_failed_) {
+      return false;
+    }
+    output_.abandon_file();
+    notify(about(path_of(name).text(), read.error()).message);
+    ++unreadable_;
+    return true;
   }
 
   Status write(const std::string& name, const Data& piece) {
     notify_if_stale(root_.text(), piece.stat.stale);
     progress_.advance(piece.bytes.size());
-    return output_.write(name, piece);
+    Status written = output_.write(name, piece);
+    output_failed_ = !written;
+    return written;
   }
 
   const Client& client_;
   Path root_;
   OutputTree& output_;
   Progress progress_;
+  bool output_failed_ = false;
+  std::uint64_t unreadable_ = 0;
   InFlight<Data> reads_{kDownloadsInFlight};
 };
 

@@ -25,6 +25,9 @@ class OutputTree {
   /// Takes the pieces of one file or symlink in order, with no other call between them. With its last piece, it
   /// replaces what had its name.
   [[nodiscard]] Status write(const std::string& name, const Data& piece);
+  /// Whether it has had some of a file's pieces, and not the last.
+  [[nodiscard]] bool is_inside_file() const { return file_ != nullptr; }
+  void abandon_file() { file_.reset(); }
   [[nodiscard]] Status finish();
 
  private:
