@@ -52,6 +52,11 @@ const std::shared_ptr<Table>& Cache::table(Kid kid) {
   return known.table;
 }
 
+bool Cache::has(const Owner& conit) const {
+  const auto known = tables_.find(conit.kid());
+  return known != tables_.end() && known->second.table.get() == &conit;
+}
+
 Status Cache::act(Table& subject, Access access, const std::function<Status()>& work) {
   if (in_action() && access == Access::write) {
     return fail(subject.labelled({ErrorCode::invalid, "inside read or transact, a conit can only be read or touched"}));

@@ -31,6 +31,7 @@ class Cache {
   /// With `attributes`, a missing bundle is made.
   [[nodiscard]] Result<std::shared_ptr<Table>> open(const Path& path, const std::optional<Attributes>& attributes);
   [[nodiscard]] const std::shared_ptr<Table>& table(Kid kid);
+  [[nodiscard]] bool has(const Owner& conit) const;
 
   /// Runs `work` as an action on `subject`. Only one that reads may be part of another.
   [[nodiscard]] Status act(Table& subject, Access access, const std::function<Status()>& work);

@@ -54,6 +54,9 @@ Status read_value(Cell& cell, const Record& record, const Cells::Resolver& resol
     }
   } catch (const std::exception& thrown) {
     cause = printable(thrown.what());
+  } catch (...) {
+    conits::empty(cell);
+    throw;
   }
   conits::empty(cell);
   return fail(ErrorCode::invalid, fmt::format("it does not fit this program's {}, whose fields may have changed "

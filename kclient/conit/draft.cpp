@@ -4,6 +4,7 @@
 #include <deque>
 #include <utility>
 
+#include "kclient/conit/cache.h"
 #include "khazana/text.h"
 
 namespace khazana::conits {
@@ -11,7 +12,8 @@ namespace {
 
 class Drafter final : public LinkWriter {
  public:
-  Drafter(Kid conit, const Image& image, Id& next_id) : conit_(conit), image_(image), next_id_(next_id) {}
+  Drafter(const Cache& cache, Kid conit, const Image& image, Id& next_id)
+      : cache_(cache), conit_(conit), image_(image), next_id_(next_id) {}
 
   Draft make(const Uncommitted& changes) && {
     for (const auto& [name, root] : changes.roots) {
@@ -58,6 +60,9 @@ class Drafter final : public LinkWriter {
       }
       return {join(target)};
     }
+    if (!cache_.has(*target.owner)) {
+      refuse(target, ErrorCode::invalid, "is from another ConitCache");
+    }
     if (home != conit_ && !target.entrance) {
       refuse(target, ErrorCode::invalid, "is in another conit, and was not got as one of its roots");
     }
@@ -85,6 +90,7 @@ class Drafter final : public LinkWriter {
     return joiner->second;
   }
 
+  const Cache& cache_;
   Kid conit_;
   const Image& image_;
   Id& next_id_;
@@ -95,8 +101,8 @@ class Drafter final : public LinkWriter {
 
 }  // namespace
 
-Result<Draft> make_draft(Kid conit, const Image& image, const Uncommitted& changes, Id& next_id) {
-  return caught([&] { return Result<Draft>(Drafter(conit, image, next_id).make(changes)); });
+Result<Draft> make_draft(const Cache& cache, Kid conit, const Image& image, const Uncommitted& changes, Id& next_id) {
+  return caught([&] { return Result<Draft>(Drafter(cache, conit, image, next_id).make(changes)); });
 }
 
 }  // namespace khazana::conits

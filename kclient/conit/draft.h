@@ -11,6 +11,8 @@
 
 namespace khazana::conits {
 
+class Cache;
+
 /// What a program has done to a conit since its last commit.
 struct Uncommitted {
   std::vector<CellPointer> objects;
@@ -26,6 +28,7 @@ struct Draft {
 };
 
 /// Changes nothing but `next_id`, from which the joiners' ids are taken. Fails for a reference that cannot be stored.
-[[nodiscard]] Result<Draft> make_draft(Kid conit, const Image& image, const Uncommitted& changes, Id& next_id);
+[[nodiscard]] Result<Draft> make_draft(const Cache& cache, Kid conit, const Image& image, const Uncommitted& changes,
+                                       Id& next_id);
 
 }  // namespace khazana::conits

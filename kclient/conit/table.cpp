@@ -189,10 +189,11 @@ Status Table::commit() {
   if (!changed) {
     return fail(changed.error());
   }
-  Status sent = *changed ? fail(ErrorCode::conflict, "")
-                         : make_draft(kid(), replica_.image(), uncommitted_, next_id_).and_then([&](Draft draft) {
-                             return send(std::move(draft));
-                           });
+  Status sent = *changed
+                    ? fail(ErrorCode::conflict, "")
+                    : make_draft(cache_, kid(), replica_.image(), uncommitted_, next_id_).and_then([&](Draft draft) {
+                        return send(std::move(draft));
+                      });
   unlock();
   if (sent) {
     collect_if_due();
@@ -202,9 +203,11 @@ Status Table::commit() {
   if (why.code == ErrorCode::conflict) {
     ++cache_.counts().conflicts;
     why.message = "another commit came first, so these changes were dropped; make them again";
-  }
-  if (why.code == ErrorCode::conflict || why.code == ErrorCode::unknown) {
     roll_back();
+  }
+  // Refs that are followed outside a function must not go on showing the state from before.
+  if (why.code == ErrorCode::unknown || (why.code == ErrorCode::conflict && !*changed && !refresh(Mode::read))) {
+    evict();
   }
   why.message.insert(0, why.code == ErrorCode::unknown ? "perhaps committed: " : "not committed: ");
   return fail(labelled(why));

@@ -1,3 +1,5 @@
+#include <csignal>
+
 #include "tests/cluster/conit/graphs.h"
 
 namespace khazana::testing {
@@ -52,6 +54,7 @@ TEST_CASE("a conflicting commit says so and drops its changes, and the same Refs
     }
     CHECK(code_of(edge.conit.commit()) == ErrorCode::conflict);
     CHECK(!edge.conit.is_dirty());
+    CHECK(first->next->value == 20);
     CHECK(edge.values() == Values{1, 20});
 
     must(edge.conit.transact([&] { first->next.write().next = added; }));
@@ -80,6 +83,42 @@ TEST_CASE("the home refuses a commit that was made on an old copy, and transact 
     CHECK(edge.cache.counts().conflicts == 1);
     CHECK(home.values() == Values{111});
   }
+}
+
+TEST_CASE("where only the home can see a conflict, Refs show the winner's too") {
+  Cluster cluster{"home", "edge"};
+  const Site home(cluster["home"], {{"policy", "lww"}, {"write", "through"}});
+  home.store_list(1);
+  const Site edge(cluster["edge"]);
+  cluster["edge"].run("kctl copy-attr /graph refresh=manual");
+  const Ref<Node> first = edge.list();
+  first.write().value = 10;
+  must(home.conit.transact([&] { home.list().write().value = 20; }));
+
+  CHECK(code_of(edge.conit.commit()) == ErrorCode::conflict);
+  CHECK(first->value == 20);
+}
+
+TEST_CASE("after a commit whose outcome is unknown, Refs show what became of it") {
+  Cluster cluster{"home", "edge"};
+  const Site home(cluster["home"], {{"policy", "trip"}, {"delta", "1h"}});
+  home.store_list(1);
+  const Client client =
+      must(Client::connect({.server = cluster["edge"].address(), .timeout = std::chrono::seconds(3)}));
+  const ConitCache cache(client);
+  const Conit conit = must(cache.open("/graph"));
+  const Ref<Node> first = must(conit.root<Node>("list"));
+
+  // The commit waits in the paused home's socket.
+  const Status sent = conit.transact([&] {
+    ++first.write().value;
+    cluster["home"].process().signal(SIGSTOP);
+  });
+  cluster["home"].process().signal(SIGCONT);
+  REQUIRE(code_of(sent) == ErrorCode::unknown);
+  CHECK(!conit.is_resident());
+  must(Site(cluster["edge"]).client.sync("/graph"));
+  CHECK(Values{first->value} == home.values());
 }
 
 TEST_CASE("a transaction that reads another conit gives up its lock, and still loses no update") {

@@ -106,6 +106,48 @@ TEST_CASE("a Conit that is the last of its cache can be assigned to") {
   CHECK_THROWS_AS(std::ignore = orphan->value, ConitError);
 }
 
+TEST_CASE("a commit refuses a Ref from another cache, through which a later one would write only there") {
+  Cluster cluster{"home"};
+  const Site one(cluster["home"]);
+  const Site two(cluster["home"]);
+  one.store_list(3);
+  const Ref<Node> third = two.list()->next->next;
+  CHECK(contains(message_of(one.conit.transact([&] { one.list().write().next = third; })), "another ConitCache"));
+  CHECK(one.values() == Values{1, 2, 3});
+}
+
+/// Node, for a program that throws its own kind of exception.
+struct FussyNode : Node {
+  struct Distaste {};
+
+  template <class Archive>
+  void serialize(Archive& archive) {
+    archive(value);
+    throw Distaste();
+  }
+};
+
+struct BeforeFussyNode {
+  static constexpr const char* kConitName = "Node";
+  int value = 0;
+  Ref<FussyNode> next;
+  std::string text;
+
+  template <class Archive>
+  void serialize(Archive& archive) {
+    archive(value, next, text);
+  }
+};
+
+TEST_CASE("an object whose loading throws is never seen half read") {
+  Cluster cluster{"home"};
+  const Site site(cluster["home"]);
+  site.store_list(2);
+  const Ref<FussyNode> second = must(site.conit.root<BeforeFussyNode>("list"))->next;
+  CHECK_THROWS_AS(std::ignore = second->value, FussyNode::Distaste);
+  CHECK_THROWS_AS(std::ignore = second->value, FussyNode::Distaste);
+}
+
 TEST_CASE("a Ref that outlives its cache throws") {
   Cluster cluster{"home"};
   Ref<Node> stored;
