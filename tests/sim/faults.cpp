@@ -160,6 +160,7 @@ Task<> Faults::interrupt(Fault fault, Host& host, Duration length) {
   }
   const core::OnExit over([&] { interrupted_.erase(host.machine); });
   const Duration usual_sync = host.longest_sync;
+  std::optional<Task<>> hiding;
   if (fault == Fault::pause) {
     host.pause();
   } else if (fault == Fault::slow_disk) {
@@ -175,6 +176,10 @@ Task<> Faults::interrupt(Fault fault, Host& host, Duration length) {
     host.longest_sync = 300ms;
     co_await world_.sleep(random_.between(0ms, 400ms));
     host.crash(random_.percent(50));
+    // It is back within any lease that it gave, and some who hold one cannot tell that it was gone.
+    if (random_.percent(30)) {
+      hiding.emplace(cut(any_partition(host, true), std::exchange(length, 50ms), 1));
+    }
   }
   co_await world_.sleep(length);
 
@@ -197,6 +202,9 @@ Task<> Faults::interrupt(Fault fault, Host& host, Duration length) {
       host.options.address = fmt::format("{}:{}", host.name, ++last_port_);
     }
     host.start();
+  }
+  if (hiding) {
+    co_await std::move(*hiding);
   }
   co_return {};
 }
