@@ -5,6 +5,7 @@ khazana_test(
   backup_test.cpp
   cache_test.cpp
   controls_test.cpp
+  damage_test.cpp
   disk_test.cpp
   lww_test.cpp
   names_test.cpp

@@ -1,0 +1,215 @@
+#include "kserver/core/bodies.h"
+#include "kserver/core/keys.h"
+#include "tests/unit/core/story.h"
+
+namespace khazana::sim {
+namespace {
+
+void damage_bodies(Host& host) {
+  for (const std::string& key : host.disk.keys(core::Key(core::Table::body).bytes())) {
+    host.disk.damage(key);
+  }
+}
+
+TEST_CASE("a damaged body is fetched again: by a copy from its parent, and by the home from a copy") {
+  Story story({"home", "a", "b"});
+  const Bytes content(100'000, 'x');
+  story["home"].create("/file", "policy=lww fanout=1");
+  story["home"].put("/file", content);
+  story["a"].get("/file");
+  story["b"].get("/file");
+
+  damage_bodies(story["b"].host);
+  CHECK(story["b"].get("/file") == content);
+
+  damage_bodies(story["home"].host);
+  damage_bodies(story["a"].host);
+  CHECK(story["home"].get("/file") == content);
+  story.cut_off("home");
+  CHECK(story["home"].get("/file") == content);
+}
+
+TEST_CASE("a damaged body that no copy has is reported, never served") {
+  Story story({"home"});
+  story["home"].put("/file", Bytes(100'000, 'x'));
+  damage_bodies(story["home"].host);
+
+  const Result<reply::Data> read = story["home"].try_get("/file");
+  REQUIRE(code_of(read) == ErrorCode::failed);
+  CHECK(read.error().message.find("damaged") != std::string::npos);
+  story["home"].put("/file", "a new start");
+}
+
+TEST_CASE("what is damaged at the home does not keep a copy from the rest of what it must hold") {
+  Story story({"home", "edge"});
+  User& home = story["home"];
+  User& edge = story["edge"];
+  home.create("/site", "policy=lww", RegionKind::bundle);
+  home.put("/site/a", Bytes(100'000, 'x'));
+  damage_bodies(home.host);
+  constexpr std::uint64_t kFar = 8 << 20;
+  home.write("/site/a", 100'000, Bytes(kFar, 'y'));
+  constexpr int kOthers = 300;
+  for (int i = 0; i < kOthers; ++i) {
+    home.put(fmt::format("/site/b/{}", i), "sound");
+  }
+  edge.sync("/site");
+
+  SUBCASE("pinned whole") {
+    edge.copy_attr("/site", "pin=true");
+    story.wait(10s);
+  }
+  SUBCASE("pinned in parts, and synced") {
+    edge.copy_attr("/site/a", "pin=true");
+    edge.copy_attr("/site/b", "pin=true");
+    CHECK(code_of(edge.ask<reply::Done>(request::Sync{target("/site")})) == ErrorCode::failed);
+    CHECK(code_of(edge.ask<reply::Done>(request::Sync{target("/site")})) == ErrorCode::failed);
+  }
+  SUBCASE("as its new home") { edge.rehome("/site"); }
+  story.cut_off("home");
+  CHECK(edge.get("/site/a", {kFar, kFar + 3}) == "yyy");
+  for (int i = 0; i < kOthers; ++i) {
+    REQUIRE(edge.get(fmt::format("/site/b/{}", i)) == "sound");
+  }
+}
+
+TEST_CASE("a long run of damaged objects does not use up a fill's time") {
+  Story story({"home", "edge"});
+  story["home"].create("/site", "policy=lww", RegionKind::bundle);
+  for (int i = 0; i < 3000; ++i) {
+    story["home"].put(fmt::format("/site/{}", i), Bytes(2000, 'x'));
+  }
+  damage_bodies(story["home"].host);
+  story["home"].put("/site/last", "sound");
+  User& edge = story["edge"];
+  edge.sync("/site");
+  edge.copy_attr("/site", "pin=true");
+
+  edge.client.timeout = 600ms;
+  CHECK(code_of(edge.ask<reply::Done>(request::Sync{target("/site")})) == ErrorCode::failed);
+  story.cut_off("home");
+  edge.client.timeout = 30s;
+  CHECK(edge.get("/site/last") == "sound");
+}
+
+constexpr std::uint64_t kChunk = core::Bodies::kChunkBytes;
+
+/// Three chunks, of a, b and c.
+Bytes three_chunks() { return Bytes(kChunk, 'a') + Bytes(kChunk, 'b') + Bytes(kChunk, 'c'); }
+
+void damage_second_chunk(Host& host) { host.disk.damage(host.disk.keys(core::Key(core::Table::body).bytes()).at(1)); }
+
+TEST_CASE("a damaged chunk at a former home costs only its own bytes") {
+  Story story({"root", "old", "new"});
+  story["old"].create("/site", "policy=lww", RegionKind::bundle);
+  story["new"].sync("/site");
+  const auto come_back = [&] {
+    damage_second_chunk(story["old"].host);
+    story.heal();
+    story.wait(15s);
+  };
+  const auto keeps_sound_chunks = [&] {
+    Bytes kept;
+    for (const Bytes& each : story["new"].conflicts("/site")) {
+      kept += each;
+    }
+    return kept == Bytes(kChunk, 'a') + Bytes(kChunk, 'c');
+  };
+
+  SUBCASE("of a commit that the new home never saw") {
+    story.cut_off("old");
+    story["old"].put("/site/file", three_chunks());
+    story["new"].rehome("/site", true);
+    come_back();
+    CHECK(keeps_sound_chunks());
+  }
+  SUBCASE("of bytes that the new home lacks") {
+    story["old"].put("/site/file", three_chunks());
+    story["new"].sync("/site");
+    story.cut_off("old");
+    story["old"].put("/site/unseen", "");
+    REQUIRE(story["new"].rehome("/site", true).missing_bytes == 3 * kChunk);
+    SUBCASE("and waits for") {
+      come_back();
+      CHECK((story["new"].get("/site/file", {0, kChunk}) == Bytes(kChunk, 'a')));
+      CHECK((story["new"].get("/site/file", {2 * kChunk, 3 * kChunk}) == Bytes(kChunk, 'c')));
+    }
+    SUBCASE("and has changed in part") {
+      story["new"].write("/site/file", kChunk, "changed");
+      come_back();
+      CHECK(keeps_sound_chunks());
+    }
+  }
+}
+
+TEST_CASE("the sound part of a damaged record is not appended as if it were one") {
+  Story story({"root", "old", "new"});
+  story["old"].create("/log", "policy=append");
+  story["new"].get("/log");
+  story.cut_off("old");
+  story["old"].append("/log", three_chunks());
+  story["new"].rehome("/log", true);
+  Host& old = story["old"].host;
+  old.disk.damage(old.disk.keys(core::Key(core::Table::body).bytes()).front());
+  story.heal();
+  story.wait(15s);
+
+  CHECK(story["new"].records("/log").empty());
+  CHECK((story["new"].conflicts("/log") == Lines{"", three_chunks().substr(kChunk)}));
+}
+
+/// A chain of home, relay and writer, in which a record has got as far as the relay, and is damaged there.
+void damage_on_the_way(Story& story, const Bytes& record) {
+  story["home"].create("/room", "policy=append fanout=1");
+  story["relay"].get("/room");
+  story["writer"].get("/room");
+  story.cut_off("home");
+  story.wait(8s);
+  story["writer"].append("/room", record);
+  story.wait(1s);
+  damage_bodies(story["relay"].host);
+}
+
+TEST_CASE("a tentative update that is damaged on its way is fetched again from its writer") {
+  Story story({"home", "relay", "writer"});
+  Bytes record(2000, 'x');
+  SUBCASE("small") {}
+  SUBCASE("large") { record.resize(600'000, 'y'); }
+  damage_on_the_way(story, record);
+
+  story.network.mend(0, 1);
+  story.network.mend(1, 0);
+  story["relay"].sync("/room");
+
+  CHECK(story["home"].records("/room") == Lines{record});
+  CHECK(story["home"].conflicts("/room").empty());
+}
+
+TEST_CASE("a damaged update that commits while its writer is away is kept whole when that is back") {
+  Story story({"home", "relay", "writer"}, {.log_commits = 1});
+  const Bytes record(2000, 'x');
+  damage_on_the_way(story, record);
+
+  story["writer"].host.crash();
+  story.heal();
+  story["relay"].sync("/room");
+  story["home"].append("/room", "later");
+  story["writer"].host.start();
+  story.settle("/room");
+
+  CHECK(story["home"].conflicts("/room") == Lines{"", record});
+}
+
+TEST_CASE("a damaged record of the server's own stops it, with a message") {
+  Story story({"home"});
+  story["home"].put("/file", "text");
+  story["home"].write("/file", 4, " and more");
+  Host& host = story["home"].host;
+  host.disk.damage(host.disk.keys(core::Key(core::Table::extent).bytes()).front());
+
+  CHECK_FALSE(story["home"].try_get("/file"));
+  CHECK(host.failure().find("is damaged; start from a copy of the data folder") != std::string::npos);
+}
+
+}  // namespace
+}  // namespace khazana::sim
