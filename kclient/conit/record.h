@@ -38,7 +38,7 @@ struct Record {
 [[nodiscard]] std::string encode(const Record& record);
 /// Its views are of `bytes`.
 [[nodiscard]] Result<Record> decode(std::string_view bytes);
-/// False if either cannot be read.
+/// Whether `one` can be read, and `other` starts with the same format, type and links. Values are not looked at.
 [[nodiscard]] bool differ_only_in_value(std::string_view one, std::string_view other);
 /// The version of the type that wrote the value.
 [[nodiscard]] std::uint32_t version_in(std::string_view value);
