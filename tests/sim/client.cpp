@@ -1,8 +1,6 @@
 #include "tests/sim/client.h"
 
 #include "kserver/core/on_exit.h"
-#include "schema/attributes.h"
-#include "schema/spelling.h"
 
 namespace khazana::sim {
 namespace {
@@ -16,16 +14,6 @@ bool is_one_of(const Request& request) {
 }
 
 }  // namespace
-
-Settings settings_of(std::string_view attributes) {
-  Settings settings;
-  for (const std::string_view each : split(attributes, ' ')) {
-    if (!each.empty()) {
-      settings.push_back(parse_setting(each).value());
-    }
-  }
-  return settings;
-}
 
 Client::Client(World& world, Network& network, const Host& host, const Host& at, std::string client_name)
     : Node(std::move(client_name), at.machine),

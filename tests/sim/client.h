@@ -2,14 +2,13 @@
 
 #include <map>
 #include <string>
-#include <string_view>
 
+#include "tests/settings_of.h"
 #include "tests/sim/host.h"
 
 namespace khazana::sim {
 
-/// `attributes` are KEY=VALUE, apart by spaces. Throws if one is not.
-[[nodiscard]] Settings settings_of(std::string_view attributes);
+using testing::settings_of;
 
 /// A client of `host`, which runs on the machine of `at`. It pipelines, reconnects and retries by the same rules as the
 /// library.

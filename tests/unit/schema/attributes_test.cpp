@@ -3,21 +3,12 @@
 #include <doctest/doctest.h>
 
 #include "khazana/limits.h"
-#include "schema/spelling.h"
+#include "tests/settings_of.h"
 
 namespace khazana::schema {
 namespace {
 
-/// From "KEY=VALUE KEY=VALUE".
-Settings settings(std::string_view text) {
-  Settings all;
-  for (const std::string_view word : split(text, ' ')) {
-    if (!word.empty()) {
-      all.push_back(parse_setting(word).value());
-    }
-  }
-  return all;
-}
+using testing::settings_of;
 
 std::string text_of(const Settings& all) {
   std::string text;
@@ -29,25 +20,25 @@ std::string text_of(const Settings& all) {
 
 /// The stored spelling, or the error.
 std::string normalized(std::string_view text, SettingsOf of = SettingsOf::region) {
-  const auto result = normalize(settings(text), of, {"strict", "lww", "append", "trip"});
+  const auto result = normalize(settings_of(text), of, {"strict", "lww", "append", "trip"});
   return result ? text_of(*result) : result.error().message;
 }
 
-bool refused(std::string_view text) { return !normalize(settings(text), SettingsOf::region, {"strict"}); }
+bool refused(std::string_view text) { return !normalize(settings_of(text), SettingsOf::region, {"strict"}); }
 
 PolicyDefaults plain() { return {.name = "plain"}; }
-PolicyDefaults lazy() { return {.name = "lazy", .defaults = settings("refresh=lazy")}; }
-PolicyDefaults back() { return {.name = "back", .defaults = settings("write=back")}; }
-PolicyDefaults single() { return {.name = "single", .fixed = settings("master=single")}; }
+PolicyDefaults lazy() { return {.name = "lazy", .defaults = settings_of("refresh=lazy")}; }
+PolicyDefaults back() { return {.name = "back", .defaults = settings_of("write=back")}; }
+PolicyDefaults single() { return {.name = "single", .fixed = settings_of("master=single")}; }
 
 /// The `transfer` and `refresh` that are in force.
 std::string flow(const PolicyDefaults& policy, std::string_view region, std::string_view copy) {
-  const Settings all = describe(resolve(policy, settings(region), settings(copy)), SettingsOf::copy);
+  const Settings all = describe(resolve(policy, settings_of(region), settings_of(copy)), SettingsOf::copy);
   return *find_setting(all, "transfer") + " " + *find_setting(all, "refresh");
 }
 
 bool allowed(const PolicyDefaults& policy, std::string_view current, std::string_view changes) {
-  return check_together(policy, settings(current), settings(changes)).has_value();
+  return check_together(policy, settings_of(current), settings_of(changes)).has_value();
 }
 
 TEST_CASE("a setting is split at its first equals sign") {
@@ -82,7 +73,7 @@ TEST_CASE("values are accepted up to their bounds, and no further") {
 }
 
 TEST_CASE("merging replaces by key, and sorts") {
-  CHECK(text_of(merge(settings("pin=true lease=1s"), settings("lease=2s delta=1s lease=3s"))) ==
+  CHECK(text_of(merge(settings_of("pin=true lease=1s"), settings_of("lease=2s delta=1s lease=3s"))) ==
         "delta=1s lease=3s pin=true");
 }
 
@@ -96,9 +87,9 @@ TEST_CASE("with nothing set, the general defaults are in force") {
 
 TEST_CASE("whatever is set is described as it was set") {
   const Settings region =
-      settings("policy=plain master=multi write=back partition=read-only lease=1s delta=0s page-size=1MiB fanout=2");
+      settings_of("policy=plain master=multi write=back partition=read-only lease=1s delta=0s page-size=1MiB fanout=2");
   const Settings copy =
-      settings("transfer=pull refresh=link,age:1s publish=manual parent=b pin=true prefetch=all reads=aggressive");
+      settings_of("transfer=pull refresh=link,age:1s publish=manual parent=b pin=true prefetch=all reads=aggressive");
   const Attributes attributes = resolve(plain(), region, copy);
 
   CHECK(text_of(describe(attributes, SettingsOf::region)) == text_of(region));
@@ -125,8 +116,8 @@ TEST_CASE("where a copy contradicts its region, the region gives way") {
 
 TEST_CASE("a single master always writes through") {
   CHECK(resolve(back(), {}, {}).write_back);
-  CHECK_FALSE(resolve(back(), settings("master=single"), {}).write_back);
-  CHECK_FALSE(resolve(single(), settings("master=multi write=back"), {}).write_back);
+  CHECK_FALSE(resolve(back(), settings_of("master=single"), {}).write_back);
+  CHECK_FALSE(resolve(single(), settings_of("master=multi write=back"), {}).write_back);
 }
 
 TEST_CASE("pairs that mean nothing are refused") {
