@@ -91,7 +91,15 @@ Status Conit::run_until_committed(const Step& step) const {
     Status done = cache_->act(*table_, Access::write, [&] {
       return table_->fault(Mode::write).and_then([&] { return or_roll_back(*table_, change_and_commit); });
     });
-    if (done || refused_by_step || !attempts.worth_another_after(done.error())) {
+    if (done) {
+      return done;
+    }
+    if (refused_by_step || !attempts.worth_another_after(done.error())) {
+      // Only now, since each attempt starts with a refresh of its own.
+      std::ignore = cache_->act(*table_, Access::write, [&] {
+        table_->catch_up();
+        return Status();
+      });
       return done;
     }
   }
@@ -106,7 +114,11 @@ Status Conit::fault() const {
 }
 
 Status Conit::commit() const {
-  return cache_->act(*table_, Access::write, [&] { return table_->commit(); });
+  return cache_->act(*table_, Access::write, [&] {
+    Status committed = table_->commit();
+    table_->catch_up();
+    return committed;
+  });
 }
 
 Status Conit::evict() const {

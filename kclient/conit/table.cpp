@@ -164,6 +164,7 @@ Result<bool> Table::refresh(Mode mode) {
   if (!refreshed) {
     return fail(labelled(refreshed.error()));
   }
+  is_behind_ = false;
   entered_in_ = cache_.action();
   cache_.note_use(*this);
   cache_.counts().objects_fetched += refreshed->fetched;
@@ -204,13 +205,18 @@ Status Table::commit() {
     ++cache_.counts().conflicts;
     why.message = "another commit came first, so these changes were dropped; make them again";
     roll_back();
-  }
-  // Refs that are followed outside a function must not go on showing the state from before.
-  if (why.code == ErrorCode::unknown || (why.code == ErrorCode::conflict && !*changed && !refresh(Mode::read))) {
+    is_behind_ = !*changed;
+  } else if (why.code == ErrorCode::unknown) {
     evict();
   }
   why.message.insert(0, why.code == ErrorCode::unknown ? "perhaps committed: " : "not committed: ");
   return fail(labelled(why));
+}
+
+void Table::catch_up() {
+  if (is_behind_ && !refresh(Mode::read)) {
+    evict();
+  }
 }
 
 Status Table::send(Draft draft) {
@@ -245,6 +251,7 @@ void Table::evict() {
   roll_back();
   cells_.unload_all();
   replica_.evict();
+  is_behind_ = false;
   clean_shape_ = 0;
   count_memory();
 }

@@ -24,7 +24,10 @@ class Table final : public Owner {
   [[nodiscard]] Status touch();
   /// For writing, it holds the bundle's lock until a commit, `collect_some` or `roll_back`.
   [[nodiscard]] Status fault(Mode mode);
+  /// After a failure, call `fault` or `catch_up` before the program can follow a Ref.
   [[nodiscard]] Status commit();
+  /// If the home refused the last commit, fetches the one that came first, or else evicts.
+  void catch_up();
   /// Drops what is not committed, and the lock.
   void roll_back();
   void evict();
@@ -61,6 +64,7 @@ class Table final : public Owner {
   Cells cells_{*this};
   Uncommitted uncommitted_;
   Id next_id_;
+  bool is_behind_ = false;        ///< The home has a commit that the image lacks.
   std::uint64_t entered_in_ = 0;  ///< The last action that touched it.
   /// Records fetched or sent since the last search for garbage, which is put off until they have paid for it.
   std::uint64_t work_ = 0;

@@ -89,13 +89,19 @@ TEST_CASE("where only the home can see a conflict, Refs show the winner's too") 
   Cluster cluster{"home", "edge"};
   const Site home(cluster["home"], {{"policy", "lww"}, {"write", "through"}});
   home.store_list(1);
-  const Site edge(cluster["edge"]);
+  const Site edge(cluster["edge"], {}, {.patience = Duration::zero()});
   cluster["edge"].run("kctl copy-attr /graph refresh=manual");
   const Ref<Node> first = edge.list();
-  first.write().value = 10;
-  must(home.conit.transact([&] { home.list().write().value = 20; }));
+  const auto race = [&] {
+    first.write().value = 10;
+    must(home.conit.transact([&] { home.list().write().value = 20; }));
+  };
 
-  CHECK(code_of(edge.conit.commit()) == ErrorCode::conflict);
+  SUBCASE("after commit") {
+    race();
+    CHECK(code_of(edge.conit.commit()) == ErrorCode::conflict);
+  }
+  SUBCASE("after transact has given up") { CHECK(code_of(edge.conit.transact(race)) == ErrorCode::conflict); }
   CHECK(first->value == 20);
 }
 
