@@ -17,6 +17,7 @@ khazana_test(cluster_tests
   rehome_test.cpp
   session_test.cpp
   subscription_test.cpp
+  tree_oddities_test.cpp
   trees_test.cpp
   trust_test.cpp
   LIBRARIES khazana_cluster)

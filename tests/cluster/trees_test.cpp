@@ -82,7 +82,7 @@ TEST_CASE("put -r removes or displaces a stored name only with --delete") {
   CHECK(home.run("kctl ls /tree | sort") == "bin\nempty\nimg\nimg.txt\nindex.html\n");
 
   home.run("rm -r source/img; echo now a file > source/img");
-  CHECK(home.refuses("kctl put -r /tree source").code == ErrorCode::conflict);
+  CHECK(home.run("kctl put -r /tree source 2> said || echo $?; grep -c 'img.*use --delete' said") == "6\n1\n");
   home.run("kctl put -r --delete /tree source; kctl get -r /tree copy; diff -r source copy");
 }
 
@@ -104,7 +104,7 @@ TEST_CASE("get -r does not write through a symlink that an earlier one fetched")
   home.run("mkdir -p outside one two/door; ln -s ../outside one/door; echo x > two/door/file");
   home.run("kctl create --bundle /site; kctl put -r /site one; kctl get -r /site copy; kctl put -r /site two");
 
-  CHECK(home.refuses("kctl get -r /site copy").code == ErrorCode::failed);
+  CHECK(home.run("kctl get -r /site copy; cat copy/door/file") == "x\n");
   CHECK(home.run("ls -A outside").empty());
 }
 
@@ -127,7 +127,7 @@ TEST_CASE("kctl get -r fetches all but the files that are damaged, and names tho
   for (const std::string name : {"b", "c", "e"}) {
     CHECK(contains(said, "/tree/" + name + ": its stored data is damaged"));
   }
-  CHECK(said.ends_with("3 of its files could not be read; the rest are fetched\nexit 1\n"));
+  CHECK(said.ends_with("3 of its names could not be fetched; the rest are\nexit 1\n"));
   CHECK(home.run("ls -A out; cat out/*") == "a\nd\nf\na\nd\nf\n");
 }
 

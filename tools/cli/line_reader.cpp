@@ -21,7 +21,7 @@ Result<std::vector<std::string>> LineReader::next_batch() {
 }
 
 Status LineReader::fill() {
-  const auto count = input_.read_some(buffer_, limits::kMiB);
+  const auto count = file_.read_some(buffer_, limits::kMiB);
   if (!count) {
     return fail(count.error());
   }

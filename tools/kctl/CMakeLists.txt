@@ -2,7 +2,8 @@ pkg_check_modules(libedit REQUIRED IMPORTED_TARGET GLOBAL libedit)
 
 # Between local trees and bundles. kedge uses these too.
 add_library(kctl_trees STATIC
-  local_tree.cpp output_file.cpp output_tree.cpp progress.cpp put_bundle.cpp tree_difference.cpp upload.cpp)
+  local_folder.cpp local_tree.cpp output_file.cpp output_tree.cpp progress.cpp put_bundle.cpp tree_difference.cpp
+  upload.cpp)
 target_link_libraries(kctl_trees PUBLIC khazana_cli)
 
 # All but main, so that unit tests can link it.
@@ -13,6 +14,7 @@ add_library(kctl_commands STATIC
   command_line.cpp
   completion.cpp
   edit.cpp
+  failures.cpp
   follow.cpp
   get.cpp
   get_tree.cpp

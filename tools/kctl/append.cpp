@@ -5,6 +5,7 @@
 
 #include "tools/cli/console.h"
 #include "tools/cli/descriptor.h"
+#include "tools/cli/input_file.h"
 #include "tools/cli/line_reader.h"
 #include "tools/kctl/commands.h"
 #include "tools/kctl/progress.h"
@@ -21,7 +22,7 @@ Status append_records(const Client& client, const Path& path, std::vector<std::s
   return status_of(client.update(path, std::move(edits), {.create = Creation{.fallback = {{"policy", "append"}}}}));
 }
 
-Status append_whole(const Client& client, const Path& path, const Descriptor& input) {
+Status append_whole(const Client& client, const Path& path, InputFile& input) {
   auto record = input.read(limits::kRecordBytes + 1);
   if (!record) {
     return fail(record.error());
@@ -74,8 +75,12 @@ Status append_lines(const Client& client, const Path& path, const Descriptor& in
 }  // namespace
 
 Status run_append(const Client& client, const Arguments& arguments) {
+  if (!arguments.lines) {
+    return read_unchanged(arguments.file,
+                          [&](InputFile& input) { return append_whole(client, arguments.path, input); });
+  }
   return Descriptor::open_input(arguments.file).and_then([&](const Descriptor& input) {
-    return arguments.lines ? append_lines(client, arguments.path, input) : append_whole(client, arguments.path, input);
+    return append_lines(client, arguments.path, input);
   });
 }
 

@@ -221,6 +221,8 @@ class Parser {
                                      "kctl get --offset 4KiB --length 100 /docs/plan\n  kctl get -r /sites/www copy/");
     add_file(app, "Where to put it (default: stdout); with -r, a folder");
     CLI::Option* tree = app->add_flag("-r,--recursive", arguments_.recursive, "Fetch a tree");
+    app->add_flag("--delete", arguments_.delete_others, "Also remove from the folder what the stored tree lacks")
+        ->needs(tree);
     add_value(app, "--offset", arguments_.offset, parse_size, "Start here")->type_name("SIZE")->excludes(tree);
     add_value(app, "--length", arguments_.length, parse_size, "At most this much")->type_name("SIZE")->excludes(tree);
   }

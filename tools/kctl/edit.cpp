@@ -118,7 +118,8 @@ Status store(Session& session, const Descriptor& spool) {
     conditions.push_back({"", read.version});
   }
   Progress progress(spool.remaining_bytes());
-  return upload(session, "", std::nullopt, spool, progress).and_then([&] {
+  InputFile output(spool);  // A child of CMD may have outlived it, and go on writing.
+  return upload(session, "", std::nullopt, output, progress).and_then([&] {
     return status_of(session.close(conditions));
   });
 }

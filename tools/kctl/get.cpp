@@ -34,17 +34,6 @@ Status download_to(const Client& client, const Arguments& arguments, const Descr
   return download(client, arguments, [&](std::string_view bytes) { return output.write(bytes); });
 }
 
-/// Into a new file, where pieces of zeros can be holes.
-Status download_sparsely(const Client& client, const Arguments& arguments, const Descriptor& file) {
-  return download(client, arguments, [&](std::string_view bytes) -> Status {
-    if (bytes.find_first_not_of('\0') != std::string_view::npos) {
-      return file.write(bytes);
-    }
-    const off_t end = ::lseek(file.number(), static_cast<off_t>(bytes.size()), SEEK_CUR);
-    return end >= 0 && ::ftruncate(file.number(), end) == 0 ? Status() : local_failure("write", file.name());
-  });
-}
-
 /// `old` describes the file that is replaced, if there is one.
 Status download_and_rename(const Client& client, const Arguments& arguments, const struct stat* old) {
   std::error_code error;
@@ -69,7 +58,9 @@ Status download_and_rename(const Client& client, const Arguments& arguments, con
   if (old != nullptr && ::fchmod((*file)->descriptor().number(), old->st_mode & ACCESSPERMS) != 0) {
     return local_failure("keep the mode of", arguments.file);
   }
-  return download_sparsely(client, arguments, (*file)->descriptor()).and_then([&] { return (*file)->commit(); });
+  return download(client, arguments, [&](std::string_view bytes) { return (*file)->append(bytes); }).and_then([&] {
+    return (*file)->commit();
+  });
 }
 
 bool is_stdout(const struct stat& file) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <deque>
 #include <functional>
 #include <future>
@@ -11,45 +12,63 @@
 
 namespace khazana::tools::kctl {
 
+/// Gives `start` the callback for its call.
+template <class T>
+[[nodiscard]] std::future<Result<T>> begin_call(const std::function<void(Callback<T>)>& start) {
+  auto promise = std::make_shared<std::promise<Result<T>>>();
+  auto result = promise->get_future();
+  start([promise](Result<T> outcome) { promise->set_value(std::move(outcome)); });
+  return result;
+}
+
 /// Keeps a bounded number of asynchronous calls going, and handles their results in order on the caller's thread.
 template <class T>
 class InFlight {
  public:
   using Handler = std::function<Status(Result<T>)>;
 
-  explicit InFlight(std::size_t limit) : limit_(limit) {}
+  explicit InFlight(std::size_t most_calls, std::uint64_t most_bytes = kToEnd)
+      : most_calls_(most_calls), most_bytes_(most_bytes) {}
 
   /// Once there is room, gives `start` the callback for its call. A failure is an earlier call's, and starts nothing.
-  [[nodiscard]] Status add(const std::function<void(Callback<T>)>& start, Handler handle) {
-    if (Status room = shrink_to(limit_ - 1); !room) {
-      return room;
+  [[nodiscard]] Status add(const std::function<void(Callback<T>)>& start, Handler handle, std::uint64_t bytes = 0) {
+    while (calls_.size() >= most_calls_ || bytes_ >= most_bytes_) {
+      if (Status handled = handle_oldest(); !handled) {
+        return handled;
+      }
     }
-    auto promise = std::make_shared<std::promise<Result<T>>>();
-    calls_.push_back({promise->get_future(), std::move(handle)});
-    start([promise](Result<T> result) { promise->set_value(std::move(result)); });
+    calls_.push_back({begin_call<T>(start), std::move(handle), bytes});
+    bytes_ += bytes;
     return {};
   }
 
-  [[nodiscard]] Status finish() { return shrink_to(0); }
+  /// Handles every call, so that no write is left in doubt without a word, and returns the first failure.
+  [[nodiscard]] Status finish() {
+    Status status;
+    while (!calls_.empty()) {
+      const Status handled = handle_oldest();
+      status = status ? handled : status;
+    }
+    return status;
+  }
 
  private:
   struct Call {
     std::future<Result<T>> result;
     Handler handle;
+    std::uint64_t bytes = 0;
   };
 
-  Status shrink_to(std::size_t count) {
-    while (calls_.size() > count) {
-      Call call = std::move(calls_.front());
-      calls_.pop_front();
-      if (Status handled = call.handle(call.result.get()); !handled) {
-        return handled;
-      }
-    }
-    return {};
+  Status handle_oldest() {
+    Call call = std::move(calls_.front());
+    calls_.pop_front();
+    bytes_ -= call.bytes;
+    return call.handle(call.result.get());
   }
 
-  std::size_t limit_;
+  std::size_t most_calls_;
+  std::uint64_t most_bytes_;
+  std::uint64_t bytes_ = 0;
   std::deque<Call> calls_;
 };
 

@@ -1,7 +1,10 @@
 #include <fmt/core.h>
 
+#include <utility>
+
 #include "tools/cli/console.h"
 #include "tools/kctl/commands.h"
+#include "tools/kctl/failures.h"
 #include "tools/kctl/in_flight.h"
 #include "tools/kctl/json.h"
 
@@ -40,18 +43,20 @@ class LongListing {
 
   /// A directory knows only its regions' names. One that cannot be reached is still listed, as in a shell.
   Status look_up_regions() {
-    InFlight<Stat> lookups(kLookupsInFlight);
-    Status first_failure;
-    Status added;
-    for (std::size_t i = 0; added && listing_.stat.kind == Kind::directory && i < policies_.size(); ++i) {
-      added = lookups.add([&](Callback<Stat> done) { client_.async().stat(path_of(i), std::move(done)); },
-                          [&, i](const Result<Stat>& stat) {
-                            const Status taken = take(i, stat);
-                            first_failure = first_failure ? taken : first_failure;
-                            return Status{};
-                          });
+    if (listing_.stat.kind != Kind::directory) {
+      return {};
     }
-    return lookups.finish().and_then([&] { return first_failure; });
+    const std::vector<Entry> entries = std::exchange(listing_.entries, {});
+    policies_.clear();
+    InFlight<Stat> lookups(kLookupsInFlight);
+    Failures failures(client_);
+    Status status;
+    for (auto entry = entries.begin(); status && entry != entries.end(); ++entry) {
+      status = lookups.add(
+          [&](Callback<Stat> done) { client_.async().stat(path_ / entry->name, std::move(done)); },
+          [&, entry](const Result<Stat>& stat) { return failures.note(path_ / entry->name, take(*entry, stat)); });
+    }
+    return failures.result(status.and_then([&] { return lookups.finish(); }), "of its names could not be looked up");
   }
 
   [[nodiscard]] std::string json() const { return json_line(listing_.entries, policies_); }
@@ -70,14 +75,14 @@ class LongListing {
     return holds_names(listing_.stat.kind) ? path_ / listing_.entries[index].name : path_;
   }
 
-  Status take(std::size_t index, const Result<Stat>& stat) {
-    Entry& entry = listing_.entries[index];
-    policies_[index] = stat ? stat->policy : "";
-    if (stat) {
-      notify_if_stale(path_.text(), stat->stale);
-      entry = entry_of(entry.name, *stat);
+  Status take(const Entry& entry, const Result<Stat>& stat) {
+    if (!stat && stat.error().code == ErrorCode::not_found) {
+      return {};  // It has been moved or removed since it was listed.
     }
-    return about(entry.name, status_of(stat));
+    notify_if_stale(path_.text(), stat && stat->stale);
+    listing_.entries.push_back(stat ? entry_of(entry.name, *stat) : entry);
+    policies_.push_back(stat ? stat->policy : "");
+    return status_of(stat);
   }
 
   [[nodiscard]] Row row(std::size_t index) const {

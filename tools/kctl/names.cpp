@@ -17,25 +17,22 @@ Status unless_gone(Status removed) {
   return removed || removed.error().code == ErrorCode::not_found ? Status{} : removed;
 }
 
-Status empty_directory(const Client& client, const Path& path) {
-  const auto listing = client.list(path);
-  if (!listing) {
-    return fail(listing.error());
-  }
+Status empty_directory(const Client& client, const Path& path, const Listing& listing, Failures& failures) {
   InFlight<void> removals(kRemovalsInFlight);
-  for (const Entry& entry : listing->entries) {
-    const Path child = path / entry.name;
-    const auto checked = [&entry](Status removed) { return about(entry.name, unless_gone(std::move(removed))); };
+  Status status;
+  for (auto entry = listing.entries.begin(); status && entry != listing.entries.end(); ++entry) {
+    const Path child = path / entry->name;
     const auto remove = [&](Callback<void> done) {
       client.async().remove(child, Removal::with_objects, std::move(done));
     };
-    Status status =
-        entry.kind == Kind::directory ? checked(remove_tree(client, child, entry.kind)) : removals.add(remove, checked);
-    if (!status) {
-      return status;
-    }
+    const auto note = [&failures, child](Status removed) {
+      return failures.note(child, unless_gone(std::move(removed)));
+    };
+    status =
+        entry->kind == Kind::directory ? remove_tree(client, child, entry->kind, failures) : removals.add(remove, note);
   }
-  return removals.finish();
+  const Status rest = removals.finish();
+  return status ? rest : status;
 }
 
 Status check_parent(const Client& client, const std::string& path) {
@@ -102,9 +99,19 @@ LastName split_last_name(std::string_view path) {
   return {std::string(path.substr(0, slash == 0 ? 1 : slash)), std::string(path.substr(slash + 1))};
 }
 
-Status remove_tree(const Client& client, const Path& path, Kind kind) {
-  const Status emptied = kind == Kind::directory ? empty_directory(client, path) : Status{};
-  return emptied.and_then([&] { return client.remove(path, Removal::with_objects); });
+Status remove_tree(const Client& client, const Path& path, Kind kind, Failures& failures) {
+  if (kind == Kind::directory) {
+    const auto listing = client.list(path);
+    if (!listing) {
+      return failures.note(path, unless_gone(status_of(listing)));
+    }
+    const std::uint64_t failed_before = failures.count();
+    if (Status status = empty_directory(client, path, *listing, failures);
+        !status || failures.count() > failed_before) {
+      return status;
+    }
+  }
+  return failures.note(path, unless_gone(client.remove(path, Removal::with_objects)));
 }
 
 Status run_create(const Client& client, const Arguments& arguments) {
@@ -144,14 +151,19 @@ Status run_rm(const Client& client, const Arguments& arguments) {
   if (!stat) {
     return fail(stat.error());
   }
+  if (stat->kind != Kind::directory) {
+    return client.remove(arguments.path, Removal::with_objects);
+  }
   // The server would refuse "/" too, but only after it had been emptied.
-  if (stat->kind == Kind::directory && split_last_name(arguments.path).name.empty()) {
+  if (split_last_name(arguments.path).name.empty()) {
     const auto root = client.stat("/");
     if (!root || root->kid == stat->kid) {
       return fail(root ? Error{ErrorCode::invalid, "the root directory cannot be removed"} : root.error());
     }
   }
-  return remove_tree(client, arguments.path, stat->kind);
+  Failures failures(client);
+  const Status walked = remove_tree(client, arguments.path, stat->kind, failures);
+  return failures.result(walked, "of its names failed, and the directories above them stay; the rest are removed");
 }
 
 }  // namespace khazana::tools::kctl

@@ -4,6 +4,7 @@
 #include <string_view>
 
 #include "khazana/client.h"
+#include "tools/kctl/failures.h"
 
 namespace khazana::tools::kctl {
 
@@ -14,7 +15,7 @@ struct LastName {
 };
 [[nodiscard]] LastName split_last_name(std::string_view path);
 
-/// Removes `path` and all that it holds.
-[[nodiscard]] Status remove_tree(const Client& client, const Path& path, Kind kind);
+/// Removes `path` and all that it holds. What stays goes to `failures`, and this fails only as that does.
+[[nodiscard]] Status remove_tree(const Client& client, const Path& path, Kind kind, Failures& failures);
 
 }  // namespace khazana::tools::kctl

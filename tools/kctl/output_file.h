@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <memory>
 #include <string>
 #include <string_view>
@@ -24,6 +25,9 @@ class OutputFile {
   ~OutputFile();
 
   [[nodiscard]] const Descriptor& descriptor() const { return file_; }
+  [[nodiscard]] std::uint64_t size() const { return size_; }
+  /// Whole blocks of zeros become holes.
+  [[nodiscard]] Status append(std::string_view bytes);
   /// Replaces whatever has the name. A symlink there is replaced, not followed.
   [[nodiscard]] Status commit();
 
@@ -31,6 +35,10 @@ class OutputFile {
   const Descriptor& folder_;
   std::string name_;
   Descriptor file_;
+  std::uint64_t size_ = 0;
 };
+
+/// In the same way, so not while there is an OutputFile.
+[[nodiscard]] Status replace_with_symlink(const Descriptor& folder, const std::string& name, const std::string& target);
 
 }  // namespace khazana::tools::kctl

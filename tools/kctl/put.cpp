@@ -1,7 +1,7 @@
 #include <utility>
 
 #include "tools/cli/console.h"
-#include "tools/cli/descriptor.h"
+#include "tools/cli/input_file.h"
 #include "tools/kctl/commands.h"
 #include "tools/kctl/upload.h"
 
@@ -26,7 +26,7 @@ Status put_at_once(const Client& client, const Arguments& arguments, std::string
 }
 
 /// `start` is what has already been read of `input`.
-Status put_in_session(const Client& client, const Arguments& arguments, std::string start, const Descriptor& input) {
+Status put_in_session(const Client& client, const Arguments& arguments, std::string start, InputFile& input) {
   const WriteOptions options = options_of(arguments);
   const std::uint64_t offset = arguments.offset.value_or(0);
   auto session = client.open_region(arguments.path, offset, 0, Mode::write,
@@ -34,7 +34,7 @@ Status put_in_session(const Client& client, const Arguments& arguments, std::str
   if (!session) {
     return fail(session.error());
   }
-  Progress progress(input.remaining_bytes());
+  Progress progress(input.descriptor().remaining_bytes());
   std::optional<std::uint64_t> next = arguments.offset;
   if (!start.empty()) {
     if (Status written = next ? session->write(offset, start) : session->replace(start); !written) {
@@ -49,29 +49,29 @@ Status put_in_session(const Client& client, const Arguments& arguments, std::str
   });
 }
 
+Status put_file(const Client& client, const Arguments& arguments, InputFile& input) {
+  const std::uint64_t size = input.descriptor().remaining_bytes().value_or(0);
+  if (size > limits::kRegionBytes) {
+    return fail(ErrorCode::invalid, "a region holds at most " + format_size(limits::kRegionBytes));
+  }
+  if (size > limits::kWriteBytes) {
+    return put_in_session(client, arguments, "", input);
+  }
+  auto start = input.read(limits::kWriteBytes + 1);
+  if (!start) {
+    return fail(start.error());
+  }
+  return start->size() <= limits::kWriteBytes ? put_at_once(client, arguments, std::move(*start))
+                                              : put_in_session(client, arguments, std::move(*start), input);
+}
+
 }  // namespace
 
 Status run_put(const Client& client, const Arguments& arguments) {
   if (arguments.recursive) {
     return run_put_tree(client, arguments);
   }
-  const auto input = Descriptor::open_input(arguments.file);
-  if (!input) {
-    return fail(input.error());
-  }
-  const std::uint64_t size = input->remaining_bytes().value_or(0);
-  if (size > limits::kRegionBytes) {
-    return fail(ErrorCode::invalid, "a region holds at most " + format_size(limits::kRegionBytes));
-  }
-  if (size > limits::kWriteBytes) {
-    return put_in_session(client, arguments, "", *input);
-  }
-  auto start = input->read(limits::kWriteBytes + 1);
-  if (!start) {
-    return fail(start.error());
-  }
-  return start->size() <= limits::kWriteBytes ? put_at_once(client, arguments, std::move(*start))
-                                              : put_in_session(client, arguments, std::move(*start), *input);
+  return read_unchanged(arguments.file, [&](InputFile& input) { return put_file(client, arguments, input); });
 }
 
 }  // namespace khazana::tools::kctl

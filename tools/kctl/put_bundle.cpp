@@ -90,13 +90,22 @@ Result<Plan> plan(Session& session, const LocalTree& local, bool delete_others, 
   return steps;
 }
 
+Status store_object(Session& session, const LocalTree& local, const std::string& name, Progress& progress) {
+  const LocalFile& file = local.files.at(name);
+  if (file.metadata.type == ObjectType::data) {
+    return local.read(name, [&](InputFile& input) { return upload_file(session, name, input, progress); });
+  }
+  const Status stored = file.metadata.type == ObjectType::symlink ? session.replace(name, file.target) : Status();
+  return stored.and_then([&] { return session.set_metadata(name, file.metadata); });
+}
+
 Status carry_out(Session& session, const Plan& steps, const LocalTree& local, Progress& progress) {
   Status status = session.exists() ? Status{} : session.set_metadata({ObjectType::folder, 0755});
   for (const std::string& name : steps.to_remove) {
     status = status.and_then([&] { return session.remove(name); });
   }
   for (const std::string& name : steps.to_store) {
-    status = status.and_then([&] { return store_object(session, name, local, name, progress); });
+    status = status.and_then([&] { return store_object(session, local, name, progress); });
   }
   for (const std::string& name : steps.to_describe) {
     status = status.and_then([&] { return session.set_metadata(name, local.files.at(name).metadata); });
@@ -116,21 +125,11 @@ Result<bool> needs_conditions(const Client& client, const Stat& bundle) {
 
 }  // namespace
 
-Status store_object(Session& session, std::string_view object, const LocalTree& local, const std::string& name,
-                    Progress& progress) {
-  const LocalFile& file = local.files.at(name);
-  Status stored;
-  if (file.metadata.type == ObjectType::symlink) {
-    stored = session.replace(object, file.target);
-  } else if (file.metadata.type == ObjectType::data) {
-    stored = local.open(name).and_then(
-        [&](const Descriptor& input) { return upload(session, object, std::nullopt, input, progress); });
-  }
-  return stored.and_then([&] { return session.set_metadata(object, file.metadata); });
-}
-
 Status put_bundle(const Client& client, const Path& path, const LocalTree& local, const Arguments& arguments,
                   Progress& progress) {
+  if (const Status readable = local.check_readable(); !readable) {
+    return fail(readable.error().code, readable.error().message + "; nothing was stored in the bundle");
+  }
   const auto open = [&] { return client.open_region(path, 0, 0, Mode::write, {.priority = arguments.priority}); };
   auto session = open();
   const Result<bool> conditional =

@@ -1,11 +1,15 @@
 #include <map>
 #include <optional>
+#include <set>
+#include <utility>
 
 #include "tools/cli/console.h"
 #include "tools/kctl/commands.h"
+#include "tools/kctl/failures.h"
 #include "tools/kctl/in_flight.h"
 #include "tools/kctl/names.h"
 #include "tools/kctl/put_bundle.h"
+#include "tools/kctl/upload.h"
 
 namespace khazana::tools::kctl {
 namespace {
@@ -14,7 +18,8 @@ namespace {
 constexpr std::uint64_t kSmallUploadBytes = 512 * limits::kKiB;
 constexpr std::size_t kUploadsInFlight = 32;
 
-/// Stores a local tree as directories and files, each an update of its own.
+/// Stores a local tree as directories and files, each an update of its own. A call fails only if the whole upload must
+/// stop.
 class DirectoryUpload {
  public:
   DirectoryUpload(const Client& client, const Arguments& arguments, const LocalTree& local, Progress& progress)
@@ -25,24 +30,34 @@ class DirectoryUpload {
     for (auto file = local_.files.begin(); status && file != local_.files.end(); ++file) {
       status = store(file->first, file->second);
     }
-    // Whatever was sent is waited for, so that nothing is left in doubt without a word.
+    for (auto name = local_.unreadable.begin(); status && name != local_.unreadable.end(); ++name) {
+      status = directory_of(name->first) != nullptr ? note(name->first, fail(name->second)) : Status();
+    }
     const Status rest = writes_.finish();
-    return status ? rest : status;
+    return failures_.result(status ? rest : status, "of its names failed; the rest are stored");
   }
 
  private:
+  using Kinds = std::map<std::string, Kind>;
+
   [[nodiscard]] Path path_of(const std::string& name) const { return name.empty() ? root_ : root_ / name; }
+
+  Status note(const std::string& name, const Status& outcome) { return failures_.note(path_of(name), outcome); }
+
+  /// Null if the folder of `name` has gone into a bundle, or has failed.
+  [[nodiscard]] const Kinds* directory_of(const std::string& name) const {
+    const auto directory = directories_.find(split_last_name('/' + name).parent.substr(1));
+    return directory == directories_.end() ? nullptr : &directory->second;
+  }
 
   /// Makes the directory `name`, or learns what it holds.
   Status enter(const std::string& name, bool exists) {
-    directories_[name] = {};
-    if (!exists) {
-      return about(name, status_of(client_.mkdir(path_of(name))));
-    }
-    const auto listing = about(name, client_.list(path_of(name)));
+    const auto listing =
+        exists ? client_.list(path_of(name)) : client_.mkdir(path_of(name)).map([](const Stat&) { return Listing(); });
     if (!listing) {
-      return fail(listing.error());
+      return name.empty() ? status_of(listing) : note(name, status_of(listing));
     }
+    directories_[name] = {};
     Status status;
     for (const Entry& entry : listing->entries) {
       status = status.and_then([&] { return keep_or_remove(name, entry); });
@@ -58,56 +73,73 @@ class DirectoryUpload {
       directories_[directory][entry.name] = entry.kind;
       return {};
     }
-    if (arguments_.delete_others) {
-      return about(name, remove_tree(client_, path_of(name), entry.kind));
+    const std::uint64_t failed_before = failures_.count();
+    Status status;
+    if (arguments_.delete_others && !local_.unreadable.contains(name)) {
+      status = remove_tree(client_, path_of(name), entry.kind, failures_);
+    } else if (is_local) {
+      status = note(name, fail(ErrorCode::conflict,
+                               "it is stored as a " + to_string(entry.kind) + "; use --delete to replace it"));
     }
-    if (is_local) {
-      return fail(ErrorCode::conflict,
-                  in_quotes(name) + " is stored as a " + to_string(entry.kind) + "; use --delete to replace it");
+    if (failures_.count() > failed_before) {
+      in_the_way_.insert(name);
     }
-    return {};
+    return status;
   }
 
   Status store(const std::string& name, const LocalFile& file) {
-    const LastName place = split_last_name('/' + name);
-    const auto directory = directories_.find(place.parent.substr(1));
-    if (directory == directories_.end()) {
-      return {};  // It went into a bundle, with its folder.
+    const Kinds* directory = directory_of(name);
+    if (directory == nullptr || in_the_way_.contains(name)) {
+      return {};
     }
-    if (file.metadata.type != ObjectType::folder) {
-      return file.size < kSmallUploadBytes ? store_small(name, file) : store_large(name);
+    if (file.metadata.type == ObjectType::symlink) {
+      return send(name, file.target, file.metadata);
     }
-    const auto stored = directory->second.find(place.name);
-    if (stored != directory->second.end() && stored->second == Kind::bundle) {
-      return about(name, put_bundle(client_, path_of(name), local_.subtree(name), arguments_, progress_));
+    if (file.metadata.type == ObjectType::data) {
+      return store_file(name);
     }
-    return enter(name, stored != directory->second.end());
+    const auto stored = directory->find(split_last_name('/' + name).name);
+    if (stored != directory->end() && stored->second == Kind::bundle) {
+      return note(name, put_bundle(client_, path_of(name), local_.subtree(name), arguments_, progress_));
+    }
+    return enter(name, stored != directory->end());
   }
 
-  Status store_small(const std::string& name, const LocalFile& file) {
-    auto content =
-        file.metadata.type == ObjectType::symlink
-            ? file.target
-            : local_.open(name).and_then([](const Descriptor& input) { return input.read(kSmallUploadBytes); });
-    if (!content || content->size() == kSmallUploadBytes) {
-      return content ? store_large(name) : status_of(content);
-    }
-    progress_.advance(content->size());
+  Status store_file(const std::string& name) {
+    std::optional<Data> small;
+    const Status read = local_.read(name, [&](InputFile& input) {
+      if (std::cmp_greater_equal(input.facts().st_size, kSmallUploadBytes)) {
+        return store_large(name, input);
+      }
+      auto content = input.read(kSmallUploadBytes);
+      if (content && content->size() == kSmallUploadBytes) {  // It holds more than its size says.
+        input.rewind();
+        return store_large(name, input);
+      }
+      return content.map([&](std::string& bytes) {
+        small = {{.metadata = metadata_of(input.facts())}, std::move(bytes)};
+      });
+    });
+    return small ? send(name, std::move(small->bytes), small->stat.metadata) : note(name, read);
+  }
+
+  Status send(const std::string& name, std::string content, const Metadata& metadata) {
+    progress_.advance(content.size());
     Edits edits;
-    edits.replace("", std::move(*content)).set_metadata("", file.metadata);
+    edits.replace("", std::move(content)).set_metadata("", metadata);
     const WriteOptions options{.create = Creation{}, .priority = arguments_.priority};
     return writes_.add(
         [&](Callback<Written> done) {
           client_.async().update(path_of(name), std::move(edits), options, std::move(done));
         },
-        [name](const Result<Written>& written) { return about(name, status_of(written)); });
+        [this, name](const Result<Written>& written) { return note(name, status_of(written)); });
   }
 
-  Status store_large(const std::string& name) {
+  Status store_large(const std::string& name, InputFile& input) {
     auto session =
         client_.open_region(path_of(name), 0, 0, Mode::write, {.create = Creation{}, .priority = arguments_.priority});
-    const Status stored = session ? store_object(*session, "", local_, name, progress_) : status_of(session);
-    return about(name, stored.and_then([&] { return status_of(session->close()); }));
+    const Status stored = session ? upload_file(*session, "", input, progress_) : status_of(session);
+    return stored.and_then([&] { return status_of(session->close()); });
   }
 
   const Client& client_;
@@ -115,8 +147,10 @@ class DirectoryUpload {
   Path root_;
   const LocalTree& local_;
   Progress& progress_;
+  Failures failures_{client_};
   /// The local folders that are directories, each with the names that it held before.
-  std::map<std::string, std::map<std::string, Kind>> directories_;
+  std::map<std::string, Kinds> directories_;
+  std::set<std::string> in_the_way_;  ///< Stored names of another kind, which stay.
   InFlight<Written> writes_{kUploadsInFlight};
 };
 

@@ -1,13 +1,13 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "tools/cli/console.h"
 #include "tools/kctl/commands.h"
+#include "tools/kctl/failures.h"
 #include "tools/kctl/in_flight.h"
 #include "tools/kctl/json.h"
 
@@ -50,7 +50,7 @@ class Rehoming {
       }
       Result<std::vector<Region>> below = done.and_then([&] { return regions_in(level); });
       if (!below) {
-        return fail(below.error());
+        return result(fail(below.error()));
       }
       level = std::move(*below);
     }
@@ -60,14 +60,17 @@ class Rehoming {
       return fail(ErrorCode::not_found,
                   fmt::format("--from: no server is named {}; kctl peers lists them", in_quotes(from)));
     }
-    if (!arguments_.json && moved_ == 0 && !first_failure_) {
+    if (!arguments_.json && moved_ == 0 && failures_.count() == 0) {
       notify("nothing to move");
     }
-    return first_failure_ ? fail(first_failure_->code, fmt::format("{} of its regions could not be moved", failures_))
-                          : Status();
+    return result({});
   }
 
  private:
+  [[nodiscard]] Status result(const Status& walked) const {
+    return failures_.result(walked, "of its regions could not be moved");
+  }
+
   template <class Handle>
   Status ask_for_each(std::vector<Region>& level, bool dry_run, Handle handle) {
     InFlight<Rehomed> calls(kMovesInFlight);
@@ -120,17 +123,16 @@ class Rehoming {
 
   /// One region that cannot be moved must not keep the rest where they are.
   Status note_failure(Region& region, const Error& error) {
-    region = {region.path, false, false};
-    if (!arguments_.recursive || (error.code != ErrorCode::unavailable && region.path.text() == arguments_.path)) {
+    const bool is_top = region.path.text() == arguments_.path;
+    const bool is_gone = error.code == ErrorCode::not_found;
+    if (!arguments_.recursive ||
+        (is_top && (is_gone || error.code == ErrorCode::invalid || error.code == ErrorCode::denied))) {
       return fail(error);
     }
-    // It may have been removed meanwhile.
-    if (error.code != ErrorCode::not_found) {
-      notify(about(region.path.text(), error).message);
-      first_failure_ = first_failure_.value_or(error);
-      ++failures_;
-    }
-    return {};
+    // A directory that stays where it is can still be listed, if its home answers.
+    region.may_hold_regions = region.may_hold_regions && !is_gone && error.code != ErrorCode::unavailable;
+    region.is_wanted = false;
+    return is_gone ? Status() : failures_.note(region.path, fail(error));
   }
 
   Result<std::vector<Region>> regions_in(std::vector<Region>& level) {
@@ -157,8 +159,7 @@ class Rehoming {
   std::string here_;
   std::vector<Peer> peers_;
   std::uint64_t moved_ = 0;
-  std::uint64_t failures_ = 0;
-  std::optional<Error> first_failure_;
+  Failures failures_{client_};
 };
 
 }  // namespace

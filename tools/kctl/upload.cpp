@@ -1,13 +1,19 @@
 #include "tools/kctl/upload.h"
 
 #include "khazana/limits.h"
+#include "tools/kctl/local_tree.h"
 
 namespace khazana::tools::kctl {
 
-Status upload(Session& session, std::string_view object, std::optional<std::uint64_t> offset, const Descriptor& input,
+Status upload(Session& session, std::string_view object, std::optional<std::uint64_t> offset, InputFile& input,
               Progress& progress) {
   const bool replacing = !offset;
   while (true) {
+    if (replacing && offset) {
+      const std::uint64_t skipped = input.skip_hole(limits::kMiB);
+      *offset += skipped;
+      progress.advance(skipped);
+    }
     const auto piece = input.read(limits::kMiB);
     if (!piece) {
       return fail(piece.error());
@@ -27,6 +33,12 @@ Status upload(Session& session, std::string_view object, std::optional<std::uint
     }
     offset = offset.value_or(0) + piece->size();
   }
+}
+
+Status upload_file(Session& session, std::string_view object, InputFile& input, Progress& progress) {
+  return upload(session, object, std::nullopt, input, progress).and_then([&] {
+    return session.set_metadata(object, metadata_of(input.facts()));
+  });
 }
 
 }  // namespace khazana::tools::kctl

@@ -5,13 +5,16 @@
 #include <string_view>
 
 #include "khazana/session.h"
-#include "tools/cli/descriptor.h"
+#include "tools/cli/input_file.h"
 #include "tools/kctl/progress.h"
 
 namespace khazana::tools::kctl {
 
 /// Streams the rest of `input` into `object`: at `offset`, or without one in place of its content.
 [[nodiscard]] Status upload(Session& session, std::string_view object, std::optional<std::uint64_t> offset,
-                            const Descriptor& input, Progress& progress);
+                            InputFile& input, Progress& progress);
+
+/// Replaces the content of `object` with that of `input`, and gives it that file's mode and time.
+[[nodiscard]] Status upload_file(Session& session, std::string_view object, InputFile& input, Progress& progress);
 
 }  // namespace khazana::tools::kctl

@@ -3,6 +3,7 @@
 
 #include "tests/unit/kclient/mock_server.h"
 #include "tools/kctl/command_line.h"
+#include "tools/kctl/failures.h"
 
 namespace khazana::testing {
 namespace {
@@ -49,17 +50,65 @@ struct WriteRecorder {
   bool listing_root = false;
 };
 
-Priorities priorities_sent_by(std::vector<std::string> words) {
+/// `before_answer` sees each request first.
+Status run_against(WriteRecorder& recorder, std::vector<std::string> words,
+                   const std::function<void(const schema::Request::Body&)>& before_answer) {
   MockServer server;
   const Client client = server.connect();
   auto outcome = start_command(client, std::move(words));
-  WriteRecorder recorder;
   for (auto asked = server.receive_work(); !std::holds_alternative<request::Inspect>(asked.body);
        asked = server.receive_work()) {
+    before_answer(asked.body);
     server.answer(asked, std::visit(recorder, asked.body));
   }
-  must(outcome.get());
+  return outcome.get();
+}
+
+Priorities priorities_sent_by(std::vector<std::string> words) {
+  WriteRecorder recorder;
+  must(run_against(recorder, std::move(words), [](const auto& /*request*/) {}));
   return recorder.priorities;
+}
+
+TEST_CASE("put commits nothing of a file that keeps changing") {
+  const Scratch files;
+  files.write("in/live", std::string(32 * limits::kMiB, 'x'));
+  std::vector<std::string> words;
+  SUBCASE("alone") { words = {"put", "/file", files.path("in/live")}; }
+  SUBCASE("into a bundle") { words = {"put", "-r", "/site", files.path("in")}; }
+  SUBCASE("into a directory") { words = {"put", "-r", "/", files.path("in")}; }
+
+  // The file is larger than the window of unanswered writes, so each attempt meets a change.
+  WriteRecorder recorder;
+  const Status outcome = run_against(recorder, words, [&](const schema::Request::Body& asked) {
+    std::ofstream(files.path("in/live"), std::ios::app) << 'y';
+    CHECK(!std::holds_alternative<request::Close>(asked));
+    CHECK(!std::holds_alternative<request::Put>(asked));
+  });
+  CHECK(code_of(outcome) == ErrorCode::failed);
+}
+
+TEST_CASE("put -r into a directory stores the files beside one that vanishes") {
+  const Scratch files;
+  for (const char* name : {"a", "b", "c"}) {
+    files.write(name, "text");
+  }
+  WriteRecorder recorder;
+  const Status outcome = run_against(recorder, {"put", "-r", "/", files.path()},
+                                     [&](const auto& /*request*/) { std::filesystem::remove(files.path("b")); });
+  CHECK(code_of(outcome) == ErrorCode::failed);
+  CHECK(recorder.priorities.size() == 2);
+}
+
+TEST_CASE("a tree command stops once its own server is gone") {
+  MockServer server;
+  const Client client = server.connect(std::chrono::milliseconds(100));
+  server.vanish();
+  tools::kctl::Failures failures(client);
+  must(failures.note("/a", fail(ErrorCode::conflict, "it is in the way")));
+  const Status walked = failures.note("/b", fail(ErrorCode::unknown, "no answer"));
+  CHECK(code_of(walked) == ErrorCode::unavailable);
+  CHECK(code_of(failures.result(walked, "failed")) == ErrorCode::unknown);
 }
 
 TEST_CASE("put gives its priority to every update that it makes") {

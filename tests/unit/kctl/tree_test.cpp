@@ -40,6 +40,39 @@ TEST_CASE("a file displaces a stored folder only with --delete") {
   CHECK(must(tools::kctl::compare_listings(local, listing, true)).to_remove == Names{"img/deep/logo"});
 }
 
+TEST_CASE("a name that is no longer the file that was scanned is said to have changed") {
+  const Scratch scratch;
+  scratch.write("in/folder/file", "text");
+  scratch.write("outside/file", "private");
+  const auto tree = must(tools::kctl::LocalTree::scan(scratch.path("in")));
+  const std::string path = scratch.path("in/folder/file");
+  fs::remove(path);
+
+  SUBCASE("it is gone") {}
+  SUBCASE("it is a folder") { fs::create_directory(path); }
+  SUBCASE("it is a symlink") { fs::create_symlink("../../outside/file", path); }
+  SUBCASE("it is a pipe") { REQUIRE(::mkfifo(path.c_str(), 0600) == 0); }
+  SUBCASE("its folder is gone") { fs::remove(scratch.path("in/folder")); }
+  SUBCASE("its folder is a symlink") {
+    fs::remove(scratch.path("in/folder"));
+    fs::create_symlink("../outside", scratch.path("in/folder"));
+  }
+  const auto opened = tree.open("folder/file");
+  REQUIRE(!opened);
+  CHECK(opened.error().message.starts_with(path + " changed while it was read: "));
+}
+
+TEST_CASE("a file and a folder that are stored under one name do not displace each other") {
+  const Scratch scratch;
+  using tools::kctl::OutputTree;
+  auto output = must(OutputTree::create(scratch.path("out"), OutputTree::FullFolders::removed));
+  must(output.write("a", whole("first")));
+  must(output.write("b/inner", whole("first")));
+  CHECK(!output.write("a/inner", whole("second")));
+  CHECK(!output.write("b", whole("second")));
+  CHECK(scratch.read("out/a") + scratch.read("out/b/inner") == "firstfirst");
+}
+
 TEST_CASE("no name leads out of the output folder") {
   const Scratch scratch;
   auto output = must(tools::kctl::OutputTree::create(scratch.path("top/out")));

@@ -1,4 +1,3 @@
-#include <fcntl.h>
 #include <fmt/format.h>
 
 #include <algorithm>
@@ -55,15 +54,17 @@ Status check_metafile(const kctl::LocalTree& tree) {
 }
 
 Result<kctl::LocalTree> scan_application(const std::string& folder) {
-  Result<kctl::LocalTree> tree = Descriptor::open(folder, O_RDONLY | O_DIRECTORY).and_then([&](const Descriptor&) {
-    return kctl::LocalTree::scan(folder);
-  });
+  Result<kctl::LocalTree> tree = kctl::LocalTree::scan(folder);
   if (!tree) {
     return tree;
   }
   // A checkout's history would be served to the web with the rest.
-  std::erase_if(tree->files,
-                [](const auto& file) { return ('/' + file.first + '/').find("/.git/") != std::string::npos; });
+  const auto is_history = [](const auto& file) { return ('/' + file.first + '/').find("/.git/") != std::string::npos; };
+  std::erase_if(tree->files, is_history);
+  std::erase_if(tree->unreadable, is_history);
+  if (const Status readable = tree->check_readable(); !readable) {
+    return fail(readable.error());
+  }
   // A folder that was fetched from a deployment has the mark already.
   const auto mark = tree->files.find(std::string(kDeployedMark));
   if (mark != tree->files.end() && mark->second.target != kMetafileName) {
