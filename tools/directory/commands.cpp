@@ -96,34 +96,48 @@ std::string describe(const ImportCounts& counts, bool json) {
   return fmt::format("{} added, {} replaced, {} unchanged\n", counts.added, counts.replaced, counts.unchanged);
 }
 
-}  // namespace
+void warn_of(const Doubts& doubts, const std::string& file) {
+  const auto warn = [&](const Occurrences& lines, std::string_view what) {
+    if (lines.count > 0) {
+      notify(fmt::format("{}: line {}: {} ({} such in all)", printable(file), lines.first_line, what, lines.count));
+    }
+  };
+  warn(doubts.padded_values, "a space at the start or end of a value is kept");
+  warn(doubts.versions_kept,
+       R"("version: 1" is kept as an attribute; if it starts a file, put an empty line before it)");
+  warn(doubts.versions_dropped,
+       R"("version: 1" is taken to start a file; if it is an attribute, write "version:: MQ==")");
+}
 
-Status run_import(const Arguments& arguments) {
-  const Result<Descriptor> input = Descriptor::open_input(arguments.file);
-  if (!input) {
-    return fail(input.error());
-  }
+/// Reads all of `input` before it stores anything.
+Status import_file(const Arguments& arguments, InputFile& input) {
+  const std::string& file = input.descriptor().name();
   Import entries;
-  const Result<PaddedValues> read =
-      read_ldif(*input, [&](const Entry& entry, std::uint64_t line) { return entries.add(entry, line); });
+  const Result<Doubts> read =
+      read_ldif(input, [&](const Entry& entry, std::uint64_t line) { return entries.add(entry, line); });
   if (!read) {
-    return fail(about(input->name(), {read.error().code, read.error().message + "; nothing was imported"}));
+    const Error why = input.has_changed() ? change_of(file) : about(file, read.error());
+    return fail(why.code, why.message + "; nothing was imported");
   }
-  if (read->count > 0) {
-    notify(fmt::format("{}: line {}: a space at the start or end of a value is kept ({} such in all)",
-                       printable(input->name()), read->first_line, read->count));
-  }
+  warn_of(*read, file);
   return with_database(arguments, [&](Database& database) {
     return entries.store(database, arguments.replace ? IfDifferent::replace : IfDifferent::refuse)
         .and_then([&](const ImportCounts& counts) { return print(describe(counts, arguments.json)); });
   });
 }
 
+}  // namespace
+
+Status run_import(const Arguments& arguments) {
+  return read_unchanged(arguments.file, [&](InputFile& input) { return import_file(arguments, input); });
+}
+
 Status run_export(const Arguments& arguments) {
   return with_database(arguments, [&](Database& database) {
-    std::string out(arguments.json ? "" : kLdifVersion);
+    // An empty line ends the last entry too, so that another file can follow it.
+    std::string out = arguments.json ? "" : std::string(kLdifVersion) + "\n\n";
     const auto write = [&](const Entry& entry) {
-      out += arguments.json ? entry_as_json(entry) : '\n' + to_ldif(entry, LdifStyle::portable);
+      out += arguments.json ? entry_as_json(entry) : to_ldif(entry, LdifStyle::portable) + '\n';
       return out.size() < 64 * limits::kKiB ? Status{} : print(std::exchange(out, {}));
     };
     return database.for_each(write).and_then([&] { return print(out); });

@@ -12,6 +12,7 @@
 #include "tools/cli/typed_text.h"
 #include "tools/directory/base64.h"
 #include "tools/directory/layout.h"
+#include "tools/directory/ldif_writer.h"
 #include "tools/directory/text_lines.h"
 #include "tools/directory/unicode.h"
 
@@ -69,14 +70,19 @@ Result<Attribute> parse_line(std::string_view line) {
 /// Gathers unfolded lines into entries.
 class EntryBuilder {
  public:
-  EntryBuilder(const EntrySink& sink, PaddedValues& padded) : sink_(sink), padded_(padded) {}
+  EntryBuilder(const EntrySink& sink, Doubts& doubts) : sink_(sink), doubts_(doubts) {}
 
   Status take(std::string_view text, std::uint64_t line) {
+    // A byte-order mark starts a file, on any line, since files get joined end to end.
+    const bool starts_file = text.starts_with(kByteOrderMark);
+    while (text.starts_with(kByteOrderMark)) {
+      text.remove_prefix(kByteOrderMark.size());
+    }
     if (text.starts_with('#')) {
       return {};
     }
-    if (text.empty()) {
-      return finish();
+    if (without_leading_blanks(text).empty()) {
+      return end_entry();
     }
     Result<Attribute> attribute = parse_line(text);
     if (!attribute) {
@@ -89,24 +95,64 @@ class EntryBuilder {
         attribute->value.resize(without_trailing_blanks(attribute->value).size());
       }
       // No attribute has this name, so it starts an entry even where the empty line was left out.
-      return finish().map([&] {
-        entry_ = Entry{.dn = std::move(attribute->value)};
-        first_line_ = line;
-        bytes_ = 0;
-      });
+      return start_entry(std::move(attribute->value), line);
     }
-    if (entry_ && is_plain && is_padded(attribute->value) && padded_.count++ == 0) {
-      padded_.first_line = line;
+    const bool is_version_line =
+        is_plain && attribute->name == "version" && without_trailing_blanks(attribute->value) == "1";
+    if (Status ended = is_version_line && starts_file ? hand_over(has_version_) : Status(); !ended) {
+      return ended;
     }
-    return on_line(line, entry_ ? take_attribute(name, std::move(*attribute)) : take_stray(name, *attribute));
+    if (!entry_) {
+      has_version_ = has_version_ || name == "version";
+      return on_line(line, take_stray(name, *attribute));
+    }
+    if (is_plain && is_padded(attribute->value)) {
+      doubts_.padded_values.add(line);
+    }
+    if (is_version_line && !entry_->attributes.empty()) {
+      last_versions_.add(line);
+    } else {
+      last_versions_ = {};
+      unended_line_ = is_plain && runs_into_version_line(attribute->value) ? line : 0;
+    }
+    return on_line(line, take_attribute(name, std::move(*attribute)));
   }
 
-  Status finish() {
-    const std::optional<Entry> entry = std::exchange(entry_, std::nullopt);
+  Status finish() { return hand_over(false); }
+
+ private:
+  /// What a last "version: 1" is shows only later.
+  Status end_entry() {
+    if (entry_) {
+      ended_ = std::exchange(entry_, std::nullopt);
+    }
+    return last_versions_.count == 0 && unended_line_ == 0 ? hand_over(false) : Status();
+  }
+
+  Status start_entry(std::string dn, std::uint64_t line) {
+    // Files that are joined tend to be alike. A version line right before dn: is no attribute in any sound file.
+    return hand_over(has_version_ || entry_).map([&] {
+      entry_ = Entry{.dn = std::move(dn)};
+      first_line_ = line;
+      bytes_ = 0;
+    });
+  }
+
+  Status hand_over(bool may_be_joint) {
+    std::optional<Entry> entry = std::exchange(entry_ ? entry_ : ended_, std::nullopt);
+    if (const std::uint64_t line = std::exchange(unended_line_, 0); line != 0 && may_be_joint) {
+      return on_line(line,
+                     fail(ErrorCode::invalid,
+                          "it runs into \"version: 1\", as when a file with no final newline is joined to another; "
+                          "put a newline there, or if that is part of the value, write NAME:: BASE64"));
+    }
+    if (const Occurrences versions = std::exchange(last_versions_, {}); versions.count > 0) {
+      (may_be_joint ? doubts_.versions_dropped : doubts_.versions_kept).add(versions.first_line);
+      entry->attributes.resize(entry->attributes.size() - (may_be_joint ? versions.count : 0));
+    }
     return entry ? on_line(first_line_, sink_(*entry, first_line_)) : Status{};
   }
 
- private:
   Status take_attribute(const std::string& name, Attribute attribute) {
     if (name == "changetype") {
       if (in_lower_case(without_trailing_blanks(attribute.value)) != "add") {
@@ -142,8 +188,12 @@ class EntryBuilder {
   }
 
   const EntrySink& sink_;
-  PaddedValues& padded_;
+  Doubts& doubts_;
+  bool has_version_ = false;  ///< A version line has stood outside any entry.
   std::optional<Entry> entry_;
+  std::optional<Entry> ended_;      ///< By an empty line, and not yet handed over.
+  Occurrences last_versions_;       ///< The entry's last attributes that look like a version line.
+  std::uint64_t unended_line_ = 0;  ///< The last line before those, if it runs into one.
   std::uint64_t first_line_ = 0;
   std::uint64_t bytes_ = 0;
 };
@@ -151,18 +201,17 @@ class EntryBuilder {
 /// Joins each line with those that continue it.
 class Unfolder {
  public:
-  Unfolder(const EntrySink& sink, PaddedValues& padded) : builder_(sink, padded) {}
+  Unfolder(const EntrySink& sink, Doubts& doubts) : builder_(sink, doubts) {}
 
   Status take(std::string_view text, std::uint64_t line) {
     const bool is_blank = without_leading_blanks(text).empty();
     if (text.empty() || (!text.starts_with(' ') && !is_blank)) {
       Status taken = hand_over();
-      // On any line, since files get joined end to end.
-      joined_ = text.substr(text.starts_with(kByteOrderMark) ? kByteOrderMark.size() : 0);
+      joined_ = text;
       first_line_ = line;
       return taken;
     }
-    if (joined_.empty()) {
+    if (joined_.empty() || joined_ == kByteOrderMark) {
       return is_blank ? Status{}
                       : on_line(line, fail(ErrorCode::invalid, "it starts with a space, but has no line to continue"));
     }
@@ -190,17 +239,17 @@ class Unfolder {
 
 }  // namespace
 
-Result<PaddedValues> read_ldif(const Descriptor& input, const EntrySink& sink) {
+Result<Doubts> read_ldif(InputFile& input, const EntrySink& sink) {
   TextLines lines(input, kLineBytes);
-  PaddedValues padded;
-  Unfolder unfolder(sink, padded);
+  Doubts doubts;
+  Unfolder unfolder(sink, doubts);
   for (std::uint64_t line = 1;; ++line) {
     const Result<std::optional<std::string>> text = lines.next();
     if (!text) {
       return fail(on_line(line, fail(text.error())).error());
     }
     if (!*text) {
-      return unfolder.finish().map([&] { return padded; });
+      return unfolder.finish().map([&] { return doubts; });
     }
     if (Status taken = unfolder.take(**text, line); !taken) {
       return fail(taken.error());

@@ -18,9 +18,11 @@ bool can_stand_as_text(std::string_view value, LdifStyle style) {
          (style == LdifStyle::readable && printable(value) == value);
 }
 
-void write_line(std::string& out, std::string_view name, std::string_view value, LdifStyle style) {
+void write_line(std::string& out, std::string_view name, std::string_view value, LdifStyle style, bool is_last) {
+  const bool looks_like_joint =
+      is_last && style == LdifStyle::portable && ((name == "version" && value == "1") || runs_into_version_line(value));
   std::string line(name);
-  if (can_stand_as_text(value, style)) {
+  if (can_stand_as_text(value, style) && !looks_like_joint) {
     line.append(value.empty() ? ":" : ": ").append(value);
   } else {
     line.append(":: ").append(to_base64(value));
@@ -34,11 +36,16 @@ void write_line(std::string& out, std::string_view name, std::string_view value,
 
 }  // namespace
 
+bool runs_into_version_line(std::string_view value) {
+  return value.size() > kLdifVersion.size() && value.ends_with(kLdifVersion) &&
+         value[value.size() - kLdifVersion.size() - 1] != ' ';
+}
+
 std::string to_ldif(const Entry& entry, LdifStyle style) {
   std::string out;
-  write_line(out, "dn", entry.dn, style);
+  write_line(out, "dn", entry.dn, style, false);
   for (const Attribute& attribute : entry.attributes) {
-    write_line(out, attribute.name, attribute.value, style);
+    write_line(out, attribute.name, attribute.value, style, &attribute == &entry.attributes.back());
   }
   return out;
 }

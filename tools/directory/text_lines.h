@@ -6,7 +6,7 @@
 #include <string>
 
 #include "khazana/result.h"
-#include "tools/cli/descriptor.h"
+#include "tools/cli/input_file.h"
 
 namespace khazana::tools::directory {
 
@@ -15,7 +15,7 @@ namespace khazana::tools::directory {
 class TextLines {
  public:
   /// `input` must outlive it. A line of more than `most_bytes` is refused as soon as that much is read.
-  TextLines(const Descriptor& input, std::uint64_t most_bytes) : input_(input), most_bytes_(most_bytes) {}
+  TextLines(InputFile& input, std::uint64_t most_bytes) : input_(input), most_bytes_(most_bytes) {}
 
   /// Without its ending. Nothing at the end of the file.
   [[nodiscard]] Result<std::optional<std::string>> next();
@@ -27,7 +27,7 @@ class TextLines {
   [[nodiscard]] Status refill();
   void convert_utf16(bool at_end);
 
-  const Descriptor& input_;
+  InputFile& input_;
   std::uint64_t most_bytes_;
   Encoding encoding_ = Encoding::unknown;
   std::string raw_;  ///< Read, and not yet converted.

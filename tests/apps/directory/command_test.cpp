@@ -47,12 +47,23 @@ TEST_CASE("an export has parents first, and imports to the same") {
   CHECK(a.run("kdir import /db in") == "3 added, 0 replaced, 0 unchanged\n");
   const std::string exported = a.run("kdir export /db");
   CHECK(exported ==
-        "version: 1\n\ndn: o=x\no: x\n\ndn: ou=y,o=x\nou: y\n\ndn:: Y249w6ksb3U9eSxvPXg=\nb:: /w==\nB:: wps=\n");
+        "version: 1\n\ndn: o=x\no: x\n\ndn: ou=y,o=x\nou: y\n\ndn:: Y249w6ksb3U9eSxvPXg=\nb:: /w==\nB:: wps=\n\n");
   CHECK(a.run("kdir export /db | kdir --json import /copy") == "{\"added\":3,\"replaced\":0,\"unchanged\":0}\n");
   CHECK(a.run("kdir export /copy") == exported);
   CHECK(a.run("kdir export /db --json | tail -1") ==
         R"({"dn":"cn=\u00e9,ou=y,o=x","attributes":{"b":[{"base64":"/w=="},"\u009b"]}})"
         "\n");
+}
+
+TEST_CASE("joined exports import as they were, and a guess at a joint is told") {
+  Cluster cluster{"a"};
+  const Server& a = cluster["a"];
+  a.run(
+      "kdir add /one o=x o=x version=1; kdir add /two o=y o=y; for db in one none two; do kdir export /$db; done > in");
+  const std::string both = "version: 1\n\ndn: o=x\no: x\nversion:: MQ==\n\ndn: o=y\no: y\n\n";
+  CHECK(a.run("kdir import /both in 2>&1 >/dev/null; kdir export /both") == both);
+  CHECK(a.run("grep . in | kdir import /tight 2> said >/dev/null; kdir export /tight") == both);
+  CHECK(cluster.files().read("said").starts_with(R"(kdir: stdin: line 5: "version: 1" is taken to start a file)"));
 }
 
 TEST_CASE("an import says that it keeps spaces which may be a slip") {

@@ -24,7 +24,9 @@ Result<Entries> parsed(const std::string& text) {
     entries.push_back(entry);
     return Status{};
   };
-  return read_ldif(must(Descriptor::open_input(scratch.path("in"))), keep).map([&](PaddedValues) { return entries; });
+  const Descriptor file = must(Descriptor::open_input(scratch.path("in")));
+  InputFile input(file);
+  return read_ldif(input, keep).map([&](const Doubts&) { return entries; });
 }
 
 void check_refused(const std::string& text, const std::string& start, const std::string& cause) {
@@ -67,6 +69,42 @@ TEST_CASE("LDIF is read as people save it") {
            as_utf16(u"\ufeffdn: cn=a\nsn: é😀\n\ndn: cn=b\nsn: x  y\n", true),
        }) {
     CHECK_MESSAGE(must(parsed(text)) == wanted, text);
+  }
+}
+
+TEST_CASE("joined files give the entries that they held") {
+  const Entries wanted{{"cn=a", {{"sn", "x"}}}, {"cn=b", {{"sn", "y"}}}};
+  const std::string first = "dn: cn=a\nsn: x\n";
+  const std::string second = "dn: cn=b\nsn: y\n";
+  for (const char* joint :
+       {"version: 1\n\n", "version: 1\n", "\nversion: 1\n\n", "version: 1\r\n\r\n", "version:1 \n\n",
+        "\ufeffversion: 1\r\n\r\n", "\ufeff\ufeffversion: 1\n\n", "version: 1\n\nversion: 1\n\n",
+        "version: 1\nversion: 1\n\n", "# two\nversion: 1\n# b\n\n\n"}) {
+    CHECK_MESSAGE(must(parsed(("version: 1\n\n" + first).append(joint).append(second))) == wanted, joint);
+  }
+  CHECK(must(parsed(first + "version: 1\n" + second)) == wanted);
+  CHECK(must(parsed(first + "\ufeffversion: 1\n\n" + second)) == wanted);
+  CHECK(must(parsed("version: 1\n" + first + "version: 1\n\n" + second + "\ufeffversion: 1\n")) == wanted);
+  CHECK(must(parsed(as_utf16(u"\ufeffdn: cn=a\r\nsn: x\r\n\ufeffversion: 1\r\n\r\ndn: cn=b\r\nsn: y", false))) ==
+        wanted);
+  check_refused("version: 1\n\ndn: cn=a\nsn: xversion: 1\n\n" + second, "line 4: ", "no final newline");
+  check_refused("dn: cn=a\nsn: x\ufeffversion: 1\n" + second, "line 2: ", "no final newline");
+}
+
+TEST_CASE("an attribute named version is kept where no file can start") {
+  const Attribute version{"version", "1"};
+  const Attribute other{"sn", "x"};
+  const Entry next{"cn=b", {other}};
+  const std::string rest = "\ndn: cn=b\nsn: x\n";
+  CHECK(must(parsed("version: 1\ndn: cn=a\nversion: 1\n" + rest)) == Entries{{"cn=a", {version}}, next});
+  CHECK(must(parsed("version: 1\ndn: cn=a\nsn: x\nversion: 1\nsn: x\n" + rest)) ==
+        Entries{{"cn=a", {other, version, other}}, next});
+  CHECK(must(parsed("dn: cn=a\nsn: x\nversion: 1\n" + rest)) == Entries{{"cn=a", {other, version}}, next});
+  CHECK(must(parsed("version: 1\ndn: cn=a\nsn: x\nversion: 1\n")) == Entries{{"cn=a", {other, version}}});
+
+  for (const Entry& entry : Entries{{"cn=a", {other, version}}, {"cn=a", {{"note", "subversion: 1"}}}}) {
+    const std::string text = "version: 1\n\n" + to_ldif(entry, LdifStyle::portable);
+    CHECK(must(parsed(text + "version: 1\n" + rest)) == Entries{entry, next});
   }
 }
 
