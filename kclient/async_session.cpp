@@ -15,6 +15,12 @@ using kclient::SessionQueue;
 template <class Work>
 void post(const std::shared_ptr<SessionQueue>& queue, Work work) {
   require(queue != nullptr, "a session is not used after it was moved from");
+  if (kclient::Engine& engine = queue->engine(); engine.is_inherited()) {
+    // The real queue holds the parent's callbacks, and may be halfway through a change.
+    const auto ended = SessionQueue::start(engine.shared_from_this(), {}, Mode::read, {});
+    ended->abort(engine.channel().lost());
+    return work(*ended);
+  }
   queue->engine().post([queue, work = std::move(work)]() mutable { work(*queue); });
 }
 

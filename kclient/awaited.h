@@ -17,6 +17,11 @@ namespace khazana::kclient {
   return {};
 }
 
+/// The same, for waiting on what `engine` has been given.
+[[nodiscard]] inline Status check_may_block(Engine& engine) {
+  return engine.is_inherited() ? fail(engine.channel().lost()) : check_may_block();
+}
+
 /// Gives `start` a callback, and returns a future for what that gets.
 template <class T, class Start>
 [[nodiscard]] std::future<Result<T>> begin_call(const Start& start) {
@@ -33,7 +38,7 @@ template <class T, class Start>
 /// Gives `start` a callback, and waits for what that gets.
 template <class T, class Start>
 [[nodiscard]] Result<T> await(Engine& engine, const Start& start) {
-  if (const Status allowed = check_may_block(); !allowed) {
+  if (const Status allowed = check_may_block(engine); !allowed) {
     return fail(allowed.error());
   }
   std::optional<Result<T>> outcome;

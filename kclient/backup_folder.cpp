@@ -9,6 +9,7 @@
 #include <filesystem>
 
 #include "khazana/limits.h"
+#include "khazana/standard_streams.h"
 #include "khazana/text.h"
 #include "schema/client_messages.h"
 
@@ -38,6 +39,7 @@ Status BackupFolder::open() {
   if (path_.empty() || path_.find('\0') != std::string::npos) {
     return fail(ErrorCode::invalid, in_quotes(path_) + " is not a folder's name");
   }
+  occupy_standard_descriptors();
   if (Status made = make(); !made) {
     return made;
   }

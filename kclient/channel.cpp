@@ -72,7 +72,7 @@ Channel::Channel(transport::Loop& loop, transport::Address address, KeySource ke
       deadline_(loop, [this] { on_deadline(); }) {}
 
 void Channel::call(schema::Request::Body body, ReplyHandler done) {
-  if (closed_) {
+  if (is_closed()) {
     done(fail(lost()));
     return;
   }
@@ -93,6 +93,9 @@ void Channel::close() {
 }
 
 Error Channel::lost() const {
+  if (loop_.is_inherited()) {
+    return {ErrorCode::invalid, "this client was made before fork, and belongs to the parent; connect a new one"};
+  }
   if (closed_) {
     // Not `unavailable`, which invites another try.
     return {ErrorCode::failed, "the client is closed"};
@@ -139,6 +142,7 @@ void Channel::send(Requests::iterator pending) {
 }
 
 void Channel::dial() {
+  const transport::ForkDelay delay = transport::delay_forks();  // Preparing the key takes locks in OpenSSL.
   stream_ = std::make_unique<transport::Stream>(
       loop_, address_, ever_connected_ ? std::min(timeout_, kRedialPatience) : timeout_,
       transport::StreamEvents{.on_connected = [this] { on_connected(); },
@@ -155,7 +159,11 @@ void Channel::dial() {
 void Channel::on_connected() {
   connected_ = true;
   ever_connected_ = true;
-  require(stream_->send(schema::ClientHello{.client = id_}).has_value(), "a hello fits in a frame");
+  {
+    // The first message of a process builds the codec's tables, under a lock.
+    const transport::ForkDelay delay = transport::delay_forks();
+    require(stream_->send(schema::ClientHello{.client = id_}).has_value(), "a hello fits in a frame");
+  }
   pump();
 }
 
@@ -195,14 +203,17 @@ void Channel::on_refusal(const Error& error) {
     on_closed(error.message);
     return;
   }
-  // Nothing on this connection was looked at, so only an earlier one can have left a write in doubt.
+  // Unless it says so, nothing on this connection was looked at, and only an earlier one can have left a write in
+  // doubt.
+  const bool looked_at = error.code == ErrorCode::unknown;
   for (auto& [number, pending] : requests_) {
-    if (number < first_unsent_ && !pending.request().retry) {
+    if (!looked_at && number < first_unsent_ && !pending.request().retry) {
       pending.first_sent.reset();
     }
   }
   drop_connection(error.message);
-  give_up_on_each({error.code, fmt::format("{} refused this client: {}", printable(to_string(address_)), trouble_)},
+  give_up_on_each({looked_at ? ErrorCode::failed : error.code,
+                   fmt::format("{} refused this client: {}", printable(to_string(address_)), trouble_)},
                   [](Pending& /*each*/) { return true; });
 }
 

@@ -32,7 +32,7 @@ class Channel {
   /// Changes whenever a connection ends.
   [[nodiscard]] std::uint64_t connection() const { return connection_; }
   /// Whether a later call might get through: the server has been reached before, and the channel is open.
-  [[nodiscard]] bool worth_waiting_for() const { return ever_connected_ && !closed_; }
+  [[nodiscard]] bool worth_waiting_for() const { return ever_connected_ && !is_closed(); }
   /// What a call that needed the last connection is told.
   [[nodiscard]] Error lost() const;
 
@@ -49,6 +49,9 @@ class Channel {
     [[nodiscard]] schema::Request& request() { return std::get<schema::Request>(message); }
   };
   using Requests = std::map<std::uint64_t, Pending>;
+
+  /// In a forked child it is, and the rest of its state may be halfway through a change.
+  [[nodiscard]] bool is_closed() const { return closed_ || loop_.is_inherited(); }
 
   void pump();
   void send(Requests::iterator pending);

@@ -44,6 +44,9 @@ class InlineDelivery : public std::enable_shared_from_this<InlineDelivery<Batch>
   }
 
   void cancel() {
+    if (feed_->engine().is_inherited()) {
+      return;
+    }
     const std::scoped_lock lock(mutex_);
     cancelled_ = true;
     feed_->cancel();
@@ -124,11 +127,15 @@ Result<Subscription> deliver_on_thread(std::shared_ptr<Feed<Batch>> feed, Callba
     return fail(first.error());
   }
   const auto mailbox = std::make_shared<Mailbox<Batch>>(std::move(feed));
-  const auto thread =
-      std::make_shared<std::thread>([mailbox, first = std::move(first), deliver = std::move(deliver)]() mutable {
-        deliver_until_end<Batch>(*mailbox, std::move(first), or_ignore(std::move(deliver)));
-      });
-  return Subscription([mailbox, thread] {
+  // The thread holds its own handle, so that a forked child, which cannot join it, never destroys that.
+  const auto thread = std::make_shared<std::thread>();
+  *thread = std::thread([mailbox, thread, first = std::move(first), deliver = std::move(deliver)]() mutable {
+    deliver_until_end<Batch>(*mailbox, std::move(first), or_ignore(std::move(deliver)));
+  });
+  return Subscription([mailbox, thread, process = transport::ProcessMark()] {
+    if (process.is_inherited()) {
+      return;
+    }
     mailbox->cancel();
     thread->get_id() == std::this_thread::get_id() ? thread->detach() : thread->join();
   });

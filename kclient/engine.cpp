@@ -1,11 +1,10 @@
 #include "kclient/engine.h"
 
-#include <pthread.h>
-
-#include <csignal>
 #include <cstdlib>
 #include <stdexcept>
 #include <utility>
+
+#include "kclient/transport/threads.h"
 
 namespace khazana::kclient {
 namespace {
@@ -33,13 +32,6 @@ std::string server_of(const ClientOptions& options) {
   return from_environment != nullptr && *from_environment != '\0' ? from_environment : "127.0.0.1:7400";
 }
 
-/// The program's signal handlers should run on the program's threads.
-void block_signals() {
-  sigset_t all;
-  ::sigfillset(&all);
-  ::pthread_sigmask(SIG_BLOCK, &all, nullptr);
-}
-
 }  // namespace
 
 Result<std::shared_ptr<Engine>> Engine::start(const ClientOptions& options) {
@@ -56,14 +48,14 @@ Result<std::shared_ptr<Engine>> Engine::start(const ClientOptions& options) {
       return fail(keys.error());
     }
     auto engine = std::make_shared<Engine>(std::move(*address), std::move(*keys), options.timeout);
-    engine->thread_ = std::thread([engine] { engine->run(); });
+    engine->thread_ = transport::start_without_signals([engine] { engine->run(); });
     return engine;
   } catch (const std::runtime_error& error) {
     return fail(ErrorCode::failed, std::string("cannot start a client: ") + error.what());
   }
 }
 
-bool Engine::on_an_engine_thread() { return running().engine != nullptr; }
+bool Engine::on_an_engine_thread() { return running().engine != nullptr && !running().engine->is_inherited(); }
 
 Engine::Engine(transport::Address address, KeySource keys, Duration timeout)
     : channel_(loop_, std::move(address), std::move(keys), timeout),
@@ -72,7 +64,6 @@ Engine::Engine(transport::Address address, KeySource keys, Duration timeout)
       alarm_timer_(loop_, [this] { run_alarms(Clock::now()); }) {}
 
 void Engine::run() {
-  block_signals();
   running().engine = this;
   do {
     loop_.run();
@@ -99,6 +90,9 @@ bool Engine::rest() {
 }
 
 void Engine::post(Work work) {
+  if (is_inherited()) {
+    return work();
+  }
   std::unique_lock lock(mutex_);
   if (phase_ == Phase::stopped) {
     lock.unlock();
@@ -127,6 +121,9 @@ void Engine::wake(std::unique_lock<std::mutex> lock) {
 }
 
 void Engine::stop() {
+  if (is_inherited()) {
+    return;
+  }
   const bool from_callback = thread_.get_id() == std::this_thread::get_id();
   std::unique_lock lock(mutex_);
   phase_ = Phase::stopping;

@@ -57,10 +57,14 @@ class Engine : public std::enable_shared_from_this<Engine> {
   Engine(transport::Address address, KeySource keys, Duration timeout);
 
   /// Runs `work` on the engine's thread, in order. After `stop` it runs on the caller's, one at a time, and finds
-  /// the channel closed: so every call still ends in its callback.
+  /// the channel closed: so every call still ends in its callback. In a forked child it does the same.
   void post(Work work);
   /// Closes the channel, and waits for the thread unless that is the caller. Its owner calls it once.
   void stop();
+
+  /// Whether this is a forked child's copy. Its thread and connection are the parent's, and its locks may be held for
+  /// ever. That thread's reference keeps it from being destroyed.
+  [[nodiscard]] bool is_inherited() const { return loop_.is_inherited(); }
 
   [[nodiscard]] Channel& channel() { return channel_; }
   /// `work` runs early if the engine stops.

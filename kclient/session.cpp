@@ -97,7 +97,8 @@ class Session::State {
   [[nodiscard]] AsyncSession& session() { return session_; }
 
   Status add(Edit edit) {
-    if (const Status valid = kclient::check_may_block().and_then([&] { return kclient::check_edit(edit); }); !valid) {
+    if (const Status valid = kclient::check_may_block(engine_).and_then([&] { return kclient::check_edit(edit); });
+        !valid) {
       end(valid.error());
     }
     if (gathered_bytes_ + edit.bytes.size() > kPieceBytes || gathered_.steps().size() >= kclient::kPieceEdits) {
@@ -158,7 +159,7 @@ class Session::State {
   }
 
   void wait_for_oldest() {
-    const Status staged = kclient::check_may_block().and_then([&] { return staged_.front().get(); });
+    const Status staged = kclient::check_may_block(engine_).and_then([&] { return staged_.front().get(); });
     staged_.pop_front();
     if (!staged) {
       end(staged.error());

@@ -196,10 +196,11 @@ Status check_metrics(const Words& words, Flags& flags) {
   if (!address) {
     return fail(address.error());
   }
-  if (const auto endpoints = transport::resolve(*address); !endpoints) {
+  const Result<transport::Endpoints> endpoints = transport::resolve(*address);
+  if (!endpoints) {
     return mistake(in_quotes(*words.metrics) + ": " + endpoints.error().message);
   }
-  flags.metrics = *address;
+  flags.metrics = transport::ResolvedAddress{*address, *endpoints};
   return {};
 }
 
@@ -217,7 +218,7 @@ Status check_listen(const Words& words, Flags& flags) {
                    " is not loopback, and anyone who reached it could read and write everything; "
                    "add --key-file with a key from kctl keygen, or --insecure if you trust the network");
   }
-  flags.listen = *address;
+  flags.listen = {*address, *endpoints};
   flags.advertise.host = std::ranges::any_of(*endpoints, &Endpoint::is_wildcard) ? host_name() : address->host;
   return {};
 }

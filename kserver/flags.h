@@ -7,7 +7,7 @@
 #include <variant>
 #include <vector>
 
-#include "kclient/transport/address.h"
+#include "kclient/transport/endpoint.h"
 #include "kserver/core/server.h"
 
 namespace khazana::server {
@@ -15,12 +15,12 @@ namespace khazana::server {
 /// kserver's command line and configuration file, checked.
 struct Flags {
   std::filesystem::path data;
-  transport::Address listen;
+  transport::ResolvedAddress listen;
   transport::Address advertise;  ///< Port 0 stands for the one that it comes to listen on.
   std::vector<std::string> join;
   std::string name;
   std::string key_file;  ///< Empty for none. It has not been read.
-  std::optional<transport::Address> metrics;
+  std::optional<transport::ResolvedAddress> metrics;
   std::uint64_t cache_bytes = schema::kEnd;
   core::LogLevel log_level = core::LogLevel::info;
 
@@ -34,7 +34,7 @@ struct Printout {
 };
 
 /// `arguments` leaves out the program's name. A mistake fails as `invalid`. It reads --config and $KHAZANA_KEY_FILE,
-/// and may look up the hosts to listen on.
+/// and looks up the hosts to listen on. That may block, so call it while SIGTERM still ends the process.
 [[nodiscard]] Result<std::variant<Flags, Printout>> parse_flags(std::vector<std::string> arguments);
 
 }  // namespace khazana::server

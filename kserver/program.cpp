@@ -10,6 +10,7 @@
 #include <cstdio>
 #include <exception>
 
+#include "khazana/standard_streams.h"
 #include "kserver/flags.h"
 #include "kserver/net/log.h"
 #include "kserver/net/service.h"
@@ -95,6 +96,7 @@ ErrorCode run(const policies::Registry& policies, std::vector<std::string> argum
 }  // namespace
 
 int run_kserver(const policies::Registry& policies, int argc, const char* const* argv) {
+  occupy_standard_descriptors();
   try {
     return static_cast<int>(run(policies, {argv + std::min(argc, 1), argv + argc}));
   } catch (const net::Refused& error) {

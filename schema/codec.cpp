@@ -4,6 +4,7 @@
 #include <fmt/core.h>
 
 #include <bit>
+#include <vector>
 
 #include "khazana/limits.h"
 
@@ -18,31 +19,41 @@ tl::unexpected<Error> malformed(std::string_view why) {
   return fail(ErrorCode::invalid, fmt::format("malformed message: {}", printable(why)));
 }
 
-kj::Array<capnp::word> copy_if_unaligned(std::string_view bytes) {
-  if (reinterpret_cast<std::uintptr_t>(bytes.data()) % kWordBytes == 0) {
-    return nullptr;
+/// `bytes` where they are, or if they are not aligned there, in a new one of `copies`.
+kj::ArrayPtr<const capnp::word> aligned(std::string_view bytes, std::vector<kj::Array<capnp::word>>& copies) {
+  if (bytes.empty() || reinterpret_cast<std::uintptr_t>(bytes.data()) % kWordBytes == 0) {
+    return {reinterpret_cast<const capnp::word*>(bytes.data()), bytes.size() / kWordBytes};
   }
-  auto words = kj::heapArray<capnp::word>(bytes.size() / kWordBytes);
+  kj::Array<capnp::word>& words = copies.emplace_back(kj::heapArray<capnp::word>(bytes.size() / kWordBytes));
   std::memcpy(words.asBytes().begin(), bytes.data(), bytes.size());
-  return words;
+  return words.asPtr();
 }
 
 }  // namespace
 
-Status SegmentReader::read_segment(std::string_view bytes, const Read& read) {
-  if (bytes.empty() || bytes.size() % kWordBytes != 0 || bytes.size() >= kSegmentBytes) {
-    return malformed(fmt::format("no segment is {} bytes long", bytes.size()));
+Status SegmentReader::read_segments(std::span<const std::string_view> segments, const Read& read) {
+  using Words = kj::ArrayPtr<const capnp::word>;
+  std::vector<kj::Array<capnp::word>> copies;
+  // Nearly every message has one segment, and should cost no allocation for this.
+  Words only;
+  std::vector<Words> several(segments.size() > 1 ? segments.size() : 0);
+  kj::ArrayPtr<Words> table(several.empty() ? &only : several.data(), segments.size());
+  std::size_t total_bytes = 0;
+  for (std::size_t i = 0; i < segments.size(); ++i) {
+    const std::string_view bytes = segments[i];
+    if ((i == 0 && bytes.empty()) || bytes.size() % kWordBytes != 0 || bytes.size() >= kSegmentBytes) {
+      return malformed(fmt::format("no segment is {} bytes long", bytes.size()));
+    }
+    table[i] = aligned(bytes, copies);
+    total_bytes += bytes.size();
   }
-  const kj::Array<capnp::word> copy = copy_if_unaligned(bytes);
-  const auto* start = copy == nullptr ? reinterpret_cast<const capnp::word*>(bytes.data()) : copy.begin();
-  const kj::ArrayPtr<const capnp::word> segment(start, bytes.size() / kWordBytes);
   // The library counts the root pointer twice and every other word once, so only pointers that share a target, or
   // elements of no size, can pass this limit.
   capnp::ReaderOptions options;
-  options.traversalLimitInWords = segment.size() + 1;
+  options.traversalLimitInWords = total_bytes / kWordBytes + 1;
   try {
-    capnp::SegmentArrayMessageReader message(kj::arrayPtr(&segment, 1), options);
-    SegmentReader reader(bytes.size());
+    capnp::SegmentArrayMessageReader message(table, options);
+    SegmentReader reader(total_bytes);
     read(reader, message.getRoot<capnp::AnyPointer>());
   } catch (const kj::Exception& exception) {
     return malformed(exception.getDescription().cStr());

@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <cstring>
 #include <functional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -38,14 +39,14 @@ inline constexpr Duration kLongestDuration = std::chrono::years{100};
 /// Cap'n Proto's pointers cannot describe a longer run of bytes.
 inline constexpr std::size_t kSegmentBytes = std::size_t{1} << 29U;
 
-/// Reads one segment into plain values. The library checks each pointer; this checks values, and bounds the memory
-/// that they take. It throws kj::Exception, so only `read_segment` makes one.
+/// Reads a message's segments into plain values. The library checks each pointer; this checks values, and bounds the
+/// memory that they take. It throws kj::Exception, so only `read_segments` makes one.
 class SegmentReader {
  public:
   using Read = std::function<void(SegmentReader& reader, capnp::AnyPointer::Reader root)>;
 
-  /// Calls `read` on the root of `bytes`, which need not be aligned. Turns what it throws into an Error.
-  [[nodiscard]] static Status read_segment(std::string_view bytes, const Read& read);
+  /// Calls `read` on the root of `segments`, which need not be aligned. Turns what it throws into an Error.
+  [[nodiscard]] static Status read_segments(std::span<const std::string_view> segments, const Read& read);
 
   template <class T>
   void read_pointer(const capnp::AnyPointer::Reader& pointer, T& value, const Layout& layout) {
@@ -194,15 +195,22 @@ template <class CapnpStruct, Composite Plain>
 
 /// Safe on any bytes: its time and memory are bounded by a small multiple of their length.
 template <class CapnpStruct, Composite Plain>
-[[nodiscard]] Result<Plain> decode(std::string_view bytes) {
+[[nodiscard]] Result<Plain> decode_segments(std::span<const std::string_view> segments) {
   Result<Plain> plain;
-  const Status read = SegmentReader::read_segment(bytes, [&](SegmentReader& reader, capnp::AnyPointer::Reader root) {
-    reader.read_pointer(root, *plain, layout_of<CapnpStruct, Plain>());
-  });
+  const Status read =
+      SegmentReader::read_segments(segments, [&](SegmentReader& reader, capnp::AnyPointer::Reader root) {
+        reader.read_pointer(root, *plain, layout_of<CapnpStruct, Plain>());
+      });
   if (!read) {
     plain = fail(read.error());
   }
   return plain;
+}
+
+/// The same for one segment.
+template <class CapnpStruct, Composite Plain>
+[[nodiscard]] Result<Plain> decode(std::string_view bytes) {
+  return decode_segments<CapnpStruct, Plain>({&bytes, 1});
 }
 
 }  // namespace khazana::schema::codec

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <vector>
 
 #include "khazana/limits.h"
 #include "schema/codec.h"
@@ -18,6 +19,8 @@ constexpr std::string_view kPackedMagic = "KHZP";
 constexpr std::size_t kHeaderBytes = kMagic.size() + sizeof(std::uint32_t);
 /// A longer message is mostly users' bytes, which packing would copy and not shorten.
 constexpr std::size_t kMostPackedBytes = 2 * limits::kKiB;
+/// About as many as Cap'n Proto's own readers take.
+constexpr std::size_t kMostSegments = 512;
 
 /// Whether to keep an emptied buffer for the next frame. Fresh memory costs far more than the copy into it, so a
 /// transfer keeps its large buffer, until a small frame shows that it is over.
@@ -35,8 +38,9 @@ tl::unexpected<Error> too_long(std::size_t bytes) {
 /// The length that follows the header at the start of `bytes`, or 0 if the header is not all there yet.
 Result<std::size_t> read_header(std::string_view bytes) {
   if (!starts_like_frame(bytes)) {
-    return fail(ErrorCode::invalid, fmt::format("not Khazana's protocol: a frame starts with {}",
-                                                in_quotes(bytes.substr(0, kHeaderBytes))));
+    return fail(ErrorCode::invalid,
+                fmt::format("not Khazana's protocol: a frame starts with {}, and not with KHZN and its length",
+                            in_quotes(bytes.substr(0, kHeaderBytes))));
   }
   if (bytes.size() < kHeaderBytes) {
     return 0;
@@ -47,7 +51,8 @@ Result<std::size_t> read_header(std::string_view bytes) {
     return too_long(length);
   }
   if (length == 0 || length % codec::kWordBytes != 0) {
-    return fail(ErrorCode::invalid, fmt::format("malformed frame: no message is {} bytes long", length));
+    return fail(ErrorCode::invalid,
+                fmt::format("malformed frame: its length, {}, is not a positive multiple of 8", length));
   }
   return length;
 }
@@ -76,18 +81,76 @@ void append_packed(const Bytes& segment, Bytes& out) {
   out.append(codec::padded(packed.size()) - packed.size(), '\0');
 }
 
-Result<Bytes> unpack(std::string_view packed) {
+Result<std::vector<Bytes>> unpack(std::string_view packed) {
   kj::ArrayInputStream stream(kj::arrayPtr(packed.data(), packed.size()).asBytes());
   capnp::ReaderOptions options;
   options.traversalLimitInWords = kMostPackedBytes / codec::kWordBytes;
   try {
     capnp::PackedMessageReader reader(stream, options);
-    const kj::ArrayPtr<const char> segment = reader.getSegment(0).asChars();
-    return Bytes(segment.begin(), segment.size());
+    std::vector<Bytes> segments;
+    do {
+      const kj::ArrayPtr<const char> segment = reader.getSegment(segments.size()).asChars();
+      segments.emplace_back(segment.begin(), segment.end());
+    } while (reader.getSegment(segments.size()).begin() != nullptr);
+    return segments;
   } catch (const kj::Exception& exception) {
     return fail(ErrorCode::invalid,
-                fmt::format("malformed packed frame: {}", printable(exception.getDescription().cStr())));
+                fmt::format("malformed packed frame, or one that unpacks to more than {} and must be sent unpacked: {}",
+                            format_size(kMostPackedBytes), printable(exception.getDescription().cStr())));
   }
+}
+
+Result<Message> decode_packed(std::string_view body) {
+  return unpack(body).and_then([](const std::vector<Bytes>& segments) {
+    return codec::decode_segments<wire::Message, Message>(
+        std::vector<std::string_view>(segments.begin(), segments.end()));
+  });
+}
+
+std::size_t half_word_at(std::string_view bytes, std::size_t index) {
+  std::uint32_t value = 0;
+  std::memcpy(&value, bytes.data() + index * sizeof value, sizeof value);
+  return value;
+}
+
+/// The segments of `body`, if it starts with Cap'n Proto's segment table: their count less one, and each one's length
+/// in words. It does if those lengths add up to the rest, and that starts with a root pointer. Otherwise there are
+/// none.
+std::vector<std::string_view> segments_in_table(std::string_view body) {
+  const std::size_t count = half_word_at(body, 0) + 1;
+  const std::size_t table_words = count / 2 + 1;
+  const std::size_t body_words = body.size() / codec::kWordBytes;
+  // A bare segment of 65,538 words adds up too. Its second word is Message's union tag, whose upper half is zero.
+  if (table_words >= body_words || half_word_at(body, 2 * table_words + 1) == 0) {
+    return {};
+  }
+  std::vector<std::string_view> segments;
+  std::size_t next_word = table_words;
+  for (std::size_t i = 1; i <= count && next_word <= body_words; ++i) {
+    const std::size_t words = half_word_at(body, i);
+    if (segments.size() <= kMostSegments) {
+      segments.push_back(body.substr(next_word * codec::kWordBytes, words * codec::kWordBytes));
+    }
+    next_word += words;
+  }
+  return next_word == body_words ? segments : std::vector<std::string_view>();
+}
+
+/// We write one bare segment, and other programs may write a table and several.
+Result<Message> decode_unpacked(std::string_view body) {
+  const std::vector<std::string_view> segments = segments_in_table(body);
+  if (segments.size() > kMostSegments) {
+    return fail(ErrorCode::invalid, fmt::format("a frame holds at most {} segments", kMostSegments));
+  }
+  if (!segments.empty()) {
+    return codec::decode_segments<wire::Message, Message>(segments);
+  }
+  Result<Message> message = codec::decode<wire::Message, Message>(body);
+  if (!message) {
+    message.error().message +=
+        " (read as one segment; several need a segment table that adds up to the frame's length)";
+  }
+  return message;
 }
 
 }  // namespace
@@ -109,7 +172,8 @@ Status append_frame(const Message& message, Bytes& out) {
 
 Result<Bytes> segment_in(std::string_view frame) {
   const std::string_view body = frame.substr(kHeaderBytes);
-  return frame.starts_with(kPackedMagic) ? unpack(body) : Bytes(body);
+  return frame.starts_with(kPackedMagic) ? unpack(body).map([](const std::vector<Bytes>& all) { return all.front(); })
+                                         : Bytes(body);
 }
 
 bool starts_like_frame(std::string_view bytes) {
@@ -136,8 +200,7 @@ Result<std::optional<Message>> FrameReader::next() {
     return std::nullopt;
   }
   const std::string_view body = waiting.substr(kHeaderBytes, *length);
-  const auto decode = [](std::string_view segment) { return codec::decode<wire::Message, Message>(segment); };
-  auto message = waiting.starts_with(kMagic) ? decode(body) : unpack(body).and_then(decode);
+  auto message = waiting.starts_with(kMagic) ? decode_unpacked(body) : decode_packed(body);
   if (!message) {
     return fail(message.error());
   }

@@ -1,4 +1,5 @@
 #include <cxxabi.h>
+#include <pthread.h>
 
 #include <cstdlib>
 #include <memory>
@@ -39,7 +40,12 @@ struct CellPool {
 
 /// It is never destroyed, since a static Ref may be freed after it would be.
 CellPool& cell_pool() {
-  static auto* pool = new CellPool;
+  static auto* pool = [] {
+    // A forked child must not find it locked by a thread that it does not have.
+    const auto unlock = [] { cell_pool().mutex.unlock(); };
+    ::pthread_atfork([] { cell_pool().mutex.lock(); }, unlock, unlock);
+    return new CellPool;
+  }();
   return *pool;
 }
 

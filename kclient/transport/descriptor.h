@@ -9,6 +9,8 @@
 #include <system_error>
 #include <utility>
 
+#include "kclient/transport/fork.h"
+
 namespace khazana::transport {
 
 /// Owns a file descriptor, or none.
@@ -16,24 +18,40 @@ class Descriptor {
  public:
   Descriptor() = default;
   explicit Descriptor(int number) : number_(number) {}
-  Descriptor(Descriptor&& other) noexcept : number_(std::exchange(other.number_, -1)) {}
+  Descriptor(Descriptor&& other) noexcept { *this = std::move(other); }
   Descriptor& operator=(Descriptor&& other) noexcept {
     std::swap(number_, other.number_);
+    std::swap(unshared_, other.unshared_);
     return *this;
   }
   ~Descriptor() {
     if (number_ >= 0) {
-      ::close(number_);
+      // A child that was forked between `release` and `close` would keep it open.
+      const ForkDelay delay = unshared_ ? delay_forks() : ForkDelay();
+      ::close(release());
     }
+  }
+
+  /// As `open_unshared_socket`. On failure it is empty, and errno says why.
+  [[nodiscard]] static Descriptor unshared_socket(int family) {
+    Descriptor socket(open_unshared_socket(family));
+    socket.unshared_ = static_cast<bool>(socket);
+    return socket;
   }
 
   [[nodiscard]] int get() const { return number_; }
   /// The caller must close it.
-  [[nodiscard]] int release() { return std::exchange(number_, -1); }
+  [[nodiscard]] int release() {
+    if (std::exchange(unshared_, false)) {
+      forget_unshared_socket(number_);
+    }
+    return std::exchange(number_, -1);
+  }
   explicit operator bool() const { return number_ >= 0; }
 
  private:
   int number_ = -1;
+  bool unshared_ = false;
 };
 
 /// To a file that blocks. On failure errno says why.

@@ -1,6 +1,5 @@
 #include "kclient/transport/dialer.h"
 
-#include <memory>
 #include <utility>
 
 namespace khazana::transport {
@@ -9,27 +8,7 @@ namespace {
 /// A Unix listener whose queue is full cannot be polled for room.
 constexpr std::chrono::milliseconds kBusyListenerPause{5};
 
-auto lookup_failure(int status) {
-  return fail(ErrorCode::unavailable, std::string("cannot find the host: ") + uv_strerror(status));
-}
-
 }  // namespace
-
-struct Dialer::Lookup {
-  uv_getaddrinfo_t request{};
-  Dialer* dialer = nullptr;  ///< Null once it has given up.
-
-  static void on_done(uv_getaddrinfo_t* request, int status, addrinfo* list) {
-    const std::unique_ptr<Lookup> lookup(static_cast<Lookup*>(request->data));
-    const std::unique_ptr<addrinfo, decltype(&uv_freeaddrinfo)> owned(list, uv_freeaddrinfo);
-    if (Dialer* waiting = lookup->dialer) {
-      waiting->lookup_ = nullptr;
-      Loop::shield(request->loop, [&] {
-        waiting->on_resolved(status < 0 ? Result<Endpoints>(lookup_failure(status)) : endpoints_in(list));
-      });
-    }
-  }
-};
 
 Dialer::Dialer(Loop& loop, Address address, Duration patience, Outcome on_outcome)
     : loop_(loop),
@@ -41,38 +20,17 @@ Dialer::Dialer(Loop& loop, Address address, Duration patience, Outcome on_outcom
   begin_.schedule();
 }
 
-Dialer::~Dialer() { abandon_lookup(); }
-
 void Dialer::begin() {
   if (needs_lookup(address_)) {
-    start_lookup();
+    lookup_.emplace(loop_, address_, [this](Result<Endpoints> endpoints) { on_resolved(std::move(endpoints)); });
+    timer_.start(time_left());
   } else {
     on_resolved(resolve(address_));
   }
 }
 
-void Dialer::start_lookup() {
-  auto lookup = std::make_unique<Lookup>(Lookup{.dialer = this});
-  lookup->request.data = lookup.get();
-  const addrinfo hints{.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
-  const int status = uv_getaddrinfo(loop_.raw(), &lookup->request, Lookup::on_done, address_.host.c_str(),
-                                    std::to_string(address_.port).c_str(), &hints);
-  if (status < 0) {
-    conclude(lookup_failure(status));
-    return;
-  }
-  lookup_ = lookup.release();
-  timer_.start(time_left());
-}
-
-void Dialer::abandon_lookup() {
-  if (Lookup* lookup = std::exchange(lookup_, nullptr)) {
-    lookup->dialer = nullptr;
-    uv_cancel(reinterpret_cast<uv_req_t*>(&lookup->request));
-  }
-}
-
 void Dialer::on_resolved(Result<Endpoints> endpoints) {
+  lookup_.reset();
   if (!endpoints) {
     conclude(fail(std::move(endpoints.error())));
     return;
@@ -123,9 +81,8 @@ void Dialer::on_writable() {
 }
 
 void Dialer::on_timer() {
-  failure_ =
-      std::string(lookup_ != nullptr ? "cannot find the host" : "no answer") + " within " + format_duration(patience_);
-  abandon_lookup();
+  failure_ = std::string(lookup_ ? "cannot find the host" : "no answer") + " within " + format_duration(patience_);
+  lookup_.reset();
   try_next();
 }
 

@@ -7,6 +7,7 @@
 
 #include "kclient/transport/endpoint.h"
 #include "kclient/transport/loop.h"
+#include "kclient/transport/name_lookup.h"
 #include "kclient/transport/socket.h"
 
 namespace khazana::transport {
@@ -20,15 +21,11 @@ class Dialer {
   Dialer(Loop& loop, Address address, Duration patience, Outcome on_outcome);
   Dialer(const Dialer&) = delete;
   Dialer& operator=(const Dialer&) = delete;
-  ~Dialer();
 
  private:
   using Clock = std::chrono::steady_clock;
-  struct Lookup;
 
   void begin();
-  void start_lookup();
-  void abandon_lookup();
   void on_resolved(Result<Endpoints> endpoints);
   void try_next();
   void on_writable();
@@ -42,7 +39,7 @@ class Dialer {
   Clock::time_point started_ = Clock::now();
   Outcome on_outcome_;
 
-  Lookup* lookup_ = nullptr;  ///< Owned by libuv until its callback.
+  std::optional<NameLookup> lookup_;
   Endpoints endpoints_;
   std::size_t next_ = 0;
   std::string failure_;

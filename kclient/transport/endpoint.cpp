@@ -11,6 +11,8 @@
 #include <memory>
 #include <optional>
 
+#include "khazana/standard_streams.h"
+
 namespace khazana::transport {
 namespace {
 
@@ -29,6 +31,20 @@ std::optional<std::uint32_t> ipv4_of(const sockaddr* raw) {
     return ntohl(ipv6->s6_addr32[3]);
   }
   return std::nullopt;
+}
+
+/// Without repeats.
+Endpoints endpoints_in(const addrinfo* list) {
+  Endpoints endpoints;
+  for (; list != nullptr; list = list->ai_next) {
+    const auto same = [list](const Endpoint& known) {
+      return known.length() == list->ai_addrlen && std::memcmp(known.raw(), list->ai_addr, known.length()) == 0;
+    };
+    if (std::ranges::none_of(endpoints, same)) {
+      endpoints.emplace_back(*list);
+    }
+  }
+  return endpoints;
 }
 
 Result<Endpoints> resolve_host(const Address& address) {
@@ -51,11 +67,12 @@ Result<Endpoint> Endpoint::of_path(const std::string& path) {
   Endpoint endpoint;
   std::string reachable = path;
   if (const std::filesystem::path whole(path); path.size() > kSocketPathBytes && whole.has_parent_path()) {
-    endpoint.folder_ = Descriptor(::open(whole.parent_path().c_str(), O_PATH | O_DIRECTORY | O_CLOEXEC));
-    if (!endpoint.folder_) {
+    Descriptor folder(::open(whole.parent_path().c_str(), O_PATH | O_DIRECTORY | O_CLOEXEC));
+    if (!folder) {
       return fail(ErrorCode::unavailable, error_text());
     }
-    reachable = fmt::format("/proc/self/fd/{}/{}", endpoint.folder_.get(), whole.filename().string());
+    reachable = fmt::format("/proc/self/fd/{}/{}", folder.get(), whole.filename().string());
+    endpoint.folder_ = std::make_shared<Descriptor>(std::move(folder));
   }
   if (reachable.size() > kSocketPathBytes) {
     return fail(ErrorCode::invalid, "the last part of the path is too long for a socket");
@@ -67,9 +84,7 @@ Result<Endpoint> Endpoint::of_path(const std::string& path) {
   return endpoint;
 }
 
-Descriptor Endpoint::open_socket() const {
-  return Descriptor(::socket(storage_.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
-}
+Descriptor Endpoint::open_socket() const { return Descriptor::unshared_socket(storage_.ss_family); }
 
 void Endpoint::set_port(std::uint16_t port) {
   if (storage_.ss_family == AF_INET) {
@@ -92,19 +107,6 @@ bool Endpoint::is_wildcard() const {
   return ipv4_of(raw()) == INADDR_ANY || (ipv6 != nullptr && IN6_IS_ADDR_UNSPECIFIED(ipv6));
 }
 
-Endpoints endpoints_in(const addrinfo* list) {
-  Endpoints endpoints;
-  for (; list != nullptr; list = list->ai_next) {
-    const auto same = [list](const Endpoint& known) {
-      return known.length() == list->ai_addrlen && std::memcmp(known.raw(), list->ai_addr, known.length()) == 0;
-    };
-    if (std::ranges::none_of(endpoints, same)) {
-      endpoints.emplace_back(*list);
-    }
-  }
-  return endpoints;
-}
-
 bool needs_lookup(const Address& address) {
   in_addr parsed{};
   return !address.is_unix() && address.host.find(':') == std::string::npos &&
@@ -112,14 +114,11 @@ bool needs_lookup(const Address& address) {
 }
 
 Result<Endpoints> resolve(const Address& address) {
+  occupy_standard_descriptors();
   if (!address.is_unix()) {
     return resolve_host(address);
   }
-  return Endpoint::of_path(address.path).map([](Endpoint&& endpoint) {
-    Endpoints endpoints;
-    endpoints.push_back(std::move(endpoint));
-    return endpoints;
-  });
+  return Endpoint::of_path(address.path).map([](const Endpoint& endpoint) { return Endpoints{endpoint}; });
 }
 
 }  // namespace khazana::transport

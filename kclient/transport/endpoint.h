@@ -3,6 +3,7 @@
 #include <netdb.h>
 #include <sys/socket.h>
 
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -35,16 +36,19 @@ class Endpoint {
 
   sockaddr_storage storage_{};
   socklen_t length_ = 0;
-  Descriptor folder_;
+  std::shared_ptr<const Descriptor> folder_;
 };
 
 using Endpoints = std::vector<Endpoint>;
 
-/// The endpoints in a list from getaddrinfo, without repeats.
-[[nodiscard]] Endpoints endpoints_in(const addrinfo* list);
+/// An address that has been looked up.
+struct ResolvedAddress : Address {
+  Endpoints endpoints;
+};
+
 /// Whether `resolve` would have to look up a name, and so might block.
 [[nodiscard]] bool needs_lookup(const Address& address);
-/// At least one endpoint, best first.
+/// At least one endpoint, best first. A loop must leave a name to NameLookup.
 [[nodiscard]] Result<Endpoints> resolve(const Address& address);
 
 }  // namespace khazana::transport

@@ -10,6 +10,7 @@
 #include "kclient/transport/key_text.h"
 #include "kclient/transport/text_file.h"
 #include "khazana/keys.h"
+#include "khazana/standard_streams.h"
 #include "khazana/text.h"
 #include "schema/spelling.h"
 
@@ -75,6 +76,7 @@ Result<std::vector<Key>> read_key_file(const std::string& path) {
 
 Status write_key_file(const std::string& path, const Key& key) {
   constexpr mode_t kOwnerOnly = S_IRUSR | S_IWUSR;
+  occupy_standard_descriptors();
   const Descriptor file(::open(path.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, kOwnerOnly));
   if (!file) {
     return write_failure(path, errno);

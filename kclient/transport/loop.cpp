@@ -5,6 +5,7 @@
 #include <string>
 #include <utility>
 
+#include "khazana/standard_streams.h"
 #include "schema/require.h"
 
 namespace khazana::transport {
@@ -16,6 +17,7 @@ void check_uv(int status, const char* doing) {
 }
 
 Loop::Loop() {
+  occupy_standard_descriptors();  // libuv aborts when it closes a descriptor of its own that has such a number.
   check_uv(uv_loop_init(&raw_), "start an event loop");
   raw_.data = this;
   before_sleep_ = std::make_unique<Handle<uv_prepare_t>>(
@@ -52,8 +54,13 @@ void Loop::run_tasks() {
       task->slot_ = nullptr;
       const Callback work = task->work_;  // A copy, since the work may destroy its task.
       work();
+      require_own_process();
     }
   }
+}
+
+void Loop::require_own_process() const {
+  require(!is_inherited(), "a child that is forked in a callback exits or execs, and does not return from it");
 }
 
 Task::~Task() {

@@ -9,6 +9,7 @@
 #include <memory>
 #include <span>
 
+#include "kclient/transport/fork.h"
 #include "khazana/text.h"
 
 /// libuv's loop and handles, each in an owning type. All belong to the thread that runs their Loop, and must be
@@ -61,7 +62,6 @@ class Loop {
   Loop();
   Loop(const Loop&) = delete;
   Loop& operator=(const Loop&) = delete;
-  /// Waits for any look-up of a host name that is under way, since the system cannot cancel one.
   ~Loop();
 
   /// Runs until `stop`, and may be called again. An exception from a callback stops it, and is thrown from here.
@@ -70,6 +70,9 @@ class Loop {
   void poll();
   /// Call it from a callback. Tasks that are still scheduled wait for the next `run`.
   void stop() { uv_stop(&raw_); }
+
+  /// Whether this is a forked child's copy, which shares the kernel's part of the parent's, and must never run.
+  [[nodiscard]] bool is_inherited() const { return process_.is_inherited(); }
 
   [[nodiscard]] uv_loop_t* raw() { return &raw_; }
   /// One buffer serves every stream, so that an idle one needs none.
@@ -87,6 +90,7 @@ class Loop {
       loop.thrown_ = std::current_exception();
       loop.stop();
     }
+    loop.require_own_process();
   }
 
  private:
@@ -95,7 +99,9 @@ class Loop {
 
   void run(uv_run_mode mode);
   void run_tasks();
+  void require_own_process() const;
 
+  ProcessMark process_;
   uv_loop_t raw_{};
   std::unique_ptr<ReadBuffer> read_buffer_ = std::make_unique_for_overwrite<ReadBuffer>();
   std::deque<Task*> tasks_;

@@ -4,16 +4,23 @@
 #include <netinet/tcp.h>
 #include <sys/socket.h>
 
+#include <algorithm>
 #include <utility>
 
 namespace khazana::transport {
 namespace {
 
 constexpr int kUnsentBytes = 64 << 10;
+/// TCP_RTO_MAX_MS, from Linux 6.15 on. Without it, retransmissions and window probes back off to kLongestBackoff.
+constexpr int kBackoffLimitOption = 44;
+constexpr std::chrono::seconds kLongestBackoff{120};
+/// So many that `peer_is_gone` says so before the system gives up.
+constexpr int kKeepAliveProbes = 16;
 
 /// A Unix socket refuses these options, and does not need them.
-void set_tcp_option(const Descriptor& socket, int option, int value) {
-  ::setsockopt(socket.get(), IPPROTO_TCP, option, &value, sizeof value);
+bool set_tcp_option(const Descriptor& socket, int option, std::int64_t value) {
+  const auto narrow = static_cast<int>(value);
+  return ::setsockopt(socket.get(), IPPROTO_TCP, option, &narrow, sizeof narrow) == 0;
 }
 
 Result<std::size_t> bytes_moved(ssize_t result) {
@@ -71,5 +78,28 @@ void Socket::limit_unsent() {
 }
 
 void Socket::end_writing() { ::shutdown(descriptor_.get(), SHUT_WR); }
+
+// Not TCP_USER_TIMEOUT, which also ends the connection of a program that has merely stopped reading.
+void Socket::probe_peer(std::chrono::seconds silence) {
+  const int yes = 1;
+  set_tcp_option(descriptor_, TCP_KEEPIDLE, silence.count() / 3);
+  set_tcp_option(descriptor_, TCP_KEEPINTVL, std::max<std::int64_t>(silence.count() / 6, 1));
+  set_tcp_option(descriptor_, TCP_KEEPCNT, kKeepAliveProbes);
+  ::setsockopt(descriptor_.get(), SOL_SOCKET, SO_KEEPALIVE, &yes, sizeof yes);
+  backoff_limited_ = set_tcp_option(descriptor_, kBackoffLimitOption, std::chrono::milliseconds(silence).count() / 3);
+}
+
+bool Socket::peer_is_gone(std::chrono::seconds silence) const {
+  tcp_info info{};
+  socklen_t length = sizeof info;
+  if (::getsockopt(descriptor_.get(), IPPROTO_TCP, TCP_INFO, &info, &length) != 0) {
+    return false;
+  }
+  // While its window is full, only window probes ask it, and it may be silent because none was sent.
+  const bool window_full = info.tcpi_backoff > 0 && info.tcpi_retransmits == 0;
+  const auto allowed = window_full && !backoff_limited_ ? 2 * kLongestBackoff + silence : silence;
+  return info.tcpi_state == TCP_CLOSE ||
+         std::chrono::milliseconds(std::min(info.tcpi_last_ack_recv, info.tcpi_last_data_recv)) >= allowed;
+}
 
 }  // namespace khazana::transport

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <functional>
 #include <span>
@@ -46,10 +47,17 @@ class Socket {
   void limit_unsent();
   void end_writing();
 
+  /// Has the system ask the other machine for a sign of life several times within `silence`, which is 3 s or more.
+  /// That machine answers whatever its program does. Only for TCP.
+  void probe_peer(std::chrono::seconds silence);
+  /// After `probe_peer`, whether that machine has not answered for `silence`, or has forgotten the connection.
+  [[nodiscard]] bool peer_is_gone(std::chrono::seconds silence) const;
+
  private:
   Descriptor descriptor_;
   ReadinessWatch watch_;
   bool unsent_limited_ = false;
+  bool backoff_limited_ = false;
 };
 
 }  // namespace khazana::transport

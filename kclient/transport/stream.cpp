@@ -63,6 +63,14 @@ class Stream::State : public std::enable_shared_from_this<State> {
     return tls_->identity();
   }
 
+  void probe_peer(std::chrono::seconds silence) {
+    require(socket_.has_value(), "only an open stream is probed");
+    socket_->probe_peer(silence);
+  }
+  [[nodiscard]] bool peer_is_gone(std::chrono::seconds silence) const {
+    return socket_ && socket_->peer_is_gone(silence);
+  }
+
   void set_paused(bool paused) {
     if (std::exchange(paused_, paused) != paused) {
       catch_up_.schedule();
@@ -123,7 +131,9 @@ class Stream::State : public std::enable_shared_from_this<State> {
   void read() {
     const std::span<char> buffer = loop_.read_buffer();
     const Result<std::size_t> count = socket_->read(buffer);
-    if (!count) {
+    if (!count && delivering() && reader_.buffered_bytes() > 0) {
+      reject(count.error().message + " in the middle of a frame");
+    } else if (!count) {
       close(count.error().message);
     } else if (*count > 0 && (!finishing() || shaking_hands())) {
       tls_ ? take_sealed({buffer.data(), *count}) : take_plain({buffer.data(), *count});
@@ -175,11 +185,20 @@ class Stream::State : public std::enable_shared_from_this<State> {
     }
   }
 
+  void reject(const std::string& why) {
+    if (events_.on_malformed) {
+      events_.on_malformed(why);
+    }
+    if (!closed_ && !finishing()) {
+      close(why);
+    }
+  }
+
   void deliver() {
     while (delivering() && reader_.buffered_bytes() > 0) {
       auto message = reader_.next();
       if (!message) {
-        close(message.error().message);
+        reject(message.error().message);
         return;
       }
       if (!*message) {
@@ -315,6 +334,10 @@ void Stream::count_bytes(std::function<void(std::size_t, std::size_t)> count) { 
 bool Stream::reached() const { return state_->reached(); }
 
 const std::string& Stream::identity() const { return state_->identity(); }
+
+void Stream::probe_peer(std::chrono::seconds silence) { state_->probe_peer(silence); }
+
+bool Stream::peer_is_gone(std::chrono::seconds silence) const { return state_->peer_is_gone(silence); }
 
 void Stream::pause() { state_->set_paused(true); }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <functional>
 #include <memory>
@@ -25,6 +26,9 @@ struct StreamEvents {
   Callback on_receiving;
   /// The system has taken some bytes, so `queued_bytes` has fallen.
   Callback on_sent;
+  /// What arrived is not a message, or ends within one. It may send the reason and call `finish`; if it does not, the
+  /// stream closes at once.
+  std::function<void(const std::string& why)> on_malformed;
   /// The last event. `why` is a phrase without the address: "Connection refused", "closed by the other end".
   std::function<void(const std::string& why)> on_closed;
   /// In place of `on_closed`, if it is set: the two ends do not share a key, so no message was taken from either.
@@ -57,6 +61,10 @@ class Stream {
   [[nodiscard]] bool reached() const;
   /// That of its key, once a stream with TLS is connected.
   [[nodiscard]] const std::string& identity() const;
+
+  /// These two are as in Socket, for a stream that was accepted.
+  void probe_peer(std::chrono::seconds silence);
+  [[nodiscard]] bool peer_is_gone(std::chrono::seconds silence) const;
 
   /// Stops `on_message`, even for messages that have already arrived, and stops reading.
   void pause();

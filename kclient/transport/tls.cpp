@@ -10,6 +10,7 @@
 #include <stdexcept>
 #include <utility>
 
+#include "kclient/transport/fork.h"
 #include "kclient/transport/key_derivation.h"
 #include "kclient/transport/key_text.h"
 #include "schema/frame.h"
@@ -136,9 +137,15 @@ struct Tls::Hooks {
   }
 };
 
-void Tls::Free::operator()(ssl_st* ssl) const { SSL_free(ssl); }
+void Tls::Free::operator()(ssl_st* ssl) const {
+  const ForkDelay delay = delay_forks();
+  SSL_free(ssl);
+}
 
-void Tls::prepare() { check_openssl(Hooks::context() != nullptr && Hooks::method() != nullptr); }
+void Tls::prepare() {
+  const ForkDelay delay = delay_forks();
+  check_openssl(Hooks::context() != nullptr && Hooks::method() != nullptr);
+}
 
 Tls::Tls(const Key& key) : identity_(identity_of(key)), secret_(preshared_key(key)) {
   open();
@@ -189,6 +196,7 @@ Status Tls::refuse_plain() {
 }
 
 Status Tls::shake_hands() {
+  const ForkDelay delay = delay_forks();  // OpenSSL locks its tables of algorithms, and has no handler for fork.
   ERR_clear_error();
   const int result = SSL_do_handshake(ssl_.get());
   if (result != 1) {

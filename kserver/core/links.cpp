@@ -314,7 +314,7 @@ void Links::on_link_message(ServerId peer, Message message) {
   } else if (pass_to_link(link, message)) {
     due_.insert(link.connection());
   } else {
-    drop(link.connection(), "it sent a message that is not for a server");
+    refuse(link.connection(), {ErrorCode::invalid, "it sent a message that is not for a server"});
   }
 }
 

@@ -53,6 +53,9 @@ struct Server::Parts {
     if (const auto* client = std::get_if<ClientHello>(&hello)) {
       clients.on_hello(connection, *client, access);
     } else if (server == nullptr) {
+      context.driver.send(connection,
+                          Refusal{{ErrorCode::invalid, "the first message must be a ClientHello or a ServerHello"}},
+                          Lane::control);
       context.driver.close(connection);
     } else if (access.trusted) {
       links.on_hello(connection, *server);

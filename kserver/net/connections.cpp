@@ -9,22 +9,37 @@ namespace {
 
 constexpr std::chrono::seconds kConnectPatience{5};
 constexpr std::chrono::seconds kClosePatience{1};
+/// How often, within the silence that is allowed, all callers are looked at.
+constexpr int kLooksPerSilence = 6;
 
 }  // namespace
 
-Connections::Connections(transport::Loop& loop, ConnectionEvents events, KeyRing keys, HandshakeLimits limits)
+Connections::Connections(transport::Loop& loop, ConnectionEvents events, KeyRing keys, HandshakeLimits limits,
+                         std::chrono::seconds silence)
     : loop_(loop),
       events_(std::move(events)),
       keys_(std::move(keys)),
       handshakes_(limits),
       expiries_(loop, [this](ConnectionId id) { fail_later(id, "its key has expired"); }),
-      report_failures_(loop, [this] { report_failures(); }) {}
+      report_failures_(loop, [this] { report_failures(); }),
+      silence_(silence),
+      drop_vanished_(loop, [this] { drop_vanished(); }) {}
 
 void Connections::accept_tcp(transport::Descriptor socket) {
-  if (keys_.empty()) {
-    return accept_trusted(std::move(socket));
-  }
   const ConnectionId id = next_id();
+  keys_.empty() ? add_trusted(id, std::move(socket)) : add_with_key(id, std::move(socket));
+  if (Connection* connection = find_open(id)) {
+    connection->stream->probe_peer(silence_);
+    connection->probed = true;
+  }
+  if (!std::exchange(probing_, true)) {
+    drop_vanished_.start(Duration(silence_) / kLooksPerSilence);
+  }
+}
+
+void Connections::accept_trusted(transport::Descriptor socket) { add_trusted(next_id(), std::move(socket)); }
+
+void Connections::add_with_key(ConnectionId id, transport::Descriptor socket) {
   if (const std::optional<ConnectionId> crowded_out = handshakes_.add(id, caller_of(socket))) {
     log_refusal(*crowded_out, "too many handshakes are unfinished");
     forget(*crowded_out);
@@ -37,10 +52,22 @@ void Connections::accept_tcp(transport::Descriptor socket) {
                 .known = false};
 }
 
-void Connections::accept_trusted(transport::Descriptor socket) {
-  const ConnectionId id = next_id();
+void Connections::add_trusted(ConnectionId id, transport::Descriptor socket) {
   table_[id].stream = std::make_unique<transport::Stream>(loop_, std::move(socket), events_for(id));
   events_.on_accepted(id, {});
+}
+
+void Connections::drop_vanished() {
+  probing_ = false;
+  for (const auto& [id, connection] : table_) {
+    probing_ = probing_ || connection.probed;
+    if (connection.probed && connection.stream && connection.stream->peer_is_gone(silence_)) {
+      fail_later(id, "its machine no longer answers");
+    }
+  }
+  if (probing_) {
+    drop_vanished_.start(Duration(silence_) / kLooksPerSilence);
+  }
 }
 
 void Connections::replace_keys(KeyRing keys) {
@@ -74,6 +101,7 @@ void Connections::send(ConnectionId id, const schema::Message& message, core::La
   if (connection == nullptr) {
     return;
   }
+  connection->answered = connection->answered || std::holds_alternative<schema::Reply>(message);
   Status sent =
       connection->stream->send(message, lane == core::Lane::bulk ? transport::Lane::bulk : transport::Lane::control);
   if (const auto* reply = std::get_if<schema::Reply>(&message); !sent && reply != nullptr) {
@@ -90,6 +118,10 @@ void Connections::close(ConnectionId id) {
   const auto entry = table_.find(id);
   if (entry == table_.end()) {
     return;
+  }
+  if (entry->second.heard_part && !entry->second.heard_message) {
+    send(id, schema::Refusal{{ErrorCode::unavailable, "the rest of the first frame did not come in time"}},
+         core::Lane::control);
   }
   entry->second.closing = true;
   if (entry->second.stream) {
@@ -144,6 +176,7 @@ transport::StreamEvents Connections::events_for(ConnectionId id, std::string dia
       .on_message = [this, id](schema::Message message) { on_message(id, std::move(message)); },
       .on_receiving =
           [this, id] {
+            table_.at(id).heard_part = true;
             if (events_.on_receiving && !table_.at(id).client) {
               events_.on_receiving(id);
             }
@@ -154,6 +187,7 @@ transport::StreamEvents Connections::events_for(ConnectionId id, std::string dia
               review(id);
             }
           },
+      .on_malformed = [this, id](const std::string& why) { on_malformed(id, why); },
       .on_closed = [this, id](const std::string& why) { on_closed(id, why); },
       .on_denied = [this, id, address = std::move(dialled)](const std::string& why) { on_denied(id, address, why); }};
 }
@@ -190,11 +224,25 @@ void Connections::log_refusal(ConnectionId id, std::string_view why) {
 }
 
 void Connections::on_message(ConnectionId id, schema::Message message) {
-  if (std::holds_alternative<schema::ClientHello>(message)) {
-    table_.at(id).client = true;
-  }
+  Connection& connection = table_.at(id);
+  connection.heard_message = true;
+  connection.client = connection.client || std::holds_alternative<schema::ClientHello>(message);
+  connection.asked = connection.asked || std::holds_alternative<schema::Request>(message);
   events_.on_message(id, std::move(message));
   review(id);
+}
+
+void Connections::on_malformed(ConnectionId id, const std::string& why) {
+  Connection& connection = table_.at(id);
+  connection.heard_message = true;
+  // A client that is refused before its first reply takes it that nothing was done, unless it is told otherwise.
+  const Error error = connection.asked && !connection.answered
+                          ? Error{ErrorCode::unknown, why + "; earlier requests may have been applied"}
+                          : Error{ErrorCode::invalid, why};
+  log(core::LogLevel::debug, "refused a frame: " + why);
+  send(id, schema::Refusal{error}, core::Lane::control);
+  close(id);
+  events_.on_closed(id, why);
 }
 
 void Connections::on_closed(ConnectionId id, std::string_view why) {

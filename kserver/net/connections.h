@@ -43,9 +43,12 @@ class Connections {
  public:
   static constexpr std::uint64_t kOutputBytes = 2 * limits::kMiB;
   static constexpr std::uint64_t kBacklogBytes = 24 * limits::kMiB;
+  /// A caller whose machine is silent for this long is dropped, within a sixth of it more.
+  static constexpr std::chrono::seconds kSilence{30};
 
   /// With keys, all TCP is TLS.
-  Connections(transport::Loop& loop, ConnectionEvents events, KeyRing keys = {}, HandshakeLimits limits = {});
+  Connections(transport::Loop& loop, ConnectionEvents events, KeyRing keys = {}, HandshakeLimits limits = {},
+              std::chrono::seconds silence = kSilence);
 
   /// If there are keys, the owner hears of it only once it has proved that it holds one.
   void accept_tcp(transport::Descriptor socket);
@@ -71,6 +74,11 @@ class Connections {
     std::unique_ptr<transport::Stream> stream;  ///< Null once it has failed, until that is reported.
     std::string key_id;                         ///< Of the cluster key that it rests on, if any.
     bool known = true;                          ///< The owner has heard of it.
+    bool probed = false;                        ///< It came in over TCP, so its machine could vanish.
+    bool heard_part = false;                    ///< Of a message.
+    bool heard_message = false;
+    bool answered = false;  ///< It has been sent a Reply.
+    bool asked = false;     ///< It has sent a Request.
     bool client = false;
     bool paused = false;
     bool closing = false;
@@ -79,10 +87,14 @@ class Connections {
   [[nodiscard]] ConnectionId next_id();
   [[nodiscard]] Connection* find_open(ConnectionId id);
   [[nodiscard]] transport::StreamEvents events_for(ConnectionId id, std::string dialled = "");
+  void add_trusted(ConnectionId id, transport::Descriptor socket);
+  void add_with_key(ConnectionId id, transport::Descriptor socket);
+  void drop_vanished();
   void on_secured(ConnectionId id);
   void on_denied(ConnectionId id, const std::string& dialled, std::string_view why);
   void log_refusal(ConnectionId id, std::string_view why);
   void on_message(ConnectionId id, schema::Message message);
+  void on_malformed(ConnectionId id, const std::string& why);
   void on_closed(ConnectionId id, std::string_view why);
   void review(ConnectionId id);
   void fail_later(ConnectionId id, std::string why);
@@ -100,6 +112,9 @@ class Connections {
   std::set<ConnectionId> waiting_for_disk_;
   std::vector<std::pair<ConnectionId, std::string>> failures_;
   transport::Timer report_failures_;
+  std::chrono::seconds silence_;
+  transport::Timer drop_vanished_;
+  bool probing_ = false;  ///< Whether that timer is running.
   transport::Callback on_all_closed_;
   bool ignoring_clients_ = false;
 };

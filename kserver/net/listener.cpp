@@ -7,7 +7,6 @@
 #include <stdexcept>
 #include <utility>
 
-#include "kclient/transport/endpoint.h"
 #include "khazana/limits.h"
 #include "kserver/net/log.h"
 
@@ -46,12 +45,27 @@ std::uint16_t port_of(const Descriptor& socket) {
   return ntohs(bound.sin6_port);
 }
 
+[[noreturn]] void give_up(const transport::Address& address, std::string_view why) {
+  throw std::runtime_error(fmt::format("cannot listen on {}: {}", printable(to_string(address)), why));
+}
+
+transport::ResolvedAddress resolved(const transport::Address& address) {
+  Result<transport::Endpoints> endpoints = transport::resolve(address);
+  if (!endpoints) {
+    give_up(address, endpoints.error().message);
+  }
+  return {address, std::move(*endpoints)};
+}
+
 }  // namespace
 
-Listener::Listener(transport::Loop& loop, transport::Address address, OnAccept on_accept)
-    : address_(std::move(address)), on_accept_(std::move(on_accept)), retry_(loop, [this] { set_accepting(true); }) {
+Listener::Listener(transport::Loop& loop, const transport::Address& address, OnAccept on_accept)
+    : Listener(loop, resolved(address), std::move(on_accept)) {}
+
+Listener::Listener(transport::Loop& loop, const transport::ResolvedAddress& address, OnAccept on_accept)
+    : address_(address), on_accept_(std::move(on_accept)), retry_(loop, [this] { set_accepting(true); }) {
   remove_socket_file();
-  open_sockets();
+  open_sockets(address.endpoints);
   for (const Descriptor& socket : sockets_) {
     watches_.emplace_back(loop, socket, [this, &socket](transport::Readiness) { accept_from(socket); });
   }
@@ -60,24 +74,20 @@ Listener::Listener(transport::Loop& loop, transport::Address address, OnAccept o
 
 Listener::~Listener() { remove_socket_file(); }
 
-void Listener::open_sockets() {
-  Result<transport::Endpoints> endpoints = transport::resolve(address_);
-  if (!endpoints) {
-    give_up(endpoints.error().message);
-  }
+void Listener::open_sockets(transport::Endpoints endpoints) {
   int error = 0;
-  for (Endpoint& endpoint : *endpoints) {
+  for (Endpoint& endpoint : endpoints) {
     endpoint.set_port(address_.port);
     if (Descriptor socket = listen_on(endpoint)) {
       address_.port = address_.is_unix() ? 0 : port_of(socket);
       sockets_.push_back(std::move(socket));
     } else if (error = errno; error != EADDRNOTAVAIL && error != EAFNOSUPPORT) {
       // Those two are passed over, since "localhost" names ::1 even where IPv6 is off.
-      give_up(transport::error_text(error));
+      give_up(address_, transport::error_text(error));
     }
   }
   if (sockets_.empty()) {
-    give_up(transport::error_text(error));
+    give_up(address_, transport::error_text(error));
   }
 }
 
@@ -110,10 +120,6 @@ void Listener::remove_socket_file() const {
   if (address_.is_unix()) {
     ::unlink(address_.path.c_str());
   }
-}
-
-void Listener::give_up(std::string_view why) const {
-  throw std::runtime_error(fmt::format("cannot listen on {}: {}", printable(to_string(address_)), why));
 }
 
 }  // namespace khazana::net

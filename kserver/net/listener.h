@@ -3,7 +3,7 @@
 #include <functional>
 #include <list>
 
-#include "kclient/transport/address.h"
+#include "kclient/transport/endpoint.h"
 #include "kclient/transport/socket.h"
 
 namespace khazana::net {
@@ -15,7 +15,9 @@ class Listener {
 
   /// Throws std::runtime_error if it cannot listen. A Unix socket replaces whatever is at its path, so the caller must
   /// hold the lock of that folder.
-  Listener(transport::Loop& loop, transport::Address address, OnAccept on_accept);
+  Listener(transport::Loop& loop, const transport::ResolvedAddress& address, OnAccept on_accept);
+  /// The same for a path or a number. Looking up a host name would block.
+  Listener(transport::Loop& loop, const transport::Address& address, OnAccept on_accept);
   Listener(const Listener&) = delete;
   Listener& operator=(const Listener&) = delete;
   /// Removes a Unix socket.
@@ -25,11 +27,10 @@ class Listener {
   [[nodiscard]] const transport::Address& address() const { return address_; }
 
  private:
-  void open_sockets();
+  void open_sockets(transport::Endpoints endpoints);
   void accept_from(const transport::Descriptor& socket);
   void set_accepting(bool accepting);
   void remove_socket_file() const;
-  [[noreturn]] void give_up(std::string_view why) const;
 
   transport::Address address_;
   OnAccept on_accept_;

@@ -80,7 +80,7 @@ transport::Descriptor events_of(MHD_Daemon* daemon) {
 
 void MetricsEndpoint::Stop::operator()(MHD_Daemon* daemon) const { MHD_stop_daemon(daemon); }
 
-MetricsEndpoint::MetricsEndpoint(transport::Loop& loop, const transport::Address& address, MetricsSource source)
+MetricsEndpoint::MetricsEndpoint(transport::Loop& loop, const transport::ResolvedAddress& address, MetricsSource source)
     : source_(std::move(source)),
       daemon_(start_daemon(source_)),
       events_(events_of(daemon_.get())),

@@ -18,7 +18,7 @@ using MetricsSource = std::function<core::Statistics()>;
 class MetricsEndpoint {
  public:
   /// Throws std::runtime_error if it cannot listen.
-  MetricsEndpoint(transport::Loop& loop, const transport::Address& address, MetricsSource source);
+  MetricsEndpoint(transport::Loop& loop, const transport::ResolvedAddress& address, MetricsSource source);
 
   /// With the port that the system chose, if 0 was asked for.
   [[nodiscard]] const transport::Address& address() const { return listener_.address(); }

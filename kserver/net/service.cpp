@@ -14,7 +14,7 @@ constexpr std::chrono::seconds kSettlePatience{5};
 
 }  // namespace
 
-Service::Service(const std::filesystem::path& folder, const transport::Address& listen, std::string key_file,
+Service::Service(const std::filesystem::path& folder, const transport::ResolvedAddress& listen, std::string key_file,
                  KeyRing keys)
     : terminate_(loop_, SIGTERM, [this] { begin_stop(); }),
       interrupt_(loop_, SIGINT, [this] { begin_stop(); }),
@@ -37,7 +37,7 @@ Service::Service(const std::filesystem::path& folder, const transport::Address& 
                           [this](transport::Descriptor socket) { connections_.accept_trusted(std::move(socket)); });
 }
 
-const transport::Address& Service::offer_metrics(const transport::Address& listen) {
+const transport::Address& Service::offer_metrics(const transport::ResolvedAddress& listen) {
   // The `run` that follows ends the store's reads.
   return metrics_.emplace(loop_, listen, [this] { return woken_server().statistics(); }).address();
 }

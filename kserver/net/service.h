@@ -32,13 +32,14 @@ class Service {
  public:
   /// Locks the folder, then listens at `listen` and on the folder's Unix socket. `keys` are those of `key_file`,
   /// which SIGHUP reads again; both are empty for a server with no key.
-  Service(const std::filesystem::path& folder, const transport::Address& listen, std::string key_file, KeyRing keys);
+  Service(const std::filesystem::path& folder, const transport::ResolvedAddress& listen, std::string key_file,
+          KeyRing keys);
 
   /// With the port that the system chose, if 0 was asked for. Call it before `serve`.
   [[nodiscard]] const transport::Address& address() const { return listeners_.front().address(); }
 
   /// Listens for HTTP too, and returns where, as `address` does. Call it before `serve`.
-  const transport::Address& offer_metrics(const transport::Address& listen);
+  const transport::Address& offer_metrics(const transport::ResolvedAddress& listen);
 
   /// Serves until SIGTERM or SIGINT, and then stops cleanly. `policies` must outlive the Service.
   void serve(core::Options options, const policies::Registry& policies,

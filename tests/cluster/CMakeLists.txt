@@ -25,6 +25,7 @@ add_subdirectory(conit)
 add_library(failing_disk MODULE failing_disk.cpp)
 add_subdirectory(counter)
 add_subdirectory(install)
+add_subdirectory(system)
 
 add_dependencies(cluster_tests failing_disk counter_server)
 target_compile_definitions(cluster_tests PRIVATE KHAZANA_COUNTER_SERVER="$<TARGET_FILE:counter_server>"

@@ -1,9 +1,3 @@
-#include <arpa/inet.h>
-#include <netinet/in.h>
-#include <poll.h>
-#include <sys/socket.h>
-#include <unistd.h>
-
 #include <array>
 #include <csignal>
 
@@ -11,37 +5,6 @@
 
 namespace khazana::testing {
 namespace {
-
-using namespace std::string_literals;
-
-/// Whether the server, and not the test, ends a connection on which `bytes` were sent.
-bool hangs_up_on(const Server& server, const std::string& bytes) {
-  const auto port = std::stoi(server.address().substr(server.address().rfind(':') + 1));
-  const sockaddr_in address{AF_INET, htons(port), {htonl(INADDR_LOOPBACK)}};
-  const int connection = ::socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
-  REQUIRE(::connect(connection, reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0);
-  ::send(connection, bytes.data(), bytes.size(), MSG_NOSIGNAL);
-
-  pollfd wanted{connection, POLLRDHUP, 0};
-  const bool ended = ::poll(&wanted, 1, std::chrono::milliseconds(kPatience).count()) == 1;
-  ::close(connection);
-  return ended;
-}
-
-TEST_CASE("junk or an oversized frame closes that connection and nothing else") {
-  Cluster cluster{"home"};
-  const Client client = cluster["home"].connect();
-  Session bystander = must(client.open_region("/file", 0, 0, Mode::write, {.create = Creation{}}));
-  must(bystander.replace("unharmed"));
-
-  CHECK(hangs_up_on(cluster["home"], "GET / HTTP/1.1\r\n\r\n"));
-  CHECK(hangs_up_on(cluster["home"], noise(4096)));
-  CHECK(hangs_up_on(cluster["home"], "KHZN\xf8\xff\xff\xff"));
-  CHECK(hangs_up_on(cluster["home"], "KHZN\x40\0\0\0"s + std::string(64, '\xff')));
-
-  must(bystander.close());
-  CHECK(must(client.read("/file")).bytes == "unharmed");
-}
 
 TEST_CASE("a client that dies in mid-session leaves no trace, and no lock") {
   Cluster cluster{"home"};

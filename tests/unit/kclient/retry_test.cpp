@@ -93,6 +93,21 @@ TEST_CASE("a refusal is reported with its own code, and a write behind it as not
   CHECK(code_of(write.take()) == ErrorCode::denied);
 }
 
+TEST_CASE("a refusal that comes after requests were taken leaves a write's outcome unknown") {
+  MockServer server;
+  const Client client = server.connect();
+  Inbox<Written> write;
+  Inbox<Stat> stat;
+  client.async().replace("/file", "text", write.callback());
+  client.async().stat("/file", stat.callback());
+  server.expect<request::Put>();
+  server.expect<request::Look>();
+
+  server.send(schema::Refusal{{ErrorCode::unknown, "malformed message"}});
+  CHECK(write.take().error().message.starts_with("outcome unknown: "));
+  CHECK(code_of(stat.take()) == ErrorCode::failed);
+}
+
 TEST_CASE("Working is not an answer, and an answer of the wrong kind is a failure") {
   MockServer server;
   const Client client = server.connect();

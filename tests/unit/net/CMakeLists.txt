@@ -11,4 +11,5 @@ khazana_test(net_test
   metrics_text_test.cpp
   stream_test.cpp
   tls_test.cpp
+  vanishing_test.cpp
   LIBRARIES khazana_net khazana_server_flags OpenSSL::SSL)

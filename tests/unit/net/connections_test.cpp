@@ -1,5 +1,8 @@
 #include "kserver/net/connections.h"
 
+#include <sys/socket.h>
+
+#include <array>
 #include <vector>
 
 #include "kserver/net/listener.h"
@@ -60,6 +63,29 @@ TEST_CASE_FIXTURE(Called, "a client that is ahead of the disk is not heard until
   held_bytes = backlog_bytes = 0;
   connections.review_waiting();
   run_until(loop, [&] { return heard == 3; });
+}
+
+TEST_CASE_FIXTURE(Called, "a bad frame's refusal says whether unanswered requests may have been applied") {
+  schema::Bytes frames;
+  REQUIRE(schema::append_frame(schema::ClientHello{}, frames));
+  ErrorCode expected = ErrorCode::invalid;
+  SUBCASE("none was made") {}
+  SUBCASE("one was") {
+    REQUIRE(schema::append_frame(schema::Request{}, frames));
+    expected = ErrorCode::unknown;
+  }
+  std::array<int, 2> sockets{};
+  REQUIRE(::socketpair(AF_UNIX, SOCK_STREAM, 0, sockets.data()) == 0);
+  connections.accept_trusted(transport::Descriptor(sockets[0]));
+  transport::Descriptor other(sockets[1]);
+  REQUIRE(write_all(other, frames + "junk"));
+  const transport::Stream reader(loop, std::move(other), {.on_message = [this](schema::Message message) {
+                                   replies.push_back(std::move(message));
+                                 }});
+
+  run_until(loop, [&] { return !replies.empty(); });
+  CHECK(std::get<schema::Refusal>(replies.front()).error.code == expected);
+  CHECK(closed == std::vector{id});
 }
 
 TEST_CASE_FIXTURE(Called, "a client that does not read is not heard until it does") {

@@ -5,6 +5,7 @@ khazana_test(
   codec_test.cpp
   frame_test.cpp
   path_test.cpp
+  segments_test.cpp
   text_test.cpp
   LIBRARIES khazana_policies)
 khazana_capnp(schema_test codec_test.capnp)
