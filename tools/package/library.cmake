@@ -16,6 +16,14 @@ install(TARGETS khazana_archive EXPORT KhazanaTargets COMPONENT library INCLUDES
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/kclient/include/ ${PROJECT_SOURCE_DIR}/schema/include/ TYPE INCLUDE
         COMPONENT library)
 
+# In the folders that they have in the source, which their imports rely on.
+file(GLOB_RECURSE schemas RELATIVE ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/schema/*.capnp
+     ${PROJECT_SOURCE_DIR}/policies/*.capnp)
+foreach(schema IN LISTS schemas)
+  cmake_path(GET schema PARENT_PATH folder)
+  install(FILES ${PROJECT_SOURCE_DIR}/${schema} DESTINATION ${CMAKE_INSTALL_DATADIR}/khazana/${folder} COMPONENT library)
+endforeach()
+
 set(cmake_folder ${CMAKE_INSTALL_LIBDIR}/cmake/Khazana)
 configure_file(KhazanaConfig.cmake.in KhazanaConfig.cmake @ONLY)
 write_basic_package_version_file(KhazanaConfigVersion.cmake COMPATIBILITY SameMinorVersion)
