@@ -13,7 +13,7 @@ function(install_copyright package component objects)
             \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/share/doc/${package}/copyright\" [[^(${objects})]]
     COMMAND_ERROR_IS_FATAL ANY)" COMPONENT ${component} EXCLUDE_FROM_ALL)
 endfunction()
-install_copyright(khazana service "schema/|kclient/|policies/|kserver/|tools/")
+install_copyright(khazana service ".")
 install_copyright(libkhazana-dev library_copyright "schema/|kclient/")
 
 set(CPACK_GENERATOR DEB)
