@@ -65,7 +65,8 @@ void declare(CLI::App& app, Words& words) {
       ->type_name("HOST:PORT");
   app.add_option("--advertise", words.advertise, "Where other servers should dial it, if not at --listen")
       ->type_name("HOST:PORT");
-  app.add_option("--join", words.join, "A server of the cluster; may be repeated. With none, a new folder founds one")
+  app.add_option("--join", words.join,
+                 "A server of the cluster, maybe this one; may be repeated. With none, a new folder founds one")
       ->type_name("HOST:PORT")
       ->allow_extra_args(false);
   app.add_option("--name", words.name, "Its name in the cluster (default: the one it had, or the host's)")

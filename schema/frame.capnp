@@ -32,8 +32,18 @@ struct ServerHello {
   background @5 :Bool;
 }
 
+struct JoinReport {
+  origin @0 :UInt64;
+  name @1 :Data;
+  serial @2 :UInt64;
+  met @3 :List(UInt64);
+  waitsFor @4 :Data;
+}
+
 struct Refusal {
   error @0 :Error;
+  sender @1 :PeerInfo;
+  reports @2 :List(JoinReport);
 }
 
 struct Message {

@@ -6,6 +6,7 @@
 #include <string>
 #include <string_view>
 #include <variant>
+#include <vector>
 
 #include "khazana/result.h"
 #include "schema/client_messages.h"
@@ -33,9 +34,20 @@ struct ServerHello {
   bool background = false;  ///< This is the second connection of a link that is up already.
 };
 
+/// What one start of a server that is in no cluster yet has found at the addresses of its join list.
+struct JoinReport {
+  Origin origin = Origin::none;
+  std::string name;
+  std::uint64_t serial = 0;  ///< A greater one replaces it.
+  std::vector<Origin> met;   ///< Those that answered, and are in no cluster either.
+  std::string waits_for;     ///< An address at which none such has answered. Empty if there is none.
+};
+
 /// The last message on a connection that will not be served.
 struct Refusal {
   Error error;
+  PeerInfo sender;                  ///< Only between servers.
+  std::vector<JoinReport> reports;  ///< From a server that is in no cluster: its own, then those that it has collected.
 };
 
 using Message =

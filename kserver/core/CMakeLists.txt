@@ -24,7 +24,9 @@ add_library(
   feed.cpp
   fetches.cpp
   following.cpp
+  founding.cpp
   freshness.cpp
+  holdings.cpp
   inbox.cpp
   keys.cpp
   layer.cpp
@@ -34,9 +36,11 @@ add_library(
   link_plan.cpp
   links.cpp
   lookup.cpp
+  membership.cpp
   mover.cpp
   name_requests.cpp
   names.cpp
+  other_clusters.cpp
   outbox.cpp
   outcomes.cpp
   pacer.cpp

@@ -6,6 +6,8 @@
 #include <utility>
 #include <vector>
 
+#include "kserver/core/membership.h"
+
 namespace khazana::core {
 namespace {
 
@@ -14,30 +16,15 @@ constexpr Duration kLongestRedial = std::chrono::seconds(3);
 /// How often a claim looks whether its rival has answered, or gone.
 constexpr Duration kClaimInterval = std::chrono::milliseconds(20);
 
-Error already_running(std::string_view name) {
-  return {ErrorCode::conflict,
-          fmt::format("{} already runs from a copy of this data folder; give each server a folder of its own",
-                      printable(name))};
-}
-
-Error was_retired(std::string_view name) {
-  return {ErrorCode::conflict,
-          fmt::format("{} has been retired; to join the cluster again, start it with an empty data folder",
-                      printable(name))};
-}
-
 }  // namespace
 
-Links::Links(Context& context, Listener listener)
+Links::Links(Context& context, Membership& membership, Listener listener)
     : context_(context),
+      membership_(membership),
       listener_(std::move(listener)),
       plan_(context),
       background_(context, [this](ServerId peer, std::string_view why) { drop(links_.at(peer).connection(), why); }),
-      timer_(context.scheduler, [this] { attention_ = true; }) {
-  if (context_.identity.retired) {
-    refusal_ = was_retired(context_.identity.name);
-  }
-}
+      timer_(context.scheduler, [this] { attention_ = true; }) {}
 
 PeerLink* Links::find(ServerId peer) {
   const auto found = links_.find(peer);
@@ -62,7 +49,7 @@ void Links::send_in_background(ServerId peer, peer::RegionMessage message) {
 
 void Links::open_background(ServerId peer) {
   if (const PeerLink* link = find(peer); link != nullptr && !connections_.at(link->connection()).dialled.empty()) {
-    background_.dial(peer, connections_.at(link->connection()).dialled, own_hello());
+    background_.dial(peer, connections_.at(link->connection()).dialled, membership_.own_hello());
   }
 }
 
@@ -91,7 +78,7 @@ Time Links::dial(const std::string& address, bool to_measure) {
     const ConnectionId connection = context_.driver.connect(address);
     add(connection, address);
     connections_.at(connection).to_measure = to_measure;
-    context_.outbox.send(connection, own_hello());
+    context_.outbox.send(connection, membership_.own_hello());
   }
   return state.dialling ? now + kLongestRedial : state.next_try;
 }
@@ -104,69 +91,38 @@ void Links::add(ConnectionId connection, std::string dialled) {
   due_.insert(connection);
 }
 
-ServerHello Links::own_hello() const {
-  const record::Identity& self = context_.identity;
-  return {.root = self.root,
-          .root_home = self.root_home,
-          .server = {self.id, self.name, context_.options.address, self.starts, self.retired},
-          .origin = context_.origin};
-}
-
 void Links::on_hello(ConnectionId connection, const ServerHello& hello) {
   if (!hello.background) {
     add(connection, "");
     greet(connection, hello);
   } else if (const PeerLink* link = find(hello.server.id); link != nullptr && link->origin() == hello.origin) {
-    background_.accept(hello.server.id, connection, own_hello());
+    background_.accept(hello.server.id, connection, membership_.own_hello());
   } else {
     context_.outbox.close(connection);
   }
 }
 
-Status Links::check(const ServerHello& hello) {
-  const record::Identity& self = context_.identity;
-  const std::string theirs = printable(hello.server.name);
-  if (hello.protocol != kProtocolVersion) {
-    return fail(ErrorCode::failed, fmt::format("{} speaks protocol {}, and {} speaks {}; upgrade the older one",
-                                               self.name, kProtocolVersion, theirs, hello.protocol));
+ServerId Links::rival_of(const ServerHello& hello) const {
+  if (links_.contains(hello.server.id)) {
+    return hello.server.id;
   }
-  if (hello.server.id == ServerId::none || (hello.root.empty() && self.root.empty())) {
-    return fail(ErrorCode::unavailable, fmt::format("{} has not joined a cluster yet", self.name));
-  }
-  if (!hello.root.empty() && !self.root.empty() && hello.root != self.root) {
-    return fail(ErrorCode::denied, fmt::format("{} and {} belong to different clusters; to move a server to another "
-                                               "cluster, start it with an empty data folder",
-                                               self.name, theirs));
-  }
-  if (hello.server.id == self.id) {
-    return fail(already_running(self.name));
-  }
-  if (context_.peers.is_retired(hello.server.id)) {
-    return fail(was_retired(hello.server.name));
-  }
-  const auto namesake = [&](const auto& link) {
-    return link.first != hello.server.id && context_.peers.name_of(link.first) == hello.server.name;
-  };
-  if (hello.root.empty() && (hello.server.name == self.name || std::ranges::any_of(links_, namesake))) {
-    return fail(ErrorCode::conflict, fmt::format("the cluster has a server named {}; choose another --name", theirs));
-  }
-  return {};
+  const auto is_namesake = [&](const auto& link) { return context_.peers.name_of(link.first) == hello.server.name; };
+  const auto namesake = hello.root.empty() ? std::ranges::find_if(links_, is_namesake) : links_.end();
+  return namesake == links_.end() ? ServerId::none : namesake->first;
 }
 
 void Links::greet(ConnectionId connection, const ServerHello& hello) {
   due_.insert(connection);
-  if (hello.origin == context_.origin) {
-    return drop(connection, "it is this server's own address");
-  }
-  if (const Status fit = check(hello); !fit) {
+  Connection& state = connections_.at(connection);
+  if (const Status fit = membership_.admit(hello, state.dialled); !fit) {
     return refuse(connection, fit.error());
   }
-  Connection& state = connections_.at(connection);
   const bool dialled = !state.dialled.empty();
-  if (PeerLink* old = find(hello.server.id)) {
+  const ServerId rival = rival_of(hello);
+  if (PeerLink* old = find(rival)) {
     if (old->origin() != hello.origin && !dialled) {
       state.claim = hello;
-      return ping_soon(hello.server.id);
+      return ping_soon(rival);
     }
     if (old->origin() != hello.origin || old->outranks_one(dialled)) {
       return drop(connection, "there is another link to that server");
@@ -177,18 +133,14 @@ void Links::greet(ConnectionId connection, const ServerHello& hello) {
 }
 
 void Links::establish(ConnectionId connection, const ServerHello& hello) {
-  if (context_.identity.root.empty()) {
-    context_.identity.root = hello.root;
-    context_.identity.root_home = hello.root_home;
-    context_.save_identity();
-  }
   const ServerId peer = hello.server.id;
   Connection& state = connections_.at(connection);
+  membership_.on_linked(hello, state.dialled);
   state.peer = peer;
   state.claim.reset();
   context_.driver.count_traffic(connection, context_.meters.peers[peer].traffic);
   if (state.dialled.empty()) {
-    context_.outbox.send(connection, own_hello());
+    context_.outbox.send(connection, membership_.own_hello());
   } else {
     // It is not dialled again while this connection lasts, whichever server answered.
     addresses_[state.dialled] = {.dialling = true};
@@ -256,7 +208,7 @@ void Links::on_retire(ConnectionId connection, peer::Retire request) {
   context_.save_identity();
   // The first that hears of it refuses this server, which stops it.
   for (const auto& [id, link] : links_) {
-    context_.outbox.send(link.connection(), peer::Gossip{{own_hello().server}});
+    context_.outbox.send(link.connection(), peer::Gossip{{membership_.own_hello().server}});
   }
 }
 
@@ -264,9 +216,11 @@ void Links::on_message(ConnectionId connection, Message message) {
   if (const ServerId peer = background_.peer_of(connection); peer != ServerId::none) {
     return on_background_message(peer, std::move(message));
   }
-  const Connection& state = connections_.at(connection);
+  Connection& state = connections_.at(connection);
   if (const auto* refusal = std::get_if<Refusal>(&message)) {
-    on_refusal(connection, refusal->error);
+    state.refused = true;
+    membership_.on_refused(*refusal, state.dialled);
+    drop(connection, "it refused this server");
   } else if (state.peer != ServerId::none) {
     on_link_message(state.peer, std::move(message));
   } else if (const auto* hello = std::get_if<ServerHello>(&message); hello != nullptr && !state.dialled.empty()) {
@@ -333,27 +287,9 @@ bool Links::pass_to_link(PeerLink& link, Message& message) {
   return true;
 }
 
-void Links::on_refusal(ConnectionId connection, const Error& error) {
-  const std::string address = connections_.at(connection).dialled;
-  const Error refusal{error.code, fmt::format("refused by {}: {}", address.empty() ? "a peer" : printable(address),
-                                              printable(error.message))};
-  // Meeting another cluster at a peer's address is no reason to stop. Being started in order to join it is.
-  const auto is_there = [&](const auto& peer) { return peer.second.address == address; };
-  const bool is_new =
-      context_.now() < context_.started + kHandshakeTime && std::ranges::none_of(context_.peers.all(), is_there);
-  const bool asked_to_join =
-      std::ranges::count(context_.options.join, address) > 0 && (is_new || context_.identity.root.empty());
-  if (error.code == ErrorCode::conflict || (asked_to_join && error.code != ErrorCode::unavailable)) {
-    refusal_ = refusal;
-  } else if (!std::exchange(addresses_[address].complained, true)) {
-    context_.driver.log(LogLevel::warning, refusal.message);
-  }
-  drop(connection, "it refused this server");
-}
-
 void Links::refuse(ConnectionId connection, Error error) {
   context_.driver.log(LogLevel::debug, fmt::format("refused a server: {}", error.message));
-  context_.outbox.send(connection, Refusal{std::move(error)});
+  context_.outbox.send(connection, membership_.refusal_with(std::move(error)));
   drop(connection, "it was refused");
 }
 
@@ -378,9 +314,8 @@ void Links::forget(ConnectionId connection, std::string_view why) {
     address.dialling = false;
     address.backoff = std::clamp(address.backoff * 2, kFirstRedial, kLongestRedial);
     address.next_try = context_.now() + context_.jitter(address.backoff);
-    if (context_.identity.root.empty() && !std::exchange(address.complained, true)) {
-      context_.driver.log(LogLevel::warning,
-                          fmt::format("cannot join {}: {}; still trying", printable(state.dialled), why));
+    if (!state.refused) {
+      membership_.on_no_answer(state.dialled, why);
     }
   }
   if (state.peer != ServerId::none) {
@@ -414,7 +349,8 @@ void Links::end_turn() {
 void Links::look_at(ConnectionId connection) {
   const Connection& state = connections_.at(connection);
   if (const std::optional<ServerHello> claim = state.claim) {
-    const PeerLink* rival = find(claim->server.id);
+    const ServerId rival_id = rival_of(*claim);
+    const PeerLink* rival = find(rival_id);
     if (context_.peers.is_retired(claim->server.id)) {
       return refuse(connection, was_retired(claim->server.name));
     }
@@ -422,7 +358,8 @@ void Links::look_at(ConnectionId connection) {
       return establish(connection, *claim);
     }
     if (rival->origin() != claim->origin && rival->alive_at() > state.opened) {
-      return refuse(connection, already_running(claim->server.name));
+      const std::string& name = claim->server.name;
+      return refuse(connection, rival_id == claim->server.id ? already_running(name) : name_taken(name));
     }
   }
   PeerLink* link = find(state.peer);
@@ -448,7 +385,18 @@ void Links::note_measurements(ConnectionId connection, PeerLink& link) {
   listener_.on_shift(peer);
 }
 
+void Links::hurry_joining() {
+  for (const std::string& each : context_.options.join) {
+    Address& address = addresses_[each];
+    address.backoff = {};
+    address.next_try = std::min(address.next_try, context_.now() + kFirstRedial);
+  }
+}
+
 Time Links::keep_connected() {
+  if (membership_.take_news()) {
+    hurry_joining();
+  }
   Time next = Time::max();
   const auto& peers = context_.peers.all();
   // At a start, every peer is told where this server is now.

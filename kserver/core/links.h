@@ -15,6 +15,8 @@
 
 namespace khazana::core {
 
+class Membership;
+
 /// This server's links: dialling, handshakes and gossip. There is at most one link to each server.
 class Links {
  public:
@@ -29,7 +31,7 @@ class Links {
     std::function<void(ServerId, std::string)> on_still_needed;
   };
 
-  Links(Context& context, Listener listener);
+  Links(Context& context, Membership& membership, Listener listener);
 
   /// A connection that was accepted has said that it is a server.
   void on_hello(ConnectionId connection, const ServerHello& hello);
@@ -60,8 +62,7 @@ class Links {
   void ask_to_retire(ServerId peer, bool force);
   /// Tells the cluster that `peer` has left it for good, without asking that.
   void retire(ServerId peer);
-  /// Why this server must stop, if the cluster has refused it.
-  [[nodiscard]] const std::optional<Error>& refusal() const { return refusal_; }
+  [[nodiscard]] const Membership& membership() const { return membership_; }
 
  private:
   struct Connection {
@@ -69,8 +70,9 @@ class Links {
     std::string dialled;             ///< The address, if this end dialled.
     bool needed = false;             ///< A region has used it, or asked for it.
     bool to_measure = false;         ///< That is all it was dialled for.
+    bool refused = false;            ///< By the other end.
     Time opened;
-    /// It claims a server that seems to be linked already, and waits to see whether that one answers.
+    /// It claims the id or name of a server that seems to be linked, and waits to see whether that one answers.
     std::optional<ServerHello> claim;
     std::unique_ptr<Timer> next_look;
   };
@@ -79,12 +81,11 @@ class Links {
     bool dialling = false;
     Time next_try = Time::min();
     Duration backoff{};
-    bool complained = false;
   };
 
   Time dial(const std::string& address, bool to_measure = false);
-  [[nodiscard]] ServerHello own_hello() const;
-  [[nodiscard]] Status check(const ServerHello& hello);
+  /// The linked server that has the id of `hello`, or else, if that is from a new server, its name.
+  [[nodiscard]] ServerId rival_of(const ServerHello& hello) const;
   void greet(ConnectionId connection, const ServerHello& hello);
   void establish(ConnectionId connection, const ServerHello& hello);
   void on_link_message(ServerId peer, Message message);
@@ -93,7 +94,6 @@ class Links {
   /// Returns false if it is none of a link's own.
   static bool pass_to_link(PeerLink& link, Message& message);
   void note_measurements(ConnectionId connection, PeerLink& link);
-  void on_refusal(ConnectionId connection, const Error& error);
   void spread(const std::vector<PeerInfo>& peers, ServerId from, bool first_hand);
   void refuse(ConnectionId connection, Error error);
   void drop(ConnectionId connection, std::string_view why);
@@ -101,9 +101,12 @@ class Links {
   void add(ConnectionId connection, std::string dialled);
   /// Pings, decides a claim, or gives the connection up, if it is time to.
   void look_at(ConnectionId connection);
+  /// Ends the back-off from the addresses of the join list.
+  void hurry_joining();
   Time keep_connected();
 
   Context& context_;
+  Membership& membership_;
   Listener listener_;
   LinkPlan plan_;
   BackgroundConnections background_;
@@ -113,7 +116,6 @@ class Links {
   std::map<ServerId, Time> renewed_at_;
   std::set<ServerId> pinged_by_;
   std::set<ConnectionId> due_;  ///< To look at before this turn ends.
-  std::optional<Error> refusal_;
   bool announced_ = false;
   bool attention_ = true;  ///< It may be time to dial.
   Timer timer_;

@@ -28,6 +28,16 @@ std::string describe_room(const DiskSpace& disk) {
                        : fmt::format("the disk is nearly full: room for {} MiB more", disk.room_bytes / limits::kMiB);
 }
 
+std::string describe_down(const PeerStatistics& peer) {
+  const std::string name = printable(peer.name);
+  const std::string way_out = fmt::format(
+      ", and a server with another folder has its name; restore its backup, or give its folder up with "
+      "kctl rehome -r --force --from {0} / and kctl retire --force {0}",
+      name);
+  return fmt::format("{} ({}) has been unreachable for {}{}", name, printable(peer.address), in_one_unit(peer.down_for),
+                     peer.replaced ? way_out : "");
+}
+
 }  // namespace
 
 bool is_full(const DiskSpace& disk) { return disk.room_bytes < limits::kMiB; }
@@ -38,7 +48,10 @@ std::vector<schema::reply::Problem> find_problems(const Statistics& statistics) 
     problems.push_back({std::string(kind), std::move(text)});
   };
   if (!statistics.joined) {
-    add(problem::kNotJoined, "it has not yet reached the cluster that it is to join");
+    add(problem::kNotJoined, "it has not yet reached the cluster that it is to join: " + statistics.waits_for);
+  }
+  for (const std::string& text : statistics.other_clusters) {
+    add(problem::kOtherCluster, text);
   }
   if (is_full(statistics.disk) ||
       statistics.disk.room_bytes < std::min(statistics.disk.capacity_bytes / 10, kAmpleRoomBytes)) {
@@ -46,8 +59,7 @@ std::vector<schema::reply::Problem> find_problems(const Statistics& statistics) 
   }
   for (const PeerStatistics& peer : statistics.peers) {
     if (peer.down_for >= kTimeToRecover) {
-      add(problem::kPeerDown, fmt::format("{} ({}) has been unreachable for {}", printable(peer.name),
-                                          printable(peer.address), in_one_unit(peer.down_for)));
+      add(problem::kPeerDown, describe_down(peer));
     }
     if (const std::uint64_t count = peer.cut_off_copies; count > 0) {
       add(problem::kCutOff,

@@ -14,11 +14,12 @@ inline constexpr Duration kTimeToRecover = std::chrono::seconds(3);
 /// The kinds of problem. Alerts depend on their spellings.
 namespace problem {
 inline constexpr std::string_view kNotJoined = "not_joined";
+inline constexpr std::string_view kOtherCluster = "other_cluster";
 inline constexpr std::string_view kDiskNearlyFull = "disk_nearly_full";
 inline constexpr std::string_view kPeerDown = "peer_down";
 inline constexpr std::string_view kCutOff = "cut_off";
 inline constexpr std::string_view kUpdatesWaiting = "updates_waiting";
-inline constexpr std::array kKinds{kNotJoined, kDiskNearlyFull, kPeerDown, kCutOff, kUpdatesWaiting};
+inline constexpr std::array kKinds{kNotJoined, kOtherCluster, kDiskNearlyFull, kPeerDown, kCutOff, kUpdatesWaiting};
 }  // namespace problem
 
 /// Whether even writes of a modest size are refused.

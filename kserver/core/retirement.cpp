@@ -6,6 +6,8 @@
 #include <set>
 #include <utility>
 
+#include "kserver/core/holdings.h"
+
 namespace khazana::core {
 namespace {
 
@@ -24,23 +26,14 @@ Status refuse_for(const std::set<Kid>& regions, std::string_view before, std::st
 }  // namespace
 
 Status Retirement::check_spare(bool force) const {
-  // From the disk, since a copy may be asleep, or not yet loaded after a start.
-  std::set<Kid> homes;
-  std::set<Kid> copies;
-  std::set<Kid> tentative;
-  context_.disk.scan<record::Region>(Key(Table::region), [&](std::string_view key, const record::Region& region) {
-    const Head& head = region.head;
-    if (!head.removed && (head.home == context_.self() || head.heir == context_.self())) {
-      homes.insert(kid_in(key));
-    } else if (!head.removed && (links_.find(head.home) == nullptr || may_owe_bytes(context_.self(), head))) {
-      copies.insert(kid_in(key));
+  Holdings holdings = find_holdings(context_);
+  std::set<Kid>& homes = holdings.homes;
+  std::set<Kid> copies = std::move(holdings.owed);
+  for (auto& [home, kids] : holdings.copies) {
+    if (links_.find(home) == nullptr) {
+      copies.merge(kids);
     }
-    return true;
-  });
-  context_.disk.scan<record::Tentative>(Key(Table::tentative), [&](std::string_view key, const auto& /*update*/) {
-    tentative.insert(kid_in(key));
-    return true;
-  });
+  }
   regions_.for_each_loaded([&](const Copy& copy) {
     if (copy.succession.is_successor()) {
       homes.insert(copy.kid);
@@ -50,7 +43,7 @@ Status Retirement::check_spare(bool force) const {
     }
   });
   return refuse_for(homes, "it is still the home of", "rehome that first")
-      .and_then([&] { return refuse_for(tentative, "it has tentative updates to", "sync that there first"); })
+      .and_then([&] { return refuse_for(holdings.tentative, "it has tentative updates to", "sync that there first"); })
       .and_then([&] {
         return force ? Status()
                      : refuse_for(copies, "it may have the last copy of bytes of",

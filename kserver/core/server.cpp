@@ -6,7 +6,9 @@
 
 #include "kserver/core/clients.h"
 #include "kserver/core/context.h"
+#include "kserver/core/holdings.h"
 #include "kserver/core/links.h"
+#include "kserver/core/membership.h"
 #include "kserver/core/names.h"
 #include "kserver/core/regions.h"
 #include "kserver/core/statistics.h"
@@ -22,7 +24,8 @@ struct Server::Parts {
 
   Parts(Options options, const policies::Registry& policies, Store& store, Driver& driver)
       : context(std::move(options), policies, store, driver),
-        links(context,
+        membership(context),
+        links(context, membership,
               {.on_up = [this](ServerId peer) { regions.on_link_up(peer); },
                .on_down = [this](ServerId peer) { regions.on_link_down(peer); },
                .on_shift = [this](ServerId peer) { regions.on_shift(peer); },
@@ -66,6 +69,12 @@ struct Server::Parts {
     }
   }
 
+  void found_if_due() {
+    if (membership.must_found()) {
+      names.found_cluster();
+    }
+  }
+
   void settle() {
     context.scheduler.run();
     while (!context.unsettled.empty()) {
@@ -75,6 +84,7 @@ struct Server::Parts {
   }
 
   Context context;
+  Membership membership;
   Links links;
   Regions regions;
   Names names;
@@ -85,10 +95,7 @@ struct Server::Parts {
 
 Server::Server(Options options, const policies::Registry& policies, Store& store, Driver& driver)
     : parts_(std::make_unique<Parts>(std::move(options), policies, store, driver)) {
-  const Context& context = parts_->context;
-  if (context.identity.root.empty() && context.options.join.empty()) {
-    parts_->names.found_cluster();
-  }
+  parts_->found_if_due();
 }
 
 Server::~Server() = default;
@@ -131,9 +138,10 @@ Time Server::run() {
   Context& context = parts_->context;
   context.scheduler.expire_timers();
   do {
+    parts_->found_if_due();
     parts_->settle();
     parts_->links.end_turn();
-  } while (!context.unsettled.empty() || context.scheduler.has_work());
+  } while (!context.unsettled.empty() || context.scheduler.has_work() || parts_->membership.must_found());
   context.end_turn();
   return context.scheduler.next_timer();
 }
@@ -143,13 +151,15 @@ void Server::stop() { parts_->regions.stop(); }
 bool Server::quiet() const { return parts_->context.outbox.quiet() && !parts_->context.disk.has_unsealed(); }
 
 std::optional<Status> Server::readiness() const {
-  if (const std::optional<Error>& refusal = parts_->links.refusal()) {
+  if (const std::optional<Error>& refusal = parts_->membership.refusal()) {
     return fail(*refusal);
   }
-  return parts_->context.identity.root.empty() ? std::nullopt : std::optional(Status());
+  return parts_->membership.has_joined() ? std::optional(Status()) : std::nullopt;
 }
 
 const std::string& Server::name() const { return parts_->context.identity.name; }
+
+std::string Server::describe_holdings() const { return core::describe_holdings(parts_->context); }
 
 std::uint64_t Server::held_bytes(ConnectionId connection) const {
   return parts_->context.outbox.held_bytes(connection) + parts_->clients.excess_bytes(connection);

@@ -33,7 +33,7 @@ struct Options {
   std::string name;  ///< If empty, the name that it had, or at first `default_name`.
   std::string default_name;
   std::string address;            ///< HOST:PORT, as other servers should dial it.
-  std::vector<std::string> join;  ///< With none, an empty store founds a cluster.
+  std::vector<std::string> join;  ///< Where an empty store finds its cluster: see founding.h.
   Tuning tuning;
   std::uint64_t cache_bytes = schema::kEnd;  ///< The most that it keeps of other servers' regions.
 };
@@ -65,10 +65,12 @@ class Server {
   /// Whether all that was written is durable, and all that waited for it has been sent.
   [[nodiscard]] bool quiet() const;
 
-  /// Nothing until it can serve: at once on a later start, and after reaching the cluster on the first.
+  /// Nothing until it can serve: at once on a later start, and after joining or founding on the first.
   /// An error if the cluster refused it; it should then stop.
   [[nodiscard]] std::optional<Status> readiness() const;
   [[nodiscard]] const std::string& name() const;
+  /// What acknowledged writes only its store holds, to add to a refusal that the driver meets. It reads the store.
+  [[nodiscard]] std::string describe_holdings() const;
   /// Bytes of messages to `connection` that wait for the disk, and of its requests past an allowance.
   /// The driver stops reading from a client that has many.
   [[nodiscard]] std::uint64_t held_bytes(ConnectionId connection) const;

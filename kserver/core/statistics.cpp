@@ -5,6 +5,7 @@
 #include <set>
 #include <utility>
 
+#include "kserver/core/membership.h"
 #include "kserver/core/problems.h"
 #include "kserver/core/regions.h"
 
@@ -17,16 +18,21 @@ constexpr Duration kStuckAfter = std::chrono::seconds(10);
 std::map<ServerId, PeerStatistics> describe_peers(Context& context, Links& links) {
   std::map<ServerId, PeerStatistics> peers;
   const std::set<ServerId> standing = links.plan().standing();
+  std::set<std::string> running{context.identity.name};
   for (const auto& [id, info] : context.peers.all()) {
     const Meters::Peer& meter = context.meters.peers[id];
     PeerStatistics& peer = peers[id] = {.name = info.name, .address = info.address, .traffic = *meter.traffic};
     if (const PeerLink* link = links.find(id)) {
+      running.insert(info.name);
       peer.connected = true;
       peer.round_trip = link->meter().round_trip();
       peer.bytes_per_second = link->meter().bytes_per_second();
     } else if (standing.contains(id)) {
       peer.down_for = context.now() - std::max(meter.lost_at, context.started);
     }
+  }
+  for (auto& [id, peer] : peers) {
+    peer.replaced = !peer.connected && running.contains(peer.name);
   }
   return peers;
 }
@@ -69,8 +75,11 @@ void add_backlog(const Copy& copy, Time now, Statistics& statistics) {
 Statistics gather_statistics(Regions& regions, Links& links, std::uint64_t clients) {
   Context& context = regions.context();
   const Time now = context.now();
+  const Membership& membership = links.membership();
   Statistics statistics{.name = context.identity.name,
-                        .joined = !context.identity.root.empty(),
+                        .joined = membership.has_joined(),
+                        .waits_for = membership.has_joined() ? "" : membership.describe_wait(),
+                        .other_clusters = membership.other_clusters(),
                         .uptime = now - context.started,
                         .clients = clients,
                         .backups = context.backups.running(),

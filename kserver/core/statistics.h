@@ -20,6 +20,7 @@ struct PeerStatistics {
   bool connected = false;
   /// How long a link that this server tries to keep has been missing. In a large cluster, it needs none to most.
   Duration down_for{};
+  bool replaced = false;  ///< It is down, and a server that runs has its name.
   Duration round_trip{};
   std::uint64_t bytes_per_second = 0;
   Traffic traffic;
@@ -33,7 +34,9 @@ struct PeerStatistics {
 /// One server at one moment, as plain values.
 struct Statistics {
   std::string name;
-  bool joined = false;  ///< It has founded or reached its cluster.
+  bool joined = false;                      ///< It has founded or reached its cluster.
+  std::string waits_for;                    ///< Until then.
+  std::vector<std::string> other_clusters;  ///< Those that it keeps meeting, and what to do.
   Duration uptime{};
   std::uint64_t clients = 0;
   std::uint64_t backups = 0;  ///< That are running.

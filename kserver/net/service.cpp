@@ -71,7 +71,10 @@ core::Server& Service::woken_server() {
 }
 
 void Service::on_denied(const std::string& address, std::string_view why) {
-  const std::string message = fmt::format("refused by {}: {}", address, why);
+  std::string message = fmt::format("refused by {}: {}", address, why);
+  if (!denials_.contains(address)) {
+    message += ". " + woken_server().describe_holdings();
+  }
   // Anyone on the path can forge a denial, so none may stop a server that belongs to a cluster.
   if (!server_->readiness()) {
     throw Refused({ErrorCode::denied, message});

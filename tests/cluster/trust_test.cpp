@@ -102,6 +102,7 @@ TEST_CASE_FIXTURE(Keyed, "a server cannot join with a client key, or with anothe
   Process with_other_key = stranger("other", home);
   CHECK(with_other_key.wait() == static_cast<int>(ErrorCode::denied));
   CHECK(contains(with_other_key.errors(), "refused by " + home.address()));
+  CHECK(contains(with_other_key.errors(), "only this folder holds: none"));
 }
 
 TEST_CASE_FIXTURE(Keyed, "a member that is denied keeps serving, and links again once its key is put right") {
@@ -110,9 +111,11 @@ TEST_CASE_FIXTURE(Keyed, "a member that is denied keeps serving, and links again
   Server edge(files, "edge", home.address(), with_key("edge.key"));
   must(write_key_file(files.path("other"), must(make_cluster_key())));
 
+  must(edge.connect().replace("/own", "text", {.create = Creation{}}));
   files.write("edge.key", files.read("other"));
   edge.process().signal(SIGHUP);
   edge.process().wait_for("warning: refused by " + home.address());
+  edge.process().wait_for("1 region that it is the home of: /own (kid:");
   files.write("edge.key", files.read("cluster"));
   edge.process().signal(SIGHUP);
   must(edge.connect().replace("/file", "again", {.create = Creation{}}));

@@ -9,6 +9,7 @@ add_executable(
   audit.cpp
   checks.cpp
   faults.cpp
+  founding.cpp
   history.cpp
   linearizability.cpp
   main.cpp

@@ -50,6 +50,9 @@ void Host::start() {
   if (!behind_nat) {
     network_.listen(options.address, *this);
   }
+  for (const std::string& address : other_addresses) {
+    network_.listen(address, *this);
+  }
   network_.listen(socket(), *this);
   schedule_turn(0us);
 }
@@ -124,7 +127,12 @@ void Host::close(ConnectionId connection) {
   std::erase_if(events_, [&](const auto& event) { return event.first == connection; });
 }
 
-void Host::log(core::LogLevel /*level*/, std::string_view line) { world_.trace(name, line); }
+void Host::log(core::LogLevel level, std::string_view line) {
+  world_.trace(name, line);
+  if (level >= core::LogLevel::warning) {
+    warnings_.emplace_back(line);
+  }
+}
 
 void Host::post(ConnectionId connection, std::function<void()> event) {
   events_.emplace_back(connection, std::move(event));

@@ -31,11 +31,14 @@ class Host final : public Node, private core::Driver {
   [[nodiscard]] const core::Server& server() const { return *server_; }
   /// Why it last stopped by itself, if it did.
   [[nodiscard]] const std::string& failure() const { return failure_; }
+  /// The warnings and errors of all its starts.
+  [[nodiscard]] const std::vector<std::string>& warnings() const { return warnings_; }
   /// Where clients on its machine reach it, whatever its address.
   [[nodiscard]] std::string socket() const { return "unix:" + name; }
 
   /// These take effect at the next start.
   core::Options options;
+  std::vector<std::string> other_addresses;  ///< Other spellings of `options.address`.
   std::int64_t drift_ppm = 0;
   bool behind_nat = false;  ///< It can only dial out.
 
@@ -79,6 +82,7 @@ class Host final : public Node, private core::Driver {
   bool paused_ = false;
   bool stopping_ = false;
   std::string failure_;
+  std::vector<std::string> warnings_;
 };
 
 }  // namespace khazana::sim

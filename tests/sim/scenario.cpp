@@ -9,6 +9,7 @@
 #include "tests/sim/audit.h"
 #include "tests/sim/checks.h"
 #include "tests/sim/faults.h"
+#include "tests/sim/founding.h"
 #include "tests/sim/names_workload.h"
 #include "tests/sim/operators.h"
 #include "tests/sim/workload.h"
@@ -360,7 +361,14 @@ class Scenario {
 }  // namespace
 
 Verdict run_scenario(std::uint64_t seed, const Scale& scale, bool traced) {
-  return Scenario(seed, scale, traced).run();
+  Verdict verdict = Scenario(seed, scale, traced).run();
+  if (!verdict.violation) {
+    const Verdict founding = run_founding(seed, traced);
+    verdict.violation = founding.violation;
+    verdict.digest ^= founding.digest;
+    verdict.messages += founding.messages;
+  }
+  return verdict;
 }
 
 }  // namespace khazana::sim

@@ -21,7 +21,8 @@ struct Verdict {
   std::uint64_t messages = 0;
 };
 
-/// One whole run: builds a cluster, works it under faults, heals it, and checks every promise.
+/// One whole run: builds a cluster, works it under faults, heals it, and checks every promise. Then it has
+/// other servers found a cluster.
 [[nodiscard]] Verdict run_scenario(std::uint64_t seed, const Scale& scale, bool traced);
 
 }  // namespace khazana::sim

@@ -7,6 +7,7 @@ khazana_test(
   controls_test.cpp
   damage_test.cpp
   disk_test.cpp
+  joining_test.cpp
   lww_test.cpp
   names_test.cpp
   odd_requests_test.cpp

@@ -1,0 +1,12 @@
+#pragma once
+
+#include <cstdint>
+
+#include "tests/sim/scenario.h"
+
+namespace khazana::sim {
+
+/// Starts new servers whose join lists lead to each other, under faults, and checks that they make one cluster.
+[[nodiscard]] Verdict run_founding(std::uint64_t seed, bool traced);
+
+}  // namespace khazana::sim
