@@ -66,9 +66,10 @@ Status Membership::admit(const ServerHello& hello, const std::string& dialled) {
   }
   if (has_joined() && !hello.root.empty() && hello.root != self.root) {
     dialled.empty() ? other_clusters_.on_called(hello.server) : other_clusters_.on_answered(dialled);
-    return fail(ErrorCode::denied, fmt::format("{} and {} belong to different clusters; to move a server to another "
-                                               "cluster, start it with an empty data folder",
-                                               self.name, theirs));
+    return fail(ErrorCode::denied,
+                fmt::format("{} and {} belong to different clusters; to move a server to another cluster, save what "
+                            "only its folder holds, and start it with an empty data folder",
+                            self.name, theirs));
   }
   if (hello.server.id == self.id) {
     return fail(already_running(self.name));

@@ -35,8 +35,8 @@ void OtherClusters::on_called(const PeerInfo& caller) {
   const Time now = context_.now();
   callers_.try_emplace(caller.address, Caller{caller.name, now, now}).first->second.last = now;
   if (const std::string problem = describe_callers(); !logged && !problem.empty()) {
-    context_.driver.log(LogLevel::warning, fmt::format("{} {} Before you act, see what kctl status says then.", problem,
-                                                       describe_holdings(context_)));
+    context_.driver.log(LogLevel::warning, fmt::format("{} {} That may change: ask kctl status before you act.",
+                                                       problem, describe_holdings(context_)));
   }
 }
 
@@ -55,7 +55,7 @@ std::string OtherClusters::describe_callers() const {
   }
   const auto others = std::ranges::count_if(callers_, keeps_calling) - 1;
   return fmt::format(
-      "{0} ({1}){2} of another cluster {3} calling this server. If it was in that cluster and lost its folder, it has "
+      "{0} ({1}){2} of another cluster {3} calling. If this server was in that cluster and lost its folder, it has "
       "founded a second one: restore its backup, or start it with an empty data folder and --join {1}. If not, retire "
       "there the server that had this address.",
       printable(caller->second.name), printable(caller->first), others > 0 ? fmt::format(" and {} more", others) : "",
@@ -64,9 +64,9 @@ std::string OtherClusters::describe_callers() const {
 
 std::string OtherClusters::describe_answer(const std::string& address) const {
   return fmt::format(
-      "the server at {} belongs to another cluster. If it lost its folder and has founded a second one, mend it there: "
-      "restore its backup, or start it with an empty data folder and --join {}. Its kctl status says what it has "
-      "taken since.",
+      "the server at {} belongs to another cluster. If it lost its folder and has founded a second one, restore its "
+      "backup, or start that server with an empty data folder and --join {}; kctl status there says what has been "
+      "written to it since.",
       printable(address), printable(context_.options.address));
 }
 
