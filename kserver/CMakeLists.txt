@@ -8,7 +8,7 @@ add_subdirectory(net)
 
 add_library(khazana_server_flags STATIC config_file.cpp flags.cpp)
 target_compile_definitions(khazana_server_flags PRIVATE KHAZANA_VERSION="${PROJECT_VERSION}")
-target_link_libraries(khazana_server_flags PUBLIC khazana_transport PRIVATE CLI11::CLI11 PkgConfig::toml)
+target_link_libraries(khazana_server_flags PUBLIC khazana_transport PRIVATE khazana_syntax CLI11::CLI11 PkgConfig::toml)
 
 # All but main, so that a program with policies of its own can link it.
 add_library(khazana_server STATIC program.cpp)

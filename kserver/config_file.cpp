@@ -8,6 +8,7 @@
 #include "kclient/transport/text_file.h"
 #include "khazana/text.h"
 #include "schema/spelling.h"
+#include "syntax/nesting.h"
 
 namespace khazana::server {
 namespace {
@@ -59,6 +60,9 @@ Result<std::vector<Setting>> read_config_file(const std::string& path) {
     return fail(ErrorCode::invalid,
                 fmt::format("--config: {} holds a key; keep that in a file of its own, and name it with key-file",
                             printable(path)));
+  }
+  if (const Status shallow = syntax::check_nesting(*text); !shallow) {
+    return fail(ErrorCode::invalid, fmt::format("{}: {}", printable(path), shallow.error().message));
   }
   try {
     std::vector<Setting> settings;

@@ -1,6 +1,5 @@
 find_package(spdlog REQUIRED)
 pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET GLOBAL prometheus-cpp-core)
-pkg_check_modules(microhttpd REQUIRED IMPORTED_TARGET GLOBAL libmicrohttpd)
 
 add_library(khazana_net STATIC
   connections.cpp
@@ -14,5 +13,5 @@ add_library(khazana_net STATIC
   metrics_text.cpp
   service.cpp
   system_driver.cpp)
-target_link_libraries(khazana_net PUBLIC khazana_core khazana_store khazana_transport
-                                  PRIVATE spdlog::spdlog PkgConfig::microhttpd PkgConfig::prometheus)
+target_link_libraries(khazana_net PUBLIC khazana_core khazana_http khazana_store khazana_transport
+                                  PRIVATE spdlog::spdlog PkgConfig::prometheus)

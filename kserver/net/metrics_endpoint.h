@@ -3,11 +3,10 @@
 #include <functional>
 #include <memory>
 
+#include "http/server.h"
 #include "kclient/transport/socket.h"
 #include "kserver/core/statistics.h"
 #include "kserver/net/listener.h"
-
-struct MHD_Daemon;
 
 namespace khazana::net {
 
@@ -15,7 +14,7 @@ namespace khazana::net {
 using MetricsSource = std::function<core::Statistics()>;
 
 /// Serves /metrics and /health over HTTP. It runs on the loop and never waits, so an answer shows that the loop turns.
-class MetricsEndpoint {
+class MetricsEndpoint final : http::Handler {
  public:
   /// Throws std::runtime_error if it cannot listen.
   MetricsEndpoint(transport::Loop& loop, const transport::ResolvedAddress& address, MetricsSource source);
@@ -24,18 +23,12 @@ class MetricsEndpoint {
   [[nodiscard]] const transport::Address& address() const { return listener_.address(); }
 
  private:
-  struct Stop {
-    void operator()(MHD_Daemon* daemon) const;
-  };
-
-  void adopt(transport::Descriptor socket);
-  void run();
+  void on_request(std::shared_ptr<http::Exchange> exchange) override;
 
   MetricsSource source_;
-  std::unique_ptr<MHD_Daemon, Stop> daemon_;
-  transport::Descriptor events_;  ///< The daemon's epoll set.
+  http::Server server_;
+  transport::Descriptor events_;  ///< A duplicate of the server's.
   transport::ReadinessWatch watch_;
-  transport::Timer timer_;
   Listener listener_;
 };
 

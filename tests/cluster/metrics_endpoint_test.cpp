@@ -44,6 +44,15 @@ TEST_CASE_FIXTURE(Watched, "metrics and health are served over HTTP, and nothing
   CHECK(ask("POST /metrics").starts_with("HTTP/1.1 405"));
 }
 
+TEST_CASE_FIXTURE(Watched, "the metrics port answers a long query, and refuses an ambiguous request") {
+  std::string query = "?";
+  for (int count = 0; count < 600; ++count) {
+    query += "a=1&";
+  }
+  CHECK(ask("GET /health" + query).starts_with("HTTP/1.1 200"));
+  CHECK(ask(R"(GET /health HTTP/1.0\r\nContent-Length : 0\r\nA:)").starts_with("HTTP/1.1 400"));
+}
+
 TEST_CASE_FIXTURE(Watched, "half a request holds up neither clients, nor other scrapers, nor a stop") {
   Process stalled = server.start(opening() + "printf 'GET /met' >&3; echo sent; exec cat");
   stalled.wait_for("sent");

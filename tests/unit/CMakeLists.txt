@@ -1,3 +1,3 @@
-foreach(folder schema core properties store net kclient kctl)
+foreach(folder schema core properties store http net kclient kctl)
   add_subdirectory(${folder})
 endforeach()

@@ -1,7 +1,9 @@
 // Puts a Catalogue on HTTP, on loopback. Nothing here knows of replication.
-#include <microhttpd.h>
 #include <netinet/in.h>
+#include <poll.h>
+#include <sys/signalfd.h>
 
+#include <array>
 #include <charconv>
 #include <csignal>
 #include <iostream>
@@ -9,6 +11,7 @@
 #include <optional>
 #include <string_view>
 
+#include "http/server.h"
 #include "tools/catalogue/catalogue.h"
 
 namespace khazana::tools::catalogue {
@@ -16,11 +19,9 @@ namespace {
 
 constexpr std::string_view kRoutes =
     "GET /SHELF, PUT /SHELF/ITEM?cents=N, DELETE /SHELF/ITEM, and POST /SHELF?cents=N, which raises its prices";
-constexpr unsigned kIdleSeconds = 30;
 
 template <class Number>
-std::optional<Number> number_in(const char* word) {
-  const std::string_view text = word == nullptr ? "" : word;
+std::optional<Number> number_in(std::string_view text) {
   Number number = 0;
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
   return error == std::errc() && end == text.data() + text.size() ? std::optional(number) : std::nullopt;
@@ -47,33 +48,55 @@ Result<std::string> answer(const Catalogue& catalogue, std::string_view method, 
   return fail(ErrorCode::invalid, "the routes are " + std::string(kRoutes));
 }
 
-unsigned http_status(ErrorCode code) {
+int http_status(ErrorCode code) {
   switch (code) {
     case ErrorCode::invalid:
-      return MHD_HTTP_BAD_REQUEST;
+      return http::kBadRequest;
     case ErrorCode::not_found:
-      return MHD_HTTP_NOT_FOUND;
+      return http::kNotFound;
     case ErrorCode::unavailable:
     case ErrorCode::conflict:
-      return MHD_HTTP_SERVICE_UNAVAILABLE;
+      return http::kServiceUnavailable;
     default:
-      return MHD_HTTP_INTERNAL_SERVER_ERROR;
+      return http::kInternalServerError;
   }
 }
 
-MHD_Result on_request(void* catalogue, MHD_Connection* connection, const char* path, const char* method,
-                      const char* /*version*/, const char* /*body*/, std::size_t* body_bytes, void** state) noexcept {
-  // An answer before the request's end would close the connection.
-  if (std::exchange(*state, connection) == nullptr || std::exchange(*body_bytes, 0) > 0) {
-    return MHD_YES;
+std::optional<std::int64_t> cents_in(std::string query) {
+  constexpr std::string_view kKey = "&cents=";
+  const std::size_t key = query.replace(0, 1, "&").find(kKey);
+  query = key == std::string::npos ? "" : query.substr(key + kKey.size());
+  return number_in<std::int64_t>(query.substr(0, query.find('&')));
+}
+
+class Routes final : public http::Handler {
+ public:
+  explicit Routes(const Catalogue& catalogue) : catalogue_(catalogue) {}
+
+  void on_request(std::shared_ptr<http::Exchange> exchange) override {
+    const http::Request& request = exchange->request();
+    const Result<std::string> result = answer(catalogue_, request.method, request.path, cents_in(request.query));
+    exchange->answer(result ? http::text_reply(http::kOk, *result)
+                            : http::text_reply(http_status(result.error().code), result.error().message + '\n'));
   }
-  const auto cents = number_in<std::int64_t>(MHD_lookup_connection_value(connection, MHD_GET_ARGUMENT_KIND, "cents"));
-  const Result<std::string> result = answer(*static_cast<const Catalogue*>(catalogue), method, path, cents);
-  std::string text = result ? *result : result.error().message + '\n';
-  const std::unique_ptr<MHD_Response, decltype(&MHD_destroy_response)> response(
-      MHD_create_response_from_buffer(text.size(), text.data(), MHD_RESPMEM_MUST_COPY), MHD_destroy_response);
-  MHD_add_response_header(response.get(), MHD_HTTP_HEADER_CONTENT_TYPE, "text/plain; charset=utf-8");
-  return MHD_queue_response(connection, result ? MHD_HTTP_OK : http_status(result.error().code), response.get());
+
+ private:
+  const Catalogue& catalogue_;
+};
+
+/// The socket lasts as long as the program.
+Result<int> listen_on_loopback(std::uint16_t& port) {
+  const int listener = ::socket(AF_INET, SOCK_STREAM | SOCK_NONBLOCK, 0);
+  const int yes = 1;
+  sockaddr_in address{.sin_family = AF_INET, .sin_port = htons(port), .sin_addr = {htonl(INADDR_LOOPBACK)}};
+  auto* place = reinterpret_cast<sockaddr*>(&address);
+  socklen_t length = sizeof address;
+  if (::setsockopt(listener, SOL_SOCKET, SO_REUSEADDR, &yes, sizeof yes) != 0 || ::bind(listener, place, length) != 0 ||
+      ::listen(listener, SOMAXCONN) != 0 || ::getsockname(listener, place, &length) != 0) {
+    return fail(ErrorCode::failed, "cannot listen on port " + std::to_string(port));
+  }
+  port = ntohs(address.sin_port);
+  return listener;
 }
 
 Status serve(const std::string& server, const Path& directory, std::uint16_t port) {
@@ -87,18 +110,20 @@ Status serve(const std::string& server, const Path& directory, std::uint16_t por
   if (!client) {
     return fail(client.error());
   }
-  Catalogue catalogue(*client, directory);
-  sockaddr_in address{.sin_family = AF_INET, .sin_port = htons(port), .sin_addr = {htonl(INADDR_LOOPBACK)}};
-  const std::unique_ptr<MHD_Daemon, decltype(&MHD_stop_daemon)> daemon(
-      MHD_start_daemon(MHD_USE_AUTO_INTERNAL_THREAD, port, nullptr, nullptr, on_request, &catalogue,
-                       MHD_OPTION_SOCK_ADDR, &address, MHD_OPTION_CONNECTION_TIMEOUT, kIdleSeconds, MHD_OPTION_END),
-      MHD_stop_daemon);
-  if (!daemon) {
-    return fail(ErrorCode::failed, "cannot listen on port " + std::to_string(port));
+  const Result<int> listener = listen_on_loopback(port);
+  if (!listener) {
+    return fail(listener.error());
   }
-  std::cout << "ready 127.0.0.1:" << MHD_get_daemon_info(daemon.get(), MHD_DAEMON_INFO_BIND_PORT)->port << std::endl;
-  int ending = 0;
-  sigwait(&endings, &ending);
+  const Catalogue catalogue(*client, directory);
+  Routes routes(catalogue);
+  http::Server web({}, routes);
+  web.accept_from(*listener);
+  std::cout << "ready 127.0.0.1:" << port << std::endl;
+  std::array<pollfd, 2> watched{{{::signalfd(-1, &endings, 0), POLLIN}, {web.descriptor(), POLLIN}}};
+  while (watched[0].revents == 0) {
+    web.run();
+    ::poll(watched.data(), watched.size(), -1);
+  }
   return {};
 }
 

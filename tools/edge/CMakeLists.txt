@@ -1,7 +1,7 @@
 add_library(khazana_edge_command STATIC command.cpp)
 target_link_libraries(khazana_edge_command PUBLIC khazana_cli)
 
-add_library(khazana_edge_address STATIC ip_address.cpp)
+add_library(khazana_edge_address STATIC ip_address.cpp trusted_proxies.cpp)
 target_link_libraries(khazana_edge_address PUBLIC khazana_cli)
 
 add_library(khazana_edge_text STATIC text_decoder.cpp)

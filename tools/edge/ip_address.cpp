@@ -56,6 +56,25 @@ std::string IpAddress::text() const {
   return ::inet_ntop(AF_INET6, bytes.data(), buffer.data(), buffer.size());
 }
 
+Result<Network> Network::parse(std::string_view text) {
+  const std::size_t slash = text.find('/');
+  const std::optional<IpAddress> start = IpAddress::parse(text.substr(0, slash));
+  std::size_t length = start ? start->bits() : 0;
+  bool is_whole = true;
+  if (slash != std::string_view::npos) {
+    const auto [stop, error] = std::from_chars(text.data() + slash + 1, text.data() + text.size(), length);
+    is_whole = error == std::errc() && stop == text.data() + text.size();
+  }
+  if (!start || !is_whole || length > start->bits()) {
+    return fail(ErrorCode::invalid, in_quotes(text) + " is not a network, as 10.0.0.0/8 and 2001:db8::/32 are");
+  }
+  if (start->prefix(length) != *start) {
+    return fail(ErrorCode::invalid, fmt::format("{} has bits set past its prefix; that network is {}/{}",
+                                                in_quotes(text), start->prefix(length).text(), length));
+  }
+  return Network{*start, length};
+}
+
 Result<Endpoint> Endpoint::parse(std::string_view text) {
   const std::size_t colon = text.rfind(':');
   std::string_view host = text.substr(0, colon);

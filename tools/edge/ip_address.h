@@ -34,6 +34,14 @@ struct IpAddress {
   friend auto operator<=>(const IpAddress&, const IpAddress&) = default;
 };
 
+struct Network {
+  IpAddress start;
+  std::size_t length = 0;  ///< Of its prefix, in bits.
+
+  /// "10.0.0.0/8", "2001:db8::/32", or one address.
+  [[nodiscard]] static Result<Network> parse(std::string_view text);
+};
+
 struct Endpoint {
   IpAddress address;
   std::uint16_t port = 0;

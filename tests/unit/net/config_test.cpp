@@ -76,6 +76,17 @@ TEST_CASE_FIXTURE(Configured, "a mistake in the file is refused with its line an
   CHECK(contains(parse_flags({"--config", scratch.path("absent")}).error().message, "absent: No such file"));
 }
 
+TEST_CASE_FIXTURE(Configured, "a file that is nested too deeply is refused with its line") {
+  std::string key = "a";
+  while (key.size() < 200'000) {
+    key += ".a";
+  }
+  for (const std::string& line : {key + " = 1", '[' + key + ']', "join = " + std::string(100, '[')}) {
+    CHECK(
+        contains(parse("\n" + line).error().message, "kserver.toml: line 2: keys or values are nested past the limit"));
+  }
+}
+
 TEST_CASE_FIXTURE(Configured, "a key and --insecure rule each other out, wherever each was given") {
   CHECK(code_of(parse("key-file = 'key'", {"--data", "x", "--insecure"})) == ErrorCode::invalid);
   CHECK(code_of(parse("insecure = true", {"--data", "x", "--key-file", "key"})) == ErrorCode::invalid);

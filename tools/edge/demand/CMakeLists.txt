@@ -25,4 +25,4 @@ add_library(khazana_edge_demand STATIC
 set_target_properties(khazana_edge_demand PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
 target_link_libraries(khazana_edge_demand
   PUBLIC khazana_edge_command khazana_edge_placement khazana_edge_topology khazana_plot khazana_web_log
-  PRIVATE PkgConfig::xxhash)
+  PRIVATE khazana_syntax PkgConfig::xxhash)

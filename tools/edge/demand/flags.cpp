@@ -10,6 +10,11 @@ void add_log_flags(Command& command, LogFlags& flags) {
                               .required = true,
                               .repeated = true},
                              {"--scripts", "", "Take scripts and queries for documents too", into(flags.scripts)},
+                             {.name = "--trusted-proxy",
+                              .value_name = "NETWORK",
+                              .help = "Count a line from there for the client that its X-Forwarded-For field names",
+                              .take = [&flags](const std::string& networks) { return flags.proxies.add(networks); },
+                              .repeated = true},
                              {"--plot", "FILE", "Draw the results as SVG", into(flags.plot)}});
 }
 

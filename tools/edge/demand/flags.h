@@ -13,6 +13,7 @@ namespace khazana::tools::edge::demand {
 struct LogFlags {
   std::vector<std::string> files;
   bool scripts = false;
+  TrustedProxies proxies;
   std::string plot;
 
   [[nodiscard]] Naming naming() const { return scripts ? any_document : static_document; }

@@ -134,8 +134,7 @@ void report_top_pairs(Report& report, const Model& model, std::size_t top) {
 }
 
 Status learn(const LearnFlags& flags, const Common& common) {
-  const Result<SiteLog> site =
-      read_site_log(flags.logs.files, flags.logs.naming(), flags.local, flags.site, common.client);
+  const Result<SiteLog> site = read_site_log(flags.logs.files, flags.logs, flags.local, flags.site, common.client);
   if (!site) {
     return fail(site.error());
   }

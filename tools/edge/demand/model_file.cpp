@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "syntax/nesting.h"
 #include "tools/cli/console.h"
 #include "tools/cli/json.h"
 #include "tools/cli/write_file.h"
@@ -68,6 +69,9 @@ Status add_to_model(Model& model, const Json& entry, std::size_t documents) {
 }
 
 Result<Model> parse_model(const std::string& text) {
+  if (const Status shallow = syntax::check_nesting(text); !shallow) {
+    return fail(shallow.error());
+  }
   const Json file = Json::parse(text, nullptr, false);
   const Json& format = member_of(file, "kedge_model");
   const Json& documents = member_of(file, "documents");

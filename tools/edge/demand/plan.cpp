@@ -145,7 +145,7 @@ Status make_plan(const PlanFlags& flags, const Common& common) {
   std::deque<SiteLog> logs;
   StoragePlan plan;
   for (const Source& source : sources) {
-    Result<SiteLog> log = read_site_log(source.files, flags.logs.naming(), flags.local, source.root, common.client);
+    Result<SiteLog> log = read_site_log(source.files, flags.logs, flags.local, source.root, common.client);
     if (!log) {
       return fail(log.error());
     }

@@ -141,7 +141,7 @@ plot::Figure figure_of_gains(const Variant& variant) {
 }
 
 Status replay_log(const ReplayFlags& flags, const Common& common) {
-  const Result<WebLog> log = read_web_log(flags.logs.files, flags.logs.naming());
+  const Result<WebLog> log = read_web_log(flags.logs.files, flags.logs.naming(), flags.logs.proxies);
   if (!log) {
     return fail(log.error());
   }

@@ -2,14 +2,41 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <utility>
 
 #include "tools/cli/console.h"
 #include "tools/plot/plot.h"
 
 namespace khazana::tools::edge::demand {
+namespace {
+
+/// Visitors that are taken for one make unrelated reads seem to follow each other.
+void warn_of_a_proxy(const WebLog& log) {
+  constexpr std::size_t kLeastReads = 10;
+  std::vector<std::size_t> reads(log.clients.size());
+  for (const WebLog::Read& read : log.reads) {
+    ++reads[read.client];
+  }
+  const auto most = std::ranges::max_element(reads);
+  const std::string busiest = printable(log.clients[most - reads.begin()]);
+  if (2 * log.proxied_reads > log.reads.size()) {
+    notify(
+        fmt::format("{} of {} reads came through a proxy, such as {}, whose visitors count as one client; name it "
+                    "with --trusted-proxy",
+                    log.proxied_reads, log.reads.size(), busiest));
+  } else if (*most >= kLeastReads && 10 * *most >= 9 * log.reads.size()) {
+    notify(
+        fmt::format("{} of {} reads are by one client, {}; if that is a proxy, its visitors count as one: use its "
+                    "own log, or run kedge serve with --trusted-proxy",
+                    *most, log.reads.size(), busiest));
+  }
+}
+
+}  // namespace
 
 void Report::add_log(const WebLog& log) {
+  warn_of_a_proxy(log);
   const std::chrono::duration<double, std::chrono::days::period> span = log.reads.back().at - log.reads.front().at;
   text +=
       fmt::format("{} requests, {} lines skipped: {} reads of {} documents by {} clients in {:.1f} days\n",

@@ -41,9 +41,9 @@ double SiteLog::days() const {
   return std::chrono::duration<double, std::chrono::days::period>(span).count();
 }
 
-Result<SiteLog> read_site_log(const std::vector<std::string>& files, Naming naming, const ClientGroups& local,
+Result<SiteLog> read_site_log(const std::vector<std::string>& files, const LogFlags& flags, const ClientGroups& local,
                               const std::string& root, const ClientOptions& server) {
-  Result<WebLog> log = read_web_log(files, naming);
+  Result<WebLog> log = read_web_log(files, flags.naming(), flags.proxies);
   if (!log) {
     return fail(log.error());
   }

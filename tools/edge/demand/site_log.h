@@ -6,6 +6,7 @@
 
 #include "khazana/options.h"
 #include "tools/edge/demand/client_groups.h"
+#include "tools/edge/demand/flags.h"
 #include "tools/edge/demand/popularity.h"
 #include "tools/edge/demand/stored_site.h"
 
@@ -26,7 +27,7 @@ struct SiteLog {
 };
 
 /// Asks the server only if `root`, the site's path, is not empty.
-[[nodiscard]] Result<SiteLog> read_site_log(const std::vector<std::string>& files, Naming naming,
+[[nodiscard]] Result<SiteLog> read_site_log(const std::vector<std::string>& files, const LogFlags& flags,
                                             const ClientGroups& local, const std::string& root,
                                             const ClientOptions& server);
 

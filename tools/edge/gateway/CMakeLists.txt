@@ -6,12 +6,10 @@ add_library(khazana_edge_gateway STATIC
   delivery.cpp
   deploy.cpp
   document.cpp
-  exchange.cpp
+  failure_reply.cpp
   file_cache.cpp
   host.cpp
-  http_server.cpp
   media_type.cpp
-  message.cpp
   metafile.cpp
   proxy.cpp
   release.cpp
@@ -20,12 +18,13 @@ add_library(khazana_edge_gateway STATIC
   replicas.cpp
   resolver.cpp
   script.cpp
+  sent_dates.cpp
   serve.cpp
   signals.cpp
   site.cpp
   sockets.cpp
-  url.cpp
+  visitors.cpp
   workers.cpp)
-target_link_libraries(khazana_edge_gateway PUBLIC khazana_edge_address khazana_edge_command
-                                           PRIVATE kctl_trees PkgConfig::curl PkgConfig::microhttpd PkgConfig::toml)
+target_link_libraries(khazana_edge_gateway PUBLIC khazana_edge_address khazana_edge_command khazana_http
+                                           PRIVATE kctl_trees khazana_syntax PkgConfig::curl PkgConfig::toml)
 set_target_properties(khazana_edge_gateway PROPERTIES UNITY_BUILD_BATCH_SIZE 12)

@@ -25,7 +25,7 @@ std::string log_escaped(std::string_view text) {
   return escaped;
 }
 
-std::string log_time(WallTime time) {
+std::string log_time(std::chrono::system_clock::time_point time) {
   const std::time_t seconds = std::chrono::system_clock::to_time_t(time);
   std::tm fields{};
   std::array<char, 64> text{};
@@ -44,10 +44,11 @@ Result<Descriptor> open_log_file(const std::string& path) {
 
 }  // namespace
 
-std::string combined_line(const Request& request, int status, std::uint64_t bytes) {
-  return fmt::format("{} - - [{}] \"{} {} {}\" {} {} \"{}\" \"{}\"\n", request.client, log_time(request.received),
-                     log_escaped(request.method), log_escaped(request.uri), log_escaped(request.version), status, bytes,
-                     log_escaped(request.header("Referer").value_or("-")),
+std::string combined_line(const http::Request& request, int status, std::uint64_t bytes) {
+  const std::string line =
+      request.method.empty() ? "-" : fmt::format("{} {} {}", request.method, request.uri, request.version);
+  return fmt::format("{} - - [{}] \"{}\" {} {} \"{}\" \"{}\"\n", request.client, log_time(request.received),
+                     log_escaped(line), status, bytes, log_escaped(request.header("Referer").value_or("-")),
                      log_escaped(request.header("User-Agent").value_or("-")));
 }
 
@@ -60,7 +61,7 @@ Result<AccessLog> AccessLog::open(const std::string& path) {
   });
 }
 
-void AccessLog::add(const Request& request, int status, std::uint64_t bytes) {
+void AccessLog::add(const http::Request& request, int status, std::uint64_t bytes) {
   if (!path_.empty()) {
     lines_ += combined_line(request, status, bytes);
   }

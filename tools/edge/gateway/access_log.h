@@ -3,13 +3,13 @@
 #include <cstdint>
 #include <string>
 
+#include "http/message.h"
 #include "tools/cli/descriptor.h"
-#include "tools/edge/gateway/message.h"
 
 namespace khazana::tools::edge::gateway {
 
 /// One line of the Combined format, in UTC. Quotes, backslashes and all but printable ASCII become \xNN.
-[[nodiscard]] std::string combined_line(const Request& request, int status, std::uint64_t bytes);
+[[nodiscard]] std::string combined_line(const http::Request& request, int status, std::uint64_t bytes);
 
 /// Belongs to one thread.
 class AccessLog {
@@ -17,7 +17,7 @@ class AccessLog {
   /// Appends to the file at `path`, or with "-" writes to stdout. With "" it keeps no log.
   [[nodiscard]] static Result<AccessLog> open(const std::string& path);
 
-  void add(const Request& request, int status, std::uint64_t bytes);
+  void add(const http::Request& request, int status, std::uint64_t bytes);
   /// Writes what was added. Lines that cannot be written are dropped, which is said once on stderr.
   void flush();
   /// For after the file has been rotated. If that fails, it says so and goes on with the old one.

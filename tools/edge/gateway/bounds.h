@@ -6,14 +6,16 @@
 
 #include "khazana/limits.h"
 
-/// The gateway's fixed bounds. docs/kedge.md lists them.
+/// The gateway's fixed bounds, beside those of http/options.h. docs/kedge.md lists them.
 namespace khazana::tools::edge::gateway {
 
-inline constexpr std::size_t kRequestHeadBytes = 32 * limits::kKiB;
-inline constexpr std::size_t kRequestBodyBytes = limits::kMiB;
+/// Of a program's reply.
+inline constexpr std::size_t kReplyHeadBytes = 16 * limits::kKiB;
 /// A file is read in pieces of this size. One that fits in a single piece is kept in memory.
 inline constexpr std::uint64_t kPieceBytes = 256 * limits::kKiB;
 inline constexpr std::uint64_t kCacheBytes = 64 * limits::kMiB;
+/// How many of the files that were sent last have their dates remembered, at least.
+inline constexpr std::size_t kSentDates = 100'000;
 /// Of the Link headers of one reply.
 inline constexpr std::size_t kHintBytes = 2 * limits::kKiB;
 inline constexpr std::uint64_t kMetafileBytes = 64 * limits::kKiB;
@@ -24,6 +26,8 @@ inline constexpr std::size_t kApplicationDepth = 16;
 inline constexpr std::chrono::seconds kStopTime{5};
 /// For those that are under way when their version of an application is replaced or removed.
 inline constexpr std::chrono::seconds kDrainTime{60};
+/// How long a program must last, once it listens, before it takes over from another version.
+inline constexpr std::chrono::milliseconds kProbationTime{500};
 /// From SIGTERM to SIGKILL.
 inline constexpr std::chrono::seconds kExitTime{5};
 /// How long a program may keep a request waiting for its next byte.

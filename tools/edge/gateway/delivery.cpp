@@ -13,8 +13,8 @@ Result<std::string> read_exactly(const PieceReader& read, std::uint64_t offset, 
   return !piece || piece->size() == length ? piece : fail(ErrorCode::unavailable, "it shrank while it was being read");
 }
 
-Status stream(Exchange& exchange, Reply reply, const PieceReader& read) {
-  const bool has_body = reply.is_file && sends_body(exchange.request(), reply.status);
+Status stream(http::Exchange& exchange, http::Reply reply, const PieceReader& read) {
+  const bool has_body = !reply.bytes && http::sends_body(exchange.request(), reply.status);
   const std::uint64_t end = reply.offset + (has_body ? *reply.length : 0);
   const auto piece_at = [&](std::uint64_t offset) {
     return offset == end ? std::string() : read_exactly(read, offset, std::min(end - offset, kPieceBytes));
@@ -31,17 +31,17 @@ Status stream(Exchange& exchange, Reply reply, const PieceReader& read) {
       return {};
     }
   }
-  return piece.map([&](const std::string& /*none*/) { exchange.end(Exchange::Flow::whole); });
+  return piece.map([&](const std::string& /*none*/) { exchange.end(http::Exchange::Flow::whole); });
 }
 
 }  // namespace
 
-Result<SharedBytes> deliver(Exchange& exchange, const Document& document, const PieceReader& read) {
+Result<http::SharedBytes> deliver(http::Exchange& exchange, const Document& document, const PieceReader& read) {
   if (document.size > kPieceBytes) {
-    return stream(exchange, reply_for(exchange.request(), document), read).map([] { return SharedBytes(); });
+    return stream(exchange, reply_for(exchange.request(), document), read).map([] { return http::SharedBytes(); });
   }
   return read_exactly(read, 0, document.size).map([&](std::string whole) {
-    SharedBytes bytes = std::make_shared<const std::string>(std::move(whole));
+    http::SharedBytes bytes = std::make_shared<const std::string>(std::move(whole));
     exchange.answer(reply_for(exchange.request(), document, bytes));
     return bytes;
   });

@@ -4,8 +4,8 @@
 #include <functional>
 #include <string>
 
+#include "http/exchange.h"
 #include "tools/edge/gateway/document.h"
-#include "tools/edge/gateway/exchange.h"
 
 namespace khazana::tools::edge::gateway {
 
@@ -13,6 +13,7 @@ namespace khazana::tools::edge::gateway {
 using PieceReader = std::function<Result<std::string>(std::uint64_t offset, std::uint64_t length)>;
 
 /// Answers a GET or HEAD of a file, and blocks while a large one is sent. Gives the bytes of a small one, else null.
-[[nodiscard]] Result<SharedBytes> deliver(Exchange& exchange, const Document& document, const PieceReader& read);
+[[nodiscard]] Result<http::SharedBytes> deliver(http::Exchange& exchange, const Document& document,
+                                                const PieceReader& read);
 
 }  // namespace khazana::tools::edge::gateway

@@ -3,12 +3,12 @@
 #include <algorithm>
 #include <memory>
 
+#include "http/message.h"
 #include "tools/cli/console.h"
 #include "tools/cli/find_or_make.h"
 #include "tools/cli/json.h"
 #include "tools/edge/gateway/bounds.h"
 #include "tools/edge/gateway/commands.h"
-#include "tools/edge/gateway/message.h"
 #include "tools/edge/gateway/metafile.h"
 #include "tools/kctl/put_bundle.h"
 
@@ -22,7 +22,7 @@ struct DeployArguments {
 
 Error missing_metafile(const kctl::LocalTree& tree) {
   const auto alike = std::ranges::find_if(tree.files, [](const auto& file) {
-    return equal_ignoring_case(std::string_view(file.first).substr(0, kMetafileName.size()), kMetafileName);
+    return http::equal_ignoring_case(std::string_view(file.first).substr(0, kMetafileName.size()), kMetafileName);
   });
   const std::string advice = alike == tree.files.end() ? "an empty one will do for a site that is only files"
                                                        : "rename " + in_quotes(alike->first);

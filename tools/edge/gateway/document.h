@@ -5,7 +5,8 @@
 #include <string>
 #include <string_view>
 
-#include "tools/edge/gateway/message.h"
+#include "http/message.h"
+#include "khazana/region.h"
 
 namespace khazana::tools::edge::gateway {
 
@@ -17,17 +18,19 @@ struct Document {
   std::uint64_t size = 0;
   std::time_t modified = 0;  ///< 0 if it is not known. Never in the future.
   std::string modified_text;
-  std::string tag;     ///< With its quotes, and with W/ if it is weak.
-  bool stale = false;  ///< It was read past the policy's promise.
+  std::string tag;  ///< With its quotes, and with W/ if it is weak.
+  std::string_view cache_control = "no-cache";
+  bool has_reused_date = false;  ///< Other bytes have gone out with the same `modified`.
+  bool stale = false;            ///< It was read past the policy's promise.
 };
 
 /// Its tag is the same at every gateway.
 [[nodiscard]] Document document_of(std::string_view name, const Stat& stat);
 
-/// Weighs the conditions and range of a GET or HEAD, in the order of RFC 9110. A reply that `is_file` lacks only its
-/// bytes. Several ranges at once get the whole file.
-[[nodiscard]] Reply reply_for(const Request& request, const Document& document);
+/// Weighs the conditions and range of a GET or HEAD, in the order of RFC 9110. A reply without bytes lacks only
+/// those of the file. Several ranges at once get the whole file.
+[[nodiscard]] http::Reply reply_for(const http::Request& request, const Document& document);
 /// The same, with the document's `bytes`.
-[[nodiscard]] Reply reply_for(const Request& request, const Document& document, SharedBytes bytes);
+[[nodiscard]] http::Reply reply_for(const http::Request& request, const Document& document, http::SharedBytes bytes);
 
 }  // namespace khazana::tools::edge::gateway

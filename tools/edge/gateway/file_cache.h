@@ -19,7 +19,7 @@ struct CachedFile {
   std::string region;  ///< The path to look at.
   Stat seen;           ///< Only what this says of the region counts.
   Document document;
-  SharedBytes bytes;
+  http::SharedBytes bytes;
   std::string application;
   std::shared_ptr<const std::atomic<bool>> replaced;  ///< In an application: whether another version serves by now.
 

@@ -2,13 +2,13 @@
 
 #include <fmt/format.h>
 
+#include "http/url.h"
 #include "tools/cli/console.h"
-#include "tools/edge/gateway/url.h"
 
 namespace khazana::tools::edge::gateway {
 
 Status Host::prefetch(std::string_view target, std::uint64_t most_bytes) {
-  const std::optional<Target> checked = parse_target(encode_path(target));
+  const std::optional<http::Target> checked = http::parse_target(http::encode_path(target));
   if (!checked) {
     return fail(ErrorCode::invalid, in_quotes(target) + " is not a path that can be served");
   }

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "tools/edge/gateway/message.h"
+#include "http/message.h"
 
 namespace khazana::tools::edge::gateway {
 namespace {
@@ -77,7 +77,7 @@ constexpr auto kMediaTypes = std::to_array<MediaType>({
 std::string_view media_type_of(std::string_view name) {
   const std::string_view extension = name.substr(std::min(name.rfind('.'), name.size()));
   const auto* found = std::ranges::find_if(
-      kMediaTypes, [&](const MediaType& each) { return equal_ignoring_case(each.extension, extension); });
+      kMediaTypes, [&](const MediaType& each) { return http::equal_ignoring_case(each.extension, extension); });
   return found == kMediaTypes.end() ? "application/octet-stream" : found->name;
 }
 

@@ -8,9 +8,10 @@
 #include <filesystem>
 #include <set>
 
+#include "http/message.h"
+#include "syntax/nesting.h"
 #include "tools/cli/typed_text.h"
 #include "tools/edge/gateway/bounds.h"
-#include "tools/edge/gateway/message.h"
 
 namespace khazana::tools::edge::gateway {
 namespace {
@@ -56,8 +57,8 @@ constexpr std::array<MetafileKey, 4> kMetafileKeys{{
 }};
 
 Status set_key(Metafile& metafile, std::string_view name, const toml::node& value, std::set<std::string_view>& seen) {
-  const auto* key = std::ranges::find_if(kMetafileKeys,
-                                         [&](const MetafileKey& each) { return equal_ignoring_case(each.name, name); });
+  const auto* key = std::ranges::find_if(
+      kMetafileKeys, [&](const MetafileKey& each) { return http::equal_ignoring_case(each.name, name); });
   if (key == kMetafileKeys.end()) {
     return fail(ErrorCode::invalid, "unknown key; choose init, run, files or start-timeout");
   }
@@ -103,8 +104,12 @@ Result<Metafile> parse_metafile(std::string_view text) {
   if (text.find('\0') != std::string_view::npos) {
     return fail(ErrorCode::invalid, fmt::format("{} is UTF-16, or is not text; save it as UTF-8", kMetafileName));
   }
+  const std::string lines = with_line_feeds(text);
+  if (const Status shallow = syntax::check_nesting(lines); !shallow) {
+    return fail(ErrorCode::invalid, fmt::format("{}: {}", kMetafileName, shallow.error().message));
+  }
   try {
-    return metafile_from(toml::parse(with_line_feeds(text)));
+    return metafile_from(toml::parse(lines));
   } catch (const toml::parse_error& error) {
     return fail(ErrorCode::invalid,
                 fmt::format("{}: line {}: not TOML in UTF-8, where a line is like init = \"./setup\" ({})",

@@ -2,17 +2,16 @@
 
 #include <curl/curl.h>
 #include <fmt/format.h>
-#include <microhttpd.h>
 
 #include <algorithm>
 #include <array>
 #include <memory>
 #include <new>
 
+#include "http/url.h"
 #include "tools/cli/typed_text.h"
 #include "tools/cli/wakeup.h"
 #include "tools/edge/gateway/bounds.h"
-#include "tools/edge/gateway/url.h"
 
 namespace khazana::tools::edge::gateway {
 namespace {
@@ -22,18 +21,18 @@ constexpr auto kOwnHeaders = std::to_array<std::string_view>(
     {"Connection", "Content-Length", "Expect", "Keep-Alive", "Proxy", "Proxy-Authorization", "Proxy-Connection", "TE",
      "Trailer", "Transfer-Encoding", "Upgrade", "X-Forwarded-For", "X-Forwarded-Prefix"});
 
-std::vector<Header> end_to_end(const std::vector<Header>& headers) {
+std::vector<http::Header> end_to_end(const std::vector<http::Header>& headers) {
   std::vector<std::string_view> dropped(kOwnHeaders.begin(), kOwnHeaders.end());
-  for (const Header& header : headers) {
-    if (equal_ignoring_case(header.name, "Connection")) {
-      std::ranges::copy(list_items(header.value), std::back_inserter(dropped));
+  for (const http::Header& header : headers) {
+    if (http::equal_ignoring_case(header.name, "Connection")) {
+      std::ranges::copy(http::list_items(header.value), std::back_inserter(dropped));
     }
   }
-  std::vector<Header> kept;
-  std::ranges::copy_if(headers, std::back_inserter(kept), [&](const Header& header) {
+  std::vector<http::Header> kept;
+  std::ranges::copy_if(headers, std::back_inserter(kept), [&](const http::Header& header) {
     const bool is_well_formed = !header.name.empty() && header.name.find_first_of(" \t\r\n") == std::string::npos &&
                                 header.value.find_first_of("\r\n") == std::string::npos;
-    return is_well_formed && std::ranges::none_of(dropped, std::bind_front(equal_ignoring_case, header.name));
+    return is_well_formed && std::ranges::none_of(dropped, std::bind_front(http::equal_ignoring_case, header.name));
   });
   return kept;
 }
@@ -47,11 +46,12 @@ std::string with_prefix(const std::string& location, const std::string& prefix) 
 
 class Relay {
  public:
-  Relay(Exchange& exchange, const std::string& prefix, std::uint16_t port)
-      : exchange_(exchange), prefix_(encode_path(prefix)) {
-    const Request& request = exchange.request();
-    const std::string path = encode_path(request.path.substr(prefix.size()));
-    set(CURLOPT_URL, fmt::format("http://127.0.0.1:{}{}{}", port, path, request.query).c_str());
+  Relay(http::Exchange& exchange, const std::string& prefix, const std::string& target, std::uint16_t port)
+      : exchange_(exchange), prefix_(http::encode_path(prefix)) {
+    const http::Request& request = exchange.request();
+    set(CURLOPT_URL, fmt::format("http://127.0.0.1:{}/", port).c_str());
+    // As part of the URL, libcurl would normalise it.
+    set(CURLOPT_REQUEST_TARGET, (target.starts_with('/') ? target : '/' + target).c_str());
     set(CURLOPT_PROXY, "");
     set(CURLOPT_NOSIGNAL, 1L);
     set(CURLOPT_CONNECTTIMEOUT, static_cast<long>(kProgramSilence.count()));
@@ -68,9 +68,9 @@ class Relay {
 
   void run() {
     if (curl_easy_perform(curl_.get()) == CURLE_OK && answered_) {
-      exchange_.end(Exchange::Flow::whole);
+      exchange_.end(http::Exchange::Flow::whole);
     } else {
-      exchange_.give_up(status_reply(is_silent() ? MHD_HTTP_GATEWAY_TIMEOUT : MHD_HTTP_BAD_GATEWAY));
+      exchange_.give_up(http::status_reply(is_silent() ? http::kGatewayTimeout : http::kBadGateway));
     }
   }
 
@@ -86,7 +86,7 @@ class Relay {
     curl_easy_setopt(curl_.get(), option, value);
   }
 
-  void set_method_and_body(const Request& request) {
+  void set_method_and_body(const http::Request& request) {
     set(CURLOPT_CUSTOMREQUEST, request.method.c_str());
     if (request.is_head()) {
       set(CURLOPT_NOBODY, 1L);
@@ -96,8 +96,8 @@ class Relay {
     }
   }
 
-  void set_headers(const Request& request) {
-    for (const Header& header : end_to_end(request.headers)) {
+  void set_headers(const http::Request& request) {
+    for (const http::Header& header : end_to_end(request.headers)) {
       add_line(header.value.empty() ? header.name + ';' : header.name + ": " + header.value);
     }
     add_line("X-Forwarded-For: " + request.client);
@@ -123,7 +123,7 @@ class Relay {
     }
     relay.head_bytes_ += count;
     relay.heard_ = std::chrono::steady_clock::now();
-    return relay.head_bytes_ <= kRequestHeadBytes / 2 ? count : 0;
+    return relay.head_bytes_ <= kReplyHeadBytes ? count : 0;
   }
 
   void end_head() {
@@ -131,15 +131,16 @@ class Relay {
     curl_off_t length = -1;
     curl_easy_getinfo(curl_.get(), CURLINFO_RESPONSE_CODE, &status);
     curl_easy_getinfo(curl_.get(), CURLINFO_CONTENT_LENGTH_DOWNLOAD_T, &length);
-    Reply reply{.status = static_cast<int>(status), .headers = end_to_end(std::exchange(headers_, {}))};
-    if (status < MHD_HTTP_OK || std::exchange(answered_, true)) {
+    http::Reply reply{.status = static_cast<int>(status), .headers = end_to_end(std::exchange(headers_, {}))};
+    if (status < http::kOk || std::exchange(answered_, true)) {
       return;
     }
-    for (Header& header : reply.headers) {
-      header.value = equal_ignoring_case(header.name, "Location") ? with_prefix(header.value, prefix_) : header.value;
+    for (http::Header& header : reply.headers) {
+      header.value =
+          http::equal_ignoring_case(header.name, "Location") ? with_prefix(header.value, prefix_) : header.value;
     }
-    if (length >= 0 || status == MHD_HTTP_NO_CONTENT) {
-      reply.length = std::max<curl_off_t>(length, 0);
+    if (length >= 0) {
+      reply.length = length;
     }
     exchange_.answer(std::move(reply));
   }
@@ -160,11 +161,11 @@ class Relay {
 
   [[nodiscard]] bool is_silent() const { return std::chrono::steady_clock::now() - heard_ >= kProgramSilence; }
 
-  Exchange& exchange_;
+  http::Exchange& exchange_;
   const std::string prefix_;  ///< Encoded.
   std::unique_ptr<curl_slist, decltype(&curl_slist_free_all)> lines_{nullptr, curl_slist_free_all};
   std::unique_ptr<CURL, decltype(&curl_easy_cleanup)> curl_{new_handle(), curl_easy_cleanup};
-  std::vector<Header> headers_;
+  std::vector<http::Header> headers_;
   std::size_t head_bytes_ = 0;
   Instant heard_ = std::chrono::steady_clock::now();
   bool answered_ = false;
@@ -172,6 +173,12 @@ class Relay {
 
 }  // namespace
 
-void proxy(Exchange& exchange, const std::string& prefix, std::uint16_t port) { Relay(exchange, prefix, port).run(); }
+void proxy(http::Exchange& exchange, const std::string& prefix, std::uint16_t port) {
+  if (const std::optional<std::string> target = http::target_below(exchange.request().uri, prefix)) {
+    Relay(exchange, prefix, *target, port).run();
+  } else {
+    exchange.answer(http::status_reply(http::kNotFound));
+  }
+}
 
 }  // namespace khazana::tools::edge::gateway

@@ -25,17 +25,37 @@ Status Release::fetch(Session& session, const std::vector<Entry>& entries) {
   return folder_.fill(session, entries, interrupted_);
 }
 
-Status Release::start(const std::function<void()>& meanwhile) {
-  if (!metafile_.has_scripts()) {
+Status Release::start(Duration probation, const std::function<void()>& meanwhile) {
+  return (metafile_.has_scripts() ? run_scripts(probation, meanwhile) : Status()).and_then([&] {
+    return check_files();
+  });
+}
+
+bool Release::is_left_empty() const {
+  return !has_program() && !metafile_.init.empty() && !folder_.has_file(*metafile_.files, kMetafileName);
+}
+
+Status Release::check_files() const {
+  if (!metafile_.files) {
     return {};
   }
+  const Result<Descriptor> folder = folder_.open(*metafile_.files + "/.");
+  if (folder || folder.error().code != ErrorCode::not_found) {
+    return status_of(folder);
+  }
+  const std::string name = metafile_.files->empty() ? "." : metafile_.files->substr(1);
+  return fail(ErrorCode::failed, fmt::format("{}: files: {} is missing, or is a file or symlink and not a folder",
+                                             kMetafileName, in_quotes(name)));
+}
+
+Status Release::run_scripts(Duration probation, const std::function<void()>& meanwhile) {
   const Instant deadline = std::chrono::steady_clock::now() + metafile_.start_timeout;
   // The port is held while `init` runs, and let go just before the program takes it.
   Status initialised = listen_on("127.0.0.1:0").and_then([&](const Listener& reserved) {
     port_ = reserved.port;
     return run_init(deadline, meanwhile);
   });
-  return initialised && has_program() ? run_program(deadline, meanwhile) : initialised;
+  return initialised && has_program() ? run_program(deadline, probation, meanwhile) : initialised;
 }
 
 std::optional<int> Release::notice_exit() {
@@ -48,7 +68,7 @@ std::optional<int> Release::notice_exit() {
 }
 
 Status Release::run_again() {
-  return run_program(std::chrono::steady_clock::now() + metafile_.start_timeout, [] {});
+  return run_program(std::chrono::steady_clock::now() + metafile_.start_timeout, {}, [] {});
 }
 
 void Release::stop() {
@@ -91,11 +111,18 @@ Status Release::run_init(Instant deadline, const std::function<void()>& meanwhil
   return ended;
 }
 
-Status Release::run_program(Instant deadline, const std::function<void()>& meanwhile) {
+Status Release::run_program(Instant deadline, Duration probation, const std::function<void()>& meanwhile) {
   Status started = launch(program_, metafile_.run).and_then([&] {
     return await("run did not listen at 127.0.0.1:$PORT", deadline, [&] {
       meanwhile();
       return program_->exit_code() || is_listening(port_);
+    });
+  });
+  // Many a program takes its port first, and only then finds that it cannot work.
+  started = started.and_then([&, over = steady_now() + probation] {
+    return await("", Instant::max(), [&] {
+      meanwhile();
+      return program_->exit_code() || steady_now() >= over;
     });
   });
   if (const std::optional<int> code = notice_exit()) {

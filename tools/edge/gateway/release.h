@@ -34,8 +34,11 @@ class Release {
 
   /// Fetches `entries`, which are all of the session's bundle.
   [[nodiscard]] Status fetch(Session& session, const std::vector<Entry>& entries);
-  /// Returns when `init` has succeeded, and `run` listens. It calls `meanwhile` again and again as it waits.
-  [[nodiscard]] Status start(const std::function<void()>& meanwhile);
+  /// Returns when `init` has succeeded, `run` listens and has lasted for `probation`, and `files` is a folder.
+  /// It calls `meanwhile` again and again as it waits.
+  [[nodiscard]] Status start(Duration probation, const std::function<void()>& meanwhile);
+  /// Whether it has no program, and its `init` has left no public file.
+  [[nodiscard]] bool is_left_empty() const;
   /// The exit code of `run`, if that has ended.
   [[nodiscard]] std::optional<int> notice_exit();
   [[nodiscard]] Status run_again();
@@ -58,8 +61,10 @@ class Release {
 
  private:
   [[nodiscard]] Status launch(std::unique_ptr<Script>& script, const std::string& text);
+  [[nodiscard]] Status run_scripts(Duration probation, const std::function<void()>& meanwhile);
+  [[nodiscard]] Status check_files() const;
   [[nodiscard]] Status run_init(Instant deadline, const std::function<void()>& meanwhile);
-  [[nodiscard]] Status run_program(Instant deadline, const std::function<void()>& meanwhile);
+  [[nodiscard]] Status run_program(Instant deadline, Duration probation, const std::function<void()>& meanwhile);
   [[nodiscard]] Status await(std::string_view what, Instant deadline, const std::function<bool()>& has_happened) const;
 
   const Application application_;

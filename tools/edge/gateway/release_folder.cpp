@@ -57,6 +57,18 @@ Status ReleaseFolder::fill(Session& session, const std::vector<Entry>& entries, 
       [&](kctl::OutputTree output) { return write_entries(session, entries, output, interrupted); });
 }
 
+bool ReleaseFolder::has_file(const std::string& names, std::string_view ignored) const {
+  namespace fs = std::filesystem;
+  std::error_code error;
+  fs::recursive_directory_iterator each(path_ + names, fs::directory_options::skip_permission_denied, error);
+  for (; !error && each != fs::end(each); each.increment(error)) {
+    if (fs::is_regular_file(each->symlink_status(error)) && each->path() != fs::path(path_) / ignored) {
+      return true;
+    }
+  }
+  return false;
+}
+
 Result<Descriptor> ReleaseFolder::open(std::string_view names) const {
   Result<Descriptor> opened = Descriptor::open(path_, O_RDONLY | O_DIRECTORY);
   for (const std::filesystem::path& name : std::filesystem::path(names).relative_path()) {

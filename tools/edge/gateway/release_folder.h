@@ -25,6 +25,8 @@ class ReleaseFolder {
   [[nodiscard]] const std::string& path() const { return path_; }
   /// Opens "/a/b" for reading, through no symlink. No name may be "..".
   [[nodiscard]] Result<Descriptor> open(std::string_view names) const;
+  /// Whether there is a regular file anywhere below "/a/b", other than `ignored` at the top of the whole folder.
+  [[nodiscard]] bool has_file(const std::string& names, std::string_view ignored) const;
 
  private:
   std::string path_;

@@ -178,7 +178,12 @@ Status Replica::start_version(Session& session, const std::vector<Entry>& entrie
   const auto release = std::make_shared<Release>(application_, std::move(*metafile), interrupted_);
   const Status fetched = release->fetch(session, entries);
   session.abort();
-  return fetched.and_then([&] { return release->start([this] { watch_program(); }); }).map([&] {
+  const Duration probation = current_.release ? kProbationTime : Duration();
+  Status started = fetched.and_then([&] { return release->start(probation, [this] { watch_program(); }); });
+  if (started && current_.release && release->is_left_empty() && !current_.release->is_left_empty()) {
+    return fail(ErrorCode::failed, "init left no file to serve");
+  }
+  return started.map([&] {
     switch_to(release);
     say("serving version " + to_string(release->version()));
   });

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "tools/edge/gateway/bounds.h"
-#include "tools/edge/gateway/url.h"
+#include "tools/edge/gateway/covering.h"
 
 namespace khazana::tools::edge::gateway {
 

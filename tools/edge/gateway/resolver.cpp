@@ -1,18 +1,18 @@
 #include "tools/edge/gateway/resolver.h"
 
 #include <fmt/format.h>
-#include <microhttpd.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <utility>
 
+#include "http/url.h"
 #include "tools/cli/file_time.h"
 #include "tools/edge/gateway/bounds.h"
 #include "tools/edge/gateway/delivery.h"
+#include "tools/edge/gateway/failure_reply.h"
 #include "tools/edge/gateway/proxy.h"
-#include "tools/edge/gateway/url.h"
 
 namespace khazana::tools::edge::gateway {
 namespace {
@@ -22,22 +22,22 @@ tl::unexpected<Error> no_such_file() { return fail(ErrorCode::not_found, "there 
 /// A name that is too long, or that goes through a file, names nothing either.
 template <class T>
 bool names_nothing(const Result<T>& result) {
-  return !result && failure_reply(result.error()).status == MHD_HTTP_NOT_FOUND;
+  return !result && failure_reply(result.error()).status == http::kNotFound;
 }
 
 /// Relative links in a folder's index work only if its URL ends in a slash.
-Status redirect_to_folder(Exchange& exchange) {
-  const Request& request = exchange.request();
+Status redirect_to_folder(http::Exchange& exchange) {
+  const http::Request& request = exchange.request();
   if (request.path.ends_with('/')) {
     return no_such_file();
   }
-  exchange.answer(status_reply(request.only_reads() ? MHD_HTTP_MOVED_PERMANENTLY : MHD_HTTP_PERMANENT_REDIRECT,
-                               {{"Location", encode_path(request.path) + '/' + request.query}}));
+  exchange.answer(http::status_reply(request.only_reads() ? http::kMovedPermanently : http::kPermanentRedirect,
+                                     {{"Location", http::encode_path(request.path) + '/' + request.query}}));
   return {};
 }
 
-Status refuse_method(Exchange& exchange) {
-  exchange.answer(status_reply(MHD_HTTP_METHOD_NOT_ALLOWED, {{"Allow", "GET, HEAD"}}));
+Status refuse_method(http::Exchange& exchange) {
+  exchange.answer(http::status_reply(http::kMethodNotAllowed, {{"Allow", "GET, HEAD"}}));
   return {};
 }
 
@@ -63,18 +63,33 @@ Result<std::string> read_local(const Descriptor& file, std::uint64_t offset, std
   return file.read(length);
 }
 
+/// Left to itself, a browser would guess how long to keep a file, and so outlast the policy's promise.
+std::string cache_control_for(Duration max_age) {
+  const auto seconds = std::chrono::floor<std::chrono::seconds>(max_age).count();
+  return seconds == 0 ? "no-cache" : fmt::format("max-age={}", seconds);
+}
+
 }  // namespace
 
 std::string file_name_of(std::string_view target) {
   return std::string(target) + (target.ends_with('/') ? "index.html" : "");
 }
 
-Status Resolver::answer(Exchange& exchange) {
+Resolver::Resolver(const Client& client, const Root& root, Replicas& replicas, FileCache& cache, Duration max_age)
+    : client_(client), root_(root), replicas_(replicas), cache_(cache), cache_control_(cache_control_for(max_age)) {}
+
+Document Resolver::for_sending(const http::Request& request, Document document) {
+  document.cache_control = cache_control_;
+  document.has_reused_date = sent_dates_.is_reused(file_name_of(request.path), document);
+  return document;
+}
+
+Status Resolver::answer(http::Exchange& exchange) {
   const std::shared_ptr<Replica> replica = replicas_.covering(exchange.request().path);
   return replica ? answer_from_replica(exchange, *replica) : answer_by_name(exchange);
 }
 
-Status Resolver::answer_by_name(Exchange& exchange) {
+Status Resolver::answer_by_name(http::Exchange& exchange) {
   const std::string name = file_name_of(exchange.request().path);
   Result<Session> session = client_.open_region(root_.path_of(name), 0, 0, Mode::read);
   // Asked after the snapshot was taken, so that no file of an application is taken for a plain one.
@@ -122,7 +137,7 @@ Result<std::optional<Application>> Resolver::application_over(std::string_view n
   return mark ? no_such_file() : fail(mark.error());
 }
 
-Status Resolver::answer_from_region(Exchange& exchange, const std::string& name, Session& session) {
+Status Resolver::answer_from_region(http::Exchange& exchange, const std::string& name, Session& session) {
   const Stat& stat = session.opened().stat;
   if (holds_names(stat.kind)) {
     return redirect_to_folder(exchange);
@@ -130,11 +145,11 @@ Status Resolver::answer_from_region(Exchange& exchange, const std::string& name,
   if (stat.metadata.type != ObjectType::data) {
     return no_such_file();
   }
-  const Document document = document_of(name, stat);
+  const Document document = for_sending(exchange.request(), document_of(name, stat));
   const auto read = [&](std::uint64_t offset, std::uint64_t length) {
     return session.read(offset, length).map([](Data data) { return std::move(data.bytes); });
   };
-  return deliver(exchange, document, read).map([&](SharedBytes bytes) {
+  return deliver(exchange, document, read).map([&](http::SharedBytes bytes) {
     if (bytes && !stat.tentative) {
       const std::string region = root_.path_of(region_part(name, stat).value_or(""));
       cache_.keep({exchange.request().path, region, stat, document, std::move(bytes)});
@@ -142,7 +157,7 @@ Status Resolver::answer_from_region(Exchange& exchange, const std::string& name,
   });
 }
 
-Status Resolver::answer_from_replica(Exchange& exchange, Replica& replica) {
+Status Resolver::answer_from_replica(http::Exchange& exchange, Replica& replica) {
   const Application& application = replica.application();
   // The replica may serve an older version on purpose, but not once the policy refuses to say what the newest is.
   const Result<Stat> bundle = client_.stat(application.path);
@@ -150,7 +165,7 @@ Status Resolver::answer_from_replica(Exchange& exchange, Replica& replica) {
     return fail(bundle.error());
   }
   replica.notice(*bundle);
-  exchange.set_application(application.path);
+  exchange.set_responder(application.path);
   if (exchange.request().path == application.prefix) {
     return redirect_to_folder(exchange);
   }
@@ -164,13 +179,13 @@ Status Resolver::answer_from_replica(Exchange& exchange, Replica& replica) {
   if (names_nothing(answered) && release.has_program()) {
     // The port of a program that has ended may be another's by now.
     release.can_answer() ? proxy(exchange, application.prefix, release.port())
-                         : exchange.answer(status_reply(MHD_HTTP_BAD_GATEWAY));
+                         : exchange.answer(http::status_reply(http::kBadGateway));
     return {};
   }
   return only_reads ? answered : refuse_method(exchange);
 }
 
-Status Resolver::answer_from_folder(Exchange& exchange, const Release& release, const Stat& bundle) {
+Status Resolver::answer_from_folder(http::Exchange& exchange, const Release& release, const Stat& bundle) {
   const Application& application = release.application();
   const std::string name = file_name_of(exchange.request().path).substr(application.prefix.size());
   const Result<Descriptor> file = release.open_public(name);
@@ -187,7 +202,8 @@ Status Resolver::answer_from_folder(Exchange& exchange, const Release& release, 
                     fmt::format("\"{:x}-{}-{:x}-{:x}\"", release.kid().low, to_string(release.last_written()),
                                 modified.time_since_epoch().count(), facts.st_size));
   document.stale = bundle.stale;
-  return deliver(exchange, document, std::bind_front(read_local, std::cref(*file))).map([&](SharedBytes bytes) {
+  document = for_sending(exchange.request(), std::move(document));
+  return deliver(exchange, document, std::bind_front(read_local, std::cref(*file))).map([&](http::SharedBytes bytes) {
     // A program may change its files at any time.
     if (bytes && !release.has_program()) {
       cache_.keep({exchange.request().path, application.path, bundle, document, std::move(bytes), application.path,

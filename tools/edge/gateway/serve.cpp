@@ -10,6 +10,7 @@
 #include "tools/edge/gateway/bounds.h"
 #include "tools/edge/gateway/commands.h"
 #include "tools/edge/gateway/host.h"
+#include "tools/edge/gateway/http_server.h"
 #include "tools/edge/gateway/signals.h"
 #include "tools/edge/gateway/site.h"
 #include "tools/edge/gateway/sockets.h"
@@ -21,7 +22,8 @@ struct ServeArguments {
   std::string path;
   std::string listen;
   std::string access_log;
-  HttpOptions http;
+  http::Options http;
+  Visitors visitors;
   Duration max_age{};
   bool run_apps = false;
   std::vector<Attendance> attendances;
@@ -86,10 +88,10 @@ class Service {
         log_(std::move(log)),
         connections_(std::move(connections)),
         replicas_(connections_.background, arguments.run_apps, timeout),
-        resolver_(connections_.requests, root_, replicas_, cache_),
+        resolver_(connections_.requests, root_, replicas_, cache_, arguments.max_age),
         host_(connections_.background, root_, listener_.address, replicas_, resolver_),
         site_({resolver_, cache_, log_, attendants_}, std::move(connections_.confirmations), arguments.http,
-              arguments.max_age) {}
+              arguments.visitors) {}
   Service(const Service&) = delete;
   Service& operator=(const Service&) = delete;
   /// Workers and attendants may be waiting for a replica to start.
@@ -188,6 +190,7 @@ Command serve_command(std::vector<Attendance> attendances) {
        into(arguments->http.connections, 1, limits::kSessionsPerClient)},
       {"--idle-timeout", "TIME", "When to close a silent connection (default: 30s)", into(arguments->http.idle_time)},
   };
+  std::ranges::copy(arguments->visitors.parameters(), std::back_inserter(parameters));
   for (const Attendance& attendance : arguments->attendances) {
     std::ranges::copy(attendance.parameters, std::back_inserter(parameters));
   }

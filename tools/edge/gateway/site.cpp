@@ -1,15 +1,15 @@
 #include "tools/edge/gateway/site.h"
 
 #include <fmt/format.h>
-#include <microhttpd.h>
 
 #include <algorithm>
 #include <exception>
 #include <utility>
 
+#include "http/url.h"
 #include "tools/cli/console.h"
 #include "tools/edge/gateway/bounds.h"
-#include "tools/edge/gateway/url.h"
+#include "tools/edge/gateway/failure_reply.h"
 
 namespace khazana::tools::edge::gateway {
 namespace {
@@ -18,21 +18,15 @@ namespace {
 constexpr Duration kConfirmationPatience = std::chrono::milliseconds(1);
 constexpr Duration kComplaintInterval = std::chrono::seconds(10);
 
-/// Left to itself, a browser would guess how long to keep a file, and so outlast the policy's promise.
-std::string cache_control_for(Duration max_age) {
-  const auto seconds = std::chrono::floor<std::chrono::seconds>(max_age).count();
-  return seconds == 0 ? "no-cache" : fmt::format("max-age={}", seconds);
-}
-
 }  // namespace
 
-std::vector<Header> prefetch_hints(const std::vector<std::string_view>& targets) {
-  std::vector<Header> hints;
+std::vector<http::Header> prefetch_hints(const std::vector<std::string_view>& targets) {
+  std::vector<http::Header> hints;
   std::size_t bytes = 0;
   for (const std::string_view target : targets) {
     // Anything else would send the browser to another host.
     if (target.starts_with('/') && !target.starts_with("//")) {
-      std::string hint = fmt::format("<{}>; rel=prefetch", encode_path(target));
+      std::string hint = fmt::format("<{}>; rel=prefetch", http::encode_path(target));
       if ((bytes += hint.size()) > kHintBytes) {
         break;
       }
@@ -42,15 +36,15 @@ std::vector<Header> prefetch_hints(const std::vector<std::string_view>& targets)
   return hints;
 }
 
-Site::Site(Parts parts, AsyncClient client, const HttpOptions& options, Duration max_age)
+Site::Site(Parts parts, AsyncClient client, const http::Options& options, Visitors visitors)
     : parts_(parts),
-      cache_control_(cache_control_for(max_age)),
+      visitors_(std::move(visitors)),
       // A worker may still be tidying up after one request when the next comes on the same connection.
       workers_(2 * options.connections + 16),
       confirmations_(std::move(client)) {}
 
-void Site::on_request(std::shared_ptr<Exchange> exchange) {
-  const Request& request = exchange->request();
+void Site::on_request(std::shared_ptr<http::Exchange> exchange) {
+  const http::Request& request = exchange->request();
   const std::shared_ptr<const CachedFile> file = request.only_reads() ? parts_.cache.find(request.path) : nullptr;
   if (!file) {
     resolve(exchange);
@@ -61,9 +55,10 @@ void Site::on_request(std::shared_ptr<Exchange> exchange) {
   });
 }
 
-void Site::on_confirmation(const std::shared_ptr<Exchange>& exchange, const CachedFile& file, const Result<Stat>& now) {
+void Site::on_confirmation(const std::shared_ptr<http::Exchange>& exchange, const CachedFile& file,
+                           const Result<Stat>& now) {
   if (now && file.holds_at(*now)) {
-    exchange->set_application(file.application);
+    exchange->set_responder(file.application);
     exchange->answer(reply_for(exchange->request(), file.document, file.bytes));
   } else if (!now && now.error().code == ErrorCode::unavailable) {
     refuse(*exchange, now.error());
@@ -73,7 +68,7 @@ void Site::on_confirmation(const std::shared_ptr<Exchange>& exchange, const Cach
   }
 }
 
-void Site::resolve(const std::shared_ptr<Exchange>& exchange) {
+void Site::resolve(const std::shared_ptr<http::Exchange>& exchange) {
   const bool taken = workers_.run([this, exchange] {
     try {
       if (const Status answered = parts_.resolver.answer(*exchange); !answered) {
@@ -88,21 +83,18 @@ void Site::resolve(const std::shared_ptr<Exchange>& exchange) {
   }
 }
 
-void Site::refuse(Exchange& exchange, const Error& error) {
-  Reply reply = failure_reply(error);
+void Site::refuse(http::Exchange& exchange, const Error& error) {
+  http::Reply reply = failure_reply(error);
   const Instant now = std::chrono::steady_clock::now();
-  if (reply.status != MHD_HTTP_NOT_FOUND && now >= next_complaint_.load() && !exchange.is_abandoned()) {
+  if (reply.status != http::kNotFound && now >= next_complaint_.load() && !exchange.is_abandoned()) {
     next_complaint_ = now + kComplaintInterval;
     notify(fmt::format("{} for {}: {}", reply.status, in_quotes(exchange.request().path), error.message));
   }
   exchange.give_up(std::move(reply));
 }
 
-void Site::on_reply(const Request& request, Reply& reply) {
-  if (reply.is_file) {
-    reply.headers.push_back({"Cache-Control", cache_control_});
-  }
-  if (request.only_reads() && (reply.status == MHD_HTTP_OK || reply.status == MHD_HTTP_NOT_MODIFIED)) {
+void Site::on_reply(const http::Request& request, http::Reply& reply) {
+  if (request.only_reads() && (reply.status == http::kOk || reply.status == http::kNotModified)) {
     std::vector<std::string_view> targets;
     for (const auto& attendant : parts_.attendants) {
       std::ranges::copy(attendant->successors(request.path), std::back_inserter(targets));
@@ -111,11 +103,11 @@ void Site::on_reply(const Request& request, Reply& reply) {
   }
 }
 
-void Site::on_done(const Exchange& exchange, int status, std::uint64_t bytes) {
-  const Request& request = exchange.request();
+void Site::on_done(const http::Exchange& exchange, int status, std::uint64_t bytes) {
+  const http::Request& request = exchange.request();
   parts_.log.add(request, status, bytes);
   for (const auto& attendant : parts_.attendants) {
-    attendant->on_visit({request.client, exchange.application(), request.path, status, bytes});
+    attendant->on_visit({request.client, exchange.responder(), request.path, status, bytes});
   }
 }
 

@@ -6,11 +6,13 @@
 #include <string>
 #include <vector>
 
+#include "http/handler.h"
+#include "http/options.h"
 #include "tools/edge/attendant.h"
 #include "tools/edge/gateway/access_log.h"
 #include "tools/edge/gateway/confirmations.h"
-#include "tools/edge/gateway/http_server.h"
 #include "tools/edge/gateway/resolver.h"
+#include "tools/edge/gateway/visitors.h"
 #include "tools/edge/gateway/workers.h"
 
 namespace khazana::tools::edge::gateway {
@@ -19,7 +21,7 @@ using Attendants = std::vector<std::unique_ptr<Attendant>>;
 
 /// Takes requests on the HTTP server's thread. It answers those whose file is cached and confirmed, and gives the rest
 /// to workers.
-class Site final : public Handler {
+class Site final : public http::Handler {
  public:
   /// What it works with. All must outlive it.
   struct Parts {
@@ -30,26 +32,28 @@ class Site final : public Handler {
   };
 
   /// `client` is for confirmations alone, so that they never wait behind a fetch.
-  Site(Parts parts, AsyncClient client, const HttpOptions& options, Duration max_age);
+  Site(Parts parts, AsyncClient client, const http::Options& options, Visitors visitors);
 
-  void on_request(std::shared_ptr<Exchange> exchange) override;
-  void on_reply(const Request& request, Reply& reply) override;
-  void on_done(const Exchange& exchange, int status, std::uint64_t bytes) override;
+  void on_arrival(http::Request& request) override { visitors_.identify(request); }
+  void on_request(std::shared_ptr<http::Exchange> exchange) override;
+  void on_reply(const http::Request& request, http::Reply& reply) override;
+  void on_done(const http::Exchange& exchange, int status, std::uint64_t bytes) override;
   void on_turn_end() override;
 
  private:
-  void on_confirmation(const std::shared_ptr<Exchange>& exchange, const CachedFile& file, const Result<Stat>& now);
-  void resolve(const std::shared_ptr<Exchange>& exchange);
-  void refuse(Exchange& exchange, const Error& error);
+  void on_confirmation(const std::shared_ptr<http::Exchange>& exchange, const CachedFile& file,
+                       const Result<Stat>& now);
+  void resolve(const std::shared_ptr<http::Exchange>& exchange);
+  void refuse(http::Exchange& exchange, const Error& error);
 
   const Parts parts_;
-  const std::string cache_control_;
+  Visitors visitors_;
   std::atomic<Instant> next_complaint_{};
   Workers workers_;
   Confirmations confirmations_;  ///< It goes first, since its last callbacks use the rest.
 };
 
 /// Link headers that ask a browser to prefetch `targets`: the first of them, up to kHintBytes.
-[[nodiscard]] std::vector<Header> prefetch_hints(const std::vector<std::string_view>& targets);
+[[nodiscard]] std::vector<http::Header> prefetch_hints(const std::vector<std::string_view>& targets);
 
 }  // namespace khazana::tools::edge::gateway

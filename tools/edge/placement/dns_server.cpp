@@ -46,6 +46,17 @@ std::optional<std::size_t> whole_message_in(std::string_view input) {
 
 }  // namespace
 
+void forget_interface(msghdr& message) {
+  for (cmsghdr* each = CMSG_FIRSTHDR(&message); each != nullptr; each = CMSG_NXTHDR(&message, each)) {
+    if (each->cmsg_level == IPPROTO_IP && each->cmsg_type == IP_PKTINFO) {
+      reinterpret_cast<in_pktinfo*>(CMSG_DATA(each))->ipi_ifindex = 0;
+    } else if (each->cmsg_level == IPPROTO_IPV6 && each->cmsg_type == IPV6_PKTINFO) {
+      auto& arrival = *reinterpret_cast<in6_pktinfo*>(CMSG_DATA(each));
+      arrival.ipi6_ifindex = IN6_IS_ADDR_LINKLOCAL(&arrival.ipi6_addr) ? arrival.ipi6_ifindex : 0;
+    }
+  }
+}
+
 Result<DnsServer> DnsServer::listen(Endpoint endpoint) {
   constexpr int kPortsToTry = 16;
   for (int tries = endpoint.port == 0 ? kPortsToTry : 1;; --tries) {
@@ -109,6 +120,7 @@ void DnsServer::answer_datagram(const Responder& respond) const {
   }
   if (auto reply = respond({query.data(), static_cast<std::size_t>(size)}, address_of(sender), true)) {
     // With `arrival` it leaves from the address that was asked, on a machine that has several.
+    forget_interface(message);
     bytes = {reply->data(), reply->size()};
     ::sendmsg(udp_.number(), &message, 0);
   }

@@ -14,6 +14,10 @@
 
 namespace khazana::tools::edge::placement {
 
+/// Takes the interface out of a received datagram's packet information, so that a reply with it goes by the routing
+/// table: the way back may be another than the way in. An IPv6 link-local address keeps it, and means nothing without.
+void forget_interface(msghdr& message);
+
 /// Carries DNS messages over UDP and TCP at one port, on the one thread that calls it.
 class DnsServer {
  public:

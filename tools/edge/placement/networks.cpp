@@ -2,41 +2,12 @@
 
 #include <fmt/format.h>
 
-#include <charconv>
-
 #include "khazana/limits.h"
 #include "khazana/text.h"
 #include "tools/cli/typed_text.h"
 #include "tools/edge/topology/table.h"
 
 namespace khazana::tools::edge::placement {
-namespace {
-
-struct Network {
-  IpAddress start;
-  std::size_t length = 0;
-};
-
-Result<Network> parse_network(std::string_view text) {
-  const std::size_t slash = text.find('/');
-  const std::optional<IpAddress> start = IpAddress::parse(text.substr(0, slash));
-  std::size_t length = start ? start->bits() : 0;
-  bool is_whole = true;
-  if (slash != std::string_view::npos) {
-    const auto [stop, error] = std::from_chars(text.data() + slash + 1, text.data() + text.size(), length);
-    is_whole = error == std::errc() && stop == text.data() + text.size();
-  }
-  if (!start || !is_whole || length > start->bits()) {
-    return fail(ErrorCode::invalid, in_quotes(text) + " is not a network, as 10.0.0.0/8 and 2001:db8::/32 are");
-  }
-  if (start->prefix(length) != *start) {
-    return fail(ErrorCode::invalid, fmt::format("{} has bits set past its prefix; that network is {}/{}",
-                                                in_quotes(text), start->prefix(length).text(), length));
-  }
-  return Network{*start, length};
-}
-
-}  // namespace
 
 Result<std::string> parse_place(std::string_view text) {
   text = trimmed(text);
@@ -60,7 +31,7 @@ Result<Networks> Networks::read(const std::string& path) {
 }
 
 Status Networks::add(std::string_view network, std::string_view place) {
-  const Result<Network> parsed = parse_network(network);
+  const Result<Network> parsed = Network::parse(network);
   const Result<std::string> name = parse_place(place);
   if (!parsed || !name) {
     return fail(parsed ? name.error() : parsed.error());

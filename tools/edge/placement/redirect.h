@@ -1,11 +1,11 @@
 #pragma once
 
-#include "tools/edge/gateway/message.h"
+#include "http/message.h"
 #include "tools/edge/placement/routes.h"
 
 namespace khazana::tools::edge::placement {
 
 /// Sends the client on to a gateway, by a redirect that keeps the method and is not to be cached.
-[[nodiscard]] gateway::Reply redirect(const gateway::Request& request, const Routes& routes, double chance);
+[[nodiscard]] http::Reply redirect(const http::Request& request, const Routes& routes, double chance);
 
 }  // namespace khazana::tools::edge::placement

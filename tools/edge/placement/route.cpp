@@ -8,6 +8,7 @@
 
 #include "tools/edge/gateway/http_server.h"
 #include "tools/edge/gateway/sockets.h"
+#include "tools/edge/gateway/visitors.h"
 #include "tools/edge/placement/background.h"
 #include "tools/edge/placement/commands.h"
 #include "tools/edge/placement/dns_server.h"
@@ -26,6 +27,7 @@ struct RouteFlags {
   std::optional<Endpoint> dns;
   Zone zone;
   std::string clients;
+  gateway::Visitors visitors;
   FleetStore store;
   TopologyFiles topology;
 };
@@ -53,28 +55,26 @@ double roll() {
   return std::uniform_real_distribution()(source);
 }
 
-class HttpRouter : gateway::Handler {
+class HttpRouter : http::Handler {
  public:
-  HttpRouter(const Descriptor& listener, const CurrentRoutes& routes)
+  HttpRouter(const Descriptor& listener, const CurrentRoutes& routes, gateway::Visitors visitors)
       : routes_(routes),
-        server_(listener, {.connections = kConnections}, *this, wakeup_),
+        visitors_(std::move(visitors)),
+        // A client is leaving for a gateway, and would only keep another waiting.
+        server_(listener, {.connections = kConnections, .keeps_alive = false}, *this, wakeup_),
         thread_(wakeup_, [this] { server_.turn(); }) {}
 
  private:
   /// With those of DNS, they fit in the usual limit of 1,024 open files.
   static constexpr std::uint64_t kConnections = 700;
 
-  void on_request(std::shared_ptr<gateway::Exchange> exchange) override {
+  void on_arrival(http::Request& request) override { visitors_.identify(request); }
+  void on_request(std::shared_ptr<http::Exchange> exchange) override {
     exchange->answer(redirect(exchange->request(), *routes_.get(), roll()));
   }
-  // A client is leaving for a gateway, and would only keep another waiting.
-  void on_reply(const gateway::Request& /*request*/, gateway::Reply& reply) override {
-    reply.headers.push_back({"Connection", "close"});
-  }
-  void on_done(const gateway::Exchange& /*exchange*/, int /*status*/, std::uint64_t /*bytes*/) override {}
-  void on_turn_end() override {}
 
   const CurrentRoutes& routes_;
+  gateway::Visitors visitors_;
   Wakeup wakeup_;
   gateway::HttpServer server_;
   Background thread_;
@@ -158,7 +158,7 @@ Status keep_routing(const RouteFlags& flags, const Geography& geography, const C
   std::optional<HttpRouter> http_router;
   std::optional<DnsRouter> dns_router;
   if (!flags.listen.empty()) {
-    http_router.emplace(listener->socket, routes);
+    http_router.emplace(listener->socket, routes, flags.visitors);
     ready += ' ' + listener->address;
   }
   if (dns) {
@@ -216,6 +216,7 @@ Command route_command() {
            {"--clients", "FILE", "Where clients are: CSV with the columns network and place", into(flags->clients)},
            flags->store.parameter()},
       .run = [flags](const Common& common) { return route(*flags, common); }};
+  std::ranges::copy(flags->visitors.parameters(), std::back_inserter(command.parameters));
   add_flags(command, flags->topology);
   return command;
 }

@@ -9,6 +9,34 @@ namespace {
 
 Json json_of(const Server& server, const std::string& line) { return Json::parse(server.run(line)); }
 
+TEST_CASE("the visitors behind a proxy are told apart if it is trusted, and else that is said") {
+  Cluster cluster{"home"};
+  std::string plain;
+  std::string forwarded;
+  for (int visitor = 0; visitor < 20; ++visitor) {
+    const std::string line = R"(10.0.0.1 - - [30/Aug/1995:10:00:05 -0400] "GET /a.html HTTP/1.0" 200 9 "-" "a \"b\"")";
+    plain += line + '\n';
+    forwarded += line + " \"192.0.2.99, 192.0.2." + std::to_string(visitor) + "\"\n";
+  }
+  cluster.files().write("plain.log", plain);
+  cluster.files().write("forwarded.log", forwarded);
+  for (const std::string command : {"kedge learn ", "kedge plan ", "kedge replay "}) {
+    const auto said = [&](const std::string& words) { return cluster["home"].run(command + words + " 2>&1"); };
+    CHECK(contains(said("plain.log"), "20 of 20 reads are by one client, 10.0.0.1"));
+    CHECK(contains(said("forwarded.log"), "20 of 20 reads came through a proxy, such as 10.0.0.1"));
+    const std::string trusting = said("--trusted-proxy 10.0.0.0/8 forwarded.log");
+    CHECK(contains(trusting, "by 20 clients"));
+    CHECK_FALSE(contains(trusting, "proxy"));
+  }
+}
+
+TEST_CASE("a model that is nested too deeply is refused") {
+  Cluster cluster{"home"};
+  cluster.files().write("deep.json", "{\"a\":" + std::string(500'000, '[') + std::string(500'000, ']') + ",\"b\":1}");
+  check_refused(cluster["home"], "kedge serve / --listen 127.0.0.1:0 --model deep.json", ErrorCode::invalid,
+                "nested past the limit");
+}
+
 TEST_CASE("learn, plan and replay need no server, and keep names as text") {
   Cluster cluster{"gone"};
   Server& shell = cluster["gone"];

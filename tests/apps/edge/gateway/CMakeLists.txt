@@ -3,6 +3,7 @@ khazana_test(edge_gateway_tests
   attendant_test.cpp
   browser.cpp
   http_rules_test.cpp
+  http_server_test.cpp
   metafile_test.cpp
   proxy_test.cpp
   serve_test.cpp

@@ -5,6 +5,7 @@
 #include "tests/apps/command.h"
 #include "tests/apps/edge/gateway/browser.h"
 #include "tools/edge/gateway/replica.h"
+#include "tools/edge/gateway/sockets.h"
 
 namespace khazana::testing {
 namespace {
@@ -72,6 +73,52 @@ TEST_CASE("a replica switches under load with no failed request, and keeps its v
   }
   CHECK(kedge.process.stop(SIGTERM) == 0);
   CHECK(cluster["home"].run("ls tmp") == "pid\n");
+}
+
+TEST_CASE("a version that has nothing to serve after its init does not take over") {
+  Cluster cluster{"home"};
+  cluster["home"].run("printf program | kctl put /backend/index.html");
+  const std::string first = deploy_shop(cluster, "", "v1");
+  ServingKedge kedge(cluster["home"], "/apps/shop --run-apps");
+  const auto check_kept = [&](const std::string& metafile, const std::string& cause) {
+    deploy_shop(cluster, metafile, "v2");
+    kedge.process.wait_for("still serving version " + first + ": " + cause);
+    CHECK(kedge.get("/").body == "v1");
+  };
+  check_kept("files = 'a'\ninit = 'true'", "kedge.toml: files: \"a\" is missing");
+  check_kept("files = 'b'\ninit = 'touch b'", "kedge.toml: files: \"b\" is missing");
+  check_kept("files = 'c'\ninit = 'ln -s . c'", "kedge.toml: files: \"c\" is missing");
+  check_kept("files = 'd'\n" + program_serving("/backend"), "kedge.toml: files: \"d\" is missing");
+  check_kept("init = 'rm -r \"$PWD\"'", "kedge.toml: files: \".\" is missing");
+  check_kept("files = 'e'\ninit = 'mkdir -p e/f'", "init left no file to serve");
+  kedge.process.wait_for("serving version " +
+                         deploy_shop(cluster, "files = 'g'\ninit = 'mkdir g; mv index.html g'", "v3"));
+  CHECK(kedge.get("/").body == "v3");
+}
+
+TEST_CASE("a program that listens, and ends during its probation, has not started") {
+  namespace gateway = tools::edge::gateway;
+  Cluster cluster{"home"};
+  deploy_shop(cluster, "", "");
+  const Client client = cluster["home"].connect();
+  const std::atomic<bool> interrupted = false;
+  const std::string stop = cluster.files().path("stop");
+  gateway::Release release(
+      {"/apps/shop", ""},
+      {.run = KHAZANA_BIN "/kedge -s " + cluster["home"].address() +
+              " serve / --listen $HOST:$PORT >/dev/null & until test -e " + stop + "; do sleep 0.01; done; exit 9"},
+      interrupted);
+  Session session = must(client.open_region("/apps/shop", 0, 0, Mode::read));
+  must(release.fetch(session, {}));
+  int times_seen = 0;
+  const Status started = release.start(kPatience, [&] {
+    // By the second time, the release has seen it listen too.
+    if (gateway::is_listening(release.port()) && ++times_seen == 2) {
+      cluster.files().write("stop", "");
+    }
+  });
+  REQUIRE_FALSE(started);
+  CHECK(contains(started.error().message, "run ended with exit 9"));
 }
 
 TEST_CASE("without --run-apps no script runs, and the version before goes on") {

@@ -23,6 +23,8 @@ Page Browser::ask(const std::string& method, const std::string& target, const st
 
 void Browser::send(std::string_view bytes) const { ::send(socket_.number(), bytes.data(), bytes.size(), MSG_NOSIGNAL); }
 
+void Browser::end_sending() const { ::shutdown(socket_.number(), SHUT_WR); }
+
 Page Browser::read_head() {
   const std::string first = read_through("\r\n");
   Page page{.status = first.starts_with("HTTP/1.1 ") ? std::stoi(first.substr(9)) : 0};

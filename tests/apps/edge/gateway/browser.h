@@ -28,6 +28,7 @@ class Browser {
   Page ask(const std::string& method, const std::string& target, const std::string& headers = "");
 
   void send(std::string_view bytes) const;
+  void end_sending() const;
   [[nodiscard]] Page read_head();
   void read_body(Page& page);
   /// With `end`. If the connection closes first, what came before that.

@@ -5,18 +5,16 @@
 #include "tools/edge/gateway/media_type.h"
 #include "tools/edge/gateway/root.h"
 #include "tools/edge/gateway/site.h"
-#include "tools/edge/gateway/url.h"
 
 namespace khazana::tools::edge::gateway {
 namespace {
 
 constexpr WallTime kSunday{std::chrono::seconds(784'111'777)};
 
-std::string path_in(std::string_view uri) { return parse_target(uri).value_or(Target{"refused"}).path; }
-
 /// The status for a file of 100 bytes, and the part of it that a 206 has.
-std::string outcome(std::vector<Header> headers, const std::string& tag = "\"v1\"") {
-  const Reply reply = reply_for({.method = "GET", .headers = std::move(headers)}, Document("a", 100, kSunday, tag));
+std::string outcome(std::vector<http::Header> headers, const std::string& tag = "\"v1\"") {
+  const http::Reply reply =
+      reply_for({.method = "GET", .headers = std::move(headers)}, Document("a", 100, kSunday, tag));
   return reply.status == 206 ? std::to_string(reply.offset) + '+' + std::to_string(*reply.length)
                              : std::to_string(reply.status);
 }
@@ -25,28 +23,6 @@ CachedFile cached(const std::string& target, std::size_t bytes) {
   return {.target = target,
           .document = Document(target, bytes, {}, ""),
           .bytes = std::make_shared<std::string>(bytes, 'x')};
-}
-
-TEST_CASE("a target is decoded once, and cannot climb") {
-  CHECK(path_in("/a%20b/%C3%bc+.css?x=%zz") == "/a b/ü+.css");
-  CHECK(path_in("//a/./b//") == "/a/b/");
-  CHECK(path_in("/%252e%252e/...") == "/%2e%2e/...");
-  CHECK(path_in("HTTP://host:80/a?b") == "/a");
-  CHECK(path_in("http://host") == "/");
-  for (const char* uri :
-       {"", "*", "a", "/..", "/a/../b", "/%2e%2E/b", "/..%2fb", "/a%00", "/%", "/%4", "/%4g", "/%-1"}) {
-    CHECK_MESSAGE(path_in(uri) == "refused", uri);
-  }
-}
-
-TEST_CASE("any name is safe in a header once it is encoded, and comes back") {
-  std::string name = "/";
-  for (int byte = 1; byte < 256; ++byte) {
-    name += static_cast<char>(byte);
-  }
-  CHECK(encode_path(name).find_first_of("\r\n \"<>\\?#;\x7f\xff") == std::string::npos);
-  CHECK(path_in(encode_path(name)) == name);
-  CHECK(parse_target("/?a=%20&b=<\r\">")->query == "?a=%20&b=%3C%0D%22%3E");
 }
 
 TEST_CASE("only paths within the root have a URL") {
@@ -94,32 +70,54 @@ TEST_CASE("a tag outranks a date, and only a strong one allows a range") {
   CHECK(outcome({{"If-Modified-Since", before}}) == "200");
   CHECK(outcome({{"If-Modified-Since", "Sun, 06 Nov 1994 08:49:38 GMT"}}) == "200");
   CHECK(outcome({{"If-Modified-Since", "today"}}) == "200");
+  CHECK(outcome({{"If-Modified-Since", then + ", " + before}}) == "200");
+  CHECK(outcome({{"If-None-Match", "\"v0\""}, {"If-None-Match", "\"v1\""}}) == "304");
+  CHECK(outcome({{"If-None-Match", "W/\"v1\""}}, "W/\"v1\"") == "200");
   CHECK(outcome({{"If-Match", "W/\"v1\""}}) == "412");
   CHECK(outcome({{"If-Match", "*"}, {"If-Unmodified-Since", before}}) == "200");
   CHECK(outcome({{"If-Unmodified-Since", before}}) == "412");
 
-  const Header range{"Range", "bytes=1-2"};
+  const http::Header range{"Range", "bytes=1-2"};
   CHECK(outcome({range, {"If-Range", "\"v1\""}}) == "1+2");
-  CHECK(outcome({range, {"If-Range", then}}) == "1+2");
+  CHECK(outcome({range, {"If-Range", then}}) == "200");
+  CHECK(outcome({range, {"If-Unmodified-Since", then}}) == "200");
+  CHECK(outcome({range, {"If-Match", "\"v1\""}}) == "1+2");
   CHECK(outcome({range, {"If-Range", "\"v0\""}}) == "200");
   CHECK(outcome({range, {"If-Range", before}}) == "200");
   CHECK(outcome({range, {"If-Range", "W/\"v1\""}}, "W/\"v1\"") == "200");
 }
 
 TEST_CASE("nothing that a client sends can forge a line of the log") {
-  const Request request{.client = "::1",
-                        .received = kSunday,
-                        .method = "GET",
-                        .uri = "/\"\n\xe9",
-                        .version = "HTTP/1.1",
-                        .headers = {{"user-agent", "a\\\033[2J"}}};
+  const http::Request request{.client = "::1",
+                              .received = kSunday,
+                              .method = "GET",
+                              .uri = "/\"\n\xe9",
+                              .version = "HTTP/1.1",
+                              .headers = {{"user-agent", "a\\\033[2J"}}};
   CHECK(combined_line(request, 404, 14) ==
         R"(::1 - - [06/Nov/1994:08:49:37 +0000] "GET /\x22\x0A\xE9 HTTP/1.1" 404 14 "-" "a\x5C\x1B[2J")"
         "\n");
 }
 
+TEST_CASE("a proxy's client is the nearest hop that is not trusted") {
+  TrustedProxies proxies;
+  testing::must(proxies.add("10.0.0.0/8, ::1"));
+  const auto client = [&](std::string_view hops, std::string_view peer = "10.0.0.1") {
+    const std::optional<IpAddress> found = proxies.client_behind(peer, hops);
+    return found ? found->text() : "the peer";
+  };
+  CHECK(client("192.0.2.9, 192.0.2.1:4711,10.0.0.2") == "192.0.2.1");
+  CHECK(client("2001:DB8::1", "::1") == "2001:db8::1");
+  CHECK(client(R"(for="192.0.2.9, proto=https;For="[2001:db8::1]:80";by=10.0.0.1)") == "2001:db8::1");
+  CHECK(client(R"(for=192.0.2.1;host="a,for=192.0.2.9;for=192.0.2.9")") == "192.0.2.1");
+  CHECK(client("192.0.2.9, unknown, 10.0.0.2") == "10.0.0.2");
+  CHECK(client("192.0.2.9", "192.0.2.1") == "the peer");
+  CHECK(client("for=_hidden") == "the peer");
+  CHECK_FALSE(proxies.add("proxy.example"));
+}
+
 TEST_CASE("hints stay on this host, and within their bound") {
-  const std::vector<Header> hints = prefetch_hints({"//elsewhere/a", "http://elsewhere/", "/a>\r\n"});
+  const std::vector<http::Header> hints = prefetch_hints({"//elsewhere/a", "http://elsewhere/", "/a>\r\n"});
   REQUIRE(hints.size() == 1);
   CHECK(hints[0].value == "</a%3E%0D%0A>; rel=prefetch");
   CHECK(prefetch_hints(std::vector<std::string_view>(1000, "/a")).size() ==

@@ -32,6 +32,28 @@ TEST_CASE("the files beside a program are private unless the metafile says other
   CHECK(must(parse_metafile("run = 'a'\nfiles = '.'")).files == "");
 }
 
+TEST_CASE("nesting of any kind is refused past its limit, and text that only looks nested is not") {
+  const auto times = [](int count, const std::string& part) {
+    std::string text;
+    while (count-- > 0) {
+      text += part;
+    }
+    return text;
+  };
+  const std::string key = times(30'000, "a.") + 'a';
+  for (const std::string& deep :
+       {key + "=1", '[' + key + ']', "[[" + key + "]]", "a={" + key + "=1}", times(9'000, "\"=\" .") + "a=1",
+        times(9'000, "'#'.") + "a=1", "a=" + times(30'000, "["), "a=" + times(9'000, "{a="),
+        R"(a={b="""c"""",d='\',)" + key + "=1}", R"(a={b="\"",)" + key + "=1}"}) {
+    check_bad_metafile("# it's\n" + deep, "kedge.toml: line 2: keys or values are nested past the limit of 32");
+  }
+  const std::string deepest = times(31, "a.") + 'a';
+  check_bad_metafile('[' + deepest + "]\n" + times(32, deepest + "={") + times(32, "}"), "unknown key");
+  const std::string marks = times(100, "[{.");
+  CHECK(must(parse_metafile("# " + marks + "\ninit = '''\n'" + marks + "'''\nrun = \"\\\"" + marks + '"')).run ==
+        '"' + marks);
+}
+
 TEST_CASE("a bad metafile is refused with its line and cause") {
   check_bad_metafile("\nstart = 'a'", "line 2: start: unknown key; choose init, run");
   check_bad_metafile("run = ['a']", "must be text in quotes");

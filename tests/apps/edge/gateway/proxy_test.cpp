@@ -13,14 +13,11 @@ using testing::Browser;
 using testing::Page;
 
 /// Proxies /shop to a port at which the test plays the program.
-class ProxyToTest final : public Handler {
+class ProxyToTest final : public http::Handler {
  public:
-  void on_request(std::shared_ptr<Exchange> exchange) override {
+  void on_request(std::shared_ptr<http::Exchange> exchange) override {
     CHECK(workers_.run([this, exchange] { proxy(*exchange, "/shop", program_.port); }));
   }
-  void on_reply(const Request& /*request*/, Reply& /*reply*/) override {}
-  void on_done(const Exchange& /*exchange*/, int /*status*/, std::uint64_t /*bytes*/) override {}
-  void on_turn_end() override {}
 
   [[nodiscard]] Browser accept() const {
     pollfd waiting{program_.socket.number(), POLLIN, 0};
@@ -78,21 +75,30 @@ TEST_CASE("a program gets the request without its prefix, and its reply is passe
   CHECK(page.whole);
 }
 
+TEST_CASE("a program gets its target as it was sent") {
+  ProxyToTest handler;
+  const testing::ServerThread server(handler);
+  for (const std::string target : {"/a%2Fb;c=1", "//a//./b/.", "/%7e%41+'\xc3\xbc", "/?a={\"b\"|^}&&%zz", "/a?"}) {
+    Browser browser(server.address());
+    browser.send("GET /sho%70" + target + " HTTP/1.0\r\n\r\n");
+    CHECK(handler.accept().read_through("\r\n") == "GET " + target + " HTTP/1.1\r\n");
+  }
+  CHECK(Browser(server.address()).get("/shop%2Fa").status == 404);
+}
+
 TEST_CASE("nothing follows a reply without a body, and a program that fails is not taken for whole") {
   ProxyToTest handler;
   const testing::ServerThread server(handler);
   Browser browser(server.address());
   const auto exchange = [&](const std::string& method, const std::string& reply) {
-    browser.send(method + " /shop/ HTTP/1.1\r\n\r\n");
+    browser.send(method + " /shop/ HTTP/1.1\r\nHost: test\r\n\r\n");
     handler.reply_with(reply);
     return browser.read_head();
   };
   CHECK(exchange("HEAD", "HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\n").headers["Content-Length"] == "9");
   CHECK(exchange("GET", "HTTP/1.1 304 Not Modified\r\n\r\n").status == 304);
   CHECK(exchange("DELETE", "HTTP/1.1 204 No Content\r\n\r\n").status == 204);
-  CHECK(exchange("HEAD", "HTTP/1.0 200 OK\r\n\r\n").headers["Connection"] == "close");
-  CHECK(browser.read_through("\n").empty());
-  browser = Browser(server.address());
+  CHECK(exchange("HEAD", "HTTP/1.0 200 OK\r\n\r\n").status == 200);
 
   Page page = exchange("GET", "not HTTP\r\n");
   browser.read_body(page);

@@ -88,7 +88,7 @@ TEST_CASE("without its home a cached file is refused, or marked stale, as its re
   cluster["home"].kill();
   std::list<Browser> browsers;
   for (const std::string& target : targets) {
-    browsers.emplace_back(kedge.address).send("GET " + target + " HTTP/1.1\r\n\r\n");
+    browsers.emplace_back(kedge.address).send("GET " + target + " HTTP/1.1\r\nHost: test\r\n\r\n");
   }
   std::string outcomes;
   for (Browser& browser : browsers) {
@@ -118,11 +118,11 @@ TEST_CASE("a large file is one snapshot, is never held whole, and is finished be
   CHECK(Browser(kedge.address).ask("HEAD", "/sparse/hole").headers["Content-Length"] == "1099511627776");
 
   Browser slow(kedge.address);
-  slow.send("GET /site/large HTTP/1.1\r\n\r\n");
+  slow.send("GET /site/large HTTP/1.1\r\nHost: test\r\n\r\n");
   Page page = slow.read_head();
   {
     Browser impatient(kedge.address);
-    impatient.send("GET /sparse/hole HTTP/1.1\r\n\r\n");
+    impatient.send("GET /sparse/hole HTTP/1.1\r\nHost: test\r\n\r\n");
     CHECK(impatient.read_head().status == 200);
     cluster["home"].run("echo new | kctl put /site/large");
     CHECK(kedge.get("/site/large").body == "new\n");
@@ -149,6 +149,52 @@ TEST_CASE("the access log has a line for each request, and follows a rotation") 
                 "##:##:## +0000] \"GET /a?b HTTP/1.1\" 404 14 \"http://c/\" \"d \\x22e\\x22\"\n"
                 "##:##:## +0000] \"GET /a HTTP/1.1\" 200 6 \"-\" \"-\"\n"
                 "##:##:## +0000] \"HEAD /a HTTP/1.1\" 200 0 \"-\" \"-\"\n");
+}
+
+TEST_CASE("no cache is left to guess how long to keep a reply") {
+  Cluster cluster{"home"};
+  cluster["home"].run("echo hello | kctl put /www/folder/a");
+  const ServingKedge kedge(cluster["home"], "/www --max-age 1m");
+  for (const std::string& target : {std::string("/folder"), std::string("/none"), '/' + std::string(5000, 'a')}) {
+    CHECK(kedge.get(target).headers["Cache-Control"] == "no-cache");
+  }
+  CHECK(Browser(kedge.address).ask("PUT", "/folder/a").headers["Cache-Control"] == "no-cache");
+  CHECK(kedge.get("/folder/a", "If-None-Match: *\r\n").headers["Cache-Control"] == "max-age=60");
+}
+
+TEST_CASE("a date that two versions share validates neither") {
+  Cluster cluster{"home"};
+  const auto publish = [&](const std::string& text) {
+    cluster["home"].run("mkdir -p site; printf " + text + " >site/a; touch -d @1 site/a; kctl put -r /www site");
+  };
+  cluster["home"].run("kctl create --bundle /www");
+  publish("first");
+  const ServingKedge kedge(cluster["home"], "/www");
+  const std::string date = kedge.get("/a").headers["Last-Modified"] + "\r\n";
+  CHECK(kedge.get("/a", "If-Modified-Since: " + date).status == 304);
+  publish("second");
+  CHECK(kedge.get("/a", "If-Modified-Since: " + date).body == "second");
+  CHECK(kedge.get("/a", "If-Modified-Since: " + date).body == "second");
+  CHECK(kedge.get("/a", "If-Unmodified-Since: " + date).status == 412);
+  CHECK(kedge.get("/a", "Range: bytes=3-\r\nIf-Range: " + date).body == "second");
+}
+
+TEST_CASE("only a trusted proxy can name its client") {
+  Cluster cluster{"home"};
+  const auto clients_with = [&](const std::string& flags) {
+    ServingKedge kedge(cluster["home"], "/ --access-log log " + flags);
+    CHECK(kedge.get("/", "X-Forwarded-For: 192.0.2.9\r\nX-Forwarded-For: 192.0.2.1\r\n").status == 404);
+    CHECK(kedge.get("/", "Forwarded: for=192.0.2.2\r\n").status == 404);
+    if (flags.empty()) {
+      kedge.process.wait_for("all visitors behind 127.0.0.1 count as one client");
+    }
+    CHECK(kedge.process.stop(SIGTERM) == 0);
+    return cluster["home"].run("cut -d' ' -f1 log | xargs; rm log");
+  };
+  CHECK(clients_with("") == "127.0.0.1 127.0.0.1\n");
+  CHECK(clients_with("--trusted-proxy 10.0.0.0/8") == "127.0.0.1 127.0.0.1\n");
+  CHECK(clients_with("--trusted-proxy 127.0.0.1") == "192.0.2.1 192.0.2.2\n");
+  CHECK(clients_with("--trusted-proxy 127.0.0.1 --client-header forwarded") == "127.0.0.1 192.0.2.2\n");
 }
 
 TEST_CASE("a connection past the limit gets its turn when an idle one is closed") {

@@ -13,9 +13,9 @@ namespace khazana::testing {
 /// Serves a handler on loopback, from within the test.
 class ServerThread {
  public:
-  explicit ServerThread(tools::edge::gateway::Handler& handler)
-      : thread_([this, &handler] {
-          tools::edge::gateway::HttpServer server(listener_.socket, {.idle_time = 2 * kPatience}, handler, wakeup_);
+  explicit ServerThread(http::Handler& handler, Duration idle_time = 2 * kPatience)
+      : thread_([this, &handler, idle_time] {
+          tools::edge::gateway::HttpServer server(listener_.socket, {.idle_time = idle_time}, handler, wakeup_);
           while (!stopping_) {
             server.turn();
           }

@@ -1,8 +1,14 @@
+#include <netinet/in.h>
+
 #include <algorithm>
+#include <array>
+#include <cstring>
 #include <random>
 
+#include "http/url.h"
 #include "tests/apps/edge/placement/dns_client.h"
 #include "tests/apps/edge/placement/small_fleet.h"
+#include "tools/edge/placement/dns_server.h"
 #include "tools/edge/placement/redirect.h"
 #include "tools/edge/placement/zone.h"
 
@@ -23,9 +29,9 @@ struct Router : SmallFleet {
 
   /// The Location, or else the status.
   std::string visit(const std::string& client, const std::string& path = "/shop/", double chance = 0.5) {
-    const gateway::Reply reply =
-        redirect({.client = client, .path = path, .query = query}, {fleet, root, networks, distances}, chance);
-    const auto location = std::ranges::find(reply.headers, "Location", &gateway::Header::name);
+    const http::Reply reply = redirect({.client = client, .uri = path + query, .path = http::parse_target(path)->path},
+                                       {fleet, root, networks, distances}, chance);
+    const auto location = std::ranges::find(reply.headers, "Location", &http::Header::name);
     return location == reply.headers.end() ? std::to_string(reply.status) : location->value;
   }
 
@@ -71,13 +77,39 @@ TEST_CASE_FIXTURE(Router, "only a live gateway whose replica serves is in the an
 
 TEST_CASE_FIXTURE(Router, "a redirect keeps the rest of the URL, as the gateway's own root has it") {
   query = "?q=a%20b";
-  CHECK(visit("10.3.0.1", "/shop/a b\r\n") == "http://192.0.2.3:80/shop/a%20b%0D%0A?q=a%20b");
+  CHECK(visit("10.3.0.1", "/%73hop/a%2Fb;c//%0D%0A") == "http://192.0.2.3:80/shop/a%2Fb;c//%0D%0A?q=a%20b");
   query = "";
   CHECK(visit("10.3.0.1", "/shopping") == "404");
   fleet["west"].report.root = kShop;
   CHECK(visit("10.3.0.1", "/shop") == "http://192.0.2.3:80/");
   root = kShop;
   CHECK(visit("10.9.0.1", "/cart") == "http://192.0.2.1:80/shop/cart");
+}
+
+/// Packet information as a reply carries it.
+template <class Info>
+Info in_reply(int level, int type, Info info) {
+  alignas(cmsghdr) std::array<char, CMSG_SPACE(sizeof info)> control{};
+  msghdr message{.msg_control = control.data(), .msg_controllen = control.size()};
+  cmsghdr* header = CMSG_FIRSTHDR(&message);
+  *header = {.cmsg_len = CMSG_LEN(sizeof info), .cmsg_level = level, .cmsg_type = type};
+  std::memcpy(CMSG_DATA(header), &info, sizeof info);
+  forget_interface(message);
+  std::memcpy(&info, CMSG_DATA(header), sizeof info);
+  return info;
+}
+
+TEST_CASE("a DNS reply keeps the address that was asked, and its interface only if that is link-local") {
+  const in_pktinfo four = in_reply(IPPROTO_IP, IP_PKTINFO, in_pktinfo{.ipi_ifindex = 7, .ipi_spec_dst = {42}});
+  CHECK(four.ipi_ifindex == 0);
+  CHECK(four.ipi_spec_dst.s_addr == 42);
+  const auto interface_for = [](std::string_view address) {
+    in6_pktinfo six{.ipi6_ifindex = 7};
+    std::ranges::copy(IpAddress::parse(address).value().bytes, six.ipi6_addr.s6_addr);
+    return in_reply(IPPROTO_IPV6, IPV6_PKTINFO, six).ipi6_ifindex;
+  };
+  CHECK(interface_for("2001:db8::1") == 0);
+  CHECK(interface_for("fe80::1") == 7);
 }
 
 TEST_CASE_FIXTURE(Router, "a client of IPv6 gets an address of its own kind if there is one") {

@@ -7,8 +7,8 @@
 #include <array>
 #include <charconv>
 
+#include "http/normal_path.h"
 #include "khazana/limits.h"
-#include "tools/edge/normal_path.h"
 
 namespace khazana::tools::edge::demand {
 namespace {
@@ -68,7 +68,7 @@ std::optional<DocumentName> any_document(std::string_view target) {
   target = without_host(target.substr(0, target.find('#')));
   const std::size_t query = target.find('?');
   // As a hint, a path that began with two slashes would name another host.
-  const auto path = target.starts_with('/') ? normal_path(decoded(target.substr(0, query))) : std::nullopt;
+  const auto path = target.starts_with('/') ? http::normal_path(decoded(target.substr(0, query))) : std::nullopt;
   if (!path || !is_within_limits(*path)) {
     return std::nullopt;
   }

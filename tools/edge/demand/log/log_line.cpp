@@ -60,6 +60,18 @@ std::optional<Duration> time_in(const std::string& stamp) {
   return std::nullopt;
 }
 
+/// The content of the next quoted field, in which a backslash escapes a quote.
+std::string_view take_quoted(std::string_view& text) {
+  const std::size_t start = std::min(text.find('"'), text.size()) + 1;
+  std::size_t end = start;
+  while (end < text.size() && text[end] != '"') {
+    end += text[end] == '\\' ? 2 : 1;
+  }
+  const std::string_view field = end < text.size() ? text.substr(start, end - start) : std::string_view();
+  text.remove_prefix(std::min(end + 1, text.size()));
+  return field;
+}
+
 /// Old servers do not escape a quote within the request, so it ends at the first one that a status and size follow.
 bool take_request(std::string_view text, LogLine& line) {
   for (std::size_t end = text.find('"'); end != std::string_view::npos; end = text.find('"', end + 1)) {
@@ -74,6 +86,10 @@ bool take_request(std::string_view text, LogLine& line) {
       line.target = trimmed(request.substr(0, request.rfind(" HTTP/")));
       line.status = static_cast<unsigned>(*status);
       line.bytes = *bytes;
+      rest = text.substr(end + 1);
+      take_quoted(rest);  // The referrer.
+      take_quoted(rest);  // The user agent.
+      line.forwarded_for = take_quoted(rest);
       return true;
     }
   }

@@ -42,7 +42,12 @@ Status WebLogBuilder::add_line(std::string_view text) {
   }
   const DocumentId document = document_named(std::move(*name));
   log_.documents[document].bytes = std::max(log_.documents[document].bytes, line->bytes);
-  log_.reads.push_back({line->at, client_named(line->client), document});
+  const std::optional<IpAddress> behind = proxies_.client_behind(line->client, line->forwarded_for);
+  if (const auto named = behind ? std::nullopt : last_hop(line->forwarded_for);
+      named && named->text() != line->client) {
+    ++log_.proxied_reads;
+  }
+  log_.reads.push_back({line->at, behind ? client_named(behind->text()) : client_named(line->client), document});
   return check_limits();
 }
 
@@ -114,8 +119,8 @@ Status WebLogBuilder::check_limits() const {
                   WebLog::kMostReads, WebLog::kMostNames, format_size(WebLog::kMostNameBytes)));
 }
 
-Result<WebLog> read_web_log(const std::vector<std::string>& paths, Naming naming) {
-  WebLogBuilder builder(naming);
+Result<WebLog> read_web_log(const std::vector<std::string>& paths, Naming naming, const TrustedProxies& proxies) {
+  WebLogBuilder builder(naming, proxies);
   for (const std::string& path : paths) {
     if (const Status added = builder.add_file(path); !added) {
       return fail(added.error());

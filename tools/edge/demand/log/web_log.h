@@ -4,11 +4,13 @@
 #include <string>
 #include <string_view>
 #include <unordered_map>
+#include <utility>
 #include <vector>
 
 #include "khazana/result.h"
 #include "khazana/text.h"
 #include "tools/edge/demand/log/document_name.h"
+#include "tools/edge/trusted_proxies.h"
 
 namespace khazana::tools::edge::demand {
 
@@ -36,15 +38,16 @@ struct WebLog {
 
   std::vector<Document> documents;
   std::vector<std::string> clients;
-  std::vector<Read> reads;     ///< In order of time. There is at least one.
-  std::uint64_t requests = 0;  ///< The lines that were understood, reads or not.
-  std::uint64_t skipped = 0;   ///< All other lines.
+  std::vector<Read> reads;          ///< In order of time. There is at least one.
+  std::uint64_t requests = 0;       ///< The lines that were understood, reads or not.
+  std::uint64_t skipped = 0;        ///< All other lines.
+  std::uint64_t proxied_reads = 0;  ///< Those that count for a proxy, though their line names a client behind it.
 };
 
 /// Takes the lines of a log, in any order.
 class WebLogBuilder {
  public:
-  explicit WebLogBuilder(Naming naming) : naming_(naming) {}
+  explicit WebLogBuilder(Naming naming, TrustedProxies proxies = {}) : naming_(naming), proxies_(std::move(proxies)) {}
 
   /// Fails only past one of WebLog's limits.
   [[nodiscard]] Status add_line(std::string_view text);
@@ -59,6 +62,7 @@ class WebLogBuilder {
   [[nodiscard]] Status check_limits() const;
 
   Naming naming_;
+  TrustedProxies proxies_;
   WebLog log_;
   std::unordered_map<std::string, ClientId> clients_;
   std::unordered_map<std::string, DocumentId> documents_;
@@ -67,6 +71,7 @@ class WebLogBuilder {
 };
 
 /// The files are parts of one log.
-[[nodiscard]] Result<WebLog> read_web_log(const std::vector<std::string>& paths, Naming naming);
+[[nodiscard]] Result<WebLog> read_web_log(const std::vector<std::string>& paths, Naming naming,
+                                          const TrustedProxies& proxies = {});
 
 }  // namespace khazana::tools::edge::demand

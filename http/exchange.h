@@ -1,17 +1,15 @@
 #pragma once
 
 #include <condition_variable>
-#include <cstddef>
 #include <functional>
 #include <mutex>
 #include <optional>
-#include <span>
 #include <string>
 #include <utility>
 
-#include "tools/edge/gateway/message.h"
+#include "http/message.h"
 
-namespace khazana::tools::edge::gateway {
+namespace khazana::http {
 
 /// A request, and the way back for its reply. One thread at a time answers, while the HTTP server's thread takes.
 /// It holds one piece of a body at a time.
@@ -20,16 +18,16 @@ class Exchange {
   enum class Flow { open, whole, broken };
 
   struct Taken {
-    std::size_t bytes = 0;
+    std::string piece;
     Flow flow = Flow::open;  ///< It is `open` as long as there are bytes.
   };
 
   explicit Exchange(Request request) : request_(std::move(request)) {}
 
   [[nodiscard]] const Request& request() const { return request_; }
-  /// The path of the application that answers. It is set before `answer`, and read only after `take_reply`.
-  [[nodiscard]] const std::string& application() const { return application_; }
-  void set_application(std::string path) { application_ = std::move(path); }
+  /// Who answers, for the handler's own use. It is set before `answer`, and read only after `take_reply`.
+  [[nodiscard]] const std::string& responder() const { return responder_; }
+  void set_responder(std::string name) { responder_ = std::move(name); }
 
   void answer(Reply reply);
   /// For a reply without bytes. Waits until the last piece has been taken. False if the client has gone.
@@ -40,9 +38,9 @@ class Exchange {
   void give_up(Reply reply);
   [[nodiscard]] bool is_abandoned() const;
 
-  /// When these have nothing to give, they keep `wake`, which may be empty, to call once when there is more.
-  [[nodiscard]] std::optional<Reply> take_reply(std::function<void()> wake);
-  [[nodiscard]] Taken take_bytes(std::span<char> room, std::function<void()> wake);
+  /// When these have nothing to give, they keep `wake` to call once when there is more.
+  [[nodiscard]] std::optional<Reply> take_reply(const std::function<void()>& wake);
+  [[nodiscard]] Taken take_piece(const std::function<void()>& wake);
   /// Nothing more will be taken, and no `wake` is called.
   void abandon();
 
@@ -50,16 +48,15 @@ class Exchange {
   void wake_taker();
 
   const Request request_;
-  std::string application_;
+  std::string responder_;
   mutable std::mutex mutex_;
   std::condition_variable emptied_;
   std::function<void()> wake_;
   std::optional<Reply> reply_;
   std::string piece_;
-  std::size_t taken_bytes_ = 0;
   Flow flow_ = Flow::open;
   bool answered_ = false;
   bool abandoned_ = false;
 };
 
-}  // namespace khazana::tools::edge::gateway
+}  // namespace khazana::http

@@ -4,7 +4,7 @@
 #include <string>
 #include <string_view>
 
-namespace khazana::tools::edge {
+namespace khazana::http {
 
 /// A decoded path with one slash at its start, and no "." or empty name. A slash at its end stays.
 /// Gives nothing for ".." or a NUL.
@@ -24,4 +24,4 @@ namespace khazana::tools::edge {
   return normal;
 }
 
-}  // namespace khazana::tools::edge
+}  // namespace khazana::http

@@ -1,6 +1,6 @@
-#include "tools/edge/gateway/exchange.h"
+#include "http/exchange.h"
 
-namespace khazana::tools::edge::gateway {
+namespace khazana::http {
 
 void Exchange::answer(Reply reply) {
   const std::scoped_lock lock(mutex_);
@@ -12,9 +12,8 @@ void Exchange::answer(Reply reply) {
 
 bool Exchange::write(std::string piece) {
   std::unique_lock lock(mutex_);
-  emptied_.wait(lock, [this] { return abandoned_ || taken_bytes_ == piece_.size(); });
+  emptied_.wait(lock, [this] { return abandoned_ || piece_.empty(); });
   piece_ = std::move(piece);
-  taken_bytes_ = 0;
   wake_taker();
   return !abandoned_;
 }
@@ -35,23 +34,22 @@ bool Exchange::is_abandoned() const {
   return abandoned_;
 }
 
-std::optional<Reply> Exchange::take_reply(std::function<void()> wake) {
+std::optional<Reply> Exchange::take_reply(const std::function<void()>& wake) {
   const std::scoped_lock lock(mutex_);
   if (!reply_) {
-    wake_ = std::move(wake);
+    wake_ = wake;
   }
   return std::exchange(reply_, std::nullopt);
 }
 
-Exchange::Taken Exchange::take_bytes(std::span<char> room, std::function<void()> wake) {
+Exchange::Taken Exchange::take_piece(const std::function<void()>& wake) {
   const std::scoped_lock lock(mutex_);
-  const std::size_t bytes = piece_.copy(room.data(), room.size(), taken_bytes_);
-  taken_bytes_ += bytes;
-  if (bytes == 0 && flow_ == Flow::open) {
-    wake_ = std::move(wake);
+  if (!piece_.empty()) {
+    emptied_.notify_one();
+    return {std::exchange(piece_, {})};
   }
-  emptied_.notify_one();
-  return {bytes, bytes == 0 ? flow_ : Flow::open};
+  wake_ = wake;
+  return {.flow = flow_};
 }
 
 void Exchange::abandon() {
@@ -67,4 +65,4 @@ void Exchange::wake_taker() {
   }
 }
 
-}  // namespace khazana::tools::edge::gateway
+}  // namespace khazana::http

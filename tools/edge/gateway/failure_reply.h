@@ -1,0 +1,11 @@
+#pragma once
+
+#include "http/message.h"
+#include "khazana/result.h"
+
+namespace khazana::tools::edge::gateway {
+
+/// What a client is told of a failure. The message stays out of it, since that may name servers and paths.
+[[nodiscard]] http::Reply failure_reply(const Error& error);
+
+}  // namespace khazana::tools::edge::gateway
