@@ -27,9 +27,12 @@ void FileSystem::store_old_drafts(const std::stop_token& stop) const {
 Status FileSystem::close_all() const {
   Status status;
   for (const auto& file : files.all()) {
-    if (const Outcome<void> closed = file->node->release(file->opening); !closed) {
-      const ErrorCode code = closed.error() == EHOSTDOWN ? ErrorCode::unavailable : ErrorCode::failed;
-      status = fail(closed.error() == EIO ? ErrorCode::unknown : code, "writes to files that were still open are lost");
+    const Outcome<void> closed = file->node->release(file->opening);
+    if (!closed && closed.error() == EIO) {
+      status = fail(ErrorCode::unknown, "outcome unknown: writes to files that were still open may be lost");
+    } else if (!closed && status) {
+      status = fail(closed.error() == EHOSTDOWN ? ErrorCode::unavailable : ErrorCode::failed,
+                    "writes to files that were still open are lost");
     }
   }
   return status;

@@ -4,6 +4,8 @@
 #include <shared_mutex>
 #include <utility>
 
+#include "tools/cli/after_commit.h"
+
 namespace khazana::tools::mount {
 namespace {
 
@@ -108,9 +110,8 @@ Outcome<Found> Names::make_directory(const Node& parent, std::string_view name, 
       if (made.metadata.mode == mode) {
         return made;
       }
-      return client_.update(path, Edits().set_metadata("", {ObjectType::folder, mode})).and_then([&](Written) {
-        return client_.stat(path);
-      });
+      const auto described = client_.update(path, Edits().set_metadata("", {ObjectType::folder, mode}));
+      return after_commit("it was made", described.and_then([&](Written) { return client_.stat(path); }));
     });
   });
 }
@@ -121,7 +122,7 @@ Outcome<Found> Names::make_symlink(const Node& parent, std::string_view name, st
   edits.append("", std::move(target)).set_metadata("", {ObjectType::symlink, 0777});
   return make(parent, name, [&](const Path& path) {
     return client_.update(path, edits, {.create = Creation{}, .conditions = {{"", Version{}}}}).and_then([&](Written) {
-      return client_.stat(path);
+      return after_commit("it was made", client_.stat(path));
     });
   });
 }
@@ -169,7 +170,10 @@ Outcome<void> Names::move_over(const Stat& source, const Path& from, const Node&
     }
     // To the server, only a file replaces a file.
     const Step clear = [&] { return outcome_of(client_.remove(to), new_name, {ENOENT, ENOTEMPTY}); };
-    return take_away(*victim, clear).and_then(move);
+    return take_away(*victim, clear).and_then([&] {
+      // The directory that was there is gone, so this no longer means that nothing was applied.
+      return move().map_error([](int number) { return number == EHOSTDOWN ? EIO : number; });
+    });
   });
 }
 

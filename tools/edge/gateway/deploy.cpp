@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "http/message.h"
+#include "tools/cli/after_commit.h"
 #include "tools/cli/console.h"
 #include "tools/cli/find_or_make.h"
 #include "tools/cli/json.h"
@@ -109,8 +110,8 @@ Result<Stat> publish(const Client& client, const std::string& path, kctl::LocalT
   kctl::Progress progress(tree.total_bytes());
   return prepare_bundle(client, path)
       .and_then([&] { return kctl::put_bundle(client, path, tree, {.delete_others = true}, progress); })
-      .and_then([&] { return client.sync(path); })
-      .and_then([&] { return client.stat(path); });
+      .and_then(
+          [&] { return after_commit("it is stored", client.sync(path).and_then([&] { return client.stat(path); })); });
 }
 
 std::string summary_of(const std::string& path, const kctl::LocalTree& tree, Version version, bool json) {
