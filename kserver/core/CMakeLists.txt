@@ -16,13 +16,17 @@ add_library(
   context.cpp
   copy.cpp
   disk.cpp
+  doubts.cpp
   drafting.cpp
   edits.cpp
+  entries.cpp
+  entry_sweeper.cpp
   estate.cpp
   eviction.cpp
   exchange.cpp
   feed.cpp
   fetches.cpp
+  first_names.cpp
   following.cpp
   founding.cpp
   freshness.cpp
@@ -35,6 +39,7 @@ add_library(
   link_meter.cpp
   link_plan.cpp
   links.cpp
+  listing.cpp
   lookup.cpp
   membership.cpp
   mover.cpp
@@ -62,6 +67,7 @@ add_library(
   region_requests.cpp
   regions.cpp
   rehome.cpp
+  relocation.cpp
   repair.cpp
   request_meters.cpp
   retirement.cpp
@@ -77,6 +83,7 @@ add_library(
   succession.cpp
   tentative_queue.cpp
   tree.cpp
+  verdicts.cpp
   view.cpp
   window.cpp
   writes.cpp)

@@ -97,6 +97,9 @@ Task<> check_target(Regions& regions, const Access& access, const Target& target
       co_return fail(named.error());
     }
     if (!named || named->copy != region) {
+      // The lookup may have brought the news of where to.
+      const std::string path = co_await path_of(regions, access, target.start, deadline);
+      co_await check_within(access, join_names(path, target.path));
       co_return fail(ErrorCode::unavailable, "it was moved at the same time; try again");
     }
   }

@@ -9,6 +9,7 @@
 #include "khazana/limits.h"
 #include "kserver/core/admission.h"
 #include "kserver/core/request_meters.h"
+#include "kserver/core/verdicts.h"
 
 namespace khazana::core {
 namespace {
@@ -139,6 +140,9 @@ Task<> Clients::run(std::shared_ptr<Client> client, Request request) {
   --client->running;
   client->running_bytes -= cost;
   const ErrorCode outcome = result ? ErrorCode::ok : result.error().code;
+  if (outcome == ErrorCode::unknown) {
+    result = fail(as_unknown(result.error()));  // It may be in the words of any server on the way.
+  }
   answer(result ? std::move(*result) : std::move(result.error()));
   if (!client->closed) {
     measurement.finish(call, outcome, waited);

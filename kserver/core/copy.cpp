@@ -6,6 +6,7 @@
 #include <variant>
 
 #include "kserver/core/questions.h"
+#include "kserver/core/regions.h"
 #include "kserver/core/salvage.h"
 
 namespace khazana::core {
@@ -125,6 +126,10 @@ void Copy::store_new_tentative(Proposal proposal, Permit permit) {
 
 void Copy::begin_advance(const Layer& draft) {
   with_tentative_ = {};
+  // A new copy gets its head after its objects.
+  if (!ledger.exists() || ledger.head().kind == RegionKind::directory) {
+    regions.doubts().on_install(kid, content, draft);
+  }
   content.install(draft);
   if (!is_home()) {
     pins.on_installed(draft);

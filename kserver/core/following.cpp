@@ -3,6 +3,7 @@
 #include <utility>
 #include <vector>
 
+#include "kserver/core/entry_state.h"
 #include "kserver/core/records_reader.h"
 #include "kserver/core/session.h"
 #include "schema/path.h"
@@ -59,7 +60,7 @@ class ChangeFinder {
     found.incomplete = !commits;
     found.next.version = commits ? cursor.version : ledger.version();
     for (const Commit& commit : commits.value_or(std::vector<Commit>())) {
-      if (!commit.verbatim || !seen.covers(commit.update)) {
+      if (commit.request.number != kQuietRequest && (!commit.verbatim || !seen.covers(commit.update))) {
         add(commit.changes, commit.version, found);
       }
       found.next.version = commit.version;

@@ -31,6 +31,8 @@ enum class Table : char {
   salvaged = 'Q',  ///< KID, origin, sequence number → record::Count, a commit by which it came back under another id
   claim = 'R',     ///< KID → Reign. The regions whose home has moved here.
   pin = 'S',       ///< KID, hash of the name → record::Pin
+  doubt = 'U',     ///< KID, hash of the name → record::Pin. See doubts.h, whose `is_complete` is the row with no KID.
+  unnamed = 'V',   ///< KID, writer → record::Count, the region's last commit. See first_names.h.
   body = 'Z',      ///< body, chunk number → bytes. Last, so that new bodies go at the end of the tree.
 };
 

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "kserver/core/entry_state.h"
 #include "schema/path.h"
 
 namespace khazana::core {
@@ -26,8 +27,8 @@ Status about_directory(const Copy& directory, Status status) {
 /// One pass down a path. A hasty one uses cached names that it cannot confirm, and then sees what that is worth.
 class Walk {
  public:
-  Walk(Regions& regions, bool hasty, Deadline& deadline)
-      : regions_(regions), context_(regions.context()), deadline_(deadline), hasty_(hasty) {
+  Walk(Regions& regions, Purpose purpose, bool hasty, Deadline& deadline)
+      : regions_(regions), context_(regions.context()), deadline_(deadline), purpose_(purpose), hasty_(hasty) {
     const Time now = context_.now();
     haste_ends_ = now + std::min(kConfirmTime, (deadline.at() - now) / 2);
   }
@@ -56,8 +57,8 @@ class Walk {
   }
 
   /// Whether what `run` found may be used, and if it is stale, marks it so.
-  Task<bool> vouch_for(Found& found, Purpose purpose) {
-    if (purpose == Purpose::recover || std::ranges::all_of(steps_, &Step::confirmed)) {
+  Task<bool> vouch_for(Found& found) {
+    if (purpose_ == Purpose::recover || std::ranges::all_of(steps_, &Step::confirmed)) {
       co_return true;
     }
     // A name is confirmed by either end: its directory, or its region, whose own policy vouches for its place.
@@ -69,7 +70,7 @@ class Walk {
     }
     if (age > Duration::zero()) {
       const policies::NameUse use =
-          found.copy ? found.copy->policy().judge_name(age, purpose != Purpose::read) : policies::NameUse::confirm;
+          found.copy ? found.copy->policy().judge_name(age, purpose_ != Purpose::read) : policies::NameUse::confirm;
       if (use == policies::NameUse::confirm) {
         co_return false;
       }
@@ -78,7 +79,7 @@ class Walk {
     if (found.copy && !steps_.back().confirmed) {
       const Scope first_page{.object = found.object, .range = {0, 1}};
       const Admitted admitted = co_await found.copy->host.open(first_page, false, deadline_.at());
-      if (admitted.admission.stale && purpose != Purpose::read) {
+      if (admitted.admission.stale && purpose_ != Purpose::read) {
         co_return false;
       }
       found.stale = found.stale || admitted.admission.stale;
@@ -119,6 +120,7 @@ class Walk {
       }
       taken.confirmed = true;
       co_await follow(found, taken);
+      co_await check_leftover(found, taken);
     }
     if (!directory.check_present()) {
       co_return no_such_name();
@@ -127,6 +129,24 @@ class Walk {
     found.directory = taken.directory;
     found.names = {name};
     steps_.push_back(std::move(taken));
+    co_return {};
+  }
+
+  /// An entry may lead nowhere only because its file was replaced while that was being fetched.
+  Task<> check_leftover(Found& found, Step& taken) {
+    Copy& directory = *taken.directory;
+    while (!taken.region && found.entry) {
+      Status confirmed = co_await confirm(directory, taken.name, deadline_.at()).attempt();
+      co_await about_directory(directory, std::move(confirmed));
+      if (directory.content.find(taken.name).value_or(ObjectInfo{}).version != found.entry->version) {
+        co_await follow(found, taken);
+        continue;
+      }
+      if (!is_pending(*found.entry) && (purpose_ == Purpose::read || purpose_ == Purpose::write)) {
+        regions_.doubts().add({directory.kid, taken.name});
+      }
+      break;
+    }
     co_return {};
   }
 
@@ -157,9 +177,11 @@ class Walk {
       // The link was made for a move that this copy has not seen, and that may not have happened.
       if (!region->ledger.head().removed && region->ledger.head().place.serial < link.serial) {
         Deadline hurried(context_.now(), kConfirmTime);
-        Deadline& limit = hasty_ ? hurried : deadline_;
+        const bool may_trust =
+            hasty_ && (state_of(*found.entry) != EntryState::arriving || purpose_ == Purpose::recover);
+        Deadline& limit = may_trust ? hurried : deadline_;
         Status fresh = co_await region->refresher.refresh(context_.now(), limit).attempt();
-        if (!fresh && !hasty_) {
+        if (!fresh && !may_trust) {
           co_return fresh;
         }
         taken.trusted = !fresh;
@@ -176,6 +198,7 @@ class Walk {
   Regions& regions_;
   Context& context_;
   Deadline& deadline_;
+  Purpose purpose_;
   bool hasty_;
   Time haste_ends_;
   std::vector<Step> steps_;
@@ -184,8 +207,7 @@ class Walk {
 }  // namespace
 
 bool is_named(const Copy& copy, Kid directory, const std::string& name) {
-  const Head& head = copy.ledger.head();
-  return !head.removed && head.place.directory == directory && head.place.name == name;
+  return is_named(copy.ledger.head(), directory, name);
 }
 
 bool has_left_its_first_name(const Copy& copy) {
@@ -198,15 +220,29 @@ Task<Found> look_up(Regions& regions, const Target& target, Purpose purpose, Dea
     co_return fail(ErrorCode::unavailable, "this server has not yet reached the cluster that it is to join");
   }
   if (purpose != Purpose::rename) {
-    Walk hasty(regions, true, deadline);
+    Walk hasty(regions, purpose, true, deadline);
     Found found = co_await hasty.run(target.start, names);
-    const bool usable = co_await hasty.vouch_for(found, purpose);
+    const bool usable = co_await hasty.vouch_for(found);
     if (usable) {
       co_return found;
     }
   }
-  Walk patient(regions, false, deadline);
+  Walk patient(regions, purpose, false, deadline);
   co_return co_await patient.run(target.start, names).attempt();
+}
+
+Task<Found> look_up_entry(Regions& regions, EntryId entry, Deadline& deadline) {
+  const Target target{entry.directory, std::move(entry.name)};
+  const Result<Found> found = co_await look_up(regions, target, Purpose::rename, deadline).attempt();
+  co_return !found && found.error().code == ErrorCode::not_found ? Found() : found;
+}
+
+Task<Found> look_up_entry_of(const Copy& region, Deadline& deadline) {
+  const EntryId entry{region.ledger.head().place.directory, region.ledger.head().place.name};
+  if (entry.directory.empty()) {
+    co_return Found();
+  }
+  co_return co_await look_up_entry(region.regions, entry, deadline).attempt();
 }
 
 Task<Found> look_up_existing(Regions& regions, const Target& target, Purpose purpose, Deadline& deadline) {

@@ -33,6 +33,11 @@ enum class Purpose {
 /// The same, but fails unless the region is there.
 [[nodiscard]] Task<Found> look_up_existing(Regions& regions, const Target& target, Purpose purpose, Deadline& deadline);
 
+/// Confirms one entry. It gives nothing found if the directory is gone.
+[[nodiscard]] Task<Found> look_up_entry(Regions& regions, EntryId entry, Deadline& deadline);
+/// The same, for the entry that the region says it has, if it says so.
+[[nodiscard]] Task<Found> look_up_entry_of(const Copy& region, Deadline& deadline);
+
 /// Whether the region itself says that it has this name.
 [[nodiscard]] bool is_named(const Copy& copy, Kid directory, const std::string& name);
 /// It has been moved or removed since it was made.

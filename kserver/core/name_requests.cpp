@@ -3,6 +3,7 @@
 
 #include "kserver/core/client.h"
 #include "kserver/core/configure.h"
+#include "kserver/core/entries.h"
 #include "schema/path.h"
 
 namespace khazana::core {
@@ -77,8 +78,8 @@ Task<reply::Stat> create_region(Call& call, request::Create& create, Turnstile::
     co_return fail(ErrorCode::conflict, "it already exists");
   }
   Session session(call.context(), std::move(found), creation.kind);
-  co_await session.open(kEverything, false, call.deadline);
-  co_return session.stat("");
+  // It has been made, so this must not fail because another session has since locked or removed it.
+  co_return session.stat_unopened();
 }
 
 Task<> remove_target(Call& call, const request::Remove& remove, Turnstile::Turn& turn) {
@@ -88,8 +89,8 @@ Task<> remove_target(Call& call, const request::Remove& remove, Turnstile::Turn&
     const RegionKind kind = found.copy ? found.copy->ledger.head().kind : RegionKind::file;
     const bool only_if_empty = kind == RegionKind::directory || (kind == RegionKind::bundle && !remove.with_objects);
     const Found confirmed = co_await look_up(call.regions, remove.target, Purpose::rename, call.deadline);
-    if (confirmed.copy != found.copy) {
-      co_return fail(ErrorCode::unavailable, "it was replaced at the same time; try again");
+    if (confirmed.copy && confirmed.copy != found.copy) {
+      co_return fail(ErrorCode::unavailable, "not written: it was replaced at the same time; try again");
     }
     co_return co_await call.names.remove(confirmed, only_if_empty, call.requester(), call.deadline).attempt();
   }
@@ -137,8 +138,17 @@ Task<> move_target(Call& call, const request::Move& move, Turnstile::Turn& turn)
     const Found to = co_await look_up(call.regions, move.to, Purpose::write, call.deadline);
     co_return co_await move_objects(call, from, to, turn).attempt();
   }
-  const Found to = co_await look_up(call.regions, move.to, Purpose::rename, call.deadline);
-  co_return co_await call.names.move(from, to, call.requester(), call.deadline).attempt();
+  co_return co_await call.names.move(from, move.to, call.requester(), call.deadline).attempt();
+}
+
+/// A copy that has not heard of the change would go on finding its region there.
+Task<> clear_old_name(Call& call, const Target& old_name) {
+  const Found found = co_await look_up(call.regions, old_name, Purpose::rename, call.deadline);
+  if (found.copy || !found.entry || found.names.size() != 1) {
+    co_return {};
+  }
+  const EntryId entry{found.directory->kid, found.names.front()};
+  co_return co_await resolve_entry(call.regions, entry, call.deadline).attempt();
 }
 
 /// Serves a request that takes `old_name` away. The names may have changed since its first try, so a retry does not
@@ -150,7 +160,7 @@ Served change_name(Call& call, const Change& change, const Target& old_name,
   co_await turn.wait();
   if (const CopyRef first = call.region_of_first_try()) {
     co_await first->writes.inquire(call.requester(), call.deadline);
-    co_await call.names.unlink(old_name, first->kid, call.deadline).attempt();
+    co_await clear_old_name(call, old_name).attempt();
     co_return reply::Done{};
   }
   const Status done = co_await work(call, change, turn).attempt();

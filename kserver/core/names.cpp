@@ -1,5 +1,6 @@
 #include "kserver/core/names.h"
 
+#include <functional>
 #include <string_view>
 #include <utility>
 #include <vector>
@@ -7,6 +8,8 @@
 #include "khazana/limits.h"
 
 #include "kserver/core/preconditions.h"
+#include "kserver/core/relocation.h"
+#include "kserver/core/verdicts.h"
 #include "schema/require.h"
 
 namespace khazana::core {
@@ -18,8 +21,6 @@ constexpr std::uint64_t kRegionOverheadBytes = 4096;
 constexpr const char* kMoveNote = "/move";
 /// How long a move of a directory waits for another to end, before it stops that one.
 constexpr Duration kTurnTime = std::chrono::seconds(2);
-
-Target entry_of(const Copy& region) { return {region.ledger.head().place.directory, region.ledger.head().place.name}; }
 
 /// A directory's defaults become the attributes of what is made in it, and the defaults of its new directories.
 Settings inherited_from(const Found& where, RegionKind kind) {
@@ -33,16 +34,15 @@ Settings inherited_from(const Found& where, RegionKind kind) {
   return inherited;
 }
 
-Task<Version> edit_head(Copy& copy, HeadEdit edit, Deadline& deadline) {
-  Update update = copy.writes.new_update();
-  update.head = std::move(edit);
-  return copy.writes.write(std::move(update), deadline);
+tl::unexpected<Error> name_is_busy() {
+  return fail(ErrorCode::unavailable, "not written: others kept changing the same names; try again");
 }
 
-/// For a step before the one that commits: whatever became of it, the operation was not applied.
-Error not_applied(Error error) {
-  error.code = error.code == ErrorCode::unknown ? ErrorCode::unavailable : error.code;
-  return error;
+/// Fails unless the region still has the name that it was found by.
+Status check_still_there(const Found& found) {
+  const bool is_there = found.directory ? is_named(*found.copy, found.directory->kid, found.names.front())
+                                        : !found.copy->ledger.head().removed;
+  return is_there ? Status() : no_such_name();
 }
 
 }  // namespace
@@ -98,7 +98,7 @@ Task<Found> Names::create(const Target& target, const Creation& creation, Kid ki
     const bool is_last = found.names.size() == 1;
     const Result<bool> linked = co_await create_next(found, creation, kid, first, deadline).attempt();
     if (!linked) {
-      co_return fail(is_last ? linked.error() : not_applied(linked.error()));
+      co_return fail(is_last ? linked.error() : as_not_applied(linked.error()));
     }
     if (*linked && is_last) {
       made.copy = regions_.find(kid);
@@ -125,173 +125,91 @@ Task<bool> Names::create_next(const Found& missing, const Creation& creation, Ki
   if (!region) {
     co_return fail(region.error());
   }
-  Copy& copy = **region;
-  std::vector<Link> links{{copy.kid, copy.ledger.head().kind, context_.self(), 1}};
-  const Result<Version> linked = co_await set_entry(missing, std::move(links), deadline).attempt();
-  if (!linked && linked.error().code != ErrorCode::unknown && !earlier) {
-    regions_.discard(copy);
-  }
-  co_return linked || linked.error().code == ErrorCode::conflict ? Result<bool>(linked.has_value())
-                                                                 : fail(linked.error());
-}
-
-Task<Version> Names::set_entry(const Found& found, std::vector<Link> links, Deadline& deadline) {
-  const ObjectInfo old = found.entry.value_or(ObjectInfo{});
-  for (const Link& link : old.links) {
-    if (!found.copy || link.kid != found.copy->kid) {
-      Status fenced = co_await fence(found, link, deadline).attempt();
-      co_await std::move(fenced).map_error(not_applied);
-    }
-  }
-  Update update = found.directory->writes.new_update();
-  update.conditions = {{found.names.front(), old.version}};
-  update.edits = {{.kind = links.empty() ? EditKind::remove : EditKind::describe,
-                   .object = found.names.front(),
-                   .metadata = Metadata{.type = ObjectType::entry},
-                   .links = std::move(links)}};
-  co_return co_await found.directory->writes.write(std::move(update), deadline).attempt();
-}
-
-/// A link that is about to be overwritten may belong to a move that has yet to commit. This makes sure it never does.
-Task<> Names::fence(const Found& found, Link link, Deadline& deadline) {
-  Result<CopyRef> opened = co_await regions_.open(link.kid, link.home, deadline).attempt();
-  if (!opened && opened.error().code == ErrorCode::not_found) {
-    co_return {};
-  }
-  const CopyRef region = co_await std::move(opened);
-  const Head head = region->ledger.head();
-  if (!head.removed && head.place.serial < link.serial) {
-    HeadEdit edit{.from = head.place, .to = Place{head.place.directory, head.place.name, link.serial}};
-    const Result<Version> fenced = co_await edit_head(*region, std::move(edit), deadline).attempt();
-    co_return fenced || fenced.error().code == ErrorCode::not_found ? Status() : fail(fenced.error());
-  }
-  const bool has_won =
-      link.kid == found.entry->links.front().kid && is_named(*region, found.directory->kid, found.names.front());
-  co_return has_won ? fail(ErrorCode::conflict, "something was moved there at the same time") : Status();
+  const Status named = co_await first_names_.give(*region, missing, !earlier, deadline).attempt();
+  co_return named || named.error().code == ErrorCode::conflict ? Result<bool>(named.has_value()) : fail(named.error());
 }
 
 Task<> Names::remove(const Found& found, bool only_if_empty, Requester requester, Deadline& deadline) {
   if (!found.copy) {
-    if (!found.entry || found.names.size() != 1) {
+    // One that is pending is not listed, and may be about to become a name.
+    if (!found.entry || found.names.size() != 1 || is_pending(*found.entry)) {
       co_return no_such_name();
     }
-    co_await set_entry(found, std::vector<Link>(), deadline);
+    const NewEntry none;
+    co_await set_entry(found, none, deadline);
     co_return {};
   }
-  if (found.copy->kid == context_.identity.root) {
+  Copy& region = *found.copy;
+  if (region.kid == context_.identity.root) {
     co_return fail(ErrorCode::invalid, "the root cannot be removed");
   }
-  co_await finish_replacing(found, deadline);
-  Update update = found.copy->writes.new_update();
-  update.head = {.remove = true, .only_if_empty = only_if_empty};
-  if (found.directory) {
-    if (!is_named(*found.copy, found.directory->kid, found.names.front())) {
-      co_return no_such_name();
+  do {
+    co_await check_still_there(found);
+    Status ready = co_await prepare_removal(region, deadline).attempt();
+    co_await std::move(ready).map_error(as_not_applied);
+    co_await check_still_there(found);
+    const HeadEdit edit{.from = region.ledger.head().place, .remove = true, .only_if_empty = only_if_empty};
+    const std::function<Task<>()> commit = [&] { return commit_edit(region, edit, requester, deadline); };
+    const bool done = co_await relocate(region, *edit.from, nullptr, commit, deadline);
+    if (done) {
+      co_return {};
     }
-    update.head->from = found.copy->ledger.head().place;
-  }
-  co_await found.copy->writes.write(std::move(update), requester, deadline);
-
-  // It is gone. An entry that stays behind is only a leftover.
-  const Target entry = entry_of(*found.copy);
-  if (!entry.start.empty()) {
-    co_await unlink(entry, found.copy->kid, deadline).attempt();
-  }
-  co_return {};
+  } while (context_.now() < deadline.at());
+  co_return name_is_busy();
 }
 
-Task<> Names::finish_replacing(Found found, Deadline& deadline) {
-  const Kid kid = found.copy->kid;
-  const Target entry = entry_of(*found.copy);
-  if (entry.start.empty() || found.copy->ledger.head().kind != RegionKind::file) {
+Task<> Names::prepare_removal(Copy& region, Deadline& deadline) {
+  const bool is_directory = region.ledger.head().kind == RegionKind::directory;
+  // While its home is known to be away, the name is better left unmarked.
+  if (is_directory || region.tree.cut_off_since()) {
+    co_await region.refresher.refresh(context_.now(), deadline);
+  }
+  if (!is_directory) {
     co_return {};
   }
-  if (!found.directory) {
-    Result<Found> named = co_await look_up(regions_, entry, Purpose::rename, deadline).attempt();
-    if (!named) {
-      co_return named.error().code == ErrorCode::not_found ? Status() : fail(named.error());
-    }
-    found = std::move(*named);
+  const std::vector<std::string> doubted = regions_.doubts().names_in(region.kid);
+  for (std::size_t i = 0; i < doubted.size() && region.ledger.progress().objects <= doubted.size() - i; ++i) {
+    const EntryId entry{region.kid, doubted[i]};
+    co_await resolve_entry(regions_, entry, deadline);
   }
-  bool behind = false;
-  const std::vector<Link> links = found.entry ? found.entry->links : std::vector<Link>();
-  for (const Link& link : links) {
-    if (behind) {
-      const CopyRef replaced = co_await regions_.open(link.kid, link.home, deadline);
-      Status removed = co_await remove_replaced(*replaced, entry.start, entry.path, deadline).attempt();
-      co_await std::move(removed).map_error(not_applied);
-    }
-    behind = behind || link.kid == kid;
-  }
+  co_return region.ledger.progress().objects == 0 ? Status() : fail(ErrorCode::conflict, "it is not empty");
+}
+
+Task<> Names::commit_edit(Copy& region, HeadEdit edit, Requester requester, Deadline& deadline) {
+  Update update = region.writes.new_update();
+  update.head = std::move(edit);
+  co_await region.writes.write(std::move(update), requester, deadline);
   co_return {};
 }
 
-Task<> Names::remove_replaced(Copy& region, Kid directory, std::string name, Deadline& deadline) {
-  while (is_named(region, directory, name)) {
-    HeadEdit edit{.from = region.ledger.head().place, .remove = true};
-    const Result<Version> removed = co_await edit_head(region, std::move(edit), deadline).attempt();
-    if (!removed && removed.error().code != ErrorCode::conflict && removed.error().code != ErrorCode::not_found) {
-      co_return fail(removed.error());
-    }
-  }
-  co_return {};
-}
-
-Task<> Names::unlink(const Target& entry, Kid kid, Deadline& deadline) {
-  const Found found = co_await look_up(regions_, entry, Purpose::rename, deadline);
-  std::vector<Link> links = found.entry ? found.entry->links : std::vector<Link>();
-  const bool moved_back = found.copy && found.copy->kid == kid;
-  if (!moved_back && std::erase_if(links, [&](const Link& link) { return link.kid == kid; }) > 0) {
-    if (found.copy) {
-      co_await finish_replacing(found, deadline);
-    }
-    std::erase_if(links, [&](const Link& link) { return !found.copy || link.kid != found.copy->kid; });
-    co_await set_entry(found, std::move(links), deadline);
-  }
-  co_return {};
-}
-
-Task<> Names::move(const Found& from, const Found& to, Requester requester, Deadline& deadline) {
+Task<> Names::move(const Found& from, const Target& new_name, Requester requester, Deadline& deadline) {
   Copy& region = *from.copy;
-  if (to.copy == from.copy && to.object.empty()) {
-    co_return {};
-  }
-  co_await check_move(from, to);
-  co_await region.refresher.refresh(context_.now(), deadline);
-  co_await finish_replacing(from, deadline);
-  if (to.copy) {
-    co_await to.copy->refresher.refresh(context_.now(), deadline);
-    co_await finish_replacing(to, deadline);
-  }
-  const Head head = region.ledger.head();
-  if (head.removed || (from.directory && !is_named(region, from.directory->kid, from.names.front()))) {
-    co_return no_such_name();
-  }
-  const Place place{to.directory->kid, to.names.front(), head.place.serial + 1};
-  if (head.kind == RegionKind::directory) {
-    co_await refuse_cycle(region.kid, place.directory, deadline);
-  }
-
-  std::vector<Link> links{{region.kid, head.kind, head.home, place.serial}};
-  if (to.copy) {
-    links.push_back({to.copy->kid, RegionKind::file, to.copy->ledger.head().home, to.copy->ledger.head().place.serial});
-  }
-  Result<Version> linked = co_await set_entry(to, std::move(links), deadline).attempt();
-  co_await std::move(linked).map_error(not_applied);
-  const Status moved = co_await commit_move(region, head.place, place, requester, deadline).attempt();
-
-  const Target left = moved ? Target{head.place.directory, head.place.name} : Target{place.directory, place.name};
-  if (moved && to.copy) {
-    const Target entry{place.directory, place.name};
-    const Status replaced = co_await remove_replaced(*to.copy, entry.start, entry.path, deadline).attempt();
-    if (replaced) {
-      co_await unlink(entry, to.copy->kid, deadline).attempt();
+  do {
+    const Found to = co_await look_up(regions_, new_name, Purpose::rename, deadline);
+    if (to.copy == from.copy && to.object.empty()) {
+      co_return {};
     }
-  }
-  if (!left.start.empty()) {
-    co_await unlink(left, region.kid, deadline).attempt();
-  }
-  co_return moved;
+    co_await check_move(from, to);
+    co_await region.refresher.refresh(context_.now(), deadline);
+    if (to.copy && to.copy->check_present()) {
+      const Status reached = co_await to.copy->refresher.refresh(context_.now(), deadline).attempt();
+      if (!reached && reached.error().code != ErrorCode::not_found) {
+        co_return reached;
+      }
+    }
+    co_await check_still_there(from);
+    const Place old_place = region.ledger.head().place;
+    const Place place{to.directory->kid, to.names.front(), old_place.serial + 1};
+    if (region.ledger.head().kind == RegionKind::directory) {
+      co_await refuse_cycle(region.kid, place.directory, deadline);
+    }
+    const std::function<Task<>()> commit = [&] { return commit_move(region, old_place, place, requester, deadline); };
+    const bool done = co_await relocate(region, old_place, &to, commit, deadline);
+    if (done) {
+      co_return {};
+    }
+  } while (context_.now() < deadline.at());
+  co_return name_is_busy();
 }
 
 Status Names::check_move(const Found& from, const Found& to) const {
@@ -318,16 +236,16 @@ Task<> Names::commit_move(Copy& region, Place from, Place to, Requester requeste
 
     const Link move{region.kid, RegionKind::directory, region.ledger.head().home, to.serial};
     Status noted = co_await take_turn(root, move, deadline).attempt();
-    co_await std::move(noted).map_error(not_applied);
+    co_await std::move(noted).map_error(as_not_applied);
     co_await refuse_cycle(region.kid, to.directory, deadline);
   }
-  Update update = region.writes.new_update();
-  update.head = {.from = std::move(from), .to = std::move(to)};
-  co_await region.writes.write(std::move(update), requester, deadline);
+  HeadEdit edit{.from = std::move(from), .to = std::move(to)};
+  co_await commit_edit(region, std::move(edit), requester, deadline);
   if (root) {
     const Found note{.directory = root, .names = {kMoveNote}, .entry = root->content.find(kMoveNote)};
     if (note.entry && note.entry->links[0].kid == region.kid) {
-      co_await set_entry(note, std::vector<Link>(), deadline).attempt();
+      const NewEntry none;
+      co_await set_entry(note, none, deadline).attempt();
     }
   }
   co_return {};
@@ -339,7 +257,7 @@ Task<> Names::take_turn(CopyRef root, Link move, Deadline& deadline) {
   for (;;) {
     co_await root->host.open(scope, false, deadline.at());
     Found note{.directory = root, .names = {kMoveNote}, .entry = root->content.find(kMoveNote)};
-    if (note.entry && note.entry->links[0].kid == move.kid && note.entry->links[0].serial == move.serial) {
+    if (note.entry && note.entry->links[0].kid == move.kid && note.entry->links[0].serial <= move.serial) {
       note.copy = regions_.find(move.kid);  // An earlier try need not be stopped: only one of the two can commit.
     } else if (note.entry && context_.now() < patience) {
       // Opening wakes the copy, so it must not be done at each waking.
@@ -349,7 +267,8 @@ Task<> Names::take_turn(CopyRef root, Link move, Deadline& deadline) {
       }
       continue;
     }
-    const Result<Version> noted = co_await set_entry(note, std::vector<Link>(1, move), deadline).attempt();
+    NewEntry entry{.links = {move}};
+    const Result<Version> noted = co_await set_entry(note, std::move(entry), deadline).attempt();
     if (noted || noted.error().code != ErrorCode::conflict || context_.now() >= deadline.at()) {
       co_return noted.map([](Version /*version*/) {});
     }

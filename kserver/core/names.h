@@ -3,15 +3,17 @@
 #include <map>
 #include <string>
 
+#include "kserver/core/first_names.h"
 #include "kserver/core/lookup.h"
 
 namespace khazana::core {
 
 /// Makes, removes and renames regions. A region's own record of its place is the truth, and changing it is what
-/// commits a removal or a move. Entries are put in before that and taken out after, so a region always has one.
+/// commits a removal or a move. Entries are put in before that and taken out after, so a region always has one:
+/// see relocation.h.
 class Names {
  public:
-  explicit Names(Regions& regions) : regions_(regions), context_(regions.context()) {}
+  explicit Names(Regions& regions) : regions_(regions), context_(regions.context()), first_names_(regions) {}
 
   /// Makes "/", which founds a cluster.
   void found_cluster();
@@ -22,22 +24,16 @@ class Names {
                                    Deadline& deadline);
   /// Removes what was found: a region, or a leftover entry.
   [[nodiscard]] Task<> remove(const Found& found, bool only_if_empty, Requester requester, Deadline& deadline);
-  [[nodiscard]] Task<> move(const Found& from, const Found& to, Requester requester, Deadline& deadline);
-  /// Takes a link to `kid` that no longer counts out of an entry.
-  [[nodiscard]] Task<> unlink(const Target& entry, Kid kid, Deadline& deadline);
+  [[nodiscard]] Task<> move(const Found& from, const Target& new_name, Requester requester, Deadline& deadline);
 
  private:
   [[nodiscard]] Result<CopyRef> make(Kid kid, const Creation& creation, const Found& where, const Proposal& first);
   /// Makes the first name that is missing. Gives false if another server took it first.
   [[nodiscard]] Task<bool> create_next(const Found& missing, const Creation& creation, Kid kid, const Proposal& first,
                                        Deadline& deadline);
-  /// Replaces the entry that was found, unless it has changed. With no links, removes it. Gives its new version.
-  [[nodiscard]] Task<Version> set_entry(const Found& found, std::vector<Link> links, Deadline& deadline);
-  [[nodiscard]] Task<> fence(const Found& found, Link link, Deadline& deadline);
-  /// A move that was cut short may have left the file that it replaced behind the region that was found. That would
-  /// come back when this one left, so it is removed first.
-  [[nodiscard]] Task<> finish_replacing(Found found, Deadline& deadline);
-  [[nodiscard]] static Task<> remove_replaced(Copy& region, Kid directory, std::string name, Deadline& deadline);
+  /// Of a directory, clears the entries that are not names, and fails if any is.
+  [[nodiscard]] Task<> prepare_removal(Copy& region, Deadline& deadline);
+  [[nodiscard]] static Task<> commit_edit(Copy& region, HeadEdit edit, Requester requester, Deadline& deadline);
   [[nodiscard]] Status check_move(const Found& from, const Found& to) const;
   [[nodiscard]] Task<> commit_move(Copy& region, Place from, Place to, Requester requester, Deadline& deadline);
   /// Notes in "/" that `move` is under way, once the one before it has committed or never can.
@@ -46,6 +42,7 @@ class Names {
 
   Regions& regions_;
   Context& context_;
+  FirstNames first_names_;
   Turnstiles<Kid> creating_;
 };
 

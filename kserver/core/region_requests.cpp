@@ -9,6 +9,7 @@
 #include "kserver/core/on_exit.h"
 #include "kserver/core/questions.h"
 #include "kserver/core/rehome.h"
+#include "kserver/core/verdicts.h"
 
 namespace khazana::core {
 namespace {
@@ -52,15 +53,34 @@ Task<Answer> ask_home(Call& call, const Target& target, peer::Ask::Body question
   co_return Calls::expect<Answer>(std::move(answer));
 }
 
-}  // namespace
-
-Served serve(Call& call, request::Configure& configure) {
+Task<reply::Attributes> configure_target(Call& call, const request::Configure& configure) {
   Found found = co_await find(call, configure.target);
   if (configure.of_copy) {
     co_return configure_copy(found, configure.settings);
   }
-  Result<reply::Attributes> attributes =
-      co_await configure_region(std::move(found), configure.settings, call.requester(), call.deadline).attempt();
+  co_return co_await configure_region(std::move(found), configure.settings, call.requester(), call.deadline).attempt();
+}
+
+Task<reply::Rehomed> rehome_target(Call& call, const request::Rehome& request) {
+  // A lost server may have had the only copy of many regions, and each is looked for in vain.
+  const Time now = call.context().now();
+  Deadline brief(now, std::min(kSearchTime, call.deadline.at() - now),
+                 [&] { call.deadline.extend_from(call.context().now()); });
+  const Found found = co_await look_up(call.regions, request.target, request.force ? Purpose::recover : Purpose::read,
+                                       request.force ? brief : call.deadline);
+  if (!found.copy) {
+    co_return no_such_name();
+  }
+  if (!found.object.empty()) {
+    co_return fail(ErrorCode::invalid, "a home belongs to the whole bundle; name that");
+  }
+  co_return co_await rehome(found, request.force, request.dry_run, call.deadline).attempt();
+}
+
+}  // namespace
+
+Served serve(Call& call, request::Configure& configure) {
+  Result<reply::Attributes> attributes = co_await configure_target(call, configure).attempt();
   co_return attributes || configure.settings.empty() ? std::move(attributes) : fail(doubted(call, attributes.error()));
 }
 
@@ -112,7 +132,7 @@ Served serve(Call& call, request::DropConflict& drop) {
   const Result<peer::Conflicts> dropped =
       co_await ask_home<peer::Conflicts>(call, drop.target, std::move(question)).attempt();
   if (!dropped && dropped.error().code == ErrorCode::unavailable) {
-    co_return fail(ErrorCode::unknown, "outcome unknown: " + dropped.error().message);
+    co_return fail(as_unknown(dropped.error()));
   }
   co_return dropped ? Result<Reply::Body>(reply::Done{}) : fail(doubted(call, dropped.error()));
 }
@@ -133,20 +153,8 @@ Served serve(Call& call, request::Evict& request) {
 }
 
 Served serve(Call& call, request::Rehome& request) {
-  // A lost server may have had the only copy of many regions, and each is looked for in vain.
-  const Time now = call.context().now();
-  Deadline brief(now, std::min(kSearchTime, call.deadline.at() - now),
-                 [&] { call.deadline.extend_from(call.context().now()); });
-  const Found found = co_await look_up(call.regions, request.target, request.force ? Purpose::recover : Purpose::read,
-                                       request.force ? brief : call.deadline);
-  if (!found.copy) {
-    co_return no_such_name();
-  }
-  if (!found.object.empty()) {
-    co_return fail(ErrorCode::invalid, "a home belongs to the whole bundle; name that");
-  }
-  reply::Rehomed report = co_await rehome(found, request.force, request.dry_run, call.deadline);
-  co_return std::move(report);
+  Result<reply::Rehomed> report = co_await rehome_target(call, request).attempt();
+  co_return report || request.dry_run ? std::move(report) : fail(doubted(call, report.error()));
 }
 
 }  // namespace khazana::core

@@ -9,6 +9,7 @@
 #include "kserver/core/claims.h"
 #include "kserver/core/context.h"
 #include "kserver/core/copy.h"
+#include "kserver/core/doubts.h"
 #include "kserver/core/links.h"
 #include "kserver/core/vigils.h"
 
@@ -24,6 +25,7 @@ class Regions {
   [[nodiscard]] Context& context() const { return context_; }
   [[nodiscard]] Claims& claims() { return claims_; }
   [[nodiscard]] Vigils& vigils() { return vigils_; }
+  [[nodiscard]] Doubts& doubts() { return doubts_; }
 
   /// Gives this server's copy, once it exists, making one if need be. `hint` may know where the region is.
   [[nodiscard]] Task<CopyRef> open(Kid kid, ServerId hint, Deadline& deadline);
@@ -84,6 +86,7 @@ class Regions {
   Links& links_;
   Claims claims_;
   Vigils vigils_;
+  Doubts doubts_{context_.disk};
   std::map<Kid, Loaded> loaded_;
   Turnstiles<Kid> evictions_;
   Timer sweep_timer_;

@@ -7,6 +7,7 @@
 #include "kserver/core/conflicts.h"
 #include "kserver/core/copy.h"
 #include "kserver/core/preconditions.h"
+#include "kserver/core/regions.h"
 #include "kserver/core/salvage.h"
 
 namespace khazana::core {
@@ -93,6 +94,9 @@ Version next_version(const Copy& copy) {
 void install(Copy& copy, const Layer& draft, Commit commit) {
   if (!commit.head || !commit.head->removed) {
     commit.changes = draft.changes();
+  }
+  if (commit.head) {
+    copy.regions.doubts().on_new_head(copy.ledger.head(), *commit.head);
   }
   copy.begin_advance(draft);
   copy.ledger.append(commit);

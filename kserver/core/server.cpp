@@ -6,6 +6,7 @@
 
 #include "kserver/core/clients.h"
 #include "kserver/core/context.h"
+#include "kserver/core/entry_sweeper.h"
 #include "kserver/core/holdings.h"
 #include "kserver/core/links.h"
 #include "kserver/core/membership.h"
@@ -34,6 +35,7 @@ struct Server::Parts {
                .on_still_needed = [this](ServerId peer,
                                          std::string why) { retirement.on_still_needed(peer, std::move(why)); }}),
         regions(context, links),
+        sweeper(regions),
         names(regions),
         retirement(regions, links),
         clients(regions, names, links, retirement) {}
@@ -87,6 +89,7 @@ struct Server::Parts {
   Membership membership;
   Links links;
   Regions regions;
+  EntrySweeper sweeper;
   Names names;
   Retirement retirement;
   Clients clients;

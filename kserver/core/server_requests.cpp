@@ -31,8 +31,8 @@ Served serve(Call& call, request::Backup& backup) {
 }
 
 Served serve(Call& call, request::Retire& retire) {
-  co_await call.retirement.retire(retire.server, retire.force, call.deadline);
-  co_return reply::Done{};
+  const Status retired = co_await call.retirement.retire(retire.server, retire.force, call.deadline).attempt();
+  co_return retired ? Result<Reply::Body>(reply::Done{}) : fail(doubted(call, retired.error()));
 }
 
 }  // namespace khazana::core

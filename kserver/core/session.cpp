@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "kserver/core/listing.h"
 #include "schema/path.h"
 
 namespace khazana::core {
@@ -11,6 +12,8 @@ namespace {
 constexpr std::size_t kObjectsAtOnce = 2048;
 /// A session that has read more separate things than this is taken to have read the whole region.
 constexpr std::size_t kMaxGuards = 4096;
+/// Of a directory whose regions keep being renamed while it is listed.
+constexpr int kMostSnapshots = 4;
 
 /// The view of a region that does not exist.
 class NoObjects final : public View {
@@ -71,6 +74,18 @@ Task<> Session::open(Range range, bool write, Deadline& deadline) {
     permit_ = std::move(admitted.permit);
   }
   co_return {};
+}
+
+Task<> Session::confirm_names(Deadline& deadline) {
+  for (int snapshots = 1;; ++snapshots) {
+    own_ = std::make_unique<Layer>(reading_.view());
+    const Confirmed confirmed = co_await core::confirm_names(*found_.copy, *own_, deadline);
+    if (!confirmed.outdated || write_ || stale_ || snapshots == kMostSnapshots) {
+      stale_ = stale_ || confirmed.stale || confirmed.outdated;
+      co_return {};
+    }
+    co_await open(declared_, false, deadline);
+  }
 }
 
 Task<Admitted> Session::admit(const Scope& scope, bool write, Deadline& deadline) {
@@ -171,6 +186,11 @@ reply::Stat Session::stat_of_region() const {
           .home = context_.peers.name_of(copy.ledger.head().home),
           .region_version = reading_.snapshot ? reading_.snapshot->version() : copy.ledger.version(),
           .stale = stale_};
+}
+
+Result<reply::Stat> Session::stat_unopened() {
+  take_snapshot();
+  return stat("");
 }
 
 Result<reply::Stat> Session::stat(const std::string& object) {

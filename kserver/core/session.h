@@ -22,6 +22,9 @@ class Session {
   /// Waits for the policy, and takes the snapshot. A session that only writes, in one step, need not call it.
   [[nodiscard]] Task<> open(Range range, bool write, Deadline& deadline);
 
+  /// For a directory that has just been opened: takes what is not a name out of all that the session shows.
+  [[nodiscard]] Task<> confirm_names(Deadline& deadline);
+
   [[nodiscard]] const Found& found() const { return found_; }
   [[nodiscard]] bool is_for_writing() const { return write_; }
   [[nodiscard]] bool has_edits() const { return !edits_.proposal().update.edits.empty(); }
@@ -34,6 +37,8 @@ class Session {
   /// What it reads, with its own writes.
   [[nodiscard]] const View& view();
   [[nodiscard]] Result<reply::Stat> stat(const std::string& object);
+  /// Of the whole region as this server has it now, in place of `open` and without asking the policy.
+  [[nodiscard]] Result<reply::Stat> stat_unopened();
   /// What `stat` gives whether or not there is such an object.
   [[nodiscard]] reply::Stat stat_of_region() const;
   /// Fails as `not_found` only if its version is gone.
@@ -68,7 +73,7 @@ class Session {
   Permit permit_;
   Reading reading_;
   EditList edits_;
-  std::unique_ptr<Layer> own_;  ///< Made by the first read that follows a write.
+  std::unique_ptr<Layer> own_;  ///< Made by the first read that follows a write, or by `confirm_names`.
 };
 
 }  // namespace khazana::core

@@ -6,6 +6,7 @@
 #include "khazana/limits.h"
 #include "kserver/core/client.h"
 #include "kserver/core/configure.h"
+#include "kserver/core/verdicts.h"
 
 namespace khazana::core {
 namespace {
@@ -203,7 +204,7 @@ Task<reply::Written> inquire(Call& call, const Target& target, Turnstile::Turn& 
 
 Error doubted(const Call& call, Error error) {
   if (call.request.retry && error.code != ErrorCode::invalid && error.code != ErrorCode::unknown) {
-    return {ErrorCode::unknown, "outcome unknown: a connection broke, and now: " + error.message};
+    return as_unknown(error, "a connection broke, and now: ");
   }
   return error;
 }
@@ -281,6 +282,10 @@ Served serve(Call& call, request::Open& open) {
   if (open.only_to_read &&
       open.range.begin + opened.data.bytes.size() >= std::min(open.range.end, opened.data.stat.info.size)) {
     co_return std::move(opened);
+  }
+  if (opened.exists && opened.data.stat.kind == RegionKind::directory) {
+    co_await session->session.confirm_names(call.deadline);
+    opened.data.stat = co_await session->session.stat("");
   }
   opened.session = SessionId{++call.context().last_id};
   if (!call.client.closed) {

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <utility>
 
 #include "khazana/limits.h"
@@ -12,6 +13,7 @@
 #include "kserver/core/regions.h"
 #include "kserver/core/salvage.h"
 #include "kserver/core/sequencer.h"
+#include "kserver/core/verdicts.h"
 #include "schema/path.h"
 
 namespace khazana::core {
@@ -19,11 +21,7 @@ namespace {
 
 /// For a failure that the home did not decide.
 tl::unexpected<Error> undecided(const Error& error, bool may_have_arrived) {
-  if (may_have_arrived && error.code != ErrorCode::unknown) {
-    return fail(ErrorCode::unknown, "outcome unknown: " + error.message);
-  }
-  const bool says_so = error.code != ErrorCode::unavailable || error.message.starts_with("not written");
-  return fail({error.code, says_so ? error.message : "not written: " + error.message, error.no_room});
+  return fail(may_have_arrived || error.code == ErrorCode::unknown ? as_unknown(error) : as_not_applied(error));
 }
 
 bool is_removed_from_a_directory(const Copy& copy) {
@@ -79,7 +77,9 @@ Task<Turnstile::Turn> Writes::line_up(const Update& update) {
 }
 
 Task<Version> Writes::write(Update update, Deadline& deadline) {
-  update.request = {ClientId{copy_.context.random_id()}, 1};
+  RequestId& request = update.request;
+  request.client = request.client != ClientId::none ? request.client : ClientId{copy_.context.random_id()};
+  request.number = std::max<std::uint64_t>(request.number, 1);
   Proposal proposal{std::move(update)};
   const Attempt first;
   co_return co_await write(std::move(proposal), Permit(), first, deadline).attempt();

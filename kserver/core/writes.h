@@ -40,7 +40,7 @@ class Writes {
   /// For an update that was written here. Gives its version, which is visible here by then, or number 0 if it is
   /// tentative. Updates that are `in_line` keep the order of these calls.
   [[nodiscard]] Task<Version> write(Proposal proposal, Permit session, Attempt attempt, Deadline& deadline);
-  /// For one that the server makes itself.
+  /// For one that the server makes itself. What its request id lacks is made up.
   [[nodiscard]] Task<Version> write(Update update, Deadline& deadline);
   /// For the one of those that decides a client's request, and so must happen once however often that is sent.
   [[nodiscard]] Task<Version> write(Update update, Requester requester, Deadline& deadline);

@@ -3,11 +3,59 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <set>
+
+#include "kserver/core/disk.h"
+#include "kserver/core/entry_state.h"
 
 namespace khazana::sim {
 namespace {
 
 constexpr const char* kTop = "names";
+
+bool is_of_the_workload(const std::string& name) { return name == kTop || name.size() == 1; }
+
+/// The first thing on the disks that a move, a removal or a creation has left unfinished, if there is any.
+std::optional<std::string> find_leftover(Cluster& cluster) {
+  using core::Key;
+  using core::Table;
+  std::map<Kid, Head> heads;
+  std::map<std::pair<Kid, std::string>, ObjectInfo> entries;
+  for (Host& host : cluster.hosts) {
+    core::Disk disk(host.disk);
+    const ServerId self = disk.get<record::Identity>(Key(Table::identity))->id;
+    std::set<Kid> homes;
+    disk.scan<record::Region>(Key(Table::region), [&](std::string_view key, const record::Region& region) {
+      if (region.head.home == self && !region.head.removed) {
+        homes.insert(core::kid_in(key));
+        heads[core::kid_in(key)] = region.head;
+      }
+      return true;
+    });
+    disk.scan<record::Object>(Key(Table::object), [&](std::string_view key, const record::Object& object) {
+      if (homes.contains(core::kid_in(key)) && !object.info.links.empty() && is_of_the_workload(object.name)) {
+        entries[{core::kid_in(key), object.name}] = object.info;
+      }
+      return true;
+    });
+    // One row of the first table only says that it is complete.
+    if (host.disk.keys(Key(Table::doubt).bytes()).size() > 1 || !host.disk.keys(Key(Table::unnamed).bytes()).empty()) {
+      return host.name + " is still in doubt about a name";
+    }
+  }
+  for (const auto& [where, entry] : entries) {
+    const auto head = heads.find(entry.links.front().kid);
+    if (core::is_in_doubt(entry) || head == heads.end() || !core::is_named(head->second, where.first, where.second)) {
+      return fmt::format("the entry {} of kid:{} is left over", where.second, to_string(where.first));
+    }
+    heads.erase(head);
+  }
+  const auto nameless =
+      std::ranges::find_if(heads, [](const auto& each) { return is_of_the_workload(each.second.place.name); });
+  return nameless == heads.end()
+             ? std::nullopt
+             : std::optional(fmt::format("kid:{} is stored, with no name", to_string(nameless->first)));
+}
 
 }  // namespace
 
@@ -29,11 +77,14 @@ Task<> NamesWorkload::run(Client& client, Time end) {
 }
 
 Task<> NamesWorkload::act(Client& client) {
-  const std::uint64_t choice = world_.random().below(100);
-  if (choice < 35) {
+  const std::uint64_t choice = world_.random().below(130);
+  if (choice >= 100) {
+    const std::string path = any_target().path;
+    co_await list(client, path.substr(0, path.rfind('/')));
+  } else if (choice < 35) {
     const request::Create create{any_target(), {choice < 20 ? RegionKind::directory : RegionKind::file}};
     const reply::Stat made = co_await client.ask<reply::Stat>(create);
-    created_.insert(made.kid);
+    created_.emplace(made.kid, world_.now());
   } else if (choice < 45) {
     const request::Put put{any_target(), {}, std::vector<Edit>(1)};
     co_await client.ask<reply::Written>(put);
@@ -51,26 +102,81 @@ void NamesWorkload::on_commit(Kid kid, const Commit& commit) {
   if (commit.request.client != ClientId::none && applied_.try_emplace(commit.request, kid).first->second != kid) {
     world_.report("once", fmt::format("request {} was applied to a second region", commit.request.number));
   }
-  for (const Change& change : commit.changes) {
-    if (auto& entry = entries_[{kid, change.object}]; entry.first < commit.version.number) {
-      entry = {commit.version.number, change.info.value_or(ObjectInfo{}).links};
+  if (commit.head) {
+    stays_[kid].try_emplace(commit.version.number, Stay{*commit.head, world_.now()});
+  }
+}
+
+Task<NamesWorkload::Names> NamesWorkload::list(Client& client, std::string directory) {
+  const Time began = world_.now();
+  const request::Open open{{{}, directory}};
+  const reply::Opened opened = co_await client.ask<reply::Opened>(open);
+  const request::List all{opened.session};
+  Result<reply::Listing> answer = co_await client.ask<reply::Listing>(all).attempt();
+  const request::Abort abort{opened.session};
+  co_await client.ask<reply::Done>(abort).attempt();
+  const reply::Listing listing = co_await std::move(answer);
+  Names listed;
+  for (const reply::Listed& entry : listing.objects) {
+    listed[entry.name] = entry.info.links.front().kid;
+  }
+  if (!opened.data.stat.stale) {
+    check_listing(opened.data.stat.kid, listed, began);
+  }
+  co_return listed;
+}
+
+void NamesWorkload::check_listing(Kid directory, const Names& listed, Time began) {
+  std::set<std::string> possible;
+  for (const auto& [kid, stays] : stays_) {
+    std::set<std::string> names;  // That it had since `began`. One that is elsewhere counts as empty.
+    for (auto stay = stays.rbegin(); stay != stays.rend(); ++stay) {
+      const Head& head = stay->second.head;
+      names.insert(core::is_named(head, directory, head.place.name) ? head.place.name : "");
+      if (stay->second.since < began) {
+        break;
+      }
+    }
+    const std::string& name = *names.begin();
+    if (created_.contains(kid) && created_.at(kid) < began && names.size() == 1 && !name.empty() &&
+        !listed.contains(name)) {
+      world_.report("names", fmt::format("a listing of kid:{} lacks {}", to_string(directory), name));
+    }
+    possible.merge(names);
+  }
+  for (const auto& [name, kid] : listed) {
+    if (!possible.contains(name)) {
+      world_.report("names", fmt::format("a listing of kid:{} shows {}, a name that kid:{} did not have",
+                                         to_string(directory), name, to_string(kid)));
     }
   }
 }
 
-bool NamesWorkload::is_being_replaced(Kid kid) const {
-  return std::ranges::any_of(entries_, [&](const auto& entry) {
-    const std::vector<Link>& links = entry.second.second;
-    return links.size() > 1 && links.back().kid == kid;
-  });
+Task<> NamesWorkload::check_disks(Cluster& cluster) {
+  const Time end = world_.now() + 2min;
+  while (const std::optional<std::string> leftover = find_leftover(cluster)) {
+    if (world_.now() >= end) {
+      world_.report("names", *leftover);
+      break;
+    }
+    co_await world_.sleep(2s);
+  }
+  co_return {};
 }
 
 Task<> NamesWorkload::walk(Client& client, std::string directory, Names& names) {
-  for (const char* name : {"/a", "/b", "/c"}) {
-    const request::Look look{{{}, directory + name}};
+  const Result<Names> listed = co_await list(client, directory).attempt();
+  if (!listed && listed.error().code != ErrorCode::not_found) {
+    co_return fail(listed.error());
+  }
+  for (const char* name : {"a", "b", "c"}) {
+    const request::Look look{{{}, directory + '/' + name}};
     const Result<reply::Stat> stat = co_await client.ask<reply::Stat>(look).attempt();
     if (!stat && stat.error().code != ErrorCode::not_found) {
       co_return fail(stat.error());
+    }
+    if ((stat ? stat->kid : Kid{}) != (listed && listed->contains(name) ? listed->at(name) : Kid{})) {
+      world_.report("names", fmt::format("{} is not listed as it is found, at {}", look.target.path, client.name));
     }
     if (stat) {
       names[look.target.path] = stat->kid;
@@ -93,11 +199,11 @@ Task<> NamesWorkload::check(Client& client) {
     co_return {};
   }
   agreed_ = names;
-  for (const Kid kid : created_) {
+  for (const auto& [kid, when] : created_) {
     const request::Look look{{kid}};
     const Result<reply::Stat> stat = co_await client.ask<reply::Stat>(look).attempt();
     const auto count = std::ranges::count(names, kid, &Names::value_type::second);
-    if (count != (stat ? 1 : 0) && !(count == 0 && is_being_replaced(kid))) {
+    if (count != (stat ? 1 : 0)) {
       world_.report("names", fmt::format("kid:{} {}, and has {} names", to_string(kid),
                                          stat ? "exists" : stat.error().message, count));
     }

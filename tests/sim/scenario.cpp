@@ -326,6 +326,9 @@ class Scenario {
     for (Task<>& follower : followers_) {
       co_await std::move(follower);
     }
+    if (has_names_) {
+      co_await names_.check_disks(cluster_);
+    }
     for (std::size_t i = 0; has_names_ && i < std::min(auditors_.size(), kMostHostsOfARegion); ++i) {
       co_await names_.check(*auditors_[i]);
     }

@@ -8,6 +8,7 @@ khazana_test(
   damage_test.cpp
   disk_test.cpp
   joining_test.cpp
+  leftovers_test.cpp
   lww_test.cpp
   names_test.cpp
   odd_requests_test.cpp

@@ -15,8 +15,11 @@ Result<reply::Done> remove(User& user, const std::string& path) {
 Result<Reply::Body> retried(Story& story, Request::Body request, const std::function<void()>& meanwhile) {
   const std::size_t home = story["home"].host.machine;
   const std::size_t edge = story["edge"].host.machine;
-  story.network.cut(home, edge);
+  // A removal first takes a round trip to mark its entry.
+  const Duration preparation = std::holds_alternative<request::Remove>(request) ? 130ms : 0ms;
   Task<Reply::Body> call = story["edge"].client.call(std::move(request));
+  story.wait(preparation);
+  story.network.cut(home, edge);
   story.wait(200ms);
   story["edge"].host.crash();
   story.heal();

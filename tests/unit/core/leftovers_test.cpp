@@ -1,0 +1,374 @@
+#include <algorithm>
+
+#include "kserver/core/disk.h"
+#include "kserver/core/entry_state.h"
+#include "kserver/core/verdicts.h"
+#include "tests/unit/core/story.h"
+
+namespace khazana::sim {
+namespace {
+
+using core::Key;
+using core::Table;
+
+struct Listed {
+  Lines names;
+  bool stale = false;
+};
+
+Listed list_at(User& user, const std::string& path) {
+  const reply::Opened opened = must(user.ask<reply::Opened>(request::Open{target(path)}));
+  Listed listed{.stale = opened.data.stat.stale};
+  for (const reply::Listed& entry : must(user.ask<reply::Listing>(request::List{opened.session})).objects) {
+    listed.names.push_back(entry.name);
+  }
+  must(user.ask<reply::Done>(request::Abort{opened.session}));
+  return listed;
+}
+
+/// What the server's own copy of the directory holds, names or not.
+Lines stored_entries(User& user, Kid directory) {
+  Lines names;
+  core::Disk(user.host.disk).scan<record::Object>(Key(Table::object, directory), [&](auto /*key*/, auto object) {
+    names.push_back(object.name + (core::is_in_doubt(object.info) ? "?" : ""));
+    return true;
+  });
+  return names;
+}
+
+/// The code and the message must not contradict each other.
+template <class T>
+void check_verdict(const Result<T>& result) {
+  if (!result && result.error().message != Client::kNoAnswer) {
+    const std::string& message = result.error().message;
+    CAPTURE(message);
+    const bool unknown = result.error().code == ErrorCode::unknown;
+    CHECK(message.starts_with("outcome unknown: ") == unknown);
+    CHECK(message.find(unknown ? "not written" : "outcome unknown") == std::string::npos);
+  }
+}
+
+/// Each server is the home of what it is named for: /from, /to and the file /from/note. "user" is the home of nothing.
+class FourSites : public Story {
+ public:
+  FourSites() : Story({"from", "to", "file", "user"}) {
+    (*this)["from"].attr("/", "lease=1s");
+    from = (*this)["from"].create("/from", "lease=1s", RegionKind::directory);
+    to = (*this)["to"].create("/to", "lease=1s", RegionKind::directory);
+    file = (*this)["file"].create("/from/note", "lease=1s");
+    (*this)["file"].put("/from/note", "text");
+    user().get("/from/note");
+    list_at(user(), "/to");
+    list_at(user(), "/from");
+  }
+
+  User& user() { return (*this)["user"]; }
+
+  /// Kills `victim` and the client a time after `request` is sent, so that nobody tries again.
+  void interrupt(Request::Body request, std::string_view victim, Duration after) {
+    Client& client = another_user_at("user").client;
+    client.timeout = 2s;
+    {
+      const Task<Reply::Body> call = client.call(std::move(request));
+      wait(after);
+      (*this)[victim].host.crash();
+    }
+    client.disconnect();
+  }
+
+  /// Kills the user's server in a move of the file to /to/note, once both entries are marked.
+  void strand_move(bool committed) {
+    Client& client = another_user_at("user").client;
+    const Task<Reply::Body> call = client.call(request::Move{target("/from/note"), target("/to/note")});
+    const auto is_far_enough = [&] {
+      const Head head = core::Disk((*this)["file"].host.disk).get<record::Region>(Key(Table::region, file))->head;
+      return stored_entries((*this)["from"], from) == Lines{"note?"} &&
+             stored_entries((*this)["to"], to) == Lines{"note?"} && (head.place.directory == to) == committed;
+    };
+    REQUIRE(world.run_until(is_far_enough, 5s));
+    wait(20ms);
+    user().host.crash(true);
+  }
+
+  /// Restarts the others from what servers that know no states would have stored.
+  void forget_states() {
+    for (const char* name : {"from", "to", "file"}) {
+      Disk folder;
+      folder.restore((*this)[name].host.disk.backup());
+      core::Disk disk(folder);
+      disk.erase_all(Key(Table::doubt));
+      for (const Kid directory : {from, to}) {
+        const Key key = core::object_key(directory, "note");
+        if (std::optional<record::Object> entry = disk.get<record::Object>(key)) {
+          entry->info.metadata.mode = Metadata{}.mode;
+          disk.put(key, *entry);
+        }
+      }
+      folder.sync(folder.seal());
+      restore(name, folder.backup());
+    }
+  }
+
+  Kid from;
+  Kid to;
+  Kid file;
+};
+
+/// Runs `story` with each server as the one that dies, at each step of a request.
+void at_every_step(const std::function<void(FourSites&, const char*, Duration)>& story) {
+  for (const std::string victim : {"from", "to", "file", "user"}) {
+    for (Duration after = 10ms; after < 800ms; after += 50ms) {
+      CAPTURE(victim);
+      CAPTURE(after.count());
+      FourSites sites;
+      story(sites, victim.c_str(), after);
+    }
+  }
+}
+
+/// The names in both directories, which must be just those that can be read.
+Lines readable_names(User& user) {
+  Lines paths;
+  for (const std::string directory : {"/from", "/to"}) {
+    const Listed listed = list_at(user, directory);
+    CHECK_FALSE(listed.stale);
+    for (const std::string& name : listed.names) {
+      paths.push_back(directory + '/' + name);
+      CHECK(code_of(user.try_get(paths.back())) == ErrorCode::ok);
+    }
+  }
+  return paths;
+}
+
+std::size_t entries_in(FourSites& sites) {
+  Lines all = stored_entries(sites["from"], sites.from);
+  std::ranges::copy(stored_entries(sites["to"], sites.to), std::back_inserter(all));
+  CHECK(std::ranges::count(all, "note?") == 0);
+  return all.size();
+}
+
+TEST_CASE("a move that is refused leaves no name, and a watcher hears nothing of it") {
+  FourSites sites;
+  User& user = sites.user();
+  request::Snoop watch_from{target("/from")};
+  request::Snoop watch_to{target("/to")};
+  for (request::Snoop* watch : {&watch_from, &watch_to}) {
+    watch->cursor = must(user.ask<reply::Changes>(*watch)).next;
+    watch->at_once = true;
+  }
+  User& editor = sites.another_user_at("file");
+  editor.attr("/from/note", "lease=1m");
+  const SessionId session = editor.open("/from/note", OpenMode::write);
+
+  Client& mover = sites.another_user_at("user").client;
+  mover.timeout = 2s;
+  Task<reply::Done> moving = mover.ask<reply::Done>(request::Move{target("/from/note"), target("/to/note")});
+  sites.wait(600ms);
+  CHECK(stored_entries(sites["to"], sites.to) == Lines{"note?"});
+  CHECK(list_at(sites["to"], "/to").names == Lines{});
+  CHECK(list_at(sites["to"], "/from").names == Lines{"note"});
+  const Result<reply::Done> moved = sites.world.finish(std::move(moving));
+  CHECK(code_of(moved) == ErrorCode::unavailable);
+  check_verdict(moved);
+
+  sites.wait(500ms);
+  CHECK(entries_in(sites) == 1);
+  CHECK(must(user.ask<reply::Changes>(watch_from)).changes.empty());
+  CHECK(must(user.ask<reply::Changes>(watch_to)).changes.empty());
+
+  must(editor.close(session, "/from/note"));
+  must(user.ask<reply::Done>(request::Move{target("/from/note"), target("/to/note")}));
+  const std::vector<reply::Changed> left = must(user.ask<reply::Changes>(watch_from)).changes;
+  const std::vector<reply::Changed> came = must(user.ask<reply::Changes>(watch_to)).changes;
+  CHECK((left.size() == 1 && left[0].removed));
+  CHECK((came.size() == 1 && !came[0].removed));
+}
+
+TEST_CASE("a crash at any step of a move leaves one name") {
+  at_every_step([](FourSites& sites, const char* victim, Duration after) {
+    sites.interrupt(request::Move{target("/from/note"), target("/to/note")}, victim, after);
+    sites.wait(2s);
+    sites[victim].host.start();
+    sites.wait(1s);
+    CHECK(readable_names(sites["to"]).size() == 1);
+    sites.wait(20s);
+    CHECK(entries_in(sites) == 1);
+  });
+}
+
+TEST_CASE("a crash at any step of a removal leaves the file and its name, or neither") {
+  at_every_step([](FourSites& sites, const char* victim, Duration after) {
+    sites.interrupt(request::Remove{target("/from/note")}, victim, after / 2);
+    sites.wait(2s);
+    sites[victim].host.start();
+    sites.wait(1s);
+    const std::size_t names = readable_names(sites["to"]).size();
+    sites.wait(20s);
+    CHECK(entries_in(sites) == names);
+  });
+}
+
+TEST_CASE("a crash at any step of a move over a file keeps both files, or frees the one that was replaced") {
+  at_every_step([](FourSites& sites, const char* victim, Duration after) {
+    const std::string old = "kid:" + to_string(sites["from"].create("/to/note", "lease=1s"));
+    sites.user().get("/to/note");
+    sites.interrupt(request::Move{target("/from/note"), target("/to/note")}, victim, after);
+    sites.wait(2s);
+    sites[victim].host.start();
+    sites.wait(20s);
+    const std::size_t entries = entries_in(sites);
+    CHECK(code_of(sites["from"].try_get(old)) == (entries == 2 ? ErrorCode::ok : ErrorCode::not_found));
+    CHECK(sites["to"].get("/to/note") == (entries == 2 ? "" : "text"));
+  });
+}
+
+TEST_CASE("a crash at any step of a creation leaves no region without a name") {
+  for (const std::string victim : {"to", "user"}) {
+    for (Duration after = 10ms; after < 200ms; after += 20ms) {
+      FourSites sites;
+      const std::uint64_t regions = sites.user().status().regions;
+      sites.interrupt(request::Create{target("/to/new")}, victim, after);
+      sites.wait(5s);
+      sites[victim].host.start();
+      sites.wait(40s);
+      CHECK(sites.user().status().regions == regions + list_at(sites.user(), "/to").names.size());
+    }
+  }
+}
+
+TEST_CASE("the ends of a stranded move are in nobody's way") {
+  FourSites sites;
+  User& other = sites["file"];
+  SUBCASE("of a removal of the directory that it never reached") {
+    sites.strand_move(false);
+    must(other.ask<reply::Done>(request::Remove{target("/to")}));
+    CHECK(other.get("/from/note") == "text");
+  }
+  SUBCASE("of a removal of the directory that it left") {
+    sites.strand_move(true);
+    must(other.ask<reply::Done>(request::Remove{target("/from")}));
+    CHECK(other.get("/to/note") == "text");
+  }
+  SUBCASE("of a new file") {
+    sites.strand_move(false);
+    other.create("/to/note");
+    CHECK(readable_names(other) == Lines{"/from/note", "/to/note"});
+  }
+  SUBCASE("of the same move") {
+    sites.strand_move(false);
+    must(other.ask<reply::Done>(request::Move{target("/from/note"), target("/to/note")}));
+    CHECK(readable_names(other) == Lines{"/to/note"});
+  }
+}
+
+TEST_CASE("a change of name that arrives after its entries were resolved does not commit") {
+  FourSites sites;
+  Request::Body request = request::Remove{target("/from/note")};
+  SUBCASE("a removal") {}
+  SUBCASE("a move") { request = request::Move{target("/from/note"), target("/to/note")}; }
+  const Task<Reply::Body> call = sites.user().client.call(request);
+  REQUIRE(sites.world.run_until([&] { return stored_entries(sites["from"], sites.from) == Lines{"note?"}; }, 5s));
+  sites.wait(10ms);
+  sites.user().host.pause();
+  sites.wait(8s);
+  CHECK(stored_entries(sites["from"], sites.from) == Lines{"note"});
+
+  // From here on it reaches the file's home, and neither directory's.
+  sites.cut_off("from");
+  sites.cut_off("to");
+  sites.user().host.resume();
+  sites.wait(8s);
+  sites.user().host.crash(true);
+  sites.heal();
+  sites.wait(5s);
+  CHECK(readable_names(sites["to"]) == Lines{"/from/note"});
+}
+
+TEST_CASE("a listing that cannot reach the home of a file on the move says that it is stale") {
+  FourSites sites;
+  sites.strand_move(false);
+  sites["file"].host.crash(true);
+  const Listed to = list_at(sites["to"], "/to");
+  const Listed from = list_at(sites["to"], "/from");
+  CHECK((to.names.empty() && to.stale));
+  CHECK((from.names == Lines{"note"} && from.stale));
+}
+
+TEST_CASE("what servers that knew no states left behind is not listed, and clears itself") {
+  FourSites sites;
+  bool committed = false;
+  SUBCASE("of a move that did not commit") {}
+  SUBCASE("of a move that did") { committed = true; }
+  sites.strand_move(committed);
+  sites.forget_states();
+  sites.wait(1s);
+  CHECK(readable_names(sites["file"]) == Lines{committed ? "/to/note" : "/from/note"});
+  sites.wait(20s);
+  CHECK(entries_in(sites) == 1);
+}
+
+TEST_CASE("a name stays if it is the last trace of a region whose home was restored") {
+  FourSites sites;
+  const Disk::Image backup = sites["file"].host.disk.backup();
+  must(sites["file"].ask<reply::Done>(request::Move{target("/from/note"), target("/to/note")}));
+  sites.restore("file", backup);
+  sites.wait(5s);
+  CHECK(code_of(sites["to"].try_get("/to/note")) == ErrorCode::not_found);
+  sites.wait(30s);
+  CHECK(stored_entries(sites["to"], sites.to) == Lines{"note"});
+}
+
+TEST_CASE("a listing asks nothing about ordinary names, and names at rest cost nothing") {
+  FourSites sites;
+  std::uint64_t heartbeats = 0;
+  for (int i = 0; i < 50; ++i) {
+    if (i == 1) {
+      sites.wait(1s);
+      heartbeats = sites.traffic_of([&] { sites.wait(1min); });
+    }
+    sites["file"].create("/from/draft");
+    must(sites["file"].ask<reply::Done>(request::Move{target("/from/draft"), target(fmt::format("/to/{}", i))}));
+  }
+  sites.wait(1s);
+  const std::uint64_t regions = sites["to"].status().regions;
+  CHECK(sites.traffic_of([&] { sites.wait(1min); }) < heartbeats * 11 / 10);
+  sites["file"].host.crash(true);
+  sites.wait(10s);
+
+  Listed listed;
+  CHECK(sites.time_of([&] { listed = list_at(sites["to"], "kid:" + to_string(sites.to)); }) < 50ms);
+  CHECK((listed.names.size() == 50 && !listed.stale));
+  CHECK(sites["to"].status().regions == regions);
+}
+
+TEST_CASE("a failed change of names says in its code and its words alike whether it may have been applied") {
+  for (const Request::Body& request :
+       {Request::Body(request::Move{target("/from/note"), target("/to/note")}),
+        Request::Body(request::Remove{target("/from/note")}), Request::Body(request::Create{target("/to/new/file")})}) {
+    at_every_step([&](FourSites& sites, const char* victim, Duration after) {
+      sites.user().client.timeout = 2s;
+      sites.world.after(after / 2, [&] { sites.cut_off(victim); });
+      const Result<Reply::Body> done = sites.world.finish(sites.user().client.call(request));
+      check_verdict(done);
+      if (code_of(done) == ErrorCode::unavailable) {
+        sites.wait(after);
+        sites.heal();
+        sites.wait(20s);
+        CHECK(sites["file"].get("/from/note") == "text");
+        CHECK(code_of(sites["file"].try_get("/to/new/file")) == ErrorCode::not_found);
+      }
+    });
+  }
+}
+
+TEST_CASE("an error that is recoded loses the words of its old code") {
+  const Error refused{ErrorCode::unavailable, "not written: it is busy; try again"};
+  CHECK(core::as_unknown(refused).message == "outcome unknown: it is busy");
+  CHECK(core::as_unknown(core::as_unknown(refused)).message == "outcome unknown: it is busy");
+  const Error step = core::as_not_applied({ErrorCode::unknown, "outcome unknown: not written: a link broke"});
+  CHECK(step.code == ErrorCode::unavailable);
+  CHECK(step.message == "not written: a link broke");
+}
+
+}  // namespace
+}  // namespace khazana::sim
