@@ -55,7 +55,7 @@ Task<> FirstNames::follow_up(Kid kid, ClientId writer) {
     if (region) {
       named = co_await was_named(*region, writer).attempt();
     }
-    if (!named) {
+    if (!named && named.error().code != ErrorCode::not_found) {
       continue;
     }
     const std::optional<record::Count> made = context_.disk.get<record::Count>(try_key(kid, writer));
@@ -63,9 +63,9 @@ Task<> FirstNames::follow_up(Kid kid, ClientId writer) {
     bool is_last_try = true;
     context_.disk.scan<record::Count>(Key(Table::unnamed, kid),
                                       [&](auto /*key*/, auto /*commit*/) { return is_last_try = false; });
-    // One that has been written to or copied was found somehow, as it may be in a restored backup.
-    if (!*named && is_last_try && made && made->value == region->ledger.version().number && region->is_home() &&
-        region->tree.children().empty()) {
+    // One whose directory is lost may have had its name. So may one that has been written to or copied.
+    if (!named.value_or(true) && is_last_try && made && made->value == region->ledger.version().number &&
+        region->is_home() && region->tree.children().empty()) {
       regions_.discard(*region);
     }
     co_return {};

@@ -24,6 +24,12 @@ Status about_directory(const Copy& directory, Status status) {
   return status;
 }
 
+/// It has been cut off for longer than a lookup would wait.
+bool is_hopeless(Copy& copy) {
+  const std::optional<Time> cut_off = copy.tree.cut_off_since();
+  return cut_off && copy.context.now() >= *cut_off + kConfirmTime;
+}
+
 /// One pass down a path. A hasty one uses cached names that it cannot confirm, and then sees what that is worth.
 class Walk {
  public:
@@ -103,8 +109,8 @@ class Walk {
     Copy& directory = *taken.directory;
     const std::optional<Time> cut_off = directory.tree.cut_off_since();
     if (hasty_) {
-      const bool hopeless = cut_off && context_.now() >= *cut_off + kConfirmTime;
-      const Status confirmed = co_await confirm(directory, name, hopeless ? context_.now() : haste_ends_).attempt();
+      const Time until = is_hopeless(directory) ? context_.now() : haste_ends_;
+      const Status confirmed = co_await confirm(directory, name, until).attempt();
       taken.confirmed = confirmed.has_value();
       if (!confirmed && !cut_off) {
         context_.scheduler.spawn(confirm_for_next_time(taken.directory, name));
@@ -186,6 +192,12 @@ class Walk {
         }
         taken.trusted = !fresh;
         taken.confirmed = taken.confirmed && fresh;
+      }
+      // This copy may not have heard that it has left. If its home cannot say, it is taken to be there.
+      if (state_of(*found.entry) == EntryState::leaving && is_named(*region, directory, taken.name) &&
+          !is_hopeless(*region)) {
+        Deadline brief(context_.now(), std::min(kConfirmTime, (deadline_.at() - context_.now()) / 2));
+        co_await region->refresher.refresh(context_.now(), brief).attempt();
       }
       if (taken.trusted || is_named(*region, directory, taken.name)) {
         taken.region = region;

@@ -158,13 +158,17 @@ Served change_name(Call& call, const Change& change, const Target& old_name,
                    Task<> (*work)(Call&, const Change&, Turnstile::Turn&)) {
   Turnstile::Turn turn = call.client.writes.join(call.context().scheduler);
   co_await turn.wait();
-  if (const CopyRef first = call.region_of_first_try()) {
-    co_await first->writes.inquire(call.requester(), call.deadline);
-    co_await clear_old_name(call, old_name).attempt();
-    co_return reply::Done{};
+  if (!call.region_of_first_try()) {
+    const Status done = co_await work(call, change, turn).attempt();
+    // The name may be gone because the first try, which was still running, has taken it.
+    if (done || done.error().code != ErrorCode::not_found || !call.region_of_first_try()) {
+      co_return done ? Result<Reply::Body>(reply::Done{}) : fail(doubted(call, done.error()));
+    }
   }
-  const Status done = co_await work(call, change, turn).attempt();
-  co_return done ? Result<Reply::Body>(reply::Done{}) : fail(doubted(call, done.error()));
+  const CopyRef first = call.region_of_first_try();
+  co_await first->writes.inquire(call.requester(), call.deadline);
+  co_await clear_old_name(call, old_name).attempt();
+  co_return reply::Done{};
 }
 
 }  // namespace

@@ -254,6 +254,12 @@ TEST_CASE("the ends of a stranded move are in nobody's way") {
     other.create("/to/note");
     CHECK(readable_names(other) == Lines{"/from/note", "/to/note"});
   }
+  SUBCASE("of a new file under the old name, at a copy that has not heard of the move") {
+    sites["to"].get("/from/note");
+    sites.strand_move(true);
+    sites["to"].create("/from/note");
+    CHECK(sites["to"].get("/to/note") == "text");
+  }
   SUBCASE("of the same move") {
     sites.strand_move(false);
     must(other.ask<reply::Done>(request::Move{target("/from/note"), target("/to/note")}));
