@@ -4,5 +4,5 @@ add_library(khazana_store STATIC
   batch.cpp data_folder.cpp database.cpp disk_store.cpp file.cpp frozen_stores.cpp journal.cpp overlay.cpp
   reserve.cpp restore.cpp writer.cpp)
 target_link_libraries(khazana_store
-  PUBLIC khazana_schema PkgConfig::lmdb Threads::Threads
+  PUBLIC khazana_schema khazana_transport PkgConfig::lmdb Threads::Threads
   PRIVATE khazana_core PkgConfig::xxhash fmt::fmt)
