@@ -92,7 +92,7 @@ Task<> remove_target(Call& call, const request::Remove& remove, Turnstile::Turn&
     if (confirmed.copy && confirmed.copy != found.copy) {
       co_return fail(ErrorCode::unavailable, "not written: it was replaced at the same time; try again");
     }
-    co_return co_await call.names.remove(confirmed, only_if_empty, call.requester(), call.deadline).attempt();
+    co_return co_await call.names.remove(confirmed, only_if_empty, call.requester(), turn, call.deadline).attempt();
   }
   OpenSession open(call.context(), found, RegionKind::bundle);
   co_await open.session.open(kEverything, true, call.deadline);

@@ -38,6 +38,12 @@ tl::unexpected<Error> name_is_busy() {
   return fail(ErrorCode::unavailable, "not written: others kept changing the same names; try again");
 }
 
+Task<> then_leave(Task<> work, Turnstile::Turn& turn) {
+  co_await std::move(work);
+  turn.leave();
+  co_return {};
+}
+
 /// Fails unless the region still has the name that it was found by.
 Status check_still_there(const Found& found) {
   const bool is_there = found.directory ? is_named(*found.copy, found.directory->kid, found.names.front())
@@ -129,7 +135,8 @@ Task<bool> Names::create_next(const Found& missing, const Creation& creation, Ki
   co_return named || named.error().code == ErrorCode::conflict ? Result<bool>(named.has_value()) : fail(named.error());
 }
 
-Task<> Names::remove(const Found& found, bool only_if_empty, Requester requester, Deadline& deadline) {
+Task<> Names::remove(const Found& found, bool only_if_empty, Requester requester, Turnstile::Turn& turn,
+                     Deadline& deadline) {
   if (!found.copy) {
     // One that is pending is not listed, and may be about to become a name.
     if (!found.entry || found.names.size() != 1 || is_pending(*found.entry)) {
@@ -149,7 +156,9 @@ Task<> Names::remove(const Found& found, bool only_if_empty, Requester requester
     co_await std::move(ready).map_error(as_not_applied);
     co_await check_still_there(found);
     const HeadEdit edit{.from = region.ledger.head().place, .remove = true, .only_if_empty = only_if_empty};
-    const std::function<Task<>()> commit = [&] { return commit_edit(region, edit, requester, deadline); };
+    const std::function<Task<>()> commit = [&] {
+      return then_leave(commit_edit(region, edit, requester, deadline), turn);
+    };
     const bool done = co_await relocate(region, *edit.from, nullptr, commit, deadline);
     if (done) {
       co_return {};

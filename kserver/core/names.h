@@ -22,8 +22,10 @@ class Names {
   /// already it gives that instead. It can be called again with the same `kid`, whatever became of the first call.
   [[nodiscard]] Task<Found> create(const Target& target, const Creation& creation, Kid kid, const Proposal& first,
                                    Deadline& deadline);
-  /// Removes what was found: a region, or a leftover entry.
-  [[nodiscard]] Task<> remove(const Found& found, bool only_if_empty, Requester requester, Deadline& deadline);
+  /// Removes what was found: a region, or a leftover entry. `turn` is left at the commit, so that the client's next
+  /// removal overlaps the rest of this one.
+  [[nodiscard]] Task<> remove(const Found& found, bool only_if_empty, Requester requester, Turnstile::Turn& turn,
+                              Deadline& deadline);
   [[nodiscard]] Task<> move(const Found& from, const Target& new_name, Requester requester, Deadline& deadline);
 
  private:

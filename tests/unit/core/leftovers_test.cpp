@@ -347,6 +347,28 @@ TEST_CASE("a listing asks nothing about ordinary names, and names at rest cost n
   CHECK(sites["to"].status().regions == regions);
 }
 
+TEST_CASE("removals that are sent together take one round trip each to their directory's home") {
+  constexpr int kFiles = 20;
+  FourSites sites;
+  User& user = sites.user();
+  for (int i = 0; i < kFiles; ++i) {
+    user.create(fmt::format("/to/{}", i));
+  }
+  list_at(user, "/to");
+  const Duration time = sites.time_of([&] {
+    std::vector<Task<reply::Done>> removals;
+    removals.reserve(kFiles);
+    for (int i = 0; i < kFiles; ++i) {
+      removals.push_back(user.client.ask<reply::Done>(request::Remove{target(fmt::format("/to/{}", i))}));
+    }
+    for (Task<reply::Done>& removal : removals) {
+      must(sites.world.finish(std::move(removal)));
+    }
+  });
+  CHECK(time < kFiles * 130ms);
+  CHECK(stored_entries(sites["to"], sites.to).empty());
+}
+
 TEST_CASE("a failed change of names says in its code and its words alike whether it may have been applied") {
   for (const Request::Body& request :
        {Request::Body(request::Move{target("/from/note"), target("/to/note")}),
