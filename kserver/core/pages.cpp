@@ -127,7 +127,7 @@ Task<> Pages::hold(SnapshotRef snapshot, std::string object, Range range, peer::
       continue;
     }
     const Result<bool> arrived = co_await finish(*snapshot, *fetches.front(), deadline).attempt();
-    if (!arrived && arrived.error().code == ErrorCode::failed) {
+    if (is_lost_at_home(arrived)) {
       sound = fail(arrived.error());
       copy_.note_progress();
       fetches.pop_front();

@@ -26,4 +26,11 @@ struct CheckedRun {
 [[nodiscard]] Bytes concatenate(std::vector<peer::Piece> pieces);
 [[nodiscard]] peer::Piece part_of(const peer::Piece& piece, Range range);
 
+/// Whether fetching failed on bytes that are damaged or lost at the home. Asking again cannot help, and other bytes
+/// can still be had.
+template <class T>
+[[nodiscard]] bool is_lost_at_home(const Result<T>& fetched) {
+  return !fetched && fetched.error().code == ErrorCode::failed;
+}
+
 }  // namespace khazana::core

@@ -96,7 +96,7 @@ Task<> Pins::fill_each(Round& round, std::vector<std::string> names) {
   auto fill = fills.begin();
   for (const std::string& name : names) {
     Status held = co_await (fill++)->attempt();
-    if (!held && held.error().code == ErrorCode::failed) {
+    if (is_lost_at_home(held)) {
       incomplete_.insert(name);
       round.sound = std::move(held);
     } else if (!held) {
@@ -176,7 +176,7 @@ Task<> Pins::fill_in_background() {
   const peer::Pace pace{.background = copy_.attributes().prefetch == Prefetch::background};
   const Status filled = co_await fill(pace, deadline).attempt();
   // Damage at the home does not pass, so asking again for this version would only fill its log.
-  if (filled || filled.error().code == ErrorCode::failed) {
+  if (filled || is_lost_at_home(filled)) {
     filled_ = pins_added == pins_added_ ? version : Version{};
   } else {
     copy_.refresher.seek(copy_.context.now());
