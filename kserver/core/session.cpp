@@ -91,9 +91,14 @@ Task<> Session::confirm_names(Deadline& deadline) {
 Task<Admitted> Session::admit(const Scope& scope, bool write, Deadline& deadline) {
   Copy& copy = *found_.copy;
   for (;;) {
-    Result<Admitted> admitted = co_await copy.host.open(scope, write, deadline.at(), deadline.began()).attempt();
-    // It goes on waiting for as long as a long catch-up moves.
-    if (admitted || copy.inbox.empty() || !deadline.extend_from(copy.last_progress())) {
+    const Time until = deadline.at();
+    Result<Admitted> admitted = co_await copy.host.open(scope, write, until, deadline.began()).attempt();
+    if (admitted || copy.inbox.empty()) {
+      co_return std::move(admitted);
+    }
+    // It goes on waiting for as long as a long catch-up moves. Another task may have been the one to move the deadline.
+    deadline.extend_from(copy.last_progress());
+    if (deadline.at() <= until) {
       co_return std::move(admitted);
     }
   }
