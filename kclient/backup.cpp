@@ -27,8 +27,9 @@ class BackupDownload {
 
   Result<BackupPiece> next() {
     while (asked_.size() < (session_ == schema::SessionId::none ? 1 : kPiecesAhead)) {
-      asked_.push_back(kclient::begin_call<schema::Reply::Body>(
-          [this](kclient::ReplyHandler done) { send(schema::request::Backup{session_}, std::move(done)); }));
+      asked_.push_back(kclient::begin_call<schema::Reply::Body>([this](kclient::ReplyHandler done) {
+        send(schema::request::Backup{.session = session_, .reports_damage = true}, std::move(done));
+      }));
     }
     Result<BackupPiece> piece = kclient::expect<BackupPiece>(asked_.front().get());
     asked_.pop_front();
@@ -72,7 +73,12 @@ Result<std::uint64_t> Client::backup(const std::string& folder,
       on_progress(piece->bytes.size());
     }
     if (piece->last) {
-      return local.finish().map([&] { return local.bytes(); });
+      return local.finish().and_then([&]() -> Result<std::uint64_t> {
+        if (piece->damage.empty()) {
+          return local.bytes();
+        }
+        return fail(ErrorCode::failed, "the backup was kept, but the server's data is damaged: " + piece->damage);
+      });
     }
   }
 }

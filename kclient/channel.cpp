@@ -199,6 +199,14 @@ void Channel::on_reply(schema::Reply reply) {
 }
 
 void Channel::on_refusal(const Error& error) {
+  if (error.code == ErrorCode::unknown) {
+    // The server cannot go on, and to ask again would only stop it again. Long polls hear of the break, and go on.
+    give_up_on_each({ErrorCode::failed, error.message}, [this](Pending& each) {
+      return each.request().number < first_unsent_ && !schema::waits_for_news(each.request().body);
+    });
+    on_closed(error.message);
+    return;
+  }
   if (served_) {
     on_closed(error.message);
     return;

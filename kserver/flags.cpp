@@ -29,6 +29,7 @@ constexpr const char* kExamples = R"(Examples:
   kserver --data /tmp/b --name b --listen 127.0.0.1:7401 --join 127.0.0.1:7400 --cache-size 10GiB
   kserver --data /tmp/c --listen 0.0.0.0:7400 --key-file cluster.key --metrics 127.0.0.1:9400
   kserver --config kserver.toml
+  kserver --data /tmp/a --check
 
 It prints "ready NAME HOST:PORT" when it can serve, and stops on SIGTERM or Ctrl-C.
 SIGHUP makes it read its key file again.)";
@@ -43,6 +44,7 @@ struct Words {
   std::optional<std::string> cache_size;
   std::string log_level = "info";
   bool insecure = false;
+  bool check = false;
   std::optional<std::string> key_file;
   std::optional<std::string> metrics;
   std::optional<std::string> config;
@@ -83,6 +85,9 @@ void declare(CLI::App& app, Words& words) {
       ->type_name("HOST:PORT");
   app.add_option("--config", words.config, "TOML whose keys are these flags' names; a flag overrides its key")
       ->type_name("FILE")
+      ->configurable(false);
+  app.add_flag("--check", words.check,
+               "Verify all of a stopped server's folder, or a backup, and exit 1 if it is damaged")
       ->configurable(false);
   app.set_version_flag("--version", "kserver " KHAZANA_VERSION);
   app.footer(kExamples);
@@ -289,9 +294,9 @@ Result<Flags> check(const Words& words) {
       {"data", check_data},           {"name", check_name},     {"cache-size", check_cache_size},
       {"log-level", check_log_level}, {"join", check_join},     {"key-file", check_key_file},
       {"metrics", check_metrics},     {"listen", check_listen}, {"advertise", check_advertise}};
-  Flags flags;
+  Flags flags{.check = words.check};
   for (const auto& [flag, step] : steps) {
-    if (const Status checked = step(words, flags); !checked) {
+    if (const Status checked = flags.check && flag != "data" ? Status() : step(words, flags); !checked) {
       return mistake(words.place_of(flag) + ": " + checked.error().message);
     }
   }

@@ -23,6 +23,7 @@ struct Flags {
   std::optional<transport::ResolvedAddress> metrics;
   std::uint64_t cache_bytes = schema::kEnd;
   core::LogLevel log_level = core::LogLevel::info;
+  bool check = false;  ///< Only check the folder. Then no other field but `data` is set.
 
   /// For a server that has come to listen on `port`.
   [[nodiscard]] core::Options core_options(std::uint16_t port) const;

@@ -14,6 +14,8 @@
 #include "kserver/flags.h"
 #include "kserver/net/log.h"
 #include "kserver/net/service.h"
+#include "kserver/store/check.h"
+#include "kserver/store/page_file.h"
 
 namespace khazana::server {
 namespace {
@@ -75,6 +77,19 @@ Status serve(const policies::Registry& policies, const Flags& flags) {
   return {};
 }
 
+Status check(const std::filesystem::path& folder) {
+  const store::CheckReport report = store::check_folder(folder);
+  for (const std::string& line : report.damage) {
+    print(stdout, line + '\n');
+  }
+  if (!report.damage.empty()) {
+    return fail(ErrorCode::failed, fmt::format("{} is damaged", printable(folder.native())));
+  }
+  print(stdout,
+        fmt::format("{} is sound: {} records, {} bytes\n", printable(folder.native()), report.records, report.bytes));
+  return {};
+}
+
 ErrorCode complain(const Error& error) {
   print(stderr, fmt::format("kserver: {}\n", error.message));
   return error.code;
@@ -87,10 +102,12 @@ ErrorCode run(const policies::Registry& policies, std::vector<std::string> argum
   }
   if (const auto* printout = std::get_if<Printout>(&*parsed)) {
     print(stdout, printout->text);
-  } else if (const Status served = serve(policies, std::get<Flags>(*parsed)); !served) {
-    return complain(served.error());
+    return ErrorCode::ok;
   }
-  return ErrorCode::ok;
+  const auto& flags = std::get<Flags>(*parsed);
+  store::exit_on_unreadable_pages(flags.data);
+  const Status done = flags.check ? check(flags.data) : serve(policies, flags);
+  return done ? ErrorCode::ok : complain(done.error());
 }
 
 }  // namespace
@@ -101,6 +118,10 @@ int run_kserver(const policies::Registry& policies, int argc, const char* const*
     return static_cast<int>(run(policies, {argv + std::min(argc, 1), argv + argc}));
   } catch (const net::Refused& error) {
     return static_cast<int>(complain({error.code(), printable(error.what())}));
+  } catch (const core::Damage& damage) {
+    const std::string advice =
+        "; kserver --check lists all the damage. Restore a backup, or take over at another server";
+    return static_cast<int>(complain({.message = printable(damage.what()) + advice}));
   } catch (const std::exception& error) {
     return static_cast<int>(complain({.message = printable(error.what())}));
   }

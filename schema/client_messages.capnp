@@ -167,6 +167,7 @@ struct Request {
 
   struct Backup {
     session @0 :UInt64;
+    reportsDamage @1 :Bool;
   }
 
   struct Rehome {
@@ -340,6 +341,7 @@ struct Reply {
     offset @1 :UInt64;
     bytes @2 :Data;
     last @3 :Bool;
+    damage @4 :Data;
   }
 
   struct Rehomed {

@@ -159,12 +159,13 @@ struct ServerStatus {
   Duration uptime{};
 };
 
-/// The next bytes of a backup's file.
+/// The next bytes of a backup's file, of which there may be none.
 struct BackupPiece {
   SessionId session = SessionId::none;
   std::uint64_t offset = 0;
   Bytes bytes;
-  bool last = false;  ///< The session has ended with it.
+  bool last = false;   ///< The session has ended with it.
+  std::string damage;  ///< In the last: what the server's data, and so the backup, has lost to damage.
 };
 
 struct Rehomed {
@@ -345,6 +346,7 @@ struct Evict {
 /// the order of asking. The session lasts until its last piece, Abort, a long silence or the end of the connection.
 struct Backup {
   SessionId session = SessionId::none;
+  bool reports_damage = false;  ///< The client reads BackupPiece::damage. One that does not gets an error instead.
 };
 
 /// Makes this server the region's home. Answered with Rehomed.

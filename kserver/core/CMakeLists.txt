@@ -74,6 +74,7 @@ add_library(
   routes.cpp
   salvage.cpp
   scheduler.cpp
+  scrub.cpp
   sequencer.cpp
   server.cpp
   server_requests.cpp

@@ -1,11 +1,13 @@
 #include "kserver/core/backups.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
+#include <tuple>
 #include <utility>
 
 #include "khazana/limits.h"
 #include "kserver/core/backup_file.h"
+#include "kserver/core/scrub.h"
 
 namespace khazana::core {
 
@@ -15,31 +17,76 @@ class Backups::Running {
       : silence(scheduler, std::move(on_silence)), frozen_(store.freeze()) {}
 
   Result<reply::BackupPiece> next_piece(SessionId session) {
-    if (!fill()) {
-      return fail(ErrorCode::unavailable,
-                  "the backup was stopped: the server's disk has no room for both it and the writes made meanwhile");
+    // Reading a frozen store changes nothing, so the server can go on.
+    try {
+      return read_piece(session);
+    } catch (const Damage& damage) {
+      return fail(ErrorCode::failed, fmt::format("the backup was stopped: {}", damage.what()));
     }
-    reply::BackupPiece piece{.session = session, .offset = file_.bytes_taken()};
-    piece.bytes = file_.take_block();
-    piece.last = file_.has_ended();
-    return piece;
   }
 
   Timer silence;
 
  private:
-  /// Returns whether the store still has what it froze.
-  bool fill() {
+  enum class Pass { copying, checking, done };
+
+  Result<reply::BackupPiece> read_piece(SessionId session) {
+    if ((pass_ == Pass::copying && !copy_a_block()) || (pass_ == Pass::checking && !check_a_block())) {
+      return fail(ErrorCode::unavailable,
+                  "the backup was stopped: the server's disk has no room for both it and the writes made meanwhile");
+    }
+    reply::BackupPiece piece{.session = session, .offset = file_.bytes_taken()};
+    if (pass_ != Pass::checking) {
+      piece.bytes = file_.take_block();
+      piece.last = file_.has_ended();
+    }
+    if (piece.last) {
+      const auto scan = [this](std::string_view begin, const Store::Visitor& visit) {
+        std::ignore = frozen_->scan(begin, visit);
+      };
+      piece.damage = fmt::to_string(fmt::join(scrub_.describe(scan, kFindingsNamed), "; "));
+    }
+    return piece;
+  }
+
+  /// These two return whether the store still has what it froze.
+  bool copy_a_block() {
     const std::string from = next_key_;
-    return file_.has_full_block() || frozen_->scan(from, [this](std::string_view key, std::string_view value) {
-      file_.add(key, value);
-      next_key_.assign(key).push_back('\0');
-      return !file_.has_full_block();
+    const bool held =
+        file_.has_full_block() || frozen_->scan(from, [this](std::string_view key, std::string_view value) {
+          file_.add(key, value);
+          scrub_.check_record(key, value);
+          next_key_.assign(key).push_back('\0');
+          return !file_.has_full_block();
+        });
+    if (!file_.has_full_block()) {
+      pass_ = Pass::checking;
+      next_key_ = Scrub::first_reference();
+    }
+    return held;
+  }
+
+  bool check_a_block() {
+    const std::string from = next_key_;
+    std::size_t bytes = 0;
+    pass_ = Pass::done;
+    return frozen_->scan(from, [&](std::string_view key, std::string_view value) {
+      if (bytes >= BackupWriter::kBlockBytes) {
+        pass_ = Pass::checking;
+        next_key_ = key;
+        return false;
+      }
+      bytes += key.size() + value.size();
+      return scrub_.check_references(key, value);
     });
   }
 
+  static constexpr std::size_t kFindingsNamed = 5;
+
   std::unique_ptr<Store::Frozen> frozen_;
   BackupWriter file_;
+  Scrub scrub_;
+  Pass pass_ = Pass::copying;
   std::string next_key_;
 };
 

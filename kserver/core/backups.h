@@ -11,7 +11,7 @@
 namespace khazana::core {
 
 /// The backups that clients are taking. Each is a frozen store, read a piece at a time as its client asks, so that
-/// neither memory nor a turn grows with the data.
+/// no turn grows with the data. Each is scrubbed on the way, and its last piece names any damage.
 class Backups {
  public:
   /// A frozen store keeps disk space from being reused, so one whose client has asked nothing for this long ends.

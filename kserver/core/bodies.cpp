@@ -213,6 +213,15 @@ void Bodies::let_go(std::uint64_t body) {
   }
 }
 
+void Bodies::note_lost(const Slice& slice, bool lost) {
+  const record::Slice& stored = slice.stored();
+  lost_.erase(lost_.lower_bound({stored.body, stored.offset}),
+              lost_.lower_bound({stored.body, stored.offset + stored.length}));
+  if (lost) {
+    lost_.emplace(stored.body, stored.offset);
+  }
+}
+
 void Bodies::flush() {
   for (const auto& [body, each] : std::exchange(recounts_, {})) {
     recount(body, each);
@@ -230,6 +239,7 @@ void Bodies::recount(std::uint64_t body, Recount recount) {
   const bool collected = after == 0 && !holds_.contains(body);
   if (collected) {
     disk_.erase_all(Key(Table::body).add(body));
+    lost_.erase(lost_.lower_bound({body, 0}), lost_.lower_bound({body + 1, 0}));
   } else if (after == 0) {
     loose_.insert(body);
   }

@@ -5,6 +5,7 @@
 #include <set>
 #include <string_view>
 #include <unordered_map>
+#include <utility>
 #include <vector>
 
 #include "kserver/core/disk.h"
@@ -84,6 +85,10 @@ class Bodies {
   void unrefer(const schema::record::Slice& slice) { count(slice.body, -1); }
   void unrefer(const std::vector<schema::record::Slice>& slices);
 
+  /// Counts `slice` as lost, until its body is collected or its bytes have been found elsewhere.
+  void note_lost(const Slice& slice, bool lost);
+  [[nodiscard]] std::uint64_t lost() const { return lost_.size(); }
+
   /// Writes the counts that changed, and collects. Call it before each batch is sealed.
   void flush();
 
@@ -106,7 +111,8 @@ class Bodies {
   std::uint64_t& next_body_;
   std::unordered_map<std::uint64_t, std::uint64_t> holds_;
   std::map<std::uint64_t, Recount> recounts_;
-  std::set<std::uint64_t> loose_;  ///< Held, but no record refers to them.
+  std::set<std::uint64_t> loose_;                           ///< Held, but no record refers to them.
+  std::set<std::pair<std::uint64_t, std::uint64_t>> lost_;  ///< Each a body, and an offset in it.
 };
 
 [[nodiscard]] inline tl::unexpected<Error> damaged_data() {

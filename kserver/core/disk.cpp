@@ -7,7 +7,6 @@
 #endif
 
 #include <cstring>
-#include <stdexcept>
 #include <vector>
 
 #include "khazana/text.h"
@@ -34,9 +33,12 @@ std::optional<std::string_view> Disk::verified(std::string_view key, std::string
   return std::memcmp(&sum, bytes.data() + bytes.size(), kChecksumBytes) == 0 ? std::optional(bytes) : std::nullopt;
 }
 
-void Disk::throw_damaged(std::string_view key) {
-  throw std::runtime_error(
-      fmt::format("the stored record {} is damaged; start from a copy of the data folder", in_quotes(key)));
+std::string Disk::describe_damage(std::string_view key) {
+  return fmt::format("the stored record {} is damaged", in_quotes(key));
+}
+
+bool is_sound_at_start(std::string_view key, std::string_view value) {
+  return is_chunk_key(key) || Disk::verified(key, value);
 }
 
 bool Disk::get_bytes(const Key& key, const std::function<void(std::string_view)>& use) {
@@ -55,7 +57,7 @@ std::string Disk::get_sound_bytes(const Key& key) {
   std::string found;
   const bool sound = get_bytes(key, [&](std::string_view bytes) { found = bytes; });
   if (!sound && store_.get(key.bytes(), [](std::string_view /*key*/, std::string_view /*value*/) { return false; })) {
-    throw_damaged(key.bytes());
+    throw Damage(describe_damage(key.bytes()));
   }
   return found;
 }

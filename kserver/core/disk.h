@@ -19,7 +19,11 @@ class Disk {
  public:
   explicit Disk(Store& store) : store_(store) {}
 
-  /// Throws std::runtime_error if the record is damaged, as does `scan`.
+  /// `value` without its checksum, unless that does not match.
+  [[nodiscard]] static std::optional<std::string_view> verified(std::string_view key, std::string_view value);
+  [[nodiscard]] static std::string describe_damage(std::string_view key);
+
+  /// Throws Damage if the record is damaged, as does `scan`.
   template <class Record>
   [[nodiscard]] std::optional<Record> get(const Key& key) {
     std::optional<Record> found;
@@ -59,6 +63,7 @@ class Disk {
 
   [[nodiscard]] bool has_room(std::uint64_t bytes) { return store_.has_room(bytes); }
   [[nodiscard]] DiskSpace space() { return store_.space(); }
+  [[nodiscard]] std::vector<std::string> known_damage() { return store_.known_damage(); }
   /// It reads the table's keys, unless the table is as it was at the last call.
   [[nodiscard]] std::uint64_t count(Table table);
   /// Records written to the table since the server started.
@@ -74,8 +79,6 @@ class Disk {
   };
 
   TableUse& note_change(std::string_view key);
-  [[nodiscard]] static std::optional<std::string_view> verified(std::string_view key, std::string_view value);
-  [[noreturn]] static void throw_damaged(std::string_view key);
 
   template <class Record>
   [[nodiscard]] static Record parse(std::string_view key, std::string_view value) {
@@ -84,7 +87,7 @@ class Disk {
         return std::move(*record);
       }
     }
-    throw_damaged(key);
+    throw Damage(describe_damage(key));
   }
 
   Store& store_;
@@ -92,6 +95,10 @@ class Disk {
   bool written_ = false;
   BatchNumber last_batch_ = 0;
 };
+
+/// Whether a record is sound, as far as a start must know. It passes a body's chunks unread: they are nearly all the
+/// bytes, and one that is damaged or missing is noticed by whoever needs it.
+[[nodiscard]] bool is_sound_at_start(std::string_view key, std::string_view value);
 
 [[nodiscard]] inline tl::unexpected<Error> disk_full() {
   return fail({.code = ErrorCode::unavailable, .message = "not written: disk full", .no_room = true});

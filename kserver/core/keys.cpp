@@ -45,6 +45,13 @@ Kid kid_in(std::string_view key) {
   return {number_in(start, 8), number_in(start)};
 }
 
+bool is_chunk_key(std::string_view key) {
+  // Bodies are counted from 1. The bound tells them from the KID of a key whose first byte is damaged.
+  constexpr std::uint64_t kMostBodies = std::uint64_t{1} << 44U;
+  return key.size() == sizeof(Table) + 2 * sizeof(std::uint64_t) && Table{key.front()} == Table::body &&
+         number_in(key, sizeof(std::uint64_t)) < kMostBodies;
+}
+
 Key object_key(Kid kid, std::string_view name) {
   Key key(Table::object, kid);
   key.add_bytes(name.substr(0, kNameBytesInKey));

@@ -62,6 +62,9 @@ class Key {
 /// The KID that follows the table.
 [[nodiscard]] Kid kid_in(std::string_view key);
 
+/// Whether it could be the key of a body's chunk.
+[[nodiscard]] bool is_chunk_key(std::string_view key);
+
 /// Names longer than this share a key's start, and are told apart by their hash.
 inline constexpr std::size_t kNameBytesInKey = 400;
 [[nodiscard]] Key object_key(Kid kid, std::string_view name);

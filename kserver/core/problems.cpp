@@ -53,6 +53,12 @@ std::vector<schema::reply::Problem> find_problems(const Statistics& statistics) 
   for (const std::string& text : statistics.other_clusters) {
     add(problem::kOtherCluster, text);
   }
+  for (const std::string& damage : statistics.store_damage) {
+    add(problem::kDamage, damage);
+  }
+  if (statistics.lost_slices > 0) {
+    add(problem::kDamage, "some stored bytes are damaged, and no copy in reach had them; the log says which");
+  }
   if (is_full(statistics.disk) ||
       statistics.disk.room_bytes < std::min(statistics.disk.capacity_bytes / 10, kAmpleRoomBytes)) {
     add(problem::kDiskNearlyFull, describe_room(statistics.disk));

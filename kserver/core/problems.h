@@ -15,11 +15,13 @@ inline constexpr Duration kTimeToRecover = std::chrono::seconds(3);
 namespace problem {
 inline constexpr std::string_view kNotJoined = "not_joined";
 inline constexpr std::string_view kOtherCluster = "other_cluster";
+inline constexpr std::string_view kDamage = "damage";
 inline constexpr std::string_view kDiskNearlyFull = "disk_nearly_full";
 inline constexpr std::string_view kPeerDown = "peer_down";
 inline constexpr std::string_view kCutOff = "cut_off";
 inline constexpr std::string_view kUpdatesWaiting = "updates_waiting";
-inline constexpr std::array kKinds{kNotJoined, kOtherCluster, kDiskNearlyFull, kPeerDown, kCutOff, kUpdatesWaiting};
+inline constexpr std::array kKinds{kNotJoined, kOtherCluster, kDamage,        kDiskNearlyFull,
+                                   kPeerDown,  kCutOff,       kUpdatesWaiting};
 }  // namespace problem
 
 /// Whether even writes of a modest size are refused.

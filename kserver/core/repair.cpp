@@ -38,10 +38,19 @@ peer::Pages any_held(const Copy& copy, const std::string& object, Range left) {
       run = run.part({0, run.range.begin + std::min(room, copy.context.options.tuning.fetch_bytes)});
     }
     left.begin = run.range.end;
-    for (CheckedRun& part : run.data ? cut_at_damage(run) : std::vector<CheckedRun>()) {
-      if (std::optional<peer::Piece> piece = to_piece(object, std::move(part.run))) {
+    const auto add = [&](Run sound) {
+      std::optional<peer::Piece> piece = to_piece(object, std::move(sound));
+      if (piece) {
         room -= piece->bytes.size();
         pages.pieces.push_back(std::move(*piece));
+      }
+      return piece.has_value();
+    };
+    if (run.data && !add(run)) {
+      for (CheckedRun& part : cut_at_damage(run)) {
+        if (part.sound) {
+          add(std::move(part.run));
+        }
       }
     }
   }
@@ -91,6 +100,11 @@ Task<> repair(Copy& home, SnapshotRef snapshot, Run run, std::vector<peer::Piece
                           fmt::format("kid:{} {}: {} bytes at {} are damaged on disk, and {}", to_string(home.kid),
                                       in_quotes(question.object), run.range.length(), run.range.begin,
                                       spare ? "were fetched from a copy" : "no copy in reach has them"));
+  for (const Run& held : snapshot->view().runs(question.object, run.range)) {
+    if (held.data) {
+      home.context.bodies.note_lost(*held.data, !spare);
+    }
+  }
   if (!spare) {
     co_return fail(spare.error());
   }

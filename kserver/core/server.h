@@ -39,7 +39,7 @@ struct Options {
 };
 
 /// One Khazana server, as a deterministic state machine. Its driver reports events, and calls `run` after each group
-/// of them. Belongs to one thread. Any call throws std::runtime_error if the store's own records are damaged.
+/// of them. Belongs to one thread. Any call throws Damage if the store's own records are damaged.
 class Server {
  public:
   /// The three references must outlive it.

@@ -89,6 +89,8 @@ Statistics gather_statistics(Regions& regions, Links& links, std::uint64_t clien
                         .conflicts = context.disk.count(Table::conflict),
                         .conflicts_since_start = context.disk.puts(Table::conflict),
                         .disk = context.disk.space(),
+                        .store_damage = context.disk.known_damage(),
+                        .lost_slices = context.bodies.lost(),
                         .requests = context.meters.requests};
   std::map<ServerId, PeerStatistics> peers = describe_peers(context, links);
   regions.for_each_loaded([&](const Copy& copy) {

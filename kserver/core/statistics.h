@@ -50,6 +50,8 @@ struct Statistics {
   std::uint64_t conflicts = 0;
   std::uint64_t conflicts_since_start = 0;
   DiskSpace disk;
+  std::vector<std::string> store_damage;
+  std::uint64_t lost_slices = 0;  ///< Found damaged at their home, with no copy to mend them from.
   Meters::Requests requests;
   std::vector<PeerStatistics> peers;  ///< By name.
   std::vector<schema::reply::Problem> problems;

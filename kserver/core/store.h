@@ -4,13 +4,21 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <stdexcept>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace khazana::core {
 
 /// The version of the keys and records that this server writes, in its folder and in a backup.
 inline constexpr unsigned kDiskFormat = 2;
+
+/// Stored data is not what was written. The message says where.
+class Damage : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
 
 struct DiskSpace {
   std::uint64_t data_bytes = 0;      ///< What the store's contents take.
@@ -23,7 +31,8 @@ using BatchNumber = std::uint64_t;
 
 /// An ordered map of bytes, written in atomic batches. Belongs to the core's thread, and never makes it wait for a
 /// write. Reads see every write so far, sealed or not. A crash keeps the batches up to some point, each whole, and
-/// at least those that were reported to Server::on_durable.
+/// at least those that were reported to Server::on_durable. A read throws Damage rather than miss a key that was
+/// written, or show one that was not. Values have checksums of their own, which the store need not verify.
 class Store {
  public:
   static constexpr std::size_t kMaxKeyBytes = 480;
@@ -63,6 +72,8 @@ class Store {
   /// that starting, removing and collecting need.
   [[nodiscard]] virtual bool has_room(std::uint64_t bytes) = 0;
   [[nodiscard]] virtual DiskSpace space() = 0;
+  /// What it knows to be wrong with its files, a line each, for an operator.
+  [[nodiscard]] virtual std::vector<std::string> known_damage() = 0;
 
   /// Holds every batch that has been sealed, and nothing later. Writes go on meanwhile.
   [[nodiscard]] virtual std::unique_ptr<Frozen> freeze() = 0;

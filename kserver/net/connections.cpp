@@ -153,6 +153,14 @@ void Connections::ignore_clients() {
   }
 }
 
+void Connections::refuse_clients(const Error& error) {
+  for (const auto& [id, connection] : table_) {
+    if (connection.client) {
+      send(id, schema::Refusal{error}, core::Lane::control);
+    }
+  }
+}
+
 void Connections::close_all(transport::Callback on_done) {
   if (table_.empty()) {
     on_done();

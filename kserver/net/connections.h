@@ -66,6 +66,8 @@ class Connections {
   void review_waiting();
   /// From now on no client is heard, so that the work in hand comes to an end.
   void ignore_clients();
+  /// Tells every client why the server cannot go on.
+  void refuse_clients(const Error& error);
   /// Closes them all, and calls `on_done` once they have delivered what they could.
   void close_all(transport::Callback on_done);
 

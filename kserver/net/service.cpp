@@ -6,6 +6,8 @@
 #include <stdexcept>
 #include <utility>
 
+#include "kserver/core/disk.h"
+
 namespace khazana::net {
 namespace {
 
@@ -27,7 +29,7 @@ Service::Service(const std::filesystem::path& folder, const transport::ResolvedA
              }),
       settle_deadline_(loop_, [this] { close_connections(); }),
       store_progress_(loop_, [this] { on_store_progress(); }),
-      store_(folder, [this] { store_progress_.notify(); }),
+      store_(folder, core::is_sound_at_start, [this] { store_progress_.notify(); }),
       connections_(loop_, connection_events(), std::move(keys)),
       driver_(connections_),
       key_file_(std::move(key_file)) {
@@ -45,8 +47,24 @@ const transport::Address& Service::offer_metrics(const transport::ResolvedAddres
 void Service::serve(core::Options options, const policies::Registry& policies,
                     std::function<void(const std::string& name)> on_ready) {
   on_ready_ = std::move(on_ready);
+  for (const std::string& damage : store_.known_damage()) {
+    log(core::LogLevel::error, damage);
+  }
   server_ = std::make_unique<core::Server>(std::move(options), policies, store_, driver_);
   run_.schedule();
+  try {
+    loop_.run();
+  } catch (const core::Damage& damage) {
+    tell_clients(damage);
+    throw;
+  }
+}
+
+void Service::tell_clients(const core::Damage& damage) {
+  listeners_.clear();
+  metrics_.reset();
+  connections_.refuse_clients({ErrorCode::unknown, fmt::format("the server has stopped: {}", damage.what())});
+  close_connections();
   loop_.run();
 }
 

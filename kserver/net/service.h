@@ -57,6 +57,7 @@ class Service {
   void run_server();
   void arm_alarm(schema::Time when);
   void check_readiness();
+  void tell_clients(const core::Damage& damage);
   void begin_stop();
   void close_connections();
 

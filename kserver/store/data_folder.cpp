@@ -6,6 +6,7 @@
 
 #include <charconv>
 #include <stdexcept>
+#include <tuple>
 #include <utility>
 
 #include "khazana/text.h"
@@ -25,7 +26,6 @@ constexpr std::string_view kUnfinishedFile = "format.new";
 /// A backup is renamed to this just before the folder becomes whole, so that no crash leaves it looking unused.
 constexpr std::string_view kUnpackedFile = "backup.unpacked";
 constexpr std::string_view kJournalFile = "journal";
-constexpr std::string_view kDatabaseFile = "data.mdb";
 constexpr std::string_view kLockFile = "lock.mdb";
 constexpr std::string_view kFormatPrefix = "khazana ";
 
@@ -57,9 +57,7 @@ File open_folder(const fs::path& path) {
 }  // namespace
 
 DataFolder::DataFolder(const fs::path& path, std::uint64_t journal_bytes) : folder_(open_folder(path)) {
-  if (!folder_.try_lock()) {
-    refuse("is in use by another server; stop that one, or choose another folder");
-  }
+  lock();
   if (fs::exists(path / kFormatFile)) {
     const unsigned format = checked_format();
     check_complete();
@@ -74,7 +72,46 @@ DataFolder::DataFolder(const fs::path& path, std::uint64_t journal_bytes) : fold
     create(journal_bytes);
   }
   fs::remove(path / kUnpackedFile);
+  for (const std::string_view name : {kDatabaseFile, kJournalFile}) {
+    struct stat status {};
+    if (::stat((path / name).c_str(), &status) != 0) {
+      throw_disk_error({errno, std::generic_category()}, "find", path / name);
+    }
+    inodes_.push_back({path / name, status.st_dev, status.st_ino});
+  }
 }
+
+DataFolder::DataFolder(const fs::path& path) : folder_(path, O_RDONLY | O_DIRECTORY) {
+  lock();
+  if (fs::exists(path / kFormatFile)) {
+    std::ignore = checked_format();
+    check_complete();
+  } else if (!holds_backup()) {
+    refuse("holds neither a server's data nor a finished backup");
+  }
+}
+
+void DataFolder::lock() {
+  if (!folder_.try_lock()) {
+    refuse("is in use by another server; stop that one, or choose another folder");
+  }
+}
+
+std::optional<std::string> DataFolder::displacement() const {
+  for (const Inode& inode : inodes_) {
+    if (struct stat status{};
+        ::stat(inode.path.c_str(), &status) != 0 || status.st_dev != inode.device || status.st_ino != inode.number) {
+      return fmt::format("{} has been deleted, moved or replaced", printable(inode.path.native()));
+    }
+  }
+  return std::nullopt;
+}
+
+bool DataFolder::holds_backup() const { return fs::is_regular_file(backup_path()); }
+
+fs::path DataFolder::backup_path() const { return path() / schema::kBackupFile; }
+
+fs::path DataFolder::watermark_path() const { return path() / "watermark"; }
 
 fs::path DataFolder::journal_path() const { return path() / kJournalFile; }
 
@@ -102,7 +139,7 @@ void DataFolder::check_complete() const {
       refuse(fmt::format("has lost its file \"{}\"; restore the whole folder", name));
     }
   }
-  if (fs::is_regular_file(path() / schema::kBackupFile)) {
+  if (holds_backup()) {
     refuse("holds both a server's data and a backup; move the file \"backup\" to a folder of its own");
   }
 }
@@ -147,7 +184,7 @@ void DataFolder::unpack(const fs::path& backup, Database& database, Lap lap) con
   try {
     restore(backup, database, lap);
   } catch (const std::runtime_error&) {
-    fs::rename(backup, path() / schema::kBackupFile);
+    fs::rename(backup, backup_path());
     for (const std::string_view name : {kDatabaseFile, kLockFile, kJournalFile, kUnfinishedFile}) {
       fs::remove(path() / name);
     }

@@ -1,7 +1,12 @@
 #pragma once
 
+#include <sys/types.h>
+
 #include <cstdint>
 #include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
 
 #include "kserver/core/store.h"
 #include "kserver/store/file.h"
@@ -20,15 +25,29 @@ class DataFolder {
   /// One of an earlier format is marked as of this one.
   /// Throws std::runtime_error if it is in use, is of a later format, or is not ours.
   DataFolder(const std::filesystem::path& path, std::uint64_t journal_bytes);
+  /// Only locks it, for reading. It must hold a server's data or a backup.
+  explicit DataFolder(const std::filesystem::path& path);
 
   [[nodiscard]] const std::filesystem::path& path() const { return folder_.path(); }
   [[nodiscard]] std::filesystem::path journal_path() const;
   [[nodiscard]] std::filesystem::path reserve_path() const;
+  [[nodiscard]] std::filesystem::path watermark_path() const;
+  [[nodiscard]] std::filesystem::path backup_path() const;
+  [[nodiscard]] bool holds_backup() const;
+  /// Says so if a start from this path would no longer find the files that are open. Any thread may call it.
+  [[nodiscard]] std::optional<std::string> displacement() const;
   /// Any thread may call it.
   [[nodiscard]] std::uint64_t available_bytes() const { return folder_.available_bytes(); }
   [[nodiscard]] std::uint64_t capacity_bytes() const { return folder_.capacity_bytes(); }
 
  private:
+  struct Inode {
+    std::filesystem::path path;
+    dev_t device = 0;
+    ino_t number = 0;
+  };
+
+  void lock();
   [[nodiscard]] unsigned checked_format() const;
   void check_complete() const;
   void check_empty() const;
@@ -37,6 +56,7 @@ class DataFolder {
   [[noreturn]] void refuse(std::string_view why) const;
 
   File folder_;
+  std::vector<Inode> inodes_;  ///< Of the files that hold data.
 };
 
 }  // namespace khazana::store

@@ -1,10 +1,11 @@
 #include "kserver/store/database.h"
 
+#include <fcntl.h>
 #include <sys/stat.h>
 
 #include <algorithm>
 #include <cstddef>
-#include <cstring>
+#include <utility>
 #include <vector>
 
 #include "kserver/store/file.h"
@@ -24,10 +25,6 @@ constexpr std::uint64_t kExaminedPages = 1 << 20;
 constexpr std::uint64_t kSampledPages = 1 << 15;
 constexpr std::uint64_t kZonePages = 1 << 10;
 
-/// LMDB's own table, whose values are lists of free pages, each after its count.
-constexpr MDB_dbi kFreeTable = 0;
-constexpr std::string_view kLapKey = "lap";
-
 class LmdbCategory final : public std::error_category {
  public:
   [[nodiscard]] const char* name() const noexcept override { return "lmdb"; }
@@ -44,23 +41,19 @@ MDB_val value_of(std::string_view bytes) {
   return {.mv_size = bytes.size(), .mv_data = const_cast<char*>(bytes.data())};
 }
 
-std::string_view view_of(MDB_val value) { return {static_cast<const char*>(value.mv_data), value.mv_size}; }
-
-/// LMDB does not align its values.
-std::size_t page_at(std::string_view list, std::size_t offset) {
-  std::size_t page = 0;
-  std::memcpy(&page, &list[offset], sizeof page);
-  return page;
+template <class T>
+std::string_view bytes_of_struct(const T& fields) {
+  return {reinterpret_cast<const char*>(&fields), sizeof fields};
 }
 
 /// The listed pages in one of every `stride` zones of the file. Whole zones, since neighbours may be in different
 /// lists.
-std::vector<std::size_t> sample_zones(const std::vector<std::string_view>& lists, std::uint64_t stride) {
-  std::vector<std::size_t> sample;
-  for (const std::string_view list : lists) {
-    for (std::size_t offset = 0; offset < list.size(); offset += sizeof offset) {
-      if (const std::size_t page = page_at(list, offset); page / kZonePages % stride == 0) {
-        sample.push_back(page);
+std::vector<PageNumber> sample_zones(const std::vector<FreeList>& lists, std::uint64_t stride) {
+  std::vector<PageNumber> sample;
+  for (const FreeList& list : lists) {
+    for (std::size_t index = 0; index < list.size(); ++index) {
+      if (list[index] / kZonePages % stride == 0) {
+        sample.push_back(list[index]);
       }
     }
   }
@@ -81,9 +74,22 @@ std::uint64_t pages_in_runs(std::vector<std::size_t> pages, std::uint64_t run) {
 
 }  // namespace
 
-Database::Database(std::filesystem::path folder) : folder_(std::move(folder)) {
+Database::Database(std::filesystem::path folder, RecordCheck is_sound) : folder_(std::move(folder)) {
+  if (std::filesystem::exists(folder_ / kDatabaseFile)) {
+    verify_file(is_sound);
+  }
   open_environment();
   open_tables();
+  file_->refresh_size();
+  superblock_ = Superblock::read_newest(*file_);
+}
+
+void Database::verify_file(RecordCheck is_sound) {
+  // In a map of its own, which gives its pages back at the end.
+  const PageFile file(folder_);
+  Verification verification = verify_database(file, Superblock::read_newest(file), is_sound);
+  tree_ = std::move(verification.tree);
+  damage_ = std::move(verification.damage);
 }
 
 void Database::open_environment() {
@@ -97,30 +103,67 @@ void Database::open_environment() {
     check(mdb_env_set_maxdbs(environment, 2), "open");
     check(mdb_env_set_mapsize(environment, bytes), "open");
     status = mdb_env_open(environment, folder_.c_str(), MDB_NOTLS, S_IRUSR | S_IWUSR);
+    status = status == MDB_SUCCESS ? map_pages() : status;
   }
   check(status, "open");
 }
 
+int Database::map_pages() {
+  MDB_envinfo info{};
+  check(mdb_env_info(environment_.get(), &info), "open");
+  try {
+    file_.emplace(folder_, info.me_mapsize);
+    return MDB_SUCCESS;
+  } catch (const std::system_error& error) {
+    return error.code().value();
+  }
+}
+
 void Database::open_tables() {
   Transaction transaction = begin(0);
-  check(mdb_dbi_open(transaction.get(), "data", MDB_CREATE, &data_), "open");
-  check(mdb_dbi_open(transaction.get(), "journal", MDB_CREATE, &journal_), "open");
+  check(mdb_dbi_open(transaction.get(), kDataTable, MDB_CREATE, &data_), "open");
+  check(mdb_dbi_open(transaction.get(), kJournalTable, MDB_CREATE, &journal_), "open");
   check(mdb_txn_commit(transaction.release()), "open");
 }
 
 void Database::commit(const Batches& batches, Lap lap) {
+  const std::vector<const Change*> changes = coalesce(batches);
+  verify_before_commit(changes);
   Transaction transaction = begin(0);
-  apply(transaction, batches);
-  MDB_val key = value_of(kLapKey);
-  MDB_val value{.mv_size = sizeof lap, .mv_data = &lap};
-  check(mdb_put(transaction.get(), journal_, &key, &value, 0), "write");
+  if (mdb_txn_id(transaction.get()) != superblock_.commit + 1) {
+    file_->throw_damage("lock.mdb names a commit other than its last");
+  }
+  apply(transaction, changes);
+  put_lap(transaction, lap);
   check(mdb_txn_commit(transaction.release()), "write");
+  note_commit();
 }
 
-void Database::apply(const Transaction& transaction, const Batches& batches) {
+void Database::verify_before_commit(const std::vector<const Change*>& changes) {
+  file_->refresh_size();
+  superblock_.check_unchanged(*file_);
+  ChangeVerifier verifier(*file_, tree_);
+  for (const Change* change : changes) {
+    const std::optional<Node> old = verifier.verify(change->key, !change->value);
+    if (!old || old->kind != Node::Kind::in_overflow) {
+      continue;
+    }
+    // LMDB frees whatever pages this header names. It is mended, not refused, since erasing is how a damaged body goes.
+    const PageHeader right = file_->overflow_header(*old);
+    auto found = load<PageHeader>(file_->pages(right.number));
+    found.unused = right.unused;
+    if (found != right) {
+      File(file_->path(), O_WRONLY).write_at(right.number * file_->page_bytes(), bytes_of_struct(right));
+    }
+  }
+}
+
+void Database::apply(const Transaction& transaction, const std::vector<const Change*>& changes) {
   // A cursor stays on its page between neighbouring keys, where mdb_put would search from the root.
-  const Cursor cursor = open_cursor(transaction, data_);
-  for (const Change* change : coalesce(batches)) {
+  MDB_cursor* opened = nullptr;
+  check(mdb_cursor_open(transaction.get(), data_, &opened), "write");
+  const std::unique_ptr<MDB_cursor, Closer> cursor(opened);
+  for (const Change* change : changes) {
     MDB_val key = value_of(change->key);
     if (change->value) {
       MDB_val value = value_of(*change->value);
@@ -131,24 +174,35 @@ void Database::apply(const Transaction& transaction, const Batches& batches) {
   }
 }
 
+void Database::put_lap(const Transaction& transaction, Lap lap) {
+  const LapChecksum checksum{.commit = mdb_txn_id(transaction.get()), .checksum = page_checksum(bytes_of_struct(lap))};
+  for (const auto& [name, bytes] :
+       {std::pair(kLapKey, bytes_of_struct(lap)), std::pair(kLapChecksumKey, bytes_of_struct(checksum))}) {
+    MDB_val key = value_of(name);
+    MDB_val value = value_of(bytes);
+    check(mdb_put(transaction.get(), journal_, &key, &value, 0), "write");
+  }
+}
+
+void Database::note_commit() {
+  file_->refresh_size();
+  Superblock superblock = Superblock::read(*file_, superblock_.commit + 1);
+  ChecksumTree tree = tree_after_commit(*file_, tree_, superblock);
+  const std::lock_guard lock(mutex_);
+  std::swap(superblock_, superblock);
+  std::swap(tree_, tree);
+}
+
 Lap Database::lap() const {
-  const Transaction transaction = begin(MDB_RDONLY);
-  MDB_val key = value_of(kLapKey);
-  MDB_val value{};
-  Lap lap;
-  check(mdb_get(transaction.get(), journal_, &key, &value), "read");
-  check(value.mv_size == sizeof lap || value.mv_size == offsetof(Lap, offset) ? MDB_SUCCESS : MDB_CORRUPTED, "read");
-  std::memcpy(&lap, value.mv_data, value.mv_size);
-  return lap;
+  const std::lock_guard lock(mutex_);
+  return superblock_.required_lap(*file_);
 }
 
 Database::Space Database::space() const {
   MDB_envinfo info{};
-  MDB_stat statistics{};
   check(mdb_env_info(environment_.get(), &info), "read");
-  check(mdb_env_stat(environment_.get(), &statistics), "read");
-  const std::uint64_t page_bytes = statistics.ms_psize;
-  const std::uint64_t used_bytes = (info.me_last_pgno + 1) * page_bytes;
+  const std::uint64_t page_bytes = file_->page_bytes();
+  const std::uint64_t used_bytes = (superblock_.last_page + 1) * page_bytes;
 
   // A commit that failed leaves blocks past the last page in use.
   mdb_filehandle_t descriptor = -1;
@@ -158,36 +212,32 @@ Database::Space Database::space() const {
   const auto allocated_bytes = static_cast<std::uint64_t>(std::min(file.st_size, file.st_blocks * S_BLKSIZE));
   const std::uint64_t spare_bytes = std::max(allocated_bytes, used_bytes) - used_bytes;
 
-  const FreePages free = free_pages(page_bytes);
+  const FreePages free = free_pages();
   return {.reusable_bytes = free.reusable * page_bytes + spare_bytes,
           .unmapped_bytes = info.me_mapsize - used_bytes,
           .pinned_bytes = free.pinned * page_bytes,
           .data_bytes = used_bytes - free.all * page_bytes};
 }
 
-Database::FreePages Database::free_pages(std::uint64_t page_bytes) const {
-  const Transaction transaction = begin(MDB_RDONLY);
-  const Cursor cursor = open_cursor(transaction, kFreeTable);
+Database::FreePages Database::free_pages() const {
   const SnapshotId oldest_snapshot = oldest_snapshot_;
   std::uint64_t total = 0;
   std::uint64_t pinned = 0;
-  std::vector<std::string_view> lists;
-  for (MDB_val key{}, list{}; found(mdb_cursor_get(cursor.get(), &key, &list, MDB_NEXT));) {
-    const std::size_t count = page_at(view_of(list), 0);
-    // The key is the transaction that freed them.
-    if (page_at(view_of(key), 0) >= oldest_snapshot) {
-      pinned += count;
+  std::vector<FreeList> lists;
+  for (const FreeList& list : superblock_.free_lists) {
+    if (list.commit >= oldest_snapshot) {
+      pinned += list.size();
       continue;
     }
     if (total < kExaminedPages) {
-      lists.push_back(view_of(list).substr(sizeof count, count * sizeof count));
+      lists.push_back(list);
     }
-    total += count;
+    total += list.size();
   }
   // Scattered pages are no use to a body, so they are not promised to one.
   std::vector<std::size_t> sample = sample_zones(lists, 1 + std::min(total, kExaminedPages) / kSampledPages);
   const std::uint64_t sampled = sample.size();
-  const std::uint64_t in_runs = pages_in_runs(std::move(sample), kChunkBytes / page_bytes + 1);
+  const std::uint64_t in_runs = pages_in_runs(std::move(sample), kChunkBytes / file_->page_bytes() + 1);
   return {.all = total + pinned, .pinned = pinned, .reusable = sampled == 0 ? 0 : total * in_runs / sampled};
 }
 
@@ -206,67 +256,30 @@ Database::Transaction Database::begin(unsigned flags) const {
   return Transaction(transaction);
 }
 
-Database::Cursor Database::open_cursor(const Transaction& transaction, MDB_dbi table) const {
-  MDB_cursor* cursor = nullptr;
-  check(mdb_cursor_open(transaction.get(), table, &cursor), "read");
-  return Cursor(cursor);
-}
-
 void Database::check(int status, std::string_view doing) const {
   if (status != MDB_SUCCESS) {
-    throw_disk_error(error_of(status), doing, folder_ / "data.mdb");
+    throw_disk_error(error_of(status), doing, folder_ / kDatabaseFile);
   }
-}
-
-bool Database::found(int status) const {
-  if (status != MDB_NOTFOUND) {
-    check(status, "read");
-  }
-  return status == MDB_SUCCESS;
 }
 
 Database::Reader::Reader(const Database& database)
-    : database_(database),
-      transaction_(database.begin(MDB_RDONLY)),
-      cursor_(database.open_cursor(transaction_, database.data_)) {
+    : database_(database), transaction_(database.begin(MDB_RDONLY)), cursor_(*database.file_) {
   release();
 }
 
-std::optional<std::string_view> Database::Reader::get(std::string_view key) {
-  acquire();
-  MDB_val wanted = value_of(key);
-  MDB_val value{};
-  if (key.empty() || !database_.found(mdb_get(transaction_.get(), database_.data_, &wanted, &value))) {
-    return std::nullopt;
-  }
-  return view_of(value);
-}
-
-std::optional<Database::Reader::Item> Database::Reader::seek(std::string_view key) {
-  acquire();
-  return move(key, key.empty() ? MDB_FIRST : MDB_SET_RANGE);
-}
-
-std::optional<Database::Reader::Item> Database::Reader::move(std::string_view key, MDB_cursor_op how) {
-  MDB_val at = value_of(key);
-  MDB_val value{};
-  if (!database_.found(mdb_cursor_get(cursor_.get(), &at, &value, how))) {
-    return std::nullopt;
-  }
-  return Item{.key = view_of(at), .value = view_of(value)};
-}
-
-Database::SnapshotId Database::Reader::hold() {
-  acquire();
-  return mdb_txn_id(transaction_.get());
-}
-
-void Database::Reader::acquire() {
+Cursor& Database::Reader::cursor() {
   if (!acquired_) {
-    database_.check(mdb_txn_renew(transaction_.get()), "read");
+    const int status = mdb_txn_renew(transaction_.get());
+    if (status == MDB_MAP_RESIZED) {
+      database_.file_->throw_damage("its meta page names a page past the end of its map");
+    }
+    database_.check(status, "read");
     acquired_ = true;
-    database_.check(mdb_cursor_renew(transaction_.get(), cursor_.get()), "read");
+    // The tree may still be that of the commit before the transaction's. LMDB keeps the pages of that one too.
+    const std::lock_guard lock(database_.mutex_);
+    cursor_.reset(database_.tree_);
   }
+  return cursor_;
 }
 
 void Database::Reader::release() {

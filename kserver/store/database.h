@@ -7,15 +7,21 @@
 #include <filesystem>
 #include <limits>
 #include <memory>
+#include <mutex>
 #include <optional>
+#include <string>
 #include <string_view>
+#include <vector>
 
 #include "kserver/store/batch.h"
+#include "kserver/store/cursor.h"
 #include "kserver/store/lap.h"
+#include "kserver/store/verification.h"
 
 namespace khazana::store {
 
-/// The LMDB environment. One thread at a time may call it, while others use Readers. Failures throw std::system_error.
+/// The LMDB environment. One thread at a time may call it, while others use Readers. LMDB writes the pages, and none
+/// is read, by LMDB or by a Reader, until it has been verified. Failures throw std::system_error or core::Damage.
 class Database {
  public:
   class Reader;
@@ -31,10 +37,14 @@ class Database {
     std::uint64_t data_bytes = 0;      ///< The pages that are not free.
   };
   /// Names a snapshot. A later one has a higher id.
-  using SnapshotId = std::size_t;
+  using SnapshotId = CommitId;
   static constexpr SnapshotId kNoSnapshot = std::numeric_limits<SnapshotId>::max();
 
-  explicit Database(std::filesystem::path folder);
+  /// Verifies the file, with `is_sound` if there is one: see verify_database.
+  explicit Database(std::filesystem::path folder, RecordCheck is_sound = nullptr);
+
+  /// What it found then. Any thread may call it.
+  [[nodiscard]] const std::vector<std::string>& damage() const { return damage_; }
 
   /// Applies `batches` and records `lap`, in one durable transaction. After a failure it may be called again.
   void commit(const Batches& batches, Lap lap);
@@ -58,51 +68,47 @@ class Database {
     std::uint64_t reusable = 0;
   };
   using Transaction = std::unique_ptr<MDB_txn, Closer>;
-  using Cursor = std::unique_ptr<MDB_cursor, Closer>;
 
+  void verify_file(RecordCheck is_sound);
   void open_environment();
+  [[nodiscard]] int map_pages();
   void open_tables();
   [[nodiscard]] Transaction begin(unsigned flags) const;
-  [[nodiscard]] Cursor open_cursor(const Transaction& transaction, MDB_dbi table) const;
-  void apply(const Transaction& transaction, const Batches& batches);
-  [[nodiscard]] FreePages free_pages(std::uint64_t page_bytes) const;
+  void verify_before_commit(const std::vector<const Change*>& changes);
+  void apply(const Transaction& transaction, const std::vector<const Change*>& changes);
+  void put_lap(const Transaction& transaction, Lap lap);
+  void note_commit();
+  [[nodiscard]] FreePages free_pages() const;
   void check(int status, std::string_view doing) const;
-  /// Whether a read that returned `status` found anything.
-  [[nodiscard]] bool found(int status) const;
 
   std::filesystem::path folder_;
   std::unique_ptr<MDB_env, Closer> environment_;
   MDB_dbi data_ = 0;
   MDB_dbi journal_ = 0;
   std::atomic<SnapshotId> oldest_snapshot_ = kNoSnapshot;
+  std::optional<PageFile> file_;
+  std::vector<std::string> damage_;
+
+  mutable std::mutex mutex_;  ///< Held to change these, and by other threads to read them.
+  Superblock superblock_;
+  ChecksumTree tree_;
 };
 
 /// Reads one snapshot, taken at the first read and held until `release`. Views last until then.
 class Database::Reader {
  public:
-  struct Item {
-    std::string_view key;
-    std::string_view value;
-  };
-
   explicit Reader(const Database& database);
 
-  [[nodiscard]] std::optional<std::string_view> get(std::string_view key);
-  /// The first item at or after `key`.
-  [[nodiscard]] std::optional<Item> seek(std::string_view key);
-  /// The item after the last that `seek` or `next` gave.
-  [[nodiscard]] std::optional<Item> next() { return move({}, MDB_NEXT); }
   /// Takes the snapshot now, unless it has one.
-  SnapshotId hold();
+  [[nodiscard]] Cursor& cursor();
+  /// Of the snapshot that it holds.
+  [[nodiscard]] SnapshotId snapshot() const { return mdb_txn_id(transaction_.get()); }
   /// No page that a snapshot can see is reused, so call this soon.
   void release();
 
  private:
-  void acquire();
-  [[nodiscard]] std::optional<Item> move(std::string_view key, MDB_cursor_op how);
-
   const Database& database_;
-  Transaction transaction_;
+  Transaction transaction_;  ///< Only keeps the pages from being reused.
   Cursor cursor_;
   bool acquired_ = true;
 };

@@ -1,5 +1,7 @@
 #include "kserver/store/disk_store.h"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <utility>
 
@@ -13,10 +15,11 @@ constexpr std::chrono::milliseconds kAvailableLifetime{20};
 
 }  // namespace
 
-DiskStore::DiskStore(const std::filesystem::path& folder, std::function<void()> on_progress, const Sizes& sizes)
+DiskStore::DiskStore(const std::filesystem::path& folder, RecordCheck is_sound, std::function<void()> on_progress,
+                     const Sizes& sizes)
     : sizes_(sizes),
       folder_(folder, sizes.journal_bytes),
-      database_(folder),
+      database_(folder, is_sound),
       writer_(folder_, database_, sizes, std::move(on_progress)),
       reader_(database_),
       frozen_(database_),
@@ -27,7 +30,7 @@ bool DiskStore::get(std::string_view key, const Visitor& visit) {
   if (const Change* change = overlay_.find(key)) {
     value = change->value;
   } else {
-    value = reader_.get(key);
+    value = reader_.cursor().get(key);
   }
   if (value) {
     visit(key, *value);
@@ -36,10 +39,11 @@ bool DiskStore::get(std::string_view key, const Visitor& visit) {
 }
 
 void DiskStore::scan(std::string_view begin, std::string_view end, const Visitor& visit) {
-  auto stored = reader_.seek(begin);
+  Cursor& cursor = reader_.cursor();
+  auto stored = cursor.seek(begin);
   for (auto changed = overlay_.lower_bound(begin);; ++changed) {
     const Change* change = changed != overlay_.end() && changed->change.key < end ? &changed->change : nullptr;
-    for (; stored && stored->key < (change != nullptr ? change->key : end); stored = reader_.next()) {
+    for (; stored && stored->key < (change != nullptr ? change->key : end); stored = cursor.next()) {
       if (!visit(stored->key, stored->value)) {
         return;
       }
@@ -48,7 +52,7 @@ void DiskStore::scan(std::string_view begin, std::string_view end, const Visitor
       return;
     }
     if (stored && stored->key == change->key) {
-      stored = reader_.next();
+      stored = cursor.next();
     }
   }
 }
@@ -59,6 +63,10 @@ void DiskStore::erase(std::string_view key) { add(key, std::nullopt); }
 
 void DiskStore::add(std::string_view key, std::optional<std::string> value) {
   require(!key.empty() && key.size() <= kMaxKeyBytes, "a key is empty or too long");
+  // Once it is in the journal, a change that cannot be folded would keep the server from ever starting.
+  if (!database_.damage().empty()) {
+    reader_.cursor().verify_change(key, !value);
+  }
   overlay_.add(key, std::move(value));
 }
 
@@ -108,6 +116,18 @@ core::DiskSpace DiskStore::space() {
   return {.data_bytes = progress_.space.data_bytes + overlay_.disk_bytes(),
           .room_bytes = static_cast<std::uint64_t>(std::max<std::int64_t>(unpromised_bytes(), 0)) / 17 * 16,
           .capacity_bytes = folder_.capacity_bytes()};
+}
+
+std::vector<std::string> DiskStore::known_damage() {
+  std::vector<std::string> lines;
+  if (const std::optional<std::string> displacement = folder_.displacement()) {
+    lines.push_back(*displacement + "; the next write stops this server, so take a backup now");
+  }
+  if (const std::vector<std::string>& pages = database_.damage(); !pages.empty()) {
+    const std::string others = pages.size() > 1 ? fmt::format(" (and {} more)", pages.size() - 1) : "";
+    lines.push_back(fmt::format("{}{}; the server stops if it needs such a page", pages.front(), others));
+  }
+  return lines;
 }
 
 BatchNumber DiskStore::poll() {

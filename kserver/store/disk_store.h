@@ -19,7 +19,9 @@ namespace khazana::store {
 class DiskStore final : public core::Store {
  public:
   /// Opens or creates the folder, and locks it. `on_progress` is called on another thread, to ask for a `poll`.
-  DiskStore(const std::filesystem::path& folder, std::function<void()> on_progress, const Sizes& sizes = {});
+  /// `is_sound` is asked about each stored record, so that one whose key is damaged does not pass for missing.
+  DiskStore(const std::filesystem::path& folder, RecordCheck is_sound, std::function<void()> on_progress,
+            const Sizes& sizes = {});
 
   bool get(std::string_view key, const Visitor& visit) override;
   void scan(std::string_view begin, std::string_view end, const Visitor& visit) override;
@@ -28,6 +30,7 @@ class DiskStore final : public core::Store {
   BatchNumber seal() override;
   [[nodiscard]] bool has_room(std::uint64_t bytes) override;
   [[nodiscard]] core::DiskSpace space() override;
+  [[nodiscard]] std::vector<std::string> known_damage() override;
   [[nodiscard]] std::unique_ptr<Frozen> freeze() override { return frozen_.add(overlay_.sealed()); }
 
   /// Takes in the writer's progress, and returns the last batch that is durable. Throws if a write has failed.

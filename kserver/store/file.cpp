@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <fmt/format.h>
 #include <sys/file.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 
@@ -19,12 +20,23 @@ File::File(std::filesystem::path path, int flags)
   check(static_cast<bool>(descriptor_), "open");
 }
 
-std::string File::read_all() const {
+std::uint64_t File::size() const {
   struct stat status {};
   check(::fstat(descriptor_.get(), &status) == 0, "read");
-  std::string bytes(static_cast<std::size_t>(status.st_size), '\0');
+  return static_cast<std::uint64_t>(status.st_size);
+}
+
+void* File::map(std::size_t bytes) const {
+  void* const start = ::mmap(nullptr, bytes, PROT_READ, MAP_SHARED, descriptor_.get(), 0);
+  check(start != MAP_FAILED, "map");
+  return start;
+}
+
+std::string File::read_at(std::uint64_t offset, std::size_t length) const {
+  std::string bytes(length, '\0');
   for (std::size_t done = 0; done < bytes.size();) {
-    const ssize_t count = ::pread(descriptor_.get(), &bytes[done], bytes.size() - done, static_cast<off_t>(done));
+    const ssize_t count =
+        ::pread(descriptor_.get(), &bytes[done], bytes.size() - done, static_cast<off_t>(offset + done));
     check(count >= 0, "read");
     done += static_cast<std::size_t>(count);
     if (count == 0) {

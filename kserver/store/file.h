@@ -20,7 +20,12 @@ class File {
   /// `flags` are those of open(2). A new file is private to its owner.
   File(std::filesystem::path path, int flags);
 
-  [[nodiscard]] std::string read_all() const;
+  [[nodiscard]] std::uint64_t size() const;
+  /// Fewer bytes only at the end of the file.
+  [[nodiscard]] std::string read_at(std::uint64_t offset, std::size_t length) const;
+  [[nodiscard]] std::string read_all() const { return read_at(0, size()); }
+  /// For reading. `bytes` may reach past the end of the file. The caller unmaps it.
+  [[nodiscard]] void* map(std::size_t bytes) const;
   void write_at(std::uint64_t offset, std::span<const char> bytes);
   void clear();
   void sync();

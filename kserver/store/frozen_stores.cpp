@@ -13,7 +13,8 @@ class FrozenStores::Held final : public core::Store::Frozen {
         unfolded_(std::move(unfolded)),
         changes_(coalesce(unfolded_)),
         reader_(all.database_),
-        snapshot_(reader_.hold()) {
+        cursor_(reader_.cursor()),
+        snapshot_(reader_.snapshot()) {
     all_.held_.insert(this);
     all_.note_oldest();
   }
@@ -23,18 +24,7 @@ class FrozenStores::Held final : public core::Store::Frozen {
     if (!all_.held_.contains(this)) {
       return false;
     }
-    auto stored = reader_.seek(begin);
-    auto change = std::ranges::lower_bound(changes_, begin, {}, &Change::key);
-    for (bool go_on = true; go_on && (stored || change != changes_.end());) {
-      if (change == changes_.end() || (stored && stored->key < (*change)->key)) {
-        go_on = visit(stored->key, stored->value);
-        stored = reader_.next();
-      } else {
-        const Change& newer = **change++;
-        go_on = !newer.value || visit(newer.key, *newer.value);
-        stored = stored && stored->key == newer.key ? reader_.next() : stored;
-      }
-    }
+    cursor_.scan(changes_, begin, visit);
     return true;
   }
 
@@ -51,6 +41,7 @@ class FrozenStores::Held final : public core::Store::Frozen {
   Batches unfolded_;
   std::vector<const Change*> changes_;
   Database::Reader reader_;
+  Cursor& cursor_;
   Database::SnapshotId snapshot_;
 };
 

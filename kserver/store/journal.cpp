@@ -8,7 +8,6 @@
 #include <bit>
 #include <cstring>
 #include <optional>
-#include <stdexcept>
 
 #include "khazana/text.h"
 #include "schema/require.h"
@@ -103,8 +102,7 @@ std::optional<Record> record_at(std::string_view journal, std::uint64_t offset, 
 }
 
 [[noreturn]] void report_damage(const File& file, std::string_view what) {
-  throw std::runtime_error(fmt::format("{} {}, so acknowledged writes would be lost; restore the whole folder",
-                                       printable(file.path().native()), what));
+  throw core::Damage(fmt::format("{} {}, so acknowledged writes would be lost", printable(file.path().native()), what));
 }
 
 }  // namespace
@@ -116,13 +114,13 @@ void Journal::create(const std::filesystem::path& path, std::uint64_t bytes) {
   file.sync();
 }
 
-Journal::Journal(const std::filesystem::path& path) : file_(path, O_RDWR) {}
+Journal::Journal(const std::filesystem::path& path, int flags) : file_(path, flags) {}
 
 Batch Journal::recover(Lap start) {
   const std::string journal = file_.read_all();
   // No crash changes its size.
   if (journal.size() < start.journal_bytes) {
-    report_damage(file_, "has been cut short");
+    report_damage(file_, "is damaged: it has been cut short");
   }
   Batch batch;
   start_ = end_ = start;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <fcntl.h>
+
 #include <array>
 #include <cstdint>
 #include <filesystem>
@@ -20,10 +22,11 @@ class Journal {
 
   /// Writes every block, so that a later sync has no allocation to record and cannot run out of space.
   static void create(const std::filesystem::path& path, std::uint64_t bytes);
-  explicit Journal(const std::filesystem::path& path);
+  /// `flags` are those of open(2).
+  explicit Journal(const std::filesystem::path& path, int flags = O_RDWR);
 
-  /// All that was appended from `start` on. Throws if records that were once whole are missing. Call it once, first,
-  /// and then `restart`.
+  /// All that was appended from `start` on. Throws core::Damage if records that were once whole are missing. Call it
+  /// once, first, and then `restart`.
   [[nodiscard]] Batch recover(Lap start);
   /// Goes on from `end().next()`, which the database must have recorded.
   void restart() { start_ = end_ = end_.next(); }

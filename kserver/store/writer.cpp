@@ -1,5 +1,6 @@
 #include "kserver/store/writer.h"
 
+#include <stdexcept>
 #include <system_error>
 #include <utility>
 
@@ -25,7 +26,8 @@ Writer::Writer(const DataFolder& folder, Database& database, const Sizes& sizes,
       sizes_(sizes),
       on_progress_(std::move(on_progress)),
       journal_(folder.journal_path()),
-      reserve_(folder.reserve_path(), sizes.reserve_bytes) {
+      reserve_(folder.reserve_path(), sizes.reserve_bytes),
+      watermark_(folder.watermark_path()) {
   recover();
   thread_ = std::thread([this] { run(); });
 }
@@ -66,7 +68,9 @@ Progress Writer::progress() const {
 void Writer::recover() {
   // Even with nothing to replay: a new lap keeps the remains of a torn record from joining later ones.
   unfolded_.add(std::make_shared<const Batch>(journal_.recover(database_.lap())));
+  Watermark::check(folder_.watermark_path(), folder_.journal_path(), journal_.end());
   fold();
+  confirm_durable();
   published_ = done_;
 }
 
@@ -115,9 +119,18 @@ void Writer::perform(const Job& job) {
     with_reserve([&] { journal_.append(group); });
   }
   if (!group.empty()) {
+    confirm_durable();
     done_.durable = group.back()->number();
     done_.durable_memory_bytes += job.group.memory_bytes;
   }
+}
+
+void Writer::confirm_durable() {
+  // Syncing a file that has no name succeeds, and keeps nothing.
+  if (const std::optional<std::string> displacement = folder_.displacement()) {
+    throw std::runtime_error(*displacement + " while its server ran, so no write can be kept");
+  }
+  with_reserve([this] { watermark_.advance(journal_.end()); });
 }
 
 bool Writer::must_fold(const Job& job) const {

@@ -13,6 +13,7 @@
 #include "kserver/store/journal.h"
 #include "kserver/store/reserve.h"
 #include "kserver/store/sizes.h"
+#include "kserver/store/watermark.h"
 
 namespace khazana::store {
 
@@ -73,6 +74,7 @@ class Writer {
   void finish_background_fold();
   /// On either thread.
   void commit(const Pile& pile, Lap end) const;
+  void confirm_durable();
   void note_folded(const Pile& pile);
   void with_reserve(const std::function<void()>& write);
   void publish(std::exception_ptr failure);
@@ -84,6 +86,7 @@ class Writer {
   std::function<void()> on_progress_;
   Journal journal_;
   Reserve reserve_;
+  Watermark watermark_;
   Pile unfolded_;                   ///< Those that came after the background fold's.
   std::uint64_t most_changes_ = 0;  ///< That one fold is sure to have room for.
   Progress done_;

@@ -9,6 +9,7 @@ khazana_test(cluster_tests
   bad_input_test.cpp
   client_test.cpp
   counter/counter_test.cpp
+  damage_test.cpp
   failing_disk_test.cpp
   files_test.cpp
   metrics_endpoint_test.cpp

@@ -25,6 +25,7 @@ class Disk final : public core::Store {
   core::BatchNumber seal() override;
   [[nodiscard]] bool has_room(std::uint64_t bytes) override { return used_bytes_ + bytes <= capacity_bytes; }
   [[nodiscard]] core::DiskSpace space() override;
+  [[nodiscard]] std::vector<std::string> known_damage() override { return {}; }
   [[nodiscard]] std::unique_ptr<Frozen> freeze() override;
 
   [[nodiscard]] core::BatchNumber durable() const { return durable_; }

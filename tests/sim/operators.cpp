@@ -7,6 +7,7 @@
 #include <string>
 
 #include "kserver/core/backup_file.h"
+#include "kserver/core/bodies.h"
 #include "kserver/core/disk.h"
 #include "kserver/core/on_exit.h"
 
@@ -15,17 +16,44 @@ namespace {
 
 std::string directory_of(const RegionHistory& region) { return region.path.substr(0, region.path.rfind('/')); }
 
-Task<Bytes> download_backup(World& world, Client& client) {
+/// All its pieces as one.
+Task<reply::BackupPiece> download_backup(World& world, Client& client) {
   Bytes file;
-  for (request::Backup next;;) {
-    const reply::BackupPiece piece = co_await client.ask<reply::BackupPiece>(next);
+  for (request::Backup next{.reports_damage = true};;) {
+    reply::BackupPiece piece = co_await client.ask<reply::BackupPiece>(next);
     file += piece.bytes;
     if (piece.last) {
-      co_return file;
+      piece.bytes = std::move(file);
+      co_return piece;
     }
     next.session = piece.session;
     co_await world.sleep(world.random().between(0ms, 500ms));
   }
+}
+
+/// Whether all the bytes of the objects, conflicts and tentative updates of `image` can be read.
+bool can_read_all_of(Disk::Image image) {
+  Disk store;
+  store.restore(std::move(image));
+  core::Disk disk(store);
+  std::vector<record::Slice> slices;
+  const auto add_payload = [&](std::string_view /*key*/, const auto& each) {
+    slices.insert(slices.end(), each.payload.begin(), each.payload.end());
+    return true;
+  };
+  disk.scan<record::Conflict>(core::Key(core::Table::conflict), add_payload);
+  disk.scan<record::Tentative>(core::Key(core::Table::tentative), add_payload);
+  disk.scan<record::Extent>(core::Key(core::Table::extent), [&](std::string_view /*key*/, const record::Extent& each) {
+    slices.push_back(each.slice);
+    return true;
+  });
+  disk.scan<record::Object>(core::Key(core::Table::object), [&](std::string_view /*key*/, const record::Object& each) {
+    slices.push_back(each.only_extent.value_or(record::Extent{}).slice);
+    return true;
+  });
+  std::uint64_t next_body = 0;
+  core::Bodies bodies(disk, next_body);
+  return core::Payload(bodies, slices).is_sound();
 }
 
 /// Whether every region of `older` is in `newer`, at the same commit or a later one.
@@ -53,7 +81,8 @@ Task<Disk::Image> take_backup(Cluster& cluster, Host& host) {
   const core::OnExit unhook([&] { host.disk.on_frozen = nullptr; });
   Client& client = cluster.add_client(host);
   client.timeout = 5s;
-  std::istringstream file(co_await download_backup(cluster.world, client));
+  const reply::BackupPiece backup = co_await download_backup(cluster.world, client);
+  std::istringstream file(backup.bytes);
 
   Disk::Image image;
   const Status read = core::read_backup(
@@ -65,6 +94,8 @@ Task<Disk::Image> take_backup(Cluster& cluster, Host& host) {
     report(read.error().message);
   } else if (image != frozen) {
     report("is not what its disk held when it began");
+  } else if (backup.damage.empty() != can_read_all_of(image)) {
+    report(backup.damage.empty() ? "holds damage that was not reported" : "is sound, but reported " + backup.damage);
   } else if (!is_as_new(image, durable_before)) {
     report("lacks a commit that was on disk before it was asked for");
   } else if (!is_as_new(host.disk.backup(), image)) {

@@ -101,7 +101,8 @@ class Client {
   [[nodiscard]] Status retire(std::string server, const RetireOptions& options = {}) const;
   /// Copies all that the server stores at this moment into `folder`, on the caller's machine, and returns the size of
   /// the copy. `kserver --data` can start from it. The folder is made private; `conflict` if it holds anything.
-  /// After a failure it holds nothing. `on_progress` gets the size of each piece, on the caller's thread.
+  /// After a failure it holds nothing, unless the error says that it was kept: a backup of damaged data is `failed`,
+  /// and still has all that is sound. `on_progress` gets the size of each piece, on the caller's thread.
   [[nodiscard]] Result<std::uint64_t> backup(const std::string& folder,
                                              const std::function<void(std::uint64_t bytes)>& on_progress = {}) const;
 

@@ -208,7 +208,65 @@ TEST_CASE("a damaged record of the server's own stops it, with a message") {
   host.disk.damage(host.disk.keys(core::Key(core::Table::extent).bytes()).front());
 
   CHECK_FALSE(story["home"].try_get("/file"));
-  CHECK(host.failure().find("is damaged; start from a copy of the data folder") != std::string::npos);
+  CHECK(host.failure().starts_with("the stored record"));
+  CHECK(host.failure().ends_with("is damaged"));
+}
+
+/// What the last piece of a backup says of damage.
+Result<std::string> damage_in_backup(User& user, bool reports_damage = true) {
+  for (request::Backup next{.reports_damage = reports_damage};;) {
+    const Result<reply::BackupPiece> piece = user.ask<reply::BackupPiece>(next);
+    if (!piece || piece->last) {
+      return piece.map([](const reply::BackupPiece& last) { return last.damage; });
+    }
+    next.session = piece->session;
+  }
+}
+
+TEST_CASE("a backup names the bytes that are damaged or have vanished, and fails for a client that would not say so") {
+  Story story({"home"});
+  User& home = story["home"];
+  home.create("/site", "", RegionKind::bundle);
+  home.put("/site/page", three_chunks());
+  // Enough that its check takes several pieces.
+  for (int i = 0; i < 700; ++i) {
+    home.put(fmt::format("/site/other-{}", i), Bytes(1000, 'x'));
+  }
+  SUBCASE("in one extent") {}
+  SUBCASE("in several") { home.write("/site/page", 5, "changed"); }
+  CHECK(must(damage_in_backup(home, false)).empty());
+
+  damage_second_chunk(home.host);
+  CHECK(must(damage_in_backup(home)) == "/site/page: some of its bytes are damaged");
+  CHECK(code_of(damage_in_backup(home, false)) == ErrorCode::failed);
+
+  home.host.disk.erase(home.host.disk.keys(core::Key(core::Table::body).bytes()).at(1));
+  home.put("/sealed", "with that erasure");
+  CHECK(must(damage_in_backup(home)) == "/site/page: some of its bytes are damaged");
+}
+
+TEST_CASE("damage is a problem until a copy has mended it, and then a backup is sound") {
+  Story story({"home", "edge"});
+  User& home = story["home"];
+  home.create("/file", "policy=lww");
+  home.put("/file", three_chunks());
+  story["edge"].get("/file");
+  damage_second_chunk(home.host);
+  const auto has_damage = [&] {
+    const auto problems = home.status().problems;
+    return std::ranges::count(problems, "damage", &reply::Problem::kind) > 0;
+  };
+
+  story.cut_off("edge");
+  story.wait(10s);
+  CHECK(code_of(home.try_get("/file")) == ErrorCode::failed);
+  CHECK(has_damage());
+
+  story.heal();
+  story.wait(10s);
+  CHECK(home.get("/file") == three_chunks());
+  CHECK_FALSE(has_damage());
+  CHECK(must(damage_in_backup(home)).empty());
 }
 
 }  // namespace

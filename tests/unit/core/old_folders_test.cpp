@@ -1,5 +1,7 @@
 #include <cstdlib>
 
+#include "kserver/core/disk.h"
+#include "kserver/store/check.h"
 #include "kserver/store/disk_store.h"
 #include "tests/cluster/scratch.h"
 #include "tests/unit/core/story.h"
@@ -21,9 +23,10 @@ class OldCluster : public Story {
 
   User& start(std::string_view server, const std::string& folder) {
     Disk::Image image;
-    store::DiskStore(scratch_.path(folder), [] {}).scan("", "\xff", [&](std::string_view key, std::string_view value) {
-      return image.emplace(key, value).second;
-    });
+    CHECK(store::check_folder(scratch_.path(folder)).damage.empty());
+    store::DiskStore stored(scratch_.path(folder), core::is_sound_at_start, [] {});
+    stored.scan("", "\xff",
+                [&](std::string_view key, std::string_view value) { return image.emplace(key, value).second; });
     User& user = (*this)[server];
     user.host.disk.restore(std::move(image));
     user.host.start();

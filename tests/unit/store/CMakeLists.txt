@@ -1,9 +1,10 @@
 khazana_test(store_test
   crash_test.cpp
+  damage_test.cpp
   data_folder_test.cpp
   disk_store_test.cpp
   frozen_test.cpp
   journal_test.cpp
   restore_test.cpp
   ring_test.cpp
-  LIBRARIES khazana_store)
+  LIBRARIES khazana_core khazana_store)

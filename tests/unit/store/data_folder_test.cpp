@@ -61,6 +61,31 @@ TEST_CASE_FIXTURE(Folder, "a folder that has lost a file is not taken for a new 
   CHECK(mentions(refusal(folder), "lost its file \"data.mdb\""));
 }
 
+TEST_CASE_FIXTURE(Folder, "nothing more is acknowledged once the folder has been deleted, moved or replaced") {
+  OpenStore store(folder);
+  store.commit("first", "1");
+  const fs::path older = scratch.path("older");
+  fs::copy(folder, older);
+  store.commit("second", "2");
+  CHECK(store->known_damage().empty());
+
+  SUBCASE("deleted") {
+    fs::remove_all(folder);
+    CHECK(mentions(store->known_damage().at(0), "take a backup now"));
+  }
+  SUBCASE("moved") { fs::rename(folder, scratch.path("elsewhere")); }
+  SUBCASE("replaced") {
+    fs::remove_all(folder);
+    fs::rename(older, folder);
+  }
+  SUBCASE("overwritten") {
+    fs::copy(older, folder, fs::copy_options::overwrite_existing | fs::copy_options::recursive);
+  }
+  SUBCASE("only its database") { fs::remove(folder / "data.mdb"); }
+  SUBCASE("only its journal") { fs::rename(older / "journal", folder / "journal"); }
+  CHECK_THROWS_AS(store.commit("third", "3"), std::runtime_error);
+}
+
 TEST_CASE_FIXTURE(Folder, "a creation that was cut short is done again") {
   fs::create_directories(folder);
   for (const char* name : {"format.new", "journal", "data.mdb"}) {

@@ -17,9 +17,13 @@ struct Crashed {
     store.commit("a", "1");
     store->erase("a");
     store.commit("b", "2");
+    fs::copy(scratch.path("live/watermark"), scratch.path("watermark-before-c"));
     store.commit("c", long_value);
     fs::copy(scratch.path("live"), folder);
   }
+
+  /// The crash came while the last record was being written, so it was never acknowledged.
+  void crash_earlier() const { fs::rename(scratch.path("watermark-before-c"), folder / "watermark"); }
 
   Scratch scratch;
   fs::path folder = scratch.path("crashed");
@@ -28,11 +32,12 @@ struct Crashed {
 };
 
 TEST_CASE_FIXTURE(Crashed, "acknowledged batches are replayed from the journal, in order") {
-  CHECK(!Database::Reader(Database(folder)).get("b"));
+  CHECK(!Database::Reader(Database(folder)).cursor().get("b"));
   CHECK(OpenStore(folder).contents() == Contents{{"b", "2"}, {"c", long_value}});
 }
 
 TEST_CASE_FIXTURE(Crashed, "a last record is dropped whole, whichever of its blocks missed the disk") {
+  crash_earlier();
   for (const int block : {2, 3, 4}) {
     const fs::path torn = scratch.path(std::to_string(block));
     fs::copy(folder, torn);
@@ -42,6 +47,7 @@ TEST_CASE_FIXTURE(Crashed, "a last record is dropped whole, whichever of its blo
 }
 
 TEST_CASE_FIXTURE(Crashed, "writes after a torn record survive the next crash") {
+  crash_earlier();
   overwrite(journal, 3 * kBlock, "torn");
   OpenStore store(folder);
   store.commit("d", "4");
@@ -64,6 +70,17 @@ TEST_CASE_FIXTURE(Crashed, "damage before the last record is reported, whichever
     overwrite(damaged / "journal", kBlock + byte, std::string(1, static_cast<char>(~was)));
     CHECK(mentions(refusal(damaged), "journal is damaged at byte 4096"));
   }
+}
+
+TEST_CASE_FIXTURE(Crashed, "damage to a last record that was acknowledged does not pass for a tear") {
+  overwrite(journal, 3 * kBlock, "damage");
+  CHECK(mentions(refusal(folder), "journal is damaged at byte 8192"));
+}
+
+TEST_CASE_FIXTURE(Crashed, "a watermark that a power loss tore or took is not needed") {
+  SUBCASE("torn") { overwrite(folder / "watermark", 0, "\xff"); }
+  SUBCASE("missing") { fs::remove(folder / "watermark"); }
+  CHECK(OpenStore(folder).contents() == Contents{{"b", "2"}, {"c", long_value}});
 }
 
 TEST_CASE_FIXTURE(Crashed, "a journal that was cut short is reported") {

@@ -25,9 +25,10 @@ inline constexpr Sizes kTinySizes{.journal_bytes = 64 << 10,
 /// A DiskStore that a test can wait for.
 class OpenStore {
  public:
-  explicit OpenStore(const std::filesystem::path& folder, const Sizes& sizes = kTinySizes)
+  explicit OpenStore(const std::filesystem::path& folder, const Sizes& sizes = kTinySizes,
+                     RecordCheck is_sound = nullptr)
       : store_(
-            folder,
+            folder, is_sound,
             [this] {
               ++progress_;
               progress_.notify_one();

@@ -130,7 +130,7 @@ TEST_CASE("half a journal is folded while the rest of it goes on taking writes")
   }
   wait_for(&Progress::folded, half);
   CHECK(database.lap().offset == half * kRingBlock);
-  CHECK(Database::Reader(database).get(std::to_string(half)));
+  CHECK(Database::Reader(database).cursor().get(std::to_string(half)));
   CHECK(Journal(folder.journal_path()).recover(database.lap()).changes().size() == 4);
 }
 

@@ -1,0 +1,75 @@
+#include "kserver/store/check.h"
+
+#include <fcntl.h>
+
+#include "kserver/core/disk.h"
+#include "kserver/core/scrub.h"
+#include "kserver/store/cursor.h"
+#include "kserver/store/data_folder.h"
+#include "kserver/store/journal.h"
+#include "kserver/store/restore.h"
+#include "kserver/store/verification.h"
+#include "kserver/store/watermark.h"
+
+namespace khazana::store {
+namespace {
+
+/// `lookup` is for naming what is damaged, and may be empty.
+CheckReport scrub_all(const core::Scrub::Scan& scan, const core::Scrub::Scan& lookup) {
+  CheckReport report;
+  core::Scrub scrub;
+  scan({}, [&](std::string_view key, std::string_view value) {
+    scrub.check_record(key, value);
+    ++report.records;
+    report.bytes += key.size() + value.size();
+    return true;
+  });
+  scan(core::Scrub::first_reference(),
+       [&](std::string_view key, std::string_view value) { return scrub.check_references(key, value); });
+  report.damage = scrub.describe(lookup, core::Scrub::kMostFindings);
+  return report;
+}
+
+CheckReport check_backup(const std::filesystem::path& file) {
+  const auto scan = [&](std::string_view begin, const core::Store::Visitor& visit) {
+    bool wanted = true;
+    read_backup_file(file, [&](const std::string& key, const std::string& value) {
+      wanted = wanted && (key < begin || visit(key, value));
+    });
+  };
+  return scrub_all(scan, {});
+}
+
+CheckReport check_data(const DataFolder& folder) {
+  const PageFile file(folder.path());
+  const Superblock superblock = Superblock::read_newest(file);
+  const Verification verification = verify_database(file, superblock, core::is_sound_at_start);
+  if (!verification.damage.empty()) {
+    return {.damage = verification.damage};
+  }
+  Journal journal(folder.journal_path(), O_RDONLY);
+  const Batches unfolded{std::make_shared<const Batch>(journal.recover(superblock.required_lap(file)))};
+  Watermark::check(folder.watermark_path(), folder.journal_path(), journal.end());
+
+  const std::vector<const Change*> changes = coalesce(unfolded);
+  const PageFile with_read_ahead(folder.path(), file.page_count() * file.page_bytes());
+  Cursor cursor(with_read_ahead);
+  cursor.reset(verification.tree);
+  const auto scan = [&](std::string_view begin, const core::Store::Visitor& visit) {
+    cursor.scan(changes, begin, visit);
+  };
+  return scrub_all(scan, scan);
+}
+
+}  // namespace
+
+CheckReport check_folder(const std::filesystem::path& folder) {
+  try {
+    const DataFolder locked(folder);
+    return locked.holds_backup() ? check_backup(locked.backup_path()) : check_data(locked);
+  } catch (const core::Damage& damage) {
+    return {.damage = {damage.what()}};
+  }
+}
+
+}  // namespace khazana::store

@@ -1,0 +1,119 @@
+#include "kserver/store/checksum_tree.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <tuple>
+
+#include "schema/require.h"
+
+namespace khazana::store {
+namespace {
+
+/// LMDB copies a page to change it, and frees the old one. So the pages that a commit did not free are as they were.
+class TreeUpdate {
+ public:
+  TreeUpdate(const PageFile& file, const ChecksumTree& before, const FreeList& freed) : file_(file) {
+    for (std::size_t index = freed.size(); index > 0; --index) {
+      freed_.push_back(freed[index - 1]);
+    }
+    if (before) {
+      find_kept(*before);
+    }
+    std::ranges::sort(kept_, {}, &Kept::page);
+  }
+
+  [[nodiscard]] Subtree build(PageNumber number, unsigned depth) const {
+    if (const auto kept = std::ranges::lower_bound(kept_, number, {}, &Kept::page);
+        kept != kept_.end() && kept->page == number) {
+      return *kept->subtree;
+    }
+    const std::string_view bytes = file_.pages(number);
+    Subtree built{.page = number, .checksum = page_checksum(bytes)};
+    if (depth > 1) {
+      Branch branch{.copy = std::string(bytes)};
+      const Page page(bytes);
+      branch.children.reserve(page.size());
+      for (std::size_t index = 0; index < page.size(); ++index) {
+        branch.children.push_back(build(page.child(index), depth - 1));
+      }
+      built.branch = std::make_shared<const Branch>(std::move(branch));
+    }
+    return built;
+  }
+
+ private:
+  struct Kept {
+    PageNumber page = 0;
+    const Subtree* subtree = nullptr;
+  };
+
+  void find_kept(const Subtree& subtree) {
+    if (!std::ranges::binary_search(freed_, subtree.page)) {
+      kept_.push_back({subtree.page, &subtree});
+      return;
+    }
+    // A run of merges can reach further than ChangeVerifier looks.
+    std::ignore = subtree.verified(file_);
+    if (subtree.branch) {
+      for (const Subtree& child : subtree.branch->children) {
+        find_kept(child);
+      }
+    }
+  }
+
+  const PageFile& file_;
+  std::vector<PageNumber> freed_;  ///< In rising order.
+  std::vector<Kept> kept_;
+};
+
+}  // namespace
+
+Page Subtree::verified(const PageFile& file) const {
+  const std::string_view bytes = file.pages(page);
+  if (page_checksum(bytes) != checksum) {
+    file.throw_damage(fmt::format("page {} is not as it was written", page));
+  }
+  return Page(bytes);
+}
+
+ChecksumTree tree_after_commit(const PageFile& file, const ChecksumTree& before, const Superblock& after) {
+  require(!after.free_lists.empty(), "a commit frees the pages that it replaces");
+  const TreeUpdate update(file, before, after.free_lists.back());
+  return after.data.empty() ? ChecksumTree() : update.build(after.data.root, after.data.depth);
+}
+
+std::optional<Node> ChangeVerifier::verify(std::string_view key, bool erases) {
+  if (!tree_) {
+    return std::nullopt;
+  }
+  const Subtree* at = &*tree_;
+  for (verify_once(*at); at->branch; verify_once(*at)) {
+    const std::vector<Subtree>& children = at->branch->children;
+    const std::size_t index = at->branch->page().child_for(key);
+    // A page that an erasure leaves too empty takes nodes from one beside it, and LMDB looks up their first keys.
+    for (std::size_t near = std::max<std::size_t>(index, 1) - 1; erases && near < std::min(index + 2, children.size());
+         ++near) {
+      verify_first_keys(children[near]);
+    }
+    at = &children[index];
+  }
+  const Page leaf(file_.pages(at->page));
+  const std::size_t index = leaf.lower_bound(key);
+  return index < leaf.size() && leaf.key(index) == key ? std::optional(leaf.node(index)) : std::nullopt;
+}
+
+void ChangeVerifier::verify_once(const Subtree& subtree) {
+  if (verified_.insert(subtree.page).second) {
+    std::ignore = subtree.verified(file_);
+  }
+}
+
+void ChangeVerifier::verify_first_keys(const Subtree& subtree) {
+  verify_once(subtree);
+  if (subtree.branch) {
+    verify_first_keys(subtree.branch->children.front());
+  }
+}
+
+}  // namespace khazana::store

@@ -1,0 +1,81 @@
+#include "kserver/store/cursor.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace khazana::store {
+
+void Cursor::reset(ChecksumTree tree) {
+  tree_ = std::move(tree);
+  path_.clear();
+  verified_.fill(0);
+}
+
+void Cursor::descend(const Subtree* subtree, std::string_view key) {
+  while (subtree->branch) {
+    const Step& step = path_.emplace_back(Step{subtree->branch.get(), subtree->branch->page().child_for(key)});
+    subtree = &step.branch->children[step.index];
+  }
+  PageNumber& verified = verified_[subtree->page % verified_.size()];
+  leaf_ = verified == subtree->page ? Page(file_.pages(subtree->page)) : subtree->verified(file_);
+  verified = subtree->page;
+  index_ = leaf_.lower_bound(key);
+}
+
+std::optional<std::string_view> Cursor::get(std::string_view key) {
+  if (!tree_) {
+    return std::nullopt;
+  }
+  path_.clear();
+  descend(&*tree_, key);
+  if (index_ == leaf_.size() || leaf_.key(index_) != key) {
+    return std::nullopt;
+  }
+  return file_.value_of(leaf_.node(index_));
+}
+
+std::optional<Cursor::Item> Cursor::seek(std::string_view key) {
+  if (!tree_) {
+    return std::nullopt;
+  }
+  path_.clear();
+  descend(&*tree_, key);
+  return item_here_or_later();
+}
+
+std::optional<Cursor::Item> Cursor::next() {
+  ++index_;
+  return item_here_or_later();
+}
+
+std::optional<Cursor::Item> Cursor::item_here_or_later() {
+  if (index_ >= leaf_.size()) {
+    while (!path_.empty() && ++path_.back().index == path_.back().branch->children.size()) {
+      path_.pop_back();
+    }
+    if (path_.empty()) {
+      return std::nullopt;
+    }
+    descend(&path_.back().branch->children[path_.back().index], {});
+  }
+  const Node node = leaf_.node(index_);
+  return Item{.key = node.key, .value = file_.value_of(node)};
+}
+
+void Cursor::scan(const std::vector<const Change*>& changes, std::string_view begin,
+                  const core::Store::Visitor& visit) {
+  std::optional<Item> stored = seek(begin);
+  auto change = std::ranges::lower_bound(changes, begin, {}, &Change::key);
+  while (stored || change != changes.end()) {
+    const bool changed = change != changes.end() && (!stored || (*change)->key <= stored->key);
+    const Change current = changed ? **change++ : Change{stored->key, stored->value};
+    if (current.value && !visit(current.key, *current.value)) {
+      return;
+    }
+    if (stored && stored->key == current.key) {
+      stored = next();
+    }
+  }
+}
+
+}  // namespace khazana::store

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <array>
+#include <optional>
+#include <string_view>
+#include <vector>
+
+#include "kserver/core/store.h"
+#include "kserver/store/batch.h"
+#include "kserver/store/checksum_tree.h"
+
+namespace khazana::store {
+
+/// Reads the data table as of one commit, whose pages the caller must keep from being reused. It verifies each leaf
+/// that it enters, so a record that has vanished throws core::Damage, as does any other change to a leaf.
+class Cursor {
+ public:
+  struct Item {
+    std::string_view key;
+    std::string_view value;
+  };
+
+  /// `file` must outlive it.
+  explicit Cursor(const PageFile& file) : file_(file) {}
+
+  /// Goes on to another commit, or verifies the same one afresh.
+  void reset(ChecksumTree tree);
+
+  [[nodiscard]] std::optional<std::string_view> get(std::string_view key);
+  /// The first item at or after `key`.
+  [[nodiscard]] std::optional<Item> seek(std::string_view key);
+  /// The item after the last that `seek` or `next` gave.
+  [[nodiscard]] std::optional<Item> next();
+
+  /// Visits the keys from `begin` on, as they are after `changes`, which are in key order.
+  void scan(const std::vector<const Change*>& changes, std::string_view begin, const core::Store::Visitor& visit);
+  /// Throws core::Damage if folding a change of `key` would.
+  void verify_change(std::string_view key, bool erases) const { ChangeVerifier(file_, tree_).verify(key, erases); }
+
+ private:
+  struct Step {
+    const Branch* branch = nullptr;
+    std::size_t index = 0;
+  };
+
+  void descend(const Subtree* subtree, std::string_view key);
+  [[nodiscard]] std::optional<Item> item_here_or_later();
+
+  const PageFile& file_;
+  ChecksumTree tree_;
+  std::vector<Step> path_;
+  Page leaf_;
+  std::size_t index_ = 0;
+  /// Leaves that have been verified since `reset`, each at its number modulo the size. No leaf is page 0.
+  std::array<PageNumber, 64> verified_{};
+};
+
+}  // namespace khazana::store

@@ -1,0 +1,154 @@
+#include "kserver/store/verification.h"
+
+#include <fmt/core.h>
+
+#include <optional>
+#include <set>
+#include <tuple>
+
+#include "kserver/core/store.h"
+
+namespace khazana::store {
+namespace {
+
+/// The keys that belong under a page: from `begin`, and before `end` if there is one.
+struct KeyRange {
+  std::string_view begin;
+  std::optional<std::string_view> end;
+
+  [[nodiscard]] bool contains(std::string_view key) const { return key >= begin && (!end || key < *end); }
+};
+
+class Verifier {
+ public:
+  Verifier(const PageFile& file, const Superblock& superblock, RecordCheck is_sound)
+      : file_(file), superblock_(superblock), is_sound_(is_sound), claimed_(file.page_count()) {}
+
+  Verification verify() && {
+    claim(1 - superblock_.commit % 2, 1);
+    for (const Superblock::Extent& extent : superblock_.extents) {
+      claim(extent.first, extent.count);
+    }
+    const std::size_t free_past_the_end = claim_free_pages();
+    if (const TableHeader& table = superblock_.data; !table.empty()) {
+      result_.tree = verify_subtree(table.root, table.depth, {});
+    }
+    // LMDB need not write a page that it frees at once, so the file may end before its last page.
+    if (superblock_.last_page >= claimed_.size() + free_past_the_end) {
+      std::ignore = file_.pages(superblock_.last_page);
+    }
+    if (result_.damage.empty() && records_ != superblock_.data.records) {
+      file_.throw_damage(fmt::format("it has {} records, and should have {}", records_, superblock_.data.records));
+    }
+    return std::move(result_);
+  }
+
+ private:
+  [[noreturn]] void throw_misnamed(PageNumber page) const {
+    file_.throw_damage(fmt::format("page {} is named where it should not be", page));
+  }
+
+  /// A wrong page number names a page that has another use, since every page has one.
+  void claim(PageNumber first, std::size_t count) {
+    std::ignore = file_.pages(first, count);
+    for (PageNumber page = first; page < first + count; ++page) {
+      if (claimed_[page] || page > superblock_.last_page) {
+        throw_misnamed(page);
+      }
+      claimed_[page] = true;
+    }
+  }
+
+  /// Returns how many are past the end of the file.
+  std::size_t claim_free_pages() {
+    std::set<PageNumber> past_the_end;
+    for (const FreeList& list : superblock_.free_lists) {
+      for (std::size_t index = 0; index < list.size(); ++index) {
+        const PageNumber page = list[index];
+        if (page > superblock_.last_page || (index > 0 && page >= list[index - 1])) {
+          throw_misnamed(page);
+        }
+        if (page < claimed_.size()) {
+          claim(page, 1);
+        } else if (!past_the_end.insert(page).second) {
+          throw_misnamed(page);
+        }
+      }
+    }
+    return past_the_end.size();
+  }
+
+  Subtree verify_subtree(PageNumber number, unsigned depth, const KeyRange& range) {
+    claim(number, 1);
+    const std::string_view bytes = file_.pages(number);
+    const Page page(bytes);
+    const PageKind kind = depth > 1 ? PageKind::branch : PageKind::leaf;
+    if (const std::string_view fault = fault_of(page, number, kind); !fault.empty()) {
+      result_.damage.push_back(file_.describe_damage(fmt::format("page {} {}", number, fault)));
+      return {.page = number};
+    }
+    // The wrong key may be that of any page above, which then sends searches astray.
+    if (const std::size_t first = kind == PageKind::branch ? 1 : 0;
+        first < page.size() && (!range.contains(page.key(first)) || !range.contains(page.key(page.size() - 1)))) {
+      file_.throw_damage(fmt::format("page {} has keys that belong elsewhere", number));
+    }
+    records_ += kind == PageKind::leaf ? page.size() : 0;
+    return {.page = number,
+            .checksum = page_checksum(bytes),
+            .branch = kind == PageKind::branch ? verify_children(bytes, depth, range) : nullptr};
+  }
+
+  std::shared_ptr<const Branch> verify_children(std::string_view bytes, unsigned depth, const KeyRange& range) {
+    const Page page(bytes);
+    for (std::size_t index = 0; index < page.size(); ++index) {
+      file_.prefetch(page.child(index));
+    }
+    Branch branch{.copy = std::string(bytes)};
+    branch.children.reserve(page.size());
+    for (std::size_t index = 0; index < page.size(); ++index) {
+      const KeyRange below{.begin = index > 0 ? page.key(index) : range.begin,
+                           .end = index + 1 < page.size() ? page.key(index + 1) : range.end};
+      branch.children.push_back(verify_subtree(page.child(index), depth - 1, below));
+    }
+    return std::make_shared<const Branch>(std::move(branch));
+  }
+
+  /// Empty if the page is sound in itself.
+  std::string_view fault_of(const Page& page, PageNumber number, PageKind kind) {
+    if (!page.is_well_formed(number, kind)) {
+      return "is malformed";
+    }
+    for (std::size_t index = kind == PageKind::branch ? 2 : 1; index < page.size(); ++index) {
+      if (page.key(index - 1) >= page.key(index)) {
+        return "has keys out of order";
+      }
+    }
+    for (std::size_t index = 0; kind == PageKind::leaf && index < page.size(); ++index) {
+      const Node node = page.node(index);
+      if (node.kind == Node::Kind::in_overflow) {
+        claim(node.overflow_page(), file_.overflow_header(node).extent);
+      }
+      // The damage may be in its key, and then any key that belongs in this page may be the one that is missing.
+      if (node.kind == Node::Kind::table || node.key.empty() || node.key.size() > core::Store::kMaxKeyBytes ||
+          (is_sound_ != nullptr && !is_sound_(node.key, file_.value_of(node)))) {
+        return "has a record that does not match its checksum";
+      }
+    }
+    return {};
+  }
+
+  const PageFile& file_;
+  const Superblock& superblock_;
+  RecordCheck is_sound_;
+  std::vector<bool> claimed_;
+  std::size_t records_ = 0;
+  Verification result_;
+};
+
+}  // namespace
+
+Verification verify_database(const PageFile& file, const Superblock& superblock, RecordCheck is_sound) {
+  return Verifier(file, superblock, is_sound).verify();
+}
+
+}  // namespace khazana::store

@@ -1,0 +1,61 @@
+#include "kserver/store/watermark.h"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <xxhash.h>
+
+#include <cstddef>
+#include <cstring>
+#include <stdexcept>
+#include <utility>
+
+#include "khazana/text.h"
+#include "kserver/core/store.h"
+
+namespace khazana::store {
+namespace {
+
+struct StoredMark {
+  std::uint64_t lap = 0;
+  std::uint64_t offset = 0;
+  std::uint64_t checksum = 0;  ///< Seeded with the salt, so that another folder's is not believed.
+};
+
+std::uint64_t checksum_of_mark(const StoredMark& mark, std::uint64_t salt) {
+  return XXH3_64bits_withSeed(&mark, offsetof(StoredMark, checksum), salt);
+}
+
+}  // namespace
+
+void Watermark::check(const std::filesystem::path& path, const std::filesystem::path& journal, Lap recovered) {
+  StoredMark mark;
+  if (std::filesystem::exists(path)) {
+    const std::string bytes = File(path, O_RDONLY).read_at(0, sizeof mark);
+    std::memcpy(&mark, bytes.data(), bytes.size());
+  }
+  if (mark.checksum == checksum_of_mark(mark, recovered.salt) &&
+      std::pair(mark.lap, mark.offset) > std::pair(recovered.number, recovered.offset)) {
+    throw core::Damage(
+        fmt::format("{} is damaged at byte {}, or it or the database beside it is an older copy, so acknowledged "
+                    "writes would be lost",
+                    printable(journal.native()), recovered.offset));
+  }
+}
+
+Watermark::Watermark(const std::filesystem::path& path)
+    : file_(path, O_RDWR | O_CREAT), written_(file_.read_at(0, sizeof(StoredMark))) {}
+
+void Watermark::advance(Lap end) {
+  if (file_.read_at(0, sizeof(StoredMark)) != written_) {
+    throw std::runtime_error(
+        fmt::format("{} is damaged, or another program has overwritten this running server's folder",
+                    printable(file_.path().native())));
+  }
+  StoredMark mark{.lap = end.number, .offset = end.offset};
+  mark.checksum = checksum_of_mark(mark, end.salt);
+  const std::string_view bytes(reinterpret_cast<const char*>(&mark), sizeof mark);
+  file_.write_at(0, bytes);
+  written_ = bytes;
+}
+
+}  // namespace khazana::store

@@ -1,0 +1,114 @@
+#include <doctest/doctest.h>
+
+#include <csignal>
+#include <filesystem>
+#include <fstream>
+#include <iterator>
+
+#include "tests/cluster/cluster.h"
+#include "tests/cluster/outcomes.h"
+
+namespace khazana::testing {
+namespace {
+
+/// Flips a bit of `text` wherever the database of "home" has it, in pages that are free too.
+void flip_in_database(const Cluster& cluster, std::string_view text) {
+  std::fstream file(cluster.files().path("home/data.mdb"), std::ios::in | std::ios::out | std::ios::binary);
+  const std::string bytes(std::istreambuf_iterator<char>(file), {});
+  std::size_t at = bytes.find(text);
+  REQUIRE(at != std::string::npos);
+  for (; at != std::string::npos; at = bytes.find(text, at + 1)) {
+    file.seekp(static_cast<std::streamoff>(at)).put(static_cast<char>(bytes[at] ^ 1));
+  }
+}
+
+/// A home whose database holds a bundle of many names, and a file with a body.
+struct Stocked {
+  Stocked() {
+    home.run(
+        "mkdir site; for i in $(seq 300); do echo $i >site/page-$i.html; done;"
+        "{ echo in-the-body; head -c 100000 /dev/urandom; } >site/large;"
+        "kctl create --bundle /web/site; kctl put -r /web/site site; echo sound | kctl put /other");
+    REQUIRE(home.process().stop(SIGTERM) == 0);
+  }
+
+  /// All that `kserver --check` says of `folder`, which must fail.
+  [[nodiscard]] std::string failed_check(const std::string& folder) const {
+    Process process = home.start("kserver --check --data " + folder + " 2>&1");
+    CHECK(process.wait() == 1);
+    return process.output();
+  }
+
+  Cluster cluster{"home"};
+  Server& home = cluster["home"];
+};
+
+}  // namespace
+
+TEST_CASE_FIXTURE(Stocked, "--check passes a sound folder and its backup, changes neither, and refuses any other") {
+  CHECK(contains(home.run("cp -r home before; kserver --check --data home; diff -r before home"), "home is sound"));
+  home.restart();
+  CHECK(contains(failed_check("home"), "in use by another server"));
+  CHECK(contains(home.run("kctl backup saved; kserver --check --data saved; test -f saved/backup"), "saved is sound"));
+  CHECK(contains(failed_check("site"), "neither"));
+  CHECK(contains(failed_check("missing"), "No such file"));
+  CHECK(!std::filesystem::exists(cluster.files().path("missing")));
+}
+
+TEST_CASE_FIXTURE(Stocked, "damaged bytes are named by --check, a backup and status, until they are replaced") {
+  flip_in_database(cluster, "in-the-body");
+  CHECK(failed_check("home") == "/web/site/large: some of its bytes are damaged\nkserver: home is damaged\n");
+
+  home.restart();
+  const Failure backup = home.refuses("kctl backup saved");
+  CHECK(backup.code == ErrorCode::failed);
+  CHECK(contains(backup.message, "was kept"));
+  CHECK(contains(backup.message, "/web/site/large"));
+  CHECK(contains(failed_check("saved"), "saved is damaged"));
+  CHECK(contains(home.refuses("kctl get /web/site/large").message, "damaged"));
+  CHECK(contains(home.run("kctl --json status"), R"("kind":"damage")"));
+
+  home.run("kctl put /web/site/large site/large; kctl backup again");
+  CHECK(contains(home.run("kctl status"), "all is well"));
+}
+
+TEST_CASE_FIXTURE(Stocked, "a damaged key hides no name: the listing fails, and what is elsewhere can still be read") {
+  SUBCASE("while it is stopped") {
+    flip_in_database(cluster, "page-150.html");
+    CHECK(contains(failed_check("home"), "does not match its checksum"));
+    home.restart();
+    CHECK(contains(home.run("kctl status"), "data.mdb is damaged"));
+  }
+  SUBCASE("while it runs") {
+    home.restart();
+    flip_in_database(cluster, "page-150.html");
+  }
+  CHECK(contains(home.refuses("kctl backup saved").message, "data.mdb is damaged"));
+  CHECK(home.run("test ! -e saved/backup; kctl get /other") == "sound\n");
+
+  const Failure listing = home.refuses("kctl ls /web/site");
+  CHECK(listing.code == ErrorCode::failed);
+  CHECK(contains(listing.message, "data.mdb is damaged"));
+  CHECK(home.process().wait() == 1);
+  CHECK(contains(home.process().errors(), "--check"));
+}
+
+TEST_CASE_FIXTURE(Stocked, "a database that is cut short under a running server is named") {
+  home.restart();
+  home.run("truncate --size 8192 home/data.mdb");
+  CHECK(home.refuses("kctl --timeout 1s get /web/site/large").code != ErrorCode::ok);
+  CHECK(home.process().wait() == 1);
+  CHECK(contains(home.process().errors(), "data.mdb is damaged: it has been cut short"));
+}
+
+TEST_CASE_FIXTURE(Stocked, "a server whose folder has been deleted can be backed up, and takes no write") {
+  home.restart();
+  home.run("rm -r home");
+  CHECK(contains(home.run("kctl status"), "take a backup now"));
+  CHECK(contains(home.run("kctl backup saved; kserver --check --data saved"), "saved is sound"));
+  CHECK(home.refuses("echo new | kctl --timeout 1s put /other").code == ErrorCode::unknown);
+  CHECK(home.process().wait() == 1);
+  CHECK(contains(home.process().errors(), "deleted"));
+}
+
+}  // namespace khazana::testing
