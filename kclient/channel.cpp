@@ -199,21 +199,13 @@ void Channel::on_reply(schema::Reply reply) {
 }
 
 void Channel::on_refusal(const Error& error) {
-  if (error.code == ErrorCode::unknown) {
-    // The server cannot go on, and to ask again would only stop it again. Long polls hear of the break, and go on.
-    give_up_on_each({ErrorCode::failed, error.message}, [this](Pending& each) {
-      return each.request().number < first_unsent_ && !schema::waits_for_news(each.request().body);
-    });
-    on_closed(error.message);
-    return;
-  }
-  if (served_) {
-    on_closed(error.message);
-    return;
-  }
   // Unless it says so, nothing on this connection was looked at, and only an earlier one can have left a write in
-  // doubt.
+  // doubt. If it does, to ask again would only meet the same end.
   const bool looked_at = error.code == ErrorCode::unknown;
+  if (served_ && !looked_at) {
+    on_closed(error.message);
+    return;
+  }
   for (auto& [number, pending] : requests_) {
     if (!looked_at && number < first_unsent_ && !pending.request().retry) {
       pending.first_sent.reset();

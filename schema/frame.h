@@ -44,7 +44,7 @@ struct JoinReport {
 };
 
 /// The last message on a connection that will not be served.
-/// With the code `unknown`, the server is stopping in the middle of what it was asked.
+/// With the code `unknown`, requests that have not been answered may have been applied.
 struct Refusal {
   Error error;
   PeerInfo sender;                  ///< Only between servers.

@@ -235,11 +235,13 @@ void Bodies::recount(std::uint64_t body, Recount recount) {
   const std::int64_t after = before + recount.change;
   require(after >= 0, "a body is not released more often than it was referred to");
 
+  if (after == 0) {
+    lost_.erase(lost_.lower_bound({body, 0}), lost_.lower_bound({body + 1, 0}));
+  }
   loose_.erase(body);
   const bool collected = after == 0 && !holds_.contains(body);
   if (collected) {
     disk_.erase_all(Key(Table::body).add(body));
-    lost_.erase(lost_.lower_bound({body, 0}), lost_.lower_bound({body + 1, 0}));
   } else if (after == 0) {
     loose_.insert(body);
   }

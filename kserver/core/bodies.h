@@ -85,7 +85,7 @@ class Bodies {
   void unrefer(const schema::record::Slice& slice) { count(slice.body, -1); }
   void unrefer(const std::vector<schema::record::Slice>& slices);
 
-  /// Counts `slice` as lost, until its body is collected or its bytes have been found elsewhere.
+  /// Counts `slice` as lost, until no record refers to its body, or its bytes have been found elsewhere.
   void note_lost(const Slice& slice, bool lost);
   [[nodiscard]] std::uint64_t lost() const { return lost_.size(); }
 

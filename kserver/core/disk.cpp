@@ -86,12 +86,13 @@ Disk::TableUse& Disk::note_change(std::string_view key) {
 std::uint64_t Disk::count(Table table) {
   std::optional<std::uint64_t>& count = tables_[static_cast<unsigned char>(table)].count;
   if (!count) {
-    count = 0;
+    std::uint64_t keys = 0;
     store_.scan(Key(table).bytes(), Key(table).after_prefix().bytes(),
                 [&](std::string_view /*key*/, std::string_view /*value*/) {
-                  ++*count;
+                  ++keys;
                   return true;
                 });
+    count = keys;
   }
   return *count;
 }

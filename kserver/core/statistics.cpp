@@ -86,12 +86,17 @@ Statistics gather_statistics(Regions& regions, Links& links, std::uint64_t clien
                         .regions = context.totals.regions,
                         .cache_bytes = context.totals.cache_bytes,
                         .cache_limit_bytes = context.options.cache_bytes,
-                        .conflicts = context.disk.count(Table::conflict),
                         .conflicts_since_start = context.disk.puts(Table::conflict),
                         .disk = context.disk.space(),
                         .store_damage = context.disk.known_damage(),
                         .lost_slices = context.bodies.lost(),
                         .requests = context.meters.requests};
+  try {
+    statistics.conflicts = context.disk.count(Table::conflict);
+  } catch (const Damage& damage) {
+    // Asking how a server is must not be what stops it.
+    statistics.store_damage.push_back(std::string(damage.what()) + "; its conflicts cannot be counted");
+  }
   std::map<ServerId, PeerStatistics> peers = describe_peers(context, links);
   regions.for_each_loaded([&](const Copy& copy) {
     ++statistics.loaded_regions;

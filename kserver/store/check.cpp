@@ -53,7 +53,7 @@ CheckReport check_data(const DataFolder& folder) {
 
   const std::vector<const Change*> changes = coalesce(unfolded);
   const PageFile with_read_ahead(folder.path(), file.page_count() * file.page_bytes());
-  Cursor cursor(with_read_ahead);
+  Cursor cursor(with_read_ahead, verification.ranges);
   cursor.reset(verification.tree);
   const auto scan = [&](std::string_view begin, const core::Store::Visitor& visit) {
     cursor.scan(changes, begin, visit);

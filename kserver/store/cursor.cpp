@@ -22,25 +22,24 @@ void Cursor::descend(const Subtree* subtree, std::string_view key) {
   index_ = leaf_.lower_bound(key);
 }
 
-std::optional<std::string_view> Cursor::get(std::string_view key) {
-  if (!tree_) {
-    return std::nullopt;
-  }
+bool Cursor::go_to(std::string_view key) {
+  throw_if_damaged(damaged_, key);
   path_.clear();
-  descend(&*tree_, key);
-  if (index_ == leaf_.size() || leaf_.key(index_) != key) {
+  if (tree_) {
+    descend(&*tree_, key);
+  }
+  return tree_.has_value();
+}
+
+std::optional<std::string_view> Cursor::get(std::string_view key) {
+  if (!go_to(key) || index_ == leaf_.size() || leaf_.key(index_) != key) {
     return std::nullopt;
   }
   return file_.value_of(leaf_.node(index_));
 }
 
 std::optional<Cursor::Item> Cursor::seek(std::string_view key) {
-  if (!tree_) {
-    return std::nullopt;
-  }
-  path_.clear();
-  descend(&*tree_, key);
-  return item_here_or_later();
+  return go_to(key) ? item_here_or_later() : std::nullopt;
 }
 
 std::optional<Cursor::Item> Cursor::next() {
@@ -59,7 +58,13 @@ std::optional<Cursor::Item> Cursor::item_here_or_later() {
     descend(&path_.back().branch->children[path_.back().index], {});
   }
   const Node node = leaf_.node(index_);
+  throw_if_damaged(damaged_, node.key);
   return Item{.key = node.key, .value = file_.value_of(node)};
+}
+
+void Cursor::verify_change(std::string_view key, bool erases) const {
+  throw_if_damaged(damaged_, key);
+  ChangeVerifier(file_, tree_).verify(key, erases);
 }
 
 void Cursor::scan(const std::vector<const Change*>& changes, std::string_view begin,

@@ -8,6 +8,7 @@
 #include "kserver/core/store.h"
 #include "kserver/store/batch.h"
 #include "kserver/store/checksum_tree.h"
+#include "kserver/store/damaged_ranges.h"
 
 namespace khazana::store {
 
@@ -20,8 +21,8 @@ class Cursor {
     std::string_view value;
   };
 
-  /// `file` must outlive it.
-  explicit Cursor(const PageFile& file) : file_(file) {}
+  /// Both must outlive it.
+  Cursor(const PageFile& file, const DamagedRanges& damaged) : file_(file), damaged_(damaged) {}
 
   /// Goes on to another commit, or verifies the same one afresh.
   void reset(ChecksumTree tree);
@@ -35,7 +36,7 @@ class Cursor {
   /// Visits the keys from `begin` on, as they are after `changes`, which are in key order.
   void scan(const std::vector<const Change*>& changes, std::string_view begin, const core::Store::Visitor& visit);
   /// Throws core::Damage if folding a change of `key` would.
-  void verify_change(std::string_view key, bool erases) const { ChangeVerifier(file_, tree_).verify(key, erases); }
+  void verify_change(std::string_view key, bool erases) const;
 
  private:
   struct Step {
@@ -43,10 +44,13 @@ class Cursor {
     std::size_t index = 0;
   };
 
+  /// Returns whether the table has any records.
+  [[nodiscard]] bool go_to(std::string_view key);
   void descend(const Subtree* subtree, std::string_view key);
   [[nodiscard]] std::optional<Item> item_here_or_later();
 
   const PageFile& file_;
+  const DamagedRanges& damaged_;
   ChecksumTree tree_;
   std::vector<Step> path_;
   Page leaf_;

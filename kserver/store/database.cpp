@@ -89,6 +89,7 @@ void Database::verify_file(RecordCheck is_sound) {
   const PageFile file(folder_);
   Verification verification = verify_database(file, Superblock::read_newest(file), is_sound);
   tree_ = std::move(verification.tree);
+  damaged_ranges_ = std::move(verification.ranges);
   damage_ = std::move(verification.damage);
 }
 
@@ -144,6 +145,7 @@ void Database::verify_before_commit(const std::vector<const Change*>& changes) {
   superblock_.check_unchanged(*file_);
   ChangeVerifier verifier(*file_, tree_);
   for (const Change* change : changes) {
+    throw_if_damaged(damaged_ranges_, change->key);
     const std::optional<Node> old = verifier.verify(change->key, !change->value);
     if (!old || old->kind != Node::Kind::in_overflow) {
       continue;
@@ -263,7 +265,9 @@ void Database::check(int status, std::string_view doing) const {
 }
 
 Database::Reader::Reader(const Database& database)
-    : database_(database), transaction_(database.begin(MDB_RDONLY)), cursor_(*database.file_) {
+    : database_(database),
+      transaction_(database.begin(MDB_RDONLY)),
+      cursor_(*database.file_, database.damaged_ranges_) {
   release();
 }
 

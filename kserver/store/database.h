@@ -87,6 +87,7 @@ class Database {
   MDB_dbi journal_ = 0;
   std::atomic<SnapshotId> oldest_snapshot_ = kNoSnapshot;
   std::optional<PageFile> file_;
+  DamagedRanges damaged_ranges_;
   std::vector<std::string> damage_;
 
   mutable std::mutex mutex_;  ///< Held to change these, and by other threads to read them.

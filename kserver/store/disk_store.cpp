@@ -123,9 +123,9 @@ std::vector<std::string> DiskStore::known_damage() {
   if (const std::optional<std::string> displacement = folder_.displacement()) {
     lines.push_back(*displacement + "; the next write stops this server, so take a backup now");
   }
-  if (const std::vector<std::string>& pages = database_.damage(); !pages.empty()) {
-    const std::string others = pages.size() > 1 ? fmt::format(" (and {} more)", pages.size() - 1) : "";
-    lines.push_back(fmt::format("{}{}; the server stops if it needs such a page", pages.front(), others));
+  if (const std::vector<std::string>& found = database_.damage(); !found.empty()) {
+    const std::string others = found.size() > 1 ? fmt::format(" (and {} more)", found.size() - 1) : "";
+    lines.push_back(fmt::format("{}{}; the server stops if it needs what is there", found.front(), others));
   }
   return lines;
 }

@@ -87,12 +87,14 @@ class Verifier {
       result_.damage.push_back(file_.describe_damage(fmt::format("page {} {}", number, fault)));
       return {.page = number};
     }
-    // The wrong key may be that of any page above, which then sends searches astray.
+    // The wrong key may be in any page above, which then sends searches astray.
     if (const std::size_t first = kind == PageKind::branch ? 1 : 0;
         first < page.size() && (!range.contains(page.key(first)) || !range.contains(page.key(page.size() - 1)))) {
       file_.throw_damage(fmt::format("page {} has keys that belong elsewhere", number));
     }
-    records_ += kind == PageKind::leaf ? page.size() : 0;
+    for (std::size_t index = 0; kind == PageKind::leaf && index < page.size(); ++index) {
+      verify_record(page.node(index), number);
+    }
     return {.page = number,
             .checksum = page_checksum(bytes),
             .branch = kind == PageKind::branch ? verify_children(bytes, depth, range) : nullptr};
@@ -113,8 +115,27 @@ class Verifier {
     return std::make_shared<const Branch>(std::move(branch));
   }
 
+  void verify_record(const Node& node, PageNumber leaf) {
+    ++records_;
+    if (node.kind == Node::Kind::in_overflow) {
+      claim(node.overflow_page(), file_.overflow_header(node).extent);
+    }
+    DamagedRanges& ranges = result_.ranges;
+    const bool in_range = !ranges.empty() && !ranges.back().before;
+    if (is_sound_ == nullptr || is_sound_(node.key, file_.value_of(node))) {
+      last_sound_key_ = node.key;
+      if (in_range) {
+        ranges.back().before = node.key;
+      }
+    } else if (!in_range) {
+      const std::string how = fmt::format("a record in page {} does not match its checksum", leaf);
+      ranges.push_back({.after = std::string(last_sound_key_), .description = file_.describe_damage(how)});
+      result_.damage.push_back(ranges.back().description);
+    }
+  }
+
   /// Empty if the page is sound in itself.
-  std::string_view fault_of(const Page& page, PageNumber number, PageKind kind) {
+  static std::string_view fault_of(const Page& page, PageNumber number, PageKind kind) {
     if (!page.is_well_formed(number, kind)) {
       return "is malformed";
     }
@@ -125,13 +146,8 @@ class Verifier {
     }
     for (std::size_t index = 0; kind == PageKind::leaf && index < page.size(); ++index) {
       const Node node = page.node(index);
-      if (node.kind == Node::Kind::in_overflow) {
-        claim(node.overflow_page(), file_.overflow_header(node).extent);
-      }
-      // The damage may be in its key, and then any key that belongs in this page may be the one that is missing.
-      if (node.kind == Node::Kind::table || node.key.empty() || node.key.size() > core::Store::kMaxKeyBytes ||
-          (is_sound_ != nullptr && !is_sound_(node.key, file_.value_of(node)))) {
-        return "has a record that does not match its checksum";
+      if (node.kind == Node::Kind::table || node.key.empty() || node.key.size() > core::Store::kMaxKeyBytes) {
+        return "is malformed";
       }
     }
     return {};
@@ -142,6 +158,7 @@ class Verifier {
   RecordCheck is_sound_;
   std::vector<bool> claimed_;
   std::size_t records_ = 0;
+  std::string_view last_sound_key_;
   Verification result_;
 };
 

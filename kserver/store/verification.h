@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "kserver/store/checksum_tree.h"
+#include "kserver/store/damaged_ranges.h"
 
 namespace khazana::store {
 
@@ -13,13 +14,14 @@ using RecordCheck = bool (*)(std::string_view key, std::string_view value);
 
 struct Verification {
   ChecksumTree tree;
-  /// A line for each page whose records cannot be believed. The tree refuses to read or change those.
+  DamagedRanges ranges;
+  /// A line for each of those, and for each page that the tree refuses to read or change.
   std::vector<std::string> damage;
 };
 
 /// Reads every branch and leaf of a database that nothing is writing, and works out their checksums. The file stores
-/// none, so a page is believed if it is well formed, its records are sound and in order, and no page has two uses.
-/// Throws core::Damage if damage cannot be confined to certain pages.
+/// none, so a page is believed if it is well formed, its keys are in order, and no page has two uses.
+/// Throws core::Damage if damage cannot be confined to certain pages and keys.
 [[nodiscard]] Verification verify_database(const PageFile& file, const Superblock& superblock, RecordCheck is_sound);
 
 }  // namespace khazana::store

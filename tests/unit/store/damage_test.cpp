@@ -36,6 +36,8 @@ class CheckedStore {
   /// Only a batch that is acknowledged joins the model. `attempted` is the model with this one, in any case.
   void change(std::mt19937& random, int count, Model& attempted) {
     attempted = model_;
+    attempted[kBatchKey] = std::to_string(random());
+    disk_.put_bytes(numbered_key(kBatchKey), attempted[kBatchKey]);
     const std::uint64_t run = random() % kKeys;
     for (int each = 0; each < count; ++each) {
       // A run of erasures makes pages merge.
@@ -49,8 +51,6 @@ class CheckedStore {
         disk_.put_bytes(numbered_key(number), attempted[number]);
       }
     }
-    attempted[kBatchKey] = std::to_string(random());
-    disk_.put_bytes(numbered_key(kBatchKey), attempted[kBatchKey]);
     store_.commit();
     model_ = attempted;
   }
@@ -182,8 +182,8 @@ class DamageTrials {
 
   /// Injures a copy of the folder, and then reads it, writes it and starts it again. Returns whether that met an error.
   bool survive(const std::string& state, const Injury& injury, bool while_running, std::mt19937& random) {
-    INFO(state, while_running ? ", running: " : ": ", injury.file, " at ", injury.offset, ", bit ",
-         injury.bit.value_or(8));
+    INFO(fmt::format("{}, running {}: {} at {}, bit {}", state, while_running, injury.file, injury.offset,
+                     injury.bit.value_or(8)));
     const fs::path folder = scratch_.path("trial");
     fs::remove_all(folder);
     fs::copy(scratch_.path(state), folder);
