@@ -191,6 +191,11 @@ void Bodies::refer(const std::vector<record::Slice>& slices) {
   }
 }
 
+void Bodies::unrefer(const record::Slice& slice) {
+  count(slice.body, -1);
+  note_lost(slice, false);
+}
+
 void Bodies::unrefer(const std::vector<record::Slice>& slices) {
   for (const record::Slice& slice : slices) {
     unrefer(slice);
@@ -213,12 +218,11 @@ void Bodies::let_go(std::uint64_t body) {
   }
 }
 
-void Bodies::note_lost(const Slice& slice, bool lost) {
-  const record::Slice& stored = slice.stored();
-  lost_.erase(lost_.lower_bound({stored.body, stored.offset}),
-              lost_.lower_bound({stored.body, stored.offset + stored.length}));
+void Bodies::note_lost(const record::Slice& slice, bool lost) {
+  lost_.erase(lost_.lower_bound({slice.body, slice.offset}),
+              lost_.lower_bound({slice.body, slice.offset + slice.length}));
   if (lost) {
-    lost_.emplace(stored.body, stored.offset);
+    lost_.emplace(slice.body, slice.offset);
   }
 }
 
@@ -235,9 +239,6 @@ void Bodies::recount(std::uint64_t body, Recount recount) {
   const std::int64_t after = before + recount.change;
   require(after >= 0, "a body is not released more often than it was referred to");
 
-  if (after == 0) {
-    lost_.erase(lost_.lower_bound({body, 0}), lost_.lower_bound({body + 1, 0}));
-  }
   loose_.erase(body);
   const bool collected = after == 0 && !holds_.contains(body);
   if (collected) {

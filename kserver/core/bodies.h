@@ -82,11 +82,11 @@ class Bodies {
   /// A stored record starts, or stops, referring to `slice`.
   void refer(const schema::record::Slice& slice) { count(slice.body, 1); }
   void refer(const std::vector<schema::record::Slice>& slices);
-  void unrefer(const schema::record::Slice& slice) { count(slice.body, -1); }
+  void unrefer(const schema::record::Slice& slice);
   void unrefer(const std::vector<schema::record::Slice>& slices);
 
-  /// Counts `slice` as lost, until no record refers to its body, or its bytes have been found elsewhere.
-  void note_lost(const Slice& slice, bool lost);
+  /// Counts `slice` as lost, until its record is replaced, or its bytes have been found elsewhere.
+  void note_lost(const schema::record::Slice& slice, bool lost);
   [[nodiscard]] std::uint64_t lost() const { return lost_.size(); }
 
   /// Writes the counts that changed, and collects. Call it before each batch is sealed.

@@ -102,7 +102,7 @@ Task<> repair(Copy& home, SnapshotRef snapshot, Run run, std::vector<peer::Piece
                                       spare ? "were fetched from a copy" : "no copy in reach has them"));
   for (const Run& held : snapshot->view().runs(question.object, run.range)) {
     if (held.data) {
-      home.context.bodies.note_lost(*held.data, !spare);
+      home.context.bodies.note_lost(held.data->stored(), !spare);
     }
   }
   if (!spare) {

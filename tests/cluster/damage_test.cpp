@@ -69,7 +69,7 @@ TEST_CASE_FIXTURE(Stocked, "damaged bytes are named by --check, a backup and sta
   CHECK(contains(home.run("kctl --json status"), R"("kind":"damage")"));
 
   home.run("kctl put /web/site/large site/large; kctl backup again");
-  CHECK(contains(home.run("kctl status"), "all is well"));
+  CHECK(home.run("kctl status | sed -n 1p") == "all is well\n");
 }
 
 TEST_CASE_FIXTURE(Stocked, "a damaged key hides no name: the listing fails, and what is elsewhere can still be read") {
@@ -81,6 +81,7 @@ TEST_CASE_FIXTURE(Stocked, "a damaged key hides no name: the listing fails, and 
   }
   SUBCASE("while it runs") {
     home.restart();
+    home.run("kctl status");
     flip_in_database(cluster, "page-150.html");
   }
   CHECK(contains(home.refuses("kctl backup saved").message, "data.mdb is damaged"));
@@ -95,7 +96,7 @@ TEST_CASE_FIXTURE(Stocked, "a damaged key hides no name: the listing fails, and 
 
 TEST_CASE_FIXTURE(Stocked, "a database that is cut short under a running server is named") {
   home.restart();
-  home.run("truncate --size 8192 home/data.mdb");
+  home.run("kctl status; truncate --size 8192 home/data.mdb");
   CHECK(home.refuses("kctl --timeout 1s get /web/site/large").code != ErrorCode::ok);
   CHECK(home.process().wait() == 1);
   CHECK(contains(home.process().errors(), "data.mdb is damaged: it has been cut short"));
@@ -103,7 +104,8 @@ TEST_CASE_FIXTURE(Stocked, "a database that is cut short under a running server 
 
 TEST_CASE_FIXTURE(Stocked, "a server whose folder has been deleted can be backed up, and takes no write") {
   home.restart();
-  home.run("rm -r home");
+  // The reply waits for what the start wrote.
+  home.run("kctl status; rm -r home");
   CHECK(contains(home.run("kctl status"), "take a backup now"));
   CHECK(contains(home.run("kctl backup saved; kserver --check --data saved"), "saved is sound"));
   CHECK(home.refuses("echo new | kctl --timeout 1s put /other").code == ErrorCode::unknown);
