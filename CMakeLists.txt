@@ -40,7 +40,7 @@ target_compile_features(khazana INTERFACE cxx_std_20)
 add_library(Khazana::kclient ALIAS khazana)
 
 if(PROJECT_IS_TOP_LEVEL OR KHAZANA_PROGRAMS)
-  foreach(folder http syntax policies kserver tools)
+  foreach(folder policies kserver tools)
     add_subdirectory(${folder})
   endforeach()
 endif()

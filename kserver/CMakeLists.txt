@@ -2,6 +2,8 @@ find_package(CLI11 REQUIRED)
 pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET GLOBAL libxxhash)
 pkg_check_modules(toml REQUIRED IMPORTED_TARGET GLOBAL tomlplusplus)
 
+add_subdirectory(http)
+add_subdirectory(syntax)
 add_subdirectory(core)
 add_subdirectory(store)
 add_subdirectory(net)

@@ -7,8 +7,8 @@
 
 #include "kclient/transport/text_file.h"
 #include "khazana/text.h"
+#include "kserver/syntax/nesting.h"
 #include "schema/spelling.h"
-#include "syntax/nesting.h"
 
 namespace khazana::server {
 namespace {

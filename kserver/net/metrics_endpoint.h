@@ -3,9 +3,9 @@
 #include <functional>
 #include <memory>
 
-#include "http/server.h"
 #include "kclient/transport/socket.h"
 #include "kserver/core/statistics.h"
+#include "kserver/http/server.h"
 #include "kserver/net/listener.h"
 
 namespace khazana::net {

@@ -11,7 +11,7 @@
 #include <optional>
 #include <string_view>
 
-#include "http/server.h"
+#include "kserver/http/server.h"
 #include "tools/catalogue/catalogue.h"
 
 namespace khazana::tools::catalogue {

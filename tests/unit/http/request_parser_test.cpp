@@ -1,4 +1,4 @@
-#include "http/request_parser.h"
+#include "kserver/http/request_parser.h"
 
 #include <doctest/doctest.h>
 

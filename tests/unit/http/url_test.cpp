@@ -1,4 +1,4 @@
-#include "http/url.h"
+#include "kserver/http/url.h"
 
 #include <doctest/doctest.h>
 

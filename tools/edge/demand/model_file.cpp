@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "syntax/nesting.h"
+#include "kserver/syntax/nesting.h"
 #include "tools/cli/console.h"
 #include "tools/cli/json.h"
 #include "tools/cli/write_file.h"

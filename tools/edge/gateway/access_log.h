@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <string>
 
-#include "http/message.h"
+#include "kserver/http/message.h"
 #include "tools/cli/descriptor.h"
 
 namespace khazana::tools::edge::gateway {

@@ -4,7 +4,7 @@
 #include <functional>
 #include <string>
 
-#include "http/exchange.h"
+#include "kserver/http/exchange.h"
 #include "tools/edge/gateway/document.h"
 
 namespace khazana::tools::edge::gateway {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <memory>
 
-#include "http/message.h"
+#include "kserver/http/message.h"
 #include "tools/cli/after_commit.h"
 #include "tools/cli/console.h"
 #include "tools/cli/find_or_make.h"

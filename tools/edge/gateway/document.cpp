@@ -6,8 +6,8 @@
 #include <charconv>
 #include <utility>
 
-#include "http/date.h"
 #include "khazana/subscription.h"
+#include "kserver/http/date.h"
 #include "tools/edge/gateway/media_type.h"
 
 namespace khazana::tools::edge::gateway {

@@ -5,8 +5,8 @@
 #include <string>
 #include <string_view>
 
-#include "http/message.h"
 #include "khazana/region.h"
+#include "kserver/http/message.h"
 
 namespace khazana::tools::edge::gateway {
 

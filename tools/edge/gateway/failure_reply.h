@@ -1,7 +1,7 @@
 #pragma once
 
-#include "http/message.h"
 #include "khazana/result.h"
+#include "kserver/http/message.h"
 
 namespace khazana::tools::edge::gateway {
 

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "http/url.h"
+#include "kserver/http/url.h"
 #include "tools/cli/console.h"
 
 namespace khazana::tools::edge::gateway {

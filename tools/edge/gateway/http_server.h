@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "http/server.h"
+#include "kserver/http/server.h"
 #include "tools/cli/descriptor.h"
 #include "tools/cli/wakeup.h"
 

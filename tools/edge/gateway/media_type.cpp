@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "http/message.h"
+#include "kserver/http/message.h"
 
 namespace khazana::tools::edge::gateway {
 namespace {

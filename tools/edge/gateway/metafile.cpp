@@ -8,8 +8,8 @@
 #include <filesystem>
 #include <set>
 
-#include "http/message.h"
-#include "syntax/nesting.h"
+#include "kserver/http/message.h"
+#include "kserver/syntax/nesting.h"
 #include "tools/cli/typed_text.h"
 #include "tools/edge/gateway/bounds.h"
 

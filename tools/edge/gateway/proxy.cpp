@@ -8,7 +8,7 @@
 #include <memory>
 #include <new>
 
-#include "http/url.h"
+#include "kserver/http/url.h"
 #include "tools/cli/typed_text.h"
 #include "tools/cli/wakeup.h"
 #include "tools/edge/gateway/bounds.h"

@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <string>
 
-#include "http/exchange.h"
+#include "kserver/http/exchange.h"
 
 namespace khazana::tools::edge::gateway {
 

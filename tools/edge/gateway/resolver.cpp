@@ -7,7 +7,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "http/url.h"
+#include "kserver/http/url.h"
 #include "tools/cli/file_time.h"
 #include "tools/edge/gateway/bounds.h"
 #include "tools/edge/gateway/delivery.h"

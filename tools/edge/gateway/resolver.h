@@ -5,8 +5,8 @@
 #include <string>
 #include <string_view>
 
-#include "http/exchange.h"
 #include "khazana/client.h"
+#include "kserver/http/exchange.h"
 #include "tools/edge/gateway/file_cache.h"
 #include "tools/edge/gateway/replicas.h"
 #include "tools/edge/gateway/root.h"

@@ -6,7 +6,7 @@
 #include <exception>
 #include <utility>
 
-#include "http/url.h"
+#include "kserver/http/url.h"
 #include "tools/cli/console.h"
 #include "tools/edge/gateway/bounds.h"
 #include "tools/edge/gateway/failure_reply.h"

@@ -6,8 +6,8 @@
 #include <string>
 #include <vector>
 
-#include "http/handler.h"
-#include "http/options.h"
+#include "kserver/http/handler.h"
+#include "kserver/http/options.h"
 #include "tools/edge/attendant.h"
 #include "tools/edge/gateway/access_log.h"
 #include "tools/edge/gateway/confirmations.h"

@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "http/message.h"
+#include "kserver/http/message.h"
 #include "tools/cli/wakeup.h"
 #include "tools/edge/command.h"
 #include "tools/edge/trusted_proxies.h"

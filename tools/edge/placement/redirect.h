@@ -1,6 +1,6 @@
 #pragma once
 
-#include "http/message.h"
+#include "kserver/http/message.h"
 #include "tools/edge/placement/routes.h"
 
 namespace khazana::tools::edge::placement {

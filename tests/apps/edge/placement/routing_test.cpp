@@ -5,7 +5,7 @@
 #include <cstring>
 #include <random>
 
-#include "http/url.h"
+#include "kserver/http/url.h"
 #include "tests/apps/edge/placement/dns_client.h"
 #include "tests/apps/edge/placement/small_fleet.h"
 #include "tools/edge/placement/dns_server.h"

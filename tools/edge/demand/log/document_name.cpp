@@ -7,8 +7,8 @@
 #include <array>
 #include <charconv>
 
-#include "http/normal_path.h"
 #include "khazana/limits.h"
+#include "kserver/http/normal_path.h"
 
 namespace khazana::tools::edge::demand {
 namespace {

@@ -8,7 +8,7 @@
 #include <string_view>
 #include <vector>
 
-#include "http/status.h"
+#include "kserver/http/status.h"
 
 /// Requests and replies, as plain values.
 namespace khazana::http {

@@ -1,4 +1,4 @@
-#include "http/message.h"
+#include "kserver/http/message.h"
 
 #include <fmt/format.h>
 #include <strings.h>

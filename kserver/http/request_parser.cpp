@@ -1,7 +1,7 @@
 // Boost.Beast has the grammar. It is given only whole lines that have been checked, since by itself it unfolds
 // headers, waits for ever after a bare LF, and sets no bound on a chunk's size line. It also ignores a transfer coding
 // that it does not know, takes a repeated Content-Length, and does not look at Host.
-#include "http/request_parser.h"
+#include "kserver/http/request_parser.h"
 
 #include <fmt/format.h>
 
@@ -10,7 +10,7 @@
 #include <cctype>
 #include <utility>
 
-#include "http/url.h"
+#include "kserver/http/url.h"
 
 namespace khazana::http {
 namespace {

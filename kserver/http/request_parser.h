@@ -6,8 +6,8 @@
 #include <string>
 #include <string_view>
 
-#include "http/message.h"
-#include "http/options.h"
+#include "kserver/http/message.h"
+#include "kserver/http/options.h"
 
 namespace khazana::http {
 

@@ -10,9 +10,9 @@
 #include <string>
 #include <string_view>
 
-#include "http/handler.h"
-#include "http/request_parser.h"
 #include "kclient/transport/descriptor.h"
+#include "kserver/http/handler.h"
+#include "kserver/http/request_parser.h"
 
 namespace khazana::http {
 

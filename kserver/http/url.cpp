@@ -1,4 +1,4 @@
-#include "http/url.h"
+#include "kserver/http/url.h"
 
 #include <fmt/format.h>
 
@@ -6,8 +6,8 @@
 #include <cctype>
 #include <charconv>
 
-#include "http/message.h"
-#include "http/normal_path.h"
+#include "kserver/http/message.h"
+#include "kserver/http/normal_path.h"
 
 namespace khazana::http {
 namespace {

@@ -1,4 +1,4 @@
-#include "http/connection.h"
+#include "kserver/http/connection.h"
 
 #include <fmt/format.h>
 #include <sys/epoll.h>
@@ -8,8 +8,8 @@
 #include <iterator>
 #include <utility>
 
-#include "http/date.h"
-#include "http/url.h"
+#include "kserver/http/date.h"
+#include "kserver/http/url.h"
 #include "schema/require.h"
 
 namespace khazana::http {

@@ -2,8 +2,8 @@
 
 #include <memory>
 
-#include "http/handler.h"
-#include "http/options.h"
+#include "kserver/http/handler.h"
+#include "kserver/http/options.h"
 
 namespace khazana::http {
 

@@ -7,7 +7,7 @@
 #include <string>
 #include <utility>
 
-#include "http/message.h"
+#include "kserver/http/message.h"
 
 namespace khazana::http {
 

@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <memory>
 
-#include "http/exchange.h"
+#include "kserver/http/exchange.h"
 
 namespace khazana::http {
 

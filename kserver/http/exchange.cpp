@@ -1,4 +1,4 @@
-#include "http/exchange.h"
+#include "kserver/http/exchange.h"
 
 namespace khazana::http {
 

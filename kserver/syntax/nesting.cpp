@@ -1,4 +1,4 @@
-#include "syntax/nesting.h"
+#include "kserver/syntax/nesting.h"
 
 #include <fmt/core.h>
 

@@ -1,4 +1,4 @@
-#include "http/date.h"
+#include "kserver/http/date.h"
 
 #include <array>
 

@@ -1,4 +1,4 @@
-#include "http/server.h"
+#include "kserver/http/server.h"
 
 #include <arpa/inet.h>
 #include <netinet/tcp.h>
@@ -13,7 +13,7 @@
 #include <unordered_map>
 #include <vector>
 
-#include "http/connection.h"
+#include "kserver/http/connection.h"
 
 namespace khazana::http {
 namespace {
