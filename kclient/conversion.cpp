@@ -108,7 +108,8 @@ Stat stat_from(schema::reply::Stat stat) {
           .region_version = stat.region_version,
           .metadata = metadata_from(stat.info.metadata),
           .tentative = stat.tentative,
-          .stale = stat.stale};
+          .stale = stat.stale,
+          .lineage = stat.info.lineage};
 }
 
 Data data_from(schema::reply::Data data) { return {stat_from(std::move(data.stat)), std::move(data.bytes)}; }
@@ -187,7 +188,13 @@ Rehomed rehomed_from(schema::reply::Rehomed rehomed) {
 }
 
 Records batch_from(schema::reply::Records answer) {
-  Records batch{{}, Position{answer.kid, std::move(answer.next)}.encode(), answer.more, answer.cut_off, answer.stale};
+  Records batch{.next = Position{answer.kid, std::move(answer.next)}.encode(),
+                .more = answer.more,
+                .cut_off = answer.cut_off,
+                .stale = answer.stale,
+                .rewritten = answer.rewritten,
+                .missing = answer.missing,
+                .skipped = answer.skipped};
   batch.records.reserve(answer.records.size());
   for (schema::reply::Record& record : answer.records) {
     batch.records.push_back({std::move(record.bytes), record.tentative});

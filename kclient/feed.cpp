@@ -1,5 +1,6 @@
 #include "kclient/feed.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "kclient/conversion.h"
@@ -15,7 +16,7 @@ namespace reply = schema::reply;
 constexpr std::chrono::milliseconds kPause{100};
 
 request::Follow question_for(const FollowOptions& options) {
-  return {.last = options.last, .committed_only = options.committed_only};
+  return {.last = options.last, .committed_only = options.committed_only, .skip = options.skip};
 }
 
 request::Snoop question_for(const SnoopOptions& options) {
@@ -39,8 +40,21 @@ request::Snoop to_ask(request::Snoop snoop, bool started) {
   return snoop;
 }
 
-bool has_news(const reply::Records& answer) { return !answer.records.empty(); }
-bool has_news(const reply::Changes& answer) { return !answer.changes.empty() || answer.incomplete; }
+/// Brings `follow` up to date with `answer`, and gives whether that has news.
+bool take_in(reply::Records& answer, request::Follow& follow) {
+  // The server skips only those that have committed, and only in its first answer.
+  follow.skip = answer.rewritten ? 0 : follow.skip - std::min(follow.skip, answer.skipped);
+  const std::uint64_t unwanted = std::min(follow.skip, answer.records.size());
+  answer.records.erase(answer.records.begin(), answer.records.begin() + static_cast<std::ptrdiff_t>(unwanted));
+  answer.skipped += unwanted;
+  follow.skip -= unwanted;
+  const bool came_or_went = std::exchange(follow.present, !answer.missing) == answer.missing;
+  return !answer.records.empty() || answer.rewritten || answer.skipped > 0 || came_or_went;
+}
+
+bool take_in(const reply::Changes& answer, const request::Snoop& /*snoop*/) {
+  return !answer.changes.empty() || answer.incomplete;
+}
 
 }  // namespace
 
@@ -121,7 +135,7 @@ void Feed<Batch>::on_answer(Answer answer) {
   if (question_.cursor && !to_ask(question_, started_).cursor) {
     answer.next = *question_.cursor;
   }
-  const bool worth_telling = !started_ || has_news(answer) || answer.cut_off != question_.cut_off;
+  const bool worth_telling = take_in(answer, question_) || !started_ || answer.cut_off != question_.cut_off;
   started_ = true;
   kid_ = answer.kid;
   question_.cursor = answer.next;
@@ -145,6 +159,9 @@ void Feed<Batch>::on_failure(const Error& error) {
     return;
   }
   Batch notice{.cut_off = true};
+  if constexpr (std::is_same_v<Batch, Records>) {
+    notice.missing = started_ && !question_.present;
+  }
   if (question_.cursor && !kid_.empty()) {
     notice.next = Position{kid_, *question_.cursor}.encode();
   }

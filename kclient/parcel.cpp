@@ -18,7 +18,9 @@ schema::Edit header_of(const Edit& edit) {
                       .object = edit.object,
                       .offset = edit.offset,
                       .length = edit.bytes.size(),
-                      .to = edit.to};
+                      .to = edit.to,
+                      .lineage = edit.lineage,
+                      .new_lineage = edit.new_lineage};
   if (edit.action == Action::append) {
     header.records.push_back(static_cast<std::uint32_t>(edit.bytes.size()));
   } else if (edit.action == Action::set_metadata) {
@@ -29,7 +31,7 @@ schema::Edit header_of(const Edit& edit) {
 
 /// Makes `last` do the work of `edit` too, if it can. A session's list of edits has a limit.
 bool merge(schema::Edit& last, const Edit& edit) {
-  if (last.object != edit.object || last.metadata) {
+  if (last.object != edit.object || last.metadata || edit.lineage != 0) {
     return false;
   }
   if (edit.action == Action::set_metadata && last.kind == EditKind::replace) {
@@ -70,7 +72,9 @@ void add_in_pieces(std::vector<Parcel>& parcels, const Edit& edit) {
     add(parcels, {.action = done == 0 ? edit.action : Action::write,
                   .object = edit.object,
                   .offset = edit.offset + done,
-                  .bytes = edit.bytes.substr(done, kPieceBytes)});
+                  .bytes = edit.bytes.substr(done, kPieceBytes),
+                  .lineage = done == 0 ? edit.lineage : 0,
+                  .new_lineage = done == 0 ? edit.new_lineage : 0});
   }
 }
 

@@ -4,6 +4,8 @@ add_library(
   waiting_reads.cpp
   append/append.cpp
   lww/lww.cpp
+  lww/type_clashes.cpp
+  lww/unseen.cpp
   strict/messages.cpp
   strict/span.cpp
   strict/strict.cpp

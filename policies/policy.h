@@ -129,6 +129,8 @@ class Ordering {
   Ordering& operator=(const Ordering&) = delete;
   virtual ~Ordering() = default;
 
+  [[nodiscard]] virtual std::optional<ObjectInfo> find(const std::string& object) = 0;
+  [[nodiscard]] virtual bool has_objects_in(const std::string& folder) = 0;
   /// Who wrote the bytes of `range`, in order. Zeros that nobody wrote are left out.
   [[nodiscard]] virtual std::vector<Written> writers(const std::string& object, Range range) = 0;
   [[nodiscard]] virtual Result<Bytes> read(const std::string& object, Range range) = 0;
@@ -137,6 +139,10 @@ class Ordering {
 
   /// Keeps bytes that the update is about to destroy, as one conflict.
   virtual void keep_as_conflict(const std::string& object, const Written& loser, std::string reason) = 0;
+  /// Keeps all of an object as one conflict, to which later updates of its lineage go.
+  virtual void keep_whole(const std::string& object, std::string reason) = 0;
+  /// Removes an object in the same commit, before the update's own edits.
+  virtual void remove_first(const std::string& object) = 0;
   /// Commits these in place of the update's own edits and data.
   virtual void rewrite(std::vector<Edit> edits, std::string_view data) = 0;
 };

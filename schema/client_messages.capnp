@@ -148,6 +148,8 @@ struct Request {
     committedOnly @3 :Bool;
     wait @4 :Bool;
     cutOff @5 :Bool;
+    present @6 :Bool;
+    skip @7 :UInt64;
   }
 
   struct Snoop {
@@ -288,6 +290,9 @@ struct Reply {
     more @3 :Bool;
     cutOff @4 :Bool;
     stale @5 :Bool;
+    rewritten @6 :Bool;
+    missing @7 :Bool;
+    skipped @8 :UInt64;
   }
 
   struct Changed {

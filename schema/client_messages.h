@@ -110,6 +110,9 @@ struct Records {
   bool more = false;     ///< More have already arrived.
   bool cut_off = false;  ///< This server cannot reach the home.
   bool stale = false;
+  bool rewritten = false;     ///< Bytes before the cursor have been cut off or replaced. These are what is new since.
+  bool missing = false;       ///< The bundle has no object of that name.
+  std::uint64_t skipped = 0;  ///< How many of Follow::skip were left out.
 };
 
 struct Changed {
@@ -313,14 +316,16 @@ struct DropConflict {
 };
 
 /// Answered with Records: those after `cursor`, or without one the `last` so many (kEnd for all).
-/// With `wait`, an empty answer comes only when `cut_off` is no longer true to the facts, or the timeout nears.
+/// With `wait`, an empty answer comes only when it has something else to tell, or the timeout nears.
 struct Follow {
   Target target;
   std::optional<Cursor> cursor;
   std::uint64_t last = 0;
   bool committed_only = false;
   bool wait = false;
-  bool cut_off = false;  ///< What the client was last told.
+  bool cut_off = false;    ///< What the client was last told.
+  bool present = false;    ///< It was last told that the object is there, so it does not wait if that is missing.
+  std::uint64_t skip = 0;  ///< With no cursor, and `last` of kEnd: leaves out up to so many committed records.
 };
 
 /// Answered with Changes to the target within `range`: those after `cursor`, waiting as Follow does.

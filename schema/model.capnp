@@ -91,6 +91,7 @@ struct ObjectInfo {
   resized @4 :UInt64;
   links @5 :List(Link);
   priority @6 :UInt8;
+  lineage @7 :UInt64;
 }
 
 enum EditKind {
@@ -112,6 +113,8 @@ struct Edit {
   to @5 :Data;
   metadata @6 :Metadata;
   links @7 :List(Link);
+  lineage @8 :UInt64;
+  newLineage @9 :UInt64;
 }
 
 struct Condition {

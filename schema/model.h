@@ -106,6 +106,7 @@ struct ObjectInfo {
   /// replaces it.
   std::vector<Link> links;
   std::uint8_t priority = 0;  ///< Of the last update that changed it.
+  std::uint64_t lineage = 0;  ///< Names the content since it was last written from nothing. 0 if no writer has.
 };
 
 enum class EditKind : std::uint16_t {
@@ -129,6 +130,9 @@ struct Edit {
   std::string to;
   std::optional<Metadata> metadata;
   std::vector<Link> links;
+  /// Only an update's first edit has these two, and then all its edits are of that object. See kserver/core/lineage.h.
+  std::uint64_t lineage = 0;      ///< The one that its writer had.
+  std::uint64_t new_lineage = 0;  ///< The one that a `replace` begins.
 };
 
 /// An update applies only if `object` is at `version`. Version number 0 asks that it does not exist.

@@ -216,11 +216,17 @@ struct Pace {
   rank @1 :UInt64;
 }
 
+struct RecordCount {
+  records @0 :UInt64;
+  end @1 :UInt64;
+}
+
 struct FetchPages {
   commit @0 :UInt64;
   object @1 :Data;
   range @2 :Range;
   pace @3 :Pace;
+  count @4 :RecordCount;
 }
 
 struct FetchCatalog {
@@ -296,6 +302,7 @@ struct Reached {
 
 struct Pages {
   pieces @0 :List(Piece);
+  count @1 :RecordCount;
 }
 
 struct Chunk {

@@ -237,11 +237,19 @@ struct Pace {
   std::uint64_t rank = 0;  ///< Of those that wait, the highest goes first.
 };
 
+/// So many of an object's records, from a known offset up to `end`.
+struct RecordCount {
+  std::uint64_t records = 0;
+  std::uint64_t end = 0;
+};
+
 struct FetchPages {
   std::uint64_t commit = 0;
   std::string object;
   Range range;
   Pace pace;
+  /// Asks for no bytes, but for a count of at most these, from the start of `range`. Older servers send the bytes.
+  std::optional<RecordCount> count;
 };
 
 struct FetchCatalog {
@@ -311,7 +319,8 @@ struct Reached {
 };
 
 struct Pages {
-  std::vector<Piece> pieces;  ///< From the start of the range, without gaps. They may stop short of its end.
+  std::vector<Piece> pieces;         ///< From the start of the range, without gaps. They may stop short of its end.
+  std::optional<RecordCount> count;  ///< In their place, if it was asked for.
 };
 
 struct Chunk {

@@ -88,6 +88,7 @@ struct Conflict {
   keptNs @3 :Int64;
   reason @4 :Data;
   payload @5 :List(Slice);
+  lineage @6 :UInt64;
 }
 
 struct Outcome {

@@ -40,5 +40,6 @@ KHAZANA_RECORD(Count, wire::record::Count);
 KHAZANA_RECORD(PeerInfo, wire::PeerInfo);
 KHAZANA_RECORD(Reign, wire::Reign);
 KHAZANA_RECORD(Commit, wire::Commit);
+KHAZANA_RECORD(Filing, wire::Filing);
 
 }  // namespace khazana::schema::record

@@ -93,6 +93,7 @@ struct Conflict {
   std::int64_t kept_ns = 0;
   std::string reason;
   std::vector<Slice> payload;
+  std::uint64_t lineage = 0;  ///< Only if it is a whole object.
 };
 
 struct Outcome {
@@ -108,7 +109,7 @@ struct Count {
   std::uint64_t value = 0;
 };
 
-/// Both exist for every struct above but Slice, and for PeerInfo, Reign and Commit.
+/// Both exist for every struct above but Slice, and for PeerInfo, Reign, Commit and Filing.
 template <class Record>
 [[nodiscard]] Bytes encode(const Record& record);
 template <class Record>

@@ -35,6 +35,7 @@ add_library(
   keys.cpp
   layer.cpp
   ledger.cpp
+  lineage.cpp
   link.cpp
   link_meter.cpp
   link_plan.cpp
@@ -61,6 +62,7 @@ add_library(
   problems.cpp
   questions.cpp
   read_ahead.cpp
+  record_counting.cpp
   records_reader.cpp
   refill.cpp
   refresher.cpp

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "khazana/limits.h"
+#include "kserver/core/layer.h"
 
 namespace khazana::core {
 namespace {
@@ -16,9 +17,45 @@ tl::unexpected<Error> no_such_conflict(const std::string& id) {
   return fail(ErrorCode::not_found, fmt::format("it has no conflict {}", in_quotes(id)));
 }
 
+/// What the whole object `loser` becomes by an update to it.
+Loser edited(Loser loser, const Proposal& proposal) {
+  Layer layer(no_objects());
+  const Edit restoring{.kind = EditKind::replace, .object = loser.object, .length = loser.payload.length()};
+  layer.apply({.edits = {restoring}}, loser.payload);
+  layer.apply(proposal.update, proposal.payload);
+  for (NamedObject& object : layer.list("", 1)) {
+    loser.payload = {};
+    for (Run& run : layer.runs(object.name, {0, object.info.size})) {
+      loser.payload.add(std::move(*run.data));
+    }
+    loser.object = std::move(object.name);
+  }
+  return loser;
+}
+
+/// Moves the bytes that slices hold themselves into bodies, or a log of short lines would make one huge record.
+Payload packed(Bodies& bodies, const Payload& payload) {
+  Payload result;
+  Bytes loose;
+  for (Slice& slice : payload.part(kEverything)) {
+    loose += slice.stored().bytes;
+    if (slice.stored().bytes.empty() || loose.size() >= Bodies::kMaxBodyBytes) {
+      result.write(bodies, std::exchange(loose, {}));
+    }
+    if (slice.stored().bytes.empty()) {
+      result.add(std::move(slice));
+    }
+  }
+  result.write(bodies, loose);
+  return result;
+}
+
 }  // namespace
 
 std::vector<Loser> losers_of(const Proposal& proposal, const std::string& reason) {
+  if (const std::vector<Edit>& edits = proposal.update.edits; !edits.empty() && edits.front().new_lineage != 0) {
+    return {edited({proposal.update.author, edits.front().object, 0, reason, {}, edits.front().new_lineage}, proposal)};
+  }
   std::vector<Loser> losers;
   std::uint64_t position = 0;
   for (const Edit& edit : proposal.update.edits) {
@@ -41,17 +78,64 @@ void Conflicts::keep(std::uint64_t commit, const std::vector<Loser>& losers, std
   if (losers.empty()) {
     return;
   }
-  const auto key = [&](const Filing& at) { return Key(Table::conflict, kid_).add(at.commit).add(at.index); };
   Filing next{commit, 1, filed ? filed->kept_ns : context_.driver.wall_clock_ns()};
-  if (filed && filed->commit < commit && losers.size() == 1 && !context_.disk.get<record::Conflict>(key(*filed))) {
+  if (filed && filed->commit < commit && losers.size() == 1 && !context_.disk.get<record::Conflict>(key_of(*filed))) {
     next = *filed;
   }
   for (const Loser& loser : losers) {
-    const record::Conflict conflict{loser.author, loser.object, loser.offset,
-                                    next.kept_ns, loser.reason, loser.payload.stored()};
-    context_.bodies.refer(conflict.payload);
-    context_.disk.put(key(next), conflict);
+    put(next, loser);
     ++next.index;
+  }
+}
+
+void Conflicts::put(const Filing& filing, const Loser& loser) {
+  const Payload payload = packed(context_.bodies, loser.payload);
+  const record::Conflict conflict{loser.author, loser.object,     loser.offset, filing.kept_ns,
+                                  loser.reason, payload.stored(), loser.lineage};
+  context_.bodies.refer(conflict.payload);
+  context_.disk.put(key_of(filing), conflict);
+  if (loser.lineage != 0) {
+    context_.disk.put(key_of_lineage(loser.lineage), filing);
+  }
+}
+
+void Conflicts::erase(const Key& key, const record::Conflict& conflict) {
+  context_.bodies.unrefer(conflict.payload);
+  context_.disk.erase(key);
+  if (conflict.lineage != 0) {
+    context_.disk.erase(key_of_lineage(conflict.lineage));
+  }
+}
+
+std::optional<std::pair<Filing, record::Conflict>> Conflicts::find_lineage(const Edit& edit) const {
+  const auto filing = edit.lineage != 0 ? context_.disk.get<Filing>(key_of_lineage(edit.lineage)) : std::nullopt;
+  auto conflict = filing ? context_.disk.get<record::Conflict>(key_of(*filing)) : std::nullopt;
+  if (!conflict || conflict->object != edit.object) {
+    return std::nullopt;
+  }
+  return std::pair(*filing, std::move(*conflict));
+}
+
+bool Conflicts::amend(const Proposal& proposal) {
+  const Edit& first = proposal.update.edits.front();
+  const auto found = find_lineage(first);
+  // Whoever appends to a log, and knows that it was replaced, goes on in the new one.
+  if (!found || (first.kind == EditKind::append && found->first.commit <= proposal.update.base.number)) {
+    return false;
+  }
+  const auto& [filing, old] = *found;
+  put(filing,
+      edited({old.author, old.object, 0, old.reason, Payload(context_.bodies, old.payload), old.lineage}, proposal));
+  context_.bodies.unrefer(old.payload);
+  return true;
+}
+
+void Conflicts::drop_superseded(const Update& update) {
+  if (update.edits.empty() || update.edits.front().new_lineage == 0) {
+    return;
+  }
+  if (const auto found = find_lineage(update.edits.front()); found && found->second.payload.empty()) {
+    erase(key_of(found->first), found->second);
   }
 }
 
@@ -59,7 +143,11 @@ std::vector<Proposal> Conflicts::take_all() {
   std::vector<Proposal> all;
   context_.disk.scan<record::Conflict>(Key(Table::conflict, kid_), [&](std::string_view key, record::Conflict each) {
     Payload payload(context_.bodies, each.payload);
-    const Edit edit{.object = std::move(each.object), .offset = each.offset, .length = payload.length()};
+    const Edit edit{.kind = each.lineage != 0 ? EditKind::replace : EditKind::write,
+                    .object = std::move(each.object),
+                    .offset = each.offset,
+                    .length = payload.length(),
+                    .new_lineage = each.lineage};
     all.push_back({{.author = each.author,
                     .edits = {edit},
                     .lost = each.reason.empty() ? "it lost to another update" : std::move(each.reason),
@@ -71,6 +159,12 @@ std::vector<Proposal> Conflicts::take_all() {
   return all;
 }
 
+Key Conflicts::key_of(const Filing& filing) const {
+  return Key(Table::conflict, kid_).add(filing.commit).add(filing.index);
+}
+
+Key Conflicts::key_of_lineage(std::uint64_t lineage) const { return Key(Table::lineage, kid_).add(lineage); }
+
 Result<Key> Conflicts::key_of(const std::string& id) const {
   std::uint64_t commit = 0;
   std::uint64_t index = 0;
@@ -79,7 +173,7 @@ Result<Key> Conflicts::key_of(const std::string& id) const {
   if (dot == end || *dot != '.' || std::from_chars(dot + 1, end, index).ptr != end) {
     return no_such_conflict(id);
   }
-  return Key(Table::conflict, kid_).add(commit).add(index);
+  return key_of(Filing{commit, index});
 }
 
 Result<record::Conflict> Conflicts::load(const std::string& id) const {
@@ -100,8 +194,10 @@ Result<peer::Conflicts> Conflicts::list(const std::string& resume) const {
       listed.resume = std::move(id);
       return false;
     }
-    listed.conflicts.push_back({std::move(id), context_.peers.name_of(conflict.author), std::move(conflict.object),
-                                conflict.offset, Payload(context_.bodies, conflict.payload).length(), conflict.kept_ns,
+    // Only bytes have an author, so an empty file has none.
+    std::string origin = conflict.author == ServerId::none ? "unknown" : context_.peers.name_of(conflict.author);
+    listed.conflicts.push_back({std::move(id), std::move(origin), std::move(conflict.object), conflict.offset,
+                                Payload(context_.bodies, conflict.payload).length(), conflict.kept_ns,
                                 std::move(conflict.reason)});
     return true;
   };
@@ -118,10 +214,7 @@ Result<peer::Chunk> Conflicts::read(const std::string& id, Range range) const {
 }
 
 Status Conflicts::drop(const std::string& id) {
-  return load(id).map([&](const record::Conflict& conflict) {
-    context_.bodies.unrefer(conflict.payload);
-    context_.disk.erase(*key_of(id));
-  });
+  return load(id).map([&](const record::Conflict& conflict) { erase(*key_of(id), conflict); });
 }
 
 void Conflicts::drop_all() {
@@ -131,6 +224,7 @@ void Conflicts::drop_all() {
     return true;
   });
   context_.disk.erase_all(all);
+  context_.disk.erase_all(Key(Table::lineage, kid_));
 }
 
 }  // namespace khazana::core

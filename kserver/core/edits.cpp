@@ -30,6 +30,7 @@ Status check_records(const Edit& edit) {
 Status check_shape(const Edit& edit, RegionKind kind) {
   const bool has_data = edit.kind == EditKind::write || edit.kind == EditKind::replace || edit.kind == EditKind::append;
   if ((!has_data && edit.length != 0) || !edit.links.empty() ||
+      (edit.new_lineage != 0 && edit.kind != EditKind::replace) ||
       (edit.metadata && edit.metadata->type == ObjectType::entry)) {
     return invalid("an edit has a part that its kind does not");
   }
@@ -47,6 +48,8 @@ Status check_shape(const Edit& edit, RegionKind kind) {
   }
   return check_records(edit);
 }
+
+bool names_a_lineage(const Edit& edit) { return edit.lineage != 0 || edit.new_lineage != 0; }
 
 Status resolve_names(Edit& edit, RegionKind kind, const std::string& base) {
   for (std::string* name : {&edit.object, &edit.to}) {
@@ -109,6 +112,10 @@ Status EditList::charge(std::uint64_t bytes) {
 
 Status EditList::push(const Edit& edit) {
   std::vector<Edit>& edits = proposal_.update.edits;
+  if (!edits.empty() &&
+      (names_a_lineage(edit) || (names_a_lineage(edits.front()) && edit.object != edits.front().object))) {
+    return invalid("only the first edit may name a lineage, and then all edits must be of its object");
+  }
   if (!edits.empty() && edit.kind == EditKind::write && !edit.metadata && edit.object == edits.back().object) {
     // A stream of any length is one edit.
     Edit& last = edits.back();

@@ -133,6 +133,22 @@ Task<bool> wait_for_updates(Copy& copy, const request::Snoop& request, Deadline&
   co_return false;
 }
 
+Task<reply::Records> first_batch(RecordsReader& reader, const request::Follow& request, Deadline& deadline) {
+  return request.last == kEnd ? reader.all_but(request.skip, deadline) : reader.last(request.last, deadline);
+}
+
+bool is_missing(Copy& copy, const std::string& object) {
+  const auto is_a_file = [](const std::optional<ObjectInfo>& info) {
+    return info && info->metadata.type != ObjectType::folder;
+  };
+  return !is_a_file(copy.content.find(object)) && !is_a_file(copy.find(object));
+}
+
+bool is_worth_telling(const reply::Records& batch, const request::Follow& request) {
+  return !batch.records.empty() || batch.more || batch.rewritten || batch.skipped > 0 ||
+         batch.cut_off != request.cut_off || (batch.missing && request.present);
+}
+
 /// Gives whether the first batch is stale.
 Task<bool> admit_follower(const Found& found, const request::Follow& request, Deadline& deadline) {
   if (request.cursor) {
@@ -154,7 +170,8 @@ Task<reply::Records> follow(Found found, const request::Follow& request, Deadlin
   RecordsReader reader(copy, found.object, request.committed_only);
   for (std::optional<Cursor> cursor = request.cursor;;) {
     co_await copy.check_present();
-    const Task<reply::Records> reading = cursor ? reader.after(*cursor, deadline) : reader.last(request.last, deadline);
+    const Task<reply::Records> reading =
+        cursor ? reader.after(*cursor, deadline) : first_batch(reader, request, deadline);
     Result<reply::Records> batch = co_await reading.attempt();
     if (!batch && batch.error().code == ErrorCode::not_found) {
       co_await copy.refresher.refresh(copy.context.now(), deadline);
@@ -165,7 +182,8 @@ Task<reply::Records> follow(Found found, const request::Follow& request, Deadlin
     }
     batch->stale = stale;
     batch->cut_off = copy.tree.cut_off_since().has_value();
-    if (!request.wait || !batch->records.empty() || batch->more || batch->cut_off != request.cut_off) {
+    batch->missing = is_missing(copy, found.object);
+    if (!request.wait || is_worth_telling(*batch, request)) {
       co_return batch;
     }
     const bool news = co_await wait_for_news(copy, deadline);

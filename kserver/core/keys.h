@@ -33,6 +33,7 @@ enum class Table : char {
   pin = 'S',       ///< KID, hash of the name → record::Pin
   doubt = 'U',     ///< KID, hash of the name → record::Pin. See doubts.h, whose `is_complete` is the row with no KID.
   unnamed = 'V',   ///< KID, writer → record::Count, the region's last commit. See first_names.h.
+  lineage = 'W',   ///< KID, lineage → Filing, of the conflict that it has become
   body = 'Z',      ///< body, chunk number → bytes. Last, so that new bodies go at the end of the tree.
 };
 

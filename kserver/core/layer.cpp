@@ -4,6 +4,7 @@
 #include <iterator>
 #include <utility>
 
+#include "kserver/core/lineage.h"
 #include "schema/path.h"
 
 namespace khazana::core {
@@ -76,6 +77,9 @@ Layer::Object* Layer::touched(const std::string& name) {
 }
 
 void Layer::apply(const Update& update, const Payload& payload, Version version) {
+  if (version.number == 0 && has_nowhere_to_apply(*this, update)) {
+    return;  // The home will not apply it either.
+  }
   Writing writing{update, payload, version};
   for (const Edit& edit : update.edits) {
     apply(edit, writing);
@@ -117,6 +121,7 @@ void Layer::apply(const Edit& edit, Writing& writing) {
   ObjectInfo& info = *object.info;
   info.version = writing.version.number == 0 ? info.version : writing.version;
   info.priority = writing.update.priority;
+  info.lineage = lineage_after(edit, writing.update, info.lineage);
   // New content makes a symlink a file, not a link to whatever that content spells.
   const bool unlinked = edit.kind == EditKind::replace && info.metadata.type == ObjectType::symlink;
   info.metadata = edit.metadata.value_or(unlinked ? Metadata{} : info.metadata);

@@ -128,6 +128,7 @@ Task<> move_objects(Call& call, const Found& from, const Found& to, Turnstile::T
   for (const std::string& name : names) {
     edits.push_back({.kind = EditKind::rename, .object = name, .to = to.object + name.substr(from.object.size())});
   }
+  edits.front().lineage = is_folder(source) || edits.size() > 1 ? 0 : source.info.lineage;
   co_return co_await commit_edits(call, *open, std::move(edits), turn).attempt();
 }
 

@@ -7,6 +7,7 @@
 
 #include "khazana/limits.h"
 #include "kserver/core/copy.h"
+#include "kserver/core/record_counting.h"
 #include "kserver/core/repair.h"
 
 namespace khazana::core {
@@ -154,6 +155,12 @@ Task<peer::Pages> Pages::serve(ServerId child, peer::FetchPages request, Deadlin
       (!pinned && info->rewritten > request.commit)) {
     co_return version_gone();
   }
+  peer::Pages answer;
+  if (request.count) {
+    const peer::RecordCount most{request.count->records, std::min(request.count->end, info->size)};
+    answer.count = co_await count_records(copy_, snapshot, request.object, request.range.begin, most, deadline);
+    co_return answer;
+  }
   const Range range = overlap(request.range, {0, request.range.begin + copy_.context.options.tuning.fetch_bytes});
   std::vector<Run> runs = snapshot->view().runs(request.object, range);
   runs.resize(std::min(runs.size(), kMaxPieces));
@@ -162,7 +169,6 @@ Task<peer::Pages> Pages::serve(ServerId child, peer::FetchPages request, Deadlin
   }
   const std::uint64_t end = runs.back().range.end;
   copy_.feed.on_fetched(child, request.object, {range.begin, end == info->size ? kEnd : end});
-  peer::Pages answer;
   answer.pieces = co_await read(snapshot, std::move(runs), deadline, request.pace);
   co_return answer;
 }

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "khazana/limits.h"
+#include "kserver/core/record_counting.h"
 #include "kserver/core/sequencer.h"
 
 namespace khazana::core {
@@ -77,6 +78,16 @@ Task<reply::Records> RecordsReader::last(std::uint64_t count, Deadline& deadline
   co_return batch;
 }
 
+Task<reply::Records> RecordsReader::all_but(std::uint64_t count, Deadline& deadline) {
+  const SnapshotRef snapshot = copy_.content.snapshot();
+  const peer::RecordCount most{count, size_at(snapshot)};
+  const peer::RecordCount skipped = co_await count_records(copy_, snapshot, object_, 0, most, deadline);
+  Cursor cursor{snapshot->version(), skipped.end};
+  reply::Records batch = co_await after(std::move(cursor), deadline);
+  batch.skipped = skipped.records;
+  co_return batch;
+}
+
 Task<std::uint64_t> RecordsReader::start_of_last(SnapshotRef snapshot, std::uint64_t count, Deadline& deadline) {
   const std::uint64_t size = size_at(snapshot);
   std::uint64_t window = kFirstLookBackBytes;
@@ -114,20 +125,52 @@ Task<std::uint64_t> RecordsReader::end_of_commit(SnapshotRef snapshot, std::uint
   co_return candidates.begin;
 }
 
+Task<std::uint64_t> RecordsReader::start_of_new(SnapshotRef snapshot, std::uint64_t commit, std::uint64_t end,
+                                                Deadline& deadline) {
+  for (std::uint64_t window = 1; end > 0; window = std::min(window * 16, kBatchBytes)) {
+    const Range range{end - std::min(end, window), end};
+    const std::vector<peer::Piece> pieces =
+        co_await copy_.pages.read(snapshot, snapshot->view().runs(object_, range), deadline);
+    for (auto piece = pieces.rbegin(); piece != pieces.rend(); ++piece) {
+      if (piece->stamp.commit <= commit) {
+        co_return piece->range.end;
+      }
+    }
+    end = range.begin;
+  }
+  co_return 0;
+}
+
+Task<> RecordsReader::find_place(SnapshotRef snapshot, reply::Records& batch, Deadline& deadline) {
+  Cursor& cursor = batch.next;
+  const bool forked = !copy_.ledger.contains(cursor.version);
+  const std::uint64_t known = forked ? copy_.ledger.shared_with(cursor.version) : cursor.version.number;
+  const std::optional<ObjectInfo> info = snapshot->view().find(object_);
+  const std::uint64_t offset = std::min(cursor.offset, size_at(snapshot));
+  batch.rewritten = cursor.offset > 0 && (!info || (info->rewritten > known && known > 0));
+  if (batch.rewritten) {
+    cursor.offset = co_await start_of_new(snapshot, known, offset, deadline);
+  } else {
+    cursor.offset = offset;
+    if (forked) {
+      cursor.offset = co_await end_of_commit(snapshot, known, deadline);
+    }
+  }
+  if (forked || batch.rewritten) {
+    cursor.seen.clear();  // To repeat some records is better than to skip any.
+  }
+  cursor.version = snapshot->version();
+  co_return {};
+}
+
 Task<reply::Records> RecordsReader::after(Cursor cursor, Deadline& deadline) {
   reply::Records batch{.kid = copy_.kid, .next = std::move(cursor)};
   const SnapshotRef snapshot = copy_.content.snapshot();
   if (copy_.ledger.may_reach(batch.next.version)) {
     co_return batch;  // The cursor is from a server that was further on.
   }
-  if (!copy_.ledger.contains(batch.next.version)) {
-    // History has forked. To repeat some records is better than to skip any.
-    batch.next.offset = co_await end_of_commit(snapshot, copy_.ledger.shared_with(batch.next.version), deadline);
-    batch.next.seen.clear();
-  }
+  co_await find_place(snapshot, batch, deadline);
   const std::uint64_t size = size_at(snapshot);
-  batch.next.version = snapshot->version();
-  batch.next.offset = std::min(batch.next.offset, size);
   if (batch.next.offset < size) {
     co_await add_committed(snapshot, batch, deadline);
   }

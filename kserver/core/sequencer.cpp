@@ -6,6 +6,7 @@
 
 #include "kserver/core/conflicts.h"
 #include "kserver/core/copy.h"
+#include "kserver/core/lineage.h"
 #include "kserver/core/preconditions.h"
 #include "kserver/core/regions.h"
 #include "kserver/core/salvage.h"
@@ -19,6 +20,9 @@ constexpr std::size_t kMostEmptied = 1024;
 class HomeOrdering final : public policies::Ordering {
  public:
   HomeOrdering(Copy& copy, const Proposal& proposal) : copy_(copy), proposal_(proposal) {}
+
+  std::optional<ObjectInfo> find(const std::string& object) override { return copy_.content.find(object); }
+  bool has_objects_in(const std::string& folder) override { return copy_.content.is_folder(folder); }
 
   std::vector<Written> writers(const std::string& object, Range range) override {
     std::vector<Written> writers;
@@ -45,14 +49,32 @@ class HomeOrdering final : public policies::Ordering {
     losers_.push_back({loser.stamp.author, object, loser.range.begin, std::move(reason), gather(object, loser.range)});
   }
 
+  void keep_whole(const std::string& object, std::string reason) override {
+    Written whole{kEverything};
+    for (const Written& run : writers(object, kEverything)) {
+      whole.stamp = run.stamp.commit >= whole.stamp.commit ? run.stamp : whole.stamp;
+    }
+    keep_as_conflict(object, whole, std::move(reason));
+    losers_.back().lineage = find(object).value_or(ObjectInfo{}).lineage;
+  }
+
+  void remove_first(const std::string& object) override {
+    removals_.edits.push_back({.kind = EditKind::remove, .object = object});
+  }
+
   void rewrite(std::vector<Edit> edits, std::string_view data) override {
     rewritten_ = Proposal{proposal_.update};
     rewritten_->update.edits = std::move(edits);
     rewritten_->payload.write(copy_.context.bodies, data);
   }
 
-  [[nodiscard]] const Proposal& result() const { return rewritten_ ? *rewritten_ : proposal_; }
-  [[nodiscard]] bool is_verbatim() const { return !rewritten_; }
+  void apply_to(Layer& draft, Version version) const {
+    const Proposal& result = rewritten_ ? *rewritten_ : proposal_;
+    draft.apply(removals_, {}, version);
+    draft.apply(result.update, result.payload, version);
+  }
+
+  [[nodiscard]] bool is_verbatim() const { return !rewritten_ && removals_.edits.empty(); }
   [[nodiscard]] const std::vector<Loser>& losers() const { return losers_; }
   [[nodiscard]] Status check_losers() const {
     return lacks_a_loser_ ? fail(ErrorCode::conflict,
@@ -81,6 +103,7 @@ class HomeOrdering final : public policies::Ordering {
   Copy& copy_;
   const Proposal& proposal_;
   std::optional<Proposal> rewritten_;
+  Update removals_;
   std::vector<Loser> losers_;
   bool lacks_a_loser_ = false;
 };
@@ -107,17 +130,25 @@ Result<Version> apply(Copy& copy, const Proposal& proposal) {
   const Update& update = proposal.update;
   Commit commit{
       .version = next_version(copy), .update = update.id, .request = update.request, .salvaged = update.salvaged};
-  HomeOrdering ordering(copy, proposal);
   Layer draft(copy.content);
+  Conflicts conflicts(copy.context, copy.kid);
+  if (misses_its_lineage(copy.content, update) && conflicts.amend(proposal)) {
+    commit.verbatim = false;
+    install(copy, draft, std::move(commit));
+    return copy.ledger.version();
+  }
+  if (has_nowhere_to_apply(copy.content, update)) {
+    return fail(ErrorCode::conflict, "not written: it was replaced or removed while it was being written");
+  }
+  HomeOrdering ordering(copy, proposal);
   const Status allowed =
       copy.policy().permits(update).and_then([&] { return copy.policy().order(update, ordering); }).and_then([&] {
-        draft.apply(ordering.result().update, ordering.result().payload, commit.version);
+        ordering.apply_to(draft, commit.version);
         return ordering.check_losers().and_then([&] { return check_limits(copy, draft); });
       });
   if (!allowed) {
     return fail(allowed.error());
   }
-  Conflicts conflicts(copy.context, copy.kid);
   if (update.head) {
     Result<Head> head = edited_head(copy, *update.head, commit.version.number);
     if (!head) {
@@ -129,6 +160,7 @@ Result<Version> apply(Copy& copy, const Proposal& proposal) {
     }
     commit.head = std::move(*head);
   }
+  conflicts.drop_superseded(update);
   conflicts.keep(commit.version.number, ordering.losers());
   commit.verbatim = ordering.is_verbatim();
   install(copy, draft, std::move(commit));
@@ -215,7 +247,9 @@ void commit_tentative(Copy& copy, const Proposal& proposal) {
     }
     reason = applied.error().message;
   }
-  Conflicts(copy.context, copy.kid).keep(next_version(copy).number, losers_of(proposal, reason), update.filed);
+  Conflicts conflicts(copy.context, copy.kid);
+  conflicts.drop_superseded(update);
+  conflicts.keep(next_version(copy).number, losers_of(proposal, reason), update.filed);
   commit_as_nothing(copy, update);
 }
 

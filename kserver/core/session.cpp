@@ -15,19 +15,6 @@ constexpr std::size_t kMaxGuards = 4096;
 /// Of a directory whose regions keep being renamed while it is listed.
 constexpr int kMostSnapshots = 4;
 
-/// The view of a region that does not exist.
-class NoObjects final : public View {
- public:
-  [[nodiscard]] std::optional<ObjectInfo> find(const std::string& /*name*/) const override { return {}; }
-  [[nodiscard]] std::vector<Run> runs(const std::string& /*name*/, Range /*range*/) const override { return {}; }
-  [[nodiscard]] Run first_run(const std::string& /*name*/, Range /*range*/) const override { return {}; }
-  [[nodiscard]] std::vector<NamedObject> list(const std::string& /*from*/, std::size_t /*limit*/) const override {
-    return {};
-  }
-};
-
-const NoObjects kNoObjects;
-
 bool includes(const Scope& outer, const Scope& inner) {
   if (outer.below) {
     return is_within(inner.object, outer.object);
@@ -171,7 +158,7 @@ Task<std::string> Session::reach(std::string_view relative, Range range, bool be
 }
 
 const View& Session::view() {
-  const View& base = reading_.snapshot ? reading_.view() : kNoObjects;
+  const View& base = reading_.snapshot ? reading_.view() : no_objects();
   if (!own_ && has_edits()) {
     own_ = std::make_unique<Layer>(base);
     own_->apply(edits_.proposal().update, edits_.proposal().payload);

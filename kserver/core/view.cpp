@@ -6,6 +6,24 @@
 #include "schema/require.h"
 
 namespace khazana::core {
+namespace {
+
+class NoObjects final : public View {
+ public:
+  [[nodiscard]] std::optional<ObjectInfo> find(const std::string& /*name*/) const override { return {}; }
+  [[nodiscard]] std::vector<Run> runs(const std::string& /*name*/, Range /*range*/) const override { return {}; }
+  [[nodiscard]] Run first_run(const std::string& /*name*/, Range /*range*/) const override { return {}; }
+  [[nodiscard]] std::vector<NamedObject> list(const std::string& /*from*/, std::size_t /*limit*/) const override {
+    return {};
+  }
+};
+
+}  // namespace
+
+const View& no_objects() {
+  static const NoObjects kNone;
+  return kNone;
+}
 
 Run Run::part(Range within) const {
   const Range shared = overlap(range, within);

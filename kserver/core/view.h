@@ -101,4 +101,7 @@ class View {
   [[nodiscard]] std::uint64_t count(const Scope& scope) const;
 };
 
+/// The view of a region that does not exist.
+[[nodiscard]] const View& no_objects();
+
 }  // namespace khazana::core

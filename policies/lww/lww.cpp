@@ -5,9 +5,10 @@
 #include <optional>
 #include <string>
 
+#include "policies/lww/type_clashes.h"
+#include "policies/lww/unseen.h"
 #include "policies/optimistic.h"
 #include "schema/interval_map.h"
-#include "schema/version_vector.h"
 
 namespace khazana::policies {
 namespace {
@@ -64,21 +65,17 @@ class Destruction {
   std::map<std::string, std::optional<std::string>> old_names_;
 };
 
-/// The runs of `range` that the author of `update` had not seen, with the neighbours that one update wrote joined.
-std::vector<Ordering::Written> unseen_runs(const Update& update, const VersionVector& seen,
-                                           const std::vector<Ordering::Written>& writers) {
-  std::vector<Ordering::Written> unseen;
-  for (const Ordering::Written& run : writers) {
-    if (run.stamp.commit <= update.base.number || seen.covers(run.stamp.update)) {
-      continue;
-    }
-    if (!unseen.empty() && unseen.back().stamp == run.stamp && unseen.back().range.end == run.range.begin) {
-      unseen.back().range.end = run.range.end;
-    } else {
-      unseen.push_back(run);
-    }
+constexpr const char* kOverwritten = "overwritten by an update that had not seen it";
+
+bool begins_a_lineage(const Update& update) { return !update.edits.empty() && update.edits.front().new_lineage != 0; }
+
+/// Whether an object that `update` destroys altogether is one conflict, and not a conflict for each run.
+bool loses_whole(const Update& update, const Unseen& unseen, const std::string& object, const ObjectInfo& info) {
+  // Its writer opened another, whatever the server had heard by the time that it closed.
+  if (begins_a_lineage(update) && update.edits.front().lineage != info.lineage) {
+    return info.size > 0 || info.lineage != 0;
   }
-  return unseen;
+  return begins_a_lineage(update) || info.lineage != 0 ? !unseen.runs(object).empty() : unseen.is_all_new(object, info);
 }
 
 class LwwPolicy final : public OptimisticPolicy {
@@ -86,19 +83,25 @@ class LwwPolicy final : public OptimisticPolicy {
   using OptimisticPolicy::OptimisticPolicy;
 
   Status order(const Update& update, Ordering& ordering) override {
-    if (update.base.number == site().commit()) {
+    if (update.base.number == site().commit() && !begins_a_lineage(update)) {
       return {};
     }
-    const VersionVector seen(update.seen);
+    const Unseen unseen(update, ordering);
     const Destruction destruction(update);
     for (const auto& [object, ranges] : destruction.ranges()) {
-      for (const Range range : ranges.within()) {
-        for (const Ordering::Written& loser : unseen_runs(update, seen, ordering.writers(object, range))) {
-          ordering.keep_as_conflict(object, loser, "overwritten by an update that had not seen it");
+      const std::optional<ObjectInfo> info = ordering.find(object);
+      const std::vector<Range> destroyed = ranges.within();
+      if (info && destroyed == std::vector{kEverything} && loses_whole(update, unseen, object, *info)) {
+        ordering.keep_whole(object, kOverwritten);
+        continue;
+      }
+      for (const Range range : destroyed) {
+        for (const Ordering::Written& loser : unseen.runs(object, range)) {
+          ordering.keep_as_conflict(object, loser, kOverwritten);
         }
       }
     }
-    return {};
+    return settle_type_clashes(update, unseen, ordering);
   }
 };
 

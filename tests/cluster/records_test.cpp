@@ -63,6 +63,79 @@ TEST_CASE("kctl tail -f ends when its reader does, without waiting for another r
   CHECK(cluster["home"].run("echo only | kctl append /log; kctl tail -f /log | head -n 1") == "only\n");
 }
 
+TEST_CASE("kctl tail -n +N counts tentative records, and those still to come") {
+  Cluster cluster{"home", "edge"};
+  cluster["home"].run("seq 3 | kctl append --lines /log");
+  cluster["edge"].run("kctl copy-attr /log publish=manual; seq 4 6 | kctl append --lines /log");
+  CHECK(cluster["edge"].run("kctl tail -n +3 /log") == "3\n4\n5\n6\n");
+  CHECK(cluster["edge"].run("kctl tail -n +5 /log") == "5\n6\n");
+  CHECK(cluster["edge"].run("kctl tail --committed -n +5 /log").empty());
+
+  Process follower = cluster["edge"].start("exec kctl tail -f -n +8 /log");
+  cluster["edge"].run("seq 7 9 | kctl append --lines /log");
+  CHECK(follower.wait_for("9\n") == "8\n9\n");
+}
+
+TEST_CASE("kctl tail -f says that a file was replaced, renamed or removed") {
+  Cluster cluster{"home"};
+  const Server& home = cluster["home"];
+  home.run("echo first | kctl put /log");
+  Process follower = home.start("exec kctl tail -f /log 2>&1");
+  follower.wait_for("first\n");
+  home.run("echo 'a longer second' | kctl put /log");
+  CHECK(follower.wait_for("second\n")
+            .ends_with("replaced; going on with what has been written since\na longer second\n"));
+
+  home.run("kctl mv /log /log.1; echo other | kctl put /log");
+  follower.wait_for("renamed");
+  home.run("echo late | kctl append /log.1");
+  CHECK_FALSE(contains(follower.wait_for("late\n"), "other"));
+  home.run("kctl rm /log.1");
+  CHECK(follower.wait() == static_cast<int>(ErrorCode::not_found));
+}
+
+TEST_CASE("kctl tail -f follows the name of an object through a rotation") {
+  Cluster cluster{"home"};
+  const Server& home = cluster["home"];
+  home.run("kctl create --bundle /logs; echo old | kctl append /logs/web");
+  Process follower = home.start("exec kctl tail -f /logs/web 2>&1");
+  follower.wait_for("old\n");
+  home.run("kctl mv /logs/web /logs/web.1");
+  follower.wait_for("renamed or removed");
+  home.run("echo 'a longer line' | kctl append /logs/web");
+  CHECK(follower.wait_for("line\n").ends_with("a new file of that name\na longer line\n"));
+}
+
+TEST_CASE("kctl tail -F waits for the name, and follows it through each rotation") {
+  Cluster cluster{"home", "edge"};
+  const Server& home = cluster["home"];
+  Process follower = cluster["edge"].start("exec kctl tail -F /logs/web 2>&1");
+  follower.wait_for("waiting");
+  home.run("echo '<1>' | kctl append /logs/web");
+  follower.wait_for("<1>");
+  home.run("kctl mv /logs/web /logs/web.1; echo '<2>' | kctl append /logs/web.1; echo '<3>' | kctl append /logs/web");
+  follower.wait_for("<3>");
+  home.run("kctl rm /logs/web; echo '<4>' | kctl append /logs/web");
+  follower.wait_for("<4>");
+  home.run("kctl mv /logs /old; echo '<5>' | kctl append /logs/web");
+
+  std::string numbers = follower.wait_for("<5>");
+  std::erase_if(numbers, [](char each) { return each < '0' || each > '9'; });
+  CHECK(numbers == "12345");
+}
+
+TEST_CASE("kctl watch says that its region has lost its name") {
+  Cluster cluster{"home"};
+  const Server& home = cluster["home"];
+  home.run("kctl create --bundle /site");
+  const std::string start = to_string(must(home.connect().stat("/site")).region_version);
+  Process watcher = home.start("exec kctl watch --since " + start + " /site 2>&1");
+  home.run("echo | kctl put /site/page");
+  watcher.wait_for("page");
+  home.run("kctl mv /site /old");
+  CHECK(contains(watcher.wait_for("renamed"), "/site: renamed"));
+}
+
 TEST_CASE("kctl watch prints a line for each change") {
   Cluster cluster{"home"};
   const Server& home = cluster["home"];

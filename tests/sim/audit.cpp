@@ -160,7 +160,8 @@ void audit_space(Cluster& cluster) {
       }
       return true;
     });
-    for (const Table table : {Table::body, Table::references, Table::extent, Table::tentative, Table::conflict}) {
+    for (const Table table :
+         {Table::body, Table::references, Table::extent, Table::tentative, Table::conflict, Table::lineage}) {
       if (const std::size_t left = host.disk.keys(core::Key(table).bytes()).size(); left > 0) {
         cluster.world.report(
             "space", fmt::format("{} still has {} records in table {}", host.name, left, static_cast<char>(table)));

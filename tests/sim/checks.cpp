@@ -273,8 +273,9 @@ class Checker {
     const std::set<Tag> committed(all.begin(), all.end());
     for (const Follower& follower : region_.followers) {
       const std::set<Tag> got(follower.records.begin(), follower.records.end());
+      const Cells wanted(all.begin() + static_cast<std::ptrdiff_t>(std::min(follower.skipped, all.size())), all.end());
       const bool right = follower.committed_only
-                             ? follower.records == all
+                             ? follower.records == wanted
                              : got.size() == follower.records.size() && std::ranges::includes(got, committed);
       if (!right && !region_.damaged_at_home) {
         world_.report("followers", fmt::format("{} has {}, and {} got {}", region_.path, to_string(all),

@@ -67,6 +67,7 @@ struct Committed {
 struct Follower {
   std::string client;
   bool committed_only = false;
+  std::uint64_t skipped = 0;
   Cells records;
 };
 

@@ -317,6 +317,10 @@ Task<> Worker::evict(RegionHistory& region) {
 Task<> follow(World& world, Client& client, RegionHistory& region, const bool& stop) {
   Follower& follower = region.followers.emplace_back(Follower{client.name, world.random().percent(40)});
   request::Follow request{.target = {region.kid}, .last = kEnd, .committed_only = follower.committed_only};
+  if (follower.committed_only && world.random().percent(50)) {
+    request.skip = world.random().below(40);
+    co_await world.sleep(world.random().between(0s, 15s));
+  }
   client.timeout = 5s;
   for (bool done = false; !done;) {
     request.wait = !stop;
@@ -334,6 +338,7 @@ Task<> follow(World& world, Client& client, RegionHistory& region, const bool& s
       }
       follower.records.push_back(cells->front());
     }
+    follower.skipped += batch->skipped;
     request.cursor = batch->next;
     request.cut_off = batch->cut_off;
     done = !request.wait && !batch->more;

@@ -15,7 +15,7 @@ add_library(kctl_commands STATIC
   completion.cpp
   edit.cpp
   failures.cpp
-  follow.cpp
+  following.cpp
   get.cpp
   get_tree.cpp
   json.cpp
@@ -30,6 +30,8 @@ add_library(kctl_commands STATIC
   shell.cpp
   shell_commands.cpp
   shell_words.cpp
+  tail.cpp
+  watch.cpp
   worker.cpp)
 target_link_libraries(kctl_commands PUBLIC kctl_trees PRIVATE PkgConfig::libedit)
 

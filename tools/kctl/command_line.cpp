@@ -238,6 +238,8 @@ class Parser {
                 [this](const std::string& text) { return take_record_count(text); })
         ->type_name("N");
     tail->add_flag("-f,--follow", arguments_.follow, "Go on printing records as they arrive");
+    tail->add_flag("-F,--follow-name", arguments_.follow_name,
+                   "The same, with whichever file has the name, as logs are rotated");
     tail->add_flag("--committed", arguments_.committed, "Only committed records, in their final order");
 
     CLI::App* watch = add_path_command("watch", run_watch, "Print a line for each change", "kctl watch /sites/www");

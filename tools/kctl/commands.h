@@ -45,6 +45,7 @@ struct Arguments {
   bool delete_others = false;
   bool lines = false;
   bool follow = false;
+  bool follow_name = false;
   bool committed = false;
   bool long_format = false;
   bool parents = false;

@@ -31,6 +31,10 @@ void Draft::write(std::uint64_t offset, std::string_view bytes) {
 }
 
 void Draft::truncate(std::uint64_t size) {
+  if (size == 0) {
+    all_bytes_ -= std::exchange(bytes_, 0);
+    steps_.clear();
+  }
   steps_.push_back({.action = Edit::Action::truncate, .offset = size});
   truncated_ = true;
   end_ = size;
@@ -59,6 +63,10 @@ void Draft::clear() {
 
 bool Draft::full() const {
   return bytes_ >= kDraftBytes || steps_.size() >= kDraftSteps || (bytes_ > 0 && all_bytes_ >= kAllDraftsBytes);
+}
+
+bool Draft::replaces() const {
+  return !steps_.empty() && steps_.front().action == Edit::Action::truncate && steps_.front().offset == 0;
 }
 
 Stat Draft::applied_to(Stat stored) const {

@@ -38,6 +38,9 @@ class Draft {
   /// What `stored` will be once the draft is applied to it.
   [[nodiscard]] Stat applied_to(Stat stored) const;
   [[nodiscard]] Edits edits_to(const Stat& stored) const;
+  [[nodiscard]] bool changes_content() const { return !steps_.empty(); }
+  /// Whether it keeps nothing of what is stored.
+  [[nodiscard]] bool replaces() const;
 
  private:
   void begin();

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <climits>
 #include <cstring>
+#include <random>
 #include <utility>
 
 #include "tools/cli/console.h"
@@ -17,6 +18,11 @@ namespace {
 constexpr std::uint64_t kSmallFileBytes = 64 * limits::kKiB;
 
 WallTime wall_now() { return std::chrono::system_clock::now(); }
+
+std::uint64_t random_lineage() {
+  thread_local std::random_device source;
+  return std::uniform_int_distribution<std::uint64_t>(1)(source);
+}
 
 }  // namespace
 
@@ -128,6 +134,7 @@ Outcome<void> Node::truncate(std::uint64_t size) {
     return size == stat_.size ? Outcome<void>() : refuse(EPERM);
   }
   return (draft_.full() ? store() : Outcome<void>()).map([&] {
+    replaced_size_ = draft_.replaces() ? replaced_size_ : stat_.size;
     draft_.truncate(size);
     content_changed();
   });
@@ -153,6 +160,9 @@ Outcome<Facts> Node::change(const Wanted& changes) {
     return describe_region(changes);
   }
   const Use use(*this);
+  if (writers_ == 0) {
+    take_lineage();
+  }
   const bool close_will_store = writers_ > 0 && (changes.by_writer || !draft_.empty());
   if (const Outcome<void> cut = changes.size ? truncate(*changes.size) : Outcome<void>(); !cut) {
     return refuse(cut.error());
@@ -194,6 +204,13 @@ Outcome<void> Node::refresh_with_content() {
   });
 }
 
+void Node::take_lineage() {
+  if (!draft_.changes_content()) {
+    lineage_ = stat_.lineage;
+    lineage_is_empty_ = stat_.size == 0;
+  }
+}
+
 Opening Node::admit(int flags) {
   Opening opening;
   opening.reads = (flags & O_ACCMODE) != O_WRONLY;
@@ -216,7 +233,12 @@ Outcome<Opening> Node::open(int flags) {
   const bool fetches =
       (flags & (O_ACCMODE | O_TRUNC)) == O_RDONLY && stat_.size <= kSmallFileBytes && draft_.empty() && !removed_;
   return (fetches ? refresh_with_content() : refresh())
-      .and_then([&] { return (flags & O_TRUNC) != 0 ? truncate(0) : Outcome<void>(); })
+      .and_then([&] {
+        if ((flags & (O_ACCMODE | O_TRUNC)) != O_RDONLY) {
+          take_lineage();
+        }
+        return (flags & O_TRUNC) != 0 ? truncate(0) : Outcome<void>();
+      })
       .map([&] {
         Opening opening = admit(flags);
         opening.resized = stat_.size != told_size;
@@ -226,6 +248,12 @@ Outcome<Opening> Node::open(int flags) {
 
 Opening Node::open_new(int flags, std::uint32_t mode) {
   const std::scoped_lock lock(mutex_);
+  take_lineage();
+  // Another site may be making the same name. Logs then merge, and of other files one replaces the other.
+  if (names_lineages() && (flags & O_APPEND) == 0) {
+    replaced_size_ = 0;
+    draft_.truncate(0);
+  }
   if (mode != stat_.metadata.mode || stat_.metadata.modified == WallTime()) {
     draft_.set_mode(mode);
     draft_.set_modified(wall_now());
@@ -258,9 +286,15 @@ Outcome<std::string> Node::read(std::uint64_t offset, std::size_t length) {
 
 Outcome<void> Node::append(std::string_view record) {
   return store()
-      .and_then([&] { return outcome_of(status_of(backing_.client.append(key_.path(), std::string(record))), name_); })
+      .and_then([&] {
+        Edits edits;
+        edits.add(
+            {.action = Edit::Action::append, .bytes = std::string(record), .lineage = names_lineages() ? lineage_ : 0});
+        return outcome_of(status_of(backing_.client.update(key_.path(), std::move(edits))), name_);
+      })
       .map([&] {
         stat_.size += record.size();
+        lineage_is_empty_ = false;
         stat_.metadata.modified = wall_now();
         stat_as_of_ = Clock::now();
       });
@@ -281,7 +315,38 @@ Outcome<void> Node::write(Opening& opening, std::optional<std::uint64_t> offset,
   if (only_appends() || (!offset && !orphan_)) {
     return append(bytes);
   }
+  const bool covers_all = lineage_ == stat_.lineage ? stat_.size == 0 || (start == 0 && bytes.size() >= stat_.size)
+                                                    : lineage_is_empty_ && start == 0;
+  if (covers_all && names_lineages() && !draft_.changes_content()) {
+    return truncate(0).map([&] { draft_.write(start, bytes); });
+  }
   return (draft_.full() ? store() : Outcome<void>()).map([&] { draft_.write(start, bytes); });
+}
+
+Outcome<void> Node::send_draft() {
+  Edits edits = draft_.edits_to(stat_);
+  std::uint64_t begun = 0;
+  if (names_lineages()) {
+    std::vector<Edit> steps = edits.take();
+    steps.front().lineage = lineage_;
+    if (draft_.replaces()) {
+      steps.front().action = Edit::Action::replace;
+      steps.front().new_lineage = begun = random_lineage();
+      // If another site has added to it since, the server has seen that, but the program has not.
+      steps.front().lineage = stat_.lineage == lineage_ && stat_.size != replaced_size_ ? begun : lineage_;
+    }
+    std::ranges::for_each(steps, [&](Edit& step) { edits.add(std::move(step)); });
+  }
+  const Meanings meanings{.conflict = names_lineages() ? ESTALE : EPERM};
+  return outcome_of(backing_.client.update(key_.path(), std::move(edits)), name_, meanings)
+      .map([&](const Written& /*written*/) {
+        if (begun != 0) {
+          lineage_ = stat_.lineage = begun;
+        }
+        if (draft_.changes_content()) {
+          lineage_is_empty_ = draft_.applied_to(stat_).size == 0;
+        }
+      });
 }
 
 Outcome<void> Node::store() {
@@ -292,7 +357,7 @@ Outcome<void> Node::store() {
     if (removed_) {
       return orphan_ ? orphan_->apply(draft_.edits_to(stat_)) : refuse(ESTALE);
     }
-    return outcome_of(status_of(backing_.client.update(key_.path(), draft_.edits_to(stat_))), name_);
+    return send_draft();
   };
   // Mode and time are stored together, so the one that is not being changed must be the latest.
   return refresh().and_then(send).map([&] {

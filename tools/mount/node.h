@@ -103,6 +103,10 @@ class Node {
 
   [[nodiscard]] Facts facts() const;
   [[nodiscard]] bool only_appends() const { return stat_.policy == "append" && !orphan_; }
+  /// Whether other sites may be writing it unseen, so that updates must say which content they are for.
+  [[nodiscard]] bool names_lineages() const { return stat_.policy == "lww" && !removed_; }
+  /// What is written next is for the content that was last seen.
+  void take_lineage();
   [[nodiscard]] Opening admit(int flags);
   [[nodiscard]] Outcome<void> adopt(Result<Stat> stat, Clock::time_point asked);
   [[nodiscard]] Outcome<void> refresh();
@@ -111,6 +115,7 @@ class Node {
   [[nodiscard]] Outcome<void> truncate(std::uint64_t size);
   [[nodiscard]] Outcome<void> append(std::string_view record);
   [[nodiscard]] Outcome<void> store();
+  [[nodiscard]] Outcome<void> send_draft();
   void drop_draft();
   void content_changed();
 
@@ -128,7 +133,10 @@ class Node {
   Clock::time_point stat_as_of_;
   WallTime version_seen_;
   Draft draft_;
-  std::uint64_t generation_ = 1;  ///< Grows whenever the content may have changed.
+  std::uint64_t lineage_ = 0;  ///< The one that its writers have opened or begun.
+  bool lineage_is_empty_ = false;
+  std::uint64_t replaced_size_ = 0;  ///< What was stored when the draft truncated it.
+  std::uint64_t generation_ = 1;     ///< Grows whenever the content may have changed.
   std::uint64_t cached_generation_ = 0;
   std::optional<std::string> content_;  ///< All of a small file, while it is open and unchanged.
   int readers_ = 0;

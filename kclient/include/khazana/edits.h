@@ -21,6 +21,14 @@ struct Edit {
   std::string bytes;
   std::string to;
   Metadata metadata;
+  /// These two keep a file whole that is written in several updates, while others may replace it. Only an update's
+  /// first edit may have them, and then all its edits must be of that object.
+  ///
+  /// The lineage that the writer has: from Stat, or the one it began. If the object has another by the time that the
+  /// update commits, a `replace` keeps that one as a conflict under `lww`. Other edits go to the conflict that their
+  /// own lineage has become. If there is none, a write or truncation is refused as `conflict`.
+  std::uint64_t lineage = 0;
+  std::uint64_t new_lineage = 0;  ///< For `replace`: a random number, which names the new content.
 };
 
 /// Changes to one region, which apply in order and as one update. It owns their bytes.

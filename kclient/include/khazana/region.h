@@ -55,8 +55,9 @@ struct Stat {
   Version version;         ///< The object's own, as a Condition takes it.
   Version region_version;
   Metadata metadata;
-  bool tentative = false;  ///< It shows updates that the home has not yet committed.
-  bool stale = false;      ///< It was served past the policy's promise, under `partition=read-only`.
+  bool tentative = false;     ///< It shows updates that the home has not yet committed.
+  bool stale = false;         ///< It was served past the policy's promise, under `partition=read-only`.
+  std::uint64_t lineage = 0;  ///< As an Edit takes it. 0 if no writer has given it one.
 };
 
 struct Data {

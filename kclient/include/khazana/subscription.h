@@ -41,6 +41,8 @@ struct FollowOptions {
   Cursor after;                 ///< Start after this,
   std::uint64_t last = 0;       ///< or if it is empty, with the last so many records: kToEnd for all.
   bool committed_only = false;  ///< In the final order, and not as they arrive.
+  /// Leaves out the first so many of those, even if they have yet to come. With kToEnd, they are not fetched.
+  std::uint64_t skip = 0;
 };
 
 struct Record {
@@ -54,6 +56,10 @@ struct Records {
   bool more = false;     ///< More have already arrived at the server.
   bool cut_off = false;  ///< The server cannot reach the home, or the client its server.
   bool stale = false;    ///< They were served past the policy's promise.
+  /// What had been read has been truncated, overwritten or replaced. It goes on with what has been written since.
+  bool rewritten = false;
+  bool missing = false;       ///< The object has been removed or renamed. The next to take its name is followed.
+  std::uint64_t skipped = 0;  ///< How many were left out before these, because of FollowOptions::skip.
 };
 
 struct SnoopOptions {
@@ -91,8 +97,8 @@ struct Changes {
 
 /// Keeps a follower or watcher going. Its callback gets one batch at a time, and the next is not fetched before it
 /// returns, so a slow reader costs no memory anywhere. The first batch comes at once, and may be empty; so may one
-/// that only says that `cut_off` has changed. It never times out, and rides out restarts of the server. An error,
-/// such as `not_found` when the region is removed, is its last call.
+/// that only says `rewritten`, or that `cut_off` or `missing` has changed. It never times out, and rides out restarts
+/// of the server. An error, such as `not_found` when the region is removed, is its last call.
 class Subscription {
  public:
   Subscription() = default;

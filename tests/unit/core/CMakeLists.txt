@@ -7,8 +7,10 @@ khazana_test(
   controls_test.cpp
   damage_test.cpp
   disk_test.cpp
+  following_test.cpp
   joining_test.cpp
   leftovers_test.cpp
+  lineage_test.cpp
   lww_test.cpp
   names_test.cpp
   odd_requests_test.cpp

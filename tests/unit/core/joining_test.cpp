@@ -2,6 +2,7 @@
 #include <map>
 
 #include "kserver/core/disk.h"
+#include "kserver/core/statistics.h"
 #include "tests/unit/core/story.h"
 
 namespace khazana::sim {

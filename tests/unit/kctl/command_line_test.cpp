@@ -45,6 +45,7 @@ TEST_CASE("tail counts from the end, or with a plus from the start") {
   const auto from_third = parse({"tail", "-n", "+3", "/log"});
   CHECK(from_third.last_records == kToEnd);
   CHECK(from_third.skipped_records == 2);
+  CHECK(parse({"tail", "-F", "/log"}).follow_name);
 }
 
 TEST_CASE("a priority is a whole number from 0 to 255") {

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "policies/policy.h"
+#include "schema/version_vector.h"
+
+namespace khazana::policies {
+
+/// What the home holds, and the author of an update had not seen.
+class Unseen {
+ public:
+  Unseen(const Update& update, Ordering& ordering) : update_(update), seen_(update.seen), ordering_(ordering) {}
+
+  /// Within `range`, with the neighbours that one update wrote joined.
+  [[nodiscard]] std::vector<Ordering::Written> runs(const std::string& object, Range range = kEverything) const;
+  /// Whether the object, as it is now, may be news to the author.
+  [[nodiscard]] bool has_changed(const std::string& object, const ObjectInfo& info) const;
+  /// Whether one other server wrote all of it, and the author had seen none of that.
+  [[nodiscard]] bool is_all_new(const std::string& object, const ObjectInfo& info) const;
+
+ private:
+  [[nodiscard]] bool was_seen(const Stamp& stamp) const;
+
+  const Update& update_;
+  VersionVector seen_;
+  Ordering& ordering_;
+};
+
+}  // namespace khazana::policies
