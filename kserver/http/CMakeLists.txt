@@ -9,4 +9,4 @@ add_library(khazana_http STATIC
   server.cpp
   url.cpp)
 set_source_files_properties(request_parser.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-target_link_libraries(khazana_http PUBLIC khazana_schema Threads::Threads PRIVATE Boost::headers)
+target_link_libraries(khazana_http PUBLIC khazana_transport Threads::Threads PRIVATE Boost::headers)
