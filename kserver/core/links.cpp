@@ -219,6 +219,9 @@ void Links::on_message(ConnectionId connection, Message message) {
   Connection& state = connections_.at(connection);
   if (const auto* refusal = std::get_if<Refusal>(&message)) {
     state.refused = true;
+    if (!state.dialled.empty()) {
+      addresses_[state.dialled].is_own = refusal->sender.id == context_.self();
+    }
     membership_.on_refused(*refusal, state.dialled);
     drop(connection, "it refused this server");
   } else if (state.peer != ServerId::none) {
@@ -413,7 +416,9 @@ Time Links::keep_connected() {
   next = std::min(next, plan_.next_measurement());
   if (starting || links_.empty()) {
     for (const std::string& address : context_.options.join) {
-      next = std::min(next, dial(address));
+      if (!membership_.has_joined() || !addresses_[address].is_own) {
+        next = std::min(next, dial(address));
+      }
     }
   }
   return next;

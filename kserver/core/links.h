@@ -81,6 +81,7 @@ class Links {
     bool dialling = false;
     Time next_try = Time::min();
     Duration backoff{};
+    bool is_own = false;  ///< This server itself answered the last call.
   };
 
   Time dial(const std::string& address, bool to_measure = false);

@@ -92,6 +92,16 @@ TEST_CASE("join lists that differ make one cluster, founded by the first of thos
   }
 }
 
+TEST_CASE("a server that lists only itself stops dialling once it has founded") {
+  NewServers servers(JoinLists{{"a", {"a.example"}}});
+  REQUIRE(servers.start_all());
+  servers.world.run_for(10s);
+  const auto& loopback = servers.network.wire(servers["a"].machine, servers["a"].machine);
+  const std::uint64_t before = loopback.bytes_carried;
+  servers.world.run_for(1min);
+  CHECK(loopback.bytes_carried == before);
+}
+
 TEST_CASE("a server that cannot dial its own address still knows it in the list") {
   NewServers servers({{"a", {"a", "b"}}, {"b", {"a.example", "b"}}});
   servers["a"].behind_nat = true;
