@@ -5,6 +5,7 @@
 #include <utility>
 #include <variant>
 
+#include "kserver/core/first_names.h"
 #include "kserver/core/questions.h"
 #include "kserver/core/regions.h"
 #include "kserver/core/salvage.h"
@@ -54,7 +55,7 @@ Status Copy::check_present() const {
 
 bool Copy::is_finished() const {
   return ledger.head().removed && !ledger.is_outranked() && tentative.empty() && !writes.is_busy() &&
-         tree.children().empty();
+         !refresher.is_rechecking() && tree.children().empty();
 }
 
 bool Copy::needs_no_tree() const { return (is_home() && tentative.empty()) || is_finished(); }
@@ -129,6 +130,7 @@ void Copy::begin_advance(const Layer& draft) {
   // A new copy gets its head after its objects.
   if (!ledger.exists() || ledger.head().kind == RegionKind::directory) {
     regions.doubts().on_install(kid, content, draft);
+    note_first_names(context, draft);
   }
   content.install(draft);
   if (!is_home()) {

@@ -47,8 +47,13 @@ Task<> fence(const Found& found, Link link, Deadline& deadline) {
 /// does, and its operator may need the KID.
 Task<bool> is_last_trace(Regions& regions, Link link, Deadline& deadline) {
   const CopyRef region = co_await open_linked(regions, link, deadline);
-  if (!region || region->ledger.head().removed || region->ledger.head().place.directory.empty()) {
-    co_return !region;
+  if (!region) {
+    co_return true;
+  }
+  // This copy may be of a history that a restore has undone.
+  co_await region->refresher.recheck(region->context.now(), deadline);
+  if (region->ledger.head().removed || region->ledger.head().place.directory.empty()) {
+    co_return false;
   }
   const Found own = co_await look_up_entry_of(*region, deadline);
   co_return own.copy != region;

@@ -15,6 +15,14 @@ Key try_key(Kid kid, ClientId writer) { return Key(Table::unnamed, kid).add(stat
 
 }  // namespace
 
+void note_first_names(Context& context, const Layer& draft) {
+  for (const auto& [name, object] : draft.objects()) {
+    if (object.info && !object.info->links.empty() && object.info->links.front().home == context.self()) {
+      context.disk.erase_all(Key(Table::unnamed, object.info->links.front().kid));
+    }
+  }
+}
+
 FirstNames::FirstNames(Regions& regions)
     : regions_(regions), context_(regions.context()), start_(context_.scheduler, [this] { resume(); }) {
   start_.set(context_.now());
@@ -52,7 +60,7 @@ Task<> FirstNames::follow_up(Kid kid, ClientId writer) {
     co_await sleep_until(context_.scheduler, context_.now() + kRetryTime);
     const CopyRef region = regions_.find(kid);
     Result<bool> named = true;
-    if (region) {
+    if (region && context_.disk.get<record::Count>(try_key(kid, writer))) {
       named = co_await was_named(*region, writer).attempt();
     }
     if (!named && named.error().code != ErrorCode::not_found) {

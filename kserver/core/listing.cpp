@@ -13,17 +13,17 @@ namespace {
 
 /// How long a listing waits for the homes of the regions that it asks about.
 constexpr Duration kAskTime = std::chrono::seconds(2);
-/// A directory that has just been upgraded may have any number of unchecked entries, and nearly all are names.
-constexpr std::size_t kMostUnchecked = 64;
+/// A directory that has just been upgraded may have any number of unchecked entries.
+constexpr std::size_t kAskedAtOnce = 256;
 
 /// Ends when this server's copy has the head that the home had at `now`.
 Task<> ask_home(Regions& regions, Link link, Time now, Deadline& deadline) {
   const CopyRef region = co_await regions.open(link.kid, link.home, deadline);
   const std::optional<Time> cut_off = region->tree.cut_off_since();
-  if (cut_off && now >= *cut_off + kAskTime) {
+  if (cut_off && !region->ledger.head().removed && now >= *cut_off + kAskTime) {
     co_return fail(region->timed_out());
   }
-  co_return co_await region->refresher.refresh(now, deadline).attempt();
+  co_return co_await region->refresher.recheck(now, deadline).attempt();
 }
 
 class Confirmation {
@@ -42,10 +42,17 @@ class Confirmation {
         ask_about(entries.back());
       }
     }
-    for (const auto& [kid, question] : questions_) {
-      const Status answer = co_await question.attempt();
-      answers_[kid] = answer ? ErrorCode::ok : answer.error().code;
-    }
+    auto next = unchecked_.begin();
+    do {
+      for (; next != unchecked_.end() && questions_.size() < kAskedAtOnce; ++next) {
+        ask(*next);
+      }
+      for (const auto& [kid, question] : questions_) {
+        const Status answer = co_await question.attempt();
+        answers_[kid] = answer ? ErrorCode::ok : answer.error().code;
+      }
+      questions_.clear();
+    } while (next != unchecked_.end() && directory_.context.now() < deadline_.at());
     // With no wait between them, so that the two ends of one move agree.
     for (const NamedObject& entry : entries) {
       judge(entry);
@@ -57,33 +64,43 @@ class Confirmation {
   void ask_about(const NamedObject& entry) {
     for (const Link& link : entry.info.links) {
       const std::optional<Head> head = doubts_.stored_head(link.kid);
-      if (questions_.contains(link.kid) || (head && refutes(*head, link, directory_.kid, entry.name))) {
-        continue;
+      if (is_pending(entry.info)) {
+        if (!head || !refutes(*head, link, directory_.kid, entry.name)) {
+          ask(link);
+        }
+      } else if (!head || (!is_named(*head, directory_.kid, entry.name) && head->home != directory_.context.self())) {
+        unchecked_.push_back(link);
       }
-      const bool agrees = head && is_named(*head, directory_.kid, entry.name);
-      if (is_pending(entry.info) || (!agrees && ++unchecked_ <= kMostUnchecked)) {
-        questions_.emplace(link.kid, ask_home(directory_.regions, link, deadline_.began(), deadline_));
-      }
+    }
+  }
+
+  void ask(const Link& link) {
+    if (!questions_.contains(link.kid) && !answers_.contains(link.kid)) {
+      questions_.emplace(link.kid, ask_home(directory_.regions, link, deadline_.began(), deadline_));
     }
   }
 
   bool counts(const NamedObject& entry, const Link& link) {
     const std::optional<Head> head = doubts_.stored_head(link.kid);
-    const bool pending = is_pending(entry.info);
-    if (head && refutes(*head, link, directory_.kid, entry.name)) {
-      confirmed_.outdated = confirmed_.outdated || (pending && is_missed(*head, link.kid));
-      return false;
-    }
     const bool agrees = head && is_named(*head, directory_.kid, entry.name);
-    const bool is_arrival = state_of(entry.info) == EntryState::arriving && &link == &entry.info.links.front();
+    const bool is_refuted = head && refutes(*head, link, directory_.kid, entry.name);
     const auto answer = answers_.find(link.kid);
     const ErrorCode code = answer != answers_.end() ? answer->second : ErrorCode::unavailable;
-    const bool is_local = head && head->home == directory_.context.self();
-    if (code == ErrorCode::ok || (pending ? code == ErrorCode::not_found : is_local)) {
+    if (!is_pending(entry.info)) {
+      if (agrees || code == ErrorCode::ok || (head && head->home == directory_.context.self())) {
+        return agrees;
+      }
+      // The name of a region that no server has is its last trace.
+      confirmed_.stale = confirmed_.stale || code != ErrorCode::not_found;
+      return !is_refuted;
+    }
+    if (is_refuted || code == ErrorCode::ok || code == ErrorCode::not_found) {
+      confirmed_.outdated = confirmed_.outdated || (is_refuted && is_missed(*head, link.kid));
       return agrees;
     }
     // A move or a removal that nobody here has seen commit is taken not to have.
-    confirmed_.stale = confirmed_.stale || (pending && !(is_arrival && agrees));
+    const bool is_arrival = state_of(entry.info) == EntryState::arriving && &link == &entry.info.links.front();
+    confirmed_.stale = confirmed_.stale || !(is_arrival && agrees);
     return agrees || !is_arrival;
   }
 
@@ -115,7 +132,7 @@ class Confirmation {
   Deadline deadline_;
   std::map<Kid, Task<>> questions_;
   std::map<Kid, ErrorCode> answers_;
-  std::size_t unchecked_ = 0;
+  std::vector<Link> unchecked_;  ///< Of entries that are not pending. They are asked about while there is time.
   Confirmed confirmed_;
 };
 

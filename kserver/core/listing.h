@@ -6,7 +6,7 @@ namespace khazana::core {
 
 /// What the names that are left can be trusted for.
 struct Confirmed {
-  bool stale = false;     ///< The home of a region that is being moved or removed did not answer.
+  bool stale = false;     ///< The home of a region whose entry is in doubt did not answer in time.
   bool outdated = false;  ///< A region has meanwhile got a name in the directory that the snapshot lacks.
 };
 

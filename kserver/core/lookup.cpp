@@ -34,10 +34,12 @@ bool is_hopeless(Copy& copy) {
 class Walk {
  public:
   Walk(Regions& regions, Purpose purpose, bool hasty, Deadline& deadline)
-      : regions_(regions), context_(regions.context()), deadline_(deadline), purpose_(purpose), hasty_(hasty) {
-    const Time now = context_.now();
-    haste_ends_ = now + std::min(kConfirmTime, (deadline.at() - now) / 2);
-  }
+      : regions_(regions),
+        context_(regions.context()),
+        deadline_(deadline),
+        purpose_(purpose),
+        hasty_(hasty),
+        haste_ends_(brief_deadline().at()) {}
 
   Task<Found> run(Kid start, const std::vector<std::string>& names) {
     Found found;
@@ -148,12 +150,30 @@ class Walk {
         co_await follow(found, taken);
         continue;
       }
-      if (!is_pending(*found.entry) && (purpose_ == Purpose::read || purpose_ == Purpose::write)) {
-        regions_.doubts().add({directory.kid, taken.name});
+      if (!is_pending(*found.entry) && !found.entry->links.empty()) {
+        co_await check_contradiction(found.entry->links.front().kid, taken);
       }
       break;
     }
     co_return {};
+  }
+
+  /// An entry that is not marked has led nowhere. Its region's home may since have been restored to where it was right.
+  Task<> check_contradiction(Kid kid, Step& taken) {
+    if (const CopyRef region = regions_.find(kid)) {
+      Deadline brief = brief_deadline();
+      co_await region->refresher.recheck(context_.now(), brief).attempt();
+      taken.region = is_named(*region, taken.directory->kid, taken.name) ? region : nullptr;
+    }
+    if (!taken.region && (purpose_ == Purpose::read || purpose_ == Purpose::write)) {
+      regions_.doubts().add({taken.directory->kid, taken.name});
+    }
+    co_return {};
+  }
+
+  /// For a question that the lookup can do without an answer to.
+  [[nodiscard]] Deadline brief_deadline() const {
+    return {context_.now(), std::min(kConfirmTime, (deadline_.at() - context_.now()) / 2)};
   }
 
   static Task<> confirm(Copy& directory, const std::string& name, Time until) {
@@ -196,7 +216,7 @@ class Walk {
       // This copy may not have heard that it has left. If its home cannot say, it is taken to be there.
       if (state_of(*found.entry) == EntryState::leaving && is_named(*region, directory, taken.name) &&
           !is_hopeless(*region)) {
-        Deadline brief(context_.now(), std::min(kConfirmTime, (deadline_.at() - context_.now()) / 2));
+        Deadline brief = brief_deadline();
         co_await region->refresher.refresh(context_.now(), brief).attempt();
       }
       if (taken.trusted || is_named(*region, directory, taken.name)) {

@@ -209,10 +209,10 @@ Task<> Names::move(const Found& from, const Target& new_name, Requester requeste
     co_await check_still_there(from);
     const Place old_place = region.ledger.head().place;
     const Place place{to.directory->kid, to.names.front(), old_place.serial + 1};
-    if (region.ledger.head().kind == RegionKind::directory) {
-      co_await refuse_cycle(region.kid, place.directory, deadline);
-    }
-    const std::function<Task<>()> commit = [&] { return commit_move(region, old_place, place, requester, deadline); };
+    const HeadEdit edit{.from = old_place, .to = place};
+    // Before the entries are marked, since it can take longer than marks are left alone.
+    const CopyRef root = co_await prevent_cycle(region, edit, deadline);
+    const std::function<Task<>()> commit = [&] { return commit_move(region, edit, root, requester, deadline); };
     const bool done = co_await relocate(region, old_place, &to, commit, deadline);
     if (done) {
       co_return {};
@@ -237,18 +237,22 @@ Status Names::check_move(const Found& from, const Found& to) const {
                                     : fail(ErrorCode::conflict, "the new name exists, and only a file replaces a file");
 }
 
-Task<> Names::commit_move(Copy& region, Place from, Place to, Requester requester, Deadline& deadline) {
-  // Two moves that are each harmless can make a cycle together. So they take turns.
-  CopyRef root;
-  if (region.ledger.head().kind == RegionKind::directory && from.directory != to.directory) {
-    root = co_await regions_.open(context_.identity.root, context_.identity.root_home, deadline);
-
-    const Link move{region.kid, RegionKind::directory, region.ledger.head().home, to.serial};
-    Status noted = co_await take_turn(root, move, deadline).attempt();
-    co_await std::move(noted).map_error(as_not_applied);
-    co_await refuse_cycle(region.kid, to.directory, deadline);
+Task<CopyRef> Names::prevent_cycle(Copy& region, const HeadEdit& edit, Deadline& deadline) {
+  if (region.ledger.head().kind != RegionKind::directory || edit.from->directory == edit.to->directory) {
+    co_return CopyRef();
   }
-  HeadEdit edit{.from = std::move(from), .to = std::move(to)};
+  co_await refuse_cycle(region.kid, edit.to->directory, deadline);
+
+  // Two moves that are each harmless can make a cycle together. So they take turns.
+  CopyRef root = co_await regions_.open(context_.identity.root, context_.identity.root_home, deadline);
+  const Link move{region.kid, RegionKind::directory, region.ledger.head().home, edit.to->serial};
+  Status noted = co_await take_turn(root, move, deadline).attempt();
+  co_await std::move(noted).map_error(as_not_applied);
+  co_await refuse_cycle(region.kid, edit.to->directory, deadline);
+  co_return root;
+}
+
+Task<> Names::commit_move(Copy& region, HeadEdit edit, CopyRef root, Requester requester, Deadline& deadline) {
   co_await commit_edit(region, std::move(edit), requester, deadline);
   if (root) {
     const Found note{.directory = root, .names = {kMoveNote}, .entry = root->content.find(kMoveNote)};

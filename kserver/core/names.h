@@ -37,7 +37,10 @@ class Names {
   [[nodiscard]] Task<> prepare_removal(Copy& region, Deadline& deadline);
   [[nodiscard]] static Task<> commit_edit(Copy& region, HeadEdit edit, Requester requester, Deadline& deadline);
   [[nodiscard]] Status check_move(const Found& from, const Found& to) const;
-  [[nodiscard]] Task<> commit_move(Copy& region, Place from, Place to, Requester requester, Deadline& deadline);
+  /// Fails if the move would make a cycle. Gives "/" if it has taken the turn there, which `commit_move` ends.
+  [[nodiscard]] Task<CopyRef> prevent_cycle(Copy& region, const HeadEdit& edit, Deadline& deadline);
+  [[nodiscard]] static Task<> commit_move(Copy& region, HeadEdit edit, CopyRef root, Requester requester,
+                                          Deadline& deadline);
   /// Notes in "/" that `move` is under way, once the one before it has committed or never can.
   [[nodiscard]] Task<> take_turn(CopyRef root, Link move, Deadline& deadline);
   [[nodiscard]] Task<> refuse_cycle(Kid moved, Kid destination, Deadline& deadline);

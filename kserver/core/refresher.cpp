@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "kserver/core/copy.h"
+#include "kserver/core/on_exit.h"
 
 namespace khazana::core {
 namespace {
@@ -43,6 +44,16 @@ Task<> Refresher::refresh(Time wanted, Deadline& deadline) {
     }
   }
   co_return {};
+}
+
+Task<> Refresher::recheck(Time wanted, Deadline& deadline) {
+  ++rechecks_;
+  copy_.wake();
+  const OnExit end([this] {
+    --rechecks_;
+    copy_.wake();
+  });
+  co_return co_await refresh(wanted, deadline).attempt();
 }
 
 Task<> Refresher::reach(Version version, Deadline& deadline) {

@@ -24,6 +24,9 @@ class Refresher {
 
   /// Ends when every commit made before `wanted` is visible.
   [[nodiscard]] Task<> refresh(Time wanted, Deadline& deadline);
+  /// The same for a copy that may have been removed, and so have left its tree: a restore of the home undoes that.
+  [[nodiscard]] Task<> recheck(Time wanted, Deadline& deadline);
+  [[nodiscard]] bool is_rechecking() const { return rechecks_ > 0; }
   /// Ends when the commit that the parent has just named is visible.
   [[nodiscard]] Task<> reach(Version version, Deadline& deadline);
   /// Refreshes in the background, unless that is being done already.
@@ -45,6 +48,7 @@ class Refresher {
 
   Copy& copy_;
   std::optional<peer::Want> declared_;
+  std::uint64_t rechecks_ = 0;
   std::uint64_t listeners_ = 0;
   Time listened_until_ = Time::min();
   Timer linger_;

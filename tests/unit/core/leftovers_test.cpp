@@ -83,7 +83,8 @@ class FourSites : public Story {
     const auto is_far_enough = [&] {
       const Head head = core::Disk((*this)["file"].host.disk).get<record::Region>(Key(Table::region, file))->head;
       return stored_entries((*this)["from"], from) == Lines{"note?"} &&
-             stored_entries((*this)["to"], to) == Lines{"note?"} && (head.place.directory == to) == committed;
+             std::ranges::count(stored_entries((*this)["to"], to), "note?") == 1 &&
+             (head.place.directory == to) == committed;
     };
     REQUIRE(world.run_until(is_far_enough, 5s));
     wait(20ms);
@@ -98,10 +99,12 @@ class FourSites : public Story {
       core::Disk disk(folder);
       disk.erase_all(Key(Table::doubt));
       for (const Kid directory : {from, to}) {
-        const Key key = core::object_key(directory, "note");
-        if (std::optional<record::Object> entry = disk.get<record::Object>(key)) {
-          entry->info.metadata.mode = Metadata{}.mode;
-          disk.put(key, *entry);
+        for (std::string entry_name : stored_entries((*this)[name], directory)) {
+          std::erase(entry_name, '?');
+          const Key key = core::object_key(directory, entry_name);
+          record::Object entry = *disk.get<record::Object>(key);
+          entry.info.metadata.mode = Metadata{}.mode;
+          disk.put(key, entry);
         }
       }
       folder.sync(folder.seal());
@@ -311,6 +314,110 @@ TEST_CASE("what servers that knew no states left behind is not listed, and clear
   CHECK(readable_names(sites["file"]) == Lines{committed ? "/to/note" : "/from/note"});
   sites.wait(20s);
   CHECK(entries_in(sites) == 1);
+}
+
+TEST_CASE("a listing of many unchecked entries shows no dead name, unless it says that it is stale") {
+  constexpr std::size_t kFiles = 300;
+  FourSites sites;
+  User& file = sites["file"];
+  for (std::size_t i = 0; i < kFiles; ++i) {
+    file.create("/from/draft");
+    must(file.ask<reply::Done>(request::Move{target("/from/draft"), target(fmt::format("/to/{}", i))}));
+  }
+  sites.strand_move(false);
+  sites.forget_states();
+  SUBCASE("when the homes answer") {
+    const Listed listed = list_at(sites["to"], "/to");
+    CHECK(listed.names.size() == kFiles);
+    CHECK_FALSE(listed.stale);
+  }
+  SUBCASE("when they do not") {
+    file.host.crash(true);
+    CHECK(list_at(sites["to"], "/to").stale);
+  }
+}
+
+TEST_CASE("a file that a restore brings back keeps its name, though a copy saw it removed") {
+  FourSites sites;
+  const Disk::Image file_backup = sites["file"].host.disk.backup();
+  const Disk::Image from_backup = sites["from"].host.disk.backup();
+  must(sites.user().ask<reply::Done>(request::Remove{target("/from/note")}));
+  sites["file"].host.crash(true);
+  sites["from"].host.crash(true);
+  sites.wait(2s);
+  sites.restore("from", from_backup);
+  SUBCASE("and its home is back") {
+    sites.restore("file", file_backup);
+    sites.wait(5s);
+    CHECK(code_of(sites.user().try_get("/from/note")) == ErrorCode::ok);
+  }
+  SUBCASE("and its home is still down") {
+    sites.wait(5s);
+    CHECK_FALSE(sites.user().try_get("/from/note").has_value());
+    CHECK(list_at(sites.user(), "/from").stale);
+    sites.wait(1min);
+    sites.restore("file", file_backup);
+  }
+  sites.wait(1min);
+  CHECK(sites["file"].get("/from/note") == "text");
+  CHECK(readable_names(sites.user()) == Lines{"/from/note"});
+}
+
+TEST_CASE("a dead name that a restore of its directory brings back goes once it has been looked up") {
+  FourSites sites;
+  const Disk::Image backup = sites["from"].host.disk.backup();
+  must(sites.user().ask<reply::Done>(request::Remove{target("/from/note")}));
+  sites["from"].host.crash(true);
+  sites.wait(2s);
+  sites.restore("from", backup);
+  sites.wait(5s);
+  CHECK(code_of(sites.user().try_get("/from/note")) == ErrorCode::not_found);
+  CHECK(readable_names(sites.user()).empty());
+  sites.wait(20s);
+  CHECK(entries_in(sites) == 0);
+}
+
+TEST_CASE("a file whose home is lost in a move can be taken over by its new name") {
+  FourSites sites;
+  sites.strand_move(false);
+  sites["file"].host.crash(true);
+  sites.user().host.start();
+  sites.wait(5s);
+  sites.user().rehome("/to/note", true);
+  sites.wait(30s);
+  CHECK(readable_names(sites["to"]) == Lines{"/to/note"});
+  CHECK(entries_in(sites) == 1);
+}
+
+TEST_CASE("a new region whose name has been seen outlives a restore of its directory") {
+  FourSites sites;
+  const Disk::Image backup = sites["to"].host.disk.backup();
+  {
+    const Task<Reply::Body> call = sites.another_user_at("user").client.call(replacing("/to/new", "text"));
+    REQUIRE(sites.world.run_until([&] { return !stored_entries(sites["to"], sites.to).empty(); }, 5s));
+    sites.wait(10ms);
+    sites.restart("user");
+  }
+  const std::string made = "kid:" + to_string(must(sites.user().try_get("/to/new")).stat.kid);
+  sites["to"].host.crash(true);
+  sites.wait(2s);
+  sites.restore("to", backup);
+  sites.wait(1min);
+  CHECK(sites.user().get(made) == "text");
+}
+
+TEST_CASE("a move of a directory into a deep and distant one is not taken for a stranded move") {
+  Story story({"home", "far"});
+  std::string deep;
+  for (int depth = 0; depth < 12; ++depth) {
+    deep += "/d";
+  }
+  story["home"].create(deep, "", RegionKind::directory);
+  story["home"].put("/moved/file", "text");
+  story.set_link("home", "far", 300ms);
+  story["far"].client.timeout = 1min;
+  must(story["far"].ask<reply::Done>(request::Move{target("/moved"), target(deep + "/moved")}));
+  CHECK(story["home"].get(deep + "/moved/file") == "text");
 }
 
 TEST_CASE("a name stays if it is the last trace of a region whose home was restored") {
