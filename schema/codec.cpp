@@ -47,10 +47,11 @@ Status SegmentReader::read_segments(std::span<const std::string_view> segments, 
     table[i] = aligned(bytes, copies);
     total_bytes += bytes.size();
   }
-  // The library counts the root pointer twice and every other word once, so only pointers that share a target, or
-  // elements of no size, can pass this limit.
+  // The library counts the root pointer twice, and also the landing pad of a pointer between segments that is asked
+  // whether it is null. Every other word counts once, so only pointers that share a target, or elements of no size, can
+  // pass this limit.
   capnp::ReaderOptions options;
-  options.traversalLimitInWords = total_bytes / kWordBytes + 1;
+  options.traversalLimitInWords = total_bytes / kWordBytes * (segments.size() > 1 ? 2 : 1) + 1;
   try {
     capnp::SegmentArrayMessageReader message(table, options);
     SegmentReader reader(total_bytes);

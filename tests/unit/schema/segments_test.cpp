@@ -70,6 +70,16 @@ TEST_CASE("a frame may have each object in a segment of its own, packed or not")
   CHECK(put_in(put.packed()) == put.data);
 }
 
+TEST_CASE("an optional struct may lie in another segment than its pointer") {
+  StockPut put(9000, capnp::SUGGESTED_FIRST_SEGMENT_WORDS, capnp::SUGGESTED_ALLOCATION_STRATEGY, 1000);
+  auto request = put.builder.getRoot<wire::Message>().getRequest().getBody().getPut();
+  for (auto edit : request.getEdits()) {
+    edit.initMetadata().setMode(0644);
+  }
+  request.initCreate();
+  CHECK((put_in(put.with_table()) == put.data));
+}
+
 TEST_CASE("a bare segment whose root pointer reads as its segment table is told from a table that reads as a root") {
   const std::size_t frame_bytes = 8 + 65'538 * 8;
   StockPut bare(frame_bytes - StockPut(0).without_table().size(), 70'000);
