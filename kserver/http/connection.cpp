@@ -77,7 +77,10 @@ void Connection::expire() {
     dispatch(Refusal{kRequestTimeout,
                      "the request did not come within the limit of " + format_duration(context_.options.idle_time)});
   } else if (state_ == State::sending) {
-    break_off();
+    // epoll says nothing until a third of the socket's buffer is free, which may be more than a slow client has read.
+    if (const Clock::time_point passed = deadline_; !flush() && deadline_ == passed) {
+      break_off();
+    }
   } else {
     state_ = State::over;
   }
