@@ -29,7 +29,7 @@ std::size_t run_of_blocks(std::string_view bytes, bool zeros) {
   return std::min(length, bytes.size());
 }
 
-/// The folder that holds the unfinished file, or -1. A signal handler can reach only a global.
+/// The folder that holds the unfinished file, or -1. It is only for the signal handler, which can reach only a global.
 std::atomic<int> unfinished_folder{-1};
 
 const char* unfinished_name() {
@@ -37,14 +37,17 @@ const char* unfinished_name() {
   return name.c_str();
 }
 
-void discard_unfinished() {
-  if (const int folder = unfinished_folder.exchange(-1); folder >= 0) {
-    ::unlinkat(folder, unfinished_name(), 0);
+void end_unfinished(const Descriptor& folder, bool is_renamed) {
+  if (!is_renamed) {
+    ::unlinkat(folder.number(), unfinished_name(), 0);
   }
+  unfinished_folder = -1;
 }
 
 void discard_and_end(int signal) {
-  discard_unfinished();
+  if (const int folder = unfinished_folder; folder >= 0) {
+    ::unlinkat(folder, unfinished_name(), 0);
+  }
   std::signal(signal, SIG_DFL);
   std::raise(signal);
 }
@@ -73,7 +76,7 @@ OutputFile::OutputFile(const Descriptor& folder, std::string name, Descriptor fi
   unfinished_folder = folder_.number();
 }
 
-OutputFile::~OutputFile() { discard_unfinished(); }
+OutputFile::~OutputFile() { end_unfinished(folder_, is_committed_); }
 
 Status OutputFile::append(std::string_view bytes) {
   while (!bytes.empty()) {
@@ -100,7 +103,7 @@ Status OutputFile::commit() {
   if (::renameat(folder_.number(), unfinished_name(), folder_.number(), name_.c_str()) != 0) {
     return local_failure("replace", file_.name());
   }
-  unfinished_folder = -1;
+  is_committed_ = true;
   return {};
 }
 
@@ -112,7 +115,7 @@ Status replace_with_symlink(const Descriptor& folder, const std::string& name, c
       ::renameat(folder.number(), unfinished_name(), folder.number(), name.c_str()) != 0) {
     status = local_failure("create", path);
   }
-  discard_unfinished();
+  end_unfinished(folder, status.has_value());
   return status;
 }
 

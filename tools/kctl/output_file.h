@@ -11,12 +11,13 @@
 namespace khazana::tools::kctl {
 
 /// A local file that takes its name only once it is whole, so that a failure leaves an older one as it was.
-/// There is at most one at a time.
+/// There is at most one at a time in a folder.
 class OutputFile {
  public:
   /// `folder` must outlive the file.
   [[nodiscard]] static Result<std::unique_ptr<OutputFile>> create(const Descriptor& folder, std::string name);
-  /// From now on a signal that ends the process, such as Ctrl-C, first removes the unfinished file.
+  /// From now on a signal that ends the process, such as Ctrl-C, first removes the unfinished file. Only for a
+  /// process that has one at a time.
   static void discard_on_signals();
 
   OutputFile(const Descriptor& folder, std::string name, Descriptor file);
@@ -36,9 +37,10 @@ class OutputFile {
   std::string name_;
   Descriptor file_;
   std::uint64_t size_ = 0;
+  bool is_committed_ = false;
 };
 
-/// In the same way, so not while there is an OutputFile.
+/// In the same way, so not while `folder` has an OutputFile.
 [[nodiscard]] Status replace_with_symlink(const Descriptor& folder, const std::string& name, const std::string& target);
 
 }  // namespace khazana::tools::kctl

@@ -105,5 +105,20 @@ TEST_CASE("an unfinished file leaves the old one, and nothing else") {
   CHECK(std::distance(fs::directory_iterator(scratch.path("out")), {}) == 1);
 }
 
+TEST_CASE("trees that are written at the same time leave each other's files alone") {
+  const Scratch scratch;
+  auto one = must(tools::kctl::OutputTree::create(scratch.path("one")));
+  auto other = must(tools::kctl::OutputTree::create(scratch.path("other")));
+  const Data half{{.size = 4}, "ha"};
+
+  must(one.write("abandoned", half));
+  must(other.write("file", half));
+  one.abandon_file();
+
+  must(other.write("file", half));
+  CHECK(fs::file_size(scratch.path("other/file")) == 4);
+  CHECK(fs::is_empty(scratch.path("one")));
+}
+
 }  // namespace
 }  // namespace khazana::testing
