@@ -7,6 +7,7 @@
 #include <array>
 #include <memory>
 #include <new>
+#include <set>
 
 #include "kserver/http/url.h"
 #include "tools/cli/typed_text.h"
@@ -42,6 +43,17 @@ std::string with_prefix(const std::string& location, const std::string& prefix) 
   const std::string path = location.substr(0, location.find_first_of("?#"));
   const bool lacks_it = path.starts_with('/') && !path.starts_with("//") && !(path + '/').starts_with(prefix + '/');
   return lacks_it ? prefix + location : location;
+}
+
+/// libcurl would believe one of several lengths, and might pass a part of the body for the whole.
+bool has_lengths_that_differ(const std::vector<http::Header>& headers) {
+  std::set<std::string_view> lengths;
+  for (const http::Header& header : headers) {
+    if (http::equal_ignoring_case(header.name, "Content-Length")) {
+      std::ranges::copy(http::list_items(header.value), std::inserter(lengths, lengths.end()));
+    }
+  }
+  return lengths.size() > 1;
 }
 
 class Relay {
@@ -117,7 +129,13 @@ class Relay {
     Relay& relay = *static_cast<Relay*>(self);
     const std::string_view line = trimmed({bytes, count});
     if (line.empty()) {
+      if (has_lengths_that_differ(relay.headers_)) {
+        return 0;
+      }
       relay.end_head();
+    } else if ((*bytes == ' ' || *bytes == '\t') && !relay.headers_.empty()) {
+      std::string& folded = relay.headers_.back().value;
+      folded.append(folded.empty() ? "" : " ").append(line);
     } else if (const std::size_t colon = line.find(':'); colon != std::string_view::npos) {
       relay.headers_.push_back({std::string(line.substr(0, colon)), std::string(trimmed(line.substr(colon + 1)))});
     }

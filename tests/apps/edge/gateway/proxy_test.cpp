@@ -86,6 +86,24 @@ TEST_CASE("a program gets its target as it was sent") {
   CHECK(Browser(server.address()).get("/shop%2Fa").status == 404);
 }
 
+TEST_CASE("a program's folded header stays one header, and lengths that differ give 502") {
+  ProxyToTest handler;
+  const testing::ServerThread server(handler);
+  const auto page_with = [&](const std::string& headers) {
+    Browser browser(server.address());
+    browser.send("GET /shop/ HTTP/1.1\r\nHost: test\r\n\r\n");
+    handler.reply_with("HTTP/1.1 200 OK\r\n" + headers + "\r\n\r\nhello");
+    return browser.read_head();
+  };
+  Page page = page_with("Content-Security-Policy: img-src\r\n data:;\r\n\tscript-src 'none'");
+  CHECK(page.headers["Content-Security-Policy"] == "img-src data:; script-src 'none'");
+  CHECK_FALSE(page.headers.contains("data"));
+
+  CHECK(page_with("Content-Length: 5\r\ncontent-length: 2").status == 502);
+  CHECK(page_with("Content-Length: 2, 5").status == 502);
+  CHECK(page_with("Content-Length: 5\r\nContent-Length: 5").headers["Content-Length"] == "5");
+}
+
 TEST_CASE("nothing follows a reply without a body, and a program that fails is not taken for whole") {
   ProxyToTest handler;
   const testing::ServerThread server(handler);
