@@ -86,7 +86,7 @@ TEST_CASE("get -r goes on past a file that it cannot write, and a symlink that c
   link.replace("", std::string(5000, 'x')).set_metadata("", {ObjectType::symlink});
   must(home.connect().update("/tree/b", std::move(link), {.create = Creation{}}));
 
-  const std::string said = outcome_of(home, "sh -c \"trap '' XFSZ; ulimit -f 100; kctl get -r /tree out\"");
+  const std::string said = outcome_of(home, "sh -c \"ulimit -f 100; kctl get -r /tree out\"");
   CHECK(contains(said, "/tree/a: cannot write out/a: File too large\n"));
   CHECK(contains(said, "/tree/b: cannot create out/b: File name too long\n"));
   CHECK(said.ends_with("2 of its names could not be fetched; the rest are\nexit 1\n"));

@@ -11,7 +11,9 @@ namespace khazana::tools {
 
 int run_main(int count, char** words, const std::function<Status(std::vector<std::string>)>& run) {
   occupy_standard_descriptors();
+  // Either would end the process where a failed write can be handled: a reader that has gone, and `ulimit -f`.
   std::signal(SIGPIPE, SIG_IGN);
+  std::signal(SIGXFSZ, SIG_IGN);
   try {
     const Status status = run({words + std::min(count, 1), words + count});
     if (!status) {

@@ -43,10 +43,11 @@ Result<pid_t> spawn(std::vector<std::string> words, const Descriptor& input, con
   ::posix_spawn_file_actions_init(&actions);
   ::posix_spawn_file_actions_adddup2(&actions, input.number(), STDIN_FILENO);
   ::posix_spawn_file_actions_adddup2(&actions, output.number(), STDOUT_FILENO);
-  // CMD would inherit kctl's habit of ignoring SIGPIPE.
+  // CMD would inherit kctl's habit of ignoring these.
   sigset_t restored;
   ::sigemptyset(&restored);
   ::sigaddset(&restored, SIGPIPE);
+  ::sigaddset(&restored, SIGXFSZ);
   posix_spawnattr_t attributes;
   ::posix_spawnattr_init(&attributes);
   ::posix_spawnattr_setsigdefault(&attributes, &restored);
