@@ -27,6 +27,8 @@ Status print(std::string_view bytes) {
   return error == 0 ? Status{} : local_failure("write", "stdout", error);
 }
 
+void announce(std::string_view line) { write_fully(STDOUT_FILENO, line); }
+
 void notify(std::string_view message) {
   // On a terminal, a progress line may be in the way.
   const char* erase = ::isatty(STDERR_FILENO) != 0 ? "\r\033[K" : "";

@@ -14,6 +14,8 @@ namespace khazana::tools {
 
 /// Writes to stdout. If its reader has gone, as `head` does, the process ends quietly with exit 0.
 [[nodiscard]] Status print(std::string_view bytes);
+/// Writes to stdout that a service is ready. It serves whether or not anyone is there to be told.
+void announce(std::string_view line);
 /// One line on stderr, after the program's name.
 void notify(std::string_view message);
 /// Says once, on stderr, that what was read of `path` may be out of date.

@@ -29,7 +29,7 @@ Status run(const std::vector<std::string>& words) {
   app.footer(kExample);
 
   return parse_flags(app, words).and_then([&](const std::optional<std::string>& help) {
-    return help ? print(*help) : serve(options, [&] { return print(json ? "{\"ready\":true}\n" : "ready\n"); });
+    return help ? print(*help) : serve(options, [&] { announce(json ? "{\"ready\":true}\n" : "ready\n"); });
   });
 }
 

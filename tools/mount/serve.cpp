@@ -102,7 +102,7 @@ Status answer_requests(const Mounted& session, const FileSystem& system) {
 
 }  // namespace
 
-Status serve(const MountOptions& options, const std::function<Status()>& ready) {
+Status serve(const MountOptions& options, const std::function<void()>& ready) {
   const Result<std::string> mount_point = checked_mount_point(options.mount_point);
   Result<Descriptor> orphan_folder = mount_point ? open_orphan_folder() : fail(mount_point.error());
   if (!orphan_folder) {
@@ -116,7 +116,8 @@ Status serve(const MountOptions& options, const std::function<Status()>& ready) 
   }
   FileSystem system(*client, *root, std::move(*orphan_folder));
   const Status served = mount_at(*mount_point, system).and_then([&](const Mounted& session) {
-    return ready().and_then([&] { return answer_requests(session, system); });
+    ready();
+    return answer_requests(session, system);
   });
   const Status closed = system.close_all();
   return served ? closed : served;

@@ -15,6 +15,6 @@ struct MountOptions {
 };
 
 /// Mounts, calls `ready`, and serves until it is unmounted or gets SIGTERM, SIGINT or SIGHUP.
-[[nodiscard]] Status serve(const MountOptions& options, const std::function<Status()>& ready);
+[[nodiscard]] Status serve(const MountOptions& options, const std::function<void()>& ready);
 
 }  // namespace khazana::tools::mount

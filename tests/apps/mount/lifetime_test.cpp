@@ -25,6 +25,14 @@ MOUNT_TEST("a signal stores what is still open, and unmounts") {
   }
 }
 
+MOUNT_TEST("kmount serves though its stdout is closed") {
+  Cluster cluster{"a"};
+  CHECK(cluster["a"].run(R"(mkdir quiet; echo text | kctl put /file
+      kmount quiet >&- &
+      until cat quiet/file 2>/dev/null; do kill -0 $!; sleep 0.02; done
+      kill $!; wait $!)") == "text\n");
+}
+
 MOUNT_TEST("unmounting ends kmount") {
   Cluster cluster{"a"};
   Mount mount(cluster, "a", "mount");

@@ -45,6 +45,10 @@ struct Inheritance {
   Inheritance(const std::string& folder, const Descriptor& lifeline) {
     ::posix_spawn_file_actions_init(&files);
     ::posix_spawn_file_actions_addopen(&files, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
+    // What stands in for a closed stderr fails each write, and so would fail a script that only prints something.
+    if ((::fcntl(STDERR_FILENO, F_GETFL) & O_ACCMODE) == O_RDONLY) {
+      ::posix_spawn_file_actions_addopen(&files, STDERR_FILENO, "/dev/null", O_WRONLY, 0);
+    }
     ::posix_spawn_file_actions_adddup2(&files, STDERR_FILENO, STDOUT_FILENO);
     ::posix_spawn_file_actions_adddup2(&files, lifeline.number(), kLifeline);
     ::posix_spawn_file_actions_addclosefrom_np(&files, kLifeline + 1);

@@ -103,9 +103,7 @@ class Service {
       return started;
     }
     HttpServer server(listener_.socket, arguments_.http, site_, wakeup);
-    if (Status said = print(fmt::format("ready {}\n", listener_.address)); !said) {
-      return said;
-    }
+    announce(fmt::format("ready {}\n", listener_.address));
     while (!is_told_to_stop()) {
       server.turn();
       if (take_hangup()) {

@@ -137,6 +137,10 @@ Status keep_placing(const Client& client, const PlaceFlags& flags, const Distanc
                     bool json) {
   Placer placer(client, flags, distances);
   Complaint complaint;
+  Complaint output_complaint;
+  if (!json) {
+    announce("ready\n");
+  }
   while (true) {
     const auto events = about(flags.store.plan().text(), placer.step(watch.fleet()));
     const ErrorCode code = events ? ErrorCode::ok : events.error().code;
@@ -145,9 +149,7 @@ Status keep_placing(const Client& client, const PlaceFlags& flags, const Distanc
     }
     complaint.note(code == ErrorCode::not_found ? flags.store.prepare(client) : status_of(events));
     for (const Event& event : events.value_or(std::vector<Event>())) {
-      if (Status said = print(json ? encode(event) : as_line(event)); !said) {
-        return said;
-      }
+      output_complaint.note(print(json ? encode(event) : as_line(event)));
     }
     std::this_thread::sleep_for(FleetWatch::kPace);
     watch.look();
@@ -170,10 +172,9 @@ Status place(const PlaceFlags& flags, const Common& common) {
         .and_then([&] { return print(common.json ? encode(watch.fleet()) : as_table(watch.fleet(), flags.root)); });
   }
   quit_on_signals();
-  return flags.store.prepare(*client)
-      .and_then([&] { return watch.settle(); })
-      .and_then([&] { return common.json ? Status() : print("ready\n"); })
-      .and_then([&] { return keep_placing(*client, flags, *distances, watch, common.json); });
+  return flags.store.prepare(*client).and_then([&] { return watch.settle(); }).and_then([&] {
+    return keep_placing(*client, flags, *distances, watch, common.json);
+  });
 }
 
 }  // namespace

@@ -165,14 +165,13 @@ Status keep_routing(const RouteFlags& flags, const Geography& geography, const C
     dns_router.emplace(**dns, flags.zone, routes);
     ready += ' ' + (*dns)->endpoint().text();
   }
-  Status said = print(ready + '\n');
-  while (said) {
+  announce(ready + '\n');
+  while (true) {
     std::this_thread::sleep_for(FleetWatch::kPace);
     if (watch.look()) {
       refresh();
     }
   }
-  return said;
 }
 
 Status route(RouteFlags& flags, const Common& common) {

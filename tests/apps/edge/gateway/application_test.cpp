@@ -167,6 +167,16 @@ TEST_CASE("a program gets what is not a public file, is started again if it ends
   CHECK(kedge.process.stop(SIGKILL) == 128 + SIGKILL);
 }
 
+TEST_CASE("a gateway whose standard streams are closed serves, and its scripts can print") {
+  Cluster cluster{"home"};
+  deploy_shop(cluster, "init = 'echo out; echo error >&2; echo printed >../fifo'", "v1");
+  CHECK(cluster["home"].run(R"(mkfifo fifo
+      TMPDIR=$PWD kedge serve /apps/shop --listen 127.0.0.1:0 --run-apps <&- >&- 2>&- &
+      trap 'kill -9 $!' ERR
+      timeout 20 cat fifo
+      kill $!; wait $!)") == "printed\n");
+}
+
 TEST_CASE("an application that loses its metafile shows nothing, and can be deployed again") {
   Cluster cluster{"home"};
   cluster.files().write("shop/www/index.html", "public");
