@@ -58,6 +58,7 @@ void Service::serve(core::Options options, const policies::Registry& policies,
     tell_clients(damage);
     throw;
   }
+  store_.close();
 }
 
 void Service::tell_clients(const core::Damage& damage) {

@@ -49,7 +49,7 @@ CheckReport check_data(const DataFolder& folder) {
   }
   Journal journal(folder.journal_path(), O_RDONLY);
   const Batches unfolded{std::make_shared<const Batch>(journal.recover(superblock.required_lap(file)))};
-  Watermark::check(folder.watermark_path(), folder.journal_path(), journal.end());
+  Watermark::check(folder, journal.end(), superblock.may_be_rolled_back);
 
   const std::vector<const Change*> changes = coalesce(unfolded);
   const PageFile with_read_ahead(folder.path(), file.page_count() * file.page_bytes());

@@ -53,7 +53,7 @@ class TreeUpdate {
       kept_.push_back({subtree.page, &subtree});
       return;
     }
-    // A run of merges can reach further than ChangeVerifier looks.
+    // After branches have merged, a leaf has a neighbour that ChangeVerifier did not look at.
     std::ignore = subtree.verified(file_);
     if (subtree.branch) {
       for (const Subtree& child : subtree.branch->children) {
@@ -91,16 +91,30 @@ std::optional<Node> ChangeVerifier::verify(std::string_view key, bool erases) {
   for (verify_once(*at); at->branch; verify_once(*at)) {
     const std::vector<Subtree>& children = at->branch->children;
     const std::size_t index = at->branch->page().child_for(key);
-    // A page that an erasure leaves too empty takes nodes from one beside it, and LMDB looks up their first keys.
-    for (std::size_t near = std::max<std::size_t>(index, 1) - 1; erases && near < std::min(index + 2, children.size());
-         ++near) {
-      verify_first_keys(children[near]);
+    if (erases) {
+      verify_neighbours(children, index);
     }
     at = &children[index];
   }
   const Page leaf(file_.pages(at->page));
   const std::size_t index = leaf.lower_bound(key);
   return index < leaf.size() && leaf.key(index) == key ? std::optional(leaf.node(index)) : std::nullopt;
+}
+
+void ChangeVerifier::verify_neighbours(const std::vector<Subtree>& children, std::size_t index) {
+  // A page that an erasure leaves under a quarter full takes nodes from one beside it, and LMDB looks up the first keys
+  // of both. If that one is as empty, they merge, and the next erasure reaches one further.
+  const auto reaches_past = [&](const Subtree& neighbour) {
+    verify_first_keys(neighbour);
+    return Page(file_.pages(neighbour.page)).used_bytes() < file_.page_bytes() / 3;
+  };
+  verify_first_keys(children[index]);
+  for (std::size_t left = index; left > 0 && reaches_past(children[left - 1]);) {
+    --left;
+  }
+  for (std::size_t right = index + 1; right < children.size() && reaches_past(children[right]);) {
+    ++right;
+  }
 }
 
 void ChangeVerifier::verify_once(const Subtree& subtree) {

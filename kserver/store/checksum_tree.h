@@ -53,6 +53,7 @@ class ChangeVerifier {
   std::optional<Node> verify(std::string_view key, bool erases);
 
  private:
+  void verify_neighbours(const std::vector<Subtree>& children, std::size_t index);
   void verify_once(const Subtree& subtree);
   void verify_first_keys(const Subtree& subtree);
 

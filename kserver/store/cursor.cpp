@@ -69,6 +69,7 @@ void Cursor::verify_change(std::string_view key, bool erases) const {
 
 void Cursor::scan(const std::vector<const Change*>& changes, std::string_view begin,
                   const core::Store::Visitor& visit) {
+  verified_.fill(0);  // A backup holds its cursor for long.
   std::optional<Item> stored = seek(begin);
   auto change = std::ranges::lower_bound(changes, begin, {}, &Change::key);
   while (stored || change != changes.end()) {

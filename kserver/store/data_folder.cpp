@@ -26,7 +26,6 @@ constexpr std::string_view kUnfinishedFile = "format.new";
 /// A backup is renamed to this just before the folder becomes whole, so that no crash leaves it looking unused.
 constexpr std::string_view kUnpackedFile = "backup.unpacked";
 constexpr std::string_view kJournalFile = "journal";
-constexpr std::string_view kLockFile = "lock.mdb";
 constexpr std::string_view kFormatPrefix = "khazana ";
 
 /// Syncs each parent too, or a power loss could take the whole folder.
@@ -185,7 +184,7 @@ void DataFolder::unpack(const fs::path& backup, Database& database, Lap lap) con
     restore(backup, database, lap);
   } catch (const std::runtime_error&) {
     fs::rename(backup, backup_path());
-    for (const std::string_view name : {kDatabaseFile, kLockFile, kJournalFile, kUnfinishedFile}) {
+    for (const std::string_view name : {kDatabaseFile, kJournalFile, kUnfinishedFile}) {
       fs::remove(path() / name);
     }
     throw;

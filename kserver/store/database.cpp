@@ -79,6 +79,8 @@ Database::Database(std::filesystem::path folder, RecordCheck is_sound) : folder_
     verify_file(is_sound);
   }
   open_environment();
+  // The folder has its own lock. LMDB would hang or crash on damage to this file, and keeps it mapped without a name.
+  std::filesystem::remove(folder_ / "lock.mdb");
   open_tables();
   file_->refresh_size();
   superblock_ = Superblock::read_newest(*file_);
@@ -131,9 +133,6 @@ void Database::commit(const Batches& batches, Lap lap) {
   const std::vector<const Change*> changes = coalesce(batches);
   verify_before_commit(changes);
   Transaction transaction = begin(0);
-  if (mdb_txn_id(transaction.get()) != superblock_.commit + 1) {
-    file_->throw_damage("lock.mdb names a commit other than its last");
-  }
   apply(transaction, changes);
   put_lap(transaction, lap);
   check(mdb_txn_commit(transaction.release()), "write");

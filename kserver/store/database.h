@@ -49,6 +49,8 @@ class Database {
   /// Applies `batches` and records `lap`, in one durable transaction. After a failure it may be called again.
   void commit(const Batches& batches, Lap lap);
   [[nodiscard]] Lap lap() const;
+  /// As in Superblock.
+  [[nodiscard]] bool may_be_rolled_back() const { return superblock_.may_be_rolled_back; }
   [[nodiscard]] Space space() const;
   /// Tells `space` of the oldest snapshot that will be held for long. Any thread may call it.
   void note_oldest_snapshot(SnapshotId snapshot) { oldest_snapshot_ = snapshot; }

@@ -145,6 +145,12 @@ BatchNumber DiskStore::poll() {
   return progress_.durable;
 }
 
+void DiskStore::close() {
+  reader_.release();
+  frozen_.give_up_all();
+  writer_.close();
+}
+
 std::uint64_t DiskStore::backlog_bytes() const {
   return sealed_memory_bytes_ - progress_.durable_memory_bytes + overlay_.open_memory_bytes();
 }

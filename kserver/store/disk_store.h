@@ -37,6 +37,8 @@ class DiskStore final : public core::Store {
   BatchNumber poll();
   /// Ends the snapshot that reads share. Call it before waiting for anything, or the file grows meanwhile.
   void end_reads() { reader_.release(); }
+  /// Folds all that was sealed, as its destruction would, but throws if that fails. Nothing may be sealed afterwards.
+  void close();
   /// The memory of writes that were not durable at the last `poll`. Only the caller can bound it.
   [[nodiscard]] std::uint64_t backlog_bytes() const;
 

@@ -70,6 +70,8 @@ class Page {
   [[nodiscard]] bool is_well_formed(PageNumber number, PageKind kind) const;
 
   [[nodiscard]] std::size_t size() const;
+  /// What its nodes take.
+  [[nodiscard]] std::size_t used_bytes() const { return bytes_.size() - (load<PageHeader>(bytes_).extent >> 16U); }
   /// A branch's first key means nothing.
   [[nodiscard]] std::string_view key(std::size_t index) const;
   [[nodiscard]] Node node(std::size_t index) const;

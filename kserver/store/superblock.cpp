@@ -147,7 +147,7 @@ class SuperblockReader {
 
   void read_lap(const Records& records) {
     constexpr std::string_view kWhat = "its place in the journal";
-    if (meta_.commit == 1) {
+    if (meta_.commit == 1 && records.empty()) {
       return;
     }
     const auto lap = records.find(kLapKey);
@@ -187,11 +187,12 @@ CommitId commit_by_free_table(const PageFile& file, const MetaPage& meta) {
 Superblock Superblock::read_newest(const PageFile& file) {
   const std::array metas{read_meta(file, 0), read_meta(file, 1)};
   const PageNumber newest = metas[0].commit < metas[1].commit ? 1 : 0;
-  // If the newest commit's number had fallen, LMDB would go back to the one before without a word.
-  if (metas[newest].commit % 2 != newest || commit_by_free_table(file, metas[1 - newest]) > metas[newest].commit) {
+  if (metas[newest].commit % 2 != newest) {
     file.throw_damage("the number of its last commit cannot be right");
   }
-  return read(file, metas[newest].commit);
+  Superblock superblock = read(file, metas[newest].commit);
+  superblock.may_be_rolled_back = commit_by_free_table(file, metas[1 - newest]) > superblock.commit;
+  return superblock;
 }
 
 Superblock Superblock::read(const PageFile& file, CommitId commit) { return SuperblockReader(file, commit % 2).read(); }

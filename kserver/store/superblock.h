@@ -52,6 +52,9 @@ struct Superblock {
   [[nodiscard]] Lap required_lap(const PageFile& file) const;
 
   CommitId commit = 0;
+  /// The other meta page describes the next commit, under an earlier number. LMDB leaves that if writing it failed,
+  /// but so does a flipped bit, and only the watermark can say whether anything acknowledged is missing.
+  bool may_be_rolled_back = false;
   PageNumber last_page = 0;
   TableHeader data;
   std::optional<Lap> lap;            ///< Missing only while the folder is being created.

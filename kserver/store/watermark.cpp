@@ -11,6 +11,7 @@
 
 #include "khazana/text.h"
 #include "kserver/core/store.h"
+#include "kserver/store/page_file.h"
 
 namespace khazana::store {
 namespace {
@@ -27,18 +28,23 @@ std::uint64_t checksum_of_mark(const StoredMark& mark, std::uint64_t salt) {
 
 }  // namespace
 
-void Watermark::check(const std::filesystem::path& path, const std::filesystem::path& journal, Lap recovered) {
+void Watermark::check(const DataFolder& folder, Lap recovered, bool may_be_rolled_back) {
   StoredMark mark;
-  if (std::filesystem::exists(path)) {
-    const std::string bytes = File(path, O_RDONLY).read_at(0, sizeof mark);
+  if (std::filesystem::exists(folder.watermark_path())) {
+    const std::string bytes = File(folder.watermark_path(), O_RDONLY).read_at(0, sizeof mark);
     std::memcpy(&mark, bytes.data(), bytes.size());
   }
-  if (mark.checksum == checksum_of_mark(mark, recovered.salt) &&
-      std::pair(mark.lap, mark.offset) > std::pair(recovered.number, recovered.offset)) {
+  const bool known = mark.checksum == checksum_of_mark(mark, recovered.salt);
+  const bool short_of_it = known && std::pair(mark.lap, mark.offset) > std::pair(recovered.number, recovered.offset);
+  if (may_be_rolled_back && (!known || short_of_it)) {
+    throw core::Damage(fmt::format("{} is damaged: the number of its last commit cannot be right",
+                                   printable((folder.path() / kDatabaseFile).native())));
+  }
+  if (short_of_it) {
     throw core::Damage(
-        fmt::format("{} is damaged at byte {}, or it or the database beside it is an older copy, so acknowledged "
-                    "writes would be lost",
-                    printable(journal.native()), recovered.offset));
+        fmt::format("{} is damaged at byte {}, so acknowledged writes would be lost (if you have put an older copy "
+                    "over this folder on purpose, delete its file \"watermark\")",
+                    printable(folder.journal_path().native()), recovered.offset));
   }
 }
 

@@ -3,6 +3,7 @@
 #include <filesystem>
 #include <string>
 
+#include "kserver/store/data_folder.h"
 #include "kserver/store/file.h"
 #include "kserver/store/lap.h"
 
@@ -13,8 +14,9 @@ namespace khazana::store {
 /// missing, but is never ahead.
 class Watermark {
  public:
-  /// Throws core::Damage if the file at `path` is past `recovered`, the end of what `journal` was found to hold.
-  static void check(const std::filesystem::path& path, const std::filesystem::path& journal, Lap recovered);
+  /// Throws core::Damage if the folder's is past `recovered`, the end of what its journal was found to hold.
+  /// If the database may have been rolled back, it also throws if there is no watermark to tell.
+  static void check(const DataFolder& folder, Lap recovered, bool may_be_rolled_back);
 
   explicit Watermark(const std::filesystem::path& path);
 

@@ -2,6 +2,7 @@
 
 #include <stdexcept>
 #include <system_error>
+#include <tuple>
 #include <utility>
 
 #include "kserver/core/on_exit.h"
@@ -32,13 +33,20 @@ Writer::Writer(const DataFolder& folder, Database& database, const Sizes& sizes,
   thread_ = std::thread([this] { run(); });
 }
 
-Writer::~Writer() {
+void Writer::close() {
+  stop();
+  std::ignore = progress();
+}
+
+void Writer::stop() {
   {
     const std::lock_guard lock(mutex_);
     stopping_ = true;
   }
   wake_.notify_one();
-  thread_.join();
+  if (thread_.joinable()) {
+    thread_.join();
+  }
 }
 
 void Writer::submit(std::shared_ptr<const Batch> batch) {
@@ -68,7 +76,7 @@ Progress Writer::progress() const {
 void Writer::recover() {
   // Even with nothing to replay: a new lap keeps the remains of a torn record from joining later ones.
   unfolded_.add(std::make_shared<const Batch>(journal_.recover(database_.lap())));
-  Watermark::check(folder_.watermark_path(), folder_.journal_path(), journal_.end());
+  Watermark::check(folder_, journal_.end(), database_.may_be_rolled_back());
   fold();
   confirm_durable();
   published_ = done_;

@@ -34,7 +34,9 @@ class Writer {
   Writer(const Writer&) = delete;
   Writer& operator=(const Writer&) = delete;
   /// Writes and folds all that was submitted. If that fails, the next start finds what was durable in the journal.
-  ~Writer();
+  ~Writer() { stop(); }
+  /// Does that now, and throws if it fails. Nothing may be submitted afterwards.
+  void close();
 
   void submit(std::shared_ptr<const Batch> batch);
   /// Asks for all that was submitted to be folded now, since only that frees the space of what was erased.
@@ -65,6 +67,7 @@ class Writer {
   };
 
   void recover();
+  void stop();
   void run();
   [[nodiscard]] Job next_job();
   void perform(const Job& job);

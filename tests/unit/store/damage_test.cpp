@@ -291,6 +291,57 @@ TEST_CASE("a value whose first page is zeroed can be erased, and its pages used 
   CHECK((OpenStore(folder).contents() == Contents{{"a", body}, {"b", body}, {"c", body}, {"d", body}}));
 }
 
+TEST_CASE("a meta page that LMDB put back after a failed write is no damage, unless acknowledged writes are missing") {
+  const Scratch scratch;
+  const fs::path folder = scratch.path("data");
+  const std::string large(2 * kTinySizes.record_bytes, 'x');
+  {
+    OpenStore store(scratch.path("live"));
+    store.commit("first", "1");
+    fs::copy(scratch.path("live"), scratch.path("before"));
+    store.commit("large", large);
+    fs::copy(scratch.path("live"), folder);
+  }
+  const CommitId failed = Superblock::read_newest(PageFile(folder)).commit;
+  constexpr std::size_t kLastPageAndCommit = 136;
+  const std::size_t offset = failed % 2 * kPage + kLastPageAndCommit;
+  File(folder / "data.mdb", O_WRONLY)
+      .write_at(offset, File(scratch.path("before/data.mdb"), O_RDONLY).read_at(offset, 16));
+
+  CHECK(mentions(refusal(folder), "number of its last commit"));
+  fs::remove(folder / "watermark");
+  CHECK(mentions(refusal(folder), "number of its last commit"));
+  fs::rename(scratch.path("before/watermark"), folder / "watermark");
+  CHECK(refusal(folder) == "");
+  CHECK((OpenStore(folder).contents() == Contents{{"first", "1"}}));
+}
+
+TEST_CASE("a database that LMDB has compacted opens") {
+  const Scratch scratch;
+  OpenStore(scratch.path("data")).commit("key", "value");
+  fs::create_directory(scratch.path("compact"));
+  MDB_env* environment = nullptr;
+  REQUIRE(mdb_env_create(&environment) == 0);
+  CHECK(mdb_env_open(environment, scratch.path("data").c_str(), MDB_RDONLY, 0600) == 0);
+  CHECK(mdb_env_copy2(environment, scratch.path("compact").c_str(), MDB_CP_COMPACT) == 0);
+  mdb_env_close(environment);
+  fs::rename(scratch.path("compact/data.mdb"), scratch.path("data/data.mdb"));
+
+  OpenStore(scratch.path("data")).commit("later", "too");
+  CHECK((OpenStore(scratch.path("data")).contents() == Contents{{"key", "value"}, {"later", "too"}}));
+}
+
+TEST_CASE("damage that the last fold meets is reported") {
+  const Scratch scratch;
+  const fs::path folder = scratch.path("data");
+  OpenStore(folder).commit("key", "value");
+  OpenStore store(folder);
+  store.commit("key", "newer");
+  const PageFile file(folder);
+  Injury{.offset = Superblock::read_newest(file).data.root * kPage}.inflict(folder);
+  CHECK_THROWS_AS(store->close(), core::Damage);
+}
+
 TEST_CASE("a database that is cut short is named, wherever it ends") {
   const Scratch scratch;
   OpenStore(scratch.path("data")).commit("body", std::string(60'000, 'b'));

@@ -53,7 +53,7 @@ TEST_CASE_FIXTURE(BackupInAFolder, "a backup becomes a data folder, and is not u
   OpenStore(folder).commit("small", "changed");
   contents["small"] = "changed";
   CHECK((OpenStore(folder).contents() == contents));
-  CHECK((files() == std::set<std::string>{"data.mdb", "format", "journal", "lock.mdb", "reserve", "watermark"}));
+  CHECK((files() == std::set<std::string>{"data.mdb", "format", "journal", "reserve", "watermark"}));
 }
 
 TEST_CASE_FIXTURE(BackupInAFolder, "a backup whose data just fills a block is whole") {
