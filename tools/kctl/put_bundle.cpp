@@ -21,17 +21,40 @@ class Comparison {
     for (const Entry& entry : entries_) {
       extents.push_back({entry.name, 0, entry.size});
     }
-    return session.read_each(extents, [&](std::size_t index, const Data& piece) {
-      return local_piece(index, piece.bytes.size()).map([&](const std::string& bytes) {
-        differs_[index] = differs_[index] || bytes != piece.bytes;
-        progress.advance(differs_[index] ? 0 : bytes.size());
+    while (finished_ < extents.size()) {
+      const std::size_t first = finished_;
+      Status local;
+      Status read = session.read_each(std::span(extents).subspan(first), [&](std::size_t index, const Data& piece) {
+        return local = compare(first + index, piece.bytes, progress);
       });
-    });
+      if (read || !local || read.error().code != ErrorCode::failed) {
+        return read;
+      }
+      // Its stored bytes are damaged or lost, and sending it again is what mends that.
+      finish(true);
+    }
+    return {};
   }
 
   [[nodiscard]] bool differs(std::size_t index) const { return differs_[index]; }
 
  private:
+  Status compare(std::size_t index, std::string_view stored, Progress& progress) {
+    return local_piece(index, stored.size()).map([&](const std::string& bytes) {
+      differs_[index] = differs_[index] || bytes != stored;
+      progress.advance(differs_[index] ? 0 : bytes.size());
+      compared_bytes_ += stored.size();
+      if (compared_bytes_ >= entries_[index].size) {
+        finish(differs_[index]);
+      }
+    });
+  }
+
+  void finish(bool is_different) {
+    differs_[finished_++] = is_different;
+    compared_bytes_ = 0;
+  }
+
   Result<std::string> local_piece(std::size_t index, std::size_t length) {
     const std::string& name = entries_[index].name;
     if (const LocalFile& file = local_.files.at(name); file.metadata.type == ObjectType::symlink) {
@@ -51,6 +74,8 @@ class Comparison {
   const LocalTree& local_;
   const std::vector<Entry>& entries_;
   std::vector<bool> differs_;
+  std::size_t finished_ = 0;
+  std::uint64_t compared_bytes_ = 0;  ///< Of the entry after those.
   std::optional<std::size_t> open_index_;
   Descriptor open_file_;
 };
