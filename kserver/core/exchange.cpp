@@ -175,7 +175,7 @@ Task<> Exchange::take(ServerId from, peer::Offer& offer) {
   Deadline deadline(copy_.context.now(), kBackgroundPatience);
   Result<Payload> payload = co_await receive_payload(copy_, from, offer.update, offer.payload, deadline).attempt();
   if (!payload && payload.error().code == ErrorCode::failed) {
-    leave_data_out(offer.update);
+    leave_data_out(copy_, offer.update);
     payload = Payload();
   }
   Proposal proposal{offer.update};

@@ -205,7 +205,11 @@ std::vector<Proposal> salvage(Copy& copy, std::uint64_t last_shared) {
   return proposals;
 }
 
-void leave_data_out(Update& update) {
+void leave_data_out(Copy& copy, Update& update) {
+  copy.context.driver.log(LogLevel::error,
+                          fmt::format("kid:{}: a tentative update is damaged on disk, and no copy in reach has it; "
+                                      "an empty conflict takes its place",
+                                      to_string(copy.kid)));
   for (Edit& edit : update.edits) {
     edit = {.object = std::move(edit.object)};
   }

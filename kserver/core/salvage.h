@@ -31,7 +31,7 @@ void keep_shared_bytes(Copy& copy, Layer& draft, std::uint64_t last_shared);
 
 /// For an update whose data no copy in reach has undamaged. It must still commit, or every later one of its origin
 /// would wait for ever.
-void leave_data_out(Update& update);
+void leave_data_out(Copy& copy, Update& update);
 
 /// The tentative updates that have committed without their data, and that `copy` has whole, as conflicts to be.
 [[nodiscard]] std::vector<Proposal> rescue_emptied(Copy& copy);

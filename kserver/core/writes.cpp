@@ -273,7 +273,7 @@ Task<std::optional<Result<Version>>> Writes::submit(Flight& flight, std::optiona
 Task<> Writes::commit_stored(Deadline& deadline) {
   Proposal proposal = copy_.tentative.entries().begin()->second;
   if (!proposal.payload.is_sound()) {
-    leave_data_out(proposal.update);
+    leave_data_out(copy_, proposal.update);
     proposal.payload = Payload();
   }
   return take_tentative(copy_.context.self(), std::move(proposal), deadline);
