@@ -76,6 +76,16 @@ std::string describe_owner(const Scrub::Scan& scan, std::string_view owner) {
 
 }  // namespace
 
+std::string Scrub::owner_of(const Scan& scan, std::string_view key) {
+  if (key.size() < kRegionKeyBytes || Table{key.front()} == Table::body || kid_in(key).empty()) {
+    return "";
+  }
+  const bool names_object = Table{key.front()} == Table::object && key.size() > kRegionKeyBytes;
+  const std::string object = names_object ? "/" + std::string(key.substr(kRegionKeyBytes, kNameBytesInKey)) : "";
+  const std::string region = stored_path_of(scan, kid_in(key));
+  return printable(region == "/" && names_object ? object : region + object);
+}
+
 void Scrub::check_record(std::string_view key, std::string_view value) {
   const bool sound = Disk::verified(key, value).has_value();
   if (!is_chunk_key(key)) {

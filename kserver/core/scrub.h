@@ -29,6 +29,8 @@ class Scrub {
 
   /// A line for each of the first `most` findings, and one that counts the rest. With `scan`, it names them by path.
   [[nodiscard]] std::vector<std::string> describe(const Scan& scan, std::size_t most) const;
+  /// The path of the region or object that a key seems to belong to, if any. The key may be damaged.
+  [[nodiscard]] static std::string owner_of(const Scan& scan, std::string_view key);
 
  private:
   /// Adjacent sound chunks of a body.

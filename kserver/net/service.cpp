@@ -54,17 +54,19 @@ void Service::serve(core::Options options, const policies::Registry& policies,
   run_.schedule();
   try {
     loop_.run();
-  } catch (const core::Damage& damage) {
-    tell_clients(damage);
+  } catch (const Refused&) {
+    throw;
+  } catch (const std::runtime_error& failure) {
+    tell_clients(failure);
     throw;
   }
   store_.close();
 }
 
-void Service::tell_clients(const core::Damage& damage) {
+void Service::tell_clients(const std::runtime_error& failure) {
   listeners_.clear();
   metrics_.reset();
-  connections_.refuse_clients({ErrorCode::unknown, fmt::format("the server has stopped: {}", damage.what())});
+  connections_.refuse_clients({ErrorCode::unknown, fmt::format("the server has stopped: {}", failure.what())});
   close_connections();
   loop_.run();
 }
@@ -120,8 +122,10 @@ void Service::reload_keys() {
 }
 
 void Service::on_store_progress() {
-  const core::BatchNumber durable = store_.poll();
-  if (phase_ != Phase::closing && std::exchange(durable_, durable) != durable) {
+  if (phase_ == Phase::closing) {
+    return;
+  }
+  if (const core::BatchNumber durable = store_.poll(); std::exchange(durable_, durable) != durable) {
     woken_server().on_durable(durable);
   }
 }

@@ -57,7 +57,7 @@ class Service {
   void run_server();
   void arm_alarm(schema::Time when);
   void check_readiness();
-  void tell_clients(const core::Damage& damage);
+  void tell_clients(const std::runtime_error& failure);
   void begin_stop();
   void close_connections();
 

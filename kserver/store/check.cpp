@@ -44,9 +44,6 @@ CheckReport check_data(const DataFolder& folder) {
   const PageFile file(folder.path());
   const Superblock superblock = Superblock::read_newest(file);
   const Verification verification = verify_database(file, superblock, core::is_sound_at_start);
-  if (!verification.damage.empty()) {
-    return {.damage = verification.damage};
-  }
   Journal journal(folder.journal_path(), O_RDONLY);
   const Batches unfolded{std::make_shared<const Batch>(journal.recover(superblock.required_lap(file)))};
   Watermark::check(folder, journal.end(), superblock.may_be_rolled_back);
@@ -58,7 +55,22 @@ CheckReport check_data(const DataFolder& folder) {
   const auto scan = [&](std::string_view begin, const core::Store::Visitor& visit) {
     cursor.scan(changes, begin, visit);
   };
-  return scrub_all(scan, scan);
+  if (verification.damage.empty()) {
+    return scrub_all(scan, scan);
+  }
+  const auto scan_until_damage = [&](std::string_view begin, const core::Store::Visitor& visit) {
+    try {
+      scan(begin, visit);
+    } catch (const core::Damage&) {
+      // It is among the findings, and only costs one of them its name.
+    }
+  };
+  CheckReport report;
+  for (const auto& [description, key] : verification.damage) {
+    const std::string owner = core::Scrub::owner_of(scan_until_damage, key);
+    report.damage.push_back(owner.empty() ? description : description + ", at or near " + owner);
+  }
+  return report;
 }
 
 }  // namespace

@@ -38,7 +38,8 @@ std::optional<std::string_view> Cursor::get(std::string_view key) {
   return file_.value_of(leaf_.node(index_));
 }
 
-std::optional<Cursor::Item> Cursor::seek(std::string_view key) {
+std::optional<Cursor::Item> Cursor::seek(std::string_view key, std::optional<std::string_view> limit) {
+  limit_ = limit;
   return go_to(key) ? item_here_or_later() : std::nullopt;
 }
 
@@ -52,13 +53,13 @@ std::optional<Cursor::Item> Cursor::item_here_or_later() {
     while (!path_.empty() && ++path_.back().index == path_.back().branch->children.size()) {
       path_.pop_back();
     }
-    if (path_.empty()) {
+    if (path_.empty() || (limit_ && path_.back().branch->page().key(path_.back().index) >= *limit_)) {
       return std::nullopt;
     }
     descend(&path_.back().branch->children[path_.back().index], {});
   }
   const Node node = leaf_.node(index_);
-  throw_if_damaged(damaged_, node.key);
+  throw_if_damaged(damaged_, node.key, limit_);
   return Item{.key = node.key, .value = file_.value_of(node)};
 }
 

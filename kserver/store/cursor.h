@@ -28,8 +28,8 @@ class Cursor {
   void reset(ChecksumTree tree);
 
   [[nodiscard]] std::optional<std::string_view> get(std::string_view key);
-  /// The first item at or after `key`.
-  [[nodiscard]] std::optional<Item> seek(std::string_view key);
+  /// The first item at or after `key`. Damage from `limit` on does not disturb this or `next`, which may end there.
+  [[nodiscard]] std::optional<Item> seek(std::string_view key, std::optional<std::string_view> limit = std::nullopt);
   /// The item after the last that `seek` or `next` gave.
   [[nodiscard]] std::optional<Item> next();
 
@@ -53,6 +53,7 @@ class Cursor {
   const DamagedRanges& damaged_;
   ChecksumTree tree_;
   std::vector<Step> path_;
+  std::optional<std::string_view> limit_;
   Page leaf_;
   std::size_t index_ = 0;
   /// Leaves that have been verified since `reset`, each at its number modulo the size. No leaf is page 0.

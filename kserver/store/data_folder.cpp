@@ -76,7 +76,11 @@ DataFolder::DataFolder(const fs::path& path, std::uint64_t journal_bytes) : fold
     if (::stat((path / name).c_str(), &status) != 0) {
       throw_disk_error({errno, std::generic_category()}, "find", path / name);
     }
-    inodes_.push_back({path / name, status.st_dev, status.st_ino});
+    Inode& inode = inodes_.emplace_back();
+    inode.path = path / name;
+    inode.device = status.st_dev;
+    inode.number = status.st_ino;
+    inode.bytes = status.st_size;
   }
 }
 
@@ -98,10 +102,15 @@ void DataFolder::lock() {
 
 std::optional<std::string> DataFolder::displacement() const {
   for (const Inode& inode : inodes_) {
-    if (struct stat status{};
-        ::stat(inode.path.c_str(), &status) != 0 || status.st_dev != inode.device || status.st_ino != inode.number) {
+    const off_t bytes_before = inode.bytes;
+    struct stat status {};
+    if (::stat(inode.path.c_str(), &status) != 0 || status.st_dev != inode.device || status.st_ino != inode.number) {
       return fmt::format("{} has been deleted, moved or replaced", printable(inode.path.native()));
     }
+    if (status.st_size < bytes_before) {
+      return fmt::format("{} is damaged: it has been cut short", printable(inode.path.native()));
+    }
+    inode.bytes = status.st_size;
   }
   return std::nullopt;
 }
@@ -144,6 +153,9 @@ void DataFolder::check_complete() const {
 }
 
 void DataFolder::check_empty() const {
+  if (fs::exists(path() / kDatabaseFile) && fs::exists(journal_path())) {
+    refuse(fmt::format("has lost its file \"format\", which holds the line \"{}{}\"", kFormatPrefix, kFormat));
+  }
   for (const fs::directory_entry& entry : fs::directory_iterator(path())) {
     const fs::path name = entry.path().filename();
     if (name == schema::kUnfinishedBackupFile) {

@@ -2,11 +2,12 @@
 
 #include <sys/types.h>
 
+#include <atomic>
 #include <cstdint>
+#include <deque>
 #include <filesystem>
 #include <optional>
 #include <string>
-#include <vector>
 
 #include "kserver/core/store.h"
 #include "kserver/store/file.h"
@@ -34,7 +35,7 @@ class DataFolder {
   [[nodiscard]] std::filesystem::path watermark_path() const;
   [[nodiscard]] std::filesystem::path backup_path() const;
   [[nodiscard]] bool holds_backup() const;
-  /// Says so if a start from this path would no longer find the files that are open. Any thread may call it.
+  /// Says so if a start from this path would no longer find the files that are open, whole. Any thread may call it.
   [[nodiscard]] std::optional<std::string> displacement() const;
   /// Any thread may call it.
   [[nodiscard]] std::uint64_t available_bytes() const { return folder_.available_bytes(); }
@@ -45,6 +46,7 @@ class DataFolder {
     std::filesystem::path path;
     dev_t device = 0;
     ino_t number = 0;
+    mutable std::atomic<off_t> bytes = 0;  ///< When it was last looked at. Neither file ever shrinks.
   };
 
   void lock();
@@ -56,7 +58,7 @@ class DataFolder {
   [[noreturn]] void refuse(std::string_view why) const;
 
   File folder_;
-  std::vector<Inode> inodes_;  ///< Of the files that hold data.
+  std::deque<Inode> inodes_;  ///< Of the files that hold data.
 };
 
 }  // namespace khazana::store

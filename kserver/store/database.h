@@ -44,7 +44,7 @@ class Database {
   explicit Database(std::filesystem::path folder, RecordCheck is_sound = nullptr);
 
   /// What it found then. Any thread may call it.
-  [[nodiscard]] const std::vector<std::string>& damage() const { return damage_; }
+  [[nodiscard]] const std::vector<Finding>& damage() const { return damage_; }
 
   /// Applies `batches` and records `lap`, in one durable transaction. After a failure it may be called again.
   void commit(const Batches& batches, Lap lap);
@@ -90,7 +90,7 @@ class Database {
   std::atomic<SnapshotId> oldest_snapshot_ = kNoSnapshot;
   std::optional<PageFile> file_;
   DamagedRanges damaged_ranges_;
-  std::vector<std::string> damage_;
+  std::vector<Finding> damage_;
 
   mutable std::mutex mutex_;  ///< Held to change these, and by other threads to read them.
   Superblock superblock_;

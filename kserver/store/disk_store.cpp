@@ -40,7 +40,7 @@ bool DiskStore::get(std::string_view key, const Visitor& visit) {
 
 void DiskStore::scan(std::string_view begin, std::string_view end, const Visitor& visit) {
   Cursor& cursor = reader_.cursor();
-  auto stored = cursor.seek(begin);
+  auto stored = cursor.seek(begin, end);
   for (auto changed = overlay_.lower_bound(begin);; ++changed) {
     const Change* change = changed != overlay_.end() && changed->change.key < end ? &changed->change : nullptr;
     for (; stored && stored->key < (change != nullptr ? change->key : end); stored = cursor.next()) {
@@ -123,9 +123,9 @@ std::vector<std::string> DiskStore::known_damage() {
   if (const std::optional<std::string> displacement = folder_.displacement()) {
     lines.push_back(*displacement + "; the next write stops this server, so take a backup now");
   }
-  if (const std::vector<std::string>& found = database_.damage(); !found.empty()) {
+  if (const std::vector<Finding>& found = database_.damage(); !found.empty()) {
     const std::string others = found.size() > 1 ? fmt::format(" (and {} more)", found.size() - 1) : "";
-    lines.push_back(fmt::format("{}{}; the server stops if it needs what is there", found.front(), others));
+    lines.push_back(fmt::format("{}{}; the server stops if it needs what is there", found.front().description, others));
   }
   return lines;
 }

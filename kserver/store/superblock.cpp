@@ -7,6 +7,7 @@
 #include <map>
 
 #include "kserver/core/store.h"
+#include "kserver/store/journal.h"
 
 namespace khazana::store {
 namespace {
@@ -157,7 +158,8 @@ class SuperblockReader {
     if (const auto found = records.find(kLapChecksumKey); found != records.end()) {
       expect(found->second.size() == sizeof(LapChecksum), kWhat);
       const auto stored = load<LapChecksum>(found->second);
-      expect(stored.commit != meta_.commit || stored.checksum == page_checksum(lap->second), kWhat);
+      superblock_.lap_has_checksum = stored.commit == meta_.commit;
+      expect(!superblock_.lap_has_checksum || stored.checksum == page_checksum(lap->second), kWhat);
     }
   }
 
@@ -182,6 +184,25 @@ CommitId commit_by_free_table(const PageFile& file, const MetaPage& meta) {
   return 0;
 }
 
+/// For a lap that an earlier release wrote without a checksum: whether it can have followed that of the commit before.
+bool lap_is_plausible(const PageFile& file, const Superblock& newest) {
+  std::optional<Lap> before;
+  try {
+    before = newest.commit > 1 ? Superblock::read(file, newest.commit - 1).lap : std::nullopt;
+  } catch (const core::Damage&) {
+    // Nothing needs that commit any more.
+  }
+  if (!before || !newest.lap) {
+    return true;
+  }
+  // A fold takes in at most the rest of one lap and the next, and then begins a third.
+  const Lap& lap = *newest.lap;
+  const std::uint64_t laps = lap.number - before->number;
+  return lap.salt == before->salt && lap.journal_bytes == before->journal_bytes && lap.offset <= lap.journal_bytes &&
+         lap.offset % Journal::kBlockBytes == 0 &&
+         ((laps == 0 && lap.offset >= before->offset) || laps == 1 || (laps == 2 && lap.offset == 0));
+}
+
 }  // namespace
 
 Superblock Superblock::read_newest(const PageFile& file) {
@@ -192,6 +213,9 @@ Superblock Superblock::read_newest(const PageFile& file) {
   }
   Superblock superblock = read(file, metas[newest].commit);
   superblock.may_be_rolled_back = commit_by_free_table(file, metas[1 - newest]) > superblock.commit;
+  if (!superblock.lap_has_checksum && !lap_is_plausible(file, superblock)) {
+    file.throw_damage("its place in the journal cannot be right");
+  }
   return superblock;
 }
 

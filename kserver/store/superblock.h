@@ -57,7 +57,8 @@ struct Superblock {
   bool may_be_rolled_back = false;
   PageNumber last_page = 0;
   TableHeader data;
-  std::optional<Lap> lap;            ///< Missing only while the folder is being created.
+  std::optional<Lap> lap;  ///< Missing only while the folder is being created.
+  bool lap_has_checksum = false;
   std::vector<FreeList> free_lists;  ///< Oldest first. They last until the next commit.
   std::vector<Extent> extents;       ///< The pages that all this was read from.
 };

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <climits>
 #include <optional>
 #include <set>
 #include <tuple>
@@ -83,8 +85,9 @@ class Verifier {
     const std::string_view bytes = file_.pages(number);
     const Page page(bytes);
     const PageKind kind = depth > 1 ? PageKind::branch : PageKind::leaf;
-    if (const std::string_view fault = fault_of(page, number, kind); !fault.empty()) {
-      result_.damage.push_back(file_.describe_damage(fmt::format("page {} {}", number, fault)));
+    if (const std::string_view fault = fault_of(page, number, kind, range); !fault.empty()) {
+      result_.damage.push_back(
+          {file_.describe_damage(fmt::format("page {} {}", number, fault)), std::string(range.begin)});
       return {.page = number};
     }
     // The wrong key may be in any page above, which then sends searches astray.
@@ -120,22 +123,49 @@ class Verifier {
     if (node.kind == Node::Kind::in_overflow) {
       claim(node.overflow_page(), file_.overflow_header(node).extent);
     }
-    DamagedRanges& ranges = result_.ranges;
-    const bool in_range = !ranges.empty() && !ranges.back().before;
-    if (is_sound_ == nullptr || is_sound_(node.key, file_.value_of(node))) {
+    if (is_sound_as(node.key, node)) {
       last_sound_key_ = node.key;
-      if (in_range) {
-        ranges.back().before = node.key;
+      for (; open_ranges_ > 0; --open_ranges_) {
+        std::optional<std::string>& end = result_.ranges[result_.ranges.size() - open_ranges_].end;
+        end = end ? std::min(*end, std::string(node.key)) : std::string(node.key);
       }
-    } else if (!in_range) {
-      const std::string how = fmt::format("a record in page {} does not match its checksum", leaf);
-      ranges.push_back({.after = std::string(last_sound_key_), .description = file_.describe_damage(how)});
-      result_.damage.push_back(ranges.back().description);
+      return;
+    }
+    DamagedRange range = range_around(node);
+    if (open_ranges_ == 0 || result_.ranges.back().begin != range.begin || result_.ranges.back().end != range.end) {
+      range.description = file_.describe_damage(fmt::format("a record in page {} does not match its checksum", leaf));
+      result_.damage.push_back({range.description, std::string(node.key)});
+      result_.ranges.push_back(std::move(range));
+      ++open_ranges_;
     }
   }
 
+  [[nodiscard]] bool is_sound_as(std::string_view key, const Node& node) const {
+    return is_sound_ == nullptr || is_sound_(key, file_.value_of(node));
+  }
+
+  /// It begins after the last sound key, and the next will end it. Unless the damage is in the key's first byte, which
+  /// names its table, it stays within that table: a start looks in several that are mostly empty.
+  [[nodiscard]] DamagedRange range_around(const Node& node) const {
+    DamagedRange range{.begin = std::string(last_sound_key_) + '\0'};
+    std::string key(node.key);
+    for (int first = 0; first <= UCHAR_MAX; ++first) {
+      key.front() = static_cast<char>(first);
+      if (is_sound_as(key, node)) {
+        return range;
+      }
+    }
+    const auto table = static_cast<unsigned char>(node.key.front());
+    range.begin = std::max(range.begin, std::string(1, node.key.front()));
+    if (table < UCHAR_MAX) {
+      range.end = std::string(1, static_cast<char>(table + 1));
+    }
+    return range;
+  }
+
   /// Empty if the page is sound in itself.
-  static std::string_view fault_of(const Page& page, PageNumber number, PageKind kind) {
+  [[nodiscard]] std::string_view fault_of(const Page& page, PageNumber number, PageKind kind,
+                                          const KeyRange& range) const {
     if (!page.is_well_formed(number, kind)) {
       return "is malformed";
     }
@@ -149,6 +179,9 @@ class Verifier {
       if (node.kind == Node::Kind::table || node.key.empty() || node.key.size() > core::Store::kMaxKeyBytes) {
         return "is malformed";
       }
+      if ((index == 0 || index + 1 == page.size()) && !range.contains(node.key) && !is_sound_as(node.key, node)) {
+        return "has a key that is damaged";
+      }
     }
     return {};
   }
@@ -159,6 +192,7 @@ class Verifier {
   std::vector<bool> claimed_;
   std::size_t records_ = 0;
   std::string_view last_sound_key_;
+  std::size_t open_ranges_ = 0;  ///< The last so many have not met a sound key yet.
   Verification result_;
 };
 

@@ -12,11 +12,16 @@ namespace khazana::store {
 /// Says whether a record is sound. It need not read `value`, which may then stay on the disk. Null passes all.
 using RecordCheck = bool (*)(std::string_view key, std::string_view value);
 
+struct Finding {
+  std::string description;
+  std::string key;  ///< Of the record, or the least that belongs in the page. It may itself be damaged.
+};
+
 struct Verification {
   ChecksumTree tree;
   DamagedRanges ranges;
-  /// A line for each of those, and for each page that the tree refuses to read or change.
-  std::vector<std::string> damage;
+  /// One for each of those, and for each page that the tree refuses to read or change.
+  std::vector<Finding> damage;
 };
 
 /// Reads every branch and leaf of a database that nothing is writing, and works out their checksums. The file stores

@@ -126,8 +126,8 @@ void Writer::perform(const Job& job) {
   } else if (!group.empty()) {
     with_reserve([&] { journal_.append(group); });
   }
+  confirm_durable();
   if (!group.empty()) {
-    confirm_durable();
     done_.durable = group.back()->number();
     done_.durable_memory_bytes += job.group.memory_bytes;
   }

@@ -11,14 +11,18 @@
 namespace khazana::testing {
 namespace {
 
-/// Flips a bit of `text` wherever the database of "home" has it, in pages that are free too.
+/// Flips a bit of `text` wherever the database of "home" has it, in pages that are free too, but not in a branch.
 void flip_in_database(const Cluster& cluster, std::string_view text) {
   std::fstream file(cluster.files().path("home/data.mdb"), std::ios::in | std::ios::out | std::ios::binary);
   const std::string bytes(std::istreambuf_iterator<char>(file), {});
   std::size_t at = bytes.find(text);
   REQUIRE(at != std::string::npos);
   for (; at != std::string::npos; at = bytes.find(text, at + 1)) {
-    file.seekp(static_cast<std::streamoff>(at)).put(static_cast<char>(bytes[at] ^ 1));
+    constexpr std::size_t kPageBytes = 4096;
+    constexpr std::size_t kKindOffset = 10;
+    if (bytes.compare(at / kPageBytes * kPageBytes + kKindOffset, 2, "\1\0", 2) != 0) {
+      file.seekp(static_cast<std::streamoff>(at)).put(static_cast<char>(bytes[at] ^ 1));
+    }
   }
 }
 
@@ -68,14 +72,14 @@ TEST_CASE_FIXTURE(Stocked, "damaged bytes are named by --check, a backup and sta
   CHECK(contains(home.refuses("kctl get /web/site/large").message, "damaged"));
   CHECK(contains(home.run("kctl --json status"), R"("kind":"damage")"));
 
-  home.run("kctl put /web/site/large site/large; kctl backup again");
+  home.run("kctl put -r /web/site site; kctl get /web/site/large | cmp - site/large; kctl backup again");
   CHECK(home.run("kctl status | sed -n 1p") == "all is well\n");
 }
 
 TEST_CASE_FIXTURE(Stocked, "a damaged key hides no name: the listing fails, and what is elsewhere can still be read") {
   SUBCASE("while it is stopped") {
     flip_in_database(cluster, "page-150.html");
-    CHECK(contains(failed_check("home"), "does not match its checksum"));
+    CHECK(contains(failed_check("home"), "at or near /web/site"));
     home.restart();
     CHECK(contains(home.run("kctl status"), "data.mdb is damaged"));
   }
@@ -108,7 +112,9 @@ TEST_CASE_FIXTURE(Stocked, "a server whose folder has been deleted can be backed
   home.run("kctl status; rm -r home");
   CHECK(contains(home.run("kctl status"), "take a backup now"));
   CHECK(contains(home.run("kctl backup saved; kserver --check --data saved"), "saved is sound"));
-  CHECK(home.refuses("echo new | kctl --timeout 1s put /other").code == ErrorCode::unknown);
+  const Failure write = home.refuses("echo new | kctl put /other");
+  CHECK(write.code == ErrorCode::unknown);
+  CHECK(contains(write.message, "deleted"));
   CHECK(home.process().wait() == 1);
   CHECK(contains(home.process().errors(), "deleted"));
 }

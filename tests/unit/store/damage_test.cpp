@@ -316,6 +316,26 @@ TEST_CASE("a meta page that LMDB put back after a failed write is no damage, unl
   CHECK((OpenStore(folder).contents() == Contents{{"first", "1"}}));
 }
 
+TEST_CASE("a place in the journal that has no checksum is held against the one before") {
+  const Scratch scratch;
+  OpenStore(scratch.path("data")).commit("key", "value");
+  const PageFile file(scratch.path("data"));
+  const Superblock superblock = Superblock::read_newest(file);
+  const PageNumber number = superblock.extents.back().first;
+  const auto offset_of = [&](std::size_t index) {
+    return static_cast<std::size_t>(Page(file.pages(number)).node(index).stored.data() - file.pages(0).data());
+  };
+  // The checksum now names another commit, as it does after an earlier release has run.
+  Injury{.offset = offset_of(1) + 7, .bit = 0}.inflict(scratch.path("data"));
+  CHECK_FALSE(Superblock::read_newest(file).lap_has_checksum);
+  for (const std::size_t field : {offsetof(Lap, number) + 1, offsetof(Lap, salt), offsetof(Lap, offset)}) {
+    const Injury flip{.offset = offset_of(0) + field, .bit = 3};
+    flip.inflict(scratch.path("data"));
+    CHECK(mentions(refusal(scratch.path("data")), "its place in the journal"));
+    flip.inflict(scratch.path("data"));
+  }
+}
+
 TEST_CASE("a database that LMDB has compacted opens") {
   const Scratch scratch;
   OpenStore(scratch.path("data")).commit("key", "value");

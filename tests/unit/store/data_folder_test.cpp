@@ -55,6 +55,9 @@ TEST_CASE_FIXTURE(Folder, "an earlier format is marked as the present one, so th
 
 TEST_CASE_FIXTURE(Folder, "a folder that has lost a file is not taken for a new one") {
   REQUIRE(refusal(folder) == "");
+  fs::rename(folder / "format", scratch.path("format"));
+  CHECK(mentions(refusal(folder), "lost its file \"format\""));
+  fs::rename(scratch.path("format"), folder / "format");
   fs::remove(folder / "journal");
   CHECK(mentions(refusal(folder), "lost its file \"journal\""));
   fs::resize_file(folder / "data.mdb", 0);
@@ -81,6 +84,8 @@ TEST_CASE_FIXTURE(Folder, "nothing more is acknowledged once the folder has been
   SUBCASE("overwritten") {
     fs::copy(older, folder, fs::copy_options::overwrite_existing | fs::copy_options::recursive);
   }
+  SUBCASE("its journal emptied") { fs::resize_file(folder / "journal", 0); }
+  SUBCASE("its database cut short") { fs::resize_file(folder / "data.mdb", fs::file_size(folder / "data.mdb") - 4096); }
   SUBCASE("only its database") { fs::remove(folder / "data.mdb"); }
   SUBCASE("only its journal") { fs::rename(older / "journal", folder / "journal"); }
   CHECK_THROWS_AS(store.commit("third", "3"), std::runtime_error);
