@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <charconv>
 #include <utility>
 
@@ -12,6 +13,10 @@ namespace khazana::core {
 namespace {
 
 constexpr std::size_t kConflictsAtOnce = 1024;
+
+constexpr std::uint64_t kMaxJoinedBytes = 1 << 20;
+/// About as much as one update may cause to be copied. Later ones do the rest.
+constexpr std::uint64_t kMaxCompactedBytes = 8 << 20;
 
 tl::unexpected<Error> no_such_conflict(const std::string& id) {
   return fail(ErrorCode::not_found, fmt::format("it has no conflict {}", in_quotes(id)));
@@ -47,6 +52,37 @@ Payload packed(Bodies& bodies, const Payload& payload) {
     }
   }
   result.write(bodies, loose);
+  return result;
+}
+
+/// Joins short neighbours of like length, so that a file that grows by many updates has few slices for each to store.
+Payload compacted(Bodies& bodies, const Payload& payload) {
+  std::vector<Range> groups;
+  std::vector<bool> is_fixed;  // Holes stay holes.
+  for (const Slice& slice : payload.part(kEverything)) {
+    const std::uint64_t begin = groups.empty() ? 0 : groups.back().end;
+    Range group{begin, begin + slice.length()};
+    while (!slice.is_zeros() && !groups.empty() && !is_fixed.back() && groups.back().length() <= 2 * group.length() &&
+           group.end - groups.back().begin <= kMaxJoinedBytes) {
+      group.begin = groups.back().begin;
+      groups.pop_back();
+      is_fixed.pop_back();
+    }
+    groups.push_back(group);
+    is_fixed.push_back(slice.is_zeros());
+  }
+  Payload result;
+  std::uint64_t copied_bytes = 0;
+  for (const Range group : groups) {
+    std::vector<Slice> slices = payload.part(group);
+    if (slices.size() > 1 && copied_bytes < kMaxCompactedBytes) {
+      copied_bytes += group.length();
+      if (const Result<Bytes> bytes = payload.read(group)) {
+        slices = {bodies.write(*bytes)};
+      }
+    }
+    std::ranges::for_each(slices, [&](Slice& slice) { result.add(std::move(slice)); });
+  }
   return result;
 }
 
@@ -124,8 +160,8 @@ bool Conflicts::amend(const Proposal& proposal) {
     return false;
   }
   const auto& [filing, old] = *found;
-  put(filing,
-      edited({old.author, old.object, 0, old.reason, Payload(context_.bodies, old.payload), old.lineage}, proposal));
+  Payload payload = compacted(context_.bodies, Payload(context_.bodies, old.payload));
+  put(filing, edited({old.author, old.object, 0, old.reason, std::move(payload), old.lineage}, proposal));
   context_.bodies.unrefer(old.payload);
   return true;
 }

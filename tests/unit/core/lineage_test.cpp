@@ -99,6 +99,22 @@ TEST_CASE("lineage: files that are written in several updates stay whole, howeve
   }
 }
 
+TEST_CASE("lineage: a loser that grows by a thousand updates keeps a small record") {
+  Team story({"home", "edge"});
+  Writer loser(story["home"], "/team/report", 100);
+  story.cut_off("edge");
+  loser.begin("head, ");
+  Writer(story["edge"], "/team/report", 200).begin("winner");
+  story.rejoin();
+  for (int update = 0; update < 1000; ++update) {
+    loser.go_on(fmt::format("{:{}}", update, update % 3 == 0 ? 10 : 3000));
+  }
+  story.settle("/team");
+  CHECK((story.versions("/team/report") == Lines{loser.content, "winner"}));
+  // Each body has at least one chunk, and each is named in the record that every update stores anew.
+  CHECK(story["home"].host.disk.keys(core::Key(core::Table::body).bytes()).size() < 100);
+}
+
 TEST_CASE("lineage: a rewrite keeps the other whole, with the part that it had seen") {
   Team story({"home", "edge"});
   Writer first(story["home"], "/team/report", 100);
