@@ -35,6 +35,19 @@ std::vector<Boundary> boundaries_in(const std::vector<peer::Piece>& pieces, std:
   return found;
 }
 
+/// Whether one of the commits after `known` may have given another object the name `object`.
+bool may_have_renamed(Ledger& ledger, std::uint64_t known, const std::string& object) {
+  const std::optional<std::vector<Commit>> commits = ledger.log_after(known, kBatchBytes);
+  if (!commits || known + commits->size() < ledger.version().number) {
+    return true;
+  }
+  return std::ranges::any_of(*commits, [&](const Commit& commit) {
+    return std::ranges::any_of(commit.changes, [](const Change& change) { return !change.info; }) &&
+           std::ranges::any_of(commit.changes,
+                               [&](const Change& change) { return change.info && change.object == object; });
+  });
+}
+
 }  // namespace
 
 std::uint64_t RecordsReader::size_at(const SnapshotRef& snapshot) const {
@@ -156,7 +169,10 @@ Task<> RecordsReader::find_place(SnapshotRef snapshot, reply::Records& batch, De
       cursor.offset = co_await end_of_commit(snapshot, known, deadline);
     }
   }
-  if (forked || batch.rewritten) {
+  // A rename brings in records of updates that the follower has passed over, while they were another object's.
+  const bool may_have_moved_in = !cursor.seen.empty() && !object_.empty() && info && info->rewritten > known &&
+                                 may_have_renamed(copy_.ledger, known, object_);
+  if (forked || may_have_moved_in) {
     cursor.seen.clear();  // To repeat some records is better than to skip any.
   }
   cursor.version = snapshot->version();

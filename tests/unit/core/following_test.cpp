@@ -84,6 +84,46 @@ TEST_CASE("follow: after a truncation or an overwrite, only what was written sin
   CHECK(reader.batch.rewritten);
 }
 
+TEST_CASE("follow: a tentative record does not come again when it commits after a truncation") {
+  for (const RegionKind kind : {RegionKind::file, RegionKind::bundle}) {
+    Story story({"home", "edge"});
+    const std::string path = kind == RegionKind::file ? "/log" : "/log/web";
+    story["home"].create("/log", "policy=lww", kind);
+    story["home"].append(path, "old");
+    story.settle("/log");
+    Reader reader(story["edge"], path);
+    REQUIRE(reader.next() == Lines{"old"});
+    story.cut_off("edge");
+    story["edge"].append(path, "tentative");
+    REQUIRE(reader.next() == Lines{"tentative"});
+    cut_to(story["home"], path, 0);
+    story["home"].append(path, "new");
+    story.heal();
+    story.settle("/log");
+    CHECK(reader.next() == Lines{"new"});
+  }
+}
+
+TEST_CASE("follow: records that were tentative under another name come when that is renamed") {
+  for (const char* old : {"", "old"}) {
+    Story story({"home", "edge"});
+    story["home"].create("/logs", "policy=lww", RegionKind::bundle);
+    story["home"].put("/logs/web", old);
+    story["home"].create("/logs/next");
+    story.settle("/logs");
+    Reader reader(story["edge"], "/logs/web");
+    reader.next();
+    story.cut_off("edge");
+    story["edge"].append("/logs/next", "record");
+    REQUIRE(reader.next().empty());
+    story.heal();
+    story.settle("/logs");
+    must(story["home"].ask<reply::Done>(request::Move{target("/logs/next"), target("/logs/web")}));
+    story.settle("/logs");
+    CHECK(reader.next() == Lines{"record"});
+  }
+}
+
 TEST_CASE("follow: an object's rotation is told, and its successor is read from the start") {
   Story story({"home"});
   User& home = story["home"];
