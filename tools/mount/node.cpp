@@ -206,6 +206,8 @@ Outcome<void> Node::refresh_with_content() {
 
 void Node::take_lineage() {
   if (!draft_.changes_content()) {
+    // An older server drops lineages, so only two that are known tell of a replacement.
+    replacements_ += lineage_ != 0 && stat_.lineage != 0 && lineage_ != stat_.lineage ? 1 : 0;
     lineage_ = stat_.lineage;
     lineage_is_empty_ = stat_.size == 0;
   }
@@ -216,6 +218,7 @@ Opening Node::admit(int flags) {
   opening.reads = (flags & O_ACCMODE) != O_WRONLY;
   opening.writes = (flags & O_ACCMODE) != O_RDONLY || (flags & (O_TRUNC | O_CREAT)) != 0;
   opening.generation = generation_;
+  opening.replacements = replacements_;
   opening.keeps_cache = cached_generation_ == generation_;
   // Through its cache, the kernel would split a record at a page's end, and keep it at an offset that it only guesses.
   opening.skips_cache = (flags & O_ACCMODE) != O_RDONLY && ((flags & O_APPEND) != 0 || only_appends());
@@ -309,6 +312,10 @@ Outcome<void> Node::write(Opening& opening, std::optional<std::uint64_t> offset,
   // A program that only ever goes on from the end is appending, whatever other sites have added meanwhile.
   if (only_appends() && start != stat_.size && (start == 0 || start != opening.written_to)) {
     return refuse(EPERM);
+  }
+  // A later open has moved the draft on to another writer's file, in which this offset means nothing.
+  if (offset && names_lineages() && opening.replacements != replacements_) {
+    return refuse(ESTALE);
   }
   content_changed();
   opening.written_to = start + bytes.size();

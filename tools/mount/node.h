@@ -52,6 +52,7 @@ struct Opening {
   bool skips_cache = false;
   bool resized = false;  ///< The kernel was last told another size.
   std::uint64_t generation = 0;
+  std::uint64_t replacements = 0;
   std::uint64_t written_to = 0;
 };
 
@@ -135,6 +136,7 @@ class Node {
   Draft draft_;
   std::uint64_t lineage_ = 0;  ///< The one that its writers have opened or begun.
   bool lineage_is_empty_ = false;
+  std::uint64_t replacements_ = 0;   ///< How often an open has found a lineage that was begun elsewhere.
   std::uint64_t replaced_size_ = 0;  ///< What was stored when the draft truncated it.
   std::uint64_t generation_ = 1;     ///< Grows whenever the content may have changed.
   std::uint64_t cached_generation_ = 0;

@@ -1,6 +1,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include <cerrno>
 #include <set>
 
 #include "tests/apps/mount/mount.h"
@@ -70,6 +71,18 @@ MOUNT_TEST("a file that loses while it is open is finished as a conflict") {
   file.write("tail");
   CHECK(file.close() == 0);
   CHECK(sites.versions() == Versions{"head, tail", "from the other site"});
+}
+
+MOUNT_TEST("a file that has lost does not go on in the winner when another program opens that") {
+  Apart sites;
+  OpenFile file(sites.here / "team/report", O_WRONLY | O_CREAT);
+  file.write("head, ");
+  REQUIRE(::fsync(file.number()) == 0);
+  sites.there.run("printf 'from the other site' > team/report; kctl sync /team");
+  sites.here.run("printf F 1<> team/report");
+  CHECK((::write(file.number(), "tail", 4) == -1 && errno == ESTALE));
+  CHECK(file.close() == 0);
+  CHECK(sites.versions() == Versions{"head, ", "From the other site"});
 }
 
 MOUNT_TEST("logs that two sites begin under one name merge") {
