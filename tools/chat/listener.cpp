@@ -1,8 +1,18 @@
 #include "tools/chat/listener.h"
 
+#include <atomic>
+#include <condition_variable>
+#include <memory>
 #include <utility>
 
 namespace khazana::tools::chat {
+namespace {
+
+constexpr std::chrono::seconds kNameCheckPeriod{1};
+
+enum class Name { kept, being_checked, lost };
+
+}  // namespace
 
 Listener::Listener(const Room& room, const Wakeup& stopped, Show show)
     : room_(room), stopped_(stopped), show_(std::move(show)) {}
@@ -22,6 +32,7 @@ Status Listener::start(std::uint64_t history) {
   };
   return client.follow(room_.path(), {.last = history}, deliver).map([this](Subscription messages) {
     messages_ = std::move(messages);
+    name_watcher_ = std::jthread([this](const std::stop_token& stop) { watch_name(stop); });
   });
 }
 
@@ -31,6 +42,7 @@ Status Listener::status() const {
 }
 
 Status Listener::finish() {
+  name_watcher_ = {};
   commits_.cancel();
   messages_.cancel();
   Status shown = status();
@@ -86,6 +98,27 @@ Status Listener::tell(News news) {
   news.cut_off = cut_off_;
   news.tentative = tentative_;
   return show_(news);
+}
+
+void Listener::watch_name(const std::stop_token& stop) {
+  // An answer may come after this has returned: to leave must not wait for a directory that is out of reach.
+  const auto name = std::make_shared<std::atomic<Name>>(Name::kept);
+  std::mutex mutex;
+  std::unique_lock pausing(mutex);
+  std::condition_variable_any pause;
+  while (!pause.wait_for(pausing, stop, kNameCheckPeriod, [&] { return stop.stop_requested(); })) {
+    if (*name == Name::lost) {
+      const std::scoped_lock lock(news_mutex_);
+      return stop_if_failed(show_({.notices = {"the room has been renamed or removed; staying in it while it lasts"},
+                                   .cut_off = cut_off_,
+                                   .tentative = tentative_}));
+    }
+    if (Name idle = Name::kept; name->compare_exchange_strong(idle, Name::being_checked)) {
+      room_.client().async().stat(room_.name(), [name, kid = room_.kid()](const Result<Stat>& stat) {
+        *name = (stat ? stat->kid != kid : stat.error().code == ErrorCode::not_found) ? Name::lost : Name::kept;
+      });
+    }
+  }
 }
 
 void Listener::stop_if_failed(const Status& status) {

@@ -3,7 +3,9 @@
 #include <cstdint>
 #include <functional>
 #include <mutex>
+#include <stop_token>
 #include <string>
+#include <thread>
 #include <vector>
 
 #include "tools/chat/message.h"
@@ -40,6 +42,7 @@ class Listener {
   [[nodiscard]] Status hear(const Records& batch);
   [[nodiscard]] Status hear_of_commits();
   [[nodiscard]] Status tell(News news);
+  void watch_name(const std::stop_token& stop);
   void stop_if_failed(const Status& status);
 
   const Room& room_;
@@ -57,6 +60,7 @@ class Listener {
 
   Subscription messages_;
   Subscription commits_;
+  std::jthread name_watcher_;
 };
 
 }  // namespace khazana::tools::chat

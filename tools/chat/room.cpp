@@ -10,9 +10,10 @@
 
 namespace khazana::tools::chat {
 
-Room::Room(const Client& client, Path path, std::string nick)
+Room::Room(const Client& client, Path name, Kid kid, std::string nick)
     : client_(client),
-      path_(std::move(path)),
+      name_(std::move(name)),
+      kid_(kid),
       nick_(std::move(nick)),
       most_text_bytes_(limits::kRecordBytes - encode({}, nick_, "").size()) {}
 
@@ -29,7 +30,7 @@ Result<Room> Room::join(const Client& client, const Path& path, std::string nick
   if (stat->policy != "append") {
     return fail(ErrorCode::conflict, fmt::format("not a room: its policy is {}, and a room's is append", stat->policy));
   }
-  return Room(client, stat->kid, std::move(nick));
+  return Room(client, path, stat->kid, std::move(nick));
 }
 
 Status Room::check_length(std::string_view text) const {
@@ -46,7 +47,7 @@ Status Room::say(const std::vector<std::string>& lines) const {
   for (const std::string& line : lines) {
     edits.append("", encode(now, nick_, line));
   }
-  return edits.empty() ? Status{} : status_of(client_.update(path_, std::move(edits)));
+  return edits.empty() ? Status{} : status_of(client_.update(path(), std::move(edits)));
 }
 
 }  // namespace khazana::tools::chat

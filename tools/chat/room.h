@@ -21,14 +21,18 @@ class Room {
 
   [[nodiscard]] const Client& client() const { return client_; }
   /// By KID, so that nothing waits for a directory whose home is out of reach, and a rename disturbs nobody.
-  [[nodiscard]] const Path& path() const { return path_; }
+  [[nodiscard]] Path path() const { return kid_; }
+  /// The path by which it was joined.
+  [[nodiscard]] const Path& name() const { return name_; }
+  [[nodiscard]] Kid kid() const { return kid_; }
   [[nodiscard]] const std::string& nick() const { return nick_; }
 
  private:
-  Room(const Client& client, Path path, std::string nick);
+  Room(const Client& client, Path name, Kid kid, std::string nick);
 
   const Client& client_;
-  Path path_;
+  Path name_;
+  Kid kid_;
   std::string nick_;
   std::size_t most_text_bytes_;
 };

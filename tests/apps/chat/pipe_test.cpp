@@ -53,6 +53,18 @@ TEST_CASE("records that other programs wrote are shown as they are") {
         "\n");
 }
 
+TEST_CASE("a listener is told that its room has been renamed, and stays in it") {
+  Cluster cluster{"home"};
+  Process listener = cluster["home"].start("echo before | kchat /room --nick a --follow 2>&1");
+  listener.wait_for("before");
+  cluster["home"].run("kctl mv /room /hall");
+  listener.wait_for("/room: the room has been renamed or removed");
+  cluster["home"].run("echo after | kchat /hall --nick b");
+  CHECK(contains(listener.wait_for("after\n"), "<b> after"));
+  cluster["home"].run("kctl rm /hall");
+  CHECK(listener.wait() == static_cast<int>(ErrorCode::not_found));
+}
+
 TEST_CASE("a listener hears each message once across its server's restart") {
   Cluster cluster{"home", "edge"};
   cluster["home"].run("echo before | kchat /room --nick a");
