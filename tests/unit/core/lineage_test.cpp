@@ -68,6 +68,16 @@ struct Team : Story {
   }
 };
 
+/// One at the home, whose "head, " has lost to the edge's "winner".
+Writer beaten_writer(Team& story) {
+  Writer loser(story["home"], "/team/report", 100);
+  story.cut_off("edge");
+  loser.begin("head, ");
+  Writer(story["edge"], "/team/report", 200).begin("winner");
+  story.rejoin();
+  return loser;
+}
+
 TEST_CASE("lineage: files that are written in several updates stay whole, however those interleave") {
   for (std::uint64_t seed = 1; seed <= 25; ++seed) {
     CAPTURE(seed);
@@ -101,11 +111,7 @@ TEST_CASE("lineage: files that are written in several updates stay whole, howeve
 
 TEST_CASE("lineage: a loser that grows by a thousand updates keeps a small record") {
   Team story({"home", "edge"});
-  Writer loser(story["home"], "/team/report", 100);
-  story.cut_off("edge");
-  loser.begin("head, ");
-  Writer(story["edge"], "/team/report", 200).begin("winner");
-  story.rejoin();
+  Writer loser = beaten_writer(story);
   for (int update = 0; update < 1000; ++update) {
     loser.go_on(fmt::format("{:{}}", update, update % 3 == 0 ? 10 : 3000));
   }
@@ -180,11 +186,7 @@ TEST_CASE("lineage: a log's writer goes on in the new file once it knows of it")
 
 TEST_CASE("lineage: a loser stays whole when the home moves, and leaves nothing once it is dropped") {
   Team story({"home", "edge"});
-  Writer loser(story["home"], "/team/report", 100);
-  story.cut_off("edge");
-  loser.begin("head, ");
-  Writer(story["edge"], "/team/report", 200).begin("winner");
-  story.rejoin();
+  Writer loser = beaten_writer(story);
   story["edge"].rehome("/team");
   story.settle("/team");
   loser.go_on("tail");
