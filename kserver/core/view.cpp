@@ -21,8 +21,8 @@ class NoObjects final : public View {
 }  // namespace
 
 const View& no_objects() {
-  static const NoObjects kNone;
-  return kNone;
+  static const NoObjects none;
+  return none;
 }
 
 Run Run::part(Range within) const {

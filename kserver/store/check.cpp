@@ -1,6 +1,7 @@
 #include "kserver/store/check.h"
 
 #include <fcntl.h>
+#include <fmt/core.h>
 
 #include "kserver/core/disk.h"
 #include "kserver/core/scrub.h"
@@ -68,7 +69,7 @@ CheckReport check_data(const DataFolder& folder) {
   CheckReport report;
   for (const auto& [description, key] : verification.damage) {
     const std::string owner = core::Scrub::owner_of(scan_until_damage, key);
-    report.damage.push_back(owner.empty() ? description : description + ", at or near " + owner);
+    report.damage.push_back(owner.empty() ? description : fmt::format("{}, at or near {}", description, owner));
   }
   return report;
 }

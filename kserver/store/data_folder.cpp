@@ -154,7 +154,7 @@ void DataFolder::check_complete() const {
 
 void DataFolder::check_empty() const {
   if (fs::exists(path() / kDatabaseFile) && fs::exists(journal_path())) {
-    refuse(fmt::format("has lost its file \"format\", which holds the line \"{}{}\"", kFormatPrefix, kFormat));
+    refuse(fmt::format(R"(has lost its file "format", which holds the line "{}{}")", kFormatPrefix, kFormat));
   }
   for (const fs::directory_entry& entry : fs::directory_iterator(path())) {
     const fs::path name = entry.path().filename();

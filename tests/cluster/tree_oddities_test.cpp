@@ -124,7 +124,7 @@ TEST_CASE("put -r names what it cannot read, and removes none of that") {
     CHECK(contains(said, "in/a: Permission denied"));
     CHECK(contains(said, "in/b: Permission denied"));
     CHECK(said.ends_with("exit 1\n"));
-    CHECK(home.run("kctl get " + tree + "/a; kctl get " + tree + "/b/inner") == "old\nold\n");
+    CHECK(home.run("tree=" + tree + "; kctl get $tree/a; kctl get $tree/b/inner") == "old\nold\n");
   }
   CHECK(home.run("kctl get /bundle/c; kctl get /directory/c; chmod 700 in/b") == "old\nnew\n");
 }

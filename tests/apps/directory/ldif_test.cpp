@@ -104,7 +104,7 @@ TEST_CASE("an attribute named version is kept where no file can start") {
 
   for (const Entry& entry : Entries{{"cn=a", {other, version}}, {"cn=a", {{"note", "subversion: 1"}}}}) {
     const std::string text = "version: 1\n\n" + to_ldif(entry, LdifStyle::portable);
-    CHECK(must(parsed(text + "version: 1\n" + rest)) == Entries{entry, next});
+    CHECK(must(parsed(std::string(text).append("version: 1\n").append(rest))) == Entries{entry, next});
   }
 }
 

@@ -15,8 +15,8 @@ using transport::Endpoints;
 using transport::NameLookup;
 
 Program with_mock_resolver(const std::string& program, const Program& arguments) {
-  Program words{"env", "LD_PRELOAD=" KHAZANA_MOCK_RESOLVER, "ASAN_OPTIONS=verify_asan_link_order=0",
-                "ANNOUNCE_LOOKUPS=1", KHAZANA_BIN "/" + program};
+  Program words{"env", std::string("LD_PRELOAD=") + KHAZANA_MOCK_RESOLVER, "ASAN_OPTIONS=verify_asan_link_order=0",
+                "ANNOUNCE_LOOKUPS=1", std::string(KHAZANA_BIN) + "/" + program};
   words.insert(words.end(), arguments.begin(), arguments.end());
   return words;
 }

@@ -55,14 +55,14 @@ void check_says(const std::string& text, const std::string& part) {
   CHECK_MESSAGE(text.find(part) != std::string::npos, "\"", part, "\" is not in: ", text);
 }
 
-const std::string no_writes = "Acknowledged writes that only this folder holds: none.";
-const Lines all_three{"c", "a.example", "b"};
-const JoinLists one_list{{"a", all_three}, {"b", all_three}, {"c", all_three}};
+const std::string kNoWrites = "Acknowledged writes that only this folder holds: none.";
+const Lines kAllThree{"c", "a.example", "b"};
+const JoinLists kOneList{{"a", kAllThree}, {"b", kAllThree}, {"c", kAllThree}};
 
 TEST_CASE("servers with one join list make one cluster, in whichever order they start") {
   Lines order{"a", "b", "c"};
   do {
-    NewServers servers(one_list);
+    NewServers servers(kOneList);
     for (const std::string& name : order) {
       CHECK(servers.founders().empty());
       servers[name].start();
@@ -152,7 +152,7 @@ TEST_CASE("a new server that does not say whom it is to join is waited for") {
 }
 
 TEST_CASE("a rebuilt server with the common list joins its cluster, and waits for it if it is down") {
-  NewServers servers(one_list);
+  NewServers servers(kOneList);
   REQUIRE(servers.start_all());
   servers.world.run_for(5s);
   // So soon that the others still have their links to it.
@@ -203,7 +203,7 @@ TEST_CASE("a founder that is rebuilt on an empty disk is told, as is its old clu
 
   for (const std::string& text : {problem_at(first, "other_cluster"), log_of(first)}) {
     check_says(text, "restore its backup, or start it with an empty data folder and --join member:7400");
-    check_says(text, no_writes);
+    check_says(text, kNoWrites);
   }
   for (const std::string& text : {problem_at(member, "other_cluster"), log_of(member)}) {
     check_says(text, "the server at first:7400 belongs to another cluster");
@@ -269,11 +269,11 @@ TEST_CASE("a server that is retired with nothing of its own says so, at every st
   must(story["a"].ask<reply::Done>(request::Retire{"leaver"}));
   Host& leaver = story["leaver"].host;
   story.wait(1s);
-  check_says(leaver.failure(), no_writes);
+  check_says(leaver.failure(), kNoWrites);
   story.cut_off("leaver");
   leaver.start();
   story.wait(1s);
-  check_says(leaver.failure(), no_writes);
+  check_says(leaver.failure(), kNoWrites);
 }
 
 TEST_CASE("a server whose name is taken, or whose folder is a copy, says what it holds") {
@@ -290,7 +290,7 @@ TEST_CASE("a server whose name is taken, or whose folder is a copy, says what it
     clone.options.name = name;
     clone.start();
     story.wait(10s);
-    check_says(clone.failure(), fmt::format("a server named {}; choose another --name. {}", name, no_writes));
+    check_says(clone.failure(), fmt::format("a server named {}; choose another --name. {}", name, kNoWrites));
   }
 }
 

@@ -136,7 +136,7 @@ Lines readable_names(User& user) {
     const Listed listed = list_at(user, directory);
     CHECK_FALSE(listed.stale);
     for (const std::string& name : listed.names) {
-      paths.push_back(directory + '/' + name);
+      paths.push_back(fmt::format("{}/{}", directory, name));
       CHECK(code_of(user.try_get(paths.back())) == ErrorCode::ok);
     }
   }
