@@ -46,8 +46,8 @@ struct Peer {
 
 /// Something that an operator should look at.
 struct Problem {
-  /// "peer_down", "cut_off", "updates_waiting", "disk_nearly_full", "not_joined" or "other_cluster". Later servers may
-  /// add kinds.
+  /// "peer_down", "cut_off", "updates_waiting", "disk_nearly_full", "not_joined", "other_cluster" or "damage". Later
+  /// servers may add kinds.
   std::string kind;
   std::string text;  ///< One line, for people.
 };
