@@ -71,16 +71,15 @@ DataFolder::DataFolder(const fs::path& path, std::uint64_t journal_bytes) : fold
     create(journal_bytes);
   }
   fs::remove(path / kUnpackedFile);
-  for (const std::string_view name : {kDatabaseFile, kJournalFile}) {
-    struct stat status {};
-    if (::stat((path / name).c_str(), &status) != 0) {
-      throw_disk_error({errno, std::generic_category()}, "find", path / name);
+  data_files_[0].path = path / kDatabaseFile;
+  data_files_[1].path = journal_path();
+  for (DataFile& file : data_files_) {
+    const std::optional<FileFacts> facts = look_up_file(file.path);
+    if (!facts) {
+      throw_disk_error({errno, std::generic_category()}, "find", file.path);
     }
-    Inode& inode = inodes_.emplace_back();
-    inode.path = path / name;
-    inode.device = status.st_dev;
-    inode.number = status.st_ino;
-    inode.bytes = status.st_size;
+    file.identity = facts->identity;
+    file.bytes = facts->bytes;
   }
 }
 
@@ -101,16 +100,16 @@ void DataFolder::lock() {
 }
 
 std::optional<std::string> DataFolder::displacement() const {
-  for (const Inode& inode : inodes_) {
-    const off_t bytes_before = inode.bytes;
-    struct stat status {};
-    if (::stat(inode.path.c_str(), &status) != 0 || status.st_dev != inode.device || status.st_ino != inode.number) {
-      return fmt::format("{} has been deleted, moved or replaced", printable(inode.path.native()));
+  for (const DataFile& file : data_files_) {
+    const std::uint64_t bytes_before = file.bytes;
+    const std::optional<FileFacts> facts = look_up_file(file.path);
+    if (!facts || facts->identity != file.identity) {
+      return fmt::format("{} has been deleted, moved or replaced", printable(file.path.native()));
     }
-    if (status.st_size < bytes_before) {
-      return fmt::format("{} is damaged: it has been cut short", printable(inode.path.native()));
+    if (facts->bytes < bytes_before) {
+      return fmt::format("{} is damaged: it has been cut short", printable(file.path.native()));
     }
-    inode.bytes = status.st_size;
+    file.bytes = facts->bytes;
   }
   return std::nullopt;
 }

@@ -1,10 +1,8 @@
 #pragma once
 
-#include <sys/types.h>
-
+#include <array>
 #include <atomic>
 #include <cstdint>
-#include <deque>
 #include <filesystem>
 #include <optional>
 #include <string>
@@ -42,11 +40,10 @@ class DataFolder {
   [[nodiscard]] std::uint64_t capacity_bytes() const { return folder_.capacity_bytes(); }
 
  private:
-  struct Inode {
+  struct DataFile {
     std::filesystem::path path;
-    dev_t device = 0;
-    ino_t number = 0;
-    mutable std::atomic<off_t> bytes = 0;  ///< When it was last looked at. Neither file ever shrinks.
+    FileIdentity identity;
+    mutable std::atomic<std::uint64_t> bytes = 0;  ///< When it was last looked at. Neither file ever shrinks.
   };
 
   void lock();
@@ -58,7 +55,7 @@ class DataFolder {
   [[noreturn]] void refuse(std::string_view why) const;
 
   File folder_;
-  std::deque<Inode> inodes_;  ///< Of the files that hold data.
+  std::array<DataFile, 2> data_files_;  ///< The database and the journal.
 };
 
 }  // namespace khazana::store

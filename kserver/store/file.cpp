@@ -6,6 +6,7 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
+#include <sys/sysmacros.h>
 
 #include "khazana/text.h"
 
@@ -13,6 +14,16 @@ namespace khazana::store {
 
 void throw_disk_error(std::error_code cause, std::string_view doing, const std::filesystem::path& path) {
   throw std::system_error(cause, fmt::format("cannot {} {}", doing, printable(path.native())));
+}
+
+std::optional<FileFacts> look_up_file(const std::filesystem::path& path) {
+  // Not stat: once a file's times have been read, Linux stores finer ones at its next write, which slows the sync.
+  struct statx status {};
+  if (::statx(AT_FDCWD, path.c_str(), 0, STATX_INO | STATX_SIZE, &status) != 0) {
+    return std::nullopt;
+  }
+  return FileFacts{.identity = {makedev(status.stx_dev_major, status.stx_dev_minor), status.stx_ino},
+                   .bytes = status.stx_size};
 }
 
 File::File(std::filesystem::path path, int flags)

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -13,6 +14,21 @@ namespace khazana::store {
 
 /// Throws "cannot DOING PATH: CAUSE" as a std::system_error.
 [[noreturn]] void throw_disk_error(std::error_code cause, std::string_view doing, const std::filesystem::path& path);
+
+struct FileIdentity {
+  std::uint64_t device = 0;
+  std::uint64_t inode = 0;
+
+  friend bool operator==(const FileIdentity&, const FileIdentity&) = default;
+};
+
+struct FileFacts {
+  FileIdentity identity;
+  std::uint64_t bytes = 0;
+};
+
+/// Cheap enough to call after every sync. On failure errno says why.
+[[nodiscard]] std::optional<FileFacts> look_up_file(const std::filesystem::path& path);
 
 /// An open file or folder. A call that fails throws std::system_error, naming it.
 class File {
