@@ -120,7 +120,7 @@ int run_kserver(const policies::Registry& policies, int argc, const char* const*
     return static_cast<int>(complain({error.code(), printable(error.what())}));
   } catch (const core::Damage& damage) {
     const std::string advice =
-        "; kserver --check lists all the damage. Restore a backup, or take over at another server";
+        "; kserver --check verifies the whole folder. Restore a backup, or take over at another server";
     return static_cast<int>(complain({.message = printable(damage.what()) + advice}));
   } catch (const std::exception& error) {
     return static_cast<int>(complain({.message = printable(error.what())}));
