@@ -130,7 +130,8 @@ struct Edit {
   std::string to;
   std::optional<Metadata> metadata;
   std::vector<Link> links;
-  /// Only an update's first edit has these two, and then all its edits are of that object. See kserver/core/lineage.h.
+  /// Only an update's first edit has these two, and then all its edits are of that object. See
+  /// kserver/core/storage/lineage.h.
   std::uint64_t lineage = 0;      ///< The one that its writer had.
   std::uint64_t new_lineage = 0;  ///< The one that a `replace` begins.
 };

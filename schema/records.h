@@ -9,7 +9,7 @@
 #include "khazana/result.h"
 #include "schema/model.h"
 
-/// The values that a server stores. Mirrors records.capnp; kserver/core/keys.h has their keys.
+/// The values that a server stores. Mirrors records.capnp; kserver/core/storage/store_key.h has their keys.
 namespace khazana::schema::record {
 
 struct Identity {

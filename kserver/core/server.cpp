@@ -4,15 +4,15 @@
 #include <utility>
 #include <variant>
 
-#include "kserver/core/clients.h"
-#include "kserver/core/context.h"
-#include "kserver/core/entry_sweeper.h"
-#include "kserver/core/holdings.h"
-#include "kserver/core/links.h"
-#include "kserver/core/membership.h"
-#include "kserver/core/names.h"
-#include "kserver/core/regions.h"
-#include "kserver/core/statistics.h"
+#include "kserver/core/admin/statistics.h"
+#include "kserver/core/cluster/cluster_join.h"
+#include "kserver/core/cluster/context.h"
+#include "kserver/core/cluster/holdings.h"
+#include "kserver/core/links/peer_links.h"
+#include "kserver/core/names/entry_sweeper.h"
+#include "kserver/core/names/names.h"
+#include "kserver/core/region/regions.h"
+#include "kserver/core/requests/clients.h"
 
 namespace khazana::core {
 

@@ -8,9 +8,9 @@
 #include <vector>
 
 #include "khazana/result.h"
-#include "kserver/core/access.h"
-#include "kserver/core/driver.h"
-#include "kserver/core/store.h"
+#include "kserver/core/runtime/driver.h"
+#include "kserver/core/runtime/permissions.h"
+#include "kserver/core/runtime/store.h"
 
 namespace khazana::policies {
 class Registry;
@@ -33,7 +33,7 @@ struct Options {
   std::string name;  ///< If empty, the name that it had, or at first `default_name`.
   std::string default_name;
   std::string address;            ///< HOST:PORT, as other servers should dial it.
-  std::vector<std::string> join;  ///< Where an empty store finds its cluster: see founding.h.
+  std::vector<std::string> join;  ///< Where an empty store finds its cluster: see cluster/bootstrap.h.
   Tuning tuning;
   std::uint64_t cache_bytes = schema::kEnd;  ///< The most that it keeps of other servers' regions.
 };
@@ -74,7 +74,7 @@ class Server {
   /// Bytes of messages to `connection` that wait for the disk, and of its requests past an allowance.
   /// The driver stops reading from a client that has many.
   [[nodiscard]] std::uint64_t held_bytes(ConnectionId connection) const;
-  /// For metrics and the health check: see statistics.h. It reads the store, and changes nothing.
+  /// For metrics and the health check: see admin/statistics.h. It reads the store, and changes nothing.
   [[nodiscard]] Statistics statistics() const;
 
  private:

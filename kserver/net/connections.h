@@ -11,8 +11,8 @@
 
 #include "kclient/transport/stream.h"
 #include "khazana/limits.h"
-#include "kserver/core/access.h"
-#include "kserver/core/driver.h"
+#include "kserver/core/runtime/driver.h"
+#include "kserver/core/runtime/permissions.h"
 #include "kserver/net/expiries.h"
 #include "kserver/net/handshakes.h"
 #include "kserver/net/key_ring.h"

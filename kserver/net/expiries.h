@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "kclient/transport/loop.h"
-#include "kserver/core/driver.h"
+#include "kserver/core/runtime/driver.h"
 
 namespace khazana::net {
 

@@ -9,7 +9,7 @@
 
 #include "kclient/transport/descriptor.h"
 #include "khazana/text.h"
-#include "kserver/core/driver.h"
+#include "kserver/core/runtime/driver.h"
 
 namespace khazana::net {
 

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "khazana/keys.h"
-#include "kserver/core/access.h"
+#include "kserver/core/runtime/permissions.h"
 
 namespace khazana::net {
 

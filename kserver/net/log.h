@@ -5,7 +5,7 @@
 #include <optional>
 #include <string_view>
 
-#include "kserver/core/driver.h"
+#include "kserver/core/runtime/driver.h"
 
 /// The process's log, on stderr.
 namespace khazana::net {

@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "kclient/transport/socket.h"
-#include "kserver/core/statistics.h"
+#include "kserver/core/admin/statistics.h"
 #include "kserver/http/server.h"
 #include "kserver/net/listener.h"
 

@@ -10,7 +10,7 @@
 #include <utility>
 #include <vector>
 
-#include "kserver/core/problems.h"
+#include "kserver/core/admin/problems.h"
 
 namespace khazana::net {
 namespace {

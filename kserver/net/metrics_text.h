@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "kserver/core/statistics.h"
+#include "kserver/core/admin/statistics.h"
 
 namespace khazana::net {
 

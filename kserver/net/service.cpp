@@ -6,7 +6,7 @@
 #include <stdexcept>
 #include <utility>
 
-#include "kserver/core/disk.h"
+#include "kserver/core/storage/disk.h"
 
 namespace khazana::net {
 namespace {

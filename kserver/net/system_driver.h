@@ -2,7 +2,7 @@
 
 #include <random>
 
-#include "kserver/core/driver.h"
+#include "kserver/core/runtime/driver.h"
 #include "kserver/net/connections.h"
 
 namespace khazana::net {

@@ -3,8 +3,8 @@
 #include <fcntl.h>
 #include <fmt/core.h>
 
-#include "kserver/core/disk.h"
-#include "kserver/core/scrub.h"
+#include "kserver/core/backup/scrub.h"
+#include "kserver/core/storage/disk.h"
 #include "kserver/store/cursor.h"
 #include "kserver/store/data_folder.h"
 #include "kserver/store/journal.h"

@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include "kserver/core/store.h"
+#include "kserver/core/runtime/store.h"
 #include "kserver/store/batch.h"
 #include "kserver/store/checksum_tree.h"
 #include "kserver/store/damaged_ranges.h"

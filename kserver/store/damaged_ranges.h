@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include "kserver/core/store.h"
+#include "kserver/core/runtime/store.h"
 
 namespace khazana::store {
 

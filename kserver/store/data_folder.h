@@ -7,7 +7,7 @@
 #include <optional>
 #include <string>
 
-#include "kserver/core/store.h"
+#include "kserver/core/runtime/store.h"
 #include "kserver/store/file.h"
 #include "kserver/store/lap.h"
 

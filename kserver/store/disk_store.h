@@ -4,7 +4,7 @@
 #include <filesystem>
 #include <functional>
 
-#include "kserver/core/store.h"
+#include "kserver/core/runtime/store.h"
 #include "kserver/store/data_folder.h"
 #include "kserver/store/database.h"
 #include "kserver/store/frozen_stores.h"

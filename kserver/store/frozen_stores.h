@@ -3,7 +3,7 @@
 #include <memory>
 #include <set>
 
-#include "kserver/core/store.h"
+#include "kserver/core/runtime/store.h"
 #include "kserver/store/database.h"
 
 namespace khazana::store {

@@ -11,7 +11,7 @@
 
 #include "khazana/result.h"
 #include "khazana/text.h"
-#include "kserver/core/store.h"
+#include "kserver/core/runtime/store.h"
 
 namespace khazana::store {
 namespace {

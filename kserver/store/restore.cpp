@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "khazana/text.h"
-#include "kserver/core/backup_file.h"
+#include "kserver/core/backup/backup_file.h"
 #include "kserver/store/file.h"
 #include "kserver/store/sizes.h"
 

@@ -6,7 +6,7 @@
 #include <functional>
 #include <map>
 
-#include "kserver/core/store.h"
+#include "kserver/core/runtime/store.h"
 #include "kserver/store/journal.h"
 
 namespace khazana::store {

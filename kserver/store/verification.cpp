@@ -8,7 +8,7 @@
 #include <set>
 #include <tuple>
 
-#include "kserver/core/store.h"
+#include "kserver/core/runtime/store.h"
 
 namespace khazana::store {
 namespace {

@@ -10,7 +10,7 @@
 #include <utility>
 
 #include "khazana/text.h"
-#include "kserver/core/store.h"
+#include "kserver/core/runtime/store.h"
 #include "kserver/store/page_file.h"
 
 namespace khazana::store {

@@ -5,7 +5,7 @@
 #include <tuple>
 #include <utility>
 
-#include "kserver/core/on_exit.h"
+#include "kserver/core/runtime/on_exit.h"
 
 namespace khazana::store {
 

@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "khazana/limits.h"
-#include "kserver/core/disk.h"
+#include "kserver/core/storage/disk.h"
 
 namespace khazana::sim {
 namespace {

@@ -1,6 +1,6 @@
 #include "tests/sim/client.h"
 
-#include "kserver/core/on_exit.h"
+#include "kserver/core/runtime/on_exit.h"
 
 namespace khazana::sim {
 namespace {

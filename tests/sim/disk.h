@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "kserver/core/store.h"
+#include "kserver/core/runtime/store.h"
 
 namespace khazana::sim {
 

@@ -7,8 +7,8 @@
 #include <list>
 #include <map>
 
-#include "kserver/core/bodies.h"
-#include "kserver/core/on_exit.h"
+#include "kserver/core/runtime/on_exit.h"
+#include "kserver/core/storage/bodies.h"
 #include "tests/sim/operators.h"
 
 namespace khazana::sim {

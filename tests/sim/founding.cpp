@@ -8,8 +8,8 @@
 #include <string>
 #include <vector>
 
-#include "kserver/core/disk.h"
-#include "kserver/core/problems.h"
+#include "kserver/core/admin/problems.h"
+#include "kserver/core/storage/disk.h"
 #include "tests/sim/cluster.h"
 
 namespace khazana::sim {

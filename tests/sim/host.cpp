@@ -4,7 +4,7 @@
 
 #include <stdexcept>
 
-#include "kserver/core/disk.h"
+#include "kserver/core/storage/disk.h"
 #include "schema/require.h"
 
 namespace khazana::sim {

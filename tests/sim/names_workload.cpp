@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <set>
 
-#include "kserver/core/disk.h"
-#include "kserver/core/entry_state.h"
+#include "kserver/core/storage/disk.h"
+#include "kserver/core/storage/entry_state.h"
 
 namespace khazana::sim {
 namespace {

@@ -6,10 +6,10 @@
 #include <sstream>
 #include <string>
 
-#include "kserver/core/backup_file.h"
-#include "kserver/core/bodies.h"
-#include "kserver/core/disk.h"
-#include "kserver/core/on_exit.h"
+#include "kserver/core/backup/backup_file.h"
+#include "kserver/core/runtime/on_exit.h"
+#include "kserver/core/storage/bodies.h"
+#include "kserver/core/storage/disk.h"
 
 namespace khazana::sim {
 namespace {

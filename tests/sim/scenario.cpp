@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <list>
 
-#include "kserver/core/disk.h"
+#include "kserver/core/storage/disk.h"
 #include "tests/sim/audit.h"
 #include "tests/sim/checks.h"
 #include "tests/sim/faults.h"

@@ -4,7 +4,7 @@
 
 #include <list>
 
-#include "kserver/core/on_exit.h"
+#include "kserver/core/runtime/on_exit.h"
 
 namespace khazana::sim {
 namespace {

@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "kserver/core/scheduler.h"
+#include "kserver/core/runtime/scheduler.h"
 #include "tests/sim/random.h"
 
 namespace khazana::sim {

@@ -2,7 +2,7 @@
 #include <set>
 #include <vector>
 
-#include "kserver/core/admission.h"
+#include "kserver/core/requests/authorization.h"
 #include "schema/path.h"
 #include "tests/unit/core/story.h"
 

@@ -1,9 +1,9 @@
 #include <sstream>
 
 #include "khazana/limits.h"
-#include "kserver/core/backup_file.h"
-#include "kserver/core/backups.h"
-#include "kserver/core/statistics.h"
+#include "kserver/core/admin/statistics.h"
+#include "kserver/core/backup/backup_file.h"
+#include "kserver/core/backup/backups.h"
 #include "tests/unit/core/story.h"
 
 namespace khazana::sim {

@@ -1,4 +1,4 @@
-#include "kserver/core/disk.h"
+#include "kserver/core/storage/disk.h"
 #include "tests/unit/core/story.h"
 
 namespace khazana::sim {

@@ -1,5 +1,5 @@
-#include "kserver/core/bodies.h"
-#include "kserver/core/keys.h"
+#include "kserver/core/storage/bodies.h"
+#include "kserver/core/storage/store_key.h"
 #include "tests/unit/core/story.h"
 
 namespace khazana::sim {

@@ -1,4 +1,4 @@
-#include "kserver/core/keys.h"
+#include "kserver/core/storage/store_key.h"
 #include "tests/unit/core/story.h"
 
 namespace khazana::sim {

@@ -1,8 +1,8 @@
 #include <algorithm>
 #include <map>
 
-#include "kserver/core/disk.h"
-#include "kserver/core/statistics.h"
+#include "kserver/core/admin/statistics.h"
+#include "kserver/core/storage/disk.h"
 #include "tests/unit/core/story.h"
 
 namespace khazana::sim {

@@ -1,8 +1,8 @@
 #include <algorithm>
 
-#include "kserver/core/disk.h"
-#include "kserver/core/entry_state.h"
-#include "kserver/core/verdicts.h"
+#include "kserver/core/runtime/write_errors.h"
+#include "kserver/core/storage/disk.h"
+#include "kserver/core/storage/entry_state.h"
 #include "tests/unit/core/story.h"
 
 namespace khazana::sim {

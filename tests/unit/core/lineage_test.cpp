@@ -1,6 +1,6 @@
 #include <algorithm>
 
-#include "kserver/core/keys.h"
+#include "kserver/core/storage/store_key.h"
 #include "tests/unit/core/story.h"
 
 namespace khazana::sim {

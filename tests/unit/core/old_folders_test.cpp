@@ -1,6 +1,6 @@
 #include <cstdlib>
 
-#include "kserver/core/disk.h"
+#include "kserver/core/storage/disk.h"
 #include "kserver/store/check.h"
 #include "kserver/store/disk_store.h"
 #include "tests/cluster/scratch.h"

@@ -1,4 +1,4 @@
-#include "kserver/core/statistics.h"
+#include "kserver/core/admin/statistics.h"
 
 #include <numeric>
 

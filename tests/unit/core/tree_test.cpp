@@ -1,4 +1,4 @@
-#include "kserver/core/statistics.h"
+#include "kserver/core/admin/statistics.h"
 #include "tests/unit/core/story.h"
 
 namespace khazana::sim {

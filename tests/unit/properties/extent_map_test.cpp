@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <array>
 
-#include "kserver/core/content.h"
+#include "kserver/core/storage/content.h"
 #include "schema/interval_map.h"
 #include "tests/sim/disk.h"
 #include "tests/unit/properties/property.h"

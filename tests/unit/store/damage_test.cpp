@@ -6,7 +6,7 @@
 #include <optional>
 #include <set>
 
-#include "kserver/core/disk.h"
+#include "kserver/core/storage/disk.h"
 #include "kserver/store/check.h"
 #include "tests/unit/store/open_store.h"
 

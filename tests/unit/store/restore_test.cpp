@@ -2,7 +2,7 @@
 
 #include <set>
 
-#include "kserver/core/backup_file.h"
+#include "kserver/core/backup/backup_file.h"
 #include "tests/unit/store/open_store.h"
 
 namespace khazana::store {

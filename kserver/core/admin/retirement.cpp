@@ -1,0 +1,124 @@
+#include "kserver/core/admin/retirement.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <set>
+#include <utility>
+
+#include "kserver/core/cluster/holdings.h"
+
+namespace khazana::core {
+namespace {
+
+constexpr Duration kRetirementDialTime = std::chrono::seconds(4);
+constexpr Duration kRetirementPoll = std::chrono::milliseconds(20);
+
+/// Names one of `regions`, if there are any.
+Status refuse_for(const std::set<Kid>& regions, std::string_view before, std::string_view after) {
+  if (regions.empty()) {
+    return {};
+  }
+  const std::string others = regions.size() > 1 ? fmt::format(" and {} more", regions.size() - 1) : "";
+  return fail(ErrorCode::conflict, fmt::format("{} kid:{}{}; {}", before, to_string(*regions.begin()), others, after));
+}
+
+}  // namespace
+
+Status Retirement::check_spare(bool force) const {
+  Holdings holdings = find_holdings(context_);
+  std::set<Kid>& homes = holdings.homes;
+  std::set<Kid> copies = std::move(holdings.owed);
+  for (auto& [home, kids] : holdings.copies) {
+    if (links_.find(home) == nullptr) {
+      copies.merge(kids);
+    }
+  }
+  regions_.for_each_loaded([&](const Copy& copy) {
+    if (copy.succession.is_successor()) {
+      homes.insert(copy.kid);
+    }
+    if (!copy.tree.cut_off_since() && !may_owe_bytes(context_.self(), copy.ledger.head())) {
+      copies.erase(copy.kid);
+    }
+  });
+  return refuse_for(homes, "it is still the home of", "rehome that first")
+      .and_then([&] { return refuse_for(holdings.tentative, "it has tentative updates to", "sync that there first"); })
+      .and_then([&] {
+        return force ? Status()
+                     : refuse_for(copies, "it may have the last copy of bytes of",
+                                  "the home is out of reach or lacks bytes, so mend that first, or add --force");
+      });
+}
+
+Result<std::vector<ServerId>> Retirement::servers_named(const std::string& name) const {
+  std::vector<ServerId> servers;
+  std::set<std::string> others;
+  for (const auto& [id, info] : context_.peers.all()) {
+    if (info.name == name) {
+      servers.push_back(id);
+    }
+    others.insert(printable(info.name));
+  }
+  if (servers.empty() && name == context_.identity.name) {
+    return fail(ErrorCode::invalid, "a server cannot retire itself; ask another one");
+  }
+  const auto has_name = [&](const auto& each) { return each.second.name == name; };
+  if (servers.empty() && std::ranges::none_of(context_.peers.retired(), has_name)) {
+    return fail(ErrorCode::not_found,
+                others.empty() ? "the cluster has no other server"
+                               : fmt::format("no server has that name; the others are {}", fmt::join(others, ", ")));
+  }
+  return servers;
+}
+
+Task<> Retirement::retire(std::string name, bool force, Deadline& deadline) {
+  std::vector<ServerId> absent = co_await servers_named(name);
+  ServerId present = ServerId::none;
+  for (const ServerId server : absent) {
+    links_.ping_soon(server);
+  }
+  for (const Time began = context_.now(); !absent.empty() && context_.now() < began + kRetirementDialTime;) {
+    std::erase_if(absent, [&](ServerId server) {
+      links_.dial(server);
+      const PeerLink* link = links_.find(server);
+      present = link != nullptr && link->alive_at() >= began ? server : present;
+      return present == server;
+    });
+    deadline.extend_if_near(context_.now());
+    co_await sleep_until(context_.scheduler, context_.now() + kRetirementPoll);
+  }
+  // A server that has gone may have left its name to another, which is not the one that is meant.
+  if (absent.empty()) {
+    if (present != ServerId::none) {
+      co_await ask(present, force, deadline);
+    }
+    co_return {};
+  }
+  if (!force) {
+    co_return fail(ErrorCode::unavailable,
+                   "not retired: it cannot be reached, and may have updates that no other "
+                   "server has; if it is gone for good, add --force");
+  }
+  for (const ServerId server : absent) {
+    links_.retire(server);
+  }
+  co_return {};
+}
+
+Task<> Retirement::ask(ServerId server, bool force, Deadline& deadline) {
+  objections_.erase(server);
+  links_.ask_to_retire(server, force);
+  while (!context_.peers.is_retired(server)) {
+    if (const auto objection = objections_.find(server); objection != objections_.end()) {
+      co_return fail(ErrorCode::conflict, "not retired: " + printable(objection->second));
+    }
+    if (context_.now() >= deadline.at()) {
+      co_return fail(ErrorCode::unknown, "outcome unknown: it was asked, and has not answered");
+    }
+    co_await sleep_until(context_.scheduler, context_.now() + kRetirementPoll);
+  }
+  co_return {};
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,116 @@
+#include "kserver/core/home/backfill.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <list>
+#include <utility>
+#include <vector>
+
+#include "kserver/core/region/copy.h"
+#include "kserver/core/transfer/repair.h"
+
+namespace khazana::core {
+namespace {
+
+constexpr Duration kFirstRefillPause = std::chrono::milliseconds(250);
+constexpr Duration kLongestRefillPause = std::chrono::minutes(1);
+constexpr std::size_t kObjectsRefilledAtOnce = 16;
+
+}  // namespace
+
+tl::unexpected<Error> never_held(const Copy& home) {
+  std::vector<std::string> names;
+  for (const ServerId server : home.ledger.head().owed_by) {
+    names.push_back(printable(home.context.peers.name_of(server)));
+  }
+  return fail(ErrorCode::failed, fmt::format("some of its bytes were only at its former home; start {} again, or if "
+                                             "that is back, see the conflicts and overwrite them",
+                                             names.empty() ? "that" : fmt::to_string(fmt::join(names, " and "))));
+}
+
+std::optional<Time> Refill::settle() {
+  if (!copy_.is_home() || copy_.ledger.head().owed_by.empty() || copy_.ledger.head().removed) {
+    pass_.reset();
+    return std::nullopt;
+  }
+  const bool is_whole = copy_.ledger.missing_bytes() == 0;
+  if ((pass_ && !pass_->done()) || (!is_whole && copy_.tree.children().empty())) {
+    return std::nullopt;
+  }
+  if (std::exchange(asked_, copy_.tree.children()) != copy_.tree.children()) {
+    backoff_ = {};
+  } else if (!is_whole && copy_.context.now() < next_pass_) {
+    return next_pass_;
+  }
+  pass_.reset();
+  pass_.emplace(make_pass());
+  return std::nullopt;
+}
+
+Task<> Refill::make_pass() {
+  for (std::string from; copy_.ledger.missing_bytes() > 0;) {
+    std::vector<std::string> names;
+    copy_.content.for_each_from(from, [&](NamedObject object) {
+      from = object.name + '\0';
+      if (!copy_.content.holds_all_of(object.name)) {
+        names.push_back(std::move(object.name));
+      }
+      return names.size() < kObjectsRefilledAtOnce;
+    });
+    if (names.empty()) {
+      break;
+    }
+    std::list<Task<>> fills;
+    for (std::string& name : names) {
+      fills.push_back(fill_object(std::move(name)));
+    }
+    for (const Task<>& each : fills) {
+      co_await each.attempt();
+    }
+  }
+  if (copy_.ledger.missing_bytes() == 0) {
+    // Any change to the head tells the former homes that they owe nothing.
+    Deadline deadline(copy_.context.now(), kBackgroundPatience);
+    Update update = copy_.writes.new_update();
+    update.head = HeadEdit{};
+    const Result<Version> told = co_await copy_.writes.write(std::move(update), deadline).attempt();
+    if (!told) {
+      co_await copy_.pause_after_failure();
+    }
+  }
+  backoff_ = std::clamp(backoff_ * 2, kFirstRefillPause, kLongestRefillPause);
+  next_pass_ = copy_.context.now() + backoff_;
+  copy_.wake();
+  co_return {};
+}
+
+Task<> Refill::fill_object(std::string name) {
+  for (std::uint64_t at = 0;;) {
+    const SnapshotRef snapshot = copy_.content.snapshot();
+    const std::optional<ObjectInfo> info = snapshot->view().find(name);
+    if (!info || at >= info->size) {
+      co_return {};
+    }
+    const Run run = snapshot->view().first_run(name, {at, info->size});
+    if (run.data) {
+      at = run.range.end;
+      continue;
+    }
+    const peer::FetchSpare question{.object = name, .range = run.range, .rewritten = info->rewritten};
+    Deadline deadline(copy_.context.now(), kBackgroundPatience);
+    const Result<peer::Pages> spare = co_await find_spare(copy_, question, deadline).attempt();
+    if (!spare) {
+      at = run.range.end;
+      continue;
+    }
+    for (const peer::Piece& piece : spare->pieces) {
+      if (!copy_.context.disk.has_room(piece.bytes.size())) {
+        co_return disk_full();
+      }
+      copy_.content.keep(*snapshot, name, to_run(piece, copy_.context.bodies));
+    }
+  }
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,147 @@
+#include "kserver/core/home/preconditions.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "khazana/limits.h"
+#include "kserver/core/region/copy.h"
+
+namespace khazana::core {
+namespace {
+
+Status check_condition(Copy& copy, const Condition& condition) {
+  Version version = copy.ledger.version();
+  if (copy.ledger.head().kind == RegionKind::file || !condition.object.empty()) {
+    version = copy.content.find(condition.object).value_or(ObjectInfo{}).version;
+  }
+  if (version == condition.version) {
+    return {};
+  }
+  if (condition.version.number == 0 || version.number == 0) {
+    return fail(ErrorCode::conflict, version.number == 0 ? "not written: it no longer exists" : "it already exists");
+  }
+  return fail(ErrorCode::conflict,
+              fmt::format("not written: its version is {}, not {}", to_string(version), to_string(condition.version)));
+}
+
+bool is_unchanged(Copy& copy, const Guard& guard, std::uint64_t base) {
+  const Scope& scope = guard.scope;
+  if (guard.tentative || (scope.below && scope.object.empty())) {
+    return false;
+  }
+  bool unchanged = copy.content.count(scope) == guard.objects;
+  if (scope.below) {
+    copy.content.for_each_in(scope.object, [&](const NamedObject& object) {
+      return unchanged = unchanged && object.info.version.number <= base;
+    });
+  }
+  const std::optional<ObjectInfo> info = copy.content.find(scope.object);
+  if (!unchanged || !info || info->version.number <= base) {
+    return unchanged;
+  }
+  if (scope.range == kEverything || (info->resized > base && scope.range.end > info->size)) {
+    return false;
+  }
+  return std::ranges::all_of(copy.content.runs(scope.object, overlap(scope.range, {0, info->size})),
+                             [&](const Run& run) { return run.stamp.commit <= base; });
+}
+
+Result<Settings> edited_settings(Copy& copy, const Settings& changes) {
+  const Head& head = copy.ledger.head();
+  Settings merged = merge(head.settings, changes);
+  const policies::Module* module = module_for(copy.context.policies, merged);
+  if (module == nullptr) {
+    return fail(ErrorCode::invalid, "its home does not have that policy");
+  }
+  if (head.kind == RegionKind::directory && module != &copy.context.policies.default_module()) {
+    return fixed_policy();
+  }
+  if (resolve(module->attributes, merged, {}).page_bytes != copy.attributes().page_bytes) {
+    return fail(ErrorCode::invalid, "page-size is fixed when a region is made");
+  }
+  return check_together(module->attributes, head.settings, changes).map([&] { return std::move(merged); });
+}
+
+}  // namespace
+
+bool has_outlived_its_policy(const Copy& copy, const Update& update) {
+  return !update.policy.empty() && update.policy != copy.attributes().policy;
+}
+
+Status check_preconditions(Copy& copy, const Update& update) {
+  for (const Condition& condition : update.conditions) {
+    if (Status holds = check_condition(copy, condition); !holds) {
+      return holds;
+    }
+  }
+  const auto holds = [&](const Guard& guard) { return is_unchanged(copy, guard, update.base.number); };
+  const auto overwrites_unseen = [&](const Edit& edit) {
+    const auto is_newer = [&](const std::string& name) {
+      return copy.content.find(name).value_or(ObjectInfo{}).version.number > update.base.number;
+    };
+    return edit.kind != EditKind::append &&
+           (is_newer(edit.object) || (edit.kind == EditKind::rename && is_newer(edit.to)));
+  };
+  if (update.base != copy.ledger.version() &&
+      (!std::ranges::all_of(update.guards, holds) ||
+       (has_outlived_its_policy(copy, update) && std::ranges::any_of(update.edits, overwrites_unseen)))) {
+    return fail(ErrorCode::unavailable, "not written: another session changed what this one had read; try again");
+  }
+  return {};
+}
+
+Status check_limits(Copy& copy, const Layer& draft) {
+  record::Progress after = copy.ledger.progress();
+  for (const auto& [name, object] : draft.objects()) {
+    // The copy that has them would drop them, with their name.
+    if (copy.ledger.missing_bytes() > 0 &&
+        std::ranges::any_of(object.runs.within(kEverything), [](const Run& run) { return !run.data; })) {
+      return never_held(copy);
+    }
+    const std::optional<ObjectInfo> before = copy.content.find(name);
+    after.objects = after.objects + (object.info ? 1 : 0) - (before ? 1 : 0);
+    after.total_bytes = after.total_bytes + (object.info ? object.info->size : 0) - (before ? before->size : 0);
+  }
+  if (after.objects > limits::kObjects) {
+    return fail({.code = ErrorCode::invalid,
+                 .message = fmt::format("a bundle or directory holds at most {} names", limits::kObjects),
+                 .no_room = true});
+  }
+  if (after.total_bytes > limits::kRegionBytes) {
+    return fail({.code = ErrorCode::invalid,
+                 .message = fmt::format("a region holds at most {}", format_size(limits::kRegionBytes)),
+                 .no_room = true});
+  }
+  return {};
+}
+
+Result<Head> edited_head(Copy& copy, const HeadEdit& edit, std::uint64_t commit) {
+  Head head = copy.ledger.head();
+  if (edit.from && *edit.from != head.place) {
+    return fail(ErrorCode::conflict, "it was moved at the same time");
+  }
+  if (edit.only_if_empty && copy.ledger.progress().objects != 0) {
+    return fail(ErrorCode::conflict, "it is not empty");
+  }
+  if (!edit.settings.empty()) {
+    Result<Settings> settings = edited_settings(copy, edit.settings);
+    if (!settings) {
+      return fail(settings.error());
+    }
+    head.settings = std::move(*settings);
+    head.settings_commit = commit;
+  }
+  head.metadata = edit.metadata ? edit.metadata : head.metadata;
+  head.described = edit.metadata || head.described + 1 == commit ? commit : head.described;
+  head.place = edit.to.value_or(head.place);
+  head.removed = edit.remove;
+  head.heir = edit.heir != head.home ? edit.heir : ServerId::none;
+  if (copy.ledger.missing_bytes() == 0) {
+    head.owed_by.clear();
+  }
+  head.commit = commit;
+  return head;
+}
+
+}  // namespace khazana::core

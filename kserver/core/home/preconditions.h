@@ -1,0 +1,25 @@
+#pragma once
+
+#include "kserver/core/storage/layer.h"
+#include "schema/model.h"
+
+/// What the home checks before it commits an update.
+namespace khazana::core {
+
+class Copy;
+
+/// Its session opened under another policy, so neither that one's locks nor its conflicts protect what it overwrites.
+[[nodiscard]] bool has_outlived_its_policy(const Copy& copy, const Update& update);
+
+/// Its conditions hold, and nothing that it read has changed.
+[[nodiscard]] Status check_preconditions(Copy& copy, const Update& update);
+/// `draft`, a layer on the copy's content, keeps the region within the limits.
+[[nodiscard]] Status check_limits(Copy& copy, const Layer& draft);
+/// The head as `edit` leaves it, in the commit with this number.
+[[nodiscard]] Result<Head> edited_head(Copy& copy, const HeadEdit& edit, std::uint64_t commit);
+
+[[nodiscard]] inline tl::unexpected<Error> fixed_policy() {
+  return fail(ErrorCode::invalid, "a directory's policy is fixed; set default.policy for what is made in it");
+}
+
+}  // namespace khazana::core

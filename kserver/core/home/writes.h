@@ -1,0 +1,99 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <string>
+
+#include "kserver/core/runtime/deadline.h"
+#include "kserver/core/runtime/scheduler.h"
+#include "kserver/core/storage/tentative_queue.h"
+#include "schema/peer_messages.h"
+
+namespace khazana::core {
+
+class Copy;
+
+/// How a write came to be here.
+struct Attempt {
+  bool resent = false;   ///< Another copy of the request may be on its way, so only the home can say "not applied".
+  bool inquiry = false;  ///< See peer::Submit.
+  bool by_path = false;  ///< Another try may have found another region.
+};
+
+/// The request of a client that a write serves.
+struct Requester {
+  RequestId request;
+  std::uint64_t answered_below = 0;
+  bool retry = false;
+};
+
+/// Takes each update one step toward the home: past the policy, and then into the tentative queue, to the parent,
+/// or into the history.
+class Writes {
+ public:
+  explicit Writes(Copy& copy) : copy_(copy) {}
+
+  /// An update with its author, time and base filled in, as of now.
+  [[nodiscard]] Update new_update() const;
+
+  /// For an update that was written here. Gives its version, which is visible here by then, or number 0 if it is
+  /// tentative. Updates that are `in_line` keep the order of these calls.
+  [[nodiscard]] Task<Version> write(Proposal proposal, Permit session, Attempt attempt, Deadline& deadline);
+  /// For one that the server makes itself. What its request id lacks is made up.
+  [[nodiscard]] Task<Version> write(Update update, Deadline& deadline);
+  /// For the one of those that decides a client's request, and so must happen once however often that is sent.
+  [[nodiscard]] Task<Version> write(Update update, Requester requester, Deadline& deadline);
+  /// Gives the version that an earlier try of the request made. If it made none, it never will.
+  [[nodiscard]] Task<Version> inquire(Requester requester, Deadline& deadline);
+  /// Whether a request is on its way up from here.
+  [[nodiscard]] bool is_busy() const { return !in_flight_.empty(); }
+  [[nodiscard]] Task<Version> take_request(ServerId child, peer::Submit submit, Deadline& deadline);
+  /// If the home moves meanwhile it may end without having taken it, and must then be called again.
+  [[nodiscard]] Task<> take_tentative(ServerId neighbour, Proposal proposal, Deadline& deadline);
+
+  /// At a new home: commits the first of the tentative updates that it had stored. All else waits for those.
+  [[nodiscard]] Task<> commit_stored(Deadline& deadline);
+
+  /// A request that is on its way up from here, or null.
+  [[nodiscard]] const Proposal* find(RequestId request) const;
+  void settle();
+
+ private:
+  struct Flight {
+    Proposal proposal;
+    policies::Passage passage;
+    Attempt attempt;
+    std::uint64_t serial = 0;
+    std::uint64_t after_tentative = 0;  ///< Its author had seen these, so they commit first.
+  };
+
+  struct Gate {
+    std::uint64_t after_tentative = 0;
+    Future<bool> opened;
+  };
+
+  /// Ends when the same client's earlier writes have got past the policy, which this one must then do too.
+  [[nodiscard]] Task<Turnstile::Turn> line_up(const Update& update);
+  [[nodiscard]] Task<Version> deliver(Flight flight, Permit session, Turnstile::Turn turn, Deadline& deadline);
+  [[nodiscard]] Result<Version> store_own(Proposal proposal, Permit permit);
+  /// Gives its outcome, or nothing if it must pass the policy again.
+  [[nodiscard]] Task<std::optional<Result<Version>>> forward(Flight& flight, const Permit& permit, Deadline& deadline);
+  /// Sends it once. Gives nothing if the edge ends first.
+  [[nodiscard]] Task<std::optional<Result<Version>>> submit(Flight& flight, std::optional<peer::Voucher> voucher,
+                                                            Deadline& deadline);
+  [[nodiscard]] Task<> wait_at_gate(const Flight& flight, Deadline& deadline);
+  [[nodiscard]] bool can_forward();
+  /// Whether there is nothing to do for this tentative update, or no longer at this server.
+  [[nodiscard]] bool is_past_ordering(UpdateId id) const;
+  [[nodiscard]] Task<> commit_late(Proposal proposal, Deadline& deadline);
+  [[nodiscard]] Task<> keep_in_directory(Proposal proposal, Deadline& deadline);
+
+  Copy& copy_;
+  std::multimap<RequestId, const Proposal*> in_flight_;
+  std::map<std::uint64_t, Gate> gates_;  ///< Requests that wait to be forwarded, or for a new home, by serial.
+  Turnstiles<ClientId> arrivals_;
+  std::uint64_t last_serial_ = 0;
+};
+
+}  // namespace khazana::core

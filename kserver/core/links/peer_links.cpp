@@ -1,0 +1,427 @@
+#include "kserver/core/links/peer_links.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <utility>
+#include <vector>
+
+#include "kserver/core/cluster/cluster_join.h"
+
+namespace khazana::core {
+namespace {
+
+constexpr Duration kFirstRedial = std::chrono::milliseconds(100);
+constexpr Duration kLongestRedial = std::chrono::seconds(3);
+/// How often a claim looks whether its rival has answered, or gone.
+constexpr Duration kClaimInterval = std::chrono::milliseconds(20);
+
+}  // namespace
+
+Links::Links(Context& context, Membership& membership, Listener listener)
+    : context_(context),
+      membership_(membership),
+      listener_(std::move(listener)),
+      plan_(context),
+      background_(context, [this](ServerId peer, std::string_view why) { drop(links_.at(peer).connection(), why); }),
+      timer_(context.scheduler, [this] { attention_ = true; }) {}
+
+PeerLink* Links::find(ServerId peer) {
+  const auto found = links_.find(peer);
+  return found == links_.end() ? nullptr : &found->second;
+}
+
+void Links::send(ServerId peer, peer::RegionMessage message, Lane lane) {
+  if (const PeerLink* link = find(peer)) {
+    connections_.at(link->connection()).needed = true;
+    context_.outbox.send(link->connection(), std::move(message), lane);
+  }
+}
+
+void Links::send_in_background(ServerId peer, peer::RegionMessage message) {
+  open_background(peer);
+  if (const ConnectionId connection = background_.to(peer); connection != ConnectionId::none) {
+    context_.outbox.send(connection, std::move(message), Lane::bulk);
+  } else {
+    send(peer, std::move(message), Lane::bulk);
+  }
+}
+
+void Links::open_background(ServerId peer) {
+  if (const PeerLink* link = find(peer); link != nullptr && !connections_.at(link->connection()).dialled.empty()) {
+    background_.dial(peer, connections_.at(link->connection()).dialled, membership_.own_hello());
+  }
+}
+
+void Links::ping_soon(ServerId peer) {
+  if (PeerLink* link = find(peer)) {
+    link->ping_soon();
+    due_.insert(link->connection());
+  }
+}
+
+Time Links::renewed_at(ServerId peer) const {
+  const auto found = renewed_at_.find(peer);
+  return found == renewed_at_.end() ? context_.started : found->second;
+}
+
+Time Links::dial(ServerId peer) {
+  const auto known = context_.peers.all().find(peer);
+  return links_.contains(peer) || known == context_.peers.all().end() ? Time::max() : dial(known->second.address);
+}
+
+Time Links::dial(const std::string& address, bool to_measure) {
+  Address& state = addresses_[address];
+  const Time now = context_.now();
+  if (!state.dialling && now >= state.next_try) {
+    state.dialling = true;
+    const ConnectionId connection = context_.driver.connect(address);
+    add(connection, address);
+    connections_.at(connection).to_measure = to_measure;
+    context_.outbox.send(connection, membership_.own_hello());
+  }
+  return state.dialling ? now + kLongestRedial : state.next_try;
+}
+
+void Links::add(ConnectionId connection, std::string dialled) {
+  connections_[connection] = {
+      .dialled = std::move(dialled),
+      .opened = context_.now(),
+      .next_look = std::make_unique<Timer>(context_.scheduler, [this, connection] { due_.insert(connection); })};
+  due_.insert(connection);
+}
+
+void Links::on_hello(ConnectionId connection, const ServerHello& hello) {
+  if (!hello.background) {
+    add(connection, "");
+    greet(connection, hello);
+  } else if (const PeerLink* link = find(hello.server.id); link != nullptr && link->origin() == hello.origin) {
+    background_.accept(hello.server.id, connection, membership_.own_hello());
+  } else {
+    context_.outbox.close(connection);
+  }
+}
+
+ServerId Links::rival_of(const ServerHello& hello) const {
+  if (links_.contains(hello.server.id)) {
+    return hello.server.id;
+  }
+  const auto is_namesake = [&](const auto& link) { return context_.peers.name_of(link.first) == hello.server.name; };
+  const auto namesake = hello.root.empty() ? std::ranges::find_if(links_, is_namesake) : links_.end();
+  return namesake == links_.end() ? ServerId::none : namesake->first;
+}
+
+void Links::greet(ConnectionId connection, const ServerHello& hello) {
+  due_.insert(connection);
+  Connection& state = connections_.at(connection);
+  if (const Status fit = membership_.admit(hello, state.dialled); !fit) {
+    return refuse(connection, fit.error());
+  }
+  const bool dialled = !state.dialled.empty();
+  const ServerId rival = rival_of(hello);
+  if (PeerLink* old = find(rival)) {
+    if (old->origin() != hello.origin && !dialled) {
+      state.claim = hello;
+      return ping_soon(rival);
+    }
+    if (old->origin() != hello.origin || old->outranks_one(dialled)) {
+      return drop(connection, "there is another link to that server");
+    }
+    drop(old->connection(), "a newer connection replaces it");
+  }
+  establish(connection, hello);
+}
+
+void Links::establish(ConnectionId connection, const ServerHello& hello) {
+  const ServerId peer = hello.server.id;
+  Connection& state = connections_.at(connection);
+  membership_.on_linked(hello, state.dialled);
+  state.peer = peer;
+  state.claim.reset();
+  context_.driver.count_traffic(connection, context_.meters.peers[peer].traffic);
+  if (state.dialled.empty()) {
+    context_.outbox.send(connection, membership_.own_hello());
+  } else {
+    // It is not dialled again while this connection lasts, whichever server answered.
+    addresses_[state.dialled] = {.dialling = true};
+  }
+  links_.try_emplace(peer, context_, connection, hello, !state.dialled.empty(),
+                     [this, connection] { due_.insert(connection); });
+
+  peer::Gossip known;
+  for (const auto* book : {&context_.peers.all(), &context_.peers.retired()}) {
+    for (const auto& [id, info] : *book) {
+      known.peers.push_back(info);
+    }
+  }
+  context_.outbox.send(connection, std::move(known));
+  context_.driver.log(LogLevel::debug, fmt::format("linked to {}", printable(hello.server.name)));
+  listener_.on_up(peer);
+  spread({hello.server}, peer, true);
+}
+
+void Links::spread(const std::vector<PeerInfo>& peers, ServerId from, bool first_hand) {
+  peer::Gossip news;
+  for (const PeerInfo& info : peers) {
+    if (context_.peers.learn(info, first_hand)) {
+      news.peers.push_back(*context_.peers.find(info.id));
+    }
+  }
+  if (news.peers.empty()) {
+    return;
+  }
+  for (const PeerInfo& info : news.peers) {
+    if (!info.retired) {
+      continue;
+    }
+    context_.driver.log(LogLevel::info, fmt::format("{} has been retired", printable(info.name)));
+    plan_.forget(info.id);
+    if (const PeerLink* link = find(info.id)) {
+      refuse(link->connection(), was_retired(info.name));
+    }
+  }
+  for (const auto& [id, link] : links_) {
+    if (id != from) {
+      context_.outbox.send(link.connection(), news);
+    }
+  }
+  attention_ = true;
+}
+
+void Links::ask_to_retire(ServerId peer, bool force) {
+  if (const PeerLink* link = find(peer)) {
+    context_.outbox.send(link->connection(), peer::Retire{force});
+  }
+}
+
+void Links::retire(ServerId peer) {
+  PeerInfo info = *context_.peers.find(peer);
+  info.retired = true;
+  spread({info}, peer, false);
+}
+
+void Links::on_retire(ConnectionId connection, peer::Retire request) {
+  if (const Status spare = listener_.on_retire(request.force); !spare) {
+    return context_.outbox.send(connection, peer::StillNeeded{spare.error().message});
+  }
+  context_.identity.retired = true;
+  context_.save_identity();
+  // The first that hears of it refuses this server, which stops it.
+  for (const auto& [id, link] : links_) {
+    context_.outbox.send(link.connection(), peer::Gossip{{membership_.own_hello().server}});
+  }
+}
+
+void Links::on_message(ConnectionId connection, Message message) {
+  if (const ServerId peer = background_.peer_of(connection); peer != ServerId::none) {
+    return on_background_message(peer, std::move(message));
+  }
+  Connection& state = connections_.at(connection);
+  if (const auto* refusal = std::get_if<Refusal>(&message)) {
+    state.refused = true;
+    if (!state.dialled.empty()) {
+      addresses_[state.dialled].is_own = refusal->sender.id == context_.self();
+    }
+    membership_.on_refused(*refusal, state.dialled);
+    drop(connection, "it refused this server");
+  } else if (state.peer != ServerId::none) {
+    on_link_message(state.peer, std::move(message));
+  } else if (const auto* hello = std::get_if<ServerHello>(&message); hello != nullptr && !state.dialled.empty()) {
+    greet(connection, *hello);
+  } else {
+    drop(connection, "it spoke out of turn");
+  }
+}
+
+void Links::on_background_message(ServerId peer, Message message) {
+  background_.heard(peer);
+  if (const auto* hello = std::get_if<ServerHello>(&message);
+      hello != nullptr && hello->origin == links_.at(peer).origin()) {
+    background_.on_hello(peer);
+  } else if (auto* for_region = std::get_if<peer::RegionMessage>(&message)) {
+    listener_.on_message(peer, std::move(*for_region));
+  } else if (!std::holds_alternative<peer::Gossip>(message)) {
+    background_.on_closed(peer, "it sent the wrong kind of message on its background connection");
+  }
+}
+
+void Links::on_receiving(ConnectionId connection) {
+  if (const ServerId peer = background_.peer_of(connection); peer != ServerId::none) {
+    background_.heard(peer);
+  } else if (PeerLink* link = owns(connection) ? find(connections_.at(connection).peer) : nullptr) {
+    link->heard();
+  }
+}
+
+void Links::on_link_message(ServerId peer, Message message) {
+  PeerLink& link = links_.at(peer);
+  link.heard();
+  if (auto* for_region = std::get_if<peer::RegionMessage>(&message)) {
+    connections_.at(link.connection()).needed = true;
+    listener_.on_message(peer, std::move(*for_region));
+  } else if (auto* ping = std::get_if<peer::Ping>(&message)) {
+    link.on_ping(std::move(*ping));
+    pinged_by_.insert(peer);
+  } else if (const auto* gossip = std::get_if<peer::Gossip>(&message)) {
+    spread(gossip->peers, peer, false);
+  } else if (const auto* retire = std::get_if<peer::Retire>(&message)) {
+    on_retire(link.connection(), *retire);
+  } else if (auto* needed = std::get_if<peer::StillNeeded>(&message)) {
+    listener_.on_still_needed(peer, std::move(needed->reason));
+  } else if (pass_to_link(link, message)) {
+    due_.insert(link.connection());
+  } else {
+    refuse(link.connection(), {ErrorCode::invalid, "it sent a message that is not for a server"});
+  }
+}
+
+bool Links::pass_to_link(PeerLink& link, Message& message) {
+  if (const auto* pong = std::get_if<peer::Pong>(&message)) {
+    link.on_pong(*pong);
+  } else if (const auto* echo = std::get_if<peer::Echo>(&message)) {
+    link.on_echo(*echo);
+  } else if (const auto* filler = std::get_if<peer::Filler>(&message)) {
+    link.on_filler(*filler);
+  } else if (std::holds_alternative<peer::Gauge>(message)) {
+    link.on_gauge();
+  } else {
+    return false;
+  }
+  return true;
+}
+
+void Links::refuse(ConnectionId connection, Error error) {
+  context_.driver.log(LogLevel::debug, fmt::format("refused a server: {}", error.message));
+  context_.outbox.send(connection, membership_.refusal_with(std::move(error)));
+  drop(connection, "it was refused");
+}
+
+void Links::drop(ConnectionId connection, std::string_view why) {
+  context_.outbox.close(connection);
+  forget(connection, why);
+}
+
+void Links::on_closed(ConnectionId connection, std::string_view why) {
+  if (const ServerId peer = background_.peer_of(connection); peer != ServerId::none) {
+    background_.on_closed(peer, why);
+  } else {
+    forget(connection, why);
+  }
+}
+
+void Links::forget(ConnectionId connection, std::string_view why) {
+  const Connection state = std::move(connections_.extract(connection).mapped());
+  attention_ = true;
+  if (!state.dialled.empty()) {
+    Address& address = addresses_[state.dialled];
+    address.dialling = false;
+    address.backoff = std::clamp(address.backoff * 2, kFirstRedial, kLongestRedial);
+    address.next_try = context_.now() + context_.jitter(address.backoff);
+    if (!state.refused) {
+      membership_.on_no_answer(state.dialled, why);
+    }
+  }
+  if (state.peer != ServerId::none) {
+    links_.erase(state.peer);
+    context_.meters.peers[state.peer].lost_at = context_.now();
+    background_.close(state.peer);
+    context_.driver.log(state.needed ? LogLevel::info : LogLevel::debug,
+                        fmt::format("lost the link to {}: {}", printable(context_.peers.name_of(state.peer)), why));
+    listener_.on_down(state.peer);
+  }
+}
+
+void Links::end_turn() {
+  for (const ServerId peer : std::exchange(pinged_by_, {})) {
+    if (PeerLink* link = find(peer); link != nullptr && link->answer_ping()) {
+      renewed_at_[peer] = context_.now();
+    }
+  }
+  while (attention_ || !due_.empty()) {
+    for (const ConnectionId connection : std::exchange(due_, {})) {
+      if (owns(connection)) {
+        look_at(connection);
+      }
+    }
+    if (std::exchange(attention_, false)) {
+      timer_.set(keep_connected());
+    }
+  }
+}
+
+void Links::look_at(ConnectionId connection) {
+  const Connection& state = connections_.at(connection);
+  if (const std::optional<ServerHello> claim = state.claim) {
+    const ServerId rival_id = rival_of(*claim);
+    const PeerLink* rival = find(rival_id);
+    if (context_.peers.is_retired(claim->server.id)) {
+      return refuse(connection, was_retired(claim->server.name));
+    }
+    if (rival == nullptr) {
+      return establish(connection, *claim);
+    }
+    if (rival->origin() != claim->origin && rival->alive_at() > state.opened) {
+      const std::string& name = claim->server.name;
+      return refuse(connection, rival_id == claim->server.id ? already_running(name) : name_taken(name));
+    }
+  }
+  PeerLink* link = find(state.peer);
+  const Time limit = link != nullptr ? link->silent_at() : state.opened + kHandshakeTime;
+  if (context_.now() >= limit) {
+    return drop(connection, "it does not answer");
+  }
+  const Time sooner = link != nullptr ? link->keep_up() : state.claim ? context_.now() + kClaimInterval : limit;
+  state.next_look->set(std::min(limit, sooner));
+  if (link != nullptr && link->take_shift()) {
+    note_measurements(connection, *link);
+  }
+}
+
+void Links::note_measurements(ConnectionId connection, PeerLink& link) {
+  const Connection& state = connections_.at(connection);
+  const ServerId peer = state.peer;
+  plan_.note_cost(peer, link.meter().cost());
+  attention_ = true;
+  if (state.to_measure && !state.needed && !plan_.standing().contains(peer)) {
+    drop(connection, "it has been measured");
+  }
+  listener_.on_shift(peer);
+}
+
+void Links::hurry_joining() {
+  for (const std::string& each : context_.options.join) {
+    Address& address = addresses_[each];
+    address.backoff = {};
+    address.next_try = std::min(address.next_try, context_.now() + kFirstRedial);
+  }
+}
+
+Time Links::keep_connected() {
+  if (membership_.take_news()) {
+    hurry_joining();
+  }
+  Time next = Time::max();
+  const auto& peers = context_.peers.all();
+  // At a start, every peer is told where this server is now.
+  const bool starting = !std::exchange(announced_, true);
+  const std::set<ServerId> standing = plan_.standing();
+  for (const auto& [id, info] : peers) {
+    if (starting || links_.empty() || standing.contains(id)) {
+      next = std::min(next, dial(id));
+    }
+  }
+  if (const std::optional<ServerId> peer = plan_.take_next_to_measure(); peer && !links_.contains(*peer)) {
+    dial(peers.at(*peer).address, true);
+  }
+  next = std::min(next, plan_.next_measurement());
+  if (starting || links_.empty()) {
+    for (const std::string& address : context_.options.join) {
+      if (!membership_.has_joined() || !addresses_[address].is_own) {
+        next = std::min(next, dial(address));
+      }
+    }
+  }
+  return next;
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,31 @@
+#pragma once
+
+#include "kserver/core/names/lookup.h"
+
+namespace khazana::core {
+
+/// Gives regions that this server has just made their first entry. Each try is noted on disk until its outcome is
+/// known, so that a region which never gets its name is discarded, after a crash too.
+class FirstNames {
+ public:
+  explicit FirstNames(Regions& regions);
+
+  /// `missing` is where the name was not found. Unless `is_new`, an earlier try may yet name the region.
+  [[nodiscard]] Task<> give(CopyRef region, const Found& missing, bool is_new, Deadline& deadline);
+
+ private:
+  void resume();
+  [[nodiscard]] Task<> follow_up(Kid kid, ClientId writer);
+  /// Whether the region has or has had its name. If not, the try of `writer` will never give it that.
+  [[nodiscard]] Task<bool> was_named(Copy& region, ClientId writer);
+
+  Regions& regions_;
+  Context& context_;
+  Timer start_;
+};
+
+/// Call it with what a copy of a directory is about to show. A region that has been seen by its name may have been
+/// acknowledged, so it is never discarded, even if the directory later loses that name.
+void note_first_names(Context& context, const Layer& draft);
+
+}  // namespace khazana::core

@@ -1,0 +1,289 @@
+#include "kserver/core/names/lookup.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "kserver/core/storage/entry_state.h"
+#include "schema/path.h"
+
+namespace khazana::core {
+namespace {
+
+/// How long a lookup waits to confirm names that it has cached.
+constexpr Duration kConfirmTime = std::chrono::seconds(1);
+
+/// So that a directory's home and policy are not taken for those of what is in it.
+Status about_directory(const Copy& directory, Status status) {
+  if (!status && status.error().code == ErrorCode::unavailable) {
+    const std::string& name = directory.ledger.head().place.name;
+    status.error().message =
+        fmt::format("directory {}: {}", in_quotes(name.empty() ? "/" : name), status.error().message);
+  }
+  return status;
+}
+
+/// It has been cut off for longer than a lookup would wait.
+bool is_hopeless(Copy& copy) {
+  const std::optional<Time> cut_off = copy.tree.cut_off_since();
+  return cut_off && copy.context.now() >= *cut_off + kConfirmTime;
+}
+
+/// One pass down a path. A hasty one uses cached names that it cannot confirm, and then sees what that is worth.
+class Walk {
+ public:
+  Walk(Regions& regions, Purpose purpose, bool hasty, Deadline& deadline)
+      : regions_(regions),
+        context_(regions.context()),
+        deadline_(deadline),
+        purpose_(purpose),
+        hasty_(hasty),
+        haste_ends_(brief_deadline().at()) {}
+
+  Task<Found> run(Kid start, const std::vector<std::string>& names) {
+    Found found;
+    found.copy =
+        co_await regions_.open(start.empty() ? context_.identity.root : start, context_.identity.root_home, deadline_);
+    for (auto name = names.begin(); name != names.end(); ++name) {
+      const RegionKind kind = found.copy->ledger.head().kind;
+      if (kind == RegionKind::file) {
+        co_return fail(ErrorCode::not_found,
+                       fmt::format("{} is a file", in_quotes(found.copy->ledger.head().place.name)));
+      }
+      if (kind == RegionKind::bundle) {
+        found.object = join_names(found.object, *name);
+        continue;
+      }
+      co_await step(found, *name);
+      if (!found.copy) {
+        found.names.assign(name, names.end());
+        break;
+      }
+    }
+    co_return found;
+  }
+
+  /// Whether what `run` found may be used, and if it is stale, marks it so.
+  Task<bool> vouch_for(Found& found) {
+    if (purpose_ == Purpose::recover || std::ranges::all_of(steps_, &Step::confirmed)) {
+      co_return true;
+    }
+    // A name is confirmed by either end: its directory, or its region, whose own policy vouches for its place.
+    Duration age{};
+    for (std::size_t i = 0; i + 1 < steps_.size(); ++i) {
+      if (!steps_[i].confirmed && !steps_[i + 1].confirmed) {
+        age = std::max(age, context_.now() - steps_[i].directory->freshness.as_of());
+      }
+    }
+    if (age > Duration::zero()) {
+      const policies::NameUse use =
+          found.copy ? found.copy->policy().judge_name(age, purpose_ != Purpose::read) : policies::NameUse::confirm;
+      if (use == policies::NameUse::confirm) {
+        co_return false;
+      }
+      found.stale = use == policies::NameUse::stale;
+    }
+    if (found.copy && !steps_.back().confirmed) {
+      const Scope first_page{.object = found.object, .range = {0, 1}};
+      const Admitted admitted = co_await found.copy->host.open(first_page, false, deadline_.at());
+      if (admitted.admission.stale && purpose_ != Purpose::read) {
+        co_return false;
+      }
+      found.stale = found.stale || admitted.admission.stale;
+    }
+    co_return std::ranges::all_of(steps_, [](const Step& each) {
+      return each.confirmed || !each.region || each.trusted || is_named(*each.region, each.directory->kid, each.name);
+    });
+  }
+
+ private:
+  struct Step {
+    CopyRef directory;
+    std::string name;
+    CopyRef region;
+    bool confirmed = false;
+    bool trusted = false;  ///< Its region has not heard of the move that the entry speaks of, and cannot ask.
+  };
+
+  Task<> step(Found& found, const std::string& name) {
+    Step taken{std::move(found.copy), name};
+    Copy& directory = *taken.directory;
+    const std::optional<Time> cut_off = directory.tree.cut_off_since();
+    if (hasty_) {
+      const Time until = is_hopeless(directory) ? context_.now() : haste_ends_;
+      const Status confirmed = co_await confirm(directory, name, until).attempt();
+      taken.confirmed = confirmed.has_value();
+      if (!confirmed && !cut_off) {
+        context_.scheduler.spawn(confirm_for_next_time(taken.directory, name));
+      }
+    }
+    if (hasty_ && !taken.confirmed) {
+      co_await follow(found, taken);
+    }
+    if (!taken.region) {
+      if (!taken.confirmed) {
+        Status confirmed = co_await confirm(directory, name, deadline_.at()).attempt();
+        co_await about_directory(directory, std::move(confirmed));
+      }
+      taken.confirmed = true;
+      co_await follow(found, taken);
+      co_await check_leftover(found, taken);
+    }
+    if (!directory.check_present()) {
+      co_return no_such_name();
+    }
+    found.copy = taken.region;
+    found.directory = taken.directory;
+    found.names = {name};
+    steps_.push_back(std::move(taken));
+    co_return {};
+  }
+
+  /// An entry may lead nowhere only because its file was replaced while that was being fetched.
+  Task<> check_leftover(Found& found, Step& taken) {
+    Copy& directory = *taken.directory;
+    while (!taken.region && found.entry) {
+      Status confirmed = co_await confirm(directory, taken.name, deadline_.at()).attempt();
+      co_await about_directory(directory, std::move(confirmed));
+      if (directory.content.find(taken.name).value_or(ObjectInfo{}).version != found.entry->version) {
+        co_await follow(found, taken);
+        continue;
+      }
+      if (!is_pending(*found.entry) && !found.entry->links.empty()) {
+        co_await check_contradiction(found.entry->links.front().kid, taken);
+      }
+      break;
+    }
+    co_return {};
+  }
+
+  /// An entry that is not marked has led nowhere. Its region's home may since have been restored to where it was right.
+  Task<> check_contradiction(Kid kid, Step& taken) {
+    if (const CopyRef region = regions_.find(kid)) {
+      Deadline brief = brief_deadline();
+      co_await region->refresher.recheck(context_.now(), brief).attempt();
+      taken.region = is_named(*region, taken.directory->kid, taken.name) ? region : nullptr;
+    }
+    if (!taken.region && (purpose_ == Purpose::read || purpose_ == Purpose::write)) {
+      regions_.doubts().add({taken.directory->kid, taken.name});
+    }
+    co_return {};
+  }
+
+  /// For a question that the lookup can do without an answer to.
+  [[nodiscard]] Deadline brief_deadline() const {
+    return {context_.now(), std::min(kConfirmTime, (deadline_.at() - context_.now()) / 2)};
+  }
+
+  static Task<> confirm(Copy& directory, const std::string& name, Time until) {
+    if (directory.ledger.head().removed) {
+      co_return {};
+    }
+    const Scope entry{.object = name};
+    const Admitted admitted = co_await directory.host.open(entry, false, until);
+    co_return admitted.admission.stale ? fail(directory.timed_out()) : Status();
+  }
+
+  /// Without this, a link that is slower than a lookup's haste would cost every lookup that long.
+  static Task<> confirm_for_next_time(CopyRef directory, std::string name) {
+    co_return co_await confirm(*directory, name, directory->context.now() + kConfirmTime * 10).attempt();
+  }
+
+  Task<> follow(Found& found, Step& taken) {
+    const Kid directory = taken.directory->kid;
+    found.entry = taken.directory->content.find(taken.name);
+    const std::vector<Link> links = found.entry ? found.entry->links : std::vector<Link>();
+    for (const Link& link : links) {
+      Result<CopyRef> opened = co_await regions_.open(link.kid, link.home, deadline_).attempt();
+      if (!opened && opened.error().code == ErrorCode::not_found) {
+        continue;
+      }
+      const CopyRef region = co_await std::move(opened);
+      // The link was made for a move that this copy has not seen, and that may not have happened.
+      if (!region->ledger.head().removed && region->ledger.head().place.serial < link.serial) {
+        Deadline hurried(context_.now(), kConfirmTime);
+        const bool may_trust =
+            hasty_ && (state_of(*found.entry) != EntryState::arriving || purpose_ == Purpose::recover);
+        Deadline& limit = may_trust ? hurried : deadline_;
+        Status fresh = co_await region->refresher.refresh(context_.now(), limit).attempt();
+        if (!fresh && !may_trust) {
+          co_return fresh;
+        }
+        taken.trusted = !fresh;
+        taken.confirmed = taken.confirmed && fresh;
+      }
+      // This copy may not have heard that it has left. If its home cannot say, it is taken to be there.
+      if (state_of(*found.entry) == EntryState::leaving && is_named(*region, directory, taken.name) &&
+          !is_hopeless(*region)) {
+        Deadline brief = brief_deadline();
+        co_await region->refresher.refresh(context_.now(), brief).attempt();
+      }
+      if (taken.trusted || is_named(*region, directory, taken.name)) {
+        taken.region = region;
+        break;
+      }
+    }
+    co_return {};
+  }
+
+  Regions& regions_;
+  Context& context_;
+  Deadline& deadline_;
+  Purpose purpose_;
+  bool hasty_;
+  Time haste_ends_;
+  std::vector<Step> steps_;
+};
+
+}  // namespace
+
+bool is_named(const Copy& copy, Kid directory, const std::string& name) {
+  return is_named(copy.ledger.head(), directory, name);
+}
+
+bool has_left_its_first_name(const Copy& copy) {
+  return copy.ledger.head().place.serial != 1 || copy.ledger.head().removed;
+}
+
+Task<Found> look_up(Regions& regions, const Target& target, Purpose purpose, Deadline& deadline) {
+  const std::vector<std::string> names = co_await split_path(target.path);
+  if (regions.context().identity.root.empty()) {
+    co_return fail(ErrorCode::unavailable, "this server has not yet reached the cluster that it is to join");
+  }
+  if (purpose != Purpose::rename) {
+    Walk hasty(regions, purpose, true, deadline);
+    Found found = co_await hasty.run(target.start, names);
+    const bool usable = co_await hasty.vouch_for(found);
+    if (usable) {
+      co_return found;
+    }
+  }
+  Walk patient(regions, purpose, false, deadline);
+  co_return co_await patient.run(target.start, names).attempt();
+}
+
+Task<Found> look_up_entry(Regions& regions, EntryId entry, Deadline& deadline) {
+  const Target target{entry.directory, std::move(entry.name)};
+  const Result<Found> found = co_await look_up(regions, target, Purpose::rename, deadline).attempt();
+  co_return !found && found.error().code == ErrorCode::not_found ? Found() : found;
+}
+
+Task<Found> look_up_entry_of(const Copy& region, Deadline& deadline) {
+  const EntryId entry{region.ledger.head().place.directory, region.ledger.head().place.name};
+  if (entry.directory.empty()) {
+    co_return Found();
+  }
+  co_return co_await look_up_entry(region.regions, entry, deadline).attempt();
+}
+
+Task<Found> look_up_existing(Regions& regions, const Target& target, Purpose purpose, Deadline& deadline) {
+  Found found = co_await look_up(regions, target, purpose, deadline);
+  if (!found.copy) {
+    co_return no_such_name();
+  }
+  co_await found.copy->check_present();
+  co_return found;
+}
+
+}  // namespace khazana::core

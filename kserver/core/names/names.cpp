@@ -1,0 +1,303 @@
+#include "kserver/core/names/names.h"
+
+#include <functional>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "khazana/limits.h"
+
+#include "kserver/core/home/preconditions.h"
+#include "kserver/core/names/relocation.h"
+#include "kserver/core/runtime/write_errors.h"
+#include "schema/require.h"
+
+namespace khazana::core {
+namespace {
+
+/// Roughly what a region with nothing in it takes on disk.
+constexpr std::uint64_t kRegionOverheadBytes = 4096;
+/// An entry of "/", under a name that no path has.
+constexpr const char* kMoveNote = "/move";
+/// How long a move of a directory waits for another to end, before it stops that one.
+constexpr Duration kTurnTime = std::chrono::seconds(2);
+
+/// A directory's defaults become the attributes of what is made in it, and the defaults of its new directories.
+Settings inherited_from(const Found& where, RegionKind kind) {
+  Settings inherited;
+  for (const Setting& setting : where.directory ? where.directory->ledger.head().settings : Settings()) {
+    if (setting.key.starts_with(kDefaultPrefix)) {
+      inherited.push_back(
+          {setting.key.substr(kind == RegionKind::directory ? 0 : kDefaultPrefix.size()), setting.value});
+    }
+  }
+  return inherited;
+}
+
+tl::unexpected<Error> name_is_busy() {
+  return fail(ErrorCode::unavailable, "not written: others kept changing the same names; try again");
+}
+
+Task<> then_leave(Task<> work, Turnstile::Turn& turn) {
+  co_await std::move(work);
+  turn.leave();
+  co_return {};
+}
+
+/// Fails unless the region still has the name that it was found by.
+Status check_still_there(const Found& found) {
+  const bool is_there = found.directory ? is_named(*found.copy, found.directory->kid, found.names.front())
+                                        : !found.copy->ledger.head().removed;
+  return is_there ? Status() : no_such_name();
+}
+
+}  // namespace
+
+void Names::found_cluster() {
+  context_.identity.root = {context_.random_id(), context_.driver.random()};
+  context_.identity.root_home = context_.self();
+  context_.save_identity();
+  require(make(context_.identity.root, {.kind = RegionKind::directory}, {}, {}).has_value(), "the root can be made");
+}
+
+Result<CopyRef> Names::make(Kid kid, const Creation& creation, const Found& where, const Proposal& first) {
+  const policies::Module& usual = context_.policies.default_module();
+  Head head{.kind = creation.kind, .settings = {{"policy", usual.attributes.name}}};
+  if (creation.kind == RegionKind::directory) {
+    // A copy that is cut off then has the latest names to go by.
+    head.settings.push_back({"refresh", "eager"});
+  }
+  head.settings =
+      merge(merge(merge(head.settings, creation.fallback), inherited_from(where, creation.kind)), creation.settings);
+  const policies::Module* module = module_for(context_.policies, head.settings);
+  if (module == nullptr || (creation.kind == RegionKind::directory && module != &usual)) {
+    return fixed_policy();
+  }
+  if (const Status fit = check_together(module->attributes, head.settings, creation.settings); !fit) {
+    return fail(fit.error());
+  }
+  if (where.directory) {
+    head.place = {where.directory->kid, where.names.front(), 1};
+  }
+  return regions_.create(kid, std::move(head), first);
+}
+
+Task<Found> Names::create(const Target& target, const Creation& creation, Kid kid, const Proposal& first,
+                          Deadline& deadline) {
+  const Turnstile::Turn turn = creating_.join(kid, context_.scheduler);
+  co_await turn.wait();
+
+  Found made;
+  made.copy = regions_.find(kid);
+  if (target.start.empty() && target.path.empty() && !made.copy) {
+    made.copy = co_await make(kid, creation, made, first);
+  }
+  // It has no name, or an earlier call made it and it has since been moved or removed.
+  if (made.copy && has_left_its_first_name(*made.copy)) {
+    co_return made;
+  }
+  for (;;) {
+    Found found = co_await look_up(regions_, target, Purpose::write, deadline);
+    if (found.copy) {
+      co_return found;
+    }
+    const bool is_last = found.names.size() == 1;
+    const Result<bool> linked = co_await create_next(found, creation, kid, first, deadline).attempt();
+    if (!linked) {
+      co_return fail(is_last ? linked.error() : as_not_applied(linked.error()));
+    }
+    if (*linked && is_last) {
+      made.copy = regions_.find(kid);
+      co_return made;
+    }
+  }
+}
+
+Task<bool> Names::create_next(const Found& missing, const Creation& creation, Kid kid, const Proposal& first,
+                              Deadline& deadline) {
+  const bool is_last = missing.names.size() == 1;
+  const CopyRef earlier = is_last ? regions_.find(kid) : nullptr;
+  if (earlier && !is_named(*earlier, missing.directory->kid, missing.names.front())) {
+    co_return fail(ErrorCode::unknown, "outcome unknown: its directory was replaced while it was being made");
+  }
+  if (!context_.disk.has_room(kRegionOverheadBytes)) {
+    co_return disk_full();
+  }
+  Result<CopyRef> region = earlier;
+  if (!earlier) {
+    const Kid other{context_.random_id(), context_.driver.random()};
+    region = is_last ? make(kid, creation, missing, first) : make(other, {.kind = RegionKind::directory}, missing, {});
+  }
+  if (!region) {
+    co_return fail(region.error());
+  }
+  const Status named = co_await first_names_.give(*region, missing, !earlier, deadline).attempt();
+  co_return named || named.error().code == ErrorCode::conflict ? Result<bool>(named.has_value()) : fail(named.error());
+}
+
+Task<> Names::remove(const Found& found, bool only_if_empty, Requester requester, Turnstile::Turn& turn,
+                     Deadline& deadline) {
+  if (!found.copy) {
+    // One that is pending is not listed, and may be about to become a name.
+    if (!found.entry || found.names.size() != 1 || is_pending(*found.entry)) {
+      co_return no_such_name();
+    }
+    const NewEntry none;
+    co_await set_entry(found, none, deadline);
+    co_return {};
+  }
+  Copy& region = *found.copy;
+  if (region.kid == context_.identity.root) {
+    co_return fail(ErrorCode::invalid, "the root cannot be removed");
+  }
+  do {
+    co_await check_still_there(found);
+    Status ready = co_await prepare_removal(region, deadline).attempt();
+    co_await std::move(ready).map_error(as_not_applied);
+    co_await check_still_there(found);
+    const HeadEdit edit{.from = region.ledger.head().place, .remove = true, .only_if_empty = only_if_empty};
+    const std::function<Task<>()> commit = [&] {
+      return then_leave(commit_edit(region, edit, requester, deadline), turn);
+    };
+    const bool done = co_await relocate(region, *edit.from, nullptr, commit, deadline);
+    if (done) {
+      co_return {};
+    }
+  } while (context_.now() < deadline.at());
+  co_return name_is_busy();
+}
+
+Task<> Names::prepare_removal(Copy& region, Deadline& deadline) {
+  const bool is_directory = region.ledger.head().kind == RegionKind::directory;
+  // While its home is known to be away, the name is better left unmarked.
+  if (is_directory || region.tree.cut_off_since()) {
+    co_await region.refresher.refresh(context_.now(), deadline);
+  }
+  if (!is_directory) {
+    co_return {};
+  }
+  const std::vector<std::string> doubted = regions_.doubts().names_in(region.kid);
+  for (std::size_t i = 0; i < doubted.size() && region.ledger.progress().objects <= doubted.size() - i; ++i) {
+    const EntryId entry{region.kid, doubted[i]};
+    co_await resolve_entry(regions_, entry, deadline);
+  }
+  co_return region.ledger.progress().objects == 0 ? Status() : fail(ErrorCode::conflict, "it is not empty");
+}
+
+Task<> Names::commit_edit(Copy& region, HeadEdit edit, Requester requester, Deadline& deadline) {
+  Update update = region.writes.new_update();
+  update.head = std::move(edit);
+  co_await region.writes.write(std::move(update), requester, deadline);
+  co_return {};
+}
+
+Task<> Names::move(const Found& from, const Target& new_name, Requester requester, Deadline& deadline) {
+  Copy& region = *from.copy;
+  do {
+    const Found to = co_await look_up(regions_, new_name, Purpose::rename, deadline);
+    if (to.copy == from.copy && to.object.empty()) {
+      co_return {};
+    }
+    co_await check_move(from, to);
+    co_await region.refresher.refresh(context_.now(), deadline);
+    if (to.copy && to.copy->check_present()) {
+      const Status reached = co_await to.copy->refresher.refresh(context_.now(), deadline).attempt();
+      if (!reached && reached.error().code != ErrorCode::not_found) {
+        co_return reached;
+      }
+    }
+    co_await check_still_there(from);
+    const Place old_place = region.ledger.head().place;
+    const Place place{to.directory->kid, to.names.front(), old_place.serial + 1};
+    const HeadEdit edit{.from = old_place, .to = place};
+    // Before the entries are marked, since it can take longer than marks are left alone.
+    const CopyRef root = co_await prevent_cycle(region, edit, deadline);
+    const std::function<Task<>()> commit = [&] { return commit_move(region, edit, root, requester, deadline); };
+    const bool done = co_await relocate(region, old_place, &to, commit, deadline);
+    if (done) {
+      co_return {};
+    }
+  } while (context_.now() < deadline.at());
+  co_return name_is_busy();
+}
+
+Status Names::check_move(const Found& from, const Found& to) const {
+  if (from.copy->kid == context_.identity.root) {
+    return fail(ErrorCode::invalid, "the root cannot be moved");
+  }
+  if (!to.object.empty()) {
+    return fail(ErrorCode::invalid, "a region cannot be moved into a bundle; copy it with get and put");
+  }
+  if (!to.copy) {
+    return to.names.size() == 1 ? Status() : fail(ErrorCode::not_found, "the directory to move it to does not exist");
+  }
+  const bool both_files =
+      from.copy->ledger.head().kind == RegionKind::file && to.copy->ledger.head().kind == RegionKind::file;
+  return both_files && to.directory ? Status()
+                                    : fail(ErrorCode::conflict, "the new name exists, and only a file replaces a file");
+}
+
+Task<CopyRef> Names::prevent_cycle(Copy& region, const HeadEdit& edit, Deadline& deadline) {
+  if (region.ledger.head().kind != RegionKind::directory || edit.from->directory == edit.to->directory) {
+    co_return CopyRef();
+  }
+  co_await refuse_cycle(region.kid, edit.to->directory, deadline);
+
+  // Two moves that are each harmless can make a cycle together. So they take turns.
+  CopyRef root = co_await regions_.open(context_.identity.root, context_.identity.root_home, deadline);
+  const Link move{region.kid, RegionKind::directory, region.ledger.head().home, edit.to->serial};
+  Status noted = co_await take_turn(root, move, deadline).attempt();
+  co_await std::move(noted).map_error(as_not_applied);
+  co_await refuse_cycle(region.kid, edit.to->directory, deadline);
+  co_return root;
+}
+
+Task<> Names::commit_move(Copy& region, HeadEdit edit, CopyRef root, Requester requester, Deadline& deadline) {
+  co_await commit_edit(region, std::move(edit), requester, deadline);
+  if (root) {
+    const Found note{.directory = root, .names = {kMoveNote}, .entry = root->content.find(kMoveNote)};
+    if (note.entry && note.entry->links[0].kid == region.kid) {
+      const NewEntry none;
+      co_await set_entry(note, none, deadline).attempt();
+    }
+  }
+  co_return {};
+}
+
+Task<> Names::take_turn(CopyRef root, Link move, Deadline& deadline) {
+  const Scope scope{.object = kMoveNote};
+  const Time patience = context_.now() + std::min(kTurnTime, (deadline.at() - context_.now()) / 2);
+  for (;;) {
+    co_await root->host.open(scope, false, deadline.at());
+    Found note{.directory = root, .names = {kMoveNote}, .entry = root->content.find(kMoveNote)};
+    if (note.entry && note.entry->links[0].kid == move.kid && note.entry->links[0].serial <= move.serial) {
+      note.copy = regions_.find(move.kid);  // An earlier try need not be stopped: only one of the two can commit.
+    } else if (note.entry && context_.now() < patience) {
+      // Opening wakes the copy, so it must not be done at each waking.
+      for (const Version seen = root->ledger.version(); root->ledger.version() == seen && context_.now() < patience;) {
+        const Future<bool> changed = root->changed.next();
+        co_await changed.until(patience);
+      }
+      continue;
+    }
+    NewEntry entry{.links = {move}};
+    const Result<Version> noted = co_await set_entry(note, std::move(entry), deadline).attempt();
+    if (noted || noted.error().code != ErrorCode::conflict || context_.now() >= deadline.at()) {
+      co_return noted.map([](Version /*version*/) {});
+    }
+  }
+}
+
+Task<> Names::refuse_cycle(Kid moved, Kid destination, Deadline& deadline) {
+  for (std::uint64_t depth = 0; destination != context_.identity.root && !destination.empty(); ++depth) {
+    if (destination == moved || depth > limits::kPathBytes) {
+      co_return fail(ErrorCode::invalid, "a directory cannot be moved into itself");
+    }
+    const CopyRef directory = co_await regions_.open(destination, ServerId::none, deadline);
+    co_await directory->refresher.refresh(context_.now(), deadline);
+    destination = directory->ledger.head().place.directory;
+  }
+  co_return {};
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,130 @@
+#include "kserver/core/names/relocation.h"
+
+#include <algorithm>
+#include <utility>
+#include <vector>
+
+#include "kserver/core/runtime/write_errors.h"
+
+namespace khazana::core {
+namespace {
+
+/// How long a move or a removal waits for another of the same name to end, before it stops that one.
+constexpr Duration kCourtesyTime = std::chrono::seconds(1);
+
+/// An entry that has been marked. Whoever else changes it takes over the duty to resolve it.
+struct Mark {
+  CopyRef directory;
+  std::string name;
+  Version version;
+  std::vector<Link> before;  ///< The link that counted, if one did.
+  std::vector<Link> after;   ///< The one that counts after the commit, if one does.
+};
+
+Task<> wait_out(const Found& found, Deadline& deadline) {
+  Copy& directory = *found.directory;
+  Context& context = directory.context;
+  const EntryId entry{directory.kid, found.names.front()};
+  const Time patience = context.now() + context.jitter(std::min(kCourtesyTime, (deadline.at() - context.now()) / 2));
+  while (directory.content.find(entry.name).value_or(ObjectInfo{}).version == found.entry->version) {
+    if (context.now() >= patience) {
+      co_return co_await resolve_entry(directory.regions, entry, deadline).attempt();
+    }
+    const Future<bool> changed = directory.changed.next();
+    co_await changed.until(patience);
+  }
+  co_return {};
+}
+
+Task<std::optional<Mark>> mark(const Found* found, std::vector<Link> arriving, Deadline& deadline) {
+  if (found == nullptr) {
+    co_return std::nullopt;
+  }
+  Mark made{found->directory, found->names.front(), {}, counting_link(*found), arriving};
+  NewEntry entry{arriving, arriving.empty() ? EntryState::leaving : EntryState::arriving, /*quiet=*/true};
+  entry.links.insert(entry.links.end(), made.before.begin(), made.before.end());
+  made.version = co_await set_entry(*found, std::move(entry), deadline);
+  co_return std::optional(std::move(made));
+}
+
+Task<> unmark(Mark mark, bool committed) {
+  Deadline deadline(mark.directory->context.now(), kBackgroundPatience);
+  if (committed && !mark.after.empty() && !mark.before.empty()) {
+    const EntryId entry{mark.directory->kid, mark.name};
+    co_await remove_replaced(mark.directory->regions, mark.before.front(), entry, deadline);
+  }
+  NewEntry entry{.links = committed ? mark.after : mark.before, .quiet = !committed};
+  co_await write_entry(*mark.directory, mark.name, mark.version, std::move(entry), deadline);
+  co_return {};
+}
+
+Task<> unmark_all(std::vector<Mark> marks, bool committed, Future<bool> done) {
+  std::vector<Task<>> tasks;
+  tasks.reserve(marks.size());
+  for (Mark& each : marks) {
+    tasks.push_back(unmark(std::move(each), committed));
+  }
+  for (const Task<>& each : tasks) {
+    co_await each.attempt();
+  }
+  done.set(true);
+  co_return {};
+}
+
+/// Marks both ends at once, and adds to `marks` those that it knows to have made.
+Task<> mark_ends(const Found* from, const Found* to, Link link, std::vector<Mark>& marks, Deadline& deadline) {
+  std::vector<Task<std::optional<Mark>>> tasks;
+  tasks.push_back(mark(to, {link}, deadline));
+  tasks.push_back(mark(from, {}, deadline));
+  Status status;
+  for (const Task<std::optional<Mark>>& each : tasks) {
+    Result<std::optional<Mark>> made = co_await each.attempt();
+    if (made && *made) {
+      marks.push_back(std::move(**made));
+    } else if (!made && status) {
+      status = fail(as_not_applied(made.error()));
+    }
+  }
+  co_return status;
+}
+
+}  // namespace
+
+Task<bool> relocate(Copy& region, Place from, const Found* to, const std::function<Task<>()>& commit,
+                    Deadline& deadline) {
+  const Found source = co_await look_up_entry_of(region, deadline);
+  for (const Found* end : {&source, to}) {
+    if (end != nullptr && end->entry && is_pending(*end->entry)) {
+      Status ended = co_await wait_out(*end, deadline).attempt();
+      co_return std::move(ended).map_error(as_not_applied).map([] { return false; });
+    }
+  }
+  if (region.ledger.head().place != from) {
+    co_return false;
+  }
+  std::vector<Mark> marks;
+  const Link link{region.kid, region.ledger.head().kind, region.ledger.head().home, from.serial + 1};
+  const Found* named = source.copy.get() == &region ? &source : nullptr;
+  Status done = co_await mark_ends(named, to, link, marks, deadline).attempt();
+  const bool is_marked = done.has_value();
+  if (is_marked) {
+    done = co_await commit().attempt();
+  }
+  if (!done && done.error().code == ErrorCode::unknown) {
+    co_return fail(done.error());
+  }
+
+  // This outlasts the request, whose time may be up.
+  const Future<bool> unmarked(region.context.scheduler);
+  region.context.scheduler.spawn(unmark_all(std::move(marks), done.has_value(), unmarked));
+  co_await unmarked.until(deadline.at());
+  if (done || done.error().code != ErrorCode::conflict) {
+    co_return done.map([] { return true; });
+  }
+  if (is_marked) {
+    co_await region.refresher.refresh(region.context.now(), deadline).attempt();
+  }
+  co_return !is_marked || region.ledger.head().place != from ? Result<bool>(false) : fail(done.error());
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,121 @@
+#include "kserver/core/region/eviction.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "kserver/core/names/lookup.h"
+#include "kserver/core/runtime/on_exit.h"
+
+namespace khazana::core {
+namespace {
+
+/// For sessions to end, and updates to commit.
+constexpr Duration kQuietTime = std::chrono::seconds(2);
+/// Children that have not left by then are sent away, and look for a parent as orphans do.
+constexpr Duration kHandOverTime = std::chrono::seconds(4);
+constexpr Duration kEvictionPoll = std::chrono::milliseconds(20);
+
+Status check_evictable(const Copy& copy, bool pinned) {
+  if (copy.is_home()) {
+    return fail(ErrorCode::conflict, "not evicted: this server is its home");
+  }
+  if (copy.pins.keeps_all() && !copy.attributes().pin) {
+    return fail(ErrorCode::conflict, "not evicted: its home is moving, or lacks bytes that may be here");
+  }
+  return pinned ? fail(ErrorCode::conflict, "not evicted: it is pinned; set pin=false first") : Status();
+}
+
+Status check_nothing_pinned_in(const Regions& regions, const Copy& copy) {
+  const std::set<std::string>& objects = copy.ledger.pins();
+  const Copy* below = copy.ledger.head().kind == RegionKind::directory ? regions.find_pinned_below(copy.kid) : nullptr;
+  if (objects.empty() && below == nullptr) {
+    return {};
+  }
+  return fail(ErrorCode::conflict,
+              fmt::format("not evicted: {} in it is pinned; set pin=false on that first",
+                          in_quotes(below != nullptr ? below->ledger.head().place.name : *objects.begin())));
+}
+
+Status check_quiet(const CopyRef& copy) {
+  if (!copy->tentative.empty()) {
+    return fail(ErrorCode::conflict, "not evicted: it has updates that its home has not committed; sync it first");
+  }
+  // Regions holds one, and the eviction another.
+  return copy.use_count() > 2 ? fail(ErrorCode::unavailable, "not evicted: a session or a follower is using it")
+                              : Status();
+}
+
+}  // namespace
+
+std::vector<Kid> trim_cache(Regions& regions) {
+  Context& context = regions.context();
+  std::vector<Kid> trimmed;
+  while (context.totals.cache_bytes > context.options.cache_bytes) {
+    const std::optional<Cache::Block> block = context.cache.take_coldest();
+    if (!block) {
+      break;
+    }
+    if (const CopyRef copy = regions.find(block->kid); copy && !copy->pins.is_pinned(block->object)) {
+      copy->content.evict(block->object, block->range());
+      copy->ledger.flush();
+      trimmed.push_back(block->kid);
+    }
+  }
+  return trimmed;
+}
+
+Status evict_objects(Copy& copy, const std::string& object) {
+  if (!copy.reading().view().has_any(object)) {
+    return no_such_name();
+  }
+  return check_evictable(copy, copy.pins.is_pinned(object)).map([&] {
+    copy.content.evict(object, kEverything);
+    copy.content.for_each_in(object, [&](const NamedObject& each) {
+      if (!copy.pins.is_pinned(each.name)) {
+        copy.content.evict(each.name, kEverything);
+      }
+      return true;
+    });
+  });
+}
+
+Task<> evict_copy(Regions& regions, Kid kid, Time deadline) {
+  Context& context = regions.context();
+  const Turnstile::Turn turn = regions.line_up_eviction(kid);
+  const std::optional<bool> first = co_await turn.reached().until(deadline);
+  if (!first) {
+    co_return fail(ErrorCode::unavailable, "not evicted: another request is evicting it");
+  }
+  const CopyRef copy = regions.find(kid);
+  if (!copy) {
+    co_return {};
+  }
+  const OnExit reopen([&] { copy->tree.set_closing(false); });
+  for (const Time began = context.now();;) {
+    co_await copy->check_present();
+    co_await check_evictable(*copy, copy->attributes().pin);
+    co_await check_nothing_pinned_in(regions, *copy);
+    const Time now = context.now();
+    const Status quiet = check_quiet(copy);
+    if (!quiet &&
+        now >= std::min(deadline, began + kQuietTime + (copy->tree.is_closing() ? kHandOverTime : Duration{}))) {
+      co_return quiet;
+    }
+    copy->tree.set_closing(copy->tree.is_closing() || quiet);
+    // Its children lose as much by being sent away as they would by its moving.
+    if (copy->tree.is_closing() && copy->policy().may_leave_parent() && now >= began + kHandOverTime) {
+      copy->tree.dismiss_children();
+    }
+    if (quiet && copy->tree.children().empty() && copy->search.asking() == ServerId::none && copy->policy().idle()) {
+      regions.drop(*copy);
+      co_return {};
+    }
+    if (now >= deadline) {
+      co_return fail(ErrorCode::unavailable, "not evicted: copies that were below it may still rely on it; try again");
+    }
+    co_await sleep_until(context.scheduler, std::min(deadline, now + kEvictionPoll));
+  }
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,350 @@
+#include "kserver/core/region/regions.h"
+
+#include <algorithm>
+#include <utility>
+#include <variant>
+#include <vector>
+
+#include "khazana/limits.h"
+#include "kserver/core/home/sequencer.h"
+#include "kserver/core/region/eviction.h"
+#include "kserver/core/runtime/on_exit.h"
+
+namespace khazana::core {
+namespace {
+
+constexpr Duration kSweepInterval = std::chrono::seconds(10);
+/// A copy whose bytes have all been evicted goes too, once nobody has opened it for this long.
+constexpr Duration kColdTime = std::chrono::seconds(30);
+/// After a start, copies rejoin their trees this many at a time, so that clients are served meanwhile.
+constexpr std::size_t kReloadedAtOnce = 256;
+/// The sweep that finds too many, and enough more for all that were in use then to be found unused.
+constexpr int kThinningSweeps = 3;
+constexpr std::size_t kAwakePerWoken = 128;
+constexpr Duration kReloadInterval = std::chrono::milliseconds(20);
+
+void leave_tree(Copy& copy) {
+  const ServerId parent = copy.tree.parent();
+  copy.tree.dismiss_children();
+  copy.tree.leave_parent();
+  copy.freshness.end_lease();
+  if (parent != ServerId::none && !copy.policy().relies_on_former_parent()) {
+    copy.send(parent, peer::Leave{.clean = true});
+  }
+}
+
+/// Ends the copy's edge and begins a new one, so that both ends forget what was lent over it. Returns whether it did.
+bool rejoin(Copy& copy) {
+  if (copy.tree.parent() == ServerId::none || copy.tree.cut_off_since() || !copy.tree.children().empty() ||
+      !copy.tentative.empty() || copy.search.asking() != ServerId::none || !copy.policy().idle()) {
+    return false;
+  }
+  leave_tree(copy);
+  return true;
+}
+
+}  // namespace
+
+Regions::Regions(Context& context, Links& links)
+    : context_(context),
+      links_(links),
+      claims_(context, links),
+      sweep_timer_(context.scheduler, [this] { sweep(); }),
+      unload_above_(context.options.tuning.awake_regions),
+      reload_timer_(context.scheduler, [this] { reload_some(); }) {
+  sweep_timer_.set(context_.now() + kSweepInterval);
+  reload_timer_.set(context_.now());
+}
+
+CopyRef Regions::load(Kid kid) {
+  Loaded& loaded = loaded_[kid];
+  if (!loaded.copy) {
+    loaded.copy = std::make_shared<Copy>(context_, links_, *this, kid);
+    loaded.copy->wake();
+    loaded.is_new = !loaded.copy->ledger.exists();
+    ++loads_;
+  }
+  loaded.used = true;
+  loaded.used_as_of = loads_;
+  return loaded.copy;
+}
+
+CopyRef Regions::find(Kid kid) {
+  if (!loaded_.contains(kid) && !context_.disk.get<record::Region>(Key(Table::region, kid))) {
+    return nullptr;
+  }
+  CopyRef copy = load(kid);
+  return copy->ledger.exists() ? copy : nullptr;
+}
+
+Task<CopyRef> Regions::open(Kid kid, ServerId hint, Deadline& deadline) {
+  const CopyRef copy = load(kid);
+  loaded_.at(kid).opened_at = context_.now();
+  if (copy->ledger.exists()) {
+    co_return copy;
+  }
+  copy->search.add_hint(hint);
+  // If nobody else waits for it, it then stops searching.
+  const OnExit wake([&] { copy->wake(); });
+  while (!copy->ledger.exists()) {
+    co_await copy->next_change(deadline);
+    if (copy->search.found_nowhere()) {
+      co_return fail(ErrorCode::not_found, "no server has that region");
+    }
+  }
+  co_return copy;
+}
+
+Result<CopyRef> Regions::create(Kid kid, Head head, const Proposal& first) {
+  if (context_.identity.retired) {
+    return refused_as_retired();
+  }
+  CopyRef copy = load(kid);
+  if (const Status founded = found_region(*copy, std::move(head), first); !founded) {
+    discard(*copy);
+    return fail(founded.error());
+  }
+  return copy;
+}
+
+void Regions::discard(Copy& copy) {
+  Layer nothing(copy.content);
+  nothing.remove_all();
+  copy.begin_advance(nothing);
+  copy.ledger.erase();
+  loaded_.erase(copy.kid);
+}
+
+const Copy* Regions::find_pinned_below(Kid directory) const {
+  for (const auto& [kid, loaded] : loaded_) {
+    const Copy& copy = *loaded.copy;
+    const bool has_pin =
+        !copy.is_home() && !copy.ledger.head().removed && (copy.attributes().pin || !copy.ledger.pins().empty());
+    // Copies that lag may disagree about who is in whom, so the depth has a limit.
+    auto above = has_pin ? loaded_.find(copy.ledger.head().place.directory) : loaded_.end();
+    for (std::uint64_t depth = 0; above != loaded_.end() && depth < limits::kPathBytes; ++depth) {
+      if (above->first == directory) {
+        return &copy;
+      }
+      above = loaded_.find(above->second.copy->ledger.head().place.directory);
+    }
+  }
+  return nullptr;
+}
+
+void Regions::drop(Copy& copy) {
+  leave_tree(copy);
+  record::Local local = copy.ledger.local();
+  local.evicted_at = copy.ledger.version();
+  discard(copy);
+  copy.ledger.set_local(std::move(local));
+}
+
+void Regions::on_locate(ServerId from, Kid kid, peer::Locate locate) {
+  const CopyRef copy = find(kid);
+  links_.send(from, {kid, copy ? copy->tree.located_by(from, locate.by_name) : peer::Located{}}, Lane::control);
+  if (copy && locate.news) {
+    copy->mover.on_shift(from);
+  } else if (!copy && locate.by_name) {
+    context_.scheduler.spawn(make_copy(kid, from));
+  }
+}
+
+void Regions::on_claim(ServerId from, Kid kid, peer::Claim claim) {
+  if (const CopyRef copy = find(kid)) {
+    copy->succession.on_claim(claim.reign);
+  }
+  if (claim.wants_receipt) {
+    links_.send(from, {kid, peer::Receipt{}}, Lane::control);
+  }
+}
+
+Task<> Regions::make_copy(Kid kid, ServerId hint) {
+  Deadline deadline(context_.now(), kSweepInterval);
+  co_await open(kid, hint, deadline);
+  co_return {};
+}
+
+void Regions::on_message(ServerId from, peer::RegionMessage message) {
+  const bool is_join = std::holds_alternative<peer::Join>(message.body);
+  if (const auto* locate = std::get_if<peer::Locate>(&message.body)) {
+    on_locate(from, message.kid, *locate);
+  } else if (const auto* claim = std::get_if<peer::Claim>(&message.body)) {
+    on_claim(from, message.kid, *claim);
+  } else if (std::holds_alternative<peer::Receipt>(message.body)) {
+    claims_.on_receipt(from);
+  } else if (loaded_.contains(message.kid) || (is_join && find(message.kid))) {
+    load(message.kid)->on_message(from, std::move(message.body));
+  } else if (is_join) {
+    links_.send(from, {message.kid, peer::Decline{}}, Lane::control);
+  }
+}
+
+void Regions::on_link_up(ServerId server) {
+  claims_.on_link_up(server);
+  vigils_.end(server);
+  for (const auto& [kid, loaded] : loaded_) {
+    loaded.copy->search.on_link_up();
+  }
+}
+
+void Regions::on_link_down(ServerId server) {
+  claims_.on_link_down(server);
+  for (const auto& [kid, loaded] : loaded_) {
+    loaded.copy->on_link_down(server);
+  }
+}
+
+void Regions::on_shift(ServerId server) {
+  for (const auto& [kid, loaded] : loaded_) {
+    loaded.copy->mover.on_shift(server);
+  }
+}
+
+void Regions::settle() {
+  for (const Kid kid : std::exchange(context_.unsettled, {})) {
+    const auto found = loaded_.find(kid);
+    if (found == loaded_.end()) {
+      continue;
+    }
+    const CopyRef& copy = found->second.copy;
+    if (!copy->ledger.exists() && copy.use_count() == 1 && copy->is_idle()) {
+      loaded_.erase(found);
+    } else {
+      copy->settle();
+    }
+  }
+  for (const Kid kid : trim_cache(*this)) {
+    loaded_.at(kid).trimmed = true;
+  }
+  if (loaded_.size() > unload_above_) {
+    make_room();
+  }
+}
+
+bool Regions::is_at_rest(const Loaded& loaded) const {
+  return loaded.copy.use_count() == 1 && !context_.unsettled.contains(loaded.copy->kid);
+}
+
+void Regions::make_room() {
+  for (auto at = loaded_.begin(); at != loaded_.end();) {
+    const Loaded& loaded = at->second;
+    const bool unused = loads_ - loaded.used_as_of > context_.options.tuning.awake_regions / 2 && is_at_rest(loaded);
+    const bool sleeps = unused && loaded.is_new && !loaded.copy->is_home() && loaded.copy->may_sleep();
+    if (sleeps) {
+      thinning_sweeps_ = kThinningSweeps;
+      put_to_sleep(loaded);
+    }
+    at = sleeps || (unused && loaded.copy->is_idle()) ? loaded_.erase(at) : std::next(at);
+  }
+  unload_above_ = next_unloading();
+}
+
+std::size_t Regions::next_unloading() const {
+  // Those that must stay are looked at again only when a quarter more have come.
+  return std::max<std::size_t>(context_.options.tuning.awake_regions, loaded_.size() + loaded_.size() / 4);
+}
+
+bool Regions::is_cold(const Loaded& loaded) {
+  const Copy& copy = *loaded.copy;
+  return loaded.trimmed && loaded.copy.use_count() == 1 && context_.now() >= loaded.opened_at + kColdTime &&
+         stored_bytes(copy.ledger.progress()) == 0 && copy.tentative.empty() && copy.tree.children().empty() &&
+         !copy.tree.cut_off_since();
+}
+
+bool Regions::should_sleep(const Loaded& loaded) const {
+  const bool was_only_woken = has_sleepers_ && loaded.opened_at == Time::min();
+  return (thinning_sweeps_ > 0 || was_only_woken) && loaded.copy->may_sleep();
+}
+
+void Regions::put_to_sleep(const Loaded& loaded) {
+  has_sleepers_ = true;
+  leave_tree(*loaded.copy);
+  const auto directory = loaded_.find(loaded.copy->ledger.head().place.directory);
+  if (directory != loaded_.end() && loaded.opened_at != Time::min()) {
+    directory->second.has_spare_tokens = true;
+  }
+}
+
+void Regions::sweep() {
+  // All that are unused then sleep, not only the excess: what a crowd leaves behind lies scattered over the heap that
+  // the crowd needed, and keeps most of its pages from being given back.
+  thinning_sweeps_ = is_crowded() ? kThinningSweeps : std::max(thinning_sweeps_ - 1, 0);
+  std::vector<Kid> cold;
+  for (auto at = loaded_.begin(); at != loaded_.end();) {
+    const CopyRef& copy = at->second.copy;
+    if (is_cold(at->second)) {
+      cold.push_back(at->first);
+    }
+    const bool unused = !std::exchange(at->second.used, false) && is_at_rest(at->second);
+    const bool sleeps = unused && should_sleep(at->second);
+    if (sleeps) {
+      put_to_sleep(at->second);
+    } else if (unused && at->second.has_spare_tokens) {
+      // A directory never sleeps, and would keep a token for each name that was ever looked up.
+      at->second.has_spare_tokens = !rejoin(*copy);
+    }
+    at = sleeps || (unused && copy->is_idle()) ? loaded_.erase(at) : std::next(at);
+  }
+  unload_above_ = std::min(unload_above_, next_unloading());
+  for (const Kid kid : cold) {
+    context_.scheduler.spawn(evict_copy(*this, kid, context_.now()));
+  }
+  // A few wake in turn, to hear whether they have been removed, or have something that a restored home has lost.
+  if (has_sleepers_) {
+    load_next(wake_from_, 1 + context_.options.tuning.awake_regions / kAwakePerWoken);
+  }
+  sweep_timer_.set(context_.now() + kSweepInterval);
+}
+
+std::vector<Kid> Regions::load_next(Kid& from, std::size_t most) {
+  std::vector<Kid> kids;
+  const Key begin(Table::copy_index, std::exchange(from, {}));
+  context_.disk.scan<record::Count>(begin, Key(Table::copy_index).after_prefix(),
+                                    [&](std::string_view key, auto /*none*/) {
+                                      const Kid kid = kid_in(key);
+                                      if (kids.size() == most) {
+                                        from = kid;
+                                        return false;
+                                      }
+                                      if (!loaded_.contains(kid)) {
+                                        kids.push_back(kid);
+                                      }
+                                      return true;
+                                    });
+  std::erase_if(kids, [&](Kid kid) {
+    const CopyRef copy = load(kid);
+    const bool needs_no_tree = copy->needs_no_tree();
+    if (needs_no_tree) {
+      context_.disk.erase(Key(Table::copy_index, kid));
+    }
+    return needs_no_tree;
+  });
+  return kids;
+}
+
+void Regions::reload_some() {
+  for (const Kid kid : load_next(reload_from_, kReloadedAtOnce)) {
+    if (is_crowded() && loaded_.at(kid).copy->may_sleep()) {
+      has_sleepers_ = true;
+      loaded_.erase(kid);
+    }
+  }
+  if (!reload_from_.empty()) {
+    reload_timer_.set(context_.now() + kReloadInterval);
+  }
+}
+
+void Regions::stop() {
+  for (const auto& [kid, loaded] : loaded_) {
+    loaded.copy->policy().on_stop();
+  }
+}
+
+void Regions::for_each_loaded(const std::function<void(const Copy&)>& visit) const {
+  for (const auto& [kid, loaded] : loaded_) {
+    visit(*loaded.copy);
+  }
+}
+
+}  // namespace khazana::core

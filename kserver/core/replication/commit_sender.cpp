@@ -1,0 +1,285 @@
+#include "kserver/core/replication/commit_sender.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "kserver/core/region/copy.h"
+
+namespace khazana::core {
+namespace {
+
+/// Advances that a child may have unapplied. Past that it gets the net change, once it has caught up.
+constexpr std::ptrdiff_t kAdvanceWindow = 16;
+/// With more than this to send, the list of objects is sent instead, in parts.
+constexpr std::uint64_t kMaxAdvanceBytes = 4 << 20;
+constexpr std::size_t kMaxSmallBodies = 4096;
+constexpr std::uint64_t kMaxCatalogBytes = 512 << 10;
+/// An object with more new ranges than this is listed with one over them all.
+constexpr std::size_t kMaxListedRanges = 16384;
+/// A child that is further behind than the log reaches keeps its version readable only while it reads this often.
+constexpr Duration kIdlePinTime = std::chrono::minutes(10);
+/// Of a child that holds more objects than this, the bodies of the rest are fetched and not pushed.
+constexpr std::size_t kMaxHeldObjects = 65536;
+
+/// With more commits than this to send, a child that needs only their net change gets that.
+constexpr std::size_t kMostSingleCommits = 32;
+/// Of the bodies that go with an Advance to a child that takes the rest in the background.
+constexpr std::uint64_t kInlineBytesAtLeisure = 1024;
+
+/// What `commits` add up to.
+peer::Catalog net_change_of(const std::vector<Commit>& commits) {
+  std::map<std::string, std::pair<const Change*, RangeSet>> changed;
+  for (const Commit& commit : commits) {
+    for (const Change& change : commit.changes) {
+      auto& [last, ranges] = changed[change.object];
+      last = &change;
+      std::ranges::for_each(change.ranges, [&ranges = ranges](Range range) { ranges.add(range); });
+    }
+  }
+  peer::Catalog catalog;
+  for (const auto& [object, change] : changed) {
+    catalog.objects.push_back({object, change.first->info, change.second.within()});
+  }
+  return catalog;
+}
+
+/// The bytes of `object` that a copy with the commits up to `since` cannot tell to be new from its size alone.
+std::vector<Range> rewritten_since(const View& view, const NamedObject& object, std::uint64_t since) {
+  if (object.info.rewritten <= since) {
+    return {};
+  }
+  if (since == 0) {
+    return {kEverything};
+  }
+  RangeSet ranges;
+  for (const Run& run : view.runs(object.name, {0, object.info.size})) {
+    if (!run.data || run.stamp.commit > since) {
+      ranges.add(run.range);
+    }
+  }
+  const std::vector<Range> found = ranges.within();
+  return found.size() <= kMaxListedRanges ? found : std::vector<Range>{{found.front().begin, found.back().end}};
+}
+
+bool fit_one_advance(const std::vector<Commit>& commits) {
+  std::uint64_t bytes = 0;
+  for (const Commit& commit : commits) {
+    bytes += weight_of(commit);
+  }
+  return bytes <= kMaxAdvanceBytes;
+}
+
+template <class T>
+T strictest(T a, T b) {
+  return a == T{} || (b != T{} && b < a) ? b : a;
+}
+
+}  // namespace
+
+void Feed::add_child(ServerId id, const peer::Join& join) {
+  Child& child = children_[id];
+  child.want = join.want;
+  child.sent = child.applied = copy_.ledger.contains(join.version) ? join.version.number : 0;
+  if (SnapshotRef snapshot = copy_.content.snapshot_at(child.sent)) {
+    child.pins[child.sent] = std::move(snapshot);
+  }
+  // Ahead of any message of the policy, which waits until both ends have the same attributes.
+  if (child.sent < copy_.ledger.head().settings_commit) {
+    send_advance(id, child);
+  }
+}
+
+void Feed::on_moved() {
+  for (auto& [id, child] : children_) {
+    child.told_behind = true;
+  }
+}
+
+void Feed::on_want(ServerId id, const peer::Want& want) { children_.at(id).want = want; }
+
+void Feed::on_applied(ServerId id, const peer::Applied& applied) {
+  Child& child = children_.at(id);
+  child.applied = applied.commit;
+  std::erase_if(child.pins, [&](const auto& pin) {
+    return pin.first < applied.commit && std::ranges::count(applied.pinned, pin.first) == 0;
+  });
+}
+
+void Feed::on_commits_waited(Duration waited) {
+  const Time since = copy_.context.now() - std::clamp<Duration>(waited, {}, std::chrono::days(365));
+  for (auto& [id, child] : children_) {
+    child.waiting_since = std::min(child.waiting_since.value_or(since), since);
+  }
+}
+
+void Feed::on_fetched(ServerId id, const std::string& object, Range range) {
+  const auto child = children_.find(id);
+  if (child == children_.end()) {
+    return;
+  }
+  child->second.last_fetch = copy_.context.now();
+  if (child->second.holds.size() < kMaxHeldObjects) {
+    child->second.holds[object].add(range);
+  }
+}
+
+void Feed::on_submitted(ServerId id, RequestId request) { children_.at(id).submitted.insert(request); }
+
+bool Feed::awaits(ServerId id, RequestId request) const {
+  const auto child = children_.find(id);
+  return child != children_.end() && child->second.submitted.contains(request);
+}
+
+void Feed::flush(ServerId id, std::optional<RequestId> answered) {
+  const auto found = children_.find(id);
+  if (found == children_.end()) {
+    return;
+  }
+  if (found->second.sent != copy_.ledger.version().number) {
+    send_advance(id, found->second);
+  }
+  if (answered) {
+    found->second.submitted.extract(*answered);
+  }
+}
+
+Time Feed::due(Child& child) {
+  const std::uint64_t waiting = copy_.ledger.version().number - child.sent;
+  if (child.sent < copy_.ledger.head().commit) {
+    return Time::min();
+  }
+  child.waiting_since = child.waiting_since.value_or(copy_.context.now());
+  if (std::distance(child.pins.upper_bound(child.applied), child.pins.end()) >= kAdvanceWindow) {
+    return Time::max();
+  }
+  if (child.want.updates != 0 && waiting >= child.want.updates) {
+    return Time::min();
+  }
+  return child.want.age == Duration::zero() ? Time::max() : *child.waiting_since + child.want.age;
+}
+
+std::optional<Time> Feed::settle() {
+  std::optional<Time> next;
+  for (auto& [id, child] : children_) {
+    const bool lacks = child.sent != copy_.ledger.version().number;
+    const Time time = lacks ? due(child) : Time::max();
+    const bool behind = lacks || copy_.freshness.is_behind();
+    if (copy_.context.now() >= time || (child.told_behind && !behind)) {
+      send_advance(id, child);
+      continue;
+    }
+    if (child.sent + 1 < copy_.ledger.progress().oldest_logged && child.waiting_since &&
+        copy_.context.now() >= std::max(child.last_fetch, *child.waiting_since) + kIdlePinTime) {
+      std::erase_if(child.pins, [&child = child](const auto& pin) { return pin.first <= child.applied; });
+    }
+    if (behind && !std::exchange(child.told_behind, true)) {
+      copy_.send(id, peer::Behind{});
+    }
+    policies::keep_earliest(next, time);
+  }
+  return next;
+}
+
+void Feed::send_advance(ServerId id, Child& child) {
+  Ledger& ledger = copy_.ledger;
+  const SnapshotRef snapshot = copy_.content.snapshot();
+  peer::Advance advance{.version = ledger.version(), .behind = copy_.freshness.is_behind()};
+  const Time now = copy_.context.now();
+  advance.waited = now - child.waiting_since.value_or(now);
+  advance.age = now - std::min(now, copy_.freshness.as_of());
+  std::optional<std::vector<Commit>> commits =
+      child.sent == 0 ? std::nullopt : ledger.log_after(child.sent, kMaxAdvanceBytes);
+  if (commits && child.sent + commits->size() == ledger.version().number && fit_one_advance(*commits)) {
+    advance.pieces = small_bodies(id, child, *commits);
+    if (child.want.net_change && commits->size() > kMostSingleCommits && !ledger.head().removed) {
+      advance.summary = {ledger.head(), ledger.epochs(),         ledger.committed().ids(),
+                         child.sent,    net_change_of(*commits), true};
+    } else {
+      advance.commits = std::move(*commits);
+    }
+  } else {
+    advance.summary = {ledger.head(), ledger.epochs(), ledger.committed().ids(), child.sent,
+                       catalog(*snapshot, child.sent, "")};
+  }
+  if (advance.summary) {
+    advance.summary->salvaged = ledger.salvaged_after(child.sent);
+  }
+  child.sent = ledger.version().number;
+  child.pins[child.sent] = snapshot;
+  child.told_behind = advance.behind;
+  child.waiting_since.reset();
+  copy_.send(id, std::move(advance));
+}
+
+std::vector<peer::Piece> Feed::small_bodies(ServerId id, const Child& child, const std::vector<Commit>& commits) const {
+  std::map<std::string, RangeSet> wanted;
+  for (const Commit& commit : commits) {
+    const bool has_it =
+        commit.verbatim && (copy_.exchange.has(id, commit.update) || child.submitted.contains(commit.request));
+    for (const Change& change : commit.changes) {
+      const auto held = child.holds.find(change.object);
+      for (const Range range : change.ranges) {
+        if (has_it) {
+          wanted[change.object].remove(range);
+        } else if (child.want.all_bodies) {
+          wanted[change.object].add(range);
+        } else if (held != child.holds.end()) {
+          std::ranges::for_each(held->second.within(range), [&](Range part) { wanted[change.object].add(part); });
+        }
+      }
+    }
+  }
+
+  std::vector<peer::Piece> pieces;
+  std::uint64_t room =
+      std::min(copy_.context.options.tuning.inline_bytes, child.want.at_leisure ? kInlineBytesAtLeisure : kEnd);
+  for (const auto& [object, ranges] : wanted) {
+    const std::optional<ObjectInfo> info = copy_.content.find(object);
+    for (const Range range : ranges.within({0, info ? info->size : 0})) {
+      if (range.length() > room || pieces.size() >= kMaxSmallBodies) {
+        continue;
+      }
+      room -= range.length();
+      for (Run& run : copy_.content.runs(object, range)) {
+        if (std::optional<peer::Piece> piece = to_piece(object, std::move(run))) {
+          pieces.push_back(std::move(*piece));
+        }
+      }
+    }
+  }
+  return pieces;
+}
+
+peer::Catalog Feed::catalog(const Snapshot& snapshot, std::uint64_t since, const std::string& from) const {
+  const std::size_t limit = copy_.context.options.tuning.catalog_objects;
+  peer::Catalog catalog;
+  std::uint64_t bytes = 0;
+  snapshot.view().for_each_from(from, [&](NamedObject object) {
+    catalog.more = catalog.objects.size() == limit || bytes >= kMaxCatalogBytes;
+    if (!catalog.more) {
+      std::vector<Range> ranges = rewritten_since(snapshot.view(), object, since);
+      bytes += weight_of(
+          catalog.objects.emplace_back(Change{std::move(object.name), std::move(object.info), std::move(ranges)}));
+    }
+    return !catalog.more;
+  });
+  return catalog;
+}
+
+bool Feed::is_eager_and_current(ServerId id) const {
+  const Child& child = children_.at(id);
+  return child.want.updates == 1 && child.sent == copy_.ledger.version().number;
+}
+
+void Feed::tighten(peer::Want& want) const {
+  for (const auto& [id, child] : children_) {
+    // Those that wait for it here count too.
+    const std::uint64_t waiting = copy_.ledger.version().number - std::min(child.sent, copy_.ledger.version().number);
+    want.updates = strictest(want.updates, child.want.updates - (waiting < child.want.updates ? waiting : 0));
+    want.at_leisure = want.at_leisure && child.want.at_leisure;
+    want.net_change = false;
+    want.age = strictest(want.age, child.want.age);
+  }
+}
+
+}  // namespace khazana::core

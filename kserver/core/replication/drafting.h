@@ -1,0 +1,15 @@
+#pragma once
+
+#include "kserver/core/runtime/task.h"
+#include "kserver/core/storage/layer.h"
+#include "schema/peer_messages.h"
+
+namespace khazana::core {
+
+class Copy;
+
+/// Applies `advance` to `draft`, with the bodies that came with it or that `copy` has as updates of its own. It waits
+/// only for the later parts of a catalog.
+[[nodiscard]] Task<> draft_advance(Copy& copy, Layer& draft, const peer::Advance& advance);
+
+}  // namespace khazana::core

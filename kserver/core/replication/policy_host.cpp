@@ -1,0 +1,202 @@
+#include "kserver/core/replication/policy_host.h"
+
+#include "kserver/core/region/copy.h"
+
+namespace khazana::core {
+
+using policies::Admission;
+using policies::Ticket;
+
+namespace {
+
+/// Stands in for a policy that other servers have and this one does not.
+class MissingPolicy final : public policies::Policy {
+ public:
+  using Policy::Policy;
+
+  void open(Ticket ticket, const policies::Access& /*access*/) override { site().answer(ticket, refusal()); }
+  void pass(Ticket ticket, const Update& /*update*/, const policies::Passage& /*passage*/) override {
+    site().answer(ticket, refusal());
+  }
+
+ private:
+  [[nodiscard]] tl::unexpected<Error> refusal() const {
+    return fail(ErrorCode::failed, "this server does not have its policy, " + printable(site().attributes().policy));
+  }
+};
+
+}  // namespace
+
+Permit::~Permit() {
+  if (host_ != nullptr) {
+    host_->release(ticket_);
+  }
+}
+
+const policies::Module* module_for(const policies::Registry& registry, const Settings& settings) {
+  const std::string* name = find_setting(settings, "policy");
+  return name == nullptr ? &registry.default_module() : registry.find(*name);
+}
+
+PolicyHost::PolicyHost(Copy& copy)
+    : copy_(copy),
+      module_(&copy.context.policies.default_module()),
+      attributes_(resolve(module_->attributes, {}, {})),
+      policy_(std::make_unique<policies::Policy>(*this)) {}
+
+void PolicyHost::reconfigure() {
+  const Head& head = copy_.ledger.head();
+  const policies::Module* module = module_for(copy_.context.policies, head.settings);
+  module_ = module != nullptr ? module : module_;
+  attributes_ = resolve(module_->attributes, head.settings, copy_.ledger.local().settings);
+
+  if (module == nullptr) {
+    attributes_.policy = *find_setting(head.settings, "policy");
+  }
+  if (is_made_for(head)) {
+    return;
+  }
+  if (made_for_) {
+    save({});
+  }
+  made_for_.emplace(head.settings_commit, head.settings);
+  policy_ = module != nullptr ? module->make(*this) : std::make_unique<MissingPolicy>(*this);
+  ask_again();
+}
+
+void PolicyHost::ask_again() {
+  for (const auto& [ticket, verdict] : std::exchange(unanswered_, {})) {
+    verdict.set(std::nullopt);
+  }
+}
+
+std::pair<Permit, Future<PolicyHost::Verdict>> PolicyHost::new_ticket() {
+  const Ticket ticket{++copy_.context.last_id};
+  return {Permit(*this, ticket), unanswered_.try_emplace(ticket, copy_.context.scheduler).first->second};
+}
+
+Task<Admitted> PolicyHost::open(Scope scope, bool write, Time deadline, std::optional<Time> began) {
+  const policies::Access access{std::move(scope), write, began.value_or(now()), deadline};
+  for (;;) {
+    co_await copy_.check_present();
+    auto waiting = new_ticket();
+    policy_->open(waiting.first.ticket(), access);
+    std::optional<Verdict> verdict = co_await waiting.second.until(deadline);
+    if (!verdict) {
+      co_return fail(copy_.timed_out());
+    }
+    if (*verdict) {
+      const Admission admission = co_await std::move(**verdict);
+      co_return Admitted{admission, std::move(waiting.first)};
+    }
+  }
+}
+
+Task<Admitted> PolicyHost::pass(const Update& update, policies::Passage passage, Permit session, Time deadline) {
+  for (;; passage.voucher = 0) {
+    auto waiting = new_ticket();
+    passage.session = session.ticket();
+    passage.deadline = deadline;
+    policy_->pass(waiting.first.ticket(), update, passage);
+    session = Permit();
+    const std::uint64_t home_moves = home_moves_;
+    std::optional<Verdict> verdict = co_await waiting.second.until(deadline);
+    if (!verdict) {
+      co_return fail(copy_.timed_out());
+    }
+    if (*verdict && home_moves == home_moves_) {
+      const Admission admission = co_await std::move(**verdict);
+      co_return Admitted{admission, std::move(waiting.first)};
+    }
+  }
+}
+
+std::optional<peer::Voucher> PolicyHost::vouch(const Permit& permit) {
+  const std::uint64_t serial = policy_->vouch(permit.ticket());
+  return serial != 0 ? std::optional(peer::Voucher{copy_.ledger.head().settings_commit, serial}) : std::nullopt;
+}
+
+std::uint64_t PolicyHost::serial_of(const std::optional<peer::Voucher>& voucher) const {
+  return voucher && voucher->settings_commit == copy_.ledger.head().settings_commit ? voucher->serial : 0;
+}
+
+void PolicyHost::release(Ticket ticket) {
+  unanswered_.erase(ticket);
+  policy_->release(ticket);
+}
+
+void PolicyHost::on_message(ServerId from, peer::PolicyMessage message) {
+  const std::uint64_t own = copy_.ledger.head().settings_commit;
+  if (from == parent() && (message.settings_commit > own || copy_.inbox.is_forked())) {
+    early_.push_back(std::move(message));
+  } else if (message.settings_commit == own) {
+    policy_->on_message(from, message.bytes);
+  }
+}
+
+void PolicyHost::deliver_early_messages() {
+  for (peer::PolicyMessage& message : std::exchange(early_, {})) {
+    on_message(parent(), std::move(message));
+  }
+}
+
+void PolicyHost::on_parent_left() {
+  early_.clear();
+  policy_->on_parent_left();
+}
+
+void PolicyHost::on_home_moved(ServerId former) {
+  ++home_moves_;
+  ask_again();
+  policy_->on_home_moved(former);
+}
+
+void PolicyHost::answer(Ticket ticket, Result<Admission> admission) {
+  if (const auto waiting = unanswered_.extract(ticket)) {
+    waiting.mapped().set(std::move(admission));
+  }
+}
+
+Time PolicyHost::now() { return copy_.context.now(); }
+Time PolicyHost::server_started() const { return copy_.context.started; }
+bool PolicyHost::is_home() const { return copy_.is_home(); }
+std::uint64_t PolicyHost::commit() const { return copy_.ledger.version().number; }
+void PolicyHost::wake() { copy_.wake(); }
+ServerId PolicyHost::parent() const { return copy_.tree.parent(); }
+const std::set<ServerId>& PolicyHost::children() const { return copy_.tree.children(); }
+void PolicyHost::bring_up_to_date(ServerId child) { copy_.feed.flush(child); }
+policies::Lease PolicyHost::lease() { return copy_.freshness.lease(); }
+void PolicyHost::wake_on_renewal() { copy_.freshness.wake_on_renewal(); }
+std::optional<Time> PolicyHost::cut_off_since() { return copy_.tree.cut_off_since(); }
+Time PolicyHost::fresh_as_of() { return copy_.freshness.as_of(); }
+void PolicyHost::seek_freshness(Time wanted) { copy_.refresher.seek(wanted); }
+bool PolicyHost::has_tentative() const { return !copy_.tentative.empty(); }
+void PolicyHost::publish() { copy_.exchange.hasten(); }
+
+std::optional<std::uint64_t> PolicyHost::size_of(const std::string& object) {
+  const std::optional<ObjectInfo> info = copy_.find(object);
+  return info ? std::optional(info->size) : std::nullopt;
+}
+
+void PolicyHost::send(ServerId to, Bytes message) {
+  if (copy_.tree.is_neighbour(to)) {
+    copy_.send(to, peer::PolicyMessage{copy_.ledger.head().settings_commit, std::move(message)});
+  }
+}
+
+Time PolicyHost::lease_end_of(ServerId child) {
+  return copy_.links.renewed_at(child) + attributes_.lease + policies::drift_allowance(attributes_.lease);
+}
+
+void PolicyHost::save(Bytes state) {
+  const Key key(Table::policy_state, copy_.kid);
+  if (state.empty()) {
+    copy_.context.disk.erase(key);
+  } else {
+    copy_.context.disk.put_bytes(key, state);
+  }
+}
+
+Bytes PolicyHost::saved() { return copy_.context.disk.get_sound_bytes(Key(Table::policy_state, copy_.kid)); }
+
+}  // namespace khazana::core

@@ -1,0 +1,243 @@
+#include "kserver/core/replication/salvage.h"
+
+#include <fmt/format.h>
+#include <xxhash.h>
+
+#include <algorithm>
+#include <map>
+#include <utility>
+
+#include "kserver/core/home/sequencer.h"
+#include "kserver/core/region/copy.h"
+#include "kserver/core/storage/conflicts.h"
+#include "kserver/core/storage/pieces.h"
+
+namespace khazana::core {
+namespace {
+
+constexpr const char* kForked = "committed at a home that was then restored or replaced";
+
+/// An id that every copy works out alike from `text`. A server's own origin is odd.
+UpdateId id_made_from(const std::string& text) { return {Origin{XXH3_64bits(text.data(), text.size()) << 1U}, 1}; }
+
+/// Gathers the runs of one lost commit: the sound ones, or the damaged, since an update with any damage loses all its
+/// data.
+class Remains {
+ public:
+  void add(const std::string& object, const Run& run) {
+    std::vector<Edit>& edits = proposal_.update.edits;
+    if (edits.empty() || edits.back().object != object ||
+        edits.back().offset + edits.back().length != run.range.begin) {
+      edits.push_back({.object = object, .offset = run.range.begin});
+      last_record_end_ = 0;
+    }
+    Edit& edit = edits.back();
+    for (const std::uint32_t end : run.record_ends) {
+      edit.records.push_back(static_cast<std::uint32_t>(edit.length + end - last_record_end_));
+      last_record_end_ = edit.length + end;
+    }
+    edit.length += run.range.length();
+    edit.kind = last_record_end_ == edit.length ? EditKind::append : EditKind::write;
+    proposal_.payload.add(*run.data);
+    stamp_ = run.stamp;
+  }
+
+  /// `is_torn` says that damage has cut the commit, perhaps inside a record.
+  Proposal finish(Copy& copy, bool is_torn) && {
+    Update& update = proposal_.update;
+    update.author = stamp_.author;
+    update.written_ns = copy.context.driver.wall_clock_ns();
+    const auto logged = copy.ledger.log_after(stamp_.commit - 1, 1);
+    std::string name = name_of_commit(copy.ledger);
+
+    // With no policy named, the home appends it.
+    if (!is_torn && is_only_appends(update) && (logged ? is_all_of(logged->front()) : has_known_ends(copy))) {
+      update.salvaged = stamp_.update.sequence != 0 ? stamp_.update : id_made_from(name);
+      if (logged && logged->front().salvaged.sequence != 0) {
+        update.salvaged = logged->front().salvaged;
+      }
+      update.request = logged ? logged->front().request : RequestId{};
+      return std::move(proposal_);
+    }
+    // Another copy may hold other parts of it, which must be kept too.
+    for (const Edit& edit : update.edits) {
+      name += fmt::format(" {} {} {}", edit.offset, edit.length, edit.object);
+    }
+    update.salvaged = id_made_from(name);
+    update.lost = kForked;
+    return std::move(proposal_);
+  }
+
+ private:
+  [[nodiscard]] std::string name_of_commit(const Ledger& ledger) const {
+    const auto after = std::ranges::upper_bound(ledger.epochs(), stamp_.commit, {}, &Epoch::first_commit);
+    return to_string(Version{std::prev(after)->counter, std::prev(after)->id, stamp_.commit});
+  }
+
+  [[nodiscard]] bool is_all_of(const Commit& commit) const {
+    std::uint64_t length = 0;
+    for (const Change& change : commit.changes) {
+      // Bytes that were written or renamed in front of a record look like part of it.
+      if (!change.info || change.info->rewritten == stamp_.commit) {
+        return false;
+      }
+      for (const Range range : change.ranges) {
+        length += range.length();
+      }
+    }
+    return length == proposal_.payload.length();
+  }
+
+  /// Whether the bytes on both sides are held too, so that none of its own can be missing.
+  [[nodiscard]] bool has_known_ends(const Copy& copy) const {
+    const Edit& edit = proposal_.update.edits.front();
+    if (copy.ledger.head().kind != RegionKind::file || copy.content.find("")->rewritten >= stamp_.commit) {
+      return false;
+    }
+    const Range around{std::max<std::uint64_t>(edit.offset, 1) - 1,
+                       std::min(edit.offset + edit.length + 1, copy.ledger.progress().total_bytes)};
+    return std::ranges::all_of(copy.content.runs("", around), [](const Run& run) { return run.data.has_value(); });
+  }
+
+  Proposal proposal_;
+  Stamp stamp_;
+  std::uint64_t last_record_end_ = 0;
+};
+
+/// A directory's entry has no bytes. Its region outlives the fork, and can be given a name again by its KID.
+Proposal lost_name(Copy& copy, const NamedObject& entry) {
+  const std::string text = fmt::format("kid:{}\n", to_string(entry.info.links.front().kid));
+  Proposal proposal{{.author = copy.ledger.head().home,
+                     .edits = {{.object = entry.name, .length = text.size()}},
+                     .lost = std::string("a name ") + kForked,
+                     .salvaged = id_made_from(to_string(entry.info.version) + text)}};
+  proposal.payload.write(copy.context.bodies, text);
+  return proposal;
+}
+
+/// Calls `visit(run)` for the bytes of `object` that `copy` holds from up to `last_shared`, where `draft` has none.
+template <class Visit>
+void for_each_dropped(Copy& copy, const std::string& name, const Layer::Object& drafted, std::uint64_t last_shared,
+                      Visit visit) {
+  const Range held{0, copy.content.find(name).value_or(ObjectInfo{}).size};
+  for (const Run& wanted : drafted.runs.within(held)) {
+    for (const Run& run : wanted.data ? std::vector<Run>() : copy.content.runs(name, wanted.range)) {
+      if (run.data && run.stamp.commit <= last_shared) {
+        visit(run);
+      }
+    }
+  }
+}
+
+}  // namespace
+
+void keep_shared_bytes(Copy& copy, Layer& draft, std::uint64_t last_shared) {
+  for (const auto& [name, object] : draft.objects()) {
+    if (object.info && object.info->rewritten <= last_shared) {
+      for_each_dropped(copy, name, object, last_shared, [&, &name = name](const Run& run) { draft.supply(name, run); });
+    }
+  }
+}
+
+std::vector<Proposal> salvage_owed(Copy& copy, const Layer& draft, std::uint64_t last_shared) {
+  std::vector<Proposal> proposals;
+  for (const auto& [name, object] : draft.objects()) {
+    std::map<bool, Proposal> by_soundness;
+    for_each_dropped(copy, name, object, last_shared, [&, &name = name](const Run& dropped) {
+      for (const auto& [run, sound] : dropped.data->is_zeros() ? std::vector<CheckedRun>() : cut_at_damage(dropped)) {
+        Proposal& kept = by_soundness[sound];
+        kept.update.edits.push_back({.object = name, .offset = run.range.begin, .length = run.range.length()});
+        kept.payload.add(*run.data);
+      }
+    });
+    for (auto& [sound, kept] : by_soundness) {
+      kept.update.author = copy.context.self();
+      kept.update.lost = "its new home lacked some of it, and then changed it";
+      proposals.push_back(std::move(kept));
+    }
+  }
+  return proposals;
+}
+
+std::vector<Proposal> salvage_conflicts(Copy& copy) {
+  std::vector<Proposal> proposals = Conflicts(copy.context, copy.kid).take_all();
+  const Head& head = copy.ledger.head();
+  for (Proposal& each : proposals) {
+    // A backup of this folder would send them again.
+    const Filing& filed = *each.update.filed;
+    each.update.salvaged = id_made_from(
+        fmt::format("conflict {} {} {} {} {}", head.forced, head.moved, filed.commit, filed.index, filed.kept_ns));
+  }
+  return proposals;
+}
+
+std::vector<Proposal> salvage(Copy& copy, std::uint64_t last_shared) {
+  std::vector<Proposal> proposals;
+  std::map<std::uint64_t, std::map<bool, Remains>> lost;  // By commit and soundness.
+  copy.content.for_each_from("", [&](const NamedObject& object) {
+    if (object.info.version.number > last_shared) {
+      if (!object.info.links.empty() && !is_internal(object.name)) {
+        proposals.push_back(lost_name(copy, object));
+      }
+      for (const Run& run : copy.content.runs(object.name, {0, object.info.size})) {
+        if (run.data && !run.data->is_zeros() && run.stamp.commit > last_shared) {
+          for (const CheckedRun& part : cut_at_damage(run)) {
+            lost[run.stamp.commit][part.sound].add(object.name, part.run);
+          }
+        }
+      }
+    }
+    return true;
+  });
+
+  for (auto& [commit, parts] : lost) {
+    for (auto& [sound, remains] : parts) {
+      proposals.push_back(std::move(remains).finish(copy, parts.size() > 1));
+    }
+  }
+  for (Proposal& proposal : copy.tentative.take_all()) {
+    Update& update = proposal.update;
+    // What its author had seen after the fork is not what now has those commit numbers.
+    update.base.number = std::min(update.base.number, last_shared);
+    update.salvaged = update.salvaged.sequence != 0 ? update.salvaged : update.id;
+    proposals.push_back(std::move(proposal));
+  }
+  return proposals;
+}
+
+void leave_data_out(Copy& copy, Update& update) {
+  copy.context.driver.log(LogLevel::error,
+                          fmt::format("kid:{}: a tentative update is damaged on disk, and no copy in reach has it; "
+                                      "an empty conflict takes its place",
+                                      to_string(copy.kid)));
+  for (Edit& edit : update.edits) {
+    edit = {.object = std::move(edit.object)};
+  }
+  update.lost = "its data was damaged on disk before it reached the home";
+  update.emptied = true;
+  update.salvaged = {};  // It must not stand for a whole one that comes later.
+}
+
+std::vector<Proposal> rescue_emptied(Copy& copy) {
+  std::vector<Proposal> rescued;
+  for (const UpdateId id : copy.ledger.head().emptied) {
+    const Proposal* own = copy.tentative.find(id);
+    if (own != nullptr && !own->update.emptied && own->payload.is_sound()) {
+      const Update& update = own->update;
+      const std::string name = fmt::format("data of {} {}", static_cast<std::uint64_t>(id.origin), id.sequence);
+      rescued.push_back({{.author = update.author,
+                          .edits = update.edits,
+                          .lost = "a damaged copy of it reached the home first",
+                          .salvaged = id_made_from(name)},
+                         own->payload});
+    }
+  }
+  return rescued;
+}
+
+bool is_second_coming(Copy& home, const Update& update) {
+  const UpdateId first = update.salvaged.sequence != 0 ? update.salvaged : update.id;
+  return home.ledger.committed().covers(first) || home.ledger.has_salvaged(first);
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,110 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <list>
+#include <map>
+#include <memory>
+#include <optional>
+
+#include "kserver/core/admin/retirement.h"
+#include "kserver/core/names/names.h"
+#include "kserver/core/requests/session.h"
+#include "kserver/core/runtime/permissions.h"
+#include "schema/client_messages.h"
+
+namespace khazana::core {
+
+/// A session that lasts from one request to another.
+struct OpenSession {
+  OpenSession(Context& context, Found found, RegionKind kind) : session(context, std::move(found), kind) {}
+
+  Session session;
+  Target target;
+  std::optional<Creation> creation;
+  Turnstile requests;
+  bool ended = false;
+};
+
+/// One connection from a client. Requests that are still running keep it alive after the connection has closed.
+struct Client {
+  ConnectionId connection = ConnectionId::none;
+  ClientId id = ClientId::none;
+  Access access;
+  Turnstile admissions;  ///< Keeps its requests in order while they are held against `access`.
+  std::map<SessionId, std::shared_ptr<OpenSession>> sessions;
+  Turnstile writes;  ///< Keeps its writes in order, until each has been handed to its region.
+  Turnstiles<Kid> reads;
+  std::uint64_t running = 0;
+  std::uint64_t running_bytes = 0;            ///< That those requests hold, or will answer with.
+  std::list<std::function<void()>> on_close;  ///< Ends its long polls.
+  bool closed = false;
+};
+
+/// One request, as the code that serves it sees it.
+struct Call {
+  Regions& regions;
+  Names& names;
+  Links& links;
+  Retirement& retirement;
+  Client& client;
+  const Request& request;
+  Deadline& deadline;
+  std::uint64_t clients = 0;
+  mutable std::string policy;  ///< Of the region that it came to, for the meters.
+
+  void note_policy(const CopyRef& copy) const { policy = copy ? copy->attributes().policy : ""; }
+  [[nodiscard]] Context& context() const { return regions.context(); }
+  /// For a region that this request creates, so that a retry makes the same one.
+  [[nodiscard]] Kid new_kid() const { return {static_cast<std::uint64_t>(client.id), request.number}; }
+  [[nodiscard]] Requester requester() const {
+    return {{client.id, request.number}, request.answered_below, request.retry};
+  }
+  /// For a retry, the region that an earlier try wrote to, if it got so far. Else null.
+  [[nodiscard]] CopyRef region_of_first_try() const {
+    const std::optional<Kid> kid = request.retry ? context().outcomes.bound_to(requester().request) : std::nullopt;
+    return kid ? regions.find(*kid) : nullptr;
+  }
+};
+
+using Served = Task<Reply::Body>;
+
+// In requests/session_requests.cpp.
+[[nodiscard]] Served serve(Call& call, request::Look& look);
+[[nodiscard]] Served serve(Call& call, request::Get& get);
+[[nodiscard]] Served serve(Call& call, request::Put& put);
+[[nodiscard]] Served serve(Call& call, request::Open& open);
+[[nodiscard]] Served serve(Call& call, request::Read& read);
+[[nodiscard]] Served serve(Call& call, request::List& list);
+[[nodiscard]] Served serve(Call& call, request::Stage& stage);
+[[nodiscard]] Served serve(Call& call, request::Close& close);
+[[nodiscard]] Served serve(Call& call, request::Abort& abort);
+/// Makes the session's edits one update, and creates its region if that is missing. `turn` is left on the way.
+[[nodiscard]] Task<reply::Written> commit(Call& call, OpenSession& open, std::vector<Condition> conditions,
+                                          Turnstile::Turn& turn);
+/// A retry cannot say "not applied" of its first try unless the region's home has said so.
+[[nodiscard]] Error doubted(const Call& call, Error error);
+
+// In requests/name_requests.cpp.
+[[nodiscard]] Served serve(Call& call, request::Create& create);
+[[nodiscard]] Served serve(Call& call, request::Remove& remove);
+[[nodiscard]] Served serve(Call& call, request::Move& move);
+
+// In requests/region_requests.cpp.
+[[nodiscard]] Served serve(Call& call, request::Configure& configure);
+[[nodiscard]] Served serve(Call& call, request::Sync& sync);
+[[nodiscard]] Served serve(Call& call, request::Survey& tree);
+[[nodiscard]] Served serve(Call& call, request::ListConflicts& list);
+[[nodiscard]] Served serve(Call& call, request::ReadConflict& read);
+[[nodiscard]] Served serve(Call& call, request::DropConflict& drop);
+[[nodiscard]] Served serve(Call& call, request::Follow& request);
+[[nodiscard]] Served serve(Call& call, request::Snoop& request);
+[[nodiscard]] Served serve(Call& call, request::Evict& request);
+[[nodiscard]] Served serve(Call& call, request::Rehome& request);
+
+// In requests/server_requests.cpp.
+[[nodiscard]] Served serve(Call& call, request::Inspect& inspect);
+[[nodiscard]] Served serve(Call& call, request::Backup& backup);
+[[nodiscard]] Served serve(Call& call, request::Retire& retire);
+
+}  // namespace khazana::core

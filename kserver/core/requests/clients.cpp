@@ -1,0 +1,153 @@
+#include "kserver/core/requests/clients.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <utility>
+#include <variant>
+
+#include "khazana/limits.h"
+#include "kserver/core/requests/authorization.h"
+#include "kserver/core/requests/request_meters.h"
+#include "kserver/core/runtime/write_errors.h"
+
+namespace khazana::core {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// The answer must reach the client before its own timer ends.
+Duration patience_for(Duration timeout) {
+  timeout = std::clamp<Duration>(timeout, 0us, 24h);
+  return timeout - std::min<Duration>(timeout / 20, 500ms);
+}
+
+/// Enough for the library's windows, and for a close to be heard behind a write that waits for its lock.
+constexpr std::uint64_t kRunningBytes = 64 * limits::kMiB;
+
+/// What it holds while it waits, or will answer with.
+std::uint64_t cost_of(const Request::Body& body) {
+  const auto cost = [](const auto& each) -> std::uint64_t {
+    if constexpr (requires { each.data; }) {
+      return each.data.size() + each.edits.size() * sizeof(Edit);
+    } else if constexpr (requires { each.length; }) {
+      return std::min(each.length, limits::kReadBytes);
+    } else if constexpr (requires { each.read_length; }) {
+      return std::min(each.read_length, limits::kReadBytes);
+    } else {
+      return 0;
+    }
+  };
+  return std::visit(cost, body);
+}
+
+std::uint64_t bulk_bytes_of(const Reply::Body& body) {
+  if (const auto* data = std::get_if<reply::Data>(&body)) {
+    return data->bytes.size();
+  }
+  if (const auto* piece = std::get_if<reply::BackupPiece>(&body)) {
+    return piece->bytes.size();
+  }
+  const auto* opened = std::get_if<reply::Opened>(&body);
+  return opened == nullptr ? 0 : opened->data.bytes.size();
+}
+
+Served start(Call& call, Request::Body& body) {
+  return std::visit([&](auto& each) { return serve(call, each); }, body);
+}
+
+Served admit_and_start(Call& call, Request::Body& body) {
+  Turnstile::Turn turn = call.client.admissions.join(call.context().scheduler);
+  co_await turn.wait();
+  co_await admit(call);
+  const Served served = start(call, body);
+  turn.leave();
+  co_return co_await served.attempt();
+}
+
+}  // namespace
+
+void Clients::on_hello(ConnectionId connection, const ClientHello& hello, Access access) {
+  if (hello.protocol != kProtocolVersion) {
+    refuse(connection,
+           {ErrorCode::failed, fmt::format("the server speaks protocol {}, and this client {}; upgrade the older one",
+                                           kProtocolVersion, hello.protocol)});
+  } else if (hello.client == ClientId::none) {
+    refuse(connection, {ErrorCode::invalid, "a client needs an id"});
+  } else if (clients_.size() >= limits::kClients) {
+    refuse(connection,
+           {ErrorCode::unavailable, fmt::format("the server has its limit of {} clients", limits::kClients)});
+  } else {
+    const ClientId id = confine(hello.client, access);
+    clients_[connection] = std::make_shared<Client>(Client{connection, id, std::move(access)});
+  }
+}
+
+void Clients::refuse(ConnectionId connection, Error error) {
+  regions_.context().outbox.send(connection, Refusal{std::move(error)});
+  regions_.context().outbox.close(connection);
+  on_closed(connection);
+}
+
+void Clients::on_message(ConnectionId connection, Message message) {
+  const std::shared_ptr<Client> client = clients_.at(connection);
+  auto* request = std::get_if<Request>(&message);
+  if (request == nullptr) {
+    refuse(connection, {ErrorCode::invalid, "a client sends only requests"});
+  } else if (client->running >= 2 * limits::kRequestsPerClient) {
+    // Twice the limit, since those that a client has given up on may still be running here.
+    refuse(connection, {ErrorCode::invalid,
+                        fmt::format("a client has at most {} requests unanswered", limits::kRequestsPerClient)});
+  } else {
+    regions_.context().scheduler.spawn(run(client, std::move(*request)));
+  }
+}
+
+std::uint64_t Clients::excess_bytes(ConnectionId connection) const {
+  const auto client = clients_.find(connection);
+  return client == clients_.end() ? 0 : std::max(client->second->running_bytes, kRunningBytes) - kRunningBytes;
+}
+
+void Clients::on_closed(ConnectionId connection) {
+  if (const auto client = clients_.extract(connection)) {
+    client.mapped()->closed = true;
+    client.mapped()->sessions.clear();
+    regions_.context().backups.end_all_of(connection);
+    for (const std::function<void()>& end : client.mapped()->on_close) {
+      end();
+    }
+  }
+}
+
+Task<> Clients::run(std::shared_ptr<Client> client, Request request) {
+  Context& context = regions_.context();
+  const auto answer = [&](Reply::Body body) {
+    const std::uint64_t bytes = bulk_bytes_of(body);
+    if (!client->closed) {
+      context.outbox.send(client->connection, Reply{request.number, std::move(body)}, Lane::control, bytes);
+    }
+  };
+  const std::uint64_t cost = cost_of(request.body);
+  ++client->running;
+  client->running_bytes += cost;
+  const Time arrived = context.now();
+  const RequestMeasurement measurement(request.body, arrived);
+  Deadline deadline(arrived, patience_for(request.timeout), [&] { answer(reply::Working{}); });
+  Call call{regions_, names_, links_, retirement_, *client, request, deadline, clients_.size()};
+  const Served served = client->access.trusted ? start(call, request.body) : admit_and_start(call, request.body);
+  const bool waited = !served.done();
+  Result<Reply::Body> result = co_await served.attempt();
+  --client->running;
+  client->running_bytes -= cost;
+  const ErrorCode outcome = result ? ErrorCode::ok : result.error().code;
+  if (outcome == ErrorCode::unknown) {
+    result = fail(as_unknown(result.error()));  // It may be in the words of any server on the way.
+  }
+  answer(result ? std::move(*result) : std::move(result.error()));
+  if (!client->closed) {
+    measurement.finish(call, outcome, waited);
+  }
+  co_return {};
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <map>
+#include <memory>
+
+#include "kserver/core/requests/client.h"
+
+namespace khazana::core {
+
+/// The connections of clients. Each request is served by a task of its own.
+class Clients {
+ public:
+  Clients(Regions& regions, Names& names, Links& links, Retirement& retirement)
+      : regions_(regions), names_(names), links_(links), retirement_(retirement) {}
+
+  void on_hello(ConnectionId connection, const ClientHello& hello, Access access);
+  [[nodiscard]] bool owns(ConnectionId connection) const { return clients_.contains(connection); }
+  [[nodiscard]] std::uint64_t count() const { return clients_.size(); }
+  /// How far its running requests are over what one client may tie up.
+  [[nodiscard]] std::uint64_t excess_bytes(ConnectionId connection) const;
+  void on_message(ConnectionId connection, Message message);
+  /// Aborts its sessions. A close that has begun runs to its end.
+  void on_closed(ConnectionId connection);
+
+ private:
+  [[nodiscard]] Task<> run(std::shared_ptr<Client> client, Request request);
+  void refuse(ConnectionId connection, Error error);
+
+  Regions& regions_;
+  Names& names_;
+  Links& links_;
+  Retirement& retirement_;
+  std::map<ConnectionId, std::shared_ptr<Client>> clients_;
+};
+
+}  // namespace khazana::core

@@ -1,0 +1,139 @@
+#include "kserver/core/requests/configure.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <set>
+#include <string>
+#include <utility>
+
+#include "khazana/limits.h"
+#include "kserver/core/region/rpc_handlers.h"
+#include "kserver/core/requests/session.h"
+#include "schema/path.h"
+
+namespace khazana::core {
+namespace {
+
+Task<> change_region(const Found& found, RegionSettings wanted, Requester requester, Deadline& deadline) {
+  Copy& copy = *found.copy;
+  Update update = copy.writes.new_update();
+  if (wanted.size) {
+    if (copy.ledger.head().kind != RegionKind::file && !copy.find(found.object)) {
+      co_return found.object.empty() ? fail(ErrorCode::invalid, "only a file or an object has a size to set")
+                                     : no_such_name();
+    }
+    update.edits = {{.kind = EditKind::resize, .object = found.object, .offset = *wanted.size}};
+  }
+  if (!wanted.settings.empty()) {
+    if (!found.object.empty()) {
+      co_return fail(ErrorCode::invalid, "attributes other than size belong to the whole bundle; name that");
+    }
+    update.head = HeadEdit{.settings = std::move(wanted.settings)};
+  }
+  const bool changes_head = update.head.has_value();
+  co_await copy.writes.write(std::move(update), requester, deadline);
+  if (changes_head) {
+    // So that every copy which can be reached has switched when this returns.
+    const peer::Survey everyone;
+    co_await survey(copy, everyone, deadline).attempt();
+  }
+  co_return {};
+}
+
+Status pin_object(Copy& copy, const std::string& object, const Settings& settings) {
+  const bool was_pinned = copy.ledger.pins().contains(object);
+  if (!was_pinned && !copy.reading().view().has_any(object)) {
+    return no_such_name();
+  }
+  if (std::ranges::any_of(settings, [](const Setting& each) { return each.key != "pin"; })) {
+    return fail(ErrorCode::invalid, "attributes other than pin belong to the whole bundle; name that");
+  }
+  const bool pinned = settings.back().value == "true";
+  if (pinned && !was_pinned && copy.ledger.pins().size() >= limits::kPinnedObjects) {
+    return fail(ErrorCode::invalid,
+                fmt::format("at most {} objects of a bundle can be pinned one by one", limits::kPinnedObjects));
+  }
+  copy.set_pin(object, pinned);
+  return {};
+}
+
+Status check_parent(const Context& context, const Settings& settings, SettingsOf of) {
+  const std::string* name = find_setting(settings, "parent");
+  if (name == nullptr || *name == "auto" || (of == SettingsOf::region && *name == context.identity.name)) {
+    return {};
+  }
+  std::set<std::string> valid;
+  for (const auto& [id, info] : context.peers.all()) {
+    if (info.name == *name) {
+      return {};
+    }
+    valid.insert(", " + printable(info.name));
+  }
+  return fail(ErrorCode::invalid, fmt::format("parent: no other server is named {}; choose auto{}", in_quotes(*name),
+                                              fmt::join(valid, "")));
+}
+
+Status change_copy(Copy& copy, const Settings& settings) {
+  record::Local local = copy.ledger.local();
+  return check_together(copy.host.defaults(), merge(copy.ledger.head().settings, local.settings), settings).map([&] {
+    local.settings = merge(local.settings, settings);
+    copy.ledger.set_local(std::move(local));
+    copy.reconfigure();
+  });
+}
+
+}  // namespace
+
+Result<RegionSettings> check_region_settings(const Context& context, const Settings& settings) {
+  return normalize(settings, SettingsOf::region, context.policies.names())
+      .and_then([&](Settings checked) {
+        return check_parent(context, checked, SettingsOf::region).map([&] { return std::move(checked); });
+      })
+      .map([](Settings checked) {
+        const std::string* size = find_setting(checked, "size");
+        RegionSettings split{.size = size == nullptr ? std::nullopt : std::optional(parse_size(*size).value())};
+        std::erase_if(checked, [](const Setting& each) { return each.key == "size"; });
+        split.settings = std::move(checked);
+        return split;
+      });
+}
+
+Task<reply::Attributes> configure_region(Found found, const Settings& settings, Requester requester,
+                                         Deadline& deadline) {
+  Copy& copy = *found.copy;
+  std::uint64_t size = 0;
+  if (settings.empty()) {
+    Session session(copy.context, found, RegionKind::file);
+    co_await session.open(kEverything, false, deadline);
+    const reply::Stat stat = co_await session.stat(found.object);
+    size = stat.info.size;
+  } else {
+    RegionSettings wanted = co_await check_region_settings(copy.context, settings);
+    co_await change_region(found, std::move(wanted), requester, deadline);
+    size = copy.find(found.object).value_or(ObjectInfo{.size = copy.ledger.progress().total_bytes}).size;
+  }
+  const Settings& set = copy.ledger.head().settings;
+  Settings in_force = describe(resolve(copy.host.defaults(), set, {}), SettingsOf::region);
+  in_force.push_back({"size", std::to_string(size)});
+  co_return reply::Attributes{merge(set, in_force)};
+}
+
+Result<reply::Attributes> configure_copy(const Found& found, const Settings& settings) {
+  Copy& copy = *found.copy;
+  if (!settings.empty()) {
+    const Status changed = normalize(settings, SettingsOf::copy, {}).and_then([&](const Settings& checked) {
+      return check_parent(copy.context, checked, SettingsOf::copy).and_then([&] {
+        return found.object.empty() ? change_copy(copy, checked) : pin_object(copy, found.object, checked);
+      });
+    });
+    if (!changed) {
+      return fail(changed.error());
+    }
+  }
+  Attributes attributes = copy.attributes();
+  attributes.pin = attributes.pin || copy.pins.is_pinned_by_name(found.object);
+  return reply::Attributes{describe(attributes, SettingsOf::copy)};
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "kserver/core/cluster/context.h"
+#include "kserver/core/storage/tentative_queue.h"
+
+namespace khazana::core {
+
+/// The whole name of the object that a client calls `relative`, in a target that is `base` in a region of `kind`.
+[[nodiscard]] Result<std::string> object_name(RegionKind kind, const std::string& base, std::string_view relative);
+
+/// The edits of one session, checked as they come, with their data on disk.
+class EditList {
+ public:
+  /// Leaves whole names in `edits`. After a failure the list must not be used.
+  [[nodiscard]] Status add(Context& context, RegionKind kind, const std::string& base, std::vector<Edit>& edits,
+                           std::string_view data);
+
+  /// Counts one more edit or condition, with so many bytes of its own, against the limit.
+  [[nodiscard]] Status charge(std::uint64_t bytes);
+
+  [[nodiscard]] Proposal& proposal() { return proposal_; }
+  [[nodiscard]] const Proposal& proposal() const { return proposal_; }
+
+ private:
+  [[nodiscard]] Status push(const Edit& edit);
+
+  Proposal proposal_;
+  std::uint64_t list_bytes_ = 0;
+};
+
+}  // namespace khazana::core

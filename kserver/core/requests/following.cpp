@@ -1,0 +1,238 @@
+#include "kserver/core/requests/following.h"
+
+#include <utility>
+#include <vector>
+
+#include "kserver/core/requests/records_reader.h"
+#include "kserver/core/requests/session.h"
+#include "kserver/core/storage/entry_state.h"
+#include "schema/path.h"
+
+namespace khazana::core {
+namespace {
+
+/// A follower asks again long before this, so that changes go on being pushed between its requests.
+constexpr Duration kListenTime = std::chrono::seconds(2);
+constexpr std::size_t kChangesAtOnce = 4096;
+constexpr std::uint64_t kChangeBytesAtOnce = 1 << 20;
+
+/// Has changes pushed to the copy while it lasts.
+class Listening {
+ public:
+  Listening(Copy& copy, bool wanted) : copy_(wanted ? &copy : nullptr) {
+    if (copy_ != nullptr) {
+      copy_->refresher.add_listener();
+    }
+  }
+  Listening(const Listening&) = delete;
+  Listening& operator=(const Listening&) = delete;
+  ~Listening() {
+    if (copy_ != nullptr) {
+      copy_->refresher.remove_listener(copy_->context.now() + kListenTime);
+    }
+  }
+
+ private:
+  Copy* copy_;
+};
+
+/// Waits for something to happen to the copy, and gives whether it did before the deadline.
+Task<bool> wait_for_news(Copy& copy, Deadline& deadline) {
+  const Future<bool> changed = copy.changed.next();
+  const std::optional<bool> news = co_await changed.until(deadline.at());
+  co_return news.has_value();
+}
+
+class ChangeFinder {
+ public:
+  ChangeFinder(const Found& found, Range range) : copy_(*found.copy), object_(found.object), range_(range) {}
+
+  reply::Changes after(const Cursor& cursor) {
+    reply::Changes found{.kid = copy_.kid, .next = cursor};
+    const Ledger& ledger = copy_.ledger;
+    if (ledger.may_reach(cursor.version)) {
+      return found;
+    }
+    VersionVector seen(cursor.seen);
+    const auto commits = ledger.contains(cursor.version)
+                             ? copy_.ledger.log_after(cursor.version.number, kChangeBytesAtOnce)
+                             : std::nullopt;
+    found.incomplete = !commits;
+    found.next.version = commits ? cursor.version : ledger.version();
+    for (const Commit& commit : commits.value_or(std::vector<Commit>())) {
+      if (commit.request.number != kQuietRequest && (!commit.verbatim || !seen.covers(commit.update))) {
+        add(commit.changes, commit.version, found);
+      }
+      found.next.version = commit.version;
+    }
+    found.more = found.next.version != ledger.version();
+    if (!found.more) {
+      seen.subtract(ledger.committed());
+      add_tentative(seen, found);
+    }
+    found.next.seen = seen.ids();
+    return found;
+  }
+
+ private:
+  void add_tentative(VersionVector& seen, reply::Changes& found) {
+    Layer before(copy_.content);
+    for (const auto& [serial, entry] : copy_.tentative.entries()) {
+      // A cursor cannot step over a hidden update and still hear of its commit, so those after it wait for that.
+      if (!copy_.shows(entry.update) || found.changes.size() >= kChangesAtOnce) {
+        found.more = copy_.shows(entry.update);
+        return;
+      }
+      if (!seen.covers(entry.update.id)) {
+        const View& below = before;
+        Layer step(below);
+        step.apply(entry.update, entry.payload);
+        add(step.changes(), {}, found);
+        seen.add(entry.update.id);
+      }
+      before.apply(entry.update, entry.payload);
+    }
+  }
+
+  void add(const std::vector<Change>& changes, Version version, reply::Changes& found) const {
+    for (const Change& change : changes) {
+      reply::Changed changed{change.object, {}, change.info ? change.info->size : 0, !change.info, version};
+      for (const Range range : change.ranges) {
+        if (!overlap(range, range_).empty()) {
+          changed.ranges.push_back(overlap(range, range_));
+        }
+      }
+      const bool may_have_shrunk = change.info && change.info->resized == version.number && changed.size < range_.end;
+      const bool matters = !changed.ranges.empty() || range_ == kEverything || changed.removed || may_have_shrunk;
+      if (matters && is_within(change.object, object_) && !is_internal(change.object)) {
+        found.changes.push_back(std::move(changed));
+      }
+    }
+  }
+
+  Copy& copy_;
+  std::string object_;
+  Range range_;
+};
+
+/// Gives whether a watcher has as many commits waiting as it asked for, and need not first be told anything else.
+Task<bool> wait_for_updates(Copy& copy, const request::Snoop& request, Deadline& deadline) {
+  const Version last = request.cursor->version;
+  if (request.at_once || request.updates <= 1 || !copy.ledger.contains(last)) {
+    co_return true;
+  }
+  const std::uint64_t commit = last.number + std::min(request.updates, kEnd - last.number);
+  copy.refresher.listen_for(commit, deadline.at() + kListenTime);
+  for (bool news = true; news && copy.tree.cut_off_since().has_value() == request.cut_off;) {
+    co_await copy.check_present();
+    if (copy.ledger.version().number >= commit) {
+      co_return true;
+    }
+    news = co_await wait_for_news(copy, deadline);
+  }
+  co_return false;
+}
+
+Task<reply::Records> first_batch(RecordsReader& reader, const request::Follow& request, Deadline& deadline) {
+  return request.last == kEnd ? reader.all_but(request.skip, deadline) : reader.last(request.last, deadline);
+}
+
+bool is_missing(Copy& copy, const std::string& object) {
+  const auto is_a_file = [](const std::optional<ObjectInfo>& info) {
+    return info && info->metadata.type != ObjectType::folder;
+  };
+  return !is_a_file(copy.content.find(object)) && !is_a_file(copy.find(object));
+}
+
+bool is_worth_telling(const reply::Records& batch, const request::Follow& request) {
+  return !batch.records.empty() || batch.more || batch.rewritten || batch.skipped > 0 ||
+         batch.cut_off != request.cut_off || (batch.missing && request.present);
+}
+
+/// Gives whether the first batch is stale.
+Task<bool> admit_follower(const Found& found, const request::Follow& request, Deadline& deadline) {
+  if (request.cursor) {
+    co_return false;
+  }
+  Session session(found.copy->context, found, RegionKind::file);
+  co_await session.open(kEverything, false, deadline);
+  const reply::Stat stat = co_await session.stat(found.object);
+  co_return stat.info.metadata.type == ObjectType::folder ? fail(ErrorCode::conflict, "it is not a file")
+                                                          : Result<bool>(stat.stale);
+}
+
+}  // namespace
+
+Task<reply::Records> follow(Found found, const request::Follow& request, Deadline& deadline) {
+  Copy& copy = *found.copy;
+  const bool stale = co_await admit_follower(found, request, deadline);
+  const Listening listening(copy, request.wait);
+  RecordsReader reader(copy, found.object, request.committed_only);
+  for (std::optional<Cursor> cursor = request.cursor;;) {
+    co_await copy.check_present();
+    const Task<reply::Records> reading =
+        cursor ? reader.after(*cursor, deadline) : first_batch(reader, request, deadline);
+    Result<reply::Records> batch = co_await reading.attempt();
+    if (!batch && batch.error().code == ErrorCode::not_found) {
+      co_await copy.refresher.refresh(copy.context.now(), deadline);
+      continue;
+    }
+    if (!batch) {
+      co_return batch;
+    }
+    batch->stale = stale;
+    batch->cut_off = copy.tree.cut_off_since().has_value();
+    batch->missing = is_missing(copy, found.object);
+    if (!request.wait || is_worth_telling(*batch, request)) {
+      co_return batch;
+    }
+    const bool news = co_await wait_for_news(copy, deadline);
+    if (!news) {
+      co_return batch;
+    }
+    cursor = std::move(batch->next);
+  }
+}
+
+Task<reply::Changes> snoop(Found found, const request::Snoop& request, Deadline& deadline) {
+  Copy& copy = *found.copy;
+  const Listening listening(copy, request.updates <= 1 && !request.at_once);
+  reply::Changes batch{.kid = copy.kid, .next = {copy.ledger.version(), 0, copy.tentative.vector().ids()}};
+  if (!request.cursor) {
+    // A lazy copy may be old, and what it has yet to hear of did not happen after this call.
+    if (!copy.tree.cut_off_since() && copy.freshness.is_behind()) {
+      co_await copy.refresher.refresh(copy.context.now(), deadline).attempt();
+      batch.next = {copy.ledger.version(), 0, copy.tentative.vector().ids()};
+    }
+    batch.cut_off = copy.tree.cut_off_since().has_value();
+    co_return batch;
+  }
+  if (copy.ledger.may_reach(request.cursor->version) && !copy.tree.cut_off_since()) {
+    co_await copy.refresher.refresh(copy.context.now(), deadline);
+    batch.incomplete = copy.ledger.may_reach(request.cursor->version);
+    if (batch.incomplete) {
+      co_return batch;  // Not even the home has got so far.
+    }
+  }
+  const bool due = co_await wait_for_updates(copy, request, deadline);
+  if (!due) {
+    co_return reply::Changes{
+        .kid = copy.kid, .next = *request.cursor, .cut_off = copy.tree.cut_off_since().has_value()};
+  }
+  ChangeFinder finder(found, request.range);
+  for (batch.next = *request.cursor;;) {
+    co_await copy.check_present();
+    batch = finder.after(batch.next);
+    batch.cut_off = copy.tree.cut_off_since().has_value();
+    if (request.at_once || !batch.changes.empty() || batch.incomplete || batch.more ||
+        batch.cut_off != request.cut_off) {
+      co_return batch;
+    }
+    const bool news = co_await wait_for_news(copy, deadline);
+    if (!news) {
+      co_return batch;
+    }
+  }
+}
+
+}  // namespace khazana::core

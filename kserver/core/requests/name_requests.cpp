@@ -1,0 +1,188 @@
+#include <utility>
+#include <vector>
+
+#include "kserver/core/names/entries.h"
+#include "kserver/core/requests/client.h"
+#include "kserver/core/requests/configure.h"
+#include "schema/path.h"
+
+namespace khazana::core {
+namespace {
+
+/// The names of the object that was found, and of all that lie in it.
+Result<std::vector<std::string>> objects_under(Session& session, const std::string& object) {
+  std::vector<std::string> names;
+  if (session.view().find(object)) {
+    names.push_back(object);
+  }
+  session.view().for_each_in(object, [&](NamedObject each) {
+    names.push_back(std::move(each.name));
+    return true;
+  });
+  return names.empty() ? no_such_name() : Result<std::vector<std::string>>(std::move(names));
+}
+
+/// A session on all of the bundle that `found` is in.
+Task<std::unique_ptr<OpenSession>> open_bundle(Call& call, Found found) {
+  found.object.clear();
+  auto open = std::make_unique<OpenSession>(call.context(), std::move(found), RegionKind::bundle);
+  co_await open->session.open(kEverything, true, call.deadline);
+  co_return open;
+}
+
+Task<> commit_edits(Call& call, OpenSession& open, std::vector<Edit> edits, Turnstile::Turn& turn) {
+  co_await open.session.write(std::move(edits), "");
+  co_await commit(call, open, std::vector<Condition>(), turn);
+  co_return {};
+}
+
+Task<reply::Stat> create_object(Call& call, Found found, RegionKind kind, Turnstile::Turn& turn) {
+  if (kind == RegionKind::bundle) {
+    co_return fail(ErrorCode::invalid, "a bundle cannot be made inside a bundle");
+  }
+  const std::string object = found.object;
+  OpenSession open(call.context(), std::move(found), RegionKind::bundle);
+  co_await open.session.open(kEverything, true, call.deadline);
+  if (open.session.stat(object)) {
+    co_return fail(ErrorCode::conflict, "it already exists");
+  }
+  const Metadata metadata = kind == RegionKind::directory ? Metadata{ObjectType::folder, 0755} : Metadata{};
+  std::vector<Edit> edits{{.kind = EditKind::describe, .metadata = metadata}};
+  co_await open.session.write(std::move(edits), "");
+  Result<reply::Stat> made = open.session.stat(object);
+  co_await commit(call, open, std::vector<Condition>(), turn);
+  co_return made;
+}
+
+Task<reply::Stat> create_region(Call& call, request::Create& create, Turnstile::Turn& turn) {
+  RegionSettings checked = co_await check_region_settings(call.context(), create.creation.settings);
+  RegionSettings fallback = co_await check_region_settings(call.context(), create.creation.fallback);
+  const Creation creation{create.creation.kind, std::move(checked.settings), std::move(fallback.settings)};
+  Proposal first{{.author = call.context().self(), .written_ns = call.context().driver.wall_clock_ns()}};
+  if (checked.size.value_or(0) > 0) {
+    if (creation.kind != RegionKind::file) {
+      co_return fail(ErrorCode::invalid, "only a file has a size to set");
+    }
+    first.update.edits = {{.kind = EditKind::resize, .offset = *checked.size}};
+  }
+
+  Found found = co_await call.names.create(create.target, creation, call.new_kid(), first, call.deadline);
+  call.note_policy(found.copy);
+  if (!found.object.empty()) {
+    if (!create.creation.settings.empty()) {
+      co_return fail(ErrorCode::invalid, "an object in a bundle has the bundle's attributes");
+    }
+    co_return co_await create_object(call, std::move(found), creation.kind, turn).attempt();
+  }
+  if (found.copy->kid != call.new_kid()) {
+    co_return fail(ErrorCode::conflict, "it already exists");
+  }
+  Session session(call.context(), std::move(found), creation.kind);
+  // It has been made, so this must not fail because another session has since locked or removed it.
+  co_return session.stat_unopened();
+}
+
+Task<> remove_target(Call& call, const request::Remove& remove, Turnstile::Turn& turn) {
+  const Found found = co_await look_up(call.regions, remove.target, Purpose::write, call.deadline);
+  call.note_policy(found.copy);
+  if (found.object.empty()) {
+    const RegionKind kind = found.copy ? found.copy->ledger.head().kind : RegionKind::file;
+    const bool only_if_empty = kind == RegionKind::directory || (kind == RegionKind::bundle && !remove.with_objects);
+    const Found confirmed = co_await look_up(call.regions, remove.target, Purpose::rename, call.deadline);
+    if (confirmed.copy && confirmed.copy != found.copy) {
+      co_return fail(ErrorCode::unavailable, "not written: it was replaced at the same time; try again");
+    }
+    co_return co_await call.names.remove(confirmed, only_if_empty, call.requester(), turn, call.deadline).attempt();
+  }
+  OpenSession open(call.context(), found, RegionKind::bundle);
+  co_await open.session.open(kEverything, true, call.deadline);
+  const std::vector<std::string> names = co_await objects_under(open.session, found.object);
+  if (names.back() != found.object && !remove.with_objects) {
+    co_return fail(ErrorCode::conflict, "it is not empty");
+  }
+  std::vector<Edit> edits;
+  edits.reserve(names.size());
+  for (const std::string& name : names) {
+    edits.push_back({.kind = EditKind::remove, .object = name.substr(found.object.size())});
+  }
+  co_return co_await commit_edits(call, open, std::move(edits), turn).attempt();
+}
+
+Task<> move_objects(Call& call, const Found& from, const Found& to, Turnstile::Turn& turn) {
+  if (to.copy != from.copy || to.object.empty()) {
+    co_return fail(ErrorCode::invalid, "an object can be moved only within its bundle; copy it with get and put");
+  }
+  if (to.object != from.object && is_within(to.object, from.object)) {
+    co_return fail(ErrorCode::invalid, "a folder cannot be moved into itself");
+  }
+  const std::unique_ptr<OpenSession> open = co_await open_bundle(call, from);
+  const reply::Stat source = co_await open->session.stat(from.object);
+  const Result<reply::Stat> there = open->session.stat(to.object);
+  const auto is_folder = [](const reply::Stat& stat) { return stat.info.metadata.type == ObjectType::folder; };
+  if (there && to.object != from.object && (is_folder(source) || is_folder(*there))) {
+    co_return fail(ErrorCode::conflict, "the new name exists, and only a file replaces a file");
+  }
+  const std::vector<std::string> names = co_await objects_under(open->session, from.object);
+  std::vector<Edit> edits;
+  edits.reserve(names.size());
+  for (const std::string& name : names) {
+    edits.push_back({.kind = EditKind::rename, .object = name, .to = to.object + name.substr(from.object.size())});
+  }
+  edits.front().lineage = is_folder(source) || edits.size() > 1 ? 0 : source.info.lineage;
+  co_return co_await commit_edits(call, *open, std::move(edits), turn).attempt();
+}
+
+Task<> move_target(Call& call, const request::Move& move, Turnstile::Turn& turn) {
+  Found from = co_await look_up_existing(call.regions, move.from, Purpose::write, call.deadline);
+  call.note_policy(from.copy);
+  if (!from.object.empty()) {
+    const Found to = co_await look_up(call.regions, move.to, Purpose::write, call.deadline);
+    co_return co_await move_objects(call, from, to, turn).attempt();
+  }
+  co_return co_await call.names.move(from, move.to, call.requester(), call.deadline).attempt();
+}
+
+/// A copy that has not heard of the change would go on finding its region there.
+Task<> clear_old_name(Call& call, const Target& old_name) {
+  const Found found = co_await look_up(call.regions, old_name, Purpose::rename, call.deadline);
+  if (found.copy || !found.entry || found.names.size() != 1) {
+    co_return {};
+  }
+  const EntryId entry{found.directory->kid, found.names.front()};
+  co_return co_await resolve_entry(call.regions, entry, call.deadline).attempt();
+}
+
+/// Serves a request that takes `old_name` away. The names may have changed since its first try, so a retry does not
+/// do its work again: it asks what became of that try.
+template <class Change>
+Served change_name(Call& call, const Change& change, const Target& old_name,
+                   Task<> (*work)(Call&, const Change&, Turnstile::Turn&)) {
+  Turnstile::Turn turn = call.client.writes.join(call.context().scheduler);
+  co_await turn.wait();
+  if (!call.region_of_first_try()) {
+    const Status done = co_await work(call, change, turn).attempt();
+    // The name may be gone because the first try, which was still running, has taken it.
+    if (done || done.error().code != ErrorCode::not_found || !call.region_of_first_try()) {
+      co_return done ? Result<Reply::Body>(reply::Done{}) : fail(doubted(call, done.error()));
+    }
+  }
+  const CopyRef first = call.region_of_first_try();
+  co_await first->writes.inquire(call.requester(), call.deadline);
+  co_await clear_old_name(call, old_name).attempt();
+  co_return reply::Done{};
+}
+
+}  // namespace
+
+Served serve(Call& call, request::Create& create) {
+  Turnstile::Turn turn = call.client.writes.join(call.context().scheduler);
+  co_await turn.wait();
+  Result<reply::Stat> stat = co_await create_region(call, create, turn).attempt();
+  co_return stat ? Result<Reply::Body>(std::move(*stat)) : fail(doubted(call, stat.error()));
+}
+
+Served serve(Call& call, request::Remove& remove) { return change_name(call, remove, remove.target, remove_target); }
+
+Served serve(Call& call, request::Move& move) { return change_name(call, move, move.from, move_target); }
+
+}  // namespace khazana::core

@@ -1,0 +1,278 @@
+#include "kserver/core/requests/records_reader.h"
+
+#include <algorithm>
+#include <utility>
+#include <vector>
+
+#include "khazana/limits.h"
+#include "kserver/core/home/sequencer.h"
+#include "kserver/core/transfer/record_counting.h"
+
+namespace khazana::core {
+namespace {
+
+constexpr std::uint64_t kBatchBytes = 1 << 20;
+constexpr std::size_t kBatchRecords = 65536;
+/// What a record adds to an answer, beside its bytes.
+constexpr std::uint64_t kBytesPerRecord = 32;
+constexpr std::uint64_t kFirstLookBackBytes = 16 << 10;
+
+using Boundary = Stretch::Boundary;
+
+/// Where records end in `pieces`. Their own end is among these only if it is known to be one.
+std::vector<Boundary> boundaries_in(const std::vector<peer::Piece>& pieces, std::uint64_t size) {
+  std::vector<Boundary> found;
+  for (auto piece = pieces.begin(); piece != pieces.end(); ++piece) {
+    for (const std::uint32_t end : piece->record_ends) {
+      found.push_back({piece->range.begin + end, piece->stamp.update});
+    }
+    const bool ends_update =
+        std::next(piece) == pieces.end() ? piece->range.end == size : std::next(piece)->stamp != piece->stamp;
+    if (ends_update && (found.empty() || found.back().end != piece->range.end)) {
+      found.push_back({piece->range.end, piece->stamp.update});
+    }
+  }
+  return found;
+}
+
+/// Whether one of the commits after `known` may have given another object the name `object`.
+bool may_have_renamed(Ledger& ledger, std::uint64_t known, const std::string& object) {
+  const std::optional<std::vector<Commit>> commits = ledger.log_after(known, kBatchBytes);
+  if (!commits || known + commits->size() < ledger.version().number) {
+    return true;
+  }
+  return std::ranges::any_of(*commits, [&](const Commit& commit) {
+    return std::ranges::any_of(commit.changes, [](const Change& change) { return !change.info; }) &&
+           std::ranges::any_of(commit.changes,
+                               [&](const Change& change) { return change.info && change.object == object; });
+  });
+}
+
+}  // namespace
+
+std::uint64_t RecordsReader::size_at(const SnapshotRef& snapshot) const {
+  return snapshot->view().find(object_).value_or(ObjectInfo{}).size;
+}
+
+std::uint64_t RecordsReader::records_in(const Update& update) const {
+  std::uint64_t count = 0;
+  for (const Edit& edit : update.edits) {
+    count += edit.object == object_ && copy_.shows(update) ? edit.records.size() : 0;
+  }
+  return count;
+}
+
+Task<reply::Records> RecordsReader::last(std::uint64_t count, Deadline& deadline) {
+  const SnapshotRef snapshot = copy_.content.snapshot();
+  std::uint64_t tentative = 0;
+  for (const auto& [serial, entry] : copy_.tentative.entries()) {
+    tentative += committed_only_ ? 0 : records_in(entry.update);
+  }
+  Cursor cursor{snapshot->version(), size_at(snapshot)};
+  if (count > tentative) {
+    cursor.offset = co_await start_of_last(snapshot, count - tentative, deadline);
+    co_return co_await after(std::move(cursor), deadline).attempt();
+  }
+
+  // A cursor cannot point into a tentative update, so the first that is wanted is read whole, and then cut.
+  std::uint64_t unwanted = tentative - count;
+  VersionVector skipped;
+  for (const auto& [serial, entry] : copy_.tentative.entries()) {
+    if (committed_only_ || records_in(entry.update) > unwanted) {
+      break;
+    }
+    unwanted -= records_in(entry.update);
+    skipped.add(entry.update.id);
+  }
+  cursor.seen = skipped.ids();
+  reply::Records batch = co_await after(std::move(cursor), deadline);
+  batch.records.erase(batch.records.begin(),
+                      batch.records.begin() + static_cast<std::ptrdiff_t>(std::min(unwanted, batch.records.size())));
+  co_return batch;
+}
+
+Task<reply::Records> RecordsReader::all_but(std::uint64_t count, Deadline& deadline) {
+  const SnapshotRef snapshot = copy_.content.snapshot();
+  const peer::RecordCount most{count, size_at(snapshot)};
+  const peer::RecordCount skipped = co_await count_records(copy_, snapshot, object_, 0, most, deadline);
+  Cursor cursor{snapshot->version(), skipped.end};
+  reply::Records batch = co_await after(std::move(cursor), deadline);
+  batch.skipped = skipped.records;
+  co_return batch;
+}
+
+Task<std::uint64_t> RecordsReader::start_of_last(SnapshotRef snapshot, std::uint64_t count, Deadline& deadline) {
+  const std::uint64_t size = size_at(snapshot);
+  std::uint64_t window = kFirstLookBackBytes;
+  std::uint64_t last_boundary = size;
+  for (std::uint64_t end = count >= size ? 0 : size; end > 0; window = std::min(window * 4, limits::kReadBytes)) {
+    // One byte more shows whether an update ends where the window does.
+    const Range range{end - std::min(end, window), std::min(end + 1, size)};
+    const std::vector<peer::Piece> pieces =
+        co_await copy_.pages.read(snapshot, snapshot->view().runs(object_, range), deadline);
+    std::vector<Boundary> boundaries = boundaries_in(pieces, size);
+    std::erase_if(boundaries, [&](const Boundary& each) { return each.end > end || each.end == size; });
+    if (boundaries.empty() && last_boundary - range.begin > limits::kRecordBytes) {
+      boundaries.push_back({last_boundary - limits::kRecordBytes});
+    }
+    last_boundary = boundaries.empty() ? last_boundary : boundaries.front().end;
+    if (boundaries.size() >= count) {
+      co_return boundaries[boundaries.size() - count].end;
+    }
+    count -= boundaries.size();
+    end = range.begin;
+  }
+  co_return 0;
+}
+
+Task<std::uint64_t> RecordsReader::end_of_commit(SnapshotRef snapshot, std::uint64_t commit, Deadline& deadline) {
+  Range candidates{0, size_at(snapshot)};
+  while (!candidates.empty()) {
+    const std::uint64_t middle = candidates.begin + candidates.length() / 2;
+    const Range one_byte{middle, middle + 1};
+    const std::vector<peer::Piece> pieces =
+        co_await copy_.pages.read(snapshot, snapshot->view().runs(object_, one_byte), deadline);
+    candidates =
+        pieces.front().stamp.commit <= commit ? Range{middle + 1, candidates.end} : Range{candidates.begin, middle};
+  }
+  co_return candidates.begin;
+}
+
+Task<std::uint64_t> RecordsReader::start_of_new(SnapshotRef snapshot, std::uint64_t commit, std::uint64_t end,
+                                                Deadline& deadline) {
+  for (std::uint64_t window = 1; end > 0; window = std::min(window * 16, kBatchBytes)) {
+    const Range range{end - std::min(end, window), end};
+    const std::vector<peer::Piece> pieces =
+        co_await copy_.pages.read(snapshot, snapshot->view().runs(object_, range), deadline);
+    for (auto piece = pieces.rbegin(); piece != pieces.rend(); ++piece) {
+      if (piece->stamp.commit <= commit) {
+        co_return piece->range.end;
+      }
+    }
+    end = range.begin;
+  }
+  co_return 0;
+}
+
+Task<> RecordsReader::find_place(SnapshotRef snapshot, reply::Records& batch, Deadline& deadline) {
+  Cursor& cursor = batch.next;
+  const bool forked = !copy_.ledger.contains(cursor.version);
+  const std::uint64_t known = forked ? copy_.ledger.shared_with(cursor.version) : cursor.version.number;
+  const std::optional<ObjectInfo> info = snapshot->view().find(object_);
+  const std::uint64_t offset = std::min(cursor.offset, size_at(snapshot));
+  batch.rewritten = cursor.offset > 0 && (!info || (info->rewritten > known && known > 0));
+  if (batch.rewritten) {
+    cursor.offset = co_await start_of_new(snapshot, known, offset, deadline);
+  } else {
+    cursor.offset = offset;
+    if (forked) {
+      cursor.offset = co_await end_of_commit(snapshot, known, deadline);
+    }
+  }
+  // A rename brings in records of updates that the follower has passed over, while they were another object's.
+  const bool may_have_moved_in = !cursor.seen.empty() && !object_.empty() && info && info->rewritten > known &&
+                                 may_have_renamed(copy_.ledger, known, object_);
+  if (forked || may_have_moved_in) {
+    cursor.seen.clear();  // To repeat some records is better than to skip any.
+  }
+  cursor.version = snapshot->version();
+  co_return {};
+}
+
+Task<reply::Records> RecordsReader::after(Cursor cursor, Deadline& deadline) {
+  reply::Records batch{.kid = copy_.kid, .next = std::move(cursor)};
+  const SnapshotRef snapshot = copy_.content.snapshot();
+  if (copy_.ledger.may_reach(batch.next.version)) {
+    co_return batch;  // The cursor is from a server that was further on.
+  }
+  co_await find_place(snapshot, batch, deadline);
+  const std::uint64_t size = size_at(snapshot);
+  if (batch.next.offset < size) {
+    co_await add_committed(snapshot, batch, deadline);
+  }
+  batch.more = batch.next.offset < size || snapshot->version() != copy_.ledger.version();
+  if (!batch.more) {
+    VersionVector seen(batch.next.seen);
+    seen.subtract(copy_.ledger.committed());
+    batch.next.seen = seen.ids();
+    if (!committed_only_) {
+      add_tentative(batch);
+    }
+  }
+  co_return batch;
+}
+
+Task<Stretch> RecordsReader::read_stretch(SnapshotRef snapshot, std::uint64_t start, Deadline& deadline) {
+  const std::uint64_t size = size_at(snapshot);
+  std::vector<peer::Piece> pieces;
+  std::vector<Boundary> boundaries;
+  for (std::uint64_t end = start; boundaries.empty();) {
+    const Range range{end, std::min(size, end + kBatchBytes)};
+    std::vector<peer::Piece> more =
+        co_await copy_.pages.read(snapshot, snapshot->view().runs(object_, range), deadline);
+    std::ranges::move(more, std::back_inserter(pieces));
+    boundaries = boundaries_in(pieces, size);
+    end = range.end;
+    if (boundaries.empty() && end - start >= limits::kRecordBytes) {
+      boundaries.push_back({end});
+    }
+  }
+  boundaries.resize(std::min(boundaries.size(), kBatchRecords));
+  co_return Stretch{
+      copy_.kid, object_, snapshot->version(), start, concatenate(std::move(pieces)), std::move(boundaries)};
+}
+
+Task<> RecordsReader::add_committed(SnapshotRef snapshot, reply::Records& batch, Deadline& deadline) {
+  Stretch& stretch = copy_.context.last_followed;
+  std::uint64_t& offset = batch.next.offset;
+  if (stretch.kid != copy_.kid || stretch.object != object_ || stretch.version != snapshot->version() ||
+      offset < stretch.start || offset >= stretch.boundaries.back().end) {
+    stretch = co_await read_stretch(snapshot, offset, deadline);
+  }
+  const VersionVector seen(batch.next.seen);
+  for (auto each = std::ranges::upper_bound(stretch.boundaries, offset, {}, &Boundary::end);
+       each != stretch.boundaries.end(); offset = each++->end) {
+    if (!seen.covers(each->update)) {
+      batch.records.push_back({stretch.bytes.substr(offset - stretch.start, each->end - offset)});
+    }
+  }
+  co_return {};
+}
+
+void RecordsReader::add_tentative(reply::Records& batch) {
+  VersionVector seen(batch.next.seen);
+  std::uint64_t bytes = 0;
+  for (const auto& [serial, entry] : copy_.tentative.entries()) {
+    if (seen.covers(entry.update.id)) {
+      continue;
+    }
+    batch.more = bytes >= kBatchBytes;
+    const std::uint64_t answer_bytes = entry.payload.length() + records_in(entry.update) * kBytesPerRecord;
+    // One that cannot be given now is given when it has committed, and so are all that follow it.
+    if (batch.more || answer_bytes > limits::kFrameBytes / 2 || !add_records_of(entry, batch)) {
+      break;
+    }
+    bytes += answer_bytes;
+    seen.add(entry.update.id);
+  }
+  batch.next.seen = seen.ids();
+}
+
+bool RecordsReader::add_records_of(const Proposal& proposal, reply::Records& batch) {
+  if (!copy_.shows(proposal.update) || !is_only_appends(proposal.update)) {
+    return false;
+  }
+  const Result<Bytes> data = proposal.payload.read();
+  std::uint64_t position = 0;
+  for (const Edit& edit : proposal.update.edits) {
+    for (const std::uint32_t length : edit.records) {
+      if (data && edit.object == object_) {
+        batch.records.push_back({data->substr(position, length), true});
+      }
+      position += length;
+    }
+  }
+  return data.has_value();
+}
+
+}  // namespace khazana::core

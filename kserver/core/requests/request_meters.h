@@ -1,0 +1,21 @@
+#pragma once
+
+#include "kserver/core/requests/client.h"
+
+namespace khazana::core {
+
+/// Counts one request. Make it before the request is served, which may empty its body.
+class RequestMeasurement {
+ public:
+  RequestMeasurement(const Request::Body& request, Time arrived);
+
+  /// Call it just after the answer has gone into the outbox.
+  void finish(const Call& call, ErrorCode outcome, bool waited) const;
+
+ private:
+  Time arrived_;
+  bool reads_bytes_;
+  bool is_long_poll_;
+};
+
+}  // namespace khazana::core

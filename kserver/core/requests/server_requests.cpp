@@ -1,0 +1,41 @@
+#include <utility>
+
+#include "kserver/core/admin/statistics.h"
+#include "kserver/core/requests/client.h"
+
+namespace khazana::core {
+
+Served serve(Call& call, request::Inspect& /*inspect*/) {
+  Statistics statistics = gather_statistics(call.regions, call.links, call.clients);
+  reply::ServerStatus status{.name = std::move(statistics.name),
+                             .address = call.context().options.address,
+                             .regions = statistics.regions,
+                             .cache_bytes = statistics.cache_bytes,
+                             .tentative_updates = statistics.tentative_updates,
+                             .clients = statistics.clients,
+                             .cache_limit_bytes = statistics.cache_limit_bytes,
+                             .problems = std::move(statistics.problems),
+                             .conflicts = statistics.conflicts,
+                             .data_bytes = statistics.disk.data_bytes,
+                             .room_bytes = statistics.disk.room_bytes,
+                             .uptime = statistics.uptime};
+  for (const PeerStatistics& peer : statistics.peers) {
+    status.peers.push_back({peer.name, peer.address, peer.connected, peer.round_trip, peer.bytes_per_second});
+  }
+  co_return std::move(status);
+}
+
+Served serve(Call& call, request::Backup& backup) {
+  reply::BackupPiece piece = co_await call.context().backups.next_piece(call.client.connection, backup.session);
+  if (!piece.damage.empty() && !backup.reports_damage) {
+    co_return fail(ErrorCode::failed, "the server's data is damaged: " + piece.damage);
+  }
+  co_return std::move(piece);
+}
+
+Served serve(Call& call, request::Retire& retire) {
+  const Status retired = co_await call.retirement.retire(retire.server, retire.force, call.deadline).attempt();
+  co_return retired ? Result<Reply::Body>(reply::Done{}) : fail(doubted(call, retired.error()));
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,388 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "khazana/limits.h"
+#include "kserver/core/requests/client.h"
+#include "kserver/core/requests/configure.h"
+#include "kserver/core/runtime/write_errors.h"
+
+namespace khazana::core {
+namespace {
+
+using SessionRef = std::shared_ptr<OpenSession>;
+
+tl::unexpected<Error> session_ended() { return fail(ErrorCode::unavailable, "not written: the session has ended"); }
+
+tl::unexpected<Error> not_a_file() { return fail(ErrorCode::conflict, "it is not a file"); }
+
+Result<Range> read_range(std::uint64_t offset, std::uint64_t length) {
+  if (length > limits::kReadBytes) {
+    return fail(ErrorCode::invalid, fmt::format("one request reads at most {}", format_size(limits::kReadBytes)));
+  }
+  offset = std::min(offset, limits::kRegionBytes);
+  return Range{offset, offset + length};
+}
+
+Result<SessionRef> find_session(const Call& call, SessionId id) {
+  const auto found = call.client.sessions.find(id);
+  if (found == call.client.sessions.end()) {
+    return session_ended();
+  }
+  found->second->session.keep_alive();
+  call.note_policy(found->second->session.found().copy);
+  return found->second;
+}
+
+void end_session(const Call& call, SessionId id) {
+  if (const auto session = call.client.sessions.extract(id)) {
+    session.mapped()->ended = true;
+  }
+}
+
+Status add_edits(Session& session, std::vector<Edit>&& edits, std::string_view data) {
+  return session.is_for_writing() ? session.write(std::move(edits), data)
+                                  : fail(ErrorCode::invalid, "the session was opened for reading");
+}
+
+Result<Settings> settings_for_write(const Call& call, const Settings& settings) {
+  return check_region_settings(call.context(), settings).and_then([](RegionSettings checked) -> Result<Settings> {
+    if (checked.size) {
+      return fail(ErrorCode::invalid, "a write cannot also set size; create the file with it first");
+    }
+    return std::move(checked.settings);
+  });
+}
+
+Task<SessionRef> start_session(Call& call, const Target& target, Purpose purpose, std::optional<Creation> creation) {
+  if (creation) {
+    creation->settings = co_await settings_for_write(call, creation->settings);
+    creation->fallback = co_await settings_for_write(call, creation->fallback);
+  }
+  Found found = co_await look_up(call.regions, target, purpose, call.deadline);
+  call.note_policy(found.copy);
+  if (!found.copy && !creation) {
+    co_return no_such_name();
+  }
+  auto open =
+      std::make_shared<OpenSession>(call.context(), std::move(found), creation ? creation->kind : RegionKind::file);
+  open->target = target;
+  open->creation = std::move(creation);
+  co_return open;
+}
+
+/// A place behind the client's earlier reads of the region, if its policy keeps them in order.
+Turnstile::Turn line_up_read(const Call& call, const Session& session) {
+  const CopyRef& copy = session.found().copy;
+  return copy && copy->policy().keeps_reads_in_order() ? call.client.reads.join(copy->kid, call.context().scheduler)
+                                                       : Turnstile::Turn();
+}
+
+Task<> wait_in_line(const Call& call, const Session& session, const Turnstile::Turn& turn) {
+  if (turn.is_in_line()) {
+    co_await session.found().copy->wait_for(turn.reached(), call.deadline, true);
+  }
+  co_return {};
+}
+
+/// Opens a session and reads the start of `range`. Until it has given out something, it can start again.
+Task<SessionRef> open_and_read(Call& call, const request::Open& request, reply::Opened& opened) {
+  const bool write = request.mode == OpenMode::write;
+  const Range first = co_await read_range(request.range.begin, request.read_length);
+  for (;;) {
+    SessionRef open =
+        co_await start_session(call, request.target, write ? Purpose::write : Purpose::read, request.create);
+    Session& session = open->session;
+    session.set_priority(request.priority);
+    const Turnstile::Turn turn = write || first.empty() ? Turnstile::Turn() : line_up_read(call, session);
+    co_await wait_in_line(call, session, turn);
+    Task<> opening = session.open(request.range, write, call.deadline);
+    std::optional<Task<>> fetching;
+    if (!opening.done()) {
+      fetching.emplace(session.found().copy->read_ahead.expect(session.found().object, overlap(first, request.range)));
+    }
+    co_await std::move(opening);
+    Result<reply::Stat> stat = session.stat(session.found().object);
+    if (!stat && !write) {
+      co_return fail(stat.error());
+    }
+    opened.exists = stat && session.found().copy;
+    opened.data.stat = stat ? std::move(*stat) : session.stat_of_region();
+    auto pieces = co_await session.read(session.found().object, overlap(first, request.range), call.deadline).attempt();
+    if (pieces || pieces.error().code != ErrorCode::not_found) {
+      opened.data.bytes = concatenate(co_await std::move(pieces));
+      co_return open;
+    }
+    const CopyRef copy = session.found().copy;
+    fetching.reset();
+    open.reset();
+    co_await copy->refresher.refresh(call.context().now(), call.deadline);
+  }
+}
+
+Task<reply::Written> create_with(Call& call, OpenSession& open, const Proposal& proposal, Found& instead) {
+  const auto needs_something = [](const Condition& each) { return each.version.number != 0; };
+  if (std::ranges::any_of(proposal.update.conditions, needs_something)) {
+    co_return fail(ErrorCode::conflict, "not written: it does not exist");
+  }
+  Result<Found> found =
+      co_await call.names.create(open.target, *open.creation, call.new_kid(), proposal, call.deadline).attempt();
+  if (!found) {
+    co_return fail(doubted(call, found.error()));
+  }
+  instead = std::move(*found);
+  call.note_policy(instead.copy);
+  co_return reply::Written{instead.copy->kid, instead.copy->ledger.version()};
+}
+
+Task<reply::Written> submit(Call& call, Session& session, Proposal proposal, Attempt attempt, Turnstile::Turn& turn) {
+  const CopyRef copy = session.found().copy;
+  Update& update = proposal.update;
+  // Its first try made the region, with this update in it.
+  if (copy->kid == call.new_kid() || (update.edits.empty() && update.conditions.empty() && !update.head)) {
+    co_return reply::Written{copy->kid, copy->ledger.version()};
+  }
+  update.request = {call.client.id, call.request.number};
+  update.answered_below = call.request.answered_below;
+  // A session with guards may hold what an earlier write is waiting for.
+  update.in_line = update.guards.empty();
+  attempt.by_path = session.found().directory != nullptr;
+  // A later write that need not wait for the home would overtake it.
+  const bool holds_the_line = !update.conditions.empty() && copy->attributes().write_back;
+  Task<Version> writing = copy->writes.write(std::move(proposal), session.end(), attempt, call.deadline);
+  if (!holds_the_line) {
+    turn.leave();
+  }
+  const Version version = co_await std::move(writing);
+  co_return reply::Written{copy->kid, version};
+}
+
+Task<reply::Written> inquire_at(Call& call, CopyRef copy, Turnstile::Turn& turn) {
+  Task<Version> inquiry = copy->writes.inquire(call.requester(), call.deadline);
+  turn.leave();
+  const Version version = co_await std::move(inquiry);
+  co_return reply::Written{copy->kid, version};
+}
+
+/// The region that an earlier try made and named, if it has since been moved or removed.
+CopyRef made_and_gone(const Call& call) {
+  const CopyRef made = call.request.retry ? call.regions.find(call.new_kid()) : nullptr;
+  return made && has_left_its_first_name(*made) ? made : nullptr;
+}
+
+/// Finds out what became of a close whose session went with its connection.
+Task<reply::Written> inquire(Call& call, const Target& target, Turnstile::Turn& turn) {
+  if (CopyRef first = call.region_of_first_try()) {
+    co_return co_await inquire_at(call, std::move(first), turn).attempt();
+  }
+  Result<Found> found = co_await look_up(call.regions, target, Purpose::write, call.deadline).attempt();
+  if (found && !found->copy) {
+    found = no_such_name();
+  }
+  // The first try may have made the region, and its name may still be on its way.
+  if (const CopyRef made = call.regions.find(call.new_kid())) {
+    if (made_and_gone(call) || (found && found->copy == made)) {
+      co_return reply::Written{made->kid, made->ledger.version()};
+    }
+    found = fail(ErrorCode::unavailable, "a connection broke while it was being made");
+  }
+  if (!found) {
+    co_return fail(doubted(call, found.error()));
+  }
+  // The first try may be about to write, and must then find that it has been answered for.
+  const Update asked{.request = call.requester().request, .answered_below = call.request.answered_below};
+  const bool is_first = call.context().outcomes.bind(asked, found->copy->kid);
+  CopyRef region = is_first ? found->copy : call.region_of_first_try();
+  if (!region) {
+    co_return name_has_changed();
+  }
+  co_return co_await inquire_at(call, std::move(region), turn).attempt();
+}
+
+}  // namespace
+
+Error doubted(const Call& call, Error error) {
+  if (call.request.retry && error.code != ErrorCode::invalid && error.code != ErrorCode::unknown) {
+    return as_unknown(error, "a connection broke, and now: ");
+  }
+  return error;
+}
+
+Task<reply::Written> commit(Call& call, OpenSession& open, std::vector<Condition> conditions, Turnstile::Turn& turn) {
+  const Attempt attempt{.resent = call.request.retry};
+  Proposal proposal = co_await open.session.finish(conditions);
+  if (open.session.found().copy) {
+    co_return co_await submit(call, open.session, std::move(proposal), attempt, turn).attempt();
+  }
+  Found found;
+  const reply::Written created = co_await create_with(call, open, proposal, found);
+  if (created.kid == call.new_kid()) {
+    co_return created;
+  }
+  Session late(call.context(), std::move(found), RegionKind::file);
+  co_await late.adopt(open.session);
+  proposal = co_await late.finish(std::move(conditions));
+  co_return co_await submit(call, late, std::move(proposal), attempt, turn).attempt();
+}
+
+Served serve(Call& call, request::Look& look) {
+  const request::Open request{.target = std::move(look.target)};
+  reply::Opened opened;
+  co_await open_and_read(call, request, opened);
+  co_return std::move(opened.data.stat);
+}
+
+Served serve(Call& call, request::Get& get) {
+  const Range range = co_await read_range(get.offset, get.length);
+  const request::Open request{
+      std::move(get.target), OpenMode::read, {range.begin, std::max(range.end, range.begin + 1)}, {}, get.length};
+  reply::Opened opened;
+  co_await open_and_read(call, request, opened);
+  if (opened.data.stat.info.metadata.type == ObjectType::folder) {
+    co_return not_a_file();
+  }
+  co_return std::move(opened.data);
+}
+
+Served serve(Call& call, request::Put& put) {
+  Turnstile::Turn turn = call.client.writes.join(call.context().scheduler);
+  co_await turn.wait();
+  if (const CopyRef made = made_and_gone(call)) {
+    co_return reply::Written{made->kid, made->ledger.version()};
+  }
+  Result<SessionRef> open = co_await start_session(call, put.target, Purpose::write, put.create).attempt();
+  if (CopyRef first = call.region_of_first_try(); first && !(open && (*open)->session.found().copy == first)) {
+    const reply::Written earlier = co_await inquire_at(call, std::move(first), turn);
+    co_return earlier;
+  }
+  const Status written = open.and_then([&](const SessionRef& each) {
+    each->session.set_priority(put.priority);
+    return each->session.write(std::move(put.edits), put.data);
+  });
+  put.data = Bytes();
+  if (!written) {
+    co_return fail(doubted(call, written.error()));
+  }
+  const reply::Written done = co_await commit(call, **open, std::move(put.conditions), turn);
+  co_return done;
+}
+
+Served serve(Call& call, request::Open& open) {
+  if (call.client.sessions.size() >= limits::kSessionsPerClient) {
+    co_return fail(ErrorCode::invalid,
+                   fmt::format("a client has at most {} sessions open", limits::kSessionsPerClient));
+  }
+  if (open.range.empty() || (open.create && open.mode != OpenMode::write)) {
+    co_return fail(ErrorCode::invalid,
+                   "a session needs a range with something in it, and to create, must be for writing");
+  }
+  reply::Opened opened;
+  SessionRef session = co_await open_and_read(call, open, opened);
+  if (open.only_to_read &&
+      open.range.begin + opened.data.bytes.size() >= std::min(open.range.end, opened.data.stat.info.size)) {
+    co_return std::move(opened);
+  }
+  if (opened.exists && opened.data.stat.kind == RegionKind::directory) {
+    co_await session->session.confirm_names(call.deadline);
+    opened.data.stat = co_await session->session.stat("");
+  }
+  opened.session = SessionId{++call.context().last_id};
+  if (!call.client.closed) {
+    call.client.sessions[opened.session] = std::move(session);
+  }
+  co_return std::move(opened);
+}
+
+Served serve(Call& call, request::Read& read) {
+  const SessionRef open = co_await find_session(call, read.session);
+  Session& session = open->session;
+  const Range range = co_await read_range(read.offset, read.length);
+  Turnstile::Turn turn = open->requests.join(call.context().scheduler);
+  co_await turn.wait();
+  if (open->ended) {
+    co_return session_ended();
+  }
+  std::string object = session.found().object;
+  if (!range.empty() || !read.object.empty()) {
+    object = co_await session.reach(read.object, range.empty() ? kEverything : range, range.empty(), call.deadline);
+  }
+  reply::Data data;
+  data.stat = co_await session.stat(object);
+  if (!range.empty() && data.stat.info.metadata.type == ObjectType::folder) {
+    co_return not_a_file();
+  }
+  const Task<std::vector<peer::Piece>> reading = session.read(object, range, call.deadline);
+  // A session's reads are of one snapshot, so they can fetch together, and only their answers wait.
+  const Turnstile::Turn answering = line_up_read(call, session);
+  turn.leave();
+  Result<std::vector<peer::Piece>> pieces = co_await reading.attempt();
+  co_await wait_in_line(call, session, answering);
+  if (!pieces && pieces.error().code == ErrorCode::not_found) {
+    session.found().copy->refresher.seek(call.context().now());
+    co_return fail(ErrorCode::unavailable,
+                   "it changed while a link was down, and the version being read is gone; try again");
+  }
+  data.bytes = concatenate(co_await std::move(pieces));
+  co_return std::move(data);
+}
+
+Served serve(Call& call, request::List& list) {
+  const SessionRef open = co_await find_session(call, list.session);
+  const Turnstile::Turn turn = open->requests.join(call.context().scheduler);
+  co_await turn.wait();
+  if (open->ended) {
+    co_return session_ended();
+  }
+  const std::string folder = co_await open->session.reach(list.folder, kEverything, true, call.deadline);
+  const reply::Stat stat = co_await open->session.stat(folder);
+  if (stat.info.metadata.type != ObjectType::folder) {
+    co_return fail(ErrorCode::conflict, "it is not a directory, a bundle or a folder");
+  }
+  co_return open->session.list(folder, list.recursive, list.resume);
+}
+
+Served serve(Call& call, request::Stage& stage) {
+  const SessionRef open = co_await find_session(call, stage.session);
+  const Turnstile::Turn turn = open->requests.join(call.context().scheduler);
+  co_await turn.wait();
+  const Status written = open->ended ? session_ended() : add_edits(open->session, std::move(stage.edits), stage.data);
+  if (!written) {
+    end_session(call, stage.session);
+  }
+  co_return written.map([]() -> Reply::Body { return reply::Done{}; });
+}
+
+Served serve(Call& call, request::Close& close) {
+  const Result<SessionRef> open = find_session(call, close.session);
+  if (!open && !call.request.retry) {
+    co_return session_ended();
+  }
+  Turnstile::Turn turn = call.client.writes.join(call.context().scheduler);
+  if (!open) {
+    co_await turn.wait();
+    const reply::Written found = co_await inquire(call, close.target, turn);
+    co_return found;
+  }
+  const Turnstile::Turn last = (*open)->requests.join(call.context().scheduler);
+  co_await last.wait();
+  if ((*open)->ended) {
+    co_return session_ended();
+  }
+  end_session(call, close.session);
+  if (!close.edits.empty() || !close.data.empty()) {
+    co_await add_edits((*open)->session, std::move(close.edits), close.data);
+    close.data = Bytes();
+  }
+  co_await turn.wait();
+  const reply::Written done = co_await commit(call, **open, std::move(close.conditions), turn);
+  co_return done;
+}
+
+Served serve(Call& call, request::Abort& abort) {
+  end_session(call, abort.session);
+  call.context().backups.end(call.client.connection, abort.session);
+  co_return reply::Done{};
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,52 @@
+#include "kserver/core/runtime/outbox.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace khazana::core {
+
+void Outbox::send(ConnectionId connection, schema::Message message, Lane lane, std::uint64_t bulk_bytes) {
+  waiting_.push_back({connection, std::move(message), lane, bulk_bytes});
+  if (bulk_bytes > 0) {
+    held_bytes_[connection] += bulk_bytes;
+  }
+}
+
+void Outbox::close(ConnectionId connection) { waiting_.push_back({.connection = connection}); }
+
+void Outbox::end_turn(BatchNumber batch) {
+  sealed_ = batch;
+  for (auto each = waiting_.rbegin(); each != waiting_.rend() && !each->after; ++each) {
+    each->after = batch;
+  }
+  release();
+}
+
+void Outbox::on_durable(BatchNumber batch) {
+  durable_ = std::max(durable_, batch);
+  release();
+}
+
+void Outbox::release() {
+  for (; !waiting_.empty() && waiting_.front().after && *waiting_.front().after <= durable_; waiting_.pop_front()) {
+    Waiting& next = waiting_.front();
+    if (next.bulk_bytes > 0 && (held_bytes_[next.connection] -= next.bulk_bytes) == 0) {
+      held_bytes_.erase(next.connection);
+    }
+    if (const auto& [latency, since] = next.timing; latency != nullptr) {
+      latency->add(driver_.now() - since);
+    }
+    if (next.message) {
+      driver_.send(next.connection, std::move(*next.message), next.lane);
+    } else {
+      driver_.close(next.connection);
+    }
+  }
+}
+
+std::uint64_t Outbox::held_bytes(ConnectionId connection) const {
+  const auto found = held_bytes_.find(connection);
+  return found == held_bytes_.end() ? 0 : found->second;
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,243 @@
+#include "kserver/core/storage/commit_log.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "schema/require.h"
+
+namespace khazana::core {
+
+std::uint64_t last_shared_commit(const std::vector<Epoch>& a, std::uint64_t a_end, const std::vector<Epoch>& b,
+                                 std::uint64_t b_end) {
+  std::size_t same = 0;
+  while (same < a.size() && same < b.size() && a[same].counter == b[same].counter && a[same].id == b[same].id) {
+    ++same;
+  }
+  return std::min(same < a.size() ? a[same].first_commit - 1 : a_end,
+                  same < b.size() ? b[same].first_commit - 1 : b_end);
+}
+
+std::uint64_t weight_of(const Commit& commit) {
+  std::uint64_t weight = commit.head ? 1024 : 128;
+  for (const Change& change : commit.changes) {
+    weight += weight_of(change);
+  }
+  return weight;
+}
+
+Ledger::Ledger(Disk& disk, record::Totals& totals, ServerId self, Kid kid, std::uint64_t log_commits)
+    : disk_(disk), totals_(totals), self_(self), kid_(kid), log_commits_(log_commits) {
+  std::optional<record::Region> region = disk_.get<record::Region>(Key(Table::region, kid_));
+  local_ = disk_.get<record::Local>(Key(Table::local, kid_)).value_or(record::Local{});
+  load_pins();
+  if (!region) {
+    return;
+  }
+  region_ = std::move(*region);
+  flushed_ = progress_ = disk_.get<record::Progress>(Key(Table::progress, kid_)).value_or(record::Progress{});
+  disk_.scan<record::Count>(Key(Table::origin, kid_), [&](std::string_view key, record::Count highest) {
+    committed_.add({Origin{number_in(key)}, highest.value});
+    return true;
+  });
+  counted_ = !region_.head.removed;
+}
+
+bool Ledger::contains(Version version) const {
+  if (version.number > progress_.version.number) {
+    return false;
+  }
+  const auto after = std::ranges::upper_bound(region_.epochs, version.number, {}, &Epoch::first_commit);
+  return after == region_.epochs.begin() ||
+         (std::prev(after)->counter == version.epoch && std::prev(after)->id == version.epoch_id);
+}
+
+bool Ledger::may_reach(Version version) const {
+  const Version own = progress_.version;
+  const bool same_epoch = version.epoch == own.epoch && version.epoch_id == own.epoch_id;
+  return !is_home() && version.number > own.number && (same_epoch || version.epoch > own.epoch);
+}
+
+std::uint64_t Ledger::shared_with(Version version) const {
+  std::uint64_t end = progress_.version.number;
+  for (auto epoch = region_.epochs.rbegin(); epoch != region_.epochs.rend(); ++epoch) {
+    if (epoch->counter == version.epoch && epoch->id == version.epoch_id) {
+      return std::min(end, version.number);
+    }
+    end = epoch->first_commit - 1;
+  }
+  return 0;
+}
+
+void Ledger::append(const Commit& commit) {
+  const Version version = commit.version;
+  require(version.number == progress_.version.number + 1, "commits are applied in order");
+  const bool new_epoch = !exists() || version.epoch != progress_.version.epoch;
+  if (new_epoch) {
+    region_.epochs.push_back({version.epoch, version.epoch_id, version.number});
+  }
+  if (commit.head) {
+    set_head(*commit.head);
+  }
+  progress_.version = version;
+  if (new_epoch || commit.head) {
+    save_region();
+  }
+  note_committed(commit.update);
+  note_salvaged(commit.salvaged);
+
+  disk_.put(Key(Table::log, kid_).add(version.number), commit);
+  const std::uint64_t kept = region_.head.removed ? 1 : log_commits_;
+  for (; progress_.oldest_logged + kept <= version.number; ++progress_.oldest_logged) {
+    disk_.erase(Key(Table::log, kid_).add(progress_.oldest_logged));
+  }
+}
+
+void Ledger::skip_to(Version version, peer::Summary summary) {
+  if (exists()) {
+    disk_.erase_all(Key(Table::log, kid_));
+    disk_.erase_all(Key(Table::origin, kid_));
+  }
+  if (exists() && summary.since == 0) {
+    disk_.erase_all(Key(Table::salvaged, kid_));
+  }
+  set_head(std::move(summary.head));
+  region_.epochs = std::move(summary.epochs);
+  progress_.version = version;
+  progress_.oldest_logged = version.number + 1;
+  save_region();
+  committed_ = {};
+  for (const UpdateId id : summary.committed) {
+    note_committed(id);
+  }
+  for (const UpdateId first : summary.salvaged) {
+    note_salvaged(first);
+  }
+}
+
+Key Ledger::salvaged_key(UpdateId first) const {
+  return Key(Table::salvaged, kid_).add(static_cast<std::uint64_t>(first.origin)).add(first.sequence);
+}
+
+void Ledger::note_salvaged(UpdateId first) {
+  if (first.sequence != 0) {
+    disk_.put(salvaged_key(first), record::Count{progress_.version.number});
+  }
+}
+
+bool Ledger::has_salvaged(UpdateId first) { return disk_.get<record::Count>(salvaged_key(first)).has_value(); }
+
+std::vector<UpdateId> Ledger::salvaged_after(std::uint64_t since) {
+  std::vector<UpdateId> all;
+  disk_.scan<record::Count>(Key(Table::salvaged, kid_), [&](std::string_view key, record::Count commit) {
+    if (commit.value > since) {
+      all.push_back({Origin{number_in(key, 8)}, number_in(key)});
+    }
+    return true;
+  });
+  return all;
+}
+
+void Ledger::note_committed(UpdateId id) {
+  if (id.sequence > committed_.highest(id.origin)) {
+    committed_.add(id);
+    disk_.put(Key(Table::origin, kid_).add(static_cast<std::uint64_t>(id.origin)), record::Count{id.sequence});
+  }
+}
+
+void Ledger::note_rival(Reign reign) {
+  region_.rival = reign;
+  save_region();
+}
+
+void Ledger::set_head(Head head) {
+  if (is_keeper() && head.home != self_) {
+    totals_.cache_bytes += stored_bytes(flushed_);
+    disk_.erase(Key(Table::claim, kid_));
+  } else if (!is_keeper() && head.home == self_) {
+    totals_.cache_bytes -= stored_bytes(flushed_);
+  }
+  region_.head = std::move(head);
+}
+
+void Ledger::save_region() {
+  disk_.put(Key(Table::region, kid_), region_);
+  if (is_outranked() || (!is_home() && !region_.head.removed)) {
+    disk_.put(Key(Table::copy_index, kid_), record::Count{});
+  }
+  if (region_.head.removed && !pins_.empty()) {
+    disk_.erase_all(Key(Table::pin, kid_));
+    pins_.clear();
+  }
+  if (counted_ == region_.head.removed) {
+    counted_ = !counted_;
+    totals_.regions = counted_ ? totals_.regions + 1 : totals_.regions - 1;
+  }
+}
+
+std::optional<std::vector<Commit>> Ledger::log_after(std::uint64_t after, std::uint64_t most_bytes) {
+  if (after + 1 < progress_.oldest_logged) {
+    return std::nullopt;
+  }
+  std::vector<Commit> commits;
+  std::uint64_t bytes = 0;
+  if (after < progress_.version.number) {
+    const Key end = Key(Table::log, kid_).after_prefix();
+    disk_.scan<Commit>(Key(Table::log, kid_).add(after + 1), end, [&](std::string_view /*key*/, Commit commit) {
+      bytes += weight_of(commit);
+      commits.push_back(std::move(commit));
+      return bytes < most_bytes;
+    });
+  }
+  return commits;
+}
+
+void Ledger::set_local(record::Local local) {
+  local_ = std::move(local);
+  disk_.put(Key(Table::local, kid_), local_);
+}
+
+void Ledger::load_pins() {
+  disk_.scan<record::Pin>(Key(Table::pin, kid_), [&](std::string_view /*key*/, record::Pin pin) {
+    pins_.insert(std::move(pin.name));
+    return true;
+  });
+  if (!local_.pinned_objects.empty()) {
+    for (const std::string& name : std::exchange(local_.pinned_objects, {})) {
+      set_pin(name, true);
+    }
+    set_local(local_);
+  }
+}
+
+bool Ledger::set_pin(const std::string& name, bool pinned) {
+  const bool changed = pinned ? pins_.insert(name).second : pins_.erase(name) > 0;
+  if (changed) {
+    const Key key = Key(Table::pin, kid_).add_hash(name);
+    pinned ? disk_.put(key, record::Pin{name}) : disk_.erase(key);
+  }
+  return changed;
+}
+
+void Ledger::flush() {
+  if (progress_.version == flushed_.version && progress_.held_bytes == flushed_.held_bytes &&
+      progress_.zero_bytes == flushed_.zero_bytes) {
+    return;
+  }
+  if (!is_keeper()) {
+    totals_.cache_bytes = totals_.cache_bytes + stored_bytes(progress_) - stored_bytes(flushed_);
+  }
+  disk_.put(Key(Table::progress, kid_), progress_);
+  flushed_ = progress_;
+}
+
+void Ledger::erase() {
+  flush();
+  for (const Table table : {Table::region, Table::progress, Table::local, Table::policy_state, Table::log,
+                            Table::origin, Table::copy_index, Table::salvaged}) {
+    disk_.erase_all(Key(table, kid_));
+  }
+  totals_.regions -= std::exchange(counted_, false) ? 1 : 0;
+  flushed_ = progress_ = {};
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "kserver/core/cluster/context.h"
+#include "kserver/core/storage/tentative_queue.h"
+#include "schema/peer_messages.h"
+
+namespace khazana::core {
+
+/// Bytes that lost, on their way to being kept.
+struct Loser {
+  ServerId author = ServerId::none;
+  std::string object;
+  std::uint64_t offset = 0;
+  std::string reason;
+  Payload payload;
+  std::uint64_t lineage = 0;  ///< Only if it is a whole object.
+};
+
+/// All that an update wrote: a loser for each run of bytes, and one with none for each object that it only removed,
+/// renamed or resized. One that begins a lineage gives its object whole.
+[[nodiscard]] std::vector<Loser> losers_of(const Proposal& proposal, const std::string& reason);
+
+/// A region's conflicts. They live at its home until someone drops them. An id is "COMMIT.INDEX".
+class Conflicts {
+ public:
+  Conflicts(Context& context, Kid kid) : context_(context), kid_(kid) {}
+
+  /// One that was `filed` by a former home keeps its id, unless that may stand for another here.
+  void keep(std::uint64_t commit, const std::vector<Loser>& losers, std::optional<Filing> filed = std::nullopt);
+  /// Applies an update to the conflict that its lineage has become. Gives false if there is none that it is meant for.
+  [[nodiscard]] bool amend(const Proposal& proposal);
+  /// Drops an empty conflict whose own writer has replaced it by `update`.
+  void drop_superseded(const Update& update);
+  /// Drops them all, and gives each as an update that the next home will keep.
+  [[nodiscard]] std::vector<Proposal> take_all();
+  [[nodiscard]] Result<peer::Conflicts> list(const std::string& resume) const;
+  [[nodiscard]] Result<peer::Chunk> read(const std::string& id, Range range) const;
+  [[nodiscard]] Status drop(const std::string& id);
+  void drop_all();
+
+ private:
+  [[nodiscard]] Key key_of(const Filing& filing) const;
+  [[nodiscard]] Result<Key> key_of(const std::string& id) const;
+  [[nodiscard]] Key key_of_lineage(std::uint64_t lineage) const;
+  [[nodiscard]] std::optional<std::pair<Filing, record::Conflict>> find_lineage(const Edit& edit) const;
+  void put(const Filing& filing, const Loser& loser);
+  void erase(const Key& key, const record::Conflict& conflict);
+  [[nodiscard]] Result<record::Conflict> load(const std::string& id) const;
+
+  Context& context_;
+  Kid kid_;
+};
+
+}  // namespace khazana::core

@@ -1,0 +1,125 @@
+#include "kserver/core/storage/dedup_table.h"
+
+#include <string>
+#include <vector>
+
+#include "khazana/limits.h"
+
+namespace khazana::core {
+namespace {
+
+constexpr std::size_t kMostRecentWriters = 16384;
+
+Key client_key(Kid kid, RequestId request) {
+  return Key(Table::outcome, kid).add(static_cast<std::uint64_t>(request.client));
+}
+
+}  // namespace
+
+Outcomes::Outcomes(Disk& disk, Scheduler& scheduler, record::Totals& totals)
+    : disk_(disk), scheduler_(scheduler), totals_(totals), timer_(scheduler, [this] { forget_old(); }) {
+  timer_.set(scheduler_.now() + limits::kOutcomeMemory);
+}
+
+std::optional<record::Outcome> Outcomes::find(Kid kid, const Update& update) {
+  const RequestId request = update.request;
+  std::optional<record::Outcome> found;
+  if (request.client == ClientId::none) {
+    return found;
+  }
+  const Key client = client_key(kid, request);
+  disk_.scan<record::Outcome>(
+      Key(client).add(request.number), client.after_prefix(),
+      [&](std::string_view key, const record::Outcome& outcome) {
+        if (number_in(key) == request.number) {
+          found = outcome;
+        } else if (outcome.answered_below > request.number || (outcome.in_line && update.in_line)) {
+          found = record::Outcome{};
+        }
+        return !found;
+      });
+  return found;
+}
+
+void Outcomes::remember(Kid kid, const Update& update, std::optional<Version> version) {
+  store(kid, update,
+        {.applied = version.has_value(), .version = version.value_or(Version{}), .in_line = version && update.in_line});
+}
+
+bool Outcomes::may_be_in_gap(Kid kid, std::uint64_t seen) {
+  const std::optional<record::Outcome> gap = disk_.get<record::Outcome>(client_key(kid, {}).add(0));
+  return gap && seen < gap->version.number;
+}
+
+std::vector<peer::Settled> Outcomes::decided(Kid kid, RequestId from, std::size_t most) {
+  std::vector<peer::Settled> all;
+  const auto visit = [&](std::string_view key, const record::Outcome& each) {
+    if (!each.applied || each.version.number != 0) {
+      const RequestId request{ClientId{number_in(key, 8)}, number_in(key)};
+      all.push_back({request, each.applied, each.version, each.answered_below, each.in_line});
+    }
+    return all.size() < most;
+  };
+  disk_.scan<record::Outcome>(client_key(kid, from).add(from.number), Key(Table::outcome, kid).after_prefix(), visit);
+  return all;
+}
+
+void Outcomes::inherit(Kid kid, const peer::Settled& settled) {
+  put(kid, settled.request,
+      {settled.applied, settled.version, settled.answered_below, /*generation=*/0, settled.in_line});
+}
+
+bool Outcomes::bind(const Update& update, Kid kid) {
+  const std::optional<Kid> first = bound_to(update.request);
+  if (!first) {
+    store({}, update, {.region = kid});
+  }
+  return first.value_or(kid) == kid;
+}
+
+std::optional<Kid> Outcomes::bound_to(RequestId request) {
+  const auto binding = disk_.get<record::Outcome>(client_key({}, request).add(request.number));
+  return binding ? std::optional(binding->region) : std::nullopt;
+}
+
+void Outcomes::store(Kid kid, const Update& update, record::Outcome outcome) {
+  if (update.request.client == ClientId::none) {
+    return;
+  }
+  outcome.answered_below = update.answered_below;
+  const Key client = client_key(kid, update.request);
+  if (erased_below_.size() >= kMostRecentWriters) {
+    erased_below_.clear();
+  }
+  std::uint64_t& erased = erased_below_[{kid, update.request.client}];
+  if (const std::uint64_t answered = std::min(update.answered_below, update.request.number); answered > erased) {
+    disk_.erase_between(Key(client).add(erased), Key(client).add(answered));
+    erased = answered;
+  }
+  put(kid, update.request, outcome);
+}
+
+void Outcomes::put(Kid kid, RequestId request, record::Outcome outcome) {
+  outcome.generation = totals_.outcome_generation;
+  disk_.put(client_key(kid, request).add(request.number), outcome);
+}
+
+void Outcomes::forget_old() {
+  // Those of the present generation may be a moment old. Those of any earlier one have lasted a whole period.
+  std::vector<std::string> old;
+  bool any = false;
+  disk_.scan<record::Outcome>(Key(Table::outcome), [&](std::string_view key, const record::Outcome& outcome) {
+    any = true;
+    if (outcome.generation < totals_.outcome_generation) {
+      old.emplace_back(key);
+    }
+    return true;
+  });
+  for (const std::string& key : old) {
+    disk_.erase(key);
+  }
+  totals_.outcome_generation += any ? 1 : 0;
+  timer_.set(scheduler_.now() + limits::kOutcomeMemory);
+}
+
+}  // namespace khazana::core

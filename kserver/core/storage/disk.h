@@ -1,0 +1,107 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "kserver/core/runtime/store.h"
+#include "kserver/core/storage/store_key.h"
+#include "schema/records.h"
+
+namespace khazana::core {
+
+/// Typed records on a Store. Each value ends in a checksum of itself and its key.
+class Disk {
+ public:
+  explicit Disk(Store& store) : store_(store) {}
+
+  /// `value` without its checksum, unless that does not match.
+  [[nodiscard]] static std::optional<std::string_view> verified(std::string_view key, std::string_view value);
+  [[nodiscard]] static std::string describe_damage(std::string_view key);
+
+  /// Throws Damage if the record is damaged, as does `scan`.
+  template <class Record>
+  [[nodiscard]] std::optional<Record> get(const Key& key) {
+    std::optional<Record> found;
+    store_.get(key.bytes(), [&](std::string_view /*key*/, std::string_view value) {
+      found = parse<Record>(key.bytes(), value);
+      return false;
+    });
+    return found;
+  }
+
+  /// Calls `visit(key, record)` for the keys from `begin` up to `end`, while it returns true. It must not use the disk.
+  template <class Record, class Visit>
+  void scan(const Key& begin, const Key& end, Visit visit) {
+    store_.scan(begin.bytes(), end.bytes(),
+                [&](std::string_view key, std::string_view value) { return visit(key, parse<Record>(key, value)); });
+  }
+
+  template <class Record, class Visit>
+  void scan(const Key& prefix, Visit visit) {
+    scan<Record>(prefix, prefix.after_prefix(), std::move(visit));
+  }
+
+  template <class Record>
+  void put(const Key& key, const Record& record) {
+    put_bytes(key, schema::record::encode(record));
+  }
+
+  /// Shows `use` the bytes, unless they are missing or damaged. Returns whether it did.
+  bool get_bytes(const Key& key, const std::function<void(std::string_view)>& use);
+  /// Throws if they are damaged, and gives none if they are missing.
+  [[nodiscard]] std::string get_sound_bytes(const Key& key);
+  void put_bytes(const Key& key, std::string_view bytes);
+  void erase(std::string_view key);
+  void erase(const Key& key) { erase(key.bytes()); }
+  void erase_between(const Key& begin, const Key& end);
+  void erase_all(const Key& prefix) { erase_between(prefix, prefix.after_prefix()); }
+
+  [[nodiscard]] bool has_room(std::uint64_t bytes) { return store_.has_room(bytes); }
+  [[nodiscard]] DiskSpace space() { return store_.space(); }
+  [[nodiscard]] std::vector<std::string> known_damage() { return store_.known_damage(); }
+  /// It reads the table's keys, unless the table is as it was at the last call.
+  [[nodiscard]] std::uint64_t count(Table table);
+  /// Records written to the table since the server started.
+  [[nodiscard]] std::uint64_t puts(Table table) const { return tables_[static_cast<unsigned char>(table)].puts; }
+  /// Seals what was written, if anything was. Returns the last batch, on which all that has happened so far depends.
+  BatchNumber seal();
+  [[nodiscard]] bool has_unsealed() const { return written_; }
+
+ private:
+  struct TableUse {
+    std::uint64_t puts = 0;
+    std::optional<std::uint64_t> count;
+  };
+
+  TableUse& note_change(std::string_view key);
+
+  template <class Record>
+  [[nodiscard]] static Record parse(std::string_view key, std::string_view value) {
+    if (const std::optional<std::string_view> bytes = verified(key, value)) {
+      if (Result<Record> record = schema::record::decode<Record>(*bytes)) {
+        return std::move(*record);
+      }
+    }
+    throw Damage(describe_damage(key));
+  }
+
+  Store& store_;
+  std::array<TableUse, 256> tables_;  ///< By the first byte of a key.
+  bool written_ = false;
+  BatchNumber last_batch_ = 0;
+};
+
+/// Whether a record is sound, as far as a start must know. It passes a body's chunks unread: they are nearly all the
+/// bytes, and one that is damaged or missing is noticed by whoever needs it.
+[[nodiscard]] bool is_sound_at_start(std::string_view key, std::string_view value);
+
+[[nodiscard]] inline tl::unexpected<Error> disk_full() {
+  return fail({.code = ErrorCode::unavailable, .message = "not written: disk full", .no_room = true});
+}
+
+}  // namespace khazana::core

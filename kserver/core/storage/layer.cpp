@@ -1,0 +1,237 @@
+#include "kserver/core/storage/layer.h"
+
+#include <algorithm>
+#include <iterator>
+#include <utility>
+
+#include "kserver/core/storage/lineage.h"
+#include "schema/path.h"
+
+namespace khazana::core {
+
+std::optional<ObjectInfo> Layer::find(const std::string& name) const {
+  const auto found = objects_.find(name);
+  return found == objects_.end() ? below_->find(name) : found->second.info;
+}
+
+std::vector<Run> Layer::runs(const std::string& name, Range range) const {
+  const auto found = objects_.find(name);
+  if (found == objects_.end()) {
+    return below_->runs(name, range);
+  }
+  std::vector<Run> runs = found->second.runs.within(range);
+  for (const Range gap : found->second.runs.gaps(range)) {
+    std::ranges::move(below_->runs(name, gap), std::back_inserter(runs));
+  }
+  std::ranges::sort(runs, {}, [](const Run& run) { return run.range.begin; });
+  return runs;
+}
+
+Run Layer::first_run(const std::string& name, Range range) const {
+  const auto found = objects_.find(name);
+  const Run* own = found == objects_.end() ? nullptr : found->second.runs.after(range.begin);
+  if (own != nullptr && own->range.begin <= range.begin) {
+    return own->part(range);
+  }
+  return below_->first_run(name, overlap(range, {0, own == nullptr ? kEnd : own->range.begin}));
+}
+
+std::vector<NamedObject> Layer::list(const std::string& from, std::size_t limit) const {
+  std::vector<NamedObject> merged;
+  auto own = objects_.lower_bound(from);
+  const auto take_own_before = [&](const std::string* name) {
+    for (; own != objects_.end() && merged.size() < limit && (name == nullptr || own->first <= *name); ++own) {
+      if (own->second.info) {
+        merged.push_back({own->first, *own->second.info});
+      }
+    }
+  };
+  for (std::string next = from; merged.size() < limit;) {
+    std::vector<NamedObject> below = below_->list(next, limit);
+    for (NamedObject& object : below) {
+      next = object.name + '\0';
+      take_own_before(&object.name);
+      if (merged.size() < limit && !objects_.contains(object.name)) {
+        merged.push_back(std::move(object));
+      }
+    }
+    if (below.size() < limit) {
+      take_own_before(nullptr);
+      break;
+    }
+  }
+  return merged;
+}
+
+Layer::Object& Layer::touch(const std::string& name) {
+  const auto [at, is_new] = objects_.try_emplace(name);
+  if (is_new) {
+    at->second.info = below_->find(name);
+  }
+  return at->second;
+}
+
+Layer::Object* Layer::touched(const std::string& name) {
+  const auto found = objects_.find(name);
+  return found == objects_.end() ? nullptr : &found->second;
+}
+
+void Layer::apply(const Update& update, const Payload& payload, Version version) {
+  if (version.number == 0 && has_nowhere_to_apply(*this, update)) {
+    return;  // The home will not apply it either.
+  }
+  Writing writing{update, payload, version};
+  for (const Edit& edit : update.edits) {
+    apply(edit, writing);
+  }
+}
+
+void Layer::apply_last(const Update& update, const Payload& payload, const std::vector<Edit>& edits) {
+  Writing writing{update, payload, {}, payload.length()};
+  for (const Edit& edit : edits) {
+    writing.position -= edit.length;
+  }
+  for (const Edit& edit : edits) {
+    apply(edit, writing);
+  }
+}
+
+void Layer::apply(const Edit& edit, Writing& writing) {
+  if (edit.kind == EditKind::rename) {
+    return rename(edit, writing);
+  }
+  if (edit.kind == EditKind::remove) {
+    if (find(edit.object)) {
+      touch(edit.object) = {};
+    }
+    return;
+  }
+  Object& object = touch(edit.object);
+  if (!object.info) {
+    object.info = ObjectInfo{.rewritten = writing.version.number, .resized = writing.version.number};
+  }
+  if (edit.kind == EditKind::replace || edit.kind == EditKind::resize) {
+    resize(object, edit.kind == EditKind::resize ? edit.offset : 0, writing);
+  }
+  if (edit.length > 0) {
+    const std::uint64_t offset = edit.kind == EditKind::write ? edit.offset : object.info->size;
+    write(object, offset, edit, writing);
+  }
+
+  ObjectInfo& info = *object.info;
+  info.version = writing.version.number == 0 ? info.version : writing.version;
+  info.priority = writing.update.priority;
+  info.lineage = lineage_after(edit, writing.update, info.lineage);
+  // New content makes a symlink a file, not a link to whatever that content spells.
+  const bool unlinked = edit.kind == EditKind::replace && info.metadata.type == ObjectType::symlink;
+  info.metadata = edit.metadata.value_or(unlinked ? Metadata{} : info.metadata);
+  if (!edit.metadata || edit.metadata->modified_ns == 0) {
+    info.metadata.modified_ns = writing.update.written_ns;
+  }
+  if (edit.kind == EditKind::describe) {
+    info.links = edit.links;
+  }
+}
+
+void Layer::resize(Object& object, std::uint64_t size, const Writing& writing) {
+  ObjectInfo& info = *object.info;
+  if (size < info.size) {
+    object.runs.erase({size, kEnd});
+    info.rewritten = writing.version.number;
+  } else if (size > info.size) {
+    object.runs.assign({.range = {info.size, size}, .data = Slice::zeros(size - info.size), .stamp = writing.stamp()});
+  } else {
+    return;
+  }
+  info.size = size;
+  info.resized = writing.version.number;
+}
+
+void Layer::write(Object& object, std::uint64_t offset, const Edit& edit, Writing& writing) {
+  if (offset < object.info->size) {
+    object.info->rewritten = writing.version.number;
+  }
+  resize(object, std::max(object.info->size, offset + edit.length), writing);
+
+  auto record = edit.records.begin();
+  std::uint64_t record_start = offset;
+  for (Slice& slice : writing.payload.part({writing.position, writing.position + edit.length})) {
+    const Range range{offset, offset + slice.length()};
+    Run run{.range = range, .data = std::move(slice), .stamp = writing.stamp()};
+    for (; record != edit.records.end() && record_start + *record <= run.range.end; ++record) {
+      record_start += *record;
+      run.record_ends.push_back(static_cast<std::uint32_t>(record_start - offset));
+    }
+    offset = run.range.end;
+    object.runs.assign(std::move(run));
+  }
+  writing.position += edit.length;
+}
+
+void Layer::rename(const Edit& edit, const Writing& writing) {
+  Object moved{.info = find(edit.object)};
+  if (!moved.info || edit.object == edit.to) {
+    return;
+  }
+  for (Run& run : runs(edit.object, {0, moved.info->size})) {
+    // Under the new name these bytes are new.
+    run.stamp.commit = writing.version.number;
+    moved.runs.assign(std::move(run));
+  }
+  if (writing.version.number != 0) {
+    moved.info->version = writing.version;
+    moved.info->rewritten = moved.info->resized = writing.version.number;
+  }
+  touch(edit.object) = {};
+  touch(edit.to) = std::move(moved);
+}
+
+void Layer::apply(const Change& change) {
+  Object& object = touch(change.object);
+  const std::uint64_t old_size = object.info ? object.info->size : 0;
+  const std::uint64_t size = change.info ? change.info->size : 0;
+  object.info = change.info;
+  object.runs.erase({size, kEnd});
+  const auto invalidate = [&](Range range) {
+    if (!range.empty()) {
+      object.runs.assign({.range = range, .source = change.object});
+    }
+  };
+  invalidate({old_size, size});
+  for (const Range range : change.ranges) {
+    invalidate(overlap(range, {0, size}));
+  }
+}
+
+void Layer::remove_all() {
+  for_each_from("", [&](const NamedObject& object) {
+    objects_[object.name] = {};
+    return true;
+  });
+}
+
+void Layer::supply(const std::string& name, const Run& run) {
+  if (Object* object = touched(name)) {
+    for (const Run& own : object->runs.within(run.range)) {
+      if (!own.data) {
+        object->runs.assign(run.part(own.range));
+      }
+    }
+  }
+}
+
+bool Layer::differs_in(const std::string& name, bool below) const {
+  const auto inside = below ? objects_.lower_bound(name.empty() ? name : name + '/') : objects_.end();
+  return objects_.contains(name) || (inside != objects_.end() && is_within(inside->first, name));
+}
+
+std::vector<Change> Layer::changes() const {
+  std::vector<Change> changes;
+  changes.reserve(objects_.size());
+  for (const auto& [name, object] : objects_) {
+    changes.push_back({name, object.info, object.runs.ranges()});
+  }
+  return changes;
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,74 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <string_view>
+
+#include "khazana/ids.h"
+#include "kserver/core/runtime/store.h"
+#include "schema/model.h"
+
+namespace khazana::core {
+
+/// The first byte of every key. After it, numbers are big-endian, so that they sort as numbers.
+enum class Table : char {
+  identity = 'A',      ///< record::Identity
+  totals = 'B',        ///< record::Totals
+  peer = 'C',          ///< server → PeerInfo
+  copy_index = 'D',    ///< KID → record::Count. The regions that are loaded at a start, to join their trees.
+  references = 'E',    ///< body → record::Count. Absent when the count is 1.
+  outcome = 'F',       ///< KID, client, request number → record::Outcome
+  region = 'G',        ///< KID → record::Region
+  local = 'H',         ///< KID → record::Local
+  policy_state = 'I',  ///< KID → the policy's own bytes
+  progress = 'J',      ///< KID → record::Progress
+  origin = 'K',        ///< KID, origin → record::Count, its highest committed sequence number
+  object = 'L',        ///< KID, name (see object_key) → record::Object
+  conflict = 'M',      ///< KID, commit number, index → record::Conflict
+  extent = 'N',        ///< KID, hash of the name, end offset → record::Extent
+  tentative = 'O',     ///< KID, serial → record::Tentative
+  log = 'P',           ///< KID, commit number → Commit
+  salvaged = 'Q',  ///< KID, origin, sequence number → record::Count, a commit by which it came back under another id
+  claim = 'R',     ///< KID → Reign. The regions whose home has moved here.
+  pin = 'S',       ///< KID, hash of the name → record::Pin
+  doubt = 'U',  ///< KID, hash of the name → record::Pin. See storage/suspect_entries.h, whose `is_complete` is the row
+                ///< with no KID.
+  unnamed = 'V',  ///< KID, writer → record::Count, the region's last commit. See names/first_names.h.
+  lineage = 'W',  ///< KID, lineage → Filing, of the conflict that it has become
+  body = 'Z',     ///< body, chunk number → bytes. Last, so that new bodies go at the end of the tree.
+};
+
+class Key {
+ public:
+  // NOLINTNEXTLINE(cppcoreguidelines-pro-type-member-init): a request makes dozens, and uses a tenth of each.
+  explicit Key(Table table) : size_(1) { bytes_[0] = static_cast<unsigned char>(table); }
+  Key(Table table, Kid kid) : Key(table) { add(kid); }
+
+  Key& add(std::uint64_t number);
+  Key& add(Kid kid) { return add(kid.high).add(kid.low); }
+  Key& add_bytes(std::string_view bytes);
+  /// 128 bits that stand for `name`.
+  Key& add_hash(std::string_view name);
+
+  [[nodiscard]] std::string_view bytes() const { return {reinterpret_cast<const char*>(bytes_.data()), size_}; }
+  /// The first key that does not start with this one.
+  [[nodiscard]] Key after_prefix() const;
+
+ private:
+  std::size_t size_;
+  std::array<unsigned char, Store::kMaxKeyBytes> bytes_;
+};
+
+/// The number whose last byte is `from_end` bytes before the end of `key`.
+[[nodiscard]] std::uint64_t number_in(std::string_view key, std::size_t from_end = 0);
+/// The KID that follows the table.
+[[nodiscard]] Kid kid_in(std::string_view key);
+
+/// Whether it could be the key of a body's chunk.
+[[nodiscard]] bool is_chunk_key(std::string_view key);
+
+/// Names longer than this share a key's start, and are told apart by their hash.
+inline constexpr std::size_t kNameBytesInKey = 400;
+[[nodiscard]] Key object_key(Kid kid, std::string_view name);
+
+}  // namespace khazana::core

@@ -1,0 +1,60 @@
+#include "kserver/core/storage/tentative_queue.h"
+
+#include <utility>
+
+namespace khazana::core {
+
+TentativeQueue::TentativeQueue(Context& context, Kid kid) : context_(context), kid_(kid) {
+  context_.disk.scan<record::Tentative>(Key(Table::tentative, kid_), [&](std::string_view key, record::Tentative each) {
+    remember(number_in(key), {{std::move(each.update), Payload(context_.bodies, each.payload)}, context_.now()});
+    return true;
+  });
+}
+
+const Proposal* TentativeQueue::find(UpdateId id) const {
+  const auto found = serials_.find(id);
+  return found == serials_.end() ? nullptr : &entries_.at(found->second);
+}
+
+void TentativeQueue::remember(std::uint64_t serial, Entry entry) {
+  last_serial_ = serial;
+  serials_[entry.update.id] = serial;
+  vector_.add(entry.update.id);
+  entries_.emplace(serial, std::move(entry));
+}
+
+void TentativeQueue::add(Proposal proposal, Permit permit) {
+  const record::Tentative stored{proposal.update, proposal.payload.stored()};
+  context_.bodies.refer(stored.payload);
+  context_.disk.put(Key(Table::tentative, kid_).add(last_serial_ + 1), stored);
+  remember(last_serial_ + 1, {std::move(proposal), context_.now(), std::move(permit)});
+}
+
+Proposal TentativeQueue::remove(std::uint64_t serial) {
+  Entry entry = std::move(entries_.extract(serial).mapped());
+  serials_.erase(entry.update.id);
+  context_.bodies.unrefer(entry.payload.stored());
+  context_.disk.erase(Key(Table::tentative, kid_).add(serial));
+  return {std::move(entry.update), std::move(entry.payload)};
+}
+
+void TentativeQueue::drop(const VersionVector& committed) {
+  for (const UpdateId highest : vector_.ids()) {
+    for (auto at = serials_.lower_bound({highest.origin, 0});
+         at != serials_.end() && at->first.origin == highest.origin && committed.covers(at->first);) {
+      remove((at++)->second);
+    }
+  }
+  vector_.subtract(committed);
+}
+
+std::vector<Proposal> TentativeQueue::take_all() {
+  std::vector<Proposal> all;
+  while (!empty()) {
+    all.push_back(remove(entries_.begin()->first));
+  }
+  vector_ = {};
+  return all;
+}
+
+}  // namespace khazana::core

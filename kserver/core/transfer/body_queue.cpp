@@ -1,0 +1,228 @@
+#include "kserver/core/transfer/body_queue.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "kserver/core/region/copy.h"
+
+namespace khazana::core {
+namespace {
+
+constexpr std::size_t kMostAsked = 256;
+constexpr Duration kPauseAfterFailure = std::chrono::milliseconds(600);
+
+}  // namespace
+
+void BodyQueue::add(const Layer& draft, Version version, bool wanted) {
+  newest_ = version;
+  // What the cache cannot keep is not worth waiting for.
+  std::uint64_t room = copy_.context.options.cache_bytes;
+  for (const auto& [name, object] : draft.objects()) {
+    copy_.popularity.on_written(name);
+    if (wanted || bodies_.contains(name)) {
+      add(name, object, wanted, room);
+    }
+  }
+}
+
+void BodyQueue::add(const std::string& name, const Layer::Object& object, bool wanted, std::uint64_t& room) {
+  const auto found = bodies_.try_emplace(name).first;
+  Body& body = found->second;
+  body.info = object.info.value_or(ObjectInfo{});
+  cancel(body, {body.info.size, kEnd}, true);
+
+  RangeSet missing;
+  RangeSet followed;
+  for (const Run& run : object.runs.within(kEverything)) {
+    const std::vector<Range> replaced = cancel(body, run.range, true);
+    if (wanted && !run.data) {
+      missing.add(run.range);
+      std::ranges::for_each(replaced, [&](Range range) { followed.add(range); });
+    }
+  }
+  const bool is_promoted = body.info.priority > 0 && copy_.attributes().prefetch != Prefetch::off;
+  body.whole = body.whole || (!missing.empty() && (is_promoted || copy_.content.holds_all_of(name)));
+  for (const Range range : missing.within()) {
+    for (const Range part : body.whole ? std::vector{range} : copy_.pins.followed_parts(name, range)) {
+      followed.add(part);
+    }
+  }
+  for (Range range : followed.within()) {
+    if (!copy_.pins.is_pinned(name)) {
+      range.end = range.begin + std::min(range.length(), room);
+      room -= range.length();
+    }
+    queue(body, range, newest_.number);
+  }
+  place(found);
+}
+
+void BodyQueue::add_late(const std::string& object, const ObjectInfo& newest, Range range, std::uint64_t commit) {
+  const auto found = bodies_.try_emplace(object).first;
+  found->second.info = newest;
+  queue_again(found->second, range, commit);
+  place(found);
+}
+
+void BodyQueue::queue_again(Body& body, Range range, std::uint64_t commit) {
+  range = overlap(range, {0, body.info.size});
+  cancel(body, range, true);
+  queue(body, range, newest_.number);
+  replaced_by_[commit] = newest_.number;
+}
+
+void BodyQueue::queue(Body& body, Range range, std::uint64_t commit) {
+  if (!range.empty()) {
+    body.unasked.assign(range.begin, range.end, commit);
+    awaited_bytes_[commit] += range.length();
+  }
+}
+
+std::vector<Range> BodyQueue::cancel(Body& body, Range range, bool replaced) {
+  std::vector<Range> cancelled;
+  for (const auto& [begin, end, commit] : body.unasked.within(range.begin, range.end)) {
+    cancelled.push_back({begin, end});
+    count_off(commit, end - begin);
+    if (replaced) {
+      replaced_by_[commit] = newest_.number;
+    }
+  }
+  body.unasked.erase(range.begin, range.end);
+  return cancelled;
+}
+
+void BodyQueue::count_off(std::uint64_t commit, std::uint64_t bytes) {
+  if ((awaited_bytes_.at(commit) -= bytes) == 0) {
+    awaited_bytes_.erase(commit);
+  }
+}
+
+void BodyQueue::place(ByObject::iterator body) {
+  auto& [name, state] = *body;
+  order_.erase({state.rank, name});
+  if (!state.unasked.empty()) {
+    state.rank = copy_.popularity.rank_of(name, state.info.priority, state.info.size);
+    order_.emplace(state.rank, name);
+  } else if (state.asked == 0) {
+    bodies_.erase(body);
+  }
+}
+
+void BodyQueue::rank_again(const std::string& object) {
+  if (const auto found = bodies_.find(object); found != bodies_.end()) {
+    place(found);
+  }
+}
+
+void BodyQueue::on_visible(std::uint64_t commit) {
+  visible_ = commit;
+  replaced_by_.erase(replaced_by_.begin(), replaced_by_.upper_bound(commit));
+}
+
+void BodyQueue::keep_only_visible() {
+  for (const Asked& asked : asked_) {
+    bodies_.at(asked.fetch->source.object).unasked.assign(asked.range.begin, asked.range.end, asked.wanted_by);
+  }
+  const ByObject old = std::move(bodies_);
+  const std::uint64_t visible = visible_;
+  clear();
+  newest_ = copy_.ledger.version();
+  visible_ = newest_.number;
+  for (const auto& [name, was] : old) {
+    const auto found =
+        bodies_.emplace(name, Body{.info = copy_.content.find(name).value_or(ObjectInfo{}), .whole = was.whole}).first;
+    Body& body = found->second;
+    if (was.whole && !copy_.content.holds_all_of(name)) {
+      queue(body, {0, body.info.size}, visible_);
+    }
+    for (const auto& [begin, end, commit] : was.unasked.within(0, was.whole ? 0 : body.info.size)) {
+      queue(body, commit <= visible ? Range{begin, end} : Range{}, visible_);
+    }
+    place(found);
+  }
+}
+
+void BodyQueue::clear() {
+  asked_.clear();
+  order_.clear();
+  bodies_.clear();
+  awaited_bytes_.clear();
+  replaced_by_.clear();
+  visible_ = 0;
+}
+
+std::uint64_t BodyQueue::replaced_by(std::uint64_t commit) const {
+  const auto found = replaced_by_.find(commit);
+  return found == replaced_by_.end() ? 0 : found->second;
+}
+
+std::optional<Time> BodyQueue::settle(bool background) {
+  for (auto at = asked_.begin(); at != asked_.end();) {
+    if (at->fetch->result) {
+      take(*at);
+      at = asked_.erase(at);
+    } else if (!background) {
+      (at++)->fetch->hurry(kAhead);
+    } else {
+      ++at;
+    }
+  }
+  if (!order_.empty() && copy_.context.now() < paused_until_) {
+    return paused_until_;
+  }
+  // Only one at a time waits for the link, so that the rest can still be ranked again, replaced or cancelled.
+  while (!order_.empty() && asked_.size() < kMostAsked && (asked_.empty() || asked_.back().fetch->is_sent())) {
+    ask_next(background);
+  }
+  return std::nullopt;
+}
+
+void BodyQueue::ask_next(bool background) {
+  const auto found = bodies_.find(order_.rbegin()->second);
+  auto& [name, body] = *found;
+  const auto [begin, end, commit] = body.unasked.first();
+  // Once its commit is visible, a reader may have fetched it.
+  const Run next = commit <= visible_ ? copy_.content.first_run(name, {begin, end}) : Run{.range = {begin, end}};
+  if (next.data || !copy_.context.disk.has_room(copy_.context.options.tuning.fetch_bytes)) {
+    cancel(body, next.range, false);
+  } else {
+    const peer::Pace pace = background ? peer::Pace{true, body.rank} : kAhead;
+    FetchRef fetch = copy_.fetches.first_of({name, body.info.version, newest_}, next.range, pace);
+    const Range range = overlap(next.range, fetch->range);
+    if (fetch->result) {
+      copy_.wake();
+    }
+    asked_.push_back({std::move(fetch), range, commit, newest_.number});
+    body.unasked.erase(range.begin, range.end);
+    ++body.asked;
+  }
+  place(found);
+}
+
+void BodyQueue::take(const Asked& asked) {
+  const Fetch& fetch = *asked.fetch;
+  const auto found = bodies_.find(fetch.source.object);
+  Body& body = found->second;
+  --body.asked;
+  count_off(asked.wanted_by, asked.range.length());
+  stuck_ = false;
+  if (*fetch.result) {
+    for (const peer::Piece& piece : **fetch.result) {
+      receiver_(piece, asked.fetched_at);
+    }
+    // A run of zeros comes whole, however long it is.
+    if (body.info.version == fetch.source.object_version) {
+      cancel(body, (*fetch.result)->back().range, false);
+    }
+  } else if (fetch.result->error().code != ErrorCode::failed && newest_.number > visible_) {
+    // The parent can no longer read that version. It can read the one that a probe brings. Damage at the home, which
+    // is the other failure, does not pass, and must not hold back all later commits.
+    queue_again(body, asked.range, asked.wanted_by);
+    paused_until_ = copy_.context.now() + copy_.context.jitter(kPauseAfterFailure);
+    stuck_ = true;
+    copy_.refresher.seek_anew();
+  }
+  place(found);
+}
+
+}  // namespace khazana::core

@@ -1,0 +1,106 @@
+#include "kserver/core/transfer/fetches.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "kserver/core/region/copy.h"
+
+namespace khazana::core {
+namespace {
+
+constexpr Duration kReaderPause = std::chrono::seconds(2);
+
+}  // namespace
+
+Fetch::Fetch(Copy& copy, Source from, Range wanted)
+    : source(std::move(from)), range(wanted), ended(copy.context.scheduler), copy_(copy) {}
+
+Fetch::~Fetch() { copy_.fetches.forget(*this); }
+
+void Fetch::hurry(peer::Pace pace) {
+  const peer::Pace old = transfer_.pace;
+  // One in the background is asked for again even if it was sent, for it may be waiting further up.
+  const bool sooner = pace.background == old.background ? pace.rank > old.rank && !transfer_.sent : old.background;
+  if (!result && (!running_ || sooner)) {
+    running_.reset();
+    transfer_ = {range.length(), pace};
+    running_.emplace(run());
+  }
+}
+
+Task<> Fetch::run() {
+  Result<std::vector<peer::Piece>> pieces = co_await ask().attempt();
+  // Those who wait have deadlines of their own.
+  while (!pieces && pieces.error().code == ErrorCode::unavailable) {
+    co_await copy_.pause_after_failure();
+    pieces = co_await ask().attempt();
+  }
+  if (!pieces) {
+    copy_.fetches.forget(*this);
+  }
+  result = std::move(pieces);
+  ended.notify();
+  copy_.wake();
+  co_return {};
+}
+
+Task<std::vector<peer::Piece>> Fetch::ask() {
+  std::vector<peer::Piece> pieces;
+  Deadline deadline(copy_.context.now(), kBackgroundPatience);
+  // After a fork, the commit's number stands for another.
+  for (Range left = range; copy_.inbox.knows(source.version);) {
+    if (left.empty()) {
+      co_return pieces;
+    }
+    const peer::Ask::Body question = peer::FetchPages{source.version.number, source.object, left, transfer_.pace};
+    peer::Answer::Body body = co_await copy_.calls.ask_any_parent(question, deadline, false, &transfer_);
+    peer::Pages answer = co_await Calls::expect<peer::Pages>(std::move(body));
+    if (answer.pieces.empty()) {
+      break;
+    }
+    for (peer::Piece& piece : answer.pieces) {
+      if (piece.range.begin != left.begin || !is_whole(piece)) {
+        co_return fail(ErrorCode::failed, "a server sent other bytes than were asked for");
+      }
+      left.begin = piece.range.end;
+      piece.object = source.object;
+      pieces.push_back(std::move(piece));
+    }
+  }
+  co_return version_gone();
+}
+
+Fetches::FetchKey Fetches::key_of(const Source& source, std::uint64_t end) {
+  return {source.object, source.object_version.epoch_id, source.object_version.number, end};
+}
+
+FetchRef Fetches::first_of(const Source& source, Range range, peer::Pace pace) {
+  if (source.version.number < copy_.ledger.version().number && pace.rank == kOnDemand.rank && !pace.background) {
+    past_fetched_at_ = copy_.context.now();
+  }
+  const auto next = all_.upper_bound(key_of(source, range.begin));
+  const bool same_object = next != all_.end() && next->first <= key_of(source, kEnd);
+  FetchRef fetch;
+  if (same_object && next->second->range.begin <= range.begin) {
+    fetch = next->second->shared_from_this();
+  } else {
+    const std::uint64_t chunk = copy_.calls.chunk_bytes(copy_.tree.parent(), pace.background);
+    range.end =
+        std::min({range.end, (range.begin / chunk + 1) * chunk, same_object ? next->second->range.begin : kEnd});
+    fetch = std::make_shared<Fetch>(copy_, source, range);
+    all_[key_of(source, range.end)] = fetch.get();
+  }
+  fetch->hurry(pace);
+  return fetch;
+}
+
+void Fetches::forget(const Fetch& fetch) {
+  if (const auto found = all_.find(key_of(fetch.source, fetch.range.end));
+      found != all_.end() && found->second == &fetch) {
+    all_.erase(found);
+  }
+}
+
+bool Fetches::serves_the_past() const { return copy_.context.now() < past_fetched_at_ + kReaderPause; }
+
+}  // namespace khazana::core

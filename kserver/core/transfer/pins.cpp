@@ -1,0 +1,191 @@
+#include "kserver/core/transfer/pins.h"
+
+#include <algorithm>
+#include <iterator>
+#include <list>
+#include <utility>
+
+#include "kserver/core/region/copy.h"
+#include "schema/interval_map.h"
+
+namespace khazana::core {
+namespace {
+
+constexpr std::size_t kObjectsFilledAtOnce = 256;
+
+}  // namespace
+
+bool Pins::is_pinned_by_name(const std::string& object) const {
+  const std::set<std::string>& pins = copy_.ledger.pins();
+  bool pinned = pins.contains(object);
+  for (std::size_t slash = object.find('/'); !pinned && !pins.empty() && slash != std::string::npos;
+       slash = object.find('/', slash + 1)) {
+    pinned = pins.contains(object.substr(0, slash));
+  }
+  return pinned;
+}
+
+bool Pins::holds_all() const { return copy_.attributes().pin || copy_.succession.is_successor(); }
+
+bool Pins::keeps_all() const {
+  return holds_all() || copy_.ledger.is_keeper() || may_owe_bytes(copy_.context.self(), copy_.ledger.head());
+}
+
+bool Pins::wants_all() const { return holds_all() || copy_.attributes().prefetch == Prefetch::all; }
+
+std::vector<Range> Pins::followed_parts(const std::string& object, Range range) const {
+  if (wants_all() || is_pinned(object) || copy_.content.holds_all_of(object)) {
+    return {range};
+  }
+  const std::optional<ObjectInfo> info = copy_.content.find(object);
+  if (!info) {
+    return {};
+  }
+  RangeSet followed;
+  for (const Run& run : copy_.content.runs(object, overlap(range, {0, info->size}))) {
+    if (run.data) {
+      followed.add(run.range);
+    }
+  }
+  if (copy_.content.first_run(object, {info->size - 1, info->size}).data) {
+    followed.add({info->size, kEnd});
+  }
+  return followed.within(range);
+}
+
+Task<> Pins::fill(peer::Pace pace, Deadline& deadline) {
+  if (copy_.is_home()) {
+    co_return {};
+  }
+  const std::uint64_t missing = copy_.ledger.missing_bytes();
+  const bool fits = copy_.context.totals.cache_bytes + missing <= copy_.context.options.cache_bytes;
+  const bool all = holds_all() || (wants_all() && fits);
+  Round round{copy_.content.snapshot(), pace, deadline};
+  std::vector<std::string> names(incomplete_.begin(), incomplete_.end());
+  if (const std::uint64_t change = changes_; searched_ != change) {
+    const std::set<std::string>& listed = copy_.ledger.pins();
+    const auto pins = all ? std::vector<std::string>(1) : std::vector<std::string>(listed.begin(), listed.end());
+    for (std::size_t i = 0; missing > 0 && i < pins.size(); ++i) {
+      co_await fill_under(round, pins[i]);
+    }
+    searched_ = change;
+  }
+  const auto is_done = [&](const std::string& name) {
+    return !(all || is_pinned(name)) || !copy_.content.find(name) || copy_.content.holds_all_of(name);
+  };
+  while (!names.empty()) {
+    const auto some = names.end() - static_cast<std::ptrdiff_t>(std::min(names.size(), kObjectsFilledAtOnce));
+    std::vector<std::string> wanted;
+    std::remove_copy_if(some, names.end(), std::back_inserter(wanted), is_done);
+    co_await fill_each(round, std::move(wanted));
+    for (auto name = some; name != names.end(); ++name) {
+      if (is_done(*name)) {
+        incomplete_.erase(*name);
+      }
+    }
+    names.erase(some, names.end());
+  }
+  co_return round.sound;
+}
+
+Task<> Pins::fill_each(Round& round, std::vector<std::string> names) {
+  std::list<Task<>> fills;
+  for (const std::string& name : names) {
+    fills.push_back(copy_.pages.hold(round.snapshot, name, kEverything, round.pace, round.deadline));
+  }
+  auto fill = fills.begin();
+  for (const std::string& name : names) {
+    Status held = co_await (fill++)->attempt();
+    if (is_lost_at_home(held)) {
+      incomplete_.insert(name);
+      round.sound = std::move(held);
+    } else if (!held) {
+      co_return held;
+    }
+  }
+  co_return {};
+}
+
+Task<> Pins::fill_under(Round& round, std::string pin) {
+  std::vector<std::string> names(pin.empty() ? 0 : 1, pin);
+  const std::string prefix = pin.empty() ? pin : pin + '/';
+  for (std::string from = prefix;; names.clear()) {
+    round.snapshot->view().for_each_from(from, [&](NamedObject object) {
+      if (!object.name.starts_with(prefix)) {
+        return false;
+      }
+      from = object.name + '\0';
+      if (!copy_.content.holds_all_of(object.name)) {
+        names.push_back(std::move(object.name));
+      }
+      return names.size() < kObjectsFilledAtOnce;
+    });
+    if (names.empty()) {
+      co_return {};
+    }
+    co_await fill_each(round, names);
+  }
+}
+
+bool Pins::on_changed() {
+  held_all_ = holds_all();
+  start_over();
+  return std::exchange(was_all_pinned_, keeps_all()) && !was_all_pinned_;
+}
+
+void Pins::on_pinned(const std::string& name) {
+  if (!copy_.content.find(name) || copy_.content.is_folder(name)) {
+    start_over();
+  } else if (!copy_.content.holds_all_of(name)) {
+    // Objects are pinned in thousands, and a search of them all for each would be quadratic.
+    incomplete_.insert(name);
+    ++pins_added_;
+    filled_ = {};
+  }
+}
+
+void Pins::start_over() {
+  filling_.reset();
+  filled_ = {};
+  ++changes_;
+}
+
+void Pins::on_installed(const Layer& draft) {
+  if (!wants_all() && copy_.ledger.pins().empty()) {
+    return;
+  }
+  for (const auto& [name, object] : draft.objects()) {
+    if (object.info && (wants_all() || is_pinned(name)) && !copy_.content.holds_all_of(name)) {
+      incomplete_.insert(name);
+    }
+  }
+}
+
+void Pins::settle() {
+  const bool busy = filling_ && !filling_->done();
+  if (!busy && !copy_.is_home() && !copy_.tree.cut_off_since() && filled_ != copy_.ledger.version()) {
+    filling_.reset();
+    filling_.emplace(fill_in_background());
+  }
+}
+
+Task<> Pins::fill_in_background() {
+  const Version version = copy_.ledger.version();
+  const std::uint64_t pins_added = pins_added_;
+  Deadline deadline(copy_.context.now(), kBackgroundPatience);
+  const peer::Pace pace{.background = copy_.attributes().prefetch == Prefetch::background};
+  const Status filled = co_await fill(pace, deadline).attempt();
+  // Damage at the home does not pass, so asking again for this version would only fill its log.
+  if (filled || is_lost_at_home(filled)) {
+    filled_ = pins_added == pins_added_ ? version : Version{};
+  } else {
+    copy_.refresher.seek(copy_.context.now());
+    co_await copy_.pause_after_failure();
+  }
+  if (filled_ != copy_.ledger.version()) {
+    copy_.wake();
+  }
+  co_return {};
+}
+
+}  // namespace khazana::core

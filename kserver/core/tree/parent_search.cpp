@@ -1,0 +1,267 @@
+#include "kserver/core/tree/parent_search.h"
+
+#include <algorithm>
+#include <iterator>
+#include <utility>
+
+#include "kserver/core/region/copy.h"
+
+namespace khazana::core {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// How long the hinted servers have to themselves, before every peer is tried.
+constexpr Duration kHeadStart = 500ms;
+constexpr Duration kDialTime = 3s;
+/// A copy that still has a parent leaves the search to the root of its tree for this long.
+constexpr Duration kRootsTurn = 2s;
+constexpr Duration kFirstBackoff = 50ms;
+constexpr Duration kLongestBackoff = 10s;
+constexpr std::size_t kNearServers = 8;
+constexpr std::size_t kSweptPerRound = 8;
+constexpr Duration kMoveTime = 1s;
+
+}  // namespace
+
+bool ParentSearch::needs_parent() const { return copy_.tree.cut_off_since() && !copy_.is_finished(); }
+
+std::optional<Time> ParentSearch::settle() {
+  if (!needs_parent()) {
+    round_.reset();
+    next_round_ = Time::min();
+    backoff_ = {};
+    insist_ = false;
+    return holds_still() ? moving_until_ : std::nullopt;
+  }
+  if (asking_ != ServerId::none) {
+    return holds_still() ? moving_until_ : std::nullopt;
+  }
+  if (!round_) {
+    // A home that has named its heir is soon told by that.
+    const bool waits =
+        copy_.tree.parent() != ServerId::none ||
+        (copy_.ledger.is_keeper() && copy_.ledger.head().heir != ServerId::none && first_ == ServerId::none);
+    const Time start = waits ? std::max(next_round_, *copy_.tree.cut_off_since() + kRootsTurn) : next_round_;
+    if (copy_.context.now() < start) {
+      return start;
+    }
+    begin_round();
+  }
+  return go_on();
+}
+
+void ParentSearch::try_first(ServerId server, bool insist) {
+  if (needs_parent()) {
+    first_ = server;
+    insist_ = insist;
+    round_.reset();
+    on_link_up();
+  }
+}
+
+void ParentSearch::begin_round() {
+  round_ = Round{};
+  std::vector<ServerId> hints{std::exchange(first_, ServerId::none), copy_.mover.named_parent()};
+  const record::Local& local = copy_.ledger.local();
+  hints.insert(hints.end(), local.path.rbegin(), local.path.rend());
+  hints.push_back(copy_.ledger.exists() ? copy_.ledger.greatest_reign().home : hint_);
+  hints.push_back(copy_.ledger.head().heir);
+  hints.insert(hints.end(), local.siblings.begin(), local.siblings.end());
+  add_candidates(hints, false);
+  if (!copy_.ledger.exists() && !round_->untried.empty()) {
+    locate_nearer_than(round_->untried.front());
+  }
+}
+
+void ParentSearch::locate_nearer_than(ServerId hint) {
+  const Duration worth = copy_.links.plan().cost_of(hint).value_or(Duration{}) / 4;
+  for (const ServerId server : copy_.links.plan().nearest(kNearServers, worth < kNoticeable ? Duration{} : worth / 2)) {
+    if (copy_.links.find(server) != nullptr) {
+      round_->unlocated[server] = false;
+      round_->near_until = copy_.context.now() + worth;
+    }
+  }
+}
+
+void ParentSearch::add_candidates(const std::vector<ServerId>& servers, bool first) {
+  std::vector<ServerId> fresh;
+  for (const ServerId server : servers) {
+    if (server != ServerId::none && server != copy_.context.self() && !copy_.context.peers.is_retired(server) &&
+        round_->listed.insert(server).second) {
+      fresh.push_back(server);
+    }
+  }
+  round_->untried.insert(first ? round_->untried.begin() : round_->untried.end(), fresh.begin(), fresh.end());
+  if (!fresh.empty() || round_->listed.empty()) {
+    round_->last_listed = copy_.context.now();
+  }
+}
+
+std::optional<Time> ParentSearch::go_on() {
+  Round& round = *round_;
+  if (!round.unlocated.empty() && copy_.context.now() < round.near_until) {
+    return std::min(round.near_until, locate());
+  }
+  std::erase_if(round.untried, [&](ServerId server) { return copy_.tree.is_neighbour(server); });
+  Time next = round.last_listed + (round.widened ? kDialTime : kHeadStart);
+  const bool time_is_up = (round.untried.empty() && round.unlocated.empty()) || copy_.context.now() >= next;
+  for (const ServerId server : round.untried) {
+    if (copy_.links.find(server) != nullptr) {
+      std::erase(round.untried, server);
+      moving_until_.reset();
+      ask(server, insist_);
+      return std::nullopt;
+    }
+    next = std::min(next, copy_.links.dial(server));
+  }
+  if (!time_is_up) {
+    return std::min(next, locate());
+  }
+  if (std::exchange(round.widened, true)) {
+    end_round();
+    return next_round_;
+  }
+  for (const ServerId id : take_further_peers()) {
+    if (!round.listed.contains(id)) {
+      round.unlocated[id] = false;
+      round.last_listed = copy_.context.now();
+    }
+  }
+  copy_.wake();
+  return std::nullopt;
+}
+
+std::vector<ServerId> ParentSearch::take_further_peers() {
+  const LinkPlan& plan = copy_.links.plan();
+  if (!copy_.ledger.exists() || copy_.changed.is_awaited() || !copy_.tentative.empty()) {
+    return plan.following(ServerId::none, copy_.context.peers.all().size());
+  }
+  // A partition makes orphans of many idle copies at once, and each would ask the whole cluster in every round.
+  std::vector<ServerId> peers =
+      plan.following(swept_to_ == ServerId::none ? copy_.context.self() : swept_to_, kSweptPerRound);
+  swept_to_ = peers.empty() ? swept_to_ : peers.back();
+  std::ranges::copy(plan.nearest(kNearServers, Duration::max()), std::back_inserter(peers));
+  return peers;
+}
+
+Time ParentSearch::locate() {
+  Time next = Time::max();
+  for (auto& [server, asked] : round_->unlocated) {
+    if (copy_.links.find(server) == nullptr) {
+      asked = false;
+      next = std::min(next, copy_.links.dial(server));
+    } else if (!std::exchange(asked, true)) {
+      copy_.send(server, peer::Locate{});
+    }
+  }
+  return next;
+}
+
+void ParentSearch::on_located(ServerId from, const peer::Located& located) {
+  if (!round_ || round_->unlocated.erase(from) == 0 || !located.has_copy) {
+    return;
+  }
+  const bool is_near = !round_->widened && !located.path.empty();
+  if (is_near) {
+    round_->near_until = Time::min();
+    round_->listed.erase(from);
+    std::erase(round_->untried, from);
+  }
+  add_candidates({from}, is_near);
+}
+
+void ParentSearch::move_to(ServerId server, bool insist) {
+  moving_until_ = copy_.context.now() + kMoveTime + copy_.round_trip_to(server) * 2;
+  ask(server, insist);
+  copy_.wake();
+}
+
+bool ParentSearch::holds_still() const {
+  return asking_ != ServerId::none && moving_until_ && copy_.context.now() < *moving_until_;
+}
+
+void ParentSearch::ask(ServerId server, bool insist) {
+  asking_ = server;
+  asked_at_ = copy_.ledger.version();
+  peer::Want want = copy_.refresher.want();
+  want.by_name = server == copy_.mover.named_parent();
+  copy_.send(server, peer::Join{.version = copy_.ledger.version(),
+                                .tentative = copy_.tentative.vector().ids(),
+                                .want = want,
+                                .root = copy_.tree.root(),
+                                .insist = insist,
+                                .moving = moving_until_.has_value(),
+                                .at_least = copy_.ledger.local().evicted_at,
+                                .reign = reign_of(copy_.ledger.head())});
+}
+
+void ParentSearch::end_round() {
+  const Round round = *std::exchange(round_, std::nullopt);
+  found_nowhere_ = round.untried.empty() && round.unlocated.empty() && !round.met_a_copy;
+  backoff_ = std::clamp(backoff_ * 2, kFirstBackoff, kLongestBackoff);
+  next_round_ = copy_.context.now() + copy_.context.jitter(backoff_);
+  const auto unreachable = [&](ServerId server) { return round.redirected_to.contains(server); };
+  insist_ = std::ranges::any_of(round.untried, unreachable) || (!round.redirected_to.empty() && backoff_ > kRootsTurn);
+}
+
+bool ParentSearch::on_accept(ServerId from) {
+  if (from != asking_) {
+    return false;
+  }
+  asking_ = ServerId::none;
+  found_nowhere_ = false;
+  if (round_) {
+    round_->met_a_copy = true;
+  }
+  // The new parent goes on from the version in the Join, so that must still be the copy's.
+  return asked_at_ == copy_.ledger.version() &&
+         (needs_parent() || (moving_until_ && !copy_.is_finished() && copy_.policy().may_leave_parent()));
+}
+
+void ParentSearch::on_decline(ServerId from, const peer::Decline& decline) {
+  if (from != asking_) {
+    return;
+  }
+  asking_ = ServerId::none;
+  if (!round_) {
+    return;
+  }
+  std::vector<ServerId> others = decline.others;
+  // A random order among those that are as near as each other keeps the tree shallow.
+  if (!others.empty()) {
+    std::rotate(others.begin(),
+                others.begin() + static_cast<std::ptrdiff_t>(copy_.context.driver.random() % others.size()),
+                others.end());
+  }
+  std::ranges::stable_sort(others, {}, [&](ServerId server) {
+    const PeerLink* link = copy_.links.find(server);
+    return link == nullptr ? Duration::max().count() : link->meter().round_trip() / 5ms;
+  });
+  add_candidates(others, true);
+  round_->met_a_copy = round_->met_a_copy || decline.reason != peer::DeclineReason::no_copy;
+  if (decline.reason == peer::DeclineReason::full) {
+    round_->redirected_to.insert(others.begin(), others.end());
+  }
+}
+
+void ParentSearch::on_link_up() {
+  if (needs_parent()) {
+    next_round_ = Time::min();
+    backoff_ = {};
+    copy_.wake();
+  }
+}
+
+void ParentSearch::on_link_down(ServerId server) {
+  if (server == asking_) {
+    asking_ = ServerId::none;
+    copy_.wake();
+  }
+  // It may be tried again in this round, and until it has answered nobody knows that it has no copy.
+  if (round_ && round_->listed.contains(server) && std::ranges::count(round_->untried, server) == 0) {
+    round_->untried.push_back(server);
+  }
+}
+
+}  // namespace khazana::core

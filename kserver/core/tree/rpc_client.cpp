@@ -1,0 +1,119 @@
+#include "kserver/core/tree/rpc_client.h"
+
+#include <algorithm>
+
+#include "kserver/core/region/copy.h"
+#include "kserver/core/runtime/on_exit.h"
+
+namespace khazana::core {
+namespace {
+
+std::uint64_t data_bytes_in(const peer::Answer::Body& answer) {
+  std::uint64_t bytes = 0;
+  if (const auto* pages = std::get_if<peer::Pages>(&answer)) {
+    for (const peer::Piece& piece : pages->pieces) {
+      bytes += piece.bytes.size();
+    }
+  }
+  const auto* chunk = std::get_if<peer::Chunk>(&answer);
+  return chunk != nullptr ? chunk->bytes.size() : bytes;
+}
+
+}  // namespace
+
+Task<std::optional<peer::Answer::Body>> Calls::ask(ServerId neighbour, peer::Ask::Body question, Deadline& deadline,
+                                                   Transfer* transfer) {
+  const PeerLink* link = copy_.links.find(neighbour);
+  if (!copy_.tree.is_neighbour(neighbour) || link == nullptr) {
+    co_return std::nullopt;
+  }
+  const std::uint64_t id = ++copy_.context.last_id;
+  const Future<std::optional<peer::Answer::Body>> answer(copy_.context.scheduler);
+  calls_.emplace(id, Call{neighbour, answer});
+  if (transfer == nullptr) {
+    send(neighbour, id, std::move(question), deadline);
+    co_return co_await copy_.wait_for(answer, deadline, true).attempt();
+  }
+
+  if (transfer->pace.background) {
+    copy_.links.open_background(neighbour);
+  }
+  transfer->sent = false;
+  const OnExit forget([&] {
+    if (!transfer->sent) {
+      calls_.erase(id);
+    }
+  });
+  const auto slot = link->pacer().enqueue(copy_.kid, transfer->pace, transfer->bytes, [&] {
+    if (calls_.contains(id)) {
+      transfer->sent = true;
+      send(neighbour, id, std::move(question), deadline);
+      copy_.wake();
+    }
+  });
+  std::optional<peer::Answer::Body> body = co_await copy_.wait_for(answer, deadline, true);
+  slot->delivered(body ? data_bytes_in(*body) : 0, copy_.round_trip_to(neighbour), copy_.context.now());
+  co_return body;
+}
+
+void Calls::send(ServerId neighbour, std::uint64_t id, peer::Ask::Body question, const Deadline& deadline) {
+  // The neighbour gives up first, so that its answer, which can say "not applied", arrives in time.
+  const Duration left = deadline.at() - copy_.context.now();
+  const Duration timeout = std::max(left / 2, left - left / 16 - copy_.round_trip_to(neighbour) * 2);
+  copy_.send(neighbour, peer::Ask{id, std::max(timeout, Duration::zero()), std::move(question)});
+}
+
+Window Calls::window(ServerId neighbour, bool background) const {
+  const PeerLink* link = copy_.links.find(neighbour);
+  return link != nullptr ? link->pacer().window(background) : Window(background);
+}
+
+std::uint64_t Calls::chunk_bytes(ServerId neighbour, bool background) const {
+  return std::min(window(neighbour, background).chunk_bytes(), copy_.context.options.tuning.fetch_bytes);
+}
+
+Task<peer::Answer::Body> Calls::ask_any_parent(peer::Ask::Body question, Deadline& deadline, bool of_home,
+                                               Transfer* transfer) {
+  for (;;) {
+    while (copy_.tree.parent() == ServerId::none || (of_home && copy_.tree.cut_off_since())) {
+      if (copy_.is_home()) {
+        co_return version_gone();
+      }
+      if (copy_.is_finished()) {
+        co_await copy_.check_present();
+      }
+      co_await copy_.next_change(deadline);
+    }
+    std::optional<peer::Answer::Body> answer = co_await ask(copy_.tree.parent(), question, deadline, transfer);
+    if (answer) {
+      co_return std::move(*answer);
+    }
+  }
+}
+
+void Calls::on_answer(ServerId from, peer::Answer answer) {
+  const auto call = calls_.find(answer.id);
+  if (call == calls_.end() || call->second.neighbour != from) {
+    return;
+  }
+  const peer::Answer::Body& body = answer.body;
+  const bool working = std::holds_alternative<peer::Working>(body);
+  if (working || std::holds_alternative<peer::Pages>(body) || std::holds_alternative<peer::Chunk>(body) ||
+      std::holds_alternative<peer::Catalog>(body) || std::holds_alternative<peer::Estate>(body)) {
+    copy_.note_progress();
+  }
+  if (!working) {
+    calls_.extract(call).mapped().answer.set(std::move(answer.body));
+  }
+}
+
+void Calls::on_edge_ended(ServerId neighbour) {
+  std::erase_if(calls_, [&](const auto& each) {
+    if (each.second.neighbour == neighbour) {
+      each.second.answer.set(std::nullopt);
+    }
+    return each.second.neighbour == neighbour;
+  });
+}
+
+}  // namespace khazana::core
