@@ -45,7 +45,7 @@ Result<Position> Position::decode(std::string_view text) {
   const Version version{static_cast<std::uint32_t>(numbers[2]), static_cast<std::uint32_t>(numbers[3]), numbers[4]};
   Position position{{numbers[0], numbers[1]}, {version, numbers[5]}};
   for (std::size_t i = kFixedNumbers; i < numbers.size(); i += 2) {
-    position.cursor.seen.push_back({static_cast<schema::Origin>(numbers[i]), numbers[i + 1]});
+    position.cursor.seen.push_back({static_cast<schema::Incarnation>(numbers[i]), numbers[i + 1]});
   }
   return position;
 }

@@ -5,8 +5,8 @@ $import "/capnp/c++.capnp".namespace("khazana::wire");
 
 using import "peer_messages.capnp".Echo;
 using import "model.capnp".Error;
-using import "peer_messages.capnp".Filler;
-using import "peer_messages.capnp".Gauge;
+using import "peer_messages.capnp".Padding;
+using import "peer_messages.capnp".BandwidthProbe;
 using import "peer_messages.capnp".Gossip;
 using import "model.capnp".Kid;
 using import "model.capnp".PeerInfo;
@@ -58,8 +58,8 @@ struct Message {
     pong @7 :Pong;
     regionMessage @8 :RegionMessage;
     echo @9 :Echo;
-    gauge @10 :Gauge;
-    filler @11 :Filler;
+    bandwidthProbe @10 :BandwidthProbe;
+    padding @11 :Padding;
     retire @12 :Retire;
     stillNeeded @13 :StillNeeded;
   }

@@ -30,17 +30,17 @@ struct ServerHello {
   Kid root;  ///< The KID of "/", which names the cluster. Empty from a server that is joining for the first time.
   ServerId root_home = ServerId::none;
   PeerInfo server;
-  Origin origin = Origin::none;
+  Incarnation origin = Incarnation::none;
   bool background = false;  ///< This is the second connection of a link that is up already.
 };
 
 /// What one start of a server that is in no cluster yet has found at the addresses of its join list.
 struct JoinReport {
-  Origin origin = Origin::none;
+  Incarnation origin = Incarnation::none;
   std::string name;
-  std::uint64_t serial = 0;  ///< A greater one replaces it.
-  std::vector<Origin> met;   ///< Those that answered, and are in no cluster either.
-  std::string waits_for;     ///< An address at which none such has answered. Empty if there is none.
+  std::uint64_t serial = 0;      ///< A greater one replaces it.
+  std::vector<Incarnation> met;  ///< Those that answered, and are in no cluster either.
+  std::string waits_for;         ///< An address at which none such has answered. Empty if there is none.
 };
 
 /// The last message on a connection that will not be served.
@@ -53,7 +53,7 @@ struct Refusal {
 
 using Message =
     std::variant<ClientHello, ServerHello, Refusal, Request, Reply, peer::Gossip, peer::Ping, peer::Pong,
-                 peer::RegionMessage, peer::Echo, peer::Gauge, peer::Filler, peer::Retire, peer::StillNeeded>;
+                 peer::RegionMessage, peer::Echo, peer::BandwidthProbe, peer::Padding, peer::Retire, peer::StillNeeded>;
 
 /// Adds `message` to `out` as one frame. Fails, adding nothing, if it would be longer than limits::kFrameBytes.
 [[nodiscard]] Status append_frame(const Message& message, Bytes& out);

@@ -70,7 +70,7 @@ struct Place {
   serial @2 :UInt64;
 }
 
-struct Link {
+struct RegionRef {
   kid @0 :Kid;
   kind @1 :RegionKind;
   home @2 :UInt64;
@@ -89,7 +89,7 @@ struct ObjectInfo {
   metadata @2 :Metadata;
   rewritten @3 :UInt64;
   resized @4 :UInt64;
-  links @5 :List(Link);
+  links @5 :List(RegionRef);
   priority @6 :UInt8;
   lineage @7 :UInt64;
 }
@@ -112,7 +112,7 @@ struct Edit {
   records @4 :List(UInt32);
   to @5 :Data;
   metadata @6 :Metadata;
-  links @7 :List(Link);
+  links @7 :List(RegionRef);
   lineage @8 :UInt64;
   newLineage @9 :UInt64;
 }
@@ -134,14 +134,14 @@ struct Guard {
   tentative @2 :Bool;
 }
 
-struct HeadEdit {
+struct RegionEdit {
   settings @0 :List(Setting);
   from @1 :Place;
   to @2 :Place;
   remove @3 :Bool;
   onlyIfEmpty @4 :Bool;
   metadata @5 :Metadata;
-  heir @6 :UInt64;
+  transferTarget @6 :UInt64;
 }
 
 struct Filing {
@@ -162,7 +162,7 @@ struct Update {
   edits @8 :List(Edit);
   conditions @9 :List(Condition);
   guards @10 :List(Guard);
-  head @11 :HeadEdit;
+  head @11 :RegionEdit;
   lost @12 :Data;
   inLine @13 :Bool;
   salvaged @14 :UpdateId;
@@ -190,13 +190,13 @@ struct Epoch {
   firstCommit @2 :UInt64;
 }
 
-struct Reign {
+struct Term {
   forced @0 :UInt32;
   moved @1 :UInt32;
   home @2 :UInt64;
 }
 
-struct Head {
+struct RegionMetadata {
   kind @0 :RegionKind;
   home @1 :UInt64;
   place @2 :Place;
@@ -205,11 +205,11 @@ struct Head {
   removed @5 :Bool;
   commit @6 :UInt64;
   emptied @7 :List(UpdateId);
-  metadata @8 :Metadata;
+  modeAndTime @8 :Metadata;
   described @9 :UInt64;
   forced @10 :UInt32;
   moved @11 :UInt32;
-  heir @12 :UInt64;
+  transferTarget @12 :UInt64;
   owedBy @13 :List(UInt64);
 }
 
@@ -219,7 +219,7 @@ struct Commit {
   request @2 :RequestId;
   verbatim @3 :Bool;
   changes @4 :List(Change);
-  head @5 :Head;
+  metadata @5 :RegionMetadata;
   salvaged @6 :UpdateId;
 }
 

@@ -24,7 +24,7 @@ using Time = std::chrono::time_point<std::chrono::steady_clock, Duration>;
 /// A server, for the life of its data folder.
 enum class ServerId : std::uint64_t { none = 0 };
 /// A server's incarnation: new at each start, so that a restored folder cannot reuse an update's id.
-enum class Origin : std::uint64_t { none = 0 };
+enum class Incarnation : std::uint64_t { none = 0 };
 /// One client object, across its reconnections.
 enum class ClientId : std::uint64_t { none = 0 };
 
@@ -49,7 +49,7 @@ inline constexpr Range kEverything{0, kEnd};
 
 /// An update that is never tentative, because its writer waits for the home, has sequence number 0.
 struct UpdateId {
-  Origin origin = Origin::none;
+  Incarnation origin = Incarnation::none;
   std::uint64_t sequence = 0;
 
   friend auto operator<=>(const UpdateId&, const UpdateId&) = default;
@@ -83,7 +83,7 @@ struct Place {
 };
 
 /// A directory's pointer to a region. It counts only while the region's own Place agrees with it.
-struct Link {
+struct RegionRef {
   Kid kid;
   RegionKind kind = RegionKind::file;
   ServerId home = ServerId::none;  ///< A hint.
@@ -104,7 +104,7 @@ struct ObjectInfo {
   std::uint64_t resized = 0;    ///< The last commit that created it or changed its size.
   /// Of a directory's entry. The first that its region agrees with counts; a second is there only while a move
   /// replaces it.
-  std::vector<Link> links;
+  std::vector<RegionRef> links;
   std::uint8_t priority = 0;  ///< Of the last update that changed it.
   std::uint64_t lineage = 0;  ///< Names the content since it was last written from nothing. 0 if no writer has.
 };
@@ -129,7 +129,7 @@ struct Edit {
   std::vector<std::uint32_t> records;  ///< Their lengths: none is 0, and they add up to `length`.
   std::string to;
   std::optional<Metadata> metadata;
-  std::vector<Link> links;
+  std::vector<RegionRef> links;
   /// Only an update's first edit has these two, and then all its edits are of that object. See
   /// kserver/core/storage/lineage.h.
   std::uint64_t lineage = 0;      ///< The one that its writer had.
@@ -157,14 +157,14 @@ struct Guard {
 };
 
 /// A change to the region itself.
-struct HeadEdit {
+struct RegionEdit {
   Settings settings;
   std::optional<Place> from;  ///< Applies only if this is where the region is.
   std::optional<Place> to;
   bool remove = false;
   bool only_if_empty = false;
   std::optional<Metadata> metadata;
-  ServerId heir = ServerId::none;  ///< Hands the region to this server.
+  ServerId transfer_target = ServerId::none;  ///< Hands the region to this server.
 };
 
 /// Where and when a home kept a conflict.
@@ -187,7 +187,7 @@ struct Update {
   std::vector<Edit> edits;
   std::vector<Condition> conditions;
   std::vector<Guard> guards;
-  std::optional<HeadEdit> head;
+  std::optional<RegionEdit> head;
   std::string lost;             ///< If not empty, why it can only be kept as a conflict.
   bool in_line = false;         ///< It must not apply after a later such update of its client.
   UpdateId salvaged;            ///< If it is sent again after a fork, what it was known as before.
@@ -219,17 +219,17 @@ struct Epoch {
   std::uint64_t first_commit = 0;
 };
 
-/// One server's time as a region's home. Of two servers that both act as its home, the greater reign stays.
-struct Reign {
+/// One server's time as a region's home. Of two servers that both act as its home, the greater term stays.
+struct Term {
   std::uint32_t forced = 0;  ///< How often the home had been replaced by force,
   std::uint32_t moved = 0;   ///< and how often it had been handed on.
   ServerId home = ServerId::none;
 
-  friend auto operator<=>(const Reign&, const Reign&) = default;
+  friend auto operator<=>(const Term&, const Term&) = default;
 };
 
 /// What a region says of itself. It is the same at every copy that has the same version.
-struct Head {
+struct RegionMetadata {
   RegionKind kind = RegionKind::file;
   ServerId home = ServerId::none;
   Place place;
@@ -239,17 +239,19 @@ struct Head {
   std::uint64_t commit = 0;  ///< The last that changed any of this.
   /// The latest updates that committed without their data. A copy that has one whole sends it again.
   std::vector<UpdateId> emptied;
-  std::optional<Metadata> metadata;  ///< Of a directory or bundle, if it has been given any.
-  std::uint64_t described = 0;       ///< The last commit at which that time held: a change to any object ends it.
-  std::uint32_t forced = 0;          ///< As in Reign.
+  std::optional<Metadata> mode_and_time;  ///< Of a directory or bundle, if it has been given any.
+  std::uint64_t described = 0;            ///< The last commit at which that time held: a change to any object ends it.
+  std::uint32_t forced = 0;               ///< As in Term.
   std::uint32_t moved = 0;
-  ServerId heir = ServerId::none;  ///< The home has made its last commit, and this server makes the next.
-  std::vector<ServerId> owed_by;   ///< Former homes that may have bytes which the home lacks.
+  ServerId transfer_target = ServerId::none;  ///< The home has made its last commit, and this server makes the next.
+  std::vector<ServerId> owed_by;              ///< Former homes that may have bytes which the home lacks.
 };
 
-[[nodiscard]] inline Reign reign_of(const Head& head) { return {head.forced, head.moved, head.home}; }
-[[nodiscard]] inline bool may_owe_bytes(ServerId server, const Head& head) {
-  return std::ranges::count(head.owed_by, server) > 0;
+[[nodiscard]] inline Term term_of(const RegionMetadata& metadata) {
+  return {metadata.forced, metadata.moved, metadata.home};
+}
+[[nodiscard]] inline bool may_owe_bytes(ServerId server, const RegionMetadata& metadata) {
+  return std::ranges::count(metadata.owed_by, server) > 0;
 }
 
 /// A commit's header.
@@ -259,7 +261,7 @@ struct Commit {
   RequestId request;
   bool verbatim = true;  ///< The update's own edits were applied, so whoever has them needs no body.
   std::vector<Change> changes;
-  std::optional<Head> head;
+  std::optional<RegionMetadata> metadata;
   UpdateId salvaged;  ///< As in Update.
 };
 

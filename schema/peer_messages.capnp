@@ -8,11 +8,11 @@ using import "model.capnp".Commit;
 using import "model.capnp".ConflictInfo;
 using import "model.capnp".Epoch;
 using import "model.capnp".Error;
-using import "model.capnp".Head;
+using import "model.capnp".RegionMetadata;
 using import "model.capnp".Kid;
 using import "model.capnp".PeerInfo;
 using import "model.capnp".Range;
-using import "model.capnp".Reign;
+using import "model.capnp".Term;
 using import "model.capnp".RequestId;
 using import "model.capnp".Stamp;
 using import "model.capnp".TreeNode;
@@ -47,9 +47,9 @@ struct Echo {
   back @0 :Bool;
 }
 
-struct Gauge {}
+struct BandwidthProbe {}
 
-struct Filler {
+struct Padding {
   bytes @0 :Data;
 }
 
@@ -82,12 +82,12 @@ struct Located {
   hasRoom @3 :Bool;
   children @4 :List(UInt64);
   version @5 :Version;
-  reign @6 :Reign;
+  term @6 :Term;
   missingBytes @7 :UInt64;
 }
 
-struct Claim {
-  reign @0 :Reign;
+struct TermAnnouncement {
+  term @0 :Term;
   wantsReceipt @1 :Bool;
 }
 
@@ -101,7 +101,7 @@ struct Join {
   insist @4 :Bool;
   moving @5 :Bool;
   atLeast @6 :Version;
-  reign @7 :Reign;
+  term @7 :Term;
 }
 
 struct Position {
@@ -149,7 +149,7 @@ struct Catalog {
 }
 
 struct Summary {
-  head @0 :Head;
+  metadata @0 :RegionMetadata;
   epochs @1 :List(Epoch);
   committed @2 :List(UpdateId);
   since @3 :UInt64;
@@ -158,7 +158,7 @@ struct Summary {
   salvaged @6 :List(UpdateId);
 }
 
-struct Advance {
+struct CommitBatch {
   version @0 :Version;
   commits @1 :List(Commit);
   summary @2 :Summary;
@@ -266,12 +266,12 @@ struct FetchSpare {
   rewritten @3 :UInt64;
 }
 
-struct FetchEstate {
+struct FetchHandoverState {
   version @0 :Version;
   from @1 :RequestId;
 }
 
-struct Ask {
+struct RpcRequest {
   struct Body {
     union {
       submit @0 :Submit;
@@ -284,7 +284,7 @@ struct Ask {
       readConflict @7 :ReadConflict;
       dropConflict @8 :DropConflict;
       fetchSpare @9 :FetchSpare;
-      fetchEstate @10 :FetchEstate;
+      fetchHandoverState @10 :FetchHandoverState;
     }
   }
 
@@ -327,13 +327,13 @@ struct Settled {
   inLine @4 :Bool;
 }
 
-struct Estate {
+struct HandoverState {
   requests @0 :List(Settled);
   conflicts @1 :List(UpdateId);
   next @2 :RequestId;
 }
 
-struct Answer {
+struct RpcReply {
   struct Body {
     union {
       error @0 :Error;
@@ -344,7 +344,7 @@ struct Answer {
       chunk @5 :Chunk;
       subtree @6 :Subtree;
       conflicts @7 :Conflicts;
-      estate @8 :Estate;
+      handoverState @8 :HandoverState;
     }
   }
 
@@ -366,18 +366,18 @@ struct RegionMessage {
       leave @3 :Leave;
       position @4 :Position;
       want @5 :Want;
-      advance @6 :Advance;
+      commitBatch @6 :CommitBatch;
       behind @7 :Behind;
       applied @8 :Applied;
       offer @9 :Offer;
       taken @10 :Taken;
-      ask @11 :Ask;
-      answer @12 :Answer;
+      rpcRequest @11 :RpcRequest;
+      rpcReply @12 :RpcReply;
       policyMessage @13 :PolicyMessage;
       locate @14 :Locate;
       located @15 :Located;
       readCounts @16 :ReadCounts;
-      claim @17 :Claim;
+      termAnnouncement @17 :TermAnnouncement;
       receipt @18 :Receipt;
     }
   }

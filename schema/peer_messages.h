@@ -48,9 +48,9 @@ struct Echo {
 };
 
 /// Asks for a few Fillers, to measure a link that nothing else has filled.
-struct Gauge {};
+struct BandwidthProbe {};
 
-struct Filler {
+struct Padding {
   Bytes bytes;
 };
 
@@ -89,17 +89,17 @@ struct Located {
   bool has_room = false;           ///< For whoever asked.
   std::vector<ServerId> children;  ///< If it has no room.
   Version version;
-  Reign reign;
+  Term term;
   std::uint64_t missing_bytes = 0;  ///< Of that version.
 };
 
 /// Says who a region's home has become, so that a server which still acts as its home stops.
-struct Claim {
-  Reign reign;
+struct TermAnnouncement {
+  Term term;
   bool wants_receipt = false;
 };
 
-/// That Claim has arrived, and so have all that were sent before it.
+/// That TermAnnouncement has arrived, and so have all that were sent before it.
 struct Receipt {};
 
 struct Join {
@@ -110,7 +110,7 @@ struct Join {
   bool insist = false;             ///< The copies that it was sent on to cannot be reached.
   bool moving = false;             ///< It has a path to the home, and wants no parent that lacks one.
   Version at_least;                ///< If it has no version: that of the copy which it evicted.
-  Reign reign;
+  Term term;
 };
 
 /// Where a parent stands. It answers a Join, and is sent again when it changes.
@@ -159,7 +159,7 @@ struct Catalog {
 
 /// All but the objects of a region at one version, for a copy that the log does not reach.
 struct Summary {
-  Head head;
+  RegionMetadata metadata;
   std::vector<Epoch> epochs;
   std::vector<UpdateId> committed;
   std::uint64_t since = 0;         ///< The last commit that the child has, or 0 if none of what it has counts.
@@ -169,7 +169,7 @@ struct Summary {
 };
 
 /// Brings a child to `version` in one step. The parent keeps that version readable until the child lets it go.
-struct Advance {
+struct CommitBatch {
   Version version;
   std::vector<Commit> commits;
   std::optional<Summary> summary;  ///< In place of commits.
@@ -179,7 +179,7 @@ struct Advance {
   Duration age{};                  ///< No commit is missing that was made this long before it was sent.
 };
 
-/// There are commits that the child has not been sent, so heartbeats say nothing of its freshness until an Advance.
+/// There are commits that the child has not been sent, so heartbeats say nothing of its freshness until a CommitBatch.
 struct Behind {};
 
 struct Applied {
@@ -293,16 +293,16 @@ struct FetchSpare {
   std::uint64_t rewritten = 0;
 };
 
-/// Goes up from an heir to the home whose last commit was `version`.
-struct FetchEstate {
+/// Goes up from a transfer target to the home whose last commit was `version`.
+struct FetchHandoverState {
   Version version;
   RequestId from;
 };
 
-/// A question along an edge. Each gets one Answer, unless the edge ends.
-struct Ask {
+/// A question along an edge. Each gets one RpcReply, unless the edge ends.
+struct RpcRequest {
   using Body = std::variant<Submit, Refresh, FetchPages, FetchCatalog, FetchPayload, Survey, ListConflicts,
-                            ReadConflict, DropConflict, FetchSpare, FetchEstate>;
+                            ReadConflict, DropConflict, FetchSpare, FetchHandoverState>;
 
   std::uint64_t id = 0;
   Duration timeout{};
@@ -312,7 +312,7 @@ struct Ask {
 /// Not the answer: the timeout starts again.
 struct Working {};
 
-/// The Advance to `version` was sent before this.
+/// The CommitBatch to `version` was sent before this.
 struct Reached {
   Version version;
   Duration age{};  ///< For a Refresh: no commit is missing that was made this long before it arrived.
@@ -347,14 +347,14 @@ struct Settled {
 };
 
 /// Part of what only a home knows.
-struct Estate {
+struct HandoverState {
   std::vector<Settled> requests;
   std::vector<UpdateId> conflicts;  ///< Its conflicts follow as tentative updates, up to these.
   std::optional<RequestId> next;    ///< If there is more: ask again from this.
 };
 
-struct Answer {
-  using Body = std::variant<Error, Working, Reached, Pages, Catalog, Chunk, Subtree, Conflicts, Estate>;
+struct RpcReply {
+  using Body = std::variant<Error, Working, Reached, Pages, Catalog, Chunk, Subtree, Conflicts, HandoverState>;
 
   std::uint64_t id = 0;
   Body body;
@@ -367,8 +367,9 @@ struct PolicyMessage {
 };
 
 struct RegionMessage {
-  using Body = std::variant<Join, Accept, Decline, Leave, Position, Want, Advance, Behind, Applied, Offer, Taken, Ask,
-                            Answer, PolicyMessage, Locate, Located, ReadCounts, Claim, Receipt>;
+  using Body =
+      std::variant<Join, Accept, Decline, Leave, Position, Want, CommitBatch, Behind, Applied, Offer, Taken, RpcRequest,
+                   RpcReply, PolicyMessage, Locate, Located, ReadCounts, TermAnnouncement, Receipt>;
 
   Kid kid;
   Body body;

@@ -4,10 +4,10 @@
 $import "/capnp/c++.capnp".namespace("khazana::wire::record");
 
 using import "model.capnp".Epoch;
-using import "model.capnp".Head;
+using import "model.capnp".RegionMetadata;
 using import "model.capnp".Kid;
 using import "model.capnp".ObjectInfo;
-using import "model.capnp".Reign;
+using import "model.capnp".Term;
 using import "model.capnp".Setting;
 using import "model.capnp".Stamp;
 using import "model.capnp".Update;
@@ -30,9 +30,9 @@ struct Totals {
 }
 
 struct Region {
-  head @0 :Head;
+  metadata @0 :RegionMetadata;
   epochs @1 :List(Epoch);
-  rival @2 :Reign;
+  laterTerm @2 :Term;
 }
 
 struct Progress {

@@ -38,7 +38,7 @@ KHAZANA_RECORD(Conflict, wire::record::Conflict);
 KHAZANA_RECORD(Outcome, wire::record::Outcome);
 KHAZANA_RECORD(Count, wire::record::Count);
 KHAZANA_RECORD(PeerInfo, wire::PeerInfo);
-KHAZANA_RECORD(Reign, wire::Reign);
+KHAZANA_RECORD(Term, wire::Term);
 KHAZANA_RECORD(Commit, wire::Commit);
 KHAZANA_RECORD(Filing, wire::Filing);
 

@@ -30,9 +30,9 @@ struct Totals {
 
 /// What changes seldom.
 struct Region {
-  Head head;
+  RegionMetadata metadata;
   std::vector<Epoch> epochs;
-  std::optional<Reign> rival;  ///< The greatest that this copy has been told of, and has not seen begin.
+  std::optional<Term> later_term;  ///< The greatest that this copy has been told of, and has not seen begin.
 };
 
 /// What changes with every commit.
@@ -109,7 +109,7 @@ struct Count {
   std::uint64_t value = 0;
 };
 
-/// Both exist for every struct above but Slice, and for PeerInfo, Reign, Commit and Filing.
+/// Both exist for every struct above but Slice, and for PeerInfo, Term, Commit and Filing.
 template <class Record>
 [[nodiscard]] Bytes encode(const Record& record);
 template <class Record>

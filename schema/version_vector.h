@@ -19,7 +19,7 @@ class VersionVector {
     }
   }
 
-  [[nodiscard]] std::uint64_t highest(Origin origin) const {
+  [[nodiscard]] std::uint64_t highest(Incarnation origin) const {
     const auto found = highest_.find(origin);
     return found == highest_.end() ? 0 : found->second;
   }
@@ -48,7 +48,7 @@ class VersionVector {
   }
 
  private:
-  std::map<Origin, std::uint64_t> highest_;
+  std::map<Incarnation, std::uint64_t> highest_;
 };
 
 }  // namespace khazana::schema

@@ -20,13 +20,13 @@ struct Server::Parts {
   /// A connection that has yet to say whether it is a client's or a server's.
   struct Stranger {
     Scheduler::TimerId timer;
-    Access access;
+    Permissions access;
   };
 
   Parts(Options options, const policies::Registry& policies, Store& store, Driver& driver)
       : context(std::move(options), policies, store, driver),
-        membership(context),
-        links(context, membership,
+        cluster_join(context),
+        links(context, cluster_join,
               {.on_up = [this](ServerId peer) { regions.on_link_up(peer); },
                .on_down = [this](ServerId peer) { regions.on_link_down(peer); },
                .on_shift = [this](ServerId peer) { regions.on_shift(peer); },
@@ -44,7 +44,7 @@ struct Server::Parts {
   ~Parts() { context.scheduler.abandon(); }
 
   /// Gives its access, if it had yet to say what it is.
-  std::optional<Access> forget_stranger(ConnectionId connection) {
+  std::optional<Permissions> forget_stranger(ConnectionId connection) {
     const auto stranger = strangers.extract(connection);
     if (!stranger) {
       return std::nullopt;
@@ -53,7 +53,7 @@ struct Server::Parts {
     return std::move(stranger.mapped().access);
   }
 
-  void greet(ConnectionId connection, const Access& access, const Message& hello) {
+  void greet(ConnectionId connection, const Permissions& access, const Message& hello) {
     const auto* server = std::get_if<ServerHello>(&hello);
     if (const auto* client = std::get_if<ClientHello>(&hello)) {
       clients.on_hello(connection, *client, access);
@@ -72,7 +72,7 @@ struct Server::Parts {
   }
 
   void found_if_due() {
-    if (membership.must_found()) {
+    if (cluster_join.must_found()) {
       names.found_cluster();
     }
   }
@@ -86,8 +86,8 @@ struct Server::Parts {
   }
 
   Context context;
-  Membership membership;
-  Links links;
+  ClusterJoin cluster_join;
+  PeerLinks links;
   Regions regions;
   EntrySweeper sweeper;
   Names names;
@@ -103,9 +103,9 @@ Server::Server(Options options, const policies::Registry& policies, Store& store
 
 Server::~Server() = default;
 
-void Server::on_accepted(ConnectionId connection, Access access) {
+void Server::on_accepted(ConnectionId connection, Permissions access) {
   Context& context = parts_->context;
-  const auto timer = context.scheduler.at(context.now() + Links::kHandshakeTime, [this, connection] {
+  const auto timer = context.scheduler.at(context.now() + PeerLinks::kHandshakeTime, [this, connection] {
     parts_->strangers.erase(connection);
     parts_->context.driver.close(connection);
   });
@@ -118,7 +118,7 @@ void Server::on_message(ConnectionId connection, Message message) {
     parts.clients.on_message(connection, std::move(message));
   } else if (parts.links.owns(connection)) {
     parts.links.on_message(connection, std::move(message));
-  } else if (const std::optional<Access> access = parts.forget_stranger(connection)) {
+  } else if (const std::optional<Permissions> access = parts.forget_stranger(connection)) {
     parts.greet(connection, *access, message);
   }
   // What this message has woken runs before the next is seen, so that messages take effect in order.
@@ -144,7 +144,7 @@ Time Server::run() {
     parts_->found_if_due();
     parts_->settle();
     parts_->links.end_turn();
-  } while (!context.unsettled.empty() || context.scheduler.has_work() || parts_->membership.must_found());
+  } while (!context.unsettled.empty() || context.scheduler.has_work() || parts_->cluster_join.must_found());
   context.end_turn();
   return context.scheduler.next_timer();
 }
@@ -154,10 +154,10 @@ void Server::stop() { parts_->regions.stop(); }
 bool Server::quiet() const { return parts_->context.outbox.quiet() && !parts_->context.disk.has_unsealed(); }
 
 std::optional<Status> Server::readiness() const {
-  if (const std::optional<Error>& refusal = parts_->membership.refusal()) {
+  if (const std::optional<Error>& refusal = parts_->cluster_join.refusal()) {
     return fail(*refusal);
   }
-  return parts_->membership.has_joined() ? std::optional(Status()) : std::nullopt;
+  return parts_->cluster_join.has_joined() ? std::optional(Status()) : std::nullopt;
 }
 
 const std::string& Server::name() const { return parts_->context.identity.name; }

@@ -48,7 +48,7 @@ class Server {
   Server& operator=(const Server&) = delete;
   ~Server();
 
-  void on_accepted(ConnectionId connection, Access access = {});
+  void on_accepted(ConnectionId connection, Permissions access = {});
   void on_message(ConnectionId connection, schema::Message message);
   /// Part of a message has arrived, so the other end is alive.
   void on_receiving(ConnectionId connection);

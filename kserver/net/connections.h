@@ -24,7 +24,7 @@ using core::ConnectionId;
 
 /// What Connections tells and asks its owner: never from inside `connect`, `send` or `close`.
 struct ConnectionEvents {
-  std::function<void(ConnectionId, core::Access)> on_accepted;
+  std::function<void(ConnectionId, core::Permissions)> on_accepted;
   std::function<void(ConnectionId, schema::Message)> on_message;
   /// Part of a message has arrived. May be empty.
   std::function<void(ConnectionId)> on_receiving;

@@ -13,7 +13,7 @@ namespace khazana::net {
 
 /// What the holder of a key gets.
 struct Grant {
-  core::Access access;
+  core::Permissions access;
   std::string key_id;
   std::optional<std::chrono::sys_seconds> expires;
 };

@@ -74,7 +74,7 @@ void Service::tell_clients(const std::runtime_error& failure) {
 ConnectionEvents Service::connection_events() {
   return {
       .on_accepted = [this](ConnectionId id,
-                            core::Access access) { woken_server().on_accepted(id, std::move(access)); },
+                            core::Permissions access) { woken_server().on_accepted(id, std::move(access)); },
       .on_message = [this](ConnectionId id,
                            schema::Message message) { woken_server().on_message(id, std::move(message)); },
       .on_receiving = [this](ConnectionId id) { woken_server().on_receiving(id); },

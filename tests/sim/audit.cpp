@@ -148,13 +148,13 @@ void audit_space(Cluster& cluster) {
     if (!host.is_up()) {
       continue;  // It has been retired.
     }
-    const auto totals = core::Disk(host.disk).get<record::Totals>(core::Key(Table::totals));
+    const auto totals = core::Disk(host.disk).get<record::Totals>(core::StoreKey(Table::totals));
     if (const std::uint64_t counted = totals ? totals->cache_bytes : 0; counted != 0) {
       cluster.world.report("space", fmt::format("{} still counts {} bytes in its cache", host.name, counted));
     }
     // Directories remain, and their entries have no bytes.
-    core::Disk(host.disk).scan<record::Object>(core::Key(Table::object), [&](auto /*key*/,
-                                                                             const record::Object& object) {
+    core::Disk(host.disk).scan<record::Object>(core::StoreKey(Table::object), [&](auto /*key*/,
+                                                                                  const record::Object& object) {
       if (object.only_extent) {
         cluster.world.report("space", fmt::format("{} still has the bytes of {}", host.name, in_quotes(object.name)));
       }
@@ -162,7 +162,7 @@ void audit_space(Cluster& cluster) {
     });
     for (const Table table :
          {Table::body, Table::references, Table::extent, Table::tentative, Table::conflict, Table::lineage}) {
-      if (const std::size_t left = host.disk.keys(core::Key(table).bytes()).size(); left > 0) {
+      if (const std::size_t left = host.disk.keys(core::StoreKey(table).bytes()).size(); left > 0) {
         cluster.world.report(
             "space", fmt::format("{} still has {} records in table {}", host.name, left, static_cast<char>(table)));
       }

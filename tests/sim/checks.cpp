@@ -201,7 +201,7 @@ class Checker {
                fmt::format("commit {} was out of date at {}", *operation.snapshot, to_string(next->at)));
       }
       const auto change = std::find_if(next, region_.commits.end(), [](const Committed& each) {
-        return each.header.head && each.header.head->settings_commit == each.header.version.number;
+        return each.header.metadata && each.header.metadata->settings_commit == each.header.version.number;
       });
       if (change != region_.commits.end() && change->attributes.policy != "trip" && change->at < operation.began) {
         report("delta", operation, fmt::format("it read under a policy that had ended at {}", to_string(change->at)));

@@ -19,10 +19,10 @@ class Client final : public Node {
   static constexpr const char* kNoAnswer = "the server did not answer";
 
   [[nodiscard]] Task<Reply::Body> call(Request::Body body);
-  template <class Answer>
-  [[nodiscard]] Task<Answer> ask(Request::Body request) {
+  template <class RpcReply>
+  [[nodiscard]] Task<RpcReply> ask(Request::Body request) {
     Reply::Body answer = co_await call(std::move(request));
-    co_return std::move(std::get<Answer>(answer));
+    co_return std::move(std::get<RpcReply>(answer));
   }
 
   /// Of the next `ask`.

@@ -14,7 +14,7 @@
 namespace khazana::sim {
 namespace {
 
-using core::Key;
+using core::StoreKey;
 using core::Table;
 
 /// Longer than any lease of a run. A restored folder has forgotten whom it lent tokens to.
@@ -26,20 +26,21 @@ void add_held_tags(const Disk& disk, std::set<Tag>& tags) {
   copy.restore(disk.backup());
   core::Disk records(copy);
   std::vector<std::vector<record::Slice>> payloads;
-  records.scan<record::Extent>(Key(Table::extent), [&](std::string_view /*key*/, const record::Extent& extent) {
+  records.scan<record::Extent>(StoreKey(Table::extent), [&](std::string_view /*key*/, const record::Extent& extent) {
     payloads.push_back({extent.slice});
     return true;
   });
-  records.scan<record::Object>(Key(Table::object), [&](std::string_view /*key*/, const record::Object& object) {
+  records.scan<record::Object>(StoreKey(Table::object), [&](std::string_view /*key*/, const record::Object& object) {
     if (object.only_extent) {
       payloads.push_back({object.only_extent->slice});
     }
     return true;
   });
-  records.scan<record::Tentative>(Key(Table::tentative), [&](std::string_view /*key*/, const record::Tentative& each) {
-    payloads.push_back(each.payload);
-    return true;
-  });
+  records.scan<record::Tentative>(StoreKey(Table::tentative),
+                                  [&](std::string_view /*key*/, const record::Tentative& each) {
+                                    payloads.push_back(each.payload);
+                                    return true;
+                                  });
   std::uint64_t next_body = 0;
   core::Bodies bodies(records, next_body);
   for (const std::vector<record::Slice>& slices : payloads) {
@@ -235,7 +236,7 @@ void Faults::note_destroyed() {
 }
 
 void Faults::damage(Host& host) {
-  const std::vector<std::string> chunks = host.disk.keys(Key(Table::body).bytes());
+  const std::vector<std::string> chunks = host.disk.keys(StoreKey(Table::body).bytes());
   if (chunks.empty()) {
     return;
   }
@@ -286,7 +287,7 @@ Task<> Faults::restore(Host& host, Duration age) {
     if (region.home == host.machine) {
       region.note_fork(world_);
       region.commits.resize(
-          core::Disk(host.disk).get<record::Progress>(Key(Table::progress, region.kid))->version.number);
+          core::Disk(host.disk).get<record::Progress>(StoreKey(Table::progress, region.kid))->version.number);
     }
   }
   host.start();

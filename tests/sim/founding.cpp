@@ -15,9 +15,9 @@
 namespace khazana::sim {
 namespace {
 
-class FoundingScenario {
+class BootstrapScenario {
  public:
-  FoundingScenario(std::uint64_t seed, bool traced)
+  BootstrapScenario(std::uint64_t seed, bool traced)
       : cluster_(seed, traced), world_(cluster_.world), random_(world_.random()) {}
 
   Verdict run() {
@@ -126,7 +126,7 @@ class FoundingScenario {
   }
 
   void on_synced(Host& host, std::string_view key, std::string_view value) {
-    if (key != core::Key(core::Table::identity).bytes()) {
+    if (key != core::StoreKey(core::Table::identity).bytes()) {
       return;
     }
     value.remove_suffix(sizeof(std::uint64_t));  // Its checksum.
@@ -146,7 +146,7 @@ class FoundingScenario {
   }
 
   static Kid root_at(Host& host) {
-    return core::Disk(host.disk).get<record::Identity>(core::Key(core::Table::identity))->root;
+    return core::Disk(host.disk).get<record::Identity>(core::StoreKey(core::Table::identity))->root;
   }
 
   static bool reports_other_cluster(const Host& host) {
@@ -186,6 +186,6 @@ class FoundingScenario {
 
 }  // namespace
 
-Verdict run_founding(std::uint64_t seed, bool traced) { return FoundingScenario(seed, traced).run(); }
+Verdict run_bootstrap(std::uint64_t seed, bool traced) { return BootstrapScenario(seed, traced).run(); }
 
 }  // namespace khazana::sim

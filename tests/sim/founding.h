@@ -7,6 +7,6 @@
 namespace khazana::sim {
 
 /// Starts new servers whose join lists lead to each other, under faults, and checks that they make one cluster.
-[[nodiscard]] Verdict run_founding(std::uint64_t seed, bool traced);
+[[nodiscard]] Verdict run_bootstrap(std::uint64_t seed, bool traced);
 
 }  // namespace khazana::sim

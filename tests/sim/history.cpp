@@ -30,17 +30,17 @@ std::string to_string(const Operation& operation) {
 
 bool Branch::extend(std::size_t host, const Commit& commit, Time now, const policies::Registry& policies) {
   // No other server hears of a commit before it is on its home's disk.
-  const Reign next = commit.head ? reign_of(*commit.head) : reign;
-  const bool is_heir = next.forced == reign.forced && next.moved == reign.moved + 1;
-  if (commit.version.number != commits.size() + 1 || (host != home && !is_heir)) {
+  const Term next = commit.metadata ? term_of(*commit.metadata) : term;
+  const bool is_transfer_target = next.forced == term.forced && next.moved == term.moved + 1;
+  if (commit.version.number != commits.size() + 1 || (host != home && !is_transfer_target)) {
     return false;
   }
   const auto in_force = [&](const Settings& settings) {
     return resolve(policies.find(*find_setting(settings, "policy"))->attributes, settings, {});
   };
-  commits.push_back({commit, now, commit.head ? in_force(commit.head->settings) : commits.back().attributes});
+  commits.push_back({commit, now, commit.metadata ? in_force(commit.metadata->settings) : commits.back().attributes});
   home = host;
-  reign = next;
+  term = next;
   return true;
 }
 
@@ -52,13 +52,13 @@ void RegionHistory::on_commit(std::size_t host, const Commit& commit, Time now, 
   if (contains(commit.version) || (replaced && replaced->contains(commit.version))) {
     return;
   }
-  if (commit.head && commit.head->forced > reign.forced) {
+  if (commit.metadata && commit.metadata->forced > term.forced) {
     replaced = *this;
     forked = true;
     commits.resize(commit.version.number - 1);
     home = host;
   }
-  const bool is_replaced = replaced && (commit.head ? commit.head->forced < reign.forced : host != home);
+  const bool is_replaced = replaced && (commit.metadata ? commit.metadata->forced < term.forced : host != home);
   (is_replaced ? *replaced : *this).extend(host, commit, now, policies);
 }
 
@@ -76,7 +76,7 @@ bool RegionHistory::excuses(const Error& error) const {
 }
 
 bool RegionHistory::excuses_rename(const Operation& write, const Error& error) const {
-  const bool may_lack_bytes = replaced || (damaged_at_home && reign.moved > 0);
+  const bool may_lack_bytes = replaced || (damaged_at_home && term.moved > 0);
   return may_lack_bytes && is_for_lack_of_bytes(error) &&
          std::ranges::count(write.steps, EditKind::rename, &Step::kind) > 0;
 }

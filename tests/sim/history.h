@@ -85,7 +85,7 @@ struct Branch {
 
   std::size_t home = 0;
   std::vector<Committed> commits;
-  Reign reign;
+  Term term;
 };
 
 struct RegionHistory : Branch {

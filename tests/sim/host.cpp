@@ -44,7 +44,7 @@ void Host::start() {
     failure_ = error.what();
     return disk.lose_unsynced();
   }
-  const auto identity = core::Disk(disk).get<record::Identity>(core::Key(core::Table::identity));
+  const auto identity = core::Disk(disk).get<record::Identity>(core::StoreKey(core::Table::identity));
   network_.aliases[static_cast<std::uint64_t>(identity->id)] = name;
   network_.aliases[identity->root.high] = "/";
   if (!behind_nat) {

@@ -42,7 +42,7 @@ class Host final : public Node, private core::Driver {
   std::int64_t drift_ppm = 0;
   bool behind_nat = false;  ///< It can only dial out.
 
-  core::Access access;  ///< Of the connections that it accepts from now on.
+  core::Permissions access;  ///< Of the connections that it accepts from now on.
   Disk disk;
   Duration longest_sync = 1ms;
 

@@ -17,38 +17,40 @@ bool is_of_the_workload(const std::string& name) { return name == kTop || name.s
 
 /// The first thing on the disks that a move, a removal or a creation has left unfinished, if there is any.
 std::optional<std::string> find_leftover(Cluster& cluster) {
-  using core::Key;
+  using core::StoreKey;
   using core::Table;
-  std::map<Kid, Head> heads;
+  std::map<Kid, RegionMetadata> heads;
   std::map<std::pair<Kid, std::string>, ObjectInfo> entries;
   for (Host& host : cluster.hosts) {
     core::Disk disk(host.disk);
-    const ServerId self = disk.get<record::Identity>(Key(Table::identity))->id;
+    const ServerId self = disk.get<record::Identity>(StoreKey(Table::identity))->id;
     std::set<Kid> homes;
-    disk.scan<record::Region>(Key(Table::region), [&](std::string_view key, const record::Region& region) {
-      if (region.head.home == self && !region.head.removed) {
+    disk.scan<record::Region>(StoreKey(Table::region), [&](std::string_view key, const record::Region& region) {
+      if (region.metadata.home == self && !region.metadata.removed) {
         homes.insert(core::kid_in(key));
-        heads[core::kid_in(key)] = region.head;
+        heads[core::kid_in(key)] = region.metadata;
       }
       return true;
     });
-    disk.scan<record::Object>(Key(Table::object), [&](std::string_view key, const record::Object& object) {
+    disk.scan<record::Object>(StoreKey(Table::object), [&](std::string_view key, const record::Object& object) {
       if (homes.contains(core::kid_in(key)) && !object.info.links.empty() && is_of_the_workload(object.name)) {
         entries[{core::kid_in(key), object.name}] = object.info;
       }
       return true;
     });
     // One row of the first table only says that it is complete.
-    if (host.disk.keys(Key(Table::doubt).bytes()).size() > 1 || !host.disk.keys(Key(Table::unnamed).bytes()).empty()) {
+    if (host.disk.keys(StoreKey(Table::suspect_entry).bytes()).size() > 1 ||
+        !host.disk.keys(StoreKey(Table::unnamed).bytes()).empty()) {
       return host.name + " is still in doubt about a name";
     }
   }
   for (const auto& [where, entry] : entries) {
-    const auto head = heads.find(entry.links.front().kid);
-    if (core::is_in_doubt(entry) || head == heads.end() || !core::is_named(head->second, where.first, where.second)) {
+    const auto metadata = heads.find(entry.links.front().kid);
+    if (core::is_suspect(entry) || metadata == heads.end() ||
+        !core::is_named(metadata->second, where.first, where.second)) {
       return fmt::format("the entry {} of kid:{} is left over", where.second, to_string(where.first));
     }
-    heads.erase(head);
+    heads.erase(metadata);
   }
   const auto nameless =
       std::ranges::find_if(heads, [](const auto& each) { return is_of_the_workload(each.second.place.name); });
@@ -102,8 +104,8 @@ void NamesWorkload::on_commit(Kid kid, const Commit& commit) {
   if (commit.request.client != ClientId::none && applied_.try_emplace(commit.request, kid).first->second != kid) {
     world_.report("once", fmt::format("request {} was applied to a second region", commit.request.number));
   }
-  if (commit.head) {
-    stays_[kid].try_emplace(commit.version.number, Stay{*commit.head, world_.now()});
+  if (commit.metadata) {
+    stays_[kid].try_emplace(commit.version.number, Stay{*commit.metadata, world_.now()});
   }
 }
 
@@ -131,8 +133,8 @@ void NamesWorkload::check_listing(Kid directory, const Names& listed, Time began
   for (const auto& [kid, stays] : stays_) {
     std::set<std::string> names;  // That it had since `began`. One that is elsewhere counts as empty.
     for (auto stay = stays.rbegin(); stay != stays.rend(); ++stay) {
-      const Head& head = stay->second.head;
-      names.insert(core::is_named(head, directory, head.place.name) ? head.place.name : "");
+      const RegionMetadata& metadata = stay->second.metadata;
+      names.insert(core::is_named(metadata, directory, metadata.place.name) ? metadata.place.name : "");
       if (stay->second.since < began) {
         break;
       }

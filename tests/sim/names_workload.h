@@ -28,7 +28,7 @@ class NamesWorkload {
 
   /// A region's head, and when that reached its home's disk.
   struct Stay {
-    Head head;
+    RegionMetadata metadata;
     Time since;
   };
 

@@ -41,16 +41,18 @@ bool can_read_all_of(Disk::Image image) {
     slices.insert(slices.end(), each.payload.begin(), each.payload.end());
     return true;
   };
-  disk.scan<record::Conflict>(core::Key(core::Table::conflict), add_payload);
-  disk.scan<record::Tentative>(core::Key(core::Table::tentative), add_payload);
-  disk.scan<record::Extent>(core::Key(core::Table::extent), [&](std::string_view /*key*/, const record::Extent& each) {
-    slices.push_back(each.slice);
-    return true;
-  });
-  disk.scan<record::Object>(core::Key(core::Table::object), [&](std::string_view /*key*/, const record::Object& each) {
-    slices.push_back(each.only_extent.value_or(record::Extent{}).slice);
-    return true;
-  });
+  disk.scan<record::Conflict>(core::StoreKey(core::Table::conflict), add_payload);
+  disk.scan<record::Tentative>(core::StoreKey(core::Table::tentative), add_payload);
+  disk.scan<record::Extent>(core::StoreKey(core::Table::extent),
+                            [&](std::string_view /*key*/, const record::Extent& each) {
+                              slices.push_back(each.slice);
+                              return true;
+                            });
+  disk.scan<record::Object>(core::StoreKey(core::Table::object),
+                            [&](std::string_view /*key*/, const record::Object& each) {
+                              slices.push_back(each.only_extent.value_or(record::Extent{}).slice);
+                              return true;
+                            });
   std::uint64_t next_body = 0;
   core::Bodies bodies(disk, next_body);
   return core::Payload(bodies, slices).is_sound();
@@ -64,11 +66,12 @@ bool is_as_new(Disk::Image newer, Disk::Image older) {
   after.restore(std::move(newer));
   bool all = true;
   const auto compare = [&](std::string_view key, const record::Progress& progress) {
-    const auto later = core::Disk(after).get<record::Progress>(core::Key(core::Table::progress, core::kid_in(key)));
+    const auto later =
+        core::Disk(after).get<record::Progress>(core::StoreKey(core::Table::progress, core::kid_in(key)));
     all = later && later->version.number >= progress.version.number;
     return all;
   };
-  core::Disk(before).scan<record::Progress>(core::Key(core::Table::progress), compare);
+  core::Disk(before).scan<record::Progress>(core::StoreKey(core::Table::progress), compare);
   return all;
 }
 
@@ -126,8 +129,9 @@ Task<> move_homes(World& world, const History& history, std::vector<Client*> cli
 
 Task<> retire_a_server(Cluster& cluster, const History& history, std::vector<Client*> clients) {
   Random& random = cluster.world.random();
-  Client& heir = *random.pick(clients);
-  const Host& leaver = cluster.hosts[(heir.machine + random.between(1, clients.size() - 1)) % clients.size()];
+  Client& transfer_target = *random.pick(clients);
+  const Host& leaver =
+      cluster.hosts[(transfer_target.machine + random.between(1, clients.size() - 1)) % clients.size()];
   std::set<std::string> paths{"", "data"};
   for (const RegionHistory& region : history.regions) {
     paths.insert({directory_of(region), region.path});
@@ -135,11 +139,11 @@ Task<> retire_a_server(Cluster& cluster, const History& history, std::vector<Cli
   for (const std::string& path : paths) {
     const request::Rehome rehome{{{}, path}};
     const request::Sync sync{rehome.target};
-    co_await heir.ask<reply::Rehomed>(rehome);
+    co_await transfer_target.ask<reply::Rehomed>(rehome);
     co_await clients[leaver.machine]->ask<reply::Done>(sync);
   }
   const request::Retire retire{leaver.name};
-  co_await heir.ask<reply::Done>(retire);
+  co_await transfer_target.ask<reply::Done>(retire);
   co_await cluster.world.sleep(5s);
   if (leaver.failure().find("retired") == std::string::npos) {
     cluster.world.report("retire", leaver.name + " was retired, and has not stopped");

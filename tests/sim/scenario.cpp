@@ -154,8 +154,8 @@ class Scenario {
     }
     const Commit commit = record::decode<Commit>(value).value();
     region->second->on_commit(host, commit, world_.now(), cluster_.policies);
-    if (commit.head && *find_setting(commit.head->settings, "policy") == "trip") {
-      cluster_.network.trip_settings.emplace(kid, commit.head->settings_commit);
+    if (commit.metadata && *find_setting(commit.metadata->settings, "policy") == "trip") {
+      cluster_.network.trip_settings.emplace(kid, commit.metadata->settings_commit);
     }
   }
 
@@ -366,7 +366,7 @@ class Scenario {
 Verdict run_scenario(std::uint64_t seed, const Scale& scale, bool traced) {
   Verdict verdict = Scenario(seed, scale, traced).run();
   if (!verdict.violation) {
-    const Verdict founding = run_founding(seed, traced);
+    const Verdict founding = run_bootstrap(seed, traced);
     verdict.violation = founding.violation;
     verdict.digest ^= founding.digest;
     verdict.messages += founding.messages;

@@ -18,14 +18,14 @@ namespace {
 constexpr Duration kAnswerTime = std::chrono::seconds(3);
 constexpr Duration kRehomePoll = std::chrono::milliseconds(50);
 
-/// The later reign first, and within one, the later history.
+/// The later term first, and within one, the later history.
 auto newness_of(const peer::Located& copy) {
-  return std::tuple(copy.reign, copy.version.epoch, copy.version.number, kEnd - copy.missing_bytes);
+  return std::tuple(copy.term, copy.version.epoch, copy.version.number, kEnd - copy.missing_bytes);
 }
 
 /// Where the entry that led to the region says that it is.
 std::optional<Place> place_of(const Found& found) {
-  for (const Link& link : found.entry ? found.entry->links : std::vector<Link>()) {
+  for (const RegionRef& link : found.entry ? found.entry->links : std::vector<RegionRef>()) {
     if (link.kid == found.copy->kid) {
       return Place{found.directory->kid, found.names.front(), link.serial};
     }
@@ -36,14 +36,10 @@ std::optional<Place> place_of(const Found& found) {
 class Rehoming {
  public:
   Rehoming(const Found& found, Deadline& deadline)
-      : copy_(*found.copy),
-        context_(copy_.context),
-        ledger_(copy_.ledger),
-        deadline_(deadline),
-        place_(place_of(found)) {}
+      : copy_(*found.copy), context_(copy_.context), log_(copy_.log), deadline_(deadline), place_(place_of(found)) {}
 
   Task<reply::Rehomed> run(bool force, bool dry_run) {
-    report_.old_home = report_.source = context_.peers.name_of(ledger_.head().home);
+    report_.old_home = report_.source = context_.peers.name_of(log_.metadata().home);
     bool reachable = true;
     if (force) {
       reachable = co_await home_answers(dry_run ? kAnswerTime : std::max(kAnswerTime, longest_lease()));
@@ -53,7 +49,7 @@ class Rehoming {
     }
     report_.forced = !reachable && !copy_.is_home();
     if (reachable || copy_.is_home()) {
-      report_.starts_from = ledger_.version();
+      report_.starts_from = log_.version();
     }
     if (!dry_run && !copy_.is_home()) {
       Task<> moving = reachable ? inherit() : take_over();
@@ -61,9 +57,9 @@ class Rehoming {
       report_.moved = true;
     }
     if (copy_.is_home()) {
-      report_.missing_bytes = ledger_.missing_bytes();
+      report_.missing_bytes = log_.missing_bytes();
     }
-    report_.version = ledger_.version();
+    report_.version = log_.version();
     co_return std::move(report_);
   }
 
@@ -83,24 +79,25 @@ class Rehoming {
   /// Gives false once the home has been silent for `silence`.
   Task<bool> home_answers(Duration silence) {
     const Time asked = context_.now();
-    const ServerId home = ledger_.head().heir != ServerId::none ? ledger_.head().heir : ledger_.greatest_reign().home;
+    const ServerId home =
+        log_.metadata().transfer_target != ServerId::none ? log_.metadata().transfer_target : log_.greatest_term().home;
     const bool may_be_there = copy_.links.find(home) != nullptr || !copy_.tree.cut_off_since();
-    gone_since_ = copy_.regions.vigils().since(home, asked);
+    gone_since_ = copy_.regions.lease_waits().since(home, asked);
     for (const Time end = (may_be_there ? asked : gone_since_) + silence; copy_.freshness.as_of() < asked;) {
       if (context_.now() >= end) {
         co_return false;
       }
       copy_.refresher.seek(asked);
-      std::ignore = copy_.regions.vigils().since(home, context_.now());
+      std::ignore = copy_.regions.lease_waits().since(home, context_.now());
       co_await pause_until(end);
     }
-    copy_.regions.vigils().end(home);
+    copy_.regions.lease_waits().end(home);
     co_return true;
   }
 
   /// Asks `servers` about their copies. Those without a link have until `dial_until` to get one.
   Task<> locate(std::vector<ServerId> servers, Time dial_until) {
-    copy_.succession.forget_located();
+    copy_.home_transfer.forget_located();
     std::set<ServerId> asked;
     for (const Time end = context_.now() + kAnswerTime; context_.now() < end;) {
       std::erase_if(servers, [&](ServerId server) {
@@ -109,7 +106,7 @@ class Rehoming {
         if (linked && asked.insert(server).second) {
           copy_.send(server, peer::Locate{});
         }
-        return copy_.succession.located().contains(server) || (!linked && context_.now() >= dial_until);
+        return copy_.home_transfer.located().contains(server) || (!linked && context_.now() >= dial_until);
       });
       if (servers.empty()) {
         break;
@@ -129,8 +126,8 @@ class Rehoming {
     newest_ = copy_.tree.located_by(ServerId::none, false);
     source_ = context_.self();
     for (const ServerId server : servers) {
-      const auto answer = copy_.succession.located().find(server);
-      if (answer == copy_.succession.located().end()) {
+      const auto answer = copy_.home_transfer.located().find(server);
+      if (answer == copy_.home_transfer.located().end()) {
         report_.unreachable.push_back(context_.peers.name_of(server));
       } else if (answer->second.has_copy) {
         has_other_copies_ = true;
@@ -152,7 +149,7 @@ class Rehoming {
     copy_.refresher.add_listener();
     const OnExit unlisten([&] { copy_.refresher.remove_listener(context_.now()); });
     const Time began = context_.now();
-    for (bool joined = false; !ledger_.contains(newest_.version) && !copy_.is_home();) {
+    for (bool joined = false; !log_.contains(newest_.version) && !copy_.is_home();) {
       const Time end = std::max(began, copy_.last_progress()) + kAnswerTime;
       if (context_.now() >= end) {
         report_.source = context_.identity.name;
@@ -163,7 +160,7 @@ class Rehoming {
         copy_.tree.leave_parent();
         copy_.search.try_first(source_, true);
       }
-      copy_.inbox.urge(newest_.version.number);
+      copy_.apply_queue.urge(newest_.version.number);
       co_await pause_until(end);
     }
     co_return {};
@@ -177,12 +174,12 @@ class Rehoming {
     if (copy_.is_home()) {
       co_return {};
     }
-    report_.starts_from = ledger_.version();
-    copy_.succession.take_over(newest_.reign, place_);
+    report_.starts_from = log_.version();
+    copy_.home_transfer.take_over(newest_.term, place_);
     context_.driver.log(LogLevel::info, fmt::format("kid:{} was taken over from {}", to_string(copy_.kid),
                                                     printable(report_.old_home)));
     // The other copies come, and are asked for what is missing.
-    for (const Time began = context_.now(); has_other_copies_ && copy_.is_home() && ledger_.missing_bytes() > 0;) {
+    for (const Time began = context_.now(); has_other_copies_ && copy_.is_home() && log_.missing_bytes() > 0;) {
       const Time end = std::max(began, copy_.last_progress()) + kAnswerTime;
       if (context_.now() >= end) {
         break;
@@ -193,7 +190,7 @@ class Rehoming {
   }
 
   /// The bytes come first, while the home still works.
-  Task<> ask_to_be_heir() {
+  Task<> request_transfer() {
     co_await copy_.check_present();
     co_await copy_.refresher.refresh(context_.now(), deadline_);
     const Status filled = co_await copy_.pins.fill(kAhead, deadline_).attempt();
@@ -201,19 +198,19 @@ class Rehoming {
       co_return filled;
     }
     Update update = copy_.writes.new_update();
-    update.head = HeadEdit{.heir = context_.self()};
+    update.head = RegionEdit{.transfer_target = context_.self()};
     co_await copy_.writes.write(std::move(update), deadline_);
     co_return {};
   }
 
   Task<> inherit() {
-    copy_.succession.set_wanted(true);
-    const OnExit unwant([&] { copy_.succession.set_wanted(false); });
-    const ServerId former = ledger_.head().home;
-    if (ledger_.head().heir != context_.self()) {
-      co_await ask_to_be_heir();
+    copy_.home_transfer.set_wanted(true);
+    const OnExit unwant([&] { copy_.home_transfer.set_wanted(false); });
+    const ServerId former = log_.metadata().home;
+    if (log_.metadata().transfer_target != context_.self()) {
+      co_await request_transfer();
     }
-    while (copy_.succession.is_heir() || (copy_.is_home() && copy_.succession.awaits_conflicts())) {
+    while (copy_.home_transfer.is_transfer_target() || (copy_.is_home() && copy_.home_transfer.awaits_conflicts())) {
       const Future<bool> changed = copy_.changed.next();
       const Result<bool> in_time = co_await copy_.wait_for(changed, deadline_, true).attempt();
       if (!in_time) {
@@ -221,7 +218,7 @@ class Rehoming {
                                                        printable(report_.old_home)));
       }
     }
-    if (!ledger_.is_keeper()) {
+    if (!log_.is_recorded_home()) {
       co_return fail(ErrorCode::conflict, "another server was made its home at the same time");
     }
     co_await see_off(former);
@@ -230,11 +227,11 @@ class Rehoming {
 
   /// So that the former home can be stopped or retired as soon as this returns.
   Task<> see_off(ServerId former) {
-    const Reign reign = reign_of(ledger_.head());
+    const Term term = term_of(log_.metadata());
     for (const Time end = context_.now() + kAnswerTime; context_.now() < end;) {
       co_await locate(std::vector(1, former), end);
-      const auto answer = copy_.succession.located().find(former);
-      if (answer == copy_.succession.located().end() || !answer->second.has_copy || answer->second.reign >= reign) {
+      const auto answer = copy_.home_transfer.located().find(former);
+      if (answer == copy_.home_transfer.located().end() || !answer->second.has_copy || answer->second.term >= term) {
         break;
       }
       co_await pause_until(end);
@@ -244,7 +241,7 @@ class Rehoming {
 
   Copy& copy_;
   Context& context_;
-  Ledger& ledger_;
+  CommitLog& log_;
   Deadline& deadline_;
   std::optional<Place> place_;
   reply::Rehomed report_;
@@ -262,9 +259,9 @@ Task<reply::Rehomed> rehome(const Found& found, bool force, bool dry_run, Deadli
   if (copy.tentative.empty()) {
     co_await copy.check_present();
   }
-  const Turnstile::Turn turn = copy.succession.line_up();
+  const FifoLock::Slot turn = copy.home_transfer.enqueue();
   co_await copy.wait_for(turn.reached(), deadline, true);
-  const OnExit forget([&] { copy.succession.forget_located(); });
+  const OnExit forget([&] { copy.home_transfer.forget_located(); });
   Rehoming rehoming(found, deadline);
   co_return co_await rehoming.run(force, dry_run).attempt();
 }

@@ -35,10 +35,10 @@ Status Retirement::check_spare(bool force) const {
     }
   }
   regions_.for_each_loaded([&](const Copy& copy) {
-    if (copy.succession.is_successor()) {
+    if (copy.home_transfer.is_becoming_home()) {
       homes.insert(copy.kid);
     }
-    if (!copy.tree.cut_off_since() && !may_owe_bytes(context_.self(), copy.ledger.head())) {
+    if (!copy.tree.cut_off_since() && !may_owe_bytes(context_.self(), copy.log.metadata())) {
       copies.erase(copy.kid);
     }
   });

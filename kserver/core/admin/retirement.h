@@ -12,7 +12,7 @@ namespace khazana::core {
 /// nobody else has.
 class Retirement {
  public:
-  Retirement(Regions& regions, Links& links) : regions_(regions), links_(links), context_(regions.context()) {}
+  Retirement(Regions& regions, PeerLinks& links) : regions_(regions), links_(links), context_(regions.context()) {}
 
   /// With `force`, also one that cannot be reached, or whose copies may be the last.
   [[nodiscard]] Task<> retire(std::string name, bool force, Deadline& deadline);
@@ -26,7 +26,7 @@ class Retirement {
   [[nodiscard]] Task<> ask(ServerId server, bool force, Deadline& deadline);
 
   Regions& regions_;
-  Links& links_;
+  PeerLinks& links_;
   Context& context_;
   std::map<ServerId, std::string> objections_;
 };

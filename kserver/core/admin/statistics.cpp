@@ -15,7 +15,7 @@ namespace {
 /// An update that nothing holds back commits well within this.
 constexpr Duration kStuckAfter = std::chrono::seconds(10);
 
-std::map<ServerId, PeerStatistics> describe_peers(Context& context, Links& links) {
+std::map<ServerId, PeerStatistics> describe_peers(Context& context, PeerLinks& links) {
   std::map<ServerId, PeerStatistics> peers;
   const std::set<ServerId> standing = links.plan().standing();
   std::set<std::string> running{context.identity.name};
@@ -72,14 +72,14 @@ void add_backlog(const Copy& copy, Time now, Statistics& statistics) {
 
 }  // namespace
 
-Statistics gather_statistics(Regions& regions, Links& links, std::uint64_t clients) {
+Statistics gather_statistics(Regions& regions, PeerLinks& links, std::uint64_t clients) {
   Context& context = regions.context();
   const Time now = context.now();
-  const Membership& membership = links.membership();
+  const ClusterJoin& cluster_join = links.cluster_join();
   Statistics statistics{.name = context.identity.name,
-                        .joined = membership.has_joined(),
-                        .waits_for = membership.has_joined() ? "" : membership.describe_wait(),
-                        .other_clusters = membership.other_clusters(),
+                        .joined = cluster_join.has_joined(),
+                        .waits_for = cluster_join.has_joined() ? "" : cluster_join.describe_wait(),
+                        .other_clusters = cluster_join.other_clusters(),
                         .uptime = now - context.started,
                         .clients = clients,
                         .backups = context.backups.running(),
@@ -101,7 +101,7 @@ Statistics gather_statistics(Regions& regions, Links& links, std::uint64_t clien
   regions.for_each_loaded([&](const Copy& copy) {
     ++statistics.loaded_regions;
     add_backlog(copy, now, statistics);
-    if (const auto home = peers.find(copy.ledger.head().home); home != peers.end() && !copy.is_finished()) {
+    if (const auto home = peers.find(copy.log.metadata().home); home != peers.end() && !copy.is_finished()) {
       add_copy(copy, now, home->second);
     }
   });

@@ -10,7 +10,7 @@
 
 namespace khazana::core {
 
-class Links;
+class PeerLinks;
 class Regions;
 
 /// Another server, as this one sees it.
@@ -58,6 +58,6 @@ struct Statistics {
 };
 
 /// It loads no region, and visits only those in memory.
-[[nodiscard]] Statistics gather_statistics(Regions& regions, Links& links, std::uint64_t clients);
+[[nodiscard]] Statistics gather_statistics(Regions& regions, PeerLinks& links, std::uint64_t clients);
 
 }  // namespace khazana::core

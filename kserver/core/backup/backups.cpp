@@ -104,9 +104,9 @@ Result<reply::BackupPiece> Backups::next_piece(ConnectionId client, SessionId se
   if (found == running_.end()) {
     return fail(
         ErrorCode::unavailable,
-        fmt::format("the backup was stopped: its connection broke, or stood still for {}", format_duration(kPatience)));
+        fmt::format("the backup was stopped: its connection broke, or stood still for {}", format_duration(kTimeout)));
   }
-  found->second->silence.set(scheduler_.now() + kPatience);
+  found->second->silence.set(scheduler_.now() + kTimeout);
   Result<reply::BackupPiece> piece = found->second->next_piece(session);
   if (!piece || piece->last) {
     running_.erase(found);

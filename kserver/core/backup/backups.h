@@ -15,7 +15,7 @@ namespace khazana::core {
 class Backups {
  public:
   /// A frozen store keeps disk space from being reused, so one whose client has asked nothing for this long ends.
-  static constexpr Duration kPatience = std::chrono::minutes(2);
+  static constexpr Duration kTimeout = std::chrono::minutes(2);
 
   Backups(Store& store, Scheduler& scheduler, std::uint64_t& last_id);
   Backups(const Backups&) = delete;

@@ -40,10 +40,11 @@ std::string stored_path_of(const Scrub::Scan& scan, Kid kid) {
   std::string path;
   for (Kid at = kid; path.size() <= limits::kPathBytes;) {
     std::optional<schema::Place> place;
-    scan_sound<schema::record::Region>(scan, Key(Table::region, at).bytes(), [&](const schema::record::Region& region) {
-      place = region.head.place;
-      return false;
-    });
+    scan_sound<schema::record::Region>(scan, StoreKey(Table::region, at).bytes(),
+                                       [&](const schema::record::Region& region) {
+                                         place = region.metadata.place;
+                                         return false;
+                                       });
     if (!place) {
       break;
     }
@@ -64,10 +65,11 @@ std::string describe_owner(const Scrub::Scan& scan, std::string_view owner) {
     return fmt::format("{}: the bytes of {} are damaged", printable(path),
                        table == Table::conflict ? "a conflict" : "a tentative update");
   }
-  const Key objects(Table::object, kid);
+  const StoreKey objects(Table::object, kid);
   scan_sound<schema::record::Object>(
       scan, table == Table::object ? owner : objects.bytes(), [&](const schema::record::Object& object) {
-        const bool found = table == Table::object || Key(Table::extent, kid).add_hash(object.name).bytes() == owner;
+        const bool found =
+            table == Table::object || StoreKey(Table::extent, kid).add_hash(object.name).bytes() == owner;
         path += found && !object.name.empty() ? "/" + object.name : "";
         return !found;
       });
@@ -102,7 +104,7 @@ void Scrub::check_record(std::string_view key, std::string_view value) {
   }
 }
 
-std::string Scrub::first_reference() { return std::string(Key(Table::object).bytes()); }
+std::string Scrub::first_reference() { return std::string(StoreKey(Table::object).bytes()); }
 
 bool Scrub::check_references(std::string_view key, std::string_view value) {
   namespace record = schema::record;

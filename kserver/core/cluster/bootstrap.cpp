@@ -13,17 +13,17 @@ namespace {
 
 constexpr std::size_t kMostCallersRemembered = 4096;
 
-using OriginGraph = std::map<Origin, std::vector<Origin>>;
+using OriginGraph = std::map<Incarnation, std::vector<Incarnation>>;
 
 /// With `start` itself.
-std::set<Origin> reachable_from(Origin start, const OriginGraph& graph) {
-  std::set<Origin> reached{start};
-  for (std::vector<Origin> next{start}; !next.empty();) {
+std::set<Incarnation> reachable_from(Incarnation start, const OriginGraph& graph) {
+  std::set<Incarnation> reached{start};
+  for (std::vector<Incarnation> next{start}; !next.empty();) {
     const auto edges = graph.find(next.back());
     next.pop_back();
     if (edges != graph.end()) {
       std::ranges::copy_if(edges->second, std::back_inserter(next),
-                           [&](Origin to) { return reached.insert(to).second; });
+                           [&](Incarnation to) { return reached.insert(to).second; });
     }
   }
   return reached;
@@ -31,19 +31,19 @@ std::set<Origin> reachable_from(Origin start, const OriginGraph& graph) {
 
 }  // namespace
 
-Founding::Founding(Context& context) : context_(context) {
+Bootstrap::Bootstrap(Context& context) : context_(context) {
   for (const std::string& address : context_.options.join) {
     contacts_.try_emplace(address);
   }
-  reports_[context_.origin] = {.origin = context_.origin, .name = context_.identity.name};
+  reports_[context_.incarnation] = {.origin = context_.incarnation, .name = context_.identity.name};
   update();
 }
 
-void Founding::on_answer(const std::string& address, const std::vector<JoinReport>& reports) {
+void Bootstrap::on_answer(const std::string& address, const std::vector<JoinReport>& reports) {
   contacts_[address].newcomer = reports.front().origin;
   for (const JoinReport& report : reports) {
     const auto known = reports_.find(report.origin);
-    if (report.origin != context_.origin && (known == reports_.end() || known->second.serial < report.serial)) {
+    if (report.origin != context_.incarnation && (known == reports_.end() || known->second.serial < report.serial)) {
       reports_[report.origin] = report;
       news_ = true;
     }
@@ -52,29 +52,29 @@ void Founding::on_answer(const std::string& address, const std::vector<JoinRepor
   log_long_wait();
 }
 
-void Founding::on_no_answer(const std::string& address, std::string_view why) {
-  Contact& contact = contacts_[address];
+void Bootstrap::on_no_answer(const std::string& address, std::string_view why) {
+  RouteState& contact = contacts_[address];
   // A server behind NAT may be unable to dial the address at which the others reach it.
-  contact.newcomer = address == context_.options.address ? context_.origin : Origin::none;
+  contact.newcomer = address == context_.options.address ? context_.incarnation : Incarnation::none;
   contact.why_not = why;
-  if (contact.newcomer == Origin::none && !std::exchange(contact.logged, true)) {
+  if (contact.newcomer == Incarnation::none && !std::exchange(contact.logged, true)) {
     context_.driver.log(LogLevel::warning, fmt::format("cannot join {}: {}; still trying", printable(address), why));
   }
   update();
 }
 
-void Founding::on_called(const ServerHello& hello) {
+void Bootstrap::on_called(const ServerHello& hello) {
   if (callers_.size() < kMostCallersRemembered && callers_.emplace(hello.origin, hello.root).second) {
     news_ = true;
   }
 }
 
-void Founding::update() {
-  JoinReport& own = reports_.at(context_.origin);
-  std::vector<Origin> met;
+void Bootstrap::update() {
+  JoinReport& own = reports_.at(context_.incarnation);
+  std::vector<Incarnation> met;
   std::string waits_for;
   for (const auto& [address, contact] : contacts_) {
-    if (contact.newcomer != Origin::none) {
+    if (contact.newcomer != Incarnation::none) {
       met.push_back(contact.newcomer);
     } else if (waits_for.empty()) {
       waits_for = address;
@@ -89,42 +89,42 @@ void Founding::update() {
   for (const auto& [origin, report] : reports_) {
     graph[origin] = report.met;
   }
-  const std::set<Origin> group = reachable_from(context_.origin, graph);
+  const std::set<Incarnation> group = reachable_from(context_.incarnation, graph);
   std::erase_if(reports_, [&](const auto& each) { return !group.contains(each.first); });
   due_ = reports_.size() == group.size() && is_first_of_group();
 }
 
-bool Founding::is_first_of_group() const {
+bool Bootstrap::is_first_of_group() const {
   OriginGraph backwards;
   for (const auto& [origin, report] : reports_) {
     if (!report.waits_for.empty() ||
-        std::tie(report.name, origin) < std::tie(context_.identity.name, context_.origin)) {
+        std::tie(report.name, origin) < std::tie(context_.identity.name, context_.incarnation)) {
       return false;
     }
-    for (const Origin met : report.met) {
+    for (const Incarnation met : report.met) {
       backwards[met].push_back(origin);
     }
   }
-  return reachable_from(context_.origin, backwards).size() == reports_.size();
+  return reachable_from(context_.incarnation, backwards).size() == reports_.size();
 }
 
-std::vector<JoinReport> Founding::reports() const {
-  std::vector<JoinReport> reports{reports_.at(context_.origin)};
+std::vector<JoinReport> Bootstrap::reports() const {
+  std::vector<JoinReport> reports{reports_.at(context_.incarnation)};
   // While it waits for its own list, nobody who is led to it can found, whatever the others say.
   for (const auto& [origin, report] : reports_) {
-    if (origin != context_.origin && reports.front().waits_for.empty()) {
+    if (origin != context_.incarnation && reports.front().waits_for.empty()) {
       reports.push_back(report);
     }
   }
   return reports;
 }
 
-bool Founding::take_news() { return std::exchange(news_, false); }
+bool Bootstrap::take_news() { return std::exchange(news_, false); }
 
-std::string Founding::describe_wait() const {
+std::string Bootstrap::describe_wait() const {
   std::vector<std::string> missing;
   for (const auto& [address, contact] : contacts_) {
-    if (contact.newcomer == Origin::none) {
+    if (contact.newcomer == Incarnation::none) {
       missing.push_back(fmt::format("{} ({})", printable(address), contact.why_not));
     }
   }
@@ -139,8 +139,8 @@ std::string Founding::describe_wait() const {
   return "the servers that it is to join are new too, and one of them is about to found the cluster";
 }
 
-void Founding::log_long_wait() {
-  std::string wait = reports_.at(context_.origin).waits_for.empty() ? describe_wait() : "";
+void Bootstrap::log_long_wait() {
+  std::string wait = reports_.at(context_.incarnation).waits_for.empty() ? describe_wait() : "";
   if (wait != wait_) {
     wait_ = std::move(wait);
     wait_began_ = context_.now();

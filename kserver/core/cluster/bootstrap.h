@@ -21,9 +21,9 @@ namespace khazana::core {
 /// one founds. Nothing is stored and no time is trusted. A report is about one start of a server, whose list is fixed,
 /// and names the starts that it has met. So once a server has restarted or lost its disk, nobody founds until each
 /// that lists it has met its new start, while still new itself.
-class Founding {
+class Bootstrap {
  public:
-  explicit Founding(Context& context);
+  explicit Bootstrap(Context& context);
 
   /// A new server answered at `address`. The first of `reports`, which is not empty, is its own.
   void on_answer(const std::string& address, const std::vector<JoinReport>& reports);
@@ -42,8 +42,8 @@ class Founding {
 
  private:
   /// What the last call to one address of the list found.
-  struct Contact {
-    Origin newcomer = Origin::none;
+  struct RouteState {
+    Incarnation newcomer = Incarnation::none;
     std::string why_not = "it has not answered yet";
     bool logged = false;
   };
@@ -54,9 +54,9 @@ class Founding {
   void log_long_wait();
 
   Context& context_;
-  std::map<std::string, Contact> contacts_;
-  std::map<Origin, JoinReport> reports_;  ///< Of this server, and those that it leads to.
-  std::set<std::pair<Origin, Kid>> callers_;
+  std::map<std::string, RouteState> contacts_;
+  std::map<Incarnation, JoinReport> reports_;  ///< Of this server, and those that it leads to.
+  std::set<std::pair<Incarnation, Kid>> callers_;
   std::string wait_;
   Time wait_began_;
   bool wait_logged_ = false;

@@ -32,21 +32,21 @@ Error name_taken(std::string_view name) {
           fmt::format("the cluster has a server named {}; choose another --name", printable(name))};
 }
 
-Membership::Membership(Context& context) : context_(context), founding_(context), other_clusters_(context) {
+ClusterJoin::ClusterJoin(Context& context) : context_(context), bootstrap_(context), other_clusters_(context) {
   if (context_.identity.retired) {
     refusal_ = {ErrorCode::conflict, with_holdings(was_retired(context_.identity.name).message)};
   }
 }
 
-ServerHello Membership::own_hello() const {
+ServerHello ClusterJoin::own_hello() const {
   const record::Identity& self = context_.identity;
   return {.root = self.root,
           .root_home = self.root_home,
           .server = {self.id, self.name, context_.options.address, self.starts, self.retired},
-          .origin = context_.origin};
+          .origin = context_.incarnation};
 }
 
-Status Membership::admit(const ServerHello& hello, const std::string& dialled) {
+Status ClusterJoin::admit(const ServerHello& hello, const std::string& dialled) {
   const record::Identity& self = context_.identity;
   const std::string theirs = printable(hello.server.name);
   if (hello.protocol != kProtocolVersion) {
@@ -55,10 +55,10 @@ Status Membership::admit(const ServerHello& hello, const std::string& dialled) {
   }
   // A new server dials only its join list. Whoever calls it may be looking for a server that had its address.
   if (!has_joined() && dialled.empty()) {
-    founding_.on_called(hello);
+    bootstrap_.on_called(hello);
     return fail(ErrorCode::unavailable, fmt::format("{} has not joined a cluster yet", self.name));
   }
-  if (hello.origin == context_.origin) {
+  if (hello.origin == context_.incarnation) {
     return fail(ErrorCode::unavailable, "it is this server's own address");
   }
   if (hello.server.id == ServerId::none || (hello.root.empty() && !dialled.empty())) {
@@ -83,11 +83,11 @@ Status Membership::admit(const ServerHello& hello, const std::string& dialled) {
   return {};
 }
 
-Refusal Membership::refusal_with(Error error) const {
-  return {std::move(error), own_hello().server, has_joined() ? std::vector<JoinReport>() : founding_.reports()};
+Refusal ClusterJoin::refusal_with(Error error) const {
+  return {std::move(error), own_hello().server, has_joined() ? std::vector<JoinReport>() : bootstrap_.reports()};
 }
 
-void Membership::on_linked(const ServerHello& hello, const std::string& dialled) {
+void ClusterJoin::on_linked(const ServerHello& hello, const std::string& dialled) {
   if (!has_joined()) {
     context_.identity.root = hello.root;
     context_.identity.root_home = hello.root_home;
@@ -99,7 +99,7 @@ void Membership::on_linked(const ServerHello& hello, const std::string& dialled)
   }
 }
 
-void Membership::on_refused(const Refusal& refusal, const std::string& dialled) {
+void ClusterJoin::on_refused(const Refusal& refusal, const std::string& dialled) {
   const ErrorCode code = refusal.error.code;
   const std::string why = printable(refusal.error.message);
   const std::string message = fmt::format("refused by {}: {}", dialled.empty() ? "a peer" : printable(dialled), why);
@@ -107,9 +107,9 @@ void Membership::on_refused(const Refusal& refusal, const std::string& dialled) 
     if (has_joined() || dialled.empty()) {
       context_.driver.log(LogLevel::debug, message);
     } else if (!refusal.reports.empty()) {
-      founding_.on_answer(dialled, refusal.reports);
+      bootstrap_.on_answer(dialled, refusal.reports);
     } else {
-      founding_.on_no_answer(dialled, why + ", and is of a release that founds one only without --join");
+      bootstrap_.on_no_answer(dialled, why + ", and is of a release that founds one only without --join");
     }
   } else if (code == ErrorCode::conflict || was_started_to_join(dialled, refusal.sender)) {
     refusal_ = {code, with_holdings(message)};
@@ -120,7 +120,7 @@ void Membership::on_refused(const Refusal& refusal, const std::string& dialled) 
   }
 }
 
-bool Membership::was_started_to_join(const std::string& dialled, const PeerInfo& found) const {
+bool ClusterJoin::was_started_to_join(const std::string& dialled, const PeerInfo& found) const {
   const std::vector<std::string>& list = context_.options.join;
   // Meeting another cluster in the place of a peer is no reason to stop, nor is a list that also has this cluster.
   const auto is_meant = [&](const auto& each) {
@@ -133,13 +133,13 @@ bool Membership::was_started_to_join(const std::string& dialled, const PeerInfo&
            std::ranges::none_of(context_.peers.retired(), is_meant)));
 }
 
-void Membership::on_no_answer(const std::string& dialled, std::string_view why) {
+void ClusterJoin::on_no_answer(const std::string& dialled, std::string_view why) {
   if (!has_joined()) {
-    founding_.on_no_answer(dialled, why);
+    bootstrap_.on_no_answer(dialled, why);
   }
 }
 
-std::string Membership::with_holdings(std::string_view message) const {
+std::string ClusterJoin::with_holdings(std::string_view message) const {
   return fmt::format("{}. {}", message, describe_holdings(context_));
 }
 

@@ -14,9 +14,9 @@ namespace khazana::core {
 
 /// Which cluster this server is in, which servers it may link to, and what it does when it is refused.
 /// Where there is a `dialled`, it is the address that this server dialled, or empty if it was called.
-class Membership {
+class ClusterJoin {
  public:
-  explicit Membership(Context& context);
+  explicit ClusterJoin(Context& context);
 
   [[nodiscard]] bool has_joined() const { return !context_.identity.root.empty(); }
   [[nodiscard]] ServerHello own_hello() const;
@@ -30,14 +30,14 @@ class Membership {
   /// The connection ended, and not with a refusal.
   void on_no_answer(const std::string& dialled, std::string_view why);
 
-  [[nodiscard]] bool must_found() const { return !has_joined() && founding_.is_due(); }
+  [[nodiscard]] bool must_found() const { return !has_joined() && bootstrap_.is_due(); }
   /// Whether the join list is worth dialling again soon.
-  bool take_news() { return founding_.take_news(); }
+  bool take_news() { return bootstrap_.take_news(); }
 
   /// Why this server must stop, if the cluster has refused it.
   [[nodiscard]] const std::optional<Error>& refusal() const { return refusal_; }
   /// Only before it has joined.
-  [[nodiscard]] std::string describe_wait() const { return founding_.describe_wait(); }
+  [[nodiscard]] std::string describe_wait() const { return bootstrap_.describe_wait(); }
   [[nodiscard]] std::vector<std::string> other_clusters() const { return other_clusters_.problems(); }
 
  private:
@@ -45,7 +45,7 @@ class Membership {
   [[nodiscard]] std::string with_holdings(std::string_view message) const;
 
   Context& context_;
-  Founding founding_;
+  Bootstrap bootstrap_;
   OtherClusters other_clusters_;
   std::set<std::string> warned_of_;  ///< Addresses that have refused this server since it was last linked there.
   std::optional<Error> refusal_;

@@ -12,14 +12,14 @@ Context::Context(Options server_options, const policies::Registry& registry, Sto
       scheduler(driver),
       disk(store),
       outbox(driver),
-      identity(disk.get<record::Identity>(Key(Table::identity)).value_or(record::Identity{})),
-      totals(disk.get<record::Totals>(Key(Table::totals)).value_or(record::Totals{})),
+      identity(disk.get<record::Identity>(StoreKey(Table::identity)).value_or(record::Identity{})),
+      totals(disk.get<record::Totals>(StoreKey(Table::totals)).value_or(record::Totals{})),
       saved_totals(totals),
-      origin(Origin{random_id()}),
+      incarnation(Incarnation{random_id()}),
       started(driver.now()),
       last_id(driver.random() >> 2U),
       bodies(disk, totals.next_body),
-      outcomes(disk, scheduler, totals),
+      dedup(disk, scheduler, totals),
       peers(disk, identity),
       routes(identity.id),
       backups(store, scheduler, last_id) {
@@ -45,7 +45,7 @@ void Context::end_turn() {
     return std::tie(each.regions, each.cache_bytes, each.next_body, each.outcome_generation);
   };
   if (fields(totals) != fields(saved_totals)) {
-    disk.put(Key(Table::totals), totals);
+    disk.put(StoreKey(Table::totals), totals);
     saved_totals = totals;
   }
   outbox.end_turn(disk.seal());

@@ -31,7 +31,7 @@ struct Context {
   /// Between half of `delay` and all of it.
   [[nodiscard]] Duration jitter(Duration delay);
 
-  void save_identity() { disk.put(Key(Table::identity), identity); }
+  void save_identity() { disk.put(StoreKey(Table::identity), identity); }
   /// Makes all that was written since the last call one batch, and lets the messages of that time wait for it.
   void end_turn();
 
@@ -45,17 +45,17 @@ struct Context {
   record::Identity identity;
   record::Totals totals;
   record::Totals saved_totals;
-  Origin origin;
+  Incarnation incarnation;
   Time started;
   /// Names asks and sessions. It starts at random, so that no id of an earlier start is mistaken for one of these.
   std::uint64_t last_id;
   Bodies bodies;
-  Outcomes outcomes;
-  PeerBook peers;
+  DedupTable dedup;
+  Membership peers;
   Routes routes;
   Cache cache;
   Backups backups;
-  Stretch last_followed;    ///< A commit wakes all of an object's followers, and most then want the same records.
+  RecordRun last_followed;  ///< A commit wakes all of an object's followers, and most then want the same records.
   std::set<Kid> unsettled;  ///< The copies to which something has happened in this turn.
 };
 

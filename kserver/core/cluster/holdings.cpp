@@ -34,12 +34,12 @@ std::string name_from_records(Context& context, Kid kid) {
   Kid at = kid;
   // Copies that lag may disagree about who is in whom, so the length has a limit.
   while (at != context.identity.root && path.size() < limits::kPathBytes) {
-    const std::optional<record::Region> region = context.disk.get<record::Region>(Key(Table::region, at));
-    if (!region || region->head.place.directory.empty()) {
+    const std::optional<record::Region> region = context.disk.get<record::Region>(StoreKey(Table::region, at));
+    if (!region || region->metadata.place.directory.empty()) {
       break;
     }
-    path.insert(0, "/" + region->head.place.name);
-    at = region->head.place.directory;
+    path.insert(0, "/" + region->metadata.place.name);
+    at = region->metadata.place.directory;
   }
   if (at == context.identity.root) {
     return fmt::format("{} (kid:{})", path.empty() ? "/" : printable(path), to_string(kid));
@@ -49,7 +49,7 @@ std::string name_from_records(Context& context, Kid kid) {
 
 /// Founding a cluster makes "/", which is nobody's write.
 bool is_root_unwritten(Context& context) {
-  const auto progress = context.disk.get<record::Progress>(Key(Table::progress, context.identity.root));
+  const auto progress = context.disk.get<record::Progress>(StoreKey(Table::progress, context.identity.root));
   return progress && progress->version.number <= 1;
 }
 
@@ -69,21 +69,21 @@ std::string describe_copies(Context& context, const std::map<ServerId, std::set<
 
 Holdings find_holdings(Context& context) {
   Holdings holdings;
-  context.disk.scan<record::Region>(Key(Table::region), [&](std::string_view key, const record::Region& region) {
-    const Head& head = region.head;
-    if (head.removed) {
+  context.disk.scan<record::Region>(StoreKey(Table::region), [&](std::string_view key, const record::Region& region) {
+    const RegionMetadata& metadata = region.metadata;
+    if (metadata.removed) {
       return true;
     }
-    if (head.home == context.self() || head.heir == context.self()) {
+    if (metadata.home == context.self() || metadata.transfer_target == context.self()) {
       holdings.homes.insert(kid_in(key));
-    } else if (may_owe_bytes(context.self(), head)) {
+    } else if (may_owe_bytes(context.self(), metadata)) {
       holdings.owed.insert(kid_in(key));
     } else {
-      holdings.copies[head.home].insert(kid_in(key));
+      holdings.copies[metadata.home].insert(kid_in(key));
     }
     return true;
   });
-  context.disk.scan<record::Tentative>(Key(Table::tentative), [&](std::string_view key, const auto& /*update*/) {
+  context.disk.scan<record::Tentative>(StoreKey(Table::tentative), [&](std::string_view key, const auto& /*update*/) {
     holdings.tentative.insert(kid_in(key));
     ++holdings.tentative_updates;
     return true;

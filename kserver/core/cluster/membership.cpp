@@ -10,14 +10,14 @@ namespace khazana::core {
 using schema::PeerInfo;
 using schema::ServerId;
 
-PeerBook::PeerBook(Disk& disk, const schema::record::Identity& self) : disk_(disk), self_(self) {
-  disk_.scan<PeerInfo>(Key(Table::peer), [&](std::string_view /*key*/, const PeerInfo& peer) {
+Membership::Membership(Disk& disk, const schema::record::Identity& self) : disk_(disk), self_(self) {
+  disk_.scan<PeerInfo>(StoreKey(Table::peer), [&](std::string_view /*key*/, const PeerInfo& peer) {
     (peer.retired ? retired_ : peers_)[peer.id] = peer;
     return true;
   });
 }
 
-bool PeerBook::learn(const PeerInfo& peer, bool first_hand) {
+bool Membership::learn(const PeerInfo& peer, bool first_hand) {
   if (peer.id == self_.id || peer.id == ServerId::none || is_retired(peer.id)) {
     return false;
   }
@@ -27,20 +27,20 @@ bool PeerBook::learn(const PeerInfo& peer, bool first_hand) {
     return false;
   }
   known = {peer.id, peer.name, peer.address, std::max(peer.starts, known.starts + 1), peer.retired};
-  disk_.put(Key(Table::peer).add(static_cast<std::uint64_t>(peer.id)), known);
+  disk_.put(StoreKey(Table::peer).add(static_cast<std::uint64_t>(peer.id)), known);
   if (peer.retired) {
     retired_.insert(peers_.extract(peer.id));
   }
   return true;
 }
 
-const PeerInfo* PeerBook::find(ServerId id) const {
+const PeerInfo* Membership::find(ServerId id) const {
   const auto& book = is_retired(id) ? retired_ : peers_;
   const auto found = book.find(id);
   return found == book.end() ? nullptr : &found->second;
 }
 
-std::string PeerBook::name_of(ServerId id) const {
+std::string Membership::name_of(ServerId id) const {
   if (id == self_.id) {
     return self_.name;
   }

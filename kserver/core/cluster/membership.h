@@ -10,9 +10,9 @@
 namespace khazana::core {
 
 /// The other servers of the cluster that this one has heard of, kept on disk.
-class PeerBook {
+class Membership {
  public:
-  PeerBook(Disk& disk, const schema::record::Identity& self);
+  Membership(Disk& disk, const schema::record::Identity& self);
 
   /// Returns whether it was news. What a server says of itself is believed even if its folder was restored.
   /// Retirement is final.

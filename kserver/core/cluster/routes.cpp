@@ -10,19 +10,19 @@ namespace khazana::core {
 
 using policies::drift_allowance;
 
-Time Contact::lease_end() const { return last ? *last + lease - drift_allowance(lease) : Time::min(); }
+Time RouteState::lease_end() const { return last ? *last + lease - drift_allowance(lease) : Time::min(); }
 
-std::shared_ptr<Contact> Routes::use(const peer::Route& route) {
-  std::shared_ptr<Contact> contact = find(route);
+std::shared_ptr<RouteState> Routes::use(const peer::Route& route) {
+  std::shared_ptr<RouteState> contact = find(route);
   if (!contact) {
-    contact = std::make_shared<Contact>();
+    contact = std::make_shared<RouteState>();
     contact->lease = route.lease;
     by_parent_[route.path.back()][route] = contact;
   }
   return contact;
 }
 
-std::shared_ptr<Contact> Routes::find(const peer::Route& route) const {
+std::shared_ptr<RouteState> Routes::find(const peer::Route& route) const {
   const auto routes = by_parent_.find(route.path.back());
   if (routes == by_parent_.end()) {
     return nullptr;
@@ -50,12 +50,12 @@ peer::Renewal Routes::renewal_for(peer::Route route, Time now) const {
   if (route.path.empty()) {
     return {.known = true};
   }
-  const std::shared_ptr<Contact> contact = find(route);
+  const std::shared_ptr<RouteState> contact = find(route);
   return contact && contact->last ? peer::Renewal{true, now - *contact->last, contact->distance} : peer::Renewal{};
 }
 
 std::set<Kid> Routes::renew(const peer::Route& route, peer::Renewal renewal, Time asked, Time now) {
-  const std::shared_ptr<Contact> contact = find(route);
+  const std::shared_ptr<RouteState> contact = find(route);
   if (!contact || !renewal.known) {
     return {};
   }
@@ -69,7 +69,7 @@ std::set<Kid> Routes::renew(const peer::Route& route, peer::Renewal renewal, Tim
 }
 
 bool Routes::measure(const peer::Route& route, peer::Renewal renewal, Duration cost) {
-  const std::shared_ptr<Contact> contact = find(route);
+  const std::shared_ptr<RouteState> contact = find(route);
   if (!contact || !renewal.known) {
     return false;
   }

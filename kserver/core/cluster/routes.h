@@ -14,7 +14,7 @@ namespace khazana::core {
 using namespace schema;  // NOLINT(google-build-using-namespace): the model is this layer's vocabulary.
 
 /// What the heartbeats say of one route. All the copies on it share this, which is why an idle one costs nothing.
-struct Contact {
+struct RouteState {
   Duration lease{};
   /// The home was alive at this moment, and all that it had sent down the route by then has arrived.
   std::optional<Time> last;
@@ -33,7 +33,7 @@ class Routes {
   explicit Routes(const ServerId& self) : self_(self) {}
 
   /// The route is kept alive while the result is.
-  [[nodiscard]] std::shared_ptr<Contact> use(const peer::Route& route);
+  [[nodiscard]] std::shared_ptr<RouteState> use(const peer::Route& route);
   [[nodiscard]] std::vector<peer::Route> through(ServerId parent);
 
   /// For a child whose route ends at this server.
@@ -44,10 +44,10 @@ class Routes {
   [[nodiscard]] bool measure(const peer::Route& route, peer::Renewal renewal, Duration cost);
 
  private:
-  [[nodiscard]] std::shared_ptr<Contact> find(const peer::Route& route) const;
+  [[nodiscard]] std::shared_ptr<RouteState> find(const peer::Route& route) const;
 
   const ServerId& self_;
-  std::map<ServerId, std::map<peer::Route, std::weak_ptr<Contact>>> by_parent_;
+  std::map<ServerId, std::map<peer::Route, std::weak_ptr<RouteState>>> by_parent_;
 };
 
 }  // namespace khazana::core

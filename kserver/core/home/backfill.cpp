@@ -13,15 +13,15 @@
 namespace khazana::core {
 namespace {
 
-constexpr Duration kFirstRefillPause = std::chrono::milliseconds(250);
-constexpr Duration kLongestRefillPause = std::chrono::minutes(1);
-constexpr std::size_t kObjectsRefilledAtOnce = 16;
+constexpr Duration kFirstBackfillPause = std::chrono::milliseconds(250);
+constexpr Duration kLongestBackfillPause = std::chrono::minutes(1);
+constexpr std::size_t kObjectsBackfilledAtOnce = 16;
 
 }  // namespace
 
 tl::unexpected<Error> never_held(const Copy& home) {
   std::vector<std::string> names;
-  for (const ServerId server : home.ledger.head().owed_by) {
+  for (const ServerId server : home.log.metadata().owed_by) {
     names.push_back(printable(home.context.peers.name_of(server)));
   }
   return fail(ErrorCode::failed, fmt::format("some of its bytes were only at its former home; start {} again, or if "
@@ -29,12 +29,12 @@ tl::unexpected<Error> never_held(const Copy& home) {
                                              names.empty() ? "that" : fmt::to_string(fmt::join(names, " and "))));
 }
 
-std::optional<Time> Refill::settle() {
-  if (!copy_.is_home() || copy_.ledger.head().owed_by.empty() || copy_.ledger.head().removed) {
+std::optional<Time> Backfill::settle() {
+  if (!copy_.is_home() || copy_.log.metadata().owed_by.empty() || copy_.log.metadata().removed) {
     pass_.reset();
     return std::nullopt;
   }
-  const bool is_whole = copy_.ledger.missing_bytes() == 0;
+  const bool is_whole = copy_.log.missing_bytes() == 0;
   if ((pass_ && !pass_->done()) || (!is_whole && copy_.tree.children().empty())) {
     return std::nullopt;
   }
@@ -48,15 +48,15 @@ std::optional<Time> Refill::settle() {
   return std::nullopt;
 }
 
-Task<> Refill::make_pass() {
-  for (std::string from; copy_.ledger.missing_bytes() > 0;) {
+Task<> Backfill::make_pass() {
+  for (std::string from; copy_.log.missing_bytes() > 0;) {
     std::vector<std::string> names;
     copy_.content.for_each_from(from, [&](NamedObject object) {
       from = object.name + '\0';
       if (!copy_.content.holds_all_of(object.name)) {
         names.push_back(std::move(object.name));
       }
-      return names.size() < kObjectsRefilledAtOnce;
+      return names.size() < kObjectsBackfilledAtOnce;
     });
     if (names.empty()) {
       break;
@@ -69,23 +69,23 @@ Task<> Refill::make_pass() {
       co_await each.attempt();
     }
   }
-  if (copy_.ledger.missing_bytes() == 0) {
+  if (copy_.log.missing_bytes() == 0) {
     // Any change to the head tells the former homes that they owe nothing.
-    Deadline deadline(copy_.context.now(), kBackgroundPatience);
+    Deadline deadline(copy_.context.now(), kBackgroundTimeout);
     Update update = copy_.writes.new_update();
-    update.head = HeadEdit{};
+    update.head = RegionEdit{};
     const Result<Version> told = co_await copy_.writes.write(std::move(update), deadline).attempt();
     if (!told) {
       co_await copy_.pause_after_failure();
     }
   }
-  backoff_ = std::clamp(backoff_ * 2, kFirstRefillPause, kLongestRefillPause);
+  backoff_ = std::clamp(backoff_ * 2, kFirstBackfillPause, kLongestBackfillPause);
   next_pass_ = copy_.context.now() + backoff_;
   copy_.wake();
   co_return {};
 }
 
-Task<> Refill::fill_object(std::string name) {
+Task<> Backfill::fill_object(std::string name) {
   for (std::uint64_t at = 0;;) {
     const SnapshotRef snapshot = copy_.content.snapshot();
     const std::optional<ObjectInfo> info = snapshot->view().find(name);
@@ -98,7 +98,7 @@ Task<> Refill::fill_object(std::string name) {
       continue;
     }
     const peer::FetchSpare question{.object = name, .range = run.range, .rewritten = info->rewritten};
-    Deadline deadline(copy_.context.now(), kBackgroundPatience);
+    Deadline deadline(copy_.context.now(), kBackgroundTimeout);
     const Result<peer::Pages> spare = co_await find_spare(copy_, question, deadline).attempt();
     if (!spare) {
       at = run.range.end;

@@ -14,9 +14,9 @@ class Copy;
 
 /// A server that became the home by force may lack bytes. This asks the copies below it for them, again and again,
 /// until it has them all or they have been overwritten.
-class Refill {
+class Backfill {
  public:
-  explicit Refill(Copy& copy) : copy_(copy) {}
+  explicit Backfill(Copy& copy) : copy_(copy) {}
 
   std::optional<Time> settle();
 

@@ -7,13 +7,13 @@
 namespace khazana::core {
 namespace {
 
-peer::Estate list_estate(Copy& home, RequestId from) {
+peer::HandoverState list_handover_state(Copy& home, RequestId from) {
   const std::size_t most = home.context.options.tuning.catalog_objects;
-  peer::Estate estate{.requests = home.context.outcomes.decided(home.kid, from, most + 1)};
-  if (estate.requests.size() > most) {
-    estate.next = estate.requests.back().request;
-    estate.requests.pop_back();
-    return estate;
+  peer::HandoverState handover_state{.requests = home.context.dedup.decided(home.kid, from, most + 1)};
+  if (handover_state.requests.size() > most) {
+    handover_state.next = handover_state.requests.back().request;
+    handover_state.requests.pop_back();
+    return handover_state;
   }
   VersionVector conflicts;
   for (const auto& [serial, entry] : home.tentative.entries()) {
@@ -21,32 +21,32 @@ peer::Estate list_estate(Copy& home, RequestId from) {
       conflicts.add(entry.update.id);
     }
   }
-  estate.conflicts = conflicts.ids();
-  return estate;
+  handover_state.conflicts = conflicts.ids();
+  return handover_state;
 }
 
 }  // namespace
 
-Task<peer::Estate> fetch_estate(Copy& copy, peer::FetchEstate question, Deadline& deadline) {
-  const Ledger& ledger = copy.ledger;
-  if (ledger.is_keeper() && !ledger.is_outranked() && ledger.version() == question.version) {
-    co_return list_estate(copy, question.from);
+Task<peer::HandoverState> fetch_handover_state(Copy& copy, peer::FetchHandoverState question, Deadline& deadline) {
+  const CommitLog& log = copy.log;
+  if (log.is_recorded_home() && !log.is_superseded() && log.version() == question.version) {
+    co_return list_handover_state(copy, question.from);
   }
   if (copy.tree.parent() == ServerId::none) {
     co_return fail(copy.timed_out());
   }
-  const peer::Ask::Body upward = question;
-  co_return co_await copy.calls.ask_parent<peer::Estate>(upward, deadline, false).attempt();
+  const peer::RpcRequest::Body upward = question;
+  co_return co_await copy.rpc.ask_parent<peer::HandoverState>(upward, deadline, false).attempt();
 }
 
-Task<std::vector<UpdateId>> inherit_estate(Copy& heir, Deadline& deadline) {
-  for (peer::FetchEstate question{heir.ledger.version()};;) {
-    peer::Estate part = co_await fetch_estate(heir, question, deadline);
-    if (heir.ledger.version() != question.version || heir.inbox.is_forked()) {
+Task<std::vector<UpdateId>> receive_handover_state(Copy& transfer_target, Deadline& deadline) {
+  for (peer::FetchHandoverState question{transfer_target.log.version()};;) {
+    peer::HandoverState part = co_await fetch_handover_state(transfer_target, question, deadline);
+    if (transfer_target.log.version() != question.version || transfer_target.apply_queue.is_forked()) {
       co_return version_gone();
     }
     for (const peer::Settled& settled : part.requests) {
-      heir.context.outcomes.inherit(heir.kid, settled);
+      transfer_target.context.dedup.inherit(transfer_target.kid, settled);
     }
     if (!part.next) {
       co_return std::move(part.conflicts);

@@ -17,60 +17,60 @@ constexpr Duration kReminderInterval = std::chrono::seconds(2);
 
 }  // namespace
 
-Succession::Succession(Copy& copy) : copy_(copy), was_home_(copy.is_home()) {}
+HomeTransfer::HomeTransfer(Copy& copy) : copy_(copy), was_home_(copy.is_home()) {}
 
-bool Succession::is_heir() const {
-  return copy_.ledger.head().heir == copy_.context.self() && !copy_.ledger.is_outranked();
+bool HomeTransfer::is_transfer_target() const {
+  return copy_.log.metadata().transfer_target == copy_.context.self() && !copy_.log.is_superseded();
 }
 
-bool Succession::is_successor() const { return wanted_ || is_heir(); }
+bool HomeTransfer::is_becoming_home() const { return wanted_ || is_transfer_target(); }
 
-Turnstile::Turn Succession::line_up() { return operators_.join(copy_.context.scheduler); }
+FifoLock::Slot HomeTransfer::enqueue() { return operators_.enqueue(copy_.context.scheduler); }
 
-void Succession::set_wanted(bool wanted) {
+void HomeTransfer::set_wanted(bool wanted) {
   wanted_ = wanted;
   copy_.wake();
   // It ends in a destructor, which must not read the disk. Settling follows it then.
   if (wanted) {
-    on_ledger_changed();
+    on_log_changed();
   }
 }
 
-bool Succession::awaits_conflicts() const {
-  return !std::ranges::all_of(conflicts_, [&](UpdateId id) { return copy_.ledger.committed().covers(id); });
+bool HomeTransfer::awaits_conflicts() const {
+  return !std::ranges::all_of(conflicts_, [&](UpdateId id) { return copy_.log.committed().covers(id); });
 }
 
-void Succession::on_located(ServerId from, const peer::Located& located) {
+void HomeTransfer::on_located(ServerId from, const peer::Located& located) {
   if (!operators_.empty()) {
     located_[from] = located;
   }
 }
 
-void Succession::on_claim(Reign reign) {
-  if (reign <= reign_of(copy_.ledger.head())) {
+void HomeTransfer::on_term_announced(Term term) {
+  if (term <= term_of(copy_.log.metadata())) {
     return;
   }
-  on_rival(reign);
+  on_later_term(term);
   if (copy_.tree.parent() != ServerId::none) {
     // The root of this tree may be a home that the claimant cannot reach.
-    copy_.send(copy_.tree.parent(), peer::Claim{reign});
+    copy_.send(copy_.tree.parent(), peer::TermAnnouncement{term});
   }
   if (copy_.tree.parent() == ServerId::none || copy_.tree.cut_off_since()) {
-    copy_.search.try_first(reign.home);
+    copy_.search.try_first(term.home);
   }
 }
 
-void Succession::on_rival(Reign reign) {
-  Ledger& ledger = copy_.ledger;
-  // Any other copy finds the later reign by looking for a home.
-  if (ledger.exists() && (ledger.is_keeper() || is_heir() || ledger.head().removed) &&
-      reign > ledger.greatest_reign()) {
-    ledger.note_rival(reign);
-    on_ledger_changed();
+void HomeTransfer::on_later_term(Term term) {
+  CommitLog& log = copy_.log;
+  // Any other copy finds the later term by looking for a home.
+  if (log.exists() && (log.is_recorded_home() || is_transfer_target() || log.metadata().removed) &&
+      term > log.greatest_term()) {
+    log.note_later_term(term);
+    on_log_changed();
   }
 }
 
-void Succession::on_ledger_changed() {
+void HomeTransfer::on_log_changed() {
   if (std::exchange(was_home_, copy_.is_home()) && !was_home_) {
     step_down();
   }
@@ -78,19 +78,19 @@ void Succession::on_ledger_changed() {
     copy_.reconfigure();
   }
   record::Identity& identity = copy_.context.identity;
-  if (copy_.kid == identity.root && identity.root_home != copy_.ledger.head().home) {
-    identity.root_home = copy_.ledger.head().home;
+  if (copy_.kid == identity.root && identity.root_home != copy_.log.metadata().home) {
+    identity.root_home = copy_.log.metadata().home;
     copy_.context.save_identity();
   }
 }
 
-void Succession::step_down() {
-  if (copy_.ledger.is_outranked()) {
+void HomeTransfer::step_down() {
+  if (copy_.log.is_superseded()) {
     copy_.context.driver.log(
         LogLevel::warning,
         fmt::format("kid:{} has another home now, {}; what only this server has of it will be "
                     "kept as conflicts",
-                    to_string(copy_.kid), printable(copy_.context.peers.name_of(copy_.ledger.greatest_reign().home))));
+                    to_string(copy_.kid), printable(copy_.context.peers.name_of(copy_.log.greatest_term().home))));
   } else {
     copy_.freshness.raise(copy_.context.now());
   }
@@ -102,50 +102,50 @@ void Succession::step_down() {
   next_reminder_ = copy_.context.now() + kReminderInterval;
 }
 
-void Succession::take_over(Reign greatest, const std::optional<Place>& place) {
-  const Reign last = std::max(greatest, copy_.ledger.greatest_reign());
+void HomeTransfer::take_over(Term greatest, const std::optional<Place>& place) {
+  const Term last = std::max(greatest, copy_.log.greatest_term());
   conflicts_.clear();
   step_up({last.forced + 1, last.moved, copy_.context.self()}, place);
-  copy_.context.outcomes.note_gap(copy_.kid, copy_.ledger.version());
+  copy_.context.dedup.note_gap(copy_.kid, copy_.log.version());
 }
 
-void Succession::step_up(Reign reign, const std::optional<Place>& place) {
-  const Head& head = copy_.ledger.head();
-  const ServerId former = head.home != reign.home ? head.home : head.heir;
+void HomeTransfer::step_up(Term term, const std::optional<Place>& place) {
+  const RegionMetadata& metadata = copy_.log.metadata();
+  const ServerId former = metadata.home != term.home ? metadata.home : metadata.transfer_target;
   const ServerId parent = copy_.tree.parent();
   copy_.tree.leave_parent();
-  begin_reign(copy_, reign, place);
+  begin_term(copy_, term, place);
   copy_.tree.on_home_moved();
   copy_.host.on_home_moved(former);
   if (parent != ServerId::none) {
     copy_.send(parent, peer::Leave{.clean = true});
   }
-  copy_.regions.claims().add(copy_.kid, reign);
+  copy_.regions.announcements().add(copy_.kid, term);
 }
 
-Task<> Succession::inherit() {
-  Deadline deadline(copy_.context.now(), kBackgroundPatience);
+Task<> HomeTransfer::inherit() {
+  Deadline deadline(copy_.context.now(), kBackgroundTimeout);
   const Status filled = co_await copy_.pins.fill(kAhead, deadline).attempt();
   // What is damaged at the home must not keep the rest there.
   if (!filled && filled.error().code != ErrorCode::failed) {
     co_return filled;
   }
-  conflicts_ = co_await inherit_estate(copy_, deadline);
-  if (is_heir() && !copy_.context.identity.retired) {
-    step_up({copy_.ledger.head().forced, copy_.ledger.head().moved + 1, copy_.context.self()});
+  conflicts_ = co_await receive_handover_state(copy_, deadline);
+  if (is_transfer_target() && !copy_.context.identity.retired) {
+    step_up({copy_.log.metadata().forced, copy_.log.metadata().moved + 1, copy_.context.self()});
   }
   co_return {};
 }
 
-Task<> Succession::commit_stored() {
+Task<> HomeTransfer::commit_stored() {
   while (copy_.is_home() && !copy_.tentative.empty()) {
-    Deadline deadline(copy_.context.now(), kBackgroundPatience);
+    Deadline deadline(copy_.context.now(), kBackgroundTimeout);
     co_await copy_.writes.commit_stored(deadline);
   }
   co_return {};
 }
 
-Task<> Succession::keep_trying(Task<> (Succession::*step)()) {
+Task<> HomeTransfer::keep_trying(Task<> (HomeTransfer::*step)()) {
   const Status done = co_await (this->*step)().attempt();
   if (!done) {
     co_await copy_.pause_after_failure();
@@ -154,23 +154,23 @@ Task<> Succession::keep_trying(Task<> (Succession::*step)()) {
   co_return {};
 }
 
-std::optional<Time> Succession::remind_heir() {
-  const ServerId heir = copy_.ledger.head().heir;
-  if (heir == ServerId::none || !copy_.ledger.is_keeper() || copy_.ledger.is_outranked()) {
+std::optional<Time> HomeTransfer::remind_target() {
+  const ServerId transfer_target = copy_.log.metadata().transfer_target;
+  if (transfer_target == ServerId::none || !copy_.log.is_recorded_home() || copy_.log.is_superseded()) {
     return std::nullopt;
   }
-  // It may have given up, and evicted its copy, before it heard that it is the heir.
+  // It may have given up, and evicted its copy, before it heard that it is the transfer target.
   if (copy_.context.now() >= next_reminder_) {
     next_reminder_ = copy_.context.now() + kReminderInterval;
-    copy_.links.dial(heir);
-    copy_.send(heir, peer::Locate{.by_name = true});
+    copy_.links.dial(transfer_target);
+    copy_.send(transfer_target, peer::Locate{.by_name = true});
   }
   return next_reminder_;
 }
 
-std::optional<Time> Succession::settle() {
-  on_ledger_changed();
-  const auto run_while = [this](bool needed, std::optional<Task<>>& task, Task<> (Succession::*step)()) {
+std::optional<Time> HomeTransfer::settle() {
+  on_log_changed();
+  const auto run_while = [this](bool needed, std::optional<Task<>>& task, Task<> (HomeTransfer::*step)()) {
     if (!needed || (task && task->done())) {
       task.reset();
     }
@@ -178,9 +178,9 @@ std::optional<Time> Succession::settle() {
       task.emplace(keep_trying(step));
     }
   };
-  run_while(is_heir() && copy_.tree.parent() != ServerId::none, inheriting_, &Succession::inherit);
-  run_while(copy_.is_home() && !copy_.tentative.empty(), committing_, &Succession::commit_stored);
-  return remind_heir();
+  run_while(is_transfer_target() && copy_.tree.parent() != ServerId::none, inheriting_, &HomeTransfer::inherit);
+  run_while(copy_.is_home() && !copy_.tentative.empty(), committing_, &HomeTransfer::commit_stored);
+  return remind_target();
 }
 
 }  // namespace khazana::core

@@ -11,8 +11,8 @@ namespace khazana::core {
 namespace {
 
 Status check_condition(Copy& copy, const Condition& condition) {
-  Version version = copy.ledger.version();
-  if (copy.ledger.head().kind == RegionKind::file || !condition.object.empty()) {
+  Version version = copy.log.version();
+  if (copy.log.metadata().kind == RegionKind::file || !condition.object.empty()) {
     version = copy.content.find(condition.object).value_or(ObjectInfo{}).version;
   }
   if (version == condition.version) {
@@ -48,19 +48,19 @@ bool is_unchanged(Copy& copy, const Guard& guard, std::uint64_t base) {
 }
 
 Result<Settings> edited_settings(Copy& copy, const Settings& changes) {
-  const Head& head = copy.ledger.head();
-  Settings merged = merge(head.settings, changes);
+  const RegionMetadata& metadata = copy.log.metadata();
+  Settings merged = merge(metadata.settings, changes);
   const policies::Module* module = module_for(copy.context.policies, merged);
   if (module == nullptr) {
     return fail(ErrorCode::invalid, "its home does not have that policy");
   }
-  if (head.kind == RegionKind::directory && module != &copy.context.policies.default_module()) {
+  if (metadata.kind == RegionKind::directory && module != &copy.context.policies.default_module()) {
     return fixed_policy();
   }
   if (resolve(module->attributes, merged, {}).page_bytes != copy.attributes().page_bytes) {
     return fail(ErrorCode::invalid, "page-size is fixed when a region is made");
   }
-  return check_together(module->attributes, head.settings, changes).map([&] { return std::move(merged); });
+  return check_together(module->attributes, metadata.settings, changes).map([&] { return std::move(merged); });
 }
 
 }  // namespace
@@ -83,7 +83,7 @@ Status check_preconditions(Copy& copy, const Update& update) {
     return edit.kind != EditKind::append &&
            (is_newer(edit.object) || (edit.kind == EditKind::rename && is_newer(edit.to)));
   };
-  if (update.base != copy.ledger.version() &&
+  if (update.base != copy.log.version() &&
       (!std::ranges::all_of(update.guards, holds) ||
        (has_outlived_its_policy(copy, update) && std::ranges::any_of(update.edits, overwrites_unseen)))) {
     return fail(ErrorCode::unavailable, "not written: another session changed what this one had read; try again");
@@ -92,10 +92,10 @@ Status check_preconditions(Copy& copy, const Update& update) {
 }
 
 Status check_limits(Copy& copy, const Layer& draft) {
-  record::Progress after = copy.ledger.progress();
+  record::Progress after = copy.log.progress();
   for (const auto& [name, object] : draft.objects()) {
     // The copy that has them would drop them, with their name.
-    if (copy.ledger.missing_bytes() > 0 &&
+    if (copy.log.missing_bytes() > 0 &&
         std::ranges::any_of(object.runs.within(kEverything), [](const Run& run) { return !run.data; })) {
       return never_held(copy);
     }
@@ -116,12 +116,12 @@ Status check_limits(Copy& copy, const Layer& draft) {
   return {};
 }
 
-Result<Head> edited_head(Copy& copy, const HeadEdit& edit, std::uint64_t commit) {
-  Head head = copy.ledger.head();
-  if (edit.from && *edit.from != head.place) {
+Result<RegionMetadata> edited_metadata(Copy& copy, const RegionEdit& edit, std::uint64_t commit) {
+  RegionMetadata metadata = copy.log.metadata();
+  if (edit.from && *edit.from != metadata.place) {
     return fail(ErrorCode::conflict, "it was moved at the same time");
   }
-  if (edit.only_if_empty && copy.ledger.progress().objects != 0) {
+  if (edit.only_if_empty && copy.log.progress().objects != 0) {
     return fail(ErrorCode::conflict, "it is not empty");
   }
   if (!edit.settings.empty()) {
@@ -129,19 +129,19 @@ Result<Head> edited_head(Copy& copy, const HeadEdit& edit, std::uint64_t commit)
     if (!settings) {
       return fail(settings.error());
     }
-    head.settings = std::move(*settings);
-    head.settings_commit = commit;
+    metadata.settings = std::move(*settings);
+    metadata.settings_commit = commit;
   }
-  head.metadata = edit.metadata ? edit.metadata : head.metadata;
-  head.described = edit.metadata || head.described + 1 == commit ? commit : head.described;
-  head.place = edit.to.value_or(head.place);
-  head.removed = edit.remove;
-  head.heir = edit.heir != head.home ? edit.heir : ServerId::none;
-  if (copy.ledger.missing_bytes() == 0) {
-    head.owed_by.clear();
+  metadata.mode_and_time = edit.metadata ? edit.metadata : metadata.mode_and_time;
+  metadata.described = edit.metadata || metadata.described + 1 == commit ? commit : metadata.described;
+  metadata.place = edit.to.value_or(metadata.place);
+  metadata.removed = edit.remove;
+  metadata.transfer_target = edit.transfer_target != metadata.home ? edit.transfer_target : ServerId::none;
+  if (copy.log.missing_bytes() == 0) {
+    metadata.owed_by.clear();
   }
-  head.commit = commit;
-  return head;
+  metadata.commit = commit;
+  return metadata;
 }
 
 }  // namespace khazana::core

@@ -16,7 +16,7 @@ class Copy;
 /// `draft`, a layer on the copy's content, keeps the region within the limits.
 [[nodiscard]] Status check_limits(Copy& copy, const Layer& draft);
 /// The head as `edit` leaves it, in the commit with this number.
-[[nodiscard]] Result<Head> edited_head(Copy& copy, const HeadEdit& edit, std::uint64_t commit);
+[[nodiscard]] Result<RegionMetadata> edited_metadata(Copy& copy, const RegionEdit& edit, std::uint64_t commit);
 
 [[nodiscard]] inline tl::unexpected<Error> fixed_policy() {
   return fail(ErrorCode::invalid, "a directory's policy is fixed; set default.policy for what is made in it");

@@ -29,7 +29,7 @@ class HomeOrdering final : public policies::Ordering {
     for (const Run& run : runs(object, range)) {
       if (!run.data) {
         // Who wrote them is not known, but that was before the home moved.
-        const Stamp latest{std::min(copy_.content.find(object)->version.number, copy_.ledger.head().commit)};
+        const Stamp latest{std::min(copy_.content.find(object)->version.number, copy_.log.metadata().commit)};
         writers.push_back({run.range, latest});
       } else if (!run.data->is_zeros()) {
         writers.push_back({run.range, run.stamp});
@@ -109,21 +109,21 @@ class HomeOrdering final : public policies::Ordering {
 };
 
 Version next_version(const Copy& copy) {
-  const Version last = copy.ledger.version();
-  const auto own_id = static_cast<std::uint32_t>(static_cast<std::uint64_t>(copy.context.origin));
+  const Version last = copy.log.version();
+  const auto own_id = static_cast<std::uint32_t>(static_cast<std::uint64_t>(copy.context.incarnation));
   return {last.epoch_id == own_id ? last.epoch : last.epoch + 1, own_id, last.number + 1};
 }
 
 void install(Copy& copy, const Layer& draft, Commit commit) {
-  if (!commit.head || !commit.head->removed) {
+  if (!commit.metadata || !commit.metadata->removed) {
     commit.changes = draft.changes();
   }
-  if (commit.head) {
-    copy.regions.doubts().on_new_head(copy.ledger.head(), *commit.head);
+  if (commit.metadata) {
+    copy.regions.suspects().on_new_metadata(copy.log.metadata(), *commit.metadata);
   }
-  copy.begin_advance(draft);
-  copy.ledger.append(commit);
-  copy.end_advance();
+  copy.begin_apply(draft);
+  copy.log.append(commit);
+  copy.end_apply();
 }
 
 Result<Version> apply(Copy& copy, const Proposal& proposal) {
@@ -135,7 +135,7 @@ Result<Version> apply(Copy& copy, const Proposal& proposal) {
   if (misses_its_lineage(copy.content, update) && conflicts.amend(proposal)) {
     commit.verbatim = false;
     install(copy, draft, std::move(commit));
-    return copy.ledger.version();
+    return copy.log.version();
   }
   if (has_nowhere_to_apply(copy.content, update)) {
     return fail(ErrorCode::conflict, "not written: it was replaced or removed while it was being written");
@@ -150,21 +150,21 @@ Result<Version> apply(Copy& copy, const Proposal& proposal) {
     return fail(allowed.error());
   }
   if (update.head) {
-    Result<Head> head = edited_head(copy, *update.head, commit.version.number);
-    if (!head) {
-      return fail(head.error());
+    Result<RegionMetadata> metadata = edited_metadata(copy, *update.head, commit.version.number);
+    if (!metadata) {
+      return fail(metadata.error());
     }
-    if (head->removed) {
+    if (metadata->removed) {
       draft.remove_all();
       conflicts.drop_all();
     }
-    commit.head = std::move(*head);
+    commit.metadata = std::move(*metadata);
   }
   conflicts.drop_superseded(update);
   conflicts.keep(commit.version.number, ordering.losers());
   commit.verbatim = ordering.is_verbatim();
   install(copy, draft, std::move(commit));
-  return copy.ledger.version();
+  return copy.log.version();
 }
 
 }  // namespace
@@ -173,46 +173,46 @@ bool is_only_appends(const Update& update) {
   return std::ranges::all_of(update.edits, [](const Edit& edit) { return edit.kind == EditKind::append; });
 }
 
-Status found_region(Copy& copy, Head head, const Proposal& first) {
+Status found_region(Copy& copy, RegionMetadata metadata, const Proposal& first) {
   Commit commit{.version = next_version(copy)};
-  head.home = copy.context.self();
-  head.commit = head.settings_commit = commit.version.number;
+  metadata.home = copy.context.self();
+  metadata.commit = metadata.settings_commit = commit.version.number;
   Layer draft(copy.content);
-  if (head.kind == RegionKind::file) {
+  if (metadata.kind == RegionKind::file) {
     draft.apply(Update{.written_ns = first.update.written_ns, .edits = {Edit{}}}, {}, commit.version);
   }
-  commit.head = std::move(head);
+  commit.metadata = std::move(metadata);
   install(copy, draft, std::move(commit));
   return first.update.edits.empty() ? Status() : apply(copy, first).map([](Version /*version*/) {});
 }
 
-void begin_reign(Copy& copy, Reign reign, const std::optional<Place>& place) {
-  Commit commit{.version = next_version(copy), .head = copy.ledger.head()};
-  Head& head = *commit.head;
-  if (copy.ledger.missing_bytes() == 0) {
-    head.owed_by.clear();
-  } else if (!may_owe_bytes(head.home, head)) {
-    head.owed_by.push_back(head.home);
+void begin_term(Copy& copy, Term term, const std::optional<Place>& place) {
+  Commit commit{.version = next_version(copy), .metadata = copy.log.metadata()};
+  RegionMetadata& metadata = *commit.metadata;
+  if (copy.log.missing_bytes() == 0) {
+    metadata.owed_by.clear();
+  } else if (!may_owe_bytes(metadata.home, metadata)) {
+    metadata.owed_by.push_back(metadata.home);
   }
-  head.forced = reign.forced;
-  head.moved = reign.moved;
-  head.home = reign.home;
-  head.heir = ServerId::none;
-  head.place = place && place->serial > head.place.serial ? *place : head.place;
-  head.commit = commit.version.number;
-  head.described = head.described + 1 == head.commit ? head.commit : head.described;
+  metadata.forced = term.forced;
+  metadata.moved = term.moved;
+  metadata.home = term.home;
+  metadata.transfer_target = ServerId::none;
+  metadata.place = place && place->serial > metadata.place.serial ? *place : metadata.place;
+  metadata.commit = commit.version.number;
+  metadata.described = metadata.described + 1 == metadata.commit ? metadata.commit : metadata.described;
   install(copy, Layer(copy.content), std::move(commit));
 }
 
 Result<Version> commit_request(Copy& copy, const Proposal& proposal, bool resent, bool inquiry) {
   const Update& update = proposal.update;
-  if (const std::optional<record::Outcome> outcome = copy.context.outcomes.find(copy.kid, update)) {
+  if (const std::optional<record::Outcome> outcome = copy.context.dedup.find(copy.kid, update)) {
     return outcome->applied ? Result<Version>(outcome->version) : never_applied();
   }
   if (resent) {
     // A base that this history lacks is the lost home's, whatever its number.
-    const bool is_doubted = update.retried || !copy.ledger.contains(update.base);
-    if (copy.context.outcomes.may_be_in_gap(copy.kid, is_doubted ? 0 : update.base.number)) {
+    const bool is_doubted = update.retried || !copy.log.contains(update.base);
+    if (copy.context.dedup.may_be_in_gap(copy.kid, is_doubted ? 0 : update.base.number)) {
       return fail(ErrorCode::unknown, "outcome unknown: it may have reached the home that was replaced");
     }
   }
@@ -225,7 +225,7 @@ Result<Version> commit_request(Copy& copy, const Proposal& proposal, bool resent
     });
   }();
   if (result || resent) {
-    copy.context.outcomes.remember(copy.kid, update, result ? std::optional(*result) : std::nullopt);
+    copy.context.dedup.remember(copy.kid, update, result ? std::optional(*result) : std::nullopt);
   }
   return result;
 }
@@ -233,12 +233,12 @@ Result<Version> commit_request(Copy& copy, const Proposal& proposal, bool resent
 void commit_tentative(Copy& copy, const Proposal& proposal) {
   const Update& update = proposal.update;
   // A client's retry gets this far if, since its first try, the policy changed or its server's folder was restored.
-  const std::optional<record::Outcome> outcome = copy.context.outcomes.find(copy.kid, update);
-  const bool has_committed = outcome && outcome->version.number != 0 && copy.ledger.contains(outcome->version);
-  if (is_second_coming(copy, update) || has_committed) {
+  const std::optional<record::Outcome> outcome = copy.context.dedup.find(copy.kid, update);
+  const bool has_committed = outcome && outcome->version.number != 0 && copy.log.contains(outcome->version);
+  if (is_duplicate(copy, update) || has_committed) {
     return commit_as_nothing(copy, update);
   }
-  copy.context.outcomes.remember(copy.kid, update, next_version(copy));
+  copy.context.dedup.remember(copy.kid, update, next_version(copy));
   std::string reason = update.lost;
   if (reason.empty()) {
     const Result<Version> applied = copy.check_present().and_then([&] { return apply(copy, proposal); });
@@ -257,7 +257,7 @@ void commit_as_nothing(Copy& copy, const Update& update) {
   Commit commit{next_version(copy), update.id, update.request, false};
   commit.salvaged = update.salvaged;
   if (update.emptied) {
-    std::vector<UpdateId>& emptied = commit.head.emplace(copy.ledger.head()).emptied;
+    std::vector<UpdateId>& emptied = commit.metadata.emplace(copy.log.metadata()).emptied;
     if (emptied.size() >= kMostEmptied) {
       emptied.erase(emptied.begin());
     }

@@ -12,11 +12,11 @@ class Copy;
 [[nodiscard]] bool is_only_appends(const Update& update);
 
 /// Makes the region at this server, with `first` as its first commit.
-[[nodiscard]] Status found_region(Copy& copy, Head head, const Proposal& first);
+[[nodiscard]] Status found_region(Copy& copy, RegionMetadata metadata, const Proposal& first);
 
-/// Makes this server the home, under `reign`, by a commit that changes no object. `place` is where a directory says
+/// Makes this server the home, under `term`, by a commit that changes no object. `place` is where a directory says
 /// that the region is, if its own record may have missed a move.
-void begin_reign(Copy& copy, Reign reign, const std::optional<Place>& place);
+void begin_term(Copy& copy, Term term, const std::optional<Place>& place);
 
 /// Commits an update whose writer waits, once the policy has let it pass, or says why not.
 /// A request that has had an outcome gets the same again. With `resent`, a refusal is final for every copy of it.

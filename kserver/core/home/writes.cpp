@@ -25,14 +25,14 @@ tl::unexpected<Error> undecided(const Error& error, bool may_have_arrived) {
 }
 
 bool is_removed_from_a_directory(const Copy& copy) {
-  return copy.ledger.head().removed && !copy.ledger.head().place.directory.empty();
+  return copy.log.metadata().removed && !copy.log.metadata().place.directory.empty();
 }
 
 }  // namespace
 
 Update Writes::new_update() const {
   return {.author = copy_.context.self(),
-          .base = copy_.ledger.version(),
+          .base = copy_.log.version(),
           .seen = copy_.tentative.vector().ids(),
           .written_ns = copy_.context.driver.wall_clock_ns()};
 }
@@ -45,8 +45,7 @@ const Proposal* Writes::find(RequestId request) const {
 Task<Version> Writes::write(Proposal proposal, Permit session, Attempt attempt, Deadline& deadline) {
   proposal.update.retried = attempt.resent;
   const Update& update = proposal.update;
-  const auto outcome =
-      attempt.resent && !copy_.is_home() ? copy_.context.outcomes.find(copy_.kid, update) : std::nullopt;
+  const auto outcome = attempt.resent && !copy_.is_home() ? copy_.context.dedup.find(copy_.kid, update) : std::nullopt;
   if (outcome && outcome->applied) {
     co_return outcome->version;
   }
@@ -55,23 +54,23 @@ Task<Version> Writes::write(Proposal proposal, Permit session, Attempt attempt, 
     co_await copy_.check_present();
     co_await copy_.policy().permits(update);
   }
-  if (attempt.by_path && !copy_.context.outcomes.bind(update, copy_.kid)) {
+  if (attempt.by_path && !copy_.context.dedup.bind(update, copy_.kid)) {
     co_return name_has_changed();
   }
   // One that has been overtaken here may have gone to the home, before `write` or the policy changed.
   const bool for_home = outcome || attempt.inquiry || update.head || !update.conditions.empty() ||
                         !copy_.check_present() || !copy_.policy().permits(update) ||
                         has_outlived_its_policy(copy_, update);
-  Turnstile::Turn turn = co_await line_up(update);
+  FifoLock::Slot turn = co_await enqueue(update);
   Flight flight{std::move(proposal), {.for_home = for_home}, attempt, ++last_serial_, copy_.tentative.last_serial()};
   co_return co_await deliver(std::move(flight), std::move(session), std::move(turn), deadline).attempt();
 }
 
-Task<Turnstile::Turn> Writes::line_up(const Update& update) {
+Task<FifoLock::Slot> Writes::enqueue(const Update& update) {
   if (!update.in_line) {
-    co_return Turnstile::Turn();
+    co_return FifoLock::Slot();
   }
-  Turnstile::Turn turn = arrivals_.join(update.request.client, copy_.context.scheduler);
+  FifoLock::Slot turn = arrivals_.enqueue(update.request.client, copy_.context.scheduler);
   co_await turn.wait();
   co_return turn;
 }
@@ -100,8 +99,8 @@ Task<Version> Writes::inquire(Requester requester, Deadline& deadline) {
 
 Task<Version> Writes::take_request(ServerId child, peer::Submit submit, Deadline& deadline) {
   // A client's small write must not overtake its large one, whose data is still being fetched.
-  Turnstile::Turn turn = co_await line_up(submit.update);
-  if (!copy_.feed.awaits(child, submit.update.request)) {
+  FifoLock::Slot turn = co_await enqueue(submit.update);
+  if (!copy_.sender.awaits(child, submit.update.request)) {
     co_return fail(ErrorCode::unknown, "its edge has ended, so it will be sent again, behind the one before it");
   }
 
@@ -118,17 +117,17 @@ Task<Version> Writes::take_request(ServerId child, peer::Submit submit, Deadline
   co_return co_await deliver(std::move(flight), Permit(), std::move(turn), deadline).attempt();
 }
 
-Task<Version> Writes::deliver(Flight flight, Permit session, Turnstile::Turn turn, Deadline& deadline) {
+Task<Version> Writes::deliver(Flight flight, Permit session, FifoLock::Slot turn, Deadline& deadline) {
   // An inquiry has the id of the update that it asks about, but none of its data.
   const auto listed =
       in_flight_.emplace(flight.attempt.inquiry ? RequestId{} : flight.proposal.update.request, &flight.proposal);
   const OnExit unlist([&] {
     in_flight_.erase(listed);
-    if (copy_.ledger.head().removed) {
+    if (copy_.log.metadata().removed) {
       copy_.wake();
     }
   });
-  if (copy_.ledger.head().removed) {
+  if (copy_.log.metadata().removed) {
     copy_.wake();  // It needs its tree again.
   }
   for (;;) {
@@ -167,14 +166,14 @@ Task<Version> Writes::deliver(Flight flight, Permit session, Turnstile::Turn tur
 
 Result<Version> Writes::store_own(Proposal proposal, Permit permit) {
   Update& update = proposal.update;
-  if (const std::optional<record::Outcome> outcome = copy_.context.outcomes.find(copy_.kid, update)) {
+  if (const std::optional<record::Outcome> outcome = copy_.context.dedup.find(copy_.kid, update)) {
     return outcome->applied ? Result<Version>(outcome->version) : never_applied();
   }
   if (copy_.tentative.entries().size() >= limits::kTentativeUpdates) {
     return fail(ErrorCode::unavailable,
                 fmt::format("not written: {} updates already wait for its home", limits::kTentativeUpdates));
   }
-  copy_.context.outcomes.remember(copy_.kid, update, Version{});
+  copy_.context.dedup.remember(copy_.kid, update, Version{});
   update.policy = copy_.attributes().policy;
   copy_.store_new_tentative(std::move(proposal), std::move(permit));
   return Version{};
@@ -202,7 +201,7 @@ void Writes::settle() {
     if (open) {
       each.second.opened.set(true);
     } else {
-      copy_.exchange.hasten();
+      copy_.anti_entropy.hasten();
     }
     return open;
   });
@@ -249,9 +248,9 @@ Task<std::optional<Result<Version>>> Writes::submit(Flight& flight, std::optiona
     co_return undecided(payload.error(), flight.attempt.resent);
   }
 
-  peer::Ask::Body question =
+  peer::RpcRequest::Body question =
       peer::Submit{flight.proposal.update, std::move(*payload), voucher, flight.attempt.resent, flight.attempt.inquiry};
-  auto answer = co_await copy_.calls.ask(copy_.tree.parent(), std::move(question), deadline).attempt();
+  auto answer = co_await copy_.rpc.ask(copy_.tree.parent(), std::move(question), deadline).attempt();
   if (!answer) {
     co_return undecided(answer.error(), true);
   }
@@ -259,7 +258,7 @@ Task<std::optional<Result<Version>>> Writes::submit(Flight& flight, std::optiona
     flight.attempt.resent = true;
     co_return std::optional<Result<Version>>();
   }
-  const Result<peer::Reached> reached = Calls::expect<peer::Reached>(std::move(**answer));
+  const Result<peer::Reached> reached = RpcClient::expect<peer::Reached>(std::move(**answer));
   if (!reached) {
     co_return std::optional<Result<Version>>(fail(reached.error()));
   }
@@ -279,14 +278,14 @@ Task<> Writes::commit_stored(Deadline& deadline) {
   return take_tentative(copy_.context.self(), std::move(proposal), deadline);
 }
 
-bool Writes::is_past_ordering(UpdateId id) const { return !copy_.is_home() || copy_.ledger.committed().covers(id); }
+bool Writes::is_past_ordering(UpdateId id) const { return !copy_.is_home() || copy_.log.committed().covers(id); }
 
 Task<> Writes::take_tentative(ServerId neighbour, Proposal proposal, Deadline& deadline) {
   // An earlier update of its origin may be among those that a new home had stored.
   while (copy_.is_home() && !copy_.tentative.empty() && neighbour != copy_.context.self()) {
     co_await copy_.next_change(deadline);
   }
-  const Reign reign = reign_of(copy_.ledger.head());
+  const Term term = term_of(copy_.log.metadata());
   const bool was_home = copy_.is_home();
   Update& update = proposal.update;
   const bool same_policy = update.policy == copy_.attributes().policy;
@@ -300,8 +299,7 @@ Task<> Writes::take_tentative(ServerId neighbour, Proposal proposal, Deadline& d
       update.lost = admitted.error().message;
     }
   }
-  if (reign != reign_of(copy_.ledger.head()) ||
-      (was_home ? is_past_ordering(update.id) : copy_.has_update(update.id))) {
+  if (term != term_of(copy_.log.metadata()) || (was_home ? is_past_ordering(update.id) : copy_.has_update(update.id))) {
     co_return {};
   }
   if (!copy_.is_home()) {
@@ -336,7 +334,7 @@ Task<> Writes::keep_in_directory(Proposal proposal, Deadline& deadline) {
   kept.update.lost = "written to a region that had been removed";
   CopyRef above;
   for (const Copy* at = &copy_; is_removed_from_a_directory(*at); at = above.get()) {
-    const Place place = at->ledger.head().place;
+    const Place place = at->log.metadata().place;
     for (Edit& edit : kept.update.edits) {
       edit.object = join_names(place.name, edit.object);
     }
@@ -350,7 +348,7 @@ Task<> Writes::keep_in_directory(Proposal proposal, Deadline& deadline) {
     commit_tentative(*above, kept);
   } else {
     above->store_new_tentative(std::move(kept), Permit());
-    above->exchange.publish();
+    above->anti_entropy.publish();
   }
   commit_as_nothing(copy_, proposal.update);
   co_return {};

@@ -74,8 +74,8 @@ class Writes {
   };
 
   /// Ends when the same client's earlier writes have got past the policy, which this one must then do too.
-  [[nodiscard]] Task<Turnstile::Turn> line_up(const Update& update);
-  [[nodiscard]] Task<Version> deliver(Flight flight, Permit session, Turnstile::Turn turn, Deadline& deadline);
+  [[nodiscard]] Task<FifoLock::Slot> enqueue(const Update& update);
+  [[nodiscard]] Task<Version> deliver(Flight flight, Permit session, FifoLock::Slot turn, Deadline& deadline);
   [[nodiscard]] Result<Version> store_own(Proposal proposal, Permit permit);
   /// Gives its outcome, or nothing if it must pass the policy again.
   [[nodiscard]] Task<std::optional<Result<Version>>> forward(Flight& flight, const Permit& permit, Deadline& deadline);
@@ -92,7 +92,7 @@ class Writes {
   Copy& copy_;
   std::multimap<RequestId, const Proposal*> in_flight_;
   std::map<std::uint64_t, Gate> gates_;  ///< Requests that wait to be forwarded, or for a new home, by serial.
-  Turnstiles<ClientId> arrivals_;
+  FifoLocks<ClientId> arrivals_;
   std::uint64_t last_serial_ = 0;
 };
 

@@ -13,8 +13,8 @@ constexpr std::size_t kMostUnanswered = 4;
 constexpr Duration kIdleEchoInterval = std::chrono::milliseconds(1900);
 constexpr Duration kBusyEchoInterval = std::chrono::milliseconds(5);
 constexpr Duration kSeasoningTime = std::chrono::seconds(5);
-constexpr int kFillers = 8;
-constexpr std::size_t kFillerBytes = 8 << 10;
+constexpr int kPaddings = 8;
+constexpr std::size_t kPaddingBytes = 8 << 10;
 
 }  // namespace
 
@@ -23,7 +23,7 @@ PeerLink::PeerLink(Context& context, ConnectionId connection, const ServerHello&
     : context_(context),
       connection_(connection),
       peer_(hello.server.id),
-      origin_(hello.origin),
+      incarnation_(hello.origin),
       dialled_(dialled),
       hello_arrived_(dialled),
       up_at_(context.now()),
@@ -37,7 +37,7 @@ bool PeerLink::outranks_one(bool dialled) const {
   return by_lower_id && dialled != dialled_ && context_.now() < up_at_ + kSilence;
 }
 
-bool PeerLink::is_seasoned() const { return meter_.is_timed() && context_.now() >= up_at_ + kSeasoningTime; }
+bool PeerLink::has_enough_samples() const { return meter_.is_timed() && context_.now() >= up_at_ + kSeasoningTime; }
 
 void PeerLink::heard() {
   heard_at_ = context_.now();
@@ -124,23 +124,23 @@ void PeerLink::on_echo(peer::Echo echo) {
 }
 
 void PeerLink::gauge() {
-  if (awaited_fillers_ == 0 && !meter_.is_gauged(context_.now())) {
-    awaited_fillers_ = kFillers;
-    context_.outbox.send(connection_, peer::Gauge{});
+  if (awaited_paddings_ == 0 && !meter_.is_gauged(context_.now())) {
+    awaited_paddings_ = kPaddings;
+    context_.outbox.send(connection_, peer::BandwidthProbe{});
   }
 }
 
-void PeerLink::on_gauge() {
-  for (int i = 0; i < kFillers; ++i) {
-    context_.driver.send(connection_, peer::Filler{Bytes(kFillerBytes, '\0')}, Lane::bulk);
+void PeerLink::on_bandwidth_probe() {
+  for (int i = 0; i < kPaddings; ++i) {
+    context_.driver.send(connection_, peer::Padding{Bytes(kPaddingBytes, '\0')}, Lane::bulk);
   }
 }
 
-void PeerLink::on_filler(const peer::Filler& filler) {
+void PeerLink::on_padding(const peer::Padding& padding) {
   const Time now = context_.now();
-  first_filler_at_ = awaited_fillers_ == kFillers ? now : first_filler_at_;
-  if (awaited_fillers_ > 0 && --awaited_fillers_ == 0) {
-    meter_.add_rate((kFillers - 1) * filler.bytes.size(), now - first_filler_at_, true, now);
+  first_padding_at_ = awaited_paddings_ == kPaddings ? now : first_padding_at_;
+  if (awaited_paddings_ > 0 && --awaited_paddings_ == 0) {
+    meter_.add_rate((kPaddings - 1) * padding.bytes.size(), now - first_padding_at_, true, now);
   }
 }
 

@@ -23,12 +23,12 @@ class PeerLink {
            std::function<void()> on_change);
 
   [[nodiscard]] ConnectionId connection() const { return connection_; }
-  [[nodiscard]] Origin origin() const { return origin_; }
+  [[nodiscard]] Incarnation origin() const { return incarnation_; }
   /// Of two connections that cross, both ends keep the one that the lower id dialled.
   [[nodiscard]] bool outranks_one(bool dialled) const;
   [[nodiscard]] const LinkMeter& meter() const { return meter_; }
   /// The first samples of a link come in a burst, and one busy moment at either end can lengthen them all.
-  [[nodiscard]] bool is_seasoned() const;
+  [[nodiscard]] bool has_enough_samples() const;
   [[nodiscard]] Pacer& pacer() const { return *pacer_; }
   /// Whether its cost, or that of a route through it, has changed much since this last said so.
   bool take_shift();
@@ -45,8 +45,8 @@ class PeerLink {
   void on_echo(peer::Echo echo);
   /// Has its bandwidth measured, unless that is known or being done.
   void gauge();
-  void on_gauge();
-  void on_filler(const peer::Filler& filler);
+  void on_bandwidth_probe();
+  void on_padding(const peer::Padding& padding);
 
   /// Sends the heartbeats and requests for data that are due, and returns when more will be.
   Time keep_up();
@@ -66,7 +66,7 @@ class PeerLink {
   Context& context_;
   ConnectionId connection_;
   ServerId peer_;
-  Origin origin_;
+  Incarnation incarnation_;
   bool dialled_;
   bool hello_arrived_;  ///< Ours, at the other end.
   Time up_at_;
@@ -79,8 +79,8 @@ class PeerLink {
   std::shared_ptr<Pacer> pacer_;
   Time echoed_at_ = Time::min();
   bool awaits_echo_ = false;
-  int awaited_fillers_ = 0;
-  Time first_filler_at_;
+  int awaited_paddings_ = 0;
+  Time first_padding_at_;
   std::optional<Duration> told_cost_;
   bool route_shifted_ = false;
   std::deque<Asked> asked_;

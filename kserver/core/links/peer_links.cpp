@@ -14,31 +14,31 @@ namespace {
 constexpr Duration kFirstRedial = std::chrono::milliseconds(100);
 constexpr Duration kLongestRedial = std::chrono::seconds(3);
 /// How often a claim looks whether its rival has answered, or gone.
-constexpr Duration kClaimInterval = std::chrono::milliseconds(20);
+constexpr Duration kAnnouncementInterval = std::chrono::milliseconds(20);
 
 }  // namespace
 
-Links::Links(Context& context, Membership& membership, Listener listener)
+PeerLinks::PeerLinks(Context& context, ClusterJoin& cluster_join, Listener listener)
     : context_(context),
-      membership_(membership),
+      cluster_join_(cluster_join),
       listener_(std::move(listener)),
       plan_(context),
       background_(context, [this](ServerId peer, std::string_view why) { drop(links_.at(peer).connection(), why); }),
       timer_(context.scheduler, [this] { attention_ = true; }) {}
 
-PeerLink* Links::find(ServerId peer) {
+PeerLink* PeerLinks::find(ServerId peer) {
   const auto found = links_.find(peer);
   return found == links_.end() ? nullptr : &found->second;
 }
 
-void Links::send(ServerId peer, peer::RegionMessage message, Lane lane) {
+void PeerLinks::send(ServerId peer, peer::RegionMessage message, Lane lane) {
   if (const PeerLink* link = find(peer)) {
     connections_.at(link->connection()).needed = true;
     context_.outbox.send(link->connection(), std::move(message), lane);
   }
 }
 
-void Links::send_in_background(ServerId peer, peer::RegionMessage message) {
+void PeerLinks::send_in_background(ServerId peer, peer::RegionMessage message) {
   open_background(peer);
   if (const ConnectionId connection = background_.to(peer); connection != ConnectionId::none) {
     context_.outbox.send(connection, std::move(message), Lane::bulk);
@@ -47,30 +47,30 @@ void Links::send_in_background(ServerId peer, peer::RegionMessage message) {
   }
 }
 
-void Links::open_background(ServerId peer) {
+void PeerLinks::open_background(ServerId peer) {
   if (const PeerLink* link = find(peer); link != nullptr && !connections_.at(link->connection()).dialled.empty()) {
-    background_.dial(peer, connections_.at(link->connection()).dialled, membership_.own_hello());
+    background_.dial(peer, connections_.at(link->connection()).dialled, cluster_join_.own_hello());
   }
 }
 
-void Links::ping_soon(ServerId peer) {
+void PeerLinks::ping_soon(ServerId peer) {
   if (PeerLink* link = find(peer)) {
     link->ping_soon();
     due_.insert(link->connection());
   }
 }
 
-Time Links::renewed_at(ServerId peer) const {
+Time PeerLinks::renewed_at(ServerId peer) const {
   const auto found = renewed_at_.find(peer);
   return found == renewed_at_.end() ? context_.started : found->second;
 }
 
-Time Links::dial(ServerId peer) {
+Time PeerLinks::dial(ServerId peer) {
   const auto known = context_.peers.all().find(peer);
   return links_.contains(peer) || known == context_.peers.all().end() ? Time::max() : dial(known->second.address);
 }
 
-Time Links::dial(const std::string& address, bool to_measure) {
+Time PeerLinks::dial(const std::string& address, bool to_measure) {
   Address& state = addresses_[address];
   const Time now = context_.now();
   if (!state.dialling && now >= state.next_try) {
@@ -78,12 +78,12 @@ Time Links::dial(const std::string& address, bool to_measure) {
     const ConnectionId connection = context_.driver.connect(address);
     add(connection, address);
     connections_.at(connection).to_measure = to_measure;
-    context_.outbox.send(connection, membership_.own_hello());
+    context_.outbox.send(connection, cluster_join_.own_hello());
   }
   return state.dialling ? now + kLongestRedial : state.next_try;
 }
 
-void Links::add(ConnectionId connection, std::string dialled) {
+void PeerLinks::add(ConnectionId connection, std::string dialled) {
   connections_[connection] = {
       .dialled = std::move(dialled),
       .opened = context_.now(),
@@ -91,18 +91,18 @@ void Links::add(ConnectionId connection, std::string dialled) {
   due_.insert(connection);
 }
 
-void Links::on_hello(ConnectionId connection, const ServerHello& hello) {
+void PeerLinks::on_hello(ConnectionId connection, const ServerHello& hello) {
   if (!hello.background) {
     add(connection, "");
     greet(connection, hello);
   } else if (const PeerLink* link = find(hello.server.id); link != nullptr && link->origin() == hello.origin) {
-    background_.accept(hello.server.id, connection, membership_.own_hello());
+    background_.accept(hello.server.id, connection, cluster_join_.own_hello());
   } else {
     context_.outbox.close(connection);
   }
 }
 
-ServerId Links::rival_of(const ServerHello& hello) const {
+ServerId PeerLinks::rival_of(const ServerHello& hello) const {
   if (links_.contains(hello.server.id)) {
     return hello.server.id;
   }
@@ -111,10 +111,10 @@ ServerId Links::rival_of(const ServerHello& hello) const {
   return namesake == links_.end() ? ServerId::none : namesake->first;
 }
 
-void Links::greet(ConnectionId connection, const ServerHello& hello) {
+void PeerLinks::greet(ConnectionId connection, const ServerHello& hello) {
   due_.insert(connection);
   Connection& state = connections_.at(connection);
-  if (const Status fit = membership_.admit(hello, state.dialled); !fit) {
+  if (const Status fit = cluster_join_.admit(hello, state.dialled); !fit) {
     return refuse(connection, fit.error());
   }
   const bool dialled = !state.dialled.empty();
@@ -132,15 +132,15 @@ void Links::greet(ConnectionId connection, const ServerHello& hello) {
   establish(connection, hello);
 }
 
-void Links::establish(ConnectionId connection, const ServerHello& hello) {
+void PeerLinks::establish(ConnectionId connection, const ServerHello& hello) {
   const ServerId peer = hello.server.id;
   Connection& state = connections_.at(connection);
-  membership_.on_linked(hello, state.dialled);
+  cluster_join_.on_linked(hello, state.dialled);
   state.peer = peer;
   state.claim.reset();
   context_.driver.count_traffic(connection, context_.meters.peers[peer].traffic);
   if (state.dialled.empty()) {
-    context_.outbox.send(connection, membership_.own_hello());
+    context_.outbox.send(connection, cluster_join_.own_hello());
   } else {
     // It is not dialled again while this connection lasts, whichever server answered.
     addresses_[state.dialled] = {.dialling = true};
@@ -160,7 +160,7 @@ void Links::establish(ConnectionId connection, const ServerHello& hello) {
   spread({hello.server}, peer, true);
 }
 
-void Links::spread(const std::vector<PeerInfo>& peers, ServerId from, bool first_hand) {
+void PeerLinks::spread(const std::vector<PeerInfo>& peers, ServerId from, bool first_hand) {
   peer::Gossip news;
   for (const PeerInfo& info : peers) {
     if (context_.peers.learn(info, first_hand)) {
@@ -188,19 +188,19 @@ void Links::spread(const std::vector<PeerInfo>& peers, ServerId from, bool first
   attention_ = true;
 }
 
-void Links::ask_to_retire(ServerId peer, bool force) {
+void PeerLinks::ask_to_retire(ServerId peer, bool force) {
   if (const PeerLink* link = find(peer)) {
     context_.outbox.send(link->connection(), peer::Retire{force});
   }
 }
 
-void Links::retire(ServerId peer) {
+void PeerLinks::retire(ServerId peer) {
   PeerInfo info = *context_.peers.find(peer);
   info.retired = true;
   spread({info}, peer, false);
 }
 
-void Links::on_retire(ConnectionId connection, peer::Retire request) {
+void PeerLinks::on_retire(ConnectionId connection, peer::Retire request) {
   if (const Status spare = listener_.on_retire(request.force); !spare) {
     return context_.outbox.send(connection, peer::StillNeeded{spare.error().message});
   }
@@ -208,11 +208,11 @@ void Links::on_retire(ConnectionId connection, peer::Retire request) {
   context_.save_identity();
   // The first that hears of it refuses this server, which stops it.
   for (const auto& [id, link] : links_) {
-    context_.outbox.send(link.connection(), peer::Gossip{{membership_.own_hello().server}});
+    context_.outbox.send(link.connection(), peer::Gossip{{cluster_join_.own_hello().server}});
   }
 }
 
-void Links::on_message(ConnectionId connection, Message message) {
+void PeerLinks::on_message(ConnectionId connection, Message message) {
   if (const ServerId peer = background_.peer_of(connection); peer != ServerId::none) {
     return on_background_message(peer, std::move(message));
   }
@@ -222,7 +222,7 @@ void Links::on_message(ConnectionId connection, Message message) {
     if (!state.dialled.empty()) {
       addresses_[state.dialled].is_own = refusal->sender.id == context_.self();
     }
-    membership_.on_refused(*refusal, state.dialled);
+    cluster_join_.on_refused(*refusal, state.dialled);
     drop(connection, "it refused this server");
   } else if (state.peer != ServerId::none) {
     on_link_message(state.peer, std::move(message));
@@ -233,7 +233,7 @@ void Links::on_message(ConnectionId connection, Message message) {
   }
 }
 
-void Links::on_background_message(ServerId peer, Message message) {
+void PeerLinks::on_background_message(ServerId peer, Message message) {
   background_.heard(peer);
   if (const auto* hello = std::get_if<ServerHello>(&message);
       hello != nullptr && hello->origin == links_.at(peer).origin()) {
@@ -245,7 +245,7 @@ void Links::on_background_message(ServerId peer, Message message) {
   }
 }
 
-void Links::on_receiving(ConnectionId connection) {
+void PeerLinks::on_receiving(ConnectionId connection) {
   if (const ServerId peer = background_.peer_of(connection); peer != ServerId::none) {
     background_.heard(peer);
   } else if (PeerLink* link = owns(connection) ? find(connections_.at(connection).peer) : nullptr) {
@@ -253,7 +253,7 @@ void Links::on_receiving(ConnectionId connection) {
   }
 }
 
-void Links::on_link_message(ServerId peer, Message message) {
+void PeerLinks::on_link_message(ServerId peer, Message message) {
   PeerLink& link = links_.at(peer);
   link.heard();
   if (auto* for_region = std::get_if<peer::RegionMessage>(&message)) {
@@ -275,33 +275,33 @@ void Links::on_link_message(ServerId peer, Message message) {
   }
 }
 
-bool Links::pass_to_link(PeerLink& link, Message& message) {
+bool PeerLinks::pass_to_link(PeerLink& link, Message& message) {
   if (const auto* pong = std::get_if<peer::Pong>(&message)) {
     link.on_pong(*pong);
   } else if (const auto* echo = std::get_if<peer::Echo>(&message)) {
     link.on_echo(*echo);
-  } else if (const auto* filler = std::get_if<peer::Filler>(&message)) {
-    link.on_filler(*filler);
-  } else if (std::holds_alternative<peer::Gauge>(message)) {
-    link.on_gauge();
+  } else if (const auto* padding = std::get_if<peer::Padding>(&message)) {
+    link.on_padding(*padding);
+  } else if (std::holds_alternative<peer::BandwidthProbe>(message)) {
+    link.on_bandwidth_probe();
   } else {
     return false;
   }
   return true;
 }
 
-void Links::refuse(ConnectionId connection, Error error) {
+void PeerLinks::refuse(ConnectionId connection, Error error) {
   context_.driver.log(LogLevel::debug, fmt::format("refused a server: {}", error.message));
-  context_.outbox.send(connection, membership_.refusal_with(std::move(error)));
+  context_.outbox.send(connection, cluster_join_.refusal_with(std::move(error)));
   drop(connection, "it was refused");
 }
 
-void Links::drop(ConnectionId connection, std::string_view why) {
+void PeerLinks::drop(ConnectionId connection, std::string_view why) {
   context_.outbox.close(connection);
   forget(connection, why);
 }
 
-void Links::on_closed(ConnectionId connection, std::string_view why) {
+void PeerLinks::on_closed(ConnectionId connection, std::string_view why) {
   if (const ServerId peer = background_.peer_of(connection); peer != ServerId::none) {
     background_.on_closed(peer, why);
   } else {
@@ -309,7 +309,7 @@ void Links::on_closed(ConnectionId connection, std::string_view why) {
   }
 }
 
-void Links::forget(ConnectionId connection, std::string_view why) {
+void PeerLinks::forget(ConnectionId connection, std::string_view why) {
   const Connection state = std::move(connections_.extract(connection).mapped());
   attention_ = true;
   if (!state.dialled.empty()) {
@@ -318,7 +318,7 @@ void Links::forget(ConnectionId connection, std::string_view why) {
     address.backoff = std::clamp(address.backoff * 2, kFirstRedial, kLongestRedial);
     address.next_try = context_.now() + context_.jitter(address.backoff);
     if (!state.refused) {
-      membership_.on_no_answer(state.dialled, why);
+      cluster_join_.on_no_answer(state.dialled, why);
     }
   }
   if (state.peer != ServerId::none) {
@@ -331,7 +331,7 @@ void Links::forget(ConnectionId connection, std::string_view why) {
   }
 }
 
-void Links::end_turn() {
+void PeerLinks::end_turn() {
   for (const ServerId peer : std::exchange(pinged_by_, {})) {
     if (PeerLink* link = find(peer); link != nullptr && link->answer_ping()) {
       renewed_at_[peer] = context_.now();
@@ -349,7 +349,7 @@ void Links::end_turn() {
   }
 }
 
-void Links::look_at(ConnectionId connection) {
+void PeerLinks::look_at(ConnectionId connection) {
   const Connection& state = connections_.at(connection);
   if (const std::optional<ServerHello> claim = state.claim) {
     const ServerId rival_id = rival_of(*claim);
@@ -370,14 +370,14 @@ void Links::look_at(ConnectionId connection) {
   if (context_.now() >= limit) {
     return drop(connection, "it does not answer");
   }
-  const Time sooner = link != nullptr ? link->keep_up() : state.claim ? context_.now() + kClaimInterval : limit;
+  const Time sooner = link != nullptr ? link->keep_up() : state.claim ? context_.now() + kAnnouncementInterval : limit;
   state.next_look->set(std::min(limit, sooner));
   if (link != nullptr && link->take_shift()) {
     note_measurements(connection, *link);
   }
 }
 
-void Links::note_measurements(ConnectionId connection, PeerLink& link) {
+void PeerLinks::note_measurements(ConnectionId connection, PeerLink& link) {
   const Connection& state = connections_.at(connection);
   const ServerId peer = state.peer;
   plan_.note_cost(peer, link.meter().cost());
@@ -388,7 +388,7 @@ void Links::note_measurements(ConnectionId connection, PeerLink& link) {
   listener_.on_shift(peer);
 }
 
-void Links::hurry_joining() {
+void PeerLinks::hurry_joining() {
   for (const std::string& each : context_.options.join) {
     Address& address = addresses_[each];
     address.backoff = {};
@@ -396,8 +396,8 @@ void Links::hurry_joining() {
   }
 }
 
-Time Links::keep_connected() {
-  if (membership_.take_news()) {
+Time PeerLinks::keep_connected() {
+  if (cluster_join_.take_news()) {
     hurry_joining();
   }
   Time next = Time::max();
@@ -416,7 +416,7 @@ Time Links::keep_connected() {
   next = std::min(next, plan_.next_measurement());
   if (starting || links_.empty()) {
     for (const std::string& address : context_.options.join) {
-      if (!membership_.has_joined() || !addresses_[address].is_own) {
+      if (!cluster_join_.has_joined() || !addresses_[address].is_own) {
         next = std::min(next, dial(address));
       }
     }

@@ -15,10 +15,10 @@
 
 namespace khazana::core {
 
-class Membership;
+class ClusterJoin;
 
 /// This server's links: dialling, handshakes and gossip. There is at most one link to each server.
-class Links {
+class PeerLinks {
  public:
   static constexpr Duration kHandshakeTime = std::chrono::seconds(6);
 
@@ -31,7 +31,7 @@ class Links {
     std::function<void(ServerId, std::string)> on_still_needed;
   };
 
-  Links(Context& context, Membership& membership, Listener listener);
+  PeerLinks(Context& context, ClusterJoin& cluster_join, Listener listener);
 
   /// A connection that was accepted has said that it is a server.
   void on_hello(ConnectionId connection, const ServerHello& hello);
@@ -62,7 +62,7 @@ class Links {
   void ask_to_retire(ServerId peer, bool force);
   /// Tells the cluster that `peer` has left it for good, without asking that.
   void retire(ServerId peer);
-  [[nodiscard]] const Membership& membership() const { return membership_; }
+  [[nodiscard]] const ClusterJoin& cluster_join() const { return cluster_join_; }
 
  private:
   struct Connection {
@@ -107,7 +107,7 @@ class Links {
   Time keep_connected();
 
   Context& context_;
-  Membership& membership_;
+  ClusterJoin& cluster_join_;
   Listener listener_;
   LinkPlan plan_;
   BackgroundConnections background_;

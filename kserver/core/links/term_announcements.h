@@ -10,13 +10,13 @@ namespace khazana::core {
 
 /// Tells every other server, once in each of its starts, of the regions whose home has moved here. So a home that was
 /// replaced while it was away steps down, and so does one that is started from a backup of before the move.
-class Claims {
+class TermAnnouncements {
  public:
-  Claims(Context& context, Links& links);
+  TermAnnouncements(Context& context, PeerLinks& links);
 
   /// Those who can be reached hear of it now, and the rest when they can be. That goes for a home that was handed on
   /// too, for the one before may have left some untold.
-  void add(Kid kid, Reign reign);
+  void add(Kid kid, Term term);
 
   void on_link_up(ServerId server);
   void on_link_down(ServerId server);
@@ -24,8 +24,8 @@ class Claims {
 
  private:
   struct Listener {
-    Origin origin = Origin::none;
-    std::optional<Key> next;  ///< The first claim that has not been sent.
+    Incarnation origin = Incarnation::none;
+    std::optional<StoreKey> next;  ///< The first claim that has not been sent.
     std::uint64_t receipts_due = 0;
   };
 
@@ -33,7 +33,7 @@ class Claims {
   void dial_the_untold();
 
   Context& context_;
-  Links& links_;
+  PeerLinks& links_;
   std::map<ServerId, Listener> listeners_;
   Timer timer_;
 };

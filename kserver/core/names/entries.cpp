@@ -10,7 +10,7 @@ namespace {
 /// Each try that fails has seen one of the entry's two regions change its place.
 constexpr int kResolveTries = 4;
 
-Task<Version> edit_head(Copy& copy, HeadEdit edit, Deadline& deadline) {
+Task<Version> edit_metadata(Copy& copy, RegionEdit edit, Deadline& deadline) {
   Update update = copy.writes.new_update();
   update.head = std::move(edit);
   return copy.writes.write(std::move(update), deadline);
@@ -18,23 +18,23 @@ Task<Version> edit_head(Copy& copy, HeadEdit edit, Deadline& deadline) {
 
 /// A move or a removal names the place that it starts from, so none that has begun can commit after this.
 Task<Version> raise_serial(Copy& region, std::uint64_t serial, Deadline& deadline) {
-  const Place& place = region.ledger.head().place;
-  return edit_head(region, {.from = place, .to = Place{place.directory, place.name, serial}}, deadline);
+  const Place& place = region.log.metadata().place;
+  return edit_metadata(region, {.from = place, .to = Place{place.directory, place.name, serial}}, deadline);
 }
 
 /// Null if no server has it.
-Task<CopyRef> open_linked(Regions& regions, Link link, Deadline& deadline) {
+Task<CopyRef> open_linked(Regions& regions, RegionRef link, Deadline& deadline) {
   const Result<CopyRef> opened = co_await regions.open(link.kid, link.home, deadline).attempt();
   co_return !opened && opened.error().code == ErrorCode::not_found ? CopyRef() : opened;
 }
 
 /// A link that is about to be overwritten may belong to a move that has yet to commit. This makes sure it never does.
-Task<> fence(const Found& found, Link link, Deadline& deadline) {
+Task<> fence(const Found& found, RegionRef link, Deadline& deadline) {
   const CopyRef region = co_await open_linked(found.directory->regions, link, deadline);
   if (!region) {
     co_return {};
   }
-  if (!region->ledger.head().removed && region->ledger.head().place.serial < link.serial) {
+  if (!region->log.metadata().removed && region->log.metadata().place.serial < link.serial) {
     const Result<Version> fenced = co_await raise_serial(*region, link.serial, deadline).attempt();
     co_return fenced || fenced.error().code == ErrorCode::not_found ? Status() : fail(fenced.error());
   }
@@ -45,14 +45,14 @@ Task<> fence(const Found& found, Link link, Deadline& deadline) {
 
 /// Whether the link is all that is left to find its region by. No move or removal leaves that, but a restored backup
 /// does, and its operator may need the KID.
-Task<bool> is_last_trace(Regions& regions, Link link, Deadline& deadline) {
+Task<bool> is_last_trace(Regions& regions, RegionRef link, Deadline& deadline) {
   const CopyRef region = co_await open_linked(regions, link, deadline);
   if (!region) {
     co_return true;
   }
   // This copy may be of a history that a restore has undone.
   co_await region->refresher.recheck(region->context.now(), deadline);
-  if (region->ledger.head().removed || region->ledger.head().place.directory.empty()) {
+  if (region->log.metadata().removed || region->log.metadata().place.directory.empty()) {
     co_return false;
   }
   const Found own = co_await look_up_entry_of(*region, deadline);
@@ -62,7 +62,7 @@ Task<bool> is_last_trace(Regions& regions, Link link, Deadline& deadline) {
 Task<> resolve_found(const Found& found, Deadline& deadline) {
   Regions& regions = found.directory->regions;
   const ObjectInfo& old = *found.entry;
-  if (old.links.empty() || (found.copy && !is_in_doubt(old))) {
+  if (old.links.empty() || (found.copy && !is_suspect(old))) {
     co_return {};
   }
   if (!found.copy && !is_pending(old)) {
@@ -77,7 +77,7 @@ Task<> resolve_found(const Found& found, Deadline& deadline) {
     co_await remove_replaced(regions, old.links.back(), entry, deadline);
   }
   if (first_counts && state_of(old) == EntryState::leaving) {
-    co_await raise_serial(*found.copy, found.copy->ledger.head().place.serial + 1, deadline);
+    co_await raise_serial(*found.copy, found.copy->log.metadata().place.serial + 1, deadline);
   }
   // Watchers have heard nothing of an arrival. Of any other entry, they believe that it is a name.
   const bool quiet = state_of(old) == EntryState::arriving ? !first_counts && old.links.size() == (found.copy ? 2U : 1U)
@@ -89,9 +89,9 @@ Task<> resolve_found(const Found& found, Deadline& deadline) {
 
 }  // namespace
 
-std::vector<Link> counting_link(const Found& found) {
-  std::vector<Link> links = found.entry ? found.entry->links : std::vector<Link>();
-  std::erase_if(links, [&](const Link& link) { return !found.copy || link.kid != found.copy->kid; });
+std::vector<RegionRef> counting_link(const Found& found) {
+  std::vector<RegionRef> links = found.entry ? found.entry->links : std::vector<RegionRef>();
+  std::erase_if(links, [&](const RegionRef& link) { return !found.copy || link.kid != found.copy->kid; });
   return links;
 }
 
@@ -108,7 +108,7 @@ Task<Version> write_entry(Copy& directory, std::string name, Version version, Ne
 
 Task<Version> set_entry(const Found& found, NewEntry entry, Deadline& deadline) {
   const ObjectInfo old = found.entry.value_or(ObjectInfo{});
-  for (const Link& link : old.links) {
+  for (const RegionRef& link : old.links) {
     if (!found.copy || link.kid != found.copy->kid) {
       Status fenced = co_await fence(found, link, deadline).attempt();
       co_await std::move(fenced).map_error(as_not_applied);
@@ -118,11 +118,11 @@ Task<Version> set_entry(const Found& found, NewEntry entry, Deadline& deadline) 
       .attempt();
 }
 
-Task<> remove_replaced(Regions& regions, Link link, EntryId entry, Deadline& deadline) {
+Task<> remove_replaced(Regions& regions, RegionRef link, EntryId entry, Deadline& deadline) {
   const CopyRef region = co_await open_linked(regions, link, deadline);
   while (region && is_named(*region, entry.directory, entry.name)) {
-    HeadEdit edit{.from = region->ledger.head().place, .remove = true};
-    const Result<Version> removed = co_await edit_head(*region, std::move(edit), deadline).attempt();
+    RegionEdit edit{.from = region->log.metadata().place, .remove = true};
+    const Result<Version> removed = co_await edit_metadata(*region, std::move(edit), deadline).attempt();
     if (!removed && removed.error().code != ErrorCode::conflict && removed.error().code != ErrorCode::not_found) {
       co_return fail(removed.error());
     }

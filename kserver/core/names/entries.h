@@ -10,14 +10,14 @@
 namespace khazana::core {
 
 struct NewEntry {
-  std::vector<Link> links;  ///< With none, the entry is removed.
+  std::vector<RegionRef> links;  ///< With none, the entry is removed.
   EntryState state = EntryState::firm;
   bool quiet = false;                ///< No name comes, goes or changes its region, so watchers are not told.
   ClientId writer = ClientId::none;  ///< If set, the write is request 1 of this client, and can be asked about.
 };
 
 /// The link by which `found.copy` was found, or none.
-[[nodiscard]] std::vector<Link> counting_link(const Found& found);
+[[nodiscard]] std::vector<RegionRef> counting_link(const Found& found);
 
 /// Replaces an entry if it is still at `version`, and gives its new one.
 [[nodiscard]] Task<Version> write_entry(Copy& directory, std::string name, Version version, NewEntry entry,
@@ -25,7 +25,7 @@ struct NewEntry {
 /// Replaces the entry that was found, unless it has changed. It first makes sure that its other links never count.
 [[nodiscard]] Task<Version> set_entry(const Found& found, NewEntry entry, Deadline& deadline);
 /// Removes the region of `link`, if it still has the name to which another has been moved.
-[[nodiscard]] Task<> remove_replaced(Regions& regions, Link link, EntryId entry, Deadline& deadline);
+[[nodiscard]] Task<> remove_replaced(Regions& regions, RegionRef link, EntryId entry, Deadline& deadline);
 
 /// Makes the entry firm or removes it, as its regions say. A move or a removal that has yet to commit is stopped, and
 /// one that has is finished. It does nothing to an entry that someone else changes meanwhile.

@@ -14,7 +14,7 @@ using namespace std::chrono_literals;
 constexpr Duration kGraceAtHome = 3s;
 /// Other copies of the directory step in for a home that knows no states.
 constexpr Duration kGraceElsewhere = 8s;
-constexpr Duration kSweepPatience = 10s;
+constexpr Duration kSweepTimeout = 10s;
 constexpr std::size_t kSweptAtOnce = 64;
 /// Records are read this many at a time, so that clients are served meanwhile.
 constexpr std::size_t kReadAtOnce = 2048;
@@ -37,11 +37,11 @@ void EntrySweeper::Line::erase(const EntryId& entry) {
 EntrySweeper::EntrySweeper(Regions& regions)
     : regions_(regions),
       context_(regions.context()),
-      doubts_(regions.doubts()),
+      suspects_(regions.suspects()),
       timer_(context_.scheduler, [this] { start_due(); }),
       start_(context_.scheduler, [this] { context_.scheduler.spawn(resume()); }) {
-  doubts_.on_added = [this](const EntryId& entry, bool pending) { on_added(entry, pending); };
-  doubts_.on_erased = [this](const EntryId& entry) {
+  suspects_.on_added = [this](const EntryId& entry, bool pending) { on_added(entry, pending); };
+  suspects_.on_erased = [this](const EntryId& entry) {
     pending_.erase(entry);
     unchecked_.erase(entry);
   };
@@ -49,7 +49,7 @@ EntrySweeper::EntrySweeper(Regions& regions)
 }
 
 void EntrySweeper::on_added(const EntryId& entry, bool pending) {
-  const std::optional<Head> directory = doubts_.stored_head(entry.directory);
+  const std::optional<RegionMetadata> directory = suspects_.stored_metadata(entry.directory);
   const Time time = context_.now() + (directory && directory->home == context_.self() ? kGraceAtHome : kGraceElsewhere);
   // Lookups that keep meeting it must not keep putting it off.
   if (pending || !unchecked_.due.contains(entry)) {
@@ -77,46 +77,46 @@ void EntrySweeper::start_due() {
 bool EntrySweeper::is_for_the_home(const EntryId& entry) {
   const CopyRef directory = regions_.find(entry.directory);
   const std::optional<ObjectInfo> info = directory ? directory->content.find(entry.name) : std::nullopt;
-  if (!info || directory->is_home() || is_pending(*info) || !is_in_doubt(*info)) {
+  if (!info || directory->is_home() || is_pending(*info) || !is_suspect(*info)) {
     return false;
   }
-  const std::optional<Head> head = doubts_.stored_head(info->links.front().kid);
-  return !head || is_named(*head, entry.directory, entry.name);
+  const std::optional<RegionMetadata> metadata = suspects_.stored_metadata(info->links.front().kid);
+  return !metadata || is_named(*metadata, entry.directory, entry.name);
 }
 
 Task<> EntrySweeper::sweep(Line& line, EntryId entry) {
   if (is_for_the_home(entry)) {
     co_return {};
   }
-  Deadline deadline(context_.now(), kSweepPatience);
+  Deadline deadline(context_.now(), kSweepTimeout);
   ++line.running;
   const Status resolved = co_await resolve_entry(regions_, entry, deadline).attempt();
   --line.running;
   // If it is in a line, it has been put in doubt again since.
   if (!pending_.due.contains(entry) && !unchecked_.due.contains(entry)) {
-    resolved ? doubts_.erase(entry) : line.put(entry, context_.now() + context_.jitter(line.pause_after_failure));
+    resolved ? suspects_.erase(entry) : line.put(entry, context_.now() + context_.jitter(line.pause_after_failure));
   }
   timer_.set_no_later_than(context_.now() + kSweepPause);
   co_return {};
 }
 
 Task<> EntrySweeper::resume() {
-  for (const EntryId& entry : doubts_.all()) {
+  for (const EntryId& entry : suspects_.all()) {
     const auto stored = context_.disk.get<record::Object>(object_key(entry.directory, entry.name));
     on_added(entry, stored && is_pending(stored->info));
   }
-  if (doubts_.is_complete()) {
+  if (suspects_.is_complete()) {
     co_return {};
   }
   for (std::optional<Kid> from = Kid{}; from;) {
     std::vector<Kid> directories;
     std::size_t read = 0;
-    const Key begin(Table::region, *std::exchange(from, std::nullopt));
-    context_.disk.scan<record::Region>(begin, Key(Table::region).after_prefix(),
+    const StoreKey begin(Table::region, *std::exchange(from, std::nullopt));
+    context_.disk.scan<record::Region>(begin, StoreKey(Table::region).after_prefix(),
                                        [&](std::string_view key, const record::Region& region) {
                                          if (++read > kReadAtOnce) {
                                            from = kid_in(key);
-                                         } else if (region.head.kind == RegionKind::directory) {
+                                         } else if (region.metadata.kind == RegionKind::directory) {
                                            directories.push_back(kid_in(key));
                                          }
                                          return !from;
@@ -128,7 +128,7 @@ Task<> EntrySweeper::resume() {
       co_await sleep_until(context_.scheduler, context_.now() + kSweepPause);
     }
   }
-  doubts_.set_complete();
+  suspects_.set_complete();
   co_return {};
 }
 
@@ -140,9 +140,9 @@ Task<> EntrySweeper::look_through(Kid directory) {
       if (is_internal(name) || entry.links.empty()) {
         continue;
       }
-      const std::optional<Head> head = doubts_.stored_head(entry.links.front().kid);
-      if (is_in_doubt(entry) || (head && refutes(*head, entry.links.front(), directory, name))) {
-        doubts_.add({directory, name}, is_pending(entry));
+      const std::optional<RegionMetadata> metadata = suspects_.stored_metadata(entry.links.front().kid);
+      if (is_suspect(entry) || (metadata && refutes(*metadata, entry.links.front(), directory, name))) {
+        suspects_.add({directory, name}, is_pending(entry));
       }
     }
     if (entries.size() < kReadAtOnce) {

@@ -36,7 +36,7 @@ class EntrySweeper {
 
   Regions& regions_;
   Context& context_;
-  Doubts& doubts_;
+  SuspectEntries& suspects_;
   /// Apart, so that any number of unchecked entries whose homes are down do not hold up one that is pending.
   Line pending_{.pause_after_failure = std::chrono::seconds(1)};
   Line unchecked_{.pause_after_failure = std::chrono::seconds(20)};

@@ -11,14 +11,16 @@ namespace {
 /// The client's own retry has this long to use the region that its first try made.
 constexpr Duration kRetryTime = std::chrono::seconds(3);
 
-Key try_key(Kid kid, ClientId writer) { return Key(Table::unnamed, kid).add(static_cast<std::uint64_t>(writer)); }
+StoreKey try_key(Kid kid, ClientId writer) {
+  return StoreKey(Table::unnamed, kid).add(static_cast<std::uint64_t>(writer));
+}
 
 }  // namespace
 
 void note_first_names(Context& context, const Layer& draft) {
   for (const auto& [name, object] : draft.objects()) {
     if (object.info && !object.info->links.empty() && object.info->links.front().home == context.self()) {
-      context.disk.erase_all(Key(Table::unnamed, object.info->links.front().kid));
+      context.disk.erase_all(StoreKey(Table::unnamed, object.info->links.front().kid));
     }
   }
 }
@@ -30,7 +32,7 @@ FirstNames::FirstNames(Regions& regions)
 
 void FirstNames::resume() {
   std::vector<std::pair<Kid, ClientId>> tries;
-  context_.disk.scan<record::Count>(Key(Table::unnamed), [&](std::string_view key, record::Count /*commit*/) {
+  context_.disk.scan<record::Count>(StoreKey(Table::unnamed), [&](std::string_view key, record::Count /*commit*/) {
     tries.emplace_back(kid_in(key), ClientId{number_in(key)});
     return true;
   });
@@ -41,8 +43,8 @@ void FirstNames::resume() {
 
 Task<> FirstNames::give(CopyRef region, const Found& missing, bool is_new, Deadline& deadline) {
   const ClientId writer{context_.random_id()};
-  context_.disk.put(try_key(region->kid, writer), record::Count{region->ledger.version().number});
-  NewEntry entry{.links = {{region->kid, region->ledger.head().kind, context_.self(), 1}}, .writer = writer};
+  context_.disk.put(try_key(region->kid, writer), record::Count{region->log.version().number});
+  NewEntry entry{.links = {{region->kid, region->log.metadata().kind, context_.self(), 1}}, .writer = writer};
   const Result<Version> linked = co_await set_entry(missing, std::move(entry), deadline).attempt();
   if (linked || (is_new && linked.error().code != ErrorCode::unknown)) {
     context_.disk.erase(try_key(region->kid, writer));
@@ -69,10 +71,10 @@ Task<> FirstNames::follow_up(Kid kid, ClientId writer) {
     const std::optional<record::Count> made = context_.disk.get<record::Count>(try_key(kid, writer));
     context_.disk.erase(try_key(kid, writer));
     bool is_last_try = true;
-    context_.disk.scan<record::Count>(Key(Table::unnamed, kid),
+    context_.disk.scan<record::Count>(StoreKey(Table::unnamed, kid),
                                       [&](auto /*key*/, auto /*commit*/) { return is_last_try = false; });
     // One whose directory is lost may have had its name. So may one that has been written to or copied.
-    if (!named.value_or(true) && is_last_try && made && made->value == region->ledger.version().number &&
+    if (!named.value_or(true) && is_last_try && made && made->value == region->log.version().number &&
         region->is_home() && region->tree.children().empty()) {
       regions_.discard(*region);
     }
@@ -84,8 +86,8 @@ Task<bool> FirstNames::was_named(Copy& region, ClientId writer) {
   if (has_left_its_first_name(region)) {
     co_return true;
   }
-  Deadline deadline(context_.now(), kBackgroundPatience);
-  const Kid directory_kid = region.ledger.head().place.directory;
+  Deadline deadline(context_.now(), kBackgroundTimeout);
+  const Kid directory_kid = region.log.metadata().place.directory;
   const CopyRef directory = co_await regions_.open(directory_kid, ServerId::none, deadline);
   const Requester asked{{writer, 1}};
   const Result<Version> linked = co_await directory->writes.inquire(asked, deadline).attempt();

@@ -17,10 +17,10 @@ constexpr Duration kAskTime = std::chrono::seconds(2);
 constexpr std::size_t kAskedAtOnce = 256;
 
 /// Ends when this server's copy has the head that the home had at `now`.
-Task<> ask_home(Regions& regions, Link link, Time now, Deadline& deadline) {
+Task<> ask_home(Regions& regions, RegionRef link, Time now, Deadline& deadline) {
   const CopyRef region = co_await regions.open(link.kid, link.home, deadline);
   const std::optional<Time> cut_off = region->tree.cut_off_since();
-  if (cut_off && !region->ledger.head().removed && now >= *cut_off + kAskTime) {
+  if (cut_off && !region->log.metadata().removed && now >= *cut_off + kAskTime) {
     co_return fail(region->timed_out());
   }
   co_return co_await region->refresher.recheck(now, deadline).attempt();
@@ -28,15 +28,15 @@ Task<> ask_home(Regions& regions, Link link, Time now, Deadline& deadline) {
 
 class Confirmation {
  public:
-  Confirmation(Copy& directory, Layer& shown, Duration patience)
+  Confirmation(Copy& directory, Layer& shown, Duration timeout)
       : directory_(directory),
-        doubts_(directory.regions.doubts()),
+        suspects_(directory.regions.suspects()),
         shown_(shown),
-        deadline_(directory.context.now(), patience) {}
+        deadline_(directory.context.now(), timeout) {}
 
   Task<Confirmed> run() {
     std::vector<NamedObject> entries;
-    for (std::string& name : doubts_.names_in(directory_.kid)) {
+    for (std::string& name : suspects_.names_in(directory_.kid)) {
       if (std::optional<ObjectInfo> entry = shown_.find(name); entry && !entry->links.empty()) {
         entries.push_back({std::move(name), std::move(*entry)});
         ask_about(entries.back());
@@ -62,32 +62,33 @@ class Confirmation {
 
  private:
   void ask_about(const NamedObject& entry) {
-    for (const Link& link : entry.info.links) {
-      const std::optional<Head> head = doubts_.stored_head(link.kid);
+    for (const RegionRef& link : entry.info.links) {
+      const std::optional<RegionMetadata> metadata = suspects_.stored_metadata(link.kid);
       if (is_pending(entry.info)) {
-        if (!head || !refutes(*head, link, directory_.kid, entry.name)) {
+        if (!metadata || !refutes(*metadata, link, directory_.kid, entry.name)) {
           ask(link);
         }
-      } else if (!head || (!is_named(*head, directory_.kid, entry.name) && head->home != directory_.context.self())) {
+      } else if (!metadata ||
+                 (!is_named(*metadata, directory_.kid, entry.name) && metadata->home != directory_.context.self())) {
         unchecked_.push_back(link);
       }
     }
   }
 
-  void ask(const Link& link) {
+  void ask(const RegionRef& link) {
     if (!questions_.contains(link.kid) && !answers_.contains(link.kid)) {
       questions_.emplace(link.kid, ask_home(directory_.regions, link, deadline_.began(), deadline_));
     }
   }
 
-  bool counts(const NamedObject& entry, const Link& link) {
-    const std::optional<Head> head = doubts_.stored_head(link.kid);
-    const bool agrees = head && is_named(*head, directory_.kid, entry.name);
-    const bool is_refuted = head && refutes(*head, link, directory_.kid, entry.name);
+  bool counts(const NamedObject& entry, const RegionRef& link) {
+    const std::optional<RegionMetadata> metadata = suspects_.stored_metadata(link.kid);
+    const bool agrees = metadata && is_named(*metadata, directory_.kid, entry.name);
+    const bool is_refuted = metadata && refutes(*metadata, link, directory_.kid, entry.name);
     const auto answer = answers_.find(link.kid);
     const ErrorCode code = answer != answers_.end() ? answer->second : ErrorCode::unavailable;
     if (!is_pending(entry.info)) {
-      if (agrees || code == ErrorCode::ok || (head && head->home == directory_.context.self())) {
+      if (agrees || code == ErrorCode::ok || (metadata && metadata->home == directory_.context.self())) {
         return agrees;
       }
       // The name of a region that no server has is its last trace.
@@ -95,7 +96,7 @@ class Confirmation {
       return !is_refuted;
     }
     if (is_refuted || code == ErrorCode::ok || code == ErrorCode::not_found) {
-      confirmed_.outdated = confirmed_.outdated || (is_refuted && is_missed(*head, link.kid));
+      confirmed_.outdated = confirmed_.outdated || (is_refuted && is_missed(*metadata, link.kid));
       return agrees;
     }
     // A move or a removal that nobody here has seen commit is taken not to have.
@@ -104,16 +105,16 @@ class Confirmation {
     return agrees || !is_arrival;
   }
 
-  [[nodiscard]] bool is_missed(const Head& head, Kid kid) const {
-    if (head.removed || head.place.directory != directory_.kid) {
+  [[nodiscard]] bool is_missed(const RegionMetadata& metadata, Kid kid) const {
+    if (metadata.removed || metadata.place.directory != directory_.kid) {
       return false;
     }
-    return std::ranges::count(shown_.find(head.place.name).value_or(ObjectInfo{}).links, kid, &Link::kid) == 0;
+    return std::ranges::count(shown_.find(metadata.place.name).value_or(ObjectInfo{}).links, kid, &RegionRef::kid) == 0;
   }
 
   void judge(const NamedObject& entry) {
-    const std::vector<Link>& links = entry.info.links;
-    const auto link = std::ranges::find_if(links, [&](const Link& each) { return counts(entry, each); });
+    const std::vector<RegionRef>& links = entry.info.links;
+    const auto link = std::ranges::find_if(links, [&](const RegionRef& each) { return counts(entry, each); });
     if (link != links.end()) {
       if (links.size() > 1) {
         shown_.touch(entry.name).info->links = {*link};
@@ -127,12 +128,12 @@ class Confirmation {
   }
 
   Copy& directory_;
-  Doubts& doubts_;
+  SuspectEntries& suspects_;
   Layer& shown_;
   Deadline deadline_;
   std::map<Kid, Task<>> questions_;
   std::map<Kid, ErrorCode> answers_;
-  std::vector<Link> unchecked_;  ///< Of entries that are not pending. They are asked about while there is time.
+  std::vector<RegionRef> unchecked_;  ///< Of entries that are not pending. They are asked about while there is time.
   Confirmed confirmed_;
 };
 

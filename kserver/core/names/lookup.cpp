@@ -17,7 +17,7 @@ constexpr Duration kConfirmTime = std::chrono::seconds(1);
 /// So that a directory's home and policy are not taken for those of what is in it.
 Status about_directory(const Copy& directory, Status status) {
   if (!status && status.error().code == ErrorCode::unavailable) {
-    const std::string& name = directory.ledger.head().place.name;
+    const std::string& name = directory.log.metadata().place.name;
     status.error().message =
         fmt::format("directory {}: {}", in_quotes(name.empty() ? "/" : name), status.error().message);
   }
@@ -46,10 +46,10 @@ class Walk {
     found.copy =
         co_await regions_.open(start.empty() ? context_.identity.root : start, context_.identity.root_home, deadline_);
     for (auto name = names.begin(); name != names.end(); ++name) {
-      const RegionKind kind = found.copy->ledger.head().kind;
+      const RegionKind kind = found.copy->log.metadata().kind;
       if (kind == RegionKind::file) {
         co_return fail(ErrorCode::not_found,
-                       fmt::format("{} is a file", in_quotes(found.copy->ledger.head().place.name)));
+                       fmt::format("{} is a file", in_quotes(found.copy->log.metadata().place.name)));
       }
       if (kind == RegionKind::bundle) {
         found.object = join_names(found.object, *name);
@@ -166,7 +166,7 @@ class Walk {
       taken.region = is_named(*region, taken.directory->kid, taken.name) ? region : nullptr;
     }
     if (!taken.region && (purpose_ == Purpose::read || purpose_ == Purpose::write)) {
-      regions_.doubts().add({taken.directory->kid, taken.name});
+      regions_.suspects().add({taken.directory->kid, taken.name});
     }
     co_return {};
   }
@@ -177,7 +177,7 @@ class Walk {
   }
 
   static Task<> confirm(Copy& directory, const std::string& name, Time until) {
-    if (directory.ledger.head().removed) {
+    if (directory.log.metadata().removed) {
       co_return {};
     }
     const Scope entry{.object = name};
@@ -193,15 +193,15 @@ class Walk {
   Task<> follow(Found& found, Step& taken) {
     const Kid directory = taken.directory->kid;
     found.entry = taken.directory->content.find(taken.name);
-    const std::vector<Link> links = found.entry ? found.entry->links : std::vector<Link>();
-    for (const Link& link : links) {
+    const std::vector<RegionRef> links = found.entry ? found.entry->links : std::vector<RegionRef>();
+    for (const RegionRef& link : links) {
       Result<CopyRef> opened = co_await regions_.open(link.kid, link.home, deadline_).attempt();
       if (!opened && opened.error().code == ErrorCode::not_found) {
         continue;
       }
       const CopyRef region = co_await std::move(opened);
       // The link was made for a move that this copy has not seen, and that may not have happened.
-      if (!region->ledger.head().removed && region->ledger.head().place.serial < link.serial) {
+      if (!region->log.metadata().removed && region->log.metadata().place.serial < link.serial) {
         Deadline hurried(context_.now(), kConfirmTime);
         const bool may_trust =
             hasty_ && (state_of(*found.entry) != EntryState::arriving || purpose_ == Purpose::recover);
@@ -239,11 +239,11 @@ class Walk {
 }  // namespace
 
 bool is_named(const Copy& copy, Kid directory, const std::string& name) {
-  return is_named(copy.ledger.head(), directory, name);
+  return is_named(copy.log.metadata(), directory, name);
 }
 
 bool has_left_its_first_name(const Copy& copy) {
-  return copy.ledger.head().place.serial != 1 || copy.ledger.head().removed;
+  return copy.log.metadata().place.serial != 1 || copy.log.metadata().removed;
 }
 
 Task<Found> look_up(Regions& regions, const Target& target, Purpose purpose, Deadline& deadline) {
@@ -270,7 +270,7 @@ Task<Found> look_up_entry(Regions& regions, EntryId entry, Deadline& deadline) {
 }
 
 Task<Found> look_up_entry_of(const Copy& region, Deadline& deadline) {
-  const EntryId entry{region.ledger.head().place.directory, region.ledger.head().place.name};
+  const EntryId entry{region.log.metadata().place.directory, region.log.metadata().place.name};
   if (entry.directory.empty()) {
     co_return Found();
   }

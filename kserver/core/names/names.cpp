@@ -25,7 +25,7 @@ constexpr Duration kTurnTime = std::chrono::seconds(2);
 /// A directory's defaults become the attributes of what is made in it, and the defaults of its new directories.
 Settings inherited_from(const Found& where, RegionKind kind) {
   Settings inherited;
-  for (const Setting& setting : where.directory ? where.directory->ledger.head().settings : Settings()) {
+  for (const Setting& setting : where.directory ? where.directory->log.metadata().settings : Settings()) {
     if (setting.key.starts_with(kDefaultPrefix)) {
       inherited.push_back(
           {setting.key.substr(kind == RegionKind::directory ? 0 : kDefaultPrefix.size()), setting.value});
@@ -38,7 +38,7 @@ tl::unexpected<Error> name_is_busy() {
   return fail(ErrorCode::unavailable, "not written: others kept changing the same names; try again");
 }
 
-Task<> then_leave(Task<> work, Turnstile::Turn& turn) {
+Task<> then_leave(Task<> work, FifoLock::Slot& turn) {
   co_await std::move(work);
   turn.leave();
   co_return {};
@@ -47,7 +47,7 @@ Task<> then_leave(Task<> work, Turnstile::Turn& turn) {
 /// Fails unless the region still has the name that it was found by.
 Status check_still_there(const Found& found) {
   const bool is_there = found.directory ? is_named(*found.copy, found.directory->kid, found.names.front())
-                                        : !found.copy->ledger.head().removed;
+                                        : !found.copy->log.metadata().removed;
   return is_there ? Status() : no_such_name();
 }
 
@@ -62,29 +62,29 @@ void Names::found_cluster() {
 
 Result<CopyRef> Names::make(Kid kid, const Creation& creation, const Found& where, const Proposal& first) {
   const policies::Module& usual = context_.policies.default_module();
-  Head head{.kind = creation.kind, .settings = {{"policy", usual.attributes.name}}};
+  RegionMetadata metadata{.kind = creation.kind, .settings = {{"policy", usual.attributes.name}}};
   if (creation.kind == RegionKind::directory) {
     // A copy that is cut off then has the latest names to go by.
-    head.settings.push_back({"refresh", "eager"});
+    metadata.settings.push_back({"refresh", "eager"});
   }
-  head.settings =
-      merge(merge(merge(head.settings, creation.fallback), inherited_from(where, creation.kind)), creation.settings);
-  const policies::Module* module = module_for(context_.policies, head.settings);
+  metadata.settings = merge(merge(merge(metadata.settings, creation.fallback), inherited_from(where, creation.kind)),
+                            creation.settings);
+  const policies::Module* module = module_for(context_.policies, metadata.settings);
   if (module == nullptr || (creation.kind == RegionKind::directory && module != &usual)) {
     return fixed_policy();
   }
-  if (const Status fit = check_together(module->attributes, head.settings, creation.settings); !fit) {
+  if (const Status fit = check_together(module->attributes, metadata.settings, creation.settings); !fit) {
     return fail(fit.error());
   }
   if (where.directory) {
-    head.place = {where.directory->kid, where.names.front(), 1};
+    metadata.place = {where.directory->kid, where.names.front(), 1};
   }
-  return regions_.create(kid, std::move(head), first);
+  return regions_.create(kid, std::move(metadata), first);
 }
 
 Task<Found> Names::create(const Target& target, const Creation& creation, Kid kid, const Proposal& first,
                           Deadline& deadline) {
-  const Turnstile::Turn turn = creating_.join(kid, context_.scheduler);
+  const FifoLock::Slot turn = creating_.enqueue(kid, context_.scheduler);
   co_await turn.wait();
 
   Found made;
@@ -135,7 +135,7 @@ Task<bool> Names::create_next(const Found& missing, const Creation& creation, Ki
   co_return named || named.error().code == ErrorCode::conflict ? Result<bool>(named.has_value()) : fail(named.error());
 }
 
-Task<> Names::remove(const Found& found, bool only_if_empty, Requester requester, Turnstile::Turn& turn,
+Task<> Names::remove(const Found& found, bool only_if_empty, Requester requester, FifoLock::Slot& turn,
                      Deadline& deadline) {
   if (!found.copy) {
     // One that is pending is not listed, and may be about to become a name.
@@ -155,7 +155,7 @@ Task<> Names::remove(const Found& found, bool only_if_empty, Requester requester
     Status ready = co_await prepare_removal(region, deadline).attempt();
     co_await std::move(ready).map_error(as_not_applied);
     co_await check_still_there(found);
-    const HeadEdit edit{.from = region.ledger.head().place, .remove = true, .only_if_empty = only_if_empty};
+    const RegionEdit edit{.from = region.log.metadata().place, .remove = true, .only_if_empty = only_if_empty};
     const std::function<Task<>()> commit = [&] {
       return then_leave(commit_edit(region, edit, requester, deadline), turn);
     };
@@ -168,7 +168,7 @@ Task<> Names::remove(const Found& found, bool only_if_empty, Requester requester
 }
 
 Task<> Names::prepare_removal(Copy& region, Deadline& deadline) {
-  const bool is_directory = region.ledger.head().kind == RegionKind::directory;
+  const bool is_directory = region.log.metadata().kind == RegionKind::directory;
   // While its home is known to be away, the name is better left unmarked.
   if (is_directory || region.tree.cut_off_since()) {
     co_await region.refresher.refresh(context_.now(), deadline);
@@ -176,15 +176,15 @@ Task<> Names::prepare_removal(Copy& region, Deadline& deadline) {
   if (!is_directory) {
     co_return {};
   }
-  const std::vector<std::string> doubted = regions_.doubts().names_in(region.kid);
-  for (std::size_t i = 0; i < doubted.size() && region.ledger.progress().objects <= doubted.size() - i; ++i) {
+  const std::vector<std::string> doubted = regions_.suspects().names_in(region.kid);
+  for (std::size_t i = 0; i < doubted.size() && region.log.progress().objects <= doubted.size() - i; ++i) {
     const EntryId entry{region.kid, doubted[i]};
     co_await resolve_entry(regions_, entry, deadline);
   }
-  co_return region.ledger.progress().objects == 0 ? Status() : fail(ErrorCode::conflict, "it is not empty");
+  co_return region.log.progress().objects == 0 ? Status() : fail(ErrorCode::conflict, "it is not empty");
 }
 
-Task<> Names::commit_edit(Copy& region, HeadEdit edit, Requester requester, Deadline& deadline) {
+Task<> Names::commit_edit(Copy& region, RegionEdit edit, Requester requester, Deadline& deadline) {
   Update update = region.writes.new_update();
   update.head = std::move(edit);
   co_await region.writes.write(std::move(update), requester, deadline);
@@ -207,9 +207,9 @@ Task<> Names::move(const Found& from, const Target& new_name, Requester requeste
       }
     }
     co_await check_still_there(from);
-    const Place old_place = region.ledger.head().place;
+    const Place old_place = region.log.metadata().place;
     const Place place{to.directory->kid, to.names.front(), old_place.serial + 1};
-    const HeadEdit edit{.from = old_place, .to = place};
+    const RegionEdit edit{.from = old_place, .to = place};
     // Before the entries are marked, since it can take longer than marks are left alone.
     const CopyRef root = co_await prevent_cycle(region, edit, deadline);
     const std::function<Task<>()> commit = [&] { return commit_move(region, edit, root, requester, deadline); };
@@ -232,27 +232,27 @@ Status Names::check_move(const Found& from, const Found& to) const {
     return to.names.size() == 1 ? Status() : fail(ErrorCode::not_found, "the directory to move it to does not exist");
   }
   const bool both_files =
-      from.copy->ledger.head().kind == RegionKind::file && to.copy->ledger.head().kind == RegionKind::file;
+      from.copy->log.metadata().kind == RegionKind::file && to.copy->log.metadata().kind == RegionKind::file;
   return both_files && to.directory ? Status()
                                     : fail(ErrorCode::conflict, "the new name exists, and only a file replaces a file");
 }
 
-Task<CopyRef> Names::prevent_cycle(Copy& region, const HeadEdit& edit, Deadline& deadline) {
-  if (region.ledger.head().kind != RegionKind::directory || edit.from->directory == edit.to->directory) {
+Task<CopyRef> Names::prevent_cycle(Copy& region, const RegionEdit& edit, Deadline& deadline) {
+  if (region.log.metadata().kind != RegionKind::directory || edit.from->directory == edit.to->directory) {
     co_return CopyRef();
   }
   co_await refuse_cycle(region.kid, edit.to->directory, deadline);
 
   // Two moves that are each harmless can make a cycle together. So they take turns.
   CopyRef root = co_await regions_.open(context_.identity.root, context_.identity.root_home, deadline);
-  const Link move{region.kid, RegionKind::directory, region.ledger.head().home, edit.to->serial};
+  const RegionRef move{region.kid, RegionKind::directory, region.log.metadata().home, edit.to->serial};
   Status noted = co_await take_turn(root, move, deadline).attempt();
   co_await std::move(noted).map_error(as_not_applied);
   co_await refuse_cycle(region.kid, edit.to->directory, deadline);
   co_return root;
 }
 
-Task<> Names::commit_move(Copy& region, HeadEdit edit, CopyRef root, Requester requester, Deadline& deadline) {
+Task<> Names::commit_move(Copy& region, RegionEdit edit, CopyRef root, Requester requester, Deadline& deadline) {
   co_await commit_edit(region, std::move(edit), requester, deadline);
   if (root) {
     const Found note{.directory = root, .names = {kMoveNote}, .entry = root->content.find(kMoveNote)};
@@ -264,19 +264,19 @@ Task<> Names::commit_move(Copy& region, HeadEdit edit, CopyRef root, Requester r
   co_return {};
 }
 
-Task<> Names::take_turn(CopyRef root, Link move, Deadline& deadline) {
+Task<> Names::take_turn(CopyRef root, RegionRef move, Deadline& deadline) {
   const Scope scope{.object = kMoveNote};
-  const Time patience = context_.now() + std::min(kTurnTime, (deadline.at() - context_.now()) / 2);
+  const Time timeout = context_.now() + std::min(kTurnTime, (deadline.at() - context_.now()) / 2);
   for (;;) {
     co_await root->host.open(scope, false, deadline.at());
     Found note{.directory = root, .names = {kMoveNote}, .entry = root->content.find(kMoveNote)};
     if (note.entry && note.entry->links[0].kid == move.kid && note.entry->links[0].serial <= move.serial) {
       note.copy = regions_.find(move.kid);  // An earlier try need not be stopped: only one of the two can commit.
-    } else if (note.entry && context_.now() < patience) {
+    } else if (note.entry && context_.now() < timeout) {
       // Opening wakes the copy, so it must not be done at each waking.
-      for (const Version seen = root->ledger.version(); root->ledger.version() == seen && context_.now() < patience;) {
+      for (const Version seen = root->log.version(); root->log.version() == seen && context_.now() < timeout;) {
         const Future<bool> changed = root->changed.next();
-        co_await changed.until(patience);
+        co_await changed.until(timeout);
       }
       continue;
     }
@@ -295,7 +295,7 @@ Task<> Names::refuse_cycle(Kid moved, Kid destination, Deadline& deadline) {
     }
     const CopyRef directory = co_await regions_.open(destination, ServerId::none, deadline);
     co_await directory->refresher.refresh(context_.now(), deadline);
-    destination = directory->ledger.head().place.directory;
+    destination = directory->log.metadata().place.directory;
   }
   co_return {};
 }

@@ -24,7 +24,7 @@ class Names {
                                    Deadline& deadline);
   /// Removes what was found: a region, or a leftover entry. `turn` is left at the commit, so that the client's next
   /// removal overlaps the rest of this one.
-  [[nodiscard]] Task<> remove(const Found& found, bool only_if_empty, Requester requester, Turnstile::Turn& turn,
+  [[nodiscard]] Task<> remove(const Found& found, bool only_if_empty, Requester requester, FifoLock::Slot& turn,
                               Deadline& deadline);
   [[nodiscard]] Task<> move(const Found& from, const Target& new_name, Requester requester, Deadline& deadline);
 
@@ -35,20 +35,20 @@ class Names {
                                        Deadline& deadline);
   /// Of a directory, clears the entries that are not names, and fails if any is.
   [[nodiscard]] Task<> prepare_removal(Copy& region, Deadline& deadline);
-  [[nodiscard]] static Task<> commit_edit(Copy& region, HeadEdit edit, Requester requester, Deadline& deadline);
+  [[nodiscard]] static Task<> commit_edit(Copy& region, RegionEdit edit, Requester requester, Deadline& deadline);
   [[nodiscard]] Status check_move(const Found& from, const Found& to) const;
   /// Fails if the move would make a cycle. Gives "/" if it has taken the turn there, which `commit_move` ends.
-  [[nodiscard]] Task<CopyRef> prevent_cycle(Copy& region, const HeadEdit& edit, Deadline& deadline);
-  [[nodiscard]] static Task<> commit_move(Copy& region, HeadEdit edit, CopyRef root, Requester requester,
+  [[nodiscard]] Task<CopyRef> prevent_cycle(Copy& region, const RegionEdit& edit, Deadline& deadline);
+  [[nodiscard]] static Task<> commit_move(Copy& region, RegionEdit edit, CopyRef root, Requester requester,
                                           Deadline& deadline);
   /// Notes in "/" that `move` is under way, once the one before it has committed or never can.
-  [[nodiscard]] Task<> take_turn(CopyRef root, Link move, Deadline& deadline);
+  [[nodiscard]] Task<> take_turn(CopyRef root, RegionRef move, Deadline& deadline);
   [[nodiscard]] Task<> refuse_cycle(Kid moved, Kid destination, Deadline& deadline);
 
   Regions& regions_;
   Context& context_;
   FirstNames first_names_;
-  Turnstiles<Kid> creating_;
+  FifoLocks<Kid> creating_;
 };
 
 }  // namespace khazana::core

@@ -17,26 +17,26 @@ struct Mark {
   CopyRef directory;
   std::string name;
   Version version;
-  std::vector<Link> before;  ///< The link that counted, if one did.
-  std::vector<Link> after;   ///< The one that counts after the commit, if one does.
+  std::vector<RegionRef> before;  ///< The link that counted, if one did.
+  std::vector<RegionRef> after;   ///< The one that counts after the commit, if one does.
 };
 
 Task<> wait_out(const Found& found, Deadline& deadline) {
   Copy& directory = *found.directory;
   Context& context = directory.context;
   const EntryId entry{directory.kid, found.names.front()};
-  const Time patience = context.now() + context.jitter(std::min(kCourtesyTime, (deadline.at() - context.now()) / 2));
+  const Time timeout = context.now() + context.jitter(std::min(kCourtesyTime, (deadline.at() - context.now()) / 2));
   while (directory.content.find(entry.name).value_or(ObjectInfo{}).version == found.entry->version) {
-    if (context.now() >= patience) {
+    if (context.now() >= timeout) {
       co_return co_await resolve_entry(directory.regions, entry, deadline).attempt();
     }
     const Future<bool> changed = directory.changed.next();
-    co_await changed.until(patience);
+    co_await changed.until(timeout);
   }
   co_return {};
 }
 
-Task<std::optional<Mark>> mark(const Found* found, std::vector<Link> arriving, Deadline& deadline) {
+Task<std::optional<Mark>> mark(const Found* found, std::vector<RegionRef> arriving, Deadline& deadline) {
   if (found == nullptr) {
     co_return std::nullopt;
   }
@@ -48,7 +48,7 @@ Task<std::optional<Mark>> mark(const Found* found, std::vector<Link> arriving, D
 }
 
 Task<> unmark(Mark mark, bool committed) {
-  Deadline deadline(mark.directory->context.now(), kBackgroundPatience);
+  Deadline deadline(mark.directory->context.now(), kBackgroundTimeout);
   if (committed && !mark.after.empty() && !mark.before.empty()) {
     const EntryId entry{mark.directory->kid, mark.name};
     co_await remove_replaced(mark.directory->regions, mark.before.front(), entry, deadline);
@@ -72,7 +72,7 @@ Task<> unmark_all(std::vector<Mark> marks, bool committed, Future<bool> done) {
 }
 
 /// Marks both ends at once, and adds to `marks` those that it knows to have made.
-Task<> mark_ends(const Found* from, const Found* to, Link link, std::vector<Mark>& marks, Deadline& deadline) {
+Task<> mark_ends(const Found* from, const Found* to, RegionRef link, std::vector<Mark>& marks, Deadline& deadline) {
   std::vector<Task<std::optional<Mark>>> tasks;
   tasks.push_back(mark(to, {link}, deadline));
   tasks.push_back(mark(from, {}, deadline));
@@ -99,11 +99,11 @@ Task<bool> relocate(Copy& region, Place from, const Found* to, const std::functi
       co_return std::move(ended).map_error(as_not_applied).map([] { return false; });
     }
   }
-  if (region.ledger.head().place != from) {
+  if (region.log.metadata().place != from) {
     co_return false;
   }
   std::vector<Mark> marks;
-  const Link link{region.kid, region.ledger.head().kind, region.ledger.head().home, from.serial + 1};
+  const RegionRef link{region.kid, region.log.metadata().kind, region.log.metadata().home, from.serial + 1};
   const Found* named = source.copy.get() == &region ? &source : nullptr;
   Status done = co_await mark_ends(named, to, link, marks, deadline).attempt();
   const bool is_marked = done.has_value();
@@ -124,7 +124,7 @@ Task<bool> relocate(Copy& region, Place from, const Found* to, const std::functi
   if (is_marked) {
     co_await region.refresher.refresh(region.context.now(), deadline).attempt();
   }
-  co_return !is_marked || region.ledger.head().place != from ? Result<bool>(false) : fail(done.error());
+  co_return !is_marked || region.log.metadata().place != from ? Result<bool>(false) : fail(done.error());
 }
 
 }  // namespace khazana::core

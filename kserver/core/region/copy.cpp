@@ -12,22 +12,22 @@
 
 namespace khazana::core {
 
-Copy::Copy(Context& server, Links& server_links, Regions& all_regions, Kid region)
+Copy::Copy(Context& server, PeerLinks& server_links, Regions& all_regions, Kid region)
     : context(server),
       links(server_links),
       regions(all_regions),
       kid(region),
       changed(context.scheduler),
-      ledger(context.disk, context.totals, context.self(), kid, context.options.tuning.log_commits),
-      content(context.disk, context.bodies, kid, ledger.progress(), [this] { wake(); }),
+      log(context.disk, context.totals, context.self(), kid, context.options.tuning.log_commits),
+      content(context.disk, context.bodies, kid, log.progress(), [this] { wake(); }),
       tree(*this),
       search(*this),
-      mover(*this),
+      optimizer(*this),
       freshness(*this),
       host(*this),
       tentative(context, kid),
-      calls(*this),
-      feed(*this),
+      rpc(*this),
+      sender(*this),
       fetches(*this),
       pages(*this),
       pins(*this),
@@ -35,51 +35,51 @@ Copy::Copy(Context& server, Links& server_links, Regions& all_regions, Kid regio
       popularity(*this),
       refresher(*this),
       writes(*this),
-      inbox(*this),
-      exchange(*this),
-      succession(*this),
-      refill(*this),
+      apply_queue(*this),
+      anti_entropy(*this),
+      home_transfer(*this),
+      backfill(*this),
       timer_(context.scheduler, [this] { wake(); }) {
   // After a fork, the copy that was evicted may have used sequence numbers that no history shows.
-  if (ledger.local().evicted_at.number != 0) {
-    change_origin();
+  if (log.local().evicted_at.number != 0) {
+    change_incarnation();
   }
-  if (ledger.exists()) {
+  if (log.exists()) {
     reconfigure();
   }
 }
 
 Status Copy::check_present() const {
-  return ledger.head().removed ? fail(ErrorCode::not_found, "it has been removed") : Status();
+  return log.metadata().removed ? fail(ErrorCode::not_found, "it has been removed") : Status();
 }
 
 bool Copy::is_finished() const {
-  return ledger.head().removed && !ledger.is_outranked() && tentative.empty() && !writes.is_busy() &&
+  return log.metadata().removed && !log.is_superseded() && tentative.empty() && !writes.is_busy() &&
          !refresher.is_rechecking() && tree.children().empty();
 }
 
 bool Copy::needs_no_tree() const { return (is_home() && tentative.empty()) || is_finished(); }
 
 bool Copy::is_idle() {
-  return (needs_no_tree() || !ledger.exists()) && tree.parent() == ServerId::none && tree.children().empty() &&
+  return (needs_no_tree() || !log.exists()) && tree.parent() == ServerId::none && tree.children().empty() &&
          search.asking() == ServerId::none && policy().idle();
 }
 
 bool Copy::may_sleep() {
-  if (!ledger.exists() || ledger.head().removed || ledger.is_outranked() || !attributes().refresh.lazy) {
+  if (!log.exists() || log.metadata().removed || log.is_superseded() || !attributes().refresh.lazy) {
     return false;
   }
   const peer::Want want = refresher.want();
   const bool wants_changes = want.updates != 0 || want.age != Duration::zero() || period_of(attributes().refresh, {});
-  const bool wants_bytes = pins.keeps_all() || attributes().prefetch != Prefetch::off || !ledger.pins().empty();
+  const bool wants_bytes = pins.keeps_all() || attributes().prefetch != Prefetch::off || !log.pins().empty();
   // When it is loaded again, it must not go back to an origin that it has given up.
-  const bool keeps_origin = origin_ == context.origin || ledger.local().evicted_at.number != 0;
-  return !wants_changes && !wants_bytes && keeps_origin && tentative.empty() && inbox.empty() && !inbox.is_forked() &&
-         tree.children().empty() && search.asking() == ServerId::none && policy().idle();
+  const bool keeps_incarnation = incarnation_ == context.incarnation || log.local().evicted_at.number != 0;
+  return !wants_changes && !wants_bytes && keeps_incarnation && tentative.empty() && apply_queue.empty() &&
+         !apply_queue.is_forked() && tree.children().empty() && search.asking() == ServerId::none && policy().idle();
 }
 
 bool Copy::shows(const Update& update) const {
-  return update.lost.empty() && update.policy == attributes().policy && !ledger.head().removed;
+  return update.lost.empty() && update.policy == attributes().policy && !log.metadata().removed;
 }
 
 Reading Copy::reading() {
@@ -103,7 +103,7 @@ std::optional<ObjectInfo> Copy::find(const std::string& object) {
 }
 
 bool Copy::has_update(UpdateId id) const {
-  return id.sequence == 0 || ledger.committed().covers(id) || tentative.vector().covers(id);
+  return id.sequence == 0 || log.committed().covers(id) || tentative.vector().covers(id);
 }
 
 void Copy::store_tentative(Proposal proposal, Permit permit) {
@@ -112,24 +112,24 @@ void Copy::store_tentative(Proposal proposal, Permit permit) {
   } else if (shows(proposal.update)) {
     with_tentative_.tentative->apply(proposal.update, proposal.payload);
   }
-  if (ledger.head().removed) {
-    context.disk.put(Key(Table::copy_index, kid), record::Count{});
+  if (log.metadata().removed) {
+    context.disk.put(StoreKey(Table::copy_index, kid), record::Count{});
   }
   tentative.add(std::move(proposal), std::move(permit));
   wake();
 }
 
 void Copy::store_new_tentative(Proposal proposal, Permit permit) {
-  proposal.update.id = {origin_,
-                        std::max(ledger.committed().highest(origin_), tentative.vector().highest(origin_)) + 1};
+  proposal.update.id = {incarnation_,
+                        std::max(log.committed().highest(incarnation_), tentative.vector().highest(incarnation_)) + 1};
   store_tentative(std::move(proposal), std::move(permit));
 }
 
-void Copy::begin_advance(const Layer& draft) {
+void Copy::begin_apply(const Layer& draft) {
   with_tentative_ = {};
   // A new copy gets its head after its objects.
-  if (!ledger.exists() || ledger.head().kind == RegionKind::directory) {
-    regions.doubts().on_install(kid, content, draft);
+  if (!log.exists() || log.metadata().kind == RegionKind::directory) {
+    regions.suspects().on_install(kid, content, draft);
     note_first_names(context, draft);
   }
   content.install(draft);
@@ -158,7 +158,7 @@ void Copy::note_held(const std::string& object, Range range, Cache::Use use) {
 }
 
 void Copy::list_in_cache(const std::string& name) {
-  if (!is_bounded() || stored_bytes(ledger.progress()) == 0) {
+  if (!is_bounded() || stored_bytes(log.progress()) == 0) {
     return;
   }
   const auto list = [&](const NamedObject& object) {
@@ -175,18 +175,18 @@ void Copy::list_in_cache(const std::string& name) {
   content.for_each_in(name, list);
 }
 
-void Copy::end_advance() {
+void Copy::end_apply() {
   for (Proposal& rescued : rescue_emptied(*this)) {
     store_new_tentative(std::move(rescued), {});
-    exchange.publish();
+    anti_entropy.publish();
   }
-  tentative.drop(ledger.committed());
-  if (!host.is_made_for(ledger.head())) {
+  tentative.drop(log.committed());
+  if (!host.is_made_for(log.metadata())) {
     reconfigure();
     tree.save_hints();
   }
-  succession.on_ledger_changed();
-  if (ledger.head().removed) {
+  home_transfer.on_log_changed();
+  if (log.metadata().removed) {
     host.ask_again();
   }
   host.deliver_early_messages();
@@ -201,12 +201,12 @@ void Copy::reconfigure() {
   if (pins.on_changed()) {
     list_in_cache("");
   }
-  mover.on_reconfigured();
+  optimizer.on_reconfigured();
   wake();
 }
 
 void Copy::set_pin(const std::string& name, bool pinned) {
-  if (ledger.set_pin(name, pinned)) {
+  if (log.set_pin(name, pinned)) {
     pinned ? pins.on_pinned(name) : list_in_cache(name);
     wake();
   }
@@ -215,7 +215,7 @@ void Copy::set_pin(const std::string& name, bool pinned) {
 void Copy::on_message(ServerId from, peer::RegionMessage::Body message) {
   wake();
   if (const auto* join = std::get_if<peer::Join>(&message)) {
-    succession.on_rival(join->reign);
+    home_transfer.on_later_term(join->term);
     tree.on_join(from, *join);
   } else if (auto* accept = std::get_if<peer::Accept>(&message)) {
     if (search.on_accept(from)) {
@@ -227,8 +227,8 @@ void Copy::on_message(ServerId from, peer::RegionMessage::Body message) {
     search.on_decline(from, *decline);
   } else if (auto* located = std::get_if<peer::Located>(&message)) {
     search.on_located(from, *located);
-    succession.on_located(from, *located);
-    mover.on_located(from, std::move(*located));
+    home_transfer.on_located(from, *located);
+    optimizer.on_located(from, std::move(*located));
   } else if (const auto* leave = std::get_if<peer::Leave>(&message); leave != nullptr && leave->clean) {
     if (!tree.children().contains(from)) {
       policy().on_child_released(from);
@@ -240,14 +240,14 @@ void Copy::on_message(ServerId from, peer::RegionMessage::Body message) {
 
 void Copy::on_neighbour_message(ServerId from, peer::RegionMessage::Body message) {
   const bool from_parent = from == tree.parent();
-  if (auto* answer = std::get_if<peer::Answer>(&message)) {
-    calls.on_answer(from, std::move(*answer));
-  } else if (auto* ask = std::get_if<peer::Ask>(&message)) {
-    context.scheduler.spawn(answer_question(*this, from, std::move(*ask)));
+  if (auto* answer = std::get_if<peer::RpcReply>(&message)) {
+    rpc.on_answer(from, std::move(*answer));
+  } else if (auto* ask = std::get_if<peer::RpcRequest>(&message)) {
+    context.scheduler.spawn(serve_rpc(*this, from, std::move(*ask)));
   } else if (auto* offer = std::get_if<peer::Offer>(&message)) {
-    exchange.on_offer(from, std::move(*offer));
+    anti_entropy.on_offer(from, std::move(*offer));
   } else if (const auto* taken = std::get_if<peer::Taken>(&message)) {
-    exchange.on_taken(from, *taken);
+    anti_entropy.on_taken(from, *taken);
   } else if (auto* note = std::get_if<peer::PolicyMessage>(&message)) {
     host.on_message(from, std::move(*note));
   } else if (const auto* leave = std::get_if<peer::Leave>(&message)) {
@@ -256,18 +256,18 @@ void Copy::on_neighbour_message(ServerId from, peer::RegionMessage::Body message
     }
   } else if (!from_parent) {
     if (const auto* want = std::get_if<peer::Want>(&message)) {
-      feed.on_want(from, *want);
+      sender.on_want(from, *want);
     } else if (const auto* applied = std::get_if<peer::Applied>(&message)) {
-      feed.on_applied(from, *applied);
+      sender.on_applied(from, *applied);
     } else if (const auto* counts = std::get_if<peer::ReadCounts>(&message)) {
       popularity.on_counts(*counts);
     }
-  } else if (auto* advance = std::get_if<peer::Advance>(&message)) {
-    inbox.on_advance(std::move(*advance));
+  } else if (auto* batch = std::get_if<peer::CommitBatch>(&message)) {
+    apply_queue.on_batch(std::move(*batch));
   } else if (auto* position = std::get_if<peer::Position>(&message)) {
     tree.on_position(std::move(*position));
   } else if (std::holds_alternative<peer::Behind>(message)) {
-    inbox.on_behind();
+    apply_queue.on_behind();
   }
 }
 
@@ -290,35 +290,36 @@ void Copy::settle() {
     tree.leave_parent();
   }
   std::optional<Time> next = search.settle();
-  if (ledger.exists()) {
-    policies::keep_earliest(next, mover.settle());
-    policies::keep_earliest(next, inbox.settle());
-    policies::keep_earliest(next, succession.settle());
-    policies::keep_earliest(next, refill.settle());
+  if (log.exists()) {
+    policies::keep_earliest(next, optimizer.settle());
+    policies::keep_earliest(next, apply_queue.settle());
+    policies::keep_earliest(next, home_transfer.settle());
+    policies::keep_earliest(next, backfill.settle());
     policies::keep_earliest(next, tree.settle());
     policies::keep_earliest(next, policy().advance());
-    policies::keep_earliest(next, feed.settle());
-    policies::keep_earliest(next, exchange.settle());
+    policies::keep_earliest(next, sender.settle());
+    policies::keep_earliest(next, anti_entropy.settle());
     policies::keep_earliest(next, refresher.settle());
     policies::keep_earliest(next, popularity.settle());
     writes.settle();
     pins.settle();
-    ledger.flush();
+    log.flush();
   }
   timer_.set(next);
   changed.notify();
 }
 
 Error Copy::timed_out() {
-  if (!ledger.exists()) {
+  if (!log.exists()) {
     return {ErrorCode::unavailable, "no server that has it can be reached"};
   }
-  const std::string home = printable(context.peers.name_of(ledger.greatest_reign().home));
-  if (const ServerId heir = ledger.head().heir; heir != ServerId::none && !ledger.is_outranked()) {
+  const std::string home = printable(context.peers.name_of(log.greatest_term().home));
+  if (const ServerId transfer_target = log.metadata().transfer_target;
+      transfer_target != ServerId::none && !log.is_superseded()) {
     return {ErrorCode::unavailable, fmt::format("its home is moving from {} to {}, which needs both to be reachable",
-                                                home, printable(context.peers.name_of(heir)))};
+                                                home, printable(context.peers.name_of(transfer_target)))};
   }
-  if (ledger.is_keeper() && ledger.is_outranked()) {
+  if (log.is_recorded_home() && log.is_superseded()) {
     return {ErrorCode::unavailable,
             "this server is no longer its home, and cannot reach a later one; if there is none, use rehome --force"};
   }

@@ -44,9 +44,9 @@ struct Reading {
 /// has one job, and lets them settle at the end of any turn in which something happened to it.
 class Copy : public std::enable_shared_from_this<Copy> {
  public:
-  Copy(Context& server, Links& server_links, Regions& all_regions, Kid region);
+  Copy(Context& server, PeerLinks& server_links, Regions& all_regions, Kid region);
 
-  [[nodiscard]] bool is_home() const { return ledger.exists() && ledger.is_home(); }
+  [[nodiscard]] bool is_home() const { return log.exists() && log.is_home(); }
   [[nodiscard]] const Attributes& attributes() const { return host.attributes(); }
   [[nodiscard]] policies::Policy& policy() { return host.policy(); }
   /// Fails if the region has been removed.
@@ -71,11 +71,11 @@ class Copy : public std::enable_shared_from_this<Copy> {
   /// Gives it this server's next sequence number first.
   void store_new_tentative(Proposal proposal, Permit permit);
   /// After a fork, the sequence numbers that this copy has used may be on their way again from other copies.
-  void change_origin() { origin_ = Origin{context.random_id()}; }
+  void change_incarnation() { incarnation_ = Incarnation{context.random_id()}; }
 
-  /// Commits become visible between these two calls, which the ledger's own update goes between.
-  void begin_advance(const Layer& draft);
-  void end_advance();
+  /// Commits become visible between these two calls, which the commit log's own update goes between.
+  void begin_apply(const Layer& draft);
+  void end_apply();
   /// Its own attributes or the region's may have changed.
   void reconfigure();
   /// Of one object or folder.
@@ -124,20 +124,20 @@ class Copy : public std::enable_shared_from_this<Copy> {
 
   // Each part may use those above it while it is being destroyed.
   Context& context;
-  Links& links;
+  PeerLinks& links;
   Regions& regions;
   const Kid kid;
   Signal changed;
-  Ledger ledger;
+  CommitLog log;
   Content content;
   Tree tree;
   ParentSearch search;
-  Mover mover;
+  ParentOptimizer optimizer;
   Freshness freshness;
   PolicyHost host;
   TentativeQueue tentative;
-  Calls calls;
-  Feed feed;
+  RpcClient rpc;
+  CommitSender sender;
   Fetches fetches;
   Pages pages;
   Pins pins;
@@ -145,19 +145,19 @@ class Copy : public std::enable_shared_from_this<Copy> {
   Popularity popularity;
   Refresher refresher;
   Writes writes;
-  Inbox inbox;
-  Exchange exchange;
-  Succession succession;
-  Refill refill;
+  ApplyQueue apply_queue;
+  AntiEntropy anti_entropy;
+  HomeTransfer home_transfer;
+  Backfill backfill;
 
  private:
   void on_neighbour_message(ServerId from, peer::RegionMessage::Body message);
 
-  [[nodiscard]] bool is_bounded() const { return context.options.cache_bytes != kEnd && !ledger.is_keeper(); }
+  [[nodiscard]] bool is_bounded() const { return context.options.cache_bytes != kEnd && !log.is_recorded_home(); }
   /// Lists in the cache what is held of an object or folder, and not pinned.
   void list_in_cache(const std::string& name);
 
-  Origin origin_ = context.origin;
+  Incarnation incarnation_ = context.incarnation;
   Reading with_tentative_;  ///< Kept from one reader to the next.
   Time last_progress_ = kLongAgo;
   Duration lease_followed_{};

@@ -27,14 +27,14 @@ Status check_evictable(const Copy& copy, bool pinned) {
 }
 
 Status check_nothing_pinned_in(const Regions& regions, const Copy& copy) {
-  const std::set<std::string>& objects = copy.ledger.pins();
-  const Copy* below = copy.ledger.head().kind == RegionKind::directory ? regions.find_pinned_below(copy.kid) : nullptr;
+  const std::set<std::string>& objects = copy.log.pins();
+  const Copy* below = copy.log.metadata().kind == RegionKind::directory ? regions.find_pinned_below(copy.kid) : nullptr;
   if (objects.empty() && below == nullptr) {
     return {};
   }
   return fail(ErrorCode::conflict,
               fmt::format("not evicted: {} in it is pinned; set pin=false on that first",
-                          in_quotes(below != nullptr ? below->ledger.head().place.name : *objects.begin())));
+                          in_quotes(below != nullptr ? below->log.metadata().place.name : *objects.begin())));
 }
 
 Status check_quiet(const CopyRef& copy) {
@@ -58,7 +58,7 @@ std::vector<Kid> trim_cache(Regions& regions) {
     }
     if (const CopyRef copy = regions.find(block->kid); copy && !copy->pins.is_pinned(block->object)) {
       copy->content.evict(block->object, block->range());
-      copy->ledger.flush();
+      copy->log.flush();
       trimmed.push_back(block->kid);
     }
   }
@@ -82,7 +82,7 @@ Status evict_objects(Copy& copy, const std::string& object) {
 
 Task<> evict_copy(Regions& regions, Kid kid, Time deadline) {
   Context& context = regions.context();
-  const Turnstile::Turn turn = regions.line_up_eviction(kid);
+  const FifoLock::Slot turn = regions.enqueue_eviction(kid);
   const std::optional<bool> first = co_await turn.reached().until(deadline);
   if (!first) {
     co_return fail(ErrorCode::unavailable, "not evicted: another request is evicting it");

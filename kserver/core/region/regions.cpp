@@ -45,10 +45,10 @@ bool rejoin(Copy& copy) {
 
 }  // namespace
 
-Regions::Regions(Context& context, Links& links)
+Regions::Regions(Context& context, PeerLinks& links)
     : context_(context),
       links_(links),
-      claims_(context, links),
+      announcements_(context, links),
       sweep_timer_(context.scheduler, [this] { sweep(); }),
       unload_above_(context.options.tuning.awake_regions),
       reload_timer_(context.scheduler, [this] { reload_some(); }) {
@@ -61,7 +61,7 @@ CopyRef Regions::load(Kid kid) {
   if (!loaded.copy) {
     loaded.copy = std::make_shared<Copy>(context_, links_, *this, kid);
     loaded.copy->wake();
-    loaded.is_new = !loaded.copy->ledger.exists();
+    loaded.is_new = !loaded.copy->log.exists();
     ++loads_;
   }
   loaded.used = true;
@@ -70,23 +70,23 @@ CopyRef Regions::load(Kid kid) {
 }
 
 CopyRef Regions::find(Kid kid) {
-  if (!loaded_.contains(kid) && !context_.disk.get<record::Region>(Key(Table::region, kid))) {
+  if (!loaded_.contains(kid) && !context_.disk.get<record::Region>(StoreKey(Table::region, kid))) {
     return nullptr;
   }
   CopyRef copy = load(kid);
-  return copy->ledger.exists() ? copy : nullptr;
+  return copy->log.exists() ? copy : nullptr;
 }
 
 Task<CopyRef> Regions::open(Kid kid, ServerId hint, Deadline& deadline) {
   const CopyRef copy = load(kid);
   loaded_.at(kid).opened_at = context_.now();
-  if (copy->ledger.exists()) {
+  if (copy->log.exists()) {
     co_return copy;
   }
   copy->search.add_hint(hint);
   // If nobody else waits for it, it then stops searching.
   const OnExit wake([&] { copy->wake(); });
-  while (!copy->ledger.exists()) {
+  while (!copy->log.exists()) {
     co_await copy->next_change(deadline);
     if (copy->search.found_nowhere()) {
       co_return fail(ErrorCode::not_found, "no server has that region");
@@ -95,12 +95,12 @@ Task<CopyRef> Regions::open(Kid kid, ServerId hint, Deadline& deadline) {
   co_return copy;
 }
 
-Result<CopyRef> Regions::create(Kid kid, Head head, const Proposal& first) {
+Result<CopyRef> Regions::create(Kid kid, RegionMetadata metadata, const Proposal& first) {
   if (context_.identity.retired) {
     return refused_as_retired();
   }
   CopyRef copy = load(kid);
-  if (const Status founded = found_region(*copy, std::move(head), first); !founded) {
+  if (const Status founded = found_region(*copy, std::move(metadata), first); !founded) {
     discard(*copy);
     return fail(founded.error());
   }
@@ -110,8 +110,8 @@ Result<CopyRef> Regions::create(Kid kid, Head head, const Proposal& first) {
 void Regions::discard(Copy& copy) {
   Layer nothing(copy.content);
   nothing.remove_all();
-  copy.begin_advance(nothing);
-  copy.ledger.erase();
+  copy.begin_apply(nothing);
+  copy.log.erase();
   loaded_.erase(copy.kid);
 }
 
@@ -119,14 +119,14 @@ const Copy* Regions::find_pinned_below(Kid directory) const {
   for (const auto& [kid, loaded] : loaded_) {
     const Copy& copy = *loaded.copy;
     const bool has_pin =
-        !copy.is_home() && !copy.ledger.head().removed && (copy.attributes().pin || !copy.ledger.pins().empty());
+        !copy.is_home() && !copy.log.metadata().removed && (copy.attributes().pin || !copy.log.pins().empty());
     // Copies that lag may disagree about who is in whom, so the depth has a limit.
-    auto above = has_pin ? loaded_.find(copy.ledger.head().place.directory) : loaded_.end();
+    auto above = has_pin ? loaded_.find(copy.log.metadata().place.directory) : loaded_.end();
     for (std::uint64_t depth = 0; above != loaded_.end() && depth < limits::kPathBytes; ++depth) {
       if (above->first == directory) {
         return &copy;
       }
-      above = loaded_.find(above->second.copy->ledger.head().place.directory);
+      above = loaded_.find(above->second.copy->log.metadata().place.directory);
     }
   }
   return nullptr;
@@ -134,27 +134,27 @@ const Copy* Regions::find_pinned_below(Kid directory) const {
 
 void Regions::drop(Copy& copy) {
   leave_tree(copy);
-  record::Local local = copy.ledger.local();
-  local.evicted_at = copy.ledger.version();
+  record::Local local = copy.log.local();
+  local.evicted_at = copy.log.version();
   discard(copy);
-  copy.ledger.set_local(std::move(local));
+  copy.log.set_local(std::move(local));
 }
 
 void Regions::on_locate(ServerId from, Kid kid, peer::Locate locate) {
   const CopyRef copy = find(kid);
   links_.send(from, {kid, copy ? copy->tree.located_by(from, locate.by_name) : peer::Located{}}, Lane::control);
   if (copy && locate.news) {
-    copy->mover.on_shift(from);
+    copy->optimizer.on_shift(from);
   } else if (!copy && locate.by_name) {
     context_.scheduler.spawn(make_copy(kid, from));
   }
 }
 
-void Regions::on_claim(ServerId from, Kid kid, peer::Claim claim) {
+void Regions::on_term_announced(ServerId from, Kid kid, peer::TermAnnouncement term_announcement) {
   if (const CopyRef copy = find(kid)) {
-    copy->succession.on_claim(claim.reign);
+    copy->home_transfer.on_term_announced(term_announcement.term);
   }
-  if (claim.wants_receipt) {
+  if (term_announcement.wants_receipt) {
     links_.send(from, {kid, peer::Receipt{}}, Lane::control);
   }
 }
@@ -169,10 +169,10 @@ void Regions::on_message(ServerId from, peer::RegionMessage message) {
   const bool is_join = std::holds_alternative<peer::Join>(message.body);
   if (const auto* locate = std::get_if<peer::Locate>(&message.body)) {
     on_locate(from, message.kid, *locate);
-  } else if (const auto* claim = std::get_if<peer::Claim>(&message.body)) {
-    on_claim(from, message.kid, *claim);
+  } else if (const auto* term_announcement = std::get_if<peer::TermAnnouncement>(&message.body)) {
+    on_term_announced(from, message.kid, *term_announcement);
   } else if (std::holds_alternative<peer::Receipt>(message.body)) {
-    claims_.on_receipt(from);
+    announcements_.on_receipt(from);
   } else if (loaded_.contains(message.kid) || (is_join && find(message.kid))) {
     load(message.kid)->on_message(from, std::move(message.body));
   } else if (is_join) {
@@ -181,15 +181,15 @@ void Regions::on_message(ServerId from, peer::RegionMessage message) {
 }
 
 void Regions::on_link_up(ServerId server) {
-  claims_.on_link_up(server);
-  vigils_.end(server);
+  announcements_.on_link_up(server);
+  lease_waits_.end(server);
   for (const auto& [kid, loaded] : loaded_) {
     loaded.copy->search.on_link_up();
   }
 }
 
 void Regions::on_link_down(ServerId server) {
-  claims_.on_link_down(server);
+  announcements_.on_link_down(server);
   for (const auto& [kid, loaded] : loaded_) {
     loaded.copy->on_link_down(server);
   }
@@ -197,7 +197,7 @@ void Regions::on_link_down(ServerId server) {
 
 void Regions::on_shift(ServerId server) {
   for (const auto& [kid, loaded] : loaded_) {
-    loaded.copy->mover.on_shift(server);
+    loaded.copy->optimizer.on_shift(server);
   }
 }
 
@@ -208,7 +208,7 @@ void Regions::settle() {
       continue;
     }
     const CopyRef& copy = found->second.copy;
-    if (!copy->ledger.exists() && copy.use_count() == 1 && copy->is_idle()) {
+    if (!copy->log.exists() && copy.use_count() == 1 && copy->is_idle()) {
       loaded_.erase(found);
     } else {
       copy->settle();
@@ -248,7 +248,7 @@ std::size_t Regions::next_unloading() const {
 bool Regions::is_cold(const Loaded& loaded) {
   const Copy& copy = *loaded.copy;
   return loaded.trimmed && loaded.copy.use_count() == 1 && context_.now() >= loaded.opened_at + kColdTime &&
-         stored_bytes(copy.ledger.progress()) == 0 && copy.tentative.empty() && copy.tree.children().empty() &&
+         stored_bytes(copy.log.progress()) == 0 && copy.tentative.empty() && copy.tree.children().empty() &&
          !copy.tree.cut_off_since();
 }
 
@@ -260,7 +260,7 @@ bool Regions::should_sleep(const Loaded& loaded) const {
 void Regions::put_to_sleep(const Loaded& loaded) {
   has_sleepers_ = true;
   leave_tree(*loaded.copy);
-  const auto directory = loaded_.find(loaded.copy->ledger.head().place.directory);
+  const auto directory = loaded_.find(loaded.copy->log.metadata().place.directory);
   if (directory != loaded_.end() && loaded.opened_at != Time::min()) {
     directory->second.has_spare_tokens = true;
   }
@@ -299,8 +299,8 @@ void Regions::sweep() {
 
 std::vector<Kid> Regions::load_next(Kid& from, std::size_t most) {
   std::vector<Kid> kids;
-  const Key begin(Table::copy_index, std::exchange(from, {}));
-  context_.disk.scan<record::Count>(begin, Key(Table::copy_index).after_prefix(),
+  const StoreKey begin(Table::copy_index, std::exchange(from, {}));
+  context_.disk.scan<record::Count>(begin, StoreKey(Table::copy_index).after_prefix(),
                                     [&](std::string_view key, auto /*none*/) {
                                       const Kid kid = kid_in(key);
                                       if (kids.size() == most) {
@@ -316,7 +316,7 @@ std::vector<Kid> Regions::load_next(Kid& from, std::size_t most) {
     const CopyRef copy = load(kid);
     const bool needs_no_tree = copy->needs_no_tree();
     if (needs_no_tree) {
-      context_.disk.erase(Key(Table::copy_index, kid));
+      context_.disk.erase(StoreKey(Table::copy_index, kid));
     }
     return needs_no_tree;
   });

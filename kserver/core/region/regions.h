@@ -20,25 +20,25 @@ namespace khazana::core {
 /// been many and it may sleep.
 class Regions {
  public:
-  Regions(Context& context, Links& links);
+  Regions(Context& context, PeerLinks& links);
 
   [[nodiscard]] Context& context() const { return context_; }
-  [[nodiscard]] Claims& claims() { return claims_; }
-  [[nodiscard]] Vigils& vigils() { return vigils_; }
-  [[nodiscard]] Doubts& doubts() { return doubts_; }
+  [[nodiscard]] TermAnnouncements& announcements() { return announcements_; }
+  [[nodiscard]] LeaseWaits& lease_waits() { return lease_waits_; }
+  [[nodiscard]] SuspectEntries& suspects() { return suspects_; }
 
   /// Gives this server's copy, once it exists, making one if need be. `hint` may know where the region is.
   [[nodiscard]] Task<CopyRef> open(Kid kid, ServerId hint, Deadline& deadline);
   /// Null unless it exists here already.
   [[nodiscard]] CopyRef find(Kid kid);
   /// Makes a region whose home is this server.
-  [[nodiscard]] Result<CopyRef> create(Kid kid, Head head, const Proposal& first);
+  [[nodiscard]] Result<CopyRef> create(Kid kid, RegionMetadata metadata, const Proposal& first);
   /// Undoes `create`, for a region that was never given a name.
   void discard(Copy& copy);
   /// A copy that has a pin, and that `directory` leads to. Else null.
   [[nodiscard]] const Copy* find_pinned_below(Kid directory) const;
   /// For `evict_copy`.
-  [[nodiscard]] Turnstile::Turn line_up_eviction(Kid kid) { return evictions_.join(kid, context_.scheduler); }
+  [[nodiscard]] FifoLock::Slot enqueue_eviction(Kid kid) { return evictions_.enqueue(kid, context_.scheduler); }
   void drop(Copy& copy);
 
   void on_message(ServerId from, peer::RegionMessage message);
@@ -64,7 +64,7 @@ class Regions {
 
   CopyRef load(Kid kid);
   void on_locate(ServerId from, Kid kid, peer::Locate locate);
-  void on_claim(ServerId from, Kid kid, peer::Claim claim);
+  void on_term_announced(ServerId from, Kid kid, peer::TermAnnouncement term_announcement);
   [[nodiscard]] Task<> make_copy(Kid kid, ServerId hint);
   [[nodiscard]] bool is_cold(const Loaded& loaded);
   [[nodiscard]] bool is_crowded() const { return loaded_.size() > context_.options.tuning.awake_regions; }
@@ -83,12 +83,12 @@ class Regions {
   void reload_some();
 
   Context& context_;
-  Links& links_;
-  Claims claims_;
-  Vigils vigils_;
-  Doubts doubts_{context_.disk};
+  PeerLinks& links_;
+  TermAnnouncements announcements_;
+  LeaseWaits lease_waits_;
+  SuspectEntries suspects_{context_.disk};
   std::map<Kid, Loaded> loaded_;
-  Turnstiles<Kid> evictions_;
+  FifoLocks<Kid> evictions_;
   Timer sweep_timer_;
   std::uint64_t loads_ = 0;
   std::size_t unload_above_;

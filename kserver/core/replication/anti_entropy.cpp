@@ -25,36 +25,36 @@ bool is_sent_again(const Update& update) { return update.filed || update.emptied
 
 }  // namespace
 
-void Exchange::add_edge(ServerId neighbour, const std::vector<UpdateId>& theirs) {
+void AntiEntropy::add_edge(ServerId neighbour, const std::vector<UpdateId>& theirs) {
   edges_[neighbour].theirs = VersionVector(theirs);
   if (neighbour == copy_.tree.parent() && copy_.attributes().publish.link) {
     publish();
   }
 }
 
-bool Exchange::has(ServerId neighbour, UpdateId id) const { return edges_.at(neighbour).theirs.covers(id); }
+bool AntiEntropy::has(ServerId neighbour, UpdateId id) const { return edges_.at(neighbour).theirs.covers(id); }
 
-void Exchange::publish() {
+void AntiEntropy::publish() {
   own_waiting_ = 0;
   if (const std::uint64_t last = copy_.tentative.last_serial(); std::exchange(published_, last) != last) {
     copy_.wake();
   }
 }
 
-void Exchange::hasten() {
+void AntiEntropy::hasten() {
   publish();
   if (std::exchange(awaited_, published_) != published_) {
     copy_.wake();
   }
 }
 
-bool Exchange::awaits_commits() const {
+bool AntiEntropy::awaits_commits() const {
   const TentativeQueue& queue = copy_.tentative;
-  return !queue.is_past(copy_.ledger.head().removed ? published_ : awaited_) ||
+  return !queue.is_past(copy_.log.metadata().removed ? published_ : awaited_) ||
          (queue.entries().size() >= kMostUnconfirmed && !queue.is_past(published_));
 }
 
-std::optional<Time> Exchange::publish_if_due() {
+std::optional<Time> AntiEntropy::publish_if_due() {
   const TentativeQueue::Entries& entries = copy_.tentative.entries();
   // `publish` is about this server's own updates. It must not hold back those of an eager child.
   for (auto each = entries.upper_bound(std::max(examined_, published_)); each != entries.end(); ++each) {
@@ -77,7 +77,7 @@ std::optional<Time> Exchange::publish_if_due() {
   const Conditions& conditions = copy_.attributes().publish;
   const Time stored = oldest->second.stored;
   std::optional<Time> due;
-  if (conditions.eager || copy_.ledger.head().removed ||
+  if (conditions.eager || copy_.log.metadata().removed ||
       (conditions.updates != 0 && own_waiting_ >= conditions.updates)) {
     due = stored;
   }
@@ -95,15 +95,15 @@ std::optional<Time> Exchange::publish_if_due() {
   return due;
 }
 
-std::optional<Time> Exchange::settle() {
+std::optional<Time> AntiEntropy::settle() {
   const std::optional<Time> next = publish_if_due();
   for (auto& [neighbour, edge] : edges_) {
     if (edge.taken >= kOfferWindow / 4) {
       copy_.send(neighbour, peer::Taken{std::exchange(edge.taken, 0)});
     }
     const bool open = neighbour == copy_.tree.parent()
-                          ? !copy_.inbox.is_forked()
-                          : copy_.policy().shares_tentative() && copy_.feed.is_eager_and_current(neighbour);
+                          ? !copy_.apply_queue.is_forked()
+                          : copy_.policy().shares_tentative() && copy_.sender.is_eager_and_current(neighbour);
     if (open) {
       offer(neighbour, edge);
     }
@@ -111,7 +111,7 @@ std::optional<Time> Exchange::settle() {
   return next;
 }
 
-void Exchange::offer(ServerId neighbour, Edge& edge) {
+void AntiEntropy::offer(ServerId neighbour, Edge& edge) {
   const bool upward = neighbour == copy_.tree.parent();
   const TentativeQueue::Entries& entries = copy_.tentative.entries();
   for (auto each = entries.upper_bound(edge.offered); each != entries.end() && edge.in_window < kOfferWindow; ++each) {
@@ -124,7 +124,7 @@ void Exchange::offer(ServerId neighbour, Edge& edge) {
         return;
       }
       peer::Offer offer{entry.update, inline_payload(copy_, entry.payload).value_or(Bytes()),
-                        copy_.ledger.version().number};
+                        copy_.log.version().number};
       edge.theirs.add(entry.update.id);
       edge.in_window += window_share(offer);
       copy_.send(neighbour, std::move(offer));
@@ -133,12 +133,12 @@ void Exchange::offer(ServerId neighbour, Edge& edge) {
   }
 }
 
-void Exchange::on_taken(ServerId from, peer::Taken taken) {
+void AntiEntropy::on_taken(ServerId from, peer::Taken taken) {
   Edge& edge = edges_.at(from);
   edge.in_window -= std::min(edge.in_window, taken.weight);
 }
 
-void Exchange::on_offer(ServerId from, peer::Offer offer) {
+void AntiEntropy::on_offer(ServerId from, peer::Offer offer) {
   Edge& edge = edges_.at(from);
   edge.theirs.add(offer.update.id);
   edge.arrived.push_back(std::move(offer));
@@ -148,11 +148,11 @@ void Exchange::on_offer(ServerId from, peer::Offer offer) {
   }
 }
 
-Task<> Exchange::take_all(ServerId from, Edge& edge) {
+Task<> AntiEntropy::take_all(ServerId from, Edge& edge) {
   while (!edge.arrived.empty()) {
     peer::Offer& offer = edge.arrived.front();
     // The sender leaves out what it has seen committed, so those commits come first.
-    while (copy_.ledger.version().number < offer.after || copy_.inbox.is_forked() ||
+    while (copy_.log.version().number < offer.after || copy_.apply_queue.is_forked() ||
            copy_.tentative.entries().size() >= limits::kTentativeUpdates * 2) {
       const Future<bool> changed = copy_.changed.next();
       co_await changed.until(Time::max());
@@ -171,8 +171,8 @@ Task<> Exchange::take_all(ServerId from, Edge& edge) {
   co_return {};
 }
 
-Task<> Exchange::take(ServerId from, peer::Offer& offer) {
-  Deadline deadline(copy_.context.now(), kBackgroundPatience);
+Task<> AntiEntropy::take(ServerId from, peer::Offer& offer) {
+  Deadline deadline(copy_.context.now(), kBackgroundTimeout);
   Result<Payload> payload = co_await receive_payload(copy_, from, offer.update, offer.payload, deadline).attempt();
   if (!payload && payload.error().code == ErrorCode::failed) {
     leave_data_out(copy_, offer.update);

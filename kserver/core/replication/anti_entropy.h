@@ -17,9 +17,9 @@ class Copy;
 
 /// Spreads tentative updates along a copy's edges. Each end knows what the other has, and sends the rest in the order
 /// in which it stored them, with none left out. So a version vector says all that there is to say.
-class Exchange {
+class AntiEntropy {
  public:
-  explicit Exchange(Copy& copy) : copy_(copy) {}
+  explicit AntiEntropy(Copy& copy) : copy_(copy) {}
 
   void add_edge(ServerId neighbour, const std::vector<UpdateId>& theirs);
   void remove_edge(ServerId neighbour) { edges_.erase(neighbour); }

@@ -26,14 +26,13 @@ bool holds_start_of(const View& view, const std::string& object, Range range) {
 
 }  // namespace
 
-Inbox::Inbox(Copy& copy)
+ApplyQueue::ApplyQueue(Copy& copy)
     : copy_(copy), bodies_(copy, [this](const peer::Piece& piece, std::uint64_t commit) { supply(piece, commit); }) {}
 
-void Inbox::on_attached(const peer::Accept& accept) {
-  const Version own = copy_.ledger.version();
+void ApplyQueue::on_attached(const peer::Accept& accept) {
+  const Version own = copy_.log.version();
   told_ = {own.number};
-  const std::uint64_t shared =
-      last_shared_commit(copy_.ledger.epochs(), own.number, accept.epochs, accept.version.number);
+  const std::uint64_t shared = last_shared_commit(copy_.log.epochs(), own.number, accept.epochs, accept.version.number);
   if (shared < own.number) {
     forked_after_ = shared;
     bodies_.clear();
@@ -41,7 +40,7 @@ void Inbox::on_attached(const peer::Accept& accept) {
   }
 }
 
-void Inbox::on_detached() {
+void ApplyQueue::on_detached() {
   drafting_.reset();
   bodies_.keep_only_visible();
   waiting_.clear();
@@ -49,34 +48,33 @@ void Inbox::on_detached() {
   urged_ = 0;
 }
 
-bool Inbox::follows_on(const peer::Advance& advance) const {
-  const Version last = waiting_.empty() ? copy_.ledger.version() : waiting_.back().advance.version;
-  if (advance.summary) {
-    return advance.version.number > (is_forked() ? 0 : last.number);
+bool ApplyQueue::follows_on(const peer::CommitBatch& batch) const {
+  const Version last = waiting_.empty() ? copy_.log.version() : waiting_.back().batch.version;
+  if (batch.summary) {
+    return batch.version.number > (is_forked() ? 0 : last.number);
   }
   std::uint64_t number = last.number;
-  return std::ranges::all_of(advance.commits,
-                             [&](const Commit& commit) { return commit.version.number == ++number; }) &&
-         advance.version == (advance.commits.empty() ? last : advance.commits.back().version);
+  return std::ranges::all_of(batch.commits, [&](const Commit& commit) { return commit.version.number == ++number; }) &&
+         batch.version == (batch.commits.empty() ? last : batch.commits.back().version);
 }
 
-bool Inbox::knows(Version version) const {
-  return (!is_forked() && copy_.ledger.contains(version)) ||
-         std::ranges::any_of(waiting_, [&](const Received& each) { return each.advance.version == version; });
+bool ApplyQueue::knows(Version version) const {
+  return (!is_forked() && copy_.log.contains(version)) ||
+         std::ranges::any_of(waiting_, [&](const Received& each) { return each.batch.version == version; });
 }
 
-void Inbox::on_advance(peer::Advance advance) {
-  if (!follows_on(advance)) {
+void ApplyQueue::on_batch(peer::CommitBatch batch) {
+  if (!follows_on(batch)) {
     return copy_.tree.leave_parent();
   }
   note_freshness(copy_.freshness.received_as_of());
-  const bool behind = advance.behind;
+  const bool behind = batch.behind;
   // It was sent after the last Ping that the parent has answered.
   const Time sent = copy_.links.find(copy_.tree.parent())->alive_at();
-  const Duration age = std::clamp(advance.age, Duration::zero(), -kLongAgo.time_since_epoch());
-  const bool is_news = advance.summary || !advance.commits.empty();
+  const Duration age = std::clamp(batch.age, Duration::zero(), -kLongAgo.time_since_epoch());
+  const bool is_news = batch.summary || !batch.commits.empty();
   if (is_news) {
-    waiting_.push_back({std::move(advance)});
+    waiting_.push_back({std::move(batch)});
   }
   copy_.freshness.set_parent_behind(behind);
   note_freshness(
@@ -87,12 +85,12 @@ void Inbox::on_advance(peer::Advance advance) {
   }
 }
 
-void Inbox::on_behind() {
+void ApplyQueue::on_behind() {
   note_freshness(copy_.freshness.received_as_of());
   copy_.freshness.set_parent_behind(true);
 }
 
-void Inbox::note_freshness(Time fresh) {
+void ApplyQueue::note_freshness(Time fresh) {
   if (waiting_.empty()) {
     copy_.freshness.raise(fresh);
   } else {
@@ -100,23 +98,23 @@ void Inbox::note_freshness(Time fresh) {
   }
 }
 
-void Inbox::urge(std::uint64_t commit) {
+void ApplyQueue::urge(std::uint64_t commit) {
   if (commit > urged_) {
     urged_ = commit;
     copy_.wake();
   }
 }
 
-bool Inbox::changes_head() const {
+bool ApplyQueue::changes_metadata() const {
   return std::ranges::any_of(waiting_, [&](const Received& each) {
-    const peer::Advance& advance = each.advance;
-    return advance.summary
-               ? advance.summary->head.commit != copy_.ledger.head().commit
-               : std::ranges::any_of(advance.commits, [](const Commit& commit) { return commit.head.has_value(); });
+    const peer::CommitBatch& batch = each.batch;
+    return batch.summary
+               ? batch.summary->metadata.commit != copy_.log.metadata().commit
+               : std::ranges::any_of(batch.commits, [](const Commit& commit) { return commit.metadata.has_value(); });
   });
 }
 
-Task<> Inbox::draft_all() {
+Task<> ApplyQueue::draft_all() {
   for (;;) {
     const auto next = std::ranges::find(waiting_, false, &Received::drafted);
     if (next == waiting_.end()) {
@@ -129,7 +127,7 @@ Task<> Inbox::draft_all() {
     }
     const View& below = next == waiting_.begin() ? static_cast<const View&>(copy_.content) : *std::prev(next)->draft;
     next->draft = std::make_unique<Layer>(below);
-    const Status drafted = co_await draft_advance(copy_, *next->draft, next->advance).attempt();
+    const Status drafted = co_await draft_batch(copy_, *next->draft, next->batch).attempt();
     if (!drafted) {
       co_await copy_.pause_after_failure();
       continue;
@@ -138,17 +136,17 @@ Task<> Inbox::draft_all() {
       keep_shared_bytes(copy_, *next->draft, *forked_after_);
     }
     next->drafted = true;
-    bodies_.add(*next->draft, next->advance.version, wants_bodies());
+    bodies_.add(*next->draft, next->batch.version, wants_bodies());
     show_what_is_due();
     copy_.wake();
   }
 }
 
-bool Inbox::wants_bodies() {
-  return copy_.ledger.exists() && (copy_.attributes().prefetch != Prefetch::off || waits_for_bodies(false));
+bool ApplyQueue::wants_bodies() {
+  return copy_.log.exists() && (copy_.attributes().prefetch != Prefetch::off || waits_for_bodies(false));
 }
 
-void Inbox::follow(const std::string& object, Range range) {
+void ApplyQueue::follow(const std::string& object, Range range) {
   const auto undrafted = std::ranges::find(waiting_, false, &Received::drafted);
   const auto first = std::find_if(waiting_.begin(), undrafted, [&](const Received& each) {
     const Layer::Object* changed = each.draft->touched(object);
@@ -157,22 +155,22 @@ void Inbox::follow(const std::string& object, Range range) {
   });
   if (first != undrafted && wants_bodies()) {
     bodies_.add_late(object, std::prev(undrafted)->draft->find(object).value_or(ObjectInfo{}), range,
-                     first->advance.version.number);
+                     first->batch.version.number);
     copy_.wake();
   }
 }
 
-void Inbox::supply(const peer::Piece& piece, std::uint64_t commit) {
+void ApplyQueue::supply(const peer::Piece& piece, std::uint64_t commit) {
   // These bytes are the same in every version from the one that wrote them up to `commit`.
   const Run run = to_run(piece, copy_.context.bodies);
   for (Received& each : waiting_) {
-    if (const std::uint64_t number = each.advance.version.number;
+    if (const std::uint64_t number = each.batch.version.number;
         each.drafted && run.stamp.commit <= number && number <= commit) {
       each.draft->supply(piece.object, run);
     }
   }
   const std::optional<ObjectInfo> info = copy_.content.find(piece.object);
-  if (is_forked() || run.stamp.commit > copy_.ledger.version().number || !info || info->rewritten > commit) {
+  if (is_forked() || run.stamp.commit > copy_.log.version().number || !info || info->rewritten > commit) {
     return;
   }
   for (const Run& held : copy_.content.runs(piece.object, overlap(run.range, {0, info->size}))) {
@@ -183,18 +181,18 @@ void Inbox::supply(const peer::Piece& piece, std::uint64_t commit) {
   }
 }
 
-bool Inbox::is_urgent() const { return urged_ > copy_.ledger.version().number || changes_head(); }
+bool ApplyQueue::is_urgent() const { return urged_ > copy_.log.version().number || changes_metadata(); }
 
-bool Inbox::waits_for_bodies(bool urgent) {
+bool ApplyQueue::waits_for_bodies(bool urgent) {
   return copy_.policy().visibility(urgent) == policies::Visibility::with_bodies;
 }
 
-std::size_t Inbox::count_whole() const {
+std::size_t ApplyQueue::count_whole() const {
   std::size_t whole = 0;
   std::size_t count = 0;
   std::uint64_t needed = 0;
   for (const Received& each : waiting_) {
-    const std::uint64_t commit = each.advance.version.number;
+    const std::uint64_t commit = each.batch.version.number;
     if (!each.drafted || bodies_.awaits(commit)) {
       break;
     }
@@ -205,7 +203,7 @@ std::size_t Inbox::count_whole() const {
   return whole;
 }
 
-void Inbox::show_what_is_due() {
+void ApplyQueue::show_what_is_due() {
   while (!waiting_.empty() && waiting_.front().drafted && !copy_.search.holds_still()) {
     const std::size_t whole = count_whole();
     if (whole == 0 && waits_for_bodies(is_urgent())) {
@@ -215,7 +213,7 @@ void Inbox::show_what_is_due() {
   }
 }
 
-void Inbox::show_waiting_body(const std::string& object, Range range) {
+void ApplyQueue::show_waiting_body(const std::string& object, Range range) {
   if (waiting_.empty() || is_forked() || copy_.tree.cut_off_since() || copy_.search.holds_still() ||
       holds_start_of(copy_.content, object, range)) {
     return;
@@ -229,53 +227,53 @@ void Inbox::show_waiting_body(const std::string& object, Range range) {
   }
 }
 
-std::vector<Proposal> Inbox::save_from_loss() {
+std::vector<Proposal> ApplyQueue::save_from_loss() {
   const std::optional<std::uint64_t> forked_after = std::exchange(forked_after_, std::nullopt);
   std::vector<Proposal> salvaged;
   if (forked_after) {
     salvaged = salvage(copy_, *forked_after);
     copy_.content.disown_snapshots();
-    copy_.change_origin();
+    copy_.change_incarnation();
   }
-  const std::optional<peer::Summary>& summary = waiting_.front().advance.summary;
-  if (summary && !summary->only_changes && may_owe_bytes(copy_.context.self(), summary->head)) {
-    const std::uint64_t shared = forked_after.value_or(copy_.ledger.version().number);
+  const std::optional<peer::Summary>& summary = waiting_.front().batch.summary;
+  if (summary && !summary->only_changes && may_owe_bytes(copy_.context.self(), summary->metadata)) {
+    const std::uint64_t shared = forked_after.value_or(copy_.log.version().number);
     std::ranges::move(salvage_owed(copy_, *waiting_.front().draft, shared), std::back_inserter(salvaged));
   }
   return salvaged;
 }
 
-void Inbox::install(std::size_t advances) {
+void ApplyQueue::install(std::size_t batches) {
   std::vector<Proposal> salvaged = save_from_loss();
-  for (; advances > 0; --advances, waiting_.pop_front()) {
-    peer::Advance& advance = waiting_.front().advance;
-    copy_.begin_advance(*waiting_.front().draft);
-    if (std::optional<peer::Summary>& summary = advance.summary) {
-      copy_.ledger.skip_to(advance.version, std::move(*summary));
+  for (; batches > 0; --batches, waiting_.pop_front()) {
+    peer::CommitBatch& batch = waiting_.front().batch;
+    copy_.begin_apply(*waiting_.front().draft);
+    if (std::optional<peer::Summary>& summary = batch.summary) {
+      copy_.log.skip_to(batch.version, std::move(*summary));
     }
-    for (const Commit& commit : advance.commits) {
-      copy_.ledger.append(commit);
+    for (const Commit& commit : batch.commits) {
+      copy_.log.append(commit);
     }
     copy_.freshness.raise(waiting_.front().fresh);
-    copy_.feed.on_commits_waited(advance.waited);
+    copy_.sender.on_commits_waited(batch.waited);
   }
   if (!waiting_.empty() && waiting_.front().draft) {
     waiting_.front().draft->rest_on(copy_.content);
   }
-  bodies_.on_visible(copy_.ledger.version().number);
+  bodies_.on_visible(copy_.log.version().number);
   // A folder from before its server was the home has neither the bytes nor the outcomes of that time.
-  if (const Head& head = copy_.ledger.head();
-      copy_.ledger.is_keeper() && !copy_.ledger.is_outranked() && !head.removed) {
-    copy_.ledger.note_rival({head.forced, head.moved + 1});
+  if (const RegionMetadata& metadata = copy_.log.metadata();
+      copy_.log.is_recorded_home() && !copy_.log.is_superseded() && !metadata.removed) {
+    copy_.log.note_later_term({metadata.forced, metadata.moved + 1});
   }
   for (Proposal& proposal : salvaged) {
     copy_.store_new_tentative(std::move(proposal), {});
-    copy_.exchange.hasten();
+    copy_.anti_entropy.hasten();
   }
-  copy_.end_advance();
+  copy_.end_apply();
 }
 
-std::optional<Time> Inbox::settle() {
+std::optional<Time> ApplyQueue::settle() {
   show_what_is_due();
   // What someone is waiting for does not travel in the background.
   const bool background = copy_.attributes().prefetch == Prefetch::background && (waiting_.empty() || !is_urgent());
@@ -285,11 +283,11 @@ std::optional<Time> Inbox::settle() {
   return next;
 }
 
-void Inbox::report() {
+void ApplyQueue::report() {
   if (copy_.tree.parent() == ServerId::none || is_forked()) {
     return;
   }
-  peer::Applied applied{copy_.ledger.version().number, copy_.content.pinned()};
+  peer::Applied applied{copy_.log.version().number, copy_.content.pinned()};
   if (applied.commit != told_.commit || applied.pinned != told_.pinned) {
     told_ = applied;
     copy_.send(copy_.tree.parent(), std::move(applied));

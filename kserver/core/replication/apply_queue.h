@@ -13,24 +13,24 @@
 
 namespace khazana::core {
 
-/// Commits that have come from the parent, and are not yet visible. Each Advance is drafted as a layer on the one
+/// Commits that have come from the parent, and are not yet visible. Each CommitBatch is drafted as a layer on the one
 /// before. They become visible in order, each when the bodies of what the copy holds have come, or when the policy
 /// will wait no longer.
-class Inbox {
+class ApplyQueue {
  public:
-  explicit Inbox(Copy& copy);
+  explicit ApplyQueue(Copy& copy);
 
   [[nodiscard]] bool empty() const { return waiting_.empty(); }
   /// The parent's history does not include this copy's, which is about to be replaced.
   [[nodiscard]] bool is_forked() const { return forked_after_.has_value(); }
-  [[nodiscard]] bool changes_head() const;
+  [[nodiscard]] bool changes_metadata() const;
   /// Whether `version` is visible here or waits here, and means the same at the parent.
   [[nodiscard]] bool knows(Version version) const;
 
   void on_attached(const peer::Accept& accept);
   /// Forgets what is not yet visible: the next parent sends it again.
   void on_detached();
-  void on_advance(peer::Advance advance);
+  void on_batch(peer::CommitBatch batch);
   void on_behind();
 
   /// Someone waits for `commit` to be visible.
@@ -45,13 +45,13 @@ class Inbox {
 
  private:
   struct Received {
-    peer::Advance advance;
+    peer::CommitBatch batch;
     Time fresh = Time::min();  ///< Once it is visible.
     std::unique_ptr<Layer> draft;
     bool drafted = false;
   };
 
-  [[nodiscard]] bool follows_on(const peer::Advance& advance) const;
+  [[nodiscard]] bool follows_on(const peer::CommitBatch& batch) const;
   void note_freshness(Time fresh);
   [[nodiscard]] Task<> draft_all();
   [[nodiscard]] bool wants_bodies();
@@ -63,7 +63,7 @@ class Inbox {
   void show_what_is_due();
   /// What installing the first advance would lose, as updates to store afterwards.
   [[nodiscard]] std::vector<Proposal> save_from_loss();
-  void install(std::size_t advances);
+  void install(std::size_t batches);
   /// Tells the parent which versions it may let go.
   void report();
 

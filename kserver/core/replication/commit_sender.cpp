@@ -9,9 +9,9 @@ namespace khazana::core {
 namespace {
 
 /// Advances that a child may have unapplied. Past that it gets the net change, once it has caught up.
-constexpr std::ptrdiff_t kAdvanceWindow = 16;
+constexpr std::ptrdiff_t kBatchWindow = 16;
 /// With more than this to send, the list of objects is sent instead, in parts.
-constexpr std::uint64_t kMaxAdvanceBytes = 4 << 20;
+constexpr std::uint64_t kMaxBatchBytes = 4 << 20;
 constexpr std::size_t kMaxSmallBodies = 4096;
 constexpr std::uint64_t kMaxCatalogBytes = 512 << 10;
 /// An object with more new ranges than this is listed with one over them all.
@@ -23,7 +23,7 @@ constexpr std::size_t kMaxHeldObjects = 65536;
 
 /// With more commits than this to send, a child that needs only their net change gets that.
 constexpr std::size_t kMostSingleCommits = 32;
-/// Of the bodies that go with an Advance to a child that takes the rest in the background.
+/// Of the bodies that go with a CommitBatch to a child that takes the rest in the background.
 constexpr std::uint64_t kInlineBytesAtLeisure = 1024;
 
 /// What `commits` add up to.
@@ -61,12 +61,12 @@ std::vector<Range> rewritten_since(const View& view, const NamedObject& object, 
   return found.size() <= kMaxListedRanges ? found : std::vector<Range>{{found.front().begin, found.back().end}};
 }
 
-bool fit_one_advance(const std::vector<Commit>& commits) {
+bool fit_one_batch(const std::vector<Commit>& commits) {
   std::uint64_t bytes = 0;
   for (const Commit& commit : commits) {
     bytes += weight_of(commit);
   }
-  return bytes <= kMaxAdvanceBytes;
+  return bytes <= kMaxBatchBytes;
 }
 
 template <class T>
@@ -76,28 +76,28 @@ T strictest(T a, T b) {
 
 }  // namespace
 
-void Feed::add_child(ServerId id, const peer::Join& join) {
+void CommitSender::add_child(ServerId id, const peer::Join& join) {
   Child& child = children_[id];
   child.want = join.want;
-  child.sent = child.applied = copy_.ledger.contains(join.version) ? join.version.number : 0;
+  child.sent = child.applied = copy_.log.contains(join.version) ? join.version.number : 0;
   if (SnapshotRef snapshot = copy_.content.snapshot_at(child.sent)) {
     child.pins[child.sent] = std::move(snapshot);
   }
   // Ahead of any message of the policy, which waits until both ends have the same attributes.
-  if (child.sent < copy_.ledger.head().settings_commit) {
-    send_advance(id, child);
+  if (child.sent < copy_.log.metadata().settings_commit) {
+    send_batch(id, child);
   }
 }
 
-void Feed::on_moved() {
+void CommitSender::on_moved() {
   for (auto& [id, child] : children_) {
     child.told_behind = true;
   }
 }
 
-void Feed::on_want(ServerId id, const peer::Want& want) { children_.at(id).want = want; }
+void CommitSender::on_want(ServerId id, const peer::Want& want) { children_.at(id).want = want; }
 
-void Feed::on_applied(ServerId id, const peer::Applied& applied) {
+void CommitSender::on_applied(ServerId id, const peer::Applied& applied) {
   Child& child = children_.at(id);
   child.applied = applied.commit;
   std::erase_if(child.pins, [&](const auto& pin) {
@@ -105,14 +105,14 @@ void Feed::on_applied(ServerId id, const peer::Applied& applied) {
   });
 }
 
-void Feed::on_commits_waited(Duration waited) {
+void CommitSender::on_commits_waited(Duration waited) {
   const Time since = copy_.context.now() - std::clamp<Duration>(waited, {}, std::chrono::days(365));
   for (auto& [id, child] : children_) {
     child.waiting_since = std::min(child.waiting_since.value_or(since), since);
   }
 }
 
-void Feed::on_fetched(ServerId id, const std::string& object, Range range) {
+void CommitSender::on_fetched(ServerId id, const std::string& object, Range range) {
   const auto child = children_.find(id);
   if (child == children_.end()) {
     return;
@@ -123,33 +123,33 @@ void Feed::on_fetched(ServerId id, const std::string& object, Range range) {
   }
 }
 
-void Feed::on_submitted(ServerId id, RequestId request) { children_.at(id).submitted.insert(request); }
+void CommitSender::on_submitted(ServerId id, RequestId request) { children_.at(id).submitted.insert(request); }
 
-bool Feed::awaits(ServerId id, RequestId request) const {
+bool CommitSender::awaits(ServerId id, RequestId request) const {
   const auto child = children_.find(id);
   return child != children_.end() && child->second.submitted.contains(request);
 }
 
-void Feed::flush(ServerId id, std::optional<RequestId> answered) {
+void CommitSender::flush(ServerId id, std::optional<RequestId> answered) {
   const auto found = children_.find(id);
   if (found == children_.end()) {
     return;
   }
-  if (found->second.sent != copy_.ledger.version().number) {
-    send_advance(id, found->second);
+  if (found->second.sent != copy_.log.version().number) {
+    send_batch(id, found->second);
   }
   if (answered) {
     found->second.submitted.extract(*answered);
   }
 }
 
-Time Feed::due(Child& child) {
-  const std::uint64_t waiting = copy_.ledger.version().number - child.sent;
-  if (child.sent < copy_.ledger.head().commit) {
+Time CommitSender::due(Child& child) {
+  const std::uint64_t waiting = copy_.log.version().number - child.sent;
+  if (child.sent < copy_.log.metadata().commit) {
     return Time::min();
   }
   child.waiting_since = child.waiting_since.value_or(copy_.context.now());
-  if (std::distance(child.pins.upper_bound(child.applied), child.pins.end()) >= kAdvanceWindow) {
+  if (std::distance(child.pins.upper_bound(child.applied), child.pins.end()) >= kBatchWindow) {
     return Time::max();
   }
   if (child.want.updates != 0 && waiting >= child.want.updates) {
@@ -158,17 +158,17 @@ Time Feed::due(Child& child) {
   return child.want.age == Duration::zero() ? Time::max() : *child.waiting_since + child.want.age;
 }
 
-std::optional<Time> Feed::settle() {
+std::optional<Time> CommitSender::settle() {
   std::optional<Time> next;
   for (auto& [id, child] : children_) {
-    const bool lacks = child.sent != copy_.ledger.version().number;
+    const bool lacks = child.sent != copy_.log.version().number;
     const Time time = lacks ? due(child) : Time::max();
     const bool behind = lacks || copy_.freshness.is_behind();
     if (copy_.context.now() >= time || (child.told_behind && !behind)) {
-      send_advance(id, child);
+      send_batch(id, child);
       continue;
     }
-    if (child.sent + 1 < copy_.ledger.progress().oldest_logged && child.waiting_since &&
+    if (child.sent + 1 < copy_.log.progress().oldest_logged && child.waiting_since &&
         copy_.context.now() >= std::max(child.last_fetch, *child.waiting_since) + kIdlePinTime) {
       std::erase_if(child.pins, [&child = child](const auto& pin) { return pin.first <= child.applied; });
     }
@@ -180,42 +180,42 @@ std::optional<Time> Feed::settle() {
   return next;
 }
 
-void Feed::send_advance(ServerId id, Child& child) {
-  Ledger& ledger = copy_.ledger;
+void CommitSender::send_batch(ServerId id, Child& child) {
+  CommitLog& log = copy_.log;
   const SnapshotRef snapshot = copy_.content.snapshot();
-  peer::Advance advance{.version = ledger.version(), .behind = copy_.freshness.is_behind()};
+  peer::CommitBatch batch{.version = log.version(), .behind = copy_.freshness.is_behind()};
   const Time now = copy_.context.now();
-  advance.waited = now - child.waiting_since.value_or(now);
-  advance.age = now - std::min(now, copy_.freshness.as_of());
+  batch.waited = now - child.waiting_since.value_or(now);
+  batch.age = now - std::min(now, copy_.freshness.as_of());
   std::optional<std::vector<Commit>> commits =
-      child.sent == 0 ? std::nullopt : ledger.log_after(child.sent, kMaxAdvanceBytes);
-  if (commits && child.sent + commits->size() == ledger.version().number && fit_one_advance(*commits)) {
-    advance.pieces = small_bodies(id, child, *commits);
-    if (child.want.net_change && commits->size() > kMostSingleCommits && !ledger.head().removed) {
-      advance.summary = {ledger.head(), ledger.epochs(),         ledger.committed().ids(),
-                         child.sent,    net_change_of(*commits), true};
+      child.sent == 0 ? std::nullopt : log.log_after(child.sent, kMaxBatchBytes);
+  if (commits && child.sent + commits->size() == log.version().number && fit_one_batch(*commits)) {
+    batch.pieces = small_bodies(id, child, *commits);
+    if (child.want.net_change && commits->size() > kMostSingleCommits && !log.metadata().removed) {
+      batch.summary = {log.metadata(), log.epochs(), log.committed().ids(), child.sent, net_change_of(*commits), true};
     } else {
-      advance.commits = std::move(*commits);
+      batch.commits = std::move(*commits);
     }
   } else {
-    advance.summary = {ledger.head(), ledger.epochs(), ledger.committed().ids(), child.sent,
-                       catalog(*snapshot, child.sent, "")};
+    batch.summary = {log.metadata(), log.epochs(), log.committed().ids(), child.sent,
+                     catalog(*snapshot, child.sent, "")};
   }
-  if (advance.summary) {
-    advance.summary->salvaged = ledger.salvaged_after(child.sent);
+  if (batch.summary) {
+    batch.summary->salvaged = log.salvaged_after(child.sent);
   }
-  child.sent = ledger.version().number;
+  child.sent = log.version().number;
   child.pins[child.sent] = snapshot;
-  child.told_behind = advance.behind;
+  child.told_behind = batch.behind;
   child.waiting_since.reset();
-  copy_.send(id, std::move(advance));
+  copy_.send(id, std::move(batch));
 }
 
-std::vector<peer::Piece> Feed::small_bodies(ServerId id, const Child& child, const std::vector<Commit>& commits) const {
+std::vector<peer::Piece> CommitSender::small_bodies(ServerId id, const Child& child,
+                                                    const std::vector<Commit>& commits) const {
   std::map<std::string, RangeSet> wanted;
   for (const Commit& commit : commits) {
     const bool has_it =
-        commit.verbatim && (copy_.exchange.has(id, commit.update) || child.submitted.contains(commit.request));
+        commit.verbatim && (copy_.anti_entropy.has(id, commit.update) || child.submitted.contains(commit.request));
     for (const Change& change : commit.changes) {
       const auto held = child.holds.find(change.object);
       for (const Range range : change.ranges) {
@@ -250,7 +250,7 @@ std::vector<peer::Piece> Feed::small_bodies(ServerId id, const Child& child, con
   return pieces;
 }
 
-peer::Catalog Feed::catalog(const Snapshot& snapshot, std::uint64_t since, const std::string& from) const {
+peer::Catalog CommitSender::catalog(const Snapshot& snapshot, std::uint64_t since, const std::string& from) const {
   const std::size_t limit = copy_.context.options.tuning.catalog_objects;
   peer::Catalog catalog;
   std::uint64_t bytes = 0;
@@ -266,15 +266,15 @@ peer::Catalog Feed::catalog(const Snapshot& snapshot, std::uint64_t since, const
   return catalog;
 }
 
-bool Feed::is_eager_and_current(ServerId id) const {
+bool CommitSender::is_eager_and_current(ServerId id) const {
   const Child& child = children_.at(id);
-  return child.want.updates == 1 && child.sent == copy_.ledger.version().number;
+  return child.want.updates == 1 && child.sent == copy_.log.version().number;
 }
 
-void Feed::tighten(peer::Want& want) const {
+void CommitSender::tighten(peer::Want& want) const {
   for (const auto& [id, child] : children_) {
     // Those that wait for it here count too.
-    const std::uint64_t waiting = copy_.ledger.version().number - std::min(child.sent, copy_.ledger.version().number);
+    const std::uint64_t waiting = copy_.log.version().number - std::min(child.sent, copy_.log.version().number);
     want.updates = strictest(want.updates, child.want.updates - (waiting < child.want.updates ? waiting : 0));
     want.at_leisure = want.at_leisure && child.want.at_leisure;
     want.net_change = false;

@@ -16,9 +16,9 @@ namespace khazana::core {
 class Copy;
 
 /// Sends commits down to a copy's children, each when it wants them, and keeps readable the versions that they read.
-class Feed {
+class CommitSender {
  public:
-  explicit Feed(Copy& copy) : copy_(copy) {}
+  explicit CommitSender(Copy& copy) : copy_(copy) {}
 
   void add_child(ServerId id, const peer::Join& join);
   void remove_child(ServerId id) { children_.erase(id); }
@@ -62,7 +62,7 @@ class Feed {
 
   /// When the commits that it lacks should be sent.
   [[nodiscard]] Time due(Child& child);
-  void send_advance(ServerId id, Child& child);
+  void send_batch(ServerId id, Child& child);
   [[nodiscard]] std::vector<peer::Piece> small_bodies(ServerId id, const Child& child,
                                                       const std::vector<Commit>& commits) const;
 

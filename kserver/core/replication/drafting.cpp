@@ -16,8 +16,8 @@ bool makes_the_changes(const Proposal& proposal, const Commit& commit, const Vie
   });
 }
 
-void draft_commits(Copy& copy, Layer& draft, const peer::Advance& advance) {
-  for (const Commit& commit : advance.commits) {
+void draft_commits(Copy& copy, Layer& draft, const peer::CommitBatch& batch) {
+  for (const Commit& commit : batch.commits) {
     const Proposal* own =
         commit.update.sequence != 0 ? copy.tentative.find(commit.update) : copy.writes.find(commit.request);
     const bool has_body = own != nullptr && commit.verbatim && own->update.lost.empty() &&
@@ -32,7 +32,7 @@ void draft_commits(Copy& copy, Layer& draft, const peer::Advance& advance) {
         draft.apply(change);
       }
     }
-    if (commit.head && commit.head->removed) {
+    if (commit.metadata && commit.metadata->removed) {
       draft.remove_all();
     }
   }
@@ -62,34 +62,34 @@ void draft_catalog(Layer& draft, const std::string& from, const peer::Catalog& c
   }
 }
 
-Task<> draft_summary(Copy& copy, Layer& draft, const peer::Advance& advance) {
-  const std::uint64_t since = advance.summary->since;
-  peer::Catalog catalog = advance.summary->catalog;
+Task<> draft_summary(Copy& copy, Layer& draft, const peer::CommitBatch& batch) {
+  const std::uint64_t since = batch.summary->since;
+  peer::Catalog catalog = batch.summary->catalog;
   for (std::string from;;) {
     draft_catalog(draft, from, catalog, since == 0);
     if (!catalog.more || catalog.objects.empty()) {
       co_return {};
     }
     from = catalog.objects.back().object + '\0';
-    const peer::Ask::Body question = peer::FetchCatalog{advance.version.number, since, from};
-    Deadline deadline(copy.context.now(), kBackgroundPatience);
-    catalog = co_await copy.calls.ask_parent<peer::Catalog>(question, deadline, false);
+    const peer::RpcRequest::Body question = peer::FetchCatalog{batch.version.number, since, from};
+    Deadline deadline(copy.context.now(), kBackgroundTimeout);
+    catalog = co_await copy.rpc.ask_parent<peer::Catalog>(question, deadline, false);
   }
 }
 
 }  // namespace
 
-Task<> draft_advance(Copy& copy, Layer& draft, const peer::Advance& advance) {
-  if (!advance.summary) {
-    draft_commits(copy, draft, advance);
-  } else if (!advance.summary->only_changes) {
-    co_await draft_summary(copy, draft, advance);
+Task<> draft_batch(Copy& copy, Layer& draft, const peer::CommitBatch& batch) {
+  if (!batch.summary) {
+    draft_commits(copy, draft, batch);
+  } else if (!batch.summary->only_changes) {
+    co_await draft_summary(copy, draft, batch);
   } else {
-    for (const Change& change : advance.summary->catalog.objects) {
+    for (const Change& change : batch.summary->catalog.objects) {
       draft.apply(change);
     }
   }
-  for (const peer::Piece& piece : advance.pieces) {
+  for (const peer::Piece& piece : batch.pieces) {
     if (is_whole(piece) && copy.context.disk.has_room(piece.bytes.size())) {
       draft.supply(piece.object, to_run(piece, copy.context.bodies));
     }

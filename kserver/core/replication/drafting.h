@@ -8,8 +8,8 @@ namespace khazana::core {
 
 class Copy;
 
-/// Applies `advance` to `draft`, with the bodies that came with it or that `copy` has as updates of its own. It waits
+/// Applies `batch` to `draft`, with the bodies that came with it or that `copy` has as updates of its own. It waits
 /// only for the later parts of a catalog.
-[[nodiscard]] Task<> draft_advance(Copy& copy, Layer& draft, const peer::Advance& advance);
+[[nodiscard]] Task<> draft_batch(Copy& copy, Layer& draft, const peer::CommitBatch& batch);
 
 }  // namespace khazana::core

@@ -45,21 +45,21 @@ PolicyHost::PolicyHost(Copy& copy)
       policy_(std::make_unique<policies::Policy>(*this)) {}
 
 void PolicyHost::reconfigure() {
-  const Head& head = copy_.ledger.head();
-  const policies::Module* module = module_for(copy_.context.policies, head.settings);
+  const RegionMetadata& metadata = copy_.log.metadata();
+  const policies::Module* module = module_for(copy_.context.policies, metadata.settings);
   module_ = module != nullptr ? module : module_;
-  attributes_ = resolve(module_->attributes, head.settings, copy_.ledger.local().settings);
+  attributes_ = resolve(module_->attributes, metadata.settings, copy_.log.local().settings);
 
   if (module == nullptr) {
-    attributes_.policy = *find_setting(head.settings, "policy");
+    attributes_.policy = *find_setting(metadata.settings, "policy");
   }
-  if (is_made_for(head)) {
+  if (is_made_for(metadata)) {
     return;
   }
   if (made_for_) {
     save({});
   }
-  made_for_.emplace(head.settings_commit, head.settings);
+  made_for_.emplace(metadata.settings_commit, metadata.settings);
   policy_ = module != nullptr ? module->make(*this) : std::make_unique<MissingPolicy>(*this);
   ask_again();
 }
@@ -113,11 +113,11 @@ Task<Admitted> PolicyHost::pass(const Update& update, policies::Passage passage,
 
 std::optional<peer::Voucher> PolicyHost::vouch(const Permit& permit) {
   const std::uint64_t serial = policy_->vouch(permit.ticket());
-  return serial != 0 ? std::optional(peer::Voucher{copy_.ledger.head().settings_commit, serial}) : std::nullopt;
+  return serial != 0 ? std::optional(peer::Voucher{copy_.log.metadata().settings_commit, serial}) : std::nullopt;
 }
 
 std::uint64_t PolicyHost::serial_of(const std::optional<peer::Voucher>& voucher) const {
-  return voucher && voucher->settings_commit == copy_.ledger.head().settings_commit ? voucher->serial : 0;
+  return voucher && voucher->settings_commit == copy_.log.metadata().settings_commit ? voucher->serial : 0;
 }
 
 void PolicyHost::release(Ticket ticket) {
@@ -126,8 +126,8 @@ void PolicyHost::release(Ticket ticket) {
 }
 
 void PolicyHost::on_message(ServerId from, peer::PolicyMessage message) {
-  const std::uint64_t own = copy_.ledger.head().settings_commit;
-  if (from == parent() && (message.settings_commit > own || copy_.inbox.is_forked())) {
+  const std::uint64_t own = copy_.log.metadata().settings_commit;
+  if (from == parent() && (message.settings_commit > own || copy_.apply_queue.is_forked())) {
     early_.push_back(std::move(message));
   } else if (message.settings_commit == own) {
     policy_->on_message(from, message.bytes);
@@ -160,18 +160,18 @@ void PolicyHost::answer(Ticket ticket, Result<Admission> admission) {
 Time PolicyHost::now() { return copy_.context.now(); }
 Time PolicyHost::server_started() const { return copy_.context.started; }
 bool PolicyHost::is_home() const { return copy_.is_home(); }
-std::uint64_t PolicyHost::commit() const { return copy_.ledger.version().number; }
+std::uint64_t PolicyHost::commit() const { return copy_.log.version().number; }
 void PolicyHost::wake() { copy_.wake(); }
 ServerId PolicyHost::parent() const { return copy_.tree.parent(); }
 const std::set<ServerId>& PolicyHost::children() const { return copy_.tree.children(); }
-void PolicyHost::bring_up_to_date(ServerId child) { copy_.feed.flush(child); }
+void PolicyHost::bring_up_to_date(ServerId child) { copy_.sender.flush(child); }
 policies::Lease PolicyHost::lease() { return copy_.freshness.lease(); }
 void PolicyHost::wake_on_renewal() { copy_.freshness.wake_on_renewal(); }
 std::optional<Time> PolicyHost::cut_off_since() { return copy_.tree.cut_off_since(); }
 Time PolicyHost::fresh_as_of() { return copy_.freshness.as_of(); }
 void PolicyHost::seek_freshness(Time wanted) { copy_.refresher.seek(wanted); }
 bool PolicyHost::has_tentative() const { return !copy_.tentative.empty(); }
-void PolicyHost::publish() { copy_.exchange.hasten(); }
+void PolicyHost::publish() { copy_.anti_entropy.hasten(); }
 
 std::optional<std::uint64_t> PolicyHost::size_of(const std::string& object) {
   const std::optional<ObjectInfo> info = copy_.find(object);
@@ -180,7 +180,7 @@ std::optional<std::uint64_t> PolicyHost::size_of(const std::string& object) {
 
 void PolicyHost::send(ServerId to, Bytes message) {
   if (copy_.tree.is_neighbour(to)) {
-    copy_.send(to, peer::PolicyMessage{copy_.ledger.head().settings_commit, std::move(message)});
+    copy_.send(to, peer::PolicyMessage{copy_.log.metadata().settings_commit, std::move(message)});
   }
 }
 
@@ -189,7 +189,7 @@ Time PolicyHost::lease_end_of(ServerId child) {
 }
 
 void PolicyHost::save(Bytes state) {
-  const Key key(Table::policy_state, copy_.kid);
+  const StoreKey key(Table::policy_state, copy_.kid);
   if (state.empty()) {
     copy_.context.disk.erase(key);
   } else {
@@ -197,6 +197,6 @@ void PolicyHost::save(Bytes state) {
   }
 }
 
-Bytes PolicyHost::saved() { return copy_.context.disk.get_sound_bytes(Key(Table::policy_state, copy_.kid)); }
+Bytes PolicyHost::saved() { return copy_.context.disk.get_sound_bytes(StoreKey(Table::policy_state, copy_.kid)); }
 
 }  // namespace khazana::core

@@ -50,10 +50,10 @@ class PolicyHost final : public policies::Site {
  public:
   explicit PolicyHost(Copy& copy);
 
-  /// Follows the ledger: makes the policy anew if the region's attributes have changed.
+  /// Follows the commit log: makes the policy anew if the region's attributes have changed.
   void reconfigure();
-  [[nodiscard]] bool is_made_for(const Head& head) const {
-    return made_for_ && made_for_->first == head.settings_commit && made_for_->second == head.settings;
+  [[nodiscard]] bool is_made_for(const RegionMetadata& metadata) const {
+    return made_for_ && made_for_->first == metadata.settings_commit && made_for_->second == metadata.settings;
   }
   /// Before the copy exists, one that does nothing.
   [[nodiscard]] policies::Policy& policy() { return *policy_; }

@@ -29,17 +29,17 @@ Task<> Refresher::refresh(Time wanted, Deadline& deadline) {
   while (copy_.freshness.as_of() < wanted) {
     const Time asked = copy_.context.now();
     const Duration max_age = std::max(asked - wanted, Duration::zero());
-    const peer::Ask::Body question = peer::Refresh{max_age - policies::drift_allowance(max_age) * 2};
-    Result<peer::Reached> answer = co_await copy_.calls.ask_parent<peer::Reached>(question, deadline).attempt();
+    const peer::RpcRequest::Body question = peer::Refresh{max_age - policies::drift_allowance(max_age) * 2};
+    Result<peer::Reached> answer = co_await copy_.rpc.ask_parent<peer::Reached>(question, deadline).attempt();
     if (copy_.is_home()) {
       break;
     }
     const peer::Reached reached = co_await std::move(answer);
-    copy_.inbox.urge(reached.version.number);
-    while (!copy_.ledger.contains(reached.version) && !copy_.inbox.empty()) {
+    copy_.apply_queue.urge(reached.version.number);
+    while (!copy_.log.contains(reached.version) && !copy_.apply_queue.empty()) {
       co_await copy_.next_change(deadline);
     }
-    if (copy_.ledger.contains(reached.version) && !copy_.inbox.is_forked()) {
+    if (copy_.log.contains(reached.version) && !copy_.apply_queue.is_forked()) {
       copy_.freshness.raise(asked - reached.age - policies::drift_allowance(reached.age));
     }
   }
@@ -57,12 +57,12 @@ Task<> Refresher::recheck(Time wanted, Deadline& deadline) {
 }
 
 Task<> Refresher::reach(Version version, Deadline& deadline) {
-  copy_.inbox.urge(version.number);
-  while (!copy_.ledger.contains(version) && !copy_.inbox.empty()) {
+  copy_.apply_queue.urge(version.number);
+  while (!copy_.log.contains(version) && !copy_.apply_queue.empty()) {
     co_await copy_.next_change(deadline);
   }
   // The edge ended, and took the commit with it.
-  if (!copy_.ledger.contains(version)) {
+  if (!copy_.log.contains(version)) {
     co_await refresh(copy_.context.now(), deadline);
   }
   co_return {};
@@ -81,7 +81,7 @@ void Refresher::seek_anew() {
 }
 
 Task<> Refresher::probe(Time wanted) {
-  Deadline deadline(copy_.context.now(), kBackgroundPatience);
+  Deadline deadline(copy_.context.now(), kBackgroundTimeout);
   const Status refreshed = co_await refresh(wanted, deadline).attempt();
   if (!refreshed) {
     co_await copy_.pause_after_failure();
@@ -119,22 +119,22 @@ peer::Want Refresher::want() const {
   if (attributes.push) {
     want = {attributes.refresh.eager ? 1 : attributes.refresh.updates, attributes.refresh.age};
   }
-  if (listeners_ > 0 || copy_.context.now() < listened_until_ || copy_.exchange.awaits_commits()) {
+  if (listeners_ > 0 || copy_.context.now() < listened_until_ || copy_.anti_entropy.awaits_commits()) {
     want.updates = 1;
   }
-  const std::uint64_t own = copy_.ledger.version().number;
+  const std::uint64_t own = copy_.log.version().number;
   const auto awaited = std::find_if(awaited_commits_.upper_bound(own), awaited_commits_.end(),
                                     [&](const auto& each) { return copy_.context.now() < each.second; });
   if (awaited != awaited_commits_.end() && (want.updates == 0 || awaited->first - own < want.updates)) {
     want.updates = awaited->first - own;
   }
-  const bool is_file = copy_.ledger.head().kind == RegionKind::file;
+  const bool is_file = copy_.log.metadata().kind == RegionKind::file;
   want.all_bodies = copy_.pins.wants_all() || (is_file && copy_.content.holds_all_of(""));
   want.at_leisure = attributes.prefetch == Prefetch::background;
   // A watcher wants each commit, and the writer of one has its body.
   want.net_change = want.updates != 1 && copy_.tentative.empty();
-  want.by_name = copy_.tree.parent() != ServerId::none && copy_.tree.parent() == copy_.mover.named_parent();
-  copy_.feed.tighten(want);
+  want.by_name = copy_.tree.parent() != ServerId::none && copy_.tree.parent() == copy_.optimizer.named_parent();
+  copy_.sender.tighten(want);
   return want;
 }
 
@@ -148,7 +148,7 @@ void Refresher::on_attached() {
 
 std::optional<Time> Refresher::settle() {
   const ServerId parent = copy_.tree.parent();
-  if (parent == ServerId::none || !copy_.ledger.exists()) {
+  if (parent == ServerId::none || !copy_.log.exists()) {
     return std::nullopt;
   }
   if (const peer::Want now_wanted = want(); declared_ != now_wanted) {

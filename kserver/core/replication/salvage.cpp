@@ -18,7 +18,7 @@ namespace {
 constexpr const char* kForked = "committed at a home that was then restored or replaced";
 
 /// An id that every copy works out alike from `text`. A server's own origin is odd.
-UpdateId id_made_from(const std::string& text) { return {Origin{XXH3_64bits(text.data(), text.size()) << 1U}, 1}; }
+UpdateId id_made_from(const std::string& text) { return {Incarnation{XXH3_64bits(text.data(), text.size()) << 1U}, 1}; }
 
 /// Gathers the runs of one lost commit: the sound ones, or the damaged, since an update with any damage loses all its
 /// data.
@@ -47,8 +47,8 @@ class Remains {
     Update& update = proposal_.update;
     update.author = stamp_.author;
     update.written_ns = copy.context.driver.wall_clock_ns();
-    const auto logged = copy.ledger.log_after(stamp_.commit - 1, 1);
-    std::string name = name_of_commit(copy.ledger);
+    const auto logged = copy.log.log_after(stamp_.commit - 1, 1);
+    std::string name = name_of_commit(copy.log);
 
     // With no policy named, the home appends it.
     if (!is_torn && is_only_appends(update) && (logged ? is_all_of(logged->front()) : has_known_ends(copy))) {
@@ -69,8 +69,8 @@ class Remains {
   }
 
  private:
-  [[nodiscard]] std::string name_of_commit(const Ledger& ledger) const {
-    const auto after = std::ranges::upper_bound(ledger.epochs(), stamp_.commit, {}, &Epoch::first_commit);
+  [[nodiscard]] std::string name_of_commit(const CommitLog& log) const {
+    const auto after = std::ranges::upper_bound(log.epochs(), stamp_.commit, {}, &Epoch::first_commit);
     return to_string(Version{std::prev(after)->counter, std::prev(after)->id, stamp_.commit});
   }
 
@@ -91,11 +91,11 @@ class Remains {
   /// Whether the bytes on both sides are held too, so that none of its own can be missing.
   [[nodiscard]] bool has_known_ends(const Copy& copy) const {
     const Edit& edit = proposal_.update.edits.front();
-    if (copy.ledger.head().kind != RegionKind::file || copy.content.find("")->rewritten >= stamp_.commit) {
+    if (copy.log.metadata().kind != RegionKind::file || copy.content.find("")->rewritten >= stamp_.commit) {
       return false;
     }
     const Range around{std::max<std::uint64_t>(edit.offset, 1) - 1,
-                       std::min(edit.offset + edit.length + 1, copy.ledger.progress().total_bytes)};
+                       std::min(edit.offset + edit.length + 1, copy.log.progress().total_bytes)};
     return std::ranges::all_of(copy.content.runs("", around), [](const Run& run) { return run.data.has_value(); });
   }
 
@@ -107,7 +107,7 @@ class Remains {
 /// A directory's entry has no bytes. Its region outlives the fork, and can be given a name again by its KID.
 Proposal lost_name(Copy& copy, const NamedObject& entry) {
   const std::string text = fmt::format("kid:{}\n", to_string(entry.info.links.front().kid));
-  Proposal proposal{{.author = copy.ledger.head().home,
+  Proposal proposal{{.author = copy.log.metadata().home,
                      .edits = {{.object = entry.name, .length = text.size()}},
                      .lost = std::string("a name ") + kForked,
                      .salvaged = id_made_from(to_string(entry.info.version) + text)}};
@@ -161,12 +161,12 @@ std::vector<Proposal> salvage_owed(Copy& copy, const Layer& draft, std::uint64_t
 
 std::vector<Proposal> salvage_conflicts(Copy& copy) {
   std::vector<Proposal> proposals = Conflicts(copy.context, copy.kid).take_all();
-  const Head& head = copy.ledger.head();
+  const RegionMetadata& metadata = copy.log.metadata();
   for (Proposal& each : proposals) {
     // A backup of this folder would send them again.
     const Filing& filed = *each.update.filed;
-    each.update.salvaged = id_made_from(
-        fmt::format("conflict {} {} {} {} {}", head.forced, head.moved, filed.commit, filed.index, filed.kept_ns));
+    each.update.salvaged = id_made_from(fmt::format("conflict {} {} {} {} {}", metadata.forced, metadata.moved,
+                                                    filed.commit, filed.index, filed.kept_ns));
   }
   return proposals;
 }
@@ -220,7 +220,7 @@ void leave_data_out(Copy& copy, Update& update) {
 
 std::vector<Proposal> rescue_emptied(Copy& copy) {
   std::vector<Proposal> rescued;
-  for (const UpdateId id : copy.ledger.head().emptied) {
+  for (const UpdateId id : copy.log.metadata().emptied) {
     const Proposal* own = copy.tentative.find(id);
     if (own != nullptr && !own->update.emptied && own->payload.is_sound()) {
       const Update& update = own->update;
@@ -235,9 +235,9 @@ std::vector<Proposal> rescue_emptied(Copy& copy) {
   return rescued;
 }
 
-bool is_second_coming(Copy& home, const Update& update) {
+bool is_duplicate(Copy& home, const Update& update) {
   const UpdateId first = update.salvaged.sequence != 0 ? update.salvaged : update.id;
-  return home.ledger.committed().covers(first) || home.ledger.has_salvaged(first);
+  return home.log.committed().covers(first) || home.log.has_salvaged(first);
 }
 
 }  // namespace khazana::core

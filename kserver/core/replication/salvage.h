@@ -37,6 +37,6 @@ void leave_data_out(Copy& copy, Update& update);
 [[nodiscard]] std::vector<Proposal> rescue_emptied(Copy& copy);
 
 /// At the home: whether `update` has committed already under another id.
-[[nodiscard]] bool is_second_coming(Copy& home, const Update& update);
+[[nodiscard]] bool is_duplicate(Copy& home, const Update& update);
 
 }  // namespace khazana::core

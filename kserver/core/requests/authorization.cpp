@@ -50,14 +50,14 @@ Needs needs_of(const request::Backup& /*of_the_server*/) { return {.cluster_key 
 Needs needs_of(const request::Rehome& /*of_the_server*/) { return {.cluster_key = true}; }
 Needs needs_of(const request::Retire& /*of_the_server*/) { return {.cluster_key = true}; }
 
-bool has_prefix(const Access& access) { return access.prefix.find_first_not_of('/') != std::string::npos; }
+bool has_prefix(const Permissions& access) { return access.prefix.find_first_not_of('/') != std::string::npos; }
 
-tl::unexpected<Error> outside(const Access& access) {
+tl::unexpected<Error> outside(const Permissions& access) {
   return fail(ErrorCode::denied, fmt::format("denied: this key reaches only {}", printable(access.prefix)));
 }
 
 /// `path` is from "/".
-Status check_within(const Access& access, const std::string& path) {
+Status check_within(const Permissions& access, const std::string& path) {
   const Result<std::vector<std::string>> prefix = split_path(access.prefix);
   return split_path(path).and_then([&](const std::vector<std::string>& names) {
     return prefix && std::ranges::mismatch(*prefix, names).in1 == prefix->end() ? Status() : outside(access);
@@ -65,7 +65,7 @@ Status check_within(const Access& access, const std::string& path) {
 }
 
 /// The path that the region's own record and those of its directories spell. A copy of one may be out of date.
-Task<std::string> path_of(Regions& regions, const Access& access, Kid kid, Deadline& deadline) {
+Task<std::string> path_of(Regions& regions, const Permissions& access, Kid kid, Deadline& deadline) {
   std::string path;
   while (kid != regions.context().identity.root) {
     if (kid.empty() || path.size() > limits::kPathBytes) {
@@ -75,14 +75,14 @@ Task<std::string> path_of(Regions& regions, const Access& access, Kid kid, Deadl
     if (!region) {
       co_return region.error().code == ErrorCode::not_found ? outside(access) : fail(region.error());
     }
-    const Place& place = (*region)->ledger.head().place;
+    const Place& place = (*region)->log.metadata().place;
     path = join_names(place.name, path);
     kid = place.directory;
   }
   co_return path;
 }
 
-Task<> check_target(Regions& regions, const Access& access, const Target& target, bool whole_region,
+Task<> check_target(Regions& regions, const Permissions& access, const Target& target, bool whole_region,
                     Deadline& deadline) {
   Target start;
   if (!target.start.empty()) {
@@ -91,7 +91,7 @@ Task<> check_target(Regions& regions, const Access& access, const Target& target
   co_await check_within(access, join_names(start.path, target.path));
   // A KID reaches what its path does, on the same evidence. A removed region can only say that it is.
   const CopyRef region = target.start.empty() ? nullptr : regions.find(target.start);
-  if (region && !region->ledger.head().removed) {
+  if (region && !region->log.metadata().removed) {
     const Result<Found> named = co_await look_up(regions, start, Purpose::read, deadline).attempt();
     if (!named && named.error().code != ErrorCode::not_found) {
       co_return fail(named.error());
@@ -116,7 +116,7 @@ Task<> check_target(Regions& regions, const Access& access, const Target& target
 }  // namespace
 
 Task<> admit(const Call& call) {
-  const Access& access = call.client.access;
+  const Permissions& access = call.client.access;
   const Request& request = call.request;
   Needs needs = std::visit([](const auto& body) { return needs_of(body); }, request.body);
   // If its session is gone, it goes by its target.
@@ -139,7 +139,7 @@ Task<> admit(const Call& call) {
   co_return {};
 }
 
-ClientId confine(ClientId chosen, const Access& access) {
+ClientId confine(ClientId chosen, const Permissions& access) {
   constexpr std::uint64_t kChosenBits = (std::uint64_t{1} << 40U) - 1;
   if (access.trusted) {
     return chosen;

@@ -12,6 +12,6 @@ namespace khazana::core {
 /// The id under which a client's writes are remembered, and from which its regions get their KIDs. Part of it
 /// follows from the key's scope. Else a client could answer for another's requests, or make a region with the KID of
 /// one that lies outside its prefix.
-[[nodiscard]] ClientId confine(ClientId chosen, const Access& access);
+[[nodiscard]] ClientId confine(ClientId chosen, const Permissions& access);
 
 }  // namespace khazana::core

@@ -22,7 +22,7 @@ struct OpenSession {
   Session session;
   Target target;
   std::optional<Creation> creation;
-  Turnstile requests;
+  FifoLock requests;
   bool ended = false;
 };
 
@@ -30,11 +30,11 @@ struct OpenSession {
 struct Client {
   ConnectionId connection = ConnectionId::none;
   ClientId id = ClientId::none;
-  Access access;
-  Turnstile admissions;  ///< Keeps its requests in order while they are held against `access`.
+  Permissions access;
+  FifoLock admissions;  ///< Keeps its requests in order while they are held against `access`.
   std::map<SessionId, std::shared_ptr<OpenSession>> sessions;
-  Turnstile writes;  ///< Keeps its writes in order, until each has been handed to its region.
-  Turnstiles<Kid> reads;
+  FifoLock writes;  ///< Keeps its writes in order, until each has been handed to its region.
+  FifoLocks<Kid> reads;
   std::uint64_t running = 0;
   std::uint64_t running_bytes = 0;            ///< That those requests hold, or will answer with.
   std::list<std::function<void()>> on_close;  ///< Ends its long polls.
@@ -45,7 +45,7 @@ struct Client {
 struct Call {
   Regions& regions;
   Names& names;
-  Links& links;
+  PeerLinks& links;
   Retirement& retirement;
   Client& client;
   const Request& request;
@@ -62,7 +62,7 @@ struct Call {
   }
   /// For a retry, the region that an earlier try wrote to, if it got so far. Else null.
   [[nodiscard]] CopyRef region_of_first_try() const {
-    const std::optional<Kid> kid = request.retry ? context().outcomes.bound_to(requester().request) : std::nullopt;
+    const std::optional<Kid> kid = request.retry ? context().dedup.bound_to(requester().request) : std::nullopt;
     return kid ? regions.find(*kid) : nullptr;
   }
 };
@@ -81,7 +81,7 @@ using Served = Task<Reply::Body>;
 [[nodiscard]] Served serve(Call& call, request::Abort& abort);
 /// Makes the session's edits one update, and creates its region if that is missing. `turn` is left on the way.
 [[nodiscard]] Task<reply::Written> commit(Call& call, OpenSession& open, std::vector<Condition> conditions,
-                                          Turnstile::Turn& turn);
+                                          FifoLock::Slot& turn);
 /// A retry cannot say "not applied" of its first try unless the region's home has said so.
 [[nodiscard]] Error doubted(const Call& call, Error error);
 

@@ -57,7 +57,7 @@ Served start(Call& call, Request::Body& body) {
 }
 
 Served admit_and_start(Call& call, Request::Body& body) {
-  Turnstile::Turn turn = call.client.admissions.join(call.context().scheduler);
+  FifoLock::Slot turn = call.client.admissions.enqueue(call.context().scheduler);
   co_await turn.wait();
   co_await admit(call);
   const Served served = start(call, body);
@@ -67,7 +67,7 @@ Served admit_and_start(Call& call, Request::Body& body) {
 
 }  // namespace
 
-void Clients::on_hello(ConnectionId connection, const ClientHello& hello, Access access) {
+void Clients::on_hello(ConnectionId connection, const ClientHello& hello, Permissions access) {
   if (hello.protocol != kProtocolVersion) {
     refuse(connection,
            {ErrorCode::failed, fmt::format("the server speaks protocol {}, and this client {}; upgrade the older one",

@@ -10,10 +10,10 @@ namespace khazana::core {
 /// The connections of clients. Each request is served by a task of its own.
 class Clients {
  public:
-  Clients(Regions& regions, Names& names, Links& links, Retirement& retirement)
+  Clients(Regions& regions, Names& names, PeerLinks& links, Retirement& retirement)
       : regions_(regions), names_(names), links_(links), retirement_(retirement) {}
 
-  void on_hello(ConnectionId connection, const ClientHello& hello, Access access);
+  void on_hello(ConnectionId connection, const ClientHello& hello, Permissions access);
   [[nodiscard]] bool owns(ConnectionId connection) const { return clients_.contains(connection); }
   [[nodiscard]] std::uint64_t count() const { return clients_.size(); }
   /// How far its running requests are over what one client may tie up.
@@ -28,7 +28,7 @@ class Clients {
 
   Regions& regions_;
   Names& names_;
-  Links& links_;
+  PeerLinks& links_;
   Retirement& retirement_;
   std::map<ConnectionId, std::shared_ptr<Client>> clients_;
 };

@@ -19,7 +19,7 @@ Task<> change_region(const Found& found, RegionSettings wanted, Requester reques
   Copy& copy = *found.copy;
   Update update = copy.writes.new_update();
   if (wanted.size) {
-    if (copy.ledger.head().kind != RegionKind::file && !copy.find(found.object)) {
+    if (copy.log.metadata().kind != RegionKind::file && !copy.find(found.object)) {
       co_return found.object.empty() ? fail(ErrorCode::invalid, "only a file or an object has a size to set")
                                      : no_such_name();
     }
@@ -29,11 +29,11 @@ Task<> change_region(const Found& found, RegionSettings wanted, Requester reques
     if (!found.object.empty()) {
       co_return fail(ErrorCode::invalid, "attributes other than size belong to the whole bundle; name that");
     }
-    update.head = HeadEdit{.settings = std::move(wanted.settings)};
+    update.head = RegionEdit{.settings = std::move(wanted.settings)};
   }
-  const bool changes_head = update.head.has_value();
+  const bool changes_metadata = update.head.has_value();
   co_await copy.writes.write(std::move(update), requester, deadline);
-  if (changes_head) {
+  if (changes_metadata) {
     // So that every copy which can be reached has switched when this returns.
     const peer::Survey everyone;
     co_await survey(copy, everyone, deadline).attempt();
@@ -42,7 +42,7 @@ Task<> change_region(const Found& found, RegionSettings wanted, Requester reques
 }
 
 Status pin_object(Copy& copy, const std::string& object, const Settings& settings) {
-  const bool was_pinned = copy.ledger.pins().contains(object);
+  const bool was_pinned = copy.log.pins().contains(object);
   if (!was_pinned && !copy.reading().view().has_any(object)) {
     return no_such_name();
   }
@@ -50,7 +50,7 @@ Status pin_object(Copy& copy, const std::string& object, const Settings& setting
     return fail(ErrorCode::invalid, "attributes other than pin belong to the whole bundle; name that");
   }
   const bool pinned = settings.back().value == "true";
-  if (pinned && !was_pinned && copy.ledger.pins().size() >= limits::kPinnedObjects) {
+  if (pinned && !was_pinned && copy.log.pins().size() >= limits::kPinnedObjects) {
     return fail(ErrorCode::invalid,
                 fmt::format("at most {} objects of a bundle can be pinned one by one", limits::kPinnedObjects));
   }
@@ -75,10 +75,10 @@ Status check_parent(const Context& context, const Settings& settings, SettingsOf
 }
 
 Status change_copy(Copy& copy, const Settings& settings) {
-  record::Local local = copy.ledger.local();
-  return check_together(copy.host.defaults(), merge(copy.ledger.head().settings, local.settings), settings).map([&] {
+  record::Local local = copy.log.local();
+  return check_together(copy.host.defaults(), merge(copy.log.metadata().settings, local.settings), settings).map([&] {
     local.settings = merge(local.settings, settings);
-    copy.ledger.set_local(std::move(local));
+    copy.log.set_local(std::move(local));
     copy.reconfigure();
   });
 }
@@ -111,9 +111,9 @@ Task<reply::Attributes> configure_region(Found found, const Settings& settings, 
   } else {
     RegionSettings wanted = co_await check_region_settings(copy.context, settings);
     co_await change_region(found, std::move(wanted), requester, deadline);
-    size = copy.find(found.object).value_or(ObjectInfo{.size = copy.ledger.progress().total_bytes}).size;
+    size = copy.find(found.object).value_or(ObjectInfo{.size = copy.log.progress().total_bytes}).size;
   }
-  const Settings& set = copy.ledger.head().settings;
+  const Settings& set = copy.log.metadata().settings;
   Settings in_force = describe(resolve(copy.host.defaults(), set, {}), SettingsOf::region);
   in_force.push_back({"size", std::to_string(size)});
   co_return reply::Attributes{merge(set, in_force)};

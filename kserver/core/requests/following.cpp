@@ -49,25 +49,24 @@ class ChangeFinder {
 
   reply::Changes after(const Cursor& cursor) {
     reply::Changes found{.kid = copy_.kid, .next = cursor};
-    const Ledger& ledger = copy_.ledger;
-    if (ledger.may_reach(cursor.version)) {
+    const CommitLog& log = copy_.log;
+    if (log.may_reach(cursor.version)) {
       return found;
     }
     VersionVector seen(cursor.seen);
-    const auto commits = ledger.contains(cursor.version)
-                             ? copy_.ledger.log_after(cursor.version.number, kChangeBytesAtOnce)
-                             : std::nullopt;
+    const auto commits =
+        log.contains(cursor.version) ? copy_.log.log_after(cursor.version.number, kChangeBytesAtOnce) : std::nullopt;
     found.incomplete = !commits;
-    found.next.version = commits ? cursor.version : ledger.version();
+    found.next.version = commits ? cursor.version : log.version();
     for (const Commit& commit : commits.value_or(std::vector<Commit>())) {
       if (commit.request.number != kQuietRequest && (!commit.verbatim || !seen.covers(commit.update))) {
         add(commit.changes, commit.version, found);
       }
       found.next.version = commit.version;
     }
-    found.more = found.next.version != ledger.version();
+    found.more = found.next.version != log.version();
     if (!found.more) {
-      seen.subtract(ledger.committed());
+      seen.subtract(log.committed());
       add_tentative(seen, found);
     }
     found.next.seen = seen.ids();
@@ -118,14 +117,14 @@ class ChangeFinder {
 /// Gives whether a watcher has as many commits waiting as it asked for, and need not first be told anything else.
 Task<bool> wait_for_updates(Copy& copy, const request::Snoop& request, Deadline& deadline) {
   const Version last = request.cursor->version;
-  if (request.at_once || request.updates <= 1 || !copy.ledger.contains(last)) {
+  if (request.at_once || request.updates <= 1 || !copy.log.contains(last)) {
     co_return true;
   }
   const std::uint64_t commit = last.number + std::min(request.updates, kEnd - last.number);
   copy.refresher.listen_for(commit, deadline.at() + kListenTime);
   for (bool news = true; news && copy.tree.cut_off_since().has_value() == request.cut_off;) {
     co_await copy.check_present();
-    if (copy.ledger.version().number >= commit) {
+    if (copy.log.version().number >= commit) {
       co_return true;
     }
     news = co_await wait_for_news(copy, deadline);
@@ -197,19 +196,19 @@ Task<reply::Records> follow(Found found, const request::Follow& request, Deadlin
 Task<reply::Changes> snoop(Found found, const request::Snoop& request, Deadline& deadline) {
   Copy& copy = *found.copy;
   const Listening listening(copy, request.updates <= 1 && !request.at_once);
-  reply::Changes batch{.kid = copy.kid, .next = {copy.ledger.version(), 0, copy.tentative.vector().ids()}};
+  reply::Changes batch{.kid = copy.kid, .next = {copy.log.version(), 0, copy.tentative.vector().ids()}};
   if (!request.cursor) {
     // A lazy copy may be old, and what it has yet to hear of did not happen after this call.
     if (!copy.tree.cut_off_since() && copy.freshness.is_behind()) {
       co_await copy.refresher.refresh(copy.context.now(), deadline).attempt();
-      batch.next = {copy.ledger.version(), 0, copy.tentative.vector().ids()};
+      batch.next = {copy.log.version(), 0, copy.tentative.vector().ids()};
     }
     batch.cut_off = copy.tree.cut_off_since().has_value();
     co_return batch;
   }
-  if (copy.ledger.may_reach(request.cursor->version) && !copy.tree.cut_off_since()) {
+  if (copy.log.may_reach(request.cursor->version) && !copy.tree.cut_off_since()) {
     co_await copy.refresher.refresh(copy.context.now(), deadline);
-    batch.incomplete = copy.ledger.may_reach(request.cursor->version);
+    batch.incomplete = copy.log.may_reach(request.cursor->version);
     if (batch.incomplete) {
       co_return batch;  // Not even the home has got so far.
     }

@@ -30,13 +30,13 @@ Task<std::unique_ptr<OpenSession>> open_bundle(Call& call, Found found) {
   co_return open;
 }
 
-Task<> commit_edits(Call& call, OpenSession& open, std::vector<Edit> edits, Turnstile::Turn& turn) {
+Task<> commit_edits(Call& call, OpenSession& open, std::vector<Edit> edits, FifoLock::Slot& turn) {
   co_await open.session.write(std::move(edits), "");
   co_await commit(call, open, std::vector<Condition>(), turn);
   co_return {};
 }
 
-Task<reply::Stat> create_object(Call& call, Found found, RegionKind kind, Turnstile::Turn& turn) {
+Task<reply::Stat> create_object(Call& call, Found found, RegionKind kind, FifoLock::Slot& turn) {
   if (kind == RegionKind::bundle) {
     co_return fail(ErrorCode::invalid, "a bundle cannot be made inside a bundle");
   }
@@ -54,7 +54,7 @@ Task<reply::Stat> create_object(Call& call, Found found, RegionKind kind, Turnst
   co_return made;
 }
 
-Task<reply::Stat> create_region(Call& call, request::Create& create, Turnstile::Turn& turn) {
+Task<reply::Stat> create_region(Call& call, request::Create& create, FifoLock::Slot& turn) {
   RegionSettings checked = co_await check_region_settings(call.context(), create.creation.settings);
   RegionSettings fallback = co_await check_region_settings(call.context(), create.creation.fallback);
   const Creation creation{create.creation.kind, std::move(checked.settings), std::move(fallback.settings)};
@@ -82,11 +82,11 @@ Task<reply::Stat> create_region(Call& call, request::Create& create, Turnstile::
   co_return session.stat_unopened();
 }
 
-Task<> remove_target(Call& call, const request::Remove& remove, Turnstile::Turn& turn) {
+Task<> remove_target(Call& call, const request::Remove& remove, FifoLock::Slot& turn) {
   const Found found = co_await look_up(call.regions, remove.target, Purpose::write, call.deadline);
   call.note_policy(found.copy);
   if (found.object.empty()) {
-    const RegionKind kind = found.copy ? found.copy->ledger.head().kind : RegionKind::file;
+    const RegionKind kind = found.copy ? found.copy->log.metadata().kind : RegionKind::file;
     const bool only_if_empty = kind == RegionKind::directory || (kind == RegionKind::bundle && !remove.with_objects);
     const Found confirmed = co_await look_up(call.regions, remove.target, Purpose::rename, call.deadline);
     if (confirmed.copy && confirmed.copy != found.copy) {
@@ -108,7 +108,7 @@ Task<> remove_target(Call& call, const request::Remove& remove, Turnstile::Turn&
   co_return co_await commit_edits(call, open, std::move(edits), turn).attempt();
 }
 
-Task<> move_objects(Call& call, const Found& from, const Found& to, Turnstile::Turn& turn) {
+Task<> move_objects(Call& call, const Found& from, const Found& to, FifoLock::Slot& turn) {
   if (to.copy != from.copy || to.object.empty()) {
     co_return fail(ErrorCode::invalid, "an object can be moved only within its bundle; copy it with get and put");
   }
@@ -132,7 +132,7 @@ Task<> move_objects(Call& call, const Found& from, const Found& to, Turnstile::T
   co_return co_await commit_edits(call, *open, std::move(edits), turn).attempt();
 }
 
-Task<> move_target(Call& call, const request::Move& move, Turnstile::Turn& turn) {
+Task<> move_target(Call& call, const request::Move& move, FifoLock::Slot& turn) {
   Found from = co_await look_up_existing(call.regions, move.from, Purpose::write, call.deadline);
   call.note_policy(from.copy);
   if (!from.object.empty()) {
@@ -156,8 +156,8 @@ Task<> clear_old_name(Call& call, const Target& old_name) {
 /// do its work again: it asks what became of that try.
 template <class Change>
 Served change_name(Call& call, const Change& change, const Target& old_name,
-                   Task<> (*work)(Call&, const Change&, Turnstile::Turn&)) {
-  Turnstile::Turn turn = call.client.writes.join(call.context().scheduler);
+                   Task<> (*work)(Call&, const Change&, FifoLock::Slot&)) {
+  FifoLock::Slot turn = call.client.writes.enqueue(call.context().scheduler);
   co_await turn.wait();
   if (!call.region_of_first_try()) {
     const Status done = co_await work(call, change, turn).attempt();
@@ -175,7 +175,7 @@ Served change_name(Call& call, const Change& change, const Target& old_name,
 }  // namespace
 
 Served serve(Call& call, request::Create& create) {
-  Turnstile::Turn turn = call.client.writes.join(call.context().scheduler);
+  FifoLock::Slot turn = call.client.writes.enqueue(call.context().scheduler);
   co_await turn.wait();
   Result<reply::Stat> stat = co_await create_region(call, create, turn).attempt();
   co_return stat ? Result<Reply::Body>(std::move(*stat)) : fail(doubted(call, stat.error()));

@@ -17,7 +17,7 @@ constexpr std::size_t kBatchRecords = 65536;
 constexpr std::uint64_t kBytesPerRecord = 32;
 constexpr std::uint64_t kFirstLookBackBytes = 16 << 10;
 
-using Boundary = Stretch::Boundary;
+using Boundary = RecordRun::Boundary;
 
 /// Where records end in `pieces`. Their own end is among these only if it is known to be one.
 std::vector<Boundary> boundaries_in(const std::vector<peer::Piece>& pieces, std::uint64_t size) {
@@ -36,9 +36,9 @@ std::vector<Boundary> boundaries_in(const std::vector<peer::Piece>& pieces, std:
 }
 
 /// Whether one of the commits after `known` may have given another object the name `object`.
-bool may_have_renamed(Ledger& ledger, std::uint64_t known, const std::string& object) {
-  const std::optional<std::vector<Commit>> commits = ledger.log_after(known, kBatchBytes);
-  if (!commits || known + commits->size() < ledger.version().number) {
+bool may_have_renamed(CommitLog& log, std::uint64_t known, const std::string& object) {
+  const std::optional<std::vector<Commit>> commits = log.log_after(known, kBatchBytes);
+  if (!commits || known + commits->size() < log.version().number) {
     return true;
   }
   return std::ranges::any_of(*commits, [&](const Commit& commit) {
@@ -156,8 +156,8 @@ Task<std::uint64_t> RecordsReader::start_of_new(SnapshotRef snapshot, std::uint6
 
 Task<> RecordsReader::find_place(SnapshotRef snapshot, reply::Records& batch, Deadline& deadline) {
   Cursor& cursor = batch.next;
-  const bool forked = !copy_.ledger.contains(cursor.version);
-  const std::uint64_t known = forked ? copy_.ledger.shared_with(cursor.version) : cursor.version.number;
+  const bool forked = !copy_.log.contains(cursor.version);
+  const std::uint64_t known = forked ? copy_.log.shared_with(cursor.version) : cursor.version.number;
   const std::optional<ObjectInfo> info = snapshot->view().find(object_);
   const std::uint64_t offset = std::min(cursor.offset, size_at(snapshot));
   batch.rewritten = cursor.offset > 0 && (!info || (info->rewritten > known && known > 0));
@@ -171,7 +171,7 @@ Task<> RecordsReader::find_place(SnapshotRef snapshot, reply::Records& batch, De
   }
   // A rename brings in records of updates that the follower has passed over, while they were another object's.
   const bool may_have_moved_in = !cursor.seen.empty() && !object_.empty() && info && info->rewritten > known &&
-                                 may_have_renamed(copy_.ledger, known, object_);
+                                 may_have_renamed(copy_.log, known, object_);
   if (forked || may_have_moved_in) {
     cursor.seen.clear();  // To repeat some records is better than to skip any.
   }
@@ -182,7 +182,7 @@ Task<> RecordsReader::find_place(SnapshotRef snapshot, reply::Records& batch, De
 Task<reply::Records> RecordsReader::after(Cursor cursor, Deadline& deadline) {
   reply::Records batch{.kid = copy_.kid, .next = std::move(cursor)};
   const SnapshotRef snapshot = copy_.content.snapshot();
-  if (copy_.ledger.may_reach(batch.next.version)) {
+  if (copy_.log.may_reach(batch.next.version)) {
     co_return batch;  // The cursor is from a server that was further on.
   }
   co_await find_place(snapshot, batch, deadline);
@@ -190,10 +190,10 @@ Task<reply::Records> RecordsReader::after(Cursor cursor, Deadline& deadline) {
   if (batch.next.offset < size) {
     co_await add_committed(snapshot, batch, deadline);
   }
-  batch.more = batch.next.offset < size || snapshot->version() != copy_.ledger.version();
+  batch.more = batch.next.offset < size || snapshot->version() != copy_.log.version();
   if (!batch.more) {
     VersionVector seen(batch.next.seen);
-    seen.subtract(copy_.ledger.committed());
+    seen.subtract(copy_.log.committed());
     batch.next.seen = seen.ids();
     if (!committed_only_) {
       add_tentative(batch);
@@ -202,7 +202,7 @@ Task<reply::Records> RecordsReader::after(Cursor cursor, Deadline& deadline) {
   co_return batch;
 }
 
-Task<Stretch> RecordsReader::read_stretch(SnapshotRef snapshot, std::uint64_t start, Deadline& deadline) {
+Task<RecordRun> RecordsReader::read_record_run(SnapshotRef snapshot, std::uint64_t start, Deadline& deadline) {
   const std::uint64_t size = size_at(snapshot);
   std::vector<peer::Piece> pieces;
   std::vector<Boundary> boundaries;
@@ -218,22 +218,22 @@ Task<Stretch> RecordsReader::read_stretch(SnapshotRef snapshot, std::uint64_t st
     }
   }
   boundaries.resize(std::min(boundaries.size(), kBatchRecords));
-  co_return Stretch{
+  co_return RecordRun{
       copy_.kid, object_, snapshot->version(), start, concatenate(std::move(pieces)), std::move(boundaries)};
 }
 
 Task<> RecordsReader::add_committed(SnapshotRef snapshot, reply::Records& batch, Deadline& deadline) {
-  Stretch& stretch = copy_.context.last_followed;
+  RecordRun& record_run = copy_.context.last_followed;
   std::uint64_t& offset = batch.next.offset;
-  if (stretch.kid != copy_.kid || stretch.object != object_ || stretch.version != snapshot->version() ||
-      offset < stretch.start || offset >= stretch.boundaries.back().end) {
-    stretch = co_await read_stretch(snapshot, offset, deadline);
+  if (record_run.kid != copy_.kid || record_run.object != object_ || record_run.version != snapshot->version() ||
+      offset < record_run.start || offset >= record_run.boundaries.back().end) {
+    record_run = co_await read_record_run(snapshot, offset, deadline);
   }
   const VersionVector seen(batch.next.seen);
-  for (auto each = std::ranges::upper_bound(stretch.boundaries, offset, {}, &Boundary::end);
-       each != stretch.boundaries.end(); offset = each++->end) {
+  for (auto each = std::ranges::upper_bound(record_run.boundaries, offset, {}, &Boundary::end);
+       each != record_run.boundaries.end(); offset = each++->end) {
     if (!seen.covers(each->update)) {
-      batch.records.push_back({stretch.bytes.substr(offset - stretch.start, each->end - offset)});
+      batch.records.push_back({record_run.bytes.substr(offset - record_run.start, each->end - offset)});
     }
   }
   co_return {};

@@ -33,7 +33,7 @@ class RecordsReader {
   /// Moves a cursor to the first record of `snapshot` that its follower has not had.
   [[nodiscard]] Task<> find_place(SnapshotRef snapshot, reply::Records& batch, Deadline& deadline);
   /// At least one whole record from `start`, which must lie within the object.
-  [[nodiscard]] Task<Stretch> read_stretch(SnapshotRef snapshot, std::uint64_t start, Deadline& deadline);
+  [[nodiscard]] Task<RecordRun> read_record_run(SnapshotRef snapshot, std::uint64_t start, Deadline& deadline);
   [[nodiscard]] Task<> add_committed(SnapshotRef snapshot, reply::Records& batch, Deadline& deadline);
   void add_tentative(reply::Records& batch);
   [[nodiscard]] bool add_records_of(const Proposal& proposal, reply::Records& batch);

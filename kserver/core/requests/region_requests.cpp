@@ -31,8 +31,8 @@ Task<CopyRef> find_even_if_removed(Call& call, const Target& target) {
 }
 
 /// Serves a follower or a watcher, which must not hold the copy for a whole timeout after its client has gone.
-template <class Question, class Answer>
-Served long_poll(Call& call, const Question& question, Task<Answer> (*work)(Found, const Question&, Deadline&)) {
+template <class Question, class RpcReply>
+Served long_poll(Call& call, const Question& question, Task<RpcReply> (*work)(Found, const Question&, Deadline&)) {
   Found found = co_await find(call, question.target);
   const auto hook = call.client.on_close.emplace(call.client.on_close.end(), [&call, copy = found.copy.get()] {
     call.deadline.abandon(call.context().now());
@@ -42,15 +42,15 @@ Served long_poll(Call& call, const Question& question, Task<Answer> (*work)(Foun
   if (call.client.closed) {
     (*hook)();
   }
-  Answer answer = co_await work(found, question, call.deadline);
+  RpcReply answer = co_await work(found, question, call.deadline);
   co_return std::move(answer);
 }
 
-template <class Answer>
-Task<Answer> ask_home(Call& call, const Target& target, peer::Ask::Body question) {
+template <class RpcReply>
+Task<RpcReply> ask_home(Call& call, const Target& target, peer::RpcRequest::Body question) {
   const CopyRef copy = co_await find_even_if_removed(call, target);
-  peer::Answer::Body answer = co_await ask_about_conflicts(*copy, std::move(question), call.deadline);
-  co_return Calls::expect<Answer>(std::move(answer));
+  peer::RpcReply::Body answer = co_await ask_about_conflicts(*copy, std::move(question), call.deadline);
+  co_return RpcClient::expect<RpcReply>(std::move(answer));
 }
 
 Task<reply::Attributes> configure_target(Call& call, const request::Configure& configure) {
@@ -87,7 +87,7 @@ Served serve(Call& call, request::Configure& configure) {
 Served serve(Call& call, request::Sync& sync) {
   const CopyRef copy = co_await find_even_if_removed(call, sync.target);
   const std::uint64_t stored = copy->tentative.last_serial();
-  copy->exchange.hasten();
+  copy->anti_entropy.hasten();
 
   while (!copy->is_finished()) {
     const std::size_t waiting = copy->tentative.entries().size();
@@ -111,24 +111,25 @@ Served serve(Call& call, request::Survey& tree) {
   const Found found = co_await find(call, tree.target);
   const peer::Survey everyone;
   peer::Subtree subtree = co_await survey(*found.copy, everyone, call.deadline);
-  co_return reply::Tree{call.context().peers.name_of(found.copy->ledger.head().home), std::move(subtree.copies)};
+  co_return reply::Tree{call.context().peers.name_of(found.copy->log.metadata().home), std::move(subtree.copies)};
 }
 
 Served serve(Call& call, request::ListConflicts& list) {
-  peer::Ask::Body question = peer::ListConflicts{list.resume};
+  peer::RpcRequest::Body question = peer::ListConflicts{list.resume};
   peer::Conflicts listed = co_await ask_home<peer::Conflicts>(call, list.target, std::move(question));
   co_return reply::Conflicts{std::move(listed.conflicts), std::move(listed.resume)};
 }
 
 Served serve(Call& call, request::ReadConflict& read) {
   const std::uint64_t offset = std::min(read.offset, limits::kRegionBytes);
-  peer::Ask::Body question = peer::ReadConflict{read.id, {offset, offset + std::min(read.length, limits::kReadBytes)}};
+  peer::RpcRequest::Body question =
+      peer::ReadConflict{read.id, {offset, offset + std::min(read.length, limits::kReadBytes)}};
   peer::Chunk chunk = co_await ask_home<peer::Chunk>(call, read.target, std::move(question));
   co_return reply::Data{{.info = {.size = chunk.total}}, std::move(chunk.bytes)};
 }
 
 Served serve(Call& call, request::DropConflict& drop) {
-  peer::Ask::Body question = peer::DropConflict{drop.id};
+  peer::RpcRequest::Body question = peer::DropConflict{drop.id};
   const Result<peer::Conflicts> dropped =
       co_await ask_home<peer::Conflicts>(call, drop.target, std::move(question)).attempt();
   if (!dropped && dropped.error().code == ErrorCode::unavailable) {

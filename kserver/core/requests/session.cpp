@@ -31,7 +31,7 @@ bool touches(const Layer* layer, const Scope& scope) {
 }  // namespace
 
 Session::Session(Context& context, Found found, RegionKind kind)
-    : context_(context), found_(std::move(found)), kind_(found_.copy ? found_.copy->ledger.head().kind : kind) {
+    : context_(context), found_(std::move(found)), kind_(found_.copy ? found_.copy->log.metadata().kind : kind) {
   edits_.proposal().update = found_.copy ? found_.copy->writes.new_update() : Update{.author = context.self()};
 }
 
@@ -43,13 +43,13 @@ Task<> Session::open(Range range, bool write, Deadline& deadline) {
   }
   Copy& copy = *found_.copy;
   if (copy.attributes().publish.lazy) {
-    copy.exchange.publish();
+    copy.anti_entropy.publish();
   }
   const bool below = kind_ != RegionKind::file && (range == kEverything || found_.object.empty());
   const Scope scope{found_.object, below ? kEverything : range, below};
   Admitted admitted = co_await admit(scope, write, deadline);
   if (!write) {
-    copy.inbox.show_waiting_body(found_.object, range);
+    copy.apply_queue.show_waiting_body(found_.object, range);
   }
   co_await copy.check_present();
   edits_.proposal().update.policy = copy.attributes().policy;
@@ -80,7 +80,7 @@ Task<Admitted> Session::admit(const Scope& scope, bool write, Deadline& deadline
   for (;;) {
     const Time until = deadline.at();
     Result<Admitted> admitted = co_await copy.host.open(scope, write, until, deadline.began()).attempt();
-    if (admitted || copy.inbox.empty()) {
+    if (admitted || copy.apply_queue.empty()) {
       co_return std::move(admitted);
     }
     // It goes on waiting for as long as a long catch-up moves. Another task may have been the one to move the deadline.
@@ -175,8 +175,8 @@ reply::Stat Session::stat_of_region() const {
           .kind = kind_,
           .object = found_.object,
           .policy = copy.attributes().policy,
-          .home = context_.peers.name_of(copy.ledger.head().home),
-          .region_version = reading_.snapshot ? reading_.snapshot->version() : copy.ledger.version(),
+          .home = context_.peers.name_of(copy.log.metadata().home),
+          .region_version = reading_.snapshot ? reading_.snapshot->version() : copy.log.version(),
           .stale = stale_};
 }
 
@@ -192,11 +192,11 @@ Result<reply::Stat> Session::stat(const std::string& object) {
   if (kind_ != RegionKind::file && object.empty()) {
     stat.info = folder_info(stat.region_version);
     if (found_.copy) {
-      const Ledger& ledger = found_.copy->ledger;
-      stat.info.size = ledger.progress().total_bytes;
-      stat.info.metadata = ledger.head().metadata.value_or(stat.info.metadata);
+      const CommitLog& log = found_.copy->log;
+      stat.info.size = log.progress().total_bytes;
+      stat.info.metadata = log.metadata().mode_and_time.value_or(stat.info.metadata);
       stat.info.metadata.modified_ns =
-          ledger.head().described == ledger.version().number ? stat.info.metadata.modified_ns : 0;
+          log.metadata().described == log.version().number ? stat.info.metadata.modified_ns : 0;
     }
   } else if (std::optional<ObjectInfo> info = view().find(object)) {
     stat.info = std::move(*info);
@@ -303,7 +303,7 @@ Status Session::write(std::vector<Edit> edits, std::string_view data) {
   if (describes_the_region(edits) && data.empty()) {
     Metadata metadata = *edits.front().metadata;
     metadata.modified_ns = metadata.modified_ns != 0 ? metadata.modified_ns : context_.driver.wall_clock_ns();
-    edits_.proposal().update.head = HeadEdit{.metadata = metadata};
+    edits_.proposal().update.head = RegionEdit{.metadata = metadata};
     return {};
   }
   const bool is_first = !has_edits();

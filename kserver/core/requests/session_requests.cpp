@@ -73,14 +73,14 @@ Task<SessionRef> start_session(Call& call, const Target& target, Purpose purpose
 }
 
 /// A place behind the client's earlier reads of the region, if its policy keeps them in order.
-Turnstile::Turn line_up_read(const Call& call, const Session& session) {
+FifoLock::Slot enqueue_read(const Call& call, const Session& session) {
   const CopyRef& copy = session.found().copy;
-  return copy && copy->policy().keeps_reads_in_order() ? call.client.reads.join(copy->kid, call.context().scheduler)
-                                                       : Turnstile::Turn();
+  return copy && copy->policy().keeps_reads_in_order() ? call.client.reads.enqueue(copy->kid, call.context().scheduler)
+                                                       : FifoLock::Slot();
 }
 
-Task<> wait_in_line(const Call& call, const Session& session, const Turnstile::Turn& turn) {
-  if (turn.is_in_line()) {
+Task<> wait_in_line(const Call& call, const Session& session, const FifoLock::Slot& turn) {
+  if (turn.is_queued()) {
     co_await session.found().copy->wait_for(turn.reached(), call.deadline, true);
   }
   co_return {};
@@ -95,7 +95,7 @@ Task<SessionRef> open_and_read(Call& call, const request::Open& request, reply::
         co_await start_session(call, request.target, write ? Purpose::write : Purpose::read, request.create);
     Session& session = open->session;
     session.set_priority(request.priority);
-    const Turnstile::Turn turn = write || first.empty() ? Turnstile::Turn() : line_up_read(call, session);
+    const FifoLock::Slot turn = write || first.empty() ? FifoLock::Slot() : enqueue_read(call, session);
     co_await wait_in_line(call, session, turn);
     Task<> opening = session.open(request.range, write, call.deadline);
     std::optional<Task<>> fetching;
@@ -133,15 +133,15 @@ Task<reply::Written> create_with(Call& call, OpenSession& open, const Proposal& 
   }
   instead = std::move(*found);
   call.note_policy(instead.copy);
-  co_return reply::Written{instead.copy->kid, instead.copy->ledger.version()};
+  co_return reply::Written{instead.copy->kid, instead.copy->log.version()};
 }
 
-Task<reply::Written> submit(Call& call, Session& session, Proposal proposal, Attempt attempt, Turnstile::Turn& turn) {
+Task<reply::Written> submit(Call& call, Session& session, Proposal proposal, Attempt attempt, FifoLock::Slot& turn) {
   const CopyRef copy = session.found().copy;
   Update& update = proposal.update;
   // Its first try made the region, with this update in it.
   if (copy->kid == call.new_kid() || (update.edits.empty() && update.conditions.empty() && !update.head)) {
-    co_return reply::Written{copy->kid, copy->ledger.version()};
+    co_return reply::Written{copy->kid, copy->log.version()};
   }
   update.request = {call.client.id, call.request.number};
   update.answered_below = call.request.answered_below;
@@ -158,7 +158,7 @@ Task<reply::Written> submit(Call& call, Session& session, Proposal proposal, Att
   co_return reply::Written{copy->kid, version};
 }
 
-Task<reply::Written> inquire_at(Call& call, CopyRef copy, Turnstile::Turn& turn) {
+Task<reply::Written> inquire_at(Call& call, CopyRef copy, FifoLock::Slot& turn) {
   Task<Version> inquiry = copy->writes.inquire(call.requester(), call.deadline);
   turn.leave();
   const Version version = co_await std::move(inquiry);
@@ -172,7 +172,7 @@ CopyRef made_and_gone(const Call& call) {
 }
 
 /// Finds out what became of a close whose session went with its connection.
-Task<reply::Written> inquire(Call& call, const Target& target, Turnstile::Turn& turn) {
+Task<reply::Written> inquire(Call& call, const Target& target, FifoLock::Slot& turn) {
   if (CopyRef first = call.region_of_first_try()) {
     co_return co_await inquire_at(call, std::move(first), turn).attempt();
   }
@@ -183,7 +183,7 @@ Task<reply::Written> inquire(Call& call, const Target& target, Turnstile::Turn& 
   // The first try may have made the region, and its name may still be on its way.
   if (const CopyRef made = call.regions.find(call.new_kid())) {
     if (made_and_gone(call) || (found && found->copy == made)) {
-      co_return reply::Written{made->kid, made->ledger.version()};
+      co_return reply::Written{made->kid, made->log.version()};
     }
     found = fail(ErrorCode::unavailable, "a connection broke while it was being made");
   }
@@ -192,7 +192,7 @@ Task<reply::Written> inquire(Call& call, const Target& target, Turnstile::Turn& 
   }
   // The first try may be about to write, and must then find that it has been answered for.
   const Update asked{.request = call.requester().request, .answered_below = call.request.answered_below};
-  const bool is_first = call.context().outcomes.bind(asked, found->copy->kid);
+  const bool is_first = call.context().dedup.bind(asked, found->copy->kid);
   CopyRef region = is_first ? found->copy : call.region_of_first_try();
   if (!region) {
     co_return name_has_changed();
@@ -209,7 +209,7 @@ Error doubted(const Call& call, Error error) {
   return error;
 }
 
-Task<reply::Written> commit(Call& call, OpenSession& open, std::vector<Condition> conditions, Turnstile::Turn& turn) {
+Task<reply::Written> commit(Call& call, OpenSession& open, std::vector<Condition> conditions, FifoLock::Slot& turn) {
   const Attempt attempt{.resent = call.request.retry};
   Proposal proposal = co_await open.session.finish(conditions);
   if (open.session.found().copy) {
@@ -246,10 +246,10 @@ Served serve(Call& call, request::Get& get) {
 }
 
 Served serve(Call& call, request::Put& put) {
-  Turnstile::Turn turn = call.client.writes.join(call.context().scheduler);
+  FifoLock::Slot turn = call.client.writes.enqueue(call.context().scheduler);
   co_await turn.wait();
   if (const CopyRef made = made_and_gone(call)) {
-    co_return reply::Written{made->kid, made->ledger.version()};
+    co_return reply::Written{made->kid, made->log.version()};
   }
   Result<SessionRef> open = co_await start_session(call, put.target, Purpose::write, put.create).attempt();
   if (CopyRef first = call.region_of_first_try(); first && !(open && (*open)->session.found().copy == first)) {
@@ -298,7 +298,7 @@ Served serve(Call& call, request::Read& read) {
   const SessionRef open = co_await find_session(call, read.session);
   Session& session = open->session;
   const Range range = co_await read_range(read.offset, read.length);
-  Turnstile::Turn turn = open->requests.join(call.context().scheduler);
+  FifoLock::Slot turn = open->requests.enqueue(call.context().scheduler);
   co_await turn.wait();
   if (open->ended) {
     co_return session_ended();
@@ -314,7 +314,7 @@ Served serve(Call& call, request::Read& read) {
   }
   const Task<std::vector<peer::Piece>> reading = session.read(object, range, call.deadline);
   // A session's reads are of one snapshot, so they can fetch together, and only their answers wait.
-  const Turnstile::Turn answering = line_up_read(call, session);
+  const FifoLock::Slot answering = enqueue_read(call, session);
   turn.leave();
   Result<std::vector<peer::Piece>> pieces = co_await reading.attempt();
   co_await wait_in_line(call, session, answering);
@@ -329,7 +329,7 @@ Served serve(Call& call, request::Read& read) {
 
 Served serve(Call& call, request::List& list) {
   const SessionRef open = co_await find_session(call, list.session);
-  const Turnstile::Turn turn = open->requests.join(call.context().scheduler);
+  const FifoLock::Slot turn = open->requests.enqueue(call.context().scheduler);
   co_await turn.wait();
   if (open->ended) {
     co_return session_ended();
@@ -344,7 +344,7 @@ Served serve(Call& call, request::List& list) {
 
 Served serve(Call& call, request::Stage& stage) {
   const SessionRef open = co_await find_session(call, stage.session);
-  const Turnstile::Turn turn = open->requests.join(call.context().scheduler);
+  const FifoLock::Slot turn = open->requests.enqueue(call.context().scheduler);
   co_await turn.wait();
   const Status written = open->ended ? session_ended() : add_edits(open->session, std::move(stage.edits), stage.data);
   if (!written) {
@@ -358,13 +358,13 @@ Served serve(Call& call, request::Close& close) {
   if (!open && !call.request.retry) {
     co_return session_ended();
   }
-  Turnstile::Turn turn = call.client.writes.join(call.context().scheduler);
+  FifoLock::Slot turn = call.client.writes.enqueue(call.context().scheduler);
   if (!open) {
     co_await turn.wait();
     const reply::Written found = co_await inquire(call, close.target, turn);
     co_return found;
   }
-  const Turnstile::Turn last = (*open)->requests.join(call.context().scheduler);
+  const FifoLock::Slot last = (*open)->requests.enqueue(call.context().scheduler);
   co_await last.wait();
   if ((*open)->ended) {
     co_return session_ended();

@@ -11,18 +11,18 @@ namespace khazana::core {
 class Deadline {
  public:
   /// `on_extended` tells whoever is waiting for the answer.
-  Deadline(schema::Time now, Duration patience, std::function<void()> on_extended = {})
-      : began_(now), at_(now + patience), patience_(patience), on_extended_(std::move(on_extended)) {}
+  Deadline(schema::Time now, Duration timeout, std::function<void()> on_extended = {})
+      : began_(now), at_(now + timeout), timeout_(timeout), on_extended_(std::move(on_extended)) {}
 
   [[nodiscard]] schema::Time began() const { return began_; }
   [[nodiscard]] schema::Time at() const { return at_; }
 
   /// Counts afresh from `progress`, and returns whether that moved it.
   bool extend_from(schema::Time progress) {
-    if (progress + patience_ <= at_) {
+    if (progress + timeout_ <= at_) {
       return false;
     }
-    at_ = progress + patience_;
+    at_ = progress + timeout_;
     if (on_extended_) {
       on_extended_();
     }
@@ -32,12 +32,12 @@ class Deadline {
   /// Nobody waits for the answer any more.
   void abandon(schema::Time now) {
     at_ = now;
-    patience_ = {};
+    timeout_ = {};
   }
 
   /// For progress that is made often: it is passed on only when half the time is gone.
   void extend_if_near(schema::Time now) {
-    if (at_ - now < patience_ / 2) {
+    if (at_ - now < timeout_ / 2) {
       extend_from(now);
     }
   }
@@ -45,11 +45,11 @@ class Deadline {
  private:
   schema::Time began_;
   schema::Time at_;
-  Duration patience_;
+  Duration timeout_;
   std::function<void()> on_extended_;
 };
 
 /// For work that no client waits for.
-inline constexpr Duration kBackgroundPatience = std::chrono::seconds(30);
+inline constexpr Duration kBackgroundTimeout = std::chrono::seconds(30);
 
 }  // namespace khazana::core

@@ -84,11 +84,11 @@ void Signal::notify() {
 
 bool Signal::is_awaited() const { return !std::ranges::all_of(waiting_, &Future<bool>::is_abandoned); }
 
-Turnstile::Turn Turnstile::join(Scheduler& scheduler) {
+FifoLock::Slot FifoLock::enqueue(Scheduler& scheduler) {
   if (!line_) {
     line_ = std::make_shared<std::list<Future<bool>>>();
   }
-  Turn turn;
+  Slot turn;
   turn.line_ = line_;
   turn.place_ = line_->emplace(line_->end(), scheduler);
   if (line_->size() == 1) {
@@ -97,7 +97,7 @@ Turnstile::Turn Turnstile::join(Scheduler& scheduler) {
   return turn;
 }
 
-void Turnstile::Turn::leave() {
+void FifoLock::Slot::leave() {
   if (const auto line = std::exchange(line_, nullptr)) {
     const bool was_first = place_ == line->begin();
     line->erase(place_);

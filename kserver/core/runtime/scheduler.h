@@ -157,31 +157,31 @@ class Signal {
 };
 
 /// Lets tasks through one at a time, in the order in which they came.
-class Turnstile {
+class FifoLock {
  public:
   /// A place in the line, which is given up when it is destroyed.
-  class Turn {
+  class Slot {
    public:
-    Turn() = default;
-    Turn(Turn&& other) noexcept : line_(std::move(other.line_)), place_(other.place_) {}
-    Turn& operator=(Turn&&) = delete;
-    ~Turn() { leave(); }
+    Slot() = default;
+    Slot(Slot&& other) noexcept : line_(std::move(other.line_)), place_(other.place_) {}
+    Slot& operator=(Slot&&) = delete;
+    ~Slot() { leave(); }
 
     /// Ends when all who came earlier have left. Call it once.
     [[nodiscard]] Future<bool>::Awaiter wait() const { return place_->until(Time::max()); }
-    [[nodiscard]] bool is_in_line() const { return line_ != nullptr; }
+    [[nodiscard]] bool is_queued() const { return line_ != nullptr; }
     /// In place of `wait`, for one who has a deadline.
     [[nodiscard]] const Future<bool>& reached() const { return *place_; }
     void leave();
 
    private:
-    friend class Turnstile;
+    friend class FifoLock;
 
     std::shared_ptr<std::list<Future<bool>>> line_;
     std::list<Future<bool>>::iterator place_;
   };
 
-  [[nodiscard]] Turn join(Scheduler& scheduler);
+  [[nodiscard]] Slot enqueue(Scheduler& scheduler);
   [[nodiscard]] bool empty() const { return !line_ || line_->empty(); }
 
  private:
@@ -190,18 +190,18 @@ class Turnstile {
 
 /// A turnstile for each key that has a line.
 template <class Key>
-class Turnstiles {
+class FifoLocks {
  public:
-  [[nodiscard]] Turnstile::Turn join(const Key& key, Scheduler& scheduler) {
+  [[nodiscard]] FifoLock::Slot enqueue(const Key& key, Scheduler& scheduler) {
     if (lines_.size() >= sweep_at_) {
       std::erase_if(lines_, [](const auto& line) { return line.second.empty(); });
       sweep_at_ = lines_.size() * 2 + 4;
     }
-    return lines_[key].join(scheduler);
+    return lines_[key].enqueue(scheduler);
   }
 
  private:
-  std::map<Key, Turnstile> lines_;
+  std::map<Key, FifoLock> lines_;
   std::size_t sweep_at_ = 0;
 };
 

@@ -138,7 +138,7 @@ std::vector<record::Slice> Payload::stored() const {
 }
 
 Bodies::Bodies(Disk& disk, std::uint64_t& next_body) : disk_(disk), next_body_(next_body) {
-  disk_.scan<record::Count>(Key(Table::references), [&](std::string_view key, record::Count references) {
+  disk_.scan<record::Count>(StoreKey(Table::references), [&](std::string_view key, record::Count references) {
     if (references.value == 0) {
       recounts_[number_in(key)] = {};
     }
@@ -165,7 +165,8 @@ Slice Bodies::extend(const Slice& slice, std::string_view bytes) {
 void Bodies::write_chunks(std::uint64_t body, std::uint64_t offset, std::string_view bytes) {
   require(offset % kChunkBytes == 0, "a chunk is written once");
   for (std::uint64_t done = 0; done < bytes.size(); done += kChunkBytes) {
-    disk_.put_bytes(Key(Table::body).add(body).add((offset + done) / kChunkBytes), bytes.substr(done, kChunkBytes));
+    disk_.put_bytes(StoreKey(Table::body).add(body).add((offset + done) / kChunkBytes),
+                    bytes.substr(done, kChunkBytes));
   }
 }
 
@@ -175,9 +176,9 @@ bool Bodies::read(const record::Slice& slice, Bytes& out) {
     out.reserve(full);
   }
   for (std::uint64_t offset = slice.offset; out.size() < full; offset += kChunkBytes - offset % kChunkBytes) {
-    const bool sound = disk_.get_bytes(Key(Table::body).add(slice.body).add(offset / kChunkBytes), [&](auto chunk) {
-      out.append(chunk.substr(offset % kChunkBytes, full - out.size()));
-    });
+    const bool sound =
+        disk_.get_bytes(StoreKey(Table::body).add(slice.body).add(offset / kChunkBytes),
+                        [&](auto chunk) { out.append(chunk.substr(offset % kChunkBytes, full - out.size())); });
     if (!sound) {
       return false;
     }
@@ -233,7 +234,7 @@ void Bodies::flush() {
 }
 
 void Bodies::recount(std::uint64_t body, Recount recount) {
-  const Key key = Key(Table::references).add(body);
+  const StoreKey key = StoreKey(Table::references).add(body);
   const std::optional<record::Count> stored = recount.is_new ? std::nullopt : disk_.get<record::Count>(key);
   const std::int64_t before = recount.is_new ? 0 : static_cast<std::int64_t>(stored.value_or(record::Count{1}).value);
   const std::int64_t after = before + recount.change;
@@ -242,7 +243,7 @@ void Bodies::recount(std::uint64_t body, Recount recount) {
   loose_.erase(body);
   const bool collected = after == 0 && !holds_.contains(body);
   if (collected) {
-    disk_.erase_all(Key(Table::body).add(body));
+    disk_.erase_all(StoreKey(Table::body).add(body));
   } else if (after == 0) {
     loose_.insert(body);
   }

@@ -18,31 +18,31 @@ std::uint64_t last_shared_commit(const std::vector<Epoch>& a, std::uint64_t a_en
 }
 
 std::uint64_t weight_of(const Commit& commit) {
-  std::uint64_t weight = commit.head ? 1024 : 128;
+  std::uint64_t weight = commit.metadata ? 1024 : 128;
   for (const Change& change : commit.changes) {
     weight += weight_of(change);
   }
   return weight;
 }
 
-Ledger::Ledger(Disk& disk, record::Totals& totals, ServerId self, Kid kid, std::uint64_t log_commits)
+CommitLog::CommitLog(Disk& disk, record::Totals& totals, ServerId self, Kid kid, std::uint64_t log_commits)
     : disk_(disk), totals_(totals), self_(self), kid_(kid), log_commits_(log_commits) {
-  std::optional<record::Region> region = disk_.get<record::Region>(Key(Table::region, kid_));
-  local_ = disk_.get<record::Local>(Key(Table::local, kid_)).value_or(record::Local{});
+  std::optional<record::Region> region = disk_.get<record::Region>(StoreKey(Table::region, kid_));
+  local_ = disk_.get<record::Local>(StoreKey(Table::local, kid_)).value_or(record::Local{});
   load_pins();
   if (!region) {
     return;
   }
   region_ = std::move(*region);
-  flushed_ = progress_ = disk_.get<record::Progress>(Key(Table::progress, kid_)).value_or(record::Progress{});
-  disk_.scan<record::Count>(Key(Table::origin, kid_), [&](std::string_view key, record::Count highest) {
-    committed_.add({Origin{number_in(key)}, highest.value});
+  flushed_ = progress_ = disk_.get<record::Progress>(StoreKey(Table::progress, kid_)).value_or(record::Progress{});
+  disk_.scan<record::Count>(StoreKey(Table::origin, kid_), [&](std::string_view key, record::Count highest) {
+    committed_.add({Incarnation{number_in(key)}, highest.value});
     return true;
   });
-  counted_ = !region_.head.removed;
+  counted_ = !region_.metadata.removed;
 }
 
-bool Ledger::contains(Version version) const {
+bool CommitLog::contains(Version version) const {
   if (version.number > progress_.version.number) {
     return false;
   }
@@ -51,13 +51,13 @@ bool Ledger::contains(Version version) const {
          (std::prev(after)->counter == version.epoch && std::prev(after)->id == version.epoch_id);
 }
 
-bool Ledger::may_reach(Version version) const {
+bool CommitLog::may_reach(Version version) const {
   const Version own = progress_.version;
   const bool same_epoch = version.epoch == own.epoch && version.epoch_id == own.epoch_id;
   return !is_home() && version.number > own.number && (same_epoch || version.epoch > own.epoch);
 }
 
-std::uint64_t Ledger::shared_with(Version version) const {
+std::uint64_t CommitLog::shared_with(Version version) const {
   std::uint64_t end = progress_.version.number;
   for (auto epoch = region_.epochs.rbegin(); epoch != region_.epochs.rend(); ++epoch) {
     if (epoch->counter == version.epoch && epoch->id == version.epoch_id) {
@@ -68,39 +68,39 @@ std::uint64_t Ledger::shared_with(Version version) const {
   return 0;
 }
 
-void Ledger::append(const Commit& commit) {
+void CommitLog::append(const Commit& commit) {
   const Version version = commit.version;
   require(version.number == progress_.version.number + 1, "commits are applied in order");
   const bool new_epoch = !exists() || version.epoch != progress_.version.epoch;
   if (new_epoch) {
     region_.epochs.push_back({version.epoch, version.epoch_id, version.number});
   }
-  if (commit.head) {
-    set_head(*commit.head);
+  if (commit.metadata) {
+    set_metadata(*commit.metadata);
   }
   progress_.version = version;
-  if (new_epoch || commit.head) {
+  if (new_epoch || commit.metadata) {
     save_region();
   }
   note_committed(commit.update);
   note_salvaged(commit.salvaged);
 
-  disk_.put(Key(Table::log, kid_).add(version.number), commit);
-  const std::uint64_t kept = region_.head.removed ? 1 : log_commits_;
+  disk_.put(StoreKey(Table::log, kid_).add(version.number), commit);
+  const std::uint64_t kept = region_.metadata.removed ? 1 : log_commits_;
   for (; progress_.oldest_logged + kept <= version.number; ++progress_.oldest_logged) {
-    disk_.erase(Key(Table::log, kid_).add(progress_.oldest_logged));
+    disk_.erase(StoreKey(Table::log, kid_).add(progress_.oldest_logged));
   }
 }
 
-void Ledger::skip_to(Version version, peer::Summary summary) {
+void CommitLog::skip_to(Version version, peer::Summary summary) {
   if (exists()) {
-    disk_.erase_all(Key(Table::log, kid_));
-    disk_.erase_all(Key(Table::origin, kid_));
+    disk_.erase_all(StoreKey(Table::log, kid_));
+    disk_.erase_all(StoreKey(Table::origin, kid_));
   }
   if (exists() && summary.since == 0) {
-    disk_.erase_all(Key(Table::salvaged, kid_));
+    disk_.erase_all(StoreKey(Table::salvaged, kid_));
   }
-  set_head(std::move(summary.head));
+  set_metadata(std::move(summary.metadata));
   region_.epochs = std::move(summary.epochs);
   progress_.version = version;
   progress_.oldest_logged = version.number + 1;
@@ -114,75 +114,75 @@ void Ledger::skip_to(Version version, peer::Summary summary) {
   }
 }
 
-Key Ledger::salvaged_key(UpdateId first) const {
-  return Key(Table::salvaged, kid_).add(static_cast<std::uint64_t>(first.origin)).add(first.sequence);
+StoreKey CommitLog::salvaged_key(UpdateId first) const {
+  return StoreKey(Table::salvaged, kid_).add(static_cast<std::uint64_t>(first.origin)).add(first.sequence);
 }
 
-void Ledger::note_salvaged(UpdateId first) {
+void CommitLog::note_salvaged(UpdateId first) {
   if (first.sequence != 0) {
     disk_.put(salvaged_key(first), record::Count{progress_.version.number});
   }
 }
 
-bool Ledger::has_salvaged(UpdateId first) { return disk_.get<record::Count>(salvaged_key(first)).has_value(); }
+bool CommitLog::has_salvaged(UpdateId first) { return disk_.get<record::Count>(salvaged_key(first)).has_value(); }
 
-std::vector<UpdateId> Ledger::salvaged_after(std::uint64_t since) {
+std::vector<UpdateId> CommitLog::salvaged_after(std::uint64_t since) {
   std::vector<UpdateId> all;
-  disk_.scan<record::Count>(Key(Table::salvaged, kid_), [&](std::string_view key, record::Count commit) {
+  disk_.scan<record::Count>(StoreKey(Table::salvaged, kid_), [&](std::string_view key, record::Count commit) {
     if (commit.value > since) {
-      all.push_back({Origin{number_in(key, 8)}, number_in(key)});
+      all.push_back({Incarnation{number_in(key, 8)}, number_in(key)});
     }
     return true;
   });
   return all;
 }
 
-void Ledger::note_committed(UpdateId id) {
+void CommitLog::note_committed(UpdateId id) {
   if (id.sequence > committed_.highest(id.origin)) {
     committed_.add(id);
-    disk_.put(Key(Table::origin, kid_).add(static_cast<std::uint64_t>(id.origin)), record::Count{id.sequence});
+    disk_.put(StoreKey(Table::origin, kid_).add(static_cast<std::uint64_t>(id.origin)), record::Count{id.sequence});
   }
 }
 
-void Ledger::note_rival(Reign reign) {
-  region_.rival = reign;
+void CommitLog::note_later_term(Term term) {
+  region_.later_term = term;
   save_region();
 }
 
-void Ledger::set_head(Head head) {
-  if (is_keeper() && head.home != self_) {
+void CommitLog::set_metadata(RegionMetadata metadata) {
+  if (is_recorded_home() && metadata.home != self_) {
     totals_.cache_bytes += stored_bytes(flushed_);
-    disk_.erase(Key(Table::claim, kid_));
-  } else if (!is_keeper() && head.home == self_) {
+    disk_.erase(StoreKey(Table::term_announcement, kid_));
+  } else if (!is_recorded_home() && metadata.home == self_) {
     totals_.cache_bytes -= stored_bytes(flushed_);
   }
-  region_.head = std::move(head);
+  region_.metadata = std::move(metadata);
 }
 
-void Ledger::save_region() {
-  disk_.put(Key(Table::region, kid_), region_);
-  if (is_outranked() || (!is_home() && !region_.head.removed)) {
-    disk_.put(Key(Table::copy_index, kid_), record::Count{});
+void CommitLog::save_region() {
+  disk_.put(StoreKey(Table::region, kid_), region_);
+  if (is_superseded() || (!is_home() && !region_.metadata.removed)) {
+    disk_.put(StoreKey(Table::copy_index, kid_), record::Count{});
   }
-  if (region_.head.removed && !pins_.empty()) {
-    disk_.erase_all(Key(Table::pin, kid_));
+  if (region_.metadata.removed && !pins_.empty()) {
+    disk_.erase_all(StoreKey(Table::pin, kid_));
     pins_.clear();
   }
-  if (counted_ == region_.head.removed) {
+  if (counted_ == region_.metadata.removed) {
     counted_ = !counted_;
     totals_.regions = counted_ ? totals_.regions + 1 : totals_.regions - 1;
   }
 }
 
-std::optional<std::vector<Commit>> Ledger::log_after(std::uint64_t after, std::uint64_t most_bytes) {
+std::optional<std::vector<Commit>> CommitLog::log_after(std::uint64_t after, std::uint64_t most_bytes) {
   if (after + 1 < progress_.oldest_logged) {
     return std::nullopt;
   }
   std::vector<Commit> commits;
   std::uint64_t bytes = 0;
   if (after < progress_.version.number) {
-    const Key end = Key(Table::log, kid_).after_prefix();
-    disk_.scan<Commit>(Key(Table::log, kid_).add(after + 1), end, [&](std::string_view /*key*/, Commit commit) {
+    const StoreKey end = StoreKey(Table::log, kid_).after_prefix();
+    disk_.scan<Commit>(StoreKey(Table::log, kid_).add(after + 1), end, [&](std::string_view /*key*/, Commit commit) {
       bytes += weight_of(commit);
       commits.push_back(std::move(commit));
       return bytes < most_bytes;
@@ -191,13 +191,13 @@ std::optional<std::vector<Commit>> Ledger::log_after(std::uint64_t after, std::u
   return commits;
 }
 
-void Ledger::set_local(record::Local local) {
+void CommitLog::set_local(record::Local local) {
   local_ = std::move(local);
-  disk_.put(Key(Table::local, kid_), local_);
+  disk_.put(StoreKey(Table::local, kid_), local_);
 }
 
-void Ledger::load_pins() {
-  disk_.scan<record::Pin>(Key(Table::pin, kid_), [&](std::string_view /*key*/, record::Pin pin) {
+void CommitLog::load_pins() {
+  disk_.scan<record::Pin>(StoreKey(Table::pin, kid_), [&](std::string_view /*key*/, record::Pin pin) {
     pins_.insert(std::move(pin.name));
     return true;
   });
@@ -209,32 +209,32 @@ void Ledger::load_pins() {
   }
 }
 
-bool Ledger::set_pin(const std::string& name, bool pinned) {
+bool CommitLog::set_pin(const std::string& name, bool pinned) {
   const bool changed = pinned ? pins_.insert(name).second : pins_.erase(name) > 0;
   if (changed) {
-    const Key key = Key(Table::pin, kid_).add_hash(name);
+    const StoreKey key = StoreKey(Table::pin, kid_).add_hash(name);
     pinned ? disk_.put(key, record::Pin{name}) : disk_.erase(key);
   }
   return changed;
 }
 
-void Ledger::flush() {
+void CommitLog::flush() {
   if (progress_.version == flushed_.version && progress_.held_bytes == flushed_.held_bytes &&
       progress_.zero_bytes == flushed_.zero_bytes) {
     return;
   }
-  if (!is_keeper()) {
+  if (!is_recorded_home()) {
     totals_.cache_bytes = totals_.cache_bytes + stored_bytes(progress_) - stored_bytes(flushed_);
   }
-  disk_.put(Key(Table::progress, kid_), progress_);
+  disk_.put(StoreKey(Table::progress, kid_), progress_);
   flushed_ = progress_;
 }
 
-void Ledger::erase() {
+void CommitLog::erase() {
   flush();
   for (const Table table : {Table::region, Table::progress, Table::local, Table::policy_state, Table::log,
                             Table::origin, Table::copy_index, Table::salvaged}) {
-    disk_.erase_all(Key(table, kid_));
+    disk_.erase_all(StoreKey(table, kid_));
   }
   totals_.regions -= std::exchange(counted_, false) ? 1 : 0;
   flushed_ = progress_ = {};

@@ -31,21 +31,23 @@ using namespace schema;  // NOLINT(google-build-using-namespace): the model is t
 }
 
 /// All that one copy stores but its objects and tentative updates: its head, its history and its own settings.
-class Ledger {
+class CommitLog {
  public:
   /// Keeps the last `log_commits` commits.
-  Ledger(Disk& disk, record::Totals& totals, ServerId self, Kid kid, std::uint64_t log_commits);
+  CommitLog(Disk& disk, record::Totals& totals, ServerId self, Kid kid, std::uint64_t log_commits);
 
   /// False until the first commit has arrived.
   [[nodiscard]] bool exists() const { return progress_.version.number != 0; }
-  [[nodiscard]] const Head& head() const { return region_.head; }
+  [[nodiscard]] const RegionMetadata& metadata() const { return region_.metadata; }
   /// Whether the head names this server as the home. It may have stopped acting as that.
-  [[nodiscard]] bool is_keeper() const { return region_.head.home == self_; }
+  [[nodiscard]] bool is_recorded_home() const { return region_.metadata.home == self_; }
   /// Whether the region has a later home than its head here says.
-  [[nodiscard]] bool is_outranked() const { return region_.rival > reign_of(region_.head); }
-  [[nodiscard]] bool is_home() const { return is_keeper() && region_.head.heir == ServerId::none && !is_outranked(); }
-  [[nodiscard]] Reign greatest_reign() const { return is_outranked() ? *region_.rival : reign_of(region_.head); }
-  void note_rival(Reign reign);
+  [[nodiscard]] bool is_superseded() const { return region_.later_term > term_of(region_.metadata); }
+  [[nodiscard]] bool is_home() const {
+    return is_recorded_home() && region_.metadata.transfer_target == ServerId::none && !is_superseded();
+  }
+  [[nodiscard]] Term greatest_term() const { return is_superseded() ? *region_.later_term : term_of(region_.metadata); }
+  void note_later_term(Term term);
   [[nodiscard]] std::uint64_t missing_bytes() const { return progress_.total_bytes - progress_.held_bytes; }
   [[nodiscard]] const std::vector<Epoch>& epochs() const { return region_.epochs; }
   [[nodiscard]] Version version() const { return progress_.version; }
@@ -84,10 +86,10 @@ class Ledger {
 
  private:
   void load_pins();
-  void set_head(Head head);
+  void set_metadata(RegionMetadata metadata);
   void save_region();
   void note_committed(UpdateId id);
-  [[nodiscard]] Key salvaged_key(UpdateId first) const;
+  [[nodiscard]] StoreKey salvaged_key(UpdateId first) const;
   void note_salvaged(UpdateId first);
 
   Disk& disk_;

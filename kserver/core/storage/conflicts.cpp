@@ -135,7 +135,7 @@ void Conflicts::put(const Filing& filing, const Loser& loser) {
   }
 }
 
-void Conflicts::erase(const Key& key, const record::Conflict& conflict) {
+void Conflicts::erase(const StoreKey& key, const record::Conflict& conflict) {
   context_.bodies.unrefer(conflict.payload);
   context_.disk.erase(key);
   if (conflict.lineage != 0) {
@@ -177,31 +177,32 @@ void Conflicts::drop_superseded(const Update& update) {
 
 std::vector<Proposal> Conflicts::take_all() {
   std::vector<Proposal> all;
-  context_.disk.scan<record::Conflict>(Key(Table::conflict, kid_), [&](std::string_view key, record::Conflict each) {
-    Payload payload(context_.bodies, each.payload);
-    const Edit edit{.kind = each.lineage != 0 ? EditKind::replace : EditKind::write,
-                    .object = std::move(each.object),
-                    .offset = each.offset,
-                    .length = payload.length(),
-                    .new_lineage = each.lineage};
-    all.push_back({{.author = each.author,
-                    .edits = {edit},
-                    .lost = each.reason.empty() ? "it lost to another update" : std::move(each.reason),
-                    .filed = Filing{number_in(key, 8), number_in(key), each.kept_ns}},
-                   std::move(payload)});
-    return true;
-  });
+  context_.disk.scan<record::Conflict>(
+      StoreKey(Table::conflict, kid_), [&](std::string_view key, record::Conflict each) {
+        Payload payload(context_.bodies, each.payload);
+        const Edit edit{.kind = each.lineage != 0 ? EditKind::replace : EditKind::write,
+                        .object = std::move(each.object),
+                        .offset = each.offset,
+                        .length = payload.length(),
+                        .new_lineage = each.lineage};
+        all.push_back({{.author = each.author,
+                        .edits = {edit},
+                        .lost = each.reason.empty() ? "it lost to another update" : std::move(each.reason),
+                        .filed = Filing{number_in(key, 8), number_in(key), each.kept_ns}},
+                       std::move(payload)});
+        return true;
+      });
   drop_all();
   return all;
 }
 
-Key Conflicts::key_of(const Filing& filing) const {
-  return Key(Table::conflict, kid_).add(filing.commit).add(filing.index);
+StoreKey Conflicts::key_of(const Filing& filing) const {
+  return StoreKey(Table::conflict, kid_).add(filing.commit).add(filing.index);
 }
 
-Key Conflicts::key_of_lineage(std::uint64_t lineage) const { return Key(Table::lineage, kid_).add(lineage); }
+StoreKey Conflicts::key_of_lineage(std::uint64_t lineage) const { return StoreKey(Table::lineage, kid_).add(lineage); }
 
-Result<Key> Conflicts::key_of(const std::string& id) const {
+Result<StoreKey> Conflicts::key_of(const std::string& id) const {
   std::uint64_t commit = 0;
   std::uint64_t index = 0;
   const char* end = id.data() + id.size();
@@ -213,7 +214,7 @@ Result<Key> Conflicts::key_of(const std::string& id) const {
 }
 
 Result<record::Conflict> Conflicts::load(const std::string& id) const {
-  const Result<Key> key = key_of(id);
+  const Result<StoreKey> key = key_of(id);
   std::optional<record::Conflict> conflict = key ? context_.disk.get<record::Conflict>(*key) : std::nullopt;
   if (!conflict) {
     return no_such_conflict(id);
@@ -222,7 +223,7 @@ Result<record::Conflict> Conflicts::load(const std::string& id) const {
 }
 
 Result<peer::Conflicts> Conflicts::list(const std::string& resume) const {
-  const Key all(Table::conflict, kid_);
+  const StoreKey all(Table::conflict, kid_);
   peer::Conflicts listed;
   const auto visit = [&](std::string_view key, record::Conflict conflict) {
     std::string id = fmt::format("{}.{}", number_in(key, 8), number_in(key));
@@ -254,13 +255,13 @@ Status Conflicts::drop(const std::string& id) {
 }
 
 void Conflicts::drop_all() {
-  const Key all(Table::conflict, kid_);
+  const StoreKey all(Table::conflict, kid_);
   context_.disk.scan<record::Conflict>(all, [&](std::string_view /*key*/, const record::Conflict& conflict) {
     context_.bodies.unrefer(conflict.payload);
     return true;
   });
   context_.disk.erase_all(all);
-  context_.disk.erase_all(Key(Table::lineage, kid_));
+  context_.disk.erase_all(StoreKey(Table::lineage, kid_));
 }
 
 }  // namespace khazana::core

@@ -45,12 +45,12 @@ class Conflicts {
   void drop_all();
 
  private:
-  [[nodiscard]] Key key_of(const Filing& filing) const;
-  [[nodiscard]] Result<Key> key_of(const std::string& id) const;
-  [[nodiscard]] Key key_of_lineage(std::uint64_t lineage) const;
+  [[nodiscard]] StoreKey key_of(const Filing& filing) const;
+  [[nodiscard]] Result<StoreKey> key_of(const std::string& id) const;
+  [[nodiscard]] StoreKey key_of_lineage(std::uint64_t lineage) const;
   [[nodiscard]] std::optional<std::pair<Filing, record::Conflict>> find_lineage(const Edit& edit) const;
   void put(const Filing& filing, const Loser& loser);
-  void erase(const Key& key, const record::Conflict& conflict);
+  void erase(const StoreKey& key, const record::Conflict& conflict);
   [[nodiscard]] Result<record::Conflict> load(const std::string& id) const;
 
   Context& context_;

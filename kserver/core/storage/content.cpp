@@ -69,7 +69,7 @@ std::vector<NamedObject> Content::list(const std::string& from, std::size_t limi
   // Keys sort as names do, but for long names with the same start. So read each such group whole, and sort it.
   const auto start_of = [](std::string_view name) { return name.substr(0, kNameBytesInKey); };
   std::vector<NamedObject> objects;
-  const Key end = Key(Table::object, kid_).after_prefix();
+  const StoreKey end = StoreKey(Table::object, kid_).after_prefix();
   disk_.scan<record::Object>(object_key(kid_, start_of(from)), end, [&](std::string_view, record::Object object) {
     if (objects.size() >= limit && start_of(object.name) != start_of(objects.back().name)) {
       return false;
@@ -84,8 +84,8 @@ std::vector<NamedObject> Content::list(const std::string& from, std::size_t limi
   return objects;
 }
 
-Key Content::extent_key(const std::string& name, std::uint64_t end) const {
-  return Key(Table::extent, kid_).add_hash(name).add(end);
+StoreKey Content::extent_key(const std::string& name, std::uint64_t end) const {
+  return StoreKey(Table::extent, kid_).add_hash(name).add(end);
 }
 
 std::vector<Run> Content::held_runs(const record::Object* object, Range range, bool only_first) const {

@@ -71,7 +71,7 @@ class Content final : public View {
  private:
   friend class Snapshot;
 
-  [[nodiscard]] Key extent_key(const std::string& name, std::uint64_t end) const;
+  [[nodiscard]] StoreKey extent_key(const std::string& name, std::uint64_t end) const;
   [[nodiscard]] std::vector<Run> held_runs(const record::Object* object, Range range, bool only_first = false) const;
   void install(const std::string& name, const Layer::Object& object);
   void preserve(const std::string& name, const std::vector<Range>& ranges);

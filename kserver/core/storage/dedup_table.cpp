@@ -10,26 +10,26 @@ namespace {
 
 constexpr std::size_t kMostRecentWriters = 16384;
 
-Key client_key(Kid kid, RequestId request) {
-  return Key(Table::outcome, kid).add(static_cast<std::uint64_t>(request.client));
+StoreKey client_key(Kid kid, RequestId request) {
+  return StoreKey(Table::outcome, kid).add(static_cast<std::uint64_t>(request.client));
 }
 
 }  // namespace
 
-Outcomes::Outcomes(Disk& disk, Scheduler& scheduler, record::Totals& totals)
+DedupTable::DedupTable(Disk& disk, Scheduler& scheduler, record::Totals& totals)
     : disk_(disk), scheduler_(scheduler), totals_(totals), timer_(scheduler, [this] { forget_old(); }) {
   timer_.set(scheduler_.now() + limits::kOutcomeMemory);
 }
 
-std::optional<record::Outcome> Outcomes::find(Kid kid, const Update& update) {
+std::optional<record::Outcome> DedupTable::find(Kid kid, const Update& update) {
   const RequestId request = update.request;
   std::optional<record::Outcome> found;
   if (request.client == ClientId::none) {
     return found;
   }
-  const Key client = client_key(kid, request);
+  const StoreKey client = client_key(kid, request);
   disk_.scan<record::Outcome>(
-      Key(client).add(request.number), client.after_prefix(),
+      StoreKey(client).add(request.number), client.after_prefix(),
       [&](std::string_view key, const record::Outcome& outcome) {
         if (number_in(key) == request.number) {
           found = outcome;
@@ -41,17 +41,17 @@ std::optional<record::Outcome> Outcomes::find(Kid kid, const Update& update) {
   return found;
 }
 
-void Outcomes::remember(Kid kid, const Update& update, std::optional<Version> version) {
+void DedupTable::remember(Kid kid, const Update& update, std::optional<Version> version) {
   store(kid, update,
         {.applied = version.has_value(), .version = version.value_or(Version{}), .in_line = version && update.in_line});
 }
 
-bool Outcomes::may_be_in_gap(Kid kid, std::uint64_t seen) {
+bool DedupTable::may_be_in_gap(Kid kid, std::uint64_t seen) {
   const std::optional<record::Outcome> gap = disk_.get<record::Outcome>(client_key(kid, {}).add(0));
   return gap && seen < gap->version.number;
 }
 
-std::vector<peer::Settled> Outcomes::decided(Kid kid, RequestId from, std::size_t most) {
+std::vector<peer::Settled> DedupTable::decided(Kid kid, RequestId from, std::size_t most) {
   std::vector<peer::Settled> all;
   const auto visit = [&](std::string_view key, const record::Outcome& each) {
     if (!each.applied || each.version.number != 0) {
@@ -60,16 +60,17 @@ std::vector<peer::Settled> Outcomes::decided(Kid kid, RequestId from, std::size_
     }
     return all.size() < most;
   };
-  disk_.scan<record::Outcome>(client_key(kid, from).add(from.number), Key(Table::outcome, kid).after_prefix(), visit);
+  disk_.scan<record::Outcome>(client_key(kid, from).add(from.number), StoreKey(Table::outcome, kid).after_prefix(),
+                              visit);
   return all;
 }
 
-void Outcomes::inherit(Kid kid, const peer::Settled& settled) {
+void DedupTable::inherit(Kid kid, const peer::Settled& settled) {
   put(kid, settled.request,
       {settled.applied, settled.version, settled.answered_below, /*generation=*/0, settled.in_line});
 }
 
-bool Outcomes::bind(const Update& update, Kid kid) {
+bool DedupTable::bind(const Update& update, Kid kid) {
   const std::optional<Kid> first = bound_to(update.request);
   if (!first) {
     store({}, update, {.region = kid});
@@ -77,38 +78,38 @@ bool Outcomes::bind(const Update& update, Kid kid) {
   return first.value_or(kid) == kid;
 }
 
-std::optional<Kid> Outcomes::bound_to(RequestId request) {
+std::optional<Kid> DedupTable::bound_to(RequestId request) {
   const auto binding = disk_.get<record::Outcome>(client_key({}, request).add(request.number));
   return binding ? std::optional(binding->region) : std::nullopt;
 }
 
-void Outcomes::store(Kid kid, const Update& update, record::Outcome outcome) {
+void DedupTable::store(Kid kid, const Update& update, record::Outcome outcome) {
   if (update.request.client == ClientId::none) {
     return;
   }
   outcome.answered_below = update.answered_below;
-  const Key client = client_key(kid, update.request);
+  const StoreKey client = client_key(kid, update.request);
   if (erased_below_.size() >= kMostRecentWriters) {
     erased_below_.clear();
   }
   std::uint64_t& erased = erased_below_[{kid, update.request.client}];
   if (const std::uint64_t answered = std::min(update.answered_below, update.request.number); answered > erased) {
-    disk_.erase_between(Key(client).add(erased), Key(client).add(answered));
+    disk_.erase_between(StoreKey(client).add(erased), StoreKey(client).add(answered));
     erased = answered;
   }
   put(kid, update.request, outcome);
 }
 
-void Outcomes::put(Kid kid, RequestId request, record::Outcome outcome) {
+void DedupTable::put(Kid kid, RequestId request, record::Outcome outcome) {
   outcome.generation = totals_.outcome_generation;
   disk_.put(client_key(kid, request).add(request.number), outcome);
 }
 
-void Outcomes::forget_old() {
+void DedupTable::forget_old() {
   // Those of the present generation may be a moment old. Those of any earlier one have lasted a whole period.
   std::vector<std::string> old;
   bool any = false;
-  disk_.scan<record::Outcome>(Key(Table::outcome), [&](std::string_view key, const record::Outcome& outcome) {
+  disk_.scan<record::Outcome>(StoreKey(Table::outcome), [&](std::string_view key, const record::Outcome& outcome) {
     any = true;
     if (outcome.generation < totals_.outcome_generation) {
       old.emplace_back(key);

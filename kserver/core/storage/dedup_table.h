@@ -14,9 +14,9 @@ namespace khazana::core {
 
 /// What became of recent writes, so that a retry is answered and not repeated. An outcome is kept until its client
 /// says that it has the answer, or this server has run for limits::kOutcomeMemory.
-class Outcomes {
+class DedupTable {
  public:
-  Outcomes(Disk& disk, Scheduler& scheduler, record::Totals& totals);
+  DedupTable(Disk& disk, Scheduler& scheduler, record::Totals& totals);
 
   /// Nothing if its request is new. One that its client has stopped waiting for counts as refused, and so does one
   /// that a later write has overtaken.

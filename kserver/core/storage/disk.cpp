@@ -41,7 +41,7 @@ bool is_sound_at_start(std::string_view key, std::string_view value) {
   return is_chunk_key(key) || Disk::verified(key, value);
 }
 
-bool Disk::get_bytes(const Key& key, const std::function<void(std::string_view)>& use) {
+bool Disk::get_bytes(const StoreKey& key, const std::function<void(std::string_view)>& use) {
   bool sound = false;
   store_.get(key.bytes(), [&](std::string_view /*key*/, std::string_view value) {
     if (const std::optional<std::string_view> bytes = verified(key.bytes(), value)) {
@@ -53,7 +53,7 @@ bool Disk::get_bytes(const Key& key, const std::function<void(std::string_view)>
   return sound;
 }
 
-std::string Disk::get_sound_bytes(const Key& key) {
+std::string Disk::get_sound_bytes(const StoreKey& key) {
   std::string found;
   const bool sound = get_bytes(key, [&](std::string_view bytes) { found = bytes; });
   if (!sound && store_.get(key.bytes(), [](std::string_view /*key*/, std::string_view /*value*/) { return false; })) {
@@ -62,7 +62,7 @@ std::string Disk::get_sound_bytes(const Key& key) {
   return found;
 }
 
-void Disk::put_bytes(const Key& key, std::string_view bytes) {
+void Disk::put_bytes(const StoreKey& key, std::string_view bytes) {
   const XXH64_canonical_t sum = checksum(key.bytes(), bytes);
   std::string value;
   value.reserve(bytes.size() + kChecksumBytes);
@@ -87,7 +87,7 @@ std::uint64_t Disk::count(Table table) {
   std::optional<std::uint64_t>& count = tables_[static_cast<unsigned char>(table)].count;
   if (!count) {
     std::uint64_t keys = 0;
-    store_.scan(Key(table).bytes(), Key(table).after_prefix().bytes(),
+    store_.scan(StoreKey(table).bytes(), StoreKey(table).after_prefix().bytes(),
                 [&](std::string_view /*key*/, std::string_view /*value*/) {
                   ++keys;
                   return true;
@@ -97,7 +97,7 @@ std::uint64_t Disk::count(Table table) {
   return *count;
 }
 
-void Disk::erase_between(const Key& begin, const Key& end) {
+void Disk::erase_between(const StoreKey& begin, const StoreKey& end) {
   std::vector<std::string> keys;
   store_.scan(begin.bytes(), end.bytes(), [&](std::string_view key, std::string_view /*value*/) {
     keys.emplace_back(key);

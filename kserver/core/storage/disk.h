@@ -25,7 +25,7 @@ class Disk {
 
   /// Throws Damage if the record is damaged, as does `scan`.
   template <class Record>
-  [[nodiscard]] std::optional<Record> get(const Key& key) {
+  [[nodiscard]] std::optional<Record> get(const StoreKey& key) {
     std::optional<Record> found;
     store_.get(key.bytes(), [&](std::string_view /*key*/, std::string_view value) {
       found = parse<Record>(key.bytes(), value);
@@ -36,30 +36,30 @@ class Disk {
 
   /// Calls `visit(key, record)` for the keys from `begin` up to `end`, while it returns true. It must not use the disk.
   template <class Record, class Visit>
-  void scan(const Key& begin, const Key& end, Visit visit) {
+  void scan(const StoreKey& begin, const StoreKey& end, Visit visit) {
     store_.scan(begin.bytes(), end.bytes(),
                 [&](std::string_view key, std::string_view value) { return visit(key, parse<Record>(key, value)); });
   }
 
   template <class Record, class Visit>
-  void scan(const Key& prefix, Visit visit) {
+  void scan(const StoreKey& prefix, Visit visit) {
     scan<Record>(prefix, prefix.after_prefix(), std::move(visit));
   }
 
   template <class Record>
-  void put(const Key& key, const Record& record) {
+  void put(const StoreKey& key, const Record& record) {
     put_bytes(key, schema::record::encode(record));
   }
 
   /// Shows `use` the bytes, unless they are missing or damaged. Returns whether it did.
-  bool get_bytes(const Key& key, const std::function<void(std::string_view)>& use);
+  bool get_bytes(const StoreKey& key, const std::function<void(std::string_view)>& use);
   /// Throws if they are damaged, and gives none if they are missing.
-  [[nodiscard]] std::string get_sound_bytes(const Key& key);
-  void put_bytes(const Key& key, std::string_view bytes);
+  [[nodiscard]] std::string get_sound_bytes(const StoreKey& key);
+  void put_bytes(const StoreKey& key, std::string_view bytes);
   void erase(std::string_view key);
-  void erase(const Key& key) { erase(key.bytes()); }
-  void erase_between(const Key& begin, const Key& end);
-  void erase_all(const Key& prefix) { erase_between(prefix, prefix.after_prefix()); }
+  void erase(const StoreKey& key) { erase(key.bytes()); }
+  void erase_between(const StoreKey& begin, const StoreKey& end);
+  void erase_all(const StoreKey& prefix) { erase_between(prefix, prefix.after_prefix()); }
 
   [[nodiscard]] bool has_room(std::uint64_t bytes) { return store_.has_room(bytes); }
   [[nodiscard]] DiskSpace space() { return store_.space(); }

@@ -24,19 +24,19 @@ enum class EntryState : std::uint32_t {
 }
 
 /// Only its regions can say whether it is a name.
-[[nodiscard]] inline bool is_in_doubt(const schema::ObjectInfo& entry) {
+[[nodiscard]] inline bool is_suspect(const schema::ObjectInfo& entry) {
   return !entry.links.empty() &&
          (is_pending(entry) || (state_of(entry) != EntryState::firm && entry.links.front().serial > 1));
 }
 
-[[nodiscard]] inline bool is_named(const schema::Head& head, Kid directory, const std::string& name) {
-  return !head.removed && head.place.directory == directory && head.place.name == name;
+[[nodiscard]] inline bool is_named(const schema::RegionMetadata& metadata, Kid directory, const std::string& name) {
+  return !metadata.removed && metadata.place.directory == directory && metadata.place.name == name;
 }
 
 /// Whether a head, however old, shows that `link` does not count and never will.
-[[nodiscard]] inline bool refutes(const schema::Head& head, const schema::Link& link, Kid directory,
+[[nodiscard]] inline bool refutes(const schema::RegionMetadata& metadata, const schema::RegionRef& link, Kid directory,
                                   const std::string& name) {
-  return head.removed || (head.place.serial >= link.serial && !is_named(head, directory, name));
+  return metadata.removed || (metadata.place.serial >= link.serial && !is_named(metadata, directory, name));
 }
 
 /// The request number of a commit that changes an entry and no name, so that watchers are not told of it. No client's

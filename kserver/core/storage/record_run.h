@@ -9,7 +9,7 @@
 namespace khazana::core {
 
 /// Committed bytes of one version of an object, as they were read for a follower, and where their records end.
-struct Stretch {
+struct RecordRun {
   struct Boundary {
     std::uint64_t end = 0;
     schema::UpdateId update;

@@ -7,24 +7,24 @@
 
 namespace khazana::core {
 
-Key& Key::add(std::uint64_t number) {
+StoreKey& StoreKey::add(std::uint64_t number) {
   const std::uint64_t big_endian = htobe64(number);
   return add_bytes({reinterpret_cast<const char*>(&big_endian), sizeof big_endian});
 }
 
-Key& Key::add_bytes(std::string_view bytes) {
+StoreKey& StoreKey::add_bytes(std::string_view bytes) {
   require(size_ + bytes.size() <= bytes_.size(), "a key fits in the store");
   size_ += bytes.copy(reinterpret_cast<char*>(bytes_.data()) + size_, bytes.size());
   return *this;
 }
 
-Key& Key::add_hash(std::string_view name) {
+StoreKey& StoreKey::add_hash(std::string_view name) {
   const XXH128_hash_t hash = XXH3_128bits(name.data(), name.size());
   return add(hash.high64).add(hash.low64);
 }
 
-Key Key::after_prefix() const {
-  Key next = *this;
+StoreKey StoreKey::after_prefix() const {
+  StoreKey next = *this;
   while (++next.bytes_[next.size_ - 1] == 0) {
     --next.size_;
   }
@@ -52,8 +52,8 @@ bool is_chunk_key(std::string_view key) {
          number_in(key, sizeof(std::uint64_t)) < kMostBodies;
 }
 
-Key object_key(Kid kid, std::string_view name) {
-  Key key(Table::object, kid);
+StoreKey object_key(Kid kid, std::string_view name) {
+  StoreKey key(Table::object, kid);
   key.add_bytes(name.substr(0, kNameBytesInKey));
   if (name.size() > kNameBytesInKey) {
     key.add_hash(name);

@@ -29,30 +29,30 @@ enum class Table : char {
   tentative = 'O',     ///< KID, serial → record::Tentative
   log = 'P',           ///< KID, commit number → Commit
   salvaged = 'Q',  ///< KID, origin, sequence number → record::Count, a commit by which it came back under another id
-  claim = 'R',     ///< KID → Reign. The regions whose home has moved here.
-  pin = 'S',       ///< KID, hash of the name → record::Pin
-  doubt = 'U',  ///< KID, hash of the name → record::Pin. See storage/suspect_entries.h, whose `is_complete` is the row
-                ///< with no KID.
+  term_announcement = 'R',  ///< KID → Term. The regions whose home has moved here.
+  pin = 'S',                ///< KID, hash of the name → record::Pin
+  suspect_entry = 'U',  ///< KID, hash of the name → record::Pin. See storage/suspect_entries.h, whose `is_complete` is
+                        ///< the row with no KID.
   unnamed = 'V',  ///< KID, writer → record::Count, the region's last commit. See names/first_names.h.
   lineage = 'W',  ///< KID, lineage → Filing, of the conflict that it has become
   body = 'Z',     ///< body, chunk number → bytes. Last, so that new bodies go at the end of the tree.
 };
 
-class Key {
+class StoreKey {
  public:
   // NOLINTNEXTLINE(cppcoreguidelines-pro-type-member-init): a request makes dozens, and uses a tenth of each.
-  explicit Key(Table table) : size_(1) { bytes_[0] = static_cast<unsigned char>(table); }
-  Key(Table table, Kid kid) : Key(table) { add(kid); }
+  explicit StoreKey(Table table) : size_(1) { bytes_[0] = static_cast<unsigned char>(table); }
+  StoreKey(Table table, Kid kid) : StoreKey(table) { add(kid); }
 
-  Key& add(std::uint64_t number);
-  Key& add(Kid kid) { return add(kid.high).add(kid.low); }
-  Key& add_bytes(std::string_view bytes);
+  StoreKey& add(std::uint64_t number);
+  StoreKey& add(Kid kid) { return add(kid.high).add(kid.low); }
+  StoreKey& add_bytes(std::string_view bytes);
   /// 128 bits that stand for `name`.
-  Key& add_hash(std::string_view name);
+  StoreKey& add_hash(std::string_view name);
 
   [[nodiscard]] std::string_view bytes() const { return {reinterpret_cast<const char*>(bytes_.data()), size_}; }
   /// The first key that does not start with this one.
-  [[nodiscard]] Key after_prefix() const;
+  [[nodiscard]] StoreKey after_prefix() const;
 
  private:
   std::size_t size_;
@@ -69,6 +69,6 @@ class Key {
 
 /// Names longer than this share a key's start, and are told apart by their hash.
 inline constexpr std::size_t kNameBytesInKey = 400;
-[[nodiscard]] Key object_key(Kid kid, std::string_view name);
+[[nodiscard]] StoreKey object_key(Kid kid, std::string_view name);
 
 }  // namespace khazana::core

@@ -7,24 +7,26 @@
 namespace khazana::core {
 namespace {
 
-Key doubt_key(const EntryId& entry) { return Key(Table::doubt, entry.directory).add_hash(entry.name); }
+StoreKey suspect_key(const EntryId& entry) {
+  return StoreKey(Table::suspect_entry, entry.directory).add_hash(entry.name);
+}
 
 }  // namespace
 
-void Doubts::on_install(Kid directory, const View& before, const Layer& draft) {
+void SuspectEntries::on_install(Kid directory, const View& before, const Layer& draft) {
   for (const auto& [name, object] : draft.objects()) {
     if (is_internal(name) || (object.info && object.info->links.empty())) {
       continue;
     }
-    if (object.info && is_in_doubt(*object.info)) {
+    if (object.info && is_suspect(*object.info)) {
       add({directory, name}, is_pending(*object.info));
-    } else if (const std::optional<ObjectInfo> old = before.find(name); old && (!object.info || is_in_doubt(*old))) {
+    } else if (const std::optional<ObjectInfo> old = before.find(name); old && (!object.info || is_suspect(*old))) {
       erase({directory, name});
     }
   }
 }
 
-void Doubts::on_new_head(const Head& before, const Head& after) {
+void SuspectEntries::on_new_metadata(const RegionMetadata& before, const RegionMetadata& after) {
   // A server that knows no states leaves the entry unmarked.
   const Place& left = before.place;
   if (before.removed || left.directory.empty() || is_named(after, left.directory, left.name)) {
@@ -36,28 +38,28 @@ void Doubts::on_new_head(const Head& before, const Head& after) {
   }
 }
 
-void Doubts::add(const EntryId& entry, bool pending) {
-  disk_.put(doubt_key(entry), record::Pin{entry.name});
+void SuspectEntries::add(const EntryId& entry, bool pending) {
+  disk_.put(suspect_key(entry), record::Pin{entry.name});
   on_added(entry, pending);
 }
 
-void Doubts::erase(const EntryId& entry) {
-  disk_.erase(doubt_key(entry));
+void SuspectEntries::erase(const EntryId& entry) {
+  disk_.erase(suspect_key(entry));
   on_erased(entry);
 }
 
-std::vector<std::string> Doubts::names_in(Kid directory) {
+std::vector<std::string> SuspectEntries::names_in(Kid directory) {
   std::vector<std::string> names;
-  disk_.scan<record::Pin>(Key(Table::doubt, directory), [&](std::string_view /*key*/, record::Pin row) {
+  disk_.scan<record::Pin>(StoreKey(Table::suspect_entry, directory), [&](std::string_view /*key*/, record::Pin row) {
     names.push_back(std::move(row.name));
     return true;
   });
   return names;
 }
 
-std::vector<EntryId> Doubts::all() {
+std::vector<EntryId> SuspectEntries::all() {
   std::vector<EntryId> entries;
-  disk_.scan<record::Pin>(Key(Table::doubt), [&](std::string_view key, record::Pin row) {
+  disk_.scan<record::Pin>(StoreKey(Table::suspect_entry), [&](std::string_view key, record::Pin row) {
     if (!kid_in(key).empty()) {
       entries.push_back({kid_in(key), std::move(row.name)});
     }
@@ -66,13 +68,13 @@ std::vector<EntryId> Doubts::all() {
   return entries;
 }
 
-std::optional<Head> Doubts::stored_head(Kid kid) {
-  std::optional<record::Region> region = disk_.get<record::Region>(Key(Table::region, kid));
-  return region ? std::optional(std::move(region->head)) : std::nullopt;
+std::optional<RegionMetadata> SuspectEntries::stored_metadata(Kid kid) {
+  std::optional<record::Region> region = disk_.get<record::Region>(StoreKey(Table::region, kid));
+  return region ? std::optional(std::move(region->metadata)) : std::nullopt;
 }
 
-bool Doubts::is_complete() { return disk_.get<record::Pin>(doubt_key({})).has_value(); }
+bool SuspectEntries::is_complete() { return disk_.get<record::Pin>(suspect_key({})).has_value(); }
 
-void Doubts::set_complete() { disk_.put(doubt_key({}), record::Pin{}); }
+void SuspectEntries::set_complete() { disk_.put(suspect_key({}), record::Pin{}); }
 
 }  // namespace khazana::core

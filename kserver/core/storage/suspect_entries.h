@@ -19,21 +19,21 @@ struct EntryId {
 
 /// The entries, in this server's copies of directories, that may not be names: those that say so, and those that a
 /// region has been seen to contradict. A listing asks about these and no others. They are kept on disk.
-class Doubts {
+class SuspectEntries {
  public:
-  explicit Doubts(Disk& disk) : disk_(disk) {}
+  explicit SuspectEntries(Disk& disk) : disk_(disk) {}
 
   /// Call it before `draft` replaces what `directory` holds, which is `before`.
   void on_install(Kid directory, const View& before, const Layer& draft);
   /// Call it before a commit of this home replaces a region's head.
-  void on_new_head(const Head& before, const Head& after);
+  void on_new_metadata(const RegionMetadata& before, const RegionMetadata& after);
   void add(const EntryId& entry, bool pending = false);
   void erase(const EntryId& entry);
 
   [[nodiscard]] std::vector<std::string> names_in(Kid directory);
   [[nodiscard]] std::vector<EntryId> all();
   /// A region's head as this server has it, without loading the copy.
-  [[nodiscard]] std::optional<Head> stored_head(Kid kid);
+  [[nodiscard]] std::optional<RegionMetadata> stored_metadata(Kid kid);
 
   /// Whether the entries that were stored before there was such a table have been looked through.
   [[nodiscard]] bool is_complete();

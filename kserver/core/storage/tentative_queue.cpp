@@ -5,10 +5,11 @@
 namespace khazana::core {
 
 TentativeQueue::TentativeQueue(Context& context, Kid kid) : context_(context), kid_(kid) {
-  context_.disk.scan<record::Tentative>(Key(Table::tentative, kid_), [&](std::string_view key, record::Tentative each) {
-    remember(number_in(key), {{std::move(each.update), Payload(context_.bodies, each.payload)}, context_.now()});
-    return true;
-  });
+  context_.disk.scan<record::Tentative>(
+      StoreKey(Table::tentative, kid_), [&](std::string_view key, record::Tentative each) {
+        remember(number_in(key), {{std::move(each.update), Payload(context_.bodies, each.payload)}, context_.now()});
+        return true;
+      });
 }
 
 const Proposal* TentativeQueue::find(UpdateId id) const {
@@ -26,7 +27,7 @@ void TentativeQueue::remember(std::uint64_t serial, Entry entry) {
 void TentativeQueue::add(Proposal proposal, Permit permit) {
   const record::Tentative stored{proposal.update, proposal.payload.stored()};
   context_.bodies.refer(stored.payload);
-  context_.disk.put(Key(Table::tentative, kid_).add(last_serial_ + 1), stored);
+  context_.disk.put(StoreKey(Table::tentative, kid_).add(last_serial_ + 1), stored);
   remember(last_serial_ + 1, {std::move(proposal), context_.now(), std::move(permit)});
 }
 
@@ -34,7 +35,7 @@ Proposal TentativeQueue::remove(std::uint64_t serial) {
   Entry entry = std::move(entries_.extract(serial).mapped());
   serials_.erase(entry.update.id);
   context_.bodies.unrefer(entry.payload.stored());
-  context_.disk.erase(Key(Table::tentative, kid_).add(serial));
+  context_.disk.erase(StoreKey(Table::tentative, kid_).add(serial));
   return {std::move(entry.update), std::move(entry.payload)};
 }
 

@@ -126,7 +126,7 @@ void BodyQueue::keep_only_visible() {
   const ByObject old = std::move(bodies_);
   const std::uint64_t visible = visible_;
   clear();
-  newest_ = copy_.ledger.version();
+  newest_ = copy_.log.version();
   visible_ = newest_.number;
   for (const auto& [name, was] : old) {
     const auto found =

@@ -15,7 +15,7 @@ namespace khazana::core {
 /// The new bytes that a copy wants, of the commits that it has received. They are fetched in order of rank, whether or
 /// not their commit has become visible meanwhile. A newer body replaces one that is queued.
 ///
-/// A commit's number here is that of the Advance which brought it.
+/// A commit's number here is that of the CommitBatch which brought it.
 class BodyQueue {
  public:
   /// Takes a piece of the object as it is at a commit.

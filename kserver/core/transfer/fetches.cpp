@@ -46,15 +46,16 @@ Task<> Fetch::run() {
 
 Task<std::vector<peer::Piece>> Fetch::ask() {
   std::vector<peer::Piece> pieces;
-  Deadline deadline(copy_.context.now(), kBackgroundPatience);
+  Deadline deadline(copy_.context.now(), kBackgroundTimeout);
   // After a fork, the commit's number stands for another.
-  for (Range left = range; copy_.inbox.knows(source.version);) {
+  for (Range left = range; copy_.apply_queue.knows(source.version);) {
     if (left.empty()) {
       co_return pieces;
     }
-    const peer::Ask::Body question = peer::FetchPages{source.version.number, source.object, left, transfer_.pace};
-    peer::Answer::Body body = co_await copy_.calls.ask_any_parent(question, deadline, false, &transfer_);
-    peer::Pages answer = co_await Calls::expect<peer::Pages>(std::move(body));
+    const peer::RpcRequest::Body question =
+        peer::FetchPages{source.version.number, source.object, left, transfer_.pace};
+    peer::RpcReply::Body body = co_await copy_.rpc.ask_any_parent(question, deadline, false, &transfer_);
+    peer::Pages answer = co_await RpcClient::expect<peer::Pages>(std::move(body));
     if (answer.pieces.empty()) {
       break;
     }
@@ -75,7 +76,7 @@ Fetches::FetchKey Fetches::key_of(const Source& source, std::uint64_t end) {
 }
 
 FetchRef Fetches::first_of(const Source& source, Range range, peer::Pace pace) {
-  if (source.version.number < copy_.ledger.version().number && pace.rank == kOnDemand.rank && !pace.background) {
+  if (source.version.number < copy_.log.version().number && pace.rank == kOnDemand.rank && !pace.background) {
     past_fetched_at_ = copy_.context.now();
   }
   const auto next = all_.upper_bound(key_of(source, range.begin));
@@ -84,7 +85,7 @@ FetchRef Fetches::first_of(const Source& source, Range range, peer::Pace pace) {
   if (same_object && next->second->range.begin <= range.begin) {
     fetch = next->second->shared_from_this();
   } else {
-    const std::uint64_t chunk = copy_.calls.chunk_bytes(copy_.tree.parent(), pace.background);
+    const std::uint64_t chunk = copy_.rpc.chunk_bytes(copy_.tree.parent(), pace.background);
     range.end =
         std::min({range.end, (range.begin / chunk + 1) * chunk, same_object ? next->second->range.begin : kEnd});
     fetch = std::make_shared<Fetch>(copy_, source, range);

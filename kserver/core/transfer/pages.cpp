@@ -34,7 +34,7 @@ Task<std::vector<peer::Piece>> Pages::read(SnapshotRef snapshot, std::vector<Run
       pieces.push_back(std::move(*piece));
     } else if (!missing.source) {
       co_return damaged_data();
-    } else if (!copy_.ledger.is_keeper() || copy_.tree.parent() != ServerId::none) {
+    } else if (!copy_.log.is_recorded_home() || copy_.tree.parent() != ServerId::none) {
       fetches.push_back(read_missing(snapshot, missing, pace, pieces, deadline));
     } else if (!was_held) {
       co_return snapshot->is_outdated_in({*missing.source, missing.range}) ? version_gone() : never_held(copy_);
@@ -92,7 +92,7 @@ Task<bool> Pages::finish(Snapshot& snapshot, Fetch& fetch, Deadline& deadline) {
   while (!fetch.result) {
     co_await copy_.wait_for(fetch.ended.next(), deadline, true);
   }
-  if (!copy_.ledger.contains(snapshot.version()) || copy_.inbox.is_forked()) {
+  if (!copy_.log.contains(snapshot.version()) || copy_.apply_queue.is_forked()) {
     co_return version_gone();
   }
   if (!*fetch.result) {
@@ -107,7 +107,7 @@ Task<bool> Pages::finish(Snapshot& snapshot, Fetch& fetch, Deadline& deadline) {
       }
     }
     copy_.note_held(object, fetch.range, Cache::Use::read);
-    copy_.inbox.follow(object, fetch.range);
+    copy_.apply_queue.follow(object, fetch.range);
   }
   co_return true;
 }
@@ -119,7 +119,7 @@ Task<> Pages::hold(SnapshotRef snapshot, std::string object, Range range, peer::
   Status sound;
   for (Range left = overlap(range, {0, info.size}); !left.empty() || !fetches.empty();) {
     // More than the window, so that the link is never left waiting for a question.
-    const std::uint64_t window = copy_.calls.window(copy_.tree.parent(), pace.background).bytes();
+    const std::uint64_t window = copy_.rpc.window(copy_.tree.parent(), pace.background).bytes();
     if (!left.empty() && fetches.size() < kMostFetchesAhead &&
         (fetches.empty() || left.begin - fetches.front()->range.begin <= window)) {
       const Run run = snapshot->view().first_run(object, left);
@@ -168,7 +168,7 @@ Task<peer::Pages> Pages::serve(ServerId child, peer::FetchPages request, Deadlin
     last = snapshot->view().first_run(request.object, {last.range.begin, info->size});
   }
   const std::uint64_t end = runs.back().range.end;
-  copy_.feed.on_fetched(child, request.object, {range.begin, end == info->size ? kEnd : end});
+  copy_.sender.on_fetched(child, request.object, {range.begin, end == info->size ? kEnd : end});
   answer.pieces = co_await read(snapshot, std::move(runs), deadline, request.pace);
   co_return answer;
 }

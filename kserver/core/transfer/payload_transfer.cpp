@@ -12,11 +12,11 @@ namespace {
 
 Task<Bytes> fetch_chunk(Copy& copy, ServerId sender, peer::FetchPayload request, Deadline& deadline) {
   Transfer transfer{request.range.length(), kAhead};
-  std::optional<peer::Answer::Body> answer = co_await copy.calls.ask(sender, request, deadline, &transfer);
+  std::optional<peer::RpcReply::Body> answer = co_await copy.rpc.ask(sender, request, deadline, &transfer);
   if (!answer) {
     co_return fail(ErrorCode::unavailable, "not written: a link broke while it was being sent");
   }
-  peer::Chunk chunk = co_await Calls::expect<peer::Chunk>(std::move(*answer));
+  peer::Chunk chunk = co_await RpcClient::expect<peer::Chunk>(std::move(*answer));
   if (chunk.bytes.size() != request.range.length()) {
     co_return fail(ErrorCode::not_found, "a server sent other bytes than were asked for");
   }
@@ -51,8 +51,8 @@ Task<Payload> receive_payload(Copy& copy, ServerId sender, const Update& update,
   std::list<Task<Bytes>> in_flight;
   for (std::uint64_t asked = 0; payload.length() < length; in_flight.pop_front()) {
     // More than the window, so that the link is never left waiting for a question.
-    while (asked < length && asked - payload.length() <= copy.calls.window(sender, false).bytes()) {
-      const Range range{asked, std::min(asked + copy.calls.chunk_bytes(sender, false), length)};
+    while (asked < length && asked - payload.length() <= copy.rpc.window(sender, false).bytes()) {
+      const Range range{asked, std::min(asked + copy.rpc.chunk_bytes(sender, false), length)};
       in_flight.push_back(fetch_chunk(copy, sender, {update.id, update.request, range}, deadline));
       asked = range.end;
     }
@@ -80,8 +80,8 @@ Task<peer::Chunk> serve_payload(Copy& copy, ServerId asker, peer::FetchPayload r
   std::set<ServerId> neighbours = copy.tree.children();
   neighbours.insert(copy.tree.parent());
   for (const ServerId other : neighbours) {
-    if (other != asker && copy.tree.is_neighbour(other) && copy.exchange.has(other, request.update)) {
-      auto answer = co_await copy.calls.ask(other, request, deadline).attempt();
+    if (other != asker && copy.tree.is_neighbour(other) && copy.anti_entropy.has(other, request.update)) {
+      auto answer = co_await copy.rpc.ask(other, request, deadline).attempt();
       auto* chunk = answer && *answer ? std::get_if<peer::Chunk>(&**answer) : nullptr;
       if (chunk != nullptr && chunk->bytes.size() == request.range.length()) {
         co_return std::move(*chunk);

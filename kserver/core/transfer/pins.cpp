@@ -16,7 +16,7 @@ constexpr std::size_t kObjectsFilledAtOnce = 256;
 }  // namespace
 
 bool Pins::is_pinned_by_name(const std::string& object) const {
-  const std::set<std::string>& pins = copy_.ledger.pins();
+  const std::set<std::string>& pins = copy_.log.pins();
   bool pinned = pins.contains(object);
   for (std::size_t slash = object.find('/'); !pinned && !pins.empty() && slash != std::string::npos;
        slash = object.find('/', slash + 1)) {
@@ -25,10 +25,10 @@ bool Pins::is_pinned_by_name(const std::string& object) const {
   return pinned;
 }
 
-bool Pins::holds_all() const { return copy_.attributes().pin || copy_.succession.is_successor(); }
+bool Pins::holds_all() const { return copy_.attributes().pin || copy_.home_transfer.is_becoming_home(); }
 
 bool Pins::keeps_all() const {
-  return holds_all() || copy_.ledger.is_keeper() || may_owe_bytes(copy_.context.self(), copy_.ledger.head());
+  return holds_all() || copy_.log.is_recorded_home() || may_owe_bytes(copy_.context.self(), copy_.log.metadata());
 }
 
 bool Pins::wants_all() const { return holds_all() || copy_.attributes().prefetch == Prefetch::all; }
@@ -57,13 +57,13 @@ Task<> Pins::fill(peer::Pace pace, Deadline& deadline) {
   if (copy_.is_home()) {
     co_return {};
   }
-  const std::uint64_t missing = copy_.ledger.missing_bytes();
+  const std::uint64_t missing = copy_.log.missing_bytes();
   const bool fits = copy_.context.totals.cache_bytes + missing <= copy_.context.options.cache_bytes;
   const bool all = holds_all() || (wants_all() && fits);
   Round round{copy_.content.snapshot(), pace, deadline};
   std::vector<std::string> names(incomplete_.begin(), incomplete_.end());
   if (const std::uint64_t change = changes_; searched_ != change) {
-    const std::set<std::string>& listed = copy_.ledger.pins();
+    const std::set<std::string>& listed = copy_.log.pins();
     const auto pins = all ? std::vector<std::string>(1) : std::vector<std::string>(listed.begin(), listed.end());
     for (std::size_t i = 0; missing > 0 && i < pins.size(); ++i) {
       co_await fill_under(round, pins[i]);
@@ -151,7 +151,7 @@ void Pins::start_over() {
 }
 
 void Pins::on_installed(const Layer& draft) {
-  if (!wants_all() && copy_.ledger.pins().empty()) {
+  if (!wants_all() && copy_.log.pins().empty()) {
     return;
   }
   for (const auto& [name, object] : draft.objects()) {
@@ -163,16 +163,16 @@ void Pins::on_installed(const Layer& draft) {
 
 void Pins::settle() {
   const bool busy = filling_ && !filling_->done();
-  if (!busy && !copy_.is_home() && !copy_.tree.cut_off_since() && filled_ != copy_.ledger.version()) {
+  if (!busy && !copy_.is_home() && !copy_.tree.cut_off_since() && filled_ != copy_.log.version()) {
     filling_.reset();
     filling_.emplace(fill_in_background());
   }
 }
 
 Task<> Pins::fill_in_background() {
-  const Version version = copy_.ledger.version();
+  const Version version = copy_.log.version();
   const std::uint64_t pins_added = pins_added_;
-  Deadline deadline(copy_.context.now(), kBackgroundPatience);
+  Deadline deadline(copy_.context.now(), kBackgroundTimeout);
   const peer::Pace pace{.background = copy_.attributes().prefetch == Prefetch::background};
   const Status filled = co_await fill(pace, deadline).attempt();
   // Damage at the home does not pass, so asking again for this version would only fill its log.
@@ -182,7 +182,7 @@ Task<> Pins::fill_in_background() {
     copy_.refresher.seek(copy_.context.now());
     co_await copy_.pause_after_failure();
   }
-  if (filled_ != copy_.ledger.version()) {
+  if (filled_ != copy_.log.version()) {
     copy_.wake();
   }
   co_return {};

@@ -43,7 +43,7 @@ void Popularity::add_reads(const std::string& object, std::uint64_t count) {
     return;  // It fetches nothing.
   }
   counts_of(object).reads += count;
-  copy_.inbox.rank_again(object);
+  copy_.apply_queue.rank_again(object);
   if (copy_.tree.path().size() > 1 && (untold_.size() < kMostUntold || untold_.contains(object))) {
     if (untold_.empty()) {
       copy_.wake();

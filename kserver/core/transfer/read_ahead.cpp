@@ -11,7 +11,7 @@ namespace {
 constexpr std::size_t kMostReaders = 16;
 /// Bounds what is fetched in vain if the object turns out to have changed.
 constexpr std::uint64_t kMostExpectedBytes = 64 << 10;
-constexpr Duration kAdmissionPatience = std::chrono::seconds(2);
+constexpr Duration kAdmissionTimeout = std::chrono::seconds(2);
 
 }  // namespace
 
@@ -36,7 +36,7 @@ void ReadAhead::on_read(const SnapshotRef& snapshot, const std::string& object, 
   reader.work.remove_if([](const Task<>& each) { return each.done(); });
 
   const std::uint64_t distance =
-      std::min({reader.read.length() * 2, copy_.calls.window(copy_.tree.parent(), false).bytes() * 3,
+      std::min({reader.read.length() * 2, copy_.rpc.window(copy_.tree.parent(), false).bytes() * 3,
                 copy_.context.options.cache_bytes / 4});
   const Range next{std::max(reader.fetched_to, range.end), std::min(range.end + distance, end)};
   // In steps that are worth a question.
@@ -58,14 +58,14 @@ Task<> ReadAhead::expect(std::string object, Range range) {
 }
 
 Task<> ReadAhead::fetch(SnapshotRef snapshot, std::string object, Range range) {
-  Deadline deadline(copy_.context.now(), kBackgroundPatience);
+  Deadline deadline(copy_.context.now(), kBackgroundTimeout);
   // The frame lasts until the reader's next step, and must not keep a version for that long.
   const Task<> holding = copy_.pages.hold(std::move(snapshot), std::move(object), range, kAhead, deadline);
   co_return co_await holding.attempt();
 }
 
 Task<> ReadAhead::be_admitted(Scope scope) {
-  co_await copy_.host.open(std::move(scope), false, copy_.context.now() + kAdmissionPatience).attempt();
+  co_await copy_.host.open(std::move(scope), false, copy_.context.now() + kAdmissionTimeout).attempt();
   co_return {};
 }
 

@@ -47,8 +47,8 @@ class RecordCounter {
 
 /// Gives nothing if the parent is too old to count.
 Task<std::optional<peer::RecordCount>> count_above(Copy& copy, const peer::FetchPages& request, Deadline& deadline) {
-  const peer::Ask::Body question = request;
-  const peer::Pages answer = co_await copy.calls.ask_parent<peer::Pages>(question, deadline, false);
+  const peer::RpcRequest::Body question = request;
+  const peer::Pages answer = co_await copy.rpc.ask_parent<peer::Pages>(question, deadline, false);
   const std::optional<peer::RecordCount>& count = answer.count;
   if (count && (count->records > request.count->records || count->end > request.count->end)) {
     co_return fail(ErrorCode::failed, "a server counted more records than it was asked to");
@@ -61,7 +61,7 @@ Task<std::optional<peer::RecordCount>> count_above(Copy& copy, const peer::Fetch
 Task<peer::RecordCount> count_records(Copy& copy, SnapshotRef snapshot, std::string object, std::uint64_t start,
                                       peer::RecordCount most, Deadline& deadline) {
   RecordCounter counter(start, most.records);
-  bool parent_counts = !copy.ledger.is_keeper();
+  bool parent_counts = !copy.log.is_recorded_home();
   std::uint64_t runs = 0;
   for (Range left{start, most.end}; !left.empty() && !counter.is_full();) {
     const Run run = snapshot->view().first_run(object, left);
@@ -75,7 +75,7 @@ Task<peer::RecordCount> count_records(Copy& copy, SnapshotRef snapshot, std::str
                                      .range = {own.end, own.end + 1},
                                      .count = peer::RecordCount{most.records - own.records, most.end}};
       const std::optional<peer::RecordCount> rest = co_await count_above(copy, request, deadline);
-      if (!copy.ledger.contains(snapshot->version()) || copy.inbox.is_forked()) {
+      if (!copy.log.contains(snapshot->version()) || copy.apply_queue.is_forked()) {
         co_return version_gone();
       }
       if (rest) {

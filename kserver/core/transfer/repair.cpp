@@ -60,7 +60,7 @@ peer::Pages any_held(const Copy& copy, const std::string& object, Range left) {
 peer::Pages held_here(const Copy& copy, const peer::FetchSpare& question) {
   const std::optional<ObjectInfo> info = copy.content.find(question.object);
   // After a fork, a stamp may stand for other bytes here.
-  if (!info || copy.inbox.is_forked()) {
+  if (!info || copy.apply_queue.is_forked()) {
     return {};
   }
   const Range range = overlap(question.range, {0, info->size});
@@ -84,7 +84,7 @@ Task<peer::Pages> find_spare(Copy& copy, peer::FetchSpare question, Deadline& de
   }
   const std::set<ServerId> children = copy.tree.children();
   for (const ServerId child : children) {
-    auto answer = co_await copy.calls.ask(child, question, deadline).attempt();
+    auto answer = co_await copy.rpc.ask(child, question, deadline).attempt();
     auto* pages = answer && *answer ? std::get_if<peer::Pages>(&**answer) : nullptr;
     if (pages != nullptr && answers(*pages, question)) {
       co_return std::move(*pages);

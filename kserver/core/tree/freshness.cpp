@@ -13,9 +13,11 @@ Time Freshness::received_as_of() const {
   return contact_ && !parent_behind_ ? std::max(floor_, contact_->last.value_or(floor_)) : floor_;
 }
 
-Time Freshness::as_of() const { return copy_.inbox.empty() ? received_as_of() : floor_; }
+Time Freshness::as_of() const { return copy_.apply_queue.empty() ? received_as_of() : floor_; }
 
-bool Freshness::is_behind() const { return !copy_.is_home() && (!contact_ || parent_behind_ || !copy_.inbox.empty()); }
+bool Freshness::is_behind() const {
+  return !copy_.is_home() && (!contact_ || parent_behind_ || !copy_.apply_queue.empty());
+}
 
 policies::Lease Freshness::lease() {
   if (contact_) {
@@ -41,7 +43,7 @@ void Freshness::follow_route() {
   // Cut off, a copy keeps what is left of its lease.
   lease_ = lease();
   contact_.reset();
-  if (copy_.tree.parent() != ServerId::none && !copy_.tree.cut_off_since() && copy_.ledger.exists()) {
+  if (copy_.tree.parent() != ServerId::none && !copy_.tree.cut_off_since() && copy_.log.exists()) {
     contact_ = copy_.context.routes.use({copy_.tree.path(), copy_.attributes().lease});
     lapses_seen_ = contact_->lapses;
     ++lease_.term;

@@ -45,7 +45,7 @@ class Freshness {
 
  private:
   Copy& copy_;
-  std::shared_ptr<Contact> contact_;  ///< Null while there is no path to the home.
+  std::shared_ptr<RouteState> contact_;  ///< Null while there is no path to the home.
   Time floor_ = kLongAgo;
   bool parent_behind_ = true;
   policies::Lease lease_{Time::min(), 0};

@@ -18,7 +18,7 @@ constexpr std::size_t kMostCandidates = 64;
 
 }  // namespace
 
-ServerId Mover::named_parent() const {
+ServerId ParentOptimizer::named_parent() const {
   ServerId named = ServerId::none;
   if (const std::string& name = copy_.attributes().parent; !name.empty() && !copy_.is_home()) {
     // A server that has gone may have left its name to another.
@@ -29,7 +29,7 @@ ServerId Mover::named_parent() const {
   return named;
 }
 
-std::optional<ParentCost> Mover::present_cost() const {
+std::optional<ParentCost> ParentOptimizer::present_cost() const {
   const PeerLink* link = copy_.links.find(copy_.tree.parent());
   const std::optional<Duration> distance = copy_.freshness.parent_distance();
   if (link == nullptr || !link->meter().is_timed() || !distance) {
@@ -38,7 +38,7 @@ std::optional<ParentCost> Mover::present_cost() const {
   return ParentCost{link->meter().cost(), *distance};
 }
 
-void Mover::on_reconfigured() {
+void ParentOptimizer::on_reconfigured() {
   if (std::exchange(parent_attribute_, copy_.attributes().parent) != parent_attribute_) {
     look_.reset();
     backoff_ = {};
@@ -48,13 +48,13 @@ void Mover::on_reconfigured() {
   }
 }
 
-void Mover::on_new_path() {
+void ParentOptimizer::on_new_path() {
   look_.reset();
   has_news_ = true;
   look_soon();
 }
 
-void Mover::on_shift(ServerId server) {
+void ParentOptimizer::on_shift(ServerId server) {
   if (look_ && look_->candidates.contains(server)) {
     copy_.wake();
   }
@@ -75,25 +75,25 @@ void Mover::on_shift(ServerId server) {
   }
 }
 
-void Mover::look_soon() {
+void ParentOptimizer::look_soon() {
   leads_.clear();
   schedule_look();
 }
 
-void Mover::schedule_look() {
+void ParentOptimizer::schedule_look() {
   policies::keep_earliest(next_look_, copy_.context.now() + copy_.context.jitter(kLookDelay));
   copy_.wake();
 }
 
-bool Mover::may_move() const {
+bool ParentOptimizer::may_move() const {
   const Tree& tree = copy_.tree;
   return tree.parent() != ServerId::none && !tree.cut_off_since() && !tree.is_closing() &&
-         !copy_.ledger.head().removed && !copy_.inbox.is_forked() && copy_.search.asking() == ServerId::none;
+         !copy_.log.metadata().removed && !copy_.apply_queue.is_forked() && copy_.search.asking() == ServerId::none;
 }
 
-bool Mover::must_move() const { return copy_.tree.is_surplus(); }
+bool ParentOptimizer::must_move() const { return copy_.tree.is_surplus(); }
 
-bool Mover::might_be_better(ServerId server, ParentCost present) const {
+bool ParentOptimizer::might_be_better(ServerId server, ParentCost present) const {
   const std::optional<Duration> cost = copy_.links.plan().cost_of(server);
   if (std::ranges::count(copy_.tree.path(), server) > 0) {
     return server != copy_.tree.parent() && is_worth_moving(present, {cost.value_or(Duration{})});
@@ -101,7 +101,7 @@ bool Mover::might_be_better(ServerId server, ParentCost present) const {
   return cost && *cost + kNoticeable < present.link && !copy_.tree.is_neighbour(server);
 }
 
-std::vector<ServerId> Mover::all_prospects(ParentCost present) const {
+std::vector<ServerId> ParentOptimizer::all_prospects(ParentCost present) const {
   std::vector<ServerId> servers =
       copy_.links.plan().nearest(kNearCandidates, must_move() ? Duration::max() : present.link);
   servers.insert(servers.end(), copy_.tree.path().rbegin(), copy_.tree.path().rend());
@@ -111,7 +111,7 @@ std::vector<ServerId> Mover::all_prospects(ParentCost present) const {
   return servers;
 }
 
-void Mover::begin_look(ParentCost present) {
+void ParentOptimizer::begin_look(ParentCost present) {
   const std::vector<ServerId> leads = std::exchange(leads_, {});
   const Duration time = copy_.tree.parent_is_closing() ? kLookDelay : kLookTime;
   look_ = {.ends = copy_.context.now() + time + present.link * 4, .news = std::exchange(has_news_, false)};
@@ -130,7 +130,7 @@ void Mover::begin_look(ParentCost present) {
   }
 }
 
-std::optional<Time> Mover::ask_candidates() {
+std::optional<Time> ParentOptimizer::ask_candidates() {
   std::optional<Time> next;
   const ServerId named = named_parent();
   for (auto& [server, candidate] : look_->candidates) {
@@ -148,7 +148,7 @@ std::optional<Time> Mover::ask_candidates() {
   return next;
 }
 
-void Mover::on_located(ServerId from, peer::Located located) {
+void ParentOptimizer::on_located(ServerId from, peer::Located located) {
   if (!look_ || !look_->candidates.contains(from)) {
     return;
   }
@@ -170,7 +170,7 @@ void Mover::on_located(ServerId from, peer::Located located) {
   look_->candidates[from].answer = std::move(located);
 }
 
-bool Mover::is_fit(ServerId server) const {
+bool ParentOptimizer::is_fit(ServerId server) const {
   const auto found = look_->candidates.find(server);
   const PeerLink* link = copy_.links.find(server);
   if (found == look_->candidates.end() || !found->second.answer || link == nullptr || !link->meter().is_timed()) {
@@ -180,7 +180,7 @@ bool Mover::is_fit(ServerId server) const {
   return answer.has_room && !answer.path.empty() && std::ranges::count(answer.path, copy_.context.self()) == 0;
 }
 
-ServerId Mover::choose(ParentCost present) const {
+ServerId ParentOptimizer::choose(ParentCost present) const {
   if (const ServerId named = named_parent(); is_fit(named)) {
     return named;
   }
@@ -198,7 +198,7 @@ ServerId Mover::choose(ParentCost present) const {
   return best;
 }
 
-std::optional<Time> Mover::decide(ParentCost present) {
+std::optional<Time> ParentOptimizer::decide(ParentCost present) {
   const Time now = copy_.context.now();
   const std::vector<ServerId>& path = copy_.tree.path();
   const ServerId named = named_parent();
@@ -224,7 +224,7 @@ std::optional<Time> Mover::decide(ParentCost present) {
   return end_look(true);
 }
 
-std::optional<Time> Mover::end_look(bool again) {
+std::optional<Time> ParentOptimizer::end_look(bool again) {
   look_.reset();
   backoff_ = again ? std::clamp(backoff_ * 3 / 2, kLookDelay, kLongestLookBackoff) : Duration{};
   if (again) {
@@ -234,7 +234,7 @@ std::optional<Time> Mover::end_look(bool again) {
   return next_look_;
 }
 
-void Mover::release_former_parents() {
+void ParentOptimizer::release_former_parents() {
   former_parents_.erase(copy_.tree.parent());
   former_parents_.erase(copy_.search.asking());
   if (!former_parents_.empty() && !copy_.policy().relies_on_former_parent()) {
@@ -244,7 +244,7 @@ void Mover::release_former_parents() {
   }
 }
 
-std::optional<Time> Mover::settle() {
+std::optional<Time> ParentOptimizer::settle() {
   release_former_parents();
   if (!may_move()) {
     if (std::exchange(look_, std::nullopt)) {

@@ -17,9 +17,9 @@ class Copy;
 
 /// Moves a copy that has a path to its home to a better parent. It looks for one only when something has changed, so
 /// a tree that is in shape costs no traffic and no timer.
-class Mover {
+class ParentOptimizer {
  public:
-  explicit Mover(Copy& copy) : copy_(copy) {}
+  explicit ParentOptimizer(Copy& copy) : copy_(copy) {}
 
   /// The server that its `parent` attribute names, or none.
   [[nodiscard]] ServerId named_parent() const;

@@ -38,10 +38,10 @@ std::optional<Time> ParentSearch::settle() {
     return holds_still() ? moving_until_ : std::nullopt;
   }
   if (!round_) {
-    // A home that has named its heir is soon told by that.
-    const bool waits =
-        copy_.tree.parent() != ServerId::none ||
-        (copy_.ledger.is_keeper() && copy_.ledger.head().heir != ServerId::none && first_ == ServerId::none);
+    // A home that has named its transfer target is soon told by that.
+    const bool waits = copy_.tree.parent() != ServerId::none ||
+                       (copy_.log.is_recorded_home() && copy_.log.metadata().transfer_target != ServerId::none &&
+                        first_ == ServerId::none);
     const Time start = waits ? std::max(next_round_, *copy_.tree.cut_off_since() + kRootsTurn) : next_round_;
     if (copy_.context.now() < start) {
       return start;
@@ -62,14 +62,14 @@ void ParentSearch::try_first(ServerId server, bool insist) {
 
 void ParentSearch::begin_round() {
   round_ = Round{};
-  std::vector<ServerId> hints{std::exchange(first_, ServerId::none), copy_.mover.named_parent()};
-  const record::Local& local = copy_.ledger.local();
+  std::vector<ServerId> hints{std::exchange(first_, ServerId::none), copy_.optimizer.named_parent()};
+  const record::Local& local = copy_.log.local();
   hints.insert(hints.end(), local.path.rbegin(), local.path.rend());
-  hints.push_back(copy_.ledger.exists() ? copy_.ledger.greatest_reign().home : hint_);
-  hints.push_back(copy_.ledger.head().heir);
+  hints.push_back(copy_.log.exists() ? copy_.log.greatest_term().home : hint_);
+  hints.push_back(copy_.log.metadata().transfer_target);
   hints.insert(hints.end(), local.siblings.begin(), local.siblings.end());
   add_candidates(hints, false);
-  if (!copy_.ledger.exists() && !round_->untried.empty()) {
+  if (!copy_.log.exists() && !round_->untried.empty()) {
     locate_nearer_than(round_->untried.front());
   }
 }
@@ -134,7 +134,7 @@ std::optional<Time> ParentSearch::go_on() {
 
 std::vector<ServerId> ParentSearch::take_further_peers() {
   const LinkPlan& plan = copy_.links.plan();
-  if (!copy_.ledger.exists() || copy_.changed.is_awaited() || !copy_.tentative.empty()) {
+  if (!copy_.log.exists() || copy_.changed.is_awaited() || !copy_.tentative.empty()) {
     return plan.following(ServerId::none, copy_.context.peers.all().size());
   }
   // A partition makes orphans of many idle copies at once, and each would ask the whole cluster in every round.
@@ -183,17 +183,17 @@ bool ParentSearch::holds_still() const {
 
 void ParentSearch::ask(ServerId server, bool insist) {
   asking_ = server;
-  asked_at_ = copy_.ledger.version();
+  asked_at_ = copy_.log.version();
   peer::Want want = copy_.refresher.want();
-  want.by_name = server == copy_.mover.named_parent();
-  copy_.send(server, peer::Join{.version = copy_.ledger.version(),
+  want.by_name = server == copy_.optimizer.named_parent();
+  copy_.send(server, peer::Join{.version = copy_.log.version(),
                                 .tentative = copy_.tentative.vector().ids(),
                                 .want = want,
                                 .root = copy_.tree.root(),
                                 .insist = insist,
                                 .moving = moving_until_.has_value(),
-                                .at_least = copy_.ledger.local().evicted_at,
-                                .reign = reign_of(copy_.ledger.head())});
+                                .at_least = copy_.log.local().evicted_at,
+                                .term = term_of(copy_.log.metadata())});
 }
 
 void ParentSearch::end_round() {
@@ -215,7 +215,7 @@ bool ParentSearch::on_accept(ServerId from) {
     round_->met_a_copy = true;
   }
   // The new parent goes on from the version in the Join, so that must still be the copy's.
-  return asked_at_ == copy_.ledger.version() &&
+  return asked_at_ == copy_.log.version() &&
          (needs_parent() || (moving_until_ && !copy_.is_finished() && copy_.policy().may_leave_parent()));
 }
 

@@ -8,7 +8,7 @@
 namespace khazana::core {
 namespace {
 
-std::uint64_t data_bytes_in(const peer::Answer::Body& answer) {
+std::uint64_t data_bytes_in(const peer::RpcReply::Body& answer) {
   std::uint64_t bytes = 0;
   if (const auto* pages = std::get_if<peer::Pages>(&answer)) {
     for (const peer::Piece& piece : pages->pieces) {
@@ -21,14 +21,14 @@ std::uint64_t data_bytes_in(const peer::Answer::Body& answer) {
 
 }  // namespace
 
-Task<std::optional<peer::Answer::Body>> Calls::ask(ServerId neighbour, peer::Ask::Body question, Deadline& deadline,
-                                                   Transfer* transfer) {
+Task<std::optional<peer::RpcReply::Body>> RpcClient::ask(ServerId neighbour, peer::RpcRequest::Body question,
+                                                         Deadline& deadline, Transfer* transfer) {
   const PeerLink* link = copy_.links.find(neighbour);
   if (!copy_.tree.is_neighbour(neighbour) || link == nullptr) {
     co_return std::nullopt;
   }
   const std::uint64_t id = ++copy_.context.last_id;
-  const Future<std::optional<peer::Answer::Body>> answer(copy_.context.scheduler);
+  const Future<std::optional<peer::RpcReply::Body>> answer(copy_.context.scheduler);
   calls_.emplace(id, Call{neighbour, answer});
   if (transfer == nullptr) {
     send(neighbour, id, std::move(question), deadline);
@@ -51,29 +51,29 @@ Task<std::optional<peer::Answer::Body>> Calls::ask(ServerId neighbour, peer::Ask
       copy_.wake();
     }
   });
-  std::optional<peer::Answer::Body> body = co_await copy_.wait_for(answer, deadline, true);
+  std::optional<peer::RpcReply::Body> body = co_await copy_.wait_for(answer, deadline, true);
   slot->delivered(body ? data_bytes_in(*body) : 0, copy_.round_trip_to(neighbour), copy_.context.now());
   co_return body;
 }
 
-void Calls::send(ServerId neighbour, std::uint64_t id, peer::Ask::Body question, const Deadline& deadline) {
+void RpcClient::send(ServerId neighbour, std::uint64_t id, peer::RpcRequest::Body question, const Deadline& deadline) {
   // The neighbour gives up first, so that its answer, which can say "not applied", arrives in time.
   const Duration left = deadline.at() - copy_.context.now();
   const Duration timeout = std::max(left / 2, left - left / 16 - copy_.round_trip_to(neighbour) * 2);
-  copy_.send(neighbour, peer::Ask{id, std::max(timeout, Duration::zero()), std::move(question)});
+  copy_.send(neighbour, peer::RpcRequest{id, std::max(timeout, Duration::zero()), std::move(question)});
 }
 
-Window Calls::window(ServerId neighbour, bool background) const {
+Window RpcClient::window(ServerId neighbour, bool background) const {
   const PeerLink* link = copy_.links.find(neighbour);
   return link != nullptr ? link->pacer().window(background) : Window(background);
 }
 
-std::uint64_t Calls::chunk_bytes(ServerId neighbour, bool background) const {
+std::uint64_t RpcClient::chunk_bytes(ServerId neighbour, bool background) const {
   return std::min(window(neighbour, background).chunk_bytes(), copy_.context.options.tuning.fetch_bytes);
 }
 
-Task<peer::Answer::Body> Calls::ask_any_parent(peer::Ask::Body question, Deadline& deadline, bool of_home,
-                                               Transfer* transfer) {
+Task<peer::RpcReply::Body> RpcClient::ask_any_parent(peer::RpcRequest::Body question, Deadline& deadline, bool of_home,
+                                                     Transfer* transfer) {
   for (;;) {
     while (copy_.tree.parent() == ServerId::none || (of_home && copy_.tree.cut_off_since())) {
       if (copy_.is_home()) {
@@ -84,22 +84,22 @@ Task<peer::Answer::Body> Calls::ask_any_parent(peer::Ask::Body question, Deadlin
       }
       co_await copy_.next_change(deadline);
     }
-    std::optional<peer::Answer::Body> answer = co_await ask(copy_.tree.parent(), question, deadline, transfer);
+    std::optional<peer::RpcReply::Body> answer = co_await ask(copy_.tree.parent(), question, deadline, transfer);
     if (answer) {
       co_return std::move(*answer);
     }
   }
 }
 
-void Calls::on_answer(ServerId from, peer::Answer answer) {
+void RpcClient::on_answer(ServerId from, peer::RpcReply answer) {
   const auto call = calls_.find(answer.id);
   if (call == calls_.end() || call->second.neighbour != from) {
     return;
   }
-  const peer::Answer::Body& body = answer.body;
+  const peer::RpcReply::Body& body = answer.body;
   const bool working = std::holds_alternative<peer::Working>(body);
   if (working || std::holds_alternative<peer::Pages>(body) || std::holds_alternative<peer::Chunk>(body) ||
-      std::holds_alternative<peer::Catalog>(body) || std::holds_alternative<peer::Estate>(body)) {
+      std::holds_alternative<peer::Catalog>(body) || std::holds_alternative<peer::HandoverState>(body)) {
     copy_.note_progress();
   }
   if (!working) {
@@ -107,7 +107,7 @@ void Calls::on_answer(ServerId from, peer::Answer answer) {
   }
 }
 
-void Calls::on_edge_ended(ServerId neighbour) {
+void RpcClient::on_edge_ended(ServerId neighbour) {
   std::erase_if(calls_, [&](const auto& each) {
     if (each.second.neighbour == neighbour) {
       each.second.answer.set(std::nullopt);

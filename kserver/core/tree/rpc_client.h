@@ -23,28 +23,29 @@ struct Transfer {
 };
 
 /// Questions that a copy puts to its neighbours, and their answers.
-class Calls {
+class RpcClient {
  public:
-  explicit Calls(Copy& copy) : copy_(copy) {}
+  explicit RpcClient(Copy& copy) : copy_(copy) {}
 
   /// Gives the answer, which may be an Error, or nothing if the edge ends first. Fails only at the deadline.
-  [[nodiscard]] Task<std::optional<peer::Answer::Body>> ask(ServerId neighbour, peer::Ask::Body question,
-                                                            Deadline& deadline, Transfer* transfer = nullptr);
+  [[nodiscard]] Task<std::optional<peer::RpcReply::Body>> ask(ServerId neighbour, peer::RpcRequest::Body question,
+                                                              Deadline& deadline, Transfer* transfer = nullptr);
   /// Asks the parent, and each new parent until one answers. Only for questions that can be asked twice.
   /// With `of_home`, waits for a parent that has a path to the home. Fails as `not_found` at the home.
-  [[nodiscard]] Task<peer::Answer::Body> ask_any_parent(peer::Ask::Body question, Deadline& deadline, bool of_home,
-                                                        Transfer* transfer = nullptr);
+  [[nodiscard]] Task<peer::RpcReply::Body> ask_any_parent(peer::RpcRequest::Body question, Deadline& deadline,
+                                                          bool of_home, Transfer* transfer = nullptr);
 
   /// The same, for an answer of one type. An Error is a failure.
-  template <class Answer>
-  [[nodiscard]] Task<Answer> ask_parent(const peer::Ask::Body& question, Deadline& deadline, bool of_home = true) {
-    peer::Answer::Body answer = co_await ask_any_parent(question, deadline, of_home);
-    co_return expect<Answer>(std::move(answer));
+  template <class Expected>
+  [[nodiscard]] Task<Expected> ask_parent(const peer::RpcRequest::Body& question, Deadline& deadline,
+                                          bool of_home = true) {
+    peer::RpcReply::Body answer = co_await ask_any_parent(question, deadline, of_home);
+    co_return expect<Expected>(std::move(answer));
   }
 
-  template <class Answer>
-  [[nodiscard]] static Result<Answer> expect(peer::Answer::Body answer) {
-    if (auto* expected = std::get_if<Answer>(&answer)) {
+  template <class Expected>
+  [[nodiscard]] static Result<Expected> expect(peer::RpcReply::Body answer) {
+    if (auto* expected = std::get_if<Expected>(&answer)) {
       return std::move(*expected);
     }
     auto* error = std::get_if<Error>(&answer);
@@ -56,16 +57,16 @@ class Calls {
   /// How much to ask of `neighbour` in one question.
   [[nodiscard]] std::uint64_t chunk_bytes(ServerId neighbour, bool background) const;
 
-  void on_answer(ServerId from, peer::Answer answer);
+  void on_answer(ServerId from, peer::RpcReply answer);
   void on_edge_ended(ServerId neighbour);
 
  private:
   struct Call {
     ServerId neighbour;
-    Future<std::optional<peer::Answer::Body>> answer;
+    Future<std::optional<peer::RpcReply::Body>> answer;
   };
 
-  void send(ServerId neighbour, std::uint64_t id, peer::Ask::Body question, const Deadline& deadline);
+  void send(ServerId neighbour, std::uint64_t id, peer::RpcRequest::Body question, const Deadline& deadline);
 
   Copy& copy_;
   std::map<std::uint64_t, Call> calls_;  ///< One stays until its answer comes or its edge ends.

@@ -8,7 +8,7 @@
 namespace khazana::core {
 namespace {
 
-constexpr Duration kEarlyJoinPatience = std::chrono::seconds(1);
+constexpr Duration kEarlyJoinTimeout = std::chrono::seconds(1);
 
 bool includes(const std::vector<ServerId>& servers, ServerId server) {
   return std::ranges::find(servers, server) != servers.end();
@@ -39,7 +39,7 @@ peer::Position Tree::position() const {
 ServerId Tree::farthest_child() const {
   ServerId farthest = ServerId::none;
   for (const ServerId child : children_) {
-    if (!surplus_.contains(child) && !copy_.feed.was_chosen_by_name(child) &&
+    if (!surplus_.contains(child) && !copy_.sender.was_chosen_by_name(child) &&
         copy_.round_trip_to(child) >= copy_.round_trip_to(farthest)) {
       farthest = child;
     }
@@ -48,7 +48,7 @@ ServerId Tree::farthest_child() const {
 }
 
 /// Its named parent does, unless there is nothing above.
-bool Tree::belongs_above(ServerId joiner) const { return joiner == copy_.mover.named_parent() && !cut_off_since(); }
+bool Tree::belongs_above(ServerId joiner) const { return joiner == copy_.optimizer.named_parent() && !cut_off_since(); }
 
 bool Tree::has_room_for(ServerId joiner, bool by_name) const {
   if (by_name || belongs_above(joiner)) {
@@ -62,16 +62,17 @@ bool Tree::has_room_for(ServerId joiner, bool by_name) const {
 
 bool Tree::room_is_in_doubt(bool by_name) const {
   const PeerLink* farthest = copy_.links.find(farthest_child());
-  return !by_name && children_.size() >= copy_.attributes().fanout && (farthest == nullptr || !farthest->is_seasoned());
+  return !by_name && children_.size() >= copy_.attributes().fanout &&
+         (farthest == nullptr || !farthest->has_enough_samples());
 }
 
 peer::Located Tree::located_by(ServerId asker, bool by_name) const {
-  const Ledger& ledger = copy_.ledger;
+  const CommitLog& log = copy_.log;
   peer::Located located{.has_copy = true,
-                        .version = ledger.version(),
-                        .reign = reign_of(ledger.head()),
-                        .missing_bytes = ledger.missing_bytes()};
-  const std::optional<ParentCost> cost = copy_.is_home() ? ParentCost{} : copy_.mover.present_cost();
+                        .version = log.version(),
+                        .term = term_of(log.metadata()),
+                        .missing_bytes = log.missing_bytes()};
+  const std::optional<ParentCost> cost = copy_.is_home() ? ParentCost{} : copy_.optimizer.present_cost();
   if (cost && !cut_off_since() && !closing_) {
     located.path = position().path;
     located.distance = cost->distance + cost->link;
@@ -84,25 +85,25 @@ peer::Located Tree::located_by(ServerId asker, bool by_name) const {
 }
 
 bool Tree::goes_above(const peer::Join& join) const {
-  const auto rank = [&](ServerId root) { return root == copy_.ledger.head().home ? ServerId::none : root; };
-  return root() != join.root && (copy_.ledger.version() != join.version || rank(root()) < rank(join.root));
+  const auto rank = [&](ServerId root) { return root == copy_.log.metadata().home ? ServerId::none : root; };
+  return root() != join.root && (copy_.log.version() != join.version || rank(root()) < rank(join.root));
 }
 
 std::optional<peer::Decline> Tree::objection(ServerId from, const peer::Join& join) {
-  const Ledger& ledger = copy_.ledger;
-  if (!ledger.exists()) {
+  const CommitLog& log = copy_.log;
+  if (!log.exists()) {
     return peer::Decline{peer::DeclineReason::no_copy};
   }
-  const peer::Decline unfit{peer::DeclineReason::unfit, {ledger.head().home}};
-  if (includes(path_, from) || copy_.inbox.is_forked() || closing_) {
+  const peer::Decline unfit{peer::DeclineReason::unfit, {log.metadata().home}};
+  if (includes(path_, from) || copy_.apply_queue.is_forked() || closing_) {
     return unfit;
   }
   // Of copies that are moving under each other, one has the highest id, and turns the other away.
   if (join.moving && (cut_off_since() || (copy_.search.asking() != ServerId::none && from < copy_.context.self()))) {
     return unfit;
   }
-  if (!ledger.contains(join.version.number != 0 ? join.version : join.at_least)) {
-    if (copy_.is_home() || (join.version.number != 0 && join.reign < reign_of(ledger.head()))) {
+  if (!log.contains(join.version.number != 0 ? join.version : join.at_least)) {
+    if (copy_.is_home() || (join.version.number != 0 && join.term < term_of(log.metadata()))) {
       return std::nullopt;  // History has forked.
     }
     // Either it has, or this copy is behind the joiner. Only the home can tell.
@@ -127,8 +128,8 @@ void Tree::on_join(ServerId from, const peer::Join& join) {
     on_gone(from);
   }
   early_joins_.erase(from);
-  if (join.moving && !cut_off_since() && copy_.ledger.may_reach(join.version)) {
-    early_joins_[from] = {join, copy_.context.now() + kEarlyJoinPatience};
+  if (join.moving && !cut_off_since() && copy_.log.may_reach(join.version)) {
+    early_joins_[from] = {join, copy_.context.now() + kEarlyJoinTimeout};
   } else {
     answer_join(from, join);
   }
@@ -139,10 +140,9 @@ void Tree::answer_join(ServerId from, const peer::Join& join) {
     return copy_.send(from, std::move(*decline));
   }
   children_.insert(from);
-  copy_.send(from,
-             peer::Accept{position(), copy_.ledger.epochs(), copy_.ledger.version(), copy_.tentative.vector().ids()});
-  copy_.exchange.add_edge(from, join.tentative);
-  copy_.feed.add_child(from, join);
+  copy_.send(from, peer::Accept{position(), copy_.log.epochs(), copy_.log.version(), copy_.tentative.vector().ids()});
+  copy_.anti_entropy.add_edge(from, join.tentative);
+  copy_.sender.add_child(from, join);
   copy_.policy().on_child_joined(from);
   announce(from);
   copy_.wake();
@@ -159,12 +159,12 @@ void Tree::on_accept(ServerId from, peer::Accept accept) {
   }
   copy_.freshness.end_lease();
   if (last_parent_ != ServerId::none) {
-    copy_.mover.on_left(last_parent_);
+    copy_.optimizer.on_left(last_parent_);
   }
   take_place(accept.position);
   move_to(std::move(accept.position.path), accept.position.rooted);
-  copy_.exchange.add_edge(from, accept.tentative);
-  copy_.inbox.on_attached(accept);
+  copy_.anti_entropy.add_edge(from, accept.tentative);
+  copy_.apply_queue.on_attached(accept);
   copy_.refresher.on_attached();
   save_hints();
 }
@@ -186,7 +186,7 @@ void Tree::take_place(peer::Position& position) {
   const bool was_surplus = std::exchange(is_surplus_, includes(position.surplus, copy_.context.self()));
   const bool was_closing = std::exchange(parent_is_closing_, position.closing);
   if (is_surplus_ && (!was_surplus || !same_siblings || was_closing != parent_is_closing_)) {
-    copy_.mover.look_soon();
+    copy_.optimizer.look_soon();
   }
 }
 
@@ -196,8 +196,8 @@ void Tree::move_to(std::vector<ServerId> path, bool rooted) {
   path_ = std::move(path);
   cut_off_since_ = rooted ? std::nullopt : std::optional(cut_off_since_.value_or(copy_.context.now()));
   copy_.freshness.follow_route();
-  copy_.feed.on_moved();
-  copy_.mover.on_new_path();
+  copy_.sender.on_moved();
+  copy_.optimizer.on_new_path();
   announce();
   copy_.wake();
 }
@@ -211,21 +211,21 @@ void Tree::announce(ServerId except) {
 }
 
 void Tree::save_hints() {
-  record::Local local = copy_.ledger.local();
-  if (copy_.ledger.exists() && !cut_off_since() && (local.path != path_ || local.siblings != siblings_)) {
+  record::Local local = copy_.log.local();
+  if (copy_.log.exists() && !cut_off_since() && (local.path != path_ || local.siblings != siblings_)) {
     local.path = path_;
     local.siblings = siblings_;
-    copy_.ledger.set_local(std::move(local));
+    copy_.log.set_local(std::move(local));
   }
 }
 
 void Tree::end_edge_to_parent(ServerId parent) {
   last_parent_ = parent;
   copy_.freshness.set_parent_behind(true);
-  copy_.inbox.on_detached();
+  copy_.apply_queue.on_detached();
   copy_.host.on_parent_left();
-  copy_.exchange.remove_edge(parent);
-  copy_.calls.on_edge_ended(parent);
+  copy_.anti_entropy.remove_edge(parent);
+  copy_.rpc.on_edge_ended(parent);
 }
 
 void Tree::on_gone(ServerId neighbour) {
@@ -239,10 +239,10 @@ void Tree::on_gone(ServerId neighbour) {
   children_.erase(neighbour);
   shed_ = shed_ == neighbour ? ServerId::none : shed_;
   surplus_.erase(neighbour);
-  copy_.feed.remove_child(neighbour);
+  copy_.sender.remove_child(neighbour);
   copy_.policy().on_child_left(neighbour);
-  copy_.exchange.remove_edge(neighbour);
-  copy_.calls.on_edge_ended(neighbour);
+  copy_.anti_entropy.remove_edge(neighbour);
+  copy_.rpc.on_edge_ended(neighbour);
   copy_.wake();
 }
 
@@ -268,11 +268,11 @@ void Tree::choose_surplus() {
   // Those that have been asked stay so, for as long as that many must go.
   const std::uint64_t too_many =
       children_.size() - std::min<std::uint64_t>(children_.size(), copy_.attributes().fanout);
-  std::erase_if(surplus_, [&](ServerId child) { return copy_.feed.was_chosen_by_name(child); });
+  std::erase_if(surplus_, [&](ServerId child) { return copy_.sender.was_chosen_by_name(child); });
   while (surplus_.size() > too_many) {
     surplus_.erase(surplus_.begin());
   }
-  if (shed_ != ServerId::none && !copy_.feed.was_chosen_by_name(shed_)) {
+  if (shed_ != ServerId::none && !copy_.sender.was_chosen_by_name(shed_)) {
     surplus_.insert(shed_);
   }
   while (surplus_.size() < too_many && farthest_child() != ServerId::none) {
@@ -284,9 +284,9 @@ void Tree::choose_surplus() {
 std::optional<Time> Tree::settle() {
   std::optional<Time> next;
   for (auto at = early_joins_.begin(); at != early_joins_.end();) {
-    if (copy_.ledger.may_reach(at->second.join.version) && copy_.context.now() < at->second.patience) {
+    if (copy_.log.may_reach(at->second.join.version) && copy_.context.now() < at->second.timeout) {
       copy_.refresher.seek(copy_.context.now());
-      policies::keep_earliest(next, (at++)->second.patience);
+      policies::keep_earliest(next, (at++)->second.timeout);
     } else {
       const auto early = early_joins_.extract(at++);
       answer_join(early.key(), early.mapped().join);

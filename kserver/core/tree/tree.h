@@ -64,7 +64,7 @@ class Tree {
   /// A copy that is moving is ahead of this one, which is catching up.
   struct EarlyJoin {
     peer::Join join;
-    Time patience;
+    Time timeout;
   };
 
   void answer_join(ServerId from, const peer::Join& join);

@@ -124,14 +124,14 @@ TEST_CASE("a backup ends when its client aborts it, goes or falls silent, and no
   Taking backup(user);
   CHECK(code_of(story.another_user_at("home").ask<reply::BackupPiece>(request::Backup{backup.session})) ==
         ErrorCode::unavailable);
-  story.wait(core::Backups::kPatience - 1s);
+  story.wait(core::Backups::kTimeout - 1s);
   must(backup.next());
   story.wait(2s);
   CHECK(running_backups(user) == 1);
 
   SUBCASE("aborts") { must(user.ask<reply::Done>(request::Abort{backup.session})); }
   SUBCASE("goes") { user.client.disconnect(); }
-  SUBCASE("falls silent") { story.wait(core::Backups::kPatience); }
+  SUBCASE("falls silent") { story.wait(core::Backups::kTimeout); }
   story.wait(1s);
   CHECK(running_backups(user) == 0);
   CHECK(code_of(backup.next()) == ErrorCode::unavailable);

@@ -51,7 +51,7 @@ TEST_CASE_FIXTURE(Site, "a sync of many pinned objects outlasts its timeout for 
 
 TEST_CASE_FIXTURE(Site, "a bundle's pins go when it is removed") {
   User& edge = (*this)["edge"];
-  const auto stored_pins = [&] { return edge.host.disk.keys(core::Key(core::Table::pin).bytes()).size(); };
+  const auto stored_pins = [&] { return edge.host.disk.keys(core::StoreKey(core::Table::pin).bytes()).size(); };
   edge.copy_attr("/site/a", "pin=true");
   CHECK(stored_pins() == 1);
   must((*this)["home"].ask<reply::Done>(request::Remove{target("/site"), true}));
@@ -65,7 +65,7 @@ TEST_CASE_FIXTURE(Site, "pins that a folder lists in the copy's own record are k
   Disk folder;
   folder.restore(edge.host.disk.backup());
   core::Disk records(folder);
-  records.put(core::Key(core::Table::local, kid), record::Local{.pinned_objects = {"a", "b"}});
+  records.put(core::StoreKey(core::Table::local, kid), record::Local{.pinned_objects = {"a", "b"}});
   folder.sync(records.seal());
   restore("edge", folder.backup());
   limit_cache("edge", 0);

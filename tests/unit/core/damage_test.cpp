@@ -6,7 +6,7 @@ namespace khazana::sim {
 namespace {
 
 void damage_bodies(Host& host) {
-  for (const std::string& key : host.disk.keys(core::Key(core::Table::body).bytes())) {
+  for (const std::string& key : host.disk.keys(core::StoreKey(core::Table::body).bytes())) {
     host.disk.damage(key);
   }
 }
@@ -97,7 +97,9 @@ constexpr std::uint64_t kChunk = core::Bodies::kChunkBytes;
 /// Three chunks, of a, b and c.
 Bytes three_chunks() { return Bytes(kChunk, 'a') + Bytes(kChunk, 'b') + Bytes(kChunk, 'c'); }
 
-void damage_second_chunk(Host& host) { host.disk.damage(host.disk.keys(core::Key(core::Table::body).bytes()).at(1)); }
+void damage_second_chunk(Host& host) {
+  host.disk.damage(host.disk.keys(core::StoreKey(core::Table::body).bytes()).at(1));
+}
 
 TEST_CASE("a damaged chunk at a former home costs only its own bytes") {
   Story story({"root", "old", "new"});
@@ -150,7 +152,7 @@ TEST_CASE("the sound part of a damaged record is not appended as if it were one"
   story["old"].append("/log", three_chunks());
   story["new"].rehome("/log", true);
   Host& old = story["old"].host;
-  old.disk.damage(old.disk.keys(core::Key(core::Table::body).bytes()).front());
+  old.disk.damage(old.disk.keys(core::StoreKey(core::Table::body).bytes()).front());
   story.heal();
   story.wait(15s);
 
@@ -205,7 +207,7 @@ TEST_CASE("a damaged record of the server's own stops it, with a message") {
   story["home"].put("/file", "text");
   story["home"].write("/file", 4, " and more");
   Host& host = story["home"].host;
-  host.disk.damage(host.disk.keys(core::Key(core::Table::extent).bytes()).front());
+  host.disk.damage(host.disk.keys(core::StoreKey(core::Table::extent).bytes()).front());
 
   CHECK_FALSE(story["home"].try_get("/file"));
   CHECK(host.failure().starts_with("the stored record"));
@@ -240,7 +242,7 @@ TEST_CASE("a backup names the bytes that are damaged or have vanished, and fails
   CHECK(must(damage_in_backup(home)) == "/site/page: some of its bytes are damaged");
   CHECK(code_of(damage_in_backup(home, false)) == ErrorCode::failed);
 
-  home.host.disk.erase(home.host.disk.keys(core::Key(core::Table::body).bytes()).at(1));
+  home.host.disk.erase(home.host.disk.keys(core::StoreKey(core::Table::body).bytes()).at(1));
   home.put("/sealed", "with that erasure");
   CHECK(must(damage_in_backup(home)) == "/site/page: some of its bytes are damaged");
 }

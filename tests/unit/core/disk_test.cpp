@@ -52,7 +52,7 @@ TEST_CASE("what a child salvages is not held back by the `publish` of the relay 
 TEST_CASE("an object's only extent needs no key, and takes one when it is cut or added to") {
   Story story({"home"});
   User& home = story["home"];
-  const auto extent_keys = [&] { return home.host.disk.keys(core::Key(core::Table::extent).bytes()).size(); };
+  const auto extent_keys = [&] { return home.host.disk.keys(core::StoreKey(core::Table::extent).bytes()).size(); };
   home.put("/file", "one piece");
   CHECK(extent_keys() == 0);
   CHECK(home.get("/file", {4, 7}) == "pie");

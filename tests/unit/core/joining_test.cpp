@@ -30,7 +30,7 @@ class NewServers : public Cluster {
   Lines founders() {
     Lines names;
     for (Host& host : hosts) {
-      const auto identity = core::Disk(host.disk).get<record::Identity>(core::Key(core::Table::identity));
+      const auto identity = core::Disk(host.disk).get<record::Identity>(core::StoreKey(core::Table::identity));
       if (identity && identity->root_home == identity->id) {
         names.push_back(host.name);
       }

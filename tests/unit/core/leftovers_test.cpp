@@ -8,7 +8,7 @@
 namespace khazana::sim {
 namespace {
 
-using core::Key;
+using core::StoreKey;
 using core::Table;
 
 struct Listed {
@@ -29,8 +29,8 @@ Listed list_at(User& user, const std::string& path) {
 /// What the server's own copy of the directory holds, names or not.
 Lines stored_entries(User& user, Kid directory) {
   Lines names;
-  core::Disk(user.host.disk).scan<record::Object>(Key(Table::object, directory), [&](auto /*key*/, auto object) {
-    names.push_back(object.name + (core::is_in_doubt(object.info) ? "?" : ""));
+  core::Disk(user.host.disk).scan<record::Object>(StoreKey(Table::object, directory), [&](auto /*key*/, auto object) {
+    names.push_back(object.name + (core::is_suspect(object.info) ? "?" : ""));
     return true;
   });
   return names;
@@ -81,10 +81,11 @@ class FourSites : public Story {
     Client& client = another_user_at("user").client;
     const Task<Reply::Body> call = client.call(request::Move{target("/from/note"), target("/to/note")});
     const auto is_far_enough = [&] {
-      const Head head = core::Disk((*this)["file"].host.disk).get<record::Region>(Key(Table::region, file))->head;
+      const RegionMetadata metadata =
+          core::Disk((*this)["file"].host.disk).get<record::Region>(StoreKey(Table::region, file))->metadata;
       return stored_entries((*this)["from"], from) == Lines{"note?"} &&
              std::ranges::count(stored_entries((*this)["to"], to), "note?") == 1 &&
-             (head.place.directory == to) == committed;
+             (metadata.place.directory == to) == committed;
     };
     REQUIRE(world.run_until(is_far_enough, 5s));
     wait(20ms);
@@ -97,11 +98,11 @@ class FourSites : public Story {
       Disk folder;
       folder.restore((*this)[name].host.disk.backup());
       core::Disk disk(folder);
-      disk.erase_all(Key(Table::doubt));
+      disk.erase_all(StoreKey(Table::suspect_entry));
       for (const Kid directory : {from, to}) {
         for (std::string entry_name : stored_entries((*this)[name], directory)) {
           std::erase(entry_name, '?');
-          const Key key = core::object_key(directory, entry_name);
+          const StoreKey key = core::object_key(directory, entry_name);
           record::Object entry = *disk.get<record::Object>(key);
           entry.info.metadata.mode = Metadata{}.mode;
           disk.put(key, entry);
@@ -163,9 +164,9 @@ TEST_CASE("a move that is refused leaves no name, and a watcher hears nothing of
   editor.attr("/from/note", "lease=1m");
   const SessionId session = editor.open("/from/note", OpenMode::write);
 
-  Client& mover = sites.another_user_at("user").client;
-  mover.timeout = 2s;
-  Task<reply::Done> moving = mover.ask<reply::Done>(request::Move{target("/from/note"), target("/to/note")});
+  Client& optimizer = sites.another_user_at("user").client;
+  optimizer.timeout = 2s;
+  Task<reply::Done> moving = optimizer.ask<reply::Done>(request::Move{target("/from/note"), target("/to/note")});
   sites.wait(600ms);
   CHECK(stored_entries(sites["to"], sites.to) == Lines{"note?"});
   CHECK(list_at(sites["to"], "/to").names == Lines{});

@@ -118,7 +118,7 @@ TEST_CASE("lineage: a loser that grows by a thousand updates keeps a small recor
   story.settle("/team");
   CHECK((story.versions("/team/report") == Lines{loser.content, "winner"}));
   // Each body has at least one chunk, and each is named in the record that every update stores anew.
-  CHECK(story["home"].host.disk.keys(core::Key(core::Table::body).bytes()).size() < 100);
+  CHECK(story["home"].host.disk.keys(core::StoreKey(core::Table::body).bytes()).size() < 100);
 }
 
 TEST_CASE("lineage: a rewrite keeps the other whole, with the part that it had seen") {
@@ -196,7 +196,7 @@ TEST_CASE("lineage: a loser stays whole when the home moves, and leaves nothing 
   const reply::Conflicts listed = must(story["edge"].ask<reply::Conflicts>(request::ListConflicts{target("/team")}));
   must(story["edge"].ask<reply::Done>(request::DropConflict{target("/team"), listed.conflicts.at(0).id}));
   for (const char* server : {"home", "edge"}) {
-    CHECK(story[server].host.disk.keys(core::Key(core::Table::lineage).bytes()).empty());
+    CHECK(story[server].host.disk.keys(core::StoreKey(core::Table::lineage).bytes()).empty());
   }
 }
 

@@ -70,9 +70,9 @@ TEST_CASE("pipelined writes at every server all succeed, once and in order, whil
         story.wait(15ms);
       }
     };
-    for (const char* heir : {"b", "c", "a"}) {
+    for (const char* transfer_target : {"b", "c", "a"}) {
       Task<reply::Rehomed> moving =
-          story.another_user_at(heir).client.ask<reply::Rehomed>(request::Rehome{target("/log")});
+          story.another_user_at(transfer_target).client.ask<reply::Rehomed>(request::Rehome{target("/log")});
       write_for_a_while(moving);
       CHECK(must(story.world.finish(std::move(moving))).moved);
     }

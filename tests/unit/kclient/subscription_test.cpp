@@ -115,7 +115,8 @@ TEST_CASE("a cursor of one region is not good for another") {
 }
 
 TEST_CASE("a cursor survives being stored as text, and damaged text is refused") {
-  const kclient::Position position{kFollowed, {{3, 0xffffffff, 127}, kToEnd, {{static_cast<schema::Origin>(8), 9}}}};
+  const kclient::Position position{kFollowed,
+                                   {{3, 0xffffffff, 127}, kToEnd, {{static_cast<schema::Incarnation>(8), 9}}}};
   const std::string text = position.encode().text();
   const kclient::Position back = must(kclient::Position::decode(must(Cursor::parse(text)).text()));
   CHECK(back.kid == kFollowed);

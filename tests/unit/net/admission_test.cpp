@@ -28,7 +28,7 @@ struct Door {
       : connections(loop, events(), KeyRing(std::move(keys)), limits) {}
 
   ConnectionEvents events() {
-    return {.on_accepted = [this](ConnectionId, core::Access access) { accepted.push_back(std::move(access)); },
+    return {.on_accepted = [this](ConnectionId, core::Permissions access) { accepted.push_back(std::move(access)); },
             .on_message = [this](ConnectionId, const schema::Message&) { ++heard; },
             .on_closed = [this](ConnectionId, std::string_view why) { closed.emplace_back(why); }};
   }
@@ -54,7 +54,7 @@ struct Door {
 
   void until(const std::function<bool()>& holds) { run_until(loop, holds); }
 
-  std::vector<core::Access> accepted;
+  std::vector<core::Permissions> accepted;
   std::vector<std::string> closed;
   std::size_t heard = 0;
   std::size_t arrivals = 0;

@@ -37,7 +37,7 @@ struct Called {
 
   transport::Loop loop;
   Connections connections{loop,
-                          {.on_accepted = [this](ConnectionId accepted, const core::Access&) { id = accepted; },
+                          {.on_accepted = [this](ConnectionId accepted, const core::Permissions&) { id = accepted; },
                            .on_message = [this](ConnectionId, const schema::Message&) { ++heard; },
                            .on_closed = [this](ConnectionId which, std::string_view) { closed.push_back(which); },
                            .held_bytes = [this](ConnectionId) { return held_bytes; },

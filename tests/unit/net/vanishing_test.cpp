@@ -54,7 +54,7 @@ struct Callers {
   std::uint64_t held_bytes = 0;
   transport::Loop loop;
   Connections connections{loop,
-                          {.on_accepted = [](ConnectionId, const core::Access&) {},
+                          {.on_accepted = [](ConnectionId, const core::Permissions&) {},
                            .on_message = [this](ConnectionId id, const schema::Message&) { greeted = id; },
                            .on_closed =
                                [this](ConnectionId id, std::string_view) {

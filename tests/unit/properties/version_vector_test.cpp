@@ -7,7 +7,7 @@
 namespace khazana::schema {
 namespace {
 
-UpdateId any_id() { return {Origin{*rc::gen::inRange(1U, 4U)}, *rc::gen::inRange(0U, 6U)}; }
+UpdateId any_id() { return {Incarnation{*rc::gen::inRange(1U, 4U)}, *rc::gen::inRange(0U, 6U)}; }
 
 std::vector<UpdateId> any_ids() {
   std::vector<UpdateId> ids(*rc::gen::inRange(0U, 8U));

@@ -67,7 +67,7 @@ TEST_CASE("every stored record agrees with its schema, field by field, written a
   check_record<wire::record::Outcome, record::Outcome>();
   check_record<wire::record::Count, record::Count>();
   check_record<wire::PeerInfo, PeerInfo>();
-  check_record<wire::Reign, Reign>();
+  check_record<wire::Term, Term>();
   check_record<wire::Commit, Commit>();
 }
 

@@ -21,8 +21,8 @@ constexpr std::uint64_t kKeys = 600;
 constexpr std::uint64_t kBatchKey = 10 * kKeys;
 
 /// Long, so that a few hundred make a tree of three levels.
-core::Key numbered_key(std::uint64_t number) {
-  return core::Key(core::Table::policy_state).add(number).add_bytes(std::string(100 + number % 90, 'k'));
+core::StoreKey numbered_key(std::uint64_t number) {
+  return core::StoreKey(core::Table::policy_state).add(number).add_bytes(std::string(100 + number % 90, 'k'));
 }
 
 /// A store of checksummed records, and what it should hold.
@@ -266,7 +266,7 @@ TEST_CASE("a sound database verifies after each of many commits that grow it, em
   }
   {
     OpenStore store(scratch.path("data"));
-    core::Disk(*store).erase_all(core::Key(core::Table::policy_state));
+    core::Disk(*store).erase_all(core::StoreKey(core::Table::policy_state));
     store.commit();
   }
   const CheckReport report = check_folder(scratch.path("data"));
