@@ -29,6 +29,7 @@ struct Error {
   code @0 :ErrorCode;
   message @1 :Data;
   noRoom @2 :Bool;
+  reason @3 :UInt64;  # See Reason, in khazana/result.h.
 }
 
 struct Range {

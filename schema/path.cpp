@@ -25,7 +25,7 @@ Result<Kid> take_start(std::string_view& text) {
   auto kid = parse_kid(start);
   if (kid && kid->empty()) {
     // As a Target it would mean "/".
-    return fail(ErrorCode::not_found, fmt::format("{}: no such region", start));
+    return fail(ErrorCode::not_found, Reason::missing, fmt::format("{}: no such region", start));
   }
   return kid;
 }

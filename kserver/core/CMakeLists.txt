@@ -90,3 +90,5 @@ add_library(khazana_core STATIC
   requests/session_requests.cpp
   server.cpp)
 target_link_libraries(khazana_core PUBLIC khazana_policies PRIVATE PkgConfig::xxhash)
+# Whenever it happens to inline the move of a Result, g++ 12 takes the half that is not in use to be uninitialized.
+target_compile_options(khazana_core PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)

@@ -15,7 +15,7 @@ class AppendPolicy final : public OptimisticPolicy {
   Status permits(const Update& update) override {
     for (const Edit& edit : update.edits) {
       if (edit.kind != EditKind::append && edit.kind != EditKind::describe) {
-        return fail(ErrorCode::conflict, "not written: policy=append takes only appends");
+        return fail(ErrorCode::conflict, Reason::forbidden_by_policy, "not written: policy=append takes only appends");
       }
     }
     return {};

@@ -60,7 +60,8 @@ Status settle_type_clashes(const Update& update, const Unseen& unseen, Ordering&
         ordering.rewrite({}, "");  // It only makes the name. What is written there comes later, and is kept.
         return {};
       }
-      return fail(ErrorCode::conflict, "not written: " + in_quotes(name) + " has become a folder");
+      return fail(ErrorCode::conflict, Reason::concurrent_change,
+                  "not written: " + in_quotes(name) + " has become a folder");
     }
     if (info && info->metadata.type != type && !shape.replaced.contains(name) && unseen.has_changed(name, *info)) {
       ordering.keep_whole(name, "another type of thing was made under its name");

@@ -85,7 +85,8 @@ class StrictPolicy final : public Policy {
     if (has_token && wallet_.covers(spans, Mode::exclusive)) {
       admit_write(ticket, std::move(spans), write_back || passage.tentative);
     } else if (vouched_for) {
-      site().answer(ticket, fail(ErrorCode::unavailable, "its writer lost its token before it reached the home"));
+      site().answer(ticket, fail(ErrorCode::unavailable, Reason::concurrent_change,
+                                 "its writer lost its token before it reached the home"));
     } else if (site().is_home() || (write_back && update.guards.empty())) {
       enqueue({.kind = Claim::Kind::write, .spans = std::move(spans), .ticket = ticket, .update = &update});
     } else {

@@ -170,7 +170,7 @@ std::optional<Time> RollCall::advance_at_home() {
     } else if (now >= patience) {
       const auto seconds =
           std::chrono::ceil<std::chrono::seconds>(clear_at_ > now ? clear_at_ - now : site_.attributes().delta);
-      site_.answer(ticket, fail(ErrorCode::unavailable,
+      site_.answer(ticket, fail(ErrorCode::unavailable, Reason::home_unreachable,
                                 fmt::format("not written: a copy that cannot be reached may serve policy=trip for {}s "
                                             "more; try again then, or lower delta first",
                                             seconds.count())));

@@ -214,12 +214,14 @@ class Rehoming {
       const Future<bool> changed = copy_.changed.next();
       const Result<bool> in_time = co_await copy_.wait_for(changed, deadline_, true).attempt();
       if (!in_time) {
-        co_return fail(ErrorCode::unknown, fmt::format("the move has begun, and ends when {} can be reached again",
-                                                       printable(report_.old_home)));
+        co_return fail(
+            ErrorCode::unknown, Reason::home_unreachable,
+            fmt::format("the move has begun, and ends when {} can be reached again", printable(report_.old_home)));
       }
     }
     if (!log_.is_recorded_home()) {
-      co_return fail(ErrorCode::conflict, "another server was made its home at the same time");
+      co_return fail(ErrorCode::conflict, Reason::concurrent_change,
+                     "another server was made its home at the same time");
     }
     co_await see_off(former);
     co_return {};

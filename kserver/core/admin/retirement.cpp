@@ -20,7 +20,8 @@ Status refuse_for(const std::set<Kid>& regions, std::string_view before, std::st
     return {};
   }
   const std::string others = regions.size() > 1 ? fmt::format(" and {} more", regions.size() - 1) : "";
-  return fail(ErrorCode::conflict, fmt::format("{} kid:{}{}; {}", before, to_string(*regions.begin()), others, after));
+  return fail(ErrorCode::conflict, Reason::in_use,
+              fmt::format("{} kid:{}{}; {}", before, to_string(*regions.begin()), others, after));
 }
 
 }  // namespace
@@ -96,7 +97,7 @@ Task<> Retirement::retire(std::string name, bool force, Deadline& deadline) {
     co_return {};
   }
   if (!force) {
-    co_return fail(ErrorCode::unavailable,
+    co_return fail(ErrorCode::unavailable, Reason::home_unreachable,
                    "not retired: it cannot be reached, and may have updates that no other "
                    "server has; if it is gone for good, add --force");
   }
@@ -111,7 +112,7 @@ Task<> Retirement::ask(ServerId server, bool force, Deadline& deadline) {
   links_.ask_to_retire(server, force);
   while (!context_.peers.is_retired(server)) {
     if (const auto objection = objections_.find(server); objection != objections_.end()) {
-      co_return fail(ErrorCode::conflict, "not retired: " + printable(objection->second));
+      co_return fail(ErrorCode::conflict, Reason::in_use, "not retired: " + printable(objection->second));
     }
     if (context_.now() >= deadline.at()) {
       co_return fail(ErrorCode::unknown, "outcome unknown: it was asked, and has not answered");

@@ -32,7 +32,7 @@ class Backups::Running {
 
   Result<reply::BackupPiece> read_piece(SessionId session) {
     if ((pass_ == Pass::copying && !copy_a_block()) || (pass_ == Pass::checking && !check_a_block())) {
-      return fail(ErrorCode::unavailable,
+      return fail(ErrorCode::unavailable, Reason::disk_full,
                   "the backup was stopped: the server's disk has no room for both it and the writes made meanwhile");
     }
     reply::BackupPiece piece{.session = session, .offset = file_.bytes_taken()};
@@ -97,7 +97,8 @@ Backups::~Backups() = default;
 
 Result<reply::BackupPiece> Backups::next_piece(ConnectionId client, SessionId session) {
   if (session == SessionId::none && running_.size() >= limits::kBackups) {
-    return fail(ErrorCode::unavailable, fmt::format("a server gives at most {} backups at a time", limits::kBackups));
+    return fail(ErrorCode::unavailable, Reason::limit_reached,
+                fmt::format("a server gives at most {} backups at a time", limits::kBackups));
   }
   session = session == SessionId::none ? begin(client) : session;
   const auto found = running_.find({client, session});

@@ -56,13 +56,13 @@ Status ClusterJoin::admit(const ServerHello& hello, const std::string& dialled) 
   // A new server dials only its join list. Whoever calls it may be looking for a server that had its address.
   if (!has_joined() && dialled.empty()) {
     bootstrap_.on_called(hello);
-    return fail(ErrorCode::unavailable, fmt::format("{} has not joined a cluster yet", self.name));
+    return fail(ErrorCode::unavailable, Reason::not_joined, fmt::format("{} has not joined a cluster yet", self.name));
   }
   if (hello.origin == context_.incarnation) {
     return fail(ErrorCode::unavailable, "it is this server's own address");
   }
   if (hello.server.id == ServerId::none || (hello.root.empty() && !dialled.empty())) {
-    return fail(ErrorCode::unavailable, fmt::format("{} has not joined a cluster yet", theirs));
+    return fail(ErrorCode::unavailable, Reason::not_joined, fmt::format("{} has not joined a cluster yet", theirs));
   }
   if (has_joined() && !hello.root.empty() && hello.root != self.root) {
     dialled.empty() ? other_clusters_.on_called(hello.server) : other_clusters_.on_answered(dialled);

@@ -60,7 +60,7 @@ struct Context {
 };
 
 [[nodiscard]] inline tl::unexpected<Error> refused_as_retired() {
-  return fail(ErrorCode::unavailable, "this server has been retired");
+  return fail(ErrorCode::unavailable, Reason::retired, "this server has been retired");
 }
 
 }  // namespace khazana::core

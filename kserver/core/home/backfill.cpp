@@ -24,9 +24,10 @@ tl::unexpected<Error> never_held(const Copy& home) {
   for (const ServerId server : home.log.metadata().owed_by) {
     names.push_back(printable(home.context.peers.name_of(server)));
   }
-  return fail(ErrorCode::failed, fmt::format("some of its bytes were only at its former home; start {} again, or if "
-                                             "that is back, see the conflicts and overwrite them",
-                                             names.empty() ? "that" : fmt::to_string(fmt::join(names, " and "))));
+  return fail(ErrorCode::failed, Reason::lost_with_home,
+              fmt::format("some of its bytes were only at its former home; start {} again, or if "
+                          "that is back, see the conflicts and overwrite them",
+                          names.empty() ? "that" : fmt::to_string(fmt::join(names, " and "))));
 }
 
 std::optional<Time> Backfill::settle() {

@@ -19,9 +19,10 @@ Status check_condition(Copy& copy, const Condition& condition) {
     return {};
   }
   if (condition.version.number == 0 || version.number == 0) {
-    return fail(ErrorCode::conflict, version.number == 0 ? "not written: it no longer exists" : "it already exists");
+    return fail(ErrorCode::conflict, version.number == 0 ? Reason::missing : Reason::exists,
+                version.number == 0 ? "not written: it no longer exists" : "it already exists");
   }
-  return fail(ErrorCode::conflict,
+  return fail(ErrorCode::conflict, Reason::version_differs,
               fmt::format("not written: its version is {}, not {}", to_string(version), to_string(condition.version)));
 }
 
@@ -86,7 +87,8 @@ Status check_preconditions(Copy& copy, const Update& update) {
   if (update.base != copy.log.version() &&
       (!std::ranges::all_of(update.guards, holds) ||
        (has_outlived_its_policy(copy, update) && std::ranges::any_of(update.edits, overwrites_unseen)))) {
-    return fail(ErrorCode::unavailable, "not written: another session changed what this one had read; try again");
+    return fail(ErrorCode::unavailable, Reason::concurrent_change,
+                "not written: another session changed what this one had read; try again");
   }
   return {};
 }
@@ -106,12 +108,14 @@ Status check_limits(Copy& copy, const Layer& draft) {
   if (after.objects > limits::kObjects) {
     return fail({.code = ErrorCode::invalid,
                  .message = fmt::format("a bundle or directory holds at most {} names", limits::kObjects),
-                 .no_room = true});
+                 .no_room = true,
+                 .reason = Reason::limit_reached});
   }
   if (after.total_bytes > limits::kRegionBytes) {
     return fail({.code = ErrorCode::invalid,
                  .message = fmt::format("a region holds at most {}", format_size(limits::kRegionBytes)),
-                 .no_room = true});
+                 .no_room = true,
+                 .reason = Reason::limit_reached});
   }
   return {};
 }
@@ -119,10 +123,10 @@ Status check_limits(Copy& copy, const Layer& draft) {
 Result<RegionMetadata> edited_metadata(Copy& copy, const RegionEdit& edit, std::uint64_t commit) {
   RegionMetadata metadata = copy.log.metadata();
   if (edit.from && *edit.from != metadata.place) {
-    return fail(ErrorCode::conflict, "it was moved at the same time");
+    return fail(ErrorCode::conflict, Reason::concurrent_change, "it was moved at the same time");
   }
   if (edit.only_if_empty && copy.log.progress().objects != 0) {
-    return fail(ErrorCode::conflict, "it is not empty");
+    return fail(ErrorCode::conflict, Reason::not_empty, "it is not empty");
   }
   if (!edit.settings.empty()) {
     Result<Settings> settings = edited_settings(copy, edit.settings);

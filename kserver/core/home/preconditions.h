@@ -19,7 +19,8 @@ class Copy;
 [[nodiscard]] Result<RegionMetadata> edited_metadata(Copy& copy, const RegionEdit& edit, std::uint64_t commit);
 
 [[nodiscard]] inline tl::unexpected<Error> fixed_policy() {
-  return fail(ErrorCode::invalid, "a directory's policy is fixed; set default.policy for what is made in it");
+  return fail(ErrorCode::invalid, Reason::forbidden_by_policy,
+              "a directory's policy is fixed; set default.policy for what is made in it");
 }
 
 }  // namespace khazana::core

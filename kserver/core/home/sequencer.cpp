@@ -77,7 +77,7 @@ class HomeOrdering final : public policies::Ordering {
   [[nodiscard]] bool is_verbatim() const { return !rewritten_ && removals_.edits.empty(); }
   [[nodiscard]] const std::vector<Loser>& losers() const { return losers_; }
   [[nodiscard]] Status check_losers() const {
-    return lacks_a_loser_ ? fail(ErrorCode::conflict,
+    return lacks_a_loser_ ? fail(ErrorCode::conflict, Reason::concurrent_change,
                                  "it would overwrite bytes that it had not seen, and that only the "
                                  "former home has")
                           : Status();
@@ -138,7 +138,8 @@ Result<Version> apply(Copy& copy, const Proposal& proposal) {
     return copy.log.version();
   }
   if (has_nowhere_to_apply(copy.content, update)) {
-    return fail(ErrorCode::conflict, "not written: it was replaced or removed while it was being written");
+    return fail(ErrorCode::conflict, Reason::concurrent_change,
+                "not written: it was replaced or removed while it was being written");
   }
   HomeOrdering ordering(copy, proposal);
   const Status allowed =
@@ -213,7 +214,8 @@ Result<Version> commit_request(Copy& copy, const Proposal& proposal, bool resent
     // A base that this history lacks is the lost home's, whatever its number.
     const bool is_doubted = update.retried || !copy.log.contains(update.base);
     if (copy.context.dedup.may_be_in_gap(copy.kid, is_doubted ? 0 : update.base.number)) {
-      return fail(ErrorCode::unknown, "outcome unknown: it may have reached the home that was replaced");
+      return fail(ErrorCode::unknown, Reason::home_unreachable,
+                  "outcome unknown: it may have reached the home that was replaced");
     }
   }
   Result<Version> result = [&]() -> Result<Version> {

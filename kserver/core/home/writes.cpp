@@ -101,7 +101,8 @@ Task<Version> Writes::take_request(ServerId child, peer::Submit submit, Deadline
   // A client's small write must not overtake its large one, whose data is still being fetched.
   FifoLock::Slot turn = co_await enqueue(submit.update);
   if (!copy_.sender.awaits(child, submit.update.request)) {
-    co_return fail(ErrorCode::unknown, "its edge has ended, so it will be sent again, behind the one before it");
+    co_return fail(ErrorCode::unknown, Reason::connection_lost,
+                   "its edge has ended, so it will be sent again, behind the one before it");
   }
 
   Result<Payload> payload =
@@ -170,7 +171,7 @@ Result<Version> Writes::store_own(Proposal proposal, Permit permit) {
     return outcome->applied ? Result<Version>(outcome->version) : never_applied();
   }
   if (copy_.tentative.entries().size() >= limits::kTentativeUpdates) {
-    return fail(ErrorCode::unavailable,
+    return fail(ErrorCode::unavailable, Reason::limit_reached,
                 fmt::format("not written: {} updates already wait for its home", limits::kTentativeUpdates));
   }
   copy_.context.dedup.remember(copy_.kid, update, Version{});

@@ -40,7 +40,8 @@ Task<> fence(const Found& found, RegionRef link, Deadline& deadline) {
   }
   const bool has_won =
       link.kid == found.entry->links.front().kid && is_named(*region, found.directory->kid, found.names.front());
-  co_return has_won ? fail(ErrorCode::conflict, "something was moved there at the same time") : Status();
+  co_return has_won ? fail(ErrorCode::conflict, Reason::concurrent_change, "something was moved there at the same time")
+                    : Status();
 }
 
 /// Whether the link is all that is left to find its region by. No move or removal leaves that, but a restored backup

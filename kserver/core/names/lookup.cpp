@@ -48,7 +48,7 @@ class Walk {
     for (auto name = names.begin(); name != names.end(); ++name) {
       const RegionKind kind = found.copy->log.metadata().kind;
       if (kind == RegionKind::file) {
-        co_return fail(ErrorCode::not_found,
+        co_return fail(ErrorCode::not_found, Reason::wrong_type,
                        fmt::format("{} is a file", in_quotes(found.copy->log.metadata().place.name)));
       }
       if (kind == RegionKind::bundle) {
@@ -249,7 +249,8 @@ bool has_left_its_first_name(const Copy& copy) {
 Task<Found> look_up(Regions& regions, const Target& target, Purpose purpose, Deadline& deadline) {
   const std::vector<std::string> names = co_await split_path(target.path);
   if (regions.context().identity.root.empty()) {
-    co_return fail(ErrorCode::unavailable, "this server has not yet reached the cluster that it is to join");
+    co_return fail(ErrorCode::unavailable, Reason::not_joined,
+                   "this server has not yet reached the cluster that it is to join");
   }
   if (purpose != Purpose::rename) {
     Walk hasty(regions, purpose, true, deadline);

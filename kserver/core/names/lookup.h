@@ -44,7 +44,7 @@ enum class Purpose {
 [[nodiscard]] bool has_left_its_first_name(const Copy& copy);
 
 [[nodiscard]] inline tl::unexpected<Error> no_such_name() {
-  return fail(ErrorCode::not_found, "no such file or directory");
+  return fail(ErrorCode::not_found, Reason::missing, "no such file or directory");
 }
 
 }  // namespace khazana::core

@@ -35,7 +35,8 @@ Settings inherited_from(const Found& where, RegionKind kind) {
 }
 
 tl::unexpected<Error> name_is_busy() {
-  return fail(ErrorCode::unavailable, "not written: others kept changing the same names; try again");
+  return fail(ErrorCode::unavailable, Reason::concurrent_change,
+              "not written: others kept changing the same names; try again");
 }
 
 Task<> then_leave(Task<> work, FifoLock::Slot& turn) {
@@ -118,7 +119,8 @@ Task<bool> Names::create_next(const Found& missing, const Creation& creation, Ki
   const bool is_last = missing.names.size() == 1;
   const CopyRef earlier = is_last ? regions_.find(kid) : nullptr;
   if (earlier && !is_named(*earlier, missing.directory->kid, missing.names.front())) {
-    co_return fail(ErrorCode::unknown, "outcome unknown: its directory was replaced while it was being made");
+    co_return fail(ErrorCode::unknown, Reason::concurrent_change,
+                   "outcome unknown: its directory was replaced while it was being made");
   }
   if (!context_.disk.has_room(kRegionOverheadBytes)) {
     co_return disk_full();
@@ -181,7 +183,8 @@ Task<> Names::prepare_removal(Copy& region, Deadline& deadline) {
     const EntryId entry{region.kid, doubted[i]};
     co_await resolve_entry(regions_, entry, deadline);
   }
-  co_return region.log.progress().objects == 0 ? Status() : fail(ErrorCode::conflict, "it is not empty");
+  co_return region.log.progress().objects == 0 ? Status()
+                                               : fail(ErrorCode::conflict, Reason::not_empty, "it is not empty");
 }
 
 Task<> Names::commit_edit(Copy& region, RegionEdit edit, Requester requester, Deadline& deadline) {
@@ -229,12 +232,15 @@ Status Names::check_move(const Found& from, const Found& to) const {
     return fail(ErrorCode::invalid, "a region cannot be moved into a bundle; copy it with get and put");
   }
   if (!to.copy) {
-    return to.names.size() == 1 ? Status() : fail(ErrorCode::not_found, "the directory to move it to does not exist");
+    return to.names.size() == 1
+               ? Status()
+               : fail(ErrorCode::not_found, Reason::missing, "the directory to move it to does not exist");
   }
   const bool both_files =
       from.copy->log.metadata().kind == RegionKind::file && to.copy->log.metadata().kind == RegionKind::file;
-  return both_files && to.directory ? Status()
-                                    : fail(ErrorCode::conflict, "the new name exists, and only a file replaces a file");
+  return both_files && to.directory
+             ? Status()
+             : fail(ErrorCode::conflict, Reason::exists, "the new name exists, and only a file replaces a file");
 }
 
 Task<CopyRef> Names::prevent_cycle(Copy& region, const RegionEdit& edit, Deadline& deadline) {

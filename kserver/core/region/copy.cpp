@@ -50,7 +50,7 @@ Copy::Copy(Context& server, PeerLinks& server_links, Regions& all_regions, Kid r
 }
 
 Status Copy::check_present() const {
-  return log.metadata().removed ? fail(ErrorCode::not_found, "it has been removed") : Status();
+  return log.metadata().removed ? fail(ErrorCode::not_found, Reason::missing, "it has been removed") : Status();
 }
 
 bool Copy::is_finished() const {

@@ -18,12 +18,14 @@ constexpr Duration kEvictionPoll = std::chrono::milliseconds(20);
 
 Status check_evictable(const Copy& copy, bool pinned) {
   if (copy.is_home()) {
-    return fail(ErrorCode::conflict, "not evicted: this server is its home");
+    return fail(ErrorCode::conflict, Reason::in_use, "not evicted: this server is its home");
   }
   if (copy.pins.keeps_all() && !copy.attributes().pin) {
-    return fail(ErrorCode::conflict, "not evicted: its home is moving, or lacks bytes that may be here");
+    return fail(ErrorCode::conflict, Reason::in_use,
+                "not evicted: its home is moving, or lacks bytes that may be here");
   }
-  return pinned ? fail(ErrorCode::conflict, "not evicted: it is pinned; set pin=false first") : Status();
+  return pinned ? fail(ErrorCode::conflict, Reason::in_use, "not evicted: it is pinned; set pin=false first")
+                : Status();
 }
 
 Status check_nothing_pinned_in(const Regions& regions, const Copy& copy) {
@@ -32,18 +34,20 @@ Status check_nothing_pinned_in(const Regions& regions, const Copy& copy) {
   if (objects.empty() && below == nullptr) {
     return {};
   }
-  return fail(ErrorCode::conflict,
+  return fail(ErrorCode::conflict, Reason::in_use,
               fmt::format("not evicted: {} in it is pinned; set pin=false on that first",
                           in_quotes(below != nullptr ? below->log.metadata().place.name : *objects.begin())));
 }
 
 Status check_quiet(const CopyRef& copy) {
   if (!copy->tentative.empty()) {
-    return fail(ErrorCode::conflict, "not evicted: it has updates that its home has not committed; sync it first");
+    return fail(ErrorCode::conflict, Reason::in_use,
+                "not evicted: it has updates that its home has not committed; sync it first");
   }
   // Regions holds one, and the eviction another.
-  return copy.use_count() > 2 ? fail(ErrorCode::unavailable, "not evicted: a session or a follower is using it")
-                              : Status();
+  return copy.use_count() > 2
+             ? fail(ErrorCode::unavailable, Reason::in_use, "not evicted: a session or a follower is using it")
+             : Status();
 }
 
 }  // namespace
@@ -85,7 +89,7 @@ Task<> evict_copy(Regions& regions, Kid kid, Time deadline) {
   const FifoLock::Slot turn = regions.enqueue_eviction(kid);
   const std::optional<bool> first = co_await turn.reached().until(deadline);
   if (!first) {
-    co_return fail(ErrorCode::unavailable, "not evicted: another request is evicting it");
+    co_return fail(ErrorCode::unavailable, Reason::in_use, "not evicted: another request is evicting it");
   }
   const CopyRef copy = regions.find(kid);
   if (!copy) {
@@ -112,7 +116,8 @@ Task<> evict_copy(Regions& regions, Kid kid, Time deadline) {
       co_return {};
     }
     if (now >= deadline) {
-      co_return fail(ErrorCode::unavailable, "not evicted: copies that were below it may still rely on it; try again");
+      co_return fail(ErrorCode::unavailable, Reason::in_use,
+                     "not evicted: copies that were below it may still rely on it; try again");
     }
     co_await sleep_until(context.scheduler, std::min(deadline, now + kEvictionPoll));
   }

@@ -89,7 +89,7 @@ Task<CopyRef> Regions::open(Kid kid, ServerId hint, Deadline& deadline) {
   while (!copy->log.exists()) {
     co_await copy->next_change(deadline);
     if (copy->search.found_nowhere()) {
-      co_return fail(ErrorCode::not_found, "no server has that region");
+      co_return fail(ErrorCode::not_found, Reason::missing, "no server has that region");
     }
   }
   co_return copy;

@@ -45,7 +45,7 @@ class Answering {
   Task<Body> operator()(const peer::FetchCatalog& request) {
     const SnapshotRef snapshot = copy_.content.snapshot_at(request.commit);
     if (!snapshot) {
-      co_return fail(ErrorCode::not_found, "the version being listed is gone");
+      co_return fail(ErrorCode::not_found, Reason::version_gone, "the version being listed is gone");
     }
     co_return copy_.sender.catalog(*snapshot, request.since, request.from);
   }

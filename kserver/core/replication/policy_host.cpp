@@ -21,7 +21,8 @@ class MissingPolicy final : public policies::Policy {
 
  private:
   [[nodiscard]] tl::unexpected<Error> refusal() const {
-    return fail(ErrorCode::failed, "this server does not have its policy, " + printable(site().attributes().policy));
+    return fail(ErrorCode::failed, Reason::unsupported,
+                "this server does not have its policy, " + printable(site().attributes().policy));
   }
 };
 

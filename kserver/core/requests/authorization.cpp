@@ -53,7 +53,8 @@ Needs needs_of(const request::Retire& /*of_the_server*/) { return {.cluster_key 
 bool has_prefix(const Permissions& access) { return access.prefix.find_first_not_of('/') != std::string::npos; }
 
 tl::unexpected<Error> outside(const Permissions& access) {
-  return fail(ErrorCode::denied, fmt::format("denied: this key reaches only {}", printable(access.prefix)));
+  return fail(ErrorCode::denied, Reason::key_forbids,
+              fmt::format("denied: this key reaches only {}", printable(access.prefix)));
 }
 
 /// `path` is from "/".
@@ -100,7 +101,7 @@ Task<> check_target(Regions& regions, const Permissions& access, const Target& t
       // The lookup may have brought the news of where to.
       const std::string path = co_await path_of(regions, access, target.start, deadline);
       co_await check_within(access, join_names(path, target.path));
-      co_return fail(ErrorCode::unavailable, "it was moved at the same time; try again");
+      co_return fail(ErrorCode::unavailable, Reason::concurrent_change, "it was moved at the same time; try again");
     }
   }
   if (whole_region) {
@@ -125,10 +126,11 @@ Task<> admit(const Call& call) {
     needs.targets = {&close->target};
   }
   if (needs.cluster_key && !access.trusted) {
-    co_return fail(ErrorCode::denied, "denied: that needs the cluster key, and this is a client key");
+    co_return fail(ErrorCode::denied, Reason::key_forbids,
+                   "denied: that needs the cluster key, and this is a client key");
   }
   if (needs.write && access.read_only) {
-    co_return fail(ErrorCode::denied, "denied: this key is read-only");
+    co_return fail(ErrorCode::denied, Reason::key_forbids, "denied: this key is read-only");
   }
   for (std::size_t i = 0; has_prefix(access) && i < needs.targets.size(); ++i) {
     const Task<> checking = check_target(call.regions, access, *needs.targets[i], needs.whole_region, call.deadline);

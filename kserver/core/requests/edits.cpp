@@ -38,10 +38,10 @@ Status check_shape(const Edit& edit, RegionKind kind) {
     return invalid(fmt::format("a region holds at most {}", format_size(limits::kRegionBytes)));
   }
   if (kind == RegionKind::directory) {
-    return fail(ErrorCode::conflict, "it is a directory");
+    return fail(ErrorCode::conflict, Reason::wrong_type, "it is a directory");
   }
   if (kind == RegionKind::bundle && (edit.object.empty() || (edit.kind == EditKind::rename && edit.to.empty()))) {
-    return fail(ErrorCode::conflict, "it is a bundle; name an object in it");
+    return fail(ErrorCode::conflict, Reason::wrong_type, "it is a bundle; name an object in it");
   }
   if (kind == RegionKind::file && (edit.kind == EditKind::remove || edit.kind == EditKind::rename)) {
     return invalid("only a bundle has objects to remove or rename");

@@ -156,8 +156,9 @@ Task<bool> admit_follower(const Found& found, const request::Follow& request, De
   Session session(found.copy->context, found, RegionKind::file);
   co_await session.open(kEverything, false, deadline);
   const reply::Stat stat = co_await session.stat(found.object);
-  co_return stat.info.metadata.type == ObjectType::folder ? fail(ErrorCode::conflict, "it is not a file")
-                                                          : Result<bool>(stat.stale);
+  co_return stat.info.metadata.type == ObjectType::folder
+      ? fail(ErrorCode::conflict, Reason::wrong_type, "it is not a file")
+      : Result<bool>(stat.stale);
 }
 
 }  // namespace

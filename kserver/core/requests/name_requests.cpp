@@ -44,7 +44,7 @@ Task<reply::Stat> create_object(Call& call, Found found, RegionKind kind, FifoLo
   OpenSession open(call.context(), std::move(found), RegionKind::bundle);
   co_await open.session.open(kEverything, true, call.deadline);
   if (open.session.stat(object)) {
-    co_return fail(ErrorCode::conflict, "it already exists");
+    co_return fail(ErrorCode::conflict, Reason::exists, "it already exists");
   }
   const Metadata metadata = kind == RegionKind::directory ? Metadata{ObjectType::folder, 0755} : Metadata{};
   std::vector<Edit> edits{{.kind = EditKind::describe, .metadata = metadata}};
@@ -75,7 +75,7 @@ Task<reply::Stat> create_region(Call& call, request::Create& create, FifoLock::S
     co_return co_await create_object(call, std::move(found), creation.kind, turn).attempt();
   }
   if (found.copy->kid != call.new_kid()) {
-    co_return fail(ErrorCode::conflict, "it already exists");
+    co_return fail(ErrorCode::conflict, Reason::exists, "it already exists");
   }
   Session session(call.context(), std::move(found), creation.kind);
   // It has been made, so this must not fail because another session has since locked or removed it.
@@ -90,7 +90,8 @@ Task<> remove_target(Call& call, const request::Remove& remove, FifoLock::Slot& 
     const bool only_if_empty = kind == RegionKind::directory || (kind == RegionKind::bundle && !remove.with_objects);
     const Found confirmed = co_await look_up(call.regions, remove.target, Purpose::rename, call.deadline);
     if (confirmed.copy && confirmed.copy != found.copy) {
-      co_return fail(ErrorCode::unavailable, "not written: it was replaced at the same time; try again");
+      co_return fail(ErrorCode::unavailable, Reason::concurrent_change,
+                     "not written: it was replaced at the same time; try again");
     }
     co_return co_await call.names.remove(confirmed, only_if_empty, call.requester(), turn, call.deadline).attempt();
   }
@@ -98,7 +99,7 @@ Task<> remove_target(Call& call, const request::Remove& remove, FifoLock::Slot& 
   co_await open.session.open(kEverything, true, call.deadline);
   const std::vector<std::string> names = co_await objects_under(open.session, found.object);
   if (names.back() != found.object && !remove.with_objects) {
-    co_return fail(ErrorCode::conflict, "it is not empty");
+    co_return fail(ErrorCode::conflict, Reason::not_empty, "it is not empty");
   }
   std::vector<Edit> edits;
   edits.reserve(names.size());
@@ -120,7 +121,7 @@ Task<> move_objects(Call& call, const Found& from, const Found& to, FifoLock::Sl
   const Result<reply::Stat> there = open->session.stat(to.object);
   const auto is_folder = [](const reply::Stat& stat) { return stat.info.metadata.type == ObjectType::folder; };
   if (there && to.object != from.object && (is_folder(source) || is_folder(*there))) {
-    co_return fail(ErrorCode::conflict, "the new name exists, and only a file replaces a file");
+    co_return fail(ErrorCode::conflict, Reason::exists, "the new name exists, and only a file replaces a file");
   }
   const std::vector<std::string> names = co_await objects_under(open->session, from.object);
   std::vector<Edit> edits;

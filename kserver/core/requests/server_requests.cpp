@@ -28,7 +28,7 @@ Served serve(Call& call, request::Inspect& /*inspect*/) {
 Served serve(Call& call, request::Backup& backup) {
   reply::BackupPiece piece = co_await call.context().backups.next_piece(call.client.connection, backup.session);
   if (!piece.damage.empty() && !backup.reports_damage) {
-    co_return fail(ErrorCode::failed, "the server's data is damaged: " + piece.damage);
+    co_return fail(ErrorCode::failed, Reason::damaged, "the server's data is damaged: " + piece.damage);
   }
   co_return std::move(piece);
 }

@@ -149,7 +149,8 @@ Task<std::string> Session::reach(std::string_view relative, Range range, bool be
   if (const Reading now = found_.copy->reading(); is_outdated_in(scope, now)) {
     // The present state will do as the snapshot, if all that was read so far is still so in it.
     if (std::ranges::any_of(guards, [&](const Guard& each) { return is_outdated_in(each.scope, now); })) {
-      co_return fail(ErrorCode::unavailable, "another session changed what this one had read; try again");
+      co_return fail(ErrorCode::unavailable, Reason::concurrent_change,
+                     "another session changed what this one had read; try again");
     }
     take_snapshot();
   }
@@ -278,13 +279,14 @@ Status Session::refuse_folders(const std::vector<Edit>& edits) {
   const Reading now = found_.copy->reading();
   const std::optional<ObjectInfo> info = now.view().find(found_.object);
   if (info ? info->metadata.type == ObjectType::folder : now.view().is_folder(found_.object)) {
-    return fail(ErrorCode::conflict, "it is a folder");
+    return fail(ErrorCode::conflict, Reason::wrong_type, "it is a folder");
   }
   for (std::size_t slash = found_.object.find('/'); !info && slash != std::string::npos;
        slash = found_.object.find('/', slash + 1)) {
     if (const auto above = now.view().find(found_.object.substr(0, slash));
         above && above->metadata.type != ObjectType::folder) {
-      return fail(ErrorCode::conflict, in_quotes(found_.object.substr(0, slash)) + " is not a folder");
+      return fail(ErrorCode::conflict, Reason::wrong_type,
+                  in_quotes(found_.object.substr(0, slash)) + " is not a folder");
     }
   }
   return {};
@@ -323,7 +325,8 @@ Status Session::write(std::vector<Edit> edits, std::string_view data) {
 
 Status Session::adopt(Session& other) {
   if (kind_ != other.kind_ && !(kind_ == RegionKind::bundle && !found_.object.empty())) {
-    return fail(ErrorCode::conflict, "something else was made under that name at the same time");
+    return fail(ErrorCode::conflict, Reason::concurrent_change,
+                "something else was made under that name at the same time");
   }
   Proposal& theirs = other.edits_.proposal();
   Proposal& own = edits_.proposal();

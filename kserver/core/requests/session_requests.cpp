@@ -13,9 +13,11 @@ namespace {
 
 using SessionRef = std::shared_ptr<OpenSession>;
 
-tl::unexpected<Error> session_ended() { return fail(ErrorCode::unavailable, "not written: the session has ended"); }
+tl::unexpected<Error> session_ended() {
+  return fail(ErrorCode::unavailable, Reason::session_ended, "not written: the session has ended");
+}
 
-tl::unexpected<Error> not_a_file() { return fail(ErrorCode::conflict, "it is not a file"); }
+tl::unexpected<Error> not_a_file() { return fail(ErrorCode::conflict, Reason::wrong_type, "it is not a file"); }
 
 Result<Range> read_range(std::uint64_t offset, std::uint64_t length) {
   if (length > limits::kReadBytes) {
@@ -124,7 +126,7 @@ Task<SessionRef> open_and_read(Call& call, const request::Open& request, reply::
 Task<reply::Written> create_with(Call& call, OpenSession& open, const Proposal& proposal, Found& instead) {
   const auto needs_something = [](const Condition& each) { return each.version.number != 0; };
   if (std::ranges::any_of(proposal.update.conditions, needs_something)) {
-    co_return fail(ErrorCode::conflict, "not written: it does not exist");
+    co_return fail(ErrorCode::conflict, Reason::missing, "not written: it does not exist");
   }
   Result<Found> found =
       co_await call.names.create(open.target, *open.creation, call.new_kid(), proposal, call.deadline).attempt();
@@ -185,7 +187,7 @@ Task<reply::Written> inquire(Call& call, const Target& target, FifoLock::Slot& t
     if (made_and_gone(call) || (found && found->copy == made)) {
       co_return reply::Written{made->kid, made->log.version()};
     }
-    found = fail(ErrorCode::unavailable, "a connection broke while it was being made");
+    found = fail(ErrorCode::unavailable, Reason::connection_lost, "a connection broke while it was being made");
   }
   if (!found) {
     co_return fail(doubted(call, found.error()));
@@ -320,7 +322,7 @@ Served serve(Call& call, request::Read& read) {
   co_await wait_in_line(call, session, answering);
   if (!pieces && pieces.error().code == ErrorCode::not_found) {
     session.found().copy->refresher.seek(call.context().now());
-    co_return fail(ErrorCode::unavailable,
+    co_return fail(ErrorCode::unavailable, Reason::version_gone,
                    "it changed while a link was down, and the version being read is gone; try again");
   }
   data.bytes = concatenate(co_await std::move(pieces));
@@ -337,7 +339,7 @@ Served serve(Call& call, request::List& list) {
   const std::string folder = co_await open->session.reach(list.folder, kEverything, true, call.deadline);
   const reply::Stat stat = co_await open->session.stat(folder);
   if (stat.info.metadata.type != ObjectType::folder) {
-    co_return fail(ErrorCode::conflict, "it is not a directory, a bundle or a folder");
+    co_return fail(ErrorCode::conflict, Reason::wrong_type, "it is not a directory, a bundle or a folder");
   }
   co_return open->session.list(folder, list.recursive, list.resume);
 }

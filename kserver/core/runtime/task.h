@@ -101,8 +101,7 @@ class [[nodiscard]] Task {
       error = Error{ErrorCode::unknown, "the server is stopping: its store is damaged"};
     }
 
-    // Once this is inlined, g++ 12 sometimes takes the error of a result that has a value to be uninitialized.
-    [[gnu::noinline]] void return_value(Result<T> result) {
+    void return_value(Result<T> result) {
       if (result) {
         value.emplace(std::move(result));
       } else {

@@ -24,14 +24,15 @@ Error as_unknown(const Error& error, std::string_view because) {
   if (cause.ends_with(kTryAgain)) {
     cause.remove_suffix(kTryAgain.size());
   }
-  return {ErrorCode::unknown, fmt::format("{}{}{}", kUnknown, because, cause)};
+  return {ErrorCode::unknown, fmt::format("{}{}{}", kUnknown, because, cause), false, error.reason};
 }
 
 Error as_not_applied(const Error& error) {
   if (error.code != ErrorCode::unavailable && error.code != ErrorCode::unknown) {
     return error;
   }
-  return {ErrorCode::unavailable, fmt::format("{}{}", kNotWritten, cause_in(error.message)), error.no_room};
+  return {ErrorCode::unavailable, fmt::format("{}{}", kNotWritten, cause_in(error.message)), error.no_room,
+          error.reason};
 }
 
 }  // namespace khazana::core

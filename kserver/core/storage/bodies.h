@@ -116,7 +116,7 @@ class Bodies {
 };
 
 [[nodiscard]] inline tl::unexpected<Error> damaged_data() {
-  return fail(ErrorCode::failed, "its stored data is damaged: a checksum does not match");
+  return fail(ErrorCode::failed, Reason::damaged, "its stored data is damaged: a checksum does not match");
 }
 
 }  // namespace khazana::core

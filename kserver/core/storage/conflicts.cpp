@@ -19,7 +19,7 @@ constexpr std::uint64_t kMaxJoinedBytes = 1 << 20;
 constexpr std::uint64_t kMaxCompactedBytes = 8 << 20;
 
 tl::unexpected<Error> no_such_conflict(const std::string& id) {
-  return fail(ErrorCode::not_found, fmt::format("it has no conflict {}", in_quotes(id)));
+  return fail(ErrorCode::not_found, Reason::missing, fmt::format("it has no conflict {}", in_quotes(id)));
 }
 
 /// What the whole object `loser` becomes by an update to it.

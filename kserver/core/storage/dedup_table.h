@@ -53,10 +53,11 @@ class DedupTable {
 
 /// The answers to a retry whose first try was refused, and to one whose path now leads elsewhere.
 [[nodiscard]] inline tl::unexpected<Error> never_applied() {
-  return fail(ErrorCode::unavailable, "not written: a connection broke; try again");
+  return fail(ErrorCode::unavailable, Reason::connection_lost, "not written: a connection broke; try again");
 }
 [[nodiscard]] inline tl::unexpected<Error> name_has_changed() {
-  return fail(ErrorCode::unknown, "outcome unknown: a connection broke, and its name has since changed");
+  return fail(ErrorCode::unknown, Reason::connection_lost,
+              "outcome unknown: a connection broke, and its name has since changed");
 }
 
 }  // namespace khazana::core

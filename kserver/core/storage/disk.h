@@ -101,7 +101,10 @@ class Disk {
 [[nodiscard]] bool is_sound_at_start(std::string_view key, std::string_view value);
 
 [[nodiscard]] inline tl::unexpected<Error> disk_full() {
-  return fail({.code = ErrorCode::unavailable, .message = "not written: disk full", .no_room = true});
+  return fail({.code = ErrorCode::unavailable,
+               .message = "not written: disk full",
+               .no_room = true,
+               .reason = Reason::disk_full});
 }
 
 }  // namespace khazana::core

@@ -15,7 +15,7 @@ namespace khazana::core {
 class Fetches;
 
 [[nodiscard]] inline tl::unexpected<Error> version_gone() {
-  return fail(ErrorCode::not_found, "the version being read is gone");
+  return fail(ErrorCode::not_found, Reason::version_gone, "the version being read is gone");
 }
 
 /// An object as it is in one version of its region.

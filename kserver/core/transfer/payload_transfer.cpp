@@ -14,7 +14,8 @@ Task<Bytes> fetch_chunk(Copy& copy, ServerId sender, peer::FetchPayload request,
   Transfer transfer{request.range.length(), kAhead};
   std::optional<peer::RpcReply::Body> answer = co_await copy.rpc.ask(sender, request, deadline, &transfer);
   if (!answer) {
-    co_return fail(ErrorCode::unavailable, "not written: a link broke while it was being sent");
+    co_return fail(ErrorCode::unavailable, Reason::connection_lost,
+                   "not written: a link broke while it was being sent");
   }
   peer::Chunk chunk = co_await RpcClient::expect<peer::Chunk>(std::move(*answer));
   if (chunk.bytes.size() != request.range.length()) {
@@ -70,7 +71,7 @@ Task<peer::Chunk> serve_payload(Copy& copy, ServerId asker, peer::FetchPayload r
   const Proposal* proposal =
       request.update.sequence != 0 ? copy.tentative.find(request.update) : copy.writes.find(request.request);
   if (proposal == nullptr || request.range.length() > limits::kReadBytes) {
-    co_return fail(ErrorCode::not_found, "that update is no longer here");
+    co_return fail(ErrorCode::not_found, Reason::version_gone, "that update is no longer here");
   }
   if (Result<Bytes> bytes = proposal->payload.read(request.range)) {
     copy.note_progress();

@@ -19,10 +19,38 @@ enum class ErrorCode : std::uint16_t {
   denied = 7,
 };
 
+/// The cause of a failure, for programs to act on. It narrows the ErrorCode, which alone says whether a write was
+/// applied. A reason keeps its number and its meaning in every release, and later releases may add more.
+enum class Reason : std::uint64_t {
+  unspecified = 0,          ///< No reason below fits, or the server is from before there were reasons.
+  exists = 1,               ///< The name is taken.
+  missing = 2,              ///< There is no such name, object, region or conflict.
+  version_differs = 3,      ///< A condition on the version does not hold.
+  forbidden_by_policy = 4,  ///< The region's policy never takes this kind of write.
+  not_empty = 5,            ///< The directory or folder has something in it.
+  wrong_type = 6,           ///< It is a file, a directory, a bundle or a folder, and the request needs another.
+  concurrent_change = 7,    ///< Another client changed it while the request ran.
+  home_unreachable = 8,     ///< The request needs the region's home, which cannot be reached or is moving.
+  busy = 9,                 ///< A session or another server held it until the timeout.
+  connection_lost = 10,     ///< A connection broke while the request ran.
+  session_ended = 11,       ///< The session was closed, or did not outlive a broken connection.
+  version_gone = 12,        ///< The version that was being read is no longer stored.
+  disk_full = 13,           ///< The server's disk has no room.
+  limit_reached = 14,       ///< A stated limit on sizes or counts would be passed.
+  damaged = 15,             ///< Stored data fails its checksum, and no copy in reach has it whole.
+  lost_with_home = 16,      ///< The bytes were only at a home that has been replaced.
+  in_use = 17,              ///< It cannot be evicted or retired, because something still needs it.
+  key_forbids = 18,         ///< The client's key does not allow it.
+  retired = 19,             ///< The server has left the cluster for good.
+  not_joined = 20,          ///< The server has not yet joined a cluster.
+  unsupported = 21,         ///< A server does not know this request or policy. It may be of an earlier release.
+};
+
 struct Error {
   ErrorCode code = ErrorCode::failed;
   std::string message;   ///< One line that names the cause. Users' text in it is already escaped.
   bool no_room = false;  ///< The cause is a full disk, or a region that holds all that it may.
+  Reason reason = Reason::unspecified;
 };
 
 template <class T>
@@ -32,6 +60,10 @@ using Status = Result<void>;
 [[nodiscard]] inline tl::unexpected<Error> fail(Error error) { return tl::unexpected<Error>(std::move(error)); }
 [[nodiscard]] inline tl::unexpected<Error> fail(ErrorCode code, std::string message) {
   return fail(Error{code, std::move(message)});
+}
+
+[[nodiscard]] inline tl::unexpected<Error> fail(ErrorCode code, Reason reason, std::string message) {
+  return fail(Error{.code = code, .message = std::move(message), .reason = reason});
 }
 
 }  // namespace khazana
