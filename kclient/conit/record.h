@@ -8,7 +8,7 @@
 
 #include "khazana/ids.h"
 
-/// How a conit lies in its bundle. docs/storage.md has the format.
+/// How a conit lies in its bundle. docs/internals/storage.md has the format.
 namespace khazana::conits {
 
 using Id = std::uint64_t;

@@ -7,7 +7,7 @@
 #include "khazana/keys.h"
 
 /// Keys as text. A key's identity is all of it but the secret; it is sent in the TLS handshake. A line of a key file
-/// is the identity and the secret. docs/security.md has both formats.
+/// is the identity and the secret. docs/guides/security.md has both formats.
 namespace khazana::transport {
 
 [[nodiscard]] std::string identity_of(const Key& key);

@@ -6,7 +6,7 @@
 
 namespace khazana::net {
 
-/// In Prometheus's text format, version 0.0.4. docs/monitoring.md lists the metrics.
+/// In Prometheus's text format, version 0.0.4. docs/reference/monitoring.md lists the metrics.
 [[nodiscard]] std::string metrics_text(const core::Statistics& statistics);
 
 /// Whether it can do its own part: it has joined, and has room to write. Trouble with other servers does not count,

@@ -14,7 +14,7 @@
 
 namespace khazana::store {
 
-/// The core's store, on LMDB behind a journal: see docs/storage.md. Keys must not be empty.
+/// The core's store, on LMDB behind a journal: see docs/internals/storage.md. Keys must not be empty.
 /// Any call throws std::runtime_error if the disk fails, and the store is then of no more use.
 class DiskStore final : public core::Store {
  public:

@@ -13,7 +13,7 @@
 
 namespace khazana::store {
 
-/// A ring of fixed size that makes small batches durable with one sync. docs/storage.md has its format.
+/// A ring of fixed size that makes small batches durable with one sync. docs/internals/storage.md has its format.
 /// Calls throw std::runtime_error if the disk fails.
 class Journal {
  public:

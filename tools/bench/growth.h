@@ -51,7 +51,7 @@ struct Growth {
 
 /// A Markdown table.
 [[nodiscard]] std::string as_growth_table(const std::vector<Growth>& rows);
-/// A list, on one line. docs/scale.md has its fields.
+/// A list, on one line. docs/reference/scale.md has its fields.
 [[nodiscard]] std::string as_growth_json(const std::vector<Growth>& rows);
 
 }  // namespace khazana::tools::bench

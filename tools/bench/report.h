@@ -14,7 +14,7 @@ namespace khazana::tools::bench {
 
 /// A Markdown table, with a row for each.
 [[nodiscard]] std::string as_table(const std::vector<Outcome>& outcomes);
-/// A list, on one line. docs/performance.md has its fields.
+/// A list, on one line. docs/reference/performance.md has its fields.
 [[nodiscard]] std::string as_json(const std::vector<Outcome>& outcomes);
 /// The runs of each that has any.
 [[nodiscard]] plot::Figures as_figures(const std::vector<Outcome>& outcomes);

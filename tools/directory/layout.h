@@ -7,7 +7,8 @@
 #include "khazana/limits.h"
 #include "khazana/result.h"
 
-/// Where things lie in a database's sparse file. docs/kdir.md has the format, which must never change.
+/// Where things lie in a database's sparse file. docs/guides/applications/kdir.md has the format, which must never
+/// change.
 ///
 /// Every place follows from a hash. So there is no index, counter or free list for all writers to meet at.
 namespace khazana::tools::directory {

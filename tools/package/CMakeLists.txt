@@ -1,4 +1,4 @@
-# What `cmake --install` and CPack install. docs/installing.md lists it.
+# What `cmake --install` and CPack install. docs/guides/installing.md lists it.
 include(GNUInstallDirs)
 
 include(programs.cmake)

@@ -14,8 +14,8 @@
 #include "khazana/conit_ref.h"
 
 /// Replicates a program's own objects. A conit is a graph of them with named roots, kept in one bundle, and changed
-/// as a whole or not at all. docs/conits.md teaches them. The design is Ivory's, from "Scaling Java-based Dynamic Web
-/// Services" by Sara Sprenkle and Jeffrey Chase.
+/// as a whole or not at all. docs/guides/conits.md teaches them. The design is Ivory's, from "Scaling Java-based
+/// Dynamic Web Services" by Sara Sprenkle and Jeffrey Chase.
 namespace khazana {
 
 namespace conits {

@@ -19,7 +19,7 @@ inline constexpr std::uint64_t kToEnd = std::numeric_limits<std::uint64_t>::max(
 
 using WallTime = std::chrono::time_point<std::chrono::system_clock, std::chrono::nanoseconds>;
 
-/// Keys and values as a user types them: {{"policy", "lww"}, {"lease", "5s"}}. docs/attributes.md lists them.
+/// Keys and values as a user types them: {{"policy", "lww"}, {"lease", "5s"}}. docs/reference/attributes.md lists them.
 using Attributes = std::map<std::string, std::string>;
 
 /// What a path names. The first three are regions; the others lie inside a bundle.

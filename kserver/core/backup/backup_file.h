@@ -9,7 +9,7 @@
 
 #include "khazana/result.h"
 
-/// A store's keys and values as one run of checksummed blocks. docs/storage.md has the format.
+/// A store's keys and values as one run of checksummed blocks. docs/internals/storage.md has the format.
 namespace khazana::core {
 
 class BackupWriter {

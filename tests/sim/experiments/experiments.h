@@ -7,7 +7,7 @@
 #include "tools/edge/demand/log/web_log.h"
 #include "tools/plot/figure.h"
 
-/// The experiments of the two papers. docs/experiments.md has their methods.
+/// The experiments of the two papers. docs/internals/experiments.md has their methods.
 namespace khazana::sim::experiments {
 
 using namespace tools::plot;  // NOLINT(google-build-using-namespace): every experiment ends in figures.

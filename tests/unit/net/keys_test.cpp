@@ -14,7 +14,8 @@ using testing::code_of;
 using testing::contains;
 using testing::must;
 
-// Computed with Python's hmac module from the description in docs/security.md. Every later version must read them.
+// Computed with Python's hmac module from the description in docs/guides/security.md. Every later version must read
+// them.
 const std::string kSecret = "000102030405060708090a0b0c0d0e0f101112131415161718191a1b1c1d1e1f";
 const std::string kClusterLine = "khazana-key-1 id=561fa880a3ce9aef role=cluster secret=" + kSecret;
 const std::string kClientLine =

@@ -5,7 +5,7 @@
 #include "khazana/result.h"
 #include "tools/edge/demand/model.h"
 
-/// A Model as JSON. docs/kedge-demand.md has the format.
+/// A Model as JSON. docs/guides/applications/kedge-demand.md has the format.
 namespace khazana::tools::edge::demand {
 
 [[nodiscard]] Status save_model(const std::string& path, const Model& model);

@@ -6,7 +6,7 @@
 
 #include "khazana/limits.h"
 
-/// The gateway's fixed bounds, beside those of http/options.h. docs/kedge.md lists them.
+/// The gateway's fixed bounds, beside those of http/options.h. docs/guides/applications/kedge.md lists them.
 namespace khazana::tools::edge::gateway {
 
 /// Of a program's reply.
