@@ -48,7 +48,7 @@ if(NOT PROJECT_IS_TOP_LEVEL)
   return()
 endif()
 
-add_subdirectory(tools/package)
+add_subdirectory(tools/development/package)
 enable_testing()
 add_subdirectory(tests)
 

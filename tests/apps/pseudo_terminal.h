@@ -8,7 +8,7 @@
 
 #include "tests/apps/screen.h"
 #include "tests/cluster/cluster.h"
-#include "tools/cli/descriptor.h"
+#include "tools/shared/cli/descriptor.h"
 
 namespace khazana::testing {
 

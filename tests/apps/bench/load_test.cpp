@@ -1,10 +1,10 @@
-#include "tools/bench/load.h"
+#include "tools/development/bench/load.h"
 
 #include <doctest/doctest.h>
 
 #include <map>
 
-#include "tools/bench/key_values.h"
+#include "tools/development/bench/key_values.h"
 
 namespace khazana::tools::bench {
 namespace {

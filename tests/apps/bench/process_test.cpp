@@ -1,4 +1,4 @@
-#include "tools/bench/process.h"
+#include "tools/development/bench/process.h"
 
 #include <doctest/doctest.h>
 #include <unistd.h>

@@ -1,4 +1,4 @@
-#include "tools/bench/relay.h"
+#include "tools/development/bench/relay.h"
 
 #include <doctest/doctest.h>
 #include <poll.h>
@@ -6,8 +6,8 @@
 
 #include <thread>
 
-#include "tools/bench/failure.h"
-#include "tools/bench/load.h"
+#include "tools/development/bench/failure.h"
+#include "tools/development/bench/load.h"
 
 namespace khazana::tools::bench {
 namespace {

@@ -1,10 +1,10 @@
-#include "tools/bench/report.h"
+#include "tools/development/bench/report.h"
 
 #include <doctest/doctest.h>
 
 #include <stdexcept>
 
-#include "tools/bench/arguments.h"
+#include "tools/development/bench/arguments.h"
 
 namespace khazana::tools::bench {
 namespace {

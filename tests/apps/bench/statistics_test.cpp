@@ -1,4 +1,4 @@
-#include "tools/bench/statistics.h"
+#include "tools/development/bench/statistics.h"
 
 #include <doctest/doctest.h>
 

@@ -1,4 +1,4 @@
-#include "tools/directory/database.h"
+#include "tools/apps/directory/database.h"
 
 #include <doctest/doctest.h>
 
@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "tests/cluster/cluster.h"
-#include "tools/directory/import.h"
+#include "tools/apps/directory/import.h"
 
 namespace khazana::tools::directory {
 namespace {

@@ -3,11 +3,11 @@
 #include <string>
 
 #include "tests/cluster/outcomes.h"
-#include "tools/directory/base64.h"
-#include "tools/directory/bucket.h"
-#include "tools/directory/bytes.h"
-#include "tools/directory/dn.h"
-#include "tools/directory/entry.h"
+#include "tools/apps/directory/dn.h"
+#include "tools/apps/directory/entry.h"
+#include "tools/apps/directory/ldif/base64.h"
+#include "tools/apps/directory/table/bucket.h"
+#include "tools/apps/directory/table/bytes.h"
 
 namespace khazana::tools::directory {
 namespace {

@@ -5,9 +5,9 @@
 
 #include "tests/cluster/outcomes.h"
 #include "tests/cluster/scratch.h"
-#include "tools/directory/layout.h"
-#include "tools/directory/ldif_reader.h"
-#include "tools/directory/ldif_writer.h"
+#include "tools/apps/directory/ldif/ldif_reader.h"
+#include "tools/apps/directory/ldif/ldif_writer.h"
+#include "tools/apps/directory/table/layout.h"
 
 namespace khazana::tools::directory {
 namespace {

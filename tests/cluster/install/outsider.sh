@@ -2,8 +2,8 @@
 # What a user outside the checkout does, by the words of the manual. It all happens in `work`, which goes at the exit.
 
 checkout=$(realpath "$(dirname "${BASH_SOURCE[0]}")/../../..")
-# shellcheck source=../../../tools/demo/servers.sh
-source "$checkout/tools/demo/servers.sh"
+# shellcheck source=../../../tools/development/demo/servers.sh
+source "$checkout/tools/development/demo/servers.sh"
 unset KHAZANA_SERVER KHAZANA_KEY_FILE
 
 # expect WHAT WANTED GOT

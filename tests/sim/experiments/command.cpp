@@ -7,10 +7,10 @@
 
 #include "tests/sim/experiments/experiments.h"
 #include "tests/sim/experiments/testbed.h"
-#include "tools/cli/console.h"
-#include "tools/cli/descriptor.h"
-#include "tools/edge/demand/log/text_input.h"
-#include "tools/plot/plot.h"
+#include "tools/apps/edge/demand/log/text_input.h"
+#include "tools/shared/cli/console.h"
+#include "tools/shared/cli/descriptor.h"
+#include "tools/shared/plot/plot.h"
 
 namespace khazana::sim::experiments {
 namespace {

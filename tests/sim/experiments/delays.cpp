@@ -8,8 +8,8 @@
 #include <string>
 
 #include "schema/spelling.h"
-#include "tools/cli/console.h"
-#include "tools/cli/typed_text.h"
+#include "tools/shared/cli/console.h"
+#include "tools/shared/cli/typed_text.h"
 
 namespace khazana::sim::experiments {
 namespace {

@@ -4,8 +4,8 @@
 #include <vector>
 
 #include "tests/sim/experiments/delays.h"
-#include "tools/edge/demand/log/web_log.h"
-#include "tools/plot/figure.h"
+#include "tools/apps/edge/demand/log/web_log.h"
+#include "tools/shared/plot/figure.h"
 
 /// The experiments of the two papers. docs/internals/experiments.md has their methods.
 namespace khazana::sim::experiments {

@@ -5,7 +5,7 @@
 
 #include <algorithm>
 
-#include "tools/plot/plot.h"
+#include "tools/shared/plot/plot.h"
 
 namespace khazana::sim::experiments {
 namespace {

@@ -1,7 +1,7 @@
-#include "tools/kctl/command_line.h"
+#include "tools/apps/kctl/command_line.h"
 
 #include "tests/cluster/outcomes.h"
-#include "tools/kctl/names.h"
+#include "tools/apps/kctl/commands/names.h"
 
 namespace khazana::testing {
 namespace {

@@ -1,4 +1,4 @@
-#include "tools/cli/input_file.h"
+#include "tools/shared/cli/input_file.h"
 
 #include <fcntl.h>
 #include <sys/mman.h>
@@ -9,7 +9,7 @@
 #include "khazana/limits.h"
 #include "tests/cluster/outcomes.h"
 #include "tests/cluster/scratch.h"
-#include "tools/cli/line_reader.h"
+#include "tools/shared/cli/line_reader.h"
 
 namespace khazana::testing {
 namespace {

@@ -1,4 +1,4 @@
-#include "tools/cli/line_reader.h"
+#include "tools/shared/cli/line_reader.h"
 
 #include <unistd.h>
 

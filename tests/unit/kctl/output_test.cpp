@@ -1,8 +1,8 @@
 #include "khazana/limits.h"
 #include "tests/cluster/outcomes.h"
-#include "tools/kctl/json.h"
-#include "tools/kctl/progress.h"
-#include "tools/kctl/reports.h"
+#include "tools/apps/kctl/commands/json.h"
+#include "tools/apps/kctl/commands/reports.h"
+#include "tools/shared/trees/progress.h"
 
 namespace khazana::testing {
 namespace {

@@ -2,8 +2,8 @@
 #include <vector>
 
 #include "tests/unit/kclient/mock_server.h"
-#include "tools/kctl/command_line.h"
-#include "tools/kctl/failures.h"
+#include "tools/apps/kctl/command_line.h"
+#include "tools/apps/kctl/commands/failures.h"
 
 namespace khazana::testing {
 namespace {

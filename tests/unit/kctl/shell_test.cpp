@@ -1,7 +1,7 @@
 #include "tests/cluster/outcomes.h"
 #include "tests/cluster/scratch.h"
-#include "tools/kctl/completion.h"
-#include "tools/kctl/shell_words.h"
+#include "tools/apps/kctl/shell/completion.h"
+#include "tools/apps/kctl/shell/shell_words.h"
 
 namespace khazana::testing {
 namespace {

@@ -2,8 +2,8 @@
 
 #include "tests/cluster/outcomes.h"
 #include "tests/cluster/scratch.h"
-#include "tools/kctl/output_tree.h"
-#include "tools/kctl/tree_difference.h"
+#include "tools/shared/trees/output_tree.h"
+#include "tools/shared/trees/tree_difference.h"
 
 namespace khazana::testing {
 namespace {

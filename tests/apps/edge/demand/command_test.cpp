@@ -2,7 +2,7 @@
 
 #include "tests/apps/command.h"
 #include "tests/apps/edge/demand/logs.h"
-#include "tools/cli/json.h"
+#include "tools/shared/cli/json.h"
 
 namespace khazana::tools::edge::demand {
 namespace {

@@ -4,10 +4,10 @@
 #include <numeric>
 
 #include "tests/apps/edge/demand/logs.h"
-#include "tools/edge/demand/gateway_choice.h"
-#include "tools/edge/demand/popularity.h"
-#include "tools/edge/demand/storage_plan.h"
-#include "tools/edge/demand/storage_split.h"
+#include "tools/apps/edge/demand/planning/gateway_choice.h"
+#include "tools/apps/edge/demand/planning/storage_plan.h"
+#include "tools/apps/edge/demand/planning/storage_split.h"
+#include "tools/apps/edge/demand/popularity.h"
 
 namespace khazana::tools::edge::demand {
 namespace {

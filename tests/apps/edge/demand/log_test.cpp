@@ -3,9 +3,9 @@
 #include "tests/apps/edge/demand/logs.h"
 #include "tests/cluster/process.h"
 #include "tests/cluster/scratch.h"
-#include "tools/edge/demand/client_groups.h"
-#include "tools/edge/demand/log/log_line.h"
-#include "tools/edge/demand/log/text_input.h"
+#include "tools/apps/edge/demand/client_groups.h"
+#include "tools/apps/edge/demand/log/log_line.h"
+#include "tools/apps/edge/demand/log/text_input.h"
 
 namespace khazana::tools::edge::demand {
 namespace {

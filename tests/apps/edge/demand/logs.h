@@ -7,8 +7,8 @@
 #include <string_view>
 
 #include "tests/cluster/outcomes.h"
-#include "tools/cli/typed_text.h"
-#include "tools/edge/demand/log/web_log.h"
+#include "tools/apps/edge/demand/log/web_log.h"
+#include "tools/shared/cli/typed_text.h"
 
 /// How tests make up web logs.
 namespace khazana::tools::edge::demand {

@@ -2,9 +2,9 @@
 
 #include "tests/apps/edge/demand/logs.h"
 #include "tests/cluster/scratch.h"
-#include "tools/edge/demand/model_file.h"
-#include "tools/edge/demand/prefetcher.h"
-#include "tools/edge/demand/trace_replay.h"
+#include "tools/apps/edge/demand/model_file.h"
+#include "tools/apps/edge/demand/speculation/prefetcher.h"
+#include "tools/apps/edge/demand/speculation/trace_replay.h"
 
 namespace khazana::tools::edge::demand {
 namespace {

@@ -4,8 +4,8 @@
 
 #include "tests/apps/command.h"
 #include "tests/apps/edge/gateway/browser.h"
-#include "tools/edge/gateway/replica.h"
-#include "tools/edge/gateway/sockets.h"
+#include "tools/apps/edge/gateway/applications/replica.h"
+#include "tools/apps/edge/gateway/sockets.h"
 
 namespace khazana::testing {
 namespace {

@@ -1,7 +1,7 @@
 #include "tests/apps/edge/gateway/browser.h"
 #include "tests/apps/edge/gateway/server_thread.h"
-#include "tools/edge/gateway/host.h"
-#include "tools/edge/gateway/site.h"
+#include "tools/apps/edge/gateway/host.h"
+#include "tools/apps/edge/gateway/site.h"
 
 namespace khazana::tools::edge::gateway {
 namespace {

@@ -5,7 +5,7 @@
 #include <string_view>
 
 #include "tests/cluster/cluster.h"
-#include "tools/cli/descriptor.h"
+#include "tools/shared/cli/descriptor.h"
 
 namespace khazana::testing {
 

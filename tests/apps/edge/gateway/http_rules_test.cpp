@@ -1,10 +1,10 @@
 #include "tests/cluster/outcomes.h"
-#include "tools/edge/gateway/access_log.h"
-#include "tools/edge/gateway/bounds.h"
-#include "tools/edge/gateway/file_cache.h"
-#include "tools/edge/gateway/media_type.h"
-#include "tools/edge/gateway/root.h"
-#include "tools/edge/gateway/site.h"
+#include "tools/apps/edge/gateway/access_log.h"
+#include "tools/apps/edge/gateway/bounds.h"
+#include "tools/apps/edge/gateway/files/file_cache.h"
+#include "tools/apps/edge/gateway/files/media_type.h"
+#include "tools/apps/edge/gateway/root.h"
+#include "tools/apps/edge/gateway/site.h"
 
 namespace khazana::tools::edge::gateway {
 namespace {

@@ -1,7 +1,7 @@
-#include "tools/edge/gateway/metafile.h"
+#include "tools/apps/edge/gateway/applications/metafile.h"
 
 #include "tests/cluster/outcomes.h"
-#include "tools/edge/gateway/bounds.h"
+#include "tools/apps/edge/gateway/bounds.h"
 
 namespace khazana::tools::edge::gateway {
 namespace {

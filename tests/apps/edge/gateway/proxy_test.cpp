@@ -1,10 +1,10 @@
-#include "tools/edge/gateway/proxy.h"
+#include "tools/apps/edge/gateway/proxy.h"
 
 #include <poll.h>
 
 #include "tests/apps/edge/gateway/browser.h"
 #include "tests/apps/edge/gateway/server_thread.h"
-#include "tools/edge/gateway/workers.h"
+#include "tools/apps/edge/gateway/workers.h"
 
 namespace khazana::tools::edge::gateway {
 namespace {

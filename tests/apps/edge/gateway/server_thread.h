@@ -5,8 +5,8 @@
 #include <thread>
 
 #include "tests/cluster/outcomes.h"
-#include "tools/edge/gateway/http_server.h"
-#include "tools/edge/gateway/sockets.h"
+#include "tools/apps/edge/gateway/http_server.h"
+#include "tools/apps/edge/gateway/sockets.h"
 
 namespace khazana::testing {
 

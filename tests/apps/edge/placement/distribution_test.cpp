@@ -1,4 +1,4 @@
-#include "tools/edge/placement/distribution.h"
+#include "tools/apps/edge/placement/routing/distribution.h"
 
 #include <doctest/doctest.h>
 

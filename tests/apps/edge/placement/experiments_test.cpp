@@ -1,6 +1,6 @@
 #include "tests/cluster/outcomes.h"
-#include "tools/edge/placement/placement_experiment.h"
-#include "tools/edge/placement/routing_experiment.h"
+#include "tools/apps/edge/placement/experiments/placement_experiment.h"
+#include "tools/apps/edge/placement/experiments/routing_experiment.h"
 
 namespace khazana::tools::edge::placement {
 namespace {

@@ -5,7 +5,7 @@
 #include "tests/apps/edge/placement/dns_client.h"
 #include "tests/apps/edge/placement/loopback_client.h"
 #include "tests/apps/edge/placement/repeat_until.h"
-#include "tools/edge/placement/encoding.h"
+#include "tools/apps/edge/placement/fleet/encoding.h"
 
 namespace khazana::tools::edge::placement {
 namespace {

@@ -1,8 +1,8 @@
 #include "tests/apps/edge/placement/loopback_client.h"
 
 #include "tests/cluster/outcomes.h"
-#include "tools/cli/descriptor.h"
-#include "tools/edge/ip_address.h"
+#include "tools/apps/edge/ip_address.h"
+#include "tools/shared/cli/descriptor.h"
 
 namespace khazana::tools::edge::placement {
 namespace {

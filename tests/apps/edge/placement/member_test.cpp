@@ -1,8 +1,8 @@
-#include "tools/edge/placement/member.h"
+#include "tools/apps/edge/placement/member/member.h"
 
 #include "tests/apps/edge/placement/repeat_until.h"
 #include "tests/cluster/cluster.h"
-#include "tools/edge/placement/encoding.h"
+#include "tools/apps/edge/placement/fleet/encoding.h"
 
 namespace khazana::tools::edge::placement {
 namespace {

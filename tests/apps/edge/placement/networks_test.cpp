@@ -1,4 +1,4 @@
-#include "tools/edge/placement/networks.h"
+#include "tools/apps/edge/placement/fleet/networks.h"
 
 #include "tests/cluster/outcomes.h"
 #include "tests/cluster/scratch.h"

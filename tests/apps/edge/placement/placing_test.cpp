@@ -1,8 +1,8 @@
 #include "tests/apps/edge/placement/small_fleet.h"
-#include "tools/edge/placement/drain.h"
-#include "tools/edge/placement/encoding.h"
-#include "tools/edge/placement/rounds.h"
-#include "tools/edge/placement/succession.h"
+#include "tools/apps/edge/placement/fleet/encoding.h"
+#include "tools/apps/edge/placement/member/drain.h"
+#include "tools/apps/edge/placement/placer/rounds.h"
+#include "tools/apps/edge/placement/placer/succession.h"
 
 namespace khazana::tools::edge::placement {
 namespace {

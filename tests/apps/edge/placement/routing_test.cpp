@@ -8,9 +8,9 @@
 #include "kserver/http/url.h"
 #include "tests/apps/edge/placement/dns_client.h"
 #include "tests/apps/edge/placement/small_fleet.h"
-#include "tools/edge/placement/dns_server.h"
-#include "tools/edge/placement/redirect.h"
-#include "tools/edge/placement/zone.h"
+#include "tools/apps/edge/placement/routing/dns_server.h"
+#include "tools/apps/edge/placement/routing/redirect.h"
+#include "tools/apps/edge/placement/routing/zone.h"
 
 namespace khazana::tools::edge::placement {
 namespace {

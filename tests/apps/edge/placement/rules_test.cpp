@@ -1,4 +1,4 @@
-#include "tools/edge/placement/rules.h"
+#include "tools/apps/edge/placement/placer/rules.h"
 
 #include <doctest/doctest.h>
 

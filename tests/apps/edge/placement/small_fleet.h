@@ -3,7 +3,7 @@
 #include <string>
 
 #include "tests/cluster/outcomes.h"
-#include "tools/edge/placement/report.h"
+#include "tools/apps/edge/placement/fleet/report.h"
 
 namespace khazana::tools::edge::placement {
 

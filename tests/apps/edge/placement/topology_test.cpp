@@ -1,8 +1,8 @@
-#include "tools/edge/topology/topology.h"
+#include "tools/apps/edge/topology/topology.h"
 
 #include "tests/cluster/outcomes.h"
 #include "tests/cluster/scratch.h"
-#include "tools/edge/topology/table.h"
+#include "tools/apps/edge/topology/table.h"
 
 namespace khazana::tools::edge::placement {
 namespace {

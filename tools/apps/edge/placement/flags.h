@@ -1,0 +1,22 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "tools/apps/edge/command.h"
+#include "tools/apps/edge/placement/placer/rules.h"
+
+/// Flags that several commands take. Each stores into a place that must outlive it.
+namespace khazana::tools::edge::placement {
+
+struct TopologyFiles {
+  std::string nodes;
+  std::string links;
+};
+
+void add_flags(Command& command, TopologyFiles& files);
+void add_flags(Command& command, Thresholds& thresholds);
+/// Takes a path that begins with a slash, and drops any at its end.
+[[nodiscard]] Taker root_into(std::string& path);
+
+}  // namespace khazana::tools::edge::placement

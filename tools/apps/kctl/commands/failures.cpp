@@ -1,0 +1,37 @@
+#include "tools/apps/kctl/commands/failures.h"
+
+#include <fmt/core.h>
+
+#include "tools/shared/cli/console.h"
+
+namespace khazana::tools::kctl {
+
+Status Failures::note(const Path& path, const Status& outcome) {
+  if (outcome) {
+    return server_;
+  }
+  const ErrorCode code = outcome.error().code;
+  notify(about(path.text(), outcome.error()).message);
+  first_code_ = count_++ == 0 ? code : first_code_;
+  unknown_count_ += code == ErrorCode::unknown ? 1 : 0;
+  if (server_ && (code == ErrorCode::unavailable || code == ErrorCode::unknown)) {
+    if (const auto status = client_.status(); !status && status.error().code == ErrorCode::unavailable) {
+      server_ = fail(about("stopped part way", status.error()));
+    }
+  }
+  return server_;
+}
+
+Status Failures::result(const Status& walked, std::string_view what) const {
+  if (walked && count_ == 0) {
+    return {};
+  }
+  Error error = walked ? Error{first_code_, fmt::format("{} {}", count_, what)} : walked.error();
+  if (unknown_count_ > 0) {
+    error.code = ErrorCode::unknown;
+    error.message += fmt::format("; the outcome of {} is unknown", unknown_count_);
+  }
+  return fail(std::move(error));
+}
+
+}  // namespace khazana::tools::kctl

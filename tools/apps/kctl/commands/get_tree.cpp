@@ -1,0 +1,248 @@
+#include <filesystem>
+#include <future>
+#include <map>
+#include <optional>
+#include <set>
+#include <utility>
+#include <vector>
+
+#include "tools/apps/kctl/commands/commands.h"
+#include "tools/apps/kctl/commands/failures.h"
+#include "tools/shared/cli/console.h"
+#include "tools/shared/cli/in_flight.h"
+#include "tools/shared/trees/output_tree.h"
+#include "tools/shared/trees/progress.h"
+
+namespace khazana::tools::kctl {
+namespace {
+
+/// A file up to this size is one request, so kDownloadsInFlight of them bound the memory.
+constexpr std::uint64_t kSmallDownloadBytes = 512 * limits::kKiB;
+constexpr std::size_t kDownloadsInFlight = 32;
+
+/// For the objects of a bundle, whose sizes are known.
+constexpr std::uint64_t kObjectPieceBytes = limits::kMiB;
+constexpr std::size_t kObjectPiecesInFlight = 1024;
+constexpr std::uint64_t kObjectBytesInFlight = 8 * kObjectPieceBytes;
+
+std::string name_in(const std::string& folder, const std::string& name) {
+  return folder.empty() ? name : folder + '/' + name;
+}
+
+/// Something else may have taken the name since it was listed.
+Status check_kind(const Stat& found, bool is_directory) {
+  if (holds_names(found.kind) && (found.kind == Kind::directory) == is_directory) {
+    return {};
+  }
+  return fail(ErrorCode::failed, "it changed into a " + to_string(found.kind) + " while the tree was fetched");
+}
+
+/// The names in each folder of a bundle that is fetched as `top`, including the folders that names only imply.
+std::map<std::string, std::set<std::string>> names_by_folder(const std::string& top,
+                                                             const std::vector<Entry>& entries) {
+  std::map<std::string, std::set<std::string>> folders{{top, {}}};
+  for (const Entry& entry : entries) {
+    std::string folder = top;
+    for (const auto& part : std::filesystem::path(entry.name)) {
+      folders[folder].insert(part);
+      folder = name_in(folder, part);
+    }
+    if (entry.kind == Kind::folder) {
+      folders.try_emplace(folder);
+    }
+  }
+  return folders;
+}
+
+/// Names are relative to the root, here and in the output. Requests overlap, also so that those which wait for a
+/// server that is gone do so together. A call fails only if the whole download must stop.
+class TreeDownload {
+ public:
+  TreeDownload(const Client& client, const Arguments& arguments, OutputTree& output)
+      : client_(client), root_(arguments.path), delete_others_(arguments.delete_others), output_(output) {}
+
+  Status run(Kind kind) {
+    const Status walked = kind == Kind::directory ? fetch_directories() : fetch_bundle("");
+    output_.abandon_file();
+    const Status finished = note_all("", output_.finish());
+    return failures_.result(walked ? finished : walked, "of its names could not be fetched; the rest are");
+  }
+
+ private:
+  [[nodiscard]] Path path_of(const std::string& name) const { return name.empty() ? root_ : root_ / name; }
+
+  Status note(const std::string& name, const Status& outcome) { return failures_.note(path_of(name), outcome); }
+
+  /// Without the root, there is nothing to go on with.
+  Status note_folder(const std::string& name, const Error& error) {
+    return name.empty() ? fail(error) : note(name, fail(error));
+  }
+
+  Status note_all(const std::string& name, const std::vector<Error>& errors) {
+    Status status;
+    for (const Error& error : errors) {
+      status = note(name, fail(error));
+    }
+    return status;
+  }
+
+  /// A stored name displaces a local one only once it has been listed.
+  Status start_folder(const std::string& name, const Stat& stat, bool is_directory) {
+    notify_if_stale(root_.text(), stat.stale);
+    return check_kind(stat, is_directory).and_then([&] { return name.empty() ? Status() : output_.make_folder(name); });
+  }
+
+  Status fetch_directories() {
+    Status status;
+    for (directories_ = {""}; status && !directories_.empty();) {
+      InFlight<Listing> listings(kDownloadsInFlight);
+      const std::vector<std::string> level = std::exchange(directories_, {});
+      for (auto name = level.begin(); status && name != level.end(); ++name) {
+        status = listings.add(
+            [&](Callback<Listing> done) { client_.async().list(path_of(*name), Depth::children, std::move(done)); },
+            [this, name](const Result<Listing>& listing) { return fetch_directory(*name, listing); });
+      }
+      status = status.and_then([&] { return listings.finish(); });
+    }
+    return status.and_then([&] { return reads_.finish(); });
+  }
+
+  Status fetch_directory(const std::string& directory, const Result<Listing>& listing) {
+    if (const Status started = listing ? start_folder(directory, listing->stat, true) : status_of(listing); !started) {
+      return note_folder(directory, started.error());
+    }
+    Status status;
+    if (delete_others_) {
+      std::set<std::string> names;
+      for (const Entry& entry : listing->entries) {
+        names.insert(entry.name);
+      }
+      status = note_all(directory, output_.remove_others(directory, names));
+    }
+    for (auto entry = listing->entries.begin(); status && entry != listing->entries.end(); ++entry) {
+      std::string name = name_in(directory, entry->name);
+      if (entry->kind == Kind::directory) {
+        directories_.push_back(std::move(name));
+      } else {
+        status = holds_names(entry->kind) ? fetch_bundle(name) : fetch_file(name);
+      }
+    }
+    return status;
+  }
+
+  Status fetch_file(const std::string& name) {
+    return reads_.add(
+        [&](Callback<Data> done) { client_.async().read(path_of(name), 0, kSmallDownloadBytes, std::move(done)); },
+        [this, name](const Result<Data>& start) {
+          const Status fetched = start.and_then([&](const Data& data) { return finish_file(name, data); });
+          output_.abandon_file();
+          return note(name, fetched);
+        });
+  }
+
+  Status finish_file(const std::string& name, const Data& start) {
+    if (start.bytes.size() >= start.stat.size) {
+      return write(name, start);
+    }
+    // From its start again: the rest alone could belong to a later version.
+    return status_of(client_.read_to(path_of(name), 0, kToEnd, [&](const Data& piece) { return write(name, piece); }));
+  }
+
+  Status fetch_bundle(const std::string& folder) {
+    auto session = begin_call<AsyncSession>([&](Callback<AsyncSession> done) {
+                     client_.async().open_region(path_of(folder), 0, 0, Mode::read, {}, std::move(done));
+                   }).get();
+    const auto list = [&](Callback<std::vector<Entry>> done) { session->list("", Depth::all, std::move(done)); };
+    const auto entries = session ? begin_call<std::vector<Entry>>(list).get() : fail(session.error());
+    if (const Status started = entries ? start_folder(folder, session->opened().stat, false) : status_of(entries);
+        !started) {
+      return note_folder(folder, started.error());
+    }
+    Status status = make_folders(folder, *entries);
+    InFlight<Data> pieces(kObjectPiecesInFlight, kObjectBytesInFlight);
+    for (auto entry = entries->begin(); status && entry != entries->end(); ++entry) {
+      if (entry->kind != Kind::folder) {
+        status = fetch_object(*session, name_in(folder, entry->name), *entry, pieces);
+      }
+    }
+    return status.and_then([&] { return pieces.finish(); });
+  }
+
+  Status make_folders(const std::string& top, const std::vector<Entry>& entries) {
+    Status status;
+    std::uint64_t total_bytes = 0;
+    for (const Entry& entry : entries) {
+      total_bytes += entry.size;
+      if (entry.kind == Kind::folder) {
+        const std::string name = name_in(top, entry.name);
+        status = note(name, output_.make_folder(name, entry.metadata));
+      }
+    }
+    if (top.empty()) {
+      progress_.expect(total_bytes);
+    }
+    if (delete_others_) {
+      for (const auto& [folder, names] : names_by_folder(top, entries)) {
+        status = note_all(folder, output_.remove_others(folder, names));
+      }
+    }
+    return status;
+  }
+
+  Status fetch_object(AsyncSession& session, const std::string& name, const Entry& object, InFlight<Data>& pieces) {
+    const auto take = [this, name](const Result<Data>& piece) {
+      const Status written =
+          failed_object_ == name ? Status() : piece.and_then([&](const Data& data) { return write(name, data); });
+      if (!written) {
+        output_.abandon_file();
+        failed_object_ = name;
+      }
+      return note(name, written);
+    };
+    Status status;
+    // An empty object has one piece too.
+    for (std::uint64_t offset = 0; status && failed_object_ != name && (offset < object.size || offset == 0);
+         offset += kObjectPieceBytes) {
+      const std::uint64_t length = std::min(kObjectPieceBytes, object.size - offset);
+      status = pieces.add([&](Callback<Data> done) { session.read(object.name, offset, length, std::move(done)); },
+                          take, length);
+    }
+    return status;
+  }
+
+  Status write(const std::string& name, const Data& piece) {
+    notify_if_stale(root_.text(), piece.stat.stale);
+    progress_.advance(piece.bytes.size());
+    return output_.write(name, piece);
+  }
+
+  const Client& client_;
+  Path root_;
+  bool delete_others_;
+  OutputTree& output_;
+  Progress progress_;
+  Failures failures_{client_};
+  std::vector<std::string> directories_;  ///< Those of the next level.
+  std::string failed_object_;             ///< The latest, of which more pieces may be on their way.
+  InFlight<Data> reads_{kDownloadsInFlight};
+};
+
+}  // namespace
+
+Status run_get_tree(const Client& client, const Arguments& arguments) {
+  const auto stat = client.stat(arguments.path);
+  if (!stat) {
+    return fail(stat.error());
+  }
+  if (!holds_names(stat->kind)) {
+    return fail(ErrorCode::invalid, "it is not a directory, bundle or folder; get it without -r");
+  }
+  using FullFolders = OutputTree::FullFolders;
+  auto output = OutputTree::create(arguments.file, arguments.delete_others ? FullFolders::removed : FullFolders::kept);
+  if (!output) {
+    return fail(output.error());
+  }
+  return TreeDownload(client, arguments, *output).run(stat->kind);
+}
+
+}  // namespace khazana::tools::kctl

@@ -1,0 +1,14 @@
+#pragma once
+
+#include "tools/apps/scoreboard/arguments.h"
+#include "tools/apps/scoreboard/watcher.h"
+
+/// The two ways to watch. Each returns when its user quits, or something fails.
+namespace khazana::tools::scoreboard {
+
+/// Prints each snapshot below the last, and takes commands from stdin, a line each.
+[[nodiscard]] Status watch_by_pipe(Watcher& watcher, const Arguments& arguments);
+/// Keeps a table on the whole screen, and takes keys.
+[[nodiscard]] Status watch_on_terminal(Watcher& watcher, const Arguments& arguments);
+
+}  // namespace khazana::tools::scoreboard
