@@ -8,6 +8,7 @@ add_executable(
   ksim
   audit.cpp
   checks.cpp
+  coverage.cpp
   faults.cpp
   founding.cpp
   history.cpp
@@ -24,4 +25,9 @@ add_subdirectory(experiments)
 set(KHAZANA_TEST_SEEDS 400 CACHE STRING "How many of the simulator's seeds the tests run")
 add_test(NAME ksim_seeds COMMAND ksim --seeds ${KHAZANA_TEST_SEEDS})
 add_test(NAME ksim_trace COMMAND ksim --seed 1)
+# One seed cannot reach everything, so it must fail when it is held to the standard of a long run.
+add_test(NAME ksim_incomplete_coverage_fails
+         COMMAND sh -c "$<TARGET_FILE:ksim> --seeds 1 --long-run 1 --quiet; echo exit $?")
+set_tests_properties(ksim_incomplete_coverage_fails PROPERTIES PASS_REGULAR_EXPRESSION
+                     "never happened: .* 0 failed; the coverage is incomplete\nexit 1")
 add_test(NAME planted_bugs_apply COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/bugs/run --dry-run)

@@ -9,6 +9,7 @@
 
 #include "kserver/core/runtime/on_exit.h"
 #include "kserver/core/storage/bodies.h"
+#include "tests/sim/coverage.h"
 #include "tests/sim/operators.h"
 
 namespace khazana::sim {
@@ -277,6 +278,7 @@ Task<> Faults::restore(Host& host, Duration age) {
   co_await world_.sleep(kTimeToRestore);
 
   world_.trace(host.name, "is restored");
+  count_fault<"restore">();
   host.disk.restore(std::move(backup));
   note_destroyed();
   history_.restore = Restore{host.machine};

@@ -11,6 +11,7 @@
 #include <thread>
 
 #include "khazana/text.h"
+#include "tests/sim/coverage.h"
 #include "tests/sim/experiments/command.h"
 #include "tests/sim/scenario.h"
 
@@ -30,44 +31,56 @@ struct Flags {
   Scale scale;
   unsigned jobs = std::max(std::thread::hardware_concurrency(), 1U);
   std::uint64_t most_failures = 10;
+  std::uint64_t long_run = 2000;
   bool quiet = false;
 };
 
-Verdict try_seed(std::uint64_t seed, const Scale& scale, bool traced, bool twice) {
-  Verdict verdict = run_scenario(seed, scale, traced);
-  if (!verdict.violation && twice && run_scenario(seed, scale, false).digest != verdict.digest) {
-    verdict.violation = "determinism: a second run did something else";
-  }
+bool passes(std::uint64_t seed, const Verdict& verdict) {
   if (verdict.violation) {
     fmt::print("seed {} failed: {}\n", seed, *verdict.violation);
   }
-  return verdict;
+  return !verdict.violation;
 }
 
 int replay(const Flags& flags) {
-  const Verdict verdict = try_seed(*flags.seed, flags.scale, !flags.quiet, false);
-  if (!verdict.violation) {
-    fmt::print("seed {} passed: {} operations, {} commits, {} messages, trace {:016x}\n", *flags.seed,
-               verdict.operations, verdict.commits, verdict.messages, verdict.digest);
+  const Verdict verdict = run_scenario(*flags.seed, flags.scale, !flags.quiet);
+  if (!passes(*flags.seed, verdict)) {
+    return 1;
   }
-  return verdict.violation ? 1 : 0;
+  fmt::print("seed {} passed: {} operations, {} commits, {} messages, trace {:016x}\n", *flags.seed, verdict.operations,
+             verdict.commits, verdict.messages, verdict.digest);
+  return 0;
 }
 
 /// Each seed has a process of its own, so that a broken invariant is one failure among others.
-pid_t start_seed(std::uint64_t seed, const Scale& scale) {
+pid_t start_seed(std::uint64_t seed, const Scale& scale, Coverage& coverage) {
   std::fflush(stdout);
   const pid_t child = fork();
   if (child < 0) {
     throw std::system_error(errno, std::generic_category(), "cannot start a process");
   }
-  if (child == 0) {
-    // A server that loops within one turn never gives the simulator a chance to notice.
-    const rlim_t seconds = kMostSeconds * (1 + scale.servers + scale.clients + scale.regions);
-    const rlimit limit{seconds, seconds + 1};
-    setrlimit(RLIMIT_CPU, &limit);
-    std::exit(try_seed(seed, scale, false, seed % kRerunOneIn == 0).violation ? 1 : 0);
+  if (child > 0) {
+    return child;
   }
-  return child;
+  // A server that loops within one turn never gives the simulator a chance to notice.
+  const rlim_t seconds = kMostSeconds * (1 + scale.servers + scale.clients + scale.regions);
+  const rlimit limit{seconds, seconds + 1};
+  setrlimit(RLIMIT_CPU, &limit);
+  Verdict verdict = run_scenario(seed, scale, false);
+  coverage.add_this_seed();
+  if (!verdict.violation && seed % kRerunOneIn == 0 && run_scenario(seed, scale, false).digest != verdict.digest) {
+    verdict.violation = "determinism: a second run did something else";
+  }
+  std::exit(passes(seed, verdict) ? 0 : 1);
+}
+
+/// Names each check, excuse, fault and rare path that never happened, and returns whether there is none.
+bool is_complete(const Coverage& coverage) {
+  const std::vector<std::string> missing = coverage.never_happened();
+  for (const std::string& name : missing) {
+    fmt::print("never happened: {}\n", name);
+  }
+  return missing.empty();
 }
 
 int search(const Flags& flags) {
@@ -76,10 +89,11 @@ int search(const Flags& flags) {
   std::uint64_t started = 0;
   std::uint64_t failures = 0;
   std::map<pid_t, std::uint64_t> running;
+  Coverage coverage;
   for (;;) {
     const bool more = flags.seeds != 0 ? started < flags.seeds : std::chrono::steady_clock::now() < end;
     if (more && failures < flags.most_failures && running.size() < flags.jobs) {
-      running[start_seed(first + started, flags.scale)] = first + started;
+      running[start_seed(first + started, flags.scale, coverage)] = first + started;
       ++started;
       continue;
     }
@@ -93,9 +107,13 @@ int search(const Flags& flags) {
     }
     failures += status != 0 ? 1 : 0;
   }
-  fmt::print("{} seeds from {}: {} failed{}\n", started, first, failures,
-             failures > 0 ? "; ksim --seed N shows one" : "");
-  return failures > 0 ? 1 : 0;
+  if (!flags.quiet) {
+    coverage.print();
+  }
+  const bool covered = started < flags.long_run || is_complete(coverage);
+  fmt::print("{} seeds from {}: {} failed{}{}\n", started, first, failures,
+             failures > 0 ? "; ksim --seed N shows one" : "", covered ? "" : "; the coverage is incomplete");
+  return failures == 0 && covered ? 0 : 1;
 }
 
 CLI::App* add_experiment_command(CLI::App& app, experiments::Command& command) {
@@ -132,11 +150,13 @@ int run(int argc, char** argv) {
   app.add_option("--from", flags.from, "The first seed of a search");
   app.add_option("--jobs", flags.jobs, "Seeds to run at once")->check(CLI::Range(1, 1024));
   app.add_option("--failures", flags.most_failures, "End a search after so many (10)")->check(CLI::PositiveNumber);
+  app.add_option("--long-run", flags.long_run,
+                 "Fail a search of so many seeds in which a check, excuse, fault or rare path never happened (2000)");
   app.add_option("--servers", flags.scale.servers, "Servers, in place of the seed's choice")
       ->check(CLI::Range(1, 1000));
   app.add_option("--clients", flags.scale.clients, "Clients, likewise")->check(CLI::Range(1, 10'000));
   app.add_option("--regions", flags.scale.regions, "Regions, likewise")->check(CLI::Range(1, 100'000));
-  app.add_flag("--quiet", flags.quiet, "With --seed, print only the result");
+  app.add_flag("--quiet", flags.quiet, "Print only the result, with no trace and no counts");
   experiments::Command command;
   CLI::App* experiment = add_experiment_command(app, command);
   experiment->preparse_callback([what](std::size_t /*words*/) { what->disabled(); });
