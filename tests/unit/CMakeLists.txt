@@ -1,3 +1,3 @@
-foreach(folder schema core properties store http net kclient kctl)
+foreach(folder schema core properties store http net kclient kctl layers)
   add_subdirectory(${folder})
 endforeach()
