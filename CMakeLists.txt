@@ -20,6 +20,11 @@ else()
   option(KHAZANA_PROGRAMS "Build Khazana's server and tools, and not only its library" OFF)
 endif()
 
+# -DKHAZANA_MINIMAL=ON configures only kserver and kctl, which is all that `tools/dev demo` runs. It is kept out of the
+# cache, so that configuring the same folder again brings back the applications, the packaging and the tests.
+set(khazana_minimal "${KHAZANA_MINIMAL}")
+unset(KHAZANA_MINIMAL CACHE)
+
 # Most of the time to compile or lint a file goes on the headers that it shares with its neighbours.
 if(NOT DEFINED CMAKE_UNITY_BUILD)
   set(CMAKE_UNITY_BUILD ON)
@@ -44,7 +49,7 @@ if(PROJECT_IS_TOP_LEVEL OR KHAZANA_PROGRAMS)
     add_subdirectory(${folder})
   endforeach()
 endif()
-if(NOT PROJECT_IS_TOP_LEVEL)
+if(NOT PROJECT_IS_TOP_LEVEL OR khazana_minimal)
   return()
 endif()
 

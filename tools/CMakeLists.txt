@@ -1,8 +1,11 @@
-foreach(folder shared/cli shared/plot shared/trees)
+foreach(folder shared/cli shared/trees apps/kctl)
   add_subdirectory(${folder})
 endforeach()
-foreach(application kctl chat scoreboard directory mount edge)
-  add_subdirectory(apps/${application})
+if(khazana_minimal)
+  return()
+endif()
+
+foreach(folder shared/plot apps/chat apps/scoreboard apps/directory apps/mount apps/edge development/catalogue
+               development/bench)
+  add_subdirectory(${folder})
 endforeach()
-add_subdirectory(development/catalogue)
-add_subdirectory(development/bench)
