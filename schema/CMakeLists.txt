@@ -42,14 +42,18 @@ add_library(
   attributes.cpp
   codec.cpp
   conditions.cpp
+  features.cpp
   frame.cpp
   ids.cpp
   layout.cpp
   path.cpp
   records.cpp
   require.cpp
+  result.cpp
   settings.cpp
-  text.cpp)
+  text.cpp
+  write_errors.cpp)
+target_compile_definitions(khazana_schema PRIVATE KHAZANA_VERSION="${PROJECT_VERSION}")
 target_include_directories(khazana_schema PUBLIC ${PROJECT_SOURCE_DIR} include)
 target_link_libraries(khazana_schema PUBLIC fmt::fmt tl::expected)
 khazana_capnp(khazana_schema model.capnp client_messages.capnp peer_messages.capnp frame.capnp records.capnp)

@@ -235,6 +235,7 @@ struct Reply {
     info @6 :ObjectInfo;
     tentative @7 :Bool;
     stale @8 :Bool;
+    traits @9 :List(Data);
   }
 
   # reply::Data. That name would hide the built-in type.
@@ -318,6 +319,7 @@ struct Reply {
     connected @2 :Bool;
     roundTrip @3 :Int64;
     bytesPerSecond @4 :UInt64;
+    version @5 :Data;
   }
 
   struct Problem {
@@ -339,6 +341,7 @@ struct Reply {
     dataBytes @10 :UInt64;
     roomBytes @11 :UInt64;
     uptime @12 :Int64;
+    version @13 :Data;
   }
 
   struct BackupPiece {

@@ -1,5 +1,10 @@
 #pragma once
 
+/// The requests that a client sends to its server, and their replies. Mirrors client_messages.capnp.
+///
+/// Requests are pipelined, and may be answered in any order. One connection's Puts to a region are applied in the order
+/// in which they were sent, and so are the requests of one session. Any request may be answered with an Error.
+
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -10,14 +15,11 @@
 #include "khazana/result.h"
 #include "schema/model.h"
 
-/// What a client and its server say to each other, after their Hellos. Mirrors client_messages.capnp.
-///
-/// Requests are pipelined, and answered in any order. One connection's Puts to a region apply in the order in
-/// which they were sent, and so do the requests of one session. Any request may be answered with an Error.
 namespace khazana::schema {
 
-/// `path` is relative to the region `start`, or to "/" if that is empty. Where it enters a bundle, the rest of it
-/// names an object or folder, and the objects that a request names are relative to that; "" is the target itself.
+/// What a request is about. `path` is relative to the region `start`, or to "/" if `start` is empty. If the path enters
+/// a bundle, the rest of it names an object or folder. Object names in the request are relative to the target, and ""
+/// is the target itself.
 struct Target {
   Kid start;
   std::string path;
@@ -26,7 +28,8 @@ struct Target {
 enum class SessionId : std::uint64_t { none = 0 };
 enum class OpenMode : std::uint16_t { read, write };
 
-/// How to make a region. The `default.KEY` attributes of its directory come before `fallback`, and after `settings`.
+/// How to create a region. `settings` take precedence over the `default.KEY` attributes of its directory, which take
+/// precedence over `fallback`.
 struct Creation {
   RegionKind kind = RegionKind::file;
   Settings settings;
@@ -35,37 +38,39 @@ struct Creation {
 
 /// The one file of a backup's folder. A server that finds it there starts from it.
 inline constexpr std::string_view kBackupFile = "backup";
-/// What that file is called until it is whole.
+/// The name of that file until it is complete.
 inline constexpr std::string_view kUnfinishedBackupFile = "backup.partial";
 
 namespace reply {
 
 struct Done {};
 
-/// Not the answer: the request is making progress, so its timeout starts again.
+/// Not the final reply. The request is making progress, so its timeout starts again.
 struct Working {};
 
 struct Stat {
   Kid kid;
   RegionKind kind = RegionKind::file;
-  std::string object;  ///< Within a bundle; else empty.
+  std::string object;  ///< The object's name within a bundle. Otherwise empty.
   std::string policy;
   std::string home;
   Version region_version;
   /// For a whole bundle or directory: a folder, with the region's version and the size of all its objects.
   ObjectInfo info;
-  bool tentative = false;  ///< It shows updates that the home has not committed.
-  bool stale = false;      ///< It was served past the policy's promise.
+  bool tentative = false;           ///< It shows updates that the home has not committed.
+  bool stale = false;               ///< It may be older than the policy allows.
+  std::vector<std::string> traits;  ///< What the policy guarantees, such as "linearizable" or "append-only".
 };
 
 struct Data {
   Stat stat;
-  Bytes bytes;  ///< Fewer than were asked for only at the object's end.
+  Bytes bytes;  ///< Fewer than requested only at the end of the object.
 };
 
 struct Opened {
   SessionId session = SessionId::none;
-  bool exists = true;  ///< If not, the close creates it, and `data.stat` says only which region it would be in, if any.
+  /// If false, closing the session creates it, and `data.stat` says only which region it would be in, if any.
+  bool exists = true;
   Data data;
 };
 
@@ -85,7 +90,7 @@ struct Written {
 };
 
 struct Attributes {
-  Settings settings;  ///< All of them, defaults included.
+  Settings settings;  ///< Every attribute, including defaults.
 };
 
 struct Tree {
@@ -107,16 +112,17 @@ struct Records {
   Kid kid;
   std::vector<Record> records;
   Cursor next;
-  bool more = false;     ///< More have already arrived.
+  bool more = false;     ///< More records have already arrived.
   bool cut_off = false;  ///< This server cannot reach the home.
   bool stale = false;
-  bool rewritten = false;     ///< Bytes before the cursor have been cut off or replaced. These are what is new since.
+  /// Bytes before the cursor were truncated or replaced. These records are what is new since then.
+  bool rewritten = false;
   bool missing = false;       ///< The bundle has no object of that name.
   std::uint64_t skipped = 0;  ///< How many of Follow::skip were left out.
 };
 
 struct Changed {
-  std::string object;  ///< Its whole name in the bundle or directory.
+  std::string object;  ///< Its full name in the bundle or directory.
   std::vector<Range> ranges;
   std::uint64_t size = 0;
   bool removed = false;
@@ -137,7 +143,8 @@ struct Peer {
   std::string address;
   bool connected = false;
   Duration round_trip{};
-  std::uint64_t bytes_per_second = 0;  ///< From it. 0 until it has been measured.
+  std::uint64_t bytes_per_second = 0;  ///< The bandwidth from this peer. 0 until it has been measured.
+  std::string version;  ///< Of its software. Empty if that is not known, as for a release that reports none.
 };
 
 /// Something that an operator should look at.
@@ -149,17 +156,18 @@ struct Problem {
 struct ServerStatus {
   std::string name;
   std::string address;
-  std::uint64_t regions = 0;  ///< Those it is home to, and its copies.
+  std::uint64_t regions = 0;  ///< The regions that it is home to or has a copy of.
   std::uint64_t cache_bytes = 0;
   std::uint64_t tentative_updates = 0;
   std::uint64_t clients = 0;
-  std::vector<Peer> peers;              ///< Not itself.
+  std::vector<Peer> peers;              ///< The other servers.
   std::uint64_t cache_limit_bytes = 0;  ///< kEnd if there is none.
   std::vector<Problem> problems;
   std::uint64_t conflicts = 0;   ///< In the regions that it is home to.
   std::uint64_t data_bytes = 0;  ///< What its data takes on disk.
   std::uint64_t room_bytes = 0;  ///< How much more it could store.
   Duration uptime{};
+  std::string version;  ///< Of its software.
 };
 
 /// The next bytes of a backup's file, of which there may be none.
@@ -167,18 +175,18 @@ struct BackupPiece {
   SessionId session = SessionId::none;
   std::uint64_t offset = 0;
   Bytes bytes;
-  bool last = false;   ///< The session has ended with it.
-  std::string damage;  ///< In the last: what the server's data, and so the backup, has lost to damage.
+  bool last = false;   ///< This is the last piece, and the session has ended.
+  std::string damage;  ///< In the last piece: what the server's data, and so the backup, has lost to damage.
 };
 
 struct Rehomed {
   std::string old_home;
-  Version version;                       ///< The first at the new home.
-  bool moved = false;                    ///< Not after a dry run, nor if this server was the home already.
+  Version version;                       ///< The first version at the new home.
+  bool moved = false;                    ///< False after a dry run, or if this server was already the home.
   std::string source;                    ///< The server whose copy was the newest that could be reached.
-  Version starts_from;                   ///< That copy's.
-  std::vector<std::string> unreachable;  ///< Servers that may hold more.
-  std::uint64_t missing_bytes = 0;       ///< Those that no reachable copy holds.
+  Version starts_from;                   ///< The version of that copy.
+  std::vector<std::string> unreachable;  ///< Servers that could not be reached, and may have later commits.
+  std::uint64_t missing_bytes = 0;       ///< Bytes that no reachable copy holds.
   bool forced = false;  ///< The old home did not answer, so it was, or would be, replaced without its help.
 };
 
@@ -186,15 +194,15 @@ struct Rehomed {
 
 namespace request {
 
-/// Makes a region and any missing directories; `conflict` if it exists. Answered with Stat.
-/// With an empty path the region gets no name. Inside a bundle, makes an empty object or folder.
+/// Creates a region and any missing directories, or fails with `conflict` if it exists. With an empty path the region
+/// gets no name. Inside a bundle, it creates an empty object or folder. Answered with Stat.
 struct Create {
   Target target;
   Creation creation;
 };
 
-/// Removes a region, or one object of a bundle. A directory must be empty, and so must a bundle unless
-/// `with_objects`; with that, a folder of a bundle goes in one update. Answered with Done.
+/// Removes a region, or one object of a bundle. A directory must be empty. So must a bundle, unless `with_objects` is
+/// set, which also removes a folder of a bundle in one update. Answered with Done.
 struct Remove {
   Target target;
   bool with_objects = false;
@@ -236,12 +244,13 @@ struct Open {
   Range range = kEverything;
   std::optional<Creation> create;  ///< As in Put: nothing is made before the close.
   std::uint64_t read_length = 0;   ///< Also read this much from the start of `range`, if the target has bytes.
-  std::uint8_t priority = 0;       ///< Of its update.
-  /// If `read_length` takes in all the bytes that lie in `range`, the session ends at once, and Opened names none.
+  std::uint8_t priority = 0;       ///< The priority of its update.
+  /// If `read_length` covers all the bytes in `range`, the session ends at once, and Opened names no session.
   bool only_to_read = false;
 };
 
-/// Reads the session's snapshot, with its own writes. With length 0, only looks. Answered with Data.
+/// Reads from the session's snapshot, including the session's own writes. With length 0, it returns only the Stat.
+/// Answered with Data.
 struct Read {
   SessionId session = SessionId::none;
   std::string object;
@@ -267,9 +276,10 @@ struct Stage {
 /// Ends a session, and makes its edits one update. Answered with Written.
 struct Close {
   SessionId session = SessionId::none;
-  Target target;  ///< As it was opened, or its KID: a retry finds the outcome by it when the session is gone.
+  /// The target as it was opened, or its KID. If the session is gone, a retry uses this to find the outcome.
+  Target target;
   std::vector<Condition> conditions;
-  std::vector<Edit> edits;  ///< The last ones, as in Stage. Coming here, they need no sync of their own.
+  std::vector<Edit> edits;  ///< The last edits, as in Stage. Sending them here saves a disk sync.
   Bytes data;
 };
 
@@ -315,28 +325,29 @@ struct DropConflict {
   std::string id;
 };
 
-/// Answered with Records: those after `cursor`, or without one the `last` so many (kEnd for all).
-/// With `wait`, an empty answer comes only when it has something else to tell, or the timeout nears.
+/// Answered with Records: those after `cursor`, or without a cursor, the last `last` records (kEnd for all). With
+/// `wait`, an empty reply is sent only when some other field has changed, or the timeout is near.
 struct Follow {
   Target target;
   std::optional<Cursor> cursor;
   std::uint64_t last = 0;
   bool committed_only = false;
   bool wait = false;
-  bool cut_off = false;    ///< What the client was last told.
-  bool present = false;    ///< It was last told that the object is there, so it does not wait if that is missing.
-  std::uint64_t skip = 0;  ///< With no cursor, and `last` of kEnd: leaves out up to so many committed records.
+  bool cut_off = false;  ///< What the client was last told.
+  /// The client was last told that the object exists, so the request does not wait if it is missing.
+  bool present = false;
+  std::uint64_t skip = 0;  ///< With no cursor and a `last` of kEnd: skips up to this many committed records.
 };
 
-/// Answered with Changes to the target within `range`: those after `cursor`, waiting as Follow does.
-/// Without a cursor it is answered at once, with none and the cursor of this moment.
+/// Answered with the Changes to the target within `range` after `cursor`. It waits as Follow does. Without a cursor it
+/// is answered at once, with no changes and the current cursor.
 struct Snoop {
   Target target;
   Range range = kEverything;
   std::optional<Cursor> cursor;
   bool cut_off = false;
-  std::uint64_t updates = 0;  ///< If over 1, changes wait until the region has had so many commits since `cursor`.
-  bool at_once = false;       ///< With what the copy has now, even if that is nothing.
+  std::uint64_t updates = 0;  ///< If over 1, the reply waits until the region has had this many commits since `cursor`.
+  bool at_once = false;       ///< Reply with what the copy has now, even if that is nothing.
 };
 
 /// Answered with ServerStatus.
@@ -347,8 +358,9 @@ struct Evict {
   Target target;
 };
 
-/// Without a session, starts one on a snapshot of all that this server stores. Answered with the next BackupPiece, in
-/// the order of asking. The session lasts until its last piece, Abort, a long silence or the end of the connection.
+/// Without a session, starts one on a snapshot of everything that this server stores. Each request is answered with the
+/// next BackupPiece, in request order. The session ends with its last piece, an Abort, a long silence or the end of the
+/// connection.
 struct Backup {
   SessionId session = SessionId::none;
   bool reports_damage = false;  ///< The client reads BackupPiece::damage. One that does not gets an error instead.
@@ -370,16 +382,18 @@ struct Retire {
 }  // namespace request
 
 struct Request {
-  using Body = std::variant<request::Create, request::Remove, request::Move, request::Look, request::Get, request::Put,
-                            request::Open, request::Read, request::List, request::Stage, request::Close, request::Abort,
-                            request::Configure, request::Sync, request::Survey, request::ListConflicts,
-                            request::ReadConflict, request::DropConflict, request::Follow, request::Snoop,
-                            request::Inspect, request::Evict, request::Backup, request::Rehome, request::Retire>;
+  using Body =
+      std::variant<request::Create, request::Remove, request::Move, request::Look, request::Get, request::Put,
+                   request::Open, request::Read, request::List, request::Stage, request::Close, request::Abort,
+                   request::Configure, request::Sync, request::Survey, request::ListConflicts, request::ReadConflict,
+                   request::DropConflict, request::Follow, request::Snoop, request::Inspect, request::Evict,
+                   request::Backup, request::Rehome, request::Retire, Unrecognized>;
 
-  /// Counts up from a random start below 2^62. With the client's id it names the write, and any region it creates.
+  /// Counts up from a random start below 2^62. Together with the client's id, it identifies the write and any region
+  /// that it creates.
   std::uint64_t number = 0;
   std::uint64_t answered_below = 0;  ///< The lowest number that the client still waits for.
-  Duration timeout{};                ///< The server answers, or says Working, before this has passed.
+  Duration timeout{};                ///< The server replies, or sends Working, before this has passed.
   bool retry = false;                ///< It was sent before, on a connection that broke.
   Body body;
 };
@@ -394,7 +408,7 @@ struct Request {
 struct Reply {
   using Body = std::variant<Error, reply::Done, reply::Working, reply::Stat, reply::Data, reply::Opened, reply::Listing,
                             reply::Written, reply::Attributes, reply::Tree, reply::Conflicts, reply::Records,
-                            reply::Changes, reply::ServerStatus, reply::BackupPiece, reply::Rehomed>;
+                            reply::Changes, reply::ServerStatus, reply::BackupPiece, reply::Rehomed, Unrecognized>;
 
   std::uint64_t number = 0;
   Body body;

@@ -56,6 +56,9 @@ Status SegmentReader::read_segments(std::span<const std::string_view> segments, 
     capnp::SegmentArrayMessageReader message(table, options);
     SegmentReader reader(total_bytes);
     read(reader, message.getRoot<capnp::AnyPointer>());
+    if (reader.met_unknown_value_) {
+      return malformed("an enum is out of range");
+    }
   } catch (const kj::Exception& exception) {
     return malformed(exception.getDescription().cStr());
   }

@@ -1,5 +1,19 @@
 #pragma once
 
+/// Converts between plain structs and Cap'n Proto, with no code for any one message. The Nth member of a struct is
+/// the field @N of its schema, so a new field is one line in the header and one in the .capnp file.
+///
+///   bool, integers   Bool, Int8 ... UInt64      std::string             Data
+///   Duration         Int64, in microseconds     std::vector<T>          List(T)
+///   64-bit enum      UInt64                     std::optional<struct>   a struct, or null
+///   16-bit enum      an enum                    std::variant<structs>   a struct that holds only a union
+///
+/// A schema gives no defaults: a field that the sender did not know reads as zero or empty. The bytes are one
+/// segment without a segment table, which `capnp decode --flat` reads. unrecognized.h says what happens to unknown
+/// union members and enum values. Any thread may call these functions.
+///
+/// This header is slow to compile. Include it only in source files.
+
 #include <capnp/any.h>
 #include <capnp/schema.h>
 
@@ -19,18 +33,6 @@
 #include "schema/segment_writer.h"
 #include "schema/shape.h"
 
-/// Converts between plain structs and Cap'n Proto, with no code for any one message. The Nth member of a struct is
-/// the field @N of its schema, so a new field is one line in the header and one in the .capnp file.
-///
-///   bool, integers   Bool, Int8 ... UInt64      std::string             Data
-///   Duration         Int64, in microseconds     std::vector<T>          List(T)
-///   64-bit enum      UInt64                     std::optional<struct>   a struct, or null
-///   16-bit enum      an enum                    std::variant<structs>   a struct that holds only a union
-///
-/// A schema gives no defaults: a field that the sender did not know reads as zero or empty. The bytes are one
-/// segment without a segment table, which `capnp decode --flat` reads. Any thread may call these functions.
-///
-/// This header is slow to compile. Include it only in source files.
 namespace khazana::schema::codec {
 
 /// A decoded Duration is clamped between zero and this, so that a few can be added to any Time.
@@ -77,12 +79,36 @@ class SegmentReader {
   template <Composite T>
   void read_struct(const Sections& from, T& value, const Layout& layout) {
     if constexpr (kIs<T, std::variant>) {
-      const auto index = load<std::uint16_t>(from.data, layout.discriminant_slot);
-      choose(value, index, std::make_index_sequence<std::variant_size_v<T>>{});
+      read_union(from, value, layout);
+    } else {
+      read_parts(from, value, layout);
     }
+  }
+
+  template <class Variant>
+  void read_union(const Sections& from, Variant& value, const Layout& layout) {
+    const auto tag = load<std::uint16_t>(from.data, layout.discriminant_slot);
+    const bool is_known = choose(value, tag, std::make_index_sequence<kKnownKinds<Variant>>{});
+    if constexpr (kIsExtensible<Variant>) {
+      const bool outside = std::exchange(met_unknown_value_, false);
+      if (is_known) {
+        read_parts(from, value, layout);
+      }
+      if (std::exchange(met_unknown_value_, outside) || !is_known) {
+        value = Unrecognized{tag};
+      }
+    } else if (is_known) {
+      read_parts(from, value, layout);
+    } else {
+      reject("it is of an unknown kind");
+    }
+  }
+
+  template <Composite T>
+  void read_parts(const Sections& from, T& value, const Layout& layout) {
     for_each_part(value, layout, [&, this]<class Part>(Part& part, const Layout& its) {
       if constexpr (Scalar<Part>) {
-        part = read_scalar<Part>(from.data, its.slot, its);
+        part = this->template read_scalar<Part>(from.data, its.slot, its);
       } else {
         this->read_pointer(pointer_at(from, its.slot), part, its);
       }
@@ -90,22 +116,23 @@ class SegmentReader {
   }
 
   template <class Variant, std::size_t... Indexes>
-  static void choose(Variant& value, std::size_t index, std::index_sequence<Indexes...> /*all*/) {
-    if (!((index == Indexes && (value.template emplace<Indexes>(), true)) || ...)) {
-      reject("it is of an unknown kind");
-    }
+  static bool choose(Variant& value, std::size_t index, std::index_sequence<Indexes...> /*all*/) {
+    return ((index == Indexes && (value.template emplace<Indexes>(), true)) || ...);
   }
 
   template <Scalar T>
-  static T read_scalar(Data data, std::size_t slot, const Layout& layout) {
+  T read_scalar(Data data, std::size_t slot, const Layout& layout) {
     if constexpr (std::is_same_v<T, bool>) {
       return ((load<std::uint8_t>(data, slot / 8) >> (slot % 8)) & 1U) != 0;
     } else if constexpr (std::is_same_v<T, Duration>) {
       return std::clamp(Duration{load<std::int64_t>(data, slot)}, Duration::zero(), kLongestDuration);
-    } else {
-      if (Enumeration<T> && load<std::uint16_t>(data, slot) >= layout.enumerants) {
-        reject("an enum is out of range");
+    } else if constexpr (Enumeration<T>) {
+      if (load<std::uint16_t>(data, slot) < layout.enumerants) {
+        return load<T>(data, slot);
       }
+      met_unknown_value_ = met_unknown_value_ || !kEnumFallback<T>;
+      return kEnumFallback<T>.value_or(T{});
+    } else {
       return load<T>(data, slot);
     }
   }
@@ -154,6 +181,9 @@ class SegmentReader {
   [[noreturn]] static void reject(const char* why);
 
   std::size_t allowance_bytes_;
+  /// An enum had an unknown value. The innermost extensible union around it becomes Unrecognized and clears this. If
+  /// there is no such union, the whole message is rejected.
+  bool met_unknown_value_ = false;
 };
 
 /// Fails, naming the struct and the field, if `Plain` or anything in it differs from its schema.

@@ -1,12 +1,13 @@
 #pragma once
 
+/// Parses and formats the values of the `refresh` and `publish` attributes.
+
 #include <string>
 #include <string_view>
 
 #include "khazana/result.h"
 #include "schema/attributes.h"
 
-/// The spelling of `refresh` and `publish`.
 namespace khazana::schema {
 
 /// "manual", or conditions joined by commas, in either letter case: "lazy,every:5s".

@@ -21,6 +21,13 @@ using import "peer_messages.capnp".StillNeeded;
 struct ClientHello {
   protocol @0 :UInt32;
   client @1 :UInt64;
+  version @2 :Data;
+  features @3 :List(Data);
+}
+
+struct Welcome {
+  version @0 :Data;
+  features @1 :List(Data);
 }
 
 struct ServerHello {
@@ -30,6 +37,7 @@ struct ServerHello {
   server @3 :PeerInfo;
   origin @4 :UInt64;
   background @5 :Bool;
+  features @6 :List(Data);
 }
 
 struct JoinReport {
@@ -62,5 +70,6 @@ struct Message {
     padding @11 :Padding;
     retire @12 :Retire;
     stillNeeded @13 :StillNeeded;
+    welcome @14 :Welcome;
   }
 }

@@ -31,8 +31,9 @@ bool worth_keeping(std::size_t capacity_bytes, std::size_t last_frame_bytes) {
 }
 
 tl::unexpected<Error> too_long(std::size_t bytes) {
-  return fail(ErrorCode::invalid, fmt::format("a message of {} bytes is over the limit of {} for a frame", bytes,
-                                              format_size(limits::kFrameBytes)));
+  return fail(ErrorCode::invalid, Reason::limit_reached,
+              fmt::format("a message of {} bytes is over the limit of {} for a frame", bytes,
+                          format_size(limits::kFrameBytes)));
 }
 
 /// The length that follows the header at the start of `bytes`, or 0 if the header is not all there yet.
@@ -153,6 +154,17 @@ Result<Message> decode_unpacked(std::string_view body) {
   return message;
 }
 
+/// A one-way message of a known kind cannot be skipped merely because it holds an unknown value: the sender relies on
+/// its effect. Skipping a CommitBatch or an Offer would leave a silent gap in a region's history.
+bool is_known_but_unreadable(const Message& message) {
+  const auto* for_region = std::get_if<peer::RegionMessage>(&message);
+  if (const auto* body = for_region != nullptr ? std::get_if<Unrecognized>(&for_region->body) : nullptr) {
+    return body->kind < kKnownKinds<peer::RegionMessage::Body>;
+  }
+  const auto* whole = std::get_if<Unrecognized>(&message);
+  return whole != nullptr && whole->kind < kKnownKinds<Message>;
+}
+
 }  // namespace
 
 Status append_frame(const Message& message, Bytes& out) {
@@ -203,6 +215,10 @@ Result<std::optional<Message>> FrameReader::next() {
   auto message = waiting.starts_with(kMagic) ? decode_unpacked(body) : decode_packed(body);
   if (!message) {
     return fail(message.error());
+  }
+  if (is_known_but_unreadable(*message)) {
+    return fail(ErrorCode::invalid, Reason::unsupported,
+                "a message that cannot be skipped holds a value from a later release; upgrade the receiver");
   }
   consumed_ += kHeaderBytes + *length;
   if (buffered_bytes() == 0 && !worth_keeping(buffer_.capacity(), *length)) {

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Maps and sets over half-open intervals, such as the byte ranges of an object.
+
 #include <algorithm>
 #include <cstdint>
 #include <iterator>

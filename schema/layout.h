@@ -1,5 +1,8 @@
 #pragma once
 
+/// Works out where each member of a plain struct goes in a Cap'n Proto message, and checks the struct against its
+/// schema.
+
 #include <cstdint>
 #include <vector>
 

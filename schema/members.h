@@ -1,9 +1,10 @@
 #pragma once
 
+/// Gives access to the members of a plain struct by position, so that the codec needs no code for each struct.
+
 #include <cstddef>
 #include <type_traits>
 
-/// The members of a plain struct, by position.
 namespace khazana::schema::codec {
 
 /// Stands for a member of any type, in expressions that are never evaluated.

@@ -30,6 +30,7 @@ struct Error {
   message @1 :Data;
   noRoom @2 :Bool;
   reason @3 :UInt64;  # See Reason, in khazana/result.h.
+  cause @4 :Data;
 }
 
 struct Range {
@@ -236,6 +237,7 @@ struct PeerInfo {
   address @2 :Data;
   starts @3 :UInt64;
   retired @4 :Bool;
+  version @5 :Data;
 }
 
 struct TreeNode {

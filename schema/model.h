@@ -1,5 +1,8 @@
 #pragma once
 
+/// The data model: the structs that messages and stored records are made of. Each mirrors the struct of the same name
+/// in model.capnp, field for field and in order. See codec.h.
+
 #include <algorithm>
 #include <chrono>
 #include <compare>
@@ -11,21 +14,24 @@
 
 #include "khazana/ids.h"
 #include "khazana/text.h"
+#include "schema/unrecognized.h"
 
-/// What regions are made of, as plain structs. Each mirrors the struct of the same name in model.capnp, field for
-/// field and in order: see codec.h.
 namespace khazana::schema {
 
 using Bytes = std::string;
 
+/// An error code from a later release says nothing to this one about whether a write was applied.
+template <>
+inline constexpr std::optional<ErrorCode> kEnumFallback<ErrorCode> = ErrorCode::unknown;
+
 /// A reading of one server's monotonic clock. It never leaves that server.
 using Time = std::chrono::time_point<std::chrono::steady_clock, Duration>;
 
-/// A server, for the life of its data folder.
+/// Identifies a server for the life of its data folder.
 enum class ServerId : std::uint64_t { none = 0 };
-/// A server's incarnation: new at each start, so that a restored folder cannot reuse an update's id.
+/// Identifies one run of a server. It is new at each start, so that a restored data folder cannot reuse an update's id.
 enum class Incarnation : std::uint64_t { none = 0 };
-/// One client object, across its reconnections.
+/// Identifies one client object, across its reconnections.
 enum class ClientId : std::uint64_t { none = 0 };
 
 /// An offset past every object's end.
@@ -47,7 +53,8 @@ inline constexpr Range kEverything{0, kEnd};
   return {a.begin > b.begin ? a.begin : b.begin, a.end < b.end ? a.end : b.end};
 }
 
-/// An update that is never tentative, because its writer waits for the home, has sequence number 0.
+/// Identifies a tentative update. An update whose writer waits for the home is never tentative, and has sequence number
+/// 0.
 struct UpdateId {
   Incarnation origin = Incarnation::none;
   std::uint64_t sequence = 0;
@@ -73,7 +80,7 @@ using Settings = std::vector<Setting>;
 enum class RegionKind : std::uint16_t { file, bundle, directory };
 enum class ObjectType : std::uint16_t { data, folder, symlink, entry };
 
-/// Where a region is named. `serial` grows with each change.
+/// A region's name and the directory that holds it. `serial` increases with each move.
 struct Place {
   Kid directory;
   std::string name;
@@ -82,12 +89,12 @@ struct Place {
   friend bool operator==(const Place&, const Place&) = default;
 };
 
-/// A directory's pointer to a region. It counts only while the region's own Place agrees with it.
+/// A directory entry's reference to a region. It is valid only while the region's own Place agrees with it.
 struct RegionRef {
   Kid kid;
   RegionKind kind = RegionKind::file;
-  ServerId home = ServerId::none;  ///< A hint.
-  std::uint64_t serial = 0;        ///< The serial of the Place that this link was made for.
+  ServerId home = ServerId::none;  ///< A hint, which may be out of date.
+  std::uint64_t serial = 0;        ///< The serial of the Place that this reference was made for.
 };
 
 struct Metadata {
@@ -102,11 +109,12 @@ struct ObjectInfo {
   Metadata metadata;
   std::uint64_t rewritten = 0;  ///< The last commit that created it, or did more than add bytes at its end.
   std::uint64_t resized = 0;    ///< The last commit that created it or changed its size.
-  /// Of a directory's entry. The first that its region agrees with counts; a second is there only while a move
-  /// replaces it.
+  /// The references of a directory entry. The first one that its region agrees with is the valid one. There are two
+  /// only while a move is replacing the entry.
   std::vector<RegionRef> links;
-  std::uint8_t priority = 0;  ///< Of the last update that changed it.
-  std::uint64_t lineage = 0;  ///< Names the content since it was last written from nothing. 0 if no writer has.
+  std::uint8_t priority = 0;  ///< The priority of the last update that changed it.
+  /// Identifies its content since it was last written from scratch. 0 if no writer has set a lineage.
+  std::uint64_t lineage = 0;
 };
 
 enum class EditKind : std::uint16_t {
@@ -119,30 +127,30 @@ enum class EditKind : std::uint16_t {
   rename,    ///< To `to`, which it replaces. Does nothing if there is no such object.
 };
 
-/// One step of an update. All but remove and rename create a missing object. The data of an update's edits lie
-/// end to end in its payload.
+/// One step of an update. Every kind except remove and rename creates the object if it is missing. The data of an
+/// update's edits is concatenated in its payload.
 struct Edit {
   EditKind kind = EditKind::write;
   std::string object;  ///< Empty in a file.
   std::uint64_t offset = 0;
   std::uint64_t length = 0;
-  std::vector<std::uint32_t> records;  ///< Their lengths: none is 0, and they add up to `length`.
+  std::vector<std::uint32_t> records;  ///< The records' lengths. None is 0, and they add up to `length`.
   std::string to;
   std::optional<Metadata> metadata;
   std::vector<RegionRef> links;
-  /// Only an update's first edit has these two, and then all its edits are of that object. See
+  /// The two lineage fields are set only in an update's first edit, and all its edits are then to that object. See
   /// kserver/core/storage/lineage.h.
-  std::uint64_t lineage = 0;      ///< The one that its writer had.
-  std::uint64_t new_lineage = 0;  ///< The one that a `replace` begins.
+  std::uint64_t lineage = 0;      ///< The lineage that the writer was extending.
+  std::uint64_t new_lineage = 0;  ///< The lineage that a `replace` begins.
 };
 
-/// An update applies only if `object` is at `version`. Version number 0 asks that it does not exist.
+/// An update applies only if `object` is at `version`. Version number 0 means that the object must not exist.
 struct Condition {
   std::string object;
   Version version;
 };
 
-/// Part of a region: a range of one object, or, with `below`, `object` and all that its name is a folder of.
+/// Part of a region: a range of one object, or with `below`, `object` and everything in the folder of that name.
 struct Scope {
   std::string object;
   Range range = kEverything;
@@ -153,7 +161,8 @@ struct Scope {
 struct Guard {
   Scope scope;
   std::uint64_t objects = 0;  ///< How many objects the scope held.
-  bool tentative = false;     ///< It showed tentative updates, which will change it whether they apply or are refused.
+  /// The read included tentative updates, which change the scope whether they are committed or rejected.
+  bool tentative = false;
 };
 
 /// A change to the region itself.
@@ -164,10 +173,10 @@ struct RegionEdit {
   bool remove = false;
   bool only_if_empty = false;
   std::optional<Metadata> metadata;
-  ServerId transfer_target = ServerId::none;  ///< Hands the region to this server.
+  ServerId transfer_target = ServerId::none;  ///< Transfers the region's home to this server.
 };
 
-/// Where and when a home kept a conflict.
+/// When a home recorded a conflict, and its position among the region's conflicts.
 struct Filing {
   std::uint64_t commit = 0;
   std::uint64_t index = 0;
@@ -180,21 +189,21 @@ struct Update {
   ServerId author = ServerId::none;
   RequestId request;
   std::uint64_t answered_below = 0;  ///< The client will never again send a request with a lower number.
-  std::string policy;                ///< The one that its author knew.
-  Version base;                      ///< What was committed when its session opened,
-  std::vector<UpdateId> seen;        ///< and each origin's last tentative update at that time.
+  std::string policy;                ///< The region's policy, as its author knew it.
+  Version base;                      ///< The committed version when its session opened.
+  std::vector<UpdateId> seen;        ///< Each origin's last tentative update when its session opened.
   std::int64_t written_ns = 0;       ///< The author's wall clock, for modification times only.
   std::vector<Edit> edits;
   std::vector<Condition> conditions;
   std::vector<Guard> guards;
   std::optional<RegionEdit> head;
-  std::string lost;             ///< If not empty, why it can only be kept as a conflict.
-  bool in_line = false;         ///< It must not apply after a later such update of its client.
-  UpdateId salvaged;            ///< If it is sent again after a fork, what it was known as before.
-  bool emptied = false;         ///< Its data was damaged, and has been left out.
+  std::string lost;      ///< If not empty, the update can only be kept as a conflict, and this says why.
+  bool in_line = false;  ///< Pipelined: it must not be applied after a later pipelined update from the same client.
+  UpdateId salvaged;     ///< If it is resubmitted after a fork, the id that it had before.
+  bool emptied = false;  ///< Its data was damaged, and has been left out.
   std::uint8_t priority = 0;    ///< Bodies with a higher one are prefetched first.
-  std::optional<Filing> filed;  ///< If it is a conflict of a former home.
-  bool retried = false;         ///< Its client has sent the request before, so `base` says nothing of the first try.
+  std::optional<Filing> filed;  ///< Set if it is a conflict that a former home recorded.
+  bool retried = false;         ///< The client sent this request before, so `base` says nothing about the first try.
 };
 
 /// Who wrote some bytes.
@@ -209,8 +218,8 @@ struct Stamp {
 /// What a commit did to one object.
 struct Change {
   std::string object;
-  std::optional<ObjectInfo> info;  ///< None if it was removed.
-  std::vector<Range> ranges;       ///< Whose bytes are new.
+  std::optional<ObjectInfo> info;  ///< Not set if the object was removed.
+  std::vector<Range> ranges;       ///< The ranges whose bytes are new.
 };
 
 struct Epoch {
@@ -219,32 +228,35 @@ struct Epoch {
   std::uint64_t first_commit = 0;
 };
 
-/// One server's time as a region's home. Of two servers that both act as its home, the greater term stays.
+/// The period for which one server is a region's home. If two servers both act as its home, the one with the greater
+/// term wins.
 struct Term {
-  std::uint32_t forced = 0;  ///< How often the home had been replaced by force,
-  std::uint32_t moved = 0;   ///< and how often it had been handed on.
+  std::uint32_t forced = 0;  ///< How many times the home had been replaced by force.
+  std::uint32_t moved = 0;   ///< How many times the home had been transferred.
   ServerId home = ServerId::none;
 
   friend auto operator<=>(const Term&, const Term&) = default;
 };
 
-/// What a region says of itself. It is the same at every copy that has the same version.
+/// A region's replicated metadata. It is the same at every copy that has the same version.
 struct RegionMetadata {
   RegionKind kind = RegionKind::file;
   ServerId home = ServerId::none;
   Place place;
-  Settings settings;                  ///< Only those that were set: the rest follow the policy.
+  Settings settings;                  ///< Only those that were set explicitly. The rest are the policy's defaults.
   std::uint64_t settings_commit = 0;  ///< The last commit that changed them.
   bool removed = false;
-  std::uint64_t commit = 0;  ///< The last that changed any of this.
-  /// The latest updates that committed without their data. A copy that has one whole sends it again.
+  std::uint64_t commit = 0;  ///< The last commit that changed any of this metadata.
+  /// The latest updates that were committed without their data. A copy that has one intact sends it again.
   std::vector<UpdateId> emptied;
   std::optional<Metadata> mode_and_time;  ///< Of a directory or bundle, if it has been given any.
-  std::uint64_t described = 0;            ///< The last commit at which that time held: a change to any object ends it.
-  std::uint32_t forced = 0;               ///< As in Term.
+  /// The last commit at which that time was current. A change to any object makes it out of date.
+  std::uint64_t described = 0;
+  std::uint32_t forced = 0;  ///< As in Term.
   std::uint32_t moved = 0;
-  ServerId transfer_target = ServerId::none;  ///< The home has made its last commit, and this server makes the next.
-  std::vector<ServerId> owed_by;              ///< Former homes that may have bytes which the home lacks.
+  /// If set, the home has made its last commit, and this server makes the next.
+  ServerId transfer_target = ServerId::none;
+  std::vector<ServerId> owed_by;  ///< Former homes that may have bytes which the home lacks.
 };
 
 [[nodiscard]] inline Term term_of(const RegionMetadata& metadata) {
@@ -259,25 +271,28 @@ struct Commit {
   Version version;
   UpdateId update;
   RequestId request;
-  bool verbatim = true;  ///< The update's own edits were applied, so whoever has them needs no body.
+  bool verbatim = true;  ///< The update's edits were applied unchanged, so a copy that has the update needs no body.
   std::vector<Change> changes;
   std::optional<RegionMetadata> metadata;
   UpdateId salvaged;  ///< As in Update.
 };
 
-/// How far a follower has read. It stays good across restarts of either end.
+/// How far a follower has read. It stays valid across restarts of the client or the server.
 struct Cursor {
   Version version;
-  std::uint64_t offset = 0;    ///< Of the next committed record.
-  std::vector<UpdateId> seen;  ///< Each origin's last update that it got while that was tentative.
+  std::uint64_t offset = 0;    ///< The offset of the next committed record.
+  std::vector<UpdateId> seen;  ///< Each origin's last update that the follower received while it was tentative.
 };
 
+/// What the cluster knows about one server. Gossip spreads it.
 struct PeerInfo {
   ServerId id = ServerId::none;
   std::string name;
-  std::string address;       ///< HOST:PORT
-  std::uint64_t starts = 0;  ///< News of a later start replaces news of an earlier one.
-  bool retired = false;      ///< It has left the cluster for good.
+  std::string address;  ///< HOST:PORT
+  /// How many times it has started. Information from a later start replaces that from an earlier one.
+  std::uint64_t starts = 0;
+  bool retired = false;  ///< It has left the cluster for good.
+  std::string version;   ///< Of the software that it ran at that start. Empty if it is not known.
 };
 
 /// One copy in a region's tree.
@@ -287,7 +302,7 @@ struct TreeNode {
   Duration round_trip{};
   std::uint64_t lag_commits = 0;
   std::uint64_t tentative_updates = 0;
-  std::uint64_t bytes_per_second = 0;  ///< From its parent. 0 until it has been measured.
+  std::uint64_t bytes_per_second = 0;  ///< The bandwidth from its parent. 0 until it has been measured.
 };
 
 struct ConflictInfo {

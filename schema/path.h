@@ -1,5 +1,7 @@
 #pragma once
 
+/// Parses and joins paths and object names. Names are byte strings, compared without any normalization.
+
 #include <string>
 #include <string_view>
 #include <vector>
@@ -7,15 +9,14 @@
 #include "khazana/result.h"
 #include "schema/client_messages.h"
 
-/// Paths, and the names of objects. Names are bytes, compared as they are.
 namespace khazana::schema {
 
-/// The names in `path`, without empty ones and ".". Refuses "..", NUL, and what is past the limits.
+/// The names in `path`, leaving out empty ones and ".". Rejects "..", NUL, and names or paths that are too long.
 [[nodiscard]] Result<std::vector<std::string>> split_path(std::string_view path);
 
 /// "/a/b", "kid:HEX" or "kid:HEX/a/b". The target's path is the names, joined by single slashes.
 [[nodiscard]] Result<Target> parse_target(std::string_view text);
-/// As a user would type it, and printable.
+/// The target as a user would type it, with unprintable bytes escaped.
 [[nodiscard]] std::string to_string(const Target& target);
 
 /// "folder/name", or whichever of them is not empty.

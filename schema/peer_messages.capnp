@@ -194,7 +194,7 @@ struct Taken {
   weight @0 :UInt64;
 }
 
-struct Voucher {
+struct FencingToken {
   settingsCommit @0 :UInt64;
   serial @1 :UInt64;
 }
@@ -202,7 +202,7 @@ struct Voucher {
 struct Submit {
   update @0 :Update;
   payload @1 :Data;
-  voucher @2 :Voucher;
+  fencingToken @2 :FencingToken;
   resent @3 :Bool;
   inquiry @4 :Bool;
 }

@@ -1,5 +1,9 @@
 #pragma once
 
+/// The messages that servers send each other after their hellos. Mirrors peer_messages.capnp.
+///
+/// Link messages come first. The rest travel in a RegionMessage, mostly along the edges of that region's tree.
+
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -9,14 +13,15 @@
 #include "khazana/result.h"
 #include "schema/model.h"
 
-/// What servers say to each other, after their Hellos. Mirrors peer_messages.capnp.
 namespace khazana::schema::peer {
 
+/// Spreads the cluster's membership.
 struct Gossip {
   std::vector<PeerInfo> peers;
 };
 
-/// All the regions that reach one home through the same servers, with the same length of lease.
+/// Stands for all the regions that reach one home through the same servers, with the same lease length. One heartbeat
+/// renews them all.
 struct Route {
   std::vector<ServerId> path;  ///< From the home down to the parent.
   Duration lease{};
@@ -27,99 +32,102 @@ struct Route {
   }
 };
 
-/// Each gets one Pong, in order.
+/// A heartbeat. Each Ping is answered by one Pong, in order.
 struct Ping {
   std::vector<Route> routes;
 };
 
 struct Renewal {
   bool known = false;
-  Duration age{};       ///< Since the parent was last in touch with the home.
-  Duration distance{};  ///< What the links from the home to the parent cost, added up.
+  Duration age{};       ///< The time since the parent was last in contact with the home.
+  Duration distance{};  ///< The total cost of the links from the home to the parent.
 };
 
 struct Pong {
   std::vector<Renewal> renewals;  ///< One for each route of the Ping.
 };
 
-/// Comes straight `back`, without waiting for a disk, so it times the network alone.
+/// Is sent straight `back`, without waiting for the disk, so that it measures the network's round trip alone.
 struct Echo {
   bool back = false;
 };
 
-/// Asks for a few Fillers, to measure a link that nothing else has filled.
+/// Asks for a few Padding messages, to measure the bandwidth of a link that has carried no bulk data.
 struct BandwidthProbe {};
 
 struct Padding {
   Bytes bytes;
 };
 
-/// Asks a server to leave the cluster for good. If it does, it says so in a Gossip.
+/// Asks a server to leave the cluster for good. If it does, it announces that in a Gossip.
 struct Retire {
-  bool force = false;  ///< Even if it has copies that may be the last.
+  bool force = false;  ///< Retire even if it has copies that may be the last.
 };
 
-/// Why it does not.
+/// Refuses a Retire, and says why.
 struct StillNeeded {
   std::string reason;
 };
 
-/// When a child wants to be sent commits: when any of these holds.
+/// A child's subscription. The parent sends commits when any of these conditions holds.
 struct Want {
-  std::uint64_t updates = 0;  ///< So many are waiting. 0 is never.
-  Duration age{};             ///< One has waited so long. 0 is never.
-  bool all_bodies = false;    ///< It holds everything, not only what it has fetched.
-  bool at_leisure = false;    ///< Nothing here or below needs bodies faster than the background brings them.
-  bool net_change = false;    ///< Nothing here needs the commits one by one.
+  std::uint64_t updates = 0;  ///< This many updates are waiting. 0 means never.
+  Duration age{};             ///< An update has waited this long. 0 means never.
+  bool all_bodies = false;    ///< The child wants all data, and not only the ranges that it has fetched.
+  bool at_leisure = false;    ///< No copy in its subtree needs data sooner than background transfer brings it.
+  bool net_change = false;    ///< The child needs only the net change, and not each commit.
   bool by_name = false;       ///< Its `parent` attribute names this parent.
 
   friend bool operator==(const Want&, const Want&) = default;
 };
 
-/// Asks whether a server has a copy. Unlike a Join, it can be put to many at once.
+/// Asks whether a server has a copy. Unlike a Join, it can be sent to many servers at once.
 struct Locate {
-  bool news = false;     ///< The sender's own place has changed, so it may now be the better parent of the two.
-  bool by_name = false;  ///< As in Want. A server that has no copy then makes one.
+  /// The sender's position in the tree has changed, so it may now be a better parent for the receiver.
+  bool news = false;
+  bool by_name = false;  ///< As in Want. A server that has no copy then creates one.
 };
 
 struct Located {
   bool has_copy = false;
-  std::vector<ServerId> path;      ///< From the home down to the sender. Empty if it is not fit to be a parent now.
+  std::vector<ServerId> path;      ///< From the home down to the sender. Empty if the sender cannot be a parent now.
   Duration distance{};             ///< From the home, as in Renewal.
-  bool has_room = false;           ///< For whoever asked.
-  std::vector<ServerId> children;  ///< If it has no room.
+  bool has_room = false;           ///< It has room for the server that asked.
+  std::vector<ServerId> children;  ///< Set if it has no room.
   Version version;
   Term term;
-  std::uint64_t missing_bytes = 0;  ///< Of that version.
+  std::uint64_t missing_bytes = 0;  ///< Bytes of that version that it does not hold.
 };
 
-/// Says who a region's home has become, so that a server which still acts as its home stops.
+/// Announces a region's new home, so that a server which still acts as its home stops doing so.
 struct TermAnnouncement {
   Term term;
   bool wants_receipt = false;
 };
 
-/// That TermAnnouncement has arrived, and so have all that were sent before it.
+/// Acknowledges a TermAnnouncement, and all those that were sent before it.
 struct Receipt {};
 
+/// Asks to become the receiver's child. Answered with Accept or Decline.
 struct Join {
   Version version;
   std::vector<UpdateId> tentative;
   Want want;
-  ServerId root = ServerId::none;  ///< Of the tree that the joiner is in.
-  bool insist = false;             ///< The copies that it was sent on to cannot be reached.
-  bool moving = false;             ///< It has a path to the home, and wants no parent that lacks one.
-  Version at_least;                ///< If it has no version: that of the copy which it evicted.
+  ServerId root = ServerId::none;  ///< The root of the tree that the joiner is in.
+  bool insist = false;  ///< Accept even if full: the copies that the joiner was redirected to cannot be reached.
+  bool moving = false;  ///< The joiner has a path to the home, and wants only a parent that has one too.
+  Version at_least;     ///< If the joiner has no version, the version of the copy that it evicted.
   Term term;
 };
 
-/// Where a parent stands. It answers a Join, and is sent again when it changes.
+/// A parent's position in the tree. It is part of an Accept, and is sent again whenever it changes.
 struct Position {
   std::vector<ServerId> path;  ///< From the root down to the parent.
   bool rooted = false;         ///< The root is the home.
   std::vector<ServerId> children;
   std::vector<ServerId> surplus;  ///< Children that should find another parent.
-  bool closing = false;           ///< Those may insist on its own parent, where it is about to make room.
+  /// The parent is leaving. Its surplus children may insist on joining its own parent, where it is about to make room.
+  bool closing = false;
 };
 
 struct Accept {
@@ -139,7 +147,8 @@ struct Decline {
 /// Ends an edge, from either end.
 struct Leave {
   bool as_child = true;
-  bool clean = false;  ///< Sent later: neither that child nor any below it relies on what its policy was granted.
+  /// Sent some time after leaving: neither the child nor any copy below it still relies on a grant from the policy.
+  bool clean = false;
 };
 
 /// A run of an object's bytes.
@@ -148,38 +157,40 @@ struct Piece {
   Range range;
   Bytes bytes;  ///< Empty for a run of zeros.
   Stamp stamp;
-  std::vector<std::uint32_t> record_ends;  ///< From the start of the run.
+  std::vector<std::uint32_t> record_ends;  ///< Offsets from the start of the run.
 };
 
-/// Part of the list of a region's objects, in order. `ranges` are those that are new to whoever asked.
+/// Part of the sorted list of a region's objects. `ranges` are those that are new to the requester.
 struct Catalog {
   std::vector<Change> objects;
   bool more = false;
 };
 
-/// All but the objects of a region at one version, for a copy that the log does not reach.
+/// Everything about a region at one version except its objects. It is for a copy that is too far behind to be brought
+/// up to date from the log.
 struct Summary {
   RegionMetadata metadata;
   std::vector<Epoch> epochs;
   std::vector<UpdateId> committed;
-  std::uint64_t since = 0;         ///< The last commit that the child has, or 0 if none of what it has counts.
-  Catalog catalog;                 ///< Its first part.
+  std::uint64_t since = 0;         ///< The last commit that the child has, or 0 if none of what it has is usable.
+  Catalog catalog;                 ///< The first part of the catalog.
   bool only_changes = false;       ///< The catalog lists what has changed or gone, and not every object.
   std::vector<UpdateId> salvaged;  ///< Updates that have committed under another id, after `since`.
 };
 
-/// Brings a child to `version` in one step. The parent keeps that version readable until the child lets it go.
+/// Brings a child to `version` in one step. The parent keeps that version readable until the child releases it.
 struct CommitBatch {
   Version version;
   std::vector<Commit> commits;
   std::optional<Summary> summary;  ///< In place of commits.
-  std::vector<Piece> pieces;       ///< New bytes that the child is known to want, if they are few.
-  bool behind = false;             ///< As if followed by Behind.
+  std::vector<Piece> pieces;       ///< New bytes that the child is known to want, if there are few of them.
+  bool behind = false;             ///< Has the same effect as a Behind that follows this batch.
   Duration waited{};               ///< How long the oldest of its commits has been held back on the way.
-  Duration age{};                  ///< No commit is missing that was made this long before it was sent.
+  Duration age{};                  ///< It includes every commit that was made at least this long before it was sent.
 };
 
-/// There are commits that the child has not been sent, so heartbeats say nothing of its freshness until a CommitBatch.
+/// Tells a child that there are commits which it has not been sent. Until the next CommitBatch, heartbeats say nothing
+/// about how fresh its copy is.
 struct Behind {};
 
 struct Applied {
@@ -192,38 +203,40 @@ struct ReadCount {
   std::uint64_t count = 0;
 };
 
-/// What has been read at a child and below it, since it last said.
+/// How often each object has been read in a child's subtree since its last report.
 struct ReadCounts {
   std::vector<ReadCount> objects;
 };
 
-/// A tentative update, going up or down.
+/// Passes a tentative update up or down the tree.
 struct Offer {
   Update update;
   Bytes payload;            ///< Empty if it is large or damaged: the receiver fetches it.
   std::uint64_t after = 0;  ///< The sender's commit number.
 };
 
-/// Makes room in the sender's window of offers.
+/// Acknowledges offers, which makes room in the window of the server that sent them.
 struct Taken {
   std::uint64_t weight = 0;
 };
 
-/// What the policy at the sender vouches for an update with. It means nothing under other settings.
-struct Voucher {
+/// The serial of the grant under which the sender's policy admitted an update. The home uses it to reject a write whose
+/// grant has since been revoked. It is valid only under the same settings.
+struct FencingToken {
   std::uint64_t settings_commit = 0;
   std::uint64_t serial = 0;
 
-  friend bool operator==(const Voucher&, const Voucher&) = default;
+  friend bool operator==(const FencingToken&, const FencingToken&) = default;
 };
 
 /// Asks the home to commit an update whose writer is waiting.
 struct Submit {
   Update update;
   Bytes payload;  ///< As in Offer.
-  std::optional<Voucher> voucher;
-  bool resent = false;   ///< Another copy of this request may be on its way.
-  bool inquiry = false;  ///< The update is gone: say whether it committed, and if not, make sure it never does.
+  std::optional<FencingToken> fencing_token;
+  bool resent = false;  ///< Another copy of this request may be on its way.
+  /// The sender no longer has the update. Say whether it was committed, and if not, make sure that it never is.
+  bool inquiry = false;
 };
 
 /// Asks for every commit that was made more than `max_age` ago.
@@ -234,10 +247,10 @@ struct Refresh {
 /// How a fetch shares its link.
 struct Pace {
   bool background = false;
-  std::uint64_t rank = 0;  ///< Of those that wait, the highest goes first.
+  std::uint64_t rank = 0;  ///< Among waiting fetches, the highest rank goes first.
 };
 
-/// So many of an object's records, from a known offset up to `end`.
+/// A number of an object's records, from a known offset up to `end`.
 struct RecordCount {
   std::uint64_t records = 0;
   std::uint64_t end = 0;
@@ -248,7 +261,8 @@ struct FetchPages {
   std::string object;
   Range range;
   Pace pace;
-  /// Asks for no bytes, but for a count of at most these, from the start of `range`. Older servers send the bytes.
+  /// Asks for a count of records instead of bytes: at most this many, from the start of `range`. A server without the
+  /// feature "record-counts" sends the bytes.
   std::optional<RecordCount> count;
 };
 
@@ -258,17 +272,18 @@ struct FetchCatalog {
   std::string from;
 };
 
-/// Of a tentative update, or with sequence number 0, of a submitted request.
+/// Fetches the payload of a tentative update, or with sequence number 0, of a submitted request.
 struct FetchPayload {
   UpdateId update;
   RequestId request;
   Range range;
 };
 
-/// Goes up to the root, and then down to every copy, which applies all that it has been sent.
+/// Collects a description of the tree. It goes up to the root and then down to every copy, which first applies all the
+/// commits that it has been sent.
 struct Survey {
   bool downward = false;
-  std::uint64_t commit = 0;  ///< The root's, against which each copy's lag is counted.
+  std::uint64_t commit = 0;  ///< The root's last commit, against which each copy's lag is counted.
 };
 
 struct ListConflicts {
@@ -284,43 +299,45 @@ struct DropConflict {
   std::string id;
 };
 
-/// Goes down from a home whose own bytes are damaged, until a copy holds those that were written with `stamp`.
+/// Sent down the tree by a home whose own bytes are damaged, to find a copy that holds the bytes written with `stamp`.
 struct FetchSpare {
   std::string object;
   Range range;
   Stamp stamp;
-  /// If not 0, the home never had them. Any part will do, from a copy whose ObjectInfo has the same.
+  /// If not 0, the home never had these bytes. Any part of them will do, from a copy whose ObjectInfo has the same
+  /// `rewritten`.
   std::uint64_t rewritten = 0;
 };
 
-/// Goes up from a transfer target to the home whose last commit was `version`.
+/// Sent up the tree by a transfer target, to the home whose last commit was `version`.
 struct FetchHandoverState {
   Version version;
   RequestId from;
 };
 
-/// A question along an edge. Each gets one RpcReply, unless the edge ends.
+/// A request to a neighbour in the tree. Each gets one final RpcReply, unless the edge ends first.
 struct RpcRequest {
   using Body = std::variant<Submit, Refresh, FetchPages, FetchCatalog, FetchPayload, Survey, ListConflicts,
-                            ReadConflict, DropConflict, FetchSpare, FetchHandoverState>;
+                            ReadConflict, DropConflict, FetchSpare, FetchHandoverState, Unrecognized>;
 
   std::uint64_t id = 0;
   Duration timeout{};
   Body body;
 };
 
-/// Not the answer: the timeout starts again.
+/// Not the final reply. The request's timeout starts again.
 struct Working {};
 
 /// The CommitBatch to `version` was sent before this.
 struct Reached {
   Version version;
-  Duration age{};  ///< For a Refresh: no commit is missing that was made this long before it arrived.
+  /// For a Refresh: the child has been sent every commit made at least this long before the request arrived.
+  Duration age{};
 };
 
 struct Pages {
   std::vector<Piece> pieces;         ///< From the start of the range, without gaps. They may stop short of its end.
-  std::optional<RecordCount> count;  ///< In their place, if it was asked for.
+  std::optional<RecordCount> count;  ///< Replaces the pieces, if a count was asked for.
 };
 
 struct Chunk {
@@ -337,7 +354,7 @@ struct Conflicts {
   std::string resume;
 };
 
-/// What became of one request.
+/// The outcome of one client request.
 struct Settled {
   RequestId request;
   bool applied = false;
@@ -346,7 +363,7 @@ struct Settled {
   bool in_line = false;
 };
 
-/// Part of what only a home knows.
+/// One page of the state that only a home has, which a new home takes over.
 struct HandoverState {
   std::vector<Settled> requests;
   std::vector<UpdateId> conflicts;  ///< Its conflicts follow as tentative updates, up to these.
@@ -354,13 +371,15 @@ struct HandoverState {
 };
 
 struct RpcReply {
-  using Body = std::variant<Error, Working, Reached, Pages, Catalog, Chunk, Subtree, Conflicts, HandoverState>;
+  using Body =
+      std::variant<Error, Working, Reached, Pages, Catalog, Chunk, Subtree, Conflicts, HandoverState, Unrecognized>;
 
   std::uint64_t id = 0;
   Body body;
 };
 
-/// From a policy to the same policy at the parent or a child. It is dropped if the receiver's settings are newer.
+/// A message from a policy to the same policy at the parent or a child. It is dropped if the receiver's settings are
+/// newer.
 struct PolicyMessage {
   std::uint64_t settings_commit = 0;
   Bytes bytes;
@@ -369,10 +388,18 @@ struct PolicyMessage {
 struct RegionMessage {
   using Body =
       std::variant<Join, Accept, Decline, Leave, Position, Want, CommitBatch, Behind, Applied, Offer, Taken, RpcRequest,
-                   RpcReply, PolicyMessage, Locate, Located, ReadCounts, TermAnnouncement, Receipt>;
+                   RpcReply, PolicyMessage, Locate, Located, ReadCounts, TermAnnouncement, Receipt, Unrecognized>;
 
   Kid kid;
   Body body;
 };
 
 }  // namespace khazana::schema::peer
+
+namespace khazana::schema {
+
+/// Whatever a later release's reason for declining is, the joiner should look elsewhere.
+template <>
+inline constexpr std::optional<peer::DeclineReason> kEnumFallback<peer::DeclineReason> = peer::DeclineReason::unfit;
+
+}  // namespace khazana::schema

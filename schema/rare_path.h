@@ -1,5 +1,8 @@
 #pragma once
 
+/// Marks that prove that tests reach the rare paths of a protocol. The code says `rare_path<"what happened">()`, and
+/// the simulator fails a long run in which some mark was never reached. Nothing else reads the counts.
+
 #include <algorithm>
 #include <array>
 #include <atomic>
@@ -7,8 +10,6 @@
 #include <cstdint>
 #include <string_view>
 
-/// Marks that prove that tests reach the rare paths of a protocol. The code says `rare_path<"what happened">()`, and
-/// the simulator fails a long run in which some mark was never reached. Nothing else reads the counts.
 namespace khazana {
 
 /// How often one mark has been reached in this process. All of them form a list, which is complete before `main`.

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The values that a server stores on disk. Mirrors records.capnp. kserver/core/storage/store_key.h has their keys.
+
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -9,7 +11,6 @@
 #include "khazana/result.h"
 #include "schema/model.h"
 
-/// The values that a server stores. Mirrors records.capnp; kserver/core/storage/store_key.h has their keys.
 namespace khazana::schema::record {
 
 struct Identity {
@@ -28,30 +29,32 @@ struct Totals {
   std::uint64_t outcome_generation = 0;
 };
 
-/// What changes seldom.
+/// The part of a region's state that seldom changes.
 struct Region {
   RegionMetadata metadata;
   std::vector<Epoch> epochs;
-  std::optional<Term> later_term;  ///< The greatest that this copy has been told of, and has not seen begin.
+  /// The latest term that was announced to this copy, if it has not yet seen that term's first commit.
+  std::optional<Term> later_term;
 };
 
-/// What changes with every commit.
+/// The part of a region's state that changes with every commit.
 struct Progress {
   Version version;
   std::uint64_t oldest_logged = 1;
   std::uint64_t objects = 0;
   std::uint64_t total_bytes = 0;
   std::uint64_t held_bytes = 0;
-  std::uint64_t zero_bytes = 0;  ///< Those of `held_bytes` that are runs of zeros, and take no room.
+  std::uint64_t zero_bytes = 0;  ///< How many of `held_bytes` are runs of zeros, which take no space.
 };
 
-/// What belongs to this server's copy alone.
+/// The state that belongs to this server's copy, and is not replicated.
 struct Local {
   Settings settings;
-  std::vector<std::string> pinned_objects;  ///< Moved to their own table when it is loaded.
+  /// Only in older data. These move to their own table when the record is loaded.
+  std::vector<std::string> pinned_objects;
   std::vector<ServerId> path;
   std::vector<ServerId> siblings;
-  Version evicted_at;  ///< The next copy here must not be older.
+  Version evicted_at;  ///< A new copy on this server must not be older than this version.
 };
 
 /// An object or folder of a bundle that this copy must hold.
@@ -59,7 +62,8 @@ struct Pin {
   std::string name;
 };
 
-/// `length` bytes: of `body` from `offset`; or if that is 0, `bytes`; or if there are none, zeros.
+/// A run of `length` bytes. They are in the stored body `body`, from `offset`. If `body` is 0 they are in `bytes`, and
+/// if that is empty too they are zeros.
 struct Slice {
   std::uint64_t length = 0;
   std::uint64_t body = 0;
@@ -77,7 +81,8 @@ struct Object {
   std::string name;
   ObjectInfo info;
   std::uint64_t held_bytes = 0;
-  /// If it is there, it begins at 0 and is all that is held. A small object then takes one key, and one page to change.
+  /// If set, this extent begins at offset 0 and is all that the copy holds. A small object then needs only one key, so
+  /// a write to it changes only one page of the store.
   std::optional<Extent> only_extent;
 };
 
@@ -93,7 +98,7 @@ struct Conflict {
   std::int64_t kept_ns = 0;
   std::string reason;
   std::vector<Slice> payload;
-  std::uint64_t lineage = 0;  ///< Only if it is a whole object.
+  std::uint64_t lineage = 0;  ///< Set only if the conflict is a whole object.
 };
 
 struct Outcome {
@@ -102,14 +107,14 @@ struct Outcome {
   std::uint64_t answered_below = 0;
   std::uint64_t generation = 0;
   bool in_line = false;
-  Kid region;  ///< In a record under no KID: where the request's path led.
+  Kid region;  ///< In a record that is stored under no KID: the region that the request's path led to.
 };
 
 struct Count {
   std::uint64_t value = 0;
 };
 
-/// Both exist for every struct above but Slice, and for PeerInfo, Term, Commit and Filing.
+/// These are defined for every struct above except Slice, and for PeerInfo, Term, Commit and Filing.
 template <class Record>
 [[nodiscard]] Bytes encode(const Record& record);
 template <class Record>

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Assertions that stay on in release builds.
+
 namespace khazana {
 
 [[noreturn]] void broken_invariant(const char* what, const char* file, int line);

@@ -1,9 +1,12 @@
 #pragma once
 
+/// The encoding half of the codec: measures a plain struct, and writes it as one Cap'n Proto segment.
+
 #include <bit>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <limits>
 #include <string>
 
 #include "schema/require.h"
@@ -81,7 +84,7 @@ class SegmentWriter {
   template <Composite T>
   void write_struct(Position start, const T& value, const Layout& layout) {
     if constexpr (kIs<T, std::variant>) {
-      store(start + layout.discriminant_slot * sizeof(std::uint16_t), static_cast<std::uint16_t>(value.index()));
+      store(start + layout.discriminant_slot * sizeof(std::uint16_t), tag_of(value));
     }
     const Position pointers = start + layout.data_words * kWordBytes;
     for_each_part(value, layout, [&, this]<class Part>(const Part& part, const Layout& its) {
@@ -144,11 +147,23 @@ class SegmentWriter {
     }
   }
 
+  template <class Variant>
+  static std::uint16_t tag_of(const Variant& value) {
+    if constexpr (kIsExtensible<Variant>) {
+      // Its content is gone, so it must not be written under a tag that a reader knows.
+      if (const auto* unrecognized = std::get_if<Unrecognized>(&value)) {
+        return unrecognized->kind < kKnownKinds<Variant> ? std::numeric_limits<std::uint16_t>::max()
+                                                         : unrecognized->kind;
+      }
+    }
+    return static_cast<std::uint16_t>(value.index());
+  }
+
   static std::uint32_t struct_size(const Layout& layout) {
     return layout.data_words | (std::uint32_t{layout.pointers} << 16U);
   }
 
-  /// To what is added next.
+  /// Points at whatever is added next.
   void point_to_list(Position pointer, Elements elements, std::size_t count) {
     const auto size = static_cast<std::uint32_t>(elements) | static_cast<std::uint32_t>(count << 3U);
     point(pointer, out_.size(), Points::to_list, size);

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Maps each C++ type to the kind of Cap'n Proto value that represents it.
+
 #include <bit>
 #include <cstddef>
 #include <cstdint>
@@ -13,8 +15,8 @@
 #include "khazana/text.h"
 #include "schema/layout.h"
 #include "schema/members.h"
+#include "schema/unrecognized.h"
 
-/// Which kind of Cap'n Proto value each C++ type is.
 namespace khazana::schema::codec {
 
 static_assert(std::endian::native == std::endian::little, "numbers are copied as they lie in memory");
@@ -26,7 +28,7 @@ inline constexpr bool kIs = false;
 template <template <class...> class Template, class... Arguments>
 inline constexpr bool kIs<Template<Arguments...>, Template> = true;
 
-/// Lies in a struct's data section, not behind a pointer.
+/// A value that is stored in a struct's data section, and not behind a pointer.
 template <class T>
 concept Scalar = std::is_integral_v<T> || std::is_enum_v<T> || std::is_same_v<T, Duration>;
 
@@ -34,7 +36,7 @@ concept Scalar = std::is_integral_v<T> || std::is_enum_v<T> || std::is_same_v<T,
 template <class T>
 concept Enumeration = std::is_enum_v<T> && sizeof(T) == sizeof(std::uint16_t);
 
-/// Is a Cap'n Proto struct.
+/// A value that is stored as a Cap'n Proto struct.
 template <class T>
 concept Composite = std::is_aggregate_v<T> || kIs<T, std::variant>;
 
@@ -70,10 +72,12 @@ Layout shape_with(Kind kind) {
 template <class... Alternatives>
 Layout shape_of_choice(std::type_identity<std::variant<Alternatives...>> /*variant*/) {
   static_assert((Composite<Alternatives> && ...), "a variant holds only structs");
-  return shape_with<Alternatives...>(Kind::choice);
+  Layout shape = shape_with<Alternatives...>(Kind::choice);
+  shape.parts.resize(kKnownKinds<std::variant<Alternatives...>>);
+  return shape;
 }
 
-/// The half of T's layout that needs no schema.
+/// The part of T's layout that follows from its C++ type alone.
 template <class T>
 Layout shape_of() {
   if constexpr (Scalar<T>) {
@@ -97,11 +101,18 @@ Layout shape_of() {
   }
 }
 
-/// Calls `visit(member, its layout)` for each member of a struct, or for the alternative that a variant holds.
+/// Calls `visit(member, its layout)` for each member of a struct, or for the alternative that a variant holds. It is
+/// not called for Unrecognized, which has no content.
 template <class T, class Visit>
 void for_each_part(T& value, const Layout& layout, const Visit& visit) {
   if constexpr (kIs<std::remove_const_t<T>, std::variant>) {
-    std::visit([&](auto& held) { visit(held, layout.parts[value.index()]); }, value);
+    std::visit(
+        [&]<class Held>([[maybe_unused]] Held& held) {
+          if constexpr (!std::is_same_v<std::remove_const_t<Held>, Unrecognized>) {
+            visit(held, layout.parts[value.index()]);
+          }
+        },
+        value);
   } else {
     with_members(value, [&](auto&... members) {
       [[maybe_unused]] const Layout* part = layout.parts.data();

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Small helpers for parsing text that people type. None depends on the locale.
+
 #include <algorithm>
 #include <charconv>
 #include <concepts>
@@ -8,7 +10,6 @@
 #include <string_view>
 #include <vector>
 
-/// The small steps of reading what people type. None depends on the locale.
 namespace khazana::schema {
 
 [[nodiscard]] inline std::string lower_case(std::string_view text) {
@@ -21,7 +22,7 @@ namespace khazana::schema {
   return lower;
 }
 
-/// Nothing unless `text` is all digits, and fits.
+/// Returns nothing unless `text` consists of digits and the number fits.
 template <std::unsigned_integral Number>
 [[nodiscard]] std::optional<Number> parse_digits(std::string_view text, int base = 10) {
   Number number = 0;
@@ -30,7 +31,7 @@ template <std::unsigned_integral Number>
   return error == std::errc{} && stop == end ? std::optional(number) : std::nullopt;
 }
 
-/// What lies between separators, empty parts included. The views point into `text`.
+/// The parts between separators, including empty ones. The views point into `text`.
 [[nodiscard]] inline std::vector<std::string_view> split(std::string_view text, char separator) {
   std::vector<std::string_view> parts;
   for (std::size_t begin = 0; begin <= text.size();) {

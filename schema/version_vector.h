@@ -1,5 +1,7 @@
 #pragma once
 
+/// Version vectors, which summarize the tentative updates that a copy has seen.
+
 #include <algorithm>
 #include <cstdint>
 #include <map>
@@ -9,7 +11,8 @@
 
 namespace khazana::schema {
 
-/// The highest sequence number seen from each origin. An origin's updates travel in order, so it stands for them all.
+/// The highest sequence number seen from each origin. An origin's updates are delivered in order, so one number covers
+/// all the earlier ones.
 class VersionVector {
  public:
   VersionVector() = default;
@@ -24,7 +27,7 @@ class VersionVector {
     return found == highest_.end() ? 0 : found->second;
   }
 
-  /// Never true of an update that has no sequence number.
+  /// Always false for an update that has no sequence number.
   [[nodiscard]] bool covers(UpdateId id) const { return id.sequence != 0 && id.sequence <= highest(id.origin); }
 
   void add(UpdateId id) {
@@ -33,7 +36,7 @@ class VersionVector {
     }
   }
 
-  /// Forgets the origins of which `other` knows as much.
+  /// Removes the origins for which `other` has seen at least as much.
   void subtract(const VersionVector& other) {
     std::erase_if(highest_, [&](const auto& entry) { return other.covers({entry.first, entry.second}); });
   }

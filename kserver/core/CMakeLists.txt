@@ -1,7 +1,6 @@
 add_library(khazana_core STATIC
   runtime/outbox.cpp
   runtime/scheduler.cpp
-  runtime/write_errors.cpp
   storage/bodies.cpp
   storage/cache.cpp
   storage/commit_log.cpp

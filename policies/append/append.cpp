@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "policies/optimistic.h"
+#include "schema/write_errors.h"
 
 namespace khazana::policies {
 namespace {
@@ -15,7 +16,7 @@ class AppendPolicy final : public OptimisticPolicy {
   Status permits(const Update& update) override {
     for (const Edit& edit : update.edits) {
       if (edit.kind != EditKind::append && edit.kind != EditKind::describe) {
-        return fail(ErrorCode::conflict, Reason::forbidden_by_policy, "not written: policy=append takes only appends");
+        return not_written(ErrorCode::conflict, Reason::forbidden_by_policy, "policy=append takes only appends");
       }
     }
     return {};

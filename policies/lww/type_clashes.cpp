@@ -4,6 +4,8 @@
 #include <set>
 #include <string>
 
+#include "schema/write_errors.h"
+
 namespace khazana::policies {
 namespace {
 
@@ -60,8 +62,7 @@ Status settle_type_clashes(const Update& update, const Unseen& unseen, Ordering&
         ordering.rewrite({}, "");  // It only makes the name. What is written there comes later, and is kept.
         return {};
       }
-      return fail(ErrorCode::conflict, Reason::concurrent_change,
-                  "not written: " + in_quotes(name) + " has become a folder");
+      return not_written(ErrorCode::conflict, Reason::concurrent_change, in_quotes(name) + " has become a folder");
     }
     if (info && info->metadata.type != type && !shape.replaced.contains(name) && unseen.has_changed(name, *info)) {
       ordering.keep_whole(name, "another type of thing was made under its name");

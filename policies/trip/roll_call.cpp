@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "schema/require.h"
+#include "schema/write_errors.h"
 
 namespace khazana::policies::trip {
 namespace {
@@ -170,10 +171,10 @@ std::optional<Time> RollCall::advance_at_home() {
     } else if (now >= patience) {
       const auto seconds =
           std::chrono::ceil<std::chrono::seconds>(clear_at_ > now ? clear_at_ - now : site_.attributes().delta);
-      site_.answer(ticket, fail(ErrorCode::unavailable, Reason::home_unreachable,
-                                fmt::format("not written: a copy that cannot be reached may serve policy=trip for {}s "
-                                            "more; try again then, or lower delta first",
-                                            seconds.count())));
+      site_.answer(ticket, not_written(ErrorCode::unavailable, Reason::home_unreachable,
+                                       fmt::format("a copy that cannot be reached may serve policy=trip for {}s "
+                                                   "more; try again then, or lower delta first",
+                                                   seconds.count())));
     } else {
       keep_earliest(next, roll_ ? patience : std::min(patience, next_call_));
     }

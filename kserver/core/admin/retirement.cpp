@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "kserver/core/cluster/holdings.h"
+#include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {
@@ -115,7 +116,7 @@ Task<> Retirement::ask(ServerId server, bool force, Deadline& deadline) {
       co_return fail(ErrorCode::conflict, Reason::in_use, "not retired: " + printable(objection->second));
     }
     if (context_.now() >= deadline.at()) {
-      co_return fail(ErrorCode::unknown, "outcome unknown: it was asked, and has not answered");
+      co_return outcome_unknown(Reason::timed_out, "it was asked, and has not answered");
     }
     co_await sleep_until(context_.scheduler, context_.now() + kRetirementPoll);
   }

@@ -6,6 +6,7 @@
 
 #include "khazana/limits.h"
 #include "kserver/core/region/copy.h"
+#include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {
@@ -18,12 +19,14 @@ Status check_condition(Copy& copy, const Condition& condition) {
   if (version == condition.version) {
     return {};
   }
-  if (condition.version.number == 0 || version.number == 0) {
-    return fail(ErrorCode::conflict, version.number == 0 ? Reason::missing : Reason::exists,
-                version.number == 0 ? "not written: it no longer exists" : "it already exists");
+  if (version.number == 0) {
+    return not_written(ErrorCode::conflict, Reason::missing, "it no longer exists");
   }
-  return fail(ErrorCode::conflict, Reason::version_differs,
-              fmt::format("not written: its version is {}, not {}", to_string(version), to_string(condition.version)));
+  if (condition.version.number == 0) {
+    return fail(ErrorCode::conflict, Reason::exists, "it already exists");
+  }
+  return not_written(ErrorCode::conflict, Reason::version_differs,
+                     fmt::format("its version is {}, not {}", to_string(version), to_string(condition.version)));
 }
 
 bool is_unchanged(Copy& copy, const Guard& guard, std::uint64_t base) {
@@ -87,8 +90,8 @@ Status check_preconditions(Copy& copy, const Update& update) {
   if (update.base != copy.log.version() &&
       (!std::ranges::all_of(update.guards, holds) ||
        (has_outlived_its_policy(copy, update) && std::ranges::any_of(update.edits, overwrites_unseen)))) {
-    return fail(ErrorCode::unavailable, Reason::concurrent_change,
-                "not written: another session changed what this one had read; try again");
+    return not_written(ErrorCode::unavailable, Reason::concurrent_change,
+                       "another session changed what this one had read", Advice::try_again);
   }
   return {};
 }

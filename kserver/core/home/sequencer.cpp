@@ -10,6 +10,7 @@
 #include "kserver/core/replication/salvage.h"
 #include "kserver/core/storage/conflicts.h"
 #include "kserver/core/storage/lineage.h"
+#include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {
@@ -138,8 +139,8 @@ Result<Version> apply(Copy& copy, const Proposal& proposal) {
     return copy.log.version();
   }
   if (has_nowhere_to_apply(copy.content, update)) {
-    return fail(ErrorCode::conflict, Reason::concurrent_change,
-                "not written: it was replaced or removed while it was being written");
+    return not_written(ErrorCode::conflict, Reason::concurrent_change,
+                       "it was replaced or removed while it was being written");
   }
   HomeOrdering ordering(copy, proposal);
   const Status allowed =
@@ -214,8 +215,7 @@ Result<Version> commit_request(Copy& copy, const Proposal& proposal, bool resent
     // A base that this history lacks is the lost home's, whatever its number.
     const bool is_doubted = update.retried || !copy.log.contains(update.base);
     if (copy.context.dedup.may_be_in_gap(copy.kid, is_doubted ? 0 : update.base.number)) {
-      return fail(ErrorCode::unknown, Reason::home_unreachable,
-                  "outcome unknown: it may have reached the home that was replaced");
+      return outcome_unknown(Reason::home_unreachable, "it may have reached the home that was replaced");
     }
   }
   Result<Version> result = [&]() -> Result<Version> {

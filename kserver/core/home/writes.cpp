@@ -12,9 +12,9 @@
 #include "kserver/core/region/regions.h"
 #include "kserver/core/replication/salvage.h"
 #include "kserver/core/runtime/on_exit.h"
-#include "kserver/core/runtime/write_errors.h"
 #include "kserver/core/transfer/payload_transfer.h"
 #include "schema/path.h"
+#include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {
@@ -108,11 +108,12 @@ Task<Version> Writes::take_request(ServerId child, peer::Submit submit, Deadline
   Result<Payload> payload =
       co_await receive_payload(copy_, child, submit.update, std::move(submit.payload), deadline).attempt();
   if (!payload) {
-    const ErrorCode code = payload.error().code == ErrorCode::failed ? ErrorCode::failed : ErrorCode::unavailable;
-    co_return undecided({code, payload.error().message}, submit.resent);
+    Error& error = payload.error();
+    error.code = error.code == ErrorCode::failed ? ErrorCode::failed : ErrorCode::unavailable;
+    co_return undecided(error, submit.resent);
   }
   Flight flight{{std::move(submit.update), std::move(*payload)},
-                {.from = child, .voucher = copy_.host.serial_of(submit.voucher), .for_home = true},
+                {.from = child, .voucher = copy_.host.serial_of(submit.fencing_token), .for_home = true},
                 {submit.resent, submit.inquiry},
                 ++last_serial_};
   co_return co_await deliver(std::move(flight), Permit(), std::move(turn), deadline).attempt();
@@ -171,8 +172,8 @@ Result<Version> Writes::store_own(Proposal proposal, Permit permit) {
     return outcome->applied ? Result<Version>(outcome->version) : never_applied();
   }
   if (copy_.tentative.entries().size() >= limits::kTentativeUpdates) {
-    return fail(ErrorCode::unavailable, Reason::limit_reached,
-                fmt::format("not written: {} updates already wait for its home", limits::kTentativeUpdates));
+    return not_written(ErrorCode::unavailable, Reason::limit_reached,
+                       fmt::format("{} updates already wait for its home", limits::kTentativeUpdates));
   }
   copy_.context.dedup.remember(copy_.kid, update, Version{});
   update.policy = copy_.attributes().policy;
@@ -222,7 +223,7 @@ Task<std::optional<Result<Version>>> Writes::forward(Flight& flight, const Permi
   if (copy_.is_home()) {
     co_return std::optional<Result<Version>>();
   }
-  std::optional<peer::Voucher> voucher = copy_.host.vouch(permit);
+  std::optional<peer::FencingToken> voucher = copy_.host.vouch(permit);
   for (;;) {
     const std::optional<Result<Version>> outcome = co_await submit(flight, voucher, deadline);
     const ErrorCode code = outcome && !*outcome ? outcome->error().code : ErrorCode::ok;
@@ -234,7 +235,7 @@ Task<std::optional<Result<Version>>> Writes::forward(Flight& flight, const Permi
       co_return outcome;
     }
     // The voucher may only have gone out of date on its way, and then the write keeps its turn.
-    const std::optional<peer::Voucher> refused = std::exchange(voucher, copy_.host.vouch(permit));
+    const std::optional<peer::FencingToken> refused = std::exchange(voucher, copy_.host.vouch(permit));
     if (!voucher || voucher == refused) {
       copy_.policy().on_decided(permit.ticket());
       co_return flight.passage.from == ServerId::none ? std::optional<Result<Version>>() : outcome;
@@ -242,7 +243,7 @@ Task<std::optional<Result<Version>>> Writes::forward(Flight& flight, const Permi
   }
 }
 
-Task<std::optional<Result<Version>>> Writes::submit(Flight& flight, std::optional<peer::Voucher> voucher,
+Task<std::optional<Result<Version>>> Writes::submit(Flight& flight, std::optional<peer::FencingToken> voucher,
                                                     Deadline& deadline) {
   Result<Bytes> payload = inline_payload(copy_, flight.proposal.payload);
   if (!payload) {

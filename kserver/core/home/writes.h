@@ -80,7 +80,7 @@ class Writes {
   /// Gives its outcome, or nothing if it must pass the policy again.
   [[nodiscard]] Task<std::optional<Result<Version>>> forward(Flight& flight, const Permit& permit, Deadline& deadline);
   /// Sends it once. Gives nothing if the edge ends first.
-  [[nodiscard]] Task<std::optional<Result<Version>>> submit(Flight& flight, std::optional<peer::Voucher> voucher,
+  [[nodiscard]] Task<std::optional<Result<Version>>> submit(Flight& flight, std::optional<peer::FencingToken> voucher,
                                                             Deadline& deadline);
   [[nodiscard]] Task<> wait_at_gate(const Flight& flight, Deadline& deadline);
   [[nodiscard]] bool can_forward();

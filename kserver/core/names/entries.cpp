@@ -1,8 +1,7 @@
 #include "kserver/core/names/entries.h"
 
 #include <utility>
-
-#include "kserver/core/runtime/write_errors.h"
+#include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {

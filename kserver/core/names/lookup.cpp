@@ -20,6 +20,7 @@ Status about_directory(const Copy& directory, Status status) {
     const std::string& name = directory.log.metadata().place.name;
     status.error().message =
         fmt::format("directory {}: {}", in_quotes(name.empty() ? "/" : name), status.error().message);
+    status.error().cause.clear();
   }
   return status;
 }

@@ -9,8 +9,8 @@
 
 #include "kserver/core/home/preconditions.h"
 #include "kserver/core/names/relocation.h"
-#include "kserver/core/runtime/write_errors.h"
 #include "schema/require.h"
+#include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {
@@ -35,8 +35,8 @@ Settings inherited_from(const Found& where, RegionKind kind) {
 }
 
 tl::unexpected<Error> name_is_busy() {
-  return fail(ErrorCode::unavailable, Reason::concurrent_change,
-              "not written: others kept changing the same names; try again");
+  return not_written(ErrorCode::unavailable, Reason::concurrent_change, "others kept changing the same names",
+                     Advice::try_again);
 }
 
 Task<> then_leave(Task<> work, FifoLock::Slot& turn) {
@@ -119,8 +119,7 @@ Task<bool> Names::create_next(const Found& missing, const Creation& creation, Ki
   const bool is_last = missing.names.size() == 1;
   const CopyRef earlier = is_last ? regions_.find(kid) : nullptr;
   if (earlier && !is_named(*earlier, missing.directory->kid, missing.names.front())) {
-    co_return fail(ErrorCode::unknown, Reason::concurrent_change,
-                   "outcome unknown: its directory was replaced while it was being made");
+    co_return outcome_unknown(Reason::concurrent_change, "its directory was replaced while it was being made");
   }
   if (!context_.disk.has_room(kRegionOverheadBytes)) {
     co_return disk_full();

@@ -3,8 +3,7 @@
 #include <algorithm>
 #include <utility>
 #include <vector>
-
-#include "kserver/core/runtime/write_errors.h"
+#include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {

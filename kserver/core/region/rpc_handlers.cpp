@@ -1,5 +1,7 @@
 #include "kserver/core/region/rpc_handlers.h"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <iterator>
 #include <list>
@@ -70,6 +72,11 @@ class Answering {
     co_return std::move(subtree);
   }
 
+  Task<Body> operator()(const Unrecognized& /*request*/) {
+    co_return fail(ErrorCode::invalid, Reason::unsupported,
+                   fmt::format("{} does not support that request; upgrade it", printable(copy_.context.identity.name)));
+  }
+
   template <class AboutConflicts>
   Task<Body> operator()(const AboutConflicts& question) {
     return ask_about_conflicts(copy_, question, deadline_);
@@ -85,7 +92,8 @@ class Answering {
 bool may_ask(const Copy& copy, ServerId from, const peer::RpcRequest::Body& question) {
   const auto* visit = std::get_if<peer::Survey>(&question);
   const bool downward = (visit != nullptr && visit->downward) || std::holds_alternative<peer::FetchSpare>(question);
-  return std::holds_alternative<peer::FetchPayload>(question) || downward == (from == copy.tree.parent());
+  return std::holds_alternative<peer::FetchPayload>(question) || std::holds_alternative<Unrecognized>(question) ||
+         downward == (from == copy.tree.parent());
 }
 
 Result<Body> answer_at_home(Copy& copy, const peer::RpcRequest::Body& question) {

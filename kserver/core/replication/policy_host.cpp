@@ -112,12 +112,12 @@ Task<Admitted> PolicyHost::pass(const Update& update, policies::Passage passage,
   }
 }
 
-std::optional<peer::Voucher> PolicyHost::vouch(const Permit& permit) {
+std::optional<peer::FencingToken> PolicyHost::vouch(const Permit& permit) {
   const std::uint64_t serial = policy_->vouch(permit.ticket());
-  return serial != 0 ? std::optional(peer::Voucher{copy_.log.metadata().settings_commit, serial}) : std::nullopt;
+  return serial != 0 ? std::optional(peer::FencingToken{copy_.log.metadata().settings_commit, serial}) : std::nullopt;
 }
 
-std::uint64_t PolicyHost::serial_of(const std::optional<peer::Voucher>& voucher) const {
+std::uint64_t PolicyHost::serial_of(const std::optional<peer::FencingToken>& voucher) const {
   return voucher && voucher->settings_commit == copy_.log.metadata().settings_commit ? voucher->serial : 0;
 }
 

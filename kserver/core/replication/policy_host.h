@@ -64,9 +64,9 @@ class PolicyHost final : public policies::Site {
   /// `update` must last until this ends. `session` is released as soon as the policy has seen it.
   [[nodiscard]] Task<Admitted> pass(const Update& update, policies::Passage passage, Permit session, Time deadline);
   /// For an update that has passed, at the moment when it is sent. See Policy::vouch.
-  [[nodiscard]] std::optional<peer::Voucher> vouch(const Permit& permit);
+  [[nodiscard]] std::optional<peer::FencingToken> vouch(const Permit& permit);
   /// A child's voucher as the policy here is to see it.
-  [[nodiscard]] std::uint64_t serial_of(const std::optional<peer::Voucher>& voucher) const;
+  [[nodiscard]] std::uint64_t serial_of(const std::optional<peer::FencingToken>& voucher) const;
   void release(policies::Ticket ticket);
   /// Has all who wait for the policy start again.
   void ask_again();

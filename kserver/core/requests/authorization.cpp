@@ -11,6 +11,7 @@
 #include "khazana/limits.h"
 #include "kserver/core/names/lookup.h"
 #include "schema/path.h"
+#include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {
@@ -48,6 +49,7 @@ Needs needs_of(const request::Evict& evict) { return {{&evict.target}, true}; }
 Needs needs_of(const request::Inspect& /*of_the_server*/) { return {.cluster_key = true}; }
 Needs needs_of(const request::Backup& /*of_the_server*/) { return {.cluster_key = true}; }
 Needs needs_of(const request::Rehome& /*of_the_server*/) { return {.cluster_key = true}; }
+Needs needs_of(const Unrecognized& /*always_refused*/) { return {}; }
 Needs needs_of(const request::Retire& /*of_the_server*/) { return {.cluster_key = true}; }
 
 bool has_prefix(const Permissions& access) { return access.prefix.find_first_not_of('/') != std::string::npos; }
@@ -101,7 +103,7 @@ Task<> check_target(Regions& regions, const Permissions& access, const Target& t
       // The lookup may have brought the news of where to.
       const std::string path = co_await path_of(regions, access, target.start, deadline);
       co_await check_within(access, join_names(path, target.path));
-      co_return fail(ErrorCode::unavailable, Reason::concurrent_change, "it was moved at the same time; try again");
+      co_return try_again(Reason::concurrent_change, "it was moved at the same time");
     }
   }
   if (whole_region) {

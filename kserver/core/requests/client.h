@@ -106,5 +106,6 @@ using Served = Task<Reply::Body>;
 [[nodiscard]] Served serve(Call& call, request::Inspect& inspect);
 [[nodiscard]] Served serve(Call& call, request::Backup& backup);
 [[nodiscard]] Served serve(Call& call, request::Retire& retire);
+[[nodiscard]] Served serve(Call& call, Unrecognized& request);
 
 }  // namespace khazana::core

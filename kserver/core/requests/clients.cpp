@@ -9,7 +9,7 @@
 #include "khazana/limits.h"
 #include "kserver/core/requests/authorization.h"
 #include "kserver/core/requests/request_meters.h"
-#include "kserver/core/runtime/write_errors.h"
+#include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {

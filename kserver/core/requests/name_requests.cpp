@@ -5,6 +5,7 @@
 #include "kserver/core/requests/client.h"
 #include "kserver/core/requests/configure.h"
 #include "schema/path.h"
+#include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {
@@ -90,8 +91,8 @@ Task<> remove_target(Call& call, const request::Remove& remove, FifoLock::Slot& 
     const bool only_if_empty = kind == RegionKind::directory || (kind == RegionKind::bundle && !remove.with_objects);
     const Found confirmed = co_await look_up(call.regions, remove.target, Purpose::rename, call.deadline);
     if (confirmed.copy && confirmed.copy != found.copy) {
-      co_return fail(ErrorCode::unavailable, Reason::concurrent_change,
-                     "not written: it was replaced at the same time; try again");
+      co_return not_written(ErrorCode::unavailable, Reason::concurrent_change, "it was replaced at the same time",
+                            Advice::try_again);
     }
     co_return co_await call.names.remove(confirmed, only_if_empty, call.requester(), turn, call.deadline).attempt();
   }

@@ -9,7 +9,7 @@
 #include "kserver/core/requests/configure.h"
 #include "kserver/core/requests/following.h"
 #include "kserver/core/runtime/on_exit.h"
-#include "kserver/core/runtime/write_errors.h"
+#include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {

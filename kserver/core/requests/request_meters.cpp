@@ -10,7 +10,7 @@ namespace {
 constexpr std::array kOperations{
     "create", "remove", "move",   "stat",  "get",    "put",    "open",           "read",          "list",
     "write",  "close",  "abort",  "attr",  "sync",   "tree",   "list_conflicts", "read_conflict", "drop_conflict",
-    "follow", "snoop",  "status", "evict", "backup", "rehome", "retire"};
+    "follow", "snoop",  "status", "evict", "backup", "rehome", "retire",         "unsupported"};
 static_assert(kOperations.size() == std::variant_size_v<Request::Body>);
 
 bool asks_for_bytes(const Request::Body& body) {

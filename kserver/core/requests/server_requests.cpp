@@ -1,7 +1,11 @@
+#include <fmt/core.h>
+
 #include <utility>
 
 #include "kserver/core/admin/statistics.h"
 #include "kserver/core/requests/client.h"
+#include "schema/features.h"
+#include "schema/write_errors.h"
 
 namespace khazana::core {
 
@@ -36,6 +40,15 @@ Served serve(Call& call, request::Backup& backup) {
 Served serve(Call& call, request::Retire& retire) {
   const Status retired = co_await call.retirement.retire(retire.server, retire.force, call.deadline).attempt();
   co_return retired ? Result<Reply::Body>(reply::Done{}) : fail(doubted(call, retired.error()));
+}
+
+Served serve(Call& call, Unrecognized& /*request*/) {
+  const Error error{.code = ErrorCode::invalid,
+                    .message = fmt::format("this server, of version {}, does not support that request; upgrade it",
+                                           software_version()),
+                    .reason = Reason::unsupported};
+  // The first try may have reached a server that did support it.
+  co_return fail(call.request.retry ? as_unknown(error, "a connection broke, and now: ") : error);
 }
 
 }  // namespace khazana::core

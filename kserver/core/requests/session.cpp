@@ -5,6 +5,7 @@
 
 #include "kserver/core/names/listing.h"
 #include "schema/path.h"
+#include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {
@@ -149,8 +150,7 @@ Task<std::string> Session::reach(std::string_view relative, Range range, bool be
   if (const Reading now = found_.copy->reading(); is_outdated_in(scope, now)) {
     // The present state will do as the snapshot, if all that was read so far is still so in it.
     if (std::ranges::any_of(guards, [&](const Guard& each) { return is_outdated_in(each.scope, now); })) {
-      co_return fail(ErrorCode::unavailable, Reason::concurrent_change,
-                     "another session changed what this one had read; try again");
+      co_return try_again(Reason::concurrent_change, "another session changed what this one had read");
     }
     take_snapshot();
   }

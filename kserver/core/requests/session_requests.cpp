@@ -6,7 +6,7 @@
 #include "khazana/limits.h"
 #include "kserver/core/requests/client.h"
 #include "kserver/core/requests/configure.h"
-#include "kserver/core/runtime/write_errors.h"
+#include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {
@@ -14,7 +14,7 @@ namespace {
 using SessionRef = std::shared_ptr<OpenSession>;
 
 tl::unexpected<Error> session_ended() {
-  return fail(ErrorCode::unavailable, Reason::session_ended, "not written: the session has ended");
+  return not_written(ErrorCode::unavailable, Reason::session_ended, "the session has ended");
 }
 
 tl::unexpected<Error> not_a_file() { return fail(ErrorCode::conflict, Reason::wrong_type, "it is not a file"); }
@@ -126,7 +126,7 @@ Task<SessionRef> open_and_read(Call& call, const request::Open& request, reply::
 Task<reply::Written> create_with(Call& call, OpenSession& open, const Proposal& proposal, Found& instead) {
   const auto needs_something = [](const Condition& each) { return each.version.number != 0; };
   if (std::ranges::any_of(proposal.update.conditions, needs_something)) {
-    co_return fail(ErrorCode::conflict, Reason::missing, "not written: it does not exist");
+    co_return not_written(ErrorCode::conflict, Reason::missing, "it does not exist");
   }
   Result<Found> found =
       co_await call.names.create(open.target, *open.creation, call.new_kid(), proposal, call.deadline).attempt();
@@ -322,8 +322,7 @@ Served serve(Call& call, request::Read& read) {
   co_await wait_in_line(call, session, answering);
   if (!pieces && pieces.error().code == ErrorCode::not_found) {
     session.found().copy->refresher.seek(call.context().now());
-    co_return fail(ErrorCode::unavailable, Reason::version_gone,
-                   "it changed while a link was down, and the version being read is gone; try again");
+    co_return try_again(Reason::version_gone, "it changed while a link was down, and the version being read is gone");
   }
   data.bytes = concatenate(co_await std::move(pieces));
   co_return std::move(data);

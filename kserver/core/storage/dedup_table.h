@@ -9,6 +9,7 @@
 #include "kserver/core/storage/disk.h"
 #include "schema/peer_messages.h"
 #include "schema/records.h"
+#include "schema/write_errors.h"
 
 namespace khazana::core {
 
@@ -53,11 +54,10 @@ class DedupTable {
 
 /// The answers to a retry whose first try was refused, and to one whose path now leads elsewhere.
 [[nodiscard]] inline tl::unexpected<Error> never_applied() {
-  return fail(ErrorCode::unavailable, Reason::connection_lost, "not written: a connection broke; try again");
+  return not_written(ErrorCode::unavailable, Reason::connection_lost, "a connection broke", Advice::try_again);
 }
 [[nodiscard]] inline tl::unexpected<Error> name_has_changed() {
-  return fail(ErrorCode::unknown, Reason::connection_lost,
-              "outcome unknown: a connection broke, and its name has since changed");
+  return outcome_unknown(Reason::connection_lost, "a connection broke, and its name has since changed");
 }
 
 }  // namespace khazana::core

@@ -11,6 +11,7 @@
 #include "kserver/core/runtime/store.h"
 #include "kserver/core/storage/store_key.h"
 #include "schema/records.h"
+#include "schema/write_errors.h"
 
 namespace khazana::core {
 
@@ -101,10 +102,7 @@ class Disk {
 [[nodiscard]] bool is_sound_at_start(std::string_view key, std::string_view value);
 
 [[nodiscard]] inline tl::unexpected<Error> disk_full() {
-  return fail({.code = ErrorCode::unavailable,
-               .message = "not written: disk full",
-               .no_room = true,
-               .reason = Reason::disk_full});
+  return not_written(ErrorCode::unavailable, Reason::disk_full, "disk full");
 }
 
 }  // namespace khazana::core

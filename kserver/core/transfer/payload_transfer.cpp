@@ -6,6 +6,7 @@
 #include <set>
 #include "khazana/limits.h"
 #include "kserver/core/region/copy.h"
+#include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {
@@ -14,8 +15,7 @@ Task<Bytes> fetch_chunk(Copy& copy, ServerId sender, peer::FetchPayload request,
   Transfer transfer{request.range.length(), kAhead};
   std::optional<peer::RpcReply::Body> answer = co_await copy.rpc.ask(sender, request, deadline, &transfer);
   if (!answer) {
-    co_return fail(ErrorCode::unavailable, Reason::connection_lost,
-                   "not written: a link broke while it was being sent");
+    co_return not_written(ErrorCode::unavailable, Reason::connection_lost, "a link broke while it was being sent");
   }
   peer::Chunk chunk = co_await RpcClient::expect<peer::Chunk>(std::move(*answer));
   if (chunk.bytes.size() != request.range.length()) {

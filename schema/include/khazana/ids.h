@@ -1,5 +1,7 @@
 #pragma once
 
+/// The identifiers of regions and versions, and their text forms.
+
 #include <compare>
 #include <cstdint>
 #include <string>
@@ -9,7 +11,7 @@
 
 namespace khazana {
 
-/// A region's id. It is never reused and holds no address. All zeros names no region.
+/// A region's id. It is never reused, and says nothing about where the region is stored. All zeros means no region.
 struct Kid {
   std::uint64_t high = 0;
   std::uint64_t low = 0;
@@ -18,9 +20,9 @@ struct Kid {
   friend auto operator<=>(const Kid&, const Kid&) = default;
 };
 
-/// A point in a region's history. Commit numbers start at 1 and run on across epochs; 0 is "nothing yet".
+/// A point in a region's history. Commit numbers start at 1 and continue across epochs. Number 0 means no commit yet.
 struct Version {
-  std::uint32_t epoch = 0;     ///< Counts the starts of the home in which it committed to this region.
+  std::uint32_t epoch = 0;     ///< Increases with the home's first commit to this region after each start.
   std::uint32_t epoch_id = 0;  ///< Random, so that two histories that fork never share an epoch.
   std::uint64_t number = 0;
 
@@ -29,7 +31,7 @@ struct Version {
 
 /// 32 hexadecimal digits.
 [[nodiscard]] std::string to_string(Kid kid);
-/// Takes either letter case, with or without "kid:" in front.
+/// Accepts either letter case, with or without "kid:" in front.
 [[nodiscard]] Result<Kid> parse_kid(std::string_view text);
 
 /// "EPOCH-ID.NUMBER", with ID as eight hexadecimal digits: "3-09f2c41b.127".

@@ -1,9 +1,10 @@
 #pragma once
 
+/// Every limit that a user can run into. Input that exceeds one is refused with a message that names the limit.
+
 #include <chrono>
 #include <cstdint>
 
-/// Every limit that a user can meet. Input past one is refused with a message that names it.
 namespace khazana::limits {
 
 inline constexpr std::uint64_t kKiB = 1024;
@@ -33,10 +34,10 @@ inline constexpr std::uint64_t kTentativeUpdates = 100'000;
 inline constexpr std::uint64_t kAttributes = 64;
 /// Objects and folders of one bundle that a copy pins one by one.
 inline constexpr std::uint64_t kPinnedObjects = 65'536;
-/// Backups that one server gives at a time.
+/// Backups that one server can stream at a time.
 inline constexpr std::uint64_t kBackups = 4;
 inline constexpr std::uint64_t kFrameBytes = 64 * kMiB;
-/// For this long after a write was first sent, a retry is answered and not repeated.
+/// For this long after a write was first sent, a retry gets the original outcome and is not applied again.
 inline constexpr std::chrono::minutes kOutcomeMemory{10};
 
 }  // namespace khazana::limits

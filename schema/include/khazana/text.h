@@ -1,5 +1,7 @@
 #pragma once
 
+/// Parses and formats durations, sizes and names in the forms that people type and read.
+
 #include <chrono>
 #include <cstdint>
 #include <string>
@@ -7,7 +9,6 @@
 
 #include "khazana/result.h"
 
-/// Times, sizes and names as people type and read them.
 namespace khazana {
 
 using Duration = std::chrono::microseconds;

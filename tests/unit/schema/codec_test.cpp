@@ -188,7 +188,7 @@ TEST_CASE("a damaged message is refused or read, whichever bit is wrong and wher
 TEST_CASE("stored records keep their bytes") {
   CHECK(record::encode(record::Count{7}) == words({0x0000'0001'0000'0000, 7}));
   const Bytes peer = record::encode(PeerInfo{.id = ServerId{3}, .name = "a", .starts = 2});
-  CHECK(peer == words({0x0002'0003'0000'0000, 3, 2, 0, 0x0000'000a'0000'0005, 0, 'a'}));
+  CHECK(peer == words({0x0003'0003'0000'0000, 3, 2, 0, 0x0000'000a'0000'0009, 0, 0, 'a'}));
   const Bytes with_a_field_less = words({0x0002'0002'0000'0000, 3, 2, 0x0000'000a'0000'0005, 0, 'a'});
   CHECK(record::encode(record::decode<PeerInfo>(with_a_field_less).value()) == peer);
 }

@@ -27,9 +27,14 @@ Result<std::optional<Message>> first_of(std::string_view stream) {
 }
 
 // A server must be able to read any release's hello, if only to refuse it.
-TEST_CASE("a hello keeps its bytes") {
-  CHECK(frame_of(ClientHello{.protocol = 1, .client = ClientId{0xabcd}}) ==
-        Bytes("KHZN\x28\0\0\0", 8) + words({0x0001'0001'0000'0000, 0, 0x0000'0002'0000'0000, 1, 0xabcd}));
+TEST_CASE("a hello only gains fields") {
+  const Bytes released =
+      Bytes("KHZN\x28\0\0\0", 8) + words({0x0001'0001'0000'0000, 0, 0x0000'0002'0000'0000, 1, 0xabcd});
+  const Bytes current =
+      Bytes("KHZN\x38\0\0\0", 8) + words({0x0001'0001'0000'0000, 0, 0x0002'0002'0000'0000, 1, 0xabcd, 0, 0});
+
+  CHECK(frame_of(ClientHello{.protocol = 1, .client = ClientId{0xabcd}}) == current);
+  CHECK(frame_of(first_of(released).value().value()) == current);
 }
 
 TEST_CASE("messages come out whole and in order, however the stream is cut") {

@@ -45,7 +45,7 @@ class Samples {
     } else if constexpr (codec::kIs<T, std::optional>) {
       fill(value.emplace());
     } else if constexpr (codec::kIs<T, std::variant>) {
-      fill_variant(value, std::make_index_sequence<std::variant_size_v<T>>{});
+      fill_variant(value, std::make_index_sequence<kKnownKinds<T>>{});
     } else {
       codec::with_members(value, [&, this](auto&... members) { (this->fill(members), ...); });
     }
