@@ -15,7 +15,7 @@
 #include "kserver/net/log.h"
 #include "kserver/net/service.h"
 #include "kserver/store/check.h"
-#include "kserver/store/page_file.h"
+#include "kserver/store/pages/page_file.h"
 
 namespace khazana::server {
 namespace {

@@ -1,9 +1,11 @@
 pkg_check_modules(lmdb REQUIRED IMPORTED_TARGET GLOBAL lmdb)
 
 add_library(khazana_store STATIC
-  batch.cpp check.cpp checksum_tree.cpp cursor.cpp data_folder.cpp database.cpp disk_store.cpp file.cpp
-  frozen_stores.cpp journal.cpp overlay.cpp page.cpp page_file.cpp reserve.cpp restore.cpp superblock.cpp
-  verification.cpp watermark.cpp writer.cpp)
+  base/batch.cpp base/file.cpp
+  pages/checksum_tree.cpp pages/cursor.cpp pages/page.cpp pages/page_file.cpp pages/superblock.cpp pages/verification.cpp
+  database/database.cpp database/store_snapshots.cpp
+  folder/data_folder.cpp folder/journal.cpp folder/reserve.cpp folder/restore.cpp folder/watermark.cpp
+  check.cpp disk_store.cpp overlay.cpp writer.cpp)
 target_link_libraries(khazana_store
   PUBLIC khazana_schema khazana_transport PkgConfig::lmdb Threads::Threads
   PRIVATE khazana_core PkgConfig::xxhash fmt::fmt)

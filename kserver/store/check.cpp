@@ -5,17 +5,17 @@
 
 #include "kserver/core/backup/scrub.h"
 #include "kserver/core/storage/disk.h"
-#include "kserver/store/cursor.h"
-#include "kserver/store/data_folder.h"
-#include "kserver/store/journal.h"
-#include "kserver/store/restore.h"
-#include "kserver/store/verification.h"
-#include "kserver/store/watermark.h"
+#include "kserver/store/folder/data_folder.h"
+#include "kserver/store/folder/journal.h"
+#include "kserver/store/folder/restore.h"
+#include "kserver/store/folder/watermark.h"
+#include "kserver/store/pages/cursor.h"
+#include "kserver/store/pages/verification.h"
 
 namespace khazana::store {
 namespace {
 
-/// `lookup` is for naming what is damaged, and may be empty.
+/// `lookup` is used to find the paths of damaged objects. It may be empty.
 CheckReport scrub_all(const core::Scrub::Scan& scan, const core::Scrub::Scan& lookup) {
   CheckReport report;
   core::Scrub scrub;
@@ -46,10 +46,10 @@ CheckReport check_data(const DataFolder& folder) {
   const Superblock superblock = Superblock::read_newest(file);
   const Verification verification = verify_database(file, superblock, core::is_sound_at_start);
   Journal journal(folder.journal_path(), O_RDONLY);
-  const Batches unfolded{std::make_shared<const Batch>(journal.recover(superblock.required_lap(file)))};
+  const Batches journaled{std::make_shared<const Batch>(journal.recover(superblock.required_position(file)))};
   Watermark::check(folder, journal.end(), superblock.may_be_rolled_back);
 
-  const std::vector<const Change*> changes = coalesce(unfolded);
+  const std::vector<const Change*> changes = coalesce(journaled);
   const PageFile with_read_ahead(folder.path(), file.page_count() * file.page_bytes());
   Cursor cursor(with_read_ahead, verification.ranges);
   cursor.reset(verification.tree);
@@ -63,7 +63,7 @@ CheckReport check_data(const DataFolder& folder) {
     try {
       scan(begin, visit);
     } catch (const core::Damage&) {
-      // It is among the findings, and only costs one of them its name.
+      // This damage is already among the findings. The only effect here is that a finding is reported without a path.
     }
   };
   CheckReport report;

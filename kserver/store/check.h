@@ -1,5 +1,7 @@
 #pragma once
 
+/// `kserver --check`: verifies everything in a data folder or a backup, without starting a server.
+
 #include <cstdint>
 #include <filesystem>
 #include <string>
@@ -10,11 +12,11 @@ namespace khazana::store {
 struct CheckReport {
   std::uint64_t records = 0;
   std::uint64_t bytes = 0;
-  std::vector<std::string> damage;  ///< A line for each finding. None if all is sound.
+  std::vector<std::string> damage;  ///< One line for each finding. Empty if nothing is damaged.
 };
 
-/// Reads all of a stopped server's folder, or of a backup's, and changes nothing. Throws std::runtime_error if the
-/// folder is neither, or is in use.
+/// Reads a stopped server's folder, or a folder that holds a backup, and changes nothing. Throws std::runtime_error if
+/// the folder is neither of these, or is in use.
 [[nodiscard]] CheckReport check_folder(const std::filesystem::path& folder);
 
 }  // namespace khazana::store

@@ -10,7 +10,7 @@
 namespace khazana::store {
 namespace {
 
-/// How long other programs' use of the disk may go unnoticed. The reserve covers the gap.
+/// How long the disk's free space is cached. The reserve covers what other programs use in that time.
 constexpr std::chrono::milliseconds kAvailableLifetime{20};
 
 }  // namespace
@@ -22,7 +22,7 @@ DiskStore::DiskStore(const std::filesystem::path& folder, RecordCheck is_sound, 
       database_(folder, is_sound),
       writer_(folder_, database_, sizes, std::move(on_progress)),
       reader_(database_),
-      frozen_(database_),
+      snapshots_(database_),
       progress_(writer_.progress()) {}
 
 bool DiskStore::get(std::string_view key, const Visitor& visit) {
@@ -39,22 +39,9 @@ bool DiskStore::get(std::string_view key, const Visitor& visit) {
 }
 
 void DiskStore::scan(std::string_view begin, std::string_view end, const Visitor& visit) {
-  Cursor& cursor = reader_.cursor();
-  auto stored = cursor.seek(begin, end);
-  for (auto changed = overlay_.lower_bound(begin);; ++changed) {
-    const Change* change = changed != overlay_.end() && changed->change.key < end ? &changed->change : nullptr;
-    for (; stored && stored->key < (change != nullptr ? change->key : end); stored = cursor.next()) {
-      if (!visit(stored->key, stored->value)) {
-        return;
-      }
-    }
-    if (change == nullptr || (change->value && !visit(change->key, *change->value))) {
-      return;
-    }
-    if (stored && stored->key == change->key) {
-      stored = cursor.next();
-    }
-  }
+  auto entry = overlay_.lower_bound(begin);
+  const auto next_change = [&] { return entry == overlay_.end() ? nullptr : &(entry++)->change; };
+  reader_.cursor().scan(begin, end, next_change, visit);
 }
 
 void DiskStore::put(std::string_view key, std::string value) { add(key, std::move(value)); }
@@ -62,8 +49,8 @@ void DiskStore::put(std::string_view key, std::string value) { add(key, std::mov
 void DiskStore::erase(std::string_view key) { add(key, std::nullopt); }
 
 void DiskStore::add(std::string_view key, std::optional<std::string> value) {
-  require(!key.empty() && key.size() <= kMaxKeyBytes, "a key is empty or too long");
-  // Once it is in the journal, a change that cannot be folded would keep the server from ever starting.
+  require(!key.empty() && key.size() <= kMaxKeyBytes, "a key is neither empty nor too long");
+  // Check now: a change that is in the journal and cannot be checkpointed would keep the server from ever starting.
   if (!database_.damage().empty()) {
     reader_.cursor().verify_change(key, !value);
   }
@@ -74,54 +61,54 @@ BatchNumber DiskStore::seal() {
   const std::shared_ptr<const Batch> batch = overlay_.seal();
   sealed_memory_bytes_ += batch->memory_bytes();
   writer_.submit(batch);
-  // Where room is short, someone is probably erasing to make some.
+  // When space is short, an erasure is probably meant to free some, and only a checkpoint does that.
   if (batch->erases() && !fits(sizes_.headroom_bytes)) {
-    writer_.request_fold();
+    writer_.request_checkpoint();
   }
   return batch->number();
 }
 
 bool DiskStore::has_room(std::uint64_t bytes) {
-  // A write comes before a backup.
-  if (!frozen_.empty() && !fits(bytes) && progress_.space.pinned_bytes > bytes) {
-    frozen_.give_up_all();
+  // Writes take priority over backups.
+  if (!snapshots_.empty() && !fits(bytes) && progress_.space.retained_bytes > bytes) {
+    snapshots_.release_all();
   }
   if (fits(bytes)) {
     return true;
   }
-  writer_.request_fold();
+  writer_.request_checkpoint();
   return false;
 }
 
 bool DiskStore::fits(std::uint64_t bytes) {
-  const std::int64_t signed_room = unpromised_bytes();
+  const std::int64_t signed_room = spare_bytes();
   const auto room = static_cast<std::uint64_t>(signed_room);
-  // A body's chunks take a sixteenth more than its bytes.
+  // A body takes a sixteenth more space on disk than its size.
   return signed_room >= 0 && bytes <= room && bytes + bytes / 16 <= room;
 }
 
-std::int64_t DiskStore::unpromised_bytes() {
+std::int64_t DiskStore::spare_bytes() {
   if (const Clock::time_point now = Clock::now(); now >= available_until_) {
     available_bytes_ = folder_.available_bytes();
     available_until_ = now + kAvailableLifetime;
   }
   const Database::Space& space = progress_.space;
   const std::uint64_t free = std::min(available_bytes_, space.unmapped_bytes) + space.reusable_bytes +
-                             (frozen_.empty() ? space.pinned_bytes : 0);
-  const std::uint64_t promised = overlay_.disk_bytes() + sizes_.headroom_bytes + progress_.owed_bytes;
-  return static_cast<std::int64_t>(free) - static_cast<std::int64_t>(promised);
+                             (snapshots_.empty() ? space.retained_bytes : 0);
+  const std::uint64_t needed = overlay_.disk_bytes() + sizes_.headroom_bytes + progress_.missing_reserve_bytes;
+  return static_cast<std::int64_t>(free) - static_cast<std::int64_t>(needed);
 }
 
 core::DiskSpace DiskStore::space() {
   return {.data_bytes = progress_.space.data_bytes + overlay_.disk_bytes(),
-          .room_bytes = static_cast<std::uint64_t>(std::max<std::int64_t>(unpromised_bytes(), 0)) / 17 * 16,
+          .room_bytes = static_cast<std::uint64_t>(std::max<std::int64_t>(spare_bytes(), 0)) / 17 * 16,
           .capacity_bytes = folder_.capacity_bytes()};
 }
 
 std::vector<std::string> DiskStore::known_damage() {
   std::vector<std::string> lines;
-  if (const std::optional<std::string> displacement = folder_.displacement()) {
-    lines.push_back(*displacement + "; the next write stops this server, so take a backup now");
+  if (const std::optional<std::string> lost_file = folder_.describe_lost_file()) {
+    lines.push_back(*lost_file + "; the next write stops this server, so take a backup now");
   }
   if (const std::vector<Finding>& found = database_.damage(); !found.empty()) {
     const std::string others = found.size() > 1 ? fmt::format(" (and {} more)", found.size() - 1) : "";
@@ -132,14 +119,16 @@ std::vector<std::string> DiskStore::known_damage() {
 
 BatchNumber DiskStore::poll() {
   const Progress before = std::exchange(progress_, writer_.progress());
-  if (progress_.folded != before.folded) {
-    // The snapshot may be from before the fold, and so lack what the overlay is about to forget.
+  require(progress_.durable >= before.durable && progress_.checkpointed >= before.checkpointed,
+          "the writer never goes back");
+  if (progress_.checkpointed != before.checkpointed) {
+    // The reader's snapshot may predate the checkpoint, and so lack the batches that the overlay is about to drop.
     reader_.release();
-    overlay_.forget_through(progress_.folded);
+    overlay_.forget_through(progress_.checkpointed);
     available_until_ = {};
-    // Erasing asks for no room, and yet takes pages while a snapshot keeps the old ones.
-    if (!frozen_.empty() && !fits(0)) {
-      frozen_.give_up_all();
+    // Erasures do not call `has_room`, but they do use up pages while a snapshot retains the old ones.
+    if (!snapshots_.empty() && !fits(0)) {
+      snapshots_.release_all();
     }
   }
   return progress_.durable;
@@ -147,7 +136,7 @@ BatchNumber DiskStore::poll() {
 
 void DiskStore::close() {
   reader_.release();
-  frozen_.give_up_all();
+  snapshots_.release_all();
   writer_.close();
 }
 

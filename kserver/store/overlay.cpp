@@ -16,20 +16,21 @@ void Overlay::index(const Change& change) {
 }
 
 std::shared_ptr<const Batch> Overlay::seal() {
-  require(!open_.changes().empty(), "sealed an empty batch");
+  require(!open_.changes().empty(), "a sealed batch is not empty");
   sealed_disk_bytes_ += open_.disk_bytes();
   return sealed_.emplace_back(std::make_shared<const Batch>(std::exchange(open_, Batch(open_.number() + 1))));
 }
 
-void Overlay::forget_through(BatchNumber folded) {
-  require(folded < open_.number(), "folded a batch that was not sealed");
+void Overlay::forget_through(BatchNumber checkpointed) {
+  require(checkpointed < open_.number(), "only sealed batches are checkpointed");
   newest_.clear();
   nodes_.release();
   fingers_.fill(end());
-  while (!sealed_.empty() && sealed_.front()->number() <= folded) {
+  while (!sealed_.empty() && sealed_.front()->number() <= checkpointed) {
     sealed_disk_bytes_ -= sealed_.front()->disk_bytes();
     sealed_.pop_front();
   }
+  require(!sealed_.empty() || sealed_disk_bytes_ == 0, "the sum of sizes covers just the sealed batches");
   const auto index_all = [this](const Batch& batch) {
     for (const Change& change : batch.changes()) {
       index(change);

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The changes that the database does not hold yet, kept in memory so that reads can see them.
+
 #include <array>
 #include <deque>
 #include <memory>
@@ -7,14 +9,14 @@
 #include <set>
 #include <string_view>
 
-#include "kserver/store/batch.h"
+#include "kserver/store/base/batch.h"
 
 namespace khazana::store {
 
-/// The changes that the database does not hold yet, with the newest for each key at hand. Belongs to the core's thread.
+/// Holds the open batch and the sealed ones, and indexes the newest change of each key. Belongs to the core's thread.
 class Overlay {
  public:
-  /// Mutable, since a newer change of the same key takes the same place in the order.
+  /// The change is mutable because a newer change of the same key replaces it without affecting the order.
   struct Entry {
     mutable Change change;
   };
@@ -36,8 +38,8 @@ class Overlay {
   void add(std::string_view key, std::optional<std::string> value) { index(open_.add(key, std::move(value))); }
   /// Ends the open batch, which must not be empty.
   [[nodiscard]] std::shared_ptr<const Batch> seal();
-  /// Forgets the batches up to `folded`, which the database now holds.
-  void forget_through(BatchNumber folded);
+  /// Drops the batches up to and including `checkpointed`, which the database now holds.
+  void forget_through(BatchNumber checkpointed);
 
   /// Null if `key` has not changed.
   [[nodiscard]] const Change* find(std::string_view key);
@@ -46,7 +48,7 @@ class Overlay {
 
   [[nodiscard]] Batches sealed() const { return {sealed_.begin(), sealed_.end()}; }
 
-  /// What all of it will add to the database.
+  /// An estimate of how much all the batches will add to the database file.
   [[nodiscard]] std::uint64_t disk_bytes() const { return sealed_disk_bytes_ + open_.disk_bytes(); }
   [[nodiscard]] std::uint64_t open_memory_bytes() const { return open_.memory_bytes(); }
 
@@ -56,7 +58,8 @@ class Overlay {
 
   std::pmr::monotonic_buffer_resource nodes_;
   std::pmr::set<Entry, ByKey> newest_{&nodes_};
-  /// Where the last search for a key with each first byte ended. The next is mostly for that key or its neighbour.
+  /// For each first byte of a key, where the last search ended. The next search is usually for the same key or its
+  /// neighbour, and then needs no descent of the tree.
   std::array<Iterator, 256> fingers_;
   std::deque<std::shared_ptr<const Batch>> sealed_;
   std::uint64_t sealed_disk_bytes_ = 0;

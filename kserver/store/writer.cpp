@@ -6,20 +6,9 @@
 #include <utility>
 
 #include "kserver/core/runtime/on_exit.h"
+#include "schema/require.h"
 
 namespace khazana::store {
-
-void Writer::Pile::add(std::shared_ptr<const Batch> batch) {
-  memory_bytes += batch->memory_bytes();
-  changes += batch->changes().size();
-  batches.push_back(std::move(batch));
-}
-
-void Writer::Pile::add(const Pile& later) {
-  for (const auto& batch : later.batches) {
-    add(batch);
-  }
-}
 
 Writer::Writer(const DataFolder& folder, Database& database, const Sizes& sizes, std::function<void()> on_progress)
     : folder_(folder),
@@ -52,15 +41,16 @@ void Writer::stop() {
 void Writer::submit(std::shared_ptr<const Batch> batch) {
   {
     const std::lock_guard lock(mutex_);
+    require(!stopping_, "no batch is submitted after the writer is closed");
     queue_.push_back(std::move(batch));
   }
   wake_.notify_one();
 }
 
-void Writer::request_fold() {
+void Writer::request_checkpoint() {
   {
     const std::lock_guard lock(mutex_);
-    fold_requested_ = true;
+    checkpoint_requested_ = true;
   }
   wake_.notify_one();
 }
@@ -74,10 +64,11 @@ Progress Writer::progress() const {
 }
 
 void Writer::recover() {
-  // Even with nothing to replay: a new lap keeps the remains of a torn record from joining later ones.
-  unfolded_.add(std::make_shared<const Batch>(journal_.recover(database_.lap())));
+  // Checkpoint even if there is nothing to replay. That starts a new lap, so the remains of a torn record cannot be
+  // read as part of later records.
+  pending_.add(std::make_shared<const Batch>(journal_.recover(database_.position())));
   Watermark::check(folder_, journal_.end(), database_.may_be_rolled_back());
-  fold();
+  checkpoint();
   confirm_durable();
   published_ = done_;
 }
@@ -89,8 +80,9 @@ void Writer::run() {
       last = job.last;
       perform(job);
       publish(nullptr);
-      if (!background_.outcome.valid() && (unfolded_.memory_bytes > sizes_.unfolded_bytes || journal_.is_half_full())) {
-        start_background_fold();
+      if (!background_.outcome.valid() &&
+          (pending_.memory_bytes > sizes_.checkpoint_bytes || journal_.is_half_full())) {
+        start_background_checkpoint();
       }
     }
   } catch (const std::exception&) {
@@ -100,61 +92,66 @@ void Writer::run() {
 
 Writer::Job Writer::next_job() {
   std::unique_lock lock(mutex_);
-  wake_.wait(lock, [this] { return !queue_.empty() || background_ended_ || fold_requested_ || stopping_; });
+  wake_.wait(lock, [this] { return !queue_.empty() || background_ended_ || checkpoint_requested_ || stopping_; });
   Job job{.background_ended = background_ended_};
-  while (!queue_.empty() && job.group.memory_bytes < sizes_.group_bytes && job.group.changes <= most_changes_) {
+  while (!queue_.empty() && job.group.memory_bytes < sizes_.group_bytes && job.group.changes <= max_pending_changes_) {
     job.group.add(std::move(queue_.front()));
     queue_.pop_front();
   }
   if (queue_.empty()) {
     job.last = stopping_;
-    job.fold = std::exchange(fold_requested_, false) || stopping_;
+    job.checkpoint = std::exchange(checkpoint_requested_, false) || stopping_;
   }
   return job;
 }
 
 void Writer::perform(const Job& job) {
-  const Batches& group = job.group.batches;
-  unfolded_.add(job.group);
-  bool folds = must_fold(job);
-  if (background_.outcome.valid() && (job.background_ended || folds)) {
-    finish_background_fold();
-    folds = must_fold(job);
+  const BatchGroup& group = job.group;
+  require(group.empty() || group.batches.front()->number() == done_.durable + 1,
+          "batches become durable in order, with no gap");
+  pending_.add(group);
+  bool needs_checkpoint = must_checkpoint(job);
+  if (background_.outcome.valid() && (job.background_ended || needs_checkpoint)) {
+    finish_background_checkpoint();
+    needs_checkpoint = must_checkpoint(job);
   }
-  if (folds && !unfolded_.batches.empty()) {
-    fold();
+  if (needs_checkpoint && !pending_.empty()) {
+    checkpoint();
   } else if (!group.empty()) {
     with_reserve([&] { journal_.append(group); });
   }
   confirm_durable();
   if (!group.empty()) {
-    done_.durable = group.back()->number();
-    done_.durable_memory_bytes += job.group.memory_bytes;
+    done_.durable = group.batches.back()->number();
+    done_.durable_memory_bytes += group.memory_bytes;
   }
+  require(done_.checkpointed <= done_.durable, "every checkpointed batch is durable");
 }
 
 void Writer::confirm_durable() {
-  // Syncing a file that has no name succeeds, and keeps nothing.
-  if (const std::optional<std::string> displacement = folder_.displacement()) {
-    throw std::runtime_error(*displacement + " while its server ran, so no write can be kept");
+  // Syncing a deleted file succeeds, but a restart would not find its data.
+  if (const std::optional<std::string> lost_file = folder_.describe_lost_file()) {
+    throw std::runtime_error(*lost_file + " while its server ran, so no write can be kept");
   }
   with_reserve([this] { watermark_.advance(journal_.end()); });
 }
 
-bool Writer::must_fold(const Job& job) const {
-  return job.fold || job.group.memory_bytes > sizes_.record_bytes ||
-         background_.pile.memory_bytes + unfolded_.memory_bytes > 2 * sizes_.unfolded_bytes ||
-         background_.pile.changes + unfolded_.changes > most_changes_ || !journal_.fits(job.group.batches);
+bool Writer::must_checkpoint(const Job& job) const {
+  return job.checkpoint || job.group.memory_bytes > sizes_.record_bytes ||
+         background_.group.memory_bytes + pending_.memory_bytes > 2 * sizes_.checkpoint_bytes ||
+         background_.group.changes + pending_.changes > max_pending_changes_ || !journal_.fits(job.group);
 }
 
-void Writer::fold() {
-  with_reserve([this] { commit(unfolded_, journal_.end().next()); });
+void Writer::checkpoint() {
+  require(background_.group.empty(), "checkpoints reach the database one at a time, in order");
+  with_reserve([this] { commit(pending_, journal_.end().next_lap()); });
   journal_.restart();
-  note_folded(std::exchange(unfolded_, {}));
+  note_checkpointed(std::exchange(pending_, {}));
 }
 
-void Writer::start_background_fold() {
-  background_.pile = std::exchange(unfolded_, {});
+void Writer::start_background_checkpoint() {
+  require(background_.group.empty() && !pending_.empty(), "a background checkpoint runs alone, and has batches");
+  background_.group = std::exchange(pending_, {});
   background_.end = journal_.end();
   background_.outcome = std::async([this] {
     const core::OnExit tell_the_writer([this] {
@@ -162,51 +159,56 @@ void Writer::start_background_fold() {
       background_ended_ = true;
       wake_.notify_one();
     });
-    commit(background_.pile, background_.end);
+    commit(background_.group, background_.end);
   });
 }
 
-void Writer::finish_background_fold() {
-  // If it met a full disk, the second try is made here.
+void Writer::finish_background_checkpoint() {
+  // If the checkpoint found the disk full, `get` throws and invalidates the future, and the retry commits on this
+  // thread.
   with_reserve(
-      [this] { background_.outcome.valid() ? background_.outcome.get() : commit(background_.pile, background_.end); });
+      [this] { background_.outcome.valid() ? background_.outcome.get() : commit(background_.group, background_.end); });
   journal_.free_until(background_.end);
-  note_folded(std::exchange(background_.pile, {}));
+  note_checkpointed(std::exchange(background_.group, {}));
   const std::lock_guard lock(mutex_);
   background_ended_ = false;
 }
 
-void Writer::commit(const Pile& pile, Lap end) const {
-  const std::uint64_t worst_bytes = 2 * pile.memory_bytes + pile.changes * Database::kUsualPageBytes;
+void Writer::commit(const BatchGroup& group, JournalPosition end) const {
+  const std::uint64_t worst_bytes = 2 * group.memory_bytes + group.changes * kUsualPageBytes;
   if (folder_.available_bytes() < worst_bytes + sizes_.headroom_bytes) {
-    // LMDB reuses the pages that one commit frees only after the next, and they have been counted as room already.
-    database_.commit({}, database_.lap());
+    // LMDB reuses the pages that a commit frees only after the next commit. They have already been counted as free
+    // space, so make them usable with an empty commit.
+    database_.commit({}, database_.position());
   }
-  database_.commit(pile.batches, end);
+  database_.commit(group.batches, end);
 }
 
-void Writer::note_folded(const Pile& pile) {
+void Writer::note_checkpointed(const BatchGroup& group) {
+  require(!group.empty() && group.batches.back()->number() >= done_.checkpointed, "a checkpoint never goes back");
   reserve_.replenish();
-  done_.folded = pile.batches.back()->number();
-  done_.owed_bytes = reserve_.owed_bytes();
+  done_.checkpointed = group.batches.back()->number();
+  done_.missing_reserve_bytes = reserve_.missing_bytes();
   done_.space = database_.space();
-  // Each change, even an erasure, may copy a page. A quarter, since the next group may double what is unfolded.
-  most_changes_ = (folder_.available_bytes() + done_.space.reusable_bytes) / Database::kUsualPageBytes / 4;
+  // Each change, even an erasure, may copy a page. Allow only a quarter of the space, because the next group may double
+  // the number of pending changes.
+  max_pending_changes_ = (folder_.available_bytes() + done_.space.reusable_bytes) / kUsualPageBytes / 4;
 }
 
 void Writer::with_reserve(const std::function<void()>& write) {
   try {
     write();
   } catch (const std::system_error& error) {
-    // LMDB reports a short write as EIO. Any other failure is final: after one, a sync that succeeds proves nothing.
+    // LMDB reports a short write as EIO. Any other failure is final, because after a failed write or sync a successful
+    // sync does not prove that the data is on disk.
     const bool full = error.code() == std::errc::no_space_on_device || error.code() == std::errc{EDQUOT} ||
                       (error.code() == std::errc::io_error && folder_.available_bytes() < limits::kMiB);
     if (!full) {
       throw;
     }
-    // Even if it is empty: a background fold may have failed before it was.
+    // Retry even if the reserve is already empty: a background checkpoint may have failed before it was freed.
     reserve_.release();
-    done_.owed_bytes = reserve_.owed_bytes();
+    done_.missing_reserve_bytes = reserve_.missing_bytes();
     write();
   }
 }

@@ -1,5 +1,8 @@
 #pragma once
 
+/// The thread that makes batches durable, in order, with group commit: all the batches that arrive during one sync
+/// share the next. Meanwhile a second thread checkpoints the journal's older records into the database.
+
 #include <condition_variable>
 #include <deque>
 #include <exception>
@@ -8,61 +11,53 @@
 #include <mutex>
 #include <thread>
 
-#include "kserver/store/data_folder.h"
-#include "kserver/store/database.h"
-#include "kserver/store/journal.h"
-#include "kserver/store/reserve.h"
-#include "kserver/store/sizes.h"
-#include "kserver/store/watermark.h"
+#include "kserver/store/base/sizes.h"
+#include "kserver/store/database/database.h"
+#include "kserver/store/folder/data_folder.h"
+#include "kserver/store/folder/journal.h"
+#include "kserver/store/folder/reserve.h"
+#include "kserver/store/folder/watermark.h"
 
 namespace khazana::store {
 
 struct Progress {
   BatchNumber durable = 0;
-  BatchNumber folded = 0;                  ///< The database holds every batch up to this.
-  std::uint64_t durable_memory_bytes = 0;  ///< The sum over all durable batches.
-  Database::Space space;                   ///< As of `folded`.
-  std::uint64_t owed_bytes = 0;            ///< To the reserve.
+  BatchNumber checkpointed = 0;             ///< The database holds every batch up to this.
+  std::uint64_t durable_memory_bytes = 0;   ///< The memory sizes of all durable batches, summed.
+  Database::Space space;                    ///< As of the last checkpoint.
+  std::uint64_t missing_reserve_bytes = 0;  ///< What the reserve file has yet to take back.
 };
 
-/// The thread that makes batches durable, in order: all that arrive during one sync share the next. Meanwhile a second
-/// thread folds the journal's older records into the database.
+/// Its public functions are called from the core's thread.
 class Writer {
  public:
-  /// Folds what the journal holds, then starts. `on_progress` is called on the writer's thread, after a failure too.
+  /// Checkpoints what the journal holds, then starts the thread. `on_progress` is called on that thread, also after a
+  /// failure.
   Writer(const DataFolder& folder, Database& database, const Sizes& sizes, std::function<void()> on_progress);
   Writer(const Writer&) = delete;
   Writer& operator=(const Writer&) = delete;
-  /// Writes and folds all that was submitted. If that fails, the next start finds what was durable in the journal.
+  /// Writes and checkpoints every submitted batch. If that fails, the next start finds the durable ones in the journal.
   ~Writer() { stop(); }
-  /// Does that now, and throws if it fails. Nothing may be submitted afterwards.
+  /// Does the same now, but throws if it fails. Nothing may be submitted afterwards.
   void close();
 
   void submit(std::shared_ptr<const Batch> batch);
-  /// Asks for all that was submitted to be folded now, since only that frees the space of what was erased.
-  void request_fold();
-  /// Throws what stopped the thread, if anything has. Nothing is written after a failure.
+  /// Asks for a checkpoint of every submitted batch. Only a checkpoint frees the space of erased data.
+  void request_checkpoint();
+  /// Rethrows the error that stopped the thread, if there was one. Nothing is written after a failure.
   [[nodiscard]] Progress progress() const;
 
  private:
-  /// Batches in order, and their size.
-  struct Pile {
-    Batches batches;
-    std::uint64_t memory_bytes = 0;
-    std::uint64_t changes = 0;
-
-    void add(std::shared_ptr<const Batch> batch);
-    void add(const Pile& later);
-  };
+  /// What the thread does in one iteration.
   struct Job {
-    Pile group;
+    BatchGroup group;
     bool background_ended = false;
-    bool fold = false;
+    bool checkpoint = false;
     bool last = false;
   };
-  struct BackgroundFold {
-    Pile pile;
-    Lap end;  ///< Of its records.
+  struct BackgroundCheckpoint {
+    BatchGroup group;
+    JournalPosition end;  ///< The end of the group's records in the journal.
     std::future<void> outcome;
   };
 
@@ -71,18 +66,19 @@ class Writer {
   void run();
   [[nodiscard]] Job next_job();
   void perform(const Job& job);
-  [[nodiscard]] bool must_fold(const Job& job) const;
-  void fold();
-  void start_background_fold();
-  void finish_background_fold();
-  /// On either thread.
-  void commit(const Pile& pile, Lap end) const;
+  [[nodiscard]] bool must_checkpoint(const Job& job) const;
+  void checkpoint();
+  void start_background_checkpoint();
+  void finish_background_checkpoint();
+  /// Runs on the writer's thread or on the background checkpoint's.
+  void commit(const BatchGroup& group, JournalPosition end) const;
   void confirm_durable();
-  void note_folded(const Pile& pile);
+  void note_checkpointed(const BatchGroup& group);
+  /// Calls `write`. If the disk is full, frees the reserve and calls it once more.
   void with_reserve(const std::function<void()>& write);
   void publish(std::exception_ptr failure);
 
-  // The writer's thread alone uses these.
+  // Only the writer's thread changes these.
   const DataFolder& folder_;
   Database& database_;
   Sizes sizes_;
@@ -90,21 +86,22 @@ class Writer {
   Journal journal_;
   Reserve reserve_;
   Watermark watermark_;
-  Pile unfolded_;                   ///< Those that came after the background fold's.
-  std::uint64_t most_changes_ = 0;  ///< That one fold is sure to have room for.
+  BatchGroup pending_;  ///< The batches that are in neither the database nor the background checkpoint.
+  std::uint64_t max_pending_changes_ = 0;  ///< How many changes one checkpoint is certain to have disk space for.
   Progress done_;
 
-  mutable std::mutex mutex_;
+  mutable std::mutex mutex_;  ///< Guards this group of members.
   std::condition_variable wake_;
   std::deque<std::shared_ptr<const Batch>> queue_;
-  bool fold_requested_ = false;
+  bool checkpoint_requested_ = false;
   bool background_ended_ = false;
   bool stopping_ = false;
   Progress published_;
   std::exception_ptr failure_;
 
-  /// The writer's thread alone uses it. Its end waits for its thread, which uses the members above.
-  BackgroundFold background_;
+  /// Declared late because its destructor waits for the checkpoint's thread, which uses the members above. Only the
+  /// writer's thread changes it.
+  BackgroundCheckpoint background_;
   std::thread thread_;
 };
 

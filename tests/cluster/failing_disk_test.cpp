@@ -34,13 +34,13 @@ TEST_CASE("a server whose sync fails acknowledges nothing more, says why, and ke
   CHECK(home.run("kctl get /first") == "kept\n");
 }
 
-TEST_CASE("a fold that finds the disk full takes the reserve, and no write fails or is lost") {
+TEST_CASE("a checkpoint that finds the disk full takes the reserve, and no write fails or is lost") {
   Cluster cluster{"home"};
   Server& home = cluster["home"];
   restart_on_failing_disk(cluster, home, "FILL_DISK_AFTER");
 
   std::string files;
-  // More than the journal holds, so the last write cannot end before the first fold has.
+  // More than the journal holds, so the last write cannot end before the first checkpoint has.
   SUBCASE("in the background") { files = "count=45 bytes=200000;"; }
   SUBCASE("with a large write") { files = "count=1 bytes=2000000;"; }
   home.run(files +

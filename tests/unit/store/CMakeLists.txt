@@ -3,8 +3,8 @@ khazana_test(store_test
   damage_test.cpp
   data_folder_test.cpp
   disk_store_test.cpp
-  frozen_test.cpp
   journal_test.cpp
   restore_test.cpp
   ring_test.cpp
-  LIBRARIES khazana_core khazana_store)
+  snapshot_test.cpp
+  LIBRARIES khazana_core khazana_store PkgConfig::xxhash)

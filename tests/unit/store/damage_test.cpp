@@ -105,12 +105,12 @@ class CheckedStore {
 };
 
 /// One flipped bit, or one zeroed page.
-struct Injury {
+struct Corruption {
   std::string file = "data.mdb";
   std::size_t offset = 0;
   std::optional<unsigned> bit;
 
-  void inflict(const fs::path& folder) const {
+  void apply_to(const fs::path& folder) const {
     File victim(folder / file, O_RDWR);
     std::string bytes = bit ? victim.read_at(offset, 1) : std::string(kPage, '\0');
     bytes[0] = static_cast<char>(bit ? static_cast<unsigned char>(bytes[0]) ^ (1U << *bit) : 0);
@@ -136,29 +136,29 @@ class DamageTrials {
   }
 
   /// Half of the flips are in the bytes that say where things are, which are few.
-  [[nodiscard]] Injury random_injury(std::mt19937& random, const std::string& state) const {
-    Injury injury{.file = state == "crashed" && random() % 5 == 0 ? "journal" : "data.mdb"};
-    const std::string bytes = File(scratch_.path(state) + "/" + injury.file, O_RDONLY).read_all();
-    const PageNumber number = random() % (injury.file == "journal" ? 4 : bytes.size() / kPage);
-    injury.offset = number * kPage;
+  [[nodiscard]] Corruption random_injury(std::mt19937& random, const std::string& state) const {
+    Corruption corruption{.file = state == "crashed" && random() % 5 == 0 ? "journal" : "data.mdb"};
+    const std::string bytes = File(scratch_.path(state) + "/" + corruption.file, O_RDONLY).read_all();
+    const PageNumber number = random() % (corruption.file == "journal" ? 4 : bytes.size() / kPage);
+    corruption.offset = number * kPage;
     if (random() % 8 == 0) {
-      return injury;
+      return corruption;
     }
-    injury.bit = random() % 8;
-    const std::string_view whole = std::string_view(bytes).substr(injury.offset, kPage);
+    corruption.bit = random() % 8;
+    const std::string_view whole = std::string_view(bytes).substr(corruption.offset, kPage);
     const Page page(whole);
     if (random() % 2 == 0) {
-      injury.offset += random() % (random() % 2 == 0 ? 40 : kPage);
+      corruption.offset += random() % (random() % 2 == 0 ? 40 : kPage);
     } else if (page.is_well_formed(number, PageKind::leaf) || page.is_well_formed(number, PageKind::branch)) {
       const std::string_view key = page.key(random() % page.size());
       const auto start = static_cast<std::size_t>(key.data() - whole.data());
-      injury.offset += std::min(kPage - 1, (random() % 3 == 0 ? start + key.size() : start - 8) + random() % 17);
+      corruption.offset += std::min(kPage - 1, (random() % 3 == 0 ? start + key.size() : start - 8) + random() % 17);
     }
-    return injury;
+    return corruption;
   }
 
   /// Every bit of what the last commit says outside the data table.
-  [[nodiscard]] std::vector<Injury> injuries_to_superblock(const std::string& state) const {
+  [[nodiscard]] std::vector<Corruption> corruptions_of_superblock(const std::string& state) const {
     const PageFile file(scratch_.path(state));
     const Superblock superblock = Superblock::read_newest(file);
     std::set<std::size_t> offsets;
@@ -171,24 +171,24 @@ class DamageTrials {
         offsets.insert(extent->first * kPage + offset);
       }
     }
-    std::vector<Injury> injuries;
+    std::vector<Corruption> corruptions;
     for (const std::size_t offset : offsets) {
       for (unsigned bit = 0; bit < 8; ++bit) {
-        injuries.push_back({.offset = offset, .bit = bit});
+        corruptions.push_back({.offset = offset, .bit = bit});
       }
     }
-    return injuries;
+    return corruptions;
   }
 
   /// Injures a copy of the folder, and then reads it, writes it and starts it again. Returns whether that met an error.
-  bool survive(const std::string& state, const Injury& injury, bool while_running, std::mt19937& random) {
-    INFO(fmt::format("{}, running {}: {} at {}, bit {}", state, while_running, injury.file, injury.offset,
-                     injury.bit.value_or(8)));
+  bool survive(const std::string& state, const Corruption& corruption, bool while_running, std::mt19937& random) {
+    INFO(fmt::format("{}, running {}: {} at {}, bit {}", state, while_running, corruption.file, corruption.offset,
+                     corruption.bit.value_or(8)));
     const fs::path folder = scratch_.path("trial");
     fs::remove_all(folder);
     fs::copy(scratch_.path(state), folder);
     if (!while_running) {
-      injury.inflict(folder);
+      corruption.apply_to(folder);
     }
     const bool passed_check = !while_running && check_folder(folder).damage.empty();
 
@@ -198,7 +198,7 @@ class DamageTrials {
     errors += CheckedStore::is_damaged([&] {
       CheckedStore store(folder, model);
       if (while_running) {
-        injury.inflict(folder);
+        corruption.apply_to(folder);
       }
       errors += store.read_all();
       for (const int changes : {200, 3, 100}) {
@@ -239,15 +239,15 @@ TEST_CASE("after any one flipped bit or zeroed page, each read gives the right a
   CHECK(outcomes[1] > 0);
 }
 
-TEST_CASE("so it does after a flip in a meta page, in the list of tables, or in the place in the journal") {
+TEST_CASE("each read is right or names the damage after a flip in a meta page, the list of tables or the position") {
   DamageTrials trials;
-  const std::vector<Injury> injuries = trials.injuries_to_superblock("crashed");
+  const std::vector<Corruption> corruptions = trials.corruptions_of_superblock("crashed");
   std::mt19937 random(1);
   // Odd, so that it takes every bit of a byte in turn.
-  const std::size_t stride = (injuries.size() / damage_seeds()) | 1U;
+  const std::size_t stride = (corruptions.size() / damage_seeds()) | 1U;
   int errors = 0;
-  for (std::size_t index = 0; index < injuries.size(); index += stride) {
-    errors += trials.survive("crashed", injuries[index], false, random) ? 1 : 0;
+  for (std::size_t index = 0; index < corruptions.size(); index += stride) {
+    errors += trials.survive("crashed", corruptions[index], false, random) ? 1 : 0;
   }
   CHECK(errors > 0);
 }
@@ -280,7 +280,7 @@ TEST_CASE("a value whose first page is zeroed can be erased, and its pages used 
   const std::string body(60'000, 'b');
   OpenStore(folder).commit("body", body);
   const std::size_t start = File(folder / "data.mdb", O_RDONLY).read_all().find(body);
-  Injury{.offset = start / kPage * kPage}.inflict(folder);
+  Corruption{.offset = start / kPage * kPage}.apply_to(folder);
   {
     OpenStore store(folder);
     store->erase("body");
@@ -316,7 +316,7 @@ TEST_CASE("a meta page that LMDB put back after a failed write is no damage, unl
   CHECK((OpenStore(folder).contents() == Contents{{"first", "1"}}));
 }
 
-TEST_CASE("a place in the journal that has no checksum is held against the one before") {
+TEST_CASE("a journal position that has no checksum is checked against the previous one") {
   const Scratch scratch;
   OpenStore(scratch.path("data")).commit("key", "value");
   const PageFile file(scratch.path("data"));
@@ -326,13 +326,14 @@ TEST_CASE("a place in the journal that has no checksum is held against the one b
     return static_cast<std::size_t>(Page(file.pages(number)).node(index).stored.data() - file.pages(0).data());
   };
   // The checksum now names another commit, as it does after an earlier release has run.
-  Injury{.offset = offset_of(1) + 7, .bit = 0}.inflict(scratch.path("data"));
-  CHECK_FALSE(Superblock::read_newest(file).lap_has_checksum);
-  for (const std::size_t field : {offsetof(Lap, number) + 1, offsetof(Lap, salt), offsetof(Lap, offset)}) {
-    const Injury flip{.offset = offset_of(0) + field, .bit = 3};
-    flip.inflict(scratch.path("data"));
+  Corruption{.offset = offset_of(1) + 7, .bit = 0}.apply_to(scratch.path("data"));
+  CHECK_FALSE(Superblock::read_newest(file).position_has_checksum);
+  for (const std::size_t field :
+       {offsetof(JournalPosition, lap) + 1, offsetof(JournalPosition, salt), offsetof(JournalPosition, offset)}) {
+    const Corruption flip{.offset = offset_of(0) + field, .bit = 3};
+    flip.apply_to(scratch.path("data"));
     CHECK(mentions(refusal(scratch.path("data")), "its place in the journal"));
-    flip.inflict(scratch.path("data"));
+    flip.apply_to(scratch.path("data"));
   }
 }
 
@@ -351,14 +352,14 @@ TEST_CASE("a database that LMDB has compacted opens") {
   CHECK((OpenStore(scratch.path("data")).contents() == Contents{{"key", "value"}, {"later", "too"}}));
 }
 
-TEST_CASE("damage that the last fold meets is reported") {
+TEST_CASE("damage that the last checkpoint meets is reported") {
   const Scratch scratch;
   const fs::path folder = scratch.path("data");
   OpenStore(folder).commit("key", "value");
   OpenStore store(folder);
   store.commit("key", "newer");
   const PageFile file(folder);
-  Injury{.offset = Superblock::read_newest(file).data.root * kPage}.inflict(folder);
+  Corruption{.offset = Superblock::read_newest(file).data.root * kPage}.apply_to(folder);
   CHECK_THROWS_AS(store->close(), core::Damage);
 }
 

@@ -153,7 +153,7 @@ TEST_CASE("replacing a body again and again does not grow the file") {
   CHECK(std::filesystem::file_size(scratch.path("data/data.mdb")) < 8 * limits::kMiB);
 }
 
-TEST_CASE("what is put and erased between two folds never reaches the database") {
+TEST_CASE("what is put and erased between two checkpoints never reaches the database") {
   const Scratch scratch;
   {
     OpenStore store(scratch.path("data"), Sizes{});

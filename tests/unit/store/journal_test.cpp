@@ -7,7 +7,7 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr std::streamoff kBlock = Journal::kBlockBytes;
+constexpr std::streamoff kBlock = kJournalBlockBytes;
 
 /// A folder as a crash leaves it, with three acknowledged records that only the journal holds: in block 0, in block 1,
 /// and in blocks 2 to 4.
@@ -95,7 +95,7 @@ TEST_CASE_FIXTURE(Crashed, "a database that is older than its journal is reporte
   CHECK(mentions(refusal(folder), "newer than the database"));
 }
 
-TEST_CASE_FIXTURE(Crashed, "another store's records are not believed") {
+TEST_CASE_FIXTURE(Crashed, "another store's records are rejected") {
   { const OpenStore other(scratch.path("other")); }
   fs::copy(journal, scratch.path("other/journal"), fs::copy_options::overwrite_existing);
   CHECK(OpenStore(scratch.path("other")).contents().empty());

@@ -1,5 +1,8 @@
 #pragma once
 
+/// Helpers for the store's tests: a store with tiny limits that a test can wait for, and random changes to compare with
+/// a model.
+
 #include <atomic>
 #include <fstream>
 #include <map>
@@ -17,7 +20,7 @@ using testing::Scratch;
 /// Small enough that a few dozen batches go round the journal, and some go past it.
 inline constexpr Sizes kTinySizes{.journal_bytes = 64 << 10,
                                   .record_bytes = 20 << 10,
-                                  .unfolded_bytes = 48 << 10,
+                                  .checkpoint_bytes = 48 << 10,
                                   .group_bytes = 64 << 10,
                                   .reserve_bytes = 64 << 10,
                                   .headroom_bytes = 64 << 10};
