@@ -34,8 +34,8 @@ Setting setting_from(const toml::node& node) {
   if (const auto* number = node.as_integer()) {
     return {.kind = Setting::Kind::text, .values = {std::to_string(number->get())}};
   }
-  if (const auto* truth = node.as_boolean()) {
-    return {.kind = Setting::Kind::truth, .values = {truth->get() ? "true" : "false"}};
+  if (const auto* boolean = node.as_boolean()) {
+    return {.kind = Setting::Kind::boolean, .values = {boolean->get() ? "true" : "false"}};
   }
   Setting setting;
   const auto* array = node.as_array();
@@ -56,7 +56,7 @@ Result<std::vector<Setting>> read_config_file(const std::string& path) {
     return fail(ErrorCode::invalid, fmt::format("--config: {}: {}", printable(path), text.error().message));
   }
   if (text->find("khazana-key-1 id=") != std::string::npos) {
-    // The parser's complaint could quote part of it.
+    // Stop here, because the parser's error message could quote part of the key.
     return fail(ErrorCode::invalid,
                 fmt::format("--config: {} holds a key; keep that in a file of its own, and name it with key-file",
                             printable(path)));

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Reads kserver's configuration file, whose keys are the names of its flags.
+
 #include <cstdint>
 #include <string>
 #include <vector>
@@ -10,7 +12,7 @@ namespace khazana::server {
 
 /// One key of a configuration file, with its value spelled as it would be after a flag.
 struct Setting {
-  enum class Kind { text, truth, list, other };
+  enum class Kind { text, boolean, list, other };
 
   std::string key;
   Kind kind = Kind::other;  ///< A whole number is text. A list holds only text.
@@ -18,8 +20,8 @@ struct Setting {
   std::string place;  ///< "FILE: line N: KEY", to start a message with.
 };
 
-/// The top-level keys of a TOML file. CLI11's own reader would cut a value at `#`, and pass over what is not TOML.
-/// Fails as `invalid`, with the line, and the key if that line has one.
+/// Returns the top-level keys of a TOML file. CLI11's own reader is not used because it cuts a value at `#` and skips
+/// lines that are not TOML. Fails with `invalid`, and names the line and its key, if it has one.
 [[nodiscard]] Result<std::vector<Setting>> read_config_file(const std::string& path);
 
 }  // namespace khazana::server

@@ -34,8 +34,8 @@ constexpr const char* kExamples = R"(Examples:
 It prints "ready NAME HOST:PORT" when it can serve, and stops on SIGTERM or Ctrl-C.
 SIGHUP makes it read its key file again.)";
 
-/// The flags as they were typed, or as the configuration file has them.
-struct Words {
+/// The flags as they were typed or as the configuration file gives them, before they are checked.
+struct RawFlags {
   std::string data;
   std::string listen = fmt::format("127.0.0.1:{}", kDefaultPort);
   std::optional<std::string> advertise;
@@ -48,7 +48,7 @@ struct Words {
   std::optional<std::string> key_file;
   std::optional<std::string> metrics;
   std::optional<std::string> config;
-  std::map<std::string, std::string> places;  ///< Of the flags that came from the file.
+  std::map<std::string, std::string> places;  ///< The file and line of each flag that came from the file.
 
   [[nodiscard]] std::string place_of(const std::string& flag) const {
     const auto found = places.find(flag);
@@ -60,40 +60,39 @@ struct Words {
   }
 };
 
-void declare(CLI::App& app, Words& words) {
-  app.add_option("--data", words.data, "The folder for its data and for kserver.sock; made if missing")
-      ->type_name("DIR");
-  app.add_option("--listen", words.listen, "Where to listen; port 0 takes any (default: " + words.listen + ")")
+void declare(CLI::App& app, RawFlags& raw) {
+  app.add_option("--data", raw.data, "The folder for its data and for kserver.sock; made if missing")->type_name("DIR");
+  app.add_option("--listen", raw.listen, "Where to listen; port 0 takes any (default: " + raw.listen + ")")
       ->type_name("HOST:PORT");
-  app.add_option("--advertise", words.advertise, "Where other servers should dial it, if not at --listen")
+  app.add_option("--advertise", raw.advertise, "Where other servers should dial it, if not at --listen")
       ->type_name("HOST:PORT");
-  app.add_option("--join", words.join,
+  app.add_option("--join", raw.join,
                  "A server of the cluster, maybe this one; may be repeated. With none, a new folder founds one")
       ->type_name("HOST:PORT")
       ->allow_extra_args(false);
-  app.add_option("--name", words.name, "Its name in the cluster (default: the one it had, or the host's)")
+  app.add_option("--name", raw.name, "Its name in the cluster (default: the one it had, or the host's)")
       ->type_name("NAME");
-  app.add_option("--cache-size", words.cache_size,
+  app.add_option("--cache-size", raw.cache_size,
                  "The most to keep of other servers' regions; what is pinned or tentative stays (default: no limit)")
       ->type_name("SIZE");
-  app.add_option("--key-file", words.key_file,
+  app.add_option("--key-file", raw.key_file,
                  "The cluster key, which makes all TCP use TLS (default: $KHAZANA_KEY_FILE)")
       ->type_name("FILE");
-  app.add_flag("--insecure", words.insecure, "Listen beyond loopback with no key: whoever connects has full access");
-  app.add_option("--log-level", words.log_level, "debug, info, warning or error (default: info)")->type_name("LEVEL");
-  app.add_option("--metrics", words.metrics, "Serve /metrics and /health there, over HTTP that needs no key")
+  app.add_flag("--insecure", raw.insecure, "Listen beyond loopback with no key: whoever connects has full access");
+  app.add_option("--log-level", raw.log_level, "debug, info, warning or error (default: info)")->type_name("LEVEL");
+  app.add_option("--metrics", raw.metrics, "Serve /metrics and /health there, over HTTP that needs no key")
       ->type_name("HOST:PORT");
-  app.add_option("--config", words.config, "TOML whose keys are these flags' names; a flag overrides its key")
+  app.add_option("--config", raw.config, "TOML whose keys are these flags' names; a flag overrides its key")
       ->type_name("FILE")
       ->configurable(false);
-  app.add_flag("--check", words.check,
+  app.add_flag("--check", raw.check,
                "Verify all of a stopped server's folder, or a backup, and exit 1 if it is damaged")
       ->configurable(false);
   app.set_version_flag("--version", "kserver " KHAZANA_VERSION);
   app.footer(kExamples);
 }
 
-auto mistake(std::string what) { return fail(ErrorCode::invalid, std::move(what)); }
+auto usage_error(std::string what) { return fail(ErrorCode::invalid, std::move(what)); }
 
 std::string keys_of(const CLI::App& app) {
   std::vector<std::string> keys;
@@ -108,39 +107,39 @@ std::string keys_of(const CLI::App& app) {
 Status check_kind(const CLI::Option& option, const Setting& setting) {
   using enum Setting::Kind;
   if (option.get_expected_min() == 0) {
-    return setting.kind == truth ? Status() : mistake("it must be true or false, without quotes");
+    return setting.kind == boolean ? Status() : usage_error("it must be true or false, without quotes");
   }
   if (std::ranges::any_of(setting.values, [](const std::string& value) { return printable(value) != value; })) {
-    return mistake("it holds a control character; between double quotes, a backslash starts an escape");
+    return usage_error("it holds a control character; between double quotes, a backslash starts an escape");
   }
   if (option.get_expected_max() > 1) {
-    return setting.kind == text || setting.kind == list ? Status() : mistake("it must be a list of text in quotes");
+    return setting.kind == text || setting.kind == list ? Status() : usage_error("it must be a list of text in quotes");
   }
-  return setting.kind == text ? Status() : mistake("it must be one piece of text in quotes");
+  return setting.kind == text ? Status() : usage_error("it must be one piece of text in quotes");
 }
 
-Status take_setting(CLI::App& app, const Setting& setting, Words& words) {
+Status take_setting(CLI::App& app, const Setting& setting, RawFlags& raw) {
   CLI::Option* option = app.get_option_no_throw("--" + setting.key);
   if (option == nullptr || !option->get_configurable()) {
-    return mistake("unknown key; the keys are " + keys_of(app));
+    return usage_error("unknown key; the keys are " + keys_of(app));
   }
   return check_kind(*option, setting).map([&] {
     if (option->empty() && !setting.values.empty()) {
       option->add_result(setting.values)->run_callback();
-      words.places[setting.key] = setting.place;
+      raw.places[setting.key] = setting.place;
     }
   });
 }
 
-/// Gives the file's values to the flags that were not typed.
-Status take_config(CLI::App& app, Words& words) {
-  const Result<std::vector<Setting>> settings = read_config_file(*words.config);
+/// Sets the flags that were not on the command line from the configuration file.
+Status take_config(CLI::App& app, RawFlags& raw) {
+  const Result<std::vector<Setting>> settings = read_config_file(*raw.config);
   if (!settings) {
     return fail(settings.error());
   }
   for (const Setting& setting : *settings) {
-    if (const Status taken = take_setting(app, setting, words); !taken) {
-      return mistake(setting.place + ": " + taken.error().message);
+    if (const Status taken = take_setting(app, setting, raw); !taken) {
+      return usage_error(setting.place + ": " + taken.error().message);
     }
   }
   return {};
@@ -154,7 +153,7 @@ std::string host_name() {
 Result<Address> tcp_address(const std::string& text) {
   Result<Address> address = transport::parse_address(text);
   if (address && address->is_unix()) {
-    return mistake(in_quotes(text) + " is not HOST:PORT");
+    return usage_error(in_quotes(text) + " is not HOST:PORT");
   }
   return address;
 }
@@ -162,82 +161,82 @@ Result<Address> tcp_address(const std::string& text) {
 Result<Address> dialable_address(const std::string& text) {
   Result<Address> address = tcp_address(text);
   if (address && (address->port == 0 || address->host == "0.0.0.0" || address->host == "::")) {
-    return mistake(in_quotes(text) + " cannot be dialled; name one host and one port");
+    return usage_error(in_quotes(text) + " cannot be dialled; name one host and one port");
   }
   return address;
 }
 
-Status check_data(const Words& words, Flags& flags) {
-  if (words.data.empty()) {
-    return mistake("a folder is needed, to say where the data goes; see kserver --help");
+Status check_data(const RawFlags& raw, Flags& flags) {
+  if (raw.data.empty()) {
+    return usage_error("a folder is needed, to say where the data goes; see kserver --help");
   }
-  flags.data = words.path_of("data", words.data);
+  flags.data = raw.path_of("data", raw.data);
   if (std::error_code ignored; exists(flags.data, ignored) && !is_directory(flags.data, ignored)) {
-    return mistake(in_quotes(words.data) + " is not a folder");
+    return usage_error(in_quotes(raw.data) + " is not a folder");
   }
   return {};
 }
 
-Status check_key_file(const Words& words, Flags& flags) {
-  if (!words.key_file) {
+Status check_key_file(const RawFlags& raw, Flags& flags) {
+  if (!raw.key_file) {
     const char* from_environment = ::secure_getenv("KHAZANA_KEY_FILE");
-    flags.key_file = from_environment != nullptr && !words.insecure ? from_environment : "";
+    flags.key_file = from_environment != nullptr && !raw.insecure ? from_environment : "";
     return {};
   }
-  if (words.key_file->empty()) {
-    return mistake("it names no file");
+  if (raw.key_file->empty()) {
+    return usage_error("it names no file");
   }
-  if (words.insecure) {
-    return mistake(fmt::format("a key rules out {}; choose one", words.place_of("insecure")));
+  if (raw.insecure) {
+    return usage_error(fmt::format("a key rules out {}; choose one", raw.place_of("insecure")));
   }
-  flags.key_file = words.path_of("key-file", *words.key_file);
+  flags.key_file = raw.path_of("key-file", *raw.key_file);
   return {};
 }
 
-Status check_metrics(const Words& words, Flags& flags) {
-  if (!words.metrics) {
+Status check_metrics(const RawFlags& raw, Flags& flags) {
+  if (!raw.metrics) {
     return {};
   }
-  const Result<Address> address = tcp_address(*words.metrics);
+  const Result<Address> address = tcp_address(*raw.metrics);
   if (!address) {
     return fail(address.error());
   }
   const Result<transport::Endpoints> endpoints = transport::resolve(*address);
   if (!endpoints) {
-    return mistake(in_quotes(*words.metrics) + ": " + endpoints.error().message);
+    return usage_error(in_quotes(*raw.metrics) + ": " + endpoints.error().message);
   }
   flags.metrics = transport::ResolvedAddress{*address, *endpoints};
   return {};
 }
 
-Status check_listen(const Words& words, Flags& flags) {
-  const Result<Address> address = tcp_address(words.listen);
+Status check_listen(const RawFlags& raw, Flags& flags) {
+  const Result<Address> address = tcp_address(raw.listen);
   if (!address) {
     return fail(address.error());
   }
   const Result<transport::Endpoints> endpoints = transport::resolve(*address);
   if (!endpoints) {
-    return mistake(in_quotes(words.listen) + ": " + endpoints.error().message);
+    return usage_error(in_quotes(raw.listen) + ": " + endpoints.error().message);
   }
-  if (!words.insecure && flags.key_file.empty() && !std::ranges::all_of(*endpoints, &Endpoint::is_loopback)) {
-    return mistake(in_quotes(words.listen) +
-                   " is not loopback, and anyone who reached it could read and write everything; "
-                   "add --key-file with a key from kctl keygen, or --insecure if you trust the network");
+  if (!raw.insecure && flags.key_file.empty() && !std::ranges::all_of(*endpoints, &Endpoint::is_loopback)) {
+    return usage_error(in_quotes(raw.listen) +
+                       " is not loopback, and anyone who reached it could read and write everything; "
+                       "add --key-file with a key from kctl keygen, or --insecure if you trust the network");
   }
   flags.listen = {*address, *endpoints};
   flags.advertise.host = std::ranges::any_of(*endpoints, &Endpoint::is_wildcard) ? host_name() : address->host;
   return {};
 }
 
-Status check_advertise(const Words& words, Flags& flags) {
-  if (!words.advertise) {
+Status check_advertise(const RawFlags& raw, Flags& flags) {
+  if (!raw.advertise) {
     return {};
   }
-  return dialable_address(*words.advertise).map([&](const Address& address) { flags.advertise = address; });
+  return dialable_address(*raw.advertise).map([&](const Address& address) { flags.advertise = address; });
 }
 
-Status check_join(const Words& words, Flags& flags) {
-  for (const std::string& text : words.join) {
+Status check_join(const RawFlags& raw, Flags& flags) {
+  for (const std::string& text : raw.join) {
     const Result<Address> address = dialable_address(text);
     if (!address) {
       return fail(address.error());
@@ -247,57 +246,58 @@ Status check_join(const Words& words, Flags& flags) {
   return {};
 }
 
-Status check_name(const Words& words, Flags& flags) {
-  if (!words.name) {
+Status check_name(const RawFlags& raw, Flags& flags) {
+  if (!raw.name) {
     return {};
   }
-  const std::string& name = *words.name;
+  const std::string& name = *raw.name;
   if (name.empty() || name.size() > limits::kNameBytes || name.find(' ') != std::string::npos ||
       printable(name) != name) {
-    return mistake(
+    return usage_error(
         fmt::format("{} is not 1 to {} printable bytes without spaces", in_quotes(name), limits::kNameBytes));
   }
   if (CLI::detail::to_lower(name) == "auto") {
-    return mistake("\"auto\" is taken by the attribute parent=auto; choose another");
+    return usage_error("\"auto\" is taken by the attribute parent=auto; choose another");
   }
   flags.name = name;
   return {};
 }
 
-Status check_cache_size(const Words& words, Flags& flags) {
-  if (!words.cache_size) {
+Status check_cache_size(const RawFlags& raw, Flags& flags) {
+  if (!raw.cache_size) {
     return {};
   }
-  const Result<std::uint64_t> bytes = parse_size(*words.cache_size);
+  const Result<std::uint64_t> bytes = parse_size(*raw.cache_size);
   if (!bytes) {
-    return mistake(bytes.error().message);
+    return usage_error(bytes.error().message);
   }
   flags.cache_bytes = *bytes;
   return {};
 }
 
-Status check_log_level(const Words& words, Flags& flags) {
+Status check_log_level(const RawFlags& raw, Flags& flags) {
   using enum core::LogLevel;
   for (const auto& [word, level] :
        {std::pair{"debug", debug}, {"info", info}, {"warning", warning}, {"error", error}}) {
-    if (CLI::detail::to_lower(words.log_level) == word) {
+    if (CLI::detail::to_lower(raw.log_level) == word) {
       flags.log_level = level;
       return {};
     }
   }
-  return mistake("unknown level " + in_quotes(words.log_level) + "; choose debug, info, warning or error");
+  return usage_error("unknown level " + in_quotes(raw.log_level) + "; choose debug, info, warning or error");
 }
 
-Result<Flags> check(const Words& words) {
-  // In this order: whether it may listen depends on the key, and what it advertises on where it listens.
-  const std::vector<std::pair<std::string, Status (*)(const Words&, Flags&)>> steps{
+Result<Flags> check(const RawFlags& raw) {
+  // The order matters: where the server may listen depends on the key, and what it advertises depends on where it
+  // listens.
+  const std::vector<std::pair<std::string, Status (*)(const RawFlags&, Flags&)>> steps{
       {"data", check_data},           {"name", check_name},     {"cache-size", check_cache_size},
       {"log-level", check_log_level}, {"join", check_join},     {"key-file", check_key_file},
       {"metrics", check_metrics},     {"listen", check_listen}, {"advertise", check_advertise}};
-  Flags flags{.check = words.check};
+  Flags flags{.check = raw.check};
   for (const auto& [flag, step] : steps) {
-    if (const Status checked = flags.check && flag != "data" ? Status() : step(words, flags); !checked) {
-      return mistake(words.place_of(flag) + ": " + checked.error().message);
+    if (const Status checked = flags.check && flag != "data" ? Status() : step(raw, flags); !checked) {
+      return usage_error(raw.place_of(flag) + ": " + checked.error().message);
     }
   }
   return flags;
@@ -316,12 +316,12 @@ core::Options Flags::core_options(std::uint16_t port) const {
 
 Result<std::variant<Flags, Printout>> parse_flags(std::vector<std::string> arguments) {
   CLI::App app("Runs one Khazana server.", "kserver");
-  Words words;
-  declare(app, words);
+  RawFlags raw;
+  declare(app, raw);
   try {
     std::ranges::reverse(arguments);  // CLI11 takes them from the back.
     app.parse(arguments);
-    if (const Status taken = words.config ? take_config(app, words) : Status(); !taken) {
+    if (const Status taken = raw.config ? take_config(app, raw) : Status(); !taken) {
       return fail(taken.error());
     }
   } catch (const CLI::CallForHelp&) {
@@ -331,7 +331,7 @@ Result<std::variant<Flags, Printout>> parse_flags(std::vector<std::string> argum
   } catch (const CLI::ParseError& error) {
     return fail(ErrorCode::invalid, printable(error.what()) + "; see kserver --help");
   }
-  return check(words);
+  return check(raw);
 }
 
 }  // namespace khazana::server

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Parses and checks kserver's command line and configuration file.
+
 #include <cstdint>
 #include <filesystem>
 #include <optional>
@@ -12,30 +14,31 @@
 
 namespace khazana::server {
 
-/// kserver's command line and configuration file, checked.
+/// The settings, after they have been checked.
 struct Flags {
   std::filesystem::path data;
   transport::ResolvedAddress listen;
-  transport::Address advertise;  ///< Port 0 stands for the one that it comes to listen on.
+  transport::Address advertise;  ///< Port 0 means the port that the server ends up listening on.
   std::vector<std::string> join;
   std::string name;
-  std::string key_file;  ///< Empty for none. It has not been read.
+  std::string key_file;  ///< Empty if there is none. The file has not been read yet.
   std::optional<transport::ResolvedAddress> metrics;
   std::uint64_t cache_bytes = schema::kEnd;
   core::LogLevel log_level = core::LogLevel::info;
-  bool check = false;  ///< Only check the folder. Then no other field but `data` is set.
+  bool check = false;  ///< Only verify the folder. No other field is set then, except `data`.
 
-  /// For a server that has come to listen on `port`.
+  /// The core's options for a server that is listening on `port`.
   [[nodiscard]] core::Options core_options(std::uint16_t port) const;
 };
 
-/// What --help and --version ask for, in place of a server.
+/// The text that --help or --version prints instead of starting a server.
 struct Printout {
   std::string text;
 };
 
-/// `arguments` leaves out the program's name. A mistake fails as `invalid`. It reads --config and $KHAZANA_KEY_FILE,
-/// and looks up the hosts to listen on. That may block, so call it while SIGTERM still ends the process.
+/// `arguments` does not include the program's name. A bad flag fails with `invalid`. This reads --config and
+/// $KHAZANA_KEY_FILE, and resolves the hosts to listen on. That may block, so call it before a handler for SIGTERM is
+/// installed.
 [[nodiscard]] Result<std::variant<Flags, Printout>> parse_flags(std::vector<std::string> arguments);
 
 }  // namespace khazana::server

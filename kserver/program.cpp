@@ -27,7 +27,8 @@ void print(std::FILE* stream, const std::string& text) {
 }
 
 void prepare_process() {
-  // Either would kill us where a failed write can be handled: a log whose reader has gone, and `ulimit -f`.
+  // These signals would kill the process when a write fails in a way that can be handled: the log's reader has gone, or
+  // a file has reached `ulimit -f`.
   static_cast<void>(std::signal(SIGPIPE, SIG_IGN));
   static_cast<void>(std::signal(SIGXFSZ, SIG_IGN));
 
@@ -37,7 +38,8 @@ void prepare_process() {
     ::setrlimit(RLIMIT_NOFILE, &files);
   }
 
-  // A transfer frees and allocates the same megabytes again and again. Returned to the system, each page would fault.
+  // A transfer frees and allocates the same megabytes repeatedly. If they went back to the system, every page would
+  // fault again.
   ::mallopt(M_MMAP_THRESHOLD, 5 << 20);
   ::mallopt(M_TRIM_THRESHOLD, 20 << 20);
 }
@@ -67,7 +69,7 @@ Status serve(const policies::Registry& policies, const Flags& flags) {
   const transport::Address address = service.address();
   if (flags.metrics) {
     const transport::Address& metrics = service.offer_metrics(*flags.metrics);
-    // Only a port that the system chose is news.
+    // The address is worth logging only if the system chose the port.
     net::log(flags.metrics->port == 0 ? core::LogLevel::info : core::LogLevel::debug,
              fmt::format("metrics are at http://{}/metrics", to_string(metrics)));
   }
@@ -90,7 +92,7 @@ Status check(const std::filesystem::path& folder) {
   return {};
 }
 
-ErrorCode complain(const Error& error) {
+ErrorCode report_error(const Error& error) {
   print(stderr, fmt::format("kserver: {}\n", error.message));
   return error.code;
 }
@@ -98,7 +100,7 @@ ErrorCode complain(const Error& error) {
 ErrorCode run(const policies::Registry& policies, std::vector<std::string> arguments) {
   const auto parsed = parse_flags(std::move(arguments));
   if (!parsed) {
-    return complain(parsed.error());
+    return report_error(parsed.error());
   }
   if (const auto* printout = std::get_if<Printout>(&*parsed)) {
     print(stdout, printout->text);
@@ -107,7 +109,7 @@ ErrorCode run(const policies::Registry& policies, std::vector<std::string> argum
   const auto& flags = std::get<Flags>(*parsed);
   store::exit_on_unreadable_pages(flags.data);
   const Status done = flags.check ? check(flags.data) : serve(policies, flags);
-  return done ? ErrorCode::ok : complain(done.error());
+  return done ? ErrorCode::ok : report_error(done.error());
 }
 
 }  // namespace
@@ -117,13 +119,13 @@ int run_kserver(const policies::Registry& policies, int argc, const char* const*
   try {
     return static_cast<int>(run(policies, {argv + std::min(argc, 1), argv + argc}));
   } catch (const net::Refused& error) {
-    return static_cast<int>(complain({error.code(), printable(error.what())}));
+    return static_cast<int>(report_error({error.code(), printable(error.what())}));
   } catch (const core::Damage& damage) {
     const std::string advice =
         "; kserver --check verifies the whole folder. Restore a backup, or take over at another server";
-    return static_cast<int>(complain({.message = printable(damage.what()) + advice}));
+    return static_cast<int>(report_error({.message = printable(damage.what()) + advice}));
   } catch (const std::exception& error) {
-    return static_cast<int>(complain({.message = printable(error.what())}));
+    return static_cast<int>(report_error({.message = printable(error.what())}));
   }
 }
 

@@ -17,7 +17,7 @@ namespace {
 
 using Stage = RequestParser::Stage;
 
-/// So that a client that never pauses leaves time for the others.
+/// Keeps a client that never pauses from starving the others.
 constexpr int kStepsPerTurn = 16;
 /// Closing a socket with unread input resets it, which can destroy a reply that the client has yet to read.
 constexpr Duration kLingerTime = std::chrono::seconds(2);
@@ -51,13 +51,13 @@ Connection::Connection(Context& context, transport::Descriptor socket, std::stri
       peer_(std::move(peer)),
       wake_(std::move(wake)),
       parser_(context.options.request) {
-  allow(context_.options.idle_time);
+  set_timeout(context_.options.idle_time);
 }
 
 void Connection::notice(std::uint32_t events) {
   may_have_input_ = may_have_input_ || (events & (EPOLLIN | EPOLLRDHUP)) != 0;
   peer_has_shut_ = peer_has_shut_ || (events & EPOLLRDHUP) != 0;
-  // A client that has only ended its own stream still gets its replies.
+  // A client that has only shut down its sending side still gets its replies.
   if ((events & EPOLLERR) != 0 || ((events & EPOLLHUP) != 0 && state_ != State::lingering)) {
     state_ = State::over;
   }
@@ -77,9 +77,10 @@ void Connection::expire() {
     dispatch(Refusal{kRequestTimeout,
                      "the request did not come within the limit of " + format_duration(context_.options.idle_time)});
   } else if (state_ == State::sending) {
-    // epoll says nothing until a third of the socket's buffer is free, which may be more than a slow client has read.
+    // Try to send first: epoll reports nothing until a third of the socket's buffer is free, and a slow client may have
+    // read less than that.
     if (const Clock::time_point passed = deadline_; !flush() && deadline_ == passed) {
-      break_off();
+      abort_reply();
     }
   } else {
     state_ = State::over;
@@ -125,9 +126,9 @@ void Connection::parse_input() {
   const std::size_t used = parser_.feed(input_);
   input_.erase(0, used);
   const Stage after = parser_.stage();
-  // A head has one deadline for all of it, so that it cannot trickle in for ever.
+  // The request line and headers share one deadline, so that a client cannot trickle them in forever.
   if (after != before || (after == Stage::body && used > 0)) {
-    allow(context_.options.idle_time);
+    set_timeout(context_.options.idle_time);
   }
   const Request& request = parser_.request();
   if (after == Stage::body && before != Stage::body && !parser_.refusal() && request.version != "HTTP/1.0" &&
@@ -216,7 +217,7 @@ bool Connection::send_body() {
   } else if (taken.flow == Exchange::Flow::open) {
     return false;
   } else if (taken.flow == Exchange::Flow::broken || unqueued_bytes_) {
-    break_off();
+    abort_reply();
   } else {
     output_ = is_chunked_ ? "0\r\n\r\n" : "";
     unqueued_bytes_ = 0;
@@ -231,7 +232,7 @@ void Connection::queue_piece(std::string piece) {
     return;
   }
   piece_ = std::move(piece);
-  // Bytes past the length would be taken for the next reply.
+  // The client would read any bytes beyond the declared length as the next reply.
   body_ = std::string_view(piece_).substr(0, unqueued_bytes_.value_or(piece_.size()));
   if (unqueued_bytes_) {
     *unqueued_bytes_ -= body_.size();
@@ -242,18 +243,19 @@ void Connection::finish_reply() {
   end_exchange();
   if (keeps_alive_) {
     state_ = State::reading;
-    allow(context_.options.idle_time);
+    set_timeout(context_.options.idle_time);
   } else if (may_send_more_ || may_have_input_ || !input_.empty()) {
     ::shutdown(socket_.get(), SHUT_WR);
     state_ = State::lingering;
-    allow(kLingerTime);
+    set_timeout(kLingerTime);
   } else {
     state_ = State::over;
   }
 }
 
-void Connection::break_off() {
-  // Where only the end of the stream marks that of the body, an orderly close would say that it is whole.
+void Connection::abort_reply() {
+  // If closing the connection is what marks the end of the body, an orderly close would tell the client that the body
+  // is complete. Reset the connection instead.
   if (!is_chunked_ && !reply_.length) {
     const linger reset{.l_onoff = 1, .l_linger = 0};
     ::setsockopt(socket_.get(), SOL_SOCKET, SO_LINGER, &reset, sizeof reset);
@@ -311,7 +313,7 @@ bool Connection::flush() {
   body_bytes_ += of_body;
   const bool is_flushed = output_.empty() && body_.empty();
   if (!is_flushed && (sent > 0 || deadline_ == Clock::time_point::max())) {
-    allow(context_.options.idle_time);
+    set_timeout(context_.options.idle_time);
   }
   return is_flushed;
 }

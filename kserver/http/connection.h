@@ -1,5 +1,7 @@
 #pragma once
 
+/// One HTTP connection: reads each request, passes it to the handler, and sends the reply.
+
 #include <array>
 #include <chrono>
 #include <cstdint>
@@ -16,7 +18,7 @@
 
 namespace khazana::http {
 
-/// One client's socket, and its requests, one at a time. It never waits. Belongs to the server's thread.
+/// Handles one request at a time, and never blocks. Belongs to the server's thread.
 class Connection {
  public:
   using Clock = std::chrono::steady_clock;
@@ -31,17 +33,18 @@ class Connection {
     std::array<char, 64 * limits::kKiB> read_buffer{};
   };
 
-  /// `socket` does not block. Any thread may call `wake`, to ask for `advance`, until this is destroyed.
+  /// `socket` must be non-blocking. Until the connection is destroyed, any thread may call `wake` to ask for an
+  /// `advance`.
   Connection(Context& context, transport::Descriptor socket, std::string peer, std::function<void()> wake);
   Connection(const Connection&) = delete;
   Connection& operator=(const Connection&) = delete;
   ~Connection() { end_exchange(); }
 
-  /// Takes the events of an edge-triggered epoll.
+  /// Records the events reported by an edge-triggered epoll.
   void notice(std::uint32_t events);
-  /// Does a bounded amount of work. True if there is more that needs no waiting.
+  /// Does a bounded amount of work. Returns true if more can be done without waiting.
   [[nodiscard]] bool advance();
-  /// For when `deadline` has passed. It must then be advanced.
+  /// Call it when `deadline` has passed, and then call `advance`.
   void expire();
 
   [[nodiscard]] Clock::time_point deadline() const { return deadline_; }
@@ -53,7 +56,7 @@ class Connection {
  private:
   enum class State { reading, awaiting_reply, sending, lingering, over };
 
-  // Each of these is false if it must wait.
+  // Each of these returns false if it must wait.
   bool step();
   bool read_request();
   bool take_reply();
@@ -66,9 +69,9 @@ class Connection {
   void write_head();
   void queue_piece(std::string piece);
   void finish_reply();
-  void break_off();
+  void abort_reply();
   void end_exchange();
-  void allow(Duration time) { deadline_ = Clock::now() + time; }
+  void set_timeout(Duration time) { deadline_ = Clock::now() + time; }
 
   Context& context_;
   const transport::Descriptor socket_;
@@ -78,7 +81,7 @@ class Connection {
   Clock::time_point deadline_;
 
   bool may_have_input_ = true;
-  bool peer_has_shut_ = false;  ///< The end of its stream is there to be read.
+  bool peer_has_shut_ = false;  ///< The client has shut down its side, so the end of the stream can be read.
   bool input_ended_ = false;
   std::string input_;
   RequestParser parser_;
@@ -86,14 +89,15 @@ class Connection {
   std::shared_ptr<Exchange> exchange_;
   Reply reply_;
   bool keeps_alive_ = false;
-  bool may_send_more_ = false;  ///< The client may not know yet that the connection is to end.
+  bool may_send_more_ = false;  ///< The client may not know yet that the connection will close.
   bool is_chunked_ = false;
-  std::optional<std::uint64_t> unqueued_bytes_;  ///< Of the body. Nothing until its end is known.
+  /// How much of the body has yet to be queued. Empty while its length is unknown.
+  std::optional<std::uint64_t> unqueued_bytes_;
   std::uint64_t body_bytes_ = 0;
 
-  std::string output_;     ///< It goes before `body_`.
-  std::string piece_;      ///< What `body_` points into, unless that is `reply_`.
-  std::string_view body_;  ///< What is still to be sent of it.
+  std::string output_;     ///< Sent before `body_`.
+  std::string piece_;      ///< The storage for `body_`, unless that points into `reply_`.
+  std::string_view body_;  ///< The unsent part of the body, or of its current piece.
 };
 
 }  // namespace khazana::http

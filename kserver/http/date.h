@@ -1,5 +1,7 @@
 #pragma once
 
+/// Formats and parses the dates in HTTP headers.
+
 #include <ctime>
 #include <optional>
 #include <string>
@@ -7,9 +9,9 @@
 
 namespace khazana::http {
 
-/// As "Sun, 06 Nov 1994 08:49:37 GMT".
+/// For example, "Sun, 06 Nov 1994 08:49:37 GMT".
 [[nodiscard]] std::string format_date(std::time_t time);
-/// Takes that form and the two obsolete ones, with nothing after them.
+/// Accepts that format and the two obsolete ones. Nothing may follow the date.
 [[nodiscard]] std::optional<std::time_t> parse_date(std::string_view text);
 
 }  // namespace khazana::http

@@ -1,5 +1,7 @@
 #pragma once
 
+/// One request and its reply. An exchange carries the reply, whole or in pieces, from any thread to the HTTP server's.
+
 #include <condition_variable>
 #include <functional>
 #include <mutex>
@@ -11,37 +13,39 @@
 
 namespace khazana::http {
 
-/// A request, and the way back for its reply. One thread at a time answers, while the HTTP server's thread takes.
-/// It holds one piece of a body at a time.
+/// One thread at a time may produce the reply, while the server's thread consumes it. Only one piece of a body is
+/// buffered, so a slow client slows the producer.
 class Exchange {
  public:
   enum class Flow { open, whole, broken };
 
   struct Taken {
     std::string piece;
-    Flow flow = Flow::open;  ///< It is `open` as long as there are bytes.
+    Flow flow = Flow::open;  ///< Always `open` if `piece` is not empty.
   };
 
   explicit Exchange(Request request) : request_(std::move(request)) {}
 
   [[nodiscard]] const Request& request() const { return request_; }
-  /// Who answers, for the handler's own use. It is set before `answer`, and read only after `take_reply`.
+  /// Names what produced the reply, for the handler's own use. Set it before `answer`, and read it only after
+  /// `take_reply`.
   [[nodiscard]] const std::string& responder() const { return responder_; }
   void set_responder(std::string name) { responder_ = std::move(name); }
 
   void answer(Reply reply);
-  /// For a reply without bytes. Waits until the last piece has been taken. False if the client has gone.
+  /// Sends the next piece of a reply that has no `bytes`. Blocks until the previous piece has been taken. Returns false
+  /// if the client has gone.
   [[nodiscard]] bool write(std::string piece);
-  /// Ends a body that was written in pieces. The client can tell one that is not whole.
+  /// Ends a body that was written in pieces. The client can detect one that ended as `broken`.
   void end(Flow flow);
-  /// Answers with `reply`, or if it is too late for that, breaks the body off.
+  /// Answers with `reply`. If a reply has already been given, ends its body as `broken` instead.
   void give_up(Reply reply);
   [[nodiscard]] bool is_abandoned() const;
 
-  /// When these have nothing to give, they keep `wake` to call once when there is more.
+  /// For the server's thread. If there is nothing to return, these keep `wake`, and call it once when there is.
   [[nodiscard]] std::optional<Reply> take_reply(const std::function<void()>& wake);
   [[nodiscard]] Taken take_piece(const std::function<void()>& wake);
-  /// Nothing more will be taken, and no `wake` is called.
+  /// Tells the producer that nothing more will be taken. `wake` is not called afterwards.
   void abandon();
 
  private:

@@ -57,7 +57,7 @@ Reply text_reply(int status, std::string text, std::vector<Header> headers) {
   if (!find_header(headers, "Content-Type")) {
     headers.push_back({"Content-Type", "text/plain; charset=utf-8"});
   }
-  // Left to themselves, browsers keep a 301 for ever, and caches guess how long to keep a 404, 405 or 414.
+  // Without this header, browsers keep a 301 forever, and caches guess how long to keep a 404, 405 or 414.
   if (!find_header(headers, "Cache-Control")) {
     headers.push_back({"Cache-Control", "no-cache"});
   }

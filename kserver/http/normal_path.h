@@ -1,13 +1,15 @@
 #pragma once
 
+/// Normalises the path of a URL, and rejects one that could leave its root.
+
 #include <optional>
 #include <string>
 #include <string_view>
 
 namespace khazana::http {
 
-/// A decoded path with one slash at its start, and no "." or empty name. A slash at its end stays.
-/// Gives nothing for ".." or a NUL.
+/// Returns the decoded `path` with one leading slash, and without "." or empty names. A trailing slash is kept. Returns
+/// nothing if the path has a ".." or a NUL.
 [[nodiscard]] inline std::optional<std::string> normal_path(std::string_view path) {
   std::string normal = "/";
   while (!path.empty()) {

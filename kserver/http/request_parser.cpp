@@ -1,6 +1,6 @@
-// Boost.Beast has the grammar. It is given only whole lines that have been checked, since by itself it unfolds
-// headers, waits for ever after a bare LF, and sets no bound on a chunk's size line. It also ignores a transfer coding
-// that it does not know, takes a repeated Content-Length, and does not look at Host.
+// Boost.Beast implements the grammar. It is given only complete lines that have already been checked, because by itself
+// it unfolds headers, waits forever after a bare LF, and does not limit a chunk's size line. It also ignores an unknown
+// transfer coding, accepts a repeated Content-Length, and does not check Host, so those are checked here too.
 #include "kserver/http/request_parser.h"
 
 #include <fmt/format.h>
@@ -32,7 +32,7 @@ bool is_last_chunk(std::string_view line) {
   return zeros > 0 && (zeros == line.size() || std::isxdigit(static_cast<unsigned char>(line[zeros])) == 0);
 }
 
-/// Whether the line ends as " HTTP/2.0" does.
+/// Whether the line ends in a version such as " HTTP/2.0".
 bool names_a_version(std::string_view line) {
   const std::string_view word = line.substr(line.rfind(' ') + 1);
   const auto is_digit = [](char each) { return each >= '0' && each <= '9'; };
@@ -68,8 +68,8 @@ std::optional<Refusal> check_framing(const Request& request) {
   return Refusal{is_framed ? kNotImplemented : kBadRequest, "the only Transfer-Encoding that is taken is chunked"};
 }
 
-/// The host in a whole URL outranks the header, so it takes the header's place.
-std::optional<Refusal> settle_host(Request& request) {
+/// Checks the Host header. The host in an absolute URL takes precedence, and replaces the header.
+std::optional<Refusal> resolve_host(Request& request) {
   const std::size_t hosts = count_headers(request, "Host");
   if (hosts > 1 || (hosts == 0 && request.version != "HTTP/1.0")) {
     return Refusal{kBadRequest, "Host must be given once"};
@@ -87,7 +87,7 @@ std::optional<Refusal> settle_host(Request& request) {
 
 }  // namespace
 
-/// One request.
+/// Parses one request.
 class RequestParser::Reading final : public beast::basic_parser<true> {
  public:
   explicit Reading(const RequestLimits& limits) : limits_(limits) {
@@ -111,7 +111,7 @@ class RequestParser::Reading final : public beast::basic_parser<true> {
 
   Request request;
   std::optional<Refusal> refusal;
-  bool may_go_on = false;
+  bool allows_next_request = false;
 
  private:
   enum class Part { request_line, headers, data, chunk_end, chunk_size, trailers };
@@ -137,7 +137,7 @@ class RequestParser::Reading final : public beast::basic_parser<true> {
     return true;
   }
 
-  /// Without its end. The lines that it has given stay in `rest_` until `parse_lines`.
+  /// Returns the next line without its CRLF. Returned lines stay in `rest_` until `parse_lines`.
   std::optional<std::string_view> next_line() {
     const std::string_view allowed = rest_.substr(0, limits_.head_bytes - head_bytes_);
     const std::size_t end = std::find_if(allowed.begin() + scanned_, allowed.end(), is_control) - allowed.begin();
@@ -188,13 +188,13 @@ class RequestParser::Reading final : public beast::basic_parser<true> {
 
   void take_headers() {
     parse_lines();
-    // A body that is too large is the lesser fault.
+    // A framing or Host error is reported in preference to a body that is too large.
     if (!refusal || refusal->status == kContentTooLarge) {
       std::optional<Refusal> fault = check_framing(request);
-      fault = fault ? fault : settle_host(request);
+      fault = fault ? fault : resolve_host(request);
       refusal = fault ? fault : refusal;
     }
-    may_go_on = !refusal && keep_alive();
+    allows_next_request = !refusal && keep_alive();
     head_bytes_ = 0;
     part_ = !refusal && chunked() ? Part::chunk_size : Part::data;
   }
@@ -254,7 +254,7 @@ class RequestParser::Reading final : public beast::basic_parser<true> {
     request.headers.reserve(8);
   }
 
-  /// Trailers are dropped, so that none passes for a header that a proxy has checked.
+  /// Trailers are dropped, so that none can be mistaken for a header that a proxy has checked.
   void on_field_impl(beast::field /*field*/, BeastText name, BeastText value, BeastError& /*error*/) override {
     if (part_ == Part::headers) {
       request.headers.push_back({std::string(name), std::string(value)});
@@ -302,7 +302,7 @@ RequestParser::Stage RequestParser::stage() const { return slot_->reading->stage
 
 const std::optional<Refusal>& RequestParser::refusal() const { return slot_->reading->refusal; }
 
-bool RequestParser::keeps_alive() const { return slot_->reading->may_go_on; }
+bool RequestParser::keeps_alive() const { return slot_->reading->allows_next_request; }
 
 Request& RequestParser::request() { return slot_->reading->request; }
 

@@ -1,5 +1,8 @@
 #pragma once
 
+/// Parses HTTP requests from a stream of bytes, without doing any I/O. Where RFC 9112 lets a server either repair a
+/// request or reject it, this parser rejects it, because a proxy in front may have repaired it differently.
+
 #include <cstddef>
 #include <memory>
 #include <optional>
@@ -13,11 +16,9 @@ namespace khazana::http {
 
 struct Refusal {
   int status = 0;
-  std::string cause;  ///< It holds nothing that the client sent.
+  std::string cause;  ///< Never includes anything that the client sent.
 };
 
-/// Reads one request after another from a stream's bytes, and does no I/O. Where RFC 9112 lets a server either repair
-/// a request or refuse it, this refuses: a proxy in front may have repaired it in another way.
 class RequestParser {
  public:
   enum class Stage { idle, head, body, whole };
@@ -27,11 +28,11 @@ class RequestParser {
   RequestParser& operator=(const RequestParser&) = delete;
   ~RequestParser();
 
-  /// Gives how many of `bytes` it used. The next call must begin with the rest. It stops at the end of a request.
+  /// Returns how many of `bytes` it consumed. The next call must begin with the rest. It stops at the end of a request.
   [[nodiscard]] std::size_t feed(std::string_view bytes);
 
   [[nodiscard]] Stage stage() const;
-  /// After one, nobody can tell where the next request begins, so the stream must end.
+  /// After a refusal the start of the next request is unknown, so the connection must be closed.
   [[nodiscard]] const std::optional<Refusal>& refusal() const;
   /// From `Stage::body` on: whether the client may send another request.
   [[nodiscard]] bool keeps_alive() const;

@@ -20,15 +20,15 @@ namespace {
 
 using Clock = Connection::Clock;
 
-/// What an event of the epoll set is about. Connections have the numbers from kFirstConnection on, each its own.
+/// Identifies the source of an epoll event. Each connection has its own number, from kFirstConnection on.
 using Source = std::uint64_t;
 constexpr Source kListener = 0;
-constexpr Source kBell = 1;
+constexpr Source kWakeup = 1;
 constexpr Source kTimer = 2;
 constexpr Source kFirstConnection = 3;
 
 constexpr int kEventsPerTurn = 256;
-/// The least time between two searches for connections that are past their deadlines.
+/// The minimum time between two searches for connections whose deadlines have passed.
 constexpr Duration kSweepInterval = std::chrono::milliseconds(100);
 
 transport::Descriptor created(int number) {
@@ -38,7 +38,7 @@ transport::Descriptor created(int number) {
   return transport::Descriptor(number);
 }
 
-/// An IPv4 client of an IPv6 socket is given as IPv4. Empty if it has gone.
+/// Returns the client's address, or "" if it has disconnected. An IPv4 client of an IPv6 socket is shown as IPv4.
 std::string peer_of(const transport::Descriptor& socket) {
   sockaddr_in6 six{};
   socklen_t length = sizeof six;
@@ -61,7 +61,7 @@ std::string peer_of(const transport::Descriptor& socket) {
 class Server::State {
  public:
   State(const Options& options, Handler& handler) : context_{options, handler} {
-    watch(EPOLL_CTL_ADD, bell_.get(), kBell, EPOLLIN | EPOLLET);
+    watch(EPOLL_CTL_ADD, wakeup_.get(), kWakeup, EPOLLIN | EPOLLET);
     watch(EPOLL_CTL_ADD, timer_.get(), kTimer, EPOLLIN | EPOLLET);
   }
   State(const State&) = delete;
@@ -94,13 +94,13 @@ class Server::State {
   void run() {
     set_awake(true);
     take_events();
-    advance_the_ready();
+    advance_ready_connections();
     if (Clock::now() >= next_sweep_) {
       sweep();
     }
     context_.handler.on_turn_end();
-    // These are mostly the answers that have just been given.
-    if (advance_the_ready()) {
+    // Mostly sends the replies that the handler has just given.
+    if (advance_ready_connections()) {
       context_.handler.on_turn_end();
     }
     update_accepting();
@@ -142,7 +142,7 @@ class Server::State {
     for (int count = 0; count < kEventsPerTurn && !is_full(); ++count) {
       transport::Descriptor socket(::accept4(listener_, nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK));
       if (!socket) {
-        // For want of descriptors or memory the listener stays readable, so it is left alone until the next sweep.
+        // When descriptors or memory run out, the listener stays readable, so stop watching it until the next sweep.
         is_starved_ = errno != EAGAIN && errno != ECONNABORTED;
         sweep_by(is_starved_ ? Clock::now() + kSweepInterval : next_sweep_);
         return;
@@ -165,8 +165,8 @@ class Server::State {
     }
   }
 
-  /// False if none was.
-  bool advance_the_ready() {
+  /// Returns false if no connection was ready.
+  bool advance_ready_connections() {
     {
       const std::scoped_lock lock(mutex_);
       ready_.insert(ready_.end(), woken_.begin(), woken_.end());
@@ -224,7 +224,7 @@ class Server::State {
   void wake(Source source) {
     const std::scoped_lock lock(mutex_);
     if (!is_awake_ && woken_.empty()) {
-      ::eventfd_write(bell_.get(), 1);
+      ::eventfd_write(wakeup_.get(), 1);
     }
     woken_.push_back(source);
   }
@@ -233,14 +233,14 @@ class Server::State {
     const std::scoped_lock lock(mutex_);
     is_awake_ = is_awake;
     if (!is_awake && !woken_.empty()) {
-      ::eventfd_write(bell_.get(), 1);
+      ::eventfd_write(wakeup_.get(), 1);
     }
   }
 
   Connection::Context context_;
   const transport::Descriptor poller_ = created(::epoll_create1(EPOLL_CLOEXEC));
   // Neither is ever read: each write or expiry is an edge.
-  const transport::Descriptor bell_ = created(::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
+  const transport::Descriptor wakeup_ = created(::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
   const transport::Descriptor timer_ = created(::timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC | TFD_NONBLOCK));
   int listener_ = -1;
   bool is_accepting_ = false;

@@ -1,5 +1,8 @@
 #pragma once
 
+/// An HTTP/1.1 server over TCP that never blocks, so it fits into any event loop: call `run` whenever `descriptor` is
+/// readable. docs/internals/http.md describes it.
+
 #include <memory>
 
 #include "kserver/http/handler.h"
@@ -7,7 +10,6 @@
 
 namespace khazana::http {
 
-/// HTTP/1.1 over TCP. It never waits, so it fits into any loop: call `run` whenever `descriptor` can be read.
 /// Belongs to one thread. Destroying it closes every connection.
 class Server {
  public:
@@ -17,16 +19,16 @@ class Server {
   Server& operator=(const Server&) = delete;
   ~Server();
 
-  /// Takes connections from a listening socket, which does not block and must outlive it. Those past
-  /// `Options::connections` wait there.
+  /// Accepts connections from a non-blocking listening socket, which must outlive the server. Connections beyond
+  /// `Options::connections` wait in that socket's queue.
   void accept_from(int listener);
-  /// Takes over a connected socket that does not block. One past a limit is closed.
+  /// Takes ownership of a connected, non-blocking socket. It is closed if it would exceed a limit.
   void adopt(int socket);
 
   [[nodiscard]] int descriptor() const;
   void run();
 
-  /// Accepts no more connections, and ends each after its next reply.
+  /// Stops accepting connections, and closes each existing one after its next reply.
   void wind_down();
   /// Whether a request is under way.
   [[nodiscard]] bool is_busy() const;

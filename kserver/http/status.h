@@ -1,6 +1,7 @@
 #pragma once
 
-/// The status codes that Khazana's programs send.
+/// The HTTP status codes that Khazana's programs send.
+
 namespace khazana::http {
 
 inline constexpr int kOk = 200;

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Splits, decodes and encodes the URLs of requests.
+
 #include <optional>
 #include <string>
 #include <string_view>
@@ -8,7 +10,7 @@ namespace khazana::http {
 
 /// The parts of a request's URI, exactly as they were sent.
 struct UriParts {
-  std::optional<std::string_view> authority;  ///< Only of "http://host/path" or "https://host/path".
+  std::optional<std::string_view> authority;  ///< Present only in "http://host/path" or "https://host/path".
   std::string_view path;
   std::string_view query;  ///< With its "?", or empty.
 };
@@ -19,14 +21,15 @@ struct Target {
 };
 
 [[nodiscard]] UriParts split_uri(std::string_view uri);
-/// Whether it is HOST or HOST:PORT. An empty one counts.
+/// Whether `text` is HOST or HOST:PORT. Empty text is accepted.
 [[nodiscard]] bool is_authority(std::string_view text);
-/// Takes "/path?query" or "http://host/path?query". Gives nothing for a bad escape, a NUL, ".." or a fragment.
+/// Accepts "/path?query" or "http://host/path?query". Returns nothing for a bad escape, a NUL, ".." or a fragment.
 [[nodiscard]] std::optional<Target> parse_target(std::string_view uri);
-/// The path and query of `uri` exactly as they were sent, less the names that decode to `prefix`, which is "" or as
-/// "/shop". Nothing if the path does not begin with those names, as "/shop%2Fa" does not.
+/// Returns the path and query of `uri` exactly as they were sent, without the leading names that decode to `prefix`.
+/// The prefix is "" or a path such as "/shop". Returns nothing if the path does not begin with those names:
+/// "/shop%2Fa", for example, does not begin with "/shop".
 [[nodiscard]] std::optional<std::string> target_below(std::string_view uri, std::string_view prefix);
-/// A decoded path as it goes in a URL. It is then safe in a header.
+/// Percent-encodes a path for use in a URL. The result is safe in a header.
 [[nodiscard]] std::string encode_path(std::string_view path);
 
 }  // namespace khazana::http

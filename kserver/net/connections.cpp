@@ -7,49 +7,49 @@
 namespace khazana::net {
 namespace {
 
-constexpr std::chrono::seconds kConnectPatience{5};
-constexpr std::chrono::seconds kClosePatience{1};
-/// How often, within the silence that is allowed, all callers are looked at.
-constexpr int kLooksPerSilence = 6;
+constexpr std::chrono::seconds kConnectTimeout{5};
+constexpr std::chrono::seconds kCloseTimeout{1};
+/// How many times the connections are checked within one silence timeout.
+constexpr int kChecksPerSilence = 6;
 
 }  // namespace
 
 Connections::Connections(transport::Loop& loop, ConnectionEvents events, KeyRing keys, HandshakeLimits limits,
-                         std::chrono::seconds silence)
+                         std::chrono::seconds silence_timeout)
     : loop_(loop),
       events_(std::move(events)),
       keys_(std::move(keys)),
       handshakes_(limits),
       expiries_(loop, [this](ConnectionId id) { fail_later(id, "its key has expired"); }),
       report_failures_(loop, [this] { report_failures(); }),
-      silence_(silence),
+      silence_timeout_(silence_timeout),
       drop_vanished_(loop, [this] { drop_vanished(); }) {}
 
 void Connections::accept_tcp(transport::Descriptor socket) {
   const ConnectionId id = next_id();
   keys_.empty() ? add_trusted(id, std::move(socket)) : add_with_key(id, std::move(socket));
   if (Connection* connection = find_open(id)) {
-    connection->stream->probe_peer(silence_);
+    connection->stream->probe_peer(silence_timeout_);
     connection->probed = true;
   }
   if (!std::exchange(probing_, true)) {
-    drop_vanished_.start(Duration(silence_) / kLooksPerSilence);
+    drop_vanished_.start(Duration(silence_timeout_) / kChecksPerSilence);
   }
 }
 
 void Connections::accept_trusted(transport::Descriptor socket) { add_trusted(next_id(), std::move(socket)); }
 
 void Connections::add_with_key(ConnectionId id, transport::Descriptor socket) {
-  if (const std::optional<ConnectionId> crowded_out = handshakes_.add(id, caller_of(socket))) {
-    log_refusal(*crowded_out, "too many handshakes are unfinished");
-    forget(*crowded_out);
+  if (const std::optional<ConnectionId> evicted = handshakes_.add(id, caller_of(socket))) {
+    log_refusal(*evicted, "too many handshakes are unfinished");
+    forget(*evicted);
   }
   transport::StreamEvents events = events_for(id);
   events.on_connected = [this, id] { on_secured(id); };
   const auto find_key = [this](std::string_view identity) { return keys_.preshared_key_for(identity); };
-  table_[id] = {.stream = std::make_unique<transport::Stream>(loop_, std::move(socket), handshakes_.patience(),
+  table_[id] = {.stream = std::make_unique<transport::Stream>(loop_, std::move(socket), handshakes_.timeout(),
                                                               std::move(events), find_key),
-                .known = false};
+                .announced = false};
 }
 
 void Connections::add_trusted(ConnectionId id, transport::Descriptor socket) {
@@ -61,12 +61,12 @@ void Connections::drop_vanished() {
   probing_ = false;
   for (const auto& [id, connection] : table_) {
     probing_ = probing_ || connection.probed;
-    if (connection.probed && connection.stream && connection.stream->peer_is_gone(silence_)) {
+    if (connection.probed && connection.stream && connection.stream->peer_is_gone(silence_timeout_)) {
       fail_later(id, "its machine no longer answers");
     }
   }
   if (probing_) {
-    drop_vanished_.start(Duration(silence_) / kLooksPerSilence);
+    drop_vanished_.start(Duration(silence_timeout_) / kChecksPerSilence);
   }
 }
 
@@ -90,7 +90,7 @@ ConnectionId Connections::connect(const std::string& address) {
   } else {
     const Key* key = keys_.first();
     table_[id] = {
-        .stream = std::make_unique<transport::Stream>(loop_, *parsed, kConnectPatience, events_for(id, address), key),
+        .stream = std::make_unique<transport::Stream>(loop_, *parsed, kConnectTimeout, events_for(id, address), key),
         .key_id = key != nullptr ? key->id : ""};
   }
   return id;
@@ -119,13 +119,13 @@ void Connections::close(ConnectionId id) {
   if (entry == table_.end()) {
     return;
   }
-  if (entry->second.heard_part && !entry->second.heard_message) {
+  if (entry->second.received_part && !entry->second.received_message) {
     send(id, schema::Refusal{{ErrorCode::unavailable, "the rest of the first frame did not come in time"}},
          core::Lane::control);
   }
   entry->second.closing = true;
   if (entry->second.stream) {
-    entry->second.stream->finish(kClosePatience);
+    entry->second.stream->finish(kCloseTimeout);
   }
 }
 
@@ -141,7 +141,7 @@ void Connections::count_traffic(ConnectionId id, std::shared_ptr<core::Traffic> 
 void Connections::review_waiting() {
   if (!waiting_for_disk_.empty() && events_.backlog_bytes() < kBacklogBytes) {
     for (const ConnectionId id : std::exchange(waiting_for_disk_, {})) {
-      review(id);
+      update_flow_control(id);
     }
   }
 }
@@ -149,7 +149,7 @@ void Connections::review_waiting() {
 void Connections::ignore_clients() {
   ignoring_clients_ = true;
   for (const auto& [id, connection] : table_) {
-    review(id);
+    update_flow_control(id);
   }
 }
 
@@ -168,7 +168,7 @@ void Connections::close_all(transport::Callback on_done) {
   }
   on_all_closed_ = std::move(on_done);
   for (const auto& [id, connection] : table_) {
-    connection.known ? close(id) : fail_later(id, "the server is stopping");
+    connection.announced ? close(id) : fail_later(id, "the server is stopping");
   }
 }
 
@@ -184,7 +184,7 @@ transport::StreamEvents Connections::events_for(ConnectionId id, std::string dia
       .on_message = [this, id](schema::Message message) { on_message(id, std::move(message)); },
       .on_receiving =
           [this, id] {
-            table_.at(id).heard_part = true;
+            table_.at(id).received_part = true;
             if (events_.on_receiving && !table_.at(id).client) {
               events_.on_receiving(id);
             }
@@ -192,7 +192,7 @@ transport::StreamEvents Connections::events_for(ConnectionId id, std::string dia
       .on_sent =
           [this, id] {
             if (table_.at(id).paused) {
-              review(id);
+              update_flow_control(id);
             }
           },
       .on_malformed = [this, id](const std::string& why) { on_malformed(id, why); },
@@ -209,7 +209,7 @@ void Connections::on_secured(ConnectionId id) {
     return close(id);
   }
   handshakes_.remove(id);
-  connection.known = true;
+  connection.announced = true;
   connection.key_id = grant->key_id;
   if (grant->expires) {
     expiries_.add(id, *grant->expires);
@@ -233,17 +233,17 @@ void Connections::log_refusal(ConnectionId id, std::string_view why) {
 
 void Connections::on_message(ConnectionId id, schema::Message message) {
   Connection& connection = table_.at(id);
-  connection.heard_message = true;
+  connection.received_message = true;
   connection.client = connection.client || std::holds_alternative<schema::ClientHello>(message);
   connection.asked = connection.asked || std::holds_alternative<schema::Request>(message);
   events_.on_message(id, std::move(message));
-  review(id);
+  update_flow_control(id);
 }
 
 void Connections::on_malformed(ConnectionId id, const std::string& why) {
   Connection& connection = table_.at(id);
-  connection.heard_message = true;
-  // A client that is refused before its first reply takes it that nothing was done, unless it is told otherwise.
+  connection.received_message = true;
+  // A client that is refused before its first reply assumes that nothing was applied, unless it is told otherwise.
   const Error error = connection.asked && !connection.answered
                           ? Error{ErrorCode::unknown, why + "; earlier requests may have been applied"}
                           : Error{ErrorCode::invalid, why};
@@ -258,14 +258,14 @@ void Connections::on_closed(ConnectionId id, std::string_view why) {
   if (entry == table_.end()) {
     return;
   }
-  const bool unexpected = entry->second.known && !entry->second.closing;
+  const bool unexpected = entry->second.announced && !entry->second.closing;
   forget(id);
   if (unexpected) {
     events_.on_closed(id, why);
   }
 }
 
-void Connections::review(ConnectionId id) {
+void Connections::update_flow_control(ConnectionId id) {
   Connection* connection = find_open(id);
   if (connection == nullptr || !connection->client) {
     return;
@@ -278,7 +278,7 @@ void Connections::review(ConnectionId id) {
     return;
   }
   connection->stream->pause();
-  // One that does not read is looked at again only when it does, so that it costs the others nothing.
+  // A client that is not reading its replies is checked again only when it reads, so it costs the others nothing.
   if (queued_bytes < kOutputBytes && !ignoring_clients_) {
     waiting_for_disk_.insert(id);
   }

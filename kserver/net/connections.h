@@ -1,5 +1,8 @@
 #pragma once
 
+/// The table of a server's client and peer connections: accepting, dialling, checking keys, and back-pressure on
+/// clients.
+
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -22,63 +25,66 @@ namespace khazana::net {
 
 using core::ConnectionId;
 
-/// What Connections tells and asks its owner: never from inside `connect`, `send` or `close`.
+/// The callbacks to the owner. None is called from inside `connect`, `send` or `close`.
 struct ConnectionEvents {
   std::function<void(ConnectionId, core::Permissions)> on_accepted;
   std::function<void(ConnectionId, schema::Message)> on_message;
   /// Part of a message has arrived. May be empty.
   std::function<void(ConnectionId)> on_receiving;
   std::function<void(ConnectionId, std::string_view why)> on_closed;
-  /// The server that was dialled at `address` shares no key with this one. `on_closed` follows. May be empty.
+  /// The server dialled at `address` shares no key with this one. `on_closed` follows. May be empty.
   std::function<void(const std::string& address, std::string_view why)> on_denied;
-  /// What the server holds for this connection, which counts as its output.
+  /// The bytes that the server has yet to release to this connection. They count towards its output limit.
   std::function<std::uint64_t(ConnectionId)> held_bytes;
-  /// Of all writes that wait for the disk.
+  /// The size of all the writes that are waiting for the disk.
   std::function<std::uint64_t()> backlog_bytes;
 };
 
-/// Every connection of a server, by id. It stops reading from a client that is ahead of its replies or of the disk.
-/// It never pauses a link: the core bounds those, and two servers that paused each other would never resume.
+/// Stops reading from a client while too many of its replies are unsent, or too many writes are waiting for the disk.
+/// It never pauses a peer's connection: the core limits that traffic, and two servers that paused each other would
+/// never resume.
 class Connections {
  public:
   static constexpr std::uint64_t kOutputBytes = 2 * limits::kMiB;
   static constexpr std::uint64_t kBacklogBytes = 24 * limits::kMiB;
-  /// A caller whose machine is silent for this long is dropped, within a sixth of it more.
-  static constexpr std::chrono::seconds kSilence{30};
+  /// An accepted connection is dropped if the other machine has not responded for this long. Noticing that may take a
+  /// sixth longer.
+  static constexpr std::chrono::seconds kSilenceTimeout{30};
 
-  /// With keys, all TCP is TLS.
+  /// If there are keys, every TCP connection uses TLS.
   Connections(transport::Loop& loop, ConnectionEvents events, KeyRing keys = {}, HandshakeLimits limits = {},
-              std::chrono::seconds silence = kSilence);
+              std::chrono::seconds silence_timeout = kSilenceTimeout);
 
-  /// If there are keys, the owner hears of it only once it has proved that it holds one.
+  /// If there are keys, the owner is told of the connection only after it has proved that it holds one.
   void accept_tcp(transport::Descriptor socket);
-  /// It needs no key, and may do everything.
+  /// Accepts a connection that needs no key and has every permission.
   void accept_trusted(transport::Descriptor socket);
-  /// Ends the connections whose keys are no longer among them. There must be keys, both before and after.
+  /// Closes the connections whose keys are not in `keys`. Neither the old ring nor the new one may be empty.
   void replace_keys(KeyRing keys);
-  /// These four are as in core::Driver.
+  /// These four implement the functions of core::Driver with the same names.
   ConnectionId connect(const std::string& address);
   void send(ConnectionId id, const schema::Message& message, core::Lane lane);
   void close(ConnectionId id);
   void count_traffic(ConnectionId id, std::shared_ptr<core::Traffic> traffic);
 
-  /// Resumes the clients that need no longer wait. Call it when `held_bytes` or `backlog_bytes` may have fallen.
+  /// Resumes the paused clients that no longer need to wait. Call it when `held_bytes` or `backlog_bytes` may have
+  /// fallen.
   void review_waiting();
-  /// From now on no client is heard, so that the work in hand comes to an end.
+  /// Stops reading from all clients, so that the work in progress can finish.
   void ignore_clients();
-  /// Tells every client why the server cannot go on.
+  /// Tells every client why the server is stopping.
   void refuse_clients(const Error& error);
-  /// Closes them all, and calls `on_done` once they have delivered what they could.
+  /// Closes every connection, and calls `on_done` once they have delivered what they could.
   void close_all(transport::Callback on_done);
 
  private:
   struct Connection {
-    std::unique_ptr<transport::Stream> stream;  ///< Null once it has failed, until that is reported.
-    std::string key_id;                         ///< Of the cluster key that it rests on, if any.
-    bool known = true;                          ///< The owner has heard of it.
-    bool probed = false;                        ///< It came in over TCP, so its machine could vanish.
-    bool heard_part = false;                    ///< Of a message.
-    bool heard_message = false;
+    std::unique_ptr<transport::Stream> stream;  ///< Null from a failure until that has been reported.
+    std::string key_id;                         ///< The cluster key that it depends on, if any.
+    bool announced = true;                      ///< The owner has been told of it.
+    bool probed = false;                        ///< Accepted over TCP, so the other machine could vanish.
+    bool received_part = false;                 ///< Part of a message has arrived.
+    bool received_message = false;
     bool answered = false;  ///< It has been sent a Reply.
     bool asked = false;     ///< It has sent a Request.
     bool client = false;
@@ -98,7 +104,7 @@ class Connections {
   void on_message(ConnectionId id, schema::Message message);
   void on_malformed(ConnectionId id, const std::string& why);
   void on_closed(ConnectionId id, std::string_view why);
-  void review(ConnectionId id);
+  void update_flow_control(ConnectionId id);
   void fail_later(ConnectionId id, std::string why);
   void report_failures();
   void forget(ConnectionId id);
@@ -108,13 +114,13 @@ class Connections {
   KeyRing keys_;
   Handshakes handshakes_;
   Expiries expiries_;
-  RareLog refusals_;
+  RateLimitedLog refusals_;
   std::uint64_t last_id_ = 0;
   std::unordered_map<ConnectionId, Connection> table_;
   std::set<ConnectionId> waiting_for_disk_;
   std::vector<std::pair<ConnectionId, std::string>> failures_;
   transport::Timer report_failures_;
-  std::chrono::seconds silence_;
+  std::chrono::seconds silence_timeout_;
   transport::Timer drop_vanished_;
   bool probing_ = false;  ///< Whether that timer is running.
   transport::Callback on_all_closed_;

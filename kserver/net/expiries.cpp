@@ -35,7 +35,8 @@ void Expiries::on_timer() {
   }
 }
 
-/// For the next whole second, not the first expiry: the wall clock may be set, or the machine suspended, before then.
+/// Sets the timer for the next whole second rather than the earliest expiry, because the wall clock may be changed, or
+/// the machine suspended, before then.
 void Expiries::arm() {
   const auto now = std::chrono::system_clock::now();
   const auto next = std::chrono::floor<std::chrono::seconds>(now) + std::chrono::seconds(1);

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Notices when the keys of open connections expire.
+
 #include <chrono>
 #include <functional>
 #include <set>
@@ -11,10 +13,10 @@
 
 namespace khazana::net {
 
-/// In seconds, since a finer unit could not hold the latest expiry.
+/// The wall clock in seconds. A finer unit would overflow at the latest possible expiry.
 [[nodiscard]] std::chrono::sys_seconds wall_seconds();
 
-/// Says when the keys of connections expire. One timer serves them all.
+/// One timer serves all the connections.
 class Expiries {
  public:
   Expiries(transport::Loop& loop, std::function<void(core::ConnectionId)> on_expired);

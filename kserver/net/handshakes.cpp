@@ -44,10 +44,10 @@ std::optional<core::ConnectionId> Handshakes::add(core::ConnectionId id, Caller 
   if (callers_.size() <= limits_.count) {
     return std::nullopt;
   }
-  const auto less_to_blame = [](const auto& left, const auto& right) {
+  const auto by_count_then_age = [](const auto& left, const auto& right) {
     return std::pair(left.second.size(), *right.second.begin()) < std::pair(right.second.size(), *left.second.begin());
   };
-  return *std::ranges::max_element(by_network_, less_to_blame)->second.begin();
+  return *std::ranges::max_element(by_network_, by_count_then_age)->second.begin();
 }
 
 void Handshakes::remove(core::ConnectionId id) {

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Limits how many accepted connections may be waiting to prove that they hold a key, and for how long.
+
 #include <chrono>
 #include <cstddef>
 #include <map>
@@ -20,31 +22,32 @@ struct HandshakeLimits {
 
 /// Where a connection comes from.
 struct Caller {
-  std::string host;     ///< For the log.
-  std::string network;  ///< An IPv4 address, or the first half of an IPv6 one, since one machine may have all the rest.
+  std::string host;  ///< For the log.
+  /// An IPv4 address, or the /64 prefix of an IPv6 address, since one machine may own that whole prefix.
+  std::string network;
 };
 
-/// Both parts are empty if the connection has gone already.
+/// Both fields are empty if the connection has already closed.
 [[nodiscard]] Caller caller_of(const transport::Descriptor& socket);
 
-/// The accepted connections that have yet to prove that they hold a key. A newcomer is never turned away: when there
-/// are too many, the network that has the most loses its oldest. So a crowd from one place displaces only itself.
+/// A new connection is never rejected. When there are too many, the network with the most pending handshakes loses its
+/// oldest, so a flood from one network only displaces its own connections.
 class Handshakes {
  public:
   explicit Handshakes(HandshakeLimits limits) : limits_(limits) {}
 
-  /// Returns the connection that must be closed and removed to make room, if one must.
+  /// If the limit is exceeded, returns the connection that the caller must close and remove.
   [[nodiscard]] std::optional<core::ConnectionId> add(core::ConnectionId id, Caller caller);
   void remove(core::ConnectionId id);
 
-  /// Empty if `id` is not among them.
+  /// Empty if `id` has no pending handshake.
   [[nodiscard]] std::string host_of(core::ConnectionId id) const;
-  [[nodiscard]] Duration patience() const { return limits_.time; }
+  [[nodiscard]] Duration timeout() const { return limits_.time; }
 
  private:
   HandshakeLimits limits_;
   std::map<core::ConnectionId, Caller> callers_;
-  std::map<std::string, std::set<core::ConnectionId>> by_network_;  ///< Ids rise, so the oldest is first.
+  std::map<std::string, std::set<core::ConnectionId>> by_network_;  ///< Ids ascend, so the oldest is first.
 };
 
 }  // namespace khazana::net

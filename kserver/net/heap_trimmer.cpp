@@ -9,25 +9,26 @@
 namespace khazana::net {
 namespace {
 
-constexpr std::chrono::seconds kBetweenLooks{5};
-/// Pages that are given back cost a fault each when they are needed again, so ordinary ups and downs do not count.
-constexpr std::size_t kWorthTrimmingBytes = 32 * limits::kMiB;
-/// The last of a burst's blocks to be freed are small and scattered, and each has kept a whole page.
-constexpr std::size_t kNoticedFallBytes = limits::kMiB;
+constexpr std::chrono::seconds kCheckInterval{5};
+/// A returned page costs a page fault when it is needed again, so ordinary fluctuations do not cause a trim.
+constexpr std::size_t kMinFreeBytes = 32 * limits::kMiB;
+/// Even a small fall is worth a trim: the last blocks of a burst are small and scattered, and each keeps a whole page
+/// in memory.
+constexpr std::size_t kMinFallBytes = limits::kMiB;
 
 }  // namespace
 
-HeapTrimmer::HeapTrimmer(transport::Loop& loop) : timer_(loop, [this] { look(); }) { timer_.start(kBetweenLooks); }
+HeapTrimmer::HeapTrimmer(transport::Loop& loop) : timer_(loop, [this] { check(); }) { timer_.start(kCheckInterval); }
 
-void HeapTrimmer::look() {
+void HeapTrimmer::check() {
   const struct mallinfo2 heap = ::mallinfo2();
   const std::size_t used_bytes = heap.uordblks;
-  most_used_bytes_ = std::max(most_used_bytes_, used_bytes);
-  if (heap.fordblks >= kWorthTrimmingBytes && most_used_bytes_ - used_bytes >= kNoticedFallBytes) {
+  peak_used_bytes_ = std::max(peak_used_bytes_, used_bytes);
+  if (heap.fordblks >= kMinFreeBytes && peak_used_bytes_ - used_bytes >= kMinFallBytes) {
     ::malloc_trim(0);
-    most_used_bytes_ = used_bytes;
+    peak_used_bytes_ = used_bytes;
   }
-  timer_.start(kBetweenLooks);
+  timer_.start(kCheckInterval);
 }
 
 }  // namespace khazana::net

@@ -1,22 +1,23 @@
 #pragma once
 
+/// Returns freed memory to the system after a burst of work. By itself, glibc returns only the top of the heap, so a
+/// server would stay at its peak size.
+
 #include <cstddef>
 
 #include "kclient/transport/loop.h"
 
 namespace khazana::net {
 
-/// Gives freed memory back to the system once a burst of work is over. By itself, glibc gives back only the top of
-/// the heap, so a server would stay as large as it has ever been.
 class HeapTrimmer {
  public:
   explicit HeapTrimmer(transport::Loop& loop);
 
  private:
-  void look();
+  void check();
 
   transport::Timer timer_;
-  std::size_t most_used_bytes_ = 0;  ///< Since it last gave any back.
+  std::size_t peak_used_bytes_ = 0;  ///< The peak since the last trim.
 };
 
 }  // namespace khazana::net

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The cluster keys that a server accepts, and the permissions that each key gives to a connection.
+
 #include <chrono>
 #include <optional>
 #include <string>
@@ -11,14 +13,14 @@
 
 namespace khazana::net {
 
-/// What the holder of a key gets.
+/// What a connection may do, and until when.
 struct Grant {
   core::Permissions access;
   std::string key_id;
   std::optional<std::chrono::sys_seconds> expires;
 };
 
-/// The cluster keys that a server accepts. It dials with the first.
+/// The server dials other servers with the first key.
 class KeyRing {
  public:
   KeyRing() = default;
@@ -33,10 +35,10 @@ class KeyRing {
   /// For the log: "ID, ID".
   [[nodiscard]] std::string ids() const;
 
-  /// What a caller that claims `identity` must know. An expired key has one too, so that its holder can be told why
-  /// it is refused, and can believe it.
+  /// The secret that a caller claiming `identity` must know. An expired key has one too, so that its holder can be told
+  /// over an authenticated connection why it is refused.
   [[nodiscard]] std::optional<Key::Secret> preshared_key_for(std::string_view identity) const;
-  /// For a caller that has proved `identity`. Fails as `denied`.
+  /// Returns the grant for a caller that has proved `identity`. Fails with `denied`.
   [[nodiscard]] Result<Grant> admit(std::string_view identity, std::chrono::sys_seconds now) const;
 
  private:

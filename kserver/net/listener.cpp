@@ -16,11 +16,11 @@ namespace {
 using transport::Descriptor;
 using transport::Endpoint;
 
-/// So that a crowd at the door does not stall those inside.
+/// Keeps a flood of new connections from stalling the existing ones.
 constexpr int kAcceptsPerTurn = 64;
 constexpr std::chrono::milliseconds kStarvedPause{100};
 
-/// On failure it is empty, and errno says why.
+/// On failure, returns an empty descriptor and leaves the cause in errno.
 Descriptor listen_on(const Endpoint& endpoint) {
   Descriptor socket = endpoint.open_socket();
   if (!socket) {
@@ -45,14 +45,14 @@ std::uint16_t port_of(const Descriptor& socket) {
   return ntohs(bound.sin6_port);
 }
 
-[[noreturn]] void give_up(const transport::Address& address, std::string_view why) {
+[[noreturn]] void throw_cannot_listen(const transport::Address& address, std::string_view why) {
   throw std::runtime_error(fmt::format("cannot listen on {}: {}", printable(to_string(address)), why));
 }
 
 transport::ResolvedAddress resolved(const transport::Address& address) {
   Result<transport::Endpoints> endpoints = transport::resolve(address);
   if (!endpoints) {
-    give_up(address, endpoints.error().message);
+    throw_cannot_listen(address, endpoints.error().message);
   }
   return {address, std::move(*endpoints)};
 }
@@ -82,12 +82,12 @@ void Listener::open_sockets(transport::Endpoints endpoints) {
       address_.port = address_.is_unix() ? 0 : port_of(socket);
       sockets_.push_back(std::move(socket));
     } else if (error = errno; error != EADDRNOTAVAIL && error != EAFNOSUPPORT) {
-      // Those two are passed over, since "localhost" names ::1 even where IPv6 is off.
-      give_up(address_, transport::error_text(error));
+      // Those two errors are ignored, because "localhost" resolves to ::1 even where IPv6 is disabled.
+      throw_cannot_listen(address_, transport::error_text(error));
     }
   }
   if (sockets_.empty()) {
-    give_up(address_, transport::error_text(error));
+    throw_cannot_listen(address_, transport::error_text(error));
   }
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Accepts connections at one address: on every endpoint of a host name, or on a Unix socket.
+
 #include <functional>
 #include <list>
 
@@ -8,7 +10,6 @@
 
 namespace khazana::net {
 
-/// Accepts connections at one address: on every endpoint of a host, or on a Unix socket.
 class Listener {
  public:
   using OnAccept = std::function<void(transport::Descriptor)>;
@@ -16,14 +17,14 @@ class Listener {
   /// Throws std::runtime_error if it cannot listen. A Unix socket replaces whatever is at its path, so the caller must
   /// hold the lock of that folder.
   Listener(transport::Loop& loop, const transport::ResolvedAddress& address, OnAccept on_accept);
-  /// The same for a path or a number. Looking up a host name would block.
+  /// The same, for a path or a numeric address. Looking up a host name here would block.
   Listener(transport::Loop& loop, const transport::Address& address, OnAccept on_accept);
   Listener(const Listener&) = delete;
   Listener& operator=(const Listener&) = delete;
   /// Removes a Unix socket.
   ~Listener();
 
-  /// With the port that the system chose, if 0 was asked for.
+  /// If port 0 was requested, this has the port that the system chose.
   [[nodiscard]] const transport::Address& address() const { return address_; }
 
  private:

@@ -43,14 +43,14 @@ void log(core::LogLevel level, std::string_view line) {
   }
 }
 
-void RareLog::warn(std::string_view line) {
+void RateLimitedLog::warn(std::string_view line) {
   const Clock::time_point now = Clock::now();
   if (last_ && now - *last_ < kInterval) {
-    ++passed_over_;
+    ++suppressed_;
     return log(core::LogLevel::debug, line);
   }
   last_ = now;
-  const std::uint64_t others = std::exchange(passed_over_, 0);
+  const std::uint64_t others = std::exchange(suppressed_, 0);
   log(core::LogLevel::warning, others == 0 ? std::string(line) : fmt::format("{} (and {} more like it)", line, others));
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The process's log, which is written to stderr.
+
 #include <chrono>
 #include <cstdint>
 #include <optional>
@@ -7,16 +9,15 @@
 
 #include "kserver/core/runtime/driver.h"
 
-/// The process's log, on stderr.
 namespace khazana::net {
 
-/// Lines below `level` are dropped. At first that is `info`.
+/// Lines below `level` are dropped. The initial level is `info`.
 void set_log_level(core::LogLevel level);
 void log(core::LogLevel level, std::string_view line);
 
-/// For a warning that others can cause as often as they like: one a minute is logged, and the rest are counted, and
-/// logged at `debug`.
-class RareLog {
+/// For a warning that remote parties can cause at any rate. One a minute is logged as a warning. The rest are counted,
+/// and logged at `debug`.
+class RateLimitedLog {
  public:
   using Clock = std::chrono::steady_clock;
   static constexpr std::chrono::minutes kInterval{1};
@@ -25,7 +26,7 @@ class RareLog {
 
  private:
   std::optional<Clock::time_point> last_;
-  std::uint64_t passed_over_ = 0;
+  std::uint64_t suppressed_ = 0;
 };
 
 }  // namespace khazana::net

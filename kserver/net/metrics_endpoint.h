@@ -1,5 +1,7 @@
 #pragma once
 
+/// Serves /metrics and /health over HTTP.
+
 #include <functional>
 #include <memory>
 
@@ -13,13 +15,13 @@ namespace khazana::net {
 /// Called on the loop, for each request.
 using MetricsSource = std::function<core::Statistics()>;
 
-/// Serves /metrics and /health over HTTP. It runs on the loop and never waits, so an answer shows that the loop turns.
+/// Runs on the server's event loop and never blocks, so a response also shows that the loop is running.
 class MetricsEndpoint final : http::Handler {
  public:
   /// Throws std::runtime_error if it cannot listen.
   MetricsEndpoint(transport::Loop& loop, const transport::ResolvedAddress& address, MetricsSource source);
 
-  /// With the port that the system chose, if 0 was asked for.
+  /// If port 0 was requested, this has the port that the system chose.
   [[nodiscard]] const transport::Address& address() const { return listener_.address(); }
 
  private:
@@ -27,7 +29,7 @@ class MetricsEndpoint final : http::Handler {
 
   MetricsSource source_;
   http::Server server_;
-  transport::Descriptor events_;  ///< A duplicate of the server's.
+  transport::Descriptor events_;  ///< A duplicate of the HTTP server's descriptor.
   transport::ReadinessWatch watch_;
   Listener listener_;
 };

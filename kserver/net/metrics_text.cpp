@@ -19,7 +19,7 @@ using prometheus::ClientMetric;
 using prometheus::MetricType;
 using Labels = std::vector<ClientMetric::Label>;
 
-/// By ErrorCode.
+/// Indexed by ErrorCode.
 constexpr std::array kErrorNames{"ok",          "failed",  "invalid",  "not_found",
                                  "unavailable", "unknown", "conflict", "denied"};
 
@@ -59,7 +59,7 @@ class Exposition {
   }
 
  private:
-  /// Equal labels give the same sample, since Prometheus refuses a series that is repeated.
+  /// Equal labels return the same sample, because Prometheus rejects a repeated series.
   ClientMetric& sample(const char* name, const char* help, MetricType type, const Labels& labels) {
     prometheus::MetricFamily& family = families_[name];
     if (family.metric.empty()) {

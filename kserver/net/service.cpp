@@ -11,8 +11,8 @@
 namespace khazana::net {
 namespace {
 
-/// Stopping at any moment is safe. Settling only spares other servers a wait, so it is not worth a long one.
-constexpr std::chrono::seconds kSettlePatience{5};
+/// It is safe to stop at any moment. Draining only saves other servers from waiting, so it is kept short.
+constexpr std::chrono::seconds kDrainTimeout{5};
 
 }  // namespace
 
@@ -27,7 +27,7 @@ Service::Service(const std::filesystem::path& folder, const transport::ResolvedA
                alarm_at_.reset();
                run_.schedule();
              }),
-      settle_deadline_(loop_, [this] { close_connections(); }),
+      drain_deadline_(loop_, [this] { close_connections(); }),
       store_progress_(loop_, [this] { on_store_progress(); }),
       store_(folder, core::is_sound_at_start, [this] { store_progress_.notify(); }),
       connections_(loop_, connection_events(), std::move(keys)),
@@ -86,7 +86,7 @@ ConnectionEvents Service::connection_events() {
 }
 
 core::Server& Service::woken_server() {
-  // Scheduled before the event can send anything, so that one write carries what the event and `run` both send.
+  // Schedule `run` before the event can send anything, so that one socket write carries the output of both.
   run_.schedule();
   return *server_;
 }
@@ -96,7 +96,8 @@ void Service::on_denied(const std::string& address, std::string_view why) {
   if (!denials_.contains(address)) {
     message += ". " + woken_server().describe_holdings();
   }
-  // Anyone on the path can forge a denial, so none may stop a server that belongs to a cluster.
+  // Anyone on the network path can forge a denial, so a denial must not stop a server that already belongs to a
+  // cluster.
   if (!server_->readiness()) {
     throw Refused({ErrorCode::denied, message});
   }
@@ -107,7 +108,7 @@ void Service::reload_keys() {
   if (key_file_.empty()) {
     return log(core::LogLevel::info, "SIGHUP reads the key file again, and this server has none");
   }
-  // Opening a pipe could stop the loop.
+  // Opening a pipe could block the loop.
   if (std::error_code ignored; std::filesystem::is_other(key_file_, ignored)) {
     return log(core::LogLevel::error, fmt::format("keeping the old keys: {} cannot be read twice", key_file_));
   }
@@ -115,10 +116,10 @@ void Service::reload_keys() {
   if (!keys) {
     return log(core::LogLevel::error, "keeping the old keys: " + keys.error().message);
   }
-  const std::string news =
+  const std::string summary =
       fmt::format("read the keys again: dialling with {}, accepting {}", keys->first()->id, keys->ids());
   connections_.replace_keys(std::move(*keys));
-  log(core::LogLevel::info, news);
+  log(core::LogLevel::info, summary);
 }
 
 void Service::on_store_progress() {
@@ -163,18 +164,18 @@ void Service::check_readiness() {
 
 void Service::begin_stop() {
   if (phase_ == Phase::serving) {
-    phase_ = Phase::settling;
+    phase_ = Phase::draining;
     listeners_.clear();
     metrics_.reset();
     connections_.ignore_clients();
-    settle_deadline_.start(kSettlePatience);
+    drain_deadline_.start(kDrainTimeout);
     woken_server().stop();
   }
 }
 
 void Service::close_connections() {
   phase_ = Phase::closing;
-  settle_deadline_.stop();
+  drain_deadline_.stop();
   connections_.close_all([this] { loop_.stop(); });
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Runs the deterministic core on a real disk, network and event loop, from startup to a clean stop.
+
 #include <filesystem>
 #include <functional>
 #include <map>
@@ -16,7 +18,7 @@
 
 namespace khazana::net {
 
-/// The cluster will not have this server.
+/// The cluster has refused to admit this server.
 class Refused : public std::runtime_error {
  public:
   explicit Refused(const Error& error) : std::runtime_error(error.message), code_(error.code) {}
@@ -27,18 +29,18 @@ class Refused : public std::runtime_error {
   ErrorCode code_;
 };
 
-/// A core::Server on a real disk and network. It throws std::runtime_error when it cannot start or cannot go on.
+/// Throws std::runtime_error when the server cannot start or cannot continue.
 class Service {
  public:
-  /// Locks the folder, then listens at `listen` and on the folder's Unix socket. `keys` are those of `key_file`,
-  /// which SIGHUP reads again; both are empty for a server with no key.
+  /// Locks the folder, then listens at `listen` and on the folder's Unix socket. `keys` were read from `key_file`,
+  /// which SIGHUP reads again. Both are empty for a server with no key.
   Service(const std::filesystem::path& folder, const transport::ResolvedAddress& listen, std::string key_file,
           KeyRing keys);
 
-  /// With the port that the system chose, if 0 was asked for. Call it before `serve`.
+  /// If port 0 was requested, this has the port that the system chose. Call it before `serve`.
   [[nodiscard]] const transport::Address& address() const { return listeners_.front().address(); }
 
-  /// Listens for HTTP too, and returns where, as `address` does. Call it before `serve`.
+  /// Also listens for HTTP, and returns the address as `address` does. Call it before `serve`.
   const transport::Address& offer_metrics(const transport::ResolvedAddress& listen);
 
   /// Serves until SIGTERM or SIGINT, and then stops cleanly. `policies` must outlive the Service.
@@ -46,10 +48,10 @@ class Service {
              std::function<void(const std::string& name)> on_ready);
 
  private:
-  enum class Phase { serving, settling, closing };
+  enum class Phase { serving, draining, closing };
 
   [[nodiscard]] ConnectionEvents connection_events();
-  /// The server, for an event: `run` will follow at the end of the turn.
+  /// Returns the server so that an event can be delivered, and schedules its `run` for the end of this turn.
   [[nodiscard]] core::Server& woken_server();
   void on_denied(const std::string& address, std::string_view why);
   void reload_keys();
@@ -67,7 +69,7 @@ class Service {
   transport::SignalWatch hang_up_;
   transport::Task run_;
   transport::Timer alarm_;
-  transport::Timer settle_deadline_;
+  transport::Timer drain_deadline_;
   transport::Wakeup store_progress_;
   HeapTrimmer heap_trimmer_{loop_};
   store::DiskStore store_;
@@ -78,7 +80,7 @@ class Service {
   std::optional<MetricsEndpoint> metrics_;
 
   std::string key_file_;
-  std::map<std::string, RareLog> denials_;  ///< By the address that was dialled.
+  std::map<std::string, RateLimitedLog> denials_;  ///< By the address that was dialled.
   std::function<void(const std::string& name)> on_ready_;
   std::optional<schema::Time> alarm_at_;
   core::BatchNumber durable_ = 0;

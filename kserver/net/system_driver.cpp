@@ -9,7 +9,7 @@
 namespace khazana::net {
 namespace {
 
-/// Ids of 128 bits are drawn from it, so a seed of one word would not do.
+/// 128-bit ids are drawn from this generator, so a seed of one word would be too small.
 std::mt19937_64 seeded_generator() {
   std::random_device entropy;
   std::array<std::uint32_t, 8> words{};

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The core's Driver in a real server: the system's clocks, network, random numbers and log.
+
 #include <random>
 
 #include "kserver/core/runtime/driver.h"
@@ -7,7 +9,6 @@
 
 namespace khazana::net {
 
-/// Gives the core the real clocks, network and log.
 class SystemDriver final : public core::Driver {
  public:
   explicit SystemDriver(Connections& connections);

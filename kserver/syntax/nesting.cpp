@@ -7,8 +7,8 @@
 namespace khazana::syntax {
 namespace {
 
-/// The length of the string that `text` starts with, by TOML's rules, which take in JSON's. One that is never closed
-/// takes all the rest, since a parser gets no further either.
+/// The length of the string at the start of `text`, by TOML's rules, which include JSON's. An unterminated string takes
+/// the rest of the text, since a parser would get no further either.
 std::size_t string_bytes(std::string_view text) {
   const char quote = text.front();
   const bool is_multiline = text.starts_with(quote == '"' ? R"(""")" : "'''");
@@ -44,9 +44,9 @@ Status check_nesting(std::string_view text) {
     } else if ((each == ']' || each == '}') && open > 0) {
       --open;
     }
-    if (open > kMostNesting || dots >= kMostNesting) {
+    if (open > kMaxNesting || dots >= kMaxNesting) {
       return fail(ErrorCode::invalid, fmt::format("line {}: keys or values are nested past the limit of {} levels",
-                                                  1 + std::ranges::count(text.substr(0, at), '\n'), kMostNesting));
+                                                  1 + std::ranges::count(text.substr(0, at), '\n'), kMaxNesting));
     }
   }
   return {};

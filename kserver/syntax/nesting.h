@@ -1,5 +1,8 @@
 #pragma once
 
+/// Rejects TOML or JSON that is nested too deeply. The parsing libraries walk, copy and destroy documents recursively,
+/// so a deep enough document would overflow the stack.
+
 #include <cstddef>
 #include <string_view>
 
@@ -7,11 +10,10 @@
 
 namespace khazana::syntax {
 
-/// Of the parts of a dotted key or a table's header, and of the brackets and braces that are open at once.
-inline constexpr std::size_t kMostNesting = 32;
+/// The limit on the parts of a dotted key or table header, and on the brackets and braces that are open at once.
+inline constexpr std::size_t kMaxNesting = 32;
 
-/// Call it on TOML or JSON before parsing that. The libraries walk, copy or destroy a document by recursion, so one
-/// that is deep enough overflows the stack. Fails as `invalid`, and names the line. It judges nothing else.
+/// Call it before parsing `text`. Fails with `invalid`, and names the line. It checks nothing except the depth.
 [[nodiscard]] Status check_nesting(std::string_view text);
 
 }  // namespace khazana::syntax

@@ -63,7 +63,7 @@ class Database {
   };
   struct FreePages {
     std::uint64_t all = 0;
-    std::uint64_t pinned = 0;
+    std::uint64_t retained = 0;
     std::uint64_t reusable = 0;
   };
   using Transaction = std::unique_ptr<MDB_txn, Closer>;

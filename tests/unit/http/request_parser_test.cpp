@@ -108,7 +108,7 @@ TEST_CASE("a malformed chunk is refused") {
   }
 }
 
-TEST_CASE("a request has one host, and one in its target outranks the header") {
+TEST_CASE("a request has one host, and one in its target overrides the header") {
   check_reads_as("400", {"GET / HTTP/1.1\r\n\r\n", post("host: h\r\n\r\n"), "GET http://a@b/ HTTP/1.0\r\n\r\n",
                          "GET http:/// HTTP/1.0\r\n\r\n"});
   for (const std::string host : {"a b", "a/b", "a@b", "a:b", "a:1:2", "[::1", "[::1]x"}) {

@@ -13,8 +13,8 @@ using testing::contains;
 using testing::must;
 using transport::kAmpleTime;
 
-/// A connection to a Door, and how it fared.
-struct Visitor {
+/// A connection to a KeyedServer, and what happened to it.
+struct TestClient {
   std::optional<transport::Stream> stream;
   bool connected = false;
   std::optional<Error> refusal;
@@ -23,8 +23,8 @@ struct Visitor {
 };
 
 /// Connections with keys, and the test in the core's place.
-struct Door {
-  explicit Door(std::vector<Key> keys, HandshakeLimits limits = {.time = kAmpleTime})
+struct KeyedServer {
+  explicit KeyedServer(std::vector<Key> keys, HandshakeLimits limits = {.time = kAmpleTime})
       : connections(loop, events(), KeyRing(std::move(keys)), limits) {}
 
   ConnectionEvents events() {
@@ -34,22 +34,22 @@ struct Door {
   }
 
   /// With no key, it sends nothing.
-  Visitor& visit(const Key* key) {
-    Visitor& visitor = visitors.emplace_back();
-    visitor.stream.emplace(loop, listener.address(), kAmpleTime,
-                           transport::StreamEvents{.on_connected = [&] { visitor.connected = true; },
-                                                   .on_message =
-                                                       [&](const schema::Message& message) {
-                                                         visitor.refusal = std::get<schema::Refusal>(message).error;
-                                                       },
-                                                   .on_closed = [&](const std::string&) { visitor.closed = true; },
-                                                   .on_denied = [&](const std::string& why) { visitor.denied = why; }},
-                           key);
+  TestClient& connect(const Key* key) {
+    TestClient& client = clients.emplace_back();
+    client.stream.emplace(loop, listener.address(), kAmpleTime,
+                          transport::StreamEvents{.on_connected = [&] { client.connected = true; },
+                                                  .on_message =
+                                                      [&](const schema::Message& message) {
+                                                        client.refusal = std::get<schema::Refusal>(message).error;
+                                                      },
+                                                  .on_closed = [&](const std::string&) { client.closed = true; },
+                                                  .on_denied = [&](const std::string& why) { client.denied = why; }},
+                          key);
     if (key != nullptr) {
-      must(visitor.stream->send(transport::numbered(1)));
+      must(client.stream->send(transport::numbered(1)));
     }
-    run_until(loop, [&] { return arrivals == visitors.size(); });
-    return visitor;
+    run_until(loop, [&] { return arrivals == clients.size(); });
+    return client;
   }
 
   void until(const std::function<bool()>& holds) { run_until(loop, holds); }
@@ -64,20 +64,20 @@ struct Door {
                       ++arrivals;
                       connections.accept_tcp(std::move(socket));
                     }};
-  std::list<Visitor> visitors;
+  std::list<TestClient> clients;
 };
 
 TEST_CASE("the core is told what each key allows") {
   const Key cluster = must(make_cluster_key());
   const Key reader = must(derive_client_key(cluster, {.read_only = true, .prefix = "/public/"}));
   const Key widest = must(derive_client_key(cluster, {}));
-  Door door({cluster});
+  KeyedServer server({cluster});
   for (const Key* key : {&cluster, &reader, &widest}) {
-    door.visit(key);
-    door.until([&] { return door.heard == door.visitors.size(); });
+    server.connect(key);
+    server.until([&] { return server.heard == server.clients.size(); });
   }
   const auto told = [&](std::size_t i) {
-    return std::tuple(door.accepted.at(i).trusted, door.accepted.at(i).read_only, door.accepted.at(i).prefix);
+    return std::tuple(server.accepted.at(i).trusted, server.accepted.at(i).read_only, server.accepted.at(i).prefix);
   };
   CHECK((told(0) == std::tuple(true, false, "/")));
   CHECK((told(1) == std::tuple(false, true, "/public")));
@@ -88,44 +88,44 @@ TEST_CASE("the core never hears of a caller whose key is missing, wrong or expir
   const Key cluster = must(make_cluster_key());
   const Key other = must(make_cluster_key());
   const Key old = must(derive_client_key(cluster, {.expires = std::chrono::sys_seconds()}));
-  Door door({cluster});
-  Visitor& plain = door.visit(nullptr);
+  KeyedServer server({cluster});
+  TestClient& plain = server.connect(nullptr);
   must(plain.stream->send(transport::numbered(1, 8 * limits::kMiB)));
-  const Visitor& wrong = door.visit(&other);
-  const Visitor& expired = door.visit(&old);
-  door.until([&] { return plain.denied && wrong.denied && expired.closed; });
+  const TestClient& wrong = server.connect(&other);
+  const TestClient& expired = server.connect(&old);
+  server.until([&] { return plain.denied && wrong.denied && expired.closed; });
 
   CHECK(contains(*plain.denied, "requires a key"));
   CHECK(contains(*wrong.denied, other.id));
   CHECK(expired.refusal.value().code == ErrorCode::denied);
   CHECK(contains(expired.refusal->message, "expired at 1970-01-01T00:00:00Z"));
-  CHECK(door.accepted.size() + door.heard + door.closed.size() == 0);
+  CHECK(server.accepted.size() + server.heard + server.closed.size() == 0);
 }
 
 TEST_CASE("a caller with a key says nothing to a server without one") {
   const Key key = must(make_cluster_key());
-  Door door({});
-  const Visitor& visitor = door.visit(&key);
-  door.until([&] { return visitor.denied && !door.closed.empty(); });
-  CHECK(contains(*visitor.denied, "without a key"));
-  CHECK(!visitor.connected);
-  CHECK(door.heard == 0);
+  KeyedServer server({});
+  const TestClient& client = server.connect(&key);
+  server.until([&] { return client.denied && !server.closed.empty(); });
+  CHECK(contains(*client.denied, "without a key"));
+  CHECK(!client.connected);
+  CHECK(server.heard == 0);
 }
 
-TEST_CASE("dropping a key ends the connections that rest on it, and no others") {
+TEST_CASE("dropping a key ends the connections that depend on it, and no others") {
   const Key old = must(make_cluster_key());
   const Key fresh = must(make_cluster_key());
   const Key derived = must(derive_client_key(old, {}));
-  Door door({old, fresh});
-  const Visitor& first = door.visit(&old);
-  const Visitor& second = door.visit(&derived);
-  Visitor& third = door.visit(&fresh);
-  door.until([&] { return door.heard == 3; });
+  KeyedServer server({old, fresh});
+  const TestClient& first = server.connect(&old);
+  const TestClient& second = server.connect(&derived);
+  TestClient& third = server.connect(&fresh);
+  server.until([&] { return server.heard == 3; });
 
-  door.connections.replace_keys(KeyRing({fresh}));
+  server.connections.replace_keys(KeyRing({fresh}));
   must(third.stream->send(transport::numbered(2)));
-  door.until([&] { return first.closed && second.closed && door.heard == 4 && door.closed.size() == 2; });
-  CHECK(door.closed.front() == "its key was dropped");
+  server.until([&] { return first.closed && second.closed && server.heard == 4 && server.closed.size() == 2; });
+  CHECK(server.closed.front() == "its key was dropped");
   CHECK(!third.closed);
 }
 
@@ -152,27 +152,27 @@ TEST_CASE("only the connections whose time has come are reported as expired") {
 }
 
 TEST_CASE("a handshake that is never finished is ended") {
-  Door door({must(make_cluster_key())}, {.time = std::chrono::milliseconds(1)});
-  const Visitor& silent = door.visit(nullptr);
-  door.until([&] { return silent.closed; });
-  CHECK(door.closed.empty());
+  KeyedServer server({must(make_cluster_key())}, {.time = std::chrono::milliseconds(1)});
+  const TestClient& silent = server.connect(nullptr);
+  server.until([&] { return silent.closed; });
+  CHECK(server.closed.empty());
 }
 
-TEST_CASE("a door that is full of silent callers still lets a key in") {
+TEST_CASE("a server that is full of unfinished handshakes still admits a caller with a key") {
   const Key key = must(make_cluster_key());
-  Door door({key}, {.count = 2, .time = kAmpleTime});
-  const Visitor& oldest = door.visit(nullptr);
-  const Visitor& newer = door.visit(nullptr);
-  door.visit(&key);
-  door.until([&] { return door.heard == 1 && oldest.closed; });
+  KeyedServer server({key}, {.count = 2, .time = kAmpleTime});
+  const TestClient& oldest = server.connect(nullptr);
+  const TestClient& newer = server.connect(nullptr);
+  server.connect(&key);
+  server.until([&] { return server.heard == 1 && oldest.closed; });
   CHECK(!newer.closed);
 
   bool stopped = false;
-  door.connections.close_all([&] { stopped = true; });
-  door.until([&] { return stopped && newer.closed; });
+  server.connections.close_all([&] { stopped = true; });
+  server.until([&] { return stopped && newer.closed; });
 }
 
-TEST_CASE("a crowd from one network displaces only itself") {
+TEST_CASE("a flood from one network displaces only its own handshakes") {
   Handshakes handshakes({.count = 3});
   CHECK(!handshakes.add(ConnectionId{1}, {.network = "slow and honest"}));
   CHECK(!handshakes.add(ConnectionId{2}, {.network = "crowd"}));

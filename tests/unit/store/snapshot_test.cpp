@@ -30,19 +30,19 @@ TEST_CASE("a snapshot keeps the sealed batches, checkpointed or not, through lat
   OpenStore store(scratch.path("data"));
   std::mt19937 random(7);
   Contents model;
-  std::deque<std::pair<Contents, std::unique_ptr<core::Store::Frozen>>> snapshot;
+  std::deque<std::pair<Contents, std::unique_ptr<core::Store::Frozen>>> snapshots;
   for (int round = 0; round < 200; ++round) {
     change_randomly(random, model, &*store);
     store->seal();
     Contents sealed = model;
     change_randomly(random, model, &*store);
     if (round % 5 == 0) {
-      snapshot.emplace_back(std::move(sealed), store->freeze());
+      snapshots.emplace_back(std::move(sealed), store->freeze());
     }
     store.commit();
-    if (snapshot.size() == 4) {
-      REQUIRE((contents_of(*snapshot.front().second) == snapshot.front().first));
-      snapshot.pop_front();
+    if (snapshots.size() == 4) {
+      REQUIRE((contents_of(*snapshots.front().second) == snapshots.front().first));
+      snapshots.pop_front();
     }
   }
 }
