@@ -4,7 +4,6 @@ add_library(khazana_core STATIC
   storage/bodies.cpp
   storage/cache.cpp
   storage/commit_log.cpp
-  storage/conflicts.cpp
   storage/content.cpp
   storage/dedup_table.cpp
   storage/disk.cpp
@@ -13,7 +12,6 @@ add_library(khazana_core STATIC
   storage/pieces.cpp
   storage/store_key.cpp
   storage/suspect_entries.cpp
-  storage/tentative_queue.cpp
   storage/view.cpp
   backup/backup_file.cpp
   backup/backups.cpp
@@ -33,35 +31,42 @@ add_library(khazana_core STATIC
   links/peer_links.cpp
   links/term_announcements.cpp
   links/window.cpp
+  state/conflicts.cpp
+  state/copy_state.cpp
+  state/tentative_queue.cpp
   tree/freshness.cpp
   tree/parent_optimizer.cpp
   tree/parent_search.cpp
+  tree/refresher.cpp
   tree/rpc_client.cpp
   tree/tree.cpp
   transfer/body_queue.cpp
   transfer/fetches.cpp
   transfer/pages.cpp
   transfer/payload_transfer.cpp
-  transfer/pins.cpp
+  transfer/pin_filler.cpp
   transfer/popularity.cpp
   transfer/read_ahead.cpp
   transfer/record_counting.cpp
   transfer/repair.cpp
+  transfer/retention.cpp
   replication/anti_entropy.cpp
   replication/apply_queue.cpp
   replication/commit_sender.cpp
   replication/drafting.cpp
   replication/policy_host.cpp
-  replication/refresher.cpp
+  replication/refresh_schedule.cpp
   replication/salvage.cpp
   home/backfill.cpp
   home/handover_state.cpp
   home/home_transfer.cpp
+  home/offer_queue.cpp
   home/preconditions.cpp
   home/sequencer.cpp
   home/writes.cpp
   region/copy.cpp
   region/eviction.cpp
+  region/late_updates.cpp
   region/regions.cpp
   region/rpc_handlers.cpp
   names/entries.cpp

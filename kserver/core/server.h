@@ -9,6 +9,7 @@
 
 #include "khazana/result.h"
 #include "kserver/core/runtime/driver.h"
+#include "kserver/core/runtime/options.h"
 #include "kserver/core/runtime/permissions.h"
 #include "kserver/core/runtime/store.h"
 
@@ -19,24 +20,6 @@ class Registry;
 namespace khazana::core {
 
 struct Statistics;
-
-/// Bounds that tests shrink, to reach rare paths.
-struct Tuning {
-  std::uint64_t log_commits = 4096;       ///< Kept for each region.
-  std::uint64_t inline_bytes = 64 << 10;  ///< Larger bodies are fetched, not sent with their header.
-  std::uint64_t fetch_bytes = 256 << 10;  ///< In one answer.
-  std::uint64_t catalog_objects = 2048;   ///< In one answer.
-  std::uint64_t awake_regions = 8192;     ///< With more in memory, lazy copies that nobody uses go to sleep.
-};
-
-struct Options {
-  std::string name;  ///< If empty, the name that it had, or at first `default_name`.
-  std::string default_name;
-  std::string address;            ///< HOST:PORT, as other servers should dial it.
-  std::vector<std::string> join;  ///< Where an empty store finds its cluster: see cluster/bootstrap.h.
-  Tuning tuning;
-  std::uint64_t cache_bytes = schema::kEnd;  ///< The most that it keeps of other servers' regions.
-};
 
 /// One Khazana server, as a deterministic state machine. Its driver reports events, and calls `run` after each group
 /// of them. Belongs to one thread. Any call throws Damage if the store's own records are damaged.

@@ -5,11 +5,9 @@
 #include <vector>
 
 #include "kserver/core/admin/statistics.h"
+#include "kserver/core/runtime/deadline.h"
 
 namespace khazana::core {
-
-/// A link or a parent that has been lost is usually replaced within this, so until then it is no problem.
-inline constexpr Duration kTimeToRecover = std::chrono::seconds(3);
 
 /// The kinds of problem. Alerts depend on their spellings.
 namespace problem {

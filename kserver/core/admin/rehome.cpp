@@ -81,7 +81,7 @@ class Rehoming {
     const Time asked = context_.now();
     const ServerId home =
         log_.metadata().transfer_target != ServerId::none ? log_.metadata().transfer_target : log_.greatest_term().home;
-    const bool may_be_there = copy_.links.find(home) != nullptr || !copy_.tree.cut_off_since();
+    const bool may_be_there = copy_.links.find(home) != nullptr || !copy_.cut_off_since();
     gone_since_ = copy_.regions.lease_waits().since(home, asked);
     for (const Time end = (may_be_there ? asked : gone_since_) + silence; copy_.freshness.as_of() < asked;) {
       if (context_.now() >= end) {
@@ -123,7 +123,7 @@ class Rehoming {
       servers.push_back(server);
     }
     co_await locate(servers, gone_since_ + kAnswerTime);
-    newest_ = copy_.tree.located_by(ServerId::none, false);
+    newest_ = copy_.optimizer.describe_to(ServerId::none, false);
     source_ = context_.self();
     for (const ServerId server : servers) {
       const auto answer = copy_.home_transfer.located().find(server);
@@ -146,8 +146,8 @@ class Rehoming {
   /// It gives up if the newest copy lacks bytes that this one must have in order to go on. Nothing is lost by that:
   /// what the newest holds past the fork is kept.
   Task<> catch_up() {
-    copy_.refresher.add_listener();
-    const OnExit unlisten([&] { copy_.refresher.remove_listener(context_.now()); });
+    copy_.refresh_schedule.add_listener();
+    const OnExit unlisten([&] { copy_.refresh_schedule.remove_listener(context_.now()); });
     const Time began = context_.now();
     for (bool joined = false; !log_.contains(newest_.version) && !copy_.is_home();) {
       const Time end = std::max(began, copy_.last_progress()) + kAnswerTime;
@@ -160,7 +160,7 @@ class Rehoming {
         copy_.tree.leave_parent();
         copy_.search.try_first(source_, true);
       }
-      copy_.apply_queue.urge(newest_.version.number);
+      copy_.await_commit(newest_.version.number);
       co_await pause_until(end);
     }
     co_return {};
@@ -193,7 +193,7 @@ class Rehoming {
   Task<> request_transfer() {
     co_await copy_.check_present();
     co_await copy_.refresher.refresh(context_.now(), deadline_);
-    const Status filled = co_await copy_.pins.fill(kAhead, deadline_).attempt();
+    const Status filled = co_await copy_.pin_filler.fill(kAhead, deadline_).attempt();
     if (!filled && filled.error().code == ErrorCode::unavailable) {
       co_return filled;
     }
@@ -204,13 +204,13 @@ class Rehoming {
   }
 
   Task<> inherit() {
-    copy_.home_transfer.set_wanted(true);
-    const OnExit unwant([&] { copy_.home_transfer.set_wanted(false); });
+    copy_.home_transfer.set_requested(true);
+    const OnExit unwant([&] { copy_.home_transfer.set_requested(false); });
     const ServerId former = log_.metadata().home;
     if (log_.metadata().transfer_target != context_.self()) {
       co_await request_transfer();
     }
-    while (copy_.home_transfer.is_transfer_target() || (copy_.is_home() && copy_.home_transfer.awaits_conflicts())) {
+    while (copy_.is_transfer_target() || (copy_.is_home() && copy_.home_transfer.awaits_conflicts())) {
       const Future<bool> changed = copy_.changed.next();
       const Result<bool> in_time = co_await copy_.wait_for(changed, deadline_, true).attempt();
       if (!in_time) {

@@ -37,10 +37,10 @@ Status Retirement::check_spare(bool force) const {
     }
   }
   regions_.for_each_loaded([&](const Copy& copy) {
-    if (copy.home_transfer.is_becoming_home()) {
+    if (copy.is_becoming_home()) {
       homes.insert(copy.kid);
     }
-    if (!copy.tree.cut_off_since() && !may_owe_bytes(context_.self(), copy.log.metadata())) {
+    if (!copy.cut_off_since() && !may_owe_bytes(context_.self(), copy.log.metadata())) {
       copies.erase(copy.kid);
     }
   });

@@ -41,11 +41,11 @@ Duration lag_of(const Copy& copy, Time now) {
   const Time fresh = copy.freshness.as_of();
   // One that has not been up to date since the start knows only how long it has been cut off.
   const bool known = fresh > Time(kLongAgo.time_since_epoch() / 2);
-  return now - (known ? fresh : copy.tree.cut_off_since().value_or(now));
+  return now - (known ? fresh : copy.cut_off_since().value_or(now));
 }
 
 bool has_lost_its_home(const Copy& copy, Time now) {
-  return now - copy.tree.cut_off_since().value_or(now) >= kTimeToRecover;
+  return now - copy.cut_off_since().value_or(now) >= kTimeToRecover;
 }
 
 void add_copy(const Copy& copy, Time now, PeerStatistics& home) {
@@ -101,7 +101,7 @@ Statistics gather_statistics(Regions& regions, PeerLinks& links, std::uint64_t c
   regions.for_each_loaded([&](const Copy& copy) {
     ++statistics.loaded_regions;
     add_backlog(copy, now, statistics);
-    if (const auto home = peers.find(copy.log.metadata().home); home != peers.end() && !copy.is_finished()) {
+    if (const auto home = peers.find(copy.log.metadata().home); home != peers.end() && !copy.tree.is_finished()) {
       add_copy(copy, now, home->second);
     }
   });

@@ -6,7 +6,7 @@
 #include <tuple>
 #include <utility>
 
-#include "kserver/core/admin/problems.h"
+#include "kserver/core/runtime/deadline.h"
 
 namespace khazana::core {
 namespace {

@@ -8,14 +8,16 @@
 #include "kserver/core/cluster/routes.h"
 #include "kserver/core/runtime/driver.h"
 #include "kserver/core/runtime/meters.h"
+#include "kserver/core/runtime/options.h"
 #include "kserver/core/runtime/outbox.h"
 #include "kserver/core/runtime/scheduler.h"
-#include "kserver/core/server.h"
 #include "kserver/core/storage/bodies.h"
 #include "kserver/core/storage/cache.h"
 #include "kserver/core/storage/dedup_table.h"
 #include "kserver/core/storage/disk.h"
 #include "kserver/core/storage/record_run.h"
+#include "kserver/core/storage/suspect_entries.h"
+#include "policies/registry.h"
 
 namespace khazana::core {
 
@@ -51,6 +53,7 @@ struct Context {
   std::uint64_t last_id;
   Bodies bodies;
   DedupTable dedup;
+  SuspectEntries suspects{disk};
   Membership peers;
   Routes routes;
   Cache cache;

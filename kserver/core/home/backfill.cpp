@@ -1,13 +1,11 @@
 #include "kserver/core/home/backfill.h"
 
-#include <fmt/format.h>
-
 #include <algorithm>
 #include <list>
 #include <utility>
 #include <vector>
 
-#include "kserver/core/region/copy.h"
+#include "kserver/core/storage/pieces.h"
 #include "kserver/core/transfer/repair.h"
 
 namespace khazana::core {
@@ -19,27 +17,16 @@ constexpr std::size_t kObjectsBackfilledAtOnce = 16;
 
 }  // namespace
 
-tl::unexpected<Error> never_held(const Copy& home) {
-  std::vector<std::string> names;
-  for (const ServerId server : home.log.metadata().owed_by) {
-    names.push_back(printable(home.context.peers.name_of(server)));
-  }
-  return fail(ErrorCode::failed, Reason::lost_with_home,
-              fmt::format("some of its bytes were only at its former home; start {} again, or if "
-                          "that is back, see the conflicts and overwrite them",
-                          names.empty() ? "that" : fmt::to_string(fmt::join(names, " and "))));
-}
-
 std::optional<Time> Backfill::settle() {
   if (!copy_.is_home() || copy_.log.metadata().owed_by.empty() || copy_.log.metadata().removed) {
     pass_.reset();
     return std::nullopt;
   }
   const bool is_whole = copy_.log.missing_bytes() == 0;
-  if ((pass_ && !pass_->done()) || (!is_whole && copy_.tree.children().empty())) {
+  if ((pass_ && !pass_->done()) || (!is_whole && tree_.children().empty())) {
     return std::nullopt;
   }
-  if (std::exchange(asked_, copy_.tree.children()) != copy_.tree.children()) {
+  if (std::exchange(asked_, tree_.children()) != tree_.children()) {
     backoff_ = {};
   } else if (!is_whole && copy_.context.now() < next_pass_) {
     return next_pass_;
@@ -73,9 +60,9 @@ Task<> Backfill::make_pass() {
   if (copy_.log.missing_bytes() == 0) {
     // Any change to the head tells the former homes that they owe nothing.
     Deadline deadline(copy_.context.now(), kBackgroundTimeout);
-    Update update = copy_.writes.new_update();
+    Update update = writes_.new_update();
     update.head = RegionEdit{};
-    const Result<Version> told = co_await copy_.writes.write(std::move(update), deadline).attempt();
+    const Result<Version> told = co_await writes_.write(std::move(update), deadline).attempt();
     if (!told) {
       co_await copy_.pause_after_failure();
     }
@@ -98,9 +85,9 @@ Task<> Backfill::fill_object(std::string name) {
       at = run.range.end;
       continue;
     }
-    const peer::FetchSpare question{.object = name, .range = run.range, .rewritten = info->rewritten};
+    const peer::FetchSpare request{.object = name, .range = run.range, .rewritten = info->rewritten};
     Deadline deadline(copy_.context.now(), kBackgroundTimeout);
-    const Result<peer::Pages> spare = co_await find_spare(copy_, question, deadline).attempt();
+    const Result<peer::Pages> spare = co_await repair_.find_spare(request, deadline).attempt();
     if (!spare) {
       at = run.range.end;
       continue;

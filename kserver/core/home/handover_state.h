@@ -1,22 +1,23 @@
 #pragma once
 
+/// Moves what only a home knows to the transfer target: the outcomes of recent requests, so that a retry is not applied
+/// twice, and the ids of the updates that will carry its conflicts.
+
 #include <vector>
 
 #include "kserver/core/runtime/deadline.h"
-#include "kserver/core/runtime/task.h"
-#include "schema/peer_messages.h"
+#include "kserver/core/state/copy_state.h"
+#include "kserver/core/tree/rpc_client.h"
+#include "kserver/core/tree/tree.h"
 
-/// What only a home knows, and its transfer target needs so that no update is applied twice.
 namespace khazana::core {
 
-class Copy;
+/// Answers here if this is the home whose last commit was `request.version`, and otherwise asks the parent.
+[[nodiscard]] Task<peer::HandoverState> fetch_handover_state(CopyState& copy, const Tree& tree, RpcClient& rpc,
+                                                             peer::FetchHandoverState request, Deadline& deadline);
 
-/// Answers here if this is the home that made `question.version` its last commit, and else asks the parent.
-[[nodiscard]] Task<schema::peer::HandoverState> fetch_handover_state(Copy& copy,
-                                                                     schema::peer::FetchHandoverState question,
-                                                                     Deadline& deadline);
-
-/// Fetches and stores all of it. Gives the updates as which the home's conflicts will follow.
-[[nodiscard]] Task<std::vector<schema::UpdateId>> receive_handover_state(Copy& transfer_target, Deadline& deadline);
+/// At the transfer target: fetches and stores all of it. Returns the updates that will carry the home's conflicts.
+[[nodiscard]] Task<std::vector<UpdateId>> receive_handover_state(CopyState& copy, const Tree& tree, RpcClient& rpc,
+                                                                 Deadline& deadline);
 
 }  // namespace khazana::core

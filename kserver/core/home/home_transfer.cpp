@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <utility>
 
+#include "khazana/text.h"
 #include "kserver/core/home/handover_state.h"
 #include "kserver/core/home/sequencer.h"
-#include "kserver/core/region/regions.h"
 #include "kserver/core/replication/salvage.h"
 
 namespace khazana::core {
@@ -17,21 +17,26 @@ constexpr Duration kReminderInterval = std::chrono::seconds(2);
 
 }  // namespace
 
-HomeTransfer::HomeTransfer(Copy& copy) : copy_(copy), was_home_(copy.is_home()) {}
-
-bool HomeTransfer::is_transfer_target() const {
-  return copy_.log.metadata().transfer_target == copy_.context.self() && !copy_.log.is_superseded();
-}
-
-bool HomeTransfer::is_becoming_home() const { return wanted_ || is_transfer_target(); }
+HomeTransfer::HomeTransfer(CopyState& copy, Uses uses)
+    : copy_(copy),
+      announcements_(uses.announcements),
+      tree_(uses.tree),
+      search_(uses.search),
+      freshness_(uses.freshness),
+      rpc_(uses.rpc),
+      pin_filler_(uses.pin_filler),
+      host_(uses.host),
+      sequencer_(uses.sequencer),
+      writes_(uses.writes),
+      was_home_(copy.is_home()) {}
 
 FifoLock::Slot HomeTransfer::enqueue() { return operators_.enqueue(copy_.context.scheduler); }
 
-void HomeTransfer::set_wanted(bool wanted) {
-  wanted_ = wanted;
+void HomeTransfer::set_requested(bool requested) {
+  copy_.set_transfer_requested(requested);
   copy_.wake();
   // It ends in a destructor, which must not read the disk. Settling follows it then.
-  if (wanted) {
+  if (requested) {
     on_log_changed();
   }
 }
@@ -51,19 +56,19 @@ void HomeTransfer::on_term_announced(Term term) {
     return;
   }
   on_later_term(term);
-  if (copy_.tree.parent() != ServerId::none) {
+  if (tree_.parent() != ServerId::none) {
     // The root of this tree may be a home that the claimant cannot reach.
-    copy_.send(copy_.tree.parent(), peer::TermAnnouncement{term});
+    copy_.send(tree_.parent(), peer::TermAnnouncement{term});
   }
-  if (copy_.tree.parent() == ServerId::none || copy_.tree.cut_off_since()) {
-    copy_.search.try_first(term.home);
+  if (tree_.parent() == ServerId::none || copy_.cut_off_since()) {
+    search_.try_first(term.home);
   }
 }
 
 void HomeTransfer::on_later_term(Term term) {
   CommitLog& log = copy_.log;
   // Any other copy finds the later term by looking for a home.
-  if (log.exists() && (log.is_recorded_home() || is_transfer_target() || log.metadata().removed) &&
+  if (log.exists() && (log.is_recorded_home() || copy_.is_transfer_target() || log.metadata().removed) &&
       term > log.greatest_term()) {
     log.note_later_term(term);
     on_log_changed();
@@ -74,9 +79,7 @@ void HomeTransfer::on_log_changed() {
   if (std::exchange(was_home_, copy_.is_home()) && !was_home_) {
     step_down();
   }
-  if (copy_.pins.is_outdated()) {
-    copy_.reconfigure();
-  }
+  pin_filler_.on_role_changed();
   record::Identity& identity = copy_.context.identity;
   if (copy_.kid == identity.root && identity.root_home != copy_.log.metadata().home) {
     identity.root_home = copy_.log.metadata().home;
@@ -92,13 +95,14 @@ void HomeTransfer::step_down() {
                     "kept as conflicts",
                     to_string(copy_.kid), printable(copy_.context.peers.name_of(copy_.log.greatest_term().home))));
   } else {
-    copy_.freshness.raise(copy_.context.now());
+    freshness_.raise(copy_.context.now());
   }
-  copy_.tree.on_home_moved();
+  tree_.on_home_moved();
+  freshness_.end_lease();
   for (Proposal& conflict : salvage_conflicts(copy_)) {
     copy_.store_new_tentative(std::move(conflict), {});
   }
-  copy_.host.on_home_moved(ServerId::none);
+  host_.on_home_moved(ServerId::none);
   next_reminder_ = copy_.context.now() + kReminderInterval;
 }
 
@@ -112,26 +116,27 @@ void HomeTransfer::take_over(Term greatest, const std::optional<Place>& place) {
 void HomeTransfer::step_up(Term term, const std::optional<Place>& place) {
   const RegionMetadata& metadata = copy_.log.metadata();
   const ServerId former = metadata.home != term.home ? metadata.home : metadata.transfer_target;
-  const ServerId parent = copy_.tree.parent();
-  copy_.tree.leave_parent();
-  begin_term(copy_, term, place);
-  copy_.tree.on_home_moved();
-  copy_.host.on_home_moved(former);
+  const ServerId parent = tree_.parent();
+  tree_.leave_parent();
+  sequencer_.begin_term(term, place);
+  tree_.on_home_moved();
+  freshness_.end_lease();
+  host_.on_home_moved(former);
   if (parent != ServerId::none) {
     copy_.send(parent, peer::Leave{.clean = true});
   }
-  copy_.regions.announcements().add(copy_.kid, term);
+  announcements_.add(copy_.kid, term);
 }
 
-Task<> HomeTransfer::inherit() {
+Task<> HomeTransfer::complete_transfer() {
   Deadline deadline(copy_.context.now(), kBackgroundTimeout);
-  const Status filled = co_await copy_.pins.fill(kAhead, deadline).attempt();
+  const Status filled = co_await pin_filler_.fill(kAhead, deadline).attempt();
   // What is damaged at the home must not keep the rest there.
   if (!filled && filled.error().code != ErrorCode::failed) {
     co_return filled;
   }
-  conflicts_ = co_await receive_handover_state(copy_, deadline);
-  if (is_transfer_target() && !copy_.context.identity.retired) {
+  conflicts_ = co_await receive_handover_state(copy_, tree_, rpc_, deadline);
+  if (copy_.is_transfer_target() && !copy_.context.identity.retired) {
     step_up({copy_.log.metadata().forced, copy_.log.metadata().moved + 1, copy_.context.self()});
   }
   co_return {};
@@ -140,7 +145,7 @@ Task<> HomeTransfer::inherit() {
 Task<> HomeTransfer::commit_stored() {
   while (copy_.is_home() && !copy_.tentative.empty()) {
     Deadline deadline(copy_.context.now(), kBackgroundTimeout);
-    co_await copy_.writes.commit_stored(deadline);
+    co_await writes_.commit_stored(deadline);
   }
   co_return {};
 }
@@ -178,7 +183,8 @@ std::optional<Time> HomeTransfer::settle() {
       task.emplace(keep_trying(step));
     }
   };
-  run_while(is_transfer_target() && copy_.tree.parent() != ServerId::none, inheriting_, &HomeTransfer::inherit);
+  run_while(copy_.is_transfer_target() && tree_.parent() != ServerId::none, completing_,
+            &HomeTransfer::complete_transfer);
   run_while(copy_.is_home() && !copy_.tentative.empty(), committing_, &HomeTransfer::commit_stored);
   return remind_target();
 }

@@ -5,13 +5,15 @@
 #include <algorithm>
 
 #include "khazana/limits.h"
-#include "kserver/core/region/copy.h"
+#include "khazana/text.h"
+#include "kserver/core/replication/policy_host.h"
+#include "kserver/core/transfer/repair.h"
 #include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {
 
-Status check_condition(Copy& copy, const Condition& condition) {
+Status check_condition(CopyState& copy, const Condition& condition) {
   Version version = copy.log.version();
   if (copy.log.metadata().kind == RegionKind::file || !condition.object.empty()) {
     version = copy.content.find(condition.object).value_or(ObjectInfo{}).version;
@@ -29,7 +31,7 @@ Status check_condition(Copy& copy, const Condition& condition) {
                      fmt::format("its version is {}, not {}", to_string(version), to_string(condition.version)));
 }
 
-bool is_unchanged(Copy& copy, const Guard& guard, std::uint64_t base) {
+bool is_unchanged(CopyState& copy, const Guard& guard, std::uint64_t base) {
   const Scope& scope = guard.scope;
   if (guard.tentative || (scope.below && scope.object.empty())) {
     return false;
@@ -51,7 +53,7 @@ bool is_unchanged(Copy& copy, const Guard& guard, std::uint64_t base) {
                              [&](const Run& run) { return run.stamp.commit <= base; });
 }
 
-Result<Settings> edited_settings(Copy& copy, const Settings& changes) {
+Result<Settings> edited_settings(CopyState& copy, const Settings& changes) {
   const RegionMetadata& metadata = copy.log.metadata();
   Settings merged = merge(metadata.settings, changes);
   const policies::Module* module = module_for(copy.context.policies, merged);
@@ -69,11 +71,11 @@ Result<Settings> edited_settings(Copy& copy, const Settings& changes) {
 
 }  // namespace
 
-bool has_outlived_its_policy(const Copy& copy, const Update& update) {
+bool has_outlived_its_policy(const CopyState& copy, const Update& update) {
   return !update.policy.empty() && update.policy != copy.attributes().policy;
 }
 
-Status check_preconditions(Copy& copy, const Update& update) {
+Status check_preconditions(CopyState& copy, const Update& update) {
   for (const Condition& condition : update.conditions) {
     if (Status holds = check_condition(copy, condition); !holds) {
       return holds;
@@ -96,7 +98,7 @@ Status check_preconditions(Copy& copy, const Update& update) {
   return {};
 }
 
-Status check_limits(Copy& copy, const Layer& draft) {
+Status check_limits(CopyState& copy, const Layer& draft) {
   record::Progress after = copy.log.progress();
   for (const auto& [name, object] : draft.objects()) {
     // The copy that has them would drop them, with their name.
@@ -123,7 +125,7 @@ Status check_limits(Copy& copy, const Layer& draft) {
   return {};
 }
 
-Result<RegionMetadata> edited_metadata(Copy& copy, const RegionEdit& edit, std::uint64_t commit) {
+Result<RegionMetadata> edited_metadata(CopyState& copy, const RegionEdit& edit, std::uint64_t commit) {
   RegionMetadata metadata = copy.log.metadata();
   if (edit.from && *edit.from != metadata.place) {
     return fail(ErrorCode::conflict, Reason::concurrent_change, "it was moved at the same time");

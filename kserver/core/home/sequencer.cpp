@@ -5,11 +5,10 @@
 #include <vector>
 
 #include "kserver/core/home/preconditions.h"
-#include "kserver/core/region/copy.h"
-#include "kserver/core/region/regions.h"
 #include "kserver/core/replication/salvage.h"
-#include "kserver/core/storage/conflicts.h"
+#include "kserver/core/state/conflicts.h"
 #include "kserver/core/storage/lineage.h"
+#include "kserver/core/transfer/repair.h"
 #include "schema/write_errors.h"
 
 namespace khazana::core {
@@ -20,7 +19,7 @@ constexpr std::size_t kMostEmptied = 1024;
 /// What the policy sees of the home, and what it asks for, as one update is ordered.
 class HomeOrdering final : public policies::Ordering {
  public:
-  HomeOrdering(Copy& copy, const Proposal& proposal) : copy_(copy), proposal_(proposal) {}
+  HomeOrdering(CopyState& copy, const Proposal& proposal) : copy_(copy), proposal_(proposal) {}
 
   std::optional<ObjectInfo> find(const std::string& object) override { return copy_.content.find(object); }
   bool has_objects_in(const std::string& folder) override { return copy_.content.is_folder(folder); }
@@ -101,7 +100,7 @@ class HomeOrdering final : public policies::Ordering {
     return payload;
   }
 
-  Copy& copy_;
+  CopyState& copy_;
   const Proposal& proposal_;
   std::optional<Proposal> rewritten_;
   Update removals_;
@@ -109,50 +108,51 @@ class HomeOrdering final : public policies::Ordering {
   bool lacks_a_loser_ = false;
 };
 
-Version next_version(const Copy& copy) {
-  const Version last = copy.log.version();
-  const auto own_id = static_cast<std::uint32_t>(static_cast<std::uint64_t>(copy.context.incarnation));
+}  // namespace
+
+Version Sequencer::next_version() const {
+  const Version last = copy_.log.version();
+  const auto own_id = static_cast<std::uint32_t>(static_cast<std::uint64_t>(copy_.context.incarnation));
   return {last.epoch_id == own_id ? last.epoch : last.epoch + 1, own_id, last.number + 1};
 }
 
-void install(Copy& copy, const Layer& draft, Commit commit) {
+void Sequencer::append(const Layer& draft, Commit commit) {
   if (!commit.metadata || !commit.metadata->removed) {
     commit.changes = draft.changes();
   }
   if (commit.metadata) {
-    copy.regions.suspects().on_new_metadata(copy.log.metadata(), *commit.metadata);
+    copy_.context.suspects.on_new_metadata(copy_.log.metadata(), *commit.metadata);
   }
-  copy.begin_apply(draft);
-  copy.log.append(commit);
-  copy.end_apply();
+  listener_.begin_apply(draft);
+  copy_.log.append(commit);
+  listener_.end_apply();
 }
 
-Result<Version> apply(Copy& copy, const Proposal& proposal) {
+Result<Version> Sequencer::apply(const Proposal& proposal) {
   const Update& update = proposal.update;
-  Commit commit{
-      .version = next_version(copy), .update = update.id, .request = update.request, .salvaged = update.salvaged};
-  Layer draft(copy.content);
-  Conflicts conflicts(copy.context, copy.kid);
-  if (misses_its_lineage(copy.content, update) && conflicts.amend(proposal)) {
+  Commit commit{.version = next_version(), .update = update.id, .request = update.request, .salvaged = update.salvaged};
+  Layer draft(copy_.content);
+  Conflicts conflicts(copy_.context, copy_.kid);
+  if (misses_its_lineage(copy_.content, update) && conflicts.amend(proposal)) {
     commit.verbatim = false;
-    install(copy, draft, std::move(commit));
-    return copy.log.version();
+    append(draft, std::move(commit));
+    return copy_.log.version();
   }
-  if (has_nowhere_to_apply(copy.content, update)) {
+  if (has_nowhere_to_apply(copy_.content, update)) {
     return not_written(ErrorCode::conflict, Reason::concurrent_change,
                        "it was replaced or removed while it was being written");
   }
-  HomeOrdering ordering(copy, proposal);
+  HomeOrdering ordering(copy_, proposal);
   const Status allowed =
-      copy.policy().permits(update).and_then([&] { return copy.policy().order(update, ordering); }).and_then([&] {
+      copy_.policy().permits(update).and_then([&] { return copy_.policy().order(update, ordering); }).and_then([&] {
         ordering.apply_to(draft, commit.version);
-        return ordering.check_losers().and_then([&] { return check_limits(copy, draft); });
+        return ordering.check_losers().and_then([&] { return check_limits(copy_, draft); });
       });
   if (!allowed) {
     return fail(allowed.error());
   }
   if (update.head) {
-    Result<RegionMetadata> metadata = edited_metadata(copy, *update.head, commit.version.number);
+    Result<RegionMetadata> metadata = edited_metadata(copy_, *update.head, commit.version.number);
     if (!metadata) {
       return fail(metadata.error());
     }
@@ -165,33 +165,27 @@ Result<Version> apply(Copy& copy, const Proposal& proposal) {
   conflicts.drop_superseded(update);
   conflicts.keep(commit.version.number, ordering.losers());
   commit.verbatim = ordering.is_verbatim();
-  install(copy, draft, std::move(commit));
-  return copy.log.version();
+  append(draft, std::move(commit));
+  return copy_.log.version();
 }
 
-}  // namespace
-
-bool is_only_appends(const Update& update) {
-  return std::ranges::all_of(update.edits, [](const Edit& edit) { return edit.kind == EditKind::append; });
-}
-
-Status found_region(Copy& copy, RegionMetadata metadata, const Proposal& first) {
-  Commit commit{.version = next_version(copy)};
-  metadata.home = copy.context.self();
+Status Sequencer::create_region(RegionMetadata metadata, const Proposal& first) {
+  Commit commit{.version = next_version()};
+  metadata.home = copy_.context.self();
   metadata.commit = metadata.settings_commit = commit.version.number;
-  Layer draft(copy.content);
+  Layer draft(copy_.content);
   if (metadata.kind == RegionKind::file) {
     draft.apply(Update{.written_ns = first.update.written_ns, .edits = {Edit{}}}, {}, commit.version);
   }
   commit.metadata = std::move(metadata);
-  install(copy, draft, std::move(commit));
-  return first.update.edits.empty() ? Status() : apply(copy, first).map([](Version /*version*/) {});
+  append(draft, std::move(commit));
+  return first.update.edits.empty() ? Status() : apply(first).map([](Version /*version*/) {});
 }
 
-void begin_term(Copy& copy, Term term, const std::optional<Place>& place) {
-  Commit commit{.version = next_version(copy), .metadata = copy.log.metadata()};
+void Sequencer::begin_term(Term term, const std::optional<Place>& place) {
+  Commit commit{.version = next_version(), .metadata = copy_.log.metadata()};
   RegionMetadata& metadata = *commit.metadata;
-  if (copy.log.missing_bytes() == 0) {
+  if (copy_.log.missing_bytes() == 0) {
     metadata.owed_by.clear();
   } else if (!may_owe_bytes(metadata.home, metadata)) {
     metadata.owed_by.push_back(metadata.home);
@@ -203,18 +197,18 @@ void begin_term(Copy& copy, Term term, const std::optional<Place>& place) {
   metadata.place = place && place->serial > metadata.place.serial ? *place : metadata.place;
   metadata.commit = commit.version.number;
   metadata.described = metadata.described + 1 == metadata.commit ? metadata.commit : metadata.described;
-  install(copy, Layer(copy.content), std::move(commit));
+  append(Layer(copy_.content), std::move(commit));
 }
 
-Result<Version> commit_request(Copy& copy, const Proposal& proposal, bool resent, bool inquiry) {
+Result<Version> Sequencer::commit_request(const Proposal& proposal, bool resent, bool inquiry) {
   const Update& update = proposal.update;
-  if (const std::optional<record::Outcome> outcome = copy.context.dedup.find(copy.kid, update)) {
+  if (const std::optional<record::Outcome> outcome = copy_.context.dedup.find(copy_.kid, update)) {
     return outcome->applied ? Result<Version>(outcome->version) : never_applied();
   }
   if (resent) {
     // A base that this history lacks is the lost home's, whatever its number.
-    const bool is_doubted = update.retried || !copy.log.contains(update.base);
-    if (copy.context.dedup.may_be_in_gap(copy.kid, is_doubted ? 0 : update.base.number)) {
+    const bool base_is_unreliable = update.retried || !copy_.log.contains(update.base);
+    if (copy_.context.dedup.may_be_in_gap(copy_.kid, base_is_unreliable ? 0 : update.base.number)) {
       return outcome_unknown(Reason::home_unreachable, "it may have reached the home that was replaced");
     }
   }
@@ -222,50 +216,50 @@ Result<Version> commit_request(Copy& copy, const Proposal& proposal, bool resent
     if (inquiry) {
       return never_applied();
     }
-    return copy.check_present().and_then([&] { return check_preconditions(copy, update); }).and_then([&] {
-      return apply(copy, proposal);
+    return copy_.check_present().and_then([&] { return check_preconditions(copy_, update); }).and_then([&] {
+      return apply(proposal);
     });
   }();
   if (result || resent) {
-    copy.context.dedup.remember(copy.kid, update, result ? std::optional(*result) : std::nullopt);
+    copy_.context.dedup.remember(copy_.kid, update, result ? std::optional(*result) : std::nullopt);
   }
   return result;
 }
 
-void commit_tentative(Copy& copy, const Proposal& proposal) {
+void Sequencer::commit_tentative(const Proposal& proposal) {
   const Update& update = proposal.update;
   // A client's retry gets this far if, since its first try, the policy changed or its server's folder was restored.
-  const std::optional<record::Outcome> outcome = copy.context.dedup.find(copy.kid, update);
-  const bool has_committed = outcome && outcome->version.number != 0 && copy.log.contains(outcome->version);
-  if (is_duplicate(copy, update) || has_committed) {
-    return commit_as_nothing(copy, update);
+  const std::optional<record::Outcome> outcome = copy_.context.dedup.find(copy_.kid, update);
+  const bool has_committed = outcome && outcome->version.number != 0 && copy_.log.contains(outcome->version);
+  if (is_duplicate(copy_, update) || has_committed) {
+    return commit_as_nothing(update);
   }
-  copy.context.dedup.remember(copy.kid, update, next_version(copy));
+  copy_.context.dedup.remember(copy_.kid, update, next_version());
   std::string reason = update.lost;
   if (reason.empty()) {
-    const Result<Version> applied = copy.check_present().and_then([&] { return apply(copy, proposal); });
+    const Result<Version> applied = copy_.check_present().and_then([&] { return apply(proposal); });
     if (applied) {
       return;
     }
     reason = applied.error().message;
   }
-  Conflicts conflicts(copy.context, copy.kid);
+  Conflicts conflicts(copy_.context, copy_.kid);
   conflicts.drop_superseded(update);
-  conflicts.keep(next_version(copy).number, losers_of(proposal, reason), update.filed);
-  commit_as_nothing(copy, update);
+  conflicts.keep(next_version().number, losers_of(proposal, reason), update.filed);
+  commit_as_nothing(update);
 }
 
-void commit_as_nothing(Copy& copy, const Update& update) {
-  Commit commit{next_version(copy), update.id, update.request, false};
+void Sequencer::commit_as_nothing(const Update& update) {
+  Commit commit{next_version(), update.id, update.request, false};
   commit.salvaged = update.salvaged;
   if (update.emptied) {
-    std::vector<UpdateId>& emptied = commit.metadata.emplace(copy.log.metadata()).emptied;
+    std::vector<UpdateId>& emptied = commit.metadata.emplace(copy_.log.metadata()).emptied;
     if (emptied.size() >= kMostEmptied) {
       emptied.erase(emptied.begin());
     }
     emptied.push_back(update.id);
   }
-  install(copy, Layer(copy.content), std::move(commit));
+  append(Layer(copy_.content), std::move(commit));
 }
 
 }  // namespace khazana::core

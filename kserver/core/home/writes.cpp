@@ -8,12 +8,9 @@
 #include "khazana/limits.h"
 #include "kserver/core/home/preconditions.h"
 #include "kserver/core/home/sequencer.h"
-#include "kserver/core/region/copy.h"
-#include "kserver/core/region/regions.h"
 #include "kserver/core/replication/salvage.h"
 #include "kserver/core/runtime/on_exit.h"
 #include "kserver/core/transfer/payload_transfer.h"
-#include "schema/path.h"
 #include "schema/write_errors.h"
 
 namespace khazana::core {
@@ -24,22 +21,25 @@ tl::unexpected<Error> undecided(const Error& error, bool may_have_arrived) {
   return fail(may_have_arrived || error.code == ErrorCode::unknown ? as_unknown(error) : as_not_applied(error));
 }
 
-bool is_removed_from_a_directory(const Copy& copy) {
-  return copy.log.metadata().removed && !copy.log.metadata().place.directory.empty();
-}
-
 }  // namespace
+
+Writes::Writes(CopyState& copy, Uses uses, KeepElsewhere keep_elsewhere)
+    : copy_(copy),
+      tree_(uses.tree),
+      freshness_(uses.freshness),
+      rpc_(uses.rpc),
+      refresher_(uses.refresher),
+      anti_entropy_(uses.anti_entropy),
+      sender_(uses.sender),
+      host_(uses.host),
+      sequencer_(uses.sequencer),
+      keep_elsewhere_(std::move(keep_elsewhere)) {}
 
 Update Writes::new_update() const {
   return {.author = copy_.context.self(),
           .base = copy_.log.version(),
           .seen = copy_.tentative.vector().ids(),
           .written_ns = copy_.context.driver.wall_clock_ns()};
-}
-
-const Proposal* Writes::find(RequestId request) const {
-  const auto found = in_flight_.find(request);
-  return found == in_flight_.end() ? nullptr : found->second;
 }
 
 Task<Version> Writes::write(Proposal proposal, Permit session, Attempt attempt, Deadline& deadline) {
@@ -100,20 +100,20 @@ Task<Version> Writes::inquire(Requester requester, Deadline& deadline) {
 Task<Version> Writes::take_request(ServerId child, peer::Submit submit, Deadline& deadline) {
   // A client's small write must not overtake its large one, whose data is still being fetched.
   FifoLock::Slot turn = co_await enqueue(submit.update);
-  if (!copy_.sender.awaits(child, submit.update.request)) {
+  if (!sender_.awaits(child, submit.update.request)) {
     co_return fail(ErrorCode::unknown, Reason::connection_lost,
                    "its edge has ended, so it will be sent again, behind the one before it");
   }
 
   Result<Payload> payload =
-      co_await receive_payload(copy_, child, submit.update, std::move(submit.payload), deadline).attempt();
+      co_await receive_payload(copy_, rpc_, child, submit.update, std::move(submit.payload), deadline).attempt();
   if (!payload) {
     Error& error = payload.error();
     error.code = error.code == ErrorCode::failed ? ErrorCode::failed : ErrorCode::unavailable;
     co_return undecided(error, submit.resent);
   }
   Flight flight{{std::move(submit.update), std::move(*payload)},
-                {.from = child, .voucher = copy_.host.serial_of(submit.fencing_token), .for_home = true},
+                {.from = child, .voucher = host_.serial_of(submit.fencing_token), .for_home = true},
                 {submit.resent, submit.inquiry},
                 ++last_serial_};
   co_return co_await deliver(std::move(flight), Permit(), std::move(turn), deadline).attempt();
@@ -122,9 +122,9 @@ Task<Version> Writes::take_request(ServerId child, peer::Submit submit, Deadline
 Task<Version> Writes::deliver(Flight flight, Permit session, FifoLock::Slot turn, Deadline& deadline) {
   // An inquiry has the id of the update that it asks about, but none of its data.
   const auto listed =
-      in_flight_.emplace(flight.attempt.inquiry ? RequestId{} : flight.proposal.update.request, &flight.proposal);
+      copy_.in_flight.emplace(flight.attempt.inquiry ? RequestId{} : flight.proposal.update.request, &flight.proposal);
   const OnExit unlist([&] {
-    in_flight_.erase(listed);
+    copy_.in_flight.erase(listed);
     if (copy_.log.metadata().removed) {
       copy_.wake();
     }
@@ -134,8 +134,7 @@ Task<Version> Writes::deliver(Flight flight, Permit session, FifoLock::Slot turn
   }
   for (;;) {
     Result<Admitted> admitted =
-        co_await copy_.host
-            .pass(flight.proposal.update, flight.passage, std::exchange(session, Permit()), deadline.at())
+        co_await host_.pass(flight.proposal.update, flight.passage, std::exchange(session, Permit()), deadline.at())
             .attempt();
     turn.leave();
     if (!admitted) {
@@ -145,7 +144,7 @@ Task<Version> Writes::deliver(Flight flight, Permit session, FifoLock::Slot turn
       co_return undecided(refused_as_retired().value(), flight.attempt.resent);
     }
     if (copy_.is_home() && copy_.tentative.empty() && gates_.empty()) {
-      co_return commit_request(copy_, flight.proposal, flight.attempt.resent, flight.attempt.inquiry);
+      co_return sequencer_.commit_request(flight.proposal, flight.attempt.resent, flight.attempt.inquiry);
     }
     if (copy_.is_home()) {
       admitted = Admitted();
@@ -182,13 +181,13 @@ Result<Version> Writes::store_own(Proposal proposal, Permit permit) {
 }
 
 bool Writes::can_forward() {
-  const PeerLink* link = copy_.links.find(copy_.tree.parent());
-  if (link == nullptr || copy_.tree.cut_off_since()) {
+  const PeerLink* link = copy_.links.find(tree_.parent());
+  if (link == nullptr || copy_.cut_off_since()) {
     return false;
   }
   // Over a link that has gone quiet, "not applied" would turn into "outcome unknown" for nothing.
   if (copy_.context.now() >= link->answered_at() + copy_.attributes().lease) {
-    copy_.freshness.wake_on_renewal();
+    freshness_.wake_on_renewal();
     return false;
   }
   return true;
@@ -203,7 +202,7 @@ void Writes::settle() {
     if (open) {
       each.second.opened.set(true);
     } else {
-      copy_.anti_entropy.hasten();
+      anti_entropy_.publish_and_await();
     }
     return open;
   });
@@ -223,7 +222,7 @@ Task<std::optional<Result<Version>>> Writes::forward(Flight& flight, const Permi
   if (copy_.is_home()) {
     co_return std::optional<Result<Version>>();
   }
-  std::optional<peer::FencingToken> voucher = copy_.host.vouch(permit);
+  std::optional<peer::FencingToken> voucher = host_.vouch(permit);
   for (;;) {
     const std::optional<Result<Version>> outcome = co_await submit(flight, voucher, deadline);
     const ErrorCode code = outcome && !*outcome ? outcome->error().code : ErrorCode::ok;
@@ -235,7 +234,7 @@ Task<std::optional<Result<Version>>> Writes::forward(Flight& flight, const Permi
       co_return outcome;
     }
     // The voucher may only have gone out of date on its way, and then the write keeps its turn.
-    const std::optional<peer::FencingToken> refused = std::exchange(voucher, copy_.host.vouch(permit));
+    const std::optional<peer::FencingToken> refused = std::exchange(voucher, host_.vouch(permit));
     if (!voucher || voucher == refused) {
       copy_.policy().on_decided(permit.ticket());
       co_return flight.passage.from == ServerId::none ? std::optional<Result<Version>>() : outcome;
@@ -250,9 +249,9 @@ Task<std::optional<Result<Version>>> Writes::submit(Flight& flight, std::optiona
     co_return undecided(payload.error(), flight.attempt.resent);
   }
 
-  peer::RpcRequest::Body question =
+  peer::RpcRequest::Body request =
       peer::Submit{flight.proposal.update, std::move(*payload), voucher, flight.attempt.resent, flight.attempt.inquiry};
-  auto answer = co_await copy_.rpc.ask(copy_.tree.parent(), std::move(question), deadline).attempt();
+  auto answer = co_await rpc_.ask(tree_.parent(), std::move(request), deadline).attempt();
   if (!answer) {
     co_return undecided(answer.error(), true);
   }
@@ -264,7 +263,7 @@ Task<std::optional<Result<Version>>> Writes::submit(Flight& flight, std::optiona
   if (!reached) {
     co_return std::optional<Result<Version>>(fail(reached.error()));
   }
-  const Status visible = co_await copy_.refresher.reach(reached->version, deadline).attempt();
+  const Status visible = co_await refresher_.reach(reached->version, deadline).attempt();
   if (!visible) {
     co_return undecided(visible.error(), true);
   }
@@ -292,9 +291,9 @@ Task<> Writes::take_tentative(ServerId neighbour, Proposal proposal, Deadline& d
   Update& update = proposal.update;
   const bool same_policy = update.policy == copy_.attributes().policy;
   Permit permit;
-  if (same_policy && update.lost.empty() && neighbour != copy_.tree.parent()) {
+  if (same_policy && update.lost.empty() && neighbour != tree_.parent()) {
     const policies::Passage passage{.from = neighbour, .tentative = true};
-    Result<Admitted> admitted = co_await copy_.host.pass(update, passage, Permit(), deadline.at()).attempt();
+    Result<Admitted> admitted = co_await host_.pass(update, passage, Permit(), deadline.at()).attempt();
     if (admitted) {
       permit = std::move(admitted->permit);
     } else {
@@ -306,12 +305,12 @@ Task<> Writes::take_tentative(ServerId neighbour, Proposal proposal, Deadline& d
   }
   if (!copy_.is_home()) {
     copy_.store_tentative(std::move(proposal), std::move(permit));
-  } else if (is_removed_from_a_directory(copy_)) {
-    co_await keep_in_directory(std::move(proposal), deadline);
+  } else if (copy_.is_removed_from_a_directory()) {
+    co_await keep_elsewhere_(std::move(proposal), deadline);
   } else if (!same_policy && update.lost.empty()) {
     co_await commit_late(std::move(proposal), deadline);
   } else {
-    commit_tentative(copy_, proposal);
+    sequencer_.commit_tentative(proposal);
   }
   co_return {};
 }
@@ -321,38 +320,13 @@ Task<> Writes::commit_late(Proposal proposal, Deadline& deadline) {
   Admitted admitted;
   if (is_only_appends(update)) {
     const policies::Passage passage{.for_home = true};
-    admitted = co_await copy_.host.pass(update, passage, Permit(), deadline.at());
+    admitted = co_await host_.pass(update, passage, Permit(), deadline.at());
   } else {
     update.lost = fmt::format("written under policy={}, which had been changed", printable(update.policy));
   }
   if (!is_past_ordering(update.id)) {
-    commit_tentative(copy_, proposal);
+    sequencer_.commit_tentative(proposal);
   }
-  co_return {};
-}
-
-Task<> Writes::keep_in_directory(Proposal proposal, Deadline& deadline) {
-  Proposal kept{{.author = proposal.update.author, .edits = proposal.update.edits}, proposal.payload};
-  kept.update.lost = "written to a region that had been removed";
-  CopyRef above;
-  for (const Copy* at = &copy_; is_removed_from_a_directory(*at); at = above.get()) {
-    const Place place = at->log.metadata().place;
-    for (Edit& edit : kept.update.edits) {
-      edit.object = join_names(place.name, edit.object);
-    }
-    above = co_await copy_.regions.open(place.directory, ServerId::none, deadline);
-  }
-  if (is_past_ordering(proposal.update.id)) {
-    co_return {};
-  }
-  // Both steps are in one batch, so it is kept exactly once.
-  if (above->is_home()) {
-    commit_tentative(*above, kept);
-  } else {
-    above->store_new_tentative(std::move(kept), Permit());
-    above->anti_entropy.publish();
-  }
-  commit_as_nothing(copy_, proposal.update);
   co_return {};
 }
 

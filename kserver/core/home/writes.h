@@ -1,18 +1,26 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <optional>
 #include <string>
 
+#include "kserver/core/home/sequencer.h"
+#include "kserver/core/replication/anti_entropy.h"
+#include "kserver/core/replication/commit_sender.h"
+#include "kserver/core/replication/policy_host.h"
 #include "kserver/core/runtime/deadline.h"
 #include "kserver/core/runtime/scheduler.h"
-#include "kserver/core/storage/tentative_queue.h"
+#include "kserver/core/state/copy_state.h"
+#include "kserver/core/state/tentative_queue.h"
+#include "kserver/core/tree/freshness.h"
+#include "kserver/core/tree/refresher.h"
+#include "kserver/core/tree/rpc_client.h"
+#include "kserver/core/tree/tree.h"
 #include "schema/peer_messages.h"
 
 namespace khazana::core {
-
-class Copy;
 
 /// How a write came to be here.
 struct Attempt {
@@ -32,7 +40,20 @@ struct Requester {
 /// or into the history.
 class Writes {
  public:
-  explicit Writes(Copy& copy) : copy_(copy) {}
+  struct Uses {
+    const Tree& tree;
+    Freshness& freshness;
+    RpcClient& rpc;
+    Refresher& refresher;
+    AntiEntropy& anti_entropy;
+    const CommitSender& sender;
+    PolicyHost& host;
+    Sequencer& sequencer;
+  };
+  /// Keeps a tentative update whose region has been removed, and commits it here as nothing.
+  using KeepElsewhere = std::function<Task<>(Proposal proposal, Deadline& deadline)>;
+
+  Writes(CopyState& copy, Uses uses, KeepElsewhere keep_elsewhere);
 
   /// An update with its author, time and base filled in, as of now.
   [[nodiscard]] Update new_update() const;
@@ -46,8 +67,6 @@ class Writes {
   [[nodiscard]] Task<Version> write(Update update, Requester requester, Deadline& deadline);
   /// Gives the version that an earlier try of the request made. If it made none, it never will.
   [[nodiscard]] Task<Version> inquire(Requester requester, Deadline& deadline);
-  /// Whether a request is on its way up from here.
-  [[nodiscard]] bool is_busy() const { return !in_flight_.empty(); }
   [[nodiscard]] Task<Version> take_request(ServerId child, peer::Submit submit, Deadline& deadline);
   /// If the home moves meanwhile it may end without having taken it, and must then be called again.
   [[nodiscard]] Task<> take_tentative(ServerId neighbour, Proposal proposal, Deadline& deadline);
@@ -55,8 +74,9 @@ class Writes {
   /// At a new home: commits the first of the tentative updates that it had stored. All else waits for those.
   [[nodiscard]] Task<> commit_stored(Deadline& deadline);
 
-  /// A request that is on its way up from here, or null.
-  [[nodiscard]] const Proposal* find(RequestId request) const;
+  /// Whether there is nothing to do for this tentative update, or no longer at this server.
+  [[nodiscard]] bool is_past_ordering(UpdateId id) const;
+
   void settle();
 
  private:
@@ -84,13 +104,18 @@ class Writes {
                                                             Deadline& deadline);
   [[nodiscard]] Task<> wait_at_gate(const Flight& flight, Deadline& deadline);
   [[nodiscard]] bool can_forward();
-  /// Whether there is nothing to do for this tentative update, or no longer at this server.
-  [[nodiscard]] bool is_past_ordering(UpdateId id) const;
   [[nodiscard]] Task<> commit_late(Proposal proposal, Deadline& deadline);
-  [[nodiscard]] Task<> keep_in_directory(Proposal proposal, Deadline& deadline);
 
-  Copy& copy_;
-  std::multimap<RequestId, const Proposal*> in_flight_;
+  CopyState& copy_;
+  const Tree& tree_;
+  Freshness& freshness_;
+  RpcClient& rpc_;
+  Refresher& refresher_;
+  AntiEntropy& anti_entropy_;
+  const CommitSender& sender_;
+  PolicyHost& host_;
+  Sequencer& sequencer_;
+  KeepElsewhere keep_elsewhere_;
   std::map<std::uint64_t, Gate> gates_;  ///< Requests that wait to be forwarded, or for a new home, by serial.
   FifoLocks<ClientId> arrivals_;
   std::uint64_t last_serial_ = 0;

@@ -37,7 +37,7 @@ void EntrySweeper::Line::erase(const EntryId& entry) {
 EntrySweeper::EntrySweeper(Regions& regions)
     : regions_(regions),
       context_(regions.context()),
-      suspects_(regions.suspects()),
+      suspects_(regions.context().suspects),
       timer_(context_.scheduler, [this] { start_due(); }),
       start_(context_.scheduler, [this] { context_.scheduler.spawn(resume()); }) {
   suspects_.on_added = [this](const EntryId& entry, bool pending) { on_added(entry, pending); };

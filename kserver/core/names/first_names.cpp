@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "kserver/core/names/entries.h"
+#include "kserver/core/storage/unnamed_regions.h"
 
 namespace khazana::core {
 namespace {
@@ -11,19 +12,7 @@ namespace {
 /// The client's own retry has this long to use the region that its first try made.
 constexpr Duration kRetryTime = std::chrono::seconds(3);
 
-StoreKey try_key(Kid kid, ClientId writer) {
-  return StoreKey(Table::unnamed, kid).add(static_cast<std::uint64_t>(writer));
-}
-
 }  // namespace
-
-void note_first_names(Context& context, const Layer& draft) {
-  for (const auto& [name, object] : draft.objects()) {
-    if (object.info && !object.info->links.empty() && object.info->links.front().home == context.self()) {
-      context.disk.erase_all(StoreKey(Table::unnamed, object.info->links.front().kid));
-    }
-  }
-}
 
 FirstNames::FirstNames(Regions& regions)
     : regions_(regions), context_(regions.context()), start_(context_.scheduler, [this] { resume(); }) {
@@ -43,11 +32,11 @@ void FirstNames::resume() {
 
 Task<> FirstNames::give(CopyRef region, const Found& missing, bool is_new, Deadline& deadline) {
   const ClientId writer{context_.random_id()};
-  context_.disk.put(try_key(region->kid, writer), record::Count{region->log.version().number});
+  context_.disk.put(naming_attempt_key(region->kid, writer), record::Count{region->log.version().number});
   NewEntry entry{.links = {{region->kid, region->log.metadata().kind, context_.self(), 1}}, .writer = writer};
   const Result<Version> linked = co_await set_entry(missing, std::move(entry), deadline).attempt();
   if (linked || (is_new && linked.error().code != ErrorCode::unknown)) {
-    context_.disk.erase(try_key(region->kid, writer));
+    context_.disk.erase(naming_attempt_key(region->kid, writer));
     if (!linked) {
       regions_.discard(*region);
     }
@@ -62,14 +51,14 @@ Task<> FirstNames::follow_up(Kid kid, ClientId writer) {
     co_await sleep_until(context_.scheduler, context_.now() + kRetryTime);
     const CopyRef region = regions_.find(kid);
     Result<bool> named = true;
-    if (region && context_.disk.get<record::Count>(try_key(kid, writer))) {
+    if (region && context_.disk.get<record::Count>(naming_attempt_key(kid, writer))) {
       named = co_await was_named(*region, writer).attempt();
     }
     if (!named && named.error().code != ErrorCode::not_found) {
       continue;
     }
-    const std::optional<record::Count> made = context_.disk.get<record::Count>(try_key(kid, writer));
-    context_.disk.erase(try_key(kid, writer));
+    const std::optional<record::Count> made = context_.disk.get<record::Count>(naming_attempt_key(kid, writer));
+    context_.disk.erase(naming_attempt_key(kid, writer));
     bool is_last_try = true;
     context_.disk.scan<record::Count>(StoreKey(Table::unnamed, kid),
                                       [&](auto /*key*/, auto /*commit*/) { return is_last_try = false; });

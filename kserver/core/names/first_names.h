@@ -24,8 +24,4 @@ class FirstNames {
   Timer start_;
 };
 
-/// Call it with what a copy of a directory is about to show. A region that has been seen by its name may have been
-/// acknowledged, so it is never discarded, even if the directory later loses that name.
-void note_first_names(Context& context, const Layer& draft);
-
 }  // namespace khazana::core

@@ -19,7 +19,7 @@ constexpr std::size_t kAskedAtOnce = 256;
 /// Ends when this server's copy has the head that the home had at `now`.
 Task<> ask_home(Regions& regions, RegionRef link, Time now, Deadline& deadline) {
   const CopyRef region = co_await regions.open(link.kid, link.home, deadline);
-  const std::optional<Time> cut_off = region->tree.cut_off_since();
+  const std::optional<Time> cut_off = region->cut_off_since();
   if (cut_off && !region->log.metadata().removed && now >= *cut_off + kAskTime) {
     co_return fail(region->timed_out());
   }
@@ -30,7 +30,7 @@ class Confirmation {
  public:
   Confirmation(Copy& directory, Layer& shown, Duration timeout)
       : directory_(directory),
-        suspects_(directory.regions.suspects()),
+        suspects_(directory.context.suspects),
         shown_(shown),
         deadline_(directory.context.now(), timeout) {}
 

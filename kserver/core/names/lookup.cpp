@@ -27,7 +27,7 @@ Status about_directory(const Copy& directory, Status status) {
 
 /// It has been cut off for longer than a lookup would wait.
 bool is_hopeless(Copy& copy) {
-  const std::optional<Time> cut_off = copy.tree.cut_off_since();
+  const std::optional<Time> cut_off = copy.cut_off_since();
   return cut_off && copy.context.now() >= *cut_off + kConfirmTime;
 }
 
@@ -110,7 +110,7 @@ class Walk {
   Task<> step(Found& found, const std::string& name) {
     Step taken{std::move(found.copy), name};
     Copy& directory = *taken.directory;
-    const std::optional<Time> cut_off = directory.tree.cut_off_since();
+    const std::optional<Time> cut_off = directory.cut_off_since();
     if (hasty_) {
       const Time until = is_hopeless(directory) ? context_.now() : haste_ends_;
       const Status confirmed = co_await confirm(directory, name, until).attempt();
@@ -167,7 +167,7 @@ class Walk {
       taken.region = is_named(*region, taken.directory->kid, taken.name) ? region : nullptr;
     }
     if (!taken.region && (purpose_ == Purpose::read || purpose_ == Purpose::write)) {
-      regions_.suspects().add({taken.directory->kid, taken.name});
+      regions_.context().suspects.add({taken.directory->kid, taken.name});
     }
     co_return {};
   }

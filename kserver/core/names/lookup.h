@@ -43,8 +43,4 @@ enum class Purpose {
 /// It has been moved or removed since it was made.
 [[nodiscard]] bool has_left_its_first_name(const Copy& copy);
 
-[[nodiscard]] inline tl::unexpected<Error> no_such_name() {
-  return fail(ErrorCode::not_found, Reason::missing, "no such file or directory");
-}
-
 }  // namespace khazana::core

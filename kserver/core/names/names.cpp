@@ -171,13 +171,13 @@ Task<> Names::remove(const Found& found, bool only_if_empty, Requester requester
 Task<> Names::prepare_removal(Copy& region, Deadline& deadline) {
   const bool is_directory = region.log.metadata().kind == RegionKind::directory;
   // While its home is known to be away, the name is better left unmarked.
-  if (is_directory || region.tree.cut_off_since()) {
+  if (is_directory || region.cut_off_since()) {
     co_await region.refresher.refresh(context_.now(), deadline);
   }
   if (!is_directory) {
     co_return {};
   }
-  const std::vector<std::string> doubted = regions_.suspects().names_in(region.kid);
+  const std::vector<std::string> doubted = regions_.context().suspects.names_in(region.kid);
   for (std::size_t i = 0; i < doubted.size() && region.log.progress().objects <= doubted.size() - i; ++i) {
     const EntryId entry{region.kid, doubted[i]};
     co_await resolve_entry(regions_, entry, deadline);

@@ -1,181 +1,104 @@
 #include "kserver/core/region/copy.h"
 
-#include <fmt/core.h>
-
 #include <utility>
 #include <variant>
 
-#include "kserver/core/names/first_names.h"
+#include "kserver/core/region/late_updates.h"
 #include "kserver/core/region/regions.h"
 #include "kserver/core/region/rpc_handlers.h"
 #include "kserver/core/replication/salvage.h"
 
 namespace khazana::core {
 
+namespace {
+
+/// Read-ahead is only a guess, so it does not wait long for the policy.
+constexpr Duration kReadAheadTimeout = std::chrono::seconds(2);
+
+Task<> admit_read_ahead(PolicyHost& host, Scope scope) {
+  co_await host.open(std::move(scope), false, host.now() + kReadAheadTimeout).attempt();
+  co_return {};
+}
+
+}  // namespace
+
 Copy::Copy(Context& server, PeerLinks& server_links, Regions& all_regions, Kid region)
-    : context(server),
-      links(server_links),
+    : CopyState(server, server_links, region),
       regions(all_regions),
-      kid(region),
-      changed(context.scheduler),
-      log(context.disk, context.totals, context.self(), kid, context.options.tuning.log_commits),
-      content(context.disk, context.bodies, kid, log.progress(), [this] { wake(); }),
-      tree(*this),
-      search(*this),
-      optimizer(*this),
-      freshness(*this),
-      host(*this),
-      tentative(context, kid),
-      rpc(*this),
-      sender(*this),
-      fetches(*this),
-      pages(*this),
-      pins(*this),
-      read_ahead(*this),
-      popularity(*this),
-      refresher(*this),
-      writes(*this),
-      apply_queue(*this),
-      anti_entropy(*this),
-      home_transfer(*this),
-      backfill(*this),
+      tree(*this, *this),
+      search(*this, tree),
+      freshness(*this, tree),
+      optimizer(*this, tree, search, freshness),
+      rpc(*this, tree),
+      refresher(*this, tree, freshness, rpc),
+      retention(*this),
+      fetches(*this, tree, rpc),
+      repair(*this, tree, rpc),
+      pages(*this, tree, fetches, repair, retention,
+            [this](const std::string& object, Range range) { apply_queue.follow(object, range); }),
+      pin_filler(*this, retention, pages, refresher),
+      popularity(*this, tree, [this](const std::string& object) { body_queue.rank_again(object); }),
+      body_queue(*this, fetches, retention, popularity, refresher),
+      anti_entropy(*this, tree),
+      sender(*this, freshness, anti_entropy),
+      refresh_schedule(*this, tree, refresher, retention, anti_entropy, sender),
+      host(*this, {tree, freshness, refresher, anti_entropy, sender}),
+      read_ahead(*this, fetches, pages, [this](Scope scope) { return admit_read_ahead(host, std::move(scope)); }),
+      apply_queue(*this, *this, {tree, search, freshness, rpc, retention, body_queue, anti_entropy, sender}),
+      sequencer(*this, *this),
+      writes(*this, {tree, freshness, rpc, refresher, anti_entropy, sender, host, sequencer},
+             [this](Proposal late, Deadline& deadline) { return keep_in_directory(*this, std::move(late), deadline); }),
+      offers(*this, rpc, anti_entropy, writes),
+      home_transfer(*this,
+                    {regions.announcements(), tree, search, freshness, rpc, pin_filler, host, sequencer, writes}),
+      backfill(*this, tree, repair, writes),
       timer_(context.scheduler, [this] { wake(); }) {
-  // After a fork, the copy that was evicted may have used sequence numbers that no history shows.
-  if (log.local().evicted_at.number != 0) {
-    change_incarnation();
-  }
   if (log.exists()) {
     reconfigure();
   }
 }
 
-Status Copy::check_present() const {
-  return log.metadata().removed ? fail(ErrorCode::not_found, Reason::missing, "it has been removed") : Status();
-}
+bool Copy::needs_no_tree() const { return (is_home() && tentative.empty()) || tree.is_finished(); }
 
-bool Copy::is_finished() const {
-  return log.metadata().removed && !log.is_superseded() && tentative.empty() && !writes.is_busy() &&
-         !refresher.is_rechecking() && tree.children().empty();
-}
-
-bool Copy::needs_no_tree() const { return (is_home() && tentative.empty()) || is_finished(); }
-
-bool Copy::is_idle() {
+bool Copy::is_idle() const {
   return (needs_no_tree() || !log.exists()) && tree.parent() == ServerId::none && tree.children().empty() &&
-         search.asking() == ServerId::none && policy().idle();
+         tree.pending_parent() == ServerId::none && policy().idle();
 }
 
-bool Copy::may_sleep() {
+bool Copy::may_sleep() const {
   if (!log.exists() || log.metadata().removed || log.is_superseded() || !attributes().refresh.lazy) {
     return false;
   }
-  const peer::Want want = refresher.want();
+  const peer::Want want = refresh_schedule.want();
   const bool wants_changes = want.updates != 0 || want.age != Duration::zero() || period_of(attributes().refresh, {});
-  const bool wants_bytes = pins.keeps_all() || attributes().prefetch != Prefetch::off || !log.pins().empty();
-  // When it is loaded again, it must not go back to an origin that it has given up.
-  const bool keeps_incarnation = incarnation_ == context.incarnation || log.local().evicted_at.number != 0;
-  return !wants_changes && !wants_bytes && keeps_incarnation && tentative.empty() && apply_queue.empty() &&
-         !apply_queue.is_forked() && tree.children().empty() && search.asking() == ServerId::none && policy().idle();
+  const bool wants_bytes = retention.keeps_all() || attributes().prefetch != Prefetch::off || !log.pins().empty();
+  return !wants_changes && !wants_bytes && can_reload() && tentative.empty() && unapplied.batches.empty() &&
+         !is_forked() && tree.children().empty() && tree.pending_parent() == ServerId::none && policy().idle();
 }
 
-bool Copy::shows(const Update& update) const {
-  return update.lost.empty() && update.policy == attributes().policy && !log.metadata().removed;
-}
-
-Reading Copy::reading() {
-  if (tentative.empty()) {
-    return {content.snapshot()};
-  }
-  if (!with_tentative_.tentative) {
-    with_tentative_.snapshot = content.snapshot();
-    with_tentative_.tentative = std::make_shared<Layer>(with_tentative_.snapshot->view());
-    for (const auto& [serial, entry] : tentative.entries()) {
-      if (shows(entry.update)) {
-        with_tentative_.tentative->apply(entry.update, entry.payload);
-      }
-    }
-  }
-  return with_tentative_;
-}
-
-std::optional<ObjectInfo> Copy::find(const std::string& object) {
-  return tentative.empty() ? content.find(object) : reading().view().find(object);
-}
-
-bool Copy::has_update(UpdateId id) const {
-  return id.sequence == 0 || log.committed().covers(id) || tentative.vector().covers(id);
-}
-
-void Copy::store_tentative(Proposal proposal, Permit permit) {
-  if (with_tentative_.tentative.use_count() != 1) {
-    with_tentative_ = {};
-  } else if (shows(proposal.update)) {
-    with_tentative_.tentative->apply(proposal.update, proposal.payload);
-  }
-  if (log.metadata().removed) {
-    context.disk.put(StoreKey(Table::copy_index, kid), record::Count{});
-  }
-  tentative.add(std::move(proposal), std::move(permit));
+void Copy::reconfigure() {
+  host.reconfigure();  // First, because it sets the attributes that the others read.
+  freshness.on_reconfigured();
+  pin_filler.on_reconfigured();
+  optimizer.on_reconfigured();
   wake();
 }
 
-void Copy::store_new_tentative(Proposal proposal, Permit permit) {
-  proposal.update.id = {incarnation_,
-                        std::max(log.committed().highest(incarnation_), tentative.vector().highest(incarnation_)) + 1};
-  store_tentative(std::move(proposal), std::move(permit));
+void Copy::erase() {
+  Layer nothing(content);
+  nothing.remove_all();
+  begin_apply(nothing);
+  log.erase();
 }
 
 void Copy::begin_apply(const Layer& draft) {
-  with_tentative_ = {};
-  // A new copy gets its head after its objects.
-  if (!log.exists() || log.metadata().kind == RegionKind::directory) {
-    regions.suspects().on_install(kid, content, draft);
-    note_first_names(context, draft);
-  }
-  content.install(draft);
-  if (!is_home()) {
-    pins.on_installed(draft);
-  }
-  if (!is_bounded()) {
-    return;
-  }
-  for (const auto& [name, object] : draft.objects()) {
-    if (!object.info) {
-      context.cache.forget(kid, name);
-    }
-    for (const Run& run : object.runs.within(kEverything)) {
-      if (run.data && !run.data->is_zeros()) {
-        note_held(name, run.range, Cache::Use::arrival);
-      }
-    }
-  }
-}
-
-void Copy::note_held(const std::string& object, Range range, Cache::Use use) {
-  if (is_bounded() && !pins.is_pinned(object)) {
-    context.cache.note(kid, object, range, use);
-  }
-}
-
-void Copy::list_in_cache(const std::string& name) {
-  if (!is_bounded() || stored_bytes(log.progress()) == 0) {
-    return;
-  }
-  const auto list = [&](const NamedObject& object) {
-    for (Range left{0, object.info.size}; !left.empty();) {
-      const Run run = content.first_run(object.name, left);
-      if (run.data && !run.data->is_zeros()) {
-        note_held(object.name, run.range, Cache::Use::found);
-      }
-      left.begin = run.range.end;
-    }
-    return true;
-  };
-  list({name, content.find(name).value_or(ObjectInfo{})});
-  content.for_each_in(name, list);
+  install(draft);
+  pin_filler.on_installed(draft);
+  retention.on_installed(draft);
 }
 
 void Copy::end_apply() {
+  // This must come before the queue drops the updates that have committed, since it takes their data.
   for (Proposal& rescued : rescue_emptied(*this)) {
     store_new_tentative(std::move(rescued), {});
     anti_entropy.publish();
@@ -189,27 +112,57 @@ void Copy::end_apply() {
   if (log.metadata().removed) {
     host.ask_again();
   }
+  // Last, so that they reach the policy for the attributes under which they were sent.
   host.deliver_early_messages();
   wake();
 }
 
-void Copy::reconfigure() {
-  host.reconfigure();
-  if (std::exchange(lease_followed_, attributes().lease) != attributes().lease) {
-    freshness.follow_route();
-  }
-  if (pins.on_changed()) {
-    list_in_cache("");
-  }
-  optimizer.on_reconfigured();
-  wake();
+void Copy::on_child_joined(ServerId child, const peer::Join& join) {
+  // The sender asks which updates the child has. It then sends the attributes, ahead of any message of the policy.
+  anti_entropy.add_edge(child, join.tentative);
+  sender.add_child(child, join);
+  policy().on_child_joined(child);
 }
 
-void Copy::set_pin(const std::string& name, bool pinned) {
-  if (log.set_pin(name, pinned)) {
-    pinned ? pins.on_pinned(name) : list_in_cache(name);
-    wake();
+void Copy::on_child_left(ServerId child) {
+  sender.remove_child(child);
+  policy().on_child_left(child);
+  on_edge_ended(child);
+}
+
+void Copy::on_changing_parent(ServerId former) {
+  freshness.end_lease();
+  if (former != ServerId::none) {
+    optimizer.on_left(former);
   }
+}
+
+void Copy::on_parent_joined(ServerId parent, const peer::Accept& accept) {
+  anti_entropy.add_edge(parent, accept.tentative);
+  apply_queue.on_parent_joined(accept);
+  refresh_schedule.on_parent_joined();
+}
+
+void Copy::on_parent_left(ServerId parent) {
+  // The freshness must stop advancing before the unapplied commits are dropped, or it would count them as applied.
+  freshness.set_parent_behind(true);
+  apply_queue.on_parent_left();
+  host.on_parent_left();
+  on_edge_ended(parent);
+}
+
+void Copy::on_edge_ended(ServerId neighbour) {
+  offers.on_edge_ended(neighbour);
+  anti_entropy.remove_edge(neighbour);
+  rpc.on_edge_ended(neighbour);
+}
+
+void Copy::on_path_changed() {
+  // The new route's heartbeats say nothing of this region until the parent has caught up by that route.
+  freshness.set_parent_behind(true);
+  freshness.follow_route();
+  sender.on_path_changed();
+  optimizer.on_new_path();
 }
 
 void Copy::on_message(ServerId from, peer::RegionMessage::Body message) {
@@ -240,12 +193,12 @@ void Copy::on_message(ServerId from, peer::RegionMessage::Body message) {
 
 void Copy::on_neighbour_message(ServerId from, peer::RegionMessage::Body message) {
   const bool from_parent = from == tree.parent();
-  if (auto* answer = std::get_if<peer::RpcReply>(&message)) {
-    rpc.on_answer(from, std::move(*answer));
-  } else if (auto* ask = std::get_if<peer::RpcRequest>(&message)) {
-    context.scheduler.spawn(serve_rpc(*this, from, std::move(*ask)));
+  if (auto* reply = std::get_if<peer::RpcReply>(&message)) {
+    rpc.on_reply(from, std::move(*reply));
+  } else if (auto* request = std::get_if<peer::RpcRequest>(&message)) {
+    context.scheduler.spawn(serve_rpc(*this, from, std::move(*request)));
   } else if (auto* offer = std::get_if<peer::Offer>(&message)) {
-    anti_entropy.on_offer(from, std::move(*offer));
+    offers.on_offer(from, std::move(*offer));
   } else if (const auto* taken = std::get_if<peer::Taken>(&message)) {
     anti_entropy.on_taken(from, *taken);
   } else if (auto* note = std::get_if<peer::PolicyMessage>(&message)) {
@@ -256,6 +209,7 @@ void Copy::on_neighbour_message(ServerId from, peer::RegionMessage::Body message
     }
   } else if (!from_parent) {
     if (const auto* want = std::get_if<peer::Want>(&message)) {
+      tree.on_want(from, *want);
       sender.on_want(from, *want);
     } else if (const auto* applied = std::get_if<peer::Applied>(&message)) {
       sender.on_applied(from, *applied);
@@ -276,68 +230,43 @@ void Copy::on_link_down(ServerId server) {
   search.on_link_down(server);
 }
 
-void Copy::send(ServerId to, peer::RegionMessage::Body message, Lane lane) {
-  links.send(to, {kid, std::move(message)}, lane);
-}
-
-Duration Copy::round_trip_to(ServerId server) const {
-  const PeerLink* link = links.find(server);
-  return link == nullptr ? Duration::zero() : link->meter().round_trip();
-}
-
+/// A part that changes something for an earlier one wakes the copy, which then settles again in the same turn. The
+/// order is what makes one pass enough in the usual case, and it decides what neighbours hear first.
 void Copy::settle() {
-  if (is_finished()) {
+  std::optional<Time> next;
+  const auto again_at = [&](std::optional<Time> time) { policies::keep_earliest(next, time); };
+
+  // 1. Choose the parent. A move that begins here keeps step 2 from changing the version that its Join names.
+  if (tree.is_finished()) {
     tree.leave_parent();
   }
-  std::optional<Time> next = search.settle();
+  again_at(search.settle());
   if (log.exists()) {
-    policies::keep_earliest(next, optimizer.settle());
-    policies::keep_earliest(next, apply_queue.settle());
-    policies::keep_earliest(next, home_transfer.settle());
-    policies::keep_earliest(next, backfill.settle());
-    policies::keep_earliest(next, tree.settle());
-    policies::keep_earliest(next, policy().advance());
-    policies::keep_earliest(next, sender.settle());
-    policies::keep_earliest(next, anti_entropy.settle());
-    policies::keep_earliest(next, refresher.settle());
-    policies::keep_earliest(next, popularity.settle());
+    again_at(optimizer.settle());
+
+    // 2. Move the history on, so that all later steps see the newest version, and the right home.
+    again_at(apply_queue.settle());
+    again_at(home_transfer.settle());
+    again_at(backfill.settle());
+
+    // 3. Admit the children that were waiting for that version, and let the policy answer those who wait for it.
+    again_at(tree.settle());
+    again_at(policy().advance());
+
+    // 4. Send. Commits go first, because a child is offered tentative updates only once it has every commit. What
+    // the copy wants of its parent depends on what is still unsent and uncommitted after both.
+    again_at(sender.settle());
+    again_at(anti_entropy.settle([this](ServerId child) { return sender.is_eager_and_current(child); }));
+    again_at(refresh_schedule.settle());
+    again_at(popularity.settle());
+
+    // 5. Start the work that was waiting for all that, and record the progress that any step has made.
     writes.settle();
-    pins.settle();
+    pin_filler.settle();
     log.flush();
   }
   timer_.set(next);
   changed.notify();
-}
-
-Error Copy::timed_out() {
-  if (!log.exists()) {
-    return {ErrorCode::unavailable, "no server that has it can be reached"};
-  }
-  const std::string home = printable(context.peers.name_of(log.greatest_term().home));
-  if (const ServerId transfer_target = log.metadata().transfer_target;
-      transfer_target != ServerId::none && !log.is_superseded()) {
-    return {ErrorCode::unavailable, fmt::format("its home is moving from {} to {}, which needs both to be reachable",
-                                                home, printable(context.peers.name_of(transfer_target)))};
-  }
-  if (log.is_recorded_home() && log.is_superseded()) {
-    return {ErrorCode::unavailable,
-            "this server is no longer its home, and cannot reach a later one; if there is none, use rehome --force"};
-  }
-  const std::string rules = fmt::format("policy={}, partition={}", attributes().policy,
-                                        attributes().read_only_when_cut_off ? "read-only" : "refuse");
-  if (const std::optional<Time> since = tree.cut_off_since()) {
-    const auto seconds = std::chrono::ceil<std::chrono::seconds>(context.now() - *since).count();
-    return {ErrorCode::unavailable,
-            fmt::format("its home, {}, has been unreachable for {}s ({})", home, seconds, rules)};
-  }
-  return {ErrorCode::unavailable,
-          is_home() ? fmt::format("another session or server is holding it ({})", rules)
-                    : fmt::format("a session is holding it, or its home, {}, is slow to answer ({})", home, rules)};
-}
-
-Task<> Copy::pause_after_failure() {
-  co_await sleep_until(context.scheduler, context.now() + context.jitter(std::chrono::milliseconds(600)));
-  co_return {};
 }
 
 }  // namespace khazana::core

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "kserver/core/names/lookup.h"
+#include "khazana/text.h"
 #include "kserver/core/runtime/on_exit.h"
 
 namespace khazana::core {
@@ -20,7 +20,7 @@ Status check_evictable(const Copy& copy, bool pinned) {
   if (copy.is_home()) {
     return fail(ErrorCode::conflict, Reason::in_use, "not evicted: this server is its home");
   }
-  if (copy.pins.keeps_all() && !copy.attributes().pin) {
+  if (copy.retention.keeps_all() && !copy.attributes().pin) {
     return fail(ErrorCode::conflict, Reason::in_use,
                 "not evicted: its home is moving, or lacks bytes that may be here");
   }
@@ -60,7 +60,7 @@ std::vector<Kid> trim_cache(Regions& regions) {
     if (!block) {
       break;
     }
-    if (const CopyRef copy = regions.find(block->kid); copy && !copy->pins.is_pinned(block->object)) {
+    if (const CopyRef copy = regions.find(block->kid); copy && !copy->retention.is_pinned(block->object)) {
       copy->content.evict(block->object, block->range());
       copy->log.flush();
       trimmed.push_back(block->kid);
@@ -73,10 +73,10 @@ Status evict_objects(Copy& copy, const std::string& object) {
   if (!copy.reading().view().has_any(object)) {
     return no_such_name();
   }
-  return check_evictable(copy, copy.pins.is_pinned(object)).map([&] {
+  return check_evictable(copy, copy.retention.is_pinned(object)).map([&] {
     copy.content.evict(object, kEverything);
     copy.content.for_each_in(object, [&](const NamedObject& each) {
-      if (!copy.pins.is_pinned(each.name)) {
+      if (!copy.retention.is_pinned(each.name)) {
         copy.content.evict(each.name, kEverything);
       }
       return true;
@@ -111,7 +111,8 @@ Task<> evict_copy(Regions& regions, Kid kid, Time deadline) {
     if (copy->tree.is_closing() && copy->policy().may_leave_parent() && now >= began + kHandOverTime) {
       copy->tree.dismiss_children();
     }
-    if (quiet && copy->tree.children().empty() && copy->search.asking() == ServerId::none && copy->policy().idle()) {
+    if (quiet && copy->tree.children().empty() && copy->tree.pending_parent() == ServerId::none &&
+        copy->policy().idle()) {
       regions.drop(*copy);
       co_return {};
     }

@@ -35,8 +35,8 @@ void leave_tree(Copy& copy) {
 
 /// Ends the copy's edge and begins a new one, so that both ends forget what was lent over it. Returns whether it did.
 bool rejoin(Copy& copy) {
-  if (copy.tree.parent() == ServerId::none || copy.tree.cut_off_since() || !copy.tree.children().empty() ||
-      !copy.tentative.empty() || copy.search.asking() != ServerId::none || !copy.policy().idle()) {
+  if (copy.tree.parent() == ServerId::none || copy.cut_off_since() || !copy.tree.children().empty() ||
+      !copy.tentative.empty() || copy.tree.pending_parent() != ServerId::none || !copy.policy().idle()) {
     return false;
   }
   leave_tree(copy);
@@ -100,18 +100,15 @@ Result<CopyRef> Regions::create(Kid kid, RegionMetadata metadata, const Proposal
     return refused_as_retired();
   }
   CopyRef copy = load(kid);
-  if (const Status founded = found_region(*copy, std::move(metadata), first); !founded) {
+  if (const Status created = copy->sequencer.create_region(std::move(metadata), first); !created) {
     discard(*copy);
-    return fail(founded.error());
+    return fail(created.error());
   }
   return copy;
 }
 
 void Regions::discard(Copy& copy) {
-  Layer nothing(copy.content);
-  nothing.remove_all();
-  copy.begin_apply(nothing);
-  copy.log.erase();
+  copy.erase();
   loaded_.erase(copy.kid);
 }
 
@@ -142,9 +139,9 @@ void Regions::drop(Copy& copy) {
 
 void Regions::on_locate(ServerId from, Kid kid, peer::Locate locate) {
   const CopyRef copy = find(kid);
-  links_.send(from, {kid, copy ? copy->tree.located_by(from, locate.by_name) : peer::Located{}}, Lane::control);
+  links_.send(from, {kid, copy ? copy->optimizer.describe_to(from, locate.by_name) : peer::Located{}}, Lane::control);
   if (copy && locate.news) {
-    copy->optimizer.on_shift(from);
+    copy->optimizer.on_cost_changed(from);
   } else if (!copy && locate.by_name) {
     context_.scheduler.spawn(make_copy(kid, from));
   }
@@ -197,7 +194,7 @@ void Regions::on_link_down(ServerId server) {
 
 void Regions::on_shift(ServerId server) {
   for (const auto& [kid, loaded] : loaded_) {
-    loaded.copy->optimizer.on_shift(server);
+    loaded.copy->optimizer.on_cost_changed(server);
   }
 }
 
@@ -249,7 +246,7 @@ bool Regions::is_cold(const Loaded& loaded) {
   const Copy& copy = *loaded.copy;
   return loaded.trimmed && loaded.copy.use_count() == 1 && context_.now() >= loaded.opened_at + kColdTime &&
          stored_bytes(copy.log.progress()) == 0 && copy.tentative.empty() && copy.tree.children().empty() &&
-         !copy.tree.cut_off_since();
+         !copy.cut_off_since();
 }
 
 bool Regions::should_sleep(const Loaded& loaded) const {

@@ -11,7 +11,6 @@
 #include "kserver/core/links/peer_links.h"
 #include "kserver/core/links/term_announcements.h"
 #include "kserver/core/region/copy.h"
-#include "kserver/core/storage/suspect_entries.h"
 
 namespace khazana::core {
 
@@ -25,7 +24,6 @@ class Regions {
   [[nodiscard]] Context& context() const { return context_; }
   [[nodiscard]] TermAnnouncements& announcements() { return announcements_; }
   [[nodiscard]] LeaseWaits& lease_waits() { return lease_waits_; }
-  [[nodiscard]] SuspectEntries& suspects() { return suspects_; }
 
   /// Gives this server's copy, once it exists, making one if need be. `hint` may know where the region is.
   [[nodiscard]] Task<CopyRef> open(Kid kid, ServerId hint, Deadline& deadline);
@@ -86,7 +84,6 @@ class Regions {
   PeerLinks& links_;
   TermAnnouncements announcements_;
   LeaseWaits lease_waits_;
-  SuspectEntries suspects_{context_.disk};
   std::map<Kid, Loaded> loaded_;
   FifoLocks<Kid> evictions_;
   Timer sweep_timer_;
@@ -98,5 +95,9 @@ class Regions {
   Kid reload_from_;
   Timer reload_timer_;
 };
+
+[[nodiscard]] inline tl::unexpected<Error> no_such_name() {
+  return fail(ErrorCode::not_found, Reason::missing, "no such file or directory");
+}
 
 }  // namespace khazana::core

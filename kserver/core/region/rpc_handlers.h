@@ -1,22 +1,20 @@
 #pragma once
 
+/// Serves the requests that a copy's parent and children send it. tree/rpc_client.h is the other end.
+
+#include "kserver/core/region/copy.h"
 #include "kserver/core/runtime/deadline.h"
-#include "kserver/core/runtime/task.h"
-#include "schema/peer_messages.h"
 
 namespace khazana::core {
 
-class Copy;
+/// Works out the reply to a neighbour's request, and sends it.
+[[nodiscard]] Task<> serve_rpc(Copy& copy, ServerId from, peer::RpcRequest call);
 
-/// Works out the answer to a neighbour's question, and sends it.
-[[nodiscard]] Task<> serve_rpc(Copy& copy, schema::ServerId from, schema::peer::RpcRequest ask);
+/// Serves a request about conflicts here if this is the home, and otherwise has the home serve it.
+[[nodiscard]] Task<peer::RpcReply::Body> ask_about_conflicts(Copy& copy, peer::RpcRequest::Body request,
+                                                             Deadline& deadline);
 
-/// Answers a question about conflicts here if this is the home, and else has the home answer it.
-[[nodiscard]] Task<schema::peer::RpcReply::Body> ask_about_conflicts(Copy& copy,
-                                                                     schema::peer::RpcRequest::Body question,
-                                                                     Deadline& deadline);
-
-/// Visits every copy that can be reached. Each has applied any change of attributes when it answers.
-[[nodiscard]] Task<schema::peer::Subtree> survey(Copy& copy, schema::peer::Survey question, Deadline& deadline);
+/// Describes every copy that can be reached. Each has applied any change of attributes by the time that it answers.
+[[nodiscard]] Task<peer::Subtree> survey(Copy& copy, peer::Survey request, Deadline& deadline);
 
 }  // namespace khazana::core

@@ -4,9 +4,8 @@
 #include <utility>
 
 #include "khazana/limits.h"
-#include "kserver/core/region/copy.h"
-#include "kserver/core/replication/salvage.h"
 #include "kserver/core/transfer/payload_transfer.h"
+#include "kserver/core/tree/refresher.h"
 
 namespace khazana::core {
 namespace {
@@ -16,18 +15,18 @@ constexpr std::uint64_t kOfferWindow = 4 << 20;
 /// A copy that never refreshes would otherwise keep, for ever, updates that have long since committed.
 constexpr std::size_t kMostUnconfirmed = 4096;
 
-std::uint64_t window_share(const peer::Offer& offer) {
-  return 1024 + offer.payload.size() + offer.update.edits.size() * 256;
-}
-
 /// Whoever wrote it, it is now sent by some copy that saved it from loss.
 bool is_sent_again(const Update& update) { return update.filed || update.emptied || update.salvaged.sequence != 0; }
 
 }  // namespace
 
+std::uint64_t weight_of(const peer::Offer& offer) {
+  return 1024 + offer.payload.size() + offer.update.edits.size() * 256;
+}
+
 void AntiEntropy::add_edge(ServerId neighbour, const std::vector<UpdateId>& theirs) {
   edges_[neighbour].theirs = VersionVector(theirs);
-  if (neighbour == copy_.tree.parent() && copy_.attributes().publish.link) {
+  if (neighbour == tree_.parent() && copy_.attributes().publish.link) {
     publish();
   }
 }
@@ -41,7 +40,7 @@ void AntiEntropy::publish() {
   }
 }
 
-void AntiEntropy::hasten() {
+void AntiEntropy::publish_and_await() {
   publish();
   if (std::exchange(awaited_, published_) != published_) {
     copy_.wake();
@@ -59,7 +58,7 @@ std::optional<Time> AntiEntropy::publish_if_due() {
   // `publish` is about this server's own updates. It must not hold back those of an eager child.
   for (auto each = entries.upper_bound(std::max(examined_, published_)); each != entries.end(); ++each) {
     const Update& update = each->second.update;
-    const bool from_above = copy_.tree.parent() != ServerId::none && has(copy_.tree.parent(), update.id);
+    const bool from_above = tree_.parent() != ServerId::none && has(tree_.parent(), update.id);
     const bool is_own = update.author == copy_.context.self() && !is_sent_again(update);
     if (!is_own && (!from_above || each == entries.upper_bound(published_))) {
       published_ = each->first;
@@ -84,7 +83,7 @@ std::optional<Time> AntiEntropy::publish_if_due() {
   if (conditions.age != Duration::zero()) {
     policies::keep_earliest(due, stored + conditions.age);
   }
-  if (const std::optional<Duration> period = period_of(conditions, copy_.round_trip_to(copy_.tree.parent()))) {
+  if (const std::optional<Duration> period = period_of(conditions, copy_.round_trip_to(tree_.parent()))) {
     policies::keep_earliest(due, stored + *period - (stored - copy_.context.started) % *period);
   }
   if (due && copy_.context.now() >= *due) {
@@ -95,15 +94,14 @@ std::optional<Time> AntiEntropy::publish_if_due() {
   return due;
 }
 
-std::optional<Time> AntiEntropy::settle() {
+std::optional<Time> AntiEntropy::settle(const std::function<bool(ServerId child)>& is_current) {
   const std::optional<Time> next = publish_if_due();
   for (auto& [neighbour, edge] : edges_) {
     if (edge.taken >= kOfferWindow / 4) {
       copy_.send(neighbour, peer::Taken{std::exchange(edge.taken, 0)});
     }
-    const bool open = neighbour == copy_.tree.parent()
-                          ? !copy_.apply_queue.is_forked()
-                          : copy_.policy().shares_tentative() && copy_.sender.is_eager_and_current(neighbour);
+    const bool open =
+        neighbour == tree_.parent() ? !copy_.is_forked() : copy_.policy().shares_tentative() && is_current(neighbour);
     if (open) {
       offer(neighbour, edge);
     }
@@ -112,21 +110,21 @@ std::optional<Time> AntiEntropy::settle() {
 }
 
 void AntiEntropy::offer(ServerId neighbour, Edge& edge) {
-  const bool upward = neighbour == copy_.tree.parent();
+  const bool upward = neighbour == tree_.parent();
   const TentativeQueue::Entries& entries = copy_.tentative.entries();
   for (auto each = entries.upper_bound(edge.offered); each != entries.end() && edge.in_window < kOfferWindow; ++each) {
     const auto& [serial, entry] = *each;
     if (!edge.theirs.covers(entry.update.id)) {
       // A large update is soon committed, and then only those copies fetch it that want it.
       const bool large = entry.payload.length() > copy_.context.options.tuning.inline_bytes;
-      const bool only_for_the_home = entry.update.filed || (large && !copy_.tree.cut_off_since());
+      const bool only_for_the_home = entry.update.filed || (large && !copy_.cut_off_since());
       if (serial > published_ || (!upward && only_for_the_home)) {
         return;
       }
       peer::Offer offer{entry.update, inline_payload(copy_, entry.payload).value_or(Bytes()),
                         copy_.log.version().number};
       edge.theirs.add(entry.update.id);
-      edge.in_window += window_share(offer);
+      edge.in_window += weight_of(offer);
       copy_.send(neighbour, std::move(offer));
     }
     edge.offered = serial;
@@ -138,50 +136,11 @@ void AntiEntropy::on_taken(ServerId from, peer::Taken taken) {
   edge.in_window -= std::min(edge.in_window, taken.weight);
 }
 
-void AntiEntropy::on_offer(ServerId from, peer::Offer offer) {
-  Edge& edge = edges_.at(from);
-  edge.theirs.add(offer.update.id);
-  edge.arrived.push_back(std::move(offer));
-  if (!edge.taking || edge.taking->done()) {
-    edge.taking.reset();
-    edge.taking.emplace(take_all(from, edge));
-  }
-}
+void AntiEntropy::on_offered(ServerId from, UpdateId id) { edges_.at(from).theirs.add(id); }
 
-Task<> AntiEntropy::take_all(ServerId from, Edge& edge) {
-  while (!edge.arrived.empty()) {
-    peer::Offer& offer = edge.arrived.front();
-    // The sender leaves out what it has seen committed, so those commits come first.
-    while (copy_.log.version().number < offer.after || copy_.apply_queue.is_forked() ||
-           copy_.tentative.entries().size() >= limits::kTentativeUpdates * 2) {
-      const Future<bool> changed = copy_.changed.next();
-      co_await changed.until(Time::max());
-    }
-    const std::uint64_t weight = window_share(offer);
-    while (!copy_.has_update(offer.update.id)) {
-      const Status taken = co_await take(from, offer).attempt();
-      if (!taken) {
-        co_await copy_.pause_after_failure();
-      }
-    }
-    edge.arrived.pop_front();
-    edge.taken += weight;
-    copy_.wake();
-  }
-  co_return {};
-}
-
-Task<> AntiEntropy::take(ServerId from, peer::Offer& offer) {
-  Deadline deadline(copy_.context.now(), kBackgroundTimeout);
-  Result<Payload> payload = co_await receive_payload(copy_, from, offer.update, offer.payload, deadline).attempt();
-  if (!payload && payload.error().code == ErrorCode::failed) {
-    leave_data_out(copy_, offer.update);
-    payload = Payload();
-  }
-  Proposal proposal{offer.update};
-  proposal.payload = co_await std::move(payload);
-  co_await copy_.writes.take_tentative(from, std::move(proposal), deadline);
-  co_return {};
+void AntiEntropy::on_offer_done(ServerId from, std::uint64_t weight) {
+  edges_.at(from).taken += weight;
+  copy_.wake();
 }
 
 }  // namespace khazana::core

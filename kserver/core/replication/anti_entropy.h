@@ -1,60 +1,69 @@
 #pragma once
 
+/// Spreads tentative updates along a copy's edges: always toward the home, and downward too if the policy shares them.
+///
+/// The ends of an edge exchange version vectors when it begins. Each then offers the updates that the other lacks, in
+/// the order in which it stored them and with none left out, so a version vector describes exactly what a copy has.
+///
+/// This is the sending side. home/offer_queue.h receives.
+
 #include <cstdint>
-#include <list>
+#include <functional>
 #include <map>
 #include <optional>
 #include <vector>
 
-#include "kserver/core/runtime/task.h"
-#include "kserver/core/storage/tentative_queue.h"
-#include "schema/peer_messages.h"
+#include "kserver/core/state/copy_state.h"
+#include "kserver/core/tree/tree.h"
 #include "schema/version_vector.h"
 
 namespace khazana::core {
 
-class Copy;
+/// Roughly the memory that an offer takes at its receiver. The offers in flight on an edge have a limited weight.
+[[nodiscard]] std::uint64_t weight_of(const peer::Offer& offer);
 
-/// Spreads tentative updates along a copy's edges. Each end knows what the other has, and sends the rest in the order
-/// in which it stored them, with none left out. So a version vector says all that there is to say.
 class AntiEntropy {
  public:
-  explicit AntiEntropy(Copy& copy) : copy_(copy) {}
+  AntiEntropy(CopyState& copy, const Tree& tree) : copy_(copy), tree_(tree) {}
 
   void add_edge(ServerId neighbour, const std::vector<UpdateId>& theirs);
   void remove_edge(ServerId neighbour) { edges_.erase(neighbour); }
-  void on_offer(ServerId from, peer::Offer offer);
+  /// Whether `neighbour` has offered this update, or been offered it.
+  [[nodiscard]] bool has(ServerId neighbour, UpdateId id) const;
+
+  void on_offered(ServerId from, UpdateId id);
+  /// An offer of this weight has been dealt with here, so its sender may be given that much room again.
+  void on_offer_done(ServerId from, std::uint64_t weight);
+  /// The neighbour gives this copy room for more offers.
   void on_taken(ServerId from, peer::Taken taken);
 
-  /// Whether `neighbour` has sent this update, or been sent it.
-  [[nodiscard]] bool has(ServerId neighbour, UpdateId id) const;
-  /// Sends up all that is stored now, whatever `publish` says.
+  /// Sends up all that is stored now, whatever the `publish` attribute says.
   void publish();
-  /// The same, for someone who waits to see them committed.
-  void hasten();
-  /// Whether this copy must hear of commits at once, whatever `refresh` says.
+  /// The same, and asks for their commits to be sent down at once, because someone is waiting for them.
+  void publish_and_await();
+  /// Whether this copy must hear of commits at once, whatever the `refresh` attribute says.
   [[nodiscard]] bool awaits_commits() const;
-  std::optional<Time> settle();
+
+  /// Sends the offers that are due. A child gets offers only while it `is_current`, since they rest on the commits
+  /// that this copy has. Returns when to call it again.
+  std::optional<Time> settle(const std::function<bool(ServerId child)>& is_current);
 
  private:
   struct Edge {
     VersionVector theirs;
-    std::uint64_t offered = 0;    ///< The serial of the last update that was sent, or that they have.
-    std::uint64_t in_window = 0;  ///< The weight of the offers that they have not taken.
-    std::uint64_t taken = 0;      ///< The weight of theirs that has been taken here since they were told.
-    std::list<peer::Offer> arrived;
-    std::optional<Task<>> taking;
+    std::uint64_t offered = 0;    ///< The serial of the last update that was sent, or that the neighbour has.
+    std::uint64_t in_window = 0;  ///< The weight of the offers that the neighbour has not taken.
+    std::uint64_t taken = 0;      ///< The weight of its offers that have been taken here since it was last told.
   };
 
   [[nodiscard]] std::optional<Time> publish_if_due();
   void offer(ServerId neighbour, Edge& edge);
-  [[nodiscard]] Task<> take_all(ServerId from, Edge& edge);
-  [[nodiscard]] Task<> take(ServerId from, peer::Offer& offer);
 
-  Copy& copy_;
+  CopyState& copy_;
+  const Tree& tree_;
   std::map<ServerId, Edge> edges_;
-  std::uint64_t published_ = 0;  ///< The serial up to which updates may go up.
-  std::uint64_t awaited_ = 0;
+  std::uint64_t published_ = 0;    ///< The serial up to which updates may be offered.
+  std::uint64_t awaited_ = 0;      ///< The serial up to which someone waits for their commits.
   std::uint64_t examined_ = 0;     ///< The serial up to which it is known who wrote them.
   std::uint64_t own_waiting_ = 0;  ///< How many of those are this server's own, and may not yet go up.
 };

@@ -5,9 +5,9 @@
 #include <utility>
 
 #include "khazana/limits.h"
-#include "kserver/core/region/copy.h"
 #include "kserver/core/replication/drafting.h"
 #include "kserver/core/replication/salvage.h"
+#include "kserver/core/storage/pieces.h"
 
 namespace khazana::core {
 namespace {
@@ -26,59 +26,64 @@ bool holds_start_of(const View& view, const std::string& object, Range range) {
 
 }  // namespace
 
-ApplyQueue::ApplyQueue(Copy& copy)
-    : copy_(copy), bodies_(copy, [this](const peer::Piece& piece, std::uint64_t commit) { supply(piece, commit); }) {}
+ApplyQueue::ApplyQueue(CopyState& copy, CommitListener& listener, Uses uses)
+    : copy_(copy),
+      listener_(listener),
+      tree_(uses.tree),
+      search_(uses.search),
+      freshness_(uses.freshness),
+      rpc_(uses.rpc),
+      retention_(uses.retention),
+      bodies_(uses.bodies),
+      anti_entropy_(uses.anti_entropy),
+      sender_(uses.sender),
+      waiting_(copy.unapplied.batches) {}
 
-void ApplyQueue::on_attached(const peer::Accept& accept) {
+void ApplyQueue::on_parent_joined(const peer::Accept& accept) {
   const Version own = copy_.log.version();
-  told_ = {own.number};
+  reported_ = {own.number};
   const std::uint64_t shared = last_shared_commit(copy_.log.epochs(), own.number, accept.epochs, accept.version.number);
   if (shared < own.number) {
-    forked_after_ = shared;
+    copy_.unapplied.forked_after = shared;
     bodies_.clear();
-    copy_.tree.dismiss_children();
+    tree_.dismiss_children();
   }
 }
 
-void ApplyQueue::on_detached() {
+void ApplyQueue::on_parent_left() {
   drafting_.reset();
   bodies_.keep_only_visible();
   waiting_.clear();
-  forked_after_.reset();
-  urged_ = 0;
+  copy_.unapplied.forked_after.reset();
+  copy_.unapplied.awaited = 0;
 }
 
 bool ApplyQueue::follows_on(const peer::CommitBatch& batch) const {
-  const Version last = waiting_.empty() ? copy_.log.version() : waiting_.back().batch.version;
+  const Version last = waiting_.empty() ? copy_.log.version() : waiting_.back().message.version;
   if (batch.summary) {
-    return batch.version.number > (is_forked() ? 0 : last.number);
+    return batch.version.number > (copy_.is_forked() ? 0 : last.number);
   }
   std::uint64_t number = last.number;
   return std::ranges::all_of(batch.commits, [&](const Commit& commit) { return commit.version.number == ++number; }) &&
          batch.version == (batch.commits.empty() ? last : batch.commits.back().version);
 }
 
-bool ApplyQueue::knows(Version version) const {
-  return (!is_forked() && copy_.log.contains(version)) ||
-         std::ranges::any_of(waiting_, [&](const Received& each) { return each.batch.version == version; });
-}
-
 void ApplyQueue::on_batch(peer::CommitBatch batch) {
   if (!follows_on(batch)) {
-    return copy_.tree.leave_parent();
+    return tree_.leave_parent();
   }
-  note_freshness(copy_.freshness.received_as_of());
+  note_freshness(freshness_.received_as_of());
   const bool behind = batch.behind;
   // It was sent after the last Ping that the parent has answered.
-  const Time sent = copy_.links.find(copy_.tree.parent())->alive_at();
+  const Time sent = copy_.links.find(tree_.parent())->alive_at();
   const Duration age = std::clamp(batch.age, Duration::zero(), -kLongAgo.time_since_epoch());
   const bool is_news = batch.summary || !batch.commits.empty();
   if (is_news) {
     waiting_.push_back({std::move(batch)});
   }
-  copy_.freshness.set_parent_behind(behind);
+  freshness_.set_parent_behind(behind);
   note_freshness(
-      std::max(copy_.freshness.received_as_of(), std::max(sent, kLongAgo) - age - policies::drift_allowance(age)));
+      std::max(freshness_.received_as_of(), std::max(sent, kLongAgo) - age - policies::drift_allowance(age)));
   if (is_news && (!drafting_ || drafting_->done())) {
     drafting_.reset();
     drafting_.emplace(draft_all());
@@ -86,28 +91,21 @@ void ApplyQueue::on_batch(peer::CommitBatch batch) {
 }
 
 void ApplyQueue::on_behind() {
-  note_freshness(copy_.freshness.received_as_of());
-  copy_.freshness.set_parent_behind(true);
+  note_freshness(freshness_.received_as_of());
+  freshness_.set_parent_behind(true);
 }
 
 void ApplyQueue::note_freshness(Time fresh) {
   if (waiting_.empty()) {
-    copy_.freshness.raise(fresh);
+    freshness_.raise(fresh);
   } else {
     waiting_.back().fresh = std::max(waiting_.back().fresh, fresh);
   }
 }
 
-void ApplyQueue::urge(std::uint64_t commit) {
-  if (commit > urged_) {
-    urged_ = commit;
-    copy_.wake();
-  }
-}
-
 bool ApplyQueue::changes_metadata() const {
-  return std::ranges::any_of(waiting_, [&](const Received& each) {
-    const peer::CommitBatch& batch = each.batch;
+  return std::ranges::any_of(waiting_, [&](const Unapplied::Batch& each) {
+    const peer::CommitBatch& batch = each.message;
     return batch.summary
                ? batch.summary->metadata.commit != copy_.log.metadata().commit
                : std::ranges::any_of(batch.commits, [](const Commit& commit) { return commit.metadata.has_value(); });
@@ -116,7 +114,7 @@ bool ApplyQueue::changes_metadata() const {
 
 Task<> ApplyQueue::draft_all() {
   for (;;) {
-    const auto next = std::ranges::find(waiting_, false, &Received::drafted);
+    const auto next = std::ranges::find(waiting_, false, &Unapplied::Batch::drafted);
     if (next == waiting_.end()) {
       co_return {};
     }
@@ -127,17 +125,17 @@ Task<> ApplyQueue::draft_all() {
     }
     const View& below = next == waiting_.begin() ? static_cast<const View&>(copy_.content) : *std::prev(next)->draft;
     next->draft = std::make_unique<Layer>(below);
-    const Status drafted = co_await draft_batch(copy_, *next->draft, next->batch).attempt();
+    const Status drafted = co_await draft_batch(copy_, rpc_, *next->draft, next->message).attempt();
     if (!drafted) {
       co_await copy_.pause_after_failure();
       continue;
     }
-    if (is_forked() && next == waiting_.begin()) {
-      keep_shared_bytes(copy_, *next->draft, *forked_after_);
+    if (copy_.is_forked() && next == waiting_.begin()) {
+      keep_shared_bytes(copy_, *next->draft, *copy_.unapplied.forked_after);
     }
     next->drafted = true;
-    bodies_.add(*next->draft, next->batch.version, wants_bodies());
-    show_what_is_due();
+    bodies_.add(*next->draft, next->message.version, wants_bodies());
+    apply_what_is_due();
     copy_.wake();
   }
 }
@@ -147,15 +145,15 @@ bool ApplyQueue::wants_bodies() {
 }
 
 void ApplyQueue::follow(const std::string& object, Range range) {
-  const auto undrafted = std::ranges::find(waiting_, false, &Received::drafted);
-  const auto first = std::find_if(waiting_.begin(), undrafted, [&](const Received& each) {
+  const auto undrafted = std::ranges::find(waiting_, false, &Unapplied::Batch::drafted);
+  const auto first = std::find_if(waiting_.begin(), undrafted, [&](const Unapplied::Batch& each) {
     const Layer::Object* changed = each.draft->touched(object);
     return changed != nullptr &&
            std::ranges::any_of(changed->runs.within(range), [](const Run& run) { return !run.data; });
   });
   if (first != undrafted && wants_bodies()) {
     bodies_.add_late(object, std::prev(undrafted)->draft->find(object).value_or(ObjectInfo{}), range,
-                     first->batch.version.number);
+                     first->message.version.number);
     copy_.wake();
   }
 }
@@ -163,25 +161,27 @@ void ApplyQueue::follow(const std::string& object, Range range) {
 void ApplyQueue::supply(const peer::Piece& piece, std::uint64_t commit) {
   // These bytes are the same in every version from the one that wrote them up to `commit`.
   const Run run = to_run(piece, copy_.context.bodies);
-  for (Received& each : waiting_) {
-    if (const std::uint64_t number = each.batch.version.number;
+  for (Unapplied::Batch& each : waiting_) {
+    if (const std::uint64_t number = each.message.version.number;
         each.drafted && run.stamp.commit <= number && number <= commit) {
       each.draft->supply(piece.object, run);
     }
   }
   const std::optional<ObjectInfo> info = copy_.content.find(piece.object);
-  if (is_forked() || run.stamp.commit > copy_.log.version().number || !info || info->rewritten > commit) {
+  if (copy_.is_forked() || run.stamp.commit > copy_.log.version().number || !info || info->rewritten > commit) {
     return;
   }
   for (const Run& held : copy_.content.runs(piece.object, overlap(run.range, {0, info->size}))) {
     if (!held.data) {
       copy_.content.keep(*copy_.content.snapshot(), piece.object, run.part(held.range));
-      copy_.note_held(piece.object, piece.bytes.empty() ? Range{} : held.range, Cache::Use::arrival);
+      retention_.note_held(piece.object, piece.bytes.empty() ? Range{} : held.range, Cache::Use::arrival);
     }
   }
 }
 
-bool ApplyQueue::is_urgent() const { return urged_ > copy_.log.version().number || changes_metadata(); }
+bool ApplyQueue::is_urgent() const {
+  return copy_.unapplied.awaited > copy_.log.version().number || changes_metadata();
+}
 
 bool ApplyQueue::waits_for_bodies(bool urgent) {
   return copy_.policy().visibility(urgent) == policies::Visibility::with_bodies;
@@ -191,8 +191,8 @@ std::size_t ApplyQueue::count_whole() const {
   std::size_t whole = 0;
   std::size_t count = 0;
   std::uint64_t needed = 0;
-  for (const Received& each : waiting_) {
-    const std::uint64_t commit = each.batch.version.number;
+  for (const Unapplied::Batch& each : waiting_) {
+    const std::uint64_t commit = each.message.version.number;
     if (!each.drafted || bodies_.awaits(commit)) {
       break;
     }
@@ -203,18 +203,18 @@ std::size_t ApplyQueue::count_whole() const {
   return whole;
 }
 
-void ApplyQueue::show_what_is_due() {
-  while (!waiting_.empty() && waiting_.front().drafted && !copy_.search.holds_still()) {
+void ApplyQueue::apply_what_is_due() {
+  while (!waiting_.empty() && waiting_.front().drafted && !search_.is_moving()) {
     const std::size_t whole = count_whole();
     if (whole == 0 && waits_for_bodies(is_urgent())) {
       return;
     }
-    install(std::max<std::size_t>(whole, 1));
+    apply(std::max<std::size_t>(whole, 1));
   }
 }
 
-void ApplyQueue::show_waiting_body(const std::string& object, Range range) {
-  if (waiting_.empty() || is_forked() || copy_.tree.cut_off_since() || copy_.search.holds_still() ||
+void ApplyQueue::apply_if_it_serves(const std::string& object, Range range) {
+  if (waiting_.empty() || copy_.is_forked() || copy_.cut_off_since() || search_.is_moving() ||
       holds_start_of(copy_.content, object, range)) {
     return;
   }
@@ -222,20 +222,20 @@ void ApplyQueue::show_waiting_body(const std::string& object, Range range) {
   for (auto each = waiting_.begin(); each != waiting_.end() && each->drafted; ++each) {
     ++count;
     if (each->draft->objects().contains(object) && holds_start_of(*each->draft, object, range)) {
-      return waits_for_bodies(true) ? void() : install(count);
+      return waits_for_bodies(true) ? void() : apply(count);
     }
   }
 }
 
 std::vector<Proposal> ApplyQueue::save_from_loss() {
-  const std::optional<std::uint64_t> forked_after = std::exchange(forked_after_, std::nullopt);
+  const std::optional<std::uint64_t> forked_after = std::exchange(copy_.unapplied.forked_after, std::nullopt);
   std::vector<Proposal> salvaged;
   if (forked_after) {
     salvaged = salvage(copy_, *forked_after);
     copy_.content.disown_snapshots();
     copy_.change_incarnation();
   }
-  const std::optional<peer::Summary>& summary = waiting_.front().batch.summary;
+  const std::optional<peer::Summary>& summary = waiting_.front().message.summary;
   if (summary && !summary->only_changes && may_owe_bytes(copy_.context.self(), summary->metadata)) {
     const std::uint64_t shared = forked_after.value_or(copy_.log.version().number);
     std::ranges::move(salvage_owed(copy_, *waiting_.front().draft, shared), std::back_inserter(salvaged));
@@ -243,19 +243,19 @@ std::vector<Proposal> ApplyQueue::save_from_loss() {
   return salvaged;
 }
 
-void ApplyQueue::install(std::size_t batches) {
+void ApplyQueue::apply(std::size_t batches) {
   std::vector<Proposal> salvaged = save_from_loss();
   for (; batches > 0; --batches, waiting_.pop_front()) {
-    peer::CommitBatch& batch = waiting_.front().batch;
-    copy_.begin_apply(*waiting_.front().draft);
+    peer::CommitBatch& batch = waiting_.front().message;
+    listener_.begin_apply(*waiting_.front().draft);
     if (std::optional<peer::Summary>& summary = batch.summary) {
       copy_.log.skip_to(batch.version, std::move(*summary));
     }
     for (const Commit& commit : batch.commits) {
       copy_.log.append(commit);
     }
-    copy_.freshness.raise(waiting_.front().fresh);
-    copy_.sender.on_commits_waited(batch.waited);
+    freshness_.raise(waiting_.front().fresh);
+    sender_.on_commits_waited(batch.waited);
   }
   if (!waiting_.empty() && waiting_.front().draft) {
     waiting_.front().draft->rest_on(copy_.content);
@@ -268,29 +268,30 @@ void ApplyQueue::install(std::size_t batches) {
   }
   for (Proposal& proposal : salvaged) {
     copy_.store_new_tentative(std::move(proposal), {});
-    copy_.anti_entropy.hasten();
+    anti_entropy_.publish_and_await();
   }
-  copy_.end_apply();
+  listener_.end_apply();
 }
 
 std::optional<Time> ApplyQueue::settle() {
-  show_what_is_due();
+  apply_what_is_due();
   // What someone is waiting for does not travel in the background.
   const bool background = copy_.attributes().prefetch == Prefetch::background && (waiting_.empty() || !is_urgent());
-  const std::optional<Time> next = bodies_.settle(background);
-  show_what_is_due();
+  const std::optional<Time> next =
+      bodies_.settle(background, [this](const peer::Piece& piece, std::uint64_t commit) { supply(piece, commit); });
+  apply_what_is_due();
   report();
   return next;
 }
 
 void ApplyQueue::report() {
-  if (copy_.tree.parent() == ServerId::none || is_forked()) {
+  if (tree_.parent() == ServerId::none || copy_.is_forked()) {
     return;
   }
   peer::Applied applied{copy_.log.version().number, copy_.content.pinned()};
-  if (applied.commit != told_.commit || applied.pinned != told_.pinned) {
-    told_ = applied;
-    copy_.send(copy_.tree.parent(), std::move(applied));
+  if (applied.commit != reported_.commit || applied.pinned != reported_.pinned) {
+    reported_ = applied;
+    copy_.send(tree_.parent(), std::move(applied));
   }
 }
 

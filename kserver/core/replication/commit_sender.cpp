@@ -2,8 +2,7 @@
 
 #include <algorithm>
 #include <utility>
-
-#include "kserver/core/region/copy.h"
+#include "kserver/core/storage/pieces.h"
 
 namespace khazana::core {
 namespace {
@@ -17,7 +16,7 @@ constexpr std::uint64_t kMaxCatalogBytes = 512 << 10;
 /// An object with more new ranges than this is listed with one over them all.
 constexpr std::size_t kMaxListedRanges = 16384;
 /// A child that is further behind than the log reaches keeps its version readable only while it reads this often.
-constexpr Duration kIdlePinTime = std::chrono::minutes(10);
+constexpr Duration kIdleSnapshotTime = std::chrono::minutes(10);
 /// Of a child that holds more objects than this, the bodies of the rest are fetched and not pushed.
 constexpr std::size_t kMaxHeldObjects = 65536;
 
@@ -81,7 +80,7 @@ void CommitSender::add_child(ServerId id, const peer::Join& join) {
   child.want = join.want;
   child.sent = child.applied = copy_.log.contains(join.version) ? join.version.number : 0;
   if (SnapshotRef snapshot = copy_.content.snapshot_at(child.sent)) {
-    child.pins[child.sent] = std::move(snapshot);
+    child.snapshots[child.sent] = std::move(snapshot);
   }
   // Ahead of any message of the policy, which waits until both ends have the same attributes.
   if (child.sent < copy_.log.metadata().settings_commit) {
@@ -89,7 +88,7 @@ void CommitSender::add_child(ServerId id, const peer::Join& join) {
   }
 }
 
-void CommitSender::on_moved() {
+void CommitSender::on_path_changed() {
   for (auto& [id, child] : children_) {
     child.told_behind = true;
   }
@@ -100,8 +99,8 @@ void CommitSender::on_want(ServerId id, const peer::Want& want) { children_.at(i
 void CommitSender::on_applied(ServerId id, const peer::Applied& applied) {
   Child& child = children_.at(id);
   child.applied = applied.commit;
-  std::erase_if(child.pins, [&](const auto& pin) {
-    return pin.first < applied.commit && std::ranges::count(applied.pinned, pin.first) == 0;
+  std::erase_if(child.snapshots, [&](const auto& kept) {
+    return kept.first < applied.commit && std::ranges::count(applied.pinned, kept.first) == 0;
   });
 }
 
@@ -149,7 +148,7 @@ Time CommitSender::due(Child& child) {
     return Time::min();
   }
   child.waiting_since = child.waiting_since.value_or(copy_.context.now());
-  if (std::distance(child.pins.upper_bound(child.applied), child.pins.end()) >= kBatchWindow) {
+  if (std::distance(child.snapshots.upper_bound(child.applied), child.snapshots.end()) >= kBatchWindow) {
     return Time::max();
   }
   if (child.want.updates != 0 && waiting >= child.want.updates) {
@@ -163,14 +162,14 @@ std::optional<Time> CommitSender::settle() {
   for (auto& [id, child] : children_) {
     const bool lacks = child.sent != copy_.log.version().number;
     const Time time = lacks ? due(child) : Time::max();
-    const bool behind = lacks || copy_.freshness.is_behind();
+    const bool behind = lacks || freshness_.is_behind();
     if (copy_.context.now() >= time || (child.told_behind && !behind)) {
       send_batch(id, child);
       continue;
     }
     if (child.sent + 1 < copy_.log.progress().oldest_logged && child.waiting_since &&
-        copy_.context.now() >= std::max(child.last_fetch, *child.waiting_since) + kIdlePinTime) {
-      std::erase_if(child.pins, [&child = child](const auto& pin) { return pin.first <= child.applied; });
+        copy_.context.now() >= std::max(child.last_fetch, *child.waiting_since) + kIdleSnapshotTime) {
+      std::erase_if(child.snapshots, [&child = child](const auto& kept) { return kept.first <= child.applied; });
     }
     if (behind && !std::exchange(child.told_behind, true)) {
       copy_.send(id, peer::Behind{});
@@ -183,10 +182,10 @@ std::optional<Time> CommitSender::settle() {
 void CommitSender::send_batch(ServerId id, Child& child) {
   CommitLog& log = copy_.log;
   const SnapshotRef snapshot = copy_.content.snapshot();
-  peer::CommitBatch batch{.version = log.version(), .behind = copy_.freshness.is_behind()};
+  peer::CommitBatch batch{.version = log.version(), .behind = freshness_.is_behind()};
   const Time now = copy_.context.now();
   batch.waited = now - child.waiting_since.value_or(now);
-  batch.age = now - std::min(now, copy_.freshness.as_of());
+  batch.age = now - std::min(now, freshness_.as_of());
   std::optional<std::vector<Commit>> commits =
       child.sent == 0 ? std::nullopt : log.log_after(child.sent, kMaxBatchBytes);
   if (commits && child.sent + commits->size() == log.version().number && fit_one_batch(*commits)) {
@@ -204,7 +203,7 @@ void CommitSender::send_batch(ServerId id, Child& child) {
     batch.summary->salvaged = log.salvaged_after(child.sent);
   }
   child.sent = log.version().number;
-  child.pins[child.sent] = snapshot;
+  child.snapshots[child.sent] = snapshot;
   child.told_behind = batch.behind;
   child.waiting_since.reset();
   copy_.send(id, std::move(batch));
@@ -215,7 +214,7 @@ std::vector<peer::Piece> CommitSender::small_bodies(ServerId id, const Child& ch
   std::map<std::string, RangeSet> wanted;
   for (const Commit& commit : commits) {
     const bool has_it =
-        commit.verbatim && (copy_.anti_entropy.has(id, commit.update) || child.submitted.contains(commit.request));
+        commit.verbatim && (anti_entropy_.has(id, commit.update) || child.submitted.contains(commit.request));
     for (const Change& change : commit.changes) {
       const auto held = child.holds.find(change.object);
       for (const Range range : change.ranges) {

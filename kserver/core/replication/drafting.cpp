@@ -1,8 +1,7 @@
 #include "kserver/core/replication/drafting.h"
 
 #include <algorithm>
-
-#include "kserver/core/region/copy.h"
+#include "kserver/core/storage/pieces.h"
 
 namespace khazana::core {
 namespace {
@@ -16,10 +15,9 @@ bool makes_the_changes(const Proposal& proposal, const Commit& commit, const Vie
   });
 }
 
-void draft_commits(Copy& copy, Layer& draft, const peer::CommitBatch& batch) {
+void draft_commits(CopyState& copy, Layer& draft, const peer::CommitBatch& batch) {
   for (const Commit& commit : batch.commits) {
-    const Proposal* own =
-        commit.update.sequence != 0 ? copy.tentative.find(commit.update) : copy.writes.find(commit.request);
+    const Proposal* own = copy.find_proposal(commit.update, commit.request);
     const bool has_body = own != nullptr && commit.verbatim && own->update.lost.empty() &&
                           (commit.update.sequence != 0 || makes_the_changes(*own, commit, draft));
     if (has_body) {
@@ -62,7 +60,7 @@ void draft_catalog(Layer& draft, const std::string& from, const peer::Catalog& c
   }
 }
 
-Task<> draft_summary(Copy& copy, Layer& draft, const peer::CommitBatch& batch) {
+Task<> draft_summary(CopyState& copy, RpcClient& rpc, Layer& draft, const peer::CommitBatch& batch) {
   const std::uint64_t since = batch.summary->since;
   peer::Catalog catalog = batch.summary->catalog;
   for (std::string from;;) {
@@ -71,19 +69,19 @@ Task<> draft_summary(Copy& copy, Layer& draft, const peer::CommitBatch& batch) {
       co_return {};
     }
     from = catalog.objects.back().object + '\0';
-    const peer::RpcRequest::Body question = peer::FetchCatalog{batch.version.number, since, from};
+    const peer::RpcRequest::Body request = peer::FetchCatalog{batch.version.number, since, from};
     Deadline deadline(copy.context.now(), kBackgroundTimeout);
-    catalog = co_await copy.rpc.ask_parent<peer::Catalog>(question, deadline, false);
+    catalog = co_await rpc.ask_parent<peer::Catalog>(request, deadline, false);
   }
 }
 
 }  // namespace
 
-Task<> draft_batch(Copy& copy, Layer& draft, const peer::CommitBatch& batch) {
+Task<> draft_batch(CopyState& copy, RpcClient& rpc, Layer& draft, const peer::CommitBatch& batch) {
   if (!batch.summary) {
     draft_commits(copy, draft, batch);
   } else if (!batch.summary->only_changes) {
-    co_await draft_summary(copy, draft, batch);
+    co_await draft_summary(copy, rpc, draft, batch);
   } else {
     for (const Change& change : batch.summary->catalog.objects) {
       draft.apply(change);

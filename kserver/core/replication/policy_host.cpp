@@ -1,7 +1,5 @@
 #include "kserver/core/replication/policy_host.h"
 
-#include "kserver/core/region/copy.h"
-
 namespace khazana::core {
 
 using policies::Admission;
@@ -28,32 +26,33 @@ class MissingPolicy final : public policies::Policy {
 
 }  // namespace
 
-Permit::~Permit() {
-  if (host_ != nullptr) {
-    host_->release(ticket_);
-  }
-}
-
 const policies::Module* module_for(const policies::Registry& registry, const Settings& settings) {
   const std::string* name = find_setting(settings, "policy");
   return name == nullptr ? &registry.default_module() : registry.find(*name);
 }
 
-PolicyHost::PolicyHost(Copy& copy)
+PolicyHost::PolicyHost(CopyState& copy, Uses uses)
     : copy_(copy),
+      tree_(uses.tree),
+      freshness_(uses.freshness),
+      refresher_(uses.refresher),
+      anti_entropy_(uses.anti_entropy),
+      sender_(uses.sender),
       module_(&copy.context.policies.default_module()),
-      attributes_(resolve(module_->attributes, {}, {})),
-      policy_(std::make_unique<policies::Policy>(*this)) {}
+      policy_(std::make_unique<policies::Policy>(*this)) {
+  copy_.set_attributes(resolve(module_->attributes, {}, {}));
+  copy_.set_policy(*policy_);
+}
 
 void PolicyHost::reconfigure() {
   const RegionMetadata& metadata = copy_.log.metadata();
   const policies::Module* module = module_for(copy_.context.policies, metadata.settings);
   module_ = module != nullptr ? module : module_;
-  attributes_ = resolve(module_->attributes, metadata.settings, copy_.log.local().settings);
-
+  Attributes resolved = resolve(module_->attributes, metadata.settings, copy_.log.local().settings);
   if (module == nullptr) {
-    attributes_.policy = *find_setting(metadata.settings, "policy");
+    resolved.policy = *find_setting(metadata.settings, "policy");
   }
+  copy_.set_attributes(std::move(resolved));
   if (is_made_for(metadata)) {
     return;
   }
@@ -62,6 +61,7 @@ void PolicyHost::reconfigure() {
   }
   made_for_.emplace(metadata.settings_commit, metadata.settings);
   policy_ = module != nullptr ? module->make(*this) : std::make_unique<MissingPolicy>(*this);
+  copy_.set_policy(*policy_);
   ask_again();
 }
 
@@ -128,7 +128,7 @@ void PolicyHost::release(Ticket ticket) {
 
 void PolicyHost::on_message(ServerId from, peer::PolicyMessage message) {
   const std::uint64_t own = copy_.log.metadata().settings_commit;
-  if (from == parent() && (message.settings_commit > own || copy_.apply_queue.is_forked())) {
+  if (from == parent() && (message.settings_commit > own || copy_.is_forked())) {
     early_.push_back(std::move(message));
   } else if (message.settings_commit == own) {
     policy_->on_message(from, message.bytes);
@@ -163,16 +163,16 @@ Time PolicyHost::server_started() const { return copy_.context.started; }
 bool PolicyHost::is_home() const { return copy_.is_home(); }
 std::uint64_t PolicyHost::commit() const { return copy_.log.version().number; }
 void PolicyHost::wake() { copy_.wake(); }
-ServerId PolicyHost::parent() const { return copy_.tree.parent(); }
-const std::set<ServerId>& PolicyHost::children() const { return copy_.tree.children(); }
-void PolicyHost::bring_up_to_date(ServerId child) { copy_.sender.flush(child); }
-policies::Lease PolicyHost::lease() { return copy_.freshness.lease(); }
-void PolicyHost::wake_on_renewal() { copy_.freshness.wake_on_renewal(); }
-std::optional<Time> PolicyHost::cut_off_since() { return copy_.tree.cut_off_since(); }
-Time PolicyHost::fresh_as_of() { return copy_.freshness.as_of(); }
-void PolicyHost::seek_freshness(Time wanted) { copy_.refresher.seek(wanted); }
+ServerId PolicyHost::parent() const { return tree_.parent(); }
+const std::set<ServerId>& PolicyHost::children() const { return tree_.children(); }
+void PolicyHost::bring_up_to_date(ServerId child) { sender_.flush(child); }
+policies::Lease PolicyHost::lease() { return freshness_.lease(); }
+void PolicyHost::wake_on_renewal() { freshness_.wake_on_renewal(); }
+std::optional<Time> PolicyHost::cut_off_since() { return copy_.cut_off_since(); }
+Time PolicyHost::fresh_as_of() { return freshness_.as_of(); }
+void PolicyHost::seek_freshness(Time wanted) { refresher_.seek(wanted); }
 bool PolicyHost::has_tentative() const { return !copy_.tentative.empty(); }
-void PolicyHost::publish() { copy_.anti_entropy.hasten(); }
+void PolicyHost::publish() { anti_entropy_.publish_and_await(); }
 
 std::optional<std::uint64_t> PolicyHost::size_of(const std::string& object) {
   const std::optional<ObjectInfo> info = copy_.find(object);
@@ -180,13 +180,13 @@ std::optional<std::uint64_t> PolicyHost::size_of(const std::string& object) {
 }
 
 void PolicyHost::send(ServerId to, Bytes message) {
-  if (copy_.tree.is_neighbour(to)) {
+  if (tree_.is_neighbour(to)) {
     copy_.send(to, peer::PolicyMessage{copy_.log.metadata().settings_commit, std::move(message)});
   }
 }
 
 Time PolicyHost::lease_end_of(ServerId child) {
-  return copy_.links.renewed_at(child) + attributes_.lease + policies::drift_allowance(attributes_.lease);
+  return copy_.links.renewed_at(child) + attributes().lease + policies::drift_allowance(attributes().lease);
 }
 
 void PolicyHost::save(Bytes state) {

@@ -6,36 +6,20 @@
 #include <utility>
 #include <vector>
 
+#include "kserver/core/replication/anti_entropy.h"
+#include "kserver/core/replication/commit_sender.h"
 #include "kserver/core/runtime/deadline.h"
 #include "kserver/core/runtime/scheduler.h"
+#include "kserver/core/state/copy_state.h"
+#include "kserver/core/state/permit.h"
+#include "kserver/core/tree/freshness.h"
+#include "kserver/core/tree/refresher.h"
+#include "kserver/core/tree/tree.h"
 #include "policies/policy.h"
 #include "policies/registry.h"
 #include "schema/peer_messages.h"
 
 namespace khazana::core {
-
-class Copy;
-class PolicyHost;
-
-/// What a policy holds for a session or an update. It is released when this is destroyed.
-class Permit {
- public:
-  Permit() = default;
-  Permit(PolicyHost& host, policies::Ticket ticket) : host_(&host), ticket_(ticket) {}
-  Permit(Permit&& other) noexcept : host_(std::exchange(other.host_, nullptr)), ticket_(other.ticket_) {}
-  Permit& operator=(Permit other) noexcept {
-    std::swap(host_, other.host_);
-    std::swap(ticket_, other.ticket_);
-    return *this;
-  }
-  ~Permit();
-
-  [[nodiscard]] policies::Ticket ticket() const { return ticket_; }
-
- private:
-  PolicyHost* host_ = nullptr;
-  policies::Ticket ticket_ = policies::Ticket::none;
-};
 
 struct Admitted {
   policies::Admission admission;
@@ -46,17 +30,24 @@ struct Admitted {
 [[nodiscard]] const policies::Module* module_for(const policies::Registry& registry, const Settings& settings);
 
 /// Runs a copy's policy, and is all that the policy sees of the core.
-class PolicyHost final : public policies::Site {
+class PolicyHost final : public policies::Site, Permit::Issuer {
  public:
-  explicit PolicyHost(Copy& copy);
+  struct Uses {
+    const Tree& tree;
+    Freshness& freshness;
+    Refresher& refresher;
+    AntiEntropy& anti_entropy;
+    CommitSender& sender;
+  };
+
+  PolicyHost(CopyState& copy, Uses uses);
+  ~PolicyHost() override { copy_.tentative.release_permits(); }
 
   /// Follows the commit log: makes the policy anew if the region's attributes have changed.
   void reconfigure();
   [[nodiscard]] bool is_made_for(const RegionMetadata& metadata) const {
     return made_for_ && made_for_->first == metadata.settings_commit && made_for_->second == metadata.settings;
   }
-  /// Before the copy exists, one that does nothing.
-  [[nodiscard]] policies::Policy& policy() { return *policy_; }
   [[nodiscard]] const PolicyDefaults& defaults() const { return module_->attributes; }
 
   /// `began` is when its request arrived, if that was before now.
@@ -67,7 +58,7 @@ class PolicyHost final : public policies::Site {
   [[nodiscard]] std::optional<peer::FencingToken> vouch(const Permit& permit);
   /// A child's voucher as the policy here is to see it.
   [[nodiscard]] std::uint64_t serial_of(const std::optional<peer::FencingToken>& voucher) const;
-  void release(policies::Ticket ticket);
+  void release(policies::Ticket ticket) override;
   /// Has all who wait for the policy start again.
   void ask_again();
 
@@ -79,7 +70,7 @@ class PolicyHost final : public policies::Site {
 
   [[nodiscard]] Time now() override;
   [[nodiscard]] Time server_started() const override;
-  [[nodiscard]] const Attributes& attributes() const override { return attributes_; }
+  [[nodiscard]] const Attributes& attributes() const override { return copy_.attributes(); }
   [[nodiscard]] bool is_home() const override;
   [[nodiscard]] std::uint64_t commit() const override;
   [[nodiscard]] std::optional<std::uint64_t> size_of(const std::string& object) override;
@@ -106,14 +97,18 @@ class PolicyHost final : public policies::Site {
 
   [[nodiscard]] std::pair<Permit, Future<Verdict>> new_ticket();
 
-  Copy& copy_;
+  CopyState& copy_;
+  const Tree& tree_;
+  Freshness& freshness_;
+  Refresher& refresher_;
+  AntiEntropy& anti_entropy_;
+  CommitSender& sender_;
   std::uint64_t home_moves_ = 0;
   const policies::Module* module_;
-  Attributes attributes_;
   std::optional<std::pair<std::uint64_t, Settings>> made_for_;
   std::map<policies::Ticket, Future<Verdict>> unanswered_;
   std::vector<peer::PolicyMessage> early_;
-  std::unique_ptr<policies::Policy> policy_;
+  std::unique_ptr<policies::Policy> policy_;  ///< Until the copy exists, one that does nothing.
 };
 
 }  // namespace khazana::core

@@ -7,9 +7,7 @@
 #include <map>
 #include <utility>
 
-#include "kserver/core/home/sequencer.h"
-#include "kserver/core/region/copy.h"
-#include "kserver/core/storage/conflicts.h"
+#include "kserver/core/state/conflicts.h"
 #include "kserver/core/storage/pieces.h"
 
 namespace khazana::core {
@@ -43,7 +41,7 @@ class Remains {
   }
 
   /// `is_torn` says that damage has cut the commit, perhaps inside a record.
-  Proposal finish(Copy& copy, bool is_torn) && {
+  Proposal finish(CopyState& copy, bool is_torn) && {
     Update& update = proposal_.update;
     update.author = stamp_.author;
     update.written_ns = copy.context.driver.wall_clock_ns();
@@ -89,7 +87,7 @@ class Remains {
   }
 
   /// Whether the bytes on both sides are held too, so that none of its own can be missing.
-  [[nodiscard]] bool has_known_ends(const Copy& copy) const {
+  [[nodiscard]] bool has_known_ends(const CopyState& copy) const {
     const Edit& edit = proposal_.update.edits.front();
     if (copy.log.metadata().kind != RegionKind::file || copy.content.find("")->rewritten >= stamp_.commit) {
       return false;
@@ -105,7 +103,7 @@ class Remains {
 };
 
 /// A directory's entry has no bytes. Its region outlives the fork, and can be given a name again by its KID.
-Proposal lost_name(Copy& copy, const NamedObject& entry) {
+Proposal lost_name(CopyState& copy, const NamedObject& entry) {
   const std::string text = fmt::format("kid:{}\n", to_string(entry.info.links.front().kid));
   Proposal proposal{{.author = copy.log.metadata().home,
                      .edits = {{.object = entry.name, .length = text.size()}},
@@ -117,7 +115,7 @@ Proposal lost_name(Copy& copy, const NamedObject& entry) {
 
 /// Calls `visit(run)` for the bytes of `object` that `copy` holds from up to `last_shared`, where `draft` has none.
 template <class Visit>
-void for_each_dropped(Copy& copy, const std::string& name, const Layer::Object& drafted, std::uint64_t last_shared,
+void for_each_dropped(CopyState& copy, const std::string& name, const Layer::Object& drafted, std::uint64_t last_shared,
                       Visit visit) {
   const Range held{0, copy.content.find(name).value_or(ObjectInfo{}).size};
   for (const Run& wanted : drafted.runs.within(held)) {
@@ -131,7 +129,7 @@ void for_each_dropped(Copy& copy, const std::string& name, const Layer::Object& 
 
 }  // namespace
 
-void keep_shared_bytes(Copy& copy, Layer& draft, std::uint64_t last_shared) {
+void keep_shared_bytes(CopyState& copy, Layer& draft, std::uint64_t last_shared) {
   for (const auto& [name, object] : draft.objects()) {
     if (object.info && object.info->rewritten <= last_shared) {
       for_each_dropped(copy, name, object, last_shared, [&, &name = name](const Run& run) { draft.supply(name, run); });
@@ -139,7 +137,7 @@ void keep_shared_bytes(Copy& copy, Layer& draft, std::uint64_t last_shared) {
   }
 }
 
-std::vector<Proposal> salvage_owed(Copy& copy, const Layer& draft, std::uint64_t last_shared) {
+std::vector<Proposal> salvage_owed(CopyState& copy, const Layer& draft, std::uint64_t last_shared) {
   std::vector<Proposal> proposals;
   for (const auto& [name, object] : draft.objects()) {
     std::map<bool, Proposal> by_soundness;
@@ -159,7 +157,7 @@ std::vector<Proposal> salvage_owed(Copy& copy, const Layer& draft, std::uint64_t
   return proposals;
 }
 
-std::vector<Proposal> salvage_conflicts(Copy& copy) {
+std::vector<Proposal> salvage_conflicts(CopyState& copy) {
   std::vector<Proposal> proposals = Conflicts(copy.context, copy.kid).take_all();
   const RegionMetadata& metadata = copy.log.metadata();
   for (Proposal& each : proposals) {
@@ -171,7 +169,7 @@ std::vector<Proposal> salvage_conflicts(Copy& copy) {
   return proposals;
 }
 
-std::vector<Proposal> salvage(Copy& copy, std::uint64_t last_shared) {
+std::vector<Proposal> salvage(CopyState& copy, std::uint64_t last_shared) {
   std::vector<Proposal> proposals;
   std::map<std::uint64_t, std::map<bool, Remains>> lost;  // By commit and soundness.
   copy.content.for_each_from("", [&](const NamedObject& object) {
@@ -205,7 +203,7 @@ std::vector<Proposal> salvage(Copy& copy, std::uint64_t last_shared) {
   return proposals;
 }
 
-void leave_data_out(Copy& copy, Update& update) {
+void leave_data_out(CopyState& copy, Update& update) {
   copy.context.driver.log(LogLevel::error,
                           fmt::format("kid:{}: a tentative update is damaged on disk, and no copy in reach has it; "
                                       "an empty conflict takes its place",
@@ -218,7 +216,7 @@ void leave_data_out(Copy& copy, Update& update) {
   update.salvaged = {};  // It must not stand for a whole one that comes later.
 }
 
-std::vector<Proposal> rescue_emptied(Copy& copy) {
+std::vector<Proposal> rescue_emptied(CopyState& copy) {
   std::vector<Proposal> rescued;
   for (const UpdateId id : copy.log.metadata().emptied) {
     const Proposal* own = copy.tentative.find(id);
@@ -235,7 +233,7 @@ std::vector<Proposal> rescue_emptied(Copy& copy) {
   return rescued;
 }
 
-bool is_duplicate(Copy& home, const Update& update) {
+bool is_duplicate(CopyState& home, const Update& update) {
   const UpdateId first = update.salvaged.sequence != 0 ? update.salvaged : update.id;
   return home.log.committed().covers(first) || home.log.has_salvaged(first);
 }

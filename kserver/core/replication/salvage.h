@@ -1,42 +1,45 @@
 #pragma once
 
+/// Saves acknowledged writes that the home no longer has, by turning them back into tentative updates.
+///
+/// History forks when a home is restored from an old folder, or replaced by force: other copies then have commits that
+/// the home lacks. Several copies may send the same write, so each salvaged update carries an id that they all derive
+/// alike, and the home commits it once.
+
 #include <cstdint>
 #include <vector>
 
+#include "kserver/core/state/copy_state.h"
 #include "kserver/core/storage/layer.h"
-#include "kserver/core/storage/tentative_queue.h"
 
 namespace khazana::core {
 
-class Copy;
-
-/// A home that was restored from an old folder, or replaced by force, lacks the commits after `last_shared`. This turns
-/// what `copy` holds of them back into tentative updates: records to append again, and other bytes to keep as
-/// conflicts. It empties the copy's tentative queue, and returns those updates after them, so that each origin's order
-/// is kept.
+/// Turns what `copy` holds of the commits after `last_shared` into updates: records to append again, and other bytes
+/// to keep as conflicts. It also empties the copy's tentative queue, and returns those updates last, which keeps the
+/// order of each origin.
 ///
-/// All must be stored under new ids. Copies hold different parts of what was lost, so under the old ones a later
-/// update could commit first, and a version vector would then pass the earlier one off as committed.
-[[nodiscard]] std::vector<Proposal> salvage(Copy& copy, std::uint64_t last_shared);
+/// All must be stored under new ids. Copies hold different parts of what was lost, so under the old ids a later update
+/// could commit first, and a version vector would then count the earlier one as committed.
+[[nodiscard]] std::vector<Proposal> salvage(CopyState& copy, std::uint64_t last_shared);
 
-/// After a fork, gives `draft` the bytes that `copy` holds, and that neither history has changed.
-void keep_shared_bytes(Copy& copy, Layer& draft, std::uint64_t last_shared);
+/// After a fork, gives `draft` the bytes that `copy` holds and that neither history has changed.
+void keep_shared_bytes(CopyState& copy, Layer& draft, std::uint64_t last_shared);
 
-/// For a former home whose successor lacks bytes: as conflicts to be, those from up to `last_shared` that `draft` would
-/// drop, because the successor cannot tell whether they have changed.
-[[nodiscard]] std::vector<Proposal> salvage_owed(Copy& copy, const Layer& draft, std::uint64_t last_shared);
+/// For a former home whose successor lacks bytes. The successor cannot tell which of those it has overwritten, so
+/// `draft` drops them all here. Returns the ones from up to `last_shared`, to be kept as conflicts.
+[[nodiscard]] std::vector<Proposal> salvage_owed(CopyState& copy, const Layer& draft, std::uint64_t last_shared);
 
-/// Empties a former home of its conflicts, and gives them as updates.
-[[nodiscard]] std::vector<Proposal> salvage_conflicts(Copy& copy);
+/// Removes a former home's conflicts, and returns them as updates for the next home to keep.
+[[nodiscard]] std::vector<Proposal> salvage_conflicts(CopyState& copy);
 
-/// For an update whose data no copy in reach has undamaged. It must still commit, or every later one of its origin
-/// would wait for ever.
-void leave_data_out(Copy& copy, Update& update);
+/// Empties an update whose data is damaged at every copy in reach. The update must still commit, or every later one
+/// from its origin would wait for ever.
+void leave_data_out(CopyState& copy, Update& update);
 
-/// The tentative updates that have committed without their data, and that `copy` has whole, as conflicts to be.
-[[nodiscard]] std::vector<Proposal> rescue_emptied(Copy& copy);
+/// The tentative updates that have committed without their data, and that `copy` has whole, to be kept as conflicts.
+[[nodiscard]] std::vector<Proposal> rescue_emptied(CopyState& copy);
 
-/// At the home: whether `update` has committed already under another id.
-[[nodiscard]] bool is_duplicate(Copy& home, const Update& update);
+/// At the home: whether `update` has already committed, under its own id or another.
+[[nodiscard]] bool is_duplicate(CopyState& home, const Update& update);
 
 }  // namespace khazana::core

@@ -54,7 +54,7 @@ Status pin_object(Copy& copy, const std::string& object, const Settings& setting
     return fail(ErrorCode::invalid,
                 fmt::format("at most {} objects of a bundle can be pinned one by one", limits::kPinnedObjects));
   }
-  copy.set_pin(object, pinned);
+  copy.pin_filler.set_pin(object, pinned);
   return {};
 }
 
@@ -132,7 +132,7 @@ Result<reply::Attributes> configure_copy(const Found& found, const Settings& set
     }
   }
   Attributes attributes = copy.attributes();
-  attributes.pin = attributes.pin || copy.pins.is_pinned_by_name(found.object);
+  attributes.pin = attributes.pin || copy.retention.is_pinned_by_name(found.object);
   return reply::Attributes{describe(attributes, SettingsOf::copy)};
 }
 

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "kserver/core/cluster/context.h"
-#include "kserver/core/storage/tentative_queue.h"
+#include "kserver/core/state/tentative_queue.h"
 
 namespace khazana::core {
 

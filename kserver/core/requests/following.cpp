@@ -21,14 +21,14 @@ class Listening {
  public:
   Listening(Copy& copy, bool wanted) : copy_(wanted ? &copy : nullptr) {
     if (copy_ != nullptr) {
-      copy_->refresher.add_listener();
+      copy_->refresh_schedule.add_listener();
     }
   }
   Listening(const Listening&) = delete;
   Listening& operator=(const Listening&) = delete;
   ~Listening() {
     if (copy_ != nullptr) {
-      copy_->refresher.remove_listener(copy_->context.now() + kListenTime);
+      copy_->refresh_schedule.remove_listener(copy_->context.now() + kListenTime);
     }
   }
 
@@ -121,8 +121,8 @@ Task<bool> wait_for_updates(Copy& copy, const request::Snoop& request, Deadline&
     co_return true;
   }
   const std::uint64_t commit = last.number + std::min(request.updates, kEnd - last.number);
-  copy.refresher.listen_for(commit, deadline.at() + kListenTime);
-  for (bool news = true; news && copy.tree.cut_off_since().has_value() == request.cut_off;) {
+  copy.refresh_schedule.listen_for(commit, deadline.at() + kListenTime);
+  for (bool news = true; news && copy.cut_off_since().has_value() == request.cut_off;) {
     co_await copy.check_present();
     if (copy.log.version().number >= commit) {
       co_return true;
@@ -181,7 +181,7 @@ Task<reply::Records> follow(Found found, const request::Follow& request, Deadlin
       co_return batch;
     }
     batch->stale = stale;
-    batch->cut_off = copy.tree.cut_off_since().has_value();
+    batch->cut_off = copy.cut_off_since().has_value();
     batch->missing = is_missing(copy, found.object);
     if (!request.wait || is_worth_telling(*batch, request)) {
       co_return batch;
@@ -200,14 +200,14 @@ Task<reply::Changes> snoop(Found found, const request::Snoop& request, Deadline&
   reply::Changes batch{.kid = copy.kid, .next = {copy.log.version(), 0, copy.tentative.vector().ids()}};
   if (!request.cursor) {
     // A lazy copy may be old, and what it has yet to hear of did not happen after this call.
-    if (!copy.tree.cut_off_since() && copy.freshness.is_behind()) {
+    if (!copy.cut_off_since() && copy.freshness.is_behind()) {
       co_await copy.refresher.refresh(copy.context.now(), deadline).attempt();
       batch.next = {copy.log.version(), 0, copy.tentative.vector().ids()};
     }
-    batch.cut_off = copy.tree.cut_off_since().has_value();
+    batch.cut_off = copy.cut_off_since().has_value();
     co_return batch;
   }
-  if (copy.log.may_reach(request.cursor->version) && !copy.tree.cut_off_since()) {
+  if (copy.log.may_reach(request.cursor->version) && !copy.cut_off_since()) {
     co_await copy.refresher.refresh(copy.context.now(), deadline);
     batch.incomplete = copy.log.may_reach(request.cursor->version);
     if (batch.incomplete) {
@@ -216,14 +216,13 @@ Task<reply::Changes> snoop(Found found, const request::Snoop& request, Deadline&
   }
   const bool due = co_await wait_for_updates(copy, request, deadline);
   if (!due) {
-    co_return reply::Changes{
-        .kid = copy.kid, .next = *request.cursor, .cut_off = copy.tree.cut_off_since().has_value()};
+    co_return reply::Changes{.kid = copy.kid, .next = *request.cursor, .cut_off = copy.cut_off_since().has_value()};
   }
   ChangeFinder finder(found, request.range);
   for (batch.next = *request.cursor;;) {
     co_await copy.check_present();
     batch = finder.after(batch.next);
-    batch.cut_off = copy.tree.cut_off_since().has_value();
+    batch.cut_off = copy.cut_off_since().has_value();
     if (request.at_once || !batch.changes.empty() || batch.incomplete || batch.more ||
         batch.cut_off != request.cut_off) {
       co_return batch;

@@ -6,6 +6,7 @@
 
 #include "khazana/limits.h"
 #include "kserver/core/home/sequencer.h"
+#include "kserver/core/storage/pieces.h"
 #include "kserver/core/transfer/record_counting.h"
 
 namespace khazana::core {
@@ -94,7 +95,8 @@ Task<reply::Records> RecordsReader::last(std::uint64_t count, Deadline& deadline
 Task<reply::Records> RecordsReader::all_but(std::uint64_t count, Deadline& deadline) {
   const SnapshotRef snapshot = copy_.content.snapshot();
   const peer::RecordCount most{count, size_at(snapshot)};
-  const peer::RecordCount skipped = co_await count_records(copy_, snapshot, object_, 0, most, deadline);
+  const peer::RecordCount skipped =
+      co_await count_records(copy_, copy_.rpc, copy_.pages, snapshot, object_, 0, most, deadline);
   Cursor cursor{snapshot->version(), skipped.end};
   reply::Records batch = co_await after(std::move(cursor), deadline);
   batch.skipped = skipped.records;

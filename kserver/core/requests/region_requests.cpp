@@ -87,12 +87,12 @@ Served serve(Call& call, request::Configure& configure) {
 Served serve(Call& call, request::Sync& sync) {
   const CopyRef copy = co_await find_even_if_removed(call, sync.target);
   const std::uint64_t stored = copy->tentative.last_serial();
-  copy->anti_entropy.hasten();
+  copy->anti_entropy.publish_and_await();
 
-  while (!copy->is_finished()) {
+  while (!copy->tree.is_finished()) {
     const std::size_t waiting = copy->tentative.entries().size();
     Status refreshed = co_await copy->refresher.refresh(call.context().now(), call.deadline).attempt();
-    if (!copy->is_finished()) {
+    if (!copy->tree.is_finished()) {
       co_await std::move(refreshed);
     }
     if (copy->tentative.is_past(stored)) {
@@ -103,7 +103,7 @@ Served serve(Call& call, request::Sync& sync) {
     }
     co_await copy->next_change(call.deadline);
   }
-  co_await copy->pins.fill(kAhead, call.deadline);
+  co_await copy->pin_filler.fill(kAhead, call.deadline);
   co_return reply::Done{};
 }
 

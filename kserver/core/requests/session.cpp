@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "kserver/core/names/listing.h"
+#include "kserver/core/storage/pieces.h"
 #include "schema/path.h"
 #include "schema/write_errors.h"
 
@@ -50,7 +51,7 @@ Task<> Session::open(Range range, bool write, Deadline& deadline) {
   const Scope scope{found_.object, below ? kEverything : range, below};
   Admitted admitted = co_await admit(scope, write, deadline);
   if (!write) {
-    copy.apply_queue.show_waiting_body(found_.object, range);
+    copy.apply_queue.apply_if_it_serves(found_.object, range);
   }
   co_await copy.check_present();
   edits_.proposal().update.policy = copy.attributes().policy;
@@ -81,7 +82,7 @@ Task<Admitted> Session::admit(const Scope& scope, bool write, Deadline& deadline
   for (;;) {
     const Time until = deadline.at();
     Result<Admitted> admitted = co_await copy.host.open(scope, write, until, deadline.began()).attempt();
-    if (admitted || copy.apply_queue.empty()) {
+    if (admitted || copy.unapplied.batches.empty()) {
       co_return std::move(admitted);
     }
     // It goes on waiting for as long as a long catch-up moves. Another task may have been the one to move the deadline.

@@ -6,6 +6,7 @@
 #include "khazana/limits.h"
 #include "kserver/core/requests/client.h"
 #include "kserver/core/requests/configure.h"
+#include "kserver/core/storage/pieces.h"
 #include "schema/write_errors.h"
 
 namespace khazana::core {

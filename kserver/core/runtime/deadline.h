@@ -52,4 +52,8 @@ class Deadline {
 /// For work that no client waits for.
 inline constexpr Duration kBackgroundTimeout = std::chrono::seconds(30);
 
+/// A link or a parent that has been lost is usually replaced within this, so until then it is not reported as a
+/// problem.
+inline constexpr Duration kTimeToRecover = std::chrono::seconds(3);
+
 }  // namespace khazana::core

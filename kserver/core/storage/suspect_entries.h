@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "kserver/core/cluster/context.h"
+#include "kserver/core/storage/disk.h"
 #include "kserver/core/storage/layer.h"
 
 namespace khazana::core {

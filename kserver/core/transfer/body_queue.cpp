@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "kserver/core/region/copy.h"
-
 namespace khazana::core {
 namespace {
 
@@ -18,7 +16,7 @@ void BodyQueue::add(const Layer& draft, Version version, bool wanted) {
   // What the cache cannot keep is not worth waiting for.
   std::uint64_t room = copy_.context.options.cache_bytes;
   for (const auto& [name, object] : draft.objects()) {
-    copy_.popularity.on_written(name);
+    popularity_.on_written(name);
     if (wanted || bodies_.contains(name)) {
       add(name, object, wanted, room);
     }
@@ -43,25 +41,25 @@ void BodyQueue::add(const std::string& name, const Layer::Object& object, bool w
   const bool is_promoted = body.info.priority > 0 && copy_.attributes().prefetch != Prefetch::off;
   body.whole = body.whole || (!missing.empty() && (is_promoted || copy_.content.holds_all_of(name)));
   for (const Range range : missing.within()) {
-    for (const Range part : body.whole ? std::vector{range} : copy_.pins.followed_parts(name, range)) {
+    for (const Range part : body.whole ? std::vector{range} : retention_.followed_parts(name, range)) {
       followed.add(part);
     }
   }
   for (Range range : followed.within()) {
-    if (!copy_.pins.is_pinned(name)) {
+    if (!retention_.is_pinned(name)) {
       range.end = range.begin + std::min(range.length(), room);
       room -= range.length();
     }
     queue(body, range, newest_.number);
   }
-  place(found);
+  reorder(found);
 }
 
 void BodyQueue::add_late(const std::string& object, const ObjectInfo& newest, Range range, std::uint64_t commit) {
   const auto found = bodies_.try_emplace(object).first;
   found->second.info = newest;
   queue_again(found->second, range, commit);
-  place(found);
+  reorder(found);
 }
 
 void BodyQueue::queue_again(Body& body, Range range, std::uint64_t commit) {
@@ -97,11 +95,11 @@ void BodyQueue::count_off(std::uint64_t commit, std::uint64_t bytes) {
   }
 }
 
-void BodyQueue::place(ByObject::iterator body) {
+void BodyQueue::reorder(ByObject::iterator body) {
   auto& [name, state] = *body;
   order_.erase({state.rank, name});
   if (!state.unasked.empty()) {
-    state.rank = copy_.popularity.rank_of(name, state.info.priority, state.info.size);
+    state.rank = popularity_.rank_of(name, state.info.priority, state.info.size);
     order_.emplace(state.rank, name);
   } else if (state.asked == 0) {
     bodies_.erase(body);
@@ -110,7 +108,7 @@ void BodyQueue::place(ByObject::iterator body) {
 
 void BodyQueue::rank_again(const std::string& object) {
   if (const auto found = bodies_.find(object); found != bodies_.end()) {
-    place(found);
+    reorder(found);
   }
 }
 
@@ -138,7 +136,7 @@ void BodyQueue::keep_only_visible() {
     for (const auto& [begin, end, commit] : was.unasked.within(0, was.whole ? 0 : body.info.size)) {
       queue(body, commit <= visible ? Range{begin, end} : Range{}, visible_);
     }
-    place(found);
+    reorder(found);
   }
 }
 
@@ -156,10 +154,10 @@ std::uint64_t BodyQueue::replaced_by(std::uint64_t commit) const {
   return found == replaced_by_.end() ? 0 : found->second;
 }
 
-std::optional<Time> BodyQueue::settle(bool background) {
+std::optional<Time> BodyQueue::settle(bool background, const Receiver& receiver) {
   for (auto at = asked_.begin(); at != asked_.end();) {
     if (at->fetch->result) {
-      take(*at);
+      take(*at, receiver);
       at = asked_.erase(at);
     } else if (!background) {
       (at++)->fetch->hurry(kAhead);
@@ -187,7 +185,7 @@ void BodyQueue::ask_next(bool background) {
     cancel(body, next.range, false);
   } else {
     const peer::Pace pace = background ? peer::Pace{true, body.rank} : kAhead;
-    FetchRef fetch = copy_.fetches.first_of({name, body.info.version, newest_}, next.range, pace);
+    FetchRef fetch = fetches_.first_of({name, body.info.version, newest_}, next.range, pace);
     const Range range = overlap(next.range, fetch->range);
     if (fetch->result) {
       copy_.wake();
@@ -196,10 +194,10 @@ void BodyQueue::ask_next(bool background) {
     body.unasked.erase(range.begin, range.end);
     ++body.asked;
   }
-  place(found);
+  reorder(found);
 }
 
-void BodyQueue::take(const Asked& asked) {
+void BodyQueue::take(const Asked& asked, const Receiver& receiver) {
   const Fetch& fetch = *asked.fetch;
   const auto found = bodies_.find(fetch.source.object);
   Body& body = found->second;
@@ -208,7 +206,7 @@ void BodyQueue::take(const Asked& asked) {
   stuck_ = false;
   if (*fetch.result) {
     for (const peer::Piece& piece : **fetch.result) {
-      receiver_(piece, asked.fetched_at);
+      receiver(piece, asked.fetched_at);
     }
     // A run of zeros comes whole, however long it is.
     if (body.info.version == fetch.source.object_version) {
@@ -220,9 +218,9 @@ void BodyQueue::take(const Asked& asked) {
     queue_again(body, asked.range, asked.wanted_by);
     paused_until_ = copy_.context.now() + copy_.context.jitter(kPauseAfterFailure);
     stuck_ = true;
-    copy_.refresher.seek_anew();
+    refresher_.seek_anew();
   }
-  place(found);
+  reorder(found);
 }
 
 }  // namespace khazana::core

@@ -1,56 +1,69 @@
 #pragma once
 
+/// Prefetches the bodies of commits. A commit's header says which ranges changed; the new bytes are its body. The
+/// bodies that a copy wants are fetched in order of rank, even after their commit has become visible. A newer body
+/// replaces one that is still queued.
+///
+/// A commit's number here is that of the last commit in its CommitBatch.
+
+#include <cstdint>
 #include <functional>
 #include <list>
 #include <map>
+#include <optional>
 #include <set>
 #include <string>
+#include <utility>
+#include <vector>
 
+#include "kserver/core/state/copy_state.h"
 #include "kserver/core/storage/layer.h"
 #include "kserver/core/transfer/fetches.h"
+#include "kserver/core/transfer/popularity.h"
+#include "kserver/core/transfer/retention.h"
+#include "kserver/core/tree/refresher.h"
 #include "schema/interval_map.h"
 
 namespace khazana::core {
 
-/// The new bytes that a copy wants, of the commits that it has received. They are fetched in order of rank, whether or
-/// not their commit has become visible meanwhile. A newer body replaces one that is queued.
-///
-/// A commit's number here is that of the CommitBatch which brought it.
 class BodyQueue {
  public:
-  /// Takes a piece of the object as it is at a commit.
+  /// Takes a piece of an object as it is at `commit`.
   using Receiver = std::function<void(const peer::Piece& piece, std::uint64_t commit)>;
 
-  BodyQueue(Copy& copy, Receiver receiver) : copy_(copy), receiver_(std::move(receiver)) {}
+  BodyQueue(CopyState& copy, Fetches& fetches, const Retention& retention, Popularity& popularity, Refresher& refresher)
+      : copy_(copy), fetches_(fetches), retention_(retention), popularity_(popularity), refresher_(refresher) {}
 
-  /// `draft` is what `version` changes. Unless its bodies are `wanted`, it only cancels those that it outdates.
+  /// `draft` is what `version` changes. Unless its bodies are `wanted`, this only cancels those that it replaces.
   void add(const Layer& draft, Version version, bool wanted);
-  /// For a range that was not wanted when `commit` came. `newest` is the object after all that have come.
+  /// Adds a range that was not wanted when `commit` came. `newest` is the object after all commits received so far.
   void add_late(const std::string& object, const ObjectInfo& newest, Range range, std::uint64_t commit);
   void rank_again(const std::string& object);
   void on_visible(std::uint64_t commit);
-  /// The commits that are not yet visible have been forgotten.
+  /// The commits that were not yet visible have been dropped.
   void keep_only_visible();
   void clear();
 
+  /// Whether some of the commit's wanted bytes have yet to arrive.
   [[nodiscard]] bool awaits(std::uint64_t commit) const { return awaited_bytes_.contains(commit); }
-  /// The parent could not give the last body, so only a later commit can help.
+  /// The parent could not serve the last body, so only a later commit can help.
   [[nodiscard]] bool is_stuck() const { return stuck_; }
-  /// The later commit that has replaced bodies of this one, which is whole only together with that. Else 0.
+  /// The later commit that has replaced bodies of this one, or 0. The two must become visible together.
   [[nodiscard]] std::uint64_t replaced_by(std::uint64_t commit) const;
 
-  /// Takes what has arrived, and asks for more.
-  std::optional<Time> settle(bool background);
+  /// Gives `receiver` what has arrived, and asks for more. Returns when to call it again.
+  std::optional<Time> settle(bool background, const Receiver& receiver);
 
  private:
   struct Body {
     IntervalMap<std::uint64_t, std::uint64_t> unasked;  ///< The commit that wants each range.
     ObjectInfo info;
     std::uint64_t rank = 0;
-    std::size_t asked = 0;
-    bool whole = false;  ///< The copy follows all of the object.
+    std::size_t asked = 0;  ///< Its fetches that are running.
+    bool whole = false;     ///< The copy follows all of the object.
   };
   using ByObject = std::map<std::string, Body>;
+
   struct Asked {
     FetchRef fetch;
     Range range;
@@ -60,22 +73,25 @@ class BodyQueue {
 
   void add(const std::string& name, const Layer::Object& object, bool wanted, std::uint64_t& room);
   void queue(Body& body, Range range, std::uint64_t commit);
-  /// Only the newest bytes are fetched, so `commit` then waits for the newest.
+  /// Only the newest bytes are fetched, so `commit` then waits for the newest commit.
   void queue_again(Body& body, Range range, std::uint64_t commit);
-  /// Takes `range` out of the queue, and gives what was there.
+  /// Takes `range` out of the queue, and returns the parts of it that were there.
   std::vector<Range> cancel(Body& body, Range range, bool replaced);
   void count_off(std::uint64_t commit, std::uint64_t bytes);
-  /// Puts it where it belongs in the order, or forgets it if it is done.
-  void place(ByObject::iterator body);
+  /// Puts the body where it belongs in the order, or forgets it if nothing is left to fetch.
+  void reorder(ByObject::iterator body);
   void ask_next(bool background);
-  void take(const Asked& asked);
+  void take(const Asked& asked, const Receiver& receiver);
 
-  Copy& copy_;
-  Receiver receiver_;
+  CopyState& copy_;
+  Fetches& fetches_;
+  const Retention& retention_;
+  Popularity& popularity_;
+  Refresher& refresher_;
   ByObject bodies_;
-  std::set<std::pair<std::uint64_t, std::string>> order_;  ///< The last goes first.
+  std::set<std::pair<std::uint64_t, std::string>> order_;  ///< By rank. The last goes first.
   std::list<Asked> asked_;
-  std::map<std::uint64_t, std::uint64_t> awaited_bytes_;
+  std::map<std::uint64_t, std::uint64_t> awaited_bytes_;  ///< By commit.
   std::map<std::uint64_t, std::uint64_t> replaced_by_;
   Version newest_;
   std::uint64_t visible_ = 0;

@@ -2,8 +2,7 @@
 
 #include <algorithm>
 #include <utility>
-
-#include "kserver/core/region/copy.h"
+#include "kserver/core/storage/pieces.h"
 
 namespace khazana::core {
 namespace {
@@ -12,10 +11,14 @@ constexpr Duration kReaderPause = std::chrono::seconds(2);
 
 }  // namespace
 
-Fetch::Fetch(Copy& copy, Source from, Range wanted)
-    : source(std::move(from)), range(wanted), ended(copy.context.scheduler), copy_(copy) {}
+Fetch::Fetch(Fetches& fetches, Source from, Range wanted)
+    : source(std::move(from)),
+      range(wanted),
+      ended(fetches.copy_.context.scheduler),
+      fetches_(fetches),
+      copy_(fetches.copy_) {}
 
-Fetch::~Fetch() { copy_.fetches.forget(*this); }
+Fetch::~Fetch() { fetches_.forget(*this); }
 
 void Fetch::hurry(peer::Pace pace) {
   const peer::Pace old = transfer_.pace;
@@ -36,7 +39,7 @@ Task<> Fetch::run() {
     pieces = co_await ask().attempt();
   }
   if (!pieces) {
-    copy_.fetches.forget(*this);
+    fetches_.forget(*this);
   }
   result = std::move(pieces);
   ended.notify();
@@ -48,13 +51,12 @@ Task<std::vector<peer::Piece>> Fetch::ask() {
   std::vector<peer::Piece> pieces;
   Deadline deadline(copy_.context.now(), kBackgroundTimeout);
   // After a fork, the commit's number stands for another.
-  for (Range left = range; copy_.apply_queue.knows(source.version);) {
+  for (Range left = range; copy_.has_received(source.version);) {
     if (left.empty()) {
       co_return pieces;
     }
-    const peer::RpcRequest::Body question =
-        peer::FetchPages{source.version.number, source.object, left, transfer_.pace};
-    peer::RpcReply::Body body = co_await copy_.rpc.ask_any_parent(question, deadline, false, &transfer_);
+    const peer::RpcRequest::Body request = peer::FetchPages{source.version.number, source.object, left, transfer_.pace};
+    peer::RpcReply::Body body = co_await fetches_.rpc_.ask_any_parent(request, deadline, false, &transfer_);
     peer::Pages answer = co_await RpcClient::expect<peer::Pages>(std::move(body));
     if (answer.pieces.empty()) {
       break;
@@ -77,7 +79,8 @@ Fetches::FetchKey Fetches::key_of(const Source& source, std::uint64_t end) {
 
 FetchRef Fetches::first_of(const Source& source, Range range, peer::Pace pace) {
   if (source.version.number < copy_.log.version().number && pace.rank == kOnDemand.rank && !pace.background) {
-    past_fetched_at_ = copy_.context.now();
+    // A session is reading an earlier version, which another parent would not have kept.
+    tree_.keep_parent_until(copy_.context.now() + kReaderPause);
   }
   const auto next = all_.upper_bound(key_of(source, range.begin));
   const bool same_object = next != all_.end() && next->first <= key_of(source, kEnd);
@@ -85,10 +88,10 @@ FetchRef Fetches::first_of(const Source& source, Range range, peer::Pace pace) {
   if (same_object && next->second->range.begin <= range.begin) {
     fetch = next->second->shared_from_this();
   } else {
-    const std::uint64_t chunk = copy_.rpc.chunk_bytes(copy_.tree.parent(), pace.background);
+    const std::uint64_t chunk = rpc_.chunk_bytes(tree_.parent(), pace.background);
     range.end =
         std::min({range.end, (range.begin / chunk + 1) * chunk, same_object ? next->second->range.begin : kEnd});
-    fetch = std::make_shared<Fetch>(copy_, source, range);
+    fetch = std::make_shared<Fetch>(*this, source, range);
     all_[key_of(source, range.end)] = fetch.get();
   }
   fetch->hurry(pace);
@@ -101,7 +104,5 @@ void Fetches::forget(const Fetch& fetch) {
     all_.erase(found);
   }
 }
-
-bool Fetches::serves_the_past() const { return copy_.context.now() < past_fetched_at_ + kReaderPause; }
 
 }  // namespace khazana::core

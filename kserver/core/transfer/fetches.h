@@ -1,5 +1,9 @@
 #pragma once
 
+/// Requests to the parent for the bytes of objects. Readers, prefetching and the apply queue often want the same bytes
+/// at once, so they share each request, and no byte of one version of an object is fetched twice at a time.
+
+#include <cstdint>
 #include <map>
 #include <memory>
 #include <optional>
@@ -7,16 +11,13 @@
 #include <tuple>
 #include <vector>
 
-#include "kserver/core/storage/pieces.h"
+#include "kserver/core/state/copy_state.h"
 #include "kserver/core/tree/rpc_client.h"
+#include "kserver/core/tree/tree.h"
 
 namespace khazana::core {
 
 class Fetches;
-
-[[nodiscard]] inline tl::unexpected<Error> version_gone() {
-  return fail(ErrorCode::not_found, Reason::version_gone, "the version being read is gone");
-}
 
 /// An object as it is in one version of its region.
 struct Source {
@@ -25,10 +26,10 @@ struct Source {
   Version version;
 };
 
-/// One chunk on its way from the parent, shared by all who want it. It is cancelled when the last lets go.
+/// One chunk on its way from the parent. It is cancelled when its last owner lets go.
 class Fetch : public std::enable_shared_from_this<Fetch> {
  public:
-  Fetch(Copy& copy, Source from, Range wanted);
+  Fetch(Fetches& fetches, Source from, Range wanted);
   Fetch(const Fetch&) = delete;
   Fetch& operator=(const Fetch&) = delete;
   ~Fetch();
@@ -48,33 +49,39 @@ class Fetch : public std::enable_shared_from_this<Fetch> {
   [[nodiscard]] Task<> run();
   [[nodiscard]] Task<std::vector<peer::Piece>> ask();
 
-  Copy& copy_;
+  Fetches& fetches_;
+  CopyState& copy_;
   Transfer transfer_;
   std::optional<Task<>> running_;
 };
+
 using FetchRef = std::shared_ptr<Fetch>;
 
-/// A copy's fetches. No byte of one version of an object is in two of them.
+/// The fetches of one copy. It must outlive them.
 class Fetches {
  public:
-  explicit Fetches(Copy& copy) : copy_(copy) {}
+  Fetches(CopyState& copy, Tree& tree, RpcClient& rpc) : copy_(copy), tree_(tree), rpc_(rpc) {}
 
   /// The fetch that brings the first byte of `range`, which is started if there is none.
   [[nodiscard]] FetchRef first_of(const Source& source, Range range, peer::Pace pace);
-  /// Whether a session on an earlier version than the copy's may be about to fetch more.
-  [[nodiscard]] bool serves_the_past() const;
+  /// How many bytes the link to the parent allows in flight.
+  [[nodiscard]] std::uint64_t window_bytes(bool background) const {
+    return rpc_.window(tree_.parent(), background).bytes();
+  }
 
  private:
   friend class Fetch;
+
   /// The object, its version's epoch and number, and where the range ends.
   using FetchKey = std::tuple<std::string, std::uint32_t, std::uint64_t, std::uint64_t>;
 
   [[nodiscard]] static FetchKey key_of(const Source& source, std::uint64_t end);
   void forget(const Fetch& fetch);
 
-  Copy& copy_;
+  CopyState& copy_;
+  Tree& tree_;
+  RpcClient& rpc_;
   std::map<FetchKey, Fetch*> all_;
-  Time past_fetched_at_ = Time::min();
 };
 
 }  // namespace khazana::core

@@ -6,15 +6,12 @@
 #include <utility>
 
 #include "khazana/limits.h"
-#include "kserver/core/region/copy.h"
-#include "kserver/core/transfer/record_counting.h"
+#include "kserver/core/storage/pieces.h"
 #include "kserver/core/transfer/repair.h"
 
 namespace khazana::core {
 namespace {
 
-/// Bounds an answer that is made of many tiny runs.
-constexpr std::size_t kMaxPieces = 8192;
 constexpr std::size_t kMostFetchesAhead = 256;
 
 }  // namespace
@@ -29,18 +26,18 @@ Task<std::vector<peer::Piece>> Pages::read(SnapshotRef snapshot, std::vector<Run
     const Run missing{.range = run.range, .stamp = run.stamp, .source = std::move(run.source)};
     if (std::optional<peer::Piece> piece = to_piece({}, std::move(run))) {
       if (missing.source && !piece->bytes.empty() && !pace.background) {
-        copy_.note_held(*missing.source, missing.range, Cache::Use::read);
+        retention_.note_held(*missing.source, missing.range, Cache::Use::read);
       }
       pieces.push_back(std::move(*piece));
     } else if (!missing.source) {
       co_return damaged_data();
-    } else if (!copy_.log.is_recorded_home() || copy_.tree.parent() != ServerId::none) {
+    } else if (!copy_.log.is_recorded_home() || tree_.parent() != ServerId::none) {
       fetches.push_back(read_missing(snapshot, missing, pace, pieces, deadline));
     } else if (!was_held) {
       co_return snapshot->is_outdated_in({*missing.source, missing.range}) ? version_gone() : never_held(copy_);
     } else {
       for (std::uint64_t at = missing.range.begin / most * most; at < missing.range.end; at += most) {
-        fetches.push_back(repair(copy_, snapshot, missing.part({at, at + most}), pieces, deadline));
+        fetches.push_back(repair_.replace(snapshot, missing.part({at, at + most}), pieces, deadline));
       }
     }
   }
@@ -68,7 +65,7 @@ Task<> Pages::read_missing(SnapshotRef snapshot, Run run, peer::Pace pace, std::
   while (!whole_pages.empty()) {
     std::deque<FetchRef> fetches;
     for (Range left = whole_pages; !left.empty(); left.begin = fetches.back()->range.end) {
-      fetches.push_back(copy_.fetches.first_of(source, left, pace));
+      fetches.push_back(fetches_.first_of(source, left, pace));
     }
     for (; !fetches.empty(); fetches.pop_front()) {
       Fetch& fetch = *fetches.front();
@@ -92,7 +89,7 @@ Task<bool> Pages::finish(Snapshot& snapshot, Fetch& fetch, Deadline& deadline) {
   while (!fetch.result) {
     co_await copy_.wait_for(fetch.ended.next(), deadline, true);
   }
-  if (!copy_.log.contains(snapshot.version()) || copy_.apply_queue.is_forked()) {
+  if (!copy_.log.contains(snapshot.version()) || copy_.is_forked()) {
     co_return version_gone();
   }
   if (!*fetch.result) {
@@ -106,8 +103,8 @@ Task<bool> Pages::finish(Snapshot& snapshot, Fetch& fetch, Deadline& deadline) {
         copy_.content.keep(snapshot, object, to_run(piece, copy_.context.bodies).part({0, info->size}));
       }
     }
-    copy_.note_held(object, fetch.range, Cache::Use::read);
-    copy_.apply_queue.follow(object, fetch.range);
+    retention_.note_held(object, fetch.range, Cache::Use::read);
+    on_kept_(object, fetch.range);
   }
   co_return true;
 }
@@ -119,12 +116,12 @@ Task<> Pages::hold(SnapshotRef snapshot, std::string object, Range range, peer::
   Status sound;
   for (Range left = overlap(range, {0, info.size}); !left.empty() || !fetches.empty();) {
     // More than the window, so that the link is never left waiting for a question.
-    const std::uint64_t window = copy_.rpc.window(copy_.tree.parent(), pace.background).bytes();
+    const std::uint64_t window = fetches_.window_bytes(pace.background);
     if (!left.empty() && fetches.size() < kMostFetchesAhead &&
         (fetches.empty() || left.begin - fetches.front()->range.begin <= window)) {
       const Run run = snapshot->view().first_run(object, left);
       left.begin =
-          run.data ? run.range.end : fetches.emplace_back(copy_.fetches.first_of(source, run.range, pace))->range.end;
+          run.data ? run.range.end : fetches.emplace_back(fetches_.first_of(source, run.range, pace))->range.end;
       continue;
     }
     const Result<bool> arrived = co_await finish(*snapshot, *fetches.front(), deadline).attempt();
@@ -144,33 +141,6 @@ Task<> Pages::hold(SnapshotRef snapshot, std::string object, Range range, peer::
     }
   }
   co_return sound;
-}
-
-Task<peer::Pages> Pages::serve(ServerId child, peer::FetchPages request, Deadline& deadline) {
-  const SnapshotRef pinned = copy_.content.snapshot_at(request.commit);
-  const SnapshotRef snapshot = pinned ? pinned : copy_.content.snapshot();
-  const std::optional<ObjectInfo> info = snapshot->view().find(request.object);
-  // A later version does as well, if all that has happened to the object since is that it grew.
-  if (!info || request.range.empty() || request.range.end > info->size || request.commit > snapshot->version().number ||
-      (!pinned && info->rewritten > request.commit)) {
-    co_return version_gone();
-  }
-  peer::Pages answer;
-  if (request.count) {
-    const peer::RecordCount most{request.count->records, std::min(request.count->end, info->size)};
-    answer.count = co_await count_records(copy_, snapshot, request.object, request.range.begin, most, deadline);
-    co_return answer;
-  }
-  const Range range = overlap(request.range, {0, request.range.begin + copy_.context.options.tuning.fetch_bytes});
-  std::vector<Run> runs = snapshot->view().runs(request.object, range);
-  runs.resize(std::min(runs.size(), kMaxPieces));
-  if (Run& last = runs.back(); pinned && last.data && last.data->is_zeros()) {
-    last = snapshot->view().first_run(request.object, {last.range.begin, info->size});
-  }
-  const std::uint64_t end = runs.back().range.end;
-  copy_.sender.on_fetched(child, request.object, {range.begin, end == info->size ? kEnd : end});
-  answer.pieces = co_await read(snapshot, std::move(runs), deadline, request.pace);
-  co_return answer;
 }
 
 }  // namespace khazana::core

@@ -5,15 +5,14 @@
 
 #include <set>
 #include "khazana/limits.h"
-#include "kserver/core/region/copy.h"
 #include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {
 
-Task<Bytes> fetch_chunk(Copy& copy, ServerId sender, peer::FetchPayload request, Deadline& deadline) {
+Task<Bytes> fetch_chunk(RpcClient& rpc, ServerId sender, peer::FetchPayload request, Deadline& deadline) {
   Transfer transfer{request.range.length(), kAhead};
-  std::optional<peer::RpcReply::Body> answer = co_await copy.rpc.ask(sender, request, deadline, &transfer);
+  std::optional<peer::RpcReply::Body> answer = co_await rpc.ask(sender, request, deadline, &transfer);
   if (!answer) {
     co_return not_written(ErrorCode::unavailable, Reason::connection_lost, "a link broke while it was being sent");
   }
@@ -26,19 +25,12 @@ Task<Bytes> fetch_chunk(Copy& copy, ServerId sender, peer::FetchPayload request,
 
 }  // namespace
 
-std::uint64_t payload_length(const Update& update) {
-  std::uint64_t length = 0;
-  for (const Edit& edit : update.edits) {
-    length += edit.length;
-  }
-  return length;
-}
-
-Result<Bytes> inline_payload(const Copy& copy, const Payload& payload) {
+Result<Bytes> inline_payload(const CopyState& copy, const Payload& payload) {
   return payload.length() <= copy.context.options.tuning.inline_bytes ? payload.read() : Bytes();
 }
 
-Task<Payload> receive_payload(Copy& copy, ServerId sender, const Update& update, Bytes sent_along, Deadline& deadline) {
+Task<Payload> receive_payload(CopyState& copy, RpcClient& rpc, ServerId sender, const Update& update, Bytes sent_along,
+                              Deadline& deadline) {
   const std::uint64_t length = payload_length(update);
   if (length > 0 && !copy.context.disk.has_room(length)) {
     co_return disk_full();
@@ -52,9 +44,9 @@ Task<Payload> receive_payload(Copy& copy, ServerId sender, const Update& update,
   std::list<Task<Bytes>> in_flight;
   for (std::uint64_t asked = 0; payload.length() < length; in_flight.pop_front()) {
     // More than the window, so that the link is never left waiting for a question.
-    while (asked < length && asked - payload.length() <= copy.rpc.window(sender, false).bytes()) {
-      const Range range{asked, std::min(asked + copy.rpc.chunk_bytes(sender, false), length)};
-      in_flight.push_back(fetch_chunk(copy, sender, {update.id, update.request, range}, deadline));
+    while (asked < length && asked - payload.length() <= rpc.window(sender, false).bytes()) {
+      const Range range{asked, std::min(asked + rpc.chunk_bytes(sender, false), length)};
+      in_flight.push_back(fetch_chunk(rpc, sender, {update.id, update.request, range}, deadline));
       asked = range.end;
     }
     const Bytes bytes = co_await std::move(in_flight.front());
@@ -65,31 +57,6 @@ Task<Payload> receive_payload(Copy& copy, ServerId sender, const Update& update,
     deadline.extend_if_near(copy.context.now());
   }
   co_return payload;
-}
-
-Task<peer::Chunk> serve_payload(Copy& copy, ServerId asker, peer::FetchPayload request, Deadline& deadline) {
-  const Proposal* proposal =
-      request.update.sequence != 0 ? copy.tentative.find(request.update) : copy.writes.find(request.request);
-  if (proposal == nullptr || request.range.length() > limits::kReadBytes) {
-    co_return fail(ErrorCode::not_found, Reason::version_gone, "that update is no longer here");
-  }
-  if (Result<Bytes> bytes = proposal->payload.read(request.range)) {
-    copy.note_progress();
-    co_return peer::Chunk{std::move(*bytes)};
-  }
-
-  std::set<ServerId> neighbours = copy.tree.children();
-  neighbours.insert(copy.tree.parent());
-  for (const ServerId other : neighbours) {
-    if (other != asker && copy.tree.is_neighbour(other) && copy.anti_entropy.has(other, request.update)) {
-      auto answer = co_await copy.rpc.ask(other, request, deadline).attempt();
-      auto* chunk = answer && *answer ? std::get_if<peer::Chunk>(&**answer) : nullptr;
-      if (chunk != nullptr && chunk->bytes.size() == request.range.length()) {
-        co_return std::move(*chunk);
-      }
-    }
-  }
-  co_return damaged_data();
 }
 
 }  // namespace khazana::core

@@ -1,25 +1,20 @@
 #pragma once
 
-#include "kserver/core/runtime/deadline.h"
-#include "kserver/core/runtime/task.h"
-#include "kserver/core/storage/tentative_queue.h"
+/// Moves an update's data from one server to the next. Small data travels in the same message as the update. Larger
+/// data is fetched by the receiver, at the pace that its link allows.
 
-/// An update's data travels with it if it is small. Otherwise the receiver fetches it, at its own pace.
+#include "kserver/core/runtime/deadline.h"
+#include "kserver/core/state/copy_state.h"
+#include "kserver/core/state/proposal.h"
+#include "kserver/core/tree/rpc_client.h"
+
 namespace khazana::core {
 
-class Copy;
+/// What to send with the update: all of its data, or none.
+[[nodiscard]] Result<Bytes> inline_payload(const CopyState& copy, const Payload& payload);
 
-[[nodiscard]] std::uint64_t payload_length(const Update& update);
-
-/// What to send with the update: all its data, or none.
-[[nodiscard]] Result<Bytes> inline_payload(const Copy& copy, const Payload& payload);
-
-/// Stores `sent_along`, or fetches the data from `sender`. Fails as `not_found` if that no longer has it.
-[[nodiscard]] Task<Payload> receive_payload(Copy& copy, ServerId sender, const Update& update, Bytes sent_along,
-                                            Deadline& deadline);
-
-/// If the data is damaged here, asks the other neighbours that have the update.
-[[nodiscard]] Task<peer::Chunk> serve_payload(Copy& copy, ServerId asker, peer::FetchPayload request,
-                                              Deadline& deadline);
+/// Stores `sent_along`, or fetches the data from `sender`. Fails as `not_found` if the sender no longer has it.
+[[nodiscard]] Task<Payload> receive_payload(CopyState& copy, RpcClient& rpc, ServerId sender, const Update& update,
+                                            Bytes sent_along, Deadline& deadline);
 
 }  // namespace khazana::core

@@ -3,14 +3,12 @@
 #include <algorithm>
 #include <utility>
 
-#include "kserver/core/region/copy.h"
-
 namespace khazana::core {
 namespace {
 
 constexpr std::size_t kMostCounted = 65536;
-constexpr std::size_t kMostUntold = 1024;
-constexpr Duration kTellingInterval = std::chrono::seconds(5);
+constexpr std::size_t kMostUnreported = 1024;
+constexpr Duration kReportInterval = std::chrono::seconds(5);
 constexpr unsigned kScoreBits = 56;
 
 }  // namespace
@@ -43,12 +41,12 @@ void Popularity::add_reads(const std::string& object, std::uint64_t count) {
     return;  // It fetches nothing.
   }
   counts_of(object).reads += count;
-  copy_.apply_queue.rank_again(object);
-  if (copy_.tree.path().size() > 1 && (untold_.size() < kMostUntold || untold_.contains(object))) {
-    if (untold_.empty()) {
+  on_rank_changed_(object);
+  if (tree_.path().size() > 1 && (unreported_.size() < kMostUnreported || unreported_.contains(object))) {
+    if (unreported_.empty()) {
       copy_.wake();
     }
-    untold_[object] += count;
+    unreported_[object] += count;
   }
 }
 
@@ -68,18 +66,18 @@ std::uint64_t Popularity::rank_of(const std::string& object, std::uint8_t priori
 }
 
 std::optional<Time> Popularity::settle() {
-  if (untold_.empty()) {
+  if (unreported_.empty()) {
     return std::nullopt;
   }
-  if (copy_.context.now() < told_at_ + kTellingInterval) {
-    return told_at_ + kTellingInterval;
+  if (copy_.context.now() < reported_at_ + kReportInterval) {
+    return reported_at_ + kReportInterval;
   }
   peer::ReadCounts counts;
-  for (const auto& [object, count] : std::exchange(untold_, {})) {
+  for (const auto& [object, count] : std::exchange(unreported_, {})) {
     counts.objects.push_back({object, count});
   }
-  copy_.send(copy_.tree.parent(), std::move(counts), Lane::bulk);
-  told_at_ = copy_.context.now();
+  copy_.send(tree_.parent(), std::move(counts), Lane::bulk);
+  reported_at_ = copy_.context.now();
   return std::nullopt;
 }
 

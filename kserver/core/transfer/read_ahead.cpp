@@ -3,21 +3,18 @@
 #include <algorithm>
 #include <utility>
 
-#include "kserver/core/region/copy.h"
-
 namespace khazana::core {
 namespace {
 
 constexpr std::size_t kMostReaders = 16;
 /// Bounds what is fetched in vain if the object turns out to have changed.
 constexpr std::uint64_t kMostExpectedBytes = 64 << 10;
-constexpr Duration kAdmissionTimeout = std::chrono::seconds(2);
 
 }  // namespace
 
 void ReadAhead::on_read(const SnapshotRef& snapshot, const std::string& object, Range range, std::uint64_t end,
                         bool ask_policy) {
-  if (range.empty() || copy_.is_home() || copy_.tree.cut_off_since()) {
+  if (range.empty() || copy_.is_home() || copy_.cut_off_since()) {
     return;
   }
   end = std::min(end, snapshot->view().find(object).value_or(ObjectInfo{}).size);
@@ -36,21 +33,20 @@ void ReadAhead::on_read(const SnapshotRef& snapshot, const std::string& object, 
   reader.work.remove_if([](const Task<>& each) { return each.done(); });
 
   const std::uint64_t distance =
-      std::min({reader.read.length() * 2, copy_.rpc.window(copy_.tree.parent(), false).bytes() * 3,
-                copy_.context.options.cache_bytes / 4});
+      std::min({reader.read.length() * 2, fetches_.window_bytes(false) * 3, copy_.context.options.cache_bytes / 4});
   const Range next{std::max(reader.fetched_to, range.end), std::min(range.end + distance, end)};
   // In steps that are worth a question.
   if (!next.empty() && (next.length() >= distance / 4 || next.end == end)) {
     reader.fetched_to = next.end;
     reader.work.push_back(fetch(snapshot, object, next));
     if (ask_policy) {
-      reader.work.push_back(be_admitted({object, next}));
+      reader.work.push_back(admit_({object, next}));
     }
   }
 }
 
 Task<> ReadAhead::expect(std::string object, Range range) {
-  if (range.empty() || copy_.is_home() || copy_.tree.cut_off_since()) {
+  if (range.empty() || copy_.is_home() || copy_.cut_off_since()) {
     co_return {};
   }
   range.end = std::min(range.end, range.begin + kMostExpectedBytes);
@@ -60,13 +56,8 @@ Task<> ReadAhead::expect(std::string object, Range range) {
 Task<> ReadAhead::fetch(SnapshotRef snapshot, std::string object, Range range) {
   Deadline deadline(copy_.context.now(), kBackgroundTimeout);
   // The frame lasts until the reader's next step, and must not keep a version for that long.
-  const Task<> holding = copy_.pages.hold(std::move(snapshot), std::move(object), range, kAhead, deadline);
+  const Task<> holding = pages_.hold(std::move(snapshot), std::move(object), range, kAhead, deadline);
   co_return co_await holding.attempt();
-}
-
-Task<> ReadAhead::be_admitted(Scope scope) {
-  co_await copy_.host.open(std::move(scope), false, copy_.context.now() + kAdmissionTimeout).attempt();
-  co_return {};
 }
 
 }  // namespace khazana::core

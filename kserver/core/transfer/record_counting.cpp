@@ -6,7 +6,6 @@
 #include <vector>
 
 #include "khazana/limits.h"
-#include "kserver/core/region/copy.h"
 
 namespace khazana::core {
 namespace {
@@ -46,9 +45,10 @@ class RecordCounter {
 };
 
 /// Gives nothing if the parent is too old to count.
-Task<std::optional<peer::RecordCount>> count_above(Copy& copy, const peer::FetchPages& request, Deadline& deadline) {
+Task<std::optional<peer::RecordCount>> count_above(RpcClient& rpc, const peer::FetchPages& request,
+                                                   Deadline& deadline) {
   const peer::RpcRequest::Body question = request;
-  const peer::Pages answer = co_await copy.rpc.ask_parent<peer::Pages>(question, deadline, false);
+  const peer::Pages answer = co_await rpc.ask_parent<peer::Pages>(question, deadline, false);
   const std::optional<peer::RecordCount>& count = answer.count;
   if (count && (count->records > request.count->records || count->end > request.count->end)) {
     co_return fail(ErrorCode::failed, "a server counted more records than it was asked to");
@@ -58,8 +58,9 @@ Task<std::optional<peer::RecordCount>> count_above(Copy& copy, const peer::Fetch
 
 }  // namespace
 
-Task<peer::RecordCount> count_records(Copy& copy, SnapshotRef snapshot, std::string object, std::uint64_t start,
-                                      peer::RecordCount most, Deadline& deadline) {
+Task<peer::RecordCount> count_records(CopyState& copy, RpcClient& rpc, Pages& pages, SnapshotRef snapshot,
+                                      std::string object, std::uint64_t start, peer::RecordCount most,
+                                      Deadline& deadline) {
   RecordCounter counter(start, most.records);
   bool parent_counts = !copy.log.is_recorded_home();
   std::uint64_t runs = 0;
@@ -74,8 +75,8 @@ Task<peer::RecordCount> count_records(Copy& copy, SnapshotRef snapshot, std::str
                                      .object = object,
                                      .range = {own.end, own.end + 1},
                                      .count = peer::RecordCount{most.records - own.records, most.end}};
-      const std::optional<peer::RecordCount> rest = co_await count_above(copy, request, deadline);
-      if (!copy.log.contains(snapshot->version()) || copy.apply_queue.is_forked()) {
+      const std::optional<peer::RecordCount> rest = co_await count_above(rpc, request, deadline);
+      if (!copy.log.contains(snapshot->version()) || copy.is_forked()) {
         co_return version_gone();
       }
       if (rest) {
@@ -85,7 +86,7 @@ Task<peer::RecordCount> count_records(Copy& copy, SnapshotRef snapshot, std::str
     } else {
       const Range range = overlap(run.range, {0, left.begin + kBytesFetchedToCount});
       const std::vector<peer::Piece> pieces =
-          co_await copy.pages.read(snapshot, snapshot->view().runs(object, range), deadline);
+          co_await pages.read(snapshot, snapshot->view().runs(object, range), deadline);
       std::ranges::for_each(pieces, [&](const peer::Piece& piece) { counter.add(piece); });
       left.begin = range.end;
     }

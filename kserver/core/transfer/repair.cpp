@@ -6,31 +6,31 @@
 #include <utility>
 
 #include "khazana/limits.h"
-#include "kserver/core/region/copy.h"
+#include "kserver/core/storage/pieces.h"
 
 namespace khazana::core {
 namespace {
 
 constexpr std::size_t kMostSparePieces = 4096;
 
-bool answers(const peer::Pages& pages, const peer::FetchSpare& question) {
-  if (question.rewritten != 0) {
+bool answers(const peer::Pages& pages, const peer::FetchSpare& request) {
+  if (request.rewritten != 0) {
     return !pages.pieces.empty() && std::ranges::all_of(pages.pieces, [&](const peer::Piece& piece) {
-      return is_whole(piece) && overlap(piece.range, question.range) == piece.range;
+      return is_whole(piece) && overlap(piece.range, request.range) == piece.range;
     });
   }
-  std::uint64_t reached = question.range.begin;
+  std::uint64_t reached = request.range.begin;
   for (const peer::Piece& piece : pages.pieces) {
-    if (piece.range.begin != reached || piece.stamp != question.stamp || !is_whole(piece)) {
+    if (piece.range.begin != reached || piece.stamp != request.stamp || !is_whole(piece)) {
       return false;
     }
     reached = piece.range.end;
   }
-  return reached == question.range.end;
+  return reached == request.range.end;
 }
 
 /// The first that it holds, up to one answer's worth.
-peer::Pages any_held(const Copy& copy, const std::string& object, Range left) {
+peer::Pages any_held(const CopyState& copy, const std::string& object, Range left) {
   peer::Pages pages;
   for (std::uint64_t room = limits::kReadBytes; !left.empty() && room > 0 && pages.pieces.size() < kMostSparePieces;) {
     Run run = copy.content.first_run(object, left);
@@ -57,20 +57,20 @@ peer::Pages any_held(const Copy& copy, const std::string& object, Range left) {
   return pages;
 }
 
-peer::Pages held_here(const Copy& copy, const peer::FetchSpare& question) {
-  const std::optional<ObjectInfo> info = copy.content.find(question.object);
+peer::Pages held_here(const CopyState& copy, const peer::FetchSpare& request) {
+  const std::optional<ObjectInfo> info = copy.content.find(request.object);
   // After a fork, a stamp may stand for other bytes here.
-  if (!info || copy.apply_queue.is_forked()) {
+  if (!info || copy.is_forked()) {
     return {};
   }
-  const Range range = overlap(question.range, {0, info->size});
-  if (question.rewritten != 0) {
-    return info->rewritten == question.rewritten ? any_held(copy, question.object, range) : peer::Pages{};
+  const Range range = overlap(request.range, {0, info->size});
+  if (request.rewritten != 0) {
+    return info->rewritten == request.rewritten ? any_held(copy, request.object, range) : peer::Pages{};
   }
   peer::Pages pages;
   if (range.length() <= limits::kReadBytes && !range.empty()) {
-    for (Run& run : copy.content.runs(question.object, range)) {
-      pages.pieces.push_back(to_piece(question.object, std::move(run)).value_or(peer::Piece{}));
+    for (Run& run : copy.content.runs(request.object, range)) {
+      pages.pieces.push_back(to_piece(request.object, std::move(run)).value_or(peer::Piece{}));
     }
   }
   return pages;
@@ -78,39 +78,50 @@ peer::Pages held_here(const Copy& copy, const peer::FetchSpare& question) {
 
 }  // namespace
 
-Task<peer::Pages> find_spare(Copy& copy, peer::FetchSpare question, Deadline& deadline) {
-  if (peer::Pages own = held_here(copy, question); answers(own, question)) {
+tl::unexpected<Error> never_held(const CopyState& home) {
+  std::vector<std::string> names;
+  for (const ServerId server : home.log.metadata().owed_by) {
+    names.push_back(printable(home.context.peers.name_of(server)));
+  }
+  return fail(ErrorCode::failed, Reason::lost_with_home,
+              fmt::format("some of its bytes were only at its former home; start {} again, or if "
+                          "that is back, see the conflicts and overwrite them",
+                          names.empty() ? "that" : fmt::to_string(fmt::join(names, " and "))));
+}
+
+Task<peer::Pages> Repair::find_spare(peer::FetchSpare request, Deadline& deadline) {
+  if (peer::Pages own = held_here(copy_, request); answers(own, request)) {
     co_return own;
   }
-  const std::set<ServerId> children = copy.tree.children();
+  const std::set<ServerId> children = tree_.children();
   for (const ServerId child : children) {
-    auto answer = co_await copy.rpc.ask(child, question, deadline).attempt();
+    auto answer = co_await rpc_.ask(child, request, deadline).attempt();
     auto* pages = answer && *answer ? std::get_if<peer::Pages>(&**answer) : nullptr;
-    if (pages != nullptr && answers(*pages, question)) {
+    if (pages != nullptr && answers(*pages, request)) {
       co_return std::move(*pages);
     }
   }
   co_return damaged_data();
 }
 
-Task<> repair(Copy& home, SnapshotRef snapshot, Run run, std::vector<peer::Piece>& out, Deadline& deadline) {
-  const peer::FetchSpare question{*run.source, run.range, run.stamp};
-  Result<peer::Pages> spare = co_await find_spare(home, question, deadline).attempt();
-  home.context.driver.log(spare ? LogLevel::warning : LogLevel::error,
-                          fmt::format("kid:{} {}: {} bytes at {} are damaged on disk, and {}", to_string(home.kid),
-                                      in_quotes(question.object), run.range.length(), run.range.begin,
-                                      spare ? "were fetched from a copy" : "no copy in reach has them"));
-  for (const Run& held : snapshot->view().runs(question.object, run.range)) {
+Task<> Repair::replace(SnapshotRef snapshot, Run run, std::vector<peer::Piece>& out, Deadline& deadline) {
+  const peer::FetchSpare request{*run.source, run.range, run.stamp};
+  Result<peer::Pages> spare = co_await find_spare(request, deadline).attempt();
+  copy_.context.driver.log(spare ? LogLevel::warning : LogLevel::error,
+                           fmt::format("kid:{} {}: {} bytes at {} are damaged on disk, and {}", to_string(copy_.kid),
+                                       in_quotes(request.object), run.range.length(), run.range.begin,
+                                       spare ? "were fetched from a copy" : "no copy in reach has them"));
+  for (const Run& held : snapshot->view().runs(request.object, run.range)) {
     if (held.data) {
-      home.context.bodies.note_lost(held.data->stored(), !spare);
+      copy_.context.bodies.note_lost(held.data->stored(), !spare);
     }
   }
   if (!spare) {
     co_return fail(spare.error());
   }
   for (peer::Piece& piece : spare->pieces) {
-    if (home.context.disk.has_room(piece.bytes.size())) {
-      home.content.keep(*snapshot, question.object, to_run(piece, home.context.bodies));
+    if (copy_.context.disk.has_room(piece.bytes.size())) {
+      copy_.content.keep(*snapshot, request.object, to_run(piece, copy_.context.bodies));
     }
     out.push_back(std::move(piece));
   }

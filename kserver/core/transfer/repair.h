@@ -1,19 +1,33 @@
 #pragma once
 
+/// Recovers bytes that the home has lost, from the copies below it. The home cannot fetch from a parent, so its request
+/// goes down the tree until some copy holds the same bytes undamaged.
+
+#include <vector>
+
 #include "kserver/core/runtime/deadline.h"
-#include "kserver/core/runtime/task.h"
-#include "kserver/core/storage/content.h"
-#include "schema/peer_messages.h"
+#include "kserver/core/state/copy_state.h"
+#include "kserver/core/tree/rpc_client.h"
+#include "kserver/core/tree/tree.h"
 
 namespace khazana::core {
 
-class Copy;
+/// The error for bytes that a home has never had, because it took over by force.
+[[nodiscard]] tl::unexpected<Error> never_held(const CopyState& home);
 
-/// Gives the bytes if this copy, or any below it, holds them all undamaged.
-[[nodiscard]] Task<peer::Pages> find_spare(Copy& copy, peer::FetchSpare question, Deadline& deadline);
+class Repair {
+ public:
+  Repair(CopyState& copy, const Tree& tree, RpcClient& rpc) : copy_(copy), tree_(tree), rpc_(rpc) {}
 
-/// At the home: replaces the damaged `run` of `snapshot` with a copy's bytes, and adds them to `out`.
-[[nodiscard]] Task<> repair(Copy& home, SnapshotRef snapshot, Run run, std::vector<peer::Piece>& out,
-                            Deadline& deadline);
+  /// Returns the bytes if this copy, or any below it, holds them undamaged.
+  [[nodiscard]] Task<peer::Pages> find_spare(peer::FetchSpare request, Deadline& deadline);
+  /// At the home: replaces the damaged `run` of `snapshot` with a copy's bytes, and adds those to `out`.
+  [[nodiscard]] Task<> replace(SnapshotRef snapshot, Run run, std::vector<peer::Piece>& out, Deadline& deadline);
+
+ private:
+  CopyState& copy_;
+  const Tree& tree_;
+  RpcClient& rpc_;
+};
 
 }  // namespace khazana::core

@@ -1,54 +1,61 @@
 #pragma once
 
+/// How up to date a copy is, and how long its lease lasts.
+///
+/// Both come from the heartbeats of the copy's route, which all regions on that route share. A heartbeat says that the
+/// home was alive at some moment, and that all which it had sent down the route by then has arrived. That makes the
+/// copy fresh as of that moment, unless its parent is holding commits back or it has yet to apply some.
+
+#include <algorithm>
 #include <cstdint>
 #include <memory>
 #include <optional>
 
 #include "kserver/core/cluster/routes.h"
+#include "kserver/core/state/copy_state.h"
+#include "kserver/core/tree/tree.h"
 #include "policies/policy.h"
 
 namespace khazana::core {
 
-class Copy;
-
-/// Before any reading of a clock, and yet safe to subtract from one.
-inline constexpr Time kLongAgo{Duration::min() / 4};
-
-/// How fresh a copy is, and how long its lease lasts. Both follow its route's heartbeats while they say anything of
-/// this region, and stand still while they do not.
 class Freshness {
  public:
-  explicit Freshness(Copy& copy) : copy_(copy) {}
+  Freshness(CopyState& copy, const Tree& tree) : copy_(copy), tree_(tree) {}
 
-  /// Every commit made before this moment is visible here.
+  /// Every commit that was made before this moment is visible here.
   [[nodiscard]] Time as_of() const;
-  /// The same, of the commits that have been received.
+  /// Every commit that was made before this moment has been received here.
   [[nodiscard]] Time received_as_of() const;
-  /// Whether there may be commits that have not reached the children for some other reason than time on the wire.
+  /// Whether commits may be held back here or above, so that heartbeats say nothing of the children's freshness.
   [[nodiscard]] bool is_behind() const;
-  /// What the links from the home to the parent cost. Nothing until a heartbeat has said.
+
+  /// The cost of the links from the home to the parent. Nothing until a heartbeat has reported it.
   [[nodiscard]] std::optional<Duration> parent_distance() const {
-    return contact_ && contact_->last ? std::optional(contact_->parent_distance) : std::nullopt;
+    return route_ && route_->last ? std::optional(route_->parent_distance) : std::nullopt;
   }
 
   [[nodiscard]] policies::Lease lease();
+  /// Has the copy woken when its lease is next renewed.
   void wake_on_renewal();
 
-  /// Call it before anything that stops the heartbeats from counting.
-  void hold() { raise(as_of()); }
+  /// Records that every commit made before `fresh` is visible.
   void raise(Time fresh) { floor_ = std::max(floor_, fresh); }
   void set_parent_behind(bool behind);
-  /// The path to the home, or the length of the lease, has changed.
+  /// The path to the home has changed.
   void follow_route();
-  /// There is a new parent, which knows nothing of what the old one granted.
+  /// The length of the lease may have changed, and with it the route.
+  void on_reconfigured();
+  /// The parent is being left. The next one knows nothing of what it granted.
   void end_lease();
 
  private:
-  Copy& copy_;
-  std::shared_ptr<RouteState> contact_;  ///< Null while there is no path to the home.
-  Time floor_ = kLongAgo;
+  CopyState& copy_;
+  const Tree& tree_;
+  std::shared_ptr<RouteState> route_;  ///< Null while there is no path to the home.
+  Time floor_ = kLongAgo;              ///< The freshness that holds whatever the heartbeats say.
   bool parent_behind_ = true;
   policies::Lease lease_{Time::min(), 0};
+  Duration lease_length_{};
   std::uint64_t lapses_seen_ = 0;
 };
 

@@ -3,177 +3,181 @@
 #include <algorithm>
 #include <utility>
 
-#include "kserver/core/region/copy.h"
-
 namespace khazana::core {
 namespace {
 
 /// Changes come in bursts, and copies that look at different moments see each other's moves.
-constexpr Duration kLookDelay = std::chrono::milliseconds(600);
-constexpr Duration kLookTime = std::chrono::seconds(3);
-constexpr Duration kLookPoll = std::chrono::milliseconds(50);
-constexpr Duration kLongestLookBackoff = std::chrono::minutes(1);
+constexpr Duration kEvaluationDelay = std::chrono::milliseconds(600);
+constexpr Duration kEvaluationTime = std::chrono::seconds(3);
+constexpr Duration kEvaluationPoll = std::chrono::milliseconds(50);
+constexpr Duration kLongestEvaluationBackoff = std::chrono::minutes(1);
 constexpr std::size_t kNearCandidates = 16;
 constexpr std::size_t kMostCandidates = 64;
 
 }  // namespace
 
-ServerId ParentOptimizer::named_parent() const {
-  ServerId named = ServerId::none;
-  if (const std::string& name = copy_.attributes().parent; !name.empty() && !copy_.is_home()) {
-    // A server that has gone may have left its name to another.
-    for (const auto& [id, info] : copy_.context.peers.all()) {
-      named = info.name == name && (named == ServerId::none || copy_.links.find(id) != nullptr) ? id : named;
-    }
-  }
-  return named;
-}
-
 std::optional<ParentCost> ParentOptimizer::present_cost() const {
-  const PeerLink* link = copy_.links.find(copy_.tree.parent());
-  const std::optional<Duration> distance = copy_.freshness.parent_distance();
+  const PeerLink* link = copy_.links.find(tree_.parent());
+  const std::optional<Duration> distance = freshness_.parent_distance();
   if (link == nullptr || !link->meter().is_timed() || !distance) {
     return std::nullopt;
   }
   return ParentCost{link->meter().cost(), *distance};
 }
 
+peer::Located ParentOptimizer::describe_to(ServerId asker, bool by_name) const {
+  const CommitLog& log = copy_.log;
+  peer::Located located{.has_copy = true,
+                        .version = log.version(),
+                        .term = term_of(log.metadata()),
+                        .missing_bytes = log.missing_bytes()};
+  const std::optional<ParentCost> cost = copy_.is_home() ? ParentCost{} : present_cost();
+  if (cost && !copy_.cut_off_since() && !tree_.is_closing()) {
+    located.path = tree_.path();
+    located.path.push_back(copy_.context.self());
+    located.distance = cost->distance + cost->link;
+    located.has_room = tree_.has_room_for(asker, by_name);
+  }
+  if (!located.has_room) {
+    located.children = {tree_.children().begin(), tree_.children().end()};
+  }
+  return located;
+}
+
 void ParentOptimizer::on_reconfigured() {
   if (std::exchange(parent_attribute_, copy_.attributes().parent) != parent_attribute_) {
-    look_.reset();
+    evaluation_.reset();
     backoff_ = {};
-    leads_.clear();
-    next_look_ = copy_.context.now();
-    copy_.tree.shed(ServerId::none);
+    changed_servers_.clear();
+    next_evaluation_ = copy_.context.now();
+    tree_.shed(ServerId::none);
   }
 }
 
 void ParentOptimizer::on_new_path() {
-  look_.reset();
+  evaluation_.reset();
   has_news_ = true;
-  look_soon();
+  evaluate_soon();
 }
 
-void ParentOptimizer::on_shift(ServerId server) {
-  if (look_ && look_->candidates.contains(server)) {
+void ParentOptimizer::on_cost_changed(ServerId server) {
+  if (evaluation_ && evaluation_->candidates.contains(server)) {
     copy_.wake();
   }
-  const bool is_chosen = server == copy_.tree.parent() || server == named_parent();
-  if (!is_chosen && std::ranges::count(copy_.tree.path(), server) == 0 &&
+  const bool is_chosen = server == tree_.parent() || server == tree_.named_parent();
+  if (!is_chosen && std::ranges::count(tree_.path(), server) == 0 &&
       !copy_.links.plan().is_among_nearest(server, kNearCandidates)) {
     return;
   }
   const std::optional<ParentCost> present = present_cost();
   if (present && is_chosen) {
-    has_news_ = has_news_ || server == copy_.tree.parent();
-    look_soon();
-  } else if (present && might_be_better(server, *present) && std::ranges::count(leads_, server) == 0) {
-    if (!next_look_ || !leads_.empty()) {
-      leads_.push_back(server);
+    has_news_ = has_news_ || server == tree_.parent();
+    evaluate_soon();
+  } else if (present && might_be_better(server, *present) && std::ranges::count(changed_servers_, server) == 0) {
+    if (!next_evaluation_ || !changed_servers_.empty()) {
+      changed_servers_.push_back(server);
     }
-    schedule_look();
+    schedule_evaluation();
   }
 }
 
-void ParentOptimizer::look_soon() {
-  leads_.clear();
-  schedule_look();
+void ParentOptimizer::evaluate_soon() {
+  changed_servers_.clear();
+  schedule_evaluation();
 }
 
-void ParentOptimizer::schedule_look() {
-  policies::keep_earliest(next_look_, copy_.context.now() + copy_.context.jitter(kLookDelay));
+void ParentOptimizer::schedule_evaluation() {
+  policies::keep_earliest(next_evaluation_, copy_.context.now() + copy_.context.jitter(kEvaluationDelay));
   copy_.wake();
 }
 
 bool ParentOptimizer::may_move() const {
-  const Tree& tree = copy_.tree;
-  return tree.parent() != ServerId::none && !tree.cut_off_since() && !tree.is_closing() &&
-         !copy_.log.metadata().removed && !copy_.apply_queue.is_forked() && copy_.search.asking() == ServerId::none;
+  return tree_.parent() != ServerId::none && !copy_.cut_off_since() && !tree_.is_closing() &&
+         !copy_.log.metadata().removed && !copy_.is_forked() && tree_.pending_parent() == ServerId::none;
 }
-
-bool ParentOptimizer::must_move() const { return copy_.tree.is_surplus(); }
 
 bool ParentOptimizer::might_be_better(ServerId server, ParentCost present) const {
   const std::optional<Duration> cost = copy_.links.plan().cost_of(server);
-  if (std::ranges::count(copy_.tree.path(), server) > 0) {
-    return server != copy_.tree.parent() && is_worth_moving(present, {cost.value_or(Duration{})});
+  if (std::ranges::count(tree_.path(), server) > 0) {
+    return server != tree_.parent() && is_worth_moving(present, {cost.value_or(Duration{})});
   }
-  return cost && *cost + kNoticeable < present.link && !copy_.tree.is_neighbour(server);
+  return cost && *cost + kNoticeable < present.link && !tree_.is_neighbour(server);
 }
 
 std::vector<ServerId> ParentOptimizer::all_prospects(ParentCost present) const {
   std::vector<ServerId> servers =
-      copy_.links.plan().nearest(kNearCandidates, must_move() ? Duration::max() : present.link);
-  servers.insert(servers.end(), copy_.tree.path().rbegin(), copy_.tree.path().rend());
-  if (must_move()) {
-    servers.insert(servers.end(), copy_.tree.siblings().begin(), copy_.tree.siblings().end());
+      copy_.links.plan().nearest(kNearCandidates, tree_.is_surplus() ? Duration::max() : present.link);
+  servers.insert(servers.end(), tree_.path().rbegin(), tree_.path().rend());
+  if (tree_.is_surplus()) {
+    servers.insert(servers.end(), tree_.siblings().begin(), tree_.siblings().end());
   }
   return servers;
 }
 
-void ParentOptimizer::begin_look(ParentCost present) {
-  const std::vector<ServerId> leads = std::exchange(leads_, {});
-  const Duration time = copy_.tree.parent_is_closing() ? kLookDelay : kLookTime;
-  look_ = {.ends = copy_.context.now() + time + present.link * 4, .news = std::exchange(has_news_, false)};
-  const ServerId named = named_parent();
-  if (named == copy_.tree.parent() && !must_move()) {
+void ParentOptimizer::begin_evaluation(ParentCost present) {
+  const std::vector<ServerId> changed = std::exchange(changed_servers_, {});
+  const Duration time = tree_.parent_is_closing() ? kEvaluationDelay : kEvaluationTime;
+  evaluation_ = {.ends = copy_.context.now() + time + present.link * 4, .news = std::exchange(has_news_, false)};
+  const ServerId named = tree_.named_parent();
+  if (named == tree_.parent() && !tree_.is_surplus()) {
     return;
   }
-  for (const ServerId server : leads.empty() || must_move() ? all_prospects(present) : leads) {
-    if (server != copy_.context.self() && !copy_.tree.is_neighbour(server) &&
-        look_->candidates.size() < kMostCandidates && (must_move() || might_be_better(server, present))) {
-      look_->candidates[server];
+  for (const ServerId server : changed.empty() || tree_.is_surplus() ? all_prospects(present) : changed) {
+    if (server != copy_.context.self() && !tree_.is_neighbour(server) &&
+        evaluation_->candidates.size() < kMostCandidates && (tree_.is_surplus() || might_be_better(server, present))) {
+      evaluation_->candidates[server];
     }
   }
-  if (named != ServerId::none && named != copy_.tree.parent()) {
-    look_->candidates[named];
+  if (named != ServerId::none && named != tree_.parent()) {
+    evaluation_->candidates[named];
   }
 }
 
 std::optional<Time> ParentOptimizer::ask_candidates() {
   std::optional<Time> next;
-  const ServerId named = named_parent();
-  for (auto& [server, candidate] : look_->candidates) {
+  const ServerId named = tree_.named_parent();
+  for (auto& [server, candidate] : evaluation_->candidates) {
     const PeerLink* link = copy_.links.find(server);
     if (link == nullptr) {
       candidate = {};
       policies::keep_earliest(next, copy_.links.dial(server));
     } else if (!std::exchange(candidate.asked, true)) {
-      copy_.send(server, peer::Locate{look_->news, server == named});
+      copy_.send(server, peer::Locate{evaluation_->news, server == named});
     }
     if (link == nullptr || !candidate.answer || !link->meter().is_timed()) {
-      policies::keep_earliest(next, look_->ends);
+      policies::keep_earliest(next, evaluation_->ends);
     }
   }
   return next;
 }
 
 void ParentOptimizer::on_located(ServerId from, peer::Located located) {
-  if (!look_ || !look_->candidates.contains(from)) {
+  if (!evaluation_ || !evaluation_->candidates.contains(from)) {
     return;
   }
   const std::optional<ParentCost> present = present_cost();
   // Those below a near copy may be as near.
-  if (must_move() || (present && might_be_better(from, *present) && std::ranges::count(copy_.tree.path(), from) == 0)) {
+  if (tree_.is_surplus() ||
+      (present && might_be_better(from, *present) && std::ranges::count(tree_.path(), from) == 0)) {
     for (const ServerId child : located.children) {
-      if (child != copy_.context.self() && !copy_.tree.is_neighbour(child) &&
-          look_->candidates.size() < kMostCandidates) {
-        look_->candidates[child];
+      if (child != copy_.context.self() && !tree_.is_neighbour(child) &&
+          evaluation_->candidates.size() < kMostCandidates) {
+        evaluation_->candidates[child];
       }
     }
   }
   // The copy that it is to follow is below it, and must first move out.
   if (const auto own = std::ranges::find(located.path, copy_.context.self());
-      from == named_parent() && located.path.end() - own > 1) {
-    copy_.tree.shed(*std::next(own));
+      from == tree_.named_parent() && located.path.end() - own > 1) {
+    tree_.shed(*std::next(own));
   }
-  look_->candidates[from].answer = std::move(located);
+  evaluation_->candidates[from].answer = std::move(located);
 }
 
-bool ParentOptimizer::is_fit(ServerId server) const {
-  const auto found = look_->candidates.find(server);
+bool ParentOptimizer::is_eligible(ServerId server) const {
+  const auto found = evaluation_->candidates.find(server);
   const PeerLink* link = copy_.links.find(server);
-  if (found == look_->candidates.end() || !found->second.answer || link == nullptr || !link->meter().is_timed()) {
+  if (found == evaluation_->candidates.end() || !found->second.answer || link == nullptr || !link->meter().is_timed()) {
     return false;
   }
   const peer::Located& answer = *found->second.answer;
@@ -181,15 +185,15 @@ bool ParentOptimizer::is_fit(ServerId server) const {
 }
 
 ServerId ParentOptimizer::choose(ParentCost present) const {
-  if (const ServerId named = named_parent(); is_fit(named)) {
+  if (const ServerId named = tree_.named_parent(); is_eligible(named)) {
     return named;
   }
   ServerId best = ServerId::none;
   Duration best_score = Duration::max();
-  for (const auto& [server, candidate] : look_->candidates) {
-    if (is_fit(server)) {
+  for (const auto& [server, candidate] : evaluation_->candidates) {
+    if (is_eligible(server)) {
       const ParentCost cost{copy_.links.find(server)->meter().cost(), candidate.answer->distance};
-      if (cost.score() < best_score && (must_move() || is_worth_moving(present, cost))) {
+      if (cost.score() < best_score && (tree_.is_surplus() || is_worth_moving(present, cost))) {
         best = server;
         best_score = cost.score();
       }
@@ -200,43 +204,43 @@ ServerId ParentOptimizer::choose(ParentCost present) const {
 
 std::optional<Time> ParentOptimizer::decide(ParentCost present) {
   const Time now = copy_.context.now();
-  const std::vector<ServerId>& path = copy_.tree.path();
-  const ServerId named = named_parent();
+  const std::vector<ServerId>& path = tree_.path();
+  const ServerId named = tree_.named_parent();
   ServerId target = choose(present);
-  const bool insists = target == ServerId::none && must_move() && copy_.tree.parent_is_closing() && path.size() > 1;
+  const bool insists = target == ServerId::none && tree_.is_surplus() && tree_.parent_is_closing() && path.size() > 1;
   target = insists ? path[path.size() - 2] : target;
   PeerLink* link = copy_.links.find(target);
   if (link == nullptr) {
     // If it has nowhere to go for minutes, it waits for a change.
-    return end_look(backoff_ < kLongestLookBackoff &&
-                    (must_move() || (named != ServerId::none && named != path.back())));
+    return end_evaluation(backoff_ < kLongestEvaluationBackoff &&
+                          (tree_.is_surplus() || (named != ServerId::none && named != path.back())));
   }
 
-  const bool is_gauged = target == named || must_move() || link->meter().is_gauged(now);
+  const bool is_gauged = target == named || tree_.is_surplus() || link->meter().is_gauged(now);
   if (!is_gauged) {
     link->gauge();
   }
   // The new parent would not have the version that such a session is reading.
-  if (!is_gauged || copy_.fetches.serves_the_past() || !copy_.policy().may_leave_parent()) {
-    return now < look_->ends ? now + kLookPoll : end_look(true);
+  if (!is_gauged || tree_.must_keep_parent() || !copy_.policy().may_leave_parent()) {
+    return now < evaluation_->ends ? now + kEvaluationPoll : end_evaluation(true);
   }
-  copy_.search.move_to(target, insists);
-  return end_look(true);
+  search_.move_to(target, insists);
+  return end_evaluation(true);
 }
 
-std::optional<Time> ParentOptimizer::end_look(bool again) {
-  look_.reset();
-  backoff_ = again ? std::clamp(backoff_ * 3 / 2, kLookDelay, kLongestLookBackoff) : Duration{};
+std::optional<Time> ParentOptimizer::end_evaluation(bool again) {
+  evaluation_.reset();
+  backoff_ = again ? std::clamp(backoff_ * 3 / 2, kEvaluationDelay, kLongestEvaluationBackoff) : Duration{};
   if (again) {
-    leads_.clear();
-    policies::keep_earliest(next_look_, copy_.context.now() + copy_.context.jitter(backoff_));
+    changed_servers_.clear();
+    policies::keep_earliest(next_evaluation_, copy_.context.now() + copy_.context.jitter(backoff_));
   }
-  return next_look_;
+  return next_evaluation_;
 }
 
 void ParentOptimizer::release_former_parents() {
-  former_parents_.erase(copy_.tree.parent());
-  former_parents_.erase(copy_.search.asking());
+  former_parents_.erase(tree_.parent());
+  former_parents_.erase(tree_.pending_parent());
   if (!former_parents_.empty() && !copy_.policy().relies_on_former_parent()) {
     for (const ServerId server : std::exchange(former_parents_, {})) {
       copy_.send(server, peer::Leave{.clean = true});
@@ -247,27 +251,27 @@ void ParentOptimizer::release_former_parents() {
 std::optional<Time> ParentOptimizer::settle() {
   release_former_parents();
   if (!may_move()) {
-    if (std::exchange(look_, std::nullopt)) {
-      leads_.clear();
-      next_look_ = copy_.context.now();
+    if (std::exchange(evaluation_, std::nullopt)) {
+      changed_servers_.clear();
+      next_evaluation_ = copy_.context.now();
     }
     return std::nullopt;
   }
-  if (!look_ && (!next_look_ || copy_.context.now() < *next_look_)) {
-    return next_look_;
+  if (!evaluation_ && (!next_evaluation_ || copy_.context.now() < *next_evaluation_)) {
+    return next_evaluation_;
   }
   const std::optional<ParentCost> present = present_cost();
   if (!present) {
-    copy_.freshness.wake_on_renewal();
+    freshness_.wake_on_renewal();
     return std::nullopt;
   }
-  if (!look_) {
-    next_look_.reset();
-    begin_look(*present);
+  if (!evaluation_) {
+    next_evaluation_.reset();
+    begin_evaluation(*present);
   }
   const std::optional<Time> next = ask_candidates();
-  if (next && copy_.context.now() < look_->ends && !is_fit(named_parent())) {
-    return std::min(*next, look_->ends);
+  if (next && copy_.context.now() < evaluation_->ends && !is_eligible(tree_.named_parent())) {
+    return std::min(*next, evaluation_->ends);
   }
   return decide(*present);
 }

@@ -4,8 +4,6 @@
 #include <iterator>
 #include <utility>
 
-#include "kserver/core/region/copy.h"
-
 namespace khazana::core {
 namespace {
 
@@ -24,7 +22,7 @@ constexpr Duration kMoveTime = 1s;
 
 }  // namespace
 
-bool ParentSearch::needs_parent() const { return copy_.tree.cut_off_since() && !copy_.is_finished(); }
+bool ParentSearch::needs_parent() const { return copy_.cut_off_since() && !tree_.is_finished(); }
 
 std::optional<Time> ParentSearch::settle() {
   if (!needs_parent()) {
@@ -32,23 +30,23 @@ std::optional<Time> ParentSearch::settle() {
     next_round_ = Time::min();
     backoff_ = {};
     insist_ = false;
-    return holds_still() ? moving_until_ : std::nullopt;
+    return is_moving() ? moving_until_ : std::nullopt;
   }
-  if (asking_ != ServerId::none) {
-    return holds_still() ? moving_until_ : std::nullopt;
+  if (tree_.pending_parent() != ServerId::none) {
+    return is_moving() ? moving_until_ : std::nullopt;
   }
   if (!round_) {
     // A home that has named its transfer target is soon told by that.
-    const bool waits = copy_.tree.parent() != ServerId::none ||
+    const bool waits = tree_.parent() != ServerId::none ||
                        (copy_.log.is_recorded_home() && copy_.log.metadata().transfer_target != ServerId::none &&
                         first_ == ServerId::none);
-    const Time start = waits ? std::max(next_round_, *copy_.tree.cut_off_since() + kRootsTurn) : next_round_;
+    const Time start = waits ? std::max(next_round_, *copy_.cut_off_since() + kRootsTurn) : next_round_;
     if (copy_.context.now() < start) {
       return start;
     }
     begin_round();
   }
-  return go_on();
+  return continue_round();
 }
 
 void ParentSearch::try_first(ServerId server, bool insist) {
@@ -62,7 +60,7 @@ void ParentSearch::try_first(ServerId server, bool insist) {
 
 void ParentSearch::begin_round() {
   round_ = Round{};
-  std::vector<ServerId> hints{std::exchange(first_, ServerId::none), copy_.optimizer.named_parent()};
+  std::vector<ServerId> hints{std::exchange(first_, ServerId::none), tree_.named_parent()};
   const record::Local& local = copy_.log.local();
   hints.insert(hints.end(), local.path.rbegin(), local.path.rend());
   hints.push_back(copy_.log.exists() ? copy_.log.greatest_term().home : hint_);
@@ -98,12 +96,12 @@ void ParentSearch::add_candidates(const std::vector<ServerId>& servers, bool fir
   }
 }
 
-std::optional<Time> ParentSearch::go_on() {
+std::optional<Time> ParentSearch::continue_round() {
   Round& round = *round_;
   if (!round.unlocated.empty() && copy_.context.now() < round.near_until) {
     return std::min(round.near_until, locate());
   }
-  std::erase_if(round.untried, [&](ServerId server) { return copy_.tree.is_neighbour(server); });
+  std::erase_if(round.untried, [&](ServerId server) { return tree_.is_neighbour(server); });
   Time next = round.last_listed + (round.widened ? kDialTime : kHeadStart);
   const bool time_is_up = (round.untried.empty() && round.unlocated.empty()) || copy_.context.now() >= next;
   for (const ServerId server : round.untried) {
@@ -177,23 +175,13 @@ void ParentSearch::move_to(ServerId server, bool insist) {
   copy_.wake();
 }
 
-bool ParentSearch::holds_still() const {
-  return asking_ != ServerId::none && moving_until_ && copy_.context.now() < *moving_until_;
+bool ParentSearch::is_moving() const {
+  return tree_.pending_parent() != ServerId::none && moving_until_ && copy_.context.now() < *moving_until_;
 }
 
 void ParentSearch::ask(ServerId server, bool insist) {
-  asking_ = server;
   asked_at_ = copy_.log.version();
-  peer::Want want = copy_.refresher.want();
-  want.by_name = server == copy_.optimizer.named_parent();
-  copy_.send(server, peer::Join{.version = copy_.log.version(),
-                                .tentative = copy_.tentative.vector().ids(),
-                                .want = want,
-                                .root = copy_.tree.root(),
-                                .insist = insist,
-                                .moving = moving_until_.has_value(),
-                                .at_least = copy_.log.local().evicted_at,
-                                .term = term_of(copy_.log.metadata())});
+  tree_.send_join(server, insist, moving_until_.has_value());
 }
 
 void ParentSearch::end_round() {
@@ -206,24 +194,24 @@ void ParentSearch::end_round() {
 }
 
 bool ParentSearch::on_accept(ServerId from) {
-  if (from != asking_) {
+  if (from != tree_.pending_parent()) {
     return false;
   }
-  asking_ = ServerId::none;
+  tree_.end_join();
   found_nowhere_ = false;
   if (round_) {
     round_->met_a_copy = true;
   }
   // The new parent goes on from the version in the Join, so that must still be the copy's.
   return asked_at_ == copy_.log.version() &&
-         (needs_parent() || (moving_until_ && !copy_.is_finished() && copy_.policy().may_leave_parent()));
+         (needs_parent() || (moving_until_ && !tree_.is_finished() && copy_.policy().may_leave_parent()));
 }
 
 void ParentSearch::on_decline(ServerId from, const peer::Decline& decline) {
-  if (from != asking_) {
+  if (from != tree_.pending_parent()) {
     return;
   }
-  asking_ = ServerId::none;
+  tree_.end_join();
   if (!round_) {
     return;
   }
@@ -254,8 +242,8 @@ void ParentSearch::on_link_up() {
 }
 
 void ParentSearch::on_link_down(ServerId server) {
-  if (server == asking_) {
-    asking_ = ServerId::none;
+  if (server == tree_.pending_parent()) {
+    tree_.end_join();
     copy_.wake();
   }
   // It may be tried again in this round, and until it has answered nobody knows that it has no copy.

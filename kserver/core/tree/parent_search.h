@@ -1,75 +1,76 @@
 #pragma once
 
+/// Finds a parent for a copy that has no path to its home.
+///
+/// The search goes in rounds. A round first tries the servers that the copy has hints of, and then other peers that say
+/// they have a copy. It dials them all at once, and sends a Join to one at a time.
+
 #include <map>
 #include <optional>
 #include <set>
 #include <vector>
 
-#include "schema/peer_messages.h"
+#include "kserver/core/state/copy_state.h"
+#include "kserver/core/tree/tree.h"
 
 namespace khazana::core {
 
-using namespace schema;  // NOLINT(google-build-using-namespace): the model is this layer's vocabulary.
-
-class Copy;
-
-/// Looks for a parent while a copy has no path to its home. It works in rounds: first the servers that it has hints
-/// of, then other peers that say they have a copy. It dials them all at once, and asks to join one at a time.
 class ParentSearch {
  public:
-  explicit ParentSearch(Copy& copy) : copy_(copy) {}
+  ParentSearch(CopyState& copy, Tree& tree) : copy_(copy), tree_(tree) {}
 
+  /// A server that may know where the region is.
   void add_hint(ServerId server) { hint_ = server; }
-  /// Starts again now, with `server`. With `insist`, that takes it even if it is full.
+  /// Starts a round now, with `server`. With `insist`, that server takes this copy even if it is full.
   void try_first(ServerId server, bool insist = false);
-  /// The server whose answer is awaited, if any.
-  [[nodiscard]] ServerId asking() const { return asking_; }
   /// Every server has answered, and none has a copy.
   [[nodiscard]] bool found_nowhere() const { return found_nowhere_; }
-
-  /// Asks `server` to be the parent, in place of one that has a path to the home.
+  /// Asks `server` to be the parent, in place of one that works.
   void move_to(ServerId server, bool insist);
-  /// The new parent goes on from the version in the Join, so for a moment no commit may become visible.
-  [[nodiscard]] bool holds_still() const;
+  /// Whether such a move is in progress. The new parent goes on from the version in the Join, so meanwhile no commit
+  /// may become visible.
+  [[nodiscard]] bool is_moving() const;
 
-  /// Returns whether the offer should be taken.
+  /// Returns whether the copy should take `from` as its parent.
   bool on_accept(ServerId from);
   void on_decline(ServerId from, const peer::Decline& decline);
   void on_located(ServerId from, const peer::Located& located);
   void on_link_up();
   void on_link_down(ServerId server);
+
+  /// Takes the next step of the search. Returns when to call it again.
   std::optional<Time> settle();
 
  private:
   struct Round {
     std::vector<ServerId> untried;
-    std::set<ServerId> listed;
+    std::set<ServerId> listed;           ///< All that have been candidates in this round.
     std::map<ServerId, bool> unlocated;  ///< Peers that have yet to say if they have a copy, and if they were asked.
-    std::set<ServerId> redirected_to;
+    std::set<ServerId> redirected_to;    ///< The children of candidates that were full.
     Time last_listed;
     Time near_until = Time::min();  ///< The hints wait this long for a nearer server to say that it has a copy.
-    bool widened = false;
+    bool widened = false;           ///< The hints have failed, and other peers are being asked.
     bool met_a_copy = false;
   };
 
   [[nodiscard]] bool needs_parent() const;
   void begin_round();
   void add_candidates(const std::vector<ServerId>& servers, bool first);
-  std::optional<Time> go_on();
-  /// Whom this round asks, now that its hints have failed.
+  std::optional<Time> continue_round();
+  /// The peers that this round asks once its hints have failed.
   [[nodiscard]] std::vector<ServerId> take_further_peers();
-  /// Returns when to dial again.
+  /// Asks the unlocated peers whether they have a copy. Returns when to dial again.
   Time locate();
   void locate_nearer_than(ServerId hint);
   void ask(ServerId server, bool insist);
   void end_round();
 
-  Copy& copy_;
+  CopyState& copy_;
+  Tree& tree_;
   ServerId hint_ = ServerId::none;
   ServerId first_ = ServerId::none;
-  ServerId asking_ = ServerId::none;
-  ServerId swept_to_ = ServerId::none;
-  Version asked_at_;
+  ServerId swept_to_ = ServerId::none;  ///< Idle copies ask a few more peers in each round, from here on.
+  Version asked_at_;                    ///< The version in the last Join.
   std::optional<Time> moving_until_;
   std::optional<Round> round_;
   Time next_round_ = Time::min();

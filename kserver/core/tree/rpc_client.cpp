@@ -2,37 +2,36 @@
 
 #include <algorithm>
 
-#include "kserver/core/region/copy.h"
 #include "kserver/core/runtime/on_exit.h"
 
 namespace khazana::core {
 namespace {
 
-std::uint64_t data_bytes_in(const peer::RpcReply::Body& answer) {
+std::uint64_t data_bytes_in(const peer::RpcReply::Body& reply) {
   std::uint64_t bytes = 0;
-  if (const auto* pages = std::get_if<peer::Pages>(&answer)) {
+  if (const auto* pages = std::get_if<peer::Pages>(&reply)) {
     for (const peer::Piece& piece : pages->pieces) {
       bytes += piece.bytes.size();
     }
   }
-  const auto* chunk = std::get_if<peer::Chunk>(&answer);
+  const auto* chunk = std::get_if<peer::Chunk>(&reply);
   return chunk != nullptr ? chunk->bytes.size() : bytes;
 }
 
 }  // namespace
 
-Task<std::optional<peer::RpcReply::Body>> RpcClient::ask(ServerId neighbour, peer::RpcRequest::Body question,
+Task<std::optional<peer::RpcReply::Body>> RpcClient::ask(ServerId neighbour, peer::RpcRequest::Body request,
                                                          Deadline& deadline, Transfer* transfer) {
   const PeerLink* link = copy_.links.find(neighbour);
-  if (!copy_.tree.is_neighbour(neighbour) || link == nullptr) {
+  if (!tree_.is_neighbour(neighbour) || link == nullptr) {
     co_return std::nullopt;
   }
   const std::uint64_t id = ++copy_.context.last_id;
-  const Future<std::optional<peer::RpcReply::Body>> answer(copy_.context.scheduler);
-  calls_.emplace(id, Call{neighbour, answer});
+  const Future<std::optional<peer::RpcReply::Body>> reply(copy_.context.scheduler);
+  calls_.emplace(id, Call{neighbour, reply});
   if (transfer == nullptr) {
-    send(neighbour, id, std::move(question), deadline);
-    co_return co_await copy_.wait_for(answer, deadline, true).attempt();
+    send(neighbour, id, std::move(request), deadline);
+    co_return co_await copy_.wait_for(reply, deadline, true).attempt();
   }
 
   if (transfer->pace.background) {
@@ -47,20 +46,20 @@ Task<std::optional<peer::RpcReply::Body>> RpcClient::ask(ServerId neighbour, pee
   const auto slot = link->pacer().enqueue(copy_.kid, transfer->pace, transfer->bytes, [&] {
     if (calls_.contains(id)) {
       transfer->sent = true;
-      send(neighbour, id, std::move(question), deadline);
+      send(neighbour, id, std::move(request), deadline);
       copy_.wake();
     }
   });
-  std::optional<peer::RpcReply::Body> body = co_await copy_.wait_for(answer, deadline, true);
+  std::optional<peer::RpcReply::Body> body = co_await copy_.wait_for(reply, deadline, true);
   slot->delivered(body ? data_bytes_in(*body) : 0, copy_.round_trip_to(neighbour), copy_.context.now());
   co_return body;
 }
 
-void RpcClient::send(ServerId neighbour, std::uint64_t id, peer::RpcRequest::Body question, const Deadline& deadline) {
+void RpcClient::send(ServerId neighbour, std::uint64_t id, peer::RpcRequest::Body request, const Deadline& deadline) {
   // The neighbour gives up first, so that its answer, which can say "not applied", arrives in time.
   const Duration left = deadline.at() - copy_.context.now();
   const Duration timeout = std::max(left / 2, left - left / 16 - copy_.round_trip_to(neighbour) * 2);
-  copy_.send(neighbour, peer::RpcRequest{id, std::max(timeout, Duration::zero()), std::move(question)});
+  copy_.send(neighbour, peer::RpcRequest{id, std::max(timeout, Duration::zero()), std::move(request)});
 }
 
 Window RpcClient::window(ServerId neighbour, bool background) const {
@@ -72,45 +71,45 @@ std::uint64_t RpcClient::chunk_bytes(ServerId neighbour, bool background) const 
   return std::min(window(neighbour, background).chunk_bytes(), copy_.context.options.tuning.fetch_bytes);
 }
 
-Task<peer::RpcReply::Body> RpcClient::ask_any_parent(peer::RpcRequest::Body question, Deadline& deadline, bool of_home,
+Task<peer::RpcReply::Body> RpcClient::ask_any_parent(peer::RpcRequest::Body request, Deadline& deadline, bool of_home,
                                                      Transfer* transfer) {
   for (;;) {
-    while (copy_.tree.parent() == ServerId::none || (of_home && copy_.tree.cut_off_since())) {
+    while (tree_.parent() == ServerId::none || (of_home && copy_.cut_off_since())) {
       if (copy_.is_home()) {
         co_return version_gone();
       }
-      if (copy_.is_finished()) {
+      if (tree_.is_finished()) {
         co_await copy_.check_present();
       }
       co_await copy_.next_change(deadline);
     }
-    std::optional<peer::RpcReply::Body> answer = co_await ask(copy_.tree.parent(), question, deadline, transfer);
-    if (answer) {
-      co_return std::move(*answer);
+    std::optional<peer::RpcReply::Body> reply = co_await ask(tree_.parent(), request, deadline, transfer);
+    if (reply) {
+      co_return std::move(*reply);
     }
   }
 }
 
-void RpcClient::on_answer(ServerId from, peer::RpcReply answer) {
-  const auto call = calls_.find(answer.id);
+void RpcClient::on_reply(ServerId from, peer::RpcReply reply) {
+  const auto call = calls_.find(reply.id);
   if (call == calls_.end() || call->second.neighbour != from) {
     return;
   }
-  const peer::RpcReply::Body& body = answer.body;
+  const peer::RpcReply::Body& body = reply.body;
   const bool working = std::holds_alternative<peer::Working>(body);
   if (working || std::holds_alternative<peer::Pages>(body) || std::holds_alternative<peer::Chunk>(body) ||
       std::holds_alternative<peer::Catalog>(body) || std::holds_alternative<peer::HandoverState>(body)) {
     copy_.note_progress();
   }
   if (!working) {
-    calls_.extract(call).mapped().answer.set(std::move(answer.body));
+    calls_.extract(call).mapped().reply.set(std::move(reply.body));
   }
 }
 
 void RpcClient::on_edge_ended(ServerId neighbour) {
   std::erase_if(calls_, [&](const auto& each) {
     if (each.second.neighbour == neighbour) {
-      each.second.answer.set(std::nullopt);
+      each.second.reply.set(std::nullopt);
     }
     return each.second.neighbour == neighbour;
   });

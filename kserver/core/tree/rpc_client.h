@@ -1,5 +1,8 @@
 #pragma once
 
+/// Sends requests to a copy's parent and children, and matches their replies. Each request gets one reply, unless its
+/// edge ends first. region/rpc_handlers.h is the other end.
+
 #include <cstdint>
 #include <map>
 #include <optional>
@@ -8,68 +11,73 @@
 
 #include "kserver/core/links/window.h"
 #include "kserver/core/runtime/deadline.h"
-#include "kserver/core/runtime/scheduler.h"
-#include "schema/peer_messages.h"
+#include "kserver/core/state/copy_state.h"
+#include "kserver/core/tree/tree.h"
 
 namespace khazana::core {
 
-class Copy;
+/// For a read of a version that no server above can serve any longer.
+[[nodiscard]] inline tl::unexpected<Error> version_gone() {
+  return fail(ErrorCode::not_found, Reason::version_gone, "the version being read is gone");
+}
 
-/// A question whose answer is data. It waits for room on the link.
+/// Marks a request whose reply is bulk data. Such a request waits until its link's Pacer has room for the reply.
 struct Transfer {
   std::uint64_t bytes = 0;
   peer::Pace pace;
   bool sent = false;
 };
 
-/// Questions that a copy puts to its neighbours, and their answers.
 class RpcClient {
  public:
-  explicit RpcClient(Copy& copy) : copy_(copy) {}
+  RpcClient(CopyState& copy, const Tree& tree) : copy_(copy), tree_(tree) {}
 
-  /// Gives the answer, which may be an Error, or nothing if the edge ends first. Fails only at the deadline.
-  [[nodiscard]] Task<std::optional<peer::RpcReply::Body>> ask(ServerId neighbour, peer::RpcRequest::Body question,
+  /// Returns the reply, which may be an Error, or nothing if the edge ends first. Fails only at the deadline.
+  [[nodiscard]] Task<std::optional<peer::RpcReply::Body>> ask(ServerId neighbour, peer::RpcRequest::Body request,
                                                               Deadline& deadline, Transfer* transfer = nullptr);
-  /// Asks the parent, and each new parent until one answers. Only for questions that can be asked twice.
-  /// With `of_home`, waits for a parent that has a path to the home. Fails as `not_found` at the home.
-  [[nodiscard]] Task<peer::RpcReply::Body> ask_any_parent(peer::RpcRequest::Body question, Deadline& deadline,
+
+  /// Asks the parent, and each new parent until one replies, so the request must be idempotent. With `of_home`, waits
+  /// for a parent that has a path to the home. Fails as `not_found` at the home.
+  [[nodiscard]] Task<peer::RpcReply::Body> ask_any_parent(peer::RpcRequest::Body request, Deadline& deadline,
                                                           bool of_home, Transfer* transfer = nullptr);
 
-  /// The same, for an answer of one type. An Error is a failure.
+  /// The same, for a reply of one type. An Error is a failure.
   template <class Expected>
-  [[nodiscard]] Task<Expected> ask_parent(const peer::RpcRequest::Body& question, Deadline& deadline,
+  [[nodiscard]] Task<Expected> ask_parent(const peer::RpcRequest::Body& request, Deadline& deadline,
                                           bool of_home = true) {
-    peer::RpcReply::Body answer = co_await ask_any_parent(question, deadline, of_home);
-    co_return expect<Expected>(std::move(answer));
+    peer::RpcReply::Body reply = co_await ask_any_parent(request, deadline, of_home);
+    co_return expect<Expected>(std::move(reply));
   }
 
   template <class Expected>
-  [[nodiscard]] static Result<Expected> expect(peer::RpcReply::Body answer) {
-    if (auto* expected = std::get_if<Expected>(&answer)) {
+  [[nodiscard]] static Result<Expected> expect(peer::RpcReply::Body reply) {
+    if (auto* expected = std::get_if<Expected>(&reply)) {
       return std::move(*expected);
     }
-    auto* error = std::get_if<Error>(&answer);
-    return error != nullptr ? fail(std::move(*error)) : fail(ErrorCode::failed, "a server answered out of turn");
+    auto* error = std::get_if<Error>(&reply);
+    return error != nullptr ? fail(std::move(*error))
+                            : fail(ErrorCode::failed, "a server sent a reply of the wrong kind");
   }
 
-  /// Of the link to `neighbour`, or what a new link starts with.
+  /// The congestion window of the link to `neighbour`, or the one that a new link starts with.
   [[nodiscard]] Window window(ServerId neighbour, bool background) const;
-  /// How much to ask of `neighbour` in one question.
+  /// How many bytes to ask of `neighbour` in one request.
   [[nodiscard]] std::uint64_t chunk_bytes(ServerId neighbour, bool background) const;
 
-  void on_answer(ServerId from, peer::RpcReply answer);
+  void on_reply(ServerId from, peer::RpcReply reply);
   void on_edge_ended(ServerId neighbour);
 
  private:
   struct Call {
     ServerId neighbour;
-    Future<std::optional<peer::RpcReply::Body>> answer;
+    Future<std::optional<peer::RpcReply::Body>> reply;
   };
 
-  void send(ServerId neighbour, std::uint64_t id, peer::RpcRequest::Body question, const Deadline& deadline);
+  void send(ServerId neighbour, std::uint64_t id, peer::RpcRequest::Body request, const Deadline& deadline);
 
-  Copy& copy_;
-  std::map<std::uint64_t, Call> calls_;  ///< One stays until its answer comes or its edge ends.
+  CopyState& copy_;
+  const Tree& tree_;
+  std::map<std::uint64_t, Call> calls_;  ///< Each stays until its reply comes or its edge ends.
 };
 
 }  // namespace khazana::core

@@ -2,13 +2,13 @@
 
 #include <algorithm>
 #include <utility>
-
-#include "kserver/core/region/copy.h"
+#include "kserver/core/tree/parent_choice.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
 
-constexpr Duration kEarlyJoinTimeout = std::chrono::seconds(1);
+constexpr Duration kDelayedJoinTimeout = std::chrono::seconds(1);
 
 bool includes(const std::vector<ServerId>& servers, ServerId server) {
   return std::ranges::find(servers, server) != servers.end();
@@ -16,19 +16,42 @@ bool includes(const std::vector<ServerId>& servers, ServerId server) {
 
 }  // namespace
 
-Tree::Tree(Copy& copy) : copy_(copy), cut_off_since_(copy.context.now()) {}
-
 ServerId Tree::root() const { return path_.empty() ? copy_.context.self() : path_.front(); }
 
 bool Tree::is_neighbour(ServerId server) const {
   return server != ServerId::none && (server == parent() || children_.contains(server));
 }
 
-std::optional<Time> Tree::cut_off_since() const { return copy_.is_home() ? std::nullopt : cut_off_since_; }
+ServerId Tree::named_parent() const {
+  ServerId named = ServerId::none;
+  if (const std::string& name = copy_.attributes().parent; !name.empty() && !copy_.is_home()) {
+    // A server that has gone may have left its name to another.
+    for (const auto& [id, info] : copy_.context.peers.all()) {
+      named = info.name == name && (named == ServerId::none || copy_.links.find(id) != nullptr) ? id : named;
+    }
+  }
+  return named;
+}
+
+bool Tree::is_finished() const {
+  return copy_.log.metadata().removed && !copy_.log.is_superseded() && copy_.tentative.empty() &&
+         copy_.in_flight.empty() && retainers_ == 0 && children_.empty();
+}
+
+void Tree::retain() {
+  ++retainers_;
+  copy_.wake();
+}
+
+void Tree::release() {
+  require(retainers_ > 0, "a tree is released only after it was retained");
+  --retainers_;
+  copy_.wake();
+}
 
 peer::Position Tree::position() const {
   peer::Position position{path_,
-                          !cut_off_since(),
+                          !copy_.cut_off_since(),
                           {children_.begin(), children_.end()},
                           {surplus_.begin(), surplus_.end()},
                           closing_ || surplus_.contains(shed_)};
@@ -39,7 +62,7 @@ peer::Position Tree::position() const {
 ServerId Tree::farthest_child() const {
   ServerId farthest = ServerId::none;
   for (const ServerId child : children_) {
-    if (!surplus_.contains(child) && !copy_.sender.was_chosen_by_name(child) &&
+    if (!surplus_.contains(child) && !named_by_.contains(child) &&
         copy_.round_trip_to(child) >= copy_.round_trip_to(farthest)) {
       farthest = child;
     }
@@ -48,7 +71,7 @@ ServerId Tree::farthest_child() const {
 }
 
 /// Its named parent does, unless there is nothing above.
-bool Tree::belongs_above(ServerId joiner) const { return joiner == copy_.optimizer.named_parent() && !cut_off_since(); }
+bool Tree::belongs_above(ServerId joiner) const { return joiner == named_parent() && !copy_.cut_off_since(); }
 
 bool Tree::has_room_for(ServerId joiner, bool by_name) const {
   if (by_name || belongs_above(joiner)) {
@@ -66,40 +89,22 @@ bool Tree::room_is_in_doubt(bool by_name) const {
          (farthest == nullptr || !farthest->has_enough_samples());
 }
 
-peer::Located Tree::located_by(ServerId asker, bool by_name) const {
-  const CommitLog& log = copy_.log;
-  peer::Located located{.has_copy = true,
-                        .version = log.version(),
-                        .term = term_of(log.metadata()),
-                        .missing_bytes = log.missing_bytes()};
-  const std::optional<ParentCost> cost = copy_.is_home() ? ParentCost{} : copy_.optimizer.present_cost();
-  if (cost && !cut_off_since() && !closing_) {
-    located.path = position().path;
-    located.distance = cost->distance + cost->link;
-    located.has_room = has_room_for(asker, by_name);
-  }
-  if (!located.has_room) {
-    located.children = {children_.begin(), children_.end()};
-  }
-  return located;
-}
-
 bool Tree::goes_above(const peer::Join& join) const {
   const auto rank = [&](ServerId root) { return root == copy_.log.metadata().home ? ServerId::none : root; };
   return root() != join.root && (copy_.log.version() != join.version || rank(root()) < rank(join.root));
 }
 
-std::optional<peer::Decline> Tree::objection(ServerId from, const peer::Join& join) {
+std::optional<peer::Decline> Tree::reason_to_decline(ServerId from, const peer::Join& join) {
   const CommitLog& log = copy_.log;
   if (!log.exists()) {
     return peer::Decline{peer::DeclineReason::no_copy};
   }
   const peer::Decline unfit{peer::DeclineReason::unfit, {log.metadata().home}};
-  if (includes(path_, from) || copy_.apply_queue.is_forked() || closing_) {
+  if (includes(path_, from) || copy_.is_forked() || closing_) {
     return unfit;
   }
   // Of copies that are moving under each other, one has the highest id, and turns the other away.
-  if (join.moving && (cut_off_since() || (copy_.search.asking() != ServerId::none && from < copy_.context.self()))) {
+  if (join.moving && (copy_.cut_off_since() || (pending_parent() != ServerId::none && from < copy_.context.self()))) {
     return unfit;
   }
   if (!log.contains(join.version.number != 0 ? join.version : join.at_least)) {
@@ -107,12 +112,12 @@ std::optional<peer::Decline> Tree::objection(ServerId from, const peer::Join& jo
       return std::nullopt;  // History has forked.
     }
     // Either it has, or this copy is behind the joiner. Only the home can tell.
-    if (!cut_off_since()) {
-      copy_.refresher.seek(copy_.context.now());
+    if (!copy_.cut_off_since()) {
+      listener_.on_joiner_ahead();
     }
     return unfit;
   }
-  if (cut_off_since() && !goes_above(join)) {
+  if (copy_.cut_off_since() && !goes_above(join)) {
     return unfit;
   }
   // While the room is offered, a joiner that is turned away comes back.
@@ -127,25 +132,48 @@ void Tree::on_join(ServerId from, const peer::Join& join) {
   if (children_.contains(from)) {
     on_gone(from);
   }
-  early_joins_.erase(from);
-  if (join.moving && !cut_off_since() && copy_.log.may_reach(join.version)) {
-    early_joins_[from] = {join, copy_.context.now() + kEarlyJoinTimeout};
+  delayed_joins_.erase(from);
+  if (join.moving && !copy_.cut_off_since() && copy_.log.may_reach(join.version)) {
+    delayed_joins_[from] = {join, copy_.context.now() + kDelayedJoinTimeout};
   } else {
     answer_join(from, join);
   }
 }
 
 void Tree::answer_join(ServerId from, const peer::Join& join) {
-  if (std::optional<peer::Decline> decline = objection(from, join)) {
+  if (std::optional<peer::Decline> decline = reason_to_decline(from, join)) {
     return copy_.send(from, std::move(*decline));
   }
   children_.insert(from);
+  on_want(from, join.want);
   copy_.send(from, peer::Accept{position(), copy_.log.epochs(), copy_.log.version(), copy_.tentative.vector().ids()});
-  copy_.anti_entropy.add_edge(from, join.tentative);
-  copy_.sender.add_child(from, join);
-  copy_.policy().on_child_joined(from);
+  listener_.on_child_joined(from, join);
   announce(from);
   copy_.wake();
+}
+
+void Tree::on_want(ServerId child, const peer::Want& want) {
+  require(children_.contains(child), "only a child's wants are recorded");
+  if (want.by_name) {
+    named_by_.insert(child);
+  } else {
+    named_by_.erase(child);
+  }
+}
+
+void Tree::send_join(ServerId server, bool insist, bool moving) {
+  require(pending_parent_ == ServerId::none, "a copy asks to join one server at a time");
+  pending_parent_ = server;
+  peer::Want want = listener_.current_want();
+  want.by_name = server == named_parent();
+  copy_.send(server, peer::Join{.version = copy_.log.version(),
+                                .tentative = copy_.tentative.vector().ids(),
+                                .want = want,
+                                .root = root(),
+                                .insist = insist,
+                                .moving = moving,
+                                .at_least = copy_.log.local().evicted_at,
+                                .term = term_of(copy_.log.metadata())});
 }
 
 void Tree::on_accept(ServerId from, peer::Accept accept) {
@@ -157,15 +185,10 @@ void Tree::on_accept(ServerId from, peer::Accept accept) {
     copy_.send(old, peer::Leave{});
     end_edge_to_parent(old);
   }
-  copy_.freshness.end_lease();
-  if (last_parent_ != ServerId::none) {
-    copy_.optimizer.on_left(last_parent_);
-  }
-  take_place(accept.position);
-  move_to(std::move(accept.position.path), accept.position.rooted);
-  copy_.anti_entropy.add_edge(from, accept.tentative);
-  copy_.apply_queue.on_attached(accept);
-  copy_.refresher.on_attached();
+  listener_.on_changing_parent(last_parent_);
+  note_position(accept.position);
+  set_path(std::move(accept.position.path), accept.position.rooted);
+  listener_.on_parent_joined(from, accept);
   save_hints();
 }
 
@@ -174,30 +197,26 @@ void Tree::on_position(peer::Position position) {
   if (position.path.empty() || position.path.back() != parent() || includes(position.path, copy_.context.self())) {
     return leave_parent();
   }
-  take_place(position);
-  if (position.path != path_ || position.rooted == cut_off_since_.has_value()) {
-    move_to(std::move(position.path), position.rooted);
+  note_position(position);
+  if (position.path != path_ || position.rooted == copy_.cut_off_since().has_value()) {
+    set_path(std::move(position.path), position.rooted);
   }
   save_hints();
 }
 
-void Tree::take_place(peer::Position& position) {
+void Tree::note_position(peer::Position& position) {
   const bool same_siblings = std::exchange(siblings_, std::move(position.children)) == siblings_;
   const bool was_surplus = std::exchange(is_surplus_, includes(position.surplus, copy_.context.self()));
   const bool was_closing = std::exchange(parent_is_closing_, position.closing);
   if (is_surplus_ && (!was_surplus || !same_siblings || was_closing != parent_is_closing_)) {
-    copy_.optimizer.look_soon();
+    listener_.on_asked_to_move();
   }
 }
 
-void Tree::move_to(std::vector<ServerId> path, bool rooted) {
-  // The new route's heartbeats say nothing of this region until the parent has caught up by it.
-  copy_.freshness.set_parent_behind(true);
+void Tree::set_path(std::vector<ServerId> path, bool rooted) {
   path_ = std::move(path);
-  cut_off_since_ = rooted ? std::nullopt : std::optional(cut_off_since_.value_or(copy_.context.now()));
-  copy_.freshness.follow_route();
-  copy_.sender.on_moved();
-  copy_.optimizer.on_new_path();
+  copy_.set_cut_off(!rooted);
+  listener_.on_path_changed();
   announce();
   copy_.wake();
 }
@@ -212,7 +231,7 @@ void Tree::announce(ServerId except) {
 
 void Tree::save_hints() {
   record::Local local = copy_.log.local();
-  if (copy_.log.exists() && !cut_off_since() && (local.path != path_ || local.siblings != siblings_)) {
+  if (copy_.log.exists() && !copy_.cut_off_since() && (local.path != path_ || local.siblings != siblings_)) {
     local.path = path_;
     local.siblings = siblings_;
     copy_.log.set_local(std::move(local));
@@ -221,11 +240,7 @@ void Tree::save_hints() {
 
 void Tree::end_edge_to_parent(ServerId parent) {
   last_parent_ = parent;
-  copy_.freshness.set_parent_behind(true);
-  copy_.apply_queue.on_detached();
-  copy_.host.on_parent_left();
-  copy_.anti_entropy.remove_edge(parent);
-  copy_.rpc.on_edge_ended(parent);
+  listener_.on_parent_left(parent);
 }
 
 void Tree::on_gone(ServerId neighbour) {
@@ -233,21 +248,19 @@ void Tree::on_gone(ServerId neighbour) {
     return;
   }
   if (neighbour == parent()) {
-    move_to({}, false);
+    set_path({}, false);
     return end_edge_to_parent(neighbour);
   }
   children_.erase(neighbour);
   shed_ = shed_ == neighbour ? ServerId::none : shed_;
   surplus_.erase(neighbour);
-  copy_.sender.remove_child(neighbour);
-  copy_.policy().on_child_left(neighbour);
-  copy_.anti_entropy.remove_edge(neighbour);
-  copy_.rpc.on_edge_ended(neighbour);
+  named_by_.erase(neighbour);
+  listener_.on_child_left(neighbour);
   copy_.wake();
 }
 
 void Tree::on_link_down(ServerId server) {
-  early_joins_.erase(server);
+  delayed_joins_.erase(server);
   on_gone(server);
 }
 
@@ -268,11 +281,11 @@ void Tree::choose_surplus() {
   // Those that have been asked stay so, for as long as that many must go.
   const std::uint64_t too_many =
       children_.size() - std::min<std::uint64_t>(children_.size(), copy_.attributes().fanout);
-  std::erase_if(surplus_, [&](ServerId child) { return copy_.sender.was_chosen_by_name(child); });
+  std::erase_if(surplus_, [&](ServerId child) { return named_by_.contains(child); });
   while (surplus_.size() > too_many) {
     surplus_.erase(surplus_.begin());
   }
-  if (shed_ != ServerId::none && !copy_.sender.was_chosen_by_name(shed_)) {
+  if (shed_ != ServerId::none && !named_by_.contains(shed_)) {
     surplus_.insert(shed_);
   }
   while (surplus_.size() < too_many && farthest_child() != ServerId::none) {
@@ -283,13 +296,13 @@ void Tree::choose_surplus() {
 
 std::optional<Time> Tree::settle() {
   std::optional<Time> next;
-  for (auto at = early_joins_.begin(); at != early_joins_.end();) {
+  for (auto at = delayed_joins_.begin(); at != delayed_joins_.end();) {
     if (copy_.log.may_reach(at->second.join.version) && copy_.context.now() < at->second.timeout) {
-      copy_.refresher.seek(copy_.context.now());
+      listener_.on_joiner_ahead();
       policies::keep_earliest(next, (at++)->second.timeout);
     } else {
-      const auto early = early_joins_.extract(at++);
-      answer_join(early.key(), early.mapped().join);
+      const auto delayed = delayed_joins_.extract(at++);
+      answer_join(delayed.key(), delayed.mapped().join);
     }
   }
   if (!surplus_.empty() || shed_ != ServerId::none || children_.size() > copy_.attributes().fanout) {
@@ -303,9 +316,9 @@ std::optional<Time> Tree::settle() {
 }
 
 void Tree::on_home_moved() {
-  cut_off_since_.reset();
-  move_to({}, copy_.is_home());
-  copy_.freshness.end_lease();
+  // A former home counts as cut off from this moment.
+  copy_.set_cut_off(false);
+  set_path({}, copy_.is_home());
 }
 
 void Tree::leave_parent() {
@@ -316,7 +329,7 @@ void Tree::leave_parent() {
 }
 
 void Tree::dismiss_children() {
-  for (const auto& [joiner, early] : std::exchange(early_joins_, {})) {
+  for (const auto& [joiner, delayed] : std::exchange(delayed_joins_, {})) {
     copy_.send(joiner, peer::Decline{peer::DeclineReason::unfit});
   }
   while (!children_.empty()) {

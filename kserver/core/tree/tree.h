@@ -1,25 +1,50 @@
 #pragma once
 
+/// A copy's place in its region's tree: its parent, its path from the root, and its children. The root is the home.
+///
+/// A copy sends a Join, and the server that it asks accepts or declines. No copy takes a parent whose path contains it.
+/// Two moves at once can still make a loop, which breaks when the new paths come round.
+///
+/// Copies that cannot reach the home form a temporary tree. A copy joins only one whose history includes its own, so
+/// the root is the copy with the latest commit. Ties go to an outgoing home, then to the lowest server id.
+
+#include <cstdint>
 #include <map>
 #include <optional>
 #include <set>
 #include <vector>
 
+#include "kserver/core/state/copy_state.h"
 #include "schema/peer_messages.h"
 
 namespace khazana::core {
 
-using namespace schema;  // NOLINT(google-build-using-namespace): the model is this layer's vocabulary.
-
-class Copy;
-
-/// A copy's place in its region's tree: its parent, its path and its children.
-///
-/// Copies that cannot reach the home form provisional trees. A copy joins only one whose history includes its own,
-/// so the newest copy ends up as the root, and of equals, a home that is being replaced or else the lowest id.
 class Tree {
  public:
-  explicit Tree(Copy& copy);
+  /// Hears of each change during the call that makes it.
+  class Listener {
+   public:
+    /// The Accept has been sent.
+    virtual void on_child_joined(ServerId child, const peer::Join& join) = 0;
+    virtual void on_child_left(ServerId child) = 0;
+    /// A new parent has accepted, and the path is about to change. `former` is none for the first parent.
+    virtual void on_changing_parent(ServerId former) = 0;
+    virtual void on_parent_joined(ServerId parent, const peer::Accept& accept) = 0;
+    virtual void on_parent_left(ServerId parent) = 0;
+    /// The children have yet to be told.
+    virtual void on_path_changed() = 0;
+    /// The parent has asked this copy to find another.
+    virtual void on_asked_to_move() = 0;
+    /// A server that wants to join may have commits that this copy lacks.
+    virtual void on_joiner_ahead() = 0;
+    /// What to ask of a parent in a Join.
+    [[nodiscard]] virtual peer::Want current_want() const = 0;
+
+   protected:
+    ~Listener() = default;
+  };
+
+  Tree(CopyState& copy, Listener& listener) : copy_(copy), listener_(listener) {}
 
   [[nodiscard]] ServerId parent() const { return path_.empty() ? ServerId::none : path_.back(); }
   /// From the root down to the parent.
@@ -28,74 +53,95 @@ class Tree {
   [[nodiscard]] const std::set<ServerId>& children() const { return children_; }
   [[nodiscard]] const std::vector<ServerId>& siblings() const { return siblings_; }
   [[nodiscard]] bool is_neighbour(ServerId server) const;
-  /// Nothing at the home, or while there is a path to it.
-  [[nodiscard]] std::optional<Time> cut_off_since() const;
+  /// The server that the copy's `parent` attribute names, or none.
+  [[nodiscard]] ServerId named_parent() const;
+  /// The server that has been sent a Join and has not answered, or none.
+  [[nodiscard]] ServerId pending_parent() const { return pending_parent_; }
+  /// With `by_name`, the joiner's `parent` attribute names this server, and the fanout does not limit it.
+  [[nodiscard]] bool has_room_for(ServerId joiner, bool by_name) const;
 
-  /// Its parent has asked it to find another.
+  /// The parent has asked this copy to find another.
   [[nodiscard]] bool is_surplus() const { return is_surplus_; }
   [[nodiscard]] bool parent_is_closing() const { return parent_is_closing_; }
   [[nodiscard]] bool is_closing() const { return closing_; }
-  /// While it is closing it takes no child, and asks those that it has to go.
+  /// A copy that is closing takes no new child, and asks those that it has to move.
   void set_closing(bool closing);
-  /// Asks this one child to go. With none, stops asking.
+  /// Asks this one child to move. With none, stops asking.
   void shed(ServerId child);
 
-  [[nodiscard]] peer::Located located_by(ServerId asker, bool by_name) const;
-  void on_join(ServerId from, const peer::Join& join);
-  /// `from` answers a Join that is still wanted.
+  /// The region has been removed, and the copy has nothing left to pass on, so it needs no tree.
+  [[nodiscard]] bool is_finished() const;
+  /// Keeps a removed copy in its tree, until `release` has been called as often.
+  void retain();
+  void release();
+  /// Asks the copy not to change a working parent before `time`.
+  void keep_parent_until(Time time) { keeps_parent_until_ = time; }
+  [[nodiscard]] bool must_keep_parent() const { return copy_.context.now() < keeps_parent_until_; }
+
+  /// With `insist`, `server` takes this copy even if it is full. With `moving`, the copy has a working parent.
+  void send_join(ServerId server, bool insist, bool moving);
+  /// The pending parent has answered, or its link has ended.
+  void end_join() { pending_parent_ = ServerId::none; }
+  /// Takes `from` as the parent. It answers a Join that is still wanted.
   void on_accept(ServerId from, peer::Accept accept);
   void on_position(peer::Position position);
-  /// The edge has ended from the other side, or with its link.
+  void on_join(ServerId from, const peer::Join& join);
+  void on_want(ServerId child, const peer::Want& want);
+  /// The edge has ended from the other side.
   void on_gone(ServerId neighbour);
-
+  void on_link_down(ServerId server);
   /// This copy has become the home, or has ceased to be it. It has no parent.
   void on_home_moved();
 
   void leave_parent();
-  /// And those that are waiting to join.
+  /// Sends away the children, and those that are waiting to join.
   void dismiss_children();
-  void on_link_down(ServerId server);
+  /// Answers the Joins that were waiting, and picks the children that must move. Returns when to call it again.
   std::optional<Time> settle();
-
-  /// Puts the path and the siblings on disk, where they are the first hints after a restart.
+  /// Stores the path and the siblings, which are the first servers to try after a restart.
   void save_hints();
 
  private:
-  /// A copy that is moving is ahead of this one, which is catching up.
-  struct EarlyJoin {
+  /// A Join from a copy that is ahead of this one. It is answered when this one has caught up, or at the timeout.
+  struct DelayedJoin {
     peer::Join join;
     Time timeout;
   };
 
   void answer_join(ServerId from, const peer::Join& join);
+  /// Nothing if the Join can be accepted.
+  [[nodiscard]] std::optional<peer::Decline> reason_to_decline(ServerId from, const peer::Join& join);
   [[nodiscard]] bool belongs_above(ServerId joiner) const;
-  [[nodiscard]] bool has_room_for(ServerId joiner, bool by_name) const;
-  /// Whether the room that it offers is that of a child who may not be as far as it seems.
+  /// Whether there is room only in place of a child whose round trip has too few samples to be trusted.
   [[nodiscard]] bool room_is_in_doubt(bool by_name) const;
-  /// Of those that chose it freely and are not yet surplus. None if there is none.
+  /// Among the children that did not name this server and are not yet surplus. None if there is no such child.
   [[nodiscard]] ServerId farthest_child() const;
-  /// Whether a joiner that this copy's history includes should be below it in a provisional tree.
+  /// In a temporary tree: whether this copy outranks a joiner whose history it includes.
   [[nodiscard]] bool goes_above(const peer::Join& join) const;
   void choose_surplus();
-  void take_place(peer::Position& position);
+  void note_position(peer::Position& position);
   void end_edge_to_parent(ServerId parent);
-  [[nodiscard]] std::optional<peer::Decline> objection(ServerId from, const peer::Join& join);
   [[nodiscard]] peer::Position position() const;
-  void move_to(std::vector<ServerId> path, bool rooted);
+  void set_path(std::vector<ServerId> path, bool rooted);
+  /// Sends this copy's position to its children.
   void announce(ServerId except = ServerId::none);
 
-  Copy& copy_;
+  CopyState& copy_;
+  Listener& listener_;
   std::vector<ServerId> path_;
   std::vector<ServerId> siblings_;
   std::set<ServerId> children_;
-  std::set<ServerId> surplus_;
+  std::set<ServerId> named_by_;  ///< The children whose `parent` attribute names this server.
+  std::set<ServerId> surplus_;   ///< The children that have been asked to move.
   ServerId shed_ = ServerId::none;
+  ServerId pending_parent_ = ServerId::none;
   ServerId last_parent_ = ServerId::none;  ///< Of the edge that ended last.
-  std::map<ServerId, EarlyJoin> early_joins_;
+  std::map<ServerId, DelayedJoin> delayed_joins_;
+  Time keeps_parent_until_ = Time::min();
+  std::uint32_t retainers_ = 0;
   bool closing_ = false;
   bool is_surplus_ = false;
   bool parent_is_closing_ = false;
-  std::optional<Time> cut_off_since_;
 };
 
 }  // namespace khazana::core

@@ -1,4 +1,4 @@
-#include "kserver/core/storage/tentative_queue.h"
+#include "kserver/core/state/tentative_queue.h"
 
 #include <utility>
 
@@ -56,6 +56,12 @@ std::vector<Proposal> TentativeQueue::take_all() {
   }
   vector_ = {};
   return all;
+}
+
+void TentativeQueue::release_permits() {
+  for (auto& [serial, entry] : entries_) {
+    entry.permit = Permit();
+  }
 }
 
 }  // namespace khazana::core

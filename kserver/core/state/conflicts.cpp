@@ -1,4 +1,4 @@
-#include "kserver/core/storage/conflicts.h"
+#include "kserver/core/state/conflicts.h"
 
 #include <fmt/core.h>
 

@@ -1,48 +1,48 @@
 #pragma once
 
+/// The tentative updates of one copy: writes that have been acknowledged, and that the home has yet to commit. They are
+/// on disk, in the order in which this copy stored them, until the copy sees them committed.
+
 #include <cstdint>
 #include <map>
-#include <string>
+#include <vector>
 
 #include "kserver/core/cluster/context.h"
-#include "kserver/core/replication/policy_host.h"
-#include "kserver/core/storage/bodies.h"
+#include "kserver/core/state/permit.h"
+#include "kserver/core/state/proposal.h"
 #include "schema/version_vector.h"
 
 namespace khazana::core {
 
-/// An update with its data.
-struct Proposal {
-  Update update;
-  Payload payload;
-};
-
-/// A copy's tentative suffix: the updates that it keeps until it sees them committed, in the order in which it
-/// stored them.
 class TentativeQueue {
  public:
   struct Entry : Proposal {
     Time stored;
-    Permit permit;
+    Permit permit;  ///< Empty after a restart.
   };
-  /// By serial, which grows.
+  /// By serial number, which gives the order of storing.
   using Entries = std::map<std::uint64_t, Entry>;
 
+  /// Loads the updates that are on disk.
   TentativeQueue(Context& context, Kid kid);
 
   [[nodiscard]] bool empty() const { return entries_.empty(); }
   [[nodiscard]] const Entries& entries() const { return entries_; }
   [[nodiscard]] std::uint64_t last_serial() const { return last_serial_; }
-  /// Whether all that were stored up to `serial` have committed.
+  /// Whether all the updates up to `serial` have committed.
   [[nodiscard]] bool is_past(std::uint64_t serial) const { return empty() || entries_.begin()->first > serial; }
+  /// The last update here from each origin.
   [[nodiscard]] const VersionVector& vector() const { return vector_; }
   /// Null if it is not here.
   [[nodiscard]] const Proposal* find(UpdateId id) const;
 
   void add(Proposal proposal, Permit permit);
+  /// Removes the updates that have committed.
   void drop(const VersionVector& committed);
-  /// Empties it, and gives what it held, in order.
+  /// Empties the queue, and returns what it held, in order.
   [[nodiscard]] std::vector<Proposal> take_all();
+  /// For the issuer of the permits, before it is destroyed.
+  void release_permits();
 
  private:
   void remember(std::uint64_t serial, Entry entry);

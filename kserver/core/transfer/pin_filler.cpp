@@ -1,11 +1,11 @@
-#include "kserver/core/transfer/pins.h"
+#include "kserver/core/transfer/pin_filler.h"
 
 #include <algorithm>
 #include <iterator>
 #include <list>
 #include <utility>
 
-#include "kserver/core/region/copy.h"
+#include "kserver/core/storage/pieces.h"
 #include "schema/interval_map.h"
 
 namespace khazana::core {
@@ -15,51 +15,13 @@ constexpr std::size_t kObjectsFilledAtOnce = 256;
 
 }  // namespace
 
-bool Pins::is_pinned_by_name(const std::string& object) const {
-  const std::set<std::string>& pins = copy_.log.pins();
-  bool pinned = pins.contains(object);
-  for (std::size_t slash = object.find('/'); !pinned && !pins.empty() && slash != std::string::npos;
-       slash = object.find('/', slash + 1)) {
-    pinned = pins.contains(object.substr(0, slash));
-  }
-  return pinned;
-}
-
-bool Pins::holds_all() const { return copy_.attributes().pin || copy_.home_transfer.is_becoming_home(); }
-
-bool Pins::keeps_all() const {
-  return holds_all() || copy_.log.is_recorded_home() || may_owe_bytes(copy_.context.self(), copy_.log.metadata());
-}
-
-bool Pins::wants_all() const { return holds_all() || copy_.attributes().prefetch == Prefetch::all; }
-
-std::vector<Range> Pins::followed_parts(const std::string& object, Range range) const {
-  if (wants_all() || is_pinned(object) || copy_.content.holds_all_of(object)) {
-    return {range};
-  }
-  const std::optional<ObjectInfo> info = copy_.content.find(object);
-  if (!info) {
-    return {};
-  }
-  RangeSet followed;
-  for (const Run& run : copy_.content.runs(object, overlap(range, {0, info->size}))) {
-    if (run.data) {
-      followed.add(run.range);
-    }
-  }
-  if (copy_.content.first_run(object, {info->size - 1, info->size}).data) {
-    followed.add({info->size, kEnd});
-  }
-  return followed.within(range);
-}
-
-Task<> Pins::fill(peer::Pace pace, Deadline& deadline) {
+Task<> PinFiller::fill(peer::Pace pace, Deadline& deadline) {
   if (copy_.is_home()) {
     co_return {};
   }
   const std::uint64_t missing = copy_.log.missing_bytes();
   const bool fits = copy_.context.totals.cache_bytes + missing <= copy_.context.options.cache_bytes;
-  const bool all = holds_all() || (wants_all() && fits);
+  const bool all = retention_.holds_all() || (retention_.wants_all() && fits);
   Round round{copy_.content.snapshot(), pace, deadline};
   std::vector<std::string> names(incomplete_.begin(), incomplete_.end());
   if (const std::uint64_t change = changes_; searched_ != change) {
@@ -71,7 +33,7 @@ Task<> Pins::fill(peer::Pace pace, Deadline& deadline) {
     searched_ = change;
   }
   const auto is_done = [&](const std::string& name) {
-    return !(all || is_pinned(name)) || !copy_.content.find(name) || copy_.content.holds_all_of(name);
+    return !(all || retention_.is_pinned(name)) || !copy_.content.find(name) || copy_.content.holds_all_of(name);
   };
   while (!names.empty()) {
     const auto some = names.end() - static_cast<std::ptrdiff_t>(std::min(names.size(), kObjectsFilledAtOnce));
@@ -88,10 +50,10 @@ Task<> Pins::fill(peer::Pace pace, Deadline& deadline) {
   co_return round.sound;
 }
 
-Task<> Pins::fill_each(Round& round, std::vector<std::string> names) {
+Task<> PinFiller::fill_each(Round& round, std::vector<std::string> names) {
   std::list<Task<>> fills;
   for (const std::string& name : names) {
-    fills.push_back(copy_.pages.hold(round.snapshot, name, kEverything, round.pace, round.deadline));
+    fills.push_back(pages_.hold(round.snapshot, name, kEverything, round.pace, round.deadline));
   }
   auto fill = fills.begin();
   for (const std::string& name : names) {
@@ -106,7 +68,7 @@ Task<> Pins::fill_each(Round& round, std::vector<std::string> names) {
   co_return {};
 }
 
-Task<> Pins::fill_under(Round& round, std::string pin) {
+Task<> PinFiller::fill_under(Round& round, std::string pin) {
   std::vector<std::string> names(pin.empty() ? 0 : 1, pin);
   const std::string prefix = pin.empty() ? pin : pin + '/';
   for (std::string from = prefix;; names.clear()) {
@@ -127,14 +89,29 @@ Task<> Pins::fill_under(Round& round, std::string pin) {
   }
 }
 
-bool Pins::on_changed() {
-  held_all_ = holds_all();
+void PinFiller::on_reconfigured() {
+  held_all_ = retention_.holds_all();
   start_over();
-  return std::exchange(was_all_pinned_, keeps_all()) && !was_all_pinned_;
+  if (std::exchange(kept_all_, retention_.keeps_all()) && !kept_all_) {
+    retention_.list_in_cache("");
+  }
+  copy_.wake();
 }
 
-void Pins::on_pinned(const std::string& name) {
-  if (!copy_.content.find(name) || copy_.content.is_folder(name)) {
+void PinFiller::on_role_changed() {
+  if (retention_.holds_all() != held_all_ || retention_.keeps_all() != kept_all_) {
+    on_reconfigured();
+  }
+}
+
+void PinFiller::set_pin(const std::string& name, bool pinned) {
+  if (!copy_.log.set_pin(name, pinned)) {
+    return;
+  }
+  copy_.wake();
+  if (!pinned) {
+    retention_.list_in_cache(name);
+  } else if (!copy_.content.find(name) || copy_.content.is_folder(name)) {
     start_over();
   } else if (!copy_.content.holds_all_of(name)) {
     // Objects are pinned in thousands, and a search of them all for each would be quadratic.
@@ -144,32 +121,32 @@ void Pins::on_pinned(const std::string& name) {
   }
 }
 
-void Pins::start_over() {
+void PinFiller::start_over() {
   filling_.reset();
   filled_ = {};
   ++changes_;
 }
 
-void Pins::on_installed(const Layer& draft) {
-  if (!wants_all() && copy_.log.pins().empty()) {
+void PinFiller::on_installed(const Layer& draft) {
+  if (copy_.is_home() || (!retention_.wants_all() && copy_.log.pins().empty())) {
     return;
   }
   for (const auto& [name, object] : draft.objects()) {
-    if (object.info && (wants_all() || is_pinned(name)) && !copy_.content.holds_all_of(name)) {
+    if (object.info && (retention_.wants_all() || retention_.is_pinned(name)) && !copy_.content.holds_all_of(name)) {
       incomplete_.insert(name);
     }
   }
 }
 
-void Pins::settle() {
+void PinFiller::settle() {
   const bool busy = filling_ && !filling_->done();
-  if (!busy && !copy_.is_home() && !copy_.tree.cut_off_since() && filled_ != copy_.log.version()) {
+  if (!busy && !copy_.is_home() && !copy_.cut_off_since() && filled_ != copy_.log.version()) {
     filling_.reset();
     filling_.emplace(fill_in_background());
   }
 }
 
-Task<> Pins::fill_in_background() {
+Task<> PinFiller::fill_in_background() {
   const Version version = copy_.log.version();
   const std::uint64_t pins_added = pins_added_;
   Deadline deadline(copy_.context.now(), kBackgroundTimeout);
@@ -179,7 +156,7 @@ Task<> Pins::fill_in_background() {
   if (filled || is_lost_at_home(filled)) {
     filled_ = pins_added == pins_added_ ? version : Version{};
   } else {
-    copy_.refresher.seek(copy_.context.now());
+    refresher_.seek(copy_.context.now());
     co_await copy_.pause_after_failure();
   }
   if (filled_ != copy_.log.version()) {

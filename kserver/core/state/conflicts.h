@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "kserver/core/cluster/context.h"
-#include "kserver/core/storage/tentative_queue.h"
+#include "kserver/core/state/proposal.h"
 #include "schema/peer_messages.h"
 
 namespace khazana::core {

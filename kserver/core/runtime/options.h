@@ -1,0 +1,31 @@
+#pragma once
+
+/// The settings that a server is started with.
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "schema/model.h"
+
+namespace khazana::core {
+
+/// Bounds that tests shrink, to reach rare paths.
+struct Tuning {
+  std::uint64_t log_commits = 4096;       ///< Kept for each region.
+  std::uint64_t inline_bytes = 64 << 10;  ///< Larger bodies are fetched, not sent with their header.
+  std::uint64_t fetch_bytes = 256 << 10;  ///< In one answer.
+  std::uint64_t catalog_objects = 2048;   ///< In one answer.
+  std::uint64_t awake_regions = 8192;     ///< With more in memory, lazy copies that nobody uses go to sleep.
+};
+
+struct Options {
+  std::string name;  ///< If empty, the name that it had, or at first `default_name`.
+  std::string default_name;
+  std::string address;            ///< HOST:PORT, as other servers should dial it.
+  std::vector<std::string> join;  ///< Where an empty store finds its cluster: see cluster/bootstrap.h.
+  Tuning tuning;
+  std::uint64_t cache_bytes = schema::kEnd;  ///< The most that it keeps of other servers' regions.
+};
+
+}  // namespace khazana::core

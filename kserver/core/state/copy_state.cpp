@@ -1,0 +1,165 @@
+#include "kserver/core/state/copy_state.h"
+
+#include <fmt/core.h>
+#include <algorithm>
+#include <utility>
+
+#include "khazana/text.h"
+#include "kserver/core/storage/unnamed_regions.h"
+#include "schema/require.h"
+
+namespace khazana::core {
+
+CopyState::CopyState(Context& server, PeerLinks& server_links, Kid region)
+    : context(server),
+      links(server_links),
+      kid(region),
+      changed(context.scheduler),
+      log(context.disk, context.totals, context.self(), kid, context.options.tuning.log_commits),
+      content(context.disk, context.bodies, kid, log.progress(), [this] { wake(); }),
+      tentative(context, kid),
+      cut_off_since_(context.now()),
+      incarnation_(context.incarnation) {
+  // After a fork, the copy that was evicted may have used sequence numbers that no history shows.
+  if (log.local().evicted_at.number != 0) {
+    change_incarnation();
+  }
+}
+
+bool CopyState::is_transfer_target() const {
+  return log.metadata().transfer_target == context.self() && !log.is_superseded();
+}
+
+Status CopyState::check_present() const {
+  return log.metadata().removed ? fail(ErrorCode::not_found, Reason::missing, "it has been removed") : Status();
+}
+
+void CopyState::set_cut_off(bool cut_off) {
+  cut_off_since_ = cut_off ? std::optional(cut_off_since_.value_or(context.now())) : std::nullopt;
+}
+
+bool CopyState::has_received(Version version) const {
+  return (!is_forked() && log.contains(version)) ||
+         std::ranges::any_of(unapplied.batches,
+                             [&](const Unapplied::Batch& each) { return each.message.version == version; });
+}
+
+void CopyState::await_commit(std::uint64_t commit) {
+  if (commit > unapplied.awaited) {
+    unapplied.awaited = commit;
+    wake();
+  }
+}
+
+bool CopyState::shows(const Update& update) const {
+  return update.lost.empty() && update.policy == attributes().policy && !log.metadata().removed;
+}
+
+Reading CopyState::reading() {
+  if (tentative.empty()) {
+    return {content.snapshot()};
+  }
+  if (!cached_reading_.tentative) {
+    cached_reading_.snapshot = content.snapshot();
+    cached_reading_.tentative = std::make_shared<Layer>(cached_reading_.snapshot->view());
+    for (const auto& [serial, entry] : tentative.entries()) {
+      if (shows(entry.update)) {
+        cached_reading_.tentative->apply(entry.update, entry.payload);
+      }
+    }
+  }
+  return cached_reading_;
+}
+
+std::optional<ObjectInfo> CopyState::find(const std::string& object) {
+  return tentative.empty() ? content.find(object) : reading().view().find(object);
+}
+
+bool CopyState::has_update(UpdateId id) const {
+  return id.sequence == 0 || log.committed().covers(id) || tentative.vector().covers(id);
+}
+
+const Proposal* CopyState::find_proposal(UpdateId id, RequestId request) const {
+  if (id.sequence != 0) {
+    return tentative.find(id);
+  }
+  const auto found = in_flight.find(request);
+  return found == in_flight.end() ? nullptr : found->second;
+}
+
+void CopyState::store_tentative(Proposal proposal, Permit permit) {
+  if (cached_reading_.tentative.use_count() != 1) {
+    cached_reading_ = {};
+  } else if (shows(proposal.update)) {
+    cached_reading_.tentative->apply(proposal.update, proposal.payload);
+  }
+  if (log.metadata().removed) {
+    context.disk.put(StoreKey(Table::copy_index, kid), record::Count{});
+  }
+  tentative.add(std::move(proposal), std::move(permit));
+  wake();
+}
+
+void CopyState::store_new_tentative(Proposal proposal, Permit permit) {
+  proposal.update.id = {incarnation_,
+                        std::max(log.committed().highest(incarnation_), tentative.vector().highest(incarnation_)) + 1};
+  store_tentative(std::move(proposal), std::move(permit));
+}
+
+bool CopyState::can_reload() const { return incarnation_ == context.incarnation || log.local().evicted_at.number != 0; }
+
+void CopyState::install(const Layer& draft) {
+  cached_reading_ = {};
+  // A new copy gets its metadata after its objects, so its kind is not yet known.
+  if (!log.exists() || log.metadata().kind == RegionKind::directory) {
+    context.suspects.on_install(kid, content, draft);
+    note_first_names(context.disk, context.self(), draft);
+  }
+  content.install(draft);
+}
+
+void CopyState::send(ServerId to, peer::RegionMessage::Body message, Lane lane) {
+  links.send(to, {kid, std::move(message)}, lane);
+}
+
+Duration CopyState::round_trip_to(ServerId server) const {
+  const PeerLink* link = links.find(server);
+  return link == nullptr ? Duration::zero() : link->meter().round_trip();
+}
+
+Error CopyState::timed_out() const {
+  const auto unreachable = [](std::string message) {
+    return Error{.code = ErrorCode::unavailable, .message = std::move(message), .reason = Reason::home_unreachable};
+  };
+  if (!log.exists()) {
+    return unreachable("no server that has it can be reached");
+  }
+  const std::string home = printable(context.peers.name_of(log.greatest_term().home));
+  if (const ServerId transfer_target = log.metadata().transfer_target;
+      transfer_target != ServerId::none && !log.is_superseded()) {
+    return unreachable(fmt::format("its home is moving from {} to {}, which needs both to be reachable", home,
+                                   printable(context.peers.name_of(transfer_target))));
+  }
+  if (log.is_recorded_home() && log.is_superseded()) {
+    return unreachable(
+        "this server is no longer its home, and cannot reach a later one; if there is none, use rehome --force");
+  }
+  const std::string rules = fmt::format("policy={}, partition={}", attributes().policy,
+                                        attributes().read_only_when_cut_off ? "read-only" : "refuse");
+  if (const std::optional<Time> since = cut_off_since()) {
+    const auto seconds = std::chrono::ceil<std::chrono::seconds>(context.now() - *since).count();
+    return unreachable(fmt::format("its home, {}, has been unreachable for {}s ({})", home, seconds, rules));
+  }
+  return {.code = ErrorCode::unavailable,
+          .message = is_home()
+                         ? fmt::format("another session or server is holding it ({})", rules)
+                         : fmt::format("a session is holding it, or its home, {}, is slow to answer ({})", home, rules),
+          .reason = Reason::busy};
+}
+
+Task<> CopyState::pause_after_failure() {
+  co_await sleep_until(context.scheduler, context.now() + context.jitter(std::chrono::milliseconds(600)));
+  co_return {};
+}
+
+}  // namespace khazana::core
