@@ -1,24 +1,30 @@
 find_package(tl-expected REQUIRED)
 
+# transport   sockets, TLS and the event loop, which the server uses too
+# protocol    retries, timeouts, sessions and subscriptions, without I/O
+# conversion  between the public types and the wire's
+# runtime     the thread that runs the protocol on the transport
+# api         the classes that include/khazana declares
+# conit       replicated objects, built on the public headers alone
 add_subdirectory(transport)
+add_subdirectory(protocol)
 
 add_library(khazana STATIC
-  async_client.cpp
-  async_session.cpp
-  backup.cpp
-  backup_folder.cpp
-  channel.cpp
-  client.cpp
-  conversion.cpp
-  delivery.cpp
-  edits.cpp
-  engine.cpp
-  feed.cpp
-  key_source.cpp
-  parcel.cpp
-  position.cpp
-  session.cpp
-  session_queue.cpp
+  api/async_client.cpp
+  api/async_session.cpp
+  api/backup.cpp
+  api/backup_folder.cpp
+  api/batch_source.cpp
+  api/client.cpp
+  api/edits.cpp
+  api/session.cpp
+  api/subscriptions.cpp
+  conversion/conversion.cpp
+  conversion/edit_packing.cpp
+  conversion/position.cpp
+  runtime/engine.cpp
+  runtime/key_source.cpp
+  runtime/loop_driver.cpp
   conit/cache.cpp
   conit/cell.cpp
   conit/cells.cpp
@@ -30,6 +36,7 @@ add_library(khazana STATIC
   conit/record.cpp
   conit/replica.cpp
   conit/table.cpp)
-set_target_properties(khazana PROPERTIES UNITY_BUILD_BATCH_SIZE 16)
+set_target_properties(khazana PROPERTIES UNITY_BUILD_BATCH_SIZE 15)
 target_include_directories(khazana PUBLIC include ${PROJECT_SOURCE_DIR}/schema/include)
-target_link_libraries(khazana PUBLIC cereal::cereal tl::expected Threads::Threads PRIVATE khazana_transport fmt::fmt)
+target_link_libraries(khazana PUBLIC cereal::cereal tl::expected Threads::Threads
+  PRIVATE khazana_client_protocol khazana_transport fmt::fmt)

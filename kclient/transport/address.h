@@ -1,5 +1,7 @@
 #pragma once
 
+/// The address of a server, as users write it.
+
 #include <cstdint>
 #include <string>
 #include <string_view>

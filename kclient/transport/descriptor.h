@@ -1,5 +1,7 @@
 #pragma once
 
+/// Ownership of a file descriptor, and small helpers for system calls.
+
 #include <unistd.h>
 
 #include <algorithm>
@@ -54,7 +56,7 @@ class Descriptor {
   bool unshared_ = false;
 };
 
-/// To a file that blocks. On failure errno says why.
+/// Writes all of `bytes` to a blocking descriptor. On failure, errno says why.
 [[nodiscard]] inline bool write_all(const Descriptor& file, std::string_view bytes) {
   while (!bytes.empty()) {
     const ssize_t count = ::write(file.get(), bytes.data(), bytes.size());
@@ -66,7 +68,7 @@ class Descriptor {
   return true;
 }
 
-/// The system's words for an errno.
+/// The system's message for an errno value.
 [[nodiscard]] inline std::string error_text(int number = errno) { return std::generic_category().message(number); }
 
 }  // namespace khazana::transport

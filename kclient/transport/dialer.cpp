@@ -10,10 +10,10 @@ constexpr std::chrono::milliseconds kBusyListenerPause{5};
 
 }  // namespace
 
-Dialer::Dialer(Loop& loop, Address address, Duration patience, Outcome on_outcome)
+Dialer::Dialer(Loop& loop, Address address, Duration timeout, Outcome on_outcome)
     : loop_(loop),
       address_(std::move(address)),
-      patience_(patience),
+      timeout_(timeout),
       on_outcome_(std::move(on_outcome)),
       timer_(loop, [this] { on_timer(); }),
       begin_(loop, [this] { begin(); }) {
@@ -81,7 +81,7 @@ void Dialer::on_writable() {
 }
 
 void Dialer::on_timer() {
-  failure_ = std::string(lookup_ ? "cannot find the host" : "no answer") + " within " + format_duration(patience_);
+  failure_ = std::string(lookup_ ? "cannot find the host" : "no answer") + " within " + format_duration(timeout_);
   lookup_.reset();
   try_next();
 }
@@ -91,6 +91,6 @@ void Dialer::conclude(Result<Descriptor> outcome) {
   std::exchange(on_outcome_, nullptr)(std::move(outcome));
 }
 
-Duration Dialer::time_left() const { return patience_ - std::chrono::duration_cast<Duration>(Clock::now() - started_); }
+Duration Dialer::time_left() const { return timeout_ - std::chrono::duration_cast<Duration>(Clock::now() - started_); }
 
 }  // namespace khazana::transport

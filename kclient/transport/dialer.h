@@ -1,5 +1,7 @@
 #pragma once
 
+/// Makes an outgoing connection without blocking. It looks up the host, and tries each of its addresses in turn.
+
 #include <chrono>
 #include <functional>
 #include <optional>
@@ -12,13 +14,13 @@
 
 namespace khazana::transport {
 
-/// Looks up an address and connects to it, without blocking. Destroying it gives up.
+/// One attempt to connect. Destroying it cancels the attempt.
 class Dialer {
  public:
   /// Called once, from the loop. It may destroy the Dialer.
   using Outcome = std::function<void(Result<Descriptor>)>;
 
-  Dialer(Loop& loop, Address address, Duration patience, Outcome on_outcome);
+  Dialer(Loop& loop, Address address, Duration timeout, Outcome on_outcome);
   Dialer(const Dialer&) = delete;
   Dialer& operator=(const Dialer&) = delete;
 
@@ -35,7 +37,7 @@ class Dialer {
 
   Loop& loop_;
   Address address_;
-  Duration patience_;
+  Duration timeout_;
   Clock::time_point started_ = Clock::now();
   Outcome on_outcome_;
 

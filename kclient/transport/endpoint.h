@@ -1,5 +1,7 @@
 #pragma once
 
+/// Socket addresses, and how a server's address is resolved to them.
+
 #include <netdb.h>
 #include <sys/socket.h>
 

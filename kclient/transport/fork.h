@@ -1,10 +1,11 @@
 #pragma once
 
+/// Lets a program fork while the library is in use. The child has none of the parent's threads. So it must not touch
+/// the data that they were changing, wait for a lock that they held, or keep their connections open.
+
 #include <cstdint>
 #include <shared_mutex>
 
-/// What lets a program fork while the library is in use. The child has none of the parent's threads, so it must not
-/// touch what they were working on, wait for a lock that they held, or keep their connections open.
 namespace khazana::transport {
 
 /// Remembers the process that made it.
@@ -19,13 +20,13 @@ class ProcessMark {
   std::uint64_t forks_;
 };
 
-/// A fork waits while any thread has one of these. Hold it around work that takes a lock of the whole process, and
+/// A fork waits while any thread holds one of these. Hold it around work that takes a process-wide lock, and
 /// never around a user's callback. They may nest.
 using ForkDelay = std::shared_lock<std::shared_mutex>;
 [[nodiscard]] ForkDelay delay_forks();
 
-/// The same for work that takes such locks as it begins, and may then block for ever: a fork waits only until the
-/// newest of these is a tenth of a second old. Make it within a ForkDelay.
+/// For work that takes such locks only as it begins, and may then block for ever. A fork waits only until the newest
+/// of these is a tenth of a second old. Create it while holding a ForkDelay.
 class BriefForkDelay {
  public:
   BriefForkDelay();
@@ -35,7 +36,7 @@ class BriefForkDelay {
 };
 
 /// A new non-blocking socket, which forked children close. Otherwise its connection would outlive the parent, and so
-/// would the locks that rest on it. On failure it is -1, and errno says why.
+/// would the locks that its sessions hold at the server. On failure it is -1, and errno says why.
 [[nodiscard]] int open_unshared_socket(int family);
 /// Makes it an ordinary descriptor. Call it before closing one.
 void forget_unshared_socket(int number);

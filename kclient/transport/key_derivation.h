@@ -1,16 +1,17 @@
 #pragma once
 
+/// The values that are derived from a cluster key's secret. Each is the HMAC-SHA-256 of a different text under that
+/// secret. These functions throw std::runtime_error if OpenSSL cannot compute one.
+
 #include <string>
 #include <string_view>
 
 #include "khazana/keys.h"
 
-/// All that follows from a cluster key's secret, each an HMAC-SHA-256 under it of a different text.
-/// They throw std::runtime_error if OpenSSL cannot compute one.
 namespace khazana::transport {
 
 [[nodiscard]] std::string id_of(const Key::Secret& cluster_secret);
-/// What the holder of `identity` must know. A client key's secret is just that.
+/// The TLS pre-shared key for `identity`. A client key's secret is this value.
 [[nodiscard]] Key::Secret preshared_key(const Key::Secret& cluster_secret, std::string_view identity);
 /// The same, for the holder of `key`.
 [[nodiscard]] Key::Secret preshared_key(const Key& key);

@@ -58,7 +58,8 @@ void sync_folder_of(const std::string& path) {
 
 tl::unexpected<Error> write_failure(const std::string& path, int cause) {
   if (cause == EEXIST) {
-    return fail(ErrorCode::conflict, fmt::format("{} exists, and a key file is never overwritten", printable(path)));
+    return fail(ErrorCode::conflict, Reason::exists,
+                fmt::format("{} exists, and a key file is never overwritten", printable(path)));
   }
   return fail(ErrorCode::failed, fmt::format("cannot write {}: {}", printable(path), transport::error_text(cause)));
 }
@@ -67,10 +68,12 @@ tl::unexpected<Error> write_failure(const std::string& path, int cause) {
 
 Result<std::vector<Key>> read_key_file(const std::string& path) {
   if (path.find("secret=") != std::string::npos) {
-    return fail(ErrorCode::denied, "a key was given in place of the name of its file");
+    return fail(ErrorCode::denied, Reason::invalid_argument, "a key was given in place of the name of its file");
   }
   return transport::read_text_file(path).and_then(keys_in).map_error([&](const Error& error) {
-    return Error{ErrorCode::denied, fmt::format("key file {}: {}", printable(path), error.message)};
+    return Error{.code = ErrorCode::denied,
+                 .message = fmt::format("key file {}: {}", printable(path), error.message),
+                 .reason = error.reason};
   });
 }
 

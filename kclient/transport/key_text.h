@@ -1,17 +1,18 @@
 #pragma once
 
+/// The text formats of keys. A key's identity is everything but its secret, and is sent in the TLS handshake. A line of
+/// a key file holds the identity and the secret. docs/guides/security.md describes both formats.
+
 #include <chrono>
 #include <string>
 #include <string_view>
 
 #include "khazana/keys.h"
 
-/// Keys as text. A key's identity is all of it but the secret; it is sent in the TLS handshake. A line of a key file
-/// is the identity and the secret. docs/guides/security.md has both formats.
 namespace khazana::transport {
 
 [[nodiscard]] std::string identity_of(const Key& key);
-/// A key with no secret. It takes only what identity_of gives.
+/// Returns a key with no secret. It accepts only the exact spelling that identity_of produces.
 [[nodiscard]] Result<Key> parse_identity(std::string_view identity);
 
 [[nodiscard]] std::string key_line(const Key& key);
@@ -20,7 +21,7 @@ namespace khazana::transport {
 
 /// "2030-01-31T12:00:00Z".
 [[nodiscard]] std::string format_utc(std::chrono::sys_seconds time);
-/// The one spelling of a path from "/": no empty names, and no "." among them.
+/// The canonical form of an absolute path, which has no empty or "." components.
 [[nodiscard]] Result<std::string> canonical_prefix(std::string_view prefix);
 
 }  // namespace khazana::transport

@@ -1,5 +1,9 @@
 #pragma once
 
+/// libuv's loop and handles, each in an owning type. A handle belongs to the thread that runs its Loop, and must be
+/// destroyed before that Loop. It may be destroyed inside any callback, including its own. Constructors throw
+/// std::runtime_error if the system refuses a resource.
+
 #include <uv.h>
 
 #include <array>
@@ -12,9 +16,6 @@
 #include "kclient/transport/fork.h"
 #include "khazana/text.h"
 
-/// libuv's loop and handles, each in an owning type. All belong to the thread that runs their Loop, and must be
-/// destroyed before it. Each may be destroyed inside any callback, its own too. Constructors throw std::runtime_error
-/// if the system refuses them.
 namespace khazana::transport {
 
 using Callback = std::function<void()>;

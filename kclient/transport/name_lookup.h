@@ -1,5 +1,7 @@
 #pragma once
 
+/// Resolves host names without blocking the event loop.
+
 #include <chrono>
 #include <cstddef>
 #include <functional>
@@ -11,10 +13,10 @@
 
 namespace khazana::transport {
 
-/// Waits for a host name's endpoints, without blocking. Destroying it gives up.
+/// Waits for a host name's endpoints, without blocking. Destroying it stops waiting.
 ///
 /// The system cannot cancel a lookup, so each runs on a thread of its own that nobody joins, and one that hangs delays
-/// nothing else. All who want an address share the lookup that is running, so dialling again starts no more threads.
+/// nothing else. Callers that want the same address share one lookup, so redialling starts no more threads.
 class NameLookup {
  public:
   /// Called once, from the loop. It may destroy the NameLookup.
@@ -22,8 +24,8 @@ class NameLookup {
 
   /// The most addresses that a process looks up at a time. One more fails at once.
   static constexpr std::size_t kMostRunning = 1024;
-  /// An answer that took this long may have come too late for those who asked, as all do while the first name server
-  /// is down. It is kept for their next try.
+  /// An answer that took this long may have come after its callers gave up. That happens to every lookup while the
+  /// first name server is down. Such an answer is cached for their next attempt.
   static constexpr std::chrono::milliseconds kSlow{500};
   static constexpr std::chrono::seconds kKeepSlowAnswer{15};
 
@@ -35,7 +37,7 @@ class NameLookup {
  private:
   class Table;
 
-  /// With the table locked.
+  /// The table's lock must be held.
   void tell(const Result<Endpoints>& outcome);
   void on_told();
 

@@ -5,7 +5,7 @@
 namespace khazana::transport {
 namespace {
 
-/// A run takes no more frames once it is this long, which bounds what a control frame waits behind.
+/// A run takes no more frames once it is this long, which bounds how long a control frame waits.
 constexpr std::size_t kRunBytes = std::size_t{64} << 10;
 
 }  // namespace

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The send queue of one connection. It has two lanes, so that a small urgent message does not wait behind a transfer.
+
 #include <cstddef>
 #include <list>
 #include <string_view>
@@ -17,7 +19,7 @@ class Outbox {
   /// Fails, adding nothing, if `message` does not fit in a frame.
   [[nodiscard]] Status add(const schema::Message& message, Lane lane);
 
-  /// The bytes to send next, if any. They stay the next until they are consumed.
+  /// The bytes to send next, if any. Nothing overtakes them before they are consumed.
   [[nodiscard]] std::string_view next();
   void consume(std::size_t bytes);
   void clear();
@@ -25,7 +27,7 @@ class Outbox {
   [[nodiscard]] std::size_t bytes() const { return bytes_; }
 
  private:
-  /// Each run is whole frames, joined so that small ones share a system call.
+  /// A run holds whole frames, which are joined so that small ones share a system call.
   using Runs = std::list<schema::Bytes>;
 
   Runs control_;

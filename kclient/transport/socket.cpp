@@ -14,7 +14,7 @@ constexpr int kUnsentBytes = 64 << 10;
 /// TCP_RTO_MAX_MS, from Linux 6.15 on. Without it, retransmissions and window probes back off to kLongestBackoff.
 constexpr int kBackoffLimitOption = 44;
 constexpr std::chrono::seconds kLongestBackoff{120};
-/// So many that `peer_is_gone` says so before the system gives up.
+/// Enough probes that `peer_is_gone` reports a dead peer before the kernel closes the connection.
 constexpr int kKeepAliveProbes = 16;
 
 /// A Unix socket refuses these options, and does not need them.
@@ -95,7 +95,7 @@ bool Socket::peer_is_gone(std::chrono::seconds silence) const {
   if (::getsockopt(descriptor_.get(), IPPROTO_TCP, TCP_INFO, &info, &length) != 0) {
     return false;
   }
-  // While its window is full, only window probes ask it, and it may be silent because none was sent.
+  // While the peer's window is full, the kernel sends only window probes. The peer may be silent because none was due.
   const bool window_full = info.tcpi_backoff > 0 && info.tcpi_retransmits == 0;
   const auto allowed = window_full && !backoff_limited_ ? 2 * kLongestBackoff + silence : silence;
   return info.tcpi_state == TCP_CLOSE ||

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Non-blocking reads and writes on a connected socket, and notification of when they are possible.
+
 #include <chrono>
 #include <cstddef>
 #include <functional>
@@ -19,12 +21,12 @@ struct Readiness {
   friend bool operator==(const Readiness&, const Readiness&) = default;
 };
 
-/// Says when a descriptor, which must outlive it, can be read or written. One with an error is reported as both.
+/// Says when a descriptor, which must outlive it, can be read or written. An error is reported as both.
 class ReadinessWatch {
  public:
   ReadinessWatch(Loop& loop, const Descriptor& descriptor, std::function<void(Readiness)> on_ready);
 
-  /// After an error it must be called again, or no more is reported.
+  /// Call it again after an error, or nothing more is reported.
   void want(Readiness wanted);
 
  private:
@@ -32,8 +34,8 @@ class ReadinessWatch {
   Handle<uv_poll_t, std::function<void(int, int)>> handle_;
 };
 
-/// The bytes of a connected socket.
-/// It polls, and does not use uv_write, which raises SIGPIPE and keeps a queue that no later frame can overtake.
+/// Reads and writes a connected socket. It polls instead of using uv_write, because that raises SIGPIPE, and keeps a
+/// queue that a later frame cannot overtake.
 class Socket {
  public:
   Socket(Loop& loop, Descriptor connected, std::function<void(Readiness)> on_ready);
@@ -43,12 +45,12 @@ class Socket {
   [[nodiscard]] Result<std::size_t> read(std::span<char> buffer);
   /// How many bytes the system took, which is 0 if it has no room yet.
   [[nodiscard]] Result<std::size_t> write(std::string_view bytes);
-  /// Keeps the system from taking much more than it can send at once, which urgent bytes would then wait behind.
+  /// Limits the unsent bytes that the kernel will buffer, so that urgent bytes do not have to wait behind many.
   void limit_unsent();
   void end_writing();
 
-  /// Has the system ask the other machine for a sign of life several times within `silence`, which is 3 s or more.
-  /// That machine answers whatever its program does. Only for TCP.
+  /// Turns on TCP keepalive, with several probes within `silence`, which must be 3 s or more. The other machine's
+  /// kernel answers them even if its program is busy or stopped. Only for TCP.
   void probe_peer(std::chrono::seconds silence);
   /// After `probe_peer`, whether that machine has not answered for `silence`, or has forgotten the connection.
   [[nodiscard]] bool peer_is_gone(std::chrono::seconds silence) const;

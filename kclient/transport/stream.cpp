@@ -10,10 +10,10 @@
 namespace khazana::transport {
 namespace {
 
-/// Encrypted at a time: enough that a piece of a transfer leaves with its header in one system call.
+/// This much is encrypted at a time, so that a piece of a transfer and its header leave in one system call.
 constexpr std::size_t kSealBytes = (std::size_t{1024} + 128) << 10;
-/// For an end that is refused to read why.
-constexpr std::chrono::seconds kDenialPatience{1};
+/// How long a refused peer has to read the reason.
+constexpr std::chrono::seconds kDenialTimeout{1};
 
 }  // namespace
 
@@ -22,18 +22,18 @@ class Stream::State : public std::enable_shared_from_this<State> {
   State(Loop& loop, StreamEvents events)
       : loop_(loop), events_(std::move(events)), catch_up_(loop, [this] { on_ready({.write = true}); }) {}
 
-  void dial(const Address& address, Duration patience) {
+  void dial(const Address& address, Duration timeout) {
     dialled_ = true;
-    dialer_ = std::make_unique<Dialer>(loop_, address, patience,
+    dialer_ = std::make_unique<Dialer>(loop_, address, timeout,
                                        [this](Result<Descriptor> outcome) { on_dialled(std::move(outcome)); });
   }
 
-  void secure(std::unique_ptr<Tls> tls, Duration patience) {
+  void secure(std::unique_ptr<Tls> tls, Duration timeout) {
     tls_ = std::move(tls);
-    handshake_deadline_ = std::make_unique<Timer>(loop_, [this, patience] {
-      close((reached_ ? "no TLS handshake within " : "no answer within ") + format_duration(patience));
+    handshake_deadline_ = std::make_unique<Timer>(loop_, [this, timeout] {
+      close((reached_ ? "no TLS handshake within " : "no answer within ") + format_duration(timeout));
     });
-    handshake_deadline_->start(patience);
+    handshake_deadline_->start(timeout);
   }
 
   void adopt(Descriptor connected) {
@@ -77,10 +77,10 @@ class Stream::State : public std::enable_shared_from_this<State> {
     }
   }
 
-  void finish(Duration patience) {
+  void finish(Duration timeout) {
     if (!closed_ && !finishing()) {
       linger_ = std::make_unique<Timer>(loop_, [this] { close("the other end did not close in time"); });
-      linger_->start(patience);
+      linger_->start(timeout);
       catch_up_.schedule();
     }
   }
@@ -181,7 +181,7 @@ class Stream::State : public std::enable_shared_from_this<State> {
     if (dialled_) {
       close(denial_);
     } else {
-      finish(kDenialPatience);
+      finish(kDenialTimeout);
     }
   }
 
@@ -208,8 +208,8 @@ class Stream::State : public std::enable_shared_from_this<State> {
         return;
       }
       if (!dialled_ && reader_.buffered_bytes() == 0) {
-        // Moving it out frees its buffer, since accepted streams may idle in thousands. The few that are dialled keep
-        // theirs, or would grow a new one for each frame of a download.
+        // Free the reader's buffer, since a server may have thousands of idle streams. Dialled streams are few, and
+        // keep theirs: they would otherwise allocate a new one for each frame of a download.
         const schema::FrameReader spent = std::exchange(reader_, {});
       }
       if (events_.on_message) {
@@ -244,7 +244,7 @@ class Stream::State : public std::enable_shared_from_this<State> {
       }
       const Result<std::size_t> count = bytes.and_then([this](std::string_view all) { return socket_->write(all); });
       if (!count) {
-        // Reading finds the end too, but only after the other end's last words, which may say why it hung up.
+        // Do not close yet. Reading finds the end too, after the peer's last messages, which may say why it hung up.
         socket_->end_writing();
         can_write_ = false;
         outbox_.clear();
@@ -304,12 +304,12 @@ class Stream::State : public std::enable_shared_from_this<State> {
   bool closed_ = false;
 };
 
-Stream::Stream(Loop& loop, const Address& address, Duration patience, StreamEvents events, const Key* key)
+Stream::Stream(Loop& loop, const Address& address, Duration timeout, StreamEvents events, const Key* key)
     : state_(std::make_shared<State>(loop, std::move(events))) {
   if (key != nullptr) {
-    state_->secure(std::make_unique<Tls>(*key), patience);
+    state_->secure(std::make_unique<Tls>(*key), timeout);
   }
-  state_->dial(address, patience);
+  state_->dial(address, timeout);
 }
 
 Stream::Stream(Loop& loop, Descriptor accepted, StreamEvents events)
@@ -317,9 +317,9 @@ Stream::Stream(Loop& loop, Descriptor accepted, StreamEvents events)
   state_->adopt(std::move(accepted));
 }
 
-Stream::Stream(Loop& loop, Descriptor accepted, Duration patience, StreamEvents events, Tls::FindKey find_key)
+Stream::Stream(Loop& loop, Descriptor accepted, Duration timeout, StreamEvents events, Tls::FindKey find_key)
     : state_(std::make_shared<State>(loop, std::move(events))) {
-  state_->secure(std::make_unique<Tls>(std::move(find_key)), patience);
+  state_->secure(std::make_unique<Tls>(std::move(find_key)), timeout);
   state_->adopt(std::move(accepted));
 }
 
@@ -343,6 +343,6 @@ void Stream::pause() { state_->set_paused(true); }
 
 void Stream::resume() { state_->set_paused(false); }
 
-void Stream::finish(Duration patience) { state_->finish(patience); }
+void Stream::finish(Duration timeout) { state_->finish(timeout); }
 
 }  // namespace khazana::transport

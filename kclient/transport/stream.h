@@ -1,5 +1,7 @@
 #pragma once
 
+/// A connection that carries framed messages over TCP, TLS or a Unix socket. Clients and servers both use it.
+
 #include <chrono>
 #include <cstddef>
 #include <functional>
@@ -31,7 +33,7 @@ struct StreamEvents {
   std::function<void(const std::string& why)> on_malformed;
   /// The last event. `why` is a phrase without the address: "Connection refused", "closed by the other end".
   std::function<void(const std::string& why)> on_closed;
-  /// In place of `on_closed`, if it is set: the two ends do not share a key, so no message was taken from either.
+  /// The two ends do not share a key, so neither has accepted a message. If it is set, it replaces `on_closed` then.
   std::function<void(const std::string& why)> on_denied;
 };
 
@@ -39,12 +41,12 @@ struct StreamEvents {
 /// with no more events. It never raises SIGPIPE.
 class Stream {
  public:
-  /// Dials each address of the host in turn, and gives up after `patience` in all. With a key it speaks only TLS.
-  Stream(Loop& loop, const Address& address, Duration patience, StreamEvents events, const Key* key = nullptr);
+  /// Dials each address of the host in turn, and gives up after `timeout` in all. With a key it speaks only TLS.
+  Stream(Loop& loop, const Address& address, Duration timeout, StreamEvents events, const Key* key = nullptr);
   /// Takes over an accepted socket.
   Stream(Loop& loop, Descriptor accepted, StreamEvents events);
-  /// Takes over an accepted socket, which has `patience` to prove that it holds a key.
-  Stream(Loop& loop, Descriptor accepted, Duration patience, StreamEvents events, Tls::FindKey find_key);
+  /// Takes over an accepted socket, which has `timeout` to prove that it holds a key.
+  Stream(Loop& loop, Descriptor accepted, Duration timeout, StreamEvents events, Tls::FindKey find_key);
   Stream(const Stream&) = delete;
   Stream& operator=(const Stream&) = delete;
   ~Stream();
@@ -52,14 +54,14 @@ class Stream {
   /// Queues `message`, also before the stream is connected. All that is queued in a turn leaves together at its end.
   /// Fails, harming nothing, only if it does not fit in a frame. Does nothing after `finish` or `on_closed`.
   [[nodiscard]] Status send(const schema::Message& message, Lane lane = Lane::control);
-  /// Bytes that the system has not taken yet. Nothing bounds them but the caller.
+  /// Bytes that the system has not taken yet. The caller must bound them.
   [[nodiscard]] std::size_t queued_bytes() const;
   /// From now on, tells `count` of the bytes of frames as they are queued and as they arrive.
   void count_bytes(std::function<void(std::size_t sent, std::size_t received)> count);
 
-  /// Whether something took the connection, even if the handshake then broke off.
+  /// Whether anything accepted the connection, even if the handshake then failed.
   [[nodiscard]] bool reached() const;
-  /// That of its key, once a stream with TLS is connected.
+  /// The identity of its key. Only for a stream with TLS, once it is connected.
   [[nodiscard]] const std::string& identity() const;
 
   /// These two are as in Socket, for a stream that was accepted.
@@ -70,9 +72,9 @@ class Stream {
   void pause();
   void resume();
 
-  /// Delivers what is queued and waits for the other end to close, for at most `patience`. No more messages come;
+  /// Delivers what is queued and waits for the other end to close, for at most `timeout`. No more messages come;
   /// `on_closed` does, unless it has already.
-  void finish(Duration patience);
+  void finish(Duration timeout);
 
  private:
   class State;

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Reads the small text files that people edit, such as key files and configuration files.
+
 #include <string>
 #include <string_view>
 
@@ -7,11 +9,11 @@
 
 namespace khazana::transport {
 
-/// A small file that people edit, such as a key file, with every line ending in LF. A pipe will do.
+/// Returns the text with every line ending in LF. `path` may be a pipe.
 /// A failure's message is a phrase without the path.
 [[nodiscard]] Result<std::string> read_text_file(const std::string& path);
 
-/// Drops a byte-order mark too. One may start any line, since files are joined with `cat`.
+/// Also drops a byte-order mark. Any line may start with one, since people join files with `cat`.
 [[nodiscard]] std::string_view without_indent(std::string_view line);
 
 }  // namespace khazana::transport

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Starts the library's own threads, so that they do not interfere with the program's signals.
+
 #include <pthread.h>
 
 #include <csignal>

@@ -1,5 +1,7 @@
 #pragma once
 
+/// TLS with a pre-shared key, as a filter from bytes to bytes. It wraps OpenSSL.
+
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -37,8 +39,9 @@ class Tls {
   Tls& operator=(const Tls&) = delete;
   ~Tls();
 
-  /// Takes all of `bytes`, and gives `sink` what they complete. A failure is the end: `denied` in the handshake, when
-  /// `output` may hold the reason for the other end, and `unavailable` after it.
+  /// Consumes all of `bytes`, and gives `sink` the plain text of each record that they complete. A failure ends the
+  /// connection. During the handshake it is `denied`, and `output` may hold an alert for the other end. Afterwards it
+  /// is `unavailable`.
   [[nodiscard]] Status receive(std::string_view bytes, const Sink& sink);
   /// Only once it is established.
   [[nodiscard]] Status send(std::string_view plain);
@@ -48,7 +51,7 @@ class Tls {
 
   /// Whether both ends have proved that they hold the key.
   [[nodiscard]] bool established() const { return established_; }
-  /// That of the key in use. Believe it only once it is established.
+  /// The identity of the key in use. It is not authenticated until the connection is established.
   [[nodiscard]] const std::string& identity() const { return identity_; }
 
  private:

@@ -1,8 +1,8 @@
 find_package(CLI11 REQUIRED)
 
 # The simulated world, which the unit tests of the core and the policies use too.
-add_library(khazana_sim STATIC client.cpp cluster.cpp describe.cpp disk.cpp host.cpp network.cpp world.cpp)
-target_link_libraries(khazana_sim PUBLIC khazana_core)
+add_library(khazana_sim STATIC client.cpp cluster.cpp describe.cpp disk.cpp host.cpp network.cpp subscriber.cpp world.cpp)
+target_link_libraries(khazana_sim PUBLIC khazana_core khazana_client_protocol)
 
 add_executable(
   ksim

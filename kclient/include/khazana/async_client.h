@@ -1,5 +1,7 @@
 #pragma once
 
+/// The asynchronous client, whose calls return at once and report to a callback. client.h describes each call.
+
 #include <cstdint>
 #include <memory>
 #include <string>

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The asynchronous form of a session. session.h describes what a session guarantees.
+
 #include <cstdint>
 #include <memory>
 #include <string>

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The blocking client, which is the library's main entry point. It includes the library's other basic headers.
+
 #include <cstdint>
 #include <functional>
 #include <string>

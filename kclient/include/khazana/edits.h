@@ -1,5 +1,7 @@
 #pragma once
 
+/// How a program describes an update: a list of edits that apply together, and the conditions for applying them.
+
 #include <cstdint>
 #include <optional>
 #include <string>

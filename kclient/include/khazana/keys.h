@@ -1,5 +1,8 @@
 #pragma once
 
+/// Cluster keys, the client keys that are derived from them, and the files that hold either. Any thread may call
+/// these. No error quotes a secret, or any other part of a key file.
+
 #include <array>
 #include <chrono>
 #include <optional>
@@ -8,8 +11,6 @@
 
 #include "khazana/result.h"
 
-/// Cluster keys, the client keys that are derived from them, and the files that hold either. Any thread may call
-/// these. No error quotes a secret, or any other part of a key file.
 namespace khazana {
 
 /// What a client key allows.

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Options for connecting and for individual calls, and the type of an asynchronous call's callback.
+
 #include <chrono>
 #include <cstdint>
 #include <functional>

@@ -1,5 +1,7 @@
 #pragma once
 
+/// How a program names a region, or an object within a bundle.
+
 #include <string>
 #include <string_view>
 #include <utility>

@@ -1,5 +1,7 @@
 #pragma once
 
+/// What the library says about regions and their objects. All of these are plain values.
+
 #include <chrono>
 #include <cstdint>
 #include <functional>
@@ -10,8 +12,8 @@
 
 #include "khazana/ids.h"
 #include "khazana/result.h"
+#include "khazana/traits.h"
 
-/// What the library says about regions and their objects. All of these are plain values.
 namespace khazana {
 
 /// As a length: up to the object's end, wherever that is.
@@ -58,6 +60,8 @@ struct Stat {
   bool tentative = false;     ///< It shows updates that the home has not yet committed.
   bool stale = false;         ///< It was served past the policy's promise, under `partition=read-only`.
   std::uint64_t lineage = 0;  ///< As an Edit takes it. 0 if no writer has given it one.
+  /// What the region's policy guarantees, such as trait::kLinearizable. Test for one with `has_trait`.
+  std::vector<std::string> traits;
 };
 
 struct Data {

@@ -1,5 +1,7 @@
 #pragma once
 
+/// What a server reports of trees, conflicts and itself. All of these are plain values.
+
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -8,7 +10,6 @@
 #include "khazana/region.h"
 #include "khazana/text.h"
 
-/// What a server reports of trees, conflicts and itself. All of these are plain values.
 namespace khazana {
 
 struct Copy {
@@ -41,7 +42,8 @@ struct Peer {
   std::string address;
   bool connected = false;
   Duration round_trip{};
-  std::uint64_t bytes_per_second = 0;  ///< From it. 0 until it has been measured.
+  std::uint64_t bytes_per_second = 0;  ///< The bandwidth from this peer. 0 until it has been measured.
+  std::string version;  ///< Of its software. Empty if that is not known, as for a release that reports none.
 };
 
 /// Something that an operator should look at.
@@ -66,6 +68,7 @@ struct ServerStatus {
   std::uint64_t data_bytes = 0;                    ///< What its data takes on disk.
   std::uint64_t room_bytes = 0;                    ///< How much more it could store.
   Duration uptime{};
+  std::string version;  ///< Of its software. Empty if its release reports none.
 };
 
 /// What Client::rehome did, or after a dry run, would do.

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Sessions, which read one version of a region and write one atomic update, in any number of calls.
+
 #include <cstddef>
 #include <cstdint>
 #include <functional>

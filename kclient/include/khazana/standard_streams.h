@@ -1,5 +1,7 @@
 #pragma once
 
+/// Protects a program that was started with stdin, stdout or stderr closed.
+
 namespace khazana {
 
 /// Puts /dev/null in the place of stdin, stdout or stderr, if that is closed, so that no file or socket can take its

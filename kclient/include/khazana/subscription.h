@@ -1,5 +1,7 @@
 #pragma once
 
+/// Following an `append` file's records, and snooping on changes to any region.
+
 #include <cstdint>
 #include <functional>
 #include <optional>
@@ -12,7 +14,6 @@
 #include "khazana/region.h"
 #include "khazana/result.h"
 
-/// Following an `append` file's records, and snooping on changes to any region.
 namespace khazana {
 
 namespace kclient {

@@ -39,7 +39,7 @@ Lines stored_entries(User& user, Kid directory) {
 /// The code and the message must not contradict each other.
 template <class T>
 void check_verdict(const Result<T>& result) {
-  if (!result && result.error().message != Client::kNoAnswer) {
+  if (!result) {
     const std::string& message = result.error().message;
     CAPTURE(message);
     const bool unknown = result.error().code == ErrorCode::unknown;

@@ -75,7 +75,7 @@ TEST_CASE("requests with odd values are all answered, and harm no other region")
       Request::Body request;
       odd.fill(request);
       const Result<Reply::Body> answer = story.world.finish(user.client.call(std::move(request)));
-      REQUIRE((answer || answer.error().message != Client::kNoAnswer));
+      REQUIRE((answer || answer.error().reason != Reason::timed_out));
       if (const auto* opened = answer ? std::get_if<reply::Opened>(&*answer) : nullptr) {
         odd.sessions.push_back(opened->session);
       }

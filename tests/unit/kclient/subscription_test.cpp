@@ -1,6 +1,6 @@
 #include <future>
 
-#include "kclient/position.h"
+#include "kclient/conversion/position.h"
 #include "tests/unit/kclient/mock_server.h"
 
 namespace khazana::testing {

@@ -10,7 +10,7 @@
 BEGIN {
   core = "^kserver/core/"
   most_core_files = 32
-  deterministic = "^(kserver/core|policies)/"
+  deterministic = "^(kserver/core|policies|kclient/protocol)/"
   documented = "^(kserver|policies|schema|kclient)/.*\\.h$"
   # Standard headers are allowed unless listed. Other libraries are refused unless listed.
   standard_io = "^(csignal|cstdio|ctime|filesystem|fstream|iostream|syncstream|" \
@@ -118,7 +118,7 @@ function check_include(path, line, name,    target) {
   target = resolve(path, name)
   if (target == "") {
     if (path ~ deterministic && (name ~ /[.\/]/ ? name !~ libraries_without_io : name ~ standard_io))
-      report(path ":" line, "includes " name ", but the core and the policies may use no library that does I/O")
+      report(path ":" line, "includes " name ", but the core, the policies and kclient/protocol may use no library that does I/O")
   } else if (row_of(path) && row_of(target) && layer[path] != layer[target] && !((row[path], row[target]) in may)) {
     report(path ":" line, "includes " name ", but " layer[path] " may not depend on " layer[target])
   }

@@ -6,7 +6,8 @@ set(library_modules "capnp fmt libuv openssl")
 set(library_packages "libcapnp-dev, libfmt-dev, libuv1-dev, libssl-dev")
 
 add_library(khazana_archive STATIC
-  $<TARGET_OBJECTS:khazana> $<TARGET_OBJECTS:khazana_transport> $<TARGET_OBJECTS:khazana_schema>)
+  $<TARGET_OBJECTS:khazana> $<TARGET_OBJECTS:khazana_client_protocol> $<TARGET_OBJECTS:khazana_transport>
+  $<TARGET_OBJECTS:khazana_schema>)
 set_target_properties(khazana_archive PROPERTIES OUTPUT_NAME khazana EXPORT_NAME kclient LINKER_LANGUAGE CXX)
 target_compile_features(khazana_archive INTERFACE cxx_std_20)
 target_link_libraries(khazana_archive

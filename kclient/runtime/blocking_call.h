@@ -1,0 +1,57 @@
+#pragma once
+
+/// Turns an asynchronous call into a blocking one, and refuses to where waiting could never end.
+
+#include <future>
+#include <memory>
+#include <optional>
+#include <utility>
+
+#include "kclient/runtime/engine.h"
+#include "khazana/options.h"
+
+namespace khazana::kclient {
+
+/// Fails on an engine's thread, which would be waiting for itself.
+[[nodiscard]] inline Status check_may_block() {
+  if (Engine::on_an_engine_thread()) {
+    return fail(ErrorCode::invalid, "a blocking call cannot be made from a callback; use AsyncClient there");
+  }
+  return {};
+}
+
+/// The same, and it also fails in a forked child, where `engine` has no thread.
+[[nodiscard]] inline Status check_may_block(Engine& engine) {
+  return engine.is_inherited() ? fail(engine.channel().lost()) : check_may_block();
+}
+
+/// Gives `start` a callback, and returns a future for the result that the callback gets.
+template <class T, class Start>
+[[nodiscard]] std::future<Result<T>> begin_call(const Start& start) {
+  auto promise = std::make_shared<std::promise<Result<T>>>();
+  auto future = promise->get_future();
+  if (const Status allowed = check_may_block(); !allowed) {
+    promise->set_value(fail(allowed.error()));
+  } else {
+    start(Callback<T>([promise](Result<T> result) { promise->set_value(std::move(result)); }));
+  }
+  return future;
+}
+
+/// Gives `start` a callback, and waits for the result that the callback gets.
+template <class T, class Start>
+[[nodiscard]] Result<T> await(Engine& engine, const Start& start) {
+  if (const Status allowed = check_may_block(engine); !allowed) {
+    return fail(allowed.error());
+  }
+  std::optional<Result<T>> outcome;
+  Engine::Wait call(engine);
+  start(Callback<T>([&](Result<T> result) {
+    outcome = std::move(result);
+    call.finish();
+  }));
+  call.wait();
+  return std::move(*outcome);
+}
+
+}  // namespace khazana::kclient
