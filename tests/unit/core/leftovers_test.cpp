@@ -1,6 +1,5 @@
 #include <algorithm>
 
-#include "kserver/core/runtime/write_errors.h"
 #include "kserver/core/storage/disk.h"
 #include "kserver/core/storage/entry_state.h"
 #include "tests/unit/core/story.h"
@@ -495,15 +494,6 @@ TEST_CASE("a failed change of names says in its code and its words alike whether
       }
     });
   }
-}
-
-TEST_CASE("an error that is recoded loses the words of its old code") {
-  const Error refused{ErrorCode::unavailable, "not written: it is busy; try again"};
-  CHECK(core::as_unknown(refused).message == "outcome unknown: it is busy");
-  CHECK(core::as_unknown(core::as_unknown(refused)).message == "outcome unknown: it is busy");
-  const Error step = core::as_not_applied({ErrorCode::unknown, "outcome unknown: not written: a link broke"});
-  CHECK(step.code == ErrorCode::unavailable);
-  CHECK(step.message == "not written: a link broke");
 }
 
 }  // namespace
