@@ -53,9 +53,9 @@ bool PseudoTerminal::is_restored() {
          now.c_lflag == original_.c_lflag && std::ranges::equal(now.c_cc, original_.c_cc);
 }
 
-bool PseudoTerminal::read_more(std::chrono::milliseconds patience) {
+bool PseudoTerminal::read_more(std::chrono::milliseconds timeout) {
   pollfd wanted{master_.number(), POLLIN, 0};
-  if (::poll(&wanted, 1, static_cast<int>(patience.count())) != 1) {
+  if (::poll(&wanted, 1, static_cast<int>(timeout.count())) != 1) {
     return false;
   }
   std::string bytes;

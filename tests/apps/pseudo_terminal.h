@@ -30,7 +30,7 @@ class PseudoTerminal {
   [[nodiscard]] bool is_restored();
 
  private:
-  bool read_more(std::chrono::milliseconds patience);
+  bool read_more(std::chrono::milliseconds timeout);
 
   tools::Descriptor master_;
   tools::Descriptor device_;

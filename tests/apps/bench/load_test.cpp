@@ -36,7 +36,7 @@ TEST_CASE("a store that loses a write, or returns other bytes, gets no figure") 
 
 TEST_CASE("a follower must hear each record once, in order") {
   const std::vector<std::string> records{"a", "b"};
-  Tally done;
+  CompletionCounter done;
   Follower follower(records, done);
 
   follower.hear("a");

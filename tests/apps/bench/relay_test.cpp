@@ -14,7 +14,7 @@ namespace {
 
 Descriptor next_caller(const Descriptor& listener) {
   pollfd wanted{listener.number(), POLLIN, 0};
-  REQUIRE(::poll(&wanted, 1, std::chrono::milliseconds(kPatience).count()) == 1);
+  REQUIRE(::poll(&wanted, 1, std::chrono::milliseconds(kTimeout).count()) == 1);
   return {::accept(listener.number(), nullptr, nullptr), "the caller"};
 }
 

@@ -92,14 +92,14 @@ TEST_CASE("names choose comparisons, and unknown words are refused") {
   CHECK(named.json);
   CHECK(named.size == Size::quick);
 
-  const auto complaint = [&](const std::vector<std::string>& words) {
+  const auto error_text = [&](const std::vector<std::string>& words) {
     const Result<Arguments> arguments = parse_arguments(words, {.peers = all});
     return arguments ? "none" : arguments.error().message;
   };
-  CHECK(complaint({}) == "a command is needed; see kbench --help");
-  CHECK(complaint({"one"}) == R"(unknown command "one"; see kbench --help)");
-  CHECK(complaint({"peers", "three"}) == R"(unknown comparison "three"; see kbench --help)");
-  CHECK(complaint({"peers", "--fast"}) == R"(unknown flag "--fast"; see kbench --help)");
+  CHECK(error_text({}) == "a command is needed; see kbench --help");
+  CHECK(error_text({"one"}) == R"(unknown command "one"; see kbench --help)");
+  CHECK(error_text({"peers", "three"}) == R"(unknown comparison "three"; see kbench --help)");
+  CHECK(error_text({"peers", "--fast"}) == R"(unknown flag "--fast"; see kbench --help)");
 }
 
 }  // namespace khazana::tools::bench

@@ -32,6 +32,18 @@ TEST_CASE("the stored format is the one that was released") {
         "JpzsZT1DAvMBMgAEAGNuPWEADgAEAENOPUECc24BAAAAYgQAY249YgEBAAAAAAAAAAIAAAADAAAAAAAAAA==");
 }
 
+TEST_CASE("base64 skips blanks, and takes padding only where it belongs") {
+  std::string bytes;
+  for (const char next : {'\0', '\xff', 'a', '\0', '\0', 'b'}) {
+    CHECK(from_base64(to_base64(bytes)) == bytes);
+    bytes += next;
+  }
+  CHECK(from_base64(" Y\tW I = ") == "ab");
+  for (const char* text : {"YQ", "YQ=", "Y===", "====", "YQ==YQ==", "Y=Q=", "YWJj----", "YW-j", "YWJ\xe9"}) {
+    CHECK_MESSAGE(!from_base64(text), std::string(text));
+  }
+}
+
 TEST_CASE("a later format is refused as such") {
   std::string header = encode_header().substr(0, 8);
   put_number(header, 2, 8);

@@ -26,7 +26,7 @@ Result<Entries> parsed(const std::string& text) {
   };
   const Descriptor file = must(Descriptor::open_input(scratch.path("in")));
   InputFile input(file);
-  return read_ldif(input, keep).map([&](const Doubts&) { return entries; });
+  return read_ldif(input, keep).map([&](const Ambiguities&) { return entries; });
 }
 
 void check_refused(const std::string& text, const std::string& start, const std::string& cause) {

@@ -5,3 +5,6 @@ khazana_test(mount_tests attributes_test.cpp conflicts_test.cpp files_test.cpp l
 target_compile_definitions(mount_tests PRIVATE FUSE_USE_VERSION=312)
 add_dependencies(mount_tests kmount)
 set_tests_properties(mount_tests PROPERTIES SKIP_REGULAR_EXPRESSION "skipping kmount's tests")
+
+# Apart from those above, since it needs no /dev/fuse.
+khazana_test(mount_errno_test errno_test.cpp ${PROJECT_SOURCE_DIR}/tools/apps/mount/outcome.cpp LIBRARIES khazana_cli)

@@ -1,5 +1,6 @@
 khazana_test(kctl_tests
   command_line_test.cpp
+  error_cause_test.cpp
   input_file_test.cpp
   line_reader_test.cpp
   output_test.cpp

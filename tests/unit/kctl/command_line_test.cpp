@@ -12,7 +12,7 @@ tools::kctl::Arguments parse(Words words) {
   return std::get<tools::kctl::Arguments>(must(tools::kctl::parse_command_line(std::move(words))));
 }
 
-std::string complaint(Words words) {
+std::string error_for(Words words) {
   const auto parsed = tools::kctl::parse_command_line(std::move(words));
   REQUIRE(code_of(parsed) == ErrorCode::invalid);
   return parsed.error().message;
@@ -51,20 +51,20 @@ TEST_CASE("tail counts from the end, or with a plus from the start") {
 TEST_CASE("a priority is a whole number from 0 to 255") {
   CHECK(parse({"put", "--priority", "255", "/file"}).priority == 255);
   for (const char* text : {"256", "-1", "1.5", "high", ""}) {
-    CHECK(contains(complaint({"put", "--priority", text, "/file"}), "0 to 255"));
+    CHECK(contains(error_for({"put", "--priority", text, "/file"}), "0 to 255"));
   }
 }
 
 TEST_CASE("a mistake is named") {
-  CHECK(contains(complaint({"fetch", "/file"}), "unknown command \"fetch\""));
-  CHECK(contains(complaint({"get", "/file", "--colour"}), "--colour"));
-  CHECK(contains(complaint({"stat", "/one", "/two"}), "/two"));
-  CHECK(contains(complaint({"get"}), "kctl get --help"));
-  CHECK(contains(complaint({"get", "-r", "/dir"}), "DIR"));
-  CHECK(contains(complaint({"put", "--delete", "/file"}), "--recursive"));
-  CHECK(contains(complaint({"tail", "-n", "few", "/log"}), "few"));
-  CHECK(contains(complaint({"edit", "/file"}), "CMD"));
-  CHECK(contains(complaint({"--timeout", "soon", "status"}), "soon"));
+  CHECK(contains(error_for({"fetch", "/file"}), "unknown command \"fetch\""));
+  CHECK(contains(error_for({"get", "/file", "--colour"}), "--colour"));
+  CHECK(contains(error_for({"stat", "/one", "/two"}), "/two"));
+  CHECK(contains(error_for({"get"}), "kctl get --help"));
+  CHECK(contains(error_for({"get", "-r", "/dir"}), "DIR"));
+  CHECK(contains(error_for({"put", "--delete", "/file"}), "--recursive"));
+  CHECK(contains(error_for({"tail", "-n", "few", "/log"}), "few"));
+  CHECK(contains(error_for({"edit", "/file"}), "CMD"));
+  CHECK(contains(error_for({"--timeout", "soon", "status"}), "soon"));
 }
 
 TEST_CASE("every command's help has an example of it") {

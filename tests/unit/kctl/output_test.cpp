@@ -73,9 +73,9 @@ TEST_CASE("JSON keeps UTF-8 as it is, and escapes what is not") {
 
 TEST_CASE("progress shows a share only when the total is known") {
   const std::chrono::seconds elapsed(2);
-  CHECK(tools::kctl::Progress::describe(256 * limits::kMiB, 1024 * limits::kMiB, elapsed) ==
+  CHECK(tools::Progress::describe(256 * limits::kMiB, 1024 * limits::kMiB, elapsed) ==
         "256.0 MiB of 1.0 GiB (25%), 128.0 MiB/s");
-  CHECK(tools::kctl::Progress::describe(1000, std::nullopt, elapsed) == "1000 B, 500 B/s");
+  CHECK(tools::Progress::describe(1000, std::nullopt, elapsed) == "1000 B, 500 B/s");
 }
 
 }  // namespace

@@ -21,30 +21,30 @@ Data whole(const std::string& bytes, Metadata metadata = {}) {
 }
 
 TEST_CASE("only what looks the same is fetched to be compared") {
-  const tools::kctl::LocalTree local{
-      "", {{"alike", {kOld, 1}}, {"longer", {kOld, 2}}, {"new", {kOld, 1}}, {"newer", {kNew, 1}}}};
+  const tools::LocalTree local{"",
+                               {{"alike", {kOld, 1}}, {"longer", {kOld, 2}}, {"new", {kOld, 1}}, {"newer", {kNew, 1}}}};
   const std::vector listing{stored("alike", 1), stored("gone", 1), stored("longer", 1), stored("newer", 1)};
 
-  const auto difference = must(tools::kctl::compare_listings(local, listing, false));
+  const auto difference = must(tools::compare_listings(local, listing, false));
   CHECK(difference.to_store == Names{"longer", "new", "newer"});
   REQUIRE(difference.to_compare.size() == 1);
   CHECK(difference.to_compare[0].name == "alike");
   CHECK(difference.to_remove.empty());
-  CHECK(must(tools::kctl::compare_listings(local, listing, true)).to_remove == Names{"gone"});
+  CHECK(must(tools::compare_listings(local, listing, true)).to_remove == Names{"gone"});
 }
 
 TEST_CASE("a file displaces a stored folder only with --delete") {
-  const tools::kctl::LocalTree local{"", {{"img", {kOld, 1}}}};
+  const tools::LocalTree local{"", {{"img", {kOld, 1}}}};
   const std::vector listing{stored("img/deep/logo", 1)};
-  CHECK(code_of(tools::kctl::compare_listings(local, listing, false)) == ErrorCode::conflict);
-  CHECK(must(tools::kctl::compare_listings(local, listing, true)).to_remove == Names{"img/deep/logo"});
+  CHECK(code_of(tools::compare_listings(local, listing, false)) == ErrorCode::conflict);
+  CHECK(must(tools::compare_listings(local, listing, true)).to_remove == Names{"img/deep/logo"});
 }
 
 TEST_CASE("a name that is no longer the file that was scanned is said to have changed") {
   const Scratch scratch;
   scratch.write("in/folder/file", "text");
   scratch.write("outside/file", "private");
-  const auto tree = must(tools::kctl::LocalTree::scan(scratch.path("in")));
+  const auto tree = must(tools::LocalTree::scan(scratch.path("in")));
   const std::string path = scratch.path("in/folder/file");
   fs::remove(path);
 
@@ -64,7 +64,7 @@ TEST_CASE("a name that is no longer the file that was scanned is said to have ch
 
 TEST_CASE("a file and a folder that are stored under one name do not displace each other") {
   const Scratch scratch;
-  using tools::kctl::OutputTree;
+  using tools::OutputTree;
   auto output = must(OutputTree::create(scratch.path("out"), OutputTree::FullFolders::removed));
   must(output.write("a", whole("first")));
   must(output.write("b/inner", whole("first")));
@@ -75,7 +75,7 @@ TEST_CASE("a file and a folder that are stored under one name do not displace ea
 
 TEST_CASE("no name leads out of the output folder") {
   const Scratch scratch;
-  auto output = must(tools::kctl::OutputTree::create(scratch.path("top/out")));
+  auto output = must(tools::OutputTree::create(scratch.path("top/out")));
   must(output.write("door", whole("..", {.type = ObjectType::symlink})));
 
   for (const std::string& name : Names{"../file", "a/../../file", scratch.path("top/file"), "door/file", ""}) {
@@ -88,7 +88,7 @@ TEST_CASE("no name leads out of the output folder") {
 TEST_CASE("a file replaces a symlink of its name, and loses its set-user-id bit") {
   const Scratch scratch;
   scratch.write("outside", "precious");
-  auto output = must(tools::kctl::OutputTree::create(scratch.path("out")));
+  auto output = must(tools::OutputTree::create(scratch.path("out")));
   must(output.write("name", whole("../outside", {.type = ObjectType::symlink})));
   must(output.write("name", whole("text", {.mode = 04755})));
 
@@ -99,7 +99,7 @@ TEST_CASE("a file replaces a symlink of its name, and loses its set-user-id bit"
 TEST_CASE("an unfinished file leaves the old one, and nothing else") {
   const Scratch scratch;
   scratch.write("out/file", "old");
-  must(must(tools::kctl::OutputTree::create(scratch.path("out"))).write("file", {{.size = 100}, "the first piece"}));
+  must(must(tools::OutputTree::create(scratch.path("out"))).write("file", {{.size = 100}, "the first piece"}));
 
   CHECK(scratch.read("out/file") == "old");
   CHECK(std::distance(fs::directory_iterator(scratch.path("out")), {}) == 1);
@@ -107,8 +107,8 @@ TEST_CASE("an unfinished file leaves the old one, and nothing else") {
 
 TEST_CASE("trees that are written at the same time leave each other's files alone") {
   const Scratch scratch;
-  auto one = must(tools::kctl::OutputTree::create(scratch.path("one")));
-  auto other = must(tools::kctl::OutputTree::create(scratch.path("other")));
+  auto one = must(tools::OutputTree::create(scratch.path("one")));
+  auto other = must(tools::OutputTree::create(scratch.path("other")));
   const Data half{{.size = 4}, "ha"};
 
   must(one.write("abandoned", half));

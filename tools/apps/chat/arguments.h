@@ -1,5 +1,7 @@
 #pragma once
 
+/// kchat's command line.
+
 #include <cstdint>
 #include <optional>
 #include <string>

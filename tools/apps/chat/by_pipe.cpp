@@ -29,7 +29,7 @@ Status print_news(const Arguments& arguments, const News& news) {
   });
 }
 
-/// Says what comes on stdin, one update at a time, so that no line can get in after one that failed.
+/// Sends stdin to the room, one update at a time, so that no line is stored after one that failed.
 class Speaker {
  public:
   Speaker(const Room& room, const Descriptor& input) : room_(room), reader_(input) {}
@@ -60,7 +60,7 @@ class Speaker {
     return fits ? Result<bool>(lines > 0) : stopped(fits.error(), 0);
   }
 
-  /// Adds how far the input got.
+  /// Adds to the error how much of the input was sent.
   [[nodiscard]] tl::unexpected<Error> stopped(Error error, std::size_t lines_in_doubt) const {
     error.message += fmt::format("; {} {} sent", lines_sent_, lines_sent_ == 1 ? "line was" : "lines were");
     if (error.code == ErrorCode::unknown) {

@@ -1,9 +1,10 @@
 #pragma once
 
+/// kchat's two user interfaces: a pipe and a terminal. Each returns when the user leaves or something fails.
+
 #include "tools/apps/chat/arguments.h"
 #include "tools/apps/chat/room.h"
 
-/// The two ways to take part in a room. Each returns when its user leaves, or something fails.
 namespace khazana::tools::chat {
 
 /// Lines in, lines out.

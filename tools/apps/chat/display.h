@@ -1,10 +1,11 @@
 #pragma once
 
+/// Formats a chat message as one line of output, ending in a newline.
+
 #include <string>
 
 #include "tools/apps/chat/message.h"
 
-/// A message as one line of output, with its newline.
 namespace khazana::tools::chat {
 
 /// "2026-03-14 09:26:53 <nick> text", in local time. The mark "(tentative)" comes before anything that a user wrote.

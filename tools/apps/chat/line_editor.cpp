@@ -18,7 +18,7 @@ namespace {
 constexpr int kRememberedLines = 1000;
 constexpr wchar_t kReplacementCharacter = 0xfffd;
 
-/// Where libedit's defaults differ from what a shell has taught people.
+/// Key bindings for which libedit's defaults differ from a shell's.
 constexpr std::array<std::pair<const char*, const char*>, 10> kBindings{{
     {"^J", "send"},
     {"^M", "send"},

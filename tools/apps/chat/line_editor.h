@@ -1,5 +1,7 @@
 #pragma once
 
+/// Edits the line that the user is typing while incoming messages are printed above it.
+
 #include <functional>
 #include <mutex>
 #include <optional>

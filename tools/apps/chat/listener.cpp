@@ -53,7 +53,7 @@ Status Listener::finish() {
     });
   }
   if (!shown && shown.error().code == ErrorCode::unavailable) {
-    // As an exit code, it would say that what was sent was not applied.
+    // Only a notice: as the exit code, this failure would claim that the messages already sent were not applied.
     return show_({.notices = {"the last messages are not shown: " + shown.error().message}});
   }
   return shown;
@@ -89,7 +89,7 @@ Status Listener::tell(News news) {
     const Result<Stat> stat = room_.client().stat(room_.path());
     tentative_ = !stat || stat->tentative;
   }
-  // In touch with the home, a message is tentative for one round trip, which is not worth a notice.
+  // While the home is reachable, a message is tentative for only one round trip, which is not worth a notice.
   if (tentative_ && cut_off_ && !std::exchange(warned_of_tentative_, true)) {
     news.notices.emplace_back("the latest messages are tentative: other sites may not have them yet");
   } else if (!tentative_ && std::exchange(warned_of_tentative_, false)) {
@@ -101,7 +101,7 @@ Status Listener::tell(News news) {
 }
 
 void Listener::watch_name(const std::stop_token& stop) {
-  // An answer may come after this has returned: to leave must not wait for a directory that is out of reach.
+  // The reply may arrive after this returns, because exiting must not wait for an unreachable directory.
   const auto name = std::make_shared<std::atomic<Name>>(Name::kept);
   std::mutex mutex;
   std::unique_lock pausing(mutex);

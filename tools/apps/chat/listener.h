@@ -1,5 +1,7 @@
 #pragma once
 
+/// Follows a room, and reports each new message and each change of connectivity.
+
 #include <cstdint>
 #include <functional>
 #include <mutex>
@@ -22,7 +24,7 @@ struct News {
   bool tentative = false;  ///< The home has yet to commit some of what was heard.
 };
 
-/// Hears each of a room's messages once.
+/// Delivers each message of a room exactly once.
 class Listener {
  public:
   /// Gets one piece of news at a time, mostly on the library's threads, and may block.

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The stored format of a chat room: one record for each message, "2026-03-14T09:26:53Z <nick> text\n".
+
 #include <cstddef>
 #include <optional>
 #include <string>
@@ -9,7 +11,6 @@
 #include "khazana/region.h"
 #include "khazana/result.h"
 
-/// What a room stores: a record for each message, "2026-03-14T09:26:53Z <nick> text\n".
 namespace khazana::tools::chat {
 
 inline constexpr std::size_t kNickBytes = 64;

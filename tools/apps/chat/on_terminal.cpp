@@ -17,7 +17,7 @@ std::string prompt_for(const Room& room, const News& news) {
 std::string lines_for(const News& news) {
   std::string lines;
   for (Message message : news.messages) {
-    // The prompt tells of a short wait. A mark would stay on the screen long after the commit.
+    // The prompt shows a short wait for the commit. A mark on the message would stay on the screen long after it.
     message.tentative = message.tentative && news.cut_off;
     lines += brief_line(message);
   }
@@ -59,7 +59,7 @@ Status converse_on_terminal(const Room& room, const Arguments& arguments) {
   return listener.start(arguments.history)
       .and_then([&] { return editor.run(send, [&] { return listener.status().has_value(); }); })
       .and_then([&] { return outbox.finish(); })
-      // To ask a server that is away for the last messages would keep the user waiting.
+      // Asking an unreachable server for the last messages would keep the user waiting.
       .and_then([&] { return cut_off ? listener.status() : listener.finish(); });
 }
 

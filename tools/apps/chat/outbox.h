@@ -1,5 +1,7 @@
 #pragma once
 
+/// Queues typed lines and sends them in the background.
+
 #include <condition_variable>
 #include <functional>
 #include <mutex>

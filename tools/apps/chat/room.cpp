@@ -18,14 +18,9 @@ Room::Room(const Client& client, Path name, Kid kid, std::string nick)
       most_text_bytes_(limits::kRecordBytes - encode({}, nick_, "").size()) {}
 
 Result<Room> Room::join(const Client& client, const Path& path, std::string nick) {
-  const Creation creation{.attributes = {{"policy", "append"}}};
-  const Result<Stat> stat = find_or_make(client, path, [&] { return client.alloc_region(path, creation); });
+  const Result<Stat> stat = find_or_make_file(client, path, {{"policy", "append"}}, "room");
   if (!stat) {
     return fail(stat.error());
-  }
-  if (stat->kind != Kind::file) {
-    return fail(ErrorCode::conflict,
-                fmt::format("not a room: its kind is {}, and a room is a file", to_string(stat->kind)));
   }
   if (stat->policy != "append") {
     return fail(ErrorCode::conflict, fmt::format("not a room: its policy is {}, and a room's is append", stat->policy));

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Joins a chat room, which is a file that takes only appends, and posts messages to it.
+
 #include <string>
 #include <string_view>
 #include <vector>

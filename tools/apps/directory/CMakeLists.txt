@@ -1,4 +1,5 @@
 pkg_check_modules(icu REQUIRED IMPORTED_TARGET icu-uc)
+find_package(OpenSSL 3.0 REQUIRED)
 
 add_library(khazana_directory STATIC
   ldif/base64.cpp
@@ -16,7 +17,7 @@ add_library(khazana_directory STATIC
   ldif/text_lines.cpp
   table/transaction.cpp
   unicode.cpp)
-target_link_libraries(khazana_directory PUBLIC khazana_cli PRIVATE PkgConfig::icu PkgConfig::xxhash)
+target_link_libraries(khazana_directory PUBLIC khazana_cli PRIVATE OpenSSL::Crypto PkgConfig::icu PkgConfig::xxhash)
 
 add_executable(kdir commands.cpp main.cpp)
 target_link_libraries(kdir PRIVATE khazana_directory)

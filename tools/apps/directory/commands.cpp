@@ -14,6 +14,7 @@
 #include "tools/apps/directory/ldif/ldif_writer.h"
 #include "tools/apps/directory/unicode.h"
 #include "tools/shared/cli/console.h"
+#include "tools/shared/cli/error_cause.h"
 #include "tools/shared/cli/json.h"
 #include "tools/shared/cli/typed_text.h"
 
@@ -96,16 +97,16 @@ std::string describe(const ImportCounts& counts, bool json) {
   return fmt::format("{} added, {} replaced, {} unchanged\n", counts.added, counts.replaced, counts.unchanged);
 }
 
-void warn_of(const Doubts& doubts, const std::string& file) {
+void warn_of(const Ambiguities& ambiguities, const std::string& file) {
   const auto warn = [&](const Occurrences& lines, std::string_view what) {
     if (lines.count > 0) {
       notify(fmt::format("{}: line {}: {} ({} such in all)", printable(file), lines.first_line, what, lines.count));
     }
   };
-  warn(doubts.padded_values, "a space at the start or end of a value is kept");
-  warn(doubts.versions_kept,
+  warn(ambiguities.padded_values, "a space at the start or end of a value is kept");
+  warn(ambiguities.versions_kept,
        R"("version: 1" is kept as an attribute; if it starts a file, put an empty line before it)");
-  warn(doubts.versions_dropped,
+  warn(ambiguities.versions_dropped,
        R"("version: 1" is taken to start a file; if it is an attribute, write "version:: MQ==")");
 }
 
@@ -113,11 +114,11 @@ void warn_of(const Doubts& doubts, const std::string& file) {
 Status import_file(const Arguments& arguments, InputFile& input) {
   const std::string& file = input.descriptor().name();
   Import entries;
-  const Result<Doubts> read =
+  const Result<Ambiguities> read =
       read_ldif(input, [&](const Entry& entry, std::uint64_t line) { return entries.add(entry, line); });
   if (!read) {
     const Error why = input.has_changed() ? change_of(file) : about(file, read.error());
-    return fail(why.code, why.message + "; nothing was imported");
+    return fail_with_note(why, "nothing was imported");
   }
   warn_of(*read, file);
   return with_database(arguments, [&](Database& database) {

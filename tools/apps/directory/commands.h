@@ -1,5 +1,7 @@
 #pragma once
 
+/// kdir's commands, and the arguments that they take.
+
 #include <string>
 #include <vector>
 

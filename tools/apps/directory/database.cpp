@@ -23,8 +23,8 @@ Result<Entry> entry_in(const Result<std::optional<std::string>>& stored, std::st
 
 }  // namespace
 
-Result<Database> Database::open(const Client& client, const Path& path, Duration patience) {
-  return Table::open(client, path, patience).map([](Table table) { return Database(std::move(table)); });
+Result<Database> Database::open(const Client& client, const Path& path, Duration timeout) {
+  return Table::open(client, path, timeout).map([](Table table) { return Database(std::move(table)); });
 }
 
 Status Database::add(const Entry& entry) {

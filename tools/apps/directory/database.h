@@ -1,5 +1,7 @@
 #pragma once
 
+/// The interface to a kdir database: LDAP-style entries, found by distinguished name (DN), in one replicated file.
+
 #include <chrono>
 #include <functional>
 #include <span>
@@ -17,9 +19,9 @@ namespace khazana::tools::directory {
 class Database {
  public:
   /// Makes it if `path` is missing or an empty file. `client` must outlive it. A change that other writers get in the
-  /// way of is started again for up to `patience`.
+  /// way of is started again for up to `timeout`.
   [[nodiscard]] static Result<Database> open(const Client& client, const Path& path,
-                                             Duration patience = std::chrono::seconds(30));
+                                             Duration timeout = std::chrono::seconds(30));
 
   /// `conflict` if there is an entry with that DN.
   [[nodiscard]] Status add(const Entry& entry);

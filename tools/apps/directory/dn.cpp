@@ -75,7 +75,8 @@ Result<std::string> take_value(std::string_view& rest) {
   return value;
 }
 
-/// With one space between words and none around them, and with no sign that parts a key.
+/// Normalizes a value: one space between words, none at either end, and no bare character that separates the parts of a
+/// key.
 std::string spell_for_key(std::string_view value) {
   std::string spelled;
   bool gap = false;
@@ -136,8 +137,9 @@ Result<std::string> parse_dn(std::string_view rest) {
 }  // namespace
 
 Result<std::string> key_of(std::string_view dn) {
-  return parse_dn(dn).map_error([&](const Error& error) {
-    return Error{error.code, "bad DN " + in_quotes(dn) + ": " + error.message};
+  return parse_dn(dn).map_error([&](Error error) {
+    error.message.insert(0, "bad DN " + in_quotes(dn) + ": ");
+    return error;
   });
 }
 

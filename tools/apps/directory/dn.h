@@ -1,5 +1,7 @@
 #pragma once
 
+/// Parses distinguished names (DNs) into the canonical keys under which entries are stored.
+
 #include <cstddef>
 #include <string>
 #include <string_view>

@@ -28,7 +28,7 @@ void apply_modifications(Entry& entry, std::span<const Modification> modificatio
     const auto is_same = [&](const Attribute& each) {
       return each.value == modification.attribute.value && has_name(each);
     };
-    // A new value goes after its fellows, or where they were.
+    // A new value goes after the other values of its attribute, or where those were.
     const auto last = std::find_if(attributes.rbegin(), attributes.rend(), has_name);
     const auto following = last == attributes.rend() ? 0 : last - attributes.rbegin();
     if (action == Action::remove) {

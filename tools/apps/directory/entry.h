@@ -1,5 +1,7 @@
 #pragma once
 
+/// A directory entry, the changes that can be made to it, and its stored encoding.
+
 #include <cstdint>
 #include <span>
 #include <string>
@@ -18,7 +20,7 @@ struct Attribute {
   friend bool operator==(const Attribute&, const Attribute&) = default;
 };
 
-/// It keeps the spelling and the order that it was given.
+/// An entry keeps the spelling and the order of attributes that it was given.
 struct Entry {
   std::string dn;
   std::vector<Attribute> attributes;

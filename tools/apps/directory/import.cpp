@@ -7,6 +7,7 @@
 
 #include "tools/apps/directory/dn.h"
 #include "tools/apps/directory/table/bytes.h"
+#include "tools/shared/cli/error_cause.h"
 
 namespace khazana::tools::directory {
 namespace {
@@ -22,9 +23,9 @@ tl::unexpected<Error> stopped(Error error, std::size_t stored, std::size_t total
   } else if (stored > 0) {
     error.message += fmt::format("; only {} of {} entries were imported", stored, total);
   } else {
-    return fail(error.code, error.message + "; nothing was imported");
+    return fail_with_note(std::move(error), "nothing was imported");
   }
-  return fail(error.code, error.message + "; import the file again to finish");
+  return fail_with_note(std::move(error), "import the file again to finish");
 }
 
 }  // namespace

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Bulk loading of entries into a database, in batches.
+
 #include <cstdint>
 #include <span>
 #include <string>

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Temporary storage for more bytes than should be held in memory.
+
 #include <cstdint>
 #include <string>
 #include <string_view>

@@ -1,5 +1,7 @@
 #pragma once
 
+/// UTF-8 validation and case folding, through ICU.
+
 #include <string>
 #include <string_view>
 

@@ -11,7 +11,7 @@ namespace khazana::tools::edge {
 namespace {
 
 template <class Number>
-Taker number_into(Number& number, Number least, Number most, std::string_view kind) {
+ValueParser number_into(Number& number, Number least, Number most, std::string_view kind) {
   return [&number, least, most, kind](const std::string& word) -> Status {
     const char* end = word.data() + word.size();
     const auto [stop, error] = std::from_chars(word.data(), end, number);
@@ -24,38 +24,38 @@ Taker number_into(Number& number, Number least, Number most, std::string_view ki
 
 }  // namespace
 
-Taker into(std::string& text) {
+ValueParser into(std::string& text) {
   return [&text](const std::string& word) {
     text = word;
     return Status();
   };
 }
 
-Taker into(std::vector<std::string>& texts) {
+ValueParser into(std::vector<std::string>& texts) {
   return [&texts](const std::string& word) {
     texts.push_back(word);
     return Status();
   };
 }
 
-Taker into(bool& is_given) {
+ValueParser into(bool& is_given) {
   return [&is_given](const std::string& /*word*/) {
     is_given = true;
     return Status();
   };
 }
 
-Taker into(Duration& time) {
+ValueParser into(Duration& time) {
   return [&time](const std::string& word) { return parse_duration(word).map([&](Duration parsed) { time = parsed; }); };
 }
 
-Taker into(double& number, double least, double most) { return number_into(number, least, most, "number"); }
+ValueParser into(double& number, double least, double most) { return number_into(number, least, most, "number"); }
 
-Taker into(std::uint64_t& count, std::uint64_t least, std::uint64_t most) {
+ValueParser into(std::uint64_t& count, std::uint64_t least, std::uint64_t most) {
   return number_into(count, least, most, "whole number");
 }
 
-Taker size_into(std::uint64_t& bytes) {
+ValueParser size_into(std::uint64_t& bytes) {
   return [&bytes](const std::string& word) { return parse_size(word).map([&](std::uint64_t size) { bytes = size; }); };
 }
 

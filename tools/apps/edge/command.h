@@ -1,5 +1,7 @@
 #pragma once
 
+/// Describes kedge's commands and flags as plain data, which main.cpp turns into a command line.
+
 #include <cstdint>
 #include <functional>
 #include <string>
@@ -16,20 +18,20 @@ struct Common {
   bool json = false;
 };
 
-/// Takes the words of a flag or an argument, one at a time. A failure is bad usage, and is said with the flag's name.
-using Taker = std::function<Status(const std::string& word)>;
+/// Parses one value of a flag or an argument. A failure is a usage error, and is reported with the flag's name.
+using ValueParser = std::function<Status(const std::string& word)>;
 
 /// One flag or argument. They are plain data, so that only the program's main file includes CLI11.
 struct Parameter {
   std::string name;        ///< "--listen" is a flag, and "PATH" an argument.
   std::string value_name;  ///< As "HOST:PORT". A flag without one takes no word, and `take` gets "".
   std::string help;
-  Taker take;
+  ValueParser take;
   bool required = false;
   bool repeated = false;
 };
 
-/// Its takers and `run` share what they parse, and keep that alive.
+/// A subcommand. Its parsers and `run` share ownership of the parsed values.
 struct Command {
   std::string name;
   std::string summary;
@@ -38,13 +40,13 @@ struct Command {
   std::function<Status(const Common&)> run;
 };
 
-// Each stores into a place that must outlive it.
-[[nodiscard]] Taker into(std::string& text);
-[[nodiscard]] Taker into(std::vector<std::string>& texts);
-[[nodiscard]] Taker into(bool& is_given);
-[[nodiscard]] Taker into(Duration& time);
-[[nodiscard]] Taker into(double& number, double least, double most);
-[[nodiscard]] Taker into(std::uint64_t& count, std::uint64_t least, std::uint64_t most);
-[[nodiscard]] Taker size_into(std::uint64_t& bytes);
+// Each of these parsers stores into a variable that must outlive it.
+[[nodiscard]] ValueParser into(std::string& text);
+[[nodiscard]] ValueParser into(std::vector<std::string>& texts);
+[[nodiscard]] ValueParser into(bool& is_given);
+[[nodiscard]] ValueParser into(Duration& time);
+[[nodiscard]] ValueParser into(double& number, double least, double most);
+[[nodiscard]] ValueParser into(std::uint64_t& count, std::uint64_t least, std::uint64_t most);
+[[nodiscard]] ValueParser size_into(std::uint64_t& bytes);
 
 }  // namespace khazana::tools::edge

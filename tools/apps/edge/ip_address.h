@@ -1,5 +1,7 @@
 #pragma once
 
+/// IPv4 and IPv6 addresses, networks and endpoints as values.
+
 #include <sys/socket.h>
 
 #include <array>

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Converts text files in other encodings to UTF-8.
+
 #include <iconv.h>
 
 #include <cstddef>

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Finds the real client of a request that came through reverse proxies.
+
 #include <optional>
 #include <string>
 #include <string_view>
@@ -10,7 +12,7 @@
 
 namespace khazana::tools::edge {
 
-/// The proxies whose word is taken for who their client is.
+/// The proxies that are trusted to report their clients' addresses.
 class TrustedProxies {
  public:
   /// Addresses or networks, with commas between them.

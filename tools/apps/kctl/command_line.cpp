@@ -183,7 +183,7 @@ class Parser {
   }
 
   void describe_globals() {
-    // Commands inherit this, and `check` words the complaint.
+    // Subcommands inherit this setting. `check` then words the error for extra arguments.
     app_.allow_extras();
     app_.require_subcommand(0, 1)->footer(kFooter);
     add_common_flags(app_, arguments_.client, arguments_.json);

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Parses kctl's command line, and runs the command that it names.
+
 #include <string>
 #include <variant>
 #include <vector>

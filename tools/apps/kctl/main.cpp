@@ -13,7 +13,7 @@ int main(int count, char** words) {
   // A transfer frees and allocates the same megabytes again and again. Returned to the system, each page would fault.
   ::mallopt(M_MMAP_THRESHOLD, 5 << 20);
   ::mallopt(M_TRIM_THRESHOLD, 20 << 20);
-  kctl::OutputFile::discard_on_signals();
+  khazana::tools::OutputFile::discard_on_signals();
   return khazana::tools::run_main(count, words, [](std::vector<std::string> typed) {
     return kctl::parse_command_line(std::move(typed)).and_then([](const kctl::Invocation& invocation) {
       return kctl::carry_out(invocation);

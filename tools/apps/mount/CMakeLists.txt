@@ -4,7 +4,7 @@ add_executable(kmount
   directory_probe.cpp
   draft.cpp
   extended_attributes.cpp
-  facts.cpp
+  file_info.cpp
   file_system.cpp
   names.cpp
   node.cpp

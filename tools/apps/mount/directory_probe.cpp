@@ -1,15 +1,15 @@
 #include "tools/apps/mount/directory_probe.h"
 
 #include <chrono>
-#include <memory>
 #include <utility>
+#include "tools/shared/cli/begin_call.h"
 
 namespace khazana::tools::mount {
 namespace {
 
 using Answer = std::shared_future<Result<Stat>>;
 
-constexpr std::chrono::seconds kHaste{1};
+constexpr std::chrono::seconds kProbeTimeout{1};
 
 bool comes_within(const Answer& answer, std::chrono::seconds time) {
   return answer.wait_for(time) == std::future_status::ready;
@@ -28,17 +28,15 @@ std::optional<Result<Stat>> DirectoryProbe::stat(const Client& client, const Pat
   }
   lock.unlock();
 
-  const auto promise = std::make_shared<std::promise<Result<Stat>>>();
-  const Answer answer = promise->get_future();
-  client.async().stat(path, [promise](Result<Stat> result) { promise->set_value(std::move(result)); });
-  const bool settled = settles_within(answer, kHaste);
+  const Answer answer = begin_call<Stat>([&](Callback<Stat> done) { client.async().stat(path, std::move(done)); });
+  const bool settled = settles_within(answer, kProbeTimeout);
 
   lock.lock();
-  overdue_ = settled ? std::nullopt : std::optional(Question{path, answer});
+  overdue_ = settled ? std::nullopt : std::optional(PendingStat{path, answer});
   return settled ? std::optional(answer.get()) : std::nullopt;
 }
 
-std::optional<Path> DirectoryProbe::doubted_path() const {
+std::optional<Path> DirectoryProbe::unconfirmed_path() const {
   const std::scoped_lock lock(mutex_);
   return overdue_ && !settles_within(overdue_->answer, {}) ? std::optional(overdue_->path) : std::nullopt;
 }

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Keeps path lookups working while a directory's home is unreachable.
+
 #include <future>
 #include <mutex>
 #include <optional>
@@ -14,20 +16,21 @@ namespace khazana::tools::mount {
 /// directory whose home is out of reach would hide the files in it that are not.
 class DirectoryProbe {
  public:
-  /// Nothing if the server cannot say within a second, or has yet to answer an earlier question that took as long.
+  /// Returns nothing if the server does not answer within a second, or if an earlier stat timed out and is still
+  /// unanswered.
   [[nodiscard]] std::optional<Result<Stat>> stat(const Client& client, const Path& path);
   /// The path that could not be confirmed. Names in the directory must be asked for through it, so that the server
   /// decides by each one's policy whether it may be used.
-  [[nodiscard]] std::optional<Path> doubted_path() const;
+  [[nodiscard]] std::optional<Path> unconfirmed_path() const;
 
  private:
-  struct Question {
+  struct PendingStat {
     Path path;
     std::shared_future<Result<Stat>> answer;
   };
 
   mutable std::mutex mutex_;
-  std::optional<Question> overdue_;
+  std::optional<PendingStat> overdue_;
 };
 
 }  // namespace khazana::tools::mount

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Buffers a program's writes to a file until they are stored as one update.
+
 #include <atomic>
 #include <chrono>
 #include <cstdint>

@@ -86,11 +86,11 @@ Outcome<void> set_extended(const Client& client, Node& node, std::string_view na
         node.name());
   };
   // What was written under the old policy may not be allowed under the new one, and later writes must know that.
-  return node.commit().and_then(send).map([&] { std::ignore = node.fresh_facts(); });
+  return node.commit().and_then(send).map([&] { std::ignore = node.fresh_file_info(); });
 }
 
 Outcome<std::string> list_extended(const Client& client, const Node& node) {
-  // cp -a and rsync -X set all that is listed, which would turn every default into a choice.
+  // cp -a and rsync -X copy every listed attribute, which would turn each default into an explicit setting.
   if (node.type() == S_IFREG && node.kind() == Kind::file) {
     return std::string(kPolicyName) + '\0';
   }

@@ -1,12 +1,14 @@
 #pragma once
 
+/// Shows a region's attributes as the extended attributes `user.khazana.KEY`, and those of this server's copy as
+/// `user.khazana.copy.KEY`.
+
 #include <string>
 #include <string_view>
 
 #include "khazana/client.h"
 #include "tools/apps/mount/node.h"
 
-/// A region's attributes as `user.khazana.KEY`, and those of this server's copy as `user.khazana.copy.KEY`.
 namespace khazana::tools::mount {
 
 [[nodiscard]] Outcome<std::string> get_extended(const Client& client, const Node& node, std::string_view name);

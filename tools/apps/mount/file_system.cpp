@@ -17,7 +17,7 @@ void FileSystem::store_old_drafts(const std::stop_token& stop) const {
   std::unique_lock lock(mutex);
   while (!never.wait_for(lock, stop, kSweepTime, [&] { return stop.stop_requested(); })) {
     for (const auto& file : files.all()) {
-      if (file->opening.writes && !stop.stop_requested()) {
+      if (file->open_state.writes && !stop.stop_requested()) {
         std::ignore = file->node->commit(Clock::now() - kDraftTime);  // Its close will try again, and report.
       }
     }
@@ -27,7 +27,7 @@ void FileSystem::store_old_drafts(const std::stop_token& stop) const {
 Status FileSystem::close_all() const {
   Status status;
   for (const auto& file : files.all()) {
-    const Outcome<void> closed = file->node->release(file->opening);
+    const Outcome<void> closed = file->node->release(file->open_state);
     if (!closed && closed.error() == EIO) {
       status = fail(ErrorCode::unknown, "outcome unknown: writes to files that were still open may be lost");
     } else if (!closed && status) {

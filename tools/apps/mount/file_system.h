@@ -1,5 +1,7 @@
 #pragma once
 
+/// The top-level object of a mount, which the FUSE callbacks work on.
+
 #include <stop_token>
 #include <utility>
 #include <vector>
@@ -13,7 +15,7 @@ namespace khazana::tools::mount {
 
 struct OpenFile {
   NodeRef node;
-  Opening opening;
+  OpenState open_state;
 };
 
 /// All the state of one mount.

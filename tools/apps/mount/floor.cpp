@@ -18,13 +18,13 @@ constexpr fuse_ino_t kCached = FUSE_ROOT_ID + 2;
 constexpr std::size_t kFileBytes = 16384;
 constexpr double kLongSeconds = 3600;
 
-struct stat facts_of(fuse_ino_t number) {
-  struct stat facts {};
-  facts.st_ino = number;
-  facts.st_mode = number <= kCached ? S_IFDIR | 0555 : S_IFREG | 0444;
-  facts.st_nlink = 1;
-  facts.st_size = kFileBytes;
-  return facts;
+struct stat file_info_of(fuse_ino_t number) {
+  struct stat file_info {};
+  file_info.st_ino = number;
+  file_info.st_mode = number <= kCached ? S_IFDIR | 0555 : S_IFREG | 0444;
+  file_info.st_nlink = 1;
+  file_info.st_size = kFileBytes;
+  return file_info;
 }
 
 void on_lookup(fuse_req_t request, fuse_ino_t parent, const char* name) {
@@ -37,15 +37,15 @@ void on_lookup(fuse_req_t request, fuse_ino_t parent, const char* name) {
   const fuse_ino_t folder = parent == FUSE_ROOT_ID ? named_folder : parent;
   const fuse_ino_t number = parent == FUSE_ROOT_ID ? folder : folder + 2 * (std::strtoul(name, nullptr, 10) + 1);
   const fuse_entry_param entry{.ino = number,
-                               .attr = facts_of(number),
+                               .attr = file_info_of(number),
                                .attr_timeout = kLongSeconds,
                                .entry_timeout = folder == kCached ? kLongSeconds : 0};
   fuse_reply_entry(request, &entry);
 }
 
 void on_getattr(fuse_req_t request, fuse_ino_t number, fuse_file_info* /*file*/) {
-  const struct stat facts = facts_of(number);
-  fuse_reply_attr(request, &facts, kLongSeconds);
+  const struct stat file_info = file_info_of(number);
+  fuse_reply_attr(request, &file_info, kLongSeconds);
 }
 
 void on_open(fuse_req_t request, fuse_ino_t /*number*/, fuse_file_info* file) {

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The table of open files and directories.
+
 #include <cstdint>
 #include <map>
 #include <memory>

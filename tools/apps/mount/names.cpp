@@ -46,8 +46,8 @@ Outcome<void> check_type(const Stat& stat, bool directory) {
 
 Found Names::found(const Node& parent, std::string_view name, const Stat& stat, Clock::time_point asked) {
   NodeRef node = nodes_.remember(parent, name, stat);
-  const Facts facts = node->observe(stat, name, asked);
-  return {std::move(node), facts};
+  const FileInfo file_info = node->observe(stat, name, asked);
+  return {std::move(node), file_info};
 }
 
 Outcome<Stat> Names::stat(const Node& parent, std::string_view name) const {
@@ -62,7 +62,7 @@ Outcome<Found> Names::look_up(const Node& parent, std::string_view name) {
   const NodeRef directory = nodes_.last_directory(parent, name);
   auto probed = directory ? directory->probe().stat(client_, parent.path_of(name)) : std::nullopt;
   if (directory && !probed && nodes_.remember_again(*directory)) {
-    return Found{directory, directory->known_facts()};
+    return Found{directory, directory->cached_file_info()};
   }
   const Outcome<Stat> child = probed ? outcome_of(std::move(*probed), name, {.not_found = ENOENT}) : stat(parent, name);
   if (directory && !child) {

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The namespace operations of a mount: lookup, listing, creation, rename and removal.
+
 #include <cstdint>
 #include <functional>
 #include <string>
@@ -11,10 +13,10 @@
 
 namespace khazana::tools::mount {
 
-/// A node, of which one lookup has been counted.
+/// The result of a lookup. The node's lookup count has been raised by one.
 struct Found {
   NodeRef node;
-  Facts facts{};
+  FileInfo file_info{};
 };
 
 struct Listed {
@@ -47,7 +49,7 @@ class Names {
                                     const std::function<Result<Stat>(const Path&)>& making);
   [[nodiscard]] Found found(const Node& parent, std::string_view name, const Stat& stat, Clock::time_point asked);
   [[nodiscard]] Outcome<Stat> stat(const Node& parent, std::string_view name) const;
-  /// Runs a step that takes `victim` away, for a caller that holds its bundle's lock, if it lies in one.
+  /// Runs a step that removes or replaces `victim`. If that lies in a bundle, the caller must hold the bundle's lock.
   [[nodiscard]] Outcome<void> take_away(const Stat& victim, const Step& step);
   [[nodiscard]] Outcome<void> move_over(const Stat& source, const Path& from, const Node& new_parent,
                                         std::string_view new_name);

@@ -54,17 +54,17 @@ std::string Node::name() const {
   return name_;
 }
 
-Path Node::path_of(std::string_view child) const { return probe_.doubted_path().value_or(key_.path()) / child; }
+Path Node::path_of(std::string_view child) const { return probe_.unconfirmed_path().value_or(key_.path()) / child; }
 
-Facts Node::facts() const {
+FileInfo Node::file_info() const {
   Stat shown = draft_.applied_to(stat_);
   if (type_ == S_IFDIR && shown.metadata.modified == WallTime()) {
     // No time has been set since its last change, and programs that cache a listing need one that moves with it.
     shown.metadata.modified = version_seen_;
   }
-  Facts facts = facts_of(shown, number_);
-  facts.st_nlink = removed_ ? 0 : 1;
-  return facts;
+  FileInfo file_info = file_info_of(shown, number_);
+  file_info.st_nlink = removed_ ? 0 : 1;
+  return file_info;
 }
 
 Outcome<void> Node::adopt(Result<Stat> stat, Clock::time_point asked) {
@@ -74,7 +74,7 @@ Outcome<void> Node::adopt(Result<Stat> stat, Clock::time_point asked) {
   if (stat->kid != key_.kid || type_of(*stat) != type_) {
     return refuse(ESTALE);
   }
-  // An answer that a commit or a later answer has overtaken would shrink the file under its writer.
+  // Ignore a reply that is older than a commit or another reply: it could shrink the file under its writer.
   if (asked < stat_as_of_ || removed_) {
     return {};
   }
@@ -94,36 +94,36 @@ Outcome<void> Node::refresh() {
   return removed_ ? Outcome<void>() : adopt(backing_.client.stat(key_.path()), asked);
 }
 
-Facts Node::observe(const Stat& stat, std::string_view name, Clock::time_point asked) {
+FileInfo Node::observe(const Stat& stat, std::string_view name, Clock::time_point asked) {
   const std::scoped_lock lock(mutex_);
   name_ = name;
   std::ignore = adopt(stat, asked);  // The table has matched its key and type.
-  return facts();
+  return file_info();
 }
 
-Facts Node::known_facts() const {
+FileInfo Node::cached_file_info() const {
   const std::scoped_lock lock(mutex_);
-  return facts();
+  return file_info();
 }
 
-Outcome<Facts> Node::fresh_facts() {
+Outcome<FileInfo> Node::fresh_file_info() {
   if (kind_ == Kind::directory) {
     const Clock::time_point asked = Clock::now();
-    auto stat = probe_.stat(backing_.client, probe_.doubted_path().value_or(kid()));
+    auto stat = probe_.stat(backing_.client, probe_.unconfirmed_path().value_or(kid()));
     const std::scoped_lock lock(mutex_);
     if (stat && *stat) {
       std::ignore = adopt(std::move(*stat), asked);
     }
-    return facts();
+    return file_info();
   }
   const Use use(*this);
   const Outcome<void> refreshed = refresh();
   if (!refreshed && refreshed.error() == ESTALE && readers_ + writers_ > 0) {
-    Facts last = facts();
+    FileInfo last = file_info();
     last.st_nlink = 0;
     return last;
   }
-  return refreshed.map([&] { return facts(); });
+  return refreshed.map([&] { return file_info(); });
 }
 
 Outcome<void> Node::truncate(std::uint64_t size) {
@@ -140,22 +140,22 @@ Outcome<void> Node::truncate(std::uint64_t size) {
   });
 }
 
-Outcome<Facts> Node::describe_region(const Wanted& changes) {
+Outcome<FileInfo> Node::describe_region(const AttributeChanges& changes) {
   if (!changes.mode && !changes.modified) {
-    return known_facts();
+    return cached_file_info();
   }
-  return fresh_facts().and_then([&](const Facts& before) {
+  return fresh_file_info().and_then([&](const FileInfo& before) {
     const Metadata metadata{ObjectType::folder, changes.mode.value_or(before.st_mode & ALLPERMS),
                             changes.modified.value_or(wall_time(before.st_mtim))};
     Edits edits;
     edits.set_metadata("", metadata);
     return outcome_of(status_of(backing_.client.update(kid(), std::move(edits))), name()).and_then([&] {
-      return fresh_facts();
+      return fresh_file_info();
     });
   });
 }
 
-Outcome<Facts> Node::change(const Wanted& changes) {
+Outcome<FileInfo> Node::change(const AttributeChanges& changes) {
   if (kind_ == Kind::directory || kind_ == Kind::bundle) {
     return describe_region(changes);
   }
@@ -177,14 +177,14 @@ Outcome<Facts> Node::change(const Wanted& changes) {
     drop_draft();
     return refuse(stored.error());
   }
-  return facts();
+  return file_info();
 }
 
 Outcome<void> Node::keep_folder() {
   std::unique_lock lock(mutex_);
   const bool implied = kind_ == Kind::folder && stat_.metadata.modified == WallTime();
   lock.unlock();
-  return implied ? change({.modified = wall_now()}).map([](const Facts& /*facts*/) {}) : Outcome<void>();
+  return implied ? change({.modified = wall_now()}).map([](const FileInfo& /*file_info*/) {}) : Outcome<void>();
 }
 
 Outcome<std::string> Node::link_target() {
@@ -206,28 +206,28 @@ Outcome<void> Node::refresh_with_content() {
 
 void Node::take_lineage() {
   if (!draft_.changes_content()) {
-    // An older server drops lineages, so only two that are known tell of a replacement.
+    // An older server drops lineages, so the file counts as replaced only if both lineages are known and differ.
     replacements_ += lineage_ != 0 && stat_.lineage != 0 && lineage_ != stat_.lineage ? 1 : 0;
     lineage_ = stat_.lineage;
     lineage_is_empty_ = stat_.size == 0;
   }
 }
 
-Opening Node::admit(int flags) {
-  Opening opening;
-  opening.reads = (flags & O_ACCMODE) != O_WRONLY;
-  opening.writes = (flags & O_ACCMODE) != O_RDONLY || (flags & (O_TRUNC | O_CREAT)) != 0;
-  opening.generation = generation_;
-  opening.replacements = replacements_;
-  opening.keeps_cache = cached_generation_ == generation_;
+OpenState Node::admit(int flags) {
+  OpenState open_state;
+  open_state.reads = (flags & O_ACCMODE) != O_WRONLY;
+  open_state.writes = (flags & O_ACCMODE) != O_RDONLY || (flags & (O_TRUNC | O_CREAT)) != 0;
+  open_state.generation = generation_;
+  open_state.replacements = replacements_;
+  open_state.keeps_cache = cached_generation_ == generation_;
   // Through its cache, the kernel would split a record at a page's end, and keep it at an offset that it only guesses.
-  opening.skips_cache = (flags & O_ACCMODE) != O_RDONLY && ((flags & O_APPEND) != 0 || only_appends());
-  readers_ += opening.reads ? 1 : 0;
-  writers_ += opening.writes ? 1 : 0;
-  return opening;
+  open_state.skips_cache = (flags & O_ACCMODE) != O_RDONLY && ((flags & O_APPEND) != 0 || only_appends());
+  readers_ += open_state.reads ? 1 : 0;
+  writers_ += open_state.writes ? 1 : 0;
+  return open_state;
 }
 
-Outcome<Opening> Node::open(int flags) {
+Outcome<OpenState> Node::open(int flags) {
   const Use use(*this);
   if (removed_ && readers_ == 0) {
     return refuse(ESTALE);
@@ -243,13 +243,13 @@ Outcome<Opening> Node::open(int flags) {
         return (flags & O_TRUNC) != 0 ? truncate(0) : Outcome<void>();
       })
       .map([&] {
-        Opening opening = admit(flags);
-        opening.resized = stat_.size != told_size;
-        return opening;
+        OpenState open_state = admit(flags);
+        open_state.resized = stat_.size != told_size;
+        return open_state;
       });
 }
 
-Opening Node::open_new(int flags, std::uint32_t mode) {
+OpenState Node::open_new(int flags, std::uint32_t mode) {
   const std::scoped_lock lock(mutex_);
   take_lineage();
   // Another site may be making the same name. Logs then merge, and of other files one replaces the other.
@@ -303,22 +303,22 @@ Outcome<void> Node::append(std::string_view record) {
       });
 }
 
-Outcome<void> Node::write(Opening& opening, std::optional<std::uint64_t> offset, std::string_view bytes) {
+Outcome<void> Node::write(OpenState& open_state, std::optional<std::uint64_t> offset, std::string_view bytes) {
   const Use use(*this);
   const std::uint64_t start = offset ? *offset : draft_.applied_to(stat_).size;
   if (start + bytes.size() > limits::kRegionBytes) {
     return refuse(EFBIG);
   }
   // A program that only ever goes on from the end is appending, whatever other sites have added meanwhile.
-  if (only_appends() && start != stat_.size && (start == 0 || start != opening.written_to)) {
+  if (only_appends() && start != stat_.size && (start == 0 || start != open_state.written_to)) {
     return refuse(EPERM);
   }
   // A later open has moved the draft on to another writer's file, in which this offset means nothing.
-  if (offset && names_lineages() && opening.replacements != replacements_) {
+  if (offset && names_lineages() && open_state.replacements != replacements_) {
     return refuse(ESTALE);
   }
   content_changed();
-  opening.written_to = start + bytes.size();
+  open_state.written_to = start + bytes.size();
   if (only_appends() || (!offset && !orphan_)) {
     return append(bytes);
   }
@@ -344,8 +344,8 @@ Outcome<void> Node::send_draft() {
     }
     std::ranges::for_each(steps, [&](Edit& step) { edits.add(std::move(step)); });
   }
-  const Meanings meanings{.conflict = names_lineages() ? ESTALE : EPERM};
-  return outcome_of(backing_.client.update(key_.path(), std::move(edits)), name_, meanings)
+  const ErrnoChoices choices{.conflict = names_lineages() ? ESTALE : EPERM};
+  return outcome_of(backing_.client.update(key_.path(), std::move(edits)), name_, choices)
       .map([&](const Written& /*written*/) {
         if (begun != 0) {
           lineage_ = stat_.lineage = begun;
@@ -389,19 +389,19 @@ Outcome<void> Node::commit(Clock::time_point time) {
   return draft_.begun_before(time) ? store() : Outcome<void>();
 }
 
-Outcome<void> Node::flush(const Opening& opening) {
+Outcome<void> Node::flush(const OpenState& open_state) {
   const Use use(*this);
-  // Only now is it sure that the kernel has dropped its old pages. An open that overlapped must not count on that.
-  cached_generation_ = std::max(cached_generation_, opening.generation);
-  return opening.writes ? store() : Outcome<void>();
+  // Only now has the kernel certainly dropped its old pages. An open that overlapped this one must not rely on that.
+  cached_generation_ = std::max(cached_generation_, open_state.generation);
+  return open_state.writes ? store() : Outcome<void>();
 }
 
-Outcome<void> Node::release(const Opening& opening) {
+Outcome<void> Node::release(const OpenState& open_state) {
   const Use use(*this);
-  readers_ -= opening.reads ? 1 : 0;
-  writers_ -= opening.writes ? 1 : 0;
+  readers_ -= open_state.reads ? 1 : 0;
+  writers_ -= open_state.writes ? 1 : 0;
   // Writes to a mapping come after the last flush.
-  const Outcome<void> stored = opening.writes ? store() : Outcome<void>();
+  const Outcome<void> stored = open_state.writes ? store() : Outcome<void>();
   if (!stored && writers_ == 0) {
     notify(printable(name_) + ": gave up on its last writes: " + std::strerror(stored.error()));
     drop_draft();

@@ -1,5 +1,7 @@
 #pragma once
 
+/// An inode of a mount: its cached attributes, its buffered writes and its opens.
+
 #include <atomic>
 #include <compare>
 #include <cstdint>
@@ -14,7 +16,7 @@
 #include "khazana/client.h"
 #include "tools/apps/mount/directory_probe.h"
 #include "tools/apps/mount/draft.h"
-#include "tools/apps/mount/facts.h"
+#include "tools/apps/mount/file_info.h"
 #include "tools/apps/mount/orphan.h"
 #include "tools/apps/mount/outcome.h"
 
@@ -37,7 +39,7 @@ struct Key {
 };
 
 /// What setattr asks for.
-struct Wanted {
+struct AttributeChanges {
   std::optional<std::uint64_t> size;
   std::optional<std::uint32_t> mode;
   std::optional<WallTime> modified;
@@ -45,7 +47,7 @@ struct Wanted {
 };
 
 /// One open(2) of a file. Only its node changes it.
-struct Opening {
+struct OpenState {
   bool reads = false;
   bool writes = false;
   bool keeps_cache = false;  ///< The kernel's pages of the file are still good.
@@ -74,45 +76,47 @@ class Node {
   [[nodiscard]] const Key& key() const { return key_; }
   [[nodiscard]] Path path_of(std::string_view child) const;
   void rekey(std::string object) { key_.object = std::move(object); }
-  /// Runs `removal`, having first kept what the programs that have the file open still need.
+  /// Runs `removal`. If programs still have the file open, its content is first copied to an Orphan.
   [[nodiscard]] Outcome<void> outlive(const std::function<Outcome<void>()>& removal);
 
   /// Takes in what a lookup of `name`, begun at `asked`, has found.
-  [[nodiscard]] Facts observe(const Stat& stat, std::string_view name, Clock::time_point asked);
-  [[nodiscard]] Facts known_facts() const;
-  [[nodiscard]] Outcome<Facts> fresh_facts();
-  [[nodiscard]] Outcome<Facts> change(const Wanted& changes);
-  /// Makes a folder that only its objects' names imply outlast them.
+  [[nodiscard]] FileInfo observe(const Stat& stat, std::string_view name, Clock::time_point asked);
+  [[nodiscard]] FileInfo cached_file_info() const;
+  [[nodiscard]] Outcome<FileInfo> fresh_file_info();
+  [[nodiscard]] Outcome<FileInfo> change(const AttributeChanges& changes);
+  /// A folder of a bundle may exist only because objects are named below it. This stores it explicitly, so that it
+  /// stays when they are removed.
   [[nodiscard]] Outcome<void> keep_folder();
   [[nodiscard]] Outcome<std::string> link_target();
 
   /// With the flags of open(2).
-  [[nodiscard]] Outcome<Opening> open(int flags);
-  [[nodiscard]] Opening open_new(int flags, std::uint32_t mode);
+  [[nodiscard]] Outcome<OpenState> open(int flags);
+  [[nodiscard]] OpenState open_new(int flags, std::uint32_t mode);
   [[nodiscard]] bool has_readers() const;
   [[nodiscard]] Outcome<std::string> read(std::uint64_t offset, std::size_t length);
   /// Without an offset, it appends.
-  [[nodiscard]] Outcome<void> write(Opening& opening, std::optional<std::uint64_t> offset, std::string_view bytes);
-  [[nodiscard]] Outcome<void> flush(const Opening& opening);
+  [[nodiscard]] Outcome<void> write(OpenState& open_state, std::optional<std::uint64_t> offset, std::string_view bytes);
+  [[nodiscard]] Outcome<void> flush(const OpenState& open_state);
   /// Stores the draft, if it was begun before `time`. After a failure it is kept, so the next try reports that too.
   [[nodiscard]] Outcome<void> commit(Clock::time_point time = Clock::time_point::max());
   /// Fails if the last writer's draft could not be stored, and is dropped.
-  [[nodiscard]] Outcome<void> release(const Opening& opening);
+  [[nodiscard]] Outcome<void> release(const OpenState& open_state);
 
  private:
   class Use;
 
-  [[nodiscard]] Facts facts() const;
+  [[nodiscard]] FileInfo file_info() const;
   [[nodiscard]] bool only_appends() const { return stat_.policy == "append" && !orphan_; }
-  /// Whether other sites may be writing it unseen, so that updates must say which content they are for.
+  /// Whether other sites may write the file concurrently. Each update must then name the lineage, that is the
+  /// generation of content, which it applies to.
   [[nodiscard]] bool names_lineages() const { return stat_.policy == "lww" && !removed_; }
-  /// What is written next is for the content that was last seen.
+  /// Makes later writes apply to the lineage that was last seen.
   void take_lineage();
-  [[nodiscard]] Opening admit(int flags);
+  [[nodiscard]] OpenState admit(int flags);
   [[nodiscard]] Outcome<void> adopt(Result<Stat> stat, Clock::time_point asked);
   [[nodiscard]] Outcome<void> refresh();
   [[nodiscard]] Outcome<void> refresh_with_content();
-  [[nodiscard]] Outcome<Facts> describe_region(const Wanted& changes);
+  [[nodiscard]] Outcome<FileInfo> describe_region(const AttributeChanges& changes);
   [[nodiscard]] Outcome<void> truncate(std::uint64_t size);
   [[nodiscard]] Outcome<void> append(std::string_view record);
   [[nodiscard]] Outcome<void> store();

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Assigns inode numbers, and counts the kernel's references to each inode.
+
 #include <cstdint>
 #include <map>
 #include <memory>

@@ -15,20 +15,21 @@ namespace {
 
 static_assert(NodeTable::kRoot == FUSE_ROOT_ID);
 
-/// Names are never cached, and each lookup renews the facts. So this delays only what fstat says of an open file.
+/// Names are never cached, and each lookup refreshes the attributes. So this delays only what fstat says of an open
+/// file.
 constexpr double kFactsSeconds = 1;
 
 FileSystem& mounted(fuse_req_t request) { return *static_cast<FileSystem*>(fuse_req_userdata(request)); }
 NodeRef node_at(fuse_req_t request, fuse_ino_t number) { return mounted(request).nodes.at(number); }
 
 fuse_entry_param entry_of(const Found& found) {
-  return {.ino = found.node->number(), .attr = found.facts, .attr_timeout = kFactsSeconds, .entry_timeout = 0};
+  return {.ino = found.node->number(), .attr = found.file_info, .attr_timeout = kFactsSeconds, .entry_timeout = 0};
 }
 
 void reply(fuse_req_t request, const Outcome<void>& done) { fuse_reply_err(request, done ? 0 : done.error()); }
 
-void reply(fuse_req_t request, const Outcome<Facts>& facts) {
-  facts ? fuse_reply_attr(request, &*facts, kFactsSeconds) : fuse_reply_err(request, facts.error());
+void reply(fuse_req_t request, const Outcome<FileInfo>& file_info) {
+  file_info ? fuse_reply_attr(request, &*file_info, kFactsSeconds) : fuse_reply_err(request, file_info.error());
 }
 
 void reply(fuse_req_t request, const Outcome<std::string>& bytes) {
@@ -57,7 +58,8 @@ void reply_within(fuse_req_t request, std::size_t room, const Outcome<std::strin
 }
 
 void on_init(void* /*user_data*/, fuse_conn_info* connection) {
-  // The first turns appends into overwrites. The second asks for the facts at reads, where an open has done so.
+  // The first of these would turn appends into overwrites. The second would fetch attributes at each read, though the
+  // open has just done so.
   connection->want &= ~(FUSE_CAP_WRITEBACK_CACHE | FUSE_CAP_AUTO_INVAL_DATA | FUSE_CAP_HANDLE_KILLPRIV);
   connection->want |= connection->capable & (FUSE_CAP_ATOMIC_O_TRUNC | FUSE_CAP_PARALLEL_DIROPS);
 }
@@ -72,22 +74,22 @@ void on_forget(fuse_req_t request, fuse_ino_t number, std::uint64_t lookups) {
 }
 
 void on_getattr(fuse_req_t request, fuse_ino_t number, fuse_file_info* /*file*/) {
-  reply(request, node_at(request, number)->fresh_facts());
+  reply(request, node_at(request, number)->fresh_file_info());
 }
 
 /// Owners and access times are not kept. A refusal would fail every tar and rsync that root runs.
-void on_setattr(fuse_req_t request, fuse_ino_t number, Facts* facts, int which, fuse_file_info* file) {
-  Wanted changes{.by_writer = file != nullptr};
+void on_setattr(fuse_req_t request, fuse_ino_t number, FileInfo* file_info, int which, fuse_file_info* file) {
+  AttributeChanges changes{.by_writer = file != nullptr};
   if ((which & FUSE_SET_ATTR_SIZE) != 0) {
-    changes.size = facts->st_size;
+    changes.size = file_info->st_size;
   }
   if ((which & FUSE_SET_ATTR_MODE) != 0) {
-    changes.mode = facts->st_mode & ALLPERMS;
+    changes.mode = file_info->st_mode & ALLPERMS;
   }
   if ((which & FUSE_SET_ATTR_MTIME_NOW) != 0) {
     changes.modified = std::chrono::system_clock::now();
   } else if ((which & FUSE_SET_ATTR_MTIME) != 0) {
-    changes.modified = wall_time(facts->st_mtim);
+    changes.modified = wall_time(file_info->st_mtim);
   }
   reply(request, node_at(request, number)->change(changes));
 }
@@ -98,11 +100,11 @@ void on_mknod(fuse_req_t request, fuse_ino_t parent, const char* name, mode_t mo
   FileSystem& system = mounted(request);
   const Outcome<Found> made = S_ISREG(mode) ? system.names.make_file(*node_at(request, parent), name) : refuse(EPERM);
   reply(request, made.and_then([&](const Found& file) {
-    const Outcome<Facts> facts = file.node->change({.mode = mode & ALLPERMS});
-    if (!facts) {
+    const Outcome<FileInfo> file_info = file.node->change({.mode = mode & ALLPERMS});
+    if (!file_info) {
       system.nodes.forget(file.node->number(), 1);
     }
-    return facts.map([&](const Facts& changed) { return Found{file.node, changed}; });
+    return file_info.map([&](const FileInfo& changed) { return Found{file.node, changed}; });
   }));
 }
 
@@ -134,32 +136,32 @@ void on_link(fuse_req_t request, fuse_ino_t /*number*/, fuse_ino_t /*new_parent*
   fuse_reply_err(request, EPERM);
 }
 
-void hand_out(FileSystem& system, const NodeRef& node, const Opening& opening, fuse_file_info& file) {
-  file.keep_cache = opening.keeps_cache ? 1 : 0;
-  file.direct_io = opening.skips_cache ? 1 : 0;
+void hand_out(FileSystem& system, const NodeRef& node, const OpenState& open_state, fuse_file_info& file) {
+  file.keep_cache = open_state.keeps_cache ? 1 : 0;
+  file.direct_io = open_state.skips_cache ? 1 : 0;
   // A flush stores writes, or shows that old pages are gone. With neither to do, close need not wait for one.
-  file.noflush = opening.keeps_cache && !opening.writes ? 1 : 0;
-  file.fh = system.files.add({node, opening});
+  file.noflush = open_state.keeps_cache && !open_state.writes ? 1 : 0;
+  file.fh = system.files.add({node, open_state});
 }
 
 void take_back(FileSystem& system, const fuse_file_info& file) {
   const auto open = system.files.take(file.fh);
-  std::ignore = open->node->release(open->opening);  // It has said so on stderr, and no program is left to tell.
+  std::ignore = open->node->release(open->open_state);  // It has said so on stderr, and no program is left to tell.
 }
 
 void on_open(fuse_req_t request, fuse_ino_t number, fuse_file_info* file) {
   FileSystem& system = mounted(request);
   const NodeRef node = system.nodes.at(number);
-  const Outcome<Opening> opening = node->open(file->flags);
-  if (!opening) {
-    fuse_reply_err(request, opening.error());
+  const Outcome<OpenState> open_state = node->open(file->flags);
+  if (!open_state) {
+    fuse_reply_err(request, open_state.error());
     return;
   }
-  if (opening->resized) {
+  if (open_state->resized) {
     // With a negative offset it touches no page, and so cannot wait for a request.
     fuse_lowlevel_notify_inval_inode(system.session, number, -1, 0);
   }
-  hand_out(system, node, *opening, *file);
+  hand_out(system, node, *open_state, *file);
   if (fuse_reply_open(request, file) != 0) {
     take_back(system, *file);
   }
@@ -174,7 +176,7 @@ void on_create(fuse_req_t request, fuse_ino_t parent, const char* name, mode_t m
     return;
   }
   hand_out(system, made->node, made->node->open_new(file->flags, mode & ALLPERMS), *file);
-  const fuse_entry_param entry = entry_of({made->node, made->node->known_facts()});
+  const fuse_entry_param entry = entry_of({made->node, made->node->cached_file_info()});
   if (fuse_reply_create(request, &entry, file) != 0) {
     take_back(system, *file);
     system.nodes.forget(entry.ino, 1);
@@ -190,8 +192,8 @@ void on_write(fuse_req_t request, fuse_ino_t number, const char* bytes, std::siz
   const auto open = mounted(request).files.at(file->fh);
   const bool appends = (file->flags & O_APPEND) != 0 && file->writepage == 0;
   const auto at = appends ? std::nullopt : std::optional<std::uint64_t>(offset);
-  const Outcome<void> written = open->node->write(open->opening, at, {bytes, length});
-  if (open->opening.skips_cache && file->writepage == 0 && open->node->has_readers()) {
+  const Outcome<void> written = open->node->write(open->open_state, at, {bytes, length});
+  if (open->open_state.skips_cache && file->writepage == 0 && open->node->has_readers()) {
     // Older kernels would show a reader the zeros that pad its last page. A direct write holds no page to wait for.
     fuse_lowlevel_notify_inval_inode(mounted(request).session, number, offset, 0);
   }
@@ -200,7 +202,7 @@ void on_write(fuse_req_t request, fuse_ino_t number, const char* bytes, std::siz
 
 void on_flush(fuse_req_t request, fuse_ino_t /*number*/, fuse_file_info* file) {
   const auto open = mounted(request).files.at(file->fh);
-  reply(request, open->node->flush(open->opening));
+  reply(request, open->node->flush(open->open_state));
 }
 
 void on_release(fuse_req_t request, fuse_ino_t /*number*/, fuse_file_info* file) {
@@ -234,11 +236,12 @@ void on_readdir(fuse_req_t request, fuse_ino_t number, std::size_t room, off_t o
   std::size_t used = 0;
   for (auto index = static_cast<std::size_t>(offset); index < listing->size(); ++index) {
     const Listed& listed = (*listing)[index];
-    Facts facts{};
-    facts.st_ino = listed.inode;
-    facts.st_mode = listed.type;
+    FileInfo file_info{};
+    file_info.st_ino = listed.inode;
+    file_info.st_mode = listed.type;
     const auto next = static_cast<off_t>(index + 1);
-    const std::size_t size = fuse_add_direntry(request, &buffer[used], room - used, listed.name.c_str(), &facts, next);
+    const std::size_t size =
+        fuse_add_direntry(request, &buffer[used], room - used, listed.name.c_str(), &file_info, next);
     if (size > room - used) {
       break;
     }

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The FUSE callbacks of kmount.
+
 #include <fuse_lowlevel.h>
 
 namespace khazana::tools::mount {

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Keeps a file usable after it is unlinked while open, as POSIX requires.
+
 #include <cstdint>
 #include <string>
 #include <string_view>

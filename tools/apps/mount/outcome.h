@@ -1,5 +1,7 @@
 #pragma once
 
+/// Maps Khazana's errors to errno values.
+
 #include <cerrno>
 #include <string_view>
 #include <utility>
@@ -14,18 +16,18 @@ using Outcome = tl::expected<T, int>;
 
 [[nodiscard]] inline tl::unexpected<int> refuse(int number) { return tl::unexpected<int>(number); }
 
-/// The errno of the two codes whose meaning depends on the call.
-struct Meanings {
-  int not_found = ESTALE;  ///< On which the kernel looks a path up again, if it has one.
-  int conflict = EPERM;
+/// The errnos that depend on which call failed.
+struct ErrnoChoices {
+  int not_found = ESTALE;  ///< ESTALE makes the kernel look the path up again, if it has one.
+  int conflict = EPERM;    ///< For when the reason does not settle it, or an older server sends none.
 };
 
 /// An errno says little, so unless it is routine, the cause goes to stderr after `name`.
-[[nodiscard]] int errno_of(const Error& error, std::string_view name, Meanings meanings = {});
+[[nodiscard]] int errno_of(const Error& error, std::string_view name, ErrnoChoices choices = {});
 
 template <class T>
-[[nodiscard]] Outcome<T> outcome_of(Result<T> result, std::string_view name, Meanings meanings = {}) {
-  return std::move(result).map_error([&](const Error& error) { return errno_of(error, name, meanings); });
+[[nodiscard]] Outcome<T> outcome_of(Result<T> result, std::string_view name, ErrnoChoices choices = {}) {
+  return std::move(result).map_error([&](const Error& error) { return errno_of(error, name, choices); });
 }
 
 }  // namespace khazana::tools::mount

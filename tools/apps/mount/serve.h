@@ -1,5 +1,7 @@
 #pragma once
 
+/// Mounts the file system, and runs the FUSE loop.
+
 #include <functional>
 #include <string>
 

@@ -1,5 +1,7 @@
 #pragma once
 
+/// kscore's command line.
+
 #include <optional>
 #include <string>
 #include <vector>

@@ -1,10 +1,9 @@
 #include "tools/apps/scoreboard/board.h"
 
-#include <fmt/core.h>
-
 #include <utility>
 
 #include "tools/apps/scoreboard/rate.h"
+#include "tools/shared/cli/error_cause.h"
 #include "tools/shared/cli/find_or_make.h"
 
 namespace khazana::tools::scoreboard {
@@ -40,14 +39,10 @@ Result<Snapshot> snapshot_of(const Data& data) {
 }
 
 Result<Board> Board::open(const Client& client, const Path& path) {
-  const Creation creation{.attributes = {{"policy", "lww"}, {"master", "single"}, {"refresh", "manual"}}};
-  const Result<Stat> stat = find_or_make(client, path, [&] { return client.alloc_region(path, creation); });
+  const Result<Stat> stat =
+      find_or_make_file(client, path, {{"policy", "lww"}, {"master", "single"}, {"refresh", "manual"}}, "board");
   if (!stat) {
     return fail(stat.error());
-  }
-  if (stat->kind != Kind::file) {
-    return fail(ErrorCode::conflict,
-                fmt::format("not a board: its kind is {}, and a board is a file", to_string(stat->kind)));
   }
   if (stat->policy == "append") {
     return fail(ErrorCode::conflict, "not a board: its policy is append, and a board is rewritten at each post");
@@ -76,22 +71,24 @@ Result<Snapshot> Board::latest() const {
   });
 }
 
-Result<Version> Board::post(const Post& post, Duration patience) const {
-  const auto deadline = std::chrono::steady_clock::now() + patience;
+Result<Version> Board::post(const Post& post, Duration timeout) const {
+  const auto deadline = std::chrono::steady_clock::now() + timeout;
   const auto read_latest = [this] { return client_.sync(path_).and_then([this] { return read(); }); };
   Result<Data> old = read();
   while (old) {
     const Result<Written> written = write_over(*this, *old, post);
-    if (written || written.error().code != ErrorCode::conflict) {
+    if (written || !lost_race(written.error())) {
       return written.map([](const Written& done) { return done.version; });
     }
     const Version tried = old->stat.version;
     old = read_latest();
+    // An older server gives no reason. If the board has not changed, it refused the write for some other cause.
     if (old && old->stat.version == tried) {
       return fail(written.error());
     }
     if (old && std::chrono::steady_clock::now() > deadline) {
-      return fail(ErrorCode::unavailable, "not posted: other posts kept coming first for " + format_duration(patience));
+      return fail(ErrorCode::unavailable, Reason::concurrent_change,
+                  "not posted: other posts kept coming first for " + format_duration(timeout));
     }
   }
   return fail(old.error());

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Reads a scoreboard, and posts to it by conditional writes.
+
 #include <cstdint>
 #include <vector>
 
@@ -29,8 +31,8 @@ class Board {
 
   /// As new as the home's, or else this server's copy, marked stale.
   [[nodiscard]] Result<Snapshot> latest() const;
-  /// Keeps what others post meanwhile, and gives up when they have been first for all of `patience`.
-  [[nodiscard]] Result<Version> post(const Post& post, Duration patience) const;
+  /// Merges with concurrent posts by retrying a conditional write. Gives up if it has lost every race for `timeout`.
+  [[nodiscard]] Result<Version> post(const Post& post, Duration timeout) const;
 
   [[nodiscard]] const Client& client() const { return client_; }
   /// By KID, so that nothing waits for a directory whose home is out of reach, and a rename disturbs nobody.

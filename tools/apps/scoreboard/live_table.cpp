@@ -65,7 +65,7 @@ void LiveTable::command(std::string_view key) {
 void LiveTable::edit_rate(std::string_view key) {
   std::string& typed = *typed_rate_;
   const bool entered = key == "\n" || key == "\r";
-  complaint_.clear();
+  error_text_.clear();
   if (key == kEscape || key == kControlD || (entered && typed.empty())) {
     typed_rate_.reset();
   } else if (entered) {
@@ -73,7 +73,7 @@ void LiveTable::edit_rate(std::string_view key) {
       watcher_.set_rate(std::move(*rate));
       typed_rate_.reset();
     } else {
-      complaint_ = rate.error().message;
+      error_text_ = rate.error().message;
     }
   } else if (key == "\177" || key == "\b") {
     typed = typed.substr(0, typed.size() - 1);
@@ -97,7 +97,7 @@ std::string LiveTable::footing() const {
 
 std::string LiveTable::frame(Terminal::Size size) {
   const std::vector<std::string> rows = table_rows(watcher_.snapshot().scores);
-  std::vector<std::string> below = wrapped(complaint_, size.columns);
+  std::vector<std::string> below = wrapped(error_text_, size.columns);
   below.push_back(footing());
   std::vector<std::string> lines{heading(), ""};
   const std::size_t room = size.rows - std::min(size.rows, lines.size() + 1 + below.size());

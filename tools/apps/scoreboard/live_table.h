@@ -1,5 +1,7 @@
 #pragma once
 
+/// The full-screen view of `kscore watch`.
+
 #include <cstddef>
 #include <optional>
 #include <string>
@@ -32,7 +34,7 @@ class LiveTable {
   std::size_t first_row_ = 0;
   std::size_t hidden_rows_ = 0;
   std::optional<std::string> typed_rate_;  ///< While a new one is being typed.
-  std::string complaint_;
+  std::string error_text_;
   bool quit_ = false;
 };
 

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Parses the rate at which a watcher wants to be refreshed.
+
 #include <cstdint>
 #include <limits>
 #include <optional>

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The stored format of a board: a line "KEY=VALUE\n" for each key, in the order of their first posts.
+
 #include <optional>
 #include <string>
 #include <string_view>
@@ -7,7 +9,6 @@
 
 #include "khazana/result.h"
 
-/// What a board stores: a line "KEY=VALUE\n" for each key, in the order of their first posts.
 namespace khazana::tools::scoreboard {
 
 struct Score {

@@ -1,11 +1,12 @@
 #pragma once
 
+/// Formats a board as text or JSON.
+
 #include <string>
 #include <vector>
 
 #include "tools/apps/scoreboard/board.h"
 
-/// A board as output.
 namespace khazana::tools::scoreboard {
 
 /// A line for each score, without its newline. Values are aligned, and control characters are escaped.

@@ -127,9 +127,9 @@ void Watcher::start_calls() {
 Status Watcher::on_synced(const Status& synced) {
   const auto took = std::chrono::duration_cast<Duration>(Clock::now() - *std::exchange(syncing_since_, std::nullopt));
   if (!synced) {
-    return ride_out(synced.error());
+    return retry_if_unavailable(synced.error());
   }
-  // One sync that waited for a link to come back says nothing of that link.
+  // A sync that waited for a broken link to return is no measure of that link's round trip.
   round_trip_ = std::min(took, std::max<Duration>(round_trip_ * 2, kFirstRoundTrip));
   failing_ = false;
   read_due_ = recounting_ = true;
@@ -145,7 +145,7 @@ Status Watcher::on_synced(const Status& synced) {
 Result<bool> Watcher::on_read(const Result<Data>& data) {
   reading_ = false;
   if (!data) {
-    return ride_out(data.error()).map([] { return false; });
+    return retry_if_unavailable(data.error()).map([] { return false; });
   }
   return snapshot_of(*data).map([this](Snapshot snapshot) {
     const bool is_new = snapshot.version != snapshot_.version;
@@ -157,7 +157,7 @@ Result<bool> Watcher::on_read(const Result<Data>& data) {
   });
 }
 
-Status Watcher::ride_out(const Error& error) {
+Status Watcher::retry_if_unavailable(const Error& error) {
   failing_ = true;
   sync_due_ = Clock::now() + kPauseAfterFailure;
   return error.code == ErrorCode::unavailable ? Status{} : fail(error);

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Follows a board at the rate that the user chose.
+
 #include <memory>
 #include <optional>
 
@@ -37,7 +39,7 @@ class Watcher {
   [[nodiscard]] Status on_synced(const Status& synced);
   [[nodiscard]] Result<bool> on_read(const Result<Data>& data);
   /// Passes on any error but `unavailable`, after which it tries again.
-  [[nodiscard]] Status ride_out(const Error& error);
+  [[nodiscard]] Status retry_if_unavailable(const Error& error);
   void set_timer();
 
   const Board& board_;

@@ -1,9 +1,11 @@
 #pragma once
 
+/// The two user interfaces of `kscore watch`: a pipe and a terminal. Each returns when the user quits or something
+/// fails.
+
 #include "tools/apps/scoreboard/arguments.h"
 #include "tools/apps/scoreboard/watcher.h"
 
-/// The two ways to watch. Each returns when its user quits, or something fails.
 namespace khazana::tools::scoreboard {
 
 /// Prints each snapshot below the last, and takes commands from stdin, a line each.

@@ -1,5 +1,7 @@
 #pragma once
 
+/// kbench's command line.
+
 #include <optional>
 #include <string>
 #include <vector>

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Runs one benchmark on Khazana and on another system, its peer, and judges the ratio against a target.
+
 #include <functional>
 #include <optional>
 #include <string>

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Turns errors into exceptions. In kbench any failure voids the comparison in which it happens.
+
 #include <stdexcept>
 #include <string>
 #include <type_traits>
@@ -7,7 +9,6 @@
 
 #include "khazana/result.h"
 
-/// Any failure voids the comparison in which it happens, so in kbench failures are thrown.
 namespace khazana::tools::bench {
 
 template <class T>

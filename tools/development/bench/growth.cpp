@@ -31,8 +31,8 @@ std::string growth_line(const Growth& row) {
     return fmt::format("{} {} | | | | | failed |\n", job, printable(row.reason));
   }
   const Cost& large = row.large;
-  return fmt::format("{} {} | {} {} | {} {} | **{}** | {} | {} |\n", job, large.what, rounded(row.small.value),
-                     large.unit, rounded(large.value), large.unit, rounded(growth_of_cost(row)),
+  return fmt::format("{} {} | {} {} | {} {} | **{}** | {} | {} |\n", job, large.what, fixed_point(row.small.value),
+                     large.unit, fixed_point(large.value), large.unit, fixed_point(growth_of_cost(row)),
                      large.limit ? fmt::format("{:g} {}", *large.limit, large.unit) : "", name_of(row.verdict));
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Measures how time and memory grow with the size of a job.
+
 #include <cstdint>
 #include <functional>
 #include <optional>
@@ -8,7 +10,6 @@
 
 #include "tools/development/bench/comparison.h"
 
-/// How time and memory grow with the size of a job.
 namespace khazana::tools::bench {
 
 /// Something that a job took, of which less is better.

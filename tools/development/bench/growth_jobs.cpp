@@ -44,7 +44,7 @@ void leave_idle(Size size) { std::this_thread::sleep_for(std::chrono::millisecon
 template <class T>
 void call_in_flight(std::uint64_t count, const std::function<void(std::uint64_t, Callback<T>)>& start,
                     const std::function<void(std::uint64_t, const T&)>& check) {
-  kctl::InFlight<T> calls(kGrowthCallsInFlight);
+  InFlight<T> calls(kGrowthCallsInFlight);
   for (std::uint64_t i = 0; i < count; ++i) {
     must(calls.add([&](Callback<T> done) { start(i, std::move(done)); },
                    [&check, i](const Result<T>& result) { return result.map([&](const T& got) { check(i, got); }); }));
@@ -233,7 +233,7 @@ Status hold_clients(const Words& words) {
   }
   std::vector<Client> clients;
   for (std::uint64_t left = must(parse_size(words[3])); left > 0; --left) {
-    must(clients.emplace_back(must(Client::connect({words[1], kPatience, words[2]}))).stat("/"));
+    must(clients.emplace_back(must(Client::connect({words[1], kTimeout, words[2]}))).stat("/"));
   }
   must(print(kClientsHeld));
   for (;;) {

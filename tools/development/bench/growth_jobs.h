@@ -1,5 +1,7 @@
 #pragma once
 
+/// The jobs of `kbench growth`.
+
 #include <string_view>
 #include <vector>
 

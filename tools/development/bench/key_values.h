@@ -1,12 +1,13 @@
 #pragma once
 
+/// Key-value workloads, written against one interface so that both sides of a comparison run the same code.
+
 #include <functional>
 #include <memory>
 #include <string>
 
 #include "tools/development/bench/comparison.h"
 
-/// Work that any store of named values can do, so that both sides of a comparison run the same code.
 namespace khazana::tools::bench {
 
 /// One blocking connection. Failures are thrown.

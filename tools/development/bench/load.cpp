@@ -75,14 +75,14 @@ Run time_calls(Duration length, std::size_t clients, const std::function<void(st
   return run;
 }
 
-void Tally::add() {
+void CompletionCounter::add() {
   const std::scoped_lock lock(mutex_);
   if (++count_ == awaited_) {
     changed_.notify_one();
   }
 }
 
-void Tally::fail(const std::string& why) {
+void CompletionCounter::fail(const std::string& why) {
   const std::scoped_lock lock(mutex_);
   if (failure_.empty()) {
     failure_ = why;
@@ -90,12 +90,12 @@ void Tally::fail(const std::string& why) {
   changed_.notify_one();
 }
 
-void Tally::wait_for(std::size_t count, std::string_view what) {
+void CompletionCounter::wait_for(std::size_t count, std::string_view what) {
   std::unique_lock lock(mutex_);
   awaited_ = count;
-  if (!changed_.wait_for(lock, kPatience, [&] { return count_ >= count || !failure_.empty(); })) {
+  if (!changed_.wait_for(lock, kTimeout, [&] { return count_ >= count || !failure_.empty(); })) {
     throw std::runtime_error("only " + std::to_string(count_) + " of " + std::to_string(count) + ' ' +
-                             std::string(what) + " came in " + format_duration(kPatience));
+                             std::string(what) + " came in " + format_duration(kTimeout));
   }
   if (!failure_.empty()) {
     throw std::runtime_error(failure_);

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Generates load, times it, and verifies the results.
+
 #include <condition_variable>
 #include <cstddef>
 #include <cstdint>
@@ -13,7 +15,6 @@
 #include "tools/development/bench/comparison.h"
 #include "tools/development/bench/loopback.h"
 
-/// Making load, timing it, and checking what comes back.
 namespace khazana::tools::bench {
 
 inline constexpr std::size_t kValueBytes = 256;
@@ -36,11 +37,11 @@ void verify(std::string_view what, std::string_view got, std::string_view writte
 }
 
 /// Counts what callbacks report, for one thread that waits.
-class Tally {
+class CompletionCounter {
  public:
   void add();
   void fail(const std::string& why);
-  /// Throws after a failure, or kPatience.
+  /// Throws after a failure, or kTimeout.
   void wait_for(std::size_t count, std::string_view what);
 
  private:
@@ -54,12 +55,12 @@ class Tally {
 /// Checks that a follower gets `records` once each and in order, and then adds one to `done`.
 class Follower {
  public:
-  Follower(const std::vector<std::string>& records, Tally& done) : records_(records), done_(done) {}
+  Follower(const std::vector<std::string>& records, CompletionCounter& done) : records_(records), done_(done) {}
   void hear(std::string_view record);
 
  private:
   const std::vector<std::string>& records_;
-  Tally& done_;
+  CompletionCounter& done_;
   std::size_t heard_ = 0;
 };
 

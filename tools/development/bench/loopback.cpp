@@ -51,8 +51,8 @@ Result<Descriptor> connect_to(Port port) {
     return local_failure("connect to", socket.name());
   }
   send_without_delay(socket);
-  const timeval patience{.tv_sec = kPatience.count()};
-  ::setsockopt(socket.number(), SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
+  const timeval timeout{.tv_sec = kTimeout.count()};
+  ::setsockopt(socket.number(), SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout);
   return socket;
 }
 

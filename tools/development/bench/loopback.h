@@ -1,5 +1,7 @@
 #pragma once
 
+/// TCP on 127.0.0.1, the only address that kbench uses.
+
 #include <chrono>
 #include <cstdint>
 #include <optional>
@@ -7,14 +9,13 @@
 
 #include "tools/shared/cli/descriptor.h"
 
-/// TCP on 127.0.0.1, the only address that kbench uses.
 namespace khazana::tools::bench {
 
 using Clock = std::chrono::steady_clock;
 using Port = std::uint16_t;
 
 /// How long any server may keep kbench waiting.
-inline constexpr std::chrono::seconds kPatience{60};
+inline constexpr std::chrono::seconds kTimeout{60};
 
 /// A socket that is bound to a free port. Until it listens, a server that is told the port can listen there in its
 /// place, and the kernel offers the port to nobody else.
@@ -24,7 +25,7 @@ inline constexpr std::chrono::seconds kPatience{60};
 
 void send_without_delay(const Descriptor& socket);
 [[nodiscard]] Result<Descriptor> connect_to(Port port);
-/// Adds what comes next to `out`. Throws if the connection ends, or nothing comes in kPatience.
+/// Adds what comes next to `out`. Throws if the connection ends, or nothing comes in kTimeout.
 void receive(const Descriptor& socket, std::string& out);
 
 }  // namespace khazana::tools::bench

@@ -28,11 +28,11 @@ std::vector<Comparison> joined(std::initializer_list<std::vector<Comparison>> gr
 
 Status check_disk() {
   const std::string folder = temporary_root();
-  struct statfs facts {};
-  if (::statfs(folder.c_str(), &facts) != 0) {
+  struct statfs info {};
+  if (::statfs(folder.c_str(), &info) != 0) {
     return local_failure("keep data in", folder);
   }
-  if (facts.f_type == TMPFS_MAGIC || facts.f_type == RAMFS_MAGIC) {
+  if (info.f_type == TMPFS_MAGIC || info.f_type == RAMFS_MAGIC) {
     return fail(ErrorCode::invalid, printable(folder) + " is in memory, where a sync costs nothing; set TMPDIR");
   }
   return {};

@@ -51,7 +51,7 @@ void remove_folder(const std::string& path) {
 void clean_up_after(sigset_t signals) {
   int number = 0;
   ::sigwait(&signals, &number);
-  // Held to the end, so that nothing new is made.
+  // The lock is held until the process exits, so that no new child or folder is made.
   const std::scoped_lock lock(leftovers().mutex);
   std::ranges::for_each(leftovers().children, end_child);
   std::ranges::for_each(leftovers().folders, remove_folder);
@@ -174,25 +174,25 @@ void Process::stop() const {
 }
 
 void Process::wait_until(const std::function<bool()>& ready) const {
-  const auto deadline = Clock::now() + kPatience;
+  const auto deadline = Clock::now() + kTimeout;
   while (!ready()) {
     siginfo_t end{};
     if (::waitid(P_PID, id_, &end, WEXITED | WNOWAIT | WNOHANG) != 0 || end.si_pid != 0) {
       give_up("ended before it was ready");
     }
     if (Clock::now() > deadline) {
-      give_up("is not ready after " + format_duration(kPatience));
+      give_up("is not ready after " + format_duration(kTimeout));
     }
     std::this_thread::sleep_for(std::chrono::milliseconds(5));
   }
 }
 
 std::string Process::output() const {
-  struct stat facts {};
-  ::fstat(output_.number(), &facts);
-  const off_t length = std::min<off_t>(facts.st_size, 65536);
+  struct stat info {};
+  ::fstat(output_.number(), &info);
+  const off_t length = std::min<off_t>(info.st_size, 65536);
   std::string text(length, '\0');
-  text.resize(std::max<ssize_t>(::pread(output_.number(), text.data(), text.size(), facts.st_size - length), 0));
+  text.resize(std::max<ssize_t>(::pread(output_.number(), text.data(), text.size(), info.st_size - length), 0));
   return text;
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Child processes and temporary folders. None of them outlives kbench.
+
 #include <sys/types.h>
 
 #include <functional>
@@ -11,7 +13,6 @@
 #include "tools/development/bench/loopback.h"
 #include "tools/shared/cli/descriptor.h"
 
-/// The processes and folders that kbench makes, none of which outlives it.
 namespace khazana::tools::bench {
 
 using Words = std::vector<std::string>;
@@ -63,7 +64,7 @@ class Process {
   void finish() const;
   /// The same, after a SIGTERM.
   void stop() const;
-  /// Throws if it ends first, or takes longer than kPatience.
+  /// Throws if it ends first, or takes longer than kTimeout.
   void wait_until(const std::function<bool()>& ready) const;
   /// The end of its stdout and stderr so far.
   [[nodiscard]] std::string output() const;

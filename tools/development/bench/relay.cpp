@@ -168,7 +168,7 @@ class Relay::Loop {
 
   [[nodiscard]] timespec time_to_next_delivery() const {
     const auto now = Clock::now();
-    auto next = now + kPatience;
+    auto next = now + kTimeout;
     for (const Connection& connection : connections_) {
       next = std::min({next, connection.flows[0].next_due(), connection.flows[1].next_due()});
     }
@@ -197,7 +197,7 @@ class Relay::Loop {
     }
   }
 
-  /// A caller whose target is not there is hung up on.
+  /// If the target does not accept the connection, the caller's is closed.
   void accept(const Route& route) {
     Descriptor caller(::accept4(route.listener.number(), nullptr, nullptr, SOCK_CLOEXEC), "a caller");
     Result<Descriptor> target = connect_to(route.target);

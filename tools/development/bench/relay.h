@@ -1,5 +1,7 @@
 #pragma once
 
+/// Emulates the delay and bandwidth of a wide-area link between loopback ports.
+
 #include <chrono>
 #include <cstdint>
 #include <memory>

@@ -10,11 +10,12 @@ namespace khazana::tools::bench {
 namespace {
 
 std::string latency(double microseconds) {
-  return microseconds < 1000 ? rounded(microseconds) + " µs" : rounded(microseconds / 1000) + " ms";
+  return microseconds < 1000 ? fixed_point(microseconds) + " µs" : fixed_point(microseconds / 1000) + " ms";
 }
 
 std::string cell(const Figures& figures, const std::string& unit) {
-  const std::string text = fmt::format("{} {}, spread {:.0f}%", rounded(figures.median), unit, figures.spread * 100);
+  const std::string text =
+      fmt::format("{} {}, spread {:.0f}%", fixed_point(figures.median), unit, figures.spread * 100);
   return figures.p50_us ? fmt::format("{}; p50 {}, p99 {}", text, latency(*figures.p50_us), latency(*figures.p99_us))
                         : text;
 }
@@ -24,8 +25,8 @@ std::string row(const Outcome& outcome) {
   std::string figures = " | | ";
   if (const auto& summary = outcome.summary) {
     figures = fmt::format("{} | {} | **{}** ({} to {})", cell(summary->khazana, comparison.unit),
-                          cell(summary->peer, comparison.unit), rounded(summary->ratio), rounded(summary->ratio_min),
-                          rounded(summary->ratio_max));
+                          cell(summary->peer, comparison.unit), fixed_point(summary->ratio),
+                          fixed_point(summary->ratio_min), fixed_point(summary->ratio_max));
   }
   return fmt::format("| `{}`{} | {} | {} | {:g} | {} | {} |\n", comparison.name,
                      outcome.size == Size::quick ? ", quick" : "", comparison.peer, figures, comparison.target,
@@ -65,7 +66,7 @@ const char* name_of(Verdict verdict) {
   return kNames.at(static_cast<std::size_t>(verdict));
 }
 
-std::string rounded(double value) {
+std::string fixed_point(double value) {
   const int decimals = value >= 100 ? 0 : (value >= 10 ? 1 : 2);
   return fmt::format("{:.{}f}", value, decimals);
 }

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Formats the results of comparisons as Markdown, JSON or plots.
+
 #include <string>
 #include <vector>
 
@@ -10,7 +12,7 @@ namespace khazana::tools::bench {
 
 [[nodiscard]] const char* name_of(Verdict verdict);
 /// To about three digits.
-[[nodiscard]] std::string rounded(double value);
+[[nodiscard]] std::string fixed_point(double value);
 
 /// A Markdown table, with a row for each.
 [[nodiscard]] std::string as_table(const std::vector<Outcome>& outcomes);

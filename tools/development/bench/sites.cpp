@@ -20,7 +20,7 @@ Kserver::Kserver(const Words& flags)
         return words;
       }) {}
 
-Client Kserver::connect() const { return must(Client::connect({.server = address(), .timeout = kPatience})); }
+Client Kserver::connect() const { return must(Client::connect({.server = address(), .timeout = kTimeout})); }
 
 void Kserver::start() {
   daemon_.start();

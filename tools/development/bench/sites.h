@@ -1,5 +1,7 @@
 #pragma once
 
+/// Starts kservers for a benchmark, alone or as a cluster behind an emulated wide-area link.
+
 #include <cstddef>
 #include <deque>
 #include <functional>

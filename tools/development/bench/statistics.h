@@ -1,5 +1,7 @@
 #pragma once
 
+/// Summarizes timed runs: medians, spreads, percentiles and ratios.
+
 #include <optional>
 #include <vector>
 

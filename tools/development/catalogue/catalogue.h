@@ -1,5 +1,7 @@
 #pragma once
 
+/// An example service built on conits: a replicated catalogue of prices.
+
 #include <cstdint>
 #include <string>
 

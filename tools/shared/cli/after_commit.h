@@ -1,5 +1,7 @@
 #pragma once
 
+/// Words a failure that comes after a write has already been applied.
+
 #include <string>
 #include <string_view>
 
@@ -7,8 +9,8 @@
 
 namespace khazana::tools {
 
-/// For a step that follows the one that made the change. Its failure must not say that nothing was applied, or invite
-/// another try. `done` says what has happened all the same.
+/// Wraps the result of a step that follows a successful write. Its failure must not claim that nothing was applied, or
+/// invite a retry. `done` says what has already happened.
 template <class T>
 [[nodiscard]] Result<T> after_commit(std::string_view done, Result<T> result) {
   if (!result) {

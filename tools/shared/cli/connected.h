@@ -1,5 +1,7 @@
 #pragma once
 
+/// The common start of kchat and kscore: print the help, or connect and run.
+
 #include "khazana/client.h"
 #include "tools/shared/cli/console.h"
 

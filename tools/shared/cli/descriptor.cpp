@@ -74,11 +74,11 @@ Result<Descriptor> Descriptor::open_input(const std::string& path) {
 }
 
 std::optional<std::uint64_t> Descriptor::remaining_bytes() const {
-  struct stat facts {};
-  if (::fstat(number_, &facts) != 0 || !S_ISREG(facts.st_mode)) {
+  struct stat file_info {};
+  if (::fstat(number_, &file_info) != 0 || !S_ISREG(file_info.st_mode)) {
     return std::nullopt;
   }
-  return std::max<off_t>(0, facts.st_size - ::lseek(number_, 0, SEEK_CUR));
+  return std::max<off_t>(0, file_info.st_size - ::lseek(number_, 0, SEEK_CUR));
 }
 
 bool Descriptor::ready() const {

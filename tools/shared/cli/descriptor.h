@@ -1,5 +1,7 @@
 #pragma once
 
+/// An owning file descriptor, whose errors name the file.
+
 #include <cerrno>
 #include <cstddef>
 #include <cstdint>

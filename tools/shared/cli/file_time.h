@@ -1,10 +1,11 @@
 #pragma once
 
+/// Converts between a local file's timestamp and the time in Metadata.
+
 #include <ctime>
 
 #include "khazana/region.h"
 
-/// Between a local file's time and the one in Metadata.
 namespace khazana::tools {
 
 /// Never WallTime(), which in an edit would ask for the time of the write. A time out of range is clamped.

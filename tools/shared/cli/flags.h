@@ -1,5 +1,7 @@
 #pragma once
 
+/// The flags and usage errors that all the programs share, built on CLI11.
+
 #include <CLI/CLI.hpp>
 #include <optional>
 #include <string>
@@ -40,7 +42,8 @@ inline void add_common_flags(CLI::App& app, ClientOptions& client, bool& json) {
   return fail(ErrorCode::invalid, printable(cause) + "; see " + app.get_name() + command + " --help");
 }
 
-/// For a parsed `app` that allows extras, so that the complaint can be worded here: it needs a command, and no others.
+/// Checks that a parsed `app` got a command and no extra words. `app` must allow extras, so that the error is worded
+/// here and not by CLI11.
 [[nodiscard]] inline Status check_command(const CLI::App& app) {
   std::vector<std::string> others = app.remaining(true);
   std::erase(others, "--");

@@ -1,25 +1,18 @@
 #pragma once
 
+/// Pipelines many asynchronous calls, with a bound on how many are outstanding.
+
 #include <cstddef>
 #include <cstdint>
 #include <deque>
 #include <functional>
 #include <future>
-#include <memory>
 #include <utility>
 
 #include "khazana/options.h"
+#include "tools/shared/cli/begin_call.h"
 
-namespace khazana::tools::kctl {
-
-/// Gives `start` the callback for its call.
-template <class T>
-[[nodiscard]] std::future<Result<T>> begin_call(const std::function<void(Callback<T>)>& start) {
-  auto promise = std::make_shared<std::promise<Result<T>>>();
-  auto result = promise->get_future();
-  start([promise](Result<T> outcome) { promise->set_value(std::move(outcome)); });
-  return result;
-}
+namespace khazana::tools {
 
 /// Keeps a bounded number of asynchronous calls going, and handles their results in order on the caller's thread.
 template <class T>
@@ -72,4 +65,4 @@ class InFlight {
   std::deque<Call> calls_;
 };
 
-}  // namespace khazana::tools::kctl
+}  // namespace khazana::tools

@@ -22,9 +22,9 @@ constexpr int kReadAttempts = 3;
 constexpr std::chrono::milliseconds kBetweenAttempts{100};
 
 /// The file systems that make up their files, such as /proc and /sys, have no blocks.
-bool is_generated(const Descriptor& file, const struct stat& facts) {
+bool is_generated(const Descriptor& file, const struct stat& file_info) {
   struct statvfs system {};
-  return facts.st_blocks == 0 && ::fstatvfs(file.number(), &system) == 0 && system.f_blocks == 0;
+  return file_info.st_blocks == 0 && ::fstatvfs(file.number(), &system) == 0 && system.f_blocks == 0;
 }
 
 bool have_same_size_and_times(const struct stat& one, const struct stat& other) {
@@ -42,10 +42,10 @@ std::uint64_t end_of_hole(const Descriptor& file, std::uint64_t offset, std::uin
 }
 
 /// Gives a writer that is at work the time to show itself: it may be between two writes, or within one.
-void wait_for_writers(const Descriptor& file, const struct stat& facts) {
+void wait_for_writers(const Descriptor& file, const struct stat& file_info) {
   // A file with no name is private, as a shell's here-document is.
-  const auto age = std::chrono::system_clock::now() - wall_time(facts.st_ctim);
-  if (facts.st_nlink > 0 && std::chrono::abs(age) < kQuietTime) {
+  const auto age = std::chrono::system_clock::now() - wall_time(file_info.st_ctim);
+  if (file_info.st_nlink > 0 && std::chrono::abs(age) < kQuietTime) {
     std::this_thread::sleep_for(kQuietTime - age);
   }
   // A write sets the times before it copies its bytes. On ext4 and tmpfs a read overtakes it, but this seek does not.
@@ -71,11 +71,11 @@ Result<bool> fill_from(const Descriptor& file, std::uint64_t offset, std::string
 }  // namespace
 
 InputFile::InputFile(const Descriptor& file, Growth growth) : file_(file), growth_(growth) {
-  if (::fstat(file_.number(), &facts_) == 0 && S_ISREG(facts_.st_mode)) {
+  if (::fstat(file_.number(), &file_info_) == 0 && S_ISREG(file_info_.st_mode)) {
     const off_t position = ::lseek(file_.number(), 0, SEEK_CUR);
-    can_read_again_ = position >= 0 && !is_generated(file_, facts_);
+    can_read_again_ = position >= 0 && !is_generated(file_, file_info_);
     start_ = offset_ = std::max<off_t>(position, 0);
-    last_seen_ = facts_;
+    last_seen_ = file_info_;
   }
 }
 
@@ -91,7 +91,7 @@ Result<std::string> InputFile::read(std::size_t limit) {
 }
 
 Status InputFile::check(std::string_view bytes, bool at_end) {
-  if (!S_ISREG(facts_.st_mode)) {
+  if (!S_ISREG(file_info_.st_mode)) {
     return {};
   }
   const std::size_t first_new = pieces_.size();
@@ -114,10 +114,10 @@ void InputFile::remember(std::string_view bytes) {
 }
 
 std::uint64_t InputFile::skip_hole(std::uint64_t unit) {
-  if (!can_read_again_ || facts_.st_blocks * S_BLKSIZE >= facts_.st_size) {
+  if (!can_read_again_ || file_info_.st_blocks * S_BLKSIZE >= file_info_.st_size) {
     return 0;
   }
-  const std::uint64_t length = (end_of_hole(file_, offset_, facts_.st_size) - offset_) / unit * unit;
+  const std::uint64_t length = (end_of_hole(file_, offset_, file_info_.st_size) - offset_) / unit * unit;
   if (length == 0 || ::lseek(file_.number(), static_cast<off_t>(offset_ + length), SEEK_SET) < 0) {
     return 0;
   }
@@ -134,7 +134,7 @@ void InputFile::rewind() {
 
 Result<bool> InputFile::is_unchanged(std::size_t first_new, bool at_end) {
   if (at_end && can_read_again_ && growth_ == Growth::is_a_change) {
-    wait_for_writers(file_, facts_);
+    wait_for_writers(file_, file_info_);
   }
   if (Result<bool> same = at_end ? still_holds(pieces_) : true; !same || !*same) {
     return same;
@@ -149,7 +149,8 @@ Result<bool> InputFile::is_unchanged(std::size_t first_new, bool at_end) {
   if (growth_ == Growth::is_a_change) {
     return false;
   }
-  // A busy log grows between any two reads, so then only the joint is looked at. The rest waits for the end.
+  // A busy log grows between any two reads, so in that case only the boundary between them is checked now, and the rest
+  // at the end.
   const bool has_grown = last_seen_.st_size > before.st_size;
   return still_holds(std::span(pieces_).subspan(has_grown && first_new > 0 ? first_new - 1 : 0));
 }

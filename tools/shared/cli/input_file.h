@@ -1,5 +1,7 @@
 #pragma once
 
+/// Reads a local file, and detects whether it changed during the read.
+
 #include <sys/stat.h>
 
 #include <cstddef>
@@ -30,7 +32,7 @@ class InputFile {
 
   [[nodiscard]] const Descriptor& descriptor() const { return file_; }
   /// As it was at the start.
-  [[nodiscard]] const struct stat& facts() const { return facts_; }
+  [[nodiscard]] const struct stat& file_info() const { return file_info_; }
   /// Whether a read has failed for that reason.
   [[nodiscard]] bool has_changed() const { return has_changed_; }
 
@@ -60,7 +62,7 @@ class InputFile {
 
   const Descriptor& file_;
   Growth growth_;
-  struct stat facts_ {};
+  struct stat file_info_ {};
   struct stat last_seen_ {};
   bool can_read_again_ = false;
   bool has_changed_ = false;

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Writes JSON that is valid for any bytes, and safe to show on a terminal.
+
 #include <nlohmann/json.hpp>
 #include <string>
 

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Reads lines from a file or pipe in batches.
+
 #include <cstddef>
 #include <string>
 #include <vector>

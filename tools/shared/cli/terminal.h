@@ -1,5 +1,7 @@
 #pragma once
 
+/// Puts the terminal in raw mode, and restores it on exit or suspension.
+
 #include <termios.h>
 
 #include <cstddef>

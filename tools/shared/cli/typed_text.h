@@ -1,12 +1,17 @@
 #pragma once
 
+/// Helpers for text that people type or save, and for its width on a terminal.
+
 #include <cstddef>
 #include <string>
 #include <string_view>
 #include <vector>
 
-/// Text as people save it, and as terminals show it.
 namespace khazana::tools {
+
+/// In UTF-8.
+inline constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
+[[nodiscard]] std::string_view without_byte_order_mark(std::string_view text);
 
 /// Lines without their ends, which may be LF, CRLF or CR, and without the byte-order mark that may begin one.
 [[nodiscard]] std::vector<std::string_view> split_lines(std::string_view text);

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Lets a thread wait for input, a deadline and other threads at the same time.
+
 #include <chrono>
 #include <optional>
 

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Writes a whole local file.
+
 #include <string>
 #include <string_view>
 

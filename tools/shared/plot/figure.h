@@ -1,5 +1,7 @@
 #pragma once
 
+/// The results of an experiment as series of points, and their Markdown and JSON forms.
+
 #include <map>
 #include <string>
 #include <string_view>

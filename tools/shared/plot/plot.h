@@ -1,5 +1,7 @@
 #pragma once
 
+/// Draws figures as SVG line charts.
+
 #include <string>
 
 #include "tools/shared/plot/figure.h"

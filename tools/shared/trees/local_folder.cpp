@@ -8,7 +8,7 @@
 #include <cstdlib>
 #include <string_view>
 
-namespace khazana::tools::kctl {
+namespace khazana::tools {
 
 std::string path_in(const Descriptor& folder, const std::string& name) {
   return folder.name() + (folder.name().ends_with('/') ? "" : "/") + name;
@@ -41,13 +41,13 @@ Result<std::vector<std::string>> names_in(const Descriptor& folder) {
 }
 
 std::optional<mode_t> make_writable(int parent, const std::string& name) {
-  struct stat facts {};
-  if (::fstatat(parent, name.c_str(), &facts, AT_SYMLINK_NOFOLLOW) != 0 || !S_ISDIR(facts.st_mode) ||
-      (facts.st_mode & S_IRWXU) == S_IRWXU || ::faccessat(parent, name.c_str(), R_OK | W_OK | X_OK, 0) == 0 ||
-      ::fchmodat(parent, name.c_str(), (facts.st_mode & ALLPERMS) | S_IRWXU, AT_SYMLINK_NOFOLLOW) != 0) {
+  struct stat file_info {};
+  if (::fstatat(parent, name.c_str(), &file_info, AT_SYMLINK_NOFOLLOW) != 0 || !S_ISDIR(file_info.st_mode) ||
+      (file_info.st_mode & S_IRWXU) == S_IRWXU || ::faccessat(parent, name.c_str(), R_OK | W_OK | X_OK, 0) == 0 ||
+      ::fchmodat(parent, name.c_str(), (file_info.st_mode & ALLPERMS) | S_IRWXU, AT_SYMLINK_NOFOLLOW) != 0) {
     return std::nullopt;
   }
-  return facts.st_mode & ALLPERMS;
+  return file_info.st_mode & ALLPERMS;
 }
 
 Status remove_local(const Descriptor& folder, const std::string& name) {
@@ -74,4 +74,4 @@ Status remove_local(const Descriptor& folder, const std::string& name) {
   return status;
 }
 
-}  // namespace khazana::tools::kctl
+}  // namespace khazana::tools

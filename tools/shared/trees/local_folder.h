@@ -1,5 +1,7 @@
 #pragma once
 
+/// Operations on a local directory tree. Each is relative to an open folder, and follows no symlink.
+
 #include <sys/types.h>
 
 #include <optional>
@@ -8,8 +10,7 @@
 
 #include "tools/shared/cli/descriptor.h"
 
-/// Steps in a local tree. Each is relative to an open folder, and follows no symlink.
-namespace khazana::tools::kctl {
+namespace khazana::tools {
 
 /// What to call `name` of `folder` in errors.
 [[nodiscard]] std::string path_in(const Descriptor& folder, const std::string& name);
@@ -27,4 +28,4 @@ std::optional<mode_t> make_writable(int parent, const std::string& name);
 /// Removes `name` and all that it holds, read-only folders too. It removes what it can, and returns the first failure.
 [[nodiscard]] Status remove_local(const Descriptor& folder, const std::string& name);
 
-}  // namespace khazana::tools::kctl
+}  // namespace khazana::tools

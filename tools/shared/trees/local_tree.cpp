@@ -11,17 +11,17 @@
 #include "tools/shared/cli/file_time.h"
 #include "tools/shared/trees/local_folder.h"
 
-namespace khazana::tools::kctl {
+namespace khazana::tools {
 namespace {
 
 namespace fs = std::filesystem;
 
 Result<std::pair<dev_t, ino_t>> identity_of(const Descriptor& folder) {
-  struct stat facts {};
-  if (::fstat(folder.number(), &facts) != 0) {
+  struct stat file_info {};
+  if (::fstat(folder.number(), &file_info) != 0) {
     return local_failure("read", folder.name());
   }
-  return std::pair(facts.st_dev, facts.st_ino);
+  return std::pair(file_info.st_dev, file_info.st_ino);
 }
 
 tl::unexpected<Error> changed_since_scan(const std::string& path, std::string_view how) {
@@ -33,17 +33,17 @@ Status scan_folder(LocalTree& tree, const Descriptor& folder, const std::string&
 Status scan_name(LocalTree& tree, const Descriptor& folder, const std::string& prefix, const std::string& name,
                  std::pair<dev_t, ino_t> parent) {
   const std::string path = path_in(folder, name);
-  struct stat facts {};
-  if (::fstatat(folder.number(), name.c_str(), &facts, AT_SYMLINK_NOFOLLOW) != 0) {
+  struct stat file_info {};
+  if (::fstatat(folder.number(), name.c_str(), &file_info, AT_SYMLINK_NOFOLLOW) != 0) {
     return local_failure("read", path);
   }
-  LocalFile file{.metadata = metadata_of(facts), .parent = parent};
-  if (S_ISDIR(facts.st_mode)) {
+  LocalFile file{.metadata = metadata_of(file_info), .parent = parent};
+  if (S_ISDIR(file_info.st_mode)) {
     const auto inner = open_in(folder, name, O_RDONLY | O_DIRECTORY);
     if (Status scanned = inner ? scan_folder(tree, *inner, prefix + name + '/') : status_of(inner); !scanned) {
       return scanned;
     }
-  } else if (S_ISLNK(facts.st_mode)) {
+  } else if (S_ISLNK(file_info.st_mode)) {
     std::string target(PATH_MAX, '\0');
     const ssize_t length = ::readlinkat(folder.number(), name.c_str(), target.data(), target.size());
     if (length < 0) {
@@ -51,11 +51,11 @@ Status scan_name(LocalTree& tree, const Descriptor& folder, const std::string& p
     }
     file.size = length;
     file.target = target.substr(0, length);
-  } else if (S_ISREG(facts.st_mode)) {
+  } else if (S_ISREG(file_info.st_mode)) {
     if (::faccessat(folder.number(), name.c_str(), R_OK, 0) != 0) {
       return local_failure("read", path);
     }
-    file.size = facts.st_size;
+    file.size = file_info.st_size;
   } else {
     notify(printable(path) + ": skipped: it is not a file, folder or symlink");
     return {};
@@ -91,11 +91,11 @@ std::map<std::string, Value> below(const std::map<std::string, Value>& all, cons
 
 }  // namespace
 
-Metadata metadata_of(const struct stat& facts) {
-  const ObjectType type = S_ISDIR(facts.st_mode)   ? ObjectType::folder
-                          : S_ISLNK(facts.st_mode) ? ObjectType::symlink
-                                                   : ObjectType::data;
-  return {type, facts.st_mode & ALLPERMS, wall_time(facts.st_mtim)};
+Metadata metadata_of(const struct stat& file_info) {
+  const ObjectType type = S_ISDIR(file_info.st_mode)   ? ObjectType::folder
+                          : S_ISLNK(file_info.st_mode) ? ObjectType::symlink
+                                                       : ObjectType::data;
+  return {type, file_info.st_mode & ALLPERMS, wall_time(file_info.st_mtim)};
 }
 
 Result<LocalTree> LocalTree::scan(const std::string& root) {
@@ -129,9 +129,9 @@ Result<Descriptor> LocalTree::open(const std::string& name) const {
   if (!file && file.error().code == ErrorCode::not_found) {
     return changed_since_scan(path, "it is gone");
   }
-  struct stat facts {};
-  const int looked = file ? ::fstat(file->number(), &facts) : ::lstat(path.c_str(), &facts);
-  if (looked == 0 && !S_ISREG(facts.st_mode)) {
+  struct stat file_info {};
+  const int looked = file ? ::fstat(file->number(), &file_info) : ::lstat(path.c_str(), &file_info);
+  if (looked == 0 && !S_ISREG(file_info.st_mode)) {
     return changed_since_scan(path, "it is no longer a file");
   }
   return file;
@@ -153,4 +153,4 @@ std::uint64_t LocalTree::total_bytes() const {
   return bytes;
 }
 
-}  // namespace khazana::tools::kctl
+}  // namespace khazana::tools

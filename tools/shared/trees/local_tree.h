@@ -1,5 +1,7 @@
 #pragma once
 
+/// Scans a local directory tree that is to be uploaded.
+
 #include <sys/stat.h>
 
 #include <cstdint>
@@ -11,7 +13,7 @@
 #include "tools/shared/cli/descriptor.h"
 #include "tools/shared/cli/input_file.h"
 
-namespace khazana::tools::kctl {
+namespace khazana::tools {
 
 struct LocalFile {
   Metadata metadata;
@@ -21,7 +23,7 @@ struct LocalFile {
 };
 
 /// Of a file, folder or symlink.
-[[nodiscard]] Metadata metadata_of(const struct stat& facts);
+[[nodiscard]] Metadata metadata_of(const struct stat& file_info);
 
 /// The files, folders and symlinks below a local folder. Symlinks in it are never followed.
 struct LocalTree {
@@ -43,4 +45,4 @@ struct LocalTree {
   [[nodiscard]] std::uint64_t total_bytes() const;
 };
 
-}  // namespace khazana::tools::kctl
+}  // namespace khazana::tools

@@ -13,7 +13,7 @@
 
 #include "tools/shared/trees/local_folder.h"
 
-namespace khazana::tools::kctl {
+namespace khazana::tools {
 namespace {
 
 constexpr std::size_t kHoleBytes = 4096;
@@ -119,4 +119,4 @@ Status replace_with_symlink(const Descriptor& folder, const std::string& name, c
   return status;
 }
 
-}  // namespace khazana::tools::kctl
+}  // namespace khazana::tools

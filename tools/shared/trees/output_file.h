@@ -1,5 +1,7 @@
 #pragma once
 
+/// Replaces a local file atomically.
+
 #include <cstdint>
 #include <memory>
 #include <string>
@@ -8,7 +10,7 @@
 #include "khazana/region.h"
 #include "tools/shared/cli/descriptor.h"
 
-namespace khazana::tools::kctl {
+namespace khazana::tools {
 
 /// A local file that takes its name only once it is whole, so that a failure leaves an older one as it was.
 /// There is at most one at a time in a folder.
@@ -43,4 +45,4 @@ class OutputFile {
 /// In the same way, so not while `folder` has an OutputFile.
 [[nodiscard]] Status replace_with_symlink(const Descriptor& folder, const std::string& name, const std::string& target);
 
-}  // namespace khazana::tools::kctl
+}  // namespace khazana::tools

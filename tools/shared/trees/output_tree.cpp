@@ -14,7 +14,7 @@
 #include "tools/shared/trees/local_folder.h"
 #include "tools/shared/trees/local_tree.h"
 
-namespace khazana::tools::kctl {
+namespace khazana::tools {
 namespace {
 
 Status check_name(const std::string& name) {
@@ -26,7 +26,8 @@ Status check_name(const std::string& name) {
   return {};
 }
 
-/// Two sites of an `lww` bundle can each make one of them. Neither may displace the other without a word.
+/// Two sites of an `lww` bundle can create a file and a folder of the same name. Neither may silently replace the
+/// other.
 tl::unexpected<Error> stored_as_both(const std::string& name) {
   return fail(ErrorCode::failed, in_quotes(name) + " is stored both as a folder and as a file or symlink");
 }
@@ -48,7 +49,7 @@ Status set_time(const Descriptor& file, const Metadata& metadata) {
 
 /// Only its owner may set them, even to what they are.
 Status set_folder_metadata(const Descriptor& folder, const Metadata& metadata) {
-  if (struct stat facts{}; ::fstat(folder.number(), &facts) == 0 && metadata_of(facts) == metadata) {
+  if (struct stat file_info{}; ::fstat(folder.number(), &file_info) == 0 && metadata_of(file_info) == metadata) {
     return {};
   }
   return set_mode(folder, metadata.mode & ACCESSPERMS).and_then([&] { return set_time(folder, metadata); });
@@ -78,9 +79,9 @@ Result<Descriptor> OutputTree::open_folder(const Descriptor& parent, const std::
   }
   const std::string last = std::filesystem::path(name).filename();
   if (!folders_.contains(name)) {
-    struct stat facts {};
-    const bool exists = ::fstatat(parent.number(), last.c_str(), &facts, AT_SYMLINK_NOFOLLOW) == 0;
-    if (!(exists && S_ISDIR(facts.st_mode)) &&
+    struct stat file_info {};
+    const bool exists = ::fstatat(parent.number(), last.c_str(), &file_info, AT_SYMLINK_NOFOLLOW) == 0;
+    if (!(exists && S_ISDIR(file_info.st_mode)) &&
         ((exists && ::unlinkat(parent.number(), last.c_str(), 0) != 0) ||
          (::mkdirat(parent.number(), last.c_str(), ACCESSPERMS) != 0 && errno != EEXIST))) {
       const int error = errno;
@@ -141,9 +142,9 @@ Status OutputTree::make_folder(const std::string& name) {
 Status OutputTree::make_folder(const std::string& name, const Metadata& metadata) {
   return make_folder(name).map([&] {
     folders_[name].metadata = metadata;
-    // What a private folder holds must not lie open until the end.
-    if (struct stat facts{}; ::fstat(folder_.number(), &facts) == 0) {
-      std::ignore = set_mode(folder_, facts.st_mode & ALLPERMS & (metadata.mode | ~(S_IRWXG | S_IRWXO)));
+    // Restrict a private folder at once, so that its content is not readable by others during the download.
+    if (struct stat file_info{}; ::fstat(folder_.number(), &file_info) == 0) {
+      std::ignore = set_mode(folder_, file_info.st_mode & ALLPERMS & (metadata.mode | ~(S_IRWXG | S_IRWXO)));
     }
   });
 }
@@ -219,4 +220,4 @@ std::vector<Error> OutputTree::finish() {
   return errors;
 }
 
-}  // namespace khazana::tools::kctl
+}  // namespace khazana::tools

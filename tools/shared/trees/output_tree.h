@@ -1,5 +1,7 @@
 #pragma once
 
+/// Writes a downloaded tree into a local folder, safely whatever its names are.
+
 #include <sys/types.h>
 
 #include <functional>
@@ -14,7 +16,7 @@
 #include "tools/shared/cli/descriptor.h"
 #include "tools/shared/trees/output_file.h"
 
-namespace khazana::tools::kctl {
+namespace khazana::tools {
 
 /// Writes files, folders and symlinks below a local folder, and nowhere else: it refuses names with "..", and goes
 /// through no symlink, whoever made it. Set-user-id bits and the like are dropped.
@@ -70,4 +72,4 @@ class OutputTree {
   std::set<std::string> files_;                            ///< And symlinks. All that were begun.
 };
 
-}  // namespace khazana::tools::kctl
+}  // namespace khazana::tools

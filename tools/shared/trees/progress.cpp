@@ -6,7 +6,7 @@
 #include "tools/shared/cli/console.h"
 #include "tools/shared/cli/descriptor.h"
 
-namespace khazana::tools::kctl {
+namespace khazana::tools {
 namespace {
 
 constexpr std::chrono::milliseconds kQuietStart{500};
@@ -43,4 +43,4 @@ std::string Progress::describe(std::uint64_t bytes, std::optional<std::uint64_t>
                      bytes * 100 / *total_bytes, rate);
 }
 
-}  // namespace khazana::tools::kctl
+}  // namespace khazana::tools

@@ -1,11 +1,13 @@
 #pragma once
 
+/// The progress line of a long transfer.
+
 #include <chrono>
 #include <cstdint>
 #include <optional>
 #include <string>
 
-namespace khazana::tools::kctl {
+namespace khazana::tools {
 
 /// One line on stderr that follows a transfer, if that is a terminal and the transfer is long. It goes at the end.
 class Progress {
@@ -33,4 +35,4 @@ class Progress {
   Clock::time_point next_drawing_;
 };
 
-}  // namespace khazana::tools::kctl
+}  // namespace khazana::tools

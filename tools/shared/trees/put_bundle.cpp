@@ -3,13 +3,14 @@
 #include <optional>
 
 #include "tools/shared/cli/console.h"
+#include "tools/shared/cli/error_cause.h"
 #include "tools/shared/trees/tree_difference.h"
 #include "tools/shared/trees/upload.h"
 
-namespace khazana::tools::kctl {
+namespace khazana::tools {
 namespace {
 
-/// Holds the pieces of stored objects against the local files.
+/// Compares stored objects with the local files, a piece at a time.
 class Comparison {
  public:
   Comparison(const LocalTree& local, const std::vector<Entry>& entries)
@@ -27,7 +28,7 @@ class Comparison {
       Status read = session.read_each(std::span(extents).subspan(first), [&](std::size_t index, const Data& piece) {
         return local = compare(first + index, piece.bytes, progress);
       });
-      if (read || !local || read.error().code != ErrorCode::failed) {
+      if (read || !local || !is_caused_by(read.error(), ErrorCode::failed, {Reason::damaged, Reason::lost_with_home})) {
         return read;
       }
       // Its stored bytes are damaged or lost, and sending it again is what mends that.
@@ -138,7 +139,8 @@ Status carry_out(Session& session, const Plan& steps, const LocalTree& local, Pr
   return status;
 }
 
-/// Whether its updates wait for the home, though its sessions lock nothing and may read an older state.
+/// Whether the update needs conditions to detect a concurrent change. That is so if writes go through to the home, but
+/// sessions lock nothing and may read an older state.
 Result<bool> needs_conditions(const Client& client, const Stat& bundle) {
   if (bundle.policy == "strict") {
     return false;
@@ -150,23 +152,24 @@ Result<bool> needs_conditions(const Client& client, const Stat& bundle) {
 
 }  // namespace
 
-Status put_bundle(const Client& client, const Path& path, const LocalTree& local, const Arguments& arguments,
+Status put_bundle(const Client& client, const Path& path, const LocalTree& local, const PutBundleOptions& options,
                   Progress& progress) {
   if (const Status readable = local.check_readable(); !readable) {
-    return fail(readable.error().code, readable.error().message + "; nothing was stored in the bundle");
+    return fail_with_note(readable.error(), "nothing was stored in the bundle");
   }
-  const auto open = [&] { return client.open_region(path, 0, 0, Mode::write, {.priority = arguments.priority}); };
+  const auto open = [&] { return client.open_region(path, 0, 0, Mode::write, {.priority = options.priority}); };
   auto session = open();
   const Result<bool> conditional =
       session.and_then([&](const Session& first) { return needs_conditions(client, first.opened().stat); });
-  // What differs from an older state, put on top of a newer one, makes a tree that nobody stored.
+  // Sync first. A difference computed from an older state, and applied to a newer one, would give a mixture of two
+  // trees.
   if (conditional && *conditional) {
     session = client.sync(session->opened().stat.kid).and_then(open);
   }
   if (!conditional || !session) {
     return fail(conditional ? session.error() : conditional.error());
   }
-  const auto steps = plan(*session, local, arguments.delete_others, progress);
+  const auto steps = plan(*session, local, options.delete_others, progress);
   if (!steps || (steps->empty() && session->exists())) {
     return status_of(steps);
   }
@@ -178,4 +181,4 @@ Status put_bundle(const Client& client, const Path& path, const LocalTree& local
   return carry_out(*session, *steps, local, progress).and_then([&] { return status_of(session->close(conditions)); });
 }
 
-}  // namespace khazana::tools::kctl
+}  // namespace khazana::tools

@@ -1,15 +1,23 @@
 #pragma once
 
+/// Uploads a local tree into a bundle atomically, sending only what differs.
+
+#include <cstdint>
+
 #include "khazana/client.h"
-#include "tools/apps/kctl/commands/commands.h"
 #include "tools/shared/trees/local_tree.h"
 #include "tools/shared/trees/progress.h"
 
-namespace khazana::tools::kctl {
+namespace khazana::tools {
 
-/// Makes `path`, a bundle or a folder in one, match `local`, in one update. If nothing differs there is none,
-/// nor if any of `local` cannot be read. Of `arguments`, it looks at --delete and --priority.
+struct PutBundleOptions {
+  bool delete_others = false;  ///< Remove the objects that the local tree lacks.
+  std::uint8_t priority = 0;
+};
+
+/// Makes `path`, a bundle or a folder in one, match `local`, in one update. It writes nothing if nothing differs, or if
+/// any part of `local` cannot be read.
 [[nodiscard]] Status put_bundle(const Client& client, const Path& path, const LocalTree& local,
-                                const Arguments& arguments, Progress& progress);
+                                const PutBundleOptions& options, Progress& progress);
 
-}  // namespace khazana::tools::kctl
+}  // namespace khazana::tools

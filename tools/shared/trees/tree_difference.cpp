@@ -5,7 +5,7 @@
 
 #include "khazana/text.h"
 
-namespace khazana::tools::kctl {
+namespace khazana::tools {
 namespace {
 
 Status check_no_file_above(const LocalTree& local, const std::string& name) {
@@ -53,4 +53,4 @@ Result<TreeDifference> compare_listings(const LocalTree& local, const std::vecto
   return difference;
 }
 
-}  // namespace khazana::tools::kctl
+}  // namespace khazana::tools

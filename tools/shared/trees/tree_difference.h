@@ -1,12 +1,14 @@
 #pragma once
 
+/// Compares the listing of a local tree with that of a bundle.
+
 #include <string>
 #include <vector>
 
 #include "khazana/region.h"
 #include "tools/shared/trees/local_tree.h"
 
-namespace khazana::tools::kctl {
+namespace khazana::tools {
 
 /// What it takes to make a bundle match a local tree, as far as their listings show.
 struct TreeDifference {
@@ -22,4 +24,4 @@ struct TreeDifference {
 [[nodiscard]] Result<TreeDifference> compare_listings(const LocalTree& local, const std::vector<Entry>& stored,
                                                       bool delete_others);
 
-}  // namespace khazana::tools::kctl
+}  // namespace khazana::tools

@@ -3,7 +3,7 @@
 #include "khazana/limits.h"
 #include "tools/shared/trees/local_tree.h"
 
-namespace khazana::tools::kctl {
+namespace khazana::tools {
 
 Status upload(Session& session, std::string_view object, std::optional<std::uint64_t> offset, InputFile& input,
               Progress& progress) {
@@ -37,8 +37,8 @@ Status upload(Session& session, std::string_view object, std::optional<std::uint
 
 Status upload_file(Session& session, std::string_view object, InputFile& input, Progress& progress) {
   return upload(session, object, std::nullopt, input, progress).and_then([&] {
-    return session.set_metadata(object, metadata_of(input.facts()));
+    return session.set_metadata(object, metadata_of(input.file_info()));
   });
 }
 
-}  // namespace khazana::tools::kctl
+}  // namespace khazana::tools

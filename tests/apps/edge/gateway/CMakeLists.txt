@@ -1,6 +1,6 @@
 khazana_test(edge_gateway_tests
   application_test.cpp
-  attendant_test.cpp
+  plugin_test.cpp
   browser.cpp
   http_rules_test.cpp
   http_server_test.cpp

@@ -217,7 +217,7 @@ TEST_CASE("a start that hangs holds up no request for good, nor the care of the 
 
   const Client client = cluster["home"].connect();
   tools::edge::gateway::Replica first_start(client, {"/apps/shop", "/shop"}, true);
-  CHECK(code_of(first_start.lease(std::chrono::milliseconds(1))) == ErrorCode::unavailable);
+  CHECK(code_of(first_start.acquire(std::chrono::milliseconds(1))) == ErrorCode::unavailable);
 }
 
 TEST_CASE("a gateway makes its missing path, and an application can then be deployed at it or below it") {

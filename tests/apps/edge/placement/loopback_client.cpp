@@ -42,8 +42,8 @@ Page fetch(const std::string& url, const std::string& from) {
 
 std::string ask_over_udp(const std::string& address, const std::string& query, const std::string& from) {
   const Descriptor socket = dial(SOCK_DGRAM, address, from);
-  const timeval patience{.tv_sec = testing::kPatience.count()};
-  ::setsockopt(socket.number(), SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
+  const timeval timeout{.tv_sec = testing::kPatience.count()};
+  ::setsockopt(socket.number(), SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout);
   send_all(socket, query);
   std::string reply(kMostReplyBytes, '\0');
   const ssize_t size = ::recv(socket.number(), reply.data(), reply.size(), 0);

@@ -44,8 +44,8 @@ TEST_CASE("a gateway drains a replica whatever the plan says, and does not offer
   must(FleetStore().prepare(client));
   must(client.alloc_region("/apps/shop", {.kind = Kind::bundle}));
   const Report identity{
-      .root = "/apps", .endpoints = {must(Endpoint::parse(gateway.name))}, .ttl = 1s, .patience = 500ms};
-  Member member(gateway, {.identity = identity, .pace = 20ms});
+      .root = "/apps", .endpoints = {must(Endpoint::parse(gateway.name))}, .ttl = 1s, .failure_timeout = 500ms};
+  Member member(gateway, {.identity = identity, .interval = 20ms});
   must(member.join());
   const Plan with_shop{{"/apps/shop", {.orders = {{gateway.name, {}}}}}};
   const auto report = [&] {
@@ -59,7 +59,7 @@ TEST_CASE("a gateway drains a replica whatever the plan says, and does not offer
   const Instant dropped_at = steady_now();
   must(client.replace("/fleet/plan", encode(Plan())));
   repeat_until("it was stopped", [&] { return !gateway.runs; });
-  CHECK(steady_now() - dropped_at >= identity.patience + identity.ttl);
+  CHECK(steady_now() - dropped_at >= identity.failure_timeout + identity.ttl);
 
   must(client.replace("/fleet/plan", encode(with_shop)));
   std::set<Duration> reports;

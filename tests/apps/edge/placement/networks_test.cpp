@@ -30,13 +30,13 @@ TEST_CASE("a client is at the place of the smallest network that holds it") {
 }
 
 TEST_CASE("a bad table of networks is refused with its line and cause") {
-  const auto complaint = [](const std::string& rows) { return networks_of(rows).error().message; };
+  const auto failure_log = [](const std::string& rows) { return networks_of(rows).error().message; };
   for (const std::string network : {"10.0.0/8", "10.0.0.0/33", "10.0.0.0/", "10.0.0.0/8x", "example.org", "::/129"}) {
-    CHECK(contains(complaint(network + ",Oslo\n"), "line 2: \"" + network + "\" is not a network"));
+    CHECK(contains(failure_log(network + ",Oslo\n"), "line 2: \"" + network + "\" is not a network"));
   }
-  CHECK(contains(complaint("10.1.2.3/16,Oslo\n"), "that network is 10.1.0.0/16"));
-  CHECK(contains(complaint("10.0.0.0/8,Oslo\n10.0.0.0/8,Rome\n"), R"(line 3: "10.0.0.0/8" is already in "oslo")"));
-  CHECK(contains(complaint("10.0.0.0/8,\x1b[2J\n"), R"("\x1b[2J" cannot name a place)"));
+  CHECK(contains(failure_log("10.1.2.3/16,Oslo\n"), "that network is 10.1.0.0/16"));
+  CHECK(contains(failure_log("10.0.0.0/8,Oslo\n10.0.0.0/8,Rome\n"), R"(line 3: "10.0.0.0/8" is already in "oslo")"));
+  CHECK(contains(failure_log("10.0.0.0/8,\x1b[2J\n"), R"("\x1b[2J" cannot name a place)"));
 }
 
 TEST_CASE("an endpoint is an IP address and a port") {

@@ -2,7 +2,7 @@
 #include "tools/apps/edge/placement/fleet/encoding.h"
 #include "tools/apps/edge/placement/member/drain.h"
 #include "tools/apps/edge/placement/placer/rounds.h"
-#include "tools/apps/edge/placement/placer/succession.h"
+#include "tools/apps/edge/placement/placer/transitions.h"
 
 namespace khazana::tools::edge::placement {
 namespace {
@@ -37,8 +37,8 @@ struct Placement : SmallFleet {
   std::string step() { return told(advance(kShop, "south", shop, fleet)); }
 
   std::string round_after(Duration time) {
-    for (auto& [name, sighting] : fleet) {
-      sighting.report.uptime += time;
+    for (auto& [name, gateway_status] : fleet) {
+      gateway_status.report.uptime += time;
     }
     return told(rounds.run(plan, fleet));
   }
@@ -68,7 +68,7 @@ TEST_CASE_FIXTURE(
   CHECK(step().empty());
   report("west", ReplicaState::serving);
   CHECK(step() == "drain east, rehome west");
-  CHECK(shop.heir == "west");
+  CHECK(shop.transfer_target == "west");
 
   SUBCASE("the drain ends first") { report("east", ReplicaState::drained); }
   SUBCASE("the home moves first") { report("east", ReplicaState::draining).home = "west"; }
@@ -167,7 +167,7 @@ TEST_CASE_FIXTURE(Placement, "a gateway that was overloaded goes on offloading u
   CHECK(round_after(100s) == "migrate south");
 }
 
-TEST_CASE("a drain lasts for the patience and the TTL, from the first report that withdrew the replica") {
+TEST_CASE("a drain lasts for the failure timeout and the TTL, from the first report that withdrew the replica") {
   const Instant start;
   Drain drain(5s, 30s);
   CHECK_FALSE(drain.is_over(start + 1h));
@@ -180,7 +180,7 @@ TEST_CASE("a drain lasts for the patience and the TTL, from the first report tha
 }
 
 TEST_CASE_FIXTURE(Placement, "plans and reports are stored with their format, and others are refused") {
-  shop = {.orders = {{"east", {.successor = "west"}}, {"south", {.drains = true}}}, .heir = "west"};
+  shop = {.orders = {{"east", {.successor = "west"}}, {"south", {.drains = true}}}, .transfer_target = "west"};
   CHECK(must(decode_plan(encode(plan))) == plan);
   report("east", ReplicaState::draining).served["köln"] = {3, 40};
   const std::string stored = encode(fleet["east"].report);

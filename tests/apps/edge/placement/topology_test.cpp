@@ -55,26 +55,27 @@ TEST_CASE("a table reads the same however it was saved") {
 }
 
 TEST_CASE("a bad topology is refused with its line and cause") {
-  const auto complaint = [](const std::string& nodes, const std::string& links = "from,to\n") {
+  const auto failure_log = [](const std::string& nodes, const std::string& links = "from,to\n") {
     const Result<Topology> topology = topology_of(nodes, links);
     REQUIRE(code_of(topology) == ErrorCode::invalid);
     return topology.error().message;
   };
-  CHECK(contains(complaint("1,Oslo\n"), "nodes.csv: it needs a header that names each of these columns once: id,name"));
-  CHECK(contains(complaint("id,name\n"), "1 to 2000 nodes"));
-  CHECK(contains(complaint("id,name\n1,Oslo\n1,Rome\n"), R"(line 3: an earlier node has the id "1")"));
-  CHECK(contains(complaint("id,name\n1,Washington, DC\n"), "line 2: it has 3 cells"));
-  CHECK(contains(complaint("id,name\n1,\n"), R"(line 2: it has nothing under "name")"));
-  CHECK(contains(complaint("id,name\n1,\"Oslo\n2,Rome\n"), "line 2: a quote is never closed"));
-  CHECK(contains(complaint("id,name\n1,Os\"lo\n"), "line 2: a quote is out of place"));
   CHECK(
-      contains(complaint("id,name\n1,Oslo\n", "from,to\n1,\x1b\n"), R"(links.csv: line 2: no node has the id "\x1b")"));
-  CHECK(contains(complaint("id,name\n1,Oslo\n", "from,to\n#N/A,1\n"), R"(no node has the id "#N/A")"));
-  CHECK(contains(complaint("id,name\n1,Oslo\n2,Rome\n"), R"(no links lead from "Oslo" to "Rome")"));
-  CHECK(contains(complaint(in_utf16("id,name\n1,Oslo") + 'x'), "save it as UTF-8"));
-  CHECK(contains(complaint(in_utf16("id,name\n1,Oslo") + "\x01\xdc"), "save it as UTF-8"));
-  CHECK(contains(complaint(std::string("PK\3\4\0", 5)), "a workbook"));
-  CHECK(contains(complaint(std::string(kMostTableBytes + 1, 'x')), "the limit of 16MiB"));
+      contains(failure_log("1,Oslo\n"), "nodes.csv: it needs a header that names each of these columns once: id,name"));
+  CHECK(contains(failure_log("id,name\n"), "1 to 2000 nodes"));
+  CHECK(contains(failure_log("id,name\n1,Oslo\n1,Rome\n"), R"(line 3: an earlier node has the id "1")"));
+  CHECK(contains(failure_log("id,name\n1,Washington, DC\n"), "line 2: it has 3 cells"));
+  CHECK(contains(failure_log("id,name\n1,\n"), R"(line 2: it has nothing under "name")"));
+  CHECK(contains(failure_log("id,name\n1,\"Oslo\n2,Rome\n"), "line 2: a quote is never closed"));
+  CHECK(contains(failure_log("id,name\n1,Os\"lo\n"), "line 2: a quote is out of place"));
+  CHECK(contains(failure_log("id,name\n1,Oslo\n", "from,to\n1,\x1b\n"),
+                 R"(links.csv: line 2: no node has the id "\x1b")"));
+  CHECK(contains(failure_log("id,name\n1,Oslo\n", "from,to\n#N/A,1\n"), R"(no node has the id "#N/A")"));
+  CHECK(contains(failure_log("id,name\n1,Oslo\n2,Rome\n"), R"(no links lead from "Oslo" to "Rome")"));
+  CHECK(contains(failure_log(in_utf16("id,name\n1,Oslo") + 'x'), "save it as UTF-8"));
+  CHECK(contains(failure_log(in_utf16("id,name\n1,Oslo") + "\x01\xdc"), "save it as UTF-8"));
+  CHECK(contains(failure_log(std::string("PK\3\4\0", 5)), "a workbook"));
+  CHECK(contains(failure_log(std::string(kMostTableBytes + 1, 'x')), "the limit of 16MiB"));
 }
 
 }  // namespace

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Base64, in which LDIF and kdir's JSON carry binary values.
+
 #include <optional>
 #include <string>
 #include <string_view>

@@ -21,7 +21,6 @@ namespace {
 
 /// The largest value in base64, and more.
 constexpr std::uint64_t kLineBytes = kValueBytes * 3 / 2;
-constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
 
 Status on_line(std::uint64_t line, Status status) {
   return status ? status : about("line " + std::to_string(line), std::move(status));
@@ -70,7 +69,7 @@ Result<Attribute> parse_line(std::string_view line) {
 /// Gathers unfolded lines into entries.
 class EntryBuilder {
  public:
-  EntryBuilder(const EntrySink& sink, Doubts& doubts) : sink_(sink), doubts_(doubts) {}
+  EntryBuilder(const EntrySink& sink, Ambiguities& ambiguities) : sink_(sink), ambiguities_(ambiguities) {}
 
   Status take(std::string_view text, std::uint64_t line) {
     // A byte-order mark starts a file, on any line, since files get joined end to end.
@@ -107,7 +106,7 @@ class EntryBuilder {
       return on_line(line, take_stray(name, *attribute));
     }
     if (is_plain && is_padded(attribute->value)) {
-      doubts_.padded_values.add(line);
+      ambiguities_.padded_values.add(line);
     }
     if (is_version_line && !entry_->attributes.empty()) {
       last_versions_.add(line);
@@ -121,7 +120,7 @@ class EntryBuilder {
   Status finish() { return hand_over(false); }
 
  private:
-  /// What a last "version: 1" is shows only later.
+  /// A "version: 1" at the end of an entry is an attribute or the start of a joined file. Only later lines tell which.
   Status end_entry() {
     if (entry_) {
       ended_ = std::exchange(entry_, std::nullopt);
@@ -147,7 +146,7 @@ class EntryBuilder {
                           "put a newline there, or if that is part of the value, write NAME:: BASE64"));
     }
     if (const Occurrences versions = std::exchange(last_versions_, {}); versions.count > 0) {
-      (may_be_joint ? doubts_.versions_dropped : doubts_.versions_kept).add(versions.first_line);
+      (may_be_joint ? ambiguities_.versions_dropped : ambiguities_.versions_kept).add(versions.first_line);
       entry->attributes.resize(entry->attributes.size() - (may_be_joint ? versions.count : 0));
     }
     return entry ? on_line(first_line_, sink_(*entry, first_line_)) : Status{};
@@ -188,7 +187,7 @@ class EntryBuilder {
   }
 
   const EntrySink& sink_;
-  Doubts& doubts_;
+  Ambiguities& ambiguities_;
   bool has_version_ = false;  ///< A version line has stood outside any entry.
   std::optional<Entry> entry_;
   std::optional<Entry> ended_;      ///< By an empty line, and not yet handed over.
@@ -201,7 +200,7 @@ class EntryBuilder {
 /// Joins each line with those that continue it.
 class Unfolder {
  public:
-  Unfolder(const EntrySink& sink, Doubts& doubts) : builder_(sink, doubts) {}
+  Unfolder(const EntrySink& sink, Ambiguities& ambiguities) : builder_(sink, ambiguities) {}
 
   Status take(std::string_view text, std::uint64_t line) {
     const bool is_blank = without_leading_blanks(text).empty();
@@ -239,17 +238,17 @@ class Unfolder {
 
 }  // namespace
 
-Result<Doubts> read_ldif(InputFile& input, const EntrySink& sink) {
+Result<Ambiguities> read_ldif(InputFile& input, const EntrySink& sink) {
   TextLines lines(input, kLineBytes);
-  Doubts doubts;
-  Unfolder unfolder(sink, doubts);
+  Ambiguities ambiguities;
+  Unfolder unfolder(sink, ambiguities);
   for (std::uint64_t line = 1;; ++line) {
     const Result<std::optional<std::string>> text = lines.next();
     if (!text) {
       return fail(on_line(line, fail(text.error())).error());
     }
     if (!*text) {
-      return unfolder.finish().map([&] { return doubts; });
+      return unfolder.finish().map([&] { return ambiguities; });
     }
     if (Status taken = unfolder.take(**text, line); !taken) {
       return fail(taken.error());

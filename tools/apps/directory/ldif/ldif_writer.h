@@ -1,5 +1,7 @@
 #pragma once
 
+/// Formats entries as LDIF.
+
 #include <string>
 #include <string_view>
 

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Splits a text file into lines, in bounded memory.
+
 #include <cstddef>
 #include <cstdint>
 #include <optional>

@@ -28,7 +28,7 @@ std::optional<Item> decode_item(ByteReader& reader) {
 
 Result<Bucket> Bucket::decode(Node node, std::string_view page) {
   if (page.find_first_not_of('\0') == std::string_view::npos) {
-    return Bucket{.state = State::unborn};
+    return Bucket{.state = State::unused};
   }
   ByteReader reader(page);
   const std::uint64_t checksum = reader.number(kChecksumBytes);

@@ -1,5 +1,7 @@
 #pragma once
 
+/// A bucket of the hash table, and its encoding as one page.
+
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -27,7 +29,7 @@ struct Item {
 /// One page of the hash table. It goes through its states in order, and never back.
 struct Bucket {
   enum class State {
-    unborn,  ///< All zeros: a bucket above it still has its keys.
+    unused,  ///< All zeros: its keys are still in a bucket above it.
     leaf,
     split,  ///< Its two children have its keys.
   };

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Encodes and decodes the integers and strings of the database's file format.
+
 #include <cstddef>
 #include <cstdint>
 #include <string>

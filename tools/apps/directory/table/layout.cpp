@@ -78,7 +78,7 @@ Status check_header(std::string_view bytes) {
 }
 
 tl::unexpected<Error> damaged(std::string_view what, std::uint64_t offset) {
-  return fail(ErrorCode::failed,
+  return fail(ErrorCode::failed, Reason::damaged,
               fmt::format("damaged: the {} at byte {} is not as kdir wrote it; import an export into a new database",
                           what, offset));
 }

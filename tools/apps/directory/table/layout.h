@@ -1,5 +1,9 @@
 #pragma once
 
+/// The layout of a database's sparse file. docs/guides/applications/kdir.md has the format, which must never change.
+///
+/// Every offset is computed from a hash, so there is no index, counter or free list for writers to contend on.
+
 #include <cstdint>
 #include <string>
 #include <string_view>
@@ -7,10 +11,6 @@
 #include "khazana/limits.h"
 #include "khazana/result.h"
 
-/// Where things lie in a database's sparse file. docs/guides/applications/kdir.md has the format, which must never
-/// change.
-///
-/// Every place follows from a hash. So there is no index, counter or free list for all writers to meet at.
 namespace khazana::tools::directory {
 
 inline constexpr std::uint64_t kPageBytes = 16 * limits::kKiB;

@@ -25,7 +25,7 @@ Result<std::vector<Bucket>> read_buckets(Session& session, std::span<const Node>
   std::vector<Bucket> buckets;
   for (std::size_t i = 0; i < nodes.size(); ++i) {
     Result<Bucket> bucket = Bucket::decode(nodes[i], (*pages)[i]);
-    if (!bucket || bucket->state == Bucket::State::unborn) {
+    if (!bucket || bucket->state == Bucket::State::unused) {
       return damaged("bucket", nodes[i].offset());
     }
     buckets.push_back(std::move(*bucket));

@@ -7,14 +7,15 @@
 #include <vector>
 
 #include "tools/apps/directory/table/pages.h"
+#include "tools/shared/cli/error_cause.h"
 
 namespace khazana::tools::directory {
 namespace {
 
-/// A cause that lasts, such as a full disk, is not waited out.
+/// Bounds the retries, so that a lasting cause, such as a full disk, is reported promptly.
 constexpr unsigned kMostAttempts = 20;
-/// A session's lock is one range, and a bucket's slots lie far from it. So a distant site could lose every race for a
-/// large entry, unless it locks everything in the end.
+/// Attempts that lock only one bucket. A session locks one range, and a bucket's slots lie outside it, so a distant
+/// site could lose every race for a large entry. After this many attempts it locks the whole file.
 constexpr unsigned kNarrowAttempts = 3;
 constexpr std::size_t kBucketsAtOnce = 256;
 constexpr std::size_t kRememberedLeaves = 1U << 18U;
@@ -60,7 +61,7 @@ Status create_table(const Client& client, const Path& path) {
   // No lock covers a region that does not exist yet, so the close is conditional.
   return status.and_then([&] {
     const Result<Written> written = session->close({{"", seen.version}});
-    return written || written.error().code == ErrorCode::conflict ? Status{} : fail(written.error());
+    return written || lost_race(written.error()) ? Status{} : fail(written.error());
   });
 }
 
@@ -93,21 +94,21 @@ Status scan_below(Session& session, std::span<const Node> nodes, const Table::Vi
 
 }  // namespace
 
-Table::Table(const Client& client, const Stat& stat, Duration patience)
-    : client_(&client), kid_(stat.kid), patience_(patience), last_level_(level_at(stat.size - 1)) {
+Table::Table(const Client& client, const Stat& stat, Duration timeout)
+    : client_(&client), kid_(stat.kid), timeout_(timeout), last_level_(level_at(stat.size - 1)) {
   if (last_level_ == 0) {
     std::ranges::copy(root_nodes(), std::inserter(leaves_, leaves_.end()));
   }
 }
 
-Result<Table> Table::open(const Client& client, const Path& path, Duration patience) {
+Result<Table> Table::open(const Client& client, const Path& path, Duration timeout) {
   Result<Data> header = client.read(path, 0, kHeaderBytes);
   if (header ? header->stat.size == 0 : header.error().code == ErrorCode::not_found) {
     header = create_table(client, path).and_then([&] { return client.read(path, 0, kHeaderBytes); });
   }
   return header.and_then([&](const Data& data) {
     return check_header(data.bytes).and_then([&] { return check_file(data.stat); }).map([&] {
-      return Table(client, data.stat, patience);
+      return Table(client, data.stat, timeout);
     });
   });
 }
@@ -126,8 +127,8 @@ unsigned Table::guess_level(std::uint64_t hash) const {
   return last_level_;
 }
 
-// Down a hash's path come split buckets, one leaf, and then unborn ones, so the leaf can be found by bisection. Each
-// read stands alone: a leaf is the truth when it is read, and it only ever moves down.
+// The path of a hash has split buckets, then one leaf, then unused pages, so a binary search finds the leaf. The reads
+// need no common snapshot: a leaf is current when it is read, and it only ever moves down.
 Result<Table::Leaf> Table::find_leaf(std::uint64_t hash) {
   unsigned low = 0;
   unsigned high = kLevels - 1;
@@ -190,7 +191,7 @@ Status Table::with_key(std::string_view key, Mode mode, const Work& work) {
       began = true;
       return work(transaction);
     });
-    if (began || done.error().code != ErrorCode::failed) {
+    if (began || !is_caused_by(done.error(), ErrorCode::failed, {Reason::damaged, Reason::lost_with_home})) {
       return done;
     }
     leaves_.erase(known);  // A restore may have undone the split that made it.
@@ -216,7 +217,7 @@ Result<Session> Table::open_session(std::optional<Node> node, Mode mode) {
 }
 
 Status Table::transact(std::optional<Node> node, Mode mode, const Work& work) {
-  const auto deadline = std::chrono::steady_clock::now() + patience_;
+  const auto deadline = std::chrono::steady_clock::now() + timeout_;
   for (unsigned attempt = 1;; ++attempt) {
     if (attempt > kNarrowAttempts) {
       node.reset();

@@ -1,5 +1,8 @@
 #pragma once
 
+/// The hash table under a kdir database. Each operation locks only the bucket that it needs, so sites that use
+/// different keys do not wait for each other.
+
 #include <cstdint>
 #include <functional>
 #include <optional>
@@ -21,8 +24,8 @@ class Table {
   using Visitor = std::function<Status(std::string_view key, std::string_view value)>;
 
   /// Makes the database if `path` is missing or an empty file. `client` must outlive the table. Work that other
-  /// writers get in the way of is started again for up to `patience`.
-  [[nodiscard]] static Result<Table> open(const Client& client, const Path& path, Duration patience);
+  /// writers get in the way of is started again for up to `timeout`.
+  [[nodiscard]] static Result<Table> open(const Client& client, const Path& path, Duration timeout);
 
   [[nodiscard]] Result<std::optional<std::string>> get(std::string_view key);
   /// Runs `work` as one update, with the bucket of `key` locked. It may use other keys too, at the risk of starting
@@ -42,7 +45,7 @@ class Table {
     Bucket bucket;
   };
 
-  Table(const Client& client, const Stat& stat, Duration patience);
+  Table(const Client& client, const Stat& stat, Duration timeout);
 
   [[nodiscard]] Result<Leaf> find_leaf(std::uint64_t hash);
   [[nodiscard]] unsigned guess_level(std::uint64_t hash) const;
@@ -52,7 +55,7 @@ class Table {
 
   const Client* client_;
   Kid kid_;
-  Duration patience_;
+  Duration timeout_;
   bool was_stale_ = false;
   unsigned last_level_;
   /// Leaves met before. Going straight to one reads no other page, which this server might have to fetch.

@@ -31,7 +31,7 @@ unsigned level_to_probe_from(const Bucket& bucket, std::uint64_t slot_bytes) {
 
 Status Transaction::start_from(Node node, std::string_view page) {
   Result<Bucket> bucket = Bucket::decode(node, page);
-  if (!bucket || bucket->state == Bucket::State::unborn) {
+  if (!bucket || bucket->state == Bucket::State::unused) {
     return damaged("bucket", node.offset());
   }
   hold(node, std::move(*bucket));
@@ -167,7 +167,8 @@ Result<std::uint64_t> Transaction::find_free_slot(std::string_view key, std::uin
       const std::uint64_t index = hash_of(key, 1 + level + probe * kLevels) % count;
       marks.push_back({.offset = slot_offset(slot_bytes, level, index), .length = kSlotMark.size()});
     }
-    // Reading a mark makes it a guard: of two sessions that take the same slot, one is not applied.
+    // The session commits only if the slot's mark is as it read it. So if two sessions take the same slot, one is not
+    // applied.
     const auto stored = read_extents(session_, marks);
     if (!stored) {
       return fail(stored.error());

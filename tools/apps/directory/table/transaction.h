@@ -1,5 +1,7 @@
 #pragma once
 
+/// Buffers the reads and changes of one atomic operation on the hash table.
+
 #include <cstdint>
 #include <map>
 #include <optional>

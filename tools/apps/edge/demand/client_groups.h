@@ -1,5 +1,7 @@
 #pragma once
 
+/// Classifies the clients in a log by network or domain.
+
 #include <functional>
 #include <map>
 #include <string>

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Estimates from a log how likely each document is to be read soon after another.
+
 #include <chrono>
 #include <cstdint>
 #include <span>

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The flags that `learn`, `plan` and `replay` share. Each stores into a variable that must outlive it.
+
 #include <string>
 #include <vector>
 
@@ -7,7 +9,6 @@
 #include "tools/apps/edge/demand/client_groups.h"
 #include "tools/apps/edge/demand/dependencies.h"
 
-/// The flags that `learn`, `plan` and `replay` share. Each stores into a place that must outlive it.
 namespace khazana::tools::edge::demand {
 
 struct LogFlags {

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The prediction model that `kedge learn` builds and `kedge serve` prefetches by.
+
 #include <vector>
 
 #include "tools/apps/edge/demand/dependencies.h"

@@ -1,11 +1,12 @@
 #pragma once
 
+/// Saves and loads a Model as JSON. docs/guides/applications/kedge-demand.md has the format.
+
 #include <string>
 
 #include "khazana/result.h"
 #include "tools/apps/edge/demand/model.h"
 
-/// A Model as JSON. docs/guides/applications/kedge-demand.md has the format.
 namespace khazana::tools::edge::demand {
 
 [[nodiscard]] Status save_model(const std::string& path, const Model& model);

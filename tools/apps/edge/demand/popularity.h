@@ -1,5 +1,7 @@
 #pragma once
 
+/// Ranks a site's documents by demand, and fits a model of how the demand is spread over them.
+
 #include <cstdint>
 #include <span>
 #include <string_view>
@@ -7,7 +9,6 @@
 
 #include "tools/apps/edge/demand/log/web_log.h"
 
-/// How a site's demand is spread over its documents.
 namespace khazana::tools::edge::demand {
 
 /// Who reads a document: over 85% remote clients, under 15%, or in between.

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Collects a command's results, and shows them as text, JSON or a plot.
+
 #include <string>
 
 #include "tools/apps/edge/command.h"

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Joins a site's access log with what Khazana stores for that site.
+
 #include <optional>
 #include <string>
 #include <vector>

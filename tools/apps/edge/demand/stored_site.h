@@ -1,5 +1,7 @@
 #pragma once
 
+/// Lists the documents of a site that is stored in Khazana, and which of them change.
+
 #include <cstdint>
 #include <map>
 #include <string>

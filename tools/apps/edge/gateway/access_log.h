@@ -1,5 +1,7 @@
 #pragma once
 
+/// Writes the gateway's access log.
+
 #include <cstdint>
 #include <string>
 

@@ -1,12 +1,14 @@
 #pragma once
 
+/// The gateway's fixed limits and timeouts, in addition to those of kserver/http/options.h.
+/// docs/guides/applications/kedge.md lists them.
+
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
 
 #include "khazana/limits.h"
 
-/// The gateway's fixed bounds, beside those of http/options.h. docs/guides/applications/kedge.md lists them.
 namespace khazana::tools::edge::gateway {
 
 /// Of a program's reply.

@@ -1,11 +1,13 @@
 #pragma once
 
-#include "tools/apps/edge/attendant.h"
+/// The commands `kedge serve` and `kedge deploy`.
+
 #include "tools/apps/edge/command.h"
+#include "tools/apps/edge/gateway_plugin.h"
 
 namespace khazana::tools::edge::gateway {
 
-[[nodiscard]] Command serve_command(std::vector<Attendance> attendances);
+[[nodiscard]] Command serve_command(std::vector<PluginFactory> plugin_factories);
 [[nodiscard]] Command deploy_command();
 
 }  // namespace khazana::tools::edge::gateway

@@ -21,7 +21,7 @@ struct DeployArguments {
   std::string folder;
 };
 
-Error missing_metafile(const kctl::LocalTree& tree) {
+Error missing_metafile(const LocalTree& tree) {
   const auto alike = std::ranges::find_if(tree.files, [](const auto& file) {
     return http::equal_ignoring_case(std::string_view(file.first).substr(0, kMetafileName.size()), kMetafileName);
   });
@@ -30,7 +30,7 @@ Error missing_metafile(const kctl::LocalTree& tree) {
   return {ErrorCode::invalid, fmt::format("it has no {}; {}", kMetafileName, advice)};
 }
 
-Status check_metafile(const kctl::LocalTree& tree) {
+Status check_metafile(const LocalTree& tree) {
   const auto file = tree.files.find(std::string(kMetafileName));
   if (file == tree.files.end()) {
     return fail(missing_metafile(tree));
@@ -54,8 +54,8 @@ Status check_metafile(const kctl::LocalTree& tree) {
                                                     in_quotes(metafile->files->substr(1))));
 }
 
-Result<kctl::LocalTree> scan_application(const std::string& folder) {
-  Result<kctl::LocalTree> tree = kctl::LocalTree::scan(folder);
+Result<LocalTree> scan_application(const std::string& folder) {
+  Result<LocalTree> tree = LocalTree::scan(folder);
   if (!tree) {
     return tree;
   }
@@ -103,18 +103,18 @@ Status prepare_bundle(const Client& client, const std::string& path) {
   return status_of(is_ours);
 }
 
-Result<Stat> publish(const Client& client, const std::string& path, kctl::LocalTree tree) {
+Result<Stat> publish(const Client& client, const std::string& path, LocalTree tree) {
   const WallTime time = tree.files.at(std::string(kMetafileName)).metadata.modified;
   tree.files[std::string(kDeployedMark)] = {
       {ObjectType::symlink, 0777, time}, kMetafileName.size(), std::string(kMetafileName)};
-  kctl::Progress progress(tree.total_bytes());
+  Progress progress(tree.total_bytes());
   return prepare_bundle(client, path)
-      .and_then([&] { return kctl::put_bundle(client, path, tree, {.delete_others = true}, progress); })
+      .and_then([&] { return put_bundle(client, path, tree, {.delete_others = true}, progress); })
       .and_then(
           [&] { return after_commit("it is stored", client.sync(path).and_then([&] { return client.stat(path); })); });
 }
 
-std::string summary_of(const std::string& path, const kctl::LocalTree& tree, Version version, bool json) {
+std::string summary_of(const std::string& path, const LocalTree& tree, Version version, bool json) {
   const auto files = std::ranges::count_if(
       tree.files, [](const auto& file) { return file.second.metadata.type != ObjectType::folder; });
   if (json) {
@@ -126,7 +126,7 @@ std::string summary_of(const std::string& path, const kctl::LocalTree& tree, Ver
 }
 
 Status deploy(const DeployArguments& arguments, const Common& common) {
-  const Result<kctl::LocalTree> tree = scan_application(arguments.folder);
+  const Result<LocalTree> tree = scan_application(arguments.folder);
   if (!tree) {
     return fail(tree.error());
   }

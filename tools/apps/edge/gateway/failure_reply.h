@@ -1,5 +1,7 @@
 #pragma once
 
+/// Maps Khazana's errors to HTTP replies.
+
 #include "khazana/result.h"
 #include "kserver/http/message.h"
 

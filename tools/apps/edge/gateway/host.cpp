@@ -22,8 +22,8 @@ Status Host::prefetch(std::string_view target, std::uint64_t most_bytes) {
 Status Host::start_replica(const std::string& path) {
   return application_at(path).and_then([&](const Application& application) {
     Status started =
-        replicas_.obtain(application).and_then([](const auto& replica) { return status_of(replica->lease()); });
-    // Left alone it would go on trying, and might come to serve unknown to whoever asked for it.
+        replicas_.obtain(application).and_then([](const auto& replica) { return status_of(replica->acquire()); });
+    // Otherwise the replica would keep retrying, and might start to serve after its caller was told that it failed.
     if (!started) {
       std::ignore = replicas_.remove(application);
     }

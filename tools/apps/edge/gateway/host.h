@@ -1,16 +1,18 @@
 #pragma once
 
+/// Implements the Gateway interface that plug-ins call.
+
 #include <string>
 #include <utility>
 
-#include "tools/apps/edge/attendant.h"
 #include "tools/apps/edge/gateway/applications/replicas.h"
 #include "tools/apps/edge/gateway/resolver.h"
 #include "tools/apps/edge/gateway/root.h"
+#include "tools/apps/edge/gateway_plugin.h"
 
 namespace khazana::tools::edge::gateway {
 
-/// The gateway as its attendants see it.
+/// The gateway as its plug-ins see it.
 class Host final : public Gateway {
  public:
   /// What it is given by reference must outlive it.

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Runs an HTTP server on the calling thread, and drains it at shutdown.
+
 #include <optional>
 
 #include "kserver/http/server.h"

@@ -17,7 +17,7 @@
 namespace khazana::tools::edge::gateway {
 namespace {
 
-/// Those that describe one connection, and those that only the gateway may vouch for.
+/// Headers that are not forwarded: hop-by-hop headers, and those that only the gateway may set.
 constexpr auto kOwnHeaders = std::to_array<std::string_view>(
     {"Connection", "Content-Length", "Expect", "Keep-Alive", "Proxy", "Proxy-Authorization", "Proxy-Connection", "TE",
      "Trailer", "Transfer-Encoding", "Upgrade", "X-Forwarded-For", "X-Forwarded-Prefix"});

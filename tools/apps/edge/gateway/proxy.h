@@ -1,5 +1,7 @@
 #pragma once
 
+/// Forwards HTTP requests to the program of a deployed application.
+
 #include <cstdint>
 #include <string>
 

@@ -63,7 +63,7 @@ Result<std::string> read_local(const Descriptor& file, std::uint64_t offset, std
   return file.read(length);
 }
 
-/// Left to itself, a browser would guess how long to keep a file, and so outlast the policy's promise.
+/// Without Cache-Control, a browser guesses how long to keep a file, and may keep it for longer than the policy allows.
 std::string cache_control_for(Duration max_age) {
   const auto seconds = std::chrono::floor<std::chrono::seconds>(max_age).count();
   return seconds == 0 ? "no-cache" : fmt::format("max-age={}", seconds);
@@ -159,7 +159,7 @@ Status Resolver::answer_from_region(http::Exchange& exchange, const std::string&
 
 Status Resolver::answer_from_replica(http::Exchange& exchange, Replica& replica) {
   const Application& application = replica.application();
-  // The replica may serve an older version on purpose, but not once the policy refuses to say what the newest is.
+  // A replica may deliberately serve an older version, but must stop when the policy refuses reads of the bundle.
   const Result<Stat> bundle = client_.stat(application.path);
   if (!bundle) {
     return fail(bundle.error());
@@ -169,11 +169,11 @@ Status Resolver::answer_from_replica(http::Exchange& exchange, Replica& replica)
   if (exchange.request().path == application.prefix) {
     return redirect_to_folder(exchange);
   }
-  const Result<Lease> lease = replica.lease(replicas_.patience());
-  if (!lease) {
-    return fail(ErrorCode::unavailable, lease.error().message);
+  const Result<ReleaseHandle> handle = replica.acquire(replicas_.timeout());
+  if (!handle) {
+    return fail(ErrorCode::unavailable, handle.error().message);
   }
-  const Release& release = **lease;
+  const Release& release = **handle;
   const bool only_reads = exchange.request().only_reads();
   Status answered = only_reads ? answer_from_folder(exchange, release, *bundle) : no_such_file();
   if (names_nothing(answered) && release.has_program()) {
@@ -189,18 +189,18 @@ Status Resolver::answer_from_folder(http::Exchange& exchange, const Release& rel
   const Application& application = release.application();
   const std::string name = file_name_of(exchange.request().path).substr(application.prefix.size());
   const Result<Descriptor> file = release.open_public(name);
-  struct stat facts {};
-  if (!file || ::fstat(file->number(), &facts) != 0) {
+  struct stat file_info {};
+  if (!file || ::fstat(file->number(), &file_info) != 0) {
     return file ? local_failure("read", name) : fail(file.error());
   }
-  if (!S_ISREG(facts.st_mode)) {
-    return S_ISDIR(facts.st_mode) && release.open_public(name + "/index.html") ? redirect_to_folder(exchange)
-                                                                               : no_such_file();
+  if (!S_ISREG(file_info.st_mode)) {
+    return S_ISDIR(file_info.st_mode) && release.open_public(name + "/index.html") ? redirect_to_folder(exchange)
+                                                                                   : no_such_file();
   }
-  const WallTime modified = wall_time(facts.st_mtim);
-  Document document(name, facts.st_size, modified,
+  const WallTime modified = wall_time(file_info.st_mtim);
+  Document document(name, file_info.st_size, modified,
                     fmt::format("\"{:x}-{}-{:x}-{:x}\"", release.kid().low, to_string(release.last_written()),
-                                modified.time_since_epoch().count(), facts.st_size));
+                                modified.time_since_epoch().count(), file_info.st_size));
   document.stale = bundle.stale;
   document = for_sending(exchange.request(), std::move(document));
   return deliver(exchange, document, std::bind_front(read_local, std::cref(*file))).map([&](http::SharedBytes bytes) {

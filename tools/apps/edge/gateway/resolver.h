@@ -1,5 +1,7 @@
 #pragma once
 
+/// The slow path of a request: finds the file or application that a URL names, and answers from it.
+
 #include <atomic>
 #include <optional>
 #include <string>
@@ -25,7 +27,7 @@ class Resolver {
 
   /// Blocks until the reply is all on its way. After a failure, the caller must give the exchange up.
   [[nodiscard]] Status answer(http::Exchange& exchange);
-  /// From now on an application without a replica is not found, where else a request would start one.
+  /// From now on, a request for an application without a replica gets 404 instead of starting one.
   void start_no_replicas() { starts_replicas_ = false; }
   [[nodiscard]] bool starts_replicas() const { return starts_replicas_; }
 

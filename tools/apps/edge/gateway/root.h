@@ -1,5 +1,7 @@
 #pragma once
 
+/// Converts between Khazana paths and URL paths.
+
 #include <optional>
 #include <string>
 #include <string_view>

@@ -26,7 +26,7 @@ struct ServeArguments {
   Visitors visitors;
   Duration max_age{};
   bool run_apps = false;
-  std::vector<Attendance> attendances;
+  std::vector<PluginFactory> plugin_factories;
 };
 
 /// Under `trip` a client's reads wait behind its own miss, so each kind of work has a connection of its own.
@@ -90,16 +90,16 @@ class Service {
         replicas_(connections_.background, arguments.run_apps, timeout),
         resolver_(connections_.requests, root_, replicas_, cache_, arguments.max_age),
         host_(connections_.background, root_, listener_.address, replicas_, resolver_),
-        site_({resolver_, cache_, log_, attendants_}, std::move(connections_.confirmations), arguments.http,
+        site_({resolver_, cache_, log_, plugins_}, std::move(connections_.confirmations), arguments.http,
               arguments.visitors) {}
   Service(const Service&) = delete;
   Service& operator=(const Service&) = delete;
-  /// Workers and attendants may be waiting for a replica to start.
+  /// Workers and plug-ins may be waiting for a replica to start.
   ~Service() { replicas_.interrupt(); }
 
   Status run() {
     const Wakeup& wakeup = catch_signals();
-    if (Status started = start_attendants(); !started) {
+    if (Status started = start_plugins(); !started) {
       return started;
     }
     HttpServer server(listener_.socket, arguments_.http, site_, wakeup);
@@ -123,13 +123,13 @@ class Service {
     }
   }
 
-  Status start_attendants() {
-    for (const Attendance& attendance : arguments_.attendances) {
-      Result<std::unique_ptr<Attendant>> attendant = attendance.start(host_);
-      if (!attendant) {
-        return fail(attendant.error());
+  Status start_plugins() {
+    for (const PluginFactory& factory : arguments_.plugin_factories) {
+      Result<std::unique_ptr<GatewayPlugin>> plugin = factory.start(host_);
+      if (!plugin) {
+        return fail(plugin.error());
       }
-      if (*attendant && attendants_.emplace_back(std::move(*attendant))->places_replicas()) {
+      if (*plugin && plugins_.emplace_back(std::move(*plugin))->places_replicas()) {
         resolver_.start_no_replicas();
       }
     }
@@ -146,7 +146,7 @@ class Service {
   FileCache cache_{kCacheBytes};
   Resolver resolver_;
   Host host_;
-  Attendants attendants_;
+  GatewayPlugins plugins_;
   Site site_;
 };
 
@@ -171,9 +171,9 @@ Status serve(const ServeArguments& arguments, const Common& common) {
 
 }  // namespace
 
-Command serve_command(std::vector<Attendance> attendances) {
+Command serve_command(std::vector<PluginFactory> plugin_factories) {
   const auto arguments = std::make_shared<ServeArguments>();
-  arguments->attendances = std::move(attendances);
+  arguments->plugin_factories = std::move(plugin_factories);
   std::vector<Parameter> parameters{
       {"PATH", "", "The bundle, folder or directory to serve; made as a directory if it is missing",
        into(arguments->path), true},
@@ -189,8 +189,8 @@ Command serve_command(std::vector<Attendance> attendances) {
       {"--idle-timeout", "TIME", "When to close a silent connection (default: 30s)", into(arguments->http.idle_time)},
   };
   std::ranges::copy(arguments->visitors.parameters(), std::back_inserter(parameters));
-  for (const Attendance& attendance : arguments->attendances) {
-    std::ranges::copy(attendance.parameters, std::back_inserter(parameters));
+  for (const PluginFactory& factory : arguments->plugin_factories) {
+    std::ranges::copy(factory.parameters, std::back_inserter(parameters));
   }
   return {.name = "serve",
           .summary = "Serve a bundle or directory over HTTP",

@@ -34,7 +34,7 @@ const Wakeup& catch_signals() {
   for (const int number : {SIGTERM, SIGINT, SIGHUP}) {
     std::signal(number, on_signal);
   }
-  // Where a parent has had it ignored, the exit codes of scripts would be lost.
+  // If the parent process left SIGCHLD ignored, the exit codes of scripts would be lost.
   std::signal(SIGCHLD, SIG_DFL);
   return wakeup;
 }

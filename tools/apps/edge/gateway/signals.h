@@ -1,8 +1,9 @@
 #pragma once
 
+/// Turns the signals that a gateway receives into requests to stop or to reopen its log.
+
 #include "tools/shared/cli/wakeup.h"
 
-/// What a gateway's signals ask of it.
 namespace khazana::tools::edge::gateway {
 
 /// From now on SIGTERM, SIGINT and SIGHUP raise what this gives. A second SIGTERM or SIGINT ends the process at once.

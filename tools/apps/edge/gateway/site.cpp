@@ -14,9 +14,10 @@
 namespace khazana::tools::edge::gateway {
 namespace {
 
-/// A server nearby confirms well within this. When it must ask another, other requests should not wait with it.
-constexpr Duration kConfirmationPatience = std::chrono::milliseconds(1);
-constexpr Duration kComplaintInterval = std::chrono::seconds(10);
+/// A local server confirms a cached file well within this time. If it has to ask another server, other requests should
+/// not wait for that.
+constexpr Duration kConfirmationTimeout = std::chrono::milliseconds(1);
+constexpr Duration kWarningInterval = std::chrono::seconds(10);
 
 }  // namespace
 
@@ -86,8 +87,8 @@ void Site::resolve(const std::shared_ptr<http::Exchange>& exchange) {
 void Site::refuse(http::Exchange& exchange, const Error& error) {
   http::Reply reply = failure_reply(error);
   const Instant now = std::chrono::steady_clock::now();
-  if (reply.status != http::kNotFound && now >= next_complaint_.load() && !exchange.is_abandoned()) {
-    next_complaint_ = now + kComplaintInterval;
+  if (reply.status != http::kNotFound && now >= next_warning_.load() && !exchange.is_abandoned()) {
+    next_warning_ = now + kWarningInterval;
     notify(fmt::format("{} for {}: {}", reply.status, in_quotes(exchange.request().path), error.message));
   }
   exchange.give_up(std::move(reply));
@@ -96,8 +97,8 @@ void Site::refuse(http::Exchange& exchange, const Error& error) {
 void Site::on_reply(const http::Request& request, http::Reply& reply) {
   if (request.only_reads() && (reply.status == http::kOk || reply.status == http::kNotModified)) {
     std::vector<std::string_view> targets;
-    for (const auto& attendant : parts_.attendants) {
-      std::ranges::copy(attendant->successors(request.path), std::back_inserter(targets));
+    for (const auto& plugin : parts_.plugins) {
+      std::ranges::copy(plugin->successors(request.path), std::back_inserter(targets));
     }
     std::ranges::move(prefetch_hints(targets), std::back_inserter(reply.headers));
   }
@@ -106,13 +107,13 @@ void Site::on_reply(const http::Request& request, http::Reply& reply) {
 void Site::on_done(const http::Exchange& exchange, int status, std::uint64_t bytes) {
   const http::Request& request = exchange.request();
   parts_.log.add(request, status, bytes);
-  for (const auto& attendant : parts_.attendants) {
-    attendant->on_visit({request.client, exchange.responder(), request.path, status, bytes});
+  for (const auto& plugin : parts_.plugins) {
+    plugin->on_visit({request.client, exchange.responder(), request.path, status, bytes});
   }
 }
 
 void Site::on_turn_end() {
-  confirmations_.send(kConfirmationPatience);
+  confirmations_.send(kConfirmationTimeout);
   parts_.log.flush();
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The gateway's HTTP handler, and the fast path for cached files.
+
 #include <atomic>
 #include <memory>
 #include <optional>
@@ -8,16 +10,16 @@
 
 #include "kserver/http/handler.h"
 #include "kserver/http/options.h"
-#include "tools/apps/edge/attendant.h"
 #include "tools/apps/edge/gateway/access_log.h"
 #include "tools/apps/edge/gateway/files/confirmations.h"
 #include "tools/apps/edge/gateway/resolver.h"
 #include "tools/apps/edge/gateway/visitors.h"
 #include "tools/apps/edge/gateway/workers.h"
+#include "tools/apps/edge/gateway_plugin.h"
 
 namespace khazana::tools::edge::gateway {
 
-using Attendants = std::vector<std::unique_ptr<Attendant>>;
+using GatewayPlugins = std::vector<std::unique_ptr<GatewayPlugin>>;
 
 /// Takes requests on the HTTP server's thread. It answers those whose file is cached and confirmed, and gives the rest
 /// to workers.
@@ -28,7 +30,7 @@ class Site final : public http::Handler {
     Resolver& resolver;
     FileCache& cache;
     AccessLog& log;
-    const Attendants& attendants;
+    const GatewayPlugins& plugins;
   };
 
   /// `client` is for confirmations alone, so that they never wait behind a fetch.
@@ -48,7 +50,7 @@ class Site final : public http::Handler {
 
   const Parts parts_;
   Visitors visitors_;
-  std::atomic<Instant> next_complaint_{};
+  std::atomic<Instant> next_warning_{};
   Workers workers_;
   Confirmations confirmations_;  ///< It goes first, since its last callbacks use the rest.
 };

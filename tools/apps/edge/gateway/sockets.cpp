@@ -64,8 +64,8 @@ Result<Listener> listen_on(const std::string& address) {
 bool is_listening(std::uint16_t port) {
   const Descriptor socket(::socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0), "a probe");
   const sockaddr_in place{.sin_family = AF_INET, .sin_port = htons(port), .sin_addr = {htonl(INADDR_LOOPBACK)}};
-  const timeval patience{.tv_sec = 1};
-  ::setsockopt(socket.number(), SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
+  const timeval timeout{.tv_sec = 1};
+  ::setsockopt(socket.number(), SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof timeout);
   return ::connect(socket.number(), reinterpret_cast<const sockaddr*>(&place), sizeof place) == 0;
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Opens listening TCP sockets, and tests whether a local port has a listener.
+
 #include <cstdint>
 #include <string>
 

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Identifies the clients behind trusted proxies, for the access log and the plug-ins.
+
 #include <string>
 #include <vector>
 

@@ -1,5 +1,7 @@
 #pragma once
 
+/// A thread pool that grows on demand.
+
 #include <condition_variable>
 #include <cstddef>
 #include <deque>

@@ -1,7 +1,7 @@
 pkg_check_modules(ldns REQUIRED IMPORTED_TARGET GLOBAL ldns)
 
 add_library(khazana_edge_placement STATIC
-  placer/catalogue.cpp
+  placer/application_scanner.cpp
   fleet/distances.cpp
   routing/distribution.cpp
   routing/dns_message.cpp
@@ -10,7 +10,7 @@ add_library(khazana_edge_placement STATIC
   flags.cpp
   fleet/fleet_store.cpp
   fleet/fleet_watch.cpp
-  member/keeper.cpp
+  member/replica_supervisor.cpp
   member/member.cpp
   member/membership.cpp
   fleet/networks.cpp
@@ -23,7 +23,7 @@ add_library(khazana_edge_placement STATIC
   experiments/routing_experiment.cpp
   placer/rules.cpp
   experiments/simulate.cpp
-  placer/succession.cpp
+  placer/transitions.cpp
   routing/zone.cpp)
 target_link_libraries(khazana_edge_placement PUBLIC khazana_edge_command khazana_edge_gateway khazana_edge_topology
                                              PRIVATE khazana_plot PkgConfig::ldns)

@@ -25,7 +25,7 @@ void add_flags(Command& command, Thresholds& thresholds) {
         into(thresholds.migration, 0.5, 1)}});
 }
 
-Taker root_into(std::string& path) {
+ValueParser root_into(std::string& path) {
   return [&path](const std::string& word) -> Status {
     path = gateway::Root(word).path();
     if (!word.starts_with('/') || !gateway::Root("/").prefix_of(path)) {

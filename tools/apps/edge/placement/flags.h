@@ -1,12 +1,13 @@
 #pragma once
 
+/// Flags that several placement commands share. Each stores into a variable that must outlive it.
+
 #include <string>
 #include <vector>
 
 #include "tools/apps/edge/command.h"
 #include "tools/apps/edge/placement/placer/rules.h"
 
-/// Flags that several commands take. Each stores into a place that must outlive it.
 namespace khazana::tools::edge::placement {
 
 struct TopologyFiles {
@@ -17,6 +18,6 @@ struct TopologyFiles {
 void add_flags(Command& command, TopologyFiles& files);
 void add_flags(Command& command, Thresholds& thresholds);
 /// Takes a path that begins with a slash, and drops any at its end.
-[[nodiscard]] Taker root_into(std::string& path);
+[[nodiscard]] ValueParser root_into(std::string& path);
 
 }  // namespace khazana::tools::edge::placement

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Reads CSV files, in the dialects that people and spreadsheets produce.
+
 #include <cstddef>
 #include <cstdint>
 #include <string>
@@ -8,7 +10,6 @@
 
 #include "khazana/result.h"
 
-/// CSV files, as people and spreadsheets save them.
 namespace khazana::tools::edge {
 
 inline constexpr std::uint64_t kMostTableBytes = std::uint64_t{16} << 20U;

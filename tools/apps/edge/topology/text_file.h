@@ -1,5 +1,7 @@
 #pragma once
 
+/// Reads a small text file in any common encoding.
+
 #include <cstdint>
 #include <string>
 

@@ -1,5 +1,7 @@
 #pragma once
 
+/// A map of the network, with the number of hops between any two nodes.
+
 #include <cstddef>
 #include <cstdint>
 #include <string>

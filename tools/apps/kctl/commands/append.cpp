@@ -48,7 +48,8 @@ tl::unexpected<Error> stopped(Error error, std::uint64_t appended, std::uint64_t
 
 /// One update at a time, so that no line can get in after one that failed.
 Status append_lines(const Client& client, const Path& path, const Descriptor& input) {
-  // What a pipe gathers during one update is the next one. If this fails, the batches are only smaller.
+  // What the pipe buffers during one update becomes the next batch, so enlarge it. If that fails, batches are only
+  // smaller.
   ::fcntl(input.number(), F_SETPIPE_SZ, static_cast<int>(limits::kMiB));
   LineReader reader(input);
   const auto total_bytes = input.remaining_bytes();

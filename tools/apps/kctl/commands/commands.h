@@ -1,5 +1,7 @@
 #pragma once
 
+/// kctl's commands, and the arguments that they take.
+
 #include <cstdint>
 #include <optional>
 #include <string>

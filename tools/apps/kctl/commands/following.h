@@ -1,5 +1,7 @@
 #pragma once
 
+/// What `tail -f` and `watch` share: following a region until it is renamed, the output closes, or something fails.
+
 #include <chrono>
 #include <functional>
 #include <mutex>

@@ -73,7 +73,7 @@ class TreeDownload {
 
   Status note(const std::string& name, const Status& outcome) { return failures_.note(path_of(name), outcome); }
 
-  /// Without the root, there is nothing to go on with.
+  /// A failure at the root ends the download, since there is nothing else to fetch.
   Status note_folder(const std::string& name, const Error& error) {
     return name.empty() ? fail(error) : note(name, fail(error));
   }

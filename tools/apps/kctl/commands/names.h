@@ -1,5 +1,7 @@
 #pragma once
 
+/// Operations on names that several commands share.
+
 #include <string>
 #include <string_view>
 

@@ -18,6 +18,8 @@ namespace {
 constexpr std::uint64_t kSmallUploadBytes = 512 * limits::kKiB;
 constexpr std::size_t kUploadsInFlight = 32;
 
+PutBundleOptions bundle_options(const Arguments& arguments) { return {arguments.delete_others, arguments.priority}; }
+
 /// Stores a local tree as directories and files, each an update of its own. A call fails only if the whole upload must
 /// stop.
 class DirectoryUpload {
@@ -100,7 +102,8 @@ class DirectoryUpload {
     }
     const auto stored = directory->find(split_last_name('/' + name).name);
     if (stored != directory->end() && stored->second == Kind::bundle) {
-      return note(name, put_bundle(client_, path_of(name), local_.subtree(name), arguments_, progress_));
+      return note(name,
+                  put_bundle(client_, path_of(name), local_.subtree(name), bundle_options(arguments_), progress_));
     }
     return enter(name, stored != directory->end());
   }
@@ -108,7 +111,7 @@ class DirectoryUpload {
   Status store_file(const std::string& name) {
     std::optional<Data> small;
     const Status read = local_.read(name, [&](InputFile& input) {
-      if (std::cmp_greater_equal(input.facts().st_size, kSmallUploadBytes)) {
+      if (std::cmp_greater_equal(input.file_info().st_size, kSmallUploadBytes)) {
         return store_large(name, input);
       }
       auto content = input.read(kSmallUploadBytes);
@@ -117,7 +120,7 @@ class DirectoryUpload {
         return store_large(name, input);
       }
       return content.map([&](std::string& bytes) {
-        small = {{.metadata = metadata_of(input.facts())}, std::move(bytes)};
+        small = {{.metadata = metadata_of(input.file_info())}, std::move(bytes)};
       });
     });
     return small ? send(name, std::move(small->bytes), small->stat.metadata) : note(name, read);
@@ -188,7 +191,7 @@ Status run_put_tree(const Client& client, const Arguments& arguments) {
   if (destination->kind == Kind::directory) {
     return DirectoryUpload(client, arguments, *local, progress).run(destination->exists);
   }
-  return put_bundle(client, arguments.path, *local, arguments, progress);
+  return put_bundle(client, arguments.path, *local, bundle_options(arguments), progress);
 }
 
 }  // namespace khazana::tools::kctl

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Tab completion for `kctl shell`.
+
 #include <functional>
 #include <string>
 #include <string_view>

@@ -23,7 +23,7 @@ namespace {
 constexpr int kRememberedLines = 1000;
 constexpr std::size_t kShownChoices = 100;
 
-/// The last five are where libedit's defaults differ from what a shell has taught people.
+/// The last five are the bindings for which libedit's defaults differ from a shell's.
 constexpr std::array<std::pair<const char*, const char*>, 7> kKeys{{
     {"^I", "complete"},
     {"^C", "cancel"},

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The interactive prompt of `kctl shell`, built on libedit.
+
 #include <cstdio>
 #include <functional>
 #include <memory>

@@ -19,17 +19,23 @@ namespace {
 
 using Words = Worker::Words;
 
-// The last word of a question to the worker. A command is answered with no words, or its error's code and message.
-constexpr const char* kRunQuestion = "run";
-constexpr const char* kListQuestion = "list";
+// The last word of a request to the worker says what to do. The reply to a command is empty, or holds its error's
+// code, reason and message.
+constexpr const char* kRunRequest = "run";
+constexpr const char* kListRequest = "list";
 
-Words answer_question(ShellCommands& commands, Words question) {
-  if (question.back() == kListQuestion) {
-    return commands.list_names(question.front());
+Words handle_request(ShellCommands& commands, Words request) {
+  if (request.back() == kListRequest) {
+    return commands.list_names(request.front());
   }
-  question.pop_back();
-  const Status done = commands.run(std::move(question));
-  return done ? Words() : Words{std::to_string(static_cast<int>(done.error().code)), done.error().message};
+  request.pop_back();
+  const Status done = commands.run(std::move(request));
+  if (done) {
+    return {};
+  }
+  const Error& error = done.error();
+  return {std::to_string(static_cast<int>(error.code)), std::to_string(static_cast<std::uint64_t>(error.reason)),
+          error.message};
 }
 
 class Shell {
@@ -38,15 +44,15 @@ class Shell {
       : worker_([arguments, interactive] {
           // In place of the prompt's handler.
           OutputFile::discard_on_signals();
-          return [commands = std::make_shared<ShellCommands>(arguments, !interactive)](Words question) {
-            return answer_question(*commands, std::move(question));
+          return [commands = std::make_shared<ShellCommands>(arguments, !interactive)](Words request) {
+            return handle_request(*commands, std::move(request));
           };
         }) {}
 
   Status run_on_terminal() {
     assume_utf8();
     const ListNames list_stored = [this](const std::string& path) {
-      return worker_.ask({path, kListQuestion}).value_or(Words());
+      return worker_.call({path, kListRequest}).value_or(Words());
     };
     Prompt prompt([&](std::string_view line) { return complete(line, list_stored); });
     while (!ended_) {
@@ -86,14 +92,16 @@ class Shell {
       if (words.empty() || ended_) {
         return {};
       }
-      words.emplace_back(kRunQuestion);
-      return worker_.start().and_then([&] { return outcome_of(worker_.ask(words)); });
+      words.emplace_back(kRunRequest);
+      return worker_.start().and_then([&] { return outcome_of(worker_.call(words)); });
     });
   }
 
   Status outcome_of(const std::optional<Words>& answer) {
     if (answer) {
-      return answer->empty() ? Status() : fail(static_cast<ErrorCode>(std::stoi(answer->at(0))), answer->at(1));
+      return answer->empty() ? Status()
+                             : fail(static_cast<ErrorCode>(std::stoi(answer->at(0))),
+                                    static_cast<Reason>(std::stoull(answer->at(1))), answer->at(2));
     }
     const int status = worker_.end_status();
     // The reader of stdout has gone.

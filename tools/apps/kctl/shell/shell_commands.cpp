@@ -5,13 +5,14 @@
 #include <utility>
 
 #include "tools/apps/kctl/command_line.h"
+#include "tools/shared/cli/begin_call.h"
 #include "tools/shared/cli/console.h"
 
 namespace khazana::tools::kctl {
 namespace {
 
-/// The keyboard is dead for as long as Tab waits.
-constexpr std::chrono::seconds kCompletionPatience{3};
+/// Short, because the prompt takes no keys while a completion waits.
+constexpr std::chrono::seconds kCompletionTimeout{3};
 
 bool is_same_connection(const ClientOptions& a, const ClientOptions& b) {
   return a.server == b.server && a.timeout == b.timeout && a.key_file == b.key_file;
@@ -62,11 +63,9 @@ std::vector<std::string> ShellCommands::list_names(const std::string& path) {
   if (!connect()) {
     return {};
   }
-  const auto listed = std::make_shared<std::promise<Result<Listing>>>();
-  std::future<Result<Listing>> listing = listed->get_future();
-  client_->async().list(path, Depth::children,
-                        [listed](Result<Listing> result) { listed->set_value(std::move(result)); });
-  if (listing.wait_for(kCompletionPatience) != std::future_status::ready) {
+  auto listing = begin_call<Listing>(
+      [&](Callback<Listing> done) { client_->async().list(path, Depth::children, std::move(done)); });
+  if (listing.wait_for(kCompletionTimeout) != std::future_status::ready) {
     return {};
   }
   std::vector<std::string> names;

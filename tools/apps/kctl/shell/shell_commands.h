@@ -1,5 +1,7 @@
 #pragma once
 
+/// Runs the commands of `kctl shell`.
+
 #include <optional>
 #include <string>
 #include <vector>

@@ -1,12 +1,13 @@
 #pragma once
 
+/// Splits the lines of `kctl shell` into words. Quoting is as in sh, but nothing is expanded.
+
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "khazana/result.h"
 
-/// Lines of kctl shell, which are quoted as in sh, and expand nothing.
 namespace khazana::tools::kctl {
 
 /// A line that may be unfinished, as it is while someone types.

@@ -59,19 +59,19 @@ Status Worker::start() {
   process_ = ::fork();
   if (process_ == 0) {
     socket_ = Descriptor();
-    answer_all(other_end, parent);
+    serve(other_end, parent);
   }
   return process_ > 0 ? Status() : local_failure("start", "a process");
 }
 
-void Worker::answer_all(const Descriptor& socket, pid_t parent) const {
-  // Or a follower would outlive a shell that is killed.
+void Worker::serve(const Descriptor& socket, pid_t parent) const {
+  // Otherwise a command such as `tail -f` would outlive a shell that is killed.
   ::prctl(PR_SET_PDEATHSIG, SIGTERM);
   try {
-    const Answer answer = prepare_();
-    std::optional<Words> question;
-    while (::getppid() == parent && (question = receive_words(socket)) &&
-           send_words(socket, answer(std::move(*question)))) {
+    const Handler answer = prepare_();
+    std::optional<Words> request;
+    while (::getppid() == parent && (request = receive_words(socket)) &&
+           send_words(socket, answer(std::move(*request)))) {
     }
   } catch (const std::exception& error) {
     notify(error.what());
@@ -80,8 +80,8 @@ void Worker::answer_all(const Descriptor& socket, pid_t parent) const {
   std::_Exit(0);
 }
 
-std::optional<Worker::Words> Worker::ask(const Words& question) {
-  std::optional<Words> answer = process_ > 0 && send_words(socket_, question) ? receive_words(socket_) : std::nullopt;
+std::optional<Worker::Words> Worker::call(const Words& request) {
+  std::optional<Words> answer = process_ > 0 && send_words(socket_, request) ? receive_words(socket_) : std::nullopt;
   if (!answer) {
     finish();
   }

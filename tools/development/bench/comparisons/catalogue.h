@@ -1,10 +1,12 @@
 #pragma once
 
+/// Lists the comparisons of `kbench peers`, and then of `kbench conits`. Each function is defined in the file of its
+/// name.
+
 #include <vector>
 
 #include "tools/development/bench/comparison.h"
 
-/// The comparisons of `kbench peers`, and then of `kbench conits`. The file of each name defines its own.
 namespace khazana::tools::bench {
 
 [[nodiscard]] std::vector<Comparison> value_comparisons();

@@ -129,8 +129,8 @@ class KhazanaRoom final : public Room {
   std::uint64_t wan_bytes() override { return sites_.relay().carried_bytes(); }
 
   Sites sites_;
-  Tally joined_;
-  Tally delivered_;
+  CompletionCounter joined_;
+  CompletionCounter delivered_;
   std::mutex heard_mutex_;
   std::deque<Member> members_;
 };

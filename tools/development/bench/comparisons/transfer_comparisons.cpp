@@ -7,6 +7,7 @@
 #include "tools/development/bench/failure.h"
 #include "tools/development/bench/load.h"
 #include "tools/development/bench/sites.h"
+#include "tools/shared/cli/begin_call.h"
 
 namespace khazana::tools::bench {
 namespace {
@@ -89,10 +90,8 @@ void verify_small_files(const Client& home, std::size_t files) {
   std::vector<std::future<Result<Data>>> reads;
   reads.reserve(files);
   for (std::size_t file = 0; file < files; ++file) {
-    const auto answer = std::make_shared<std::promise<Result<Data>>>();
-    reads.push_back(answer->get_future());
-    home.async().read(Path("/tree") / small_name(file), 0, kToEnd,
-                      [answer](Result<Data> data) { answer->set_value(std::move(data)); });
+    reads.push_back(begin_call<Data>(
+        [&](Callback<Data> done) { home.async().read(Path("/tree") / small_name(file), 0, kToEnd, std::move(done)); }));
   }
   for (std::size_t file = 0; file < files; ++file) {
     verify(small_name(file), must(reads[file].get()).bytes, small_content(file));

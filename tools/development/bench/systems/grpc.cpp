@@ -77,7 +77,7 @@ int on_header(nghttp2_session*, const nghttp2_frame*, const std::uint8_t* name, 
   if (as_text(name, name_length) == "grpc-status") {
     call_of(user).status = as_text(value, value_length);
   } else if (as_text(name, name_length) == "grpc-message") {
-    call_of(user).complaint = as_text(value, value_length);
+    call_of(user).error_text = as_text(value, value_length);
   }
   return 0;
 }
@@ -153,7 +153,7 @@ std::string GrpcChannel::call(std::string_view method, std::string_view request)
     check_http2(nghttp2_session_mem_recv(session_.get(), reinterpret_cast<std::uint8_t*>(bytes.data()), bytes.size()));
   }
   if (call_.status != "0" || call_.answer.size() < kPrefixBytes) {
-    throw std::runtime_error(std::string(method) + ": " + printable(call_.complaint));
+    throw std::runtime_error(std::string(method) + ": " + printable(call_.error_text));
   }
   return call_.answer.substr(kPrefixBytes);
 }

@@ -1,5 +1,7 @@
 #pragma once
 
+/// A minimal gRPC and Protocol Buffers client on libnghttp2, enough for two of etcd's calls.
+
 #include <memory>
 #include <string>
 #include <string_view>
@@ -8,7 +10,6 @@
 
 struct nghttp2_session;
 
-/// Just enough gRPC and Protocol Buffers for two calls of etcd's, on libnghttp2.
 namespace khazana::tools::bench {
 
 /// A field of type `bytes`, with a number below 16.
@@ -31,7 +32,7 @@ class GrpcChannel {
     std::string unsent;
     std::string answer;
     std::string status;
-    std::string complaint = "the call was cut short";
+    std::string error_text = "the call was cut short";
     bool closed = false;
   };
 

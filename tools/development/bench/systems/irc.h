@@ -1,5 +1,7 @@
 #pragma once
 
+/// Starts ngircd and talks to it, as the peer of kchat.
+
 #include <string>
 #include <string_view>
 

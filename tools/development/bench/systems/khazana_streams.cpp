@@ -11,7 +11,7 @@ namespace {
 class Listener {
  public:
   /// Returns once it has had its first batch.
-  Listener(Client client, const std::vector<std::string>& records, Tally& done)
+  Listener(Client client, const std::vector<std::string>& records, CompletionCounter& done)
       : follower_(records, done), client_(std::move(client)) {
     subscription_ = client_.async().follow("/log", {}, [this, &done](const Result<Records>& batch) {
       if (!batch) {
@@ -28,7 +28,7 @@ class Listener {
 
  private:
   Follower follower_;
-  Tally started_;
+  CompletionCounter started_;
   Client client_;
   Subscription subscription_;
 };
@@ -37,8 +37,8 @@ class Listener {
 
 Run stream_through_khazana(const std::vector<std::string>& records, std::size_t followers) {
   const Sites sites(1);
-  Tally acknowledged;
-  Tally done;
+  CompletionCounter acknowledged;
+  CompletionCounter done;
   const Client writer = sites.connect(0);
   must(writer.alloc_region("/log", {.attributes = {{"policy", "append"}}}));
   std::deque<Listener> listeners;

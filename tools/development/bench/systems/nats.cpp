@@ -32,7 +32,7 @@ Owned<T> make_owned(void (*destroy)(T*), Make make, Arguments... arguments) {
 
 /// Its end waits for the threads of libnats, so what their callbacks use must be made before it.
 struct NatsThreads {
-  ~NatsThreads() { nats_CloseAndWait(std::chrono::milliseconds(kPatience).count()); }
+  ~NatsThreads() { nats_CloseAndWait(std::chrono::milliseconds(kTimeout).count()); }
 };
 
 Owned<natsConnection> connect_to_nats(Port port) {
@@ -41,7 +41,8 @@ Owned<natsConnection> connect_to_nats(Port port) {
 
 class JetStream {
  public:
-  JetStream(Port port, Tally& refusals) : connection_(connect_to_nats(port)), context_(open_context(refusals)) {}
+  JetStream(Port port, CompletionCounter& refusals)
+      : connection_(connect_to_nats(port)), context_(open_context(refusals)) {}
 
   void make_stream() const {
     jsStreamConfig stream;
@@ -72,19 +73,20 @@ class JetStream {
     }
     jsPubOptions options;
     check_nats(jsPubOptions_Init(&options));
-    options.MaxWait = std::chrono::milliseconds(kPatience).count();
+    options.MaxWait = std::chrono::milliseconds(kTimeout).count();
     check_nats(js_PublishAsyncComplete(context_.get(), &options));
   }
 
  private:
-  Owned<jsCtx> open_context(Tally& refusals) const {
+  Owned<jsCtx> open_context(CompletionCounter& refusals) const {
     jsOptions options;
     check_nats(jsOptions_Init(&options));
     options.PublishAsync.MaxPending = kWindowRecords;
-    options.PublishAsync.StallWait = std::chrono::milliseconds(kPatience).count();
+    options.PublishAsync.StallWait = std::chrono::milliseconds(kTimeout).count();
     options.PublishAsync.ErrHandlerClosure = &refusals;
     options.PublishAsync.ErrHandler = [](jsCtx*, jsPubAckErr* error, void* closure) {
-      static_cast<Tally*>(closure)->fail(std::string("NATS refused a record: ") + natsStatus_GetText(error->Err));
+      static_cast<CompletionCounter*>(closure)->fail(std::string("NATS refused a record: ") +
+                                                     natsStatus_GetText(error->Err));
     };
     return make_owned(jsCtx_Destroy, natsConnection_JetStream, connection_.get(), &options);
   }
@@ -100,7 +102,7 @@ Run stream_through_nats(const std::vector<std::string>& records, std::size_t fol
   const Daemon server([](const Folder& folder, Port port) {
     return Words{"nats-server", "-a", "127.0.0.1", "-p", std::to_string(port), "-js", "-sd", folder.path()};
   });
-  Tally done;
+  CompletionCounter done;
   std::vector<Follower> checks(followers, Follower(records, done));
   const NatsThreads threads;
   const JetStream writer(server.port(), done);

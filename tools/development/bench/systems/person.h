@@ -1,11 +1,12 @@
 #pragma once
 
+/// Represents a key and its value as a directory entry, in the same way for kdir and slapd.
+
 #include <stdexcept>
 #include <string>
 
 #include "tools/apps/directory/entry.h"
 
-/// A key and its value as a directory's entry, the same for kdir and slapd.
 namespace khazana::tools::bench {
 
 inline constexpr const char* kSuffix = "o=kbench";

@@ -10,7 +10,7 @@ namespace {
 class Redis final : public KeyValues {
  public:
   explicit Redis(Port port) : context_(redisConnect("127.0.0.1", port), redisFree) {
-    if (!context_ || context_->err != 0 || redisSetTimeout(context_.get(), {.tv_sec = kPatience.count()}) != REDIS_OK) {
+    if (!context_ || context_->err != 0 || redisSetTimeout(context_.get(), {.tv_sec = kTimeout.count()}) != REDIS_OK) {
       throw std::runtime_error("cannot connect to Redis at " + address_of(port));
     }
   }

@@ -40,9 +40,9 @@ class Slapd final : public KeyValues {
  public:
   explicit Slapd(Port port) : handle_(open_ldap(port), [](LDAP* open) { ldap_unbind_ext(open, nullptr, nullptr); }) {
     const int version = LDAP_VERSION3;
-    const timeval patience{.tv_sec = kPatience.count()};
+    const timeval timeout{.tv_sec = kTimeout.count()};
     check_ldap(ldap_set_option(handle_.get(), LDAP_OPT_PROTOCOL_VERSION, &version));
-    check_ldap(ldap_set_option(handle_.get(), LDAP_OPT_TIMEOUT, &patience));
+    check_ldap(ldap_set_option(handle_.get(), LDAP_OPT_TIMEOUT, &timeout));
     std::string password(kPassword);
     berval secret{password.size(), password.data()};
     check_ldap(ldap_sasl_bind_s(handle_.get(), kSuffix, LDAP_SASL_SIMPLE, &secret, nullptr, nullptr, nullptr));

@@ -1,10 +1,11 @@
 #pragma once
 
+/// Starts and connects to each key-value store that is compared.
+
 #include "tools/development/bench/key_values.h"
 #include "tools/development/bench/process.h"
 #include "tools/development/bench/sites.h"
 
-/// How each store of named values is started and reached.
 namespace khazana::tools::bench {
 
 /// The objects of a `strict` bundle, whose home is site 0.

@@ -1,12 +1,13 @@
 #pragma once
 
+/// The workload of appending records to a log that others follow, for Khazana and for NATS.
+
 #include <cstddef>
 #include <string>
 #include <vector>
 
 #include "tools/development/bench/statistics.h"
 
-/// Writing records to a log that others follow.
 namespace khazana::tools::bench {
 
 /// How many records a pipelining writer leaves unacknowledged.

@@ -1,7 +1,6 @@
 #include "tools/apps/edge/demand/log/document_name.h"
 
 #include <fmt/core.h>
-#include <strings.h>
 
 #include <algorithm>
 #include <array>
@@ -9,6 +8,7 @@
 
 #include "khazana/limits.h"
 #include "kserver/http/normal_path.h"
+#include "tools/shared/cli/typed_text.h"
 
 namespace khazana::tools::edge::demand {
 namespace {
@@ -54,8 +54,8 @@ bool is_within_limits(std::string_view path) {
 bool is_script(const std::string& path) {
   constexpr std::array kEndings{"php", "cgi", "pl", "asp", "aspx", "jsp", "cfm"};
   for (std::size_t dot = path.find('.'); dot != std::string::npos; dot = path.find('.', dot + 1)) {
-    const std::string ending = path.substr(dot + 1, path.find('/', dot) - dot - 1);
-    if (std::ranges::any_of(kEndings, [&](const char* each) { return ::strcasecmp(each, ending.c_str()) == 0; })) {
+    const std::string ending = in_lower_case(path.substr(dot + 1, path.find('/', dot) - dot - 1));
+    if (std::ranges::find(kEndings, ending) != kEndings.end()) {
       return true;
     }
   }

@@ -1,10 +1,11 @@
 #pragma once
 
+/// Maps the target of a logged request to the document that it asks for.
+
 #include <optional>
 #include <string>
 #include <string_view>
 
-/// From the target of a request to the document that it asks for.
 namespace khazana::tools::edge::demand {
 
 struct DocumentName {

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Parses one line of an access log in the Common or Combined format.
+
 #include <cstdint>
 #include <optional>
 #include <string_view>

@@ -67,10 +67,8 @@ class LineCutter {
   }
 
   Status give() {
-    constexpr std::string_view kMark = "\xef\xbb\xbf";
-    std::string_view line = line_.size() > kMostLineBytes ? ""sv : line_;
-    line.remove_prefix(line.starts_with(kMark) ? kMark.size() : 0);
-    Status taken = take_(trimmed(line));
+    const std::string_view line = line_.size() > kMostLineBytes ? ""sv : line_;
+    Status taken = take_(trimmed(without_byte_order_mark(line)));
     line_.clear();
     return taken;
   }

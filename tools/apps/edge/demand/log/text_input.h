@@ -1,5 +1,7 @@
 #pragma once
 
+/// Reads a possibly compressed file as text. UTF-16 and UTF-32 become UTF-8, and any other bytes stay as they are.
+
 #include <cstddef>
 #include <functional>
 #include <string>
@@ -8,7 +10,6 @@
 #include "khazana/limits.h"
 #include "khazana/result.h"
 
-/// The text of what `read_unpacked` reads. UTF-16 and UTF-32 become UTF-8, and any other bytes stay as they are.
 namespace khazana::tools::edge::demand {
 
 inline constexpr std::size_t kMostLineBytes = 64 * limits::kKiB;

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Reads a file that may be compressed with gzip or xz.
+
 #include <functional>
 #include <string>
 #include <string_view>

@@ -13,7 +13,8 @@
 namespace khazana::tools::edge::demand {
 namespace {
 
-/// A line from a wrong clock would else be "now", and leave all the others outside the history.
+/// Clamps the times of outliers. Otherwise one line with a time far in the future would define "now", and all other
+/// lines would be too old to count.
 void pull_in_strays(std::vector<WebLog::Read>& sorted) {
   const std::size_t few = sorted.size() / 100;
   std::size_t first = few;

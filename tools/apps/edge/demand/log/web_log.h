@@ -1,5 +1,7 @@
 #pragma once
 
+/// A web server's access log in memory, reduced to who read which document, and when.
+
 #include <cstdint>
 #include <string>
 #include <string_view>

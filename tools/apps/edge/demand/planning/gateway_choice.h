@@ -1,5 +1,7 @@
 #pragma once
 
+/// Chooses greedily the nodes of a network at which gateways save the most traffic.
+
 #include <cstddef>
 #include <span>
 #include <vector>

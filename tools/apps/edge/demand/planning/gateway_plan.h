@@ -1,5 +1,7 @@
 #pragma once
 
+/// The part of `kedge plan` that recommends where to put gateways.
+
 #include <cstdint>
 #include <functional>
 #include <map>
@@ -10,7 +12,6 @@
 #include "tools/apps/edge/demand/report.h"
 #include "tools/apps/edge/topology/topology.h"
 
-/// The part of `plan` that says where gateways should go.
 namespace khazana::tools::edge::demand {
 
 struct TopologyFlags {

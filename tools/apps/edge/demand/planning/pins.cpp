@@ -19,7 +19,7 @@ using Paths = std::vector<std::string>;
 /// Makes `changes` to the copy of each, if there are any, and gives those that are then pinned.
 Result<Paths> pinned_after(const Client& client, const Paths& paths, const Attributes& changes) {
   constexpr std::size_t kCallsAtOnce = 64;
-  kctl::InFlight<Attributes> calls(kCallsAtOnce);
+  InFlight<Attributes> calls(kCallsAtOnce);
   Paths pinned;
   for (const std::string& path : paths) {
     const auto start = [&](Callback<Attributes> done) {

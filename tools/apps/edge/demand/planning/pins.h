@@ -1,5 +1,7 @@
 #pragma once
 
+/// Applies a storage plan, by pinning its documents at a server.
+
 #include <cstddef>
 
 #include "khazana/client.h"

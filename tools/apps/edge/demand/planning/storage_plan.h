@@ -1,5 +1,7 @@
 #pragma once
 
+/// Chooses which documents a gateway should keep in a given amount of storage.
+
 #include <cstdint>
 #include <span>
 #include <string>

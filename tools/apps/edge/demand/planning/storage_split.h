@@ -1,12 +1,13 @@
 #pragma once
 
+/// Divides a gateway's storage among its sites so as to save their homes the most traffic. The method is from
+/// "Speculative Data Dissemination and Service" by Azer Bestavros.
+
 #include <cstdint>
 #include <limits>
 #include <span>
 #include <vector>
 
-/// The split of a gateway's storage that keeps the most traffic from its sites' homes, from "Speculative Data
-/// Dissemination and Service" by Azer Bestavros.
 namespace khazana::tools::edge::demand {
 
 struct SiteDemand {

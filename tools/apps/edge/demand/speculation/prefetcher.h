@@ -1,5 +1,7 @@
 #pragma once
 
+/// Fetches predicted documents in the background.
+
 #include <atomic>
 #include <chrono>
 #include <condition_variable>

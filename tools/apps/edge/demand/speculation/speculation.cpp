@@ -20,7 +20,7 @@ struct SpeculationFlags {
   bool is_tuned = false;
 };
 
-class Speculator final : public Attendant {
+class Speculator final : public GatewayPlugin {
  public:
   Speculator(Gateway& gateway, Model model, SpeculationFlags flags)
       : model_(std::move(model)), flags_(std::move(flags)) {
@@ -28,7 +28,7 @@ class Speculator final : public Attendant {
       rows_.emplace(model_.documents[i].path, model_.rows[i]);
     }
     if (!flags_.no_prefetch) {
-      // A failure costs only what the guess would have saved: the request, if it comes, fetches and reports for itself.
+      // A failed prefetch is harmless: if the request comes, it fetches the document itself and reports any error.
       prefetcher_.emplace(model_.documents.size(), [this, &gateway](DocumentId document) {
         std::ignore = gateway.prefetch(model_.documents[document].path, flags_.rule.most_bytes);
       });
@@ -72,9 +72,9 @@ class Speculator final : public Attendant {
   std::optional<Prefetcher> prefetcher_;  ///< Last, since its threads use the others.
 };
 
-Result<std::unique_ptr<Attendant>> start_speculation(const SpeculationFlags& flags, Gateway& gateway) {
+Result<std::unique_ptr<GatewayPlugin>> start_speculation(const SpeculationFlags& flags, Gateway& gateway) {
   if (!flags.model.empty()) {
-    return load_model(flags.model).map([&](Model model) -> std::unique_ptr<Attendant> {
+    return load_model(flags.model).map([&](Model model) -> std::unique_ptr<GatewayPlugin> {
       return std::make_unique<Speculator>(gateway, std::move(model), flags);
     });
   }
@@ -86,9 +86,9 @@ Result<std::unique_ptr<Attendant>> start_speculation(const SpeculationFlags& fla
 
 }  // namespace
 
-Attendance speculation() {
+PluginFactory speculation() {
   const auto flags = std::make_shared<SpeculationFlags>();
-  const auto tuning = [&flags](Taker take) -> Taker {
+  const auto tuning = [&flags](ValueParser take) -> ValueParser {
     return [flags, take = std::move(take)](const std::string& word) {
       flags->is_tuned = true;
       return take(word);

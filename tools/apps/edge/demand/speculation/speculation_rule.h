@@ -1,5 +1,7 @@
 #pragma once
 
+/// Decides which predicted documents are worth sending ahead.
+
 #include <cstdint>
 #include <limits>
 #include <span>

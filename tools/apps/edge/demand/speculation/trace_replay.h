@@ -1,5 +1,8 @@
 #pragma once
 
+/// Replays a log to measure what speculation saves and costs. It is the simulation of "Speculative Data Dissemination
+/// and Service" by Azer Bestavros.
+
 #include <chrono>
 #include <cstdint>
 #include <vector>
@@ -7,7 +10,6 @@
 #include "tools/apps/edge/demand/dependencies.h"
 #include "tools/apps/edge/demand/speculation/speculation_rule.h"
 
-/// The simulation of "Speculative Data Dissemination and Service", by Azer Bestavros.
 namespace khazana::tools::edge::demand {
 
 enum class Delivery {

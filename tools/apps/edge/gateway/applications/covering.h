@@ -1,5 +1,7 @@
 #pragma once
 
+/// Finds which application a URL path belongs to, by its prefixes.
+
 #include <string_view>
 
 namespace khazana::tools::edge::gateway {

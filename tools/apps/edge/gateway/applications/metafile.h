@@ -1,5 +1,7 @@
 #pragma once
 
+/// Parses kedge.toml, the file that says how to start a deployed application.
+
 #include <chrono>
 #include <optional>
 #include <string>

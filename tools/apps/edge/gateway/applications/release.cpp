@@ -118,7 +118,7 @@ Status Release::run_program(Instant deadline, Duration probation, const std::fun
       return program_->exit_code() || is_listening(port_);
     });
   });
-  // Many a program takes its port first, and only then finds that it cannot work.
+  // Many programs open their port first, and only then find that they cannot run.
   started = started.and_then([&, over = steady_now() + probation] {
     return await("", Instant::max(), [&] {
       meanwhile();

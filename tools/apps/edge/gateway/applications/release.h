@@ -1,5 +1,7 @@
 #pragma once
 
+/// Fetches, starts and stops one version of a deployed application.
+
 #include <atomic>
 #include <cstdint>
 #include <functional>

@@ -10,7 +10,7 @@
 namespace khazana::tools::edge::gateway {
 namespace {
 
-Status write_entries(Session& session, const std::vector<Entry>& entries, kctl::OutputTree& output,
+Status write_entries(Session& session, const std::vector<Entry>& entries, OutputTree& output,
                      const std::atomic<bool>& interrupted) {
   std::vector<Extent> extents;
   for (const Entry& entry : entries) {
@@ -53,8 +53,8 @@ Status ReleaseFolder::fill(Session& session, const std::vector<Entry>& entries, 
     return local_failure("make a folder in", parent);
   }
   path_ = pattern;
-  return kctl::OutputTree::create(path_).and_then(
-      [&](kctl::OutputTree output) { return write_entries(session, entries, output, interrupted); });
+  return OutputTree::create(path_).and_then(
+      [&](OutputTree output) { return write_entries(session, entries, output, interrupted); });
 }
 
 bool ReleaseFolder::has_file(const std::string& names, std::string_view ignored) const {

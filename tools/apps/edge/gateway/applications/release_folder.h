@@ -1,5 +1,7 @@
 #pragma once
 
+/// Keeps the files of one version of an application on the local disk.
+
 #include <atomic>
 #include <string>
 #include <string_view>

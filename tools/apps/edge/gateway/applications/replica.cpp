@@ -48,16 +48,16 @@ Result<bool> is_application(const Client& client, const std::string& path) {
   return metafile && metafile->kind == Kind::object && metafile->object == kMetafileName;
 }
 
-void Replica::Bell::ring() {
+void Replica::WakeSignal::raise() {
   const std::scoped_lock lock(mutex);
-  ringing = true;
-  rung.notify_one();
+  is_raised = true;
+  raised.notify_one();
 }
 
-void Replica::Bell::wait() {
+void Replica::WakeSignal::wait() {
   std::unique_lock lock(mutex);
-  rung.wait_for(lock, kLookInterval, [this] { return ringing; });
-  ringing = false;
+  raised.wait_for(lock, kLookInterval, [this] { return is_raised; });
+  is_raised = false;
 }
 
 Replica::Replica(const Client& client, Application application, bool may_run_scripts)
@@ -66,29 +66,29 @@ Replica::Replica(const Client& client, Application application, bool may_run_scr
       may_run_scripts_(may_run_scripts),
       thread_([this] { follow(); }) {}
 
-Result<Lease> Replica::lease(std::optional<Duration> patience) {
+Result<ReleaseHandle> Replica::acquire(std::optional<Duration> timeout) {
   std::unique_lock lock(mutex_);
-  const auto is_settled = [this] { return lease_ || failure_ || interrupted_; };
-  if (!patience) {
+  const auto is_settled = [this] { return handle_ || failure_ || interrupted_; };
+  if (!timeout) {
     settled_.wait(lock, is_settled);
-  } else if (!settled_.wait_for(lock, *patience, is_settled)) {
+  } else if (!settled_.wait_for(lock, *timeout, is_settled)) {
     return fail(ErrorCode::unavailable, "its replica is still starting");
   }
-  if (lease_) {
-    return lease_;
+  if (handle_) {
+    return handle_;
   }
   return fail(failure_.value_or(Error{ErrorCode::unavailable, "its replica is stopping"}));
 }
 
 bool Replica::can_answer() {
   const std::scoped_lock lock(mutex_);
-  return lease_ && lease_->can_answer();
+  return handle_ && handle_->can_answer();
 }
 
 void Replica::notice(const Stat& bundle) {
   const std::scoped_lock lock(mutex_);
   if (!is_same_state(bundle, seen_)) {
-    bell_->ring();
+    wake_signal_->raise();
   }
 }
 
@@ -101,7 +101,7 @@ void Replica::interrupt() {
 void Replica::stop() {
   interrupt();
   ended_ = true;
-  bell_->ring();
+  wake_signal_->raise();
   std::call_once(joined_, [this] { thread_.join(); });
 }
 
@@ -113,13 +113,13 @@ void Replica::follow() {
     }
     stop_the_drained();
     if (!ended_) {
-      bell_->wait();
+      wake_signal_->wait();
     }
   }
   interrupt();
   switch_to(nullptr);
   for (stop_the_drained(); !draining_.empty(); stop_the_drained()) {
-    bell_->wait();
+    wake_signal_->wait();
   }
 }
 
@@ -190,8 +190,11 @@ Status Replica::start_version(Session& session, const std::vector<Entry>& entrie
 }
 
 void Replica::switch_to(std::shared_ptr<Release> release) {
-  Lease lease = release ? Lease(release.get(), [release, bell = bell_](const Release*) { bell->ring(); }) : nullptr;
-  Running former = std::exchange(current_, {std::move(release), lease});
+  ReleaseHandle handle =
+      release ? ReleaseHandle(release.get(),
+                              [release, wake_signal = wake_signal_](const Release*) { wake_signal->raise(); })
+              : nullptr;
+  Running former = std::exchange(current_, {std::move(release), handle});
   retry_wait_ = {};
   retry_at_ = {};
   const std::scoped_lock lock(mutex_);
@@ -200,10 +203,10 @@ void Replica::switch_to(std::shared_ptr<Release> release) {
     former.drained_by = steady_now() + kDrainTime;
     draining_.push_back(std::move(former));
   }
-  if (lease) {
+  if (handle) {
     failure_.reset();
   }
-  lease_ = std::move(lease);
+  handle_ = std::move(handle);
   settled_.notify_all();
 }
 
@@ -244,7 +247,7 @@ void Replica::watch_program() {
 
 void Replica::stop_the_drained() {
   draining_.remove_if([](const Running& old) {
-    const bool is_drained = old.leases.expired() || steady_now() >= old.drained_by;
+    const bool is_drained = old.handles.expired() || steady_now() >= old.drained_by;
     if (is_drained) {
       old.release->stop();
     }

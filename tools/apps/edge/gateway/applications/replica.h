@@ -1,5 +1,8 @@
 #pragma once
 
+/// Keeps the newest working version of an application running at this gateway, and switches versions without dropping
+/// requests.
+
 #include <atomic>
 #include <condition_variable>
 #include <list>
@@ -16,7 +19,7 @@
 namespace khazana::tools::edge::gateway {
 
 /// Keeps a version of an application running until the request that holds it is over.
-using Lease = std::shared_ptr<const Release>;
+using ReleaseHandle = std::shared_ptr<const Release>;
 
 /// Follows an application's versions, on a thread of its own. Any thread may call it.
 class Replica {
@@ -27,11 +30,12 @@ class Replica {
   Replica& operator=(const Replica&) = delete;
   ~Replica() { stop(); }
 
-  /// The version that serves. It waits for the first attempt to start one, at most for `patience`, and for no other.
-  [[nodiscard]] Result<Lease> lease(std::optional<Duration> patience = std::nullopt);
+  /// The version that is serving. If none has been tried yet, this waits for the first attempt, for at most `timeout`.
+  /// It never waits for a retry.
+  [[nodiscard]] Result<ReleaseHandle> acquire(std::optional<Duration> timeout = std::nullopt);
   /// Whether a version serves, with its program running. It does not wait.
   [[nodiscard]] bool can_answer();
-  /// Tells it how its bundle looks now, so that it need not wait for its own next look.
+  /// Passes on a recent stat of the bundle, so that the replica notices a new version before its next poll.
   void notice(const Stat& bundle);
   [[nodiscard]] const Application& application() const { return application_; }
   /// Whether it has stopped, as it does by itself when its path no longer holds an application.
@@ -45,16 +49,16 @@ class Replica {
  private:
   struct Running {
     std::shared_ptr<Release> release;
-    std::weak_ptr<const Release> leases;
+    std::weak_ptr<const Release> handles;
     Instant drained_by{};
   };
-  /// Lets a lease, which may outlive the replica, wake its thread.
-  struct Bell {
+  /// Lets a ReleaseHandle, which may outlive the replica, wake the replica's thread.
+  struct WakeSignal {
     std::mutex mutex;
-    std::condition_variable rung;
-    bool ringing = false;
+    std::condition_variable raised;
+    bool is_raised = false;
 
-    void ring();
+    void raise();
     void wait();
   };
 
@@ -72,13 +76,13 @@ class Replica {
   const Client& client_;
   const Application application_;
   const bool may_run_scripts_;
-  const std::shared_ptr<Bell> bell_ = std::make_shared<Bell>();
+  const std::shared_ptr<WakeSignal> wake_signal_ = std::make_shared<WakeSignal>();
   std::atomic<bool> interrupted_ = false;
   std::atomic<bool> ended_ = false;
 
   std::mutex mutex_;
   std::condition_variable settled_;
-  Lease lease_;
+  ReleaseHandle handle_;
   std::optional<Error> failure_;
   Stat seen_;  ///< Of the bundle, when it was last listed. Only the thread writes it.
 

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The set of applications that one gateway runs.
+
 #include <map>
 #include <memory>
 #include <mutex>
@@ -14,11 +16,11 @@ namespace khazana::tools::edge::gateway {
 class Replicas {
  public:
   /// `client` must outlive it.
-  Replicas(const Client& client, bool may_run_scripts, Duration patience)
-      : client_(client), may_run_scripts_(may_run_scripts), patience_(patience) {}
+  Replicas(const Client& client, bool may_run_scripts, Duration timeout)
+      : client_(client), may_run_scripts_(may_run_scripts), timeout_(timeout) {}
 
   /// How long a request waits for a replica to start. It holds a connection meanwhile, even if its client has left.
-  [[nodiscard]] Duration patience() const { return patience_; }
+  [[nodiscard]] Duration timeout() const { return timeout_; }
 
   /// The one that answers for this path in a URL, or null.
   [[nodiscard]] std::shared_ptr<Replica> covering(std::string_view target) const;
@@ -32,7 +34,7 @@ class Replicas {
  private:
   const Client& client_;
   const bool may_run_scripts_;
-  const Duration patience_;
+  const Duration timeout_;
   mutable std::mutex mutex_;
   std::map<std::string, std::shared_ptr<Replica>, std::less<>> replicas_;
   bool interrupted_ = false;

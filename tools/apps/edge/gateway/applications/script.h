@@ -1,5 +1,7 @@
 #pragma once
 
+/// Runs an application's shell scripts as child processes.
+
 #include <sys/types.h>
 
 #include <map>

@@ -6,7 +6,7 @@
 
 namespace khazana::tools::edge::gateway {
 
-void Confirmations::send(Duration patience) {
+void Confirmations::send(Duration timeout) {
   if (waiting_.empty()) {
     return;
   }
@@ -28,7 +28,7 @@ void Confirmations::send(Duration patience) {
     });
   }
   waiting_.clear();
-  answered.wait_for(patience);
+  answered.wait_for(timeout);
 }
 
 }  // namespace khazana::tools::edge::gateway

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Checks in batches whether cached files are still current.
+
 #include <functional>
 #include <map>
 #include <string>
@@ -10,8 +12,8 @@
 
 namespace khazana::tools::edge::gateway {
 
-/// Lets many requests share one look at a region. The look begins after the last of them arrived, so each gets all
-/// that the policy promises to a read of its own. Belongs to one thread.
+/// Lets many requests share one stat of a region. The stat is sent after the last of them arrived, so each gets the
+/// same guarantee from the policy as if it had read for itself. Belongs to one thread.
 class Confirmations {
  public:
   using Waiter = std::function<void(const Result<Stat>&)>;
@@ -20,8 +22,8 @@ class Confirmations {
 
   /// `waiter` is called on the client's thread, and must not block.
   void ask(const std::string& region, Waiter waiter) { waiting_[region].push_back(std::move(waiter)); }
-  /// Looks at each region that was asked about, and waits for the answers for at most `patience`.
-  void send(Duration patience);
+  /// Sends a stat for each region that was asked about, and waits at most `timeout` for the replies.
+  void send(Duration timeout);
 
  private:
   AsyncClient client_;

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Sends a file as an HTTP reply, a piece at a time.
+
 #include <cstdint>
 #include <functional>
 #include <string>

@@ -41,7 +41,7 @@ bool client_has_it(const http::Request& request, const Document& document) {
   if (const auto tags = request.list("If-None-Match")) {
     return lists_tag(*tags, document.tag, match_weakly);
   }
-  // Only the very same time will do, since a rollback brings other bytes with an older one.
+  // Only an equal time matches, since a rollback brings different bytes with an older time.
   return !document.has_reused_date && date_in(document, request.header("If-Modified-Since")) == document.modified;
 }
 
@@ -116,7 +116,7 @@ Document::Document(std::string_view name, std::uint64_t size_bytes, WallTime tim
       tag(std::move(entity_tag)) {}
 
 Document document_of(std::string_view name, const Stat& stat) {
-  // What is tentative has no version yet, and its time and size only suggest its bytes.
+  // Tentative content has no version yet. Its time and size do not identify its bytes, so its tag is weak.
   std::string tag = stat.tentative
                         ? fmt::format("W/\"{:x}-{:x}\"", stat.metadata.modified.time_since_epoch().count(), stat.size)
                         : fmt::format("\"{:x}-{}\"", stat.kid.low, to_string(stat.version));

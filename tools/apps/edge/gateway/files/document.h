@@ -1,5 +1,7 @@
 #pragma once
 
+/// HTTP's rules for one version of a file: validators, conditional requests and ranges.
+
 #include <cstdint>
 #include <ctime>
 #include <string>

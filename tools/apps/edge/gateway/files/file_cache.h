@@ -1,5 +1,7 @@
 #pragma once
 
+/// An in-memory cache of small files, which evicts the least recently used.
+
 #include <atomic>
 #include <cstdint>
 #include <list>
@@ -13,7 +15,7 @@
 
 namespace khazana::tools::edge::gateway {
 
-/// A small file as it was read. It proves nothing about the present until its region has been looked at again.
+/// A small file as it was read. Before each use, a stat of its region must confirm that it is still current.
 struct CachedFile {
   std::string target;  ///< The path in its URL.
   std::string region;  ///< The path to look at.

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Chooses a file's Content-Type.
+
 #include <string_view>
 
 namespace khazana::tools::edge::gateway {

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Detects when Last-Modified does not distinguish two versions of a file, so that If-Modified-Since gets no wrong 304.
+
 #include <cstddef>
 #include <mutex>
 #include <optional>

@@ -1,5 +1,8 @@
 #pragma once
 
+/// Simulates sections 6.2 and 6.3 of "Computing on the Edge". A tenth of the places have high demand, and that set
+/// keeps changing. Every place has a gateway, and none is ever overloaded.
+
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -7,8 +10,6 @@
 #include "tools/apps/edge/placement/placer/rules.h"
 #include "tools/apps/edge/topology/topology.h"
 
-/// Sections 6.2 and 6.3 of "Computing on the Edge": a tenth of the places are hot, and which they are keeps changing.
-/// Every place has a gateway, and none is ever overloaded.
 namespace khazana::tools::edge::placement {
 
 enum class Placing {

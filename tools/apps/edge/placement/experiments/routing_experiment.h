@@ -1,13 +1,14 @@
 #pragma once
 
+/// Simulates section 6.1 of "Computing on the Edge". A flash crowd arrives at one place and leaves, and three replicas
+/// lie at increasing distances from it.
+
 #include <cstddef>
 #include <cstdint>
 #include <vector>
 
 #include "tools/apps/edge/placement/fleet/load.h"
 
-/// Section 6.1 of "Computing on the Edge": a crowd comes to one place and goes, and three replicas lie ever further
-/// off.
 namespace khazana::tools::edge::placement {
 
 enum class Routing {

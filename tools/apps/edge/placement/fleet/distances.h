@@ -1,5 +1,7 @@
 #pragma once
 
+/// Distances between named places, for choosing the nearest replica.
+
 #include <cstddef>
 #include <functional>
 #include <limits>

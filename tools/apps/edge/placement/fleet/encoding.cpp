@@ -14,9 +14,9 @@ namespace {
 constexpr int kFormat = 1;
 constexpr std::array<std::string_view, 6> kStateNames{"starting", "serving", "stale", "failed", "draining", "drained"};
 
-void expect(bool holds, const char* complaint) {
+void expect(bool holds, const char* failure_log) {
   if (!holds) {
-    throw std::invalid_argument(complaint);
+    throw std::invalid_argument(failure_log);
   }
 }
 
@@ -39,7 +39,7 @@ Json as_json(const Report& report) {
                {"low", report.watermarks.low},
                {"high", report.watermarks.high},
                {"ttl_s", report.ttl.count()},
-               {"patience_us", report.patience.count()},
+               {"patience_us", report.failure_timeout.count()},
                {"uptime_us", report.uptime.count()},
                {"load", report.load},
                {"stopped", report.has_stopped},
@@ -74,7 +74,7 @@ Report as_report(const Json& json) {
                 .root = json.at("root"),
                 .watermarks = {json.at("low"), json.at("high")},
                 .ttl = std::chrono::seconds(json.at("ttl_s").get<std::int32_t>()),
-                .patience = Duration(json.at("patience_us").get<std::int64_t>()),
+                .failure_timeout = Duration(json.at("patience_us").get<std::int64_t>()),
                 .uptime = Duration(json.at("uptime_us").get<std::int64_t>()),
                 .load = json.at("load"),
                 .has_stopped = json.at("stopped")};
@@ -89,8 +89,8 @@ Report as_report(const Json& json) {
   }
   expect(!report.endpoints.empty(), "it has no address");
   expect(report.watermarks.low < report.watermarks.high, "its watermarks are out of order");
-  expect(report.ttl.count() >= 0 && report.uptime.count() >= 0 && report.patience.count() > 0 &&
-             report.patience <= std::chrono::days(1),
+  expect(report.ttl.count() >= 0 && report.uptime.count() >= 0 && report.failure_timeout.count() > 0 &&
+             report.failure_timeout <= std::chrono::days(1),
          "a time is out of range");
   return report;
 }
@@ -99,7 +99,7 @@ Plan as_plan(const Json& json) {
   Plan plan;
   for (const auto& application : json.at("applications").items()) {
     Assignment& assignment = plan[application.key()];
-    assignment.heir = application.value().at("heir");
+    assignment.transfer_target = application.value().at("heir");
     for (const auto& order : application.value().at("orders").items()) {
       assignment.orders[order.key()] = {order.value().at("drains"), order.value().at("successor")};
     }
@@ -109,7 +109,7 @@ Plan as_plan(const Json& json) {
 
 template <class T>
 Result<T> decode(std::string_view bytes, std::string_view kind, T (*convert)(const Json&)) {
-  // Copying a value takes stack for each level of it.
+  // Limit the nesting, because copying a JSON value recurses once for each level.
   const auto limit_depth = [](int depth, Json::parse_event_t /*event*/, Json& /*value*/) {
     expect(depth < 16, "it is nested too deeply");
     return true;
@@ -135,7 +135,7 @@ std::string encode(const Plan& plan) {
     for (const auto& [gateway, order] : assignment.orders) {
       orders[gateway] = {{"drains", order.drains}, {"successor", order.successor}};
     }
-    applications[application] = {{"orders", std::move(orders)}, {"heir", assignment.heir}};
+    applications[application] = {{"orders", std::move(orders)}, {"heir", assignment.transfer_target}};
   }
   return to_line({{"format", kFormat}, {"applications", std::move(applications)}});
 }
@@ -151,9 +151,9 @@ std::string encode(const Event& event) {
 
 std::string encode(const Fleet& fleet) {
   Json json = Json::object();
-  for (const auto& [name, sighting] : fleet) {
-    json[name] = as_json(sighting.report);
-    json[name]["alive"] = sighting.is_alive;
+  for (const auto& [name, gateway_status] : fleet) {
+    json[name] = as_json(gateway_status.report);
+    json[name]["alive"] = gateway_status.is_alive;
   }
   return to_line(json);
 }

@@ -1,5 +1,8 @@
 #pragma once
 
+/// The JSON of a fleet. Plans and reports are each stored as one object, whose "format" is 1. Events and fleets are
+/// encoded for --json.
+
 #include <string>
 #include <string_view>
 
@@ -7,7 +10,6 @@
 #include "tools/apps/edge/placement/fleet/plan.h"
 #include "tools/apps/edge/placement/fleet/report.h"
 
-/// Plans and reports as they are stored: one JSON object, whose "format" is 1. Events and fleets as --json shows them.
 namespace khazana::tools::edge::placement {
 
 [[nodiscard]] std::string encode(const Plan& plan);

@@ -1,12 +1,13 @@
 #pragma once
 
+/// The paths in Khazana at which a fleet keeps its plan and its gateways' reports.
+
 #include <cstddef>
 #include <string>
 
 #include "khazana/client.h"
 #include "tools/apps/edge/command.h"
 
-/// Where a fleet keeps its state.
 namespace khazana::tools::edge::placement {
 
 inline constexpr std::size_t kMostGateways = 256;
@@ -14,7 +15,7 @@ inline constexpr std::size_t kMostGateways = 256;
 struct FleetStore {
   std::string path = "/fleet";
 
-  /// A strict file, so that of two placers only one can delete the last replica but one.
+  /// A strict file. If two placers each try to delete one of an application's last two replicas, only one succeeds.
   [[nodiscard]] Path plan() const { return Path(path) / "plan"; }
   /// A directory with a report for each gateway. Each is an `lww` file whose home is beside its gateway, so neither
   /// writing nor reading it waits for the network.

@@ -1,16 +1,18 @@
 #pragma once
 
+/// The failure detector of a fleet: it polls the gateways' reports, and decides which gateways are alive.
+
 #include <chrono>
 #include <map>
 #include <optional>
 #include <string>
 
 #include "khazana/async_client.h"
-#include "tools/apps/edge/placement/complaint.h"
+#include "tools/apps/edge/placement/failure_log.h"
 #include "tools/apps/edge/placement/fleet/distances.h"
 #include "tools/apps/edge/placement/fleet/fleet_store.h"
 #include "tools/apps/edge/placement/fleet/report.h"
-#include "tools/apps/edge/placement/question.h"
+#include "tools/apps/edge/placement/pending_call.h"
 
 namespace khazana::tools::edge::placement {
 
@@ -18,7 +20,7 @@ namespace khazana::tools::edge::placement {
 class FleetWatch {
  public:
   /// How often to call `look`.
-  static constexpr std::chrono::milliseconds kPace{100};
+  static constexpr std::chrono::milliseconds kPollInterval{100};
 
   /// `client` and `distances` must outlive it.
   FleetWatch(const AsyncClient& client, const FleetStore& store, const Distances& distances)
@@ -31,26 +33,26 @@ class FleetWatch {
   [[nodiscard]] const Fleet& fleet() const { return fleet_; }
 
  private:
-  struct Pulse {
+  struct Heartbeat {
     Kid kid;
-    Question<Data> reading;
+    PendingCall<Data> reading;
     std::string bytes;
     Instant heard_at;  ///< When its report last changed, or it was first listed.
     bool is_judged = false;
-    Complaint complaint;
+    FailureLog failure_log;
   };
 
   [[nodiscard]] Status take_listing(const Listing& listing);
-  void take_report(const std::string& gateway, Pulse& pulse, Instant deadline);
-  [[nodiscard]] Status hear(const std::string& gateway, Pulse& pulse, const std::string& bytes);
+  void take_report(const std::string& gateway, Heartbeat& heartbeat, Instant deadline);
+  [[nodiscard]] Status hear(const std::string& gateway, Heartbeat& heartbeat, const std::string& bytes);
 
   const AsyncClient& client_;
   Path directory_;
   const Distances& distances_;
-  Question<Listing> listing_;
+  PendingCall<Listing> listing_;
   std::optional<Status> listed_;
-  Complaint complaint_;
-  std::map<std::string, Pulse> pulses_;
+  FailureLog failure_log_;
+  std::map<std::string, Heartbeat> heartbeats_;
   Fleet fleet_;
   bool has_changed_ = false;
 };

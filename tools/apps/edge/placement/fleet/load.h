@@ -1,5 +1,7 @@
 #pragma once
 
+/// Measures a gateway's load, and holds the watermarks that it is compared with.
+
 #include <chrono>
 #include <cmath>
 

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Maps client addresses to named places.
+
 #include <cstddef>
 #include <functional>
 #include <map>

@@ -1,9 +1,10 @@
 #pragma once
 
+/// The placement plan: which gateways should run which applications. The placer writes it, and gateways follow it.
+
 #include <map>
 #include <string>
 
-/// What gateways are told.
 namespace khazana::tools::edge::placement {
 
 /// For one gateway and one application.
@@ -16,7 +17,7 @@ struct Order {
 
 struct Assignment {
   std::map<std::string, Order> orders;  ///< By gateway.
-  std::string heir;                     ///< A gateway whose server is to become the application's home.
+  std::string transfer_target;          ///< A gateway whose server is to become the application's home.
 
   friend bool operator==(const Assignment&, const Assignment&) = default;
 };

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The report that each gateway publishes about its load and its replicas. Placers and routers read it.
+
 #include <chrono>
 #include <cstdint>
 #include <functional>
@@ -12,7 +14,6 @@
 #include "tools/apps/edge/ip_address.h"
 #include "tools/apps/edge/placement/fleet/load.h"
 
-/// What gateways say of themselves.
 namespace khazana::tools::edge::placement {
 
 enum class ReplicaState {
@@ -48,20 +49,20 @@ struct Report {
   Watermarks watermarks;
   /// How long a client may remember its address. The gateway states it, as it is the one that must wait it out.
   std::chrono::seconds ttl{30};
-  Duration patience = std::chrono::seconds(5);  ///< It counts as dead once it has been silent for this long.
+  Duration failure_timeout = std::chrono::seconds(5);  ///< It counts as dead once it has been silent for this long.
   Duration uptime{};
   double load = 0;
   bool has_stopped = false;
   std::map<std::string, ReplicaReport> replicas;  ///< By the application's path.
 };
 
-struct Sighting {
+struct GatewayStatus {
   Report report;  ///< The latest.
   bool is_alive = false;
 };
 
 /// The gateways, by name.
-using Fleet = std::map<std::string, Sighting>;
+using Fleet = std::map<std::string, GatewayStatus>;
 
 [[nodiscard]] inline bool lies_within(const std::string& path, const std::string& root) {
   return gateway::Root(root).prefix_of(path).has_value();

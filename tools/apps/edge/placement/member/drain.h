@@ -1,5 +1,7 @@
 #pragma once
 
+/// Decides when a withdrawn replica can safely be stopped.
+
 #include <optional>
 
 #include "khazana/text.h"
@@ -7,11 +9,12 @@
 
 namespace khazana::tools::edge::placement {
 
-/// Tells when no client can still come to a replica. From the moment that a report has withdrawn it, a router needs
-/// the gateway's patience at most to see that or to give the gateway up, and its last answer then lasts for the TTL.
+/// Tells when no more clients can arrive at a replica. Once a report has withdrawn the replica, each router either sees
+/// that report or declares the gateway dead within the failure timeout. Clients may then use the router's last answer
+/// for one more TTL.
 class Drain {
  public:
-  Drain(Duration patience, Duration ttl) : length_(patience + ttl) {}
+  Drain(Duration failure_timeout, Duration ttl) : length_(failure_timeout + ttl) {}
 
   /// A report that says that the replica drains has been stored.
   void note_withdrawn(Instant time) { ends_at_ = ends_at_.value_or(time + length_); }

@@ -1,28 +1,30 @@
 #pragma once
 
+/// The gateway plug-in that takes part in a fleet.
+
 #include <map>
 #include <memory>
 #include <optional>
 #include <string>
 
-#include "tools/apps/edge/attendant.h"
+#include "tools/apps/edge/gateway_plugin.h"
 #include "tools/apps/edge/placement/fleet/fleet_store.h"
 #include "tools/apps/edge/placement/fleet/networks.h"
 #include "tools/apps/edge/placement/fleet/plan.h"
 #include "tools/apps/edge/placement/member/drain.h"
-#include "tools/apps/edge/placement/member/keeper.h"
-#include "tools/apps/edge/placement/member/tally.h"
+#include "tools/apps/edge/placement/member/replica_supervisor.h"
+#include "tools/apps/edge/placement/member/request_counters.h"
 
 namespace khazana::tools::edge::placement {
 
 /// A gateway's part in a fleet: it reports its load, and keeps the replicas that the plan gives it.
-class Member : public Attendant {
+class Member : public GatewayPlugin {
  public:
   struct Settings {
     FleetStore store;
     Networks networks;
-    Report identity;  ///< What all its reports have in common. Its first endpoint is its name.
-    Duration pace{};  ///< From one report to the next.
+    Report identity;      ///< What all its reports have in common. Its first endpoint is its name.
+    Duration interval{};  ///< From one report to the next.
   };
 
   Member(Gateway& gateway, Settings settings);
@@ -41,8 +43,8 @@ class Member : public Attendant {
   /// A site is a bundle of plain files, which is served without a plan.
   enum class RootKind { unknown, applications, site };
 
-  struct Charge {
-    std::unique_ptr<Keeper> keeper;
+  struct ManagedReplica {
+    std::unique_ptr<ReplicaSupervisor> supervisor;
     std::uint64_t counts_id = 0;
     Drain drain;
     bool drains = false;
@@ -52,30 +54,30 @@ class Member : public Attendant {
   void examine_root();
   void read_plan();
   void obey_plan();
-  void take_on(const std::string& application, Keeper::Duty duty);
+  void supervise(const std::string& application, ReplicaSupervisor::Goal goal);
   void send_report(bool has_stopped);
-  [[nodiscard]] ReplicaReport report_on(const std::string& application, const Charge& charge);
+  [[nodiscard]] ReplicaReport report_on(const std::string& application, const ManagedReplica& managed);
   [[nodiscard]] Status await_report(Instant deadline);
 
   Gateway& gateway_;
   const Settings settings_;
   const std::string name_;
-  Tally tally_;
+  RequestCounters counters_;
   LoadMeter meter_;
   const Instant started_at_ = steady_now();
   Instant measured_at_ = started_at_;
   RootKind root_kind_ = RootKind::unknown;
-  Question<Listing> root_listing_;
+  PendingCall<Listing> root_listing_;
   Plan plan_;
-  Question<Data> plan_reading_;
-  Complaint plan_complaint_;
+  PendingCall<Data> plan_reading_;
+  FailureLog plan_failures_;
   Report sent_;
   Kid report_kid_;  ///< So that reporting goes on while the directory's home is out of reach.
-  Question<Written> reporting_;
-  Complaint report_complaint_;
-  std::map<std::string, Charge> charges_;
+  PendingCall<Written> reporting_;
+  FailureLog report_failures_;
+  std::map<std::string, ManagedReplica> replicas_;
   Wakeup wakeup_;
-  std::optional<Background> thread_;
+  std::optional<BackgroundLoop> thread_;
 };
 
 }  // namespace khazana::tools::edge::placement

@@ -17,7 +17,7 @@ struct MembershipFlags {
   std::vector<Endpoint> advertised;
   Watermarks watermarks;
   Duration ttl = Report().ttl;
-  Duration patience = Report().patience;
+  Duration failure_timeout = Report().failure_timeout;
   bool is_tuned = false;  ///< A flag other than --place was given.
 };
 
@@ -30,7 +30,7 @@ Status check_flags(const MembershipFlags& flags) {
   if (flags.ttl % 1s != 0s || flags.ttl > 24h) {
     return fail(ErrorCode::invalid, "--ttl must be whole seconds, from 0 to 1d");
   }
-  if (flags.patience < 500ms || flags.patience > 1h) {
+  if (flags.failure_timeout < 500ms || flags.failure_timeout > 1h) {
     return fail(ErrorCode::invalid, "--patience must be from 500ms to 1h");
   }
   return {};
@@ -59,15 +59,15 @@ Result<Report> identify(const MembershipFlags& flags, const Gateway& gateway) {
                   .endpoints = flags.advertised.empty() ? std::vector{*own} : flags.advertised,
                   .watermarks = flags.watermarks,
                   .ttl = std::chrono::duration_cast<std::chrono::seconds>(flags.ttl),
-                  .patience = flags.patience};
+                  .failure_timeout = flags.failure_timeout};
   });
 }
 
-Result<std::unique_ptr<Attendant>> join_fleet(const MembershipFlags& flags, Gateway& gateway) {
-  constexpr int kReportsInPatience = 5;
+Result<std::unique_ptr<GatewayPlugin>> join_fleet(const MembershipFlags& flags, Gateway& gateway) {
+  constexpr int kReportsPerFailureTimeout = 5;
   if (flags.place.empty()) {
     return flags.is_tuned ? fail(ErrorCode::invalid, "a gateway joins a fleet only with --place")
-                          : Result<std::unique_ptr<Attendant>>();
+                          : Result<std::unique_ptr<GatewayPlugin>>();
   }
   Result<Networks> networks = flags.clients.empty() ? Networks() : Networks::read(flags.clients);
   Result<Report> identity = check_flags(flags).and_then([&] { return identify(flags, gateway); });
@@ -78,15 +78,15 @@ Result<std::unique_ptr<Attendant>> join_fleet(const MembershipFlags& flags, Gate
       !prepared && prepared.error().code != ErrorCode::unavailable) {
     return fail(prepared.error());
   }
-  auto member = std::make_unique<Member>(
-      gateway,
-      Member::Settings{flags.store, std::move(*networks), std::move(*identity), flags.patience / kReportsInPatience});
-  return member->join().map([&]() -> std::unique_ptr<Attendant> { return std::move(member); });
+  auto member =
+      std::make_unique<Member>(gateway, Member::Settings{flags.store, std::move(*networks), std::move(*identity),
+                                                         flags.failure_timeout / kReportsPerFailureTimeout});
+  return member->join().map([&]() -> std::unique_ptr<GatewayPlugin> { return std::move(member); });
 }
 
 }  // namespace
 
-Attendance membership() {
+PluginFactory membership() {
   constexpr double kMostLoad = 1e9;
   const auto flags = std::make_shared<MembershipFlags>();
   const auto take_place = [flags](const std::string& word) {
@@ -108,7 +108,7 @@ Attendance membership() {
       {"--high", "RATE", "Above so many it is overloaded (default: 1000)", into(flags->watermarks.high, 0, kMostLoad)},
       {"--ttl", "TIME", "How long clients may remember its address (default: 30s)", into(flags->ttl)},
       {"--patience", "TIME", "The silence after which it counts as dead; it reports five times as often (default: 5s)",
-       into(flags->patience)}};
+       into(flags->failure_timeout)}};
   for (Parameter& parameter : parameters) {
     parameter.take = [flags, take = std::move(parameter.take)](const std::string& word) {
       flags->is_tuned = true;

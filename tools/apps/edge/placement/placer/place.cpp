@@ -9,10 +9,11 @@
 #include "tools/apps/edge/placement/flags.h"
 #include "tools/apps/edge/placement/fleet/encoding.h"
 #include "tools/apps/edge/placement/fleet/fleet_watch.h"
-#include "tools/apps/edge/placement/placer/catalogue.h"
+#include "tools/apps/edge/placement/placer/application_scanner.h"
 #include "tools/apps/edge/placement/placer/rounds.h"
-#include "tools/apps/edge/placement/placer/succession.h"
+#include "tools/apps/edge/placement/placer/transitions.h"
 #include "tools/apps/edge/placement/quitting.h"
+#include "tools/shared/cli/error_cause.h"
 
 namespace khazana::tools::edge::placement {
 namespace {
@@ -33,7 +34,7 @@ class Placer {
       : client_(client),
         flags_(flags),
         rounds_(flags.thresholds, flags.period, distances),
-        catalogue_(client, flags.root, std::min<Duration>(flags.period, std::chrono::seconds(1))) {}
+        scanner_(client, flags.root, std::min<Duration>(flags.period, std::chrono::seconds(1))) {}
 
   /// Gives what it has changed.
   Result<std::vector<Event>> step(const Fleet& fleet) {
@@ -49,13 +50,13 @@ class Placer {
     }
     const auto written =
         client_.replace(flags_.store.plan(), encode(plan), {.conditions = {{"", stored->stat.version}}});
-    const bool another_was_first = !written && written.error().code == ErrorCode::conflict;
+    const bool another_was_first = !written && lost_race(written.error());
     return another_was_first ? std::vector<Event>() : written.map([&](const Written& /*version*/) { return events; });
   }
 
  private:
   std::vector<Event> revise(Plan& plan, const Fleet& fleet) {
-    Catalogue::Contents found = catalogue_.contents();
+    ApplicationScanner::Contents found = scanner_.contents();
     for (const auto& [application, home] : found.homes) {
       plan.try_emplace(application);
     }
@@ -79,8 +80,9 @@ class Placer {
     return events;
   }
 
-  /// The catalogue may be behind another placer's, so its word is not enough to add an application or to drop one.
-  std::vector<Event> tend(const std::string& application, Assignment& assignment, Catalogue::Contents& found,
+  /// This placer's scan may be older than another placer's, so it asks the server again before it adds or drops an
+  /// application.
+  std::vector<Event> tend(const std::string& application, Assignment& assignment, ApplicationScanner::Contents& found,
                           const Fleet& fleet) const {
     const Assignment before = assignment;
     std::vector<Event> events = advance(application, found.homes[application], assignment, fleet);
@@ -105,7 +107,7 @@ class Placer {
   const PlaceFlags& flags_;
   Rounds rounds_;
   Instant next_round_;
-  Catalogue catalogue_;
+  ApplicationScanner scanner_;
 };
 
 std::string as_line(const Event& event) {
@@ -114,8 +116,8 @@ std::string as_line(const Event& event) {
 
 std::string as_table(const Fleet& fleet, const std::string& root) {
   std::vector<Row> rows{{"GATEWAY", "PLACE", "LOAD", "REPLICAS"}};
-  for (const auto& [gateway, sighting] : fleet) {
-    const Report& report = sighting.report;
+  for (const auto& [gateway, gateway_status] : fleet) {
+    const Report& report = gateway_status.report;
     std::vector<std::string> replicas;
     for (const auto& [application, replica] : report.replicas) {
       if (lies_within(application, root)) {
@@ -123,11 +125,11 @@ std::string as_table(const Fleet& fleet, const std::string& root) {
         replicas.push_back(printable(fmt::format("{} {}{}", application, to_string(replica.state), problem)));
       }
     }
-    const std::string load = sighting.is_alive    ? fmt::format("{:.0f}/s", report.load)
-                             : report.has_stopped ? "stopped"
-                                                  : "dead";
+    const std::string load = gateway_status.is_alive ? fmt::format("{:.0f}/s", report.load)
+                             : report.has_stopped    ? "stopped"
+                                                     : "dead";
     const std::string held =
-        sighting.is_alive && !replicas.empty() ? fmt::format("{}", fmt::join(replicas, ", ")) : "-";
+        gateway_status.is_alive && !replicas.empty() ? fmt::format("{}", fmt::join(replicas, ", ")) : "-";
     rows.push_back({printable(gateway), printable(report.place), load, held});
   }
   return columns(rows);
@@ -136,8 +138,8 @@ std::string as_table(const Fleet& fleet, const std::string& root) {
 Status keep_placing(const Client& client, const PlaceFlags& flags, const Distances& distances, FleetWatch& watch,
                     bool json) {
   Placer placer(client, flags, distances);
-  Complaint complaint;
-  Complaint output_complaint;
+  FailureLog failure_log;
+  FailureLog output_failures;
   if (!json) {
     announce("ready\n");
   }
@@ -147,17 +149,17 @@ Status keep_placing(const Client& client, const PlaceFlags& flags, const Distanc
     if (code == ErrorCode::denied || code == ErrorCode::failed) {
       return fail(events.error());
     }
-    complaint.note(code == ErrorCode::not_found ? flags.store.prepare(client) : status_of(events));
+    failure_log.note(code == ErrorCode::not_found ? flags.store.prepare(client) : status_of(events));
     for (const Event& event : events.value_or(std::vector<Event>())) {
-      output_complaint.note(print(json ? encode(event) : as_line(event)));
+      output_failures.note(print(json ? encode(event) : as_line(event)));
     }
-    std::this_thread::sleep_for(FleetWatch::kPace);
+    std::this_thread::sleep_for(FleetWatch::kPollInterval);
     watch.look();
   }
 }
 
 Status place(const PlaceFlags& flags, const Common& common) {
-  if (flags.period < FleetWatch::kPace || flags.period > std::chrono::hours(24)) {
+  if (flags.period < FleetWatch::kPollInterval || flags.period > std::chrono::hours(24)) {
     return fail(ErrorCode::invalid, "--period must be from 100ms to 1d");
   }
   const Result<Distances> distances = Distances::read(flags.topology.nodes, flags.topology.links);

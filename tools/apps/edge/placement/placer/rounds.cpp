@@ -6,7 +6,7 @@
 #include <optional>
 #include <tuple>
 
-#include "tools/apps/edge/placement/placer/succession.h"
+#include "tools/apps/edge/placement/placer/transitions.h"
 #include "tools/shared/cli/console.h"
 
 namespace khazana::tools::edge::placement {
@@ -16,12 +16,12 @@ namespace {
 class Survey {
  public:
   Survey(const Plan& plan, const Fleet& fleet, const Distances& distances) : fleet_(fleet), distances_(distances) {
-    for (const auto& [gateway, sighting] : fleet) {
-      if (!sighting.is_alive) {
+    for (const auto& [gateway, gateway_status] : fleet) {
+      if (!gateway_status.is_alive) {
         continue;
       }
       gateways_.push_back(gateway);
-      hosts_.push_back({.load = sighting.report.load, .watermarks = sighting.report.watermarks});
+      hosts_.push_back({.load = gateway_status.report.load, .watermarks = gateway_status.report.watermarks});
       for (const auto& [application, assignment] : plan) {
         if (const std::optional<Presence> presence = presence_of(application, assignment, gateway)) {
           hosts_.back().applications[application] = *presence;

@@ -1,5 +1,8 @@
 #pragma once
 
+/// Connects the placement rules to a live fleet: it turns reports into the rules' input, and their decisions into
+/// changes to the plan.
+
 #include <set>
 #include <string>
 #include <vector>

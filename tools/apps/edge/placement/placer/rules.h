@@ -1,5 +1,8 @@
 #pragma once
 
+/// The replica placement algorithm, from figure 3 of "Computing on the Edge" by Rabinovich, Xiao and Aggarwal. It does
+/// no I/O.
+
 #include <cstddef>
 #include <map>
 #include <optional>
@@ -8,7 +11,6 @@
 
 #include "tools/apps/edge/placement/fleet/load.h"
 
-/// Replica placement, from figure 3 of "Computing on the Edge" by Rabinovich, Xiao and Aggarwal.
 namespace khazana::tools::edge::placement {
 
 struct Thresholds {

@@ -11,7 +11,7 @@ double willingness(const Candidate& candidate) {
   return std::clamp((high - candidate.load) / (high - low), 0.0, 1.0);
 }
 
-/// Each, from the nearest on, takes its part of what those before it have left.
+/// Each replica, starting with the nearest, takes its share of the requests that nearer ones have left.
 void favour_the_near(std::span<const Candidate> candidates, std::vector<double>& shares) {
   std::vector<std::size_t> order(candidates.size());
   std::iota(order.begin(), order.end(), 0);

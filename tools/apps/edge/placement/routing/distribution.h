@@ -1,12 +1,13 @@
 #pragma once
 
+/// The request distribution algorithm, from figure 4 of "Computing on the Edge" by Rabinovich, Xiao and Aggarwal.
+
 #include <cstddef>
 #include <span>
 #include <vector>
 
 #include "tools/apps/edge/placement/fleet/load.h"
 
-/// Request distribution, from figure 4 of "Computing on the Edge" by Rabinovich, Xiao and Aggarwal.
 namespace khazana::tools::edge::placement {
 
 /// A replica, as the clients of one place see it.

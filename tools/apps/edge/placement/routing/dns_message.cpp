@@ -178,7 +178,7 @@ std::string to_string(const DnsName& name) {
 
 std::optional<std::string> reply_to(std::string_view query, bool is_over_udp, const DnsAnswerer& answer) {
   const auto* bytes = reinterpret_cast<const std::uint8_t*>(query.data());
-  // To answer an answer could set two servers talking for ever.
+  // Never reply to a response: two servers could then answer each other for ever.
   if (query.size() < LDNS_HEADER_SIZE || LDNS_QR_WIRE(bytes) != 0) {
     return std::nullopt;
   }

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Parses DNS queries and builds replies, as plain values. Only this module includes ldns.
+
 #include <cstdint>
 #include <functional>
 #include <optional>
@@ -10,7 +12,6 @@
 #include "khazana/result.h"
 #include "tools/apps/edge/ip_address.h"
 
-/// DNS messages as plain values. Only this file's source includes ldns.
 namespace khazana::tools::edge::placement {
 
 /// The labels of a name, the last first: {"com", "example", "www"}.

@@ -9,7 +9,7 @@
 #include <utility>
 
 #include "tools/apps/edge/gateway/sockets.h"
-#include "tools/apps/edge/placement/question.h"
+#include "tools/apps/edge/placement/pending_call.h"
 
 namespace khazana::tools::edge::placement {
 namespace {

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The UDP and TCP transport of the router's DNS server.
+
 #include <chrono>
 #include <cstddef>
 #include <functional>

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Routes a client to a gateway by an HTTP redirect.
+
 #include "kserver/http/message.h"
 #include "tools/apps/edge/placement/routing/routes.h"
 

@@ -9,7 +9,7 @@
 #include "tools/apps/edge/gateway/http_server.h"
 #include "tools/apps/edge/gateway/sockets.h"
 #include "tools/apps/edge/gateway/visitors.h"
-#include "tools/apps/edge/placement/background.h"
+#include "tools/apps/edge/placement/background_loop.h"
 #include "tools/apps/edge/placement/commands.h"
 #include "tools/apps/edge/placement/flags.h"
 #include "tools/apps/edge/placement/fleet/fleet_watch.h"
@@ -77,7 +77,7 @@ class HttpRouter : http::Handler {
   gateway::Visitors visitors_;
   Wakeup wakeup_;
   gateway::HttpServer server_;
-  Background thread_;
+  BackgroundLoop thread_;
 };
 
 class DnsRouter {
@@ -98,7 +98,7 @@ class DnsRouter {
   const Zone& zone_;
   const CurrentRoutes& routes_;
   Wakeup wakeup_;
-  Background thread_;
+  BackgroundLoop thread_;
 };
 
 struct Geography {
@@ -167,7 +167,7 @@ Status keep_routing(const RouteFlags& flags, const Geography& geography, const C
   }
   announce(ready + '\n');
   while (true) {
-    std::this_thread::sleep_for(FleetWatch::kPace);
+    std::this_thread::sleep_for(FleetWatch::kPollInterval);
     if (watch.look()) {
       refresh();
     }

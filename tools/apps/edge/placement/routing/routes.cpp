@@ -23,12 +23,12 @@ void add_destinations(Routes::Application& application, const std::string& path,
 
 Routes::Routes(const Fleet& fleet, const std::string& root, const Networks& networks, const Distances& distances)
     : networks_(networks), distances_(distances) {
-  for (const auto& [name, sighting] : fleet) {
-    for (const auto& [path, replica] : sighting.report.replicas) {
+  for (const auto& [name, gateway_status] : fleet) {
+    for (const auto& [path, replica] : gateway_status.report.replicas) {
       if (const std::optional<std::string> prefix = gateway::Root(root).prefix_of(path)) {
         Application& application = applications_[*prefix];
-        if (sighting.is_alive && replica.state == ReplicaState::serving) {
-          add_destinations(application, path, sighting.report);
+        if (gateway_status.is_alive && replica.state == ReplicaState::serving) {
+          add_destinations(application, path, gateway_status.report);
         }
       }
     }

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The routing table: which gateways serve each application, and which of them a client should use.
+
 #include <chrono>
 #include <functional>
 #include <map>

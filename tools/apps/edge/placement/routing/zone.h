@@ -1,5 +1,7 @@
 #pragma once
 
+/// Routes a client to a gateway by answering its DNS query.
+
 #include <optional>
 #include <vector>
 

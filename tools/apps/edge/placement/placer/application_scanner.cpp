@@ -1,4 +1,4 @@
-#include "tools/apps/edge/placement/placer/catalogue.h"
+#include "tools/apps/edge/placement/placer/application_scanner.h"
 
 #include <fmt/format.h>
 
@@ -7,19 +7,19 @@
 #include "tools/apps/edge/gateway/applications/replica.h"
 #include "tools/apps/edge/gateway/bounds.h"
 #include "tools/apps/edge/placement/fleet/encoding.h"
-#include "tools/apps/edge/placement/question.h"
+#include "tools/apps/edge/placement/pending_call.h"
 
 namespace khazana::tools::edge::placement {
 
-Catalogue::Catalogue(const Client& client, std::string root, Duration pace)
-    : client_(client), root_(std::move(root)), pace_(pace), thread_(wakeup_, [this] { turn(); }) {}
+ApplicationScanner::ApplicationScanner(const Client& client, std::string root, Duration interval)
+    : client_(client), root_(std::move(root)), interval_(interval), thread_(wakeup_, [this] { turn(); }) {}
 
-Catalogue::Contents Catalogue::contents() const {
+ApplicationScanner::Contents ApplicationScanner::contents() const {
   const std::scoped_lock lock(mutex_);
   return contents_;
 }
 
-void Catalogue::turn() {
+void ApplicationScanner::turn() {
   std::set<std::string> bundles;
   Status outcome = walk(root_, 0, bundles);
   {
@@ -32,11 +32,11 @@ void Catalogue::turn() {
     const Status examined = contents_.homes.contains(bundle) ? Status() : about(bundle, examine(bundle));
     outcome = outcome ? examined : outcome;
   }
-  complaint_.note(outcome);
-  wakeup_.wait_for_input(-1, steady_now() + pace_);
+  failure_log_.note(outcome);
+  wakeup_.wait_for_input(-1, steady_now() + interval_);
 }
 
-Status Catalogue::walk(const std::string& path, std::size_t depth, std::set<std::string>& bundles) const {
+Status ApplicationScanner::walk(const std::string& path, std::size_t depth, std::set<std::string>& bundles) const {
   const Result<Listing> listing = about(path, client_.list(path));
   if (!listing || listing->stat.kind != Kind::directory) {
     return listing.map([&](const Listing& /*names*/) { bundles.insert(path); });
@@ -54,7 +54,7 @@ Status Catalogue::walk(const std::string& path, std::size_t depth, std::set<std:
   return outcome;
 }
 
-Status Catalogue::examine(const std::string& bundle) {
+Status ApplicationScanner::examine(const std::string& bundle) {
   const Result<bool> is_application = gateway::is_application(client_, bundle);
   if (!is_application.value_or(false)) {
     return status_of(is_application);

@@ -1,19 +1,21 @@
 #pragma once
 
+/// Discovers the deployed applications that the placer must place.
+
 #include <map>
 #include <mutex>
 #include <set>
 #include <string>
 
 #include "khazana/client.h"
-#include "tools/apps/edge/placement/background.h"
-#include "tools/apps/edge/placement/complaint.h"
+#include "tools/apps/edge/placement/background_loop.h"
+#include "tools/apps/edge/placement/failure_log.h"
 
 namespace khazana::tools::edge::placement {
 
 /// Finds the applications at or below a path, over and over. It has a thread of its own, since a look at one whose
 /// home is out of reach takes the whole timeout.
-class Catalogue {
+class ApplicationScanner {
  public:
   struct Contents {
     bool is_listed = false;                    ///< The last walk reached every directory.
@@ -22,7 +24,7 @@ class Catalogue {
   };
 
   /// `client` must outlive it.
-  Catalogue(const Client& client, std::string root, Duration pace);
+  ApplicationScanner(const Client& client, std::string root, Duration interval);
 
   [[nodiscard]] Contents contents() const;
 
@@ -33,12 +35,12 @@ class Catalogue {
 
   const Client& client_;
   const std::string root_;
-  const Duration pace_;
+  const Duration interval_;
   mutable std::mutex mutex_;
   Contents contents_;  ///< Only its thread writes this, and under the mutex.
-  Complaint complaint_;
+  FailureLog failure_log_;
   Wakeup wakeup_;
-  Background thread_;
+  BackgroundLoop thread_;
 };
 
 }  // namespace khazana::tools::edge::placement

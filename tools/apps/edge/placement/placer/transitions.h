@@ -1,12 +1,13 @@
 #pragma once
 
+/// The order in which replicas are started, drained and deleted, so that an application always has one that serves.
+
 #include <string>
 #include <vector>
 
 #include "tools/apps/edge/placement/fleet/plan.h"
 #include "tools/apps/edge/placement/fleet/report.h"
 
-/// The steps by which replicas come and go, so that an application always has one.
 namespace khazana::tools::edge::placement {
 
 /// What a live gateway says of its replica, or null.

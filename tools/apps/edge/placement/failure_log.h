@@ -1,5 +1,7 @@
 #pragma once
 
+/// Reports the failures of a repeated step without flooding stderr.
+
 #include <string>
 #include <utility>
 
@@ -7,8 +9,8 @@
 
 namespace khazana::tools::edge::placement {
 
-/// For a step that is tried again and again: says its failure on stderr, unless the last try failed alike.
-class Complaint {
+/// Prints a step's failure on stderr, unless the previous attempt failed with the same code.
+class FailureLog {
  public:
   void note(const Status& status) {
     const ErrorCode code = status ? ErrorCode::ok : status.error().code;

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Runs a function repeatedly on a thread of its own.
+
 #include <atomic>
 #include <functional>
 #include <thread>
@@ -9,19 +11,20 @@
 
 namespace khazana::tools::edge::placement {
 
-/// A thread that takes turn after turn until it is destroyed. Declare it after all that it uses.
-class Background {
+/// Calls a function again and again until this object is destroyed. Declare it after every member that the function
+/// uses.
+class BackgroundLoop {
  public:
   /// A turn waits only on `wakeup`, which must outlive this.
-  Background(const Wakeup& wakeup, std::function<void()> turn)
+  BackgroundLoop(const Wakeup& wakeup, std::function<void()> turn)
       : wakeup_(wakeup), thread_([this, turn = std::move(turn)] {
           while (!is_ending_) {
             turn();
           }
         }) {}
-  Background(const Background&) = delete;
-  Background& operator=(const Background&) = delete;
-  ~Background() {
+  BackgroundLoop(const BackgroundLoop&) = delete;
+  BackgroundLoop& operator=(const BackgroundLoop&) = delete;
+  ~BackgroundLoop() {
     is_ending_ = true;
     wakeup_.raise();
     thread_.join();

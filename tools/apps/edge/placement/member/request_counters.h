@@ -1,5 +1,7 @@
 #pragma once
 
+/// Counts the requests and bytes that a gateway serves, by application and by the clients' place.
+
 #include <cstdint>
 #include <functional>
 #include <map>
@@ -13,7 +15,7 @@
 namespace khazana::tools::edge::placement {
 
 /// What a gateway has served. Any thread may call it.
-class Tally {
+class RequestCounters {
  public:
   using ByPlace = std::map<std::string, Served, std::less<>>;
 

@@ -1,4 +1,4 @@
-#include "tools/apps/edge/placement/placer/succession.h"
+#include "tools/apps/edge/placement/placer/transitions.h"
 
 #include <algorithm>
 #include <optional>
@@ -8,10 +8,13 @@
 namespace khazana::tools::edge::placement {
 namespace {
 
-class Succession {
+class Transitions {
  public:
-  Succession(const std::string& application, Assignment& assignment, const Fleet& fleet)
-      : application_(application), orders_(assignment.orders), heir_(assignment.heir), fleet_(fleet) {}
+  Transitions(const std::string& application, Assignment& assignment, const Fleet& fleet)
+      : application_(application),
+        orders_(assignment.orders),
+        transfer_target_(assignment.transfer_target),
+        fleet_(fleet) {}
 
   std::vector<Event> advance(const std::string& home) {
     settle_migrations();
@@ -19,7 +22,7 @@ class Succession {
       move_home_to(*survivor);
       delete_drained();
     } else {
-      heir_.clear();
+      transfer_target_.clear();
       stop_draining();
       ensure_a_replica(home);
     }
@@ -42,18 +45,19 @@ class Succession {
     }
   }
 
-  /// A gateway that serves and is to go on: the heir, if that does.
+  /// A gateway that serves and is not draining. The current transfer target is preferred.
   [[nodiscard]] std::optional<std::string> find_survivor() const {
     const auto found = std::ranges::find_if(orders_, [&](const auto& entry) { return serves(entry.first); });
-    return found == orders_.end() ? std::nullopt : std::optional(serves(heir_) ? heir_ : found->first);
+    return found == orders_.end() ? std::nullopt
+                                  : std::optional(serves(transfer_target_) ? transfer_target_ : found->first);
   }
 
   void move_home_to(const std::string& survivor) {
     const bool must_move = std::ranges::any_of(orders_, [&](const auto& entry) { return strands_home(entry.first); });
-    if (must_move && heir_ != survivor) {
+    if (must_move && transfer_target_ != survivor) {
       note("rehome", survivor, "the replica at the home is going");
     }
-    heir_ = must_move ? survivor : "";
+    transfer_target_ = must_move ? survivor : "";
   }
 
   void delete_drained() {
@@ -82,9 +86,9 @@ class Succession {
       return;
     }
     std::vector<std::tuple<bool, bool, double, std::string>> ranks;
-    for (const auto& [gateway, sighting] : fleet_) {
-      const Report& report = sighting.report;
-      if (sighting.is_alive && lies_within(application_, report.root) && !orders_.contains(gateway)) {
+    for (const auto& [gateway, gateway_status] : fleet_) {
+      const Report& report = gateway_status.report;
+      if (gateway_status.is_alive && lies_within(application_, report.root) && !orders_.contains(gateway)) {
         ranks.emplace_back(!report.replicas.contains(application_), report.server != home, report.load, gateway);
       }
     }
@@ -131,7 +135,7 @@ class Succession {
 
   const std::string& application_;
   std::map<std::string, Order>& orders_;
-  std::string& heir_;
+  std::string& transfer_target_;
   const Fleet& fleet_;
   std::vector<Event> events_;
 };
@@ -139,17 +143,17 @@ class Succession {
 }  // namespace
 
 const ReplicaReport* live_replica(const Fleet& fleet, const std::string& gateway, const std::string& application) {
-  const auto sighting = fleet.find(gateway);
-  if (sighting == fleet.end() || !sighting->second.is_alive) {
+  const auto gateway_status = fleet.find(gateway);
+  if (gateway_status == fleet.end() || !gateway_status->second.is_alive) {
     return nullptr;
   }
-  const auto replica = sighting->second.report.replicas.find(application);
-  return replica == sighting->second.report.replicas.end() ? nullptr : &replica->second;
+  const auto replica = gateway_status->second.report.replicas.find(application);
+  return replica == gateway_status->second.report.replicas.end() ? nullptr : &replica->second;
 }
 
 std::vector<Event> advance(const std::string& application, const std::string& home, Assignment& assignment,
                            const Fleet& fleet) {
-  return Succession(application, assignment, fleet).advance(home);
+  return Transitions(application, assignment, fleet).advance(home);
 }
 
 }  // namespace khazana::tools::edge::placement

@@ -9,7 +9,7 @@ namespace {
 using testing::code_of;
 using testing::must;
 
-class Onlooker final : public Attendant {
+class Onlooker final : public GatewayPlugin {
  public:
   explicit Onlooker(Callback<std::string> tell) : tell_(std::move(tell)) {}
 
@@ -29,9 +29,9 @@ class Onlooker final : public Attendant {
 struct PlacedGateway {
   explicit PlacedGateway(const testing::Server& server)
       : client(server.connect()),
-        site({resolver, cache, log, attendants}, must(AsyncClient::connect({.server = server.address()})), {}, {}) {
+        site({resolver, cache, log, plugins}, must(AsyncClient::connect({.server = server.address()})), {}, {}) {
     resolver.start_no_replicas();
-    attendants.push_back(std::make_unique<Onlooker>(visits.callback()));
+    plugins.push_back(std::make_unique<Onlooker>(visits.callback()));
   }
 
   testing::Inbox<std::string> visits;
@@ -42,11 +42,11 @@ struct PlacedGateway {
   Resolver resolver{client, root, replicas, cache};
   Host host{client, root, "", replicas, resolver};
   AccessLog log;
-  Attendants attendants;
+  GatewayPlugins plugins;
   Site site;
 };
 
-TEST_CASE("a placed replica serves from its start to its stop, and attendants hear of it") {
+TEST_CASE("a placed replica serves from its start to its stop, and plug-ins hear of it") {
   testing::Cluster cluster{"home", "edge"};
   cluster.files().write("shop/index.html", "hello");
   cluster.files().write("shop/kedge.toml", "init = 'echo >>" + cluster.files().path("starts") + "'");

@@ -1,5 +1,8 @@
 #pragma once
 
+/// The interface between a gateway and its plug-ins. Prefetching and replica placement are plug-ins, so the gateway
+/// depends on neither.
+
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -10,7 +13,6 @@
 #include "khazana/client.h"
 #include "tools/apps/edge/command.h"
 
-/// How prefetching and placement take part in a gateway, which knows neither.
 namespace khazana::tools::edge {
 
 /// One request that was answered. Its views last only for the call that gets it.
@@ -22,7 +24,7 @@ struct Visit {
   std::uint64_t bytes = 0;
 };
 
-/// What a gateway does for its attendants. Any thread may call these, and they may block.
+/// What a gateway offers to its plug-ins. Any thread may call these functions, and they may block.
 class Gateway {
  public:
   virtual ~Gateway() = default;
@@ -44,24 +46,25 @@ class Gateway {
   [[nodiscard]] virtual bool is_serving(const std::string& path) = 0;
 };
 
-/// The gateway's threads call it, several at once, and it must not block them.
-class Attendant {
+/// Observes requests, and may suggest documents to prefetch. Several of the gateway's threads call it at once, and it
+/// must not block them.
+class GatewayPlugin {
  public:
-  virtual ~Attendant() = default;
+  virtual ~GatewayPlugin() = default;
 
-  /// Targets that a client is likely to want after this one. They last as long as the attendant.
+  /// Targets that a client is likely to request after this one. The views stay valid for as long as the plug-in lives.
   [[nodiscard]] virtual std::vector<std::string_view> successors(std::string_view /*target*/) const { return {}; }
   virtual void on_visit(const Visit& visit) = 0;
   /// If so, the gateway starts no replica by itself, and answers 404 for an application of which it has none.
   [[nodiscard]] virtual bool places_replicas() const { return false; }
 };
 
-/// Flags for `serve`, and what they start.
-struct Attendance {
+/// The flags that a plug-in adds to `kedge serve`, and the function that creates it.
+struct PluginFactory {
   std::vector<Parameter> parameters;
-  /// Called once the gateway has its address, before it says `ready`. It gives null if no flag asked for it.
-  /// The attendant is destroyed after the last request, and before the gateway.
-  std::function<Result<std::unique_ptr<Attendant>>(Gateway&)> start;
+  /// Called once the gateway has its address, before it prints `ready`. Returns null if no flag asked for the plug-in.
+  /// The plug-in is destroyed after the last request, and before the gateway.
+  std::function<Result<std::unique_ptr<GatewayPlugin>>(Gateway&)> start;
 };
 
 }  // namespace khazana::tools::edge

@@ -1,4 +1,4 @@
-#include "tools/apps/mount/facts.h"
+#include "tools/apps/mount/file_info.h"
 
 #include <unistd.h>
 
@@ -19,21 +19,21 @@ mode_t type_of(const Stat& stat) {
   return stat.metadata.type == ObjectType::symlink ? S_IFLNK : S_IFREG;
 }
 
-Facts facts_of(const Stat& stat, std::uint64_t inode) {
+FileInfo file_info_of(const Stat& stat, std::uint64_t inode) {
   static const uid_t owner = ::getuid();
   static const gid_t group = ::getgid();
-  Facts facts{};
-  facts.st_ino = inode;
-  facts.st_mode = type_of(stat) | (stat.metadata.mode & ALLPERMS);
+  FileInfo file_info{};
+  file_info.st_ino = inode;
+  file_info.st_mode = type_of(stat) | (stat.metadata.mode & ALLPERMS);
   // For a directory, 1 tells find that its subdirectories are not counted.
-  facts.st_nlink = 1;
-  facts.st_uid = owner;
-  facts.st_gid = group;
-  facts.st_size = holds_names(stat.kind) ? 0 : static_cast<off_t>(stat.size);
-  facts.st_blksize = kBlockBytes;
-  facts.st_blocks = (facts.st_size + S_BLKSIZE - 1) / S_BLKSIZE;
-  facts.st_atim = facts.st_ctim = facts.st_mtim = timespec_of(stat.metadata.modified);
-  return facts;
+  file_info.st_nlink = 1;
+  file_info.st_uid = owner;
+  file_info.st_gid = group;
+  file_info.st_size = holds_names(stat.kind) ? 0 : static_cast<off_t>(stat.size);
+  file_info.st_blksize = kBlockBytes;
+  file_info.st_blocks = (file_info.st_size + S_BLKSIZE - 1) / S_BLKSIZE;
+  file_info.st_atim = file_info.st_ctim = file_info.st_mtim = timespec_of(stat.metadata.modified);
+  return file_info;
 }
 
 }  // namespace khazana::tools::mount
