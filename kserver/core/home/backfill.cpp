@@ -7,6 +7,8 @@
 
 #include "kserver/core/storage/pieces.h"
 #include "kserver/core/transfer/repair.h"
+#include "schema/rare_path.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
@@ -37,6 +39,7 @@ std::optional<Time> Backfill::settle() {
 }
 
 Task<> Backfill::make_pass() {
+  require(copy_.is_home(), "only the home asks its copies for bytes");
   for (std::string from; copy_.log.missing_bytes() > 0;) {
     std::vector<std::string> names;
     copy_.content.for_each_from(from, [&](NamedObject object) {
@@ -58,7 +61,7 @@ Task<> Backfill::make_pass() {
     }
   }
   if (copy_.log.missing_bytes() == 0) {
-    // Any change to the head tells the former homes that they owe nothing.
+    // Any change to the metadata clears `owed_by`, which lets the former homes drop their bytes.
     Deadline deadline(copy_.context.now(), kBackgroundTimeout);
     Update update = writes_.new_update();
     update.head = RegionEdit{};
@@ -92,6 +95,7 @@ Task<> Backfill::fill_object(std::string name) {
       at = run.range.end;
       continue;
     }
+    rare_path<"backfill: a copy had bytes that the home lacked">();
     for (const peer::Piece& piece : spare->pieces) {
       if (!copy_.context.disk.has_room(piece.bytes.size())) {
         co_return disk_full();

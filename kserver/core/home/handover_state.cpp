@@ -1,11 +1,13 @@
 #include "kserver/core/home/handover_state.h"
 
 #include <utility>
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
 
 peer::HandoverState list_handover_state(CopyState& home, RequestId from) {
+  require(home.log.is_recorded_home(), "only a home has handover state");
   const std::size_t most = home.context.options.tuning.catalog_objects;
   peer::HandoverState state{.requests = home.context.dedup.decided(home.kid, from, most + 1)};
   if (state.requests.size() > most) {

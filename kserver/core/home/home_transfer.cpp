@@ -9,6 +9,8 @@
 #include "kserver/core/home/handover_state.h"
 #include "kserver/core/home/sequencer.h"
 #include "kserver/core/replication/salvage.h"
+#include "schema/rare_path.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
@@ -35,7 +37,7 @@ FifoLock::Slot HomeTransfer::enqueue() { return operators_.enqueue(copy_.context
 void HomeTransfer::set_requested(bool requested) {
   copy_.set_transfer_requested(requested);
   copy_.wake();
-  // It ends in a destructor, which must not read the disk. Settling follows it then.
+  // A request ends in a destructor, which must not read the disk. Then `settle` does this instead.
   if (requested) {
     on_log_changed();
   }
@@ -57,7 +59,7 @@ void HomeTransfer::on_term_announced(Term term) {
   }
   on_later_term(term);
   if (tree_.parent() != ServerId::none) {
-    // The root of this tree may be a home that the claimant cannot reach.
+    // Pass it up, because the root of this tree may be an old home that the new one cannot reach.
     copy_.send(tree_.parent(), peer::TermAnnouncement{term});
   }
   if (tree_.parent() == ServerId::none || copy_.cut_off_since()) {
@@ -67,7 +69,7 @@ void HomeTransfer::on_term_announced(Term term) {
 
 void HomeTransfer::on_later_term(Term term) {
   CommitLog& log = copy_.log;
-  // Any other copy finds the later term by looking for a home.
+  // Only a copy that would not look for a parent needs to record this. Any other learns the term from its next one.
   if (log.exists() && (log.is_recorded_home() || copy_.is_transfer_target() || log.metadata().removed) &&
       term > log.greatest_term()) {
     log.note_later_term(term);
@@ -89,12 +91,14 @@ void HomeTransfer::on_log_changed() {
 
 void HomeTransfer::step_down() {
   if (copy_.log.is_superseded()) {
+    rare_path<"home transfer: a replaced home stepped down">();
     copy_.context.driver.log(
         LogLevel::warning,
         fmt::format("kid:{} has another home now, {}; what only this server has of it will be "
                     "kept as conflicts",
                     to_string(copy_.kid), printable(copy_.context.peers.name_of(copy_.log.greatest_term().home))));
   } else {
+    // Nothing can have been committed since its own last commit.
     freshness_.raise(copy_.context.now());
   }
   tree_.on_home_moved();
@@ -107,6 +111,8 @@ void HomeTransfer::step_down() {
 }
 
 void HomeTransfer::take_over(Term greatest, const std::optional<Place>& place) {
+  require(copy_.log.exists(), "only a copy can take over");
+  rare_path<"home transfer: taken by force">();
   const Term last = std::max(greatest, copy_.log.greatest_term());
   conflicts_.clear();
   step_up({last.forced + 1, last.moved, copy_.context.self()}, place);
@@ -119,6 +125,8 @@ void HomeTransfer::step_up(Term term, const std::optional<Place>& place) {
   const ServerId parent = tree_.parent();
   tree_.leave_parent();
   sequencer_.begin_term(term, place);
+  require(copy_.is_home() && tree_.parent() == ServerId::none,
+          "a new term is the greatest known, and its home is the root");
   tree_.on_home_moved();
   freshness_.end_lease();
   host_.on_home_moved(former);
@@ -129,14 +137,16 @@ void HomeTransfer::step_up(Term term, const std::optional<Place>& place) {
 }
 
 Task<> HomeTransfer::complete_transfer() {
+  require(copy_.is_transfer_target(), "only the named target completes a transfer");
   Deadline deadline(copy_.context.now(), kBackgroundTimeout);
   const Status filled = co_await pin_filler_.fill(kAhead, deadline).attempt();
-  // What is damaged at the home must not keep the rest there.
+  // Bytes that are damaged at the old home must not prevent the transfer of the rest.
   if (!filled && filled.error().code != ErrorCode::failed) {
     co_return filled;
   }
   conflicts_ = co_await receive_handover_state(copy_, tree_, rpc_, deadline);
   if (copy_.is_transfer_target() && !copy_.context.identity.retired) {
+    rare_path<"home transfer: handed over">();
     step_up({copy_.log.metadata().forced, copy_.log.metadata().moved + 1, copy_.context.self()});
   }
   co_return {};
@@ -145,6 +155,7 @@ Task<> HomeTransfer::complete_transfer() {
 Task<> HomeTransfer::commit_stored() {
   while (copy_.is_home() && !copy_.tentative.empty()) {
     Deadline deadline(copy_.context.now(), kBackgroundTimeout);
+    rare_path<"home transfer: a new home committed what it had stored">();
     co_await writes_.commit_stored(deadline);
   }
   co_return {};
@@ -164,7 +175,7 @@ std::optional<Time> HomeTransfer::remind_target() {
   if (transfer_target == ServerId::none || !copy_.log.is_recorded_home() || copy_.log.is_superseded()) {
     return std::nullopt;
   }
-  // It may have given up, and evicted its copy, before it heard that it is the transfer target.
+  // The target may have given up, and evicted its copy, before it heard that it was named. This makes it load one.
   if (copy_.context.now() >= next_reminder_) {
     next_reminder_ = copy_.context.now() + kReminderInterval;
     copy_.links.dial(transfer_target);

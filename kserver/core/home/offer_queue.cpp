@@ -21,7 +21,8 @@ void OfferQueue::on_offer(ServerId from, peer::Offer offer) {
 Task<> OfferQueue::take_all(ServerId from, Edge& edge) {
   while (!edge.arrived.empty()) {
     peer::Offer& offer = edge.arrived.front();
-    // The sender leaves out what it has seen committed, so those commits come first.
+    // The sender skips the updates that it has seen committed. Wait for those commits, so that no origin's sequence has
+    // a gap here.
     while (copy_.log.version().number < offer.after || copy_.is_forked() ||
            copy_.tentative.entries().size() >= limits::kTentativeUpdates * 2) {
       const Future<bool> changed = copy_.changed.next();

@@ -9,6 +9,8 @@
 #include "kserver/core/state/conflicts.h"
 #include "kserver/core/storage/lineage.h"
 #include "kserver/core/transfer/repair.h"
+#include "schema/rare_path.h"
+#include "schema/require.h"
 #include "schema/write_errors.h"
 
 namespace khazana::core {
@@ -28,7 +30,7 @@ class HomeOrdering final : public policies::Ordering {
     std::vector<Written> writers;
     for (const Run& run : runs(object, range)) {
       if (!run.data) {
-        // Who wrote them is not known, but that was before the home moved.
+        // This home never had these bytes, so their writer is unknown. They were written before the home moved.
         const Stamp latest{std::min(copy_.content.find(object)->version.number, copy_.log.metadata().commit)};
         writers.push_back({run.range, latest});
       } else if (!run.data->is_zeros()) {
@@ -117,6 +119,7 @@ Version Sequencer::next_version() const {
 }
 
 void Sequencer::append(const Layer& draft, Commit commit) {
+  require(commit.version.number == copy_.log.version().number + 1, "commits are numbered in order, with no gap");
   if (!commit.metadata || !commit.metadata->removed) {
     commit.changes = draft.changes();
   }
@@ -129,6 +132,8 @@ void Sequencer::append(const Layer& draft, Commit commit) {
 }
 
 Result<Version> Sequencer::apply(const Proposal& proposal) {
+  require(copy_.is_home(), "only the home orders updates");
+  require(!copy_.log.metadata().removed, "nothing is applied to a removed region");
   const Update& update = proposal.update;
   Commit commit{.version = next_version(), .update = update.id, .request = update.request, .salvaged = update.salvaged};
   Layer draft(copy_.content);
@@ -183,6 +188,7 @@ Status Sequencer::create_region(RegionMetadata metadata, const Proposal& first) 
 }
 
 void Sequencer::begin_term(Term term, const std::optional<Place>& place) {
+  require(term.home == copy_.context.self() && !copy_.is_home(), "a server begins its own term, once");
   Commit commit{.version = next_version(), .metadata = copy_.log.metadata()};
   RegionMetadata& metadata = *commit.metadata;
   if (copy_.log.missing_bytes() == 0) {
@@ -201,14 +207,19 @@ void Sequencer::begin_term(Term term, const std::optional<Place>& place) {
 }
 
 Result<Version> Sequencer::commit_request(const Proposal& proposal, bool resent, bool inquiry) {
+  require(copy_.is_home(), "only the home decides a request");
+  require(copy_.tentative.empty(), "a new home first commits the updates that it had stored");
   const Update& update = proposal.update;
   if (const std::optional<record::Outcome> outcome = copy_.context.dedup.find(copy_.kid, update)) {
+    rare_path<"home: a retry got its first outcome">();
     return outcome->applied ? Result<Version>(outcome->version) : never_applied();
   }
   if (resent) {
-    // A base that this history lacks is the lost home's, whatever its number.
+    // The first try may have gone to a home that was then replaced, whose outcomes are lost. A base that this history
+    // lacks is from that home, whatever its number.
     const bool base_is_unreliable = update.retried || !copy_.log.contains(update.base);
     if (copy_.context.dedup.may_be_in_gap(copy_.kid, base_is_unreliable ? 0 : update.base.number)) {
+      rare_path<"home: a retry fell into the gap of a takeover">();
       return outcome_unknown(Reason::home_unreachable, "it may have reached the home that was replaced");
     }
   }
@@ -227,11 +238,14 @@ Result<Version> Sequencer::commit_request(const Proposal& proposal, bool resent,
 }
 
 void Sequencer::commit_tentative(const Proposal& proposal) {
+  require(copy_.is_home(), "only the home commits a tentative update");
   const Update& update = proposal.update;
-  // A client's retry gets this far if, since its first try, the policy changed or its server's folder was restored.
+  // A client's retry can arrive as a new tentative update if the policy changed, or its server was restored, after the
+  // first try.
   const std::optional<record::Outcome> outcome = copy_.context.dedup.find(copy_.kid, update);
   const bool has_committed = outcome && outcome->version.number != 0 && copy_.log.contains(outcome->version);
   if (is_duplicate(copy_, update) || has_committed) {
+    rare_path<"home: a duplicate update was dropped">();
     return commit_as_nothing(update);
   }
   copy_.context.dedup.remember(copy_.kid, update, next_version());
@@ -241,6 +255,7 @@ void Sequencer::commit_tentative(const Proposal& proposal) {
     if (applied) {
       return;
     }
+    rare_path<"home: a tentative update was refused, and kept as a conflict">();
     reason = applied.error().message;
   }
   Conflicts conflicts(copy_.context, copy_.kid);
@@ -250,6 +265,8 @@ void Sequencer::commit_tentative(const Proposal& proposal) {
 }
 
 void Sequencer::commit_as_nothing(const Update& update) {
+  require(copy_.is_home(), "only the home commits");
+  require(update.id.sequence == 0 || !copy_.log.committed().covers(update.id), "an update commits once");
   Commit commit{next_version(), update.id, update.request, false};
   commit.salvaged = update.salvaged;
   if (update.emptied) {

@@ -6,11 +6,12 @@
 
 #include "khazana/text.h"
 #include "kserver/core/runtime/on_exit.h"
+#include "schema/rare_path.h"
 
 namespace khazana::core {
 namespace {
 
-/// For sessions to end, and updates to commit.
+/// How long an eviction waits for sessions to end, and for updates to commit.
 constexpr Duration kQuietTime = std::chrono::seconds(2);
 /// Children that have not left by then are sent away, and look for a parent as orphans do.
 constexpr Duration kHandOverTime = std::chrono::seconds(4);
@@ -63,6 +64,7 @@ std::vector<Kid> trim_cache(Regions& regions) {
     if (const CopyRef copy = regions.find(block->kid); copy && !copy->retention.is_pinned(block->object)) {
       copy->content.evict(block->object, block->range());
       copy->log.flush();
+      rare_path<"eviction: the cache dropped a block">();
       trimmed.push_back(block->kid);
     }
   }
@@ -107,12 +109,13 @@ Task<> evict_copy(Regions& regions, Kid kid, Time deadline) {
       co_return quiet;
     }
     copy->tree.set_closing(copy->tree.is_closing() || quiet);
-    // Its children lose as much by being sent away as they would by its moving.
+    // Sending the children away voids what they hold from the policy, just as a change of parent would.
     if (copy->tree.is_closing() && copy->policy().may_leave_parent() && now >= began + kHandOverTime) {
       copy->tree.dismiss_children();
     }
     if (quiet && copy->tree.children().empty() && copy->tree.pending_parent() == ServerId::none &&
         copy->policy().idle()) {
+      rare_path<"eviction: a copy was dropped">();
       regions.drop(*copy);
       co_return {};
     }

@@ -1,5 +1,8 @@
 #pragma once
 
+/// Frees the space that copies of other servers' regions take: bytes when the cache is over its limit or a user asks,
+/// and whole copies.
+
 #include <string>
 #include <vector>
 
@@ -7,15 +10,15 @@
 
 namespace khazana::core {
 
-/// Drops the cache's coldest bytes until it is within its limit, or has only what may not go. Gives the regions that
-/// lost some.
+/// Drops the least recently used bytes until the cache is within its limit, or has nothing left to drop. Returns the
+/// regions that lost some.
 [[nodiscard]] std::vector<Kid> trim_cache(Regions& regions);
 
 /// Drops the bytes that `copy` holds of an object, or of a folder of them.
 [[nodiscard]] Status evict_objects(Copy& copy, const std::string& object);
 
-/// Drops this server's copy, once its children have found other parents. Only its attributes stay, and its version,
-/// which the next copy here must reach. The caller must not hold the copy.
+/// Drops this server's copy, once its children have found other parents. Only its attributes and its version stay: the
+/// next copy here must reach that version, so that reads do not go back. The caller must not hold the copy.
 [[nodiscard]] Task<> evict_copy(Regions& regions, Kid kid, Time deadline);
 
 }  // namespace khazana::core

@@ -4,10 +4,13 @@
 
 #include "kserver/core/region/regions.h"
 #include "schema/path.h"
+#include "schema/rare_path.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 
 Task<> keep_in_directory(Copy& home, Proposal proposal, Deadline& deadline) {
+  require(home.is_removed_from_a_directory(), "there is a directory to keep it in");
   Proposal kept{{.author = proposal.update.author, .edits = proposal.update.edits}, proposal.payload};
   kept.update.lost = "written to a region that had been removed";
   CopyRef above;
@@ -21,7 +24,8 @@ Task<> keep_in_directory(Copy& home, Proposal proposal, Deadline& deadline) {
   if (home.writes.is_past_ordering(proposal.update.id)) {
     co_return {};
   }
-  // Both steps are in one batch, so it is kept exactly once.
+  rare_path<"home: an update to a removed region was kept in its directory">();
+  // Both steps go to disk in one atomic batch, so the update is kept exactly once.
   if (above->is_home()) {
     above->sequencer.commit_tentative(kept);
   } else {

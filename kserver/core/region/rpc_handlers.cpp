@@ -147,7 +147,7 @@ class Handler {
   Deadline& deadline_;
 };
 
-/// Only a child may ask for most things, since the answer comes from above.
+/// Most requests are answered from above, so only a child may send them.
 bool may_request(const Copy& copy, ServerId from, const peer::RpcRequest::Body& request) {
   const auto* visit = std::get_if<peer::Survey>(&request);
   const bool downward = (visit != nullptr && visit->downward) || std::holds_alternative<peer::FetchSpare>(request);

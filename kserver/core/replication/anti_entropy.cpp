@@ -6,6 +6,8 @@
 #include "khazana/limits.h"
 #include "kserver/core/transfer/payload_transfer.h"
 #include "kserver/core/tree/refresher.h"
+#include "schema/rare_path.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
@@ -15,7 +17,7 @@ constexpr std::uint64_t kOfferWindow = 4 << 20;
 /// A copy that never refreshes would otherwise keep, for ever, updates that have long since committed.
 constexpr std::size_t kMostUnconfirmed = 4096;
 
-/// Whoever wrote it, it is now sent by some copy that saved it from loss.
+/// Whether the update is being sent by a copy that saved it from loss, and not by its author.
 bool is_sent_again(const Update& update) { return update.filed || update.emptied || update.salvaged.sequence != 0; }
 
 }  // namespace
@@ -25,6 +27,7 @@ std::uint64_t weight_of(const peer::Offer& offer) {
 }
 
 void AntiEntropy::add_edge(ServerId neighbour, const std::vector<UpdateId>& theirs) {
+  require(!edges_.contains(neighbour), "a neighbour has one edge");
   edges_[neighbour].theirs = VersionVector(theirs);
   if (neighbour == tree_.parent() && copy_.attributes().publish.link) {
     publish();
@@ -55,7 +58,7 @@ bool AntiEntropy::awaits_commits() const {
 
 std::optional<Time> AntiEntropy::publish_if_due() {
   const TentativeQueue::Entries& entries = copy_.tentative.entries();
-  // `publish` is about this server's own updates. It must not hold back those of an eager child.
+  // The `publish` attribute delays only this server's own updates. It must not hold back those of an eager child.
   for (auto each = entries.upper_bound(std::max(examined_, published_)); each != entries.end(); ++each) {
     const Update& update = each->second.update;
     const bool from_above = tree_.parent() != ServerId::none && has(tree_.parent(), update.id);
@@ -110,12 +113,14 @@ std::optional<Time> AntiEntropy::settle(const std::function<bool(ServerId child)
 }
 
 void AntiEntropy::offer(ServerId neighbour, Edge& edge) {
+  require(tree_.is_neighbour(neighbour), "an edge ends when its neighbour leaves");
+  require(published_ <= copy_.tentative.last_serial(), "only stored updates are published");
   const bool upward = neighbour == tree_.parent();
   const TentativeQueue::Entries& entries = copy_.tentative.entries();
   for (auto each = entries.upper_bound(edge.offered); each != entries.end() && edge.in_window < kOfferWindow; ++each) {
     const auto& [serial, entry] = *each;
     if (!edge.theirs.covers(entry.update.id)) {
-      // A large update is soon committed, and then only those copies fetch it that want it.
+      // A large update is not sent down. It will soon be committed, and then only the copies that want it fetch it.
       const bool large = entry.payload.length() > copy_.context.options.tuning.inline_bytes;
       const bool only_for_the_home = entry.update.filed || (large && !copy_.cut_off_since());
       if (serial > published_ || (!upward && only_for_the_home)) {
@@ -123,6 +128,9 @@ void AntiEntropy::offer(ServerId neighbour, Edge& edge) {
       }
       peer::Offer offer{entry.update, inline_payload(copy_, entry.payload).value_or(Bytes()),
                         copy_.log.version().number};
+      if (!upward) {
+        rare_path<"anti-entropy: an update was offered to a child">();
+      }
       edge.theirs.add(entry.update.id);
       edge.in_window += weight_of(offer);
       copy_.send(neighbour, std::move(offer));

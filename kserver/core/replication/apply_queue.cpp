@@ -8,14 +8,17 @@
 #include "kserver/core/replication/drafting.h"
 #include "kserver/core/replication/salvage.h"
 #include "kserver/core/storage/pieces.h"
+#include "schema/rare_path.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
 
-/// Later advances wait undrafted, so that they cannot go on replacing the bodies of these for ever.
+/// Further batches wait undrafted. Otherwise they could keep replacing the bodies that these wait for, and none would
+/// ever become visible.
 constexpr std::ptrdiff_t kMostDrafted = 16;
 
-/// Of as much of `range` as one read takes.
+/// Whether `view` holds as much of `range` as one read takes.
 bool holds_start_of(const View& view, const std::string& object, Range range) {
   const std::optional<ObjectInfo> info = view.find(object);
   range = overlap(
@@ -40,10 +43,12 @@ ApplyQueue::ApplyQueue(CopyState& copy, CommitListener& listener, Uses uses)
       waiting_(copy.unapplied.batches) {}
 
 void ApplyQueue::on_parent_joined(const peer::Accept& accept) {
+  require(waiting_.empty() && !copy_.is_forked(), "nothing is left of the last parent");
   const Version own = copy_.log.version();
   reported_ = {own.number};
   const std::uint64_t shared = last_shared_commit(copy_.log.epochs(), own.number, accept.epochs, accept.version.number);
   if (shared < own.number) {
+    rare_path<"apply: a fork was found">();
     copy_.unapplied.forked_after = shared;
     bodies_.clear();
     tree_.dismiss_children();
@@ -74,8 +79,10 @@ void ApplyQueue::on_batch(peer::CommitBatch batch) {
   }
   note_freshness(freshness_.received_as_of());
   const bool behind = batch.behind;
-  // It was sent after the last Ping that the parent has answered.
-  const Time sent = copy_.links.find(tree_.parent())->alive_at();
+  const PeerLink* link = copy_.links.find(tree_.parent());
+  require(link != nullptr, "a parent has a link");
+  // The batch's age counts from when it was sent, which was after the last Ping that the parent has answered.
+  const Time sent = link->alive_at();
   const Duration age = std::clamp(batch.age, Duration::zero(), -kLongAgo.time_since_epoch());
   const bool is_news = batch.summary || !batch.commits.empty();
   if (is_news) {
@@ -124,6 +131,7 @@ Task<> ApplyQueue::draft_all() {
       continue;
     }
     const View& below = next == waiting_.begin() ? static_cast<const View&>(copy_.content) : *std::prev(next)->draft;
+    require(next == waiting_.begin() || std::prev(next)->drafted, "batches are drafted in order");
     next->draft = std::make_unique<Layer>(below);
     const Status drafted = co_await draft_batch(copy_, rpc_, *next->draft, next->message).attempt();
     if (!drafted) {
@@ -152,6 +160,7 @@ void ApplyQueue::follow(const std::string& object, Range range) {
            std::ranges::any_of(changed->runs.within(range), [](const Run& run) { return !run.data; });
   });
   if (first != undrafted && wants_bodies()) {
+    rare_path<"apply: a reader made the copy want a waiting body">();
     bodies_.add_late(object, std::prev(undrafted)->draft->find(object).value_or(ObjectInfo{}), range,
                      first->message.version.number);
     copy_.wake();
@@ -209,6 +218,9 @@ void ApplyQueue::apply_what_is_due() {
     if (whole == 0 && waits_for_bodies(is_urgent())) {
       return;
     }
+    if (whole > 1) {
+      rare_path<"apply: batches became visible together">();
+    }
     apply(std::max<std::size_t>(whole, 1));
   }
 }
@@ -244,16 +256,21 @@ std::vector<Proposal> ApplyQueue::save_from_loss() {
 }
 
 void ApplyQueue::apply(std::size_t batches) {
+  require(batches > 0 && batches <= waiting_.size(), "only waiting batches are applied");
+  require(!search_.is_moving(), "the version stays still while a new parent is asked to go on from it");
   std::vector<Proposal> salvaged = save_from_loss();
   for (; batches > 0; --batches, waiting_.pop_front()) {
     peer::CommitBatch& batch = waiting_.front().message;
+    require(waiting_.front().drafted, "a batch is drafted before it is applied");
     listener_.begin_apply(*waiting_.front().draft);
     if (std::optional<peer::Summary>& summary = batch.summary) {
+      rare_path<"apply: a summary took the place of commits">();
       copy_.log.skip_to(batch.version, std::move(*summary));
     }
     for (const Commit& commit : batch.commits) {
       copy_.log.append(commit);
     }
+    require(copy_.log.version() == batch.version, "a batch brings the copy to its version");
     freshness_.raise(waiting_.front().fresh);
     sender_.on_commits_waited(batch.waited);
   }
@@ -261,7 +278,8 @@ void ApplyQueue::apply(std::size_t batches) {
     waiting_.front().draft->rest_on(copy_.content);
   }
   bodies_.on_visible(copy_.log.version().number);
-  // A folder from before its server was the home has neither the bytes nor the outcomes of that time.
+  // This server has just learned from its parent that it is the home, so it runs from a folder that is older than its
+  // own term. It lacks the bytes and the outcomes of that term, and must not act as the home.
   if (const RegionMetadata& metadata = copy_.log.metadata();
       copy_.log.is_recorded_home() && !copy_.log.is_superseded() && !metadata.removed) {
     copy_.log.note_later_term({metadata.forced, metadata.moved + 1});
@@ -275,7 +293,7 @@ void ApplyQueue::apply(std::size_t batches) {
 
 std::optional<Time> ApplyQueue::settle() {
   apply_what_is_due();
-  // What someone is waiting for does not travel in the background.
+  // Bodies that someone is waiting for are not fetched in the background.
   const bool background = copy_.attributes().prefetch == Prefetch::background && (waiting_.empty() || !is_urgent());
   const std::optional<Time> next =
       bodies_.settle(background, [this](const peer::Piece& piece, std::uint64_t commit) { supply(piece, commit); });

@@ -3,26 +3,28 @@
 #include <algorithm>
 #include <utility>
 #include "kserver/core/storage/pieces.h"
+#include "schema/rare_path.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
 
-/// Advances that a child may have unapplied. Past that it gets the net change, once it has caught up.
+/// How many batches a child may have unapplied. Later commits wait, and go in one batch once it has caught up.
 constexpr std::ptrdiff_t kBatchWindow = 16;
 /// With more than this to send, the list of objects is sent instead, in parts.
 constexpr std::uint64_t kMaxBatchBytes = 4 << 20;
 constexpr std::size_t kMaxSmallBodies = 4096;
 constexpr std::uint64_t kMaxCatalogBytes = 512 << 10;
-/// An object with more new ranges than this is listed with one over them all.
+/// An object with more new ranges than this is listed with one range that covers them all.
 constexpr std::size_t kMaxListedRanges = 16384;
-/// A child that is further behind than the log reaches keeps its version readable only while it reads this often.
+/// A child that is further behind than the log reaches loses its snapshots if it fetches nothing for this long.
 constexpr Duration kIdleSnapshotTime = std::chrono::minutes(10);
-/// Of a child that holds more objects than this, the bodies of the rest are fetched and not pushed.
+/// The parent tracks this many objects that a child holds. The child fetches the bodies of any others itself.
 constexpr std::size_t kMaxHeldObjects = 65536;
 
 /// With more commits than this to send, a child that needs only their net change gets that.
 constexpr std::size_t kMostSingleCommits = 32;
-/// Of the bodies that go with a CommitBatch to a child that takes the rest in the background.
+/// The most body bytes that go with a CommitBatch to a child that prefetches in the background.
 constexpr std::uint64_t kInlineBytesAtLeisure = 1024;
 
 /// What `commits` add up to.
@@ -76,13 +78,14 @@ T strictest(T a, T b) {
 }  // namespace
 
 void CommitSender::add_child(ServerId id, const peer::Join& join) {
+  require(!children_.contains(id), "a child is added once");
   Child& child = children_[id];
   child.want = join.want;
   child.sent = child.applied = copy_.log.contains(join.version) ? join.version.number : 0;
   if (SnapshotRef snapshot = copy_.content.snapshot_at(child.sent)) {
     child.snapshots[child.sent] = std::move(snapshot);
   }
-  // Ahead of any message of the policy, which waits until both ends have the same attributes.
+  // Send the attributes now, because a message of the policy is held until both ends have the same ones.
   if (child.sent < copy_.log.metadata().settings_commit) {
     send_batch(id, child);
   }
@@ -149,6 +152,7 @@ Time CommitSender::due(Child& child) {
   }
   child.waiting_since = child.waiting_since.value_or(copy_.context.now());
   if (std::distance(child.snapshots.upper_bound(child.applied), child.snapshots.end()) >= kBatchWindow) {
+    rare_path<"sender: a child's window was full">();
     return Time::max();
   }
   if (child.want.updates != 0 && waiting >= child.want.updates) {
@@ -181,6 +185,7 @@ std::optional<Time> CommitSender::settle() {
 
 void CommitSender::send_batch(ServerId id, Child& child) {
   CommitLog& log = copy_.log;
+  require(log.exists() && child.sent <= log.version().number, "a child's history is a prefix of its parent's");
   const SnapshotRef snapshot = copy_.content.snapshot();
   peer::CommitBatch batch{.version = log.version(), .behind = freshness_.is_behind()};
   const Time now = copy_.context.now();
@@ -191,11 +196,15 @@ void CommitSender::send_batch(ServerId id, Child& child) {
   if (commits && child.sent + commits->size() == log.version().number && fit_one_batch(*commits)) {
     batch.pieces = small_bodies(id, child, *commits);
     if (child.want.net_change && commits->size() > kMostSingleCommits && !log.metadata().removed) {
+      rare_path<"sender: a lazy child got the net change">();
       batch.summary = {log.metadata(), log.epochs(), log.committed().ids(), child.sent, net_change_of(*commits), true};
     } else {
       batch.commits = std::move(*commits);
     }
   } else {
+    if (child.sent != 0) {
+      rare_path<"sender: the log no longer reached a child">();
+    }
     batch.summary = {log.metadata(), log.epochs(), log.committed().ids(), child.sent,
                      catalog(*snapshot, child.sent, "")};
   }
@@ -272,7 +281,7 @@ bool CommitSender::is_eager_and_current(ServerId id) const {
 
 void CommitSender::tighten(peer::Want& want) const {
   for (const auto& [id, child] : children_) {
-    // Those that wait for it here count too.
+    // Commits that are already waiting here for the child count toward its number.
     const std::uint64_t waiting = copy_.log.version().number - std::min(child.sent, copy_.log.version().number);
     want.updates = strictest(want.updates, child.want.updates - (waiting < child.want.updates ? waiting : 0));
     want.at_leisure = want.at_leisure && child.want.at_leisure;

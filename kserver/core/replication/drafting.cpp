@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include "kserver/core/storage/pieces.h"
+#include "schema/rare_path.h"
 
 namespace khazana::core {
 namespace {
@@ -68,6 +69,7 @@ Task<> draft_summary(CopyState& copy, RpcClient& rpc, Layer& draft, const peer::
     if (!catalog.more || catalog.objects.empty()) {
       co_return {};
     }
+    rare_path<"apply: a catalog came in parts">();
     from = catalog.objects.back().object + '\0';
     const peer::RpcRequest::Body request = peer::FetchCatalog{batch.version.number, since, from};
     Deadline deadline(copy.context.now(), kBackgroundTimeout);

@@ -1,6 +1,7 @@
 #include "kserver/core/replication/refresh_schedule.h"
 
 #include <algorithm>
+#include "schema/require.h"
 
 namespace khazana::core {
 
@@ -22,9 +23,10 @@ void RefreshSchedule::add_listener() {
 }
 
 void RefreshSchedule::remove_listener(Time until) {
+  require(listeners_ > 0, "only a listener that was added is removed");
   --listeners_;
   listened_until_ = std::max(listened_until_, until);
-  // Not by waking the copy, which would wake every other listener.
+  // Use a timer, since waking the copy now would wake every other listener.
   linger_.set(listened_until_);
 }
 
@@ -55,7 +57,7 @@ peer::Want RefreshSchedule::want() const {
   const bool is_file = copy_.log.metadata().kind == RegionKind::file;
   want.all_bodies = retention_.wants_all() || (is_file && copy_.content.holds_all_of(""));
   want.at_leisure = attributes.prefetch == Prefetch::background;
-  // A watcher wants each commit, and the writer of one has its body.
+  // A listener needs each commit. So does a copy with tentative updates, to reuse their data as the bodies.
   want.net_change = want.updates != 1 && copy_.tentative.empty();
   want.by_name = tree_.parent() != ServerId::none && tree_.parent() == tree_.named_parent();
   sender_.tighten(want);
@@ -82,7 +84,7 @@ std::optional<Time> RefreshSchedule::settle() {
 
   Conditions conditions = copy_.attributes().refresh;
   if (!copy_.attributes().push && conditions.age != Duration::zero()) {
-    // A copy that is told nothing learns of a change's age only by asking that often.
+    // Without pushes, the only way to honour an age is to pull that often.
     conditions.every =
         conditions.every == Duration::zero() ? conditions.age : std::min(conditions.every, conditions.age);
   }

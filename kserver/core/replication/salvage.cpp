@@ -9,18 +9,20 @@
 
 #include "kserver/core/state/conflicts.h"
 #include "kserver/core/storage/pieces.h"
+#include "schema/rare_path.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
 
 constexpr const char* kForked = "committed at a home that was then restored or replaced";
 
-/// An id that every copy works out alike from `text`. A server's own origin is odd.
+/// An id that every copy derives alike from `text`. Its origin is even, and no server's incarnation is.
 UpdateId id_made_from(const std::string& text) { return {Incarnation{XXH3_64bits(text.data(), text.size()) << 1U}, 1}; }
 
-/// Gathers the runs of one lost commit: the sound ones, or the damaged, since an update with any damage loses all its
-/// data.
-class Remains {
+/// Gathers the runs of one lost commit into an update. Sound and damaged runs go into different ones, because an update
+/// with any damage loses all of its data.
+class LostCommit {
  public:
   void add(const std::string& object, const Run& run) {
     std::vector<Edit>& edits = proposal_.update.edits;
@@ -48,12 +50,13 @@ class Remains {
     const auto logged = copy.log.log_after(stamp_.commit - 1, 1);
     std::string name = name_of_commit(copy.log);
 
-    // With no policy named, the home appends it.
+    // Whole records can be appended again. The update names no policy, so the home treats it as a late append.
     if (!is_torn && is_only_appends(update) && (logged ? is_all_of(logged->front()) : has_known_ends(copy))) {
       update.salvaged = stamp_.update.sequence != 0 ? stamp_.update : id_made_from(name);
       if (logged && logged->front().salvaged.sequence != 0) {
         update.salvaged = logged->front().salvaged;
       }
+      rare_path<"salvage: lost records were appended again">();
       update.request = logged ? logged->front().request : RequestId{};
       return std::move(proposal_);
     }
@@ -62,6 +65,7 @@ class Remains {
       name += fmt::format(" {} {} {}", edit.offset, edit.length, edit.object);
     }
     update.salvaged = id_made_from(name);
+    rare_path<"salvage: lost bytes were kept as a conflict">();
     update.lost = kForked;
     return std::move(proposal_);
   }
@@ -158,10 +162,11 @@ std::vector<Proposal> salvage_owed(CopyState& copy, const Layer& draft, std::uin
 }
 
 std::vector<Proposal> salvage_conflicts(CopyState& copy) {
+  require(!copy.is_home(), "a home keeps its own conflicts");
   std::vector<Proposal> proposals = Conflicts(copy.context, copy.kid).take_all();
   const RegionMetadata& metadata = copy.log.metadata();
   for (Proposal& each : proposals) {
-    // A backup of this folder would send them again.
+    // Give each a fixed id, since a server that is restored from a backup of this folder would send them again.
     const Filing& filed = *each.update.filed;
     each.update.salvaged = id_made_from(fmt::format("conflict {} {} {} {} {}", metadata.forced, metadata.moved,
                                                     filed.commit, filed.index, filed.kept_ns));
@@ -170,8 +175,9 @@ std::vector<Proposal> salvage_conflicts(CopyState& copy) {
 }
 
 std::vector<Proposal> salvage(CopyState& copy, std::uint64_t last_shared) {
+  require(last_shared < copy.log.version().number, "a fork has lost some commit");
   std::vector<Proposal> proposals;
-  std::map<std::uint64_t, std::map<bool, Remains>> lost;  // By commit and soundness.
+  std::map<std::uint64_t, std::map<bool, LostCommit>> lost;  // By commit and soundness.
   copy.content.for_each_from("", [&](const NamedObject& object) {
     if (object.info.version.number > last_shared) {
       if (!object.info.links.empty() && !is_internal(object.name)) {
@@ -189,13 +195,13 @@ std::vector<Proposal> salvage(CopyState& copy, std::uint64_t last_shared) {
   });
 
   for (auto& [commit, parts] : lost) {
-    for (auto& [sound, remains] : parts) {
-      proposals.push_back(std::move(remains).finish(copy, parts.size() > 1));
+    for (auto& [sound, commit_part] : parts) {
+      proposals.push_back(std::move(commit_part).finish(copy, parts.size() > 1));
     }
   }
   for (Proposal& proposal : copy.tentative.take_all()) {
     Update& update = proposal.update;
-    // What its author had seen after the fork is not what now has those commit numbers.
+    // After the fork, commit numbers mean other commits than those that the author had seen.
     update.base.number = std::min(update.base.number, last_shared);
     update.salvaged = update.salvaged.sequence != 0 ? update.salvaged : update.id;
     proposals.push_back(std::move(proposal));
@@ -212,8 +218,9 @@ void leave_data_out(CopyState& copy, Update& update) {
     edit = {.object = std::move(edit.object)};
   }
   update.lost = "its data was damaged on disk before it reached the home";
+  rare_path<"salvage: a damaged update was emptied">();
   update.emptied = true;
-  update.salvaged = {};  // It must not stand for a whole one that comes later.
+  update.salvaged = {};  // Or a whole one that comes later would be dropped as its duplicate.
 }
 
 std::vector<Proposal> rescue_emptied(CopyState& copy) {

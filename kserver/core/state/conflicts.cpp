@@ -38,7 +38,7 @@ Loser edited(Loser loser, const Proposal& proposal) {
   return loser;
 }
 
-/// Moves the bytes that slices hold themselves into bodies, or a log of short lines would make one huge record.
+/// Moves inline bytes into bodies. Otherwise a log of short lines would make one huge record.
 Payload packed(Bodies& bodies, const Payload& payload) {
   Payload result;
   Bytes loose;
@@ -55,7 +55,8 @@ Payload packed(Bodies& bodies, const Payload& payload) {
   return result;
 }
 
-/// Joins short neighbours of like length, so that a file that grows by many updates has few slices for each to store.
+/// Merges short adjacent slices of similar length. Each update to a conflict stores its whole list of slices, so that
+/// list must stay short as the file grows.
 Payload compacted(Bodies& bodies, const Payload& payload) {
   std::vector<Range> groups;
   std::vector<bool> is_fixed;  // Holes stay holes.

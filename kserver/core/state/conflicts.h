@@ -1,5 +1,8 @@
 #pragma once
 
+/// A region's conflicts: acknowledged bytes that were overwritten unseen, or could not be applied. They are stored at
+/// the home until a user drops them, so that no write is lost in silence. A conflict's id is "COMMIT.INDEX".
+
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -12,7 +15,7 @@
 
 namespace khazana::core {
 
-/// Bytes that lost, on their way to being kept.
+/// Bytes that are about to be kept as a conflict.
 struct Loser {
   ServerId author = ServerId::none;
   std::string object;
@@ -22,22 +25,21 @@ struct Loser {
   std::uint64_t lineage = 0;  ///< Only if it is a whole object.
 };
 
-/// All that an update wrote: a loser for each run of bytes, and one with none for each object that it only removed,
-/// renamed or resized. One that begins a lineage gives its object whole.
+/// All that an update wrote: one entry for each run of bytes, and an empty one for each object that it only removed,
+/// renamed or resized. An update that begins a lineage gives one entry, for its whole object.
 [[nodiscard]] std::vector<Loser> losers_of(const Proposal& proposal, const std::string& reason);
 
-/// A region's conflicts. They live at its home until someone drops them. An id is "COMMIT.INDEX".
 class Conflicts {
  public:
   Conflicts(Context& context, Kid kid) : context_(context), kid_(kid) {}
 
-  /// One that was `filed` by a former home keeps its id, unless that may stand for another here.
+  /// A conflict that was `filed` by a former home keeps its id, unless that id could be taken here.
   void keep(std::uint64_t commit, const std::vector<Loser>& losers, std::optional<Filing> filed = std::nullopt);
-  /// Applies an update to the conflict that its lineage has become. Gives false if there is none that it is meant for.
+  /// Applies an update to the conflict that its lineage has become. Returns false if there is no such conflict.
   [[nodiscard]] bool amend(const Proposal& proposal);
   /// Drops an empty conflict whose own writer has replaced it by `update`.
   void drop_superseded(const Update& update);
-  /// Drops them all, and gives each as an update that the next home will keep.
+  /// Drops them all, and returns each as an update that the next home will keep.
   [[nodiscard]] std::vector<Proposal> take_all();
   [[nodiscard]] Result<peer::Conflicts> list(const std::string& resume) const;
   [[nodiscard]] Result<peer::Chunk> read(const std::string& id, Range range) const;

@@ -88,12 +88,14 @@ const Proposal* CopyState::find_proposal(UpdateId id, RequestId request) const {
 }
 
 void CopyState::store_tentative(Proposal proposal, Permit permit) {
+  require(!has_update(proposal.update.id), "an update that is here already is not stored again");
   if (cached_reading_.tentative.use_count() != 1) {
     cached_reading_ = {};
   } else if (shows(proposal.update)) {
     cached_reading_.tentative->apply(proposal.update, proposal.payload);
   }
   if (log.metadata().removed) {
+    // A removed copy is not loaded at a start, but this one must be, to pass the update on.
     context.disk.put(StoreKey(Table::copy_index, kid), record::Count{});
   }
   tentative.add(std::move(proposal), std::move(permit));

@@ -1,6 +1,7 @@
 #include "kserver/core/state/tentative_queue.h"
 
 #include <utility>
+#include "schema/require.h"
 
 namespace khazana::core {
 
@@ -25,6 +26,7 @@ void TentativeQueue::remember(std::uint64_t serial, Entry entry) {
 }
 
 void TentativeQueue::add(Proposal proposal, Permit permit) {
+  require(!vector_.covers(proposal.update.id), "the updates of one origin are stored in order, each once");
   const record::Tentative stored{proposal.update, proposal.payload.stored()};
   context_.bodies.refer(stored.payload);
   context_.disk.put(StoreKey(Table::tentative, kid_).add(last_serial_ + 1), stored);
@@ -32,6 +34,7 @@ void TentativeQueue::add(Proposal proposal, Permit permit) {
 }
 
 Proposal TentativeQueue::remove(std::uint64_t serial) {
+  require(entries_.contains(serial), "only a stored update is removed");
   Entry entry = std::move(entries_.extract(serial).mapped());
   serials_.erase(entry.update.id);
   context_.bodies.unrefer(entry.payload.stored());
@@ -47,6 +50,7 @@ void TentativeQueue::drop(const VersionVector& committed) {
     }
   }
   vector_.subtract(committed);
+  require(serials_.size() == entries_.size(), "each tentative update has an id of its own");
 }
 
 std::vector<Proposal> TentativeQueue::take_all() {

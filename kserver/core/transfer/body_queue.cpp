@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <utility>
+#include "schema/rare_path.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
@@ -82,6 +84,7 @@ std::vector<Range> BodyQueue::cancel(Body& body, Range range, bool replaced) {
     cancelled.push_back({begin, end});
     count_off(commit, end - begin);
     if (replaced) {
+      rare_path<"bodies: a newer body replaced a queued one">();
       replaced_by_[commit] = newest_.number;
     }
   }
@@ -90,8 +93,10 @@ std::vector<Range> BodyQueue::cancel(Body& body, Range range, bool replaced) {
 }
 
 void BodyQueue::count_off(std::uint64_t commit, std::uint64_t bytes) {
-  if ((awaited_bytes_.at(commit) -= bytes) == 0) {
-    awaited_bytes_.erase(commit);
+  const auto awaited = awaited_bytes_.find(commit);
+  require(awaited != awaited_bytes_.end() && awaited->second >= bytes, "only bytes that were queued are counted off");
+  if ((awaited->second -= bytes) == 0) {
+    awaited_bytes_.erase(awaited);
   }
 }
 
@@ -168,7 +173,7 @@ std::optional<Time> BodyQueue::settle(bool background, const Receiver& receiver)
   if (!order_.empty() && copy_.context.now() < paused_until_) {
     return paused_until_;
   }
-  // Only one at a time waits for the link, so that the rest can still be ranked again, replaced or cancelled.
+  // Only one fetch at a time waits for the link, so that the other bodies can still be ranked again or cancelled.
   while (!order_.empty() && asked_.size() < kMostAsked && (asked_.empty() || asked_.back().fetch->is_sent())) {
     ask_next(background);
   }
@@ -178,6 +183,7 @@ std::optional<Time> BodyQueue::settle(bool background, const Receiver& receiver)
 void BodyQueue::ask_next(bool background) {
   const auto found = bodies_.find(order_.rbegin()->second);
   auto& [name, body] = *found;
+  require(!body.unasked.empty(), "a body in the order has bytes to fetch");
   const auto [begin, end, commit] = body.unasked.first();
   // Once its commit is visible, a reader may have fetched it.
   const Run next = commit <= visible_ ? copy_.content.first_run(name, {begin, end}) : Run{.range = {begin, end}};
@@ -200,6 +206,7 @@ void BodyQueue::ask_next(bool background) {
 void BodyQueue::take(const Asked& asked, const Receiver& receiver) {
   const Fetch& fetch = *asked.fetch;
   const auto found = bodies_.find(fetch.source.object);
+  require(found != bodies_.end() && found->second.asked > 0, "a body is kept while it is being fetched");
   Body& body = found->second;
   --body.asked;
   count_off(asked.wanted_by, asked.range.length());
@@ -213,10 +220,11 @@ void BodyQueue::take(const Asked& asked, const Receiver& receiver) {
       cancel(body, (*fetch.result)->back().range, false);
     }
   } else if (fetch.result->error().code != ErrorCode::failed && newest_.number > visible_) {
-    // The parent can no longer read that version. It can read the one that a probe brings. Damage at the home, which
-    // is the other failure, does not pass, and must not hold back all later commits.
+    // The parent can no longer read that version, but it can read the one that a refresh brings. The other kind of
+    // failure is damage at the home, which lasts, and so must not hold back all later commits.
     queue_again(body, asked.range, asked.wanted_by);
     paused_until_ = copy_.context.now() + copy_.context.jitter(kPauseAfterFailure);
+    rare_path<"bodies: the parent no longer had a version">();
     stuck_ = true;
     refresher_.seek_anew();
   }

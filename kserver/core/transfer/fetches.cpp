@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 #include "kserver/core/storage/pieces.h"
+#include "schema/rare_path.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
@@ -22,7 +24,7 @@ Fetch::~Fetch() { fetches_.forget(*this); }
 
 void Fetch::hurry(peer::Pace pace) {
   const peer::Pace old = transfer_.pace;
-  // One in the background is asked for again even if it was sent, for it may be waiting further up.
+  // A background fetch is asked for again even if it was sent, because it may be queued further up the tree.
   const bool sooner = pace.background == old.background ? pace.rank > old.rank && !transfer_.sent : old.background;
   if (!result && (!running_ || sooner)) {
     running_.reset();
@@ -33,7 +35,7 @@ void Fetch::hurry(peer::Pace pace) {
 
 Task<> Fetch::run() {
   Result<std::vector<peer::Piece>> pieces = co_await ask().attempt();
-  // Those who wait have deadlines of their own.
+  // This never gives up. Its owners have deadlines, and cancel it by letting go.
   while (!pieces && pieces.error().code == ErrorCode::unavailable) {
     co_await copy_.pause_after_failure();
     pieces = co_await ask().attempt();
@@ -50,7 +52,7 @@ Task<> Fetch::run() {
 Task<std::vector<peer::Piece>> Fetch::ask() {
   std::vector<peer::Piece> pieces;
   Deadline deadline(copy_.context.now(), kBackgroundTimeout);
-  // After a fork, the commit's number stands for another.
+  // Stop after a fork, when the parent would take the commit number for another version.
   for (Range left = range; copy_.has_received(source.version);) {
     if (left.empty()) {
       co_return pieces;
@@ -78,8 +80,10 @@ Fetches::FetchKey Fetches::key_of(const Source& source, std::uint64_t end) {
 }
 
 FetchRef Fetches::first_of(const Source& source, Range range, peer::Pace pace) {
+  require(!range.empty(), "a fetch is for some bytes");
   if (source.version.number < copy_.log.version().number && pace.rank == kOnDemand.rank && !pace.background) {
     // A session is reading an earlier version, which another parent would not have kept.
+    rare_path<"fetch: a session read an earlier version">();
     tree_.keep_parent_until(copy_.context.now() + kReaderPause);
   }
   const auto next = all_.upper_bound(key_of(source, range.begin));
@@ -94,6 +98,7 @@ FetchRef Fetches::first_of(const Source& source, Range range, peer::Pace pace) {
     fetch = std::make_shared<Fetch>(*this, source, range);
     all_[key_of(source, range.end)] = fetch.get();
   }
+  require(fetch->range.begin <= range.begin && range.begin < fetch->range.end, "the fetch brings the first byte");
   fetch->hurry(pace);
   return fetch;
 }

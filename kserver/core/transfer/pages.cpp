@@ -115,7 +115,7 @@ Task<> Pages::hold(SnapshotRef snapshot, std::string object, Range range, peer::
   std::deque<FetchRef> fetches;
   Status sound;
   for (Range left = overlap(range, {0, info.size}); !left.empty() || !fetches.empty();) {
-    // More than the window, so that the link is never left waiting for a question.
+    // Ask for more than the window, so that the link never waits for the next request.
     const std::uint64_t window = fetches_.window_bytes(pace.background);
     if (!left.empty() && fetches.size() < kMostFetchesAhead &&
         (fetches.empty() || left.begin - fetches.front()->range.begin <= window)) {

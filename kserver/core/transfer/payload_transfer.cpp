@@ -5,6 +5,8 @@
 
 #include <set>
 #include "khazana/limits.h"
+#include "schema/rare_path.h"
+#include "schema/require.h"
 #include "schema/write_errors.h"
 
 namespace khazana::core {
@@ -41,9 +43,10 @@ Task<Payload> receive_payload(CopyState& copy, RpcClient& rpc, ServerId sender, 
     co_return payload;
   }
 
+  rare_path<"payload: fetched apart from its update">();
   std::list<Task<Bytes>> in_flight;
   for (std::uint64_t asked = 0; payload.length() < length; in_flight.pop_front()) {
-    // More than the window, so that the link is never left waiting for a question.
+    // Ask for more than the window, so that the link never waits for the next request.
     while (asked < length && asked - payload.length() <= rpc.window(sender, false).bytes()) {
       const Range range{asked, std::min(asked + rpc.chunk_bytes(sender, false), length)};
       in_flight.push_back(fetch_chunk(rpc, sender, {update.id, update.request, range}, deadline));
@@ -56,6 +59,7 @@ Task<Payload> receive_payload(CopyState& copy, RpcClient& rpc, ServerId sender, 
     payload.write(copy.context.bodies, bytes);
     deadline.extend_if_near(copy.context.now());
   }
+  require(payload.length() == length, "an update has all of its data, and no more");
   co_return payload;
 }
 

@@ -114,7 +114,7 @@ void PinFiller::set_pin(const std::string& name, bool pinned) {
   } else if (!copy_.content.find(name) || copy_.content.is_folder(name)) {
     start_over();
   } else if (!copy_.content.holds_all_of(name)) {
-    // Objects are pinned in thousands, and a search of them all for each would be quadratic.
+    // Thousands of objects may be pinned one by one, and a search of all objects for each would be quadratic.
     incomplete_.insert(name);
     ++pins_added_;
     filled_ = {};
@@ -152,7 +152,7 @@ Task<> PinFiller::fill_in_background() {
   Deadline deadline(copy_.context.now(), kBackgroundTimeout);
   const peer::Pace pace{.background = copy_.attributes().prefetch == Prefetch::background};
   const Status filled = co_await fill(pace, deadline).attempt();
-  // Damage at the home does not pass, so asking again for this version would only fill its log.
+  // Damage at the home lasts, so asking again for this version would only fill the home's log with errors.
   if (filled || is_lost_at_home(filled)) {
     filled_ = pins_added == pins_added_ ? version : Version{};
   } else {

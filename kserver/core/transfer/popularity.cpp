@@ -14,7 +14,7 @@ constexpr unsigned kScoreBits = 56;
 }  // namespace
 
 Popularity::Counts& Popularity::counts_of(const std::string& object) {
-  // Halving forgets the rare ones, and lets the present outweigh the past.
+  // Halving the counts drops rarely read objects, and gives recent reads more weight.
   while (counts_.size() >= kMostCounted) {
     for (auto at = counts_.begin(); at != counts_.end();) {
       at->second = {at->second.reads / 2, at->second.writes / 2};
@@ -38,7 +38,7 @@ void Popularity::on_counts(const peer::ReadCounts& counts) {
 
 void Popularity::add_reads(const std::string& object, std::uint64_t count) {
   if (copy_.is_home()) {
-    return;  // It fetches nothing.
+    return;  // The home fetches nothing.
   }
   counts_of(object).reads += count;
   on_rank_changed_(object);

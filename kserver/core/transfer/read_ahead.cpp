@@ -35,7 +35,7 @@ void ReadAhead::on_read(const SnapshotRef& snapshot, const std::string& object, 
   const std::uint64_t distance =
       std::min({reader.read.length() * 2, fetches_.window_bytes(false) * 3, copy_.context.options.cache_bytes / 4});
   const Range next{std::max(reader.fetched_to, range.end), std::min(range.end + distance, end)};
-  // In steps that are worth a question.
+  // Fetch in steps that are large enough to be worth a request.
   if (!next.empty() && (next.length() >= distance / 4 || next.end == end)) {
     reader.fetched_to = next.end;
     reader.work.push_back(fetch(snapshot, object, next));
@@ -55,7 +55,7 @@ Task<> ReadAhead::expect(std::string object, Range range) {
 
 Task<> ReadAhead::fetch(SnapshotRef snapshot, std::string object, Range range) {
   Deadline deadline(copy_.context.now(), kBackgroundTimeout);
-  // The frame lasts until the reader's next step, and must not keep a version for that long.
+  // This coroutine's frame lasts until the reader's next step, so the snapshot is moved out of it.
   const Task<> holding = pages_.hold(std::move(snapshot), std::move(object), range, kAhead, deadline);
   co_return co_await holding.attempt();
 }

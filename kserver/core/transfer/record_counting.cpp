@@ -10,7 +10,7 @@
 namespace khazana::core {
 namespace {
 
-/// After so many runs, the server's other work has a turn.
+/// After this many runs, counting yields to the server's other work.
 constexpr std::uint64_t kRunsInOneTurn = 4096;
 constexpr std::uint64_t kBytesFetchedToCount = 1 << 20;
 
@@ -44,7 +44,7 @@ class RecordCounter {
   std::optional<Stamp> stamp_;
 };
 
-/// Gives nothing if the parent is too old to count.
+/// Returns nothing if the parent is of a release that cannot count.
 Task<std::optional<peer::RecordCount>> count_above(RpcClient& rpc, const peer::FetchPages& request,
                                                    Deadline& deadline) {
   const peer::RpcRequest::Body question = request;

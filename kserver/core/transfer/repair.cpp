@@ -7,13 +7,15 @@
 
 #include "khazana/limits.h"
 #include "kserver/core/storage/pieces.h"
+#include "schema/rare_path.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
 
 constexpr std::size_t kMostSparePieces = 4096;
 
-bool answers(const peer::Pages& pages, const peer::FetchSpare& request) {
+bool satisfies(const peer::Pages& pages, const peer::FetchSpare& request) {
   if (request.rewritten != 0) {
     return !pages.pieces.empty() && std::ranges::all_of(pages.pieces, [&](const peer::Piece& piece) {
       return is_whole(piece) && overlap(piece.range, request.range) == piece.range;
@@ -29,7 +31,7 @@ bool answers(const peer::Pages& pages, const peer::FetchSpare& request) {
   return reached == request.range.end;
 }
 
-/// The first that it holds, up to one answer's worth.
+/// The first undamaged bytes that the copy holds of `left`, as many as fit in one reply.
 peer::Pages any_held(const CopyState& copy, const std::string& object, Range left) {
   peer::Pages pages;
   for (std::uint64_t room = limits::kReadBytes; !left.empty() && room > 0 && pages.pieces.size() < kMostSparePieces;) {
@@ -90,14 +92,14 @@ tl::unexpected<Error> never_held(const CopyState& home) {
 }
 
 Task<peer::Pages> Repair::find_spare(peer::FetchSpare request, Deadline& deadline) {
-  if (peer::Pages own = held_here(copy_, request); answers(own, request)) {
+  if (peer::Pages own = held_here(copy_, request); satisfies(own, request)) {
     co_return own;
   }
   const std::set<ServerId> children = tree_.children();
   for (const ServerId child : children) {
-    auto answer = co_await rpc_.ask(child, request, deadline).attempt();
-    auto* pages = answer && *answer ? std::get_if<peer::Pages>(&**answer) : nullptr;
-    if (pages != nullptr && answers(*pages, request)) {
+    auto reply = co_await rpc_.ask(child, request, deadline).attempt();
+    auto* pages = reply && *reply ? std::get_if<peer::Pages>(&**reply) : nullptr;
+    if (pages != nullptr && satisfies(*pages, request)) {
       co_return std::move(*pages);
     }
   }
@@ -105,6 +107,7 @@ Task<peer::Pages> Repair::find_spare(peer::FetchSpare request, Deadline& deadlin
 }
 
 Task<> Repair::replace(SnapshotRef snapshot, Run run, std::vector<peer::Piece>& out, Deadline& deadline) {
+  require(run.source.has_value(), "only committed bytes are repaired");
   const peer::FetchSpare request{*run.source, run.range, run.stamp};
   Result<peer::Pages> spare = co_await find_spare(request, deadline).attempt();
   copy_.context.driver.log(spare ? LogLevel::warning : LogLevel::error,
@@ -119,6 +122,7 @@ Task<> Repair::replace(SnapshotRef snapshot, Run run, std::vector<peer::Piece>& 
   if (!spare) {
     co_return fail(spare.error());
   }
+  rare_path<"repair: the home got damaged bytes back from a copy">();
   for (peer::Piece& piece : spare->pieces) {
     if (copy_.context.disk.has_room(piece.bytes.size())) {
       copy_.content.keep(*snapshot, request.object, to_run(piece, copy_.context.bodies));

@@ -1,6 +1,7 @@
 #include "kserver/core/tree/freshness.h"
 
 #include <algorithm>
+#include "schema/require.h"
 
 namespace khazana::core {
 
@@ -31,6 +32,11 @@ void Freshness::wake_on_renewal() {
   }
 }
 
+void Freshness::raise(Time fresh) {
+  require(fresh <= copy_.context.now(), "a copy is not fresh as of the future");
+  floor_ = std::max(floor_, fresh);
+}
+
 void Freshness::set_parent_behind(bool behind) {
   raise(as_of());
   parent_behind_ = behind;
@@ -38,7 +44,7 @@ void Freshness::set_parent_behind(bool behind) {
 
 void Freshness::follow_route() {
   raise(as_of());
-  // Cut off, a copy keeps what is left of its lease.
+  // A copy that is cut off keeps what is left of its lease.
   lease_ = lease();
   route_.reset();
   if (tree_.parent() != ServerId::none && !copy_.cut_off_since() && copy_.log.exists()) {

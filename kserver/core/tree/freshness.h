@@ -6,7 +6,6 @@
 /// home was alive at some moment, and that all which it had sent down the route by then has arrived. That makes the
 /// copy fresh as of that moment, unless its parent is holding commits back or it has yet to apply some.
 
-#include <algorithm>
 #include <cstdint>
 #include <memory>
 #include <optional>
@@ -39,7 +38,7 @@ class Freshness {
   void wake_on_renewal();
 
   /// Records that every commit made before `fresh` is visible.
-  void raise(Time fresh) { floor_ = std::max(floor_, fresh); }
+  void raise(Time fresh);
   void set_parent_behind(bool behind);
   /// The path to the home has changed.
   void follow_route();

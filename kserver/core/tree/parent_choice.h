@@ -1,5 +1,7 @@
 #pragma once
 
+/// The arithmetic by which copies choose parents, and full parents choose children.
+
 #include <algorithm>
 
 #include "kserver/core/cluster/link_meter.h"
@@ -12,12 +14,12 @@ struct ParentCost {
   Duration distance{};  ///< The links from the home to it.
 
   /// The link alone would give the cheapest tree, and the whole path the shallowest. Counting the rest of the path by
-  /// half makes a copy prefer a neighbour that has crossed the WAN already, and no longer detour than that saves.
+  /// half makes a copy prefer a neighbour that has crossed the WAN already, unless the detour costs more.
   /// After "Prim-Dijkstra Tradeoffs for Improved Performance-Driven Routing Tree Design" by Alpert and others.
   [[nodiscard]] Duration score() const { return link + distance / 2; }
 };
 
-/// The margin is what keeps a tree still.
+/// A move must gain a clear margin, or noise in the measurements would keep the tree changing.
 [[nodiscard]] inline bool is_worth_moving(ParentCost from, ParentCost to) {
   return to.score() + std::max(kNoticeable, std::max(from.link, to.link) / 4) < from.score();
 }

@@ -2,11 +2,13 @@
 
 #include <algorithm>
 #include <utility>
+#include "schema/rare_path.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
 
-/// Changes come in bursts, and copies that look at different moments see each other's moves.
+/// Changes come in bursts, so an evaluation waits. The wait is jittered, so that copies see each other's moves.
 constexpr Duration kEvaluationDelay = std::chrono::milliseconds(600);
 constexpr Duration kEvaluationTime = std::chrono::seconds(3);
 constexpr Duration kEvaluationPoll = std::chrono::milliseconds(50);
@@ -115,6 +117,7 @@ std::vector<ServerId> ParentOptimizer::all_prospects(ParentCost present) const {
 }
 
 void ParentOptimizer::begin_evaluation(ParentCost present) {
+  require(!evaluation_ && may_move(), "one evaluation runs at a time, and only while the copy may move");
   const std::vector<ServerId> changed = std::exchange(changed_servers_, {});
   const Duration time = tree_.parent_is_closing() ? kEvaluationDelay : kEvaluationTime;
   evaluation_ = {.ends = copy_.context.now() + time + present.link * 4, .news = std::exchange(has_news_, false)};
@@ -156,7 +159,7 @@ void ParentOptimizer::on_located(ServerId from, peer::Located located) {
     return;
   }
   const std::optional<ParentCost> present = present_cost();
-  // Those below a near copy may be as near.
+  // The children of a near copy may be just as near.
   if (tree_.is_surplus() ||
       (present && might_be_better(from, *present) && std::ranges::count(tree_.path(), from) == 0)) {
     for (const ServerId child : located.children) {
@@ -166,7 +169,7 @@ void ParentOptimizer::on_located(ServerId from, peer::Located located) {
       }
     }
   }
-  // The copy that it is to follow is below it, and must first move out.
+  // The named parent is a descendant of this copy, so the child that leads to it must move away first.
   if (const auto own = std::ranges::find(located.path, copy_.context.self());
       from == tree_.named_parent() && located.path.end() - own > 1) {
     tree_.shed(*std::next(own));
@@ -203,6 +206,7 @@ ServerId ParentOptimizer::choose(ParentCost present) const {
 }
 
 std::optional<Time> ParentOptimizer::decide(ParentCost present) {
+  require(evaluation_ && !tree_.path().empty(), "a decision compares candidates with a parent");
   const Time now = copy_.context.now();
   const std::vector<ServerId>& path = tree_.path();
   const ServerId named = tree_.named_parent();
@@ -211,7 +215,7 @@ std::optional<Time> ParentOptimizer::decide(ParentCost present) {
   target = insists ? path[path.size() - 2] : target;
   PeerLink* link = copy_.links.find(target);
   if (link == nullptr) {
-    // If it has nowhere to go for minutes, it waits for a change.
+    // After minutes with nowhere to go, the copy stops trying until something changes.
     return end_evaluation(backoff_ < kLongestEvaluationBackoff &&
                           (tree_.is_surplus() || (named != ServerId::none && named != path.back())));
   }
@@ -220,7 +224,7 @@ std::optional<Time> ParentOptimizer::decide(ParentCost present) {
   if (!is_gauged) {
     link->gauge();
   }
-  // The new parent would not have the version that such a session is reading.
+  // Wait until the link's bandwidth is known, and until no reader or policy depends on the present parent.
   if (!is_gauged || tree_.must_keep_parent() || !copy_.policy().may_leave_parent()) {
     return now < evaluation_->ends ? now + kEvaluationPoll : end_evaluation(true);
   }
@@ -243,6 +247,7 @@ void ParentOptimizer::release_former_parents() {
   former_parents_.erase(tree_.pending_parent());
   if (!former_parents_.empty() && !copy_.policy().relies_on_former_parent()) {
     for (const ServerId server : std::exchange(former_parents_, {})) {
+      rare_path<"tree: a former parent was released">();
       copy_.send(server, peer::Leave{.clean = true});
     }
   }

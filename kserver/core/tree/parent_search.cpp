@@ -3,17 +3,19 @@
 #include <algorithm>
 #include <iterator>
 #include <utility>
+#include "schema/rare_path.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
 
 using namespace std::chrono_literals;
 
-/// How long the hinted servers have to themselves, before every peer is tried.
+/// How long only the hinted servers are tried, before other peers are asked.
 constexpr Duration kHeadStart = 500ms;
 constexpr Duration kDialTime = 3s;
-/// A copy that still has a parent leaves the search to the root of its tree for this long.
-constexpr Duration kRootsTurn = 2s;
+/// A copy that is cut off but still has a parent leaves the search to the root of its tree for this long.
+constexpr Duration kRootSearchTime = 2s;
 constexpr Duration kFirstBackoff = 50ms;
 constexpr Duration kLongestBackoff = 10s;
 constexpr std::size_t kNearServers = 8;
@@ -36,11 +38,11 @@ std::optional<Time> ParentSearch::settle() {
     return is_moving() ? moving_until_ : std::nullopt;
   }
   if (!round_) {
-    // A home that has named its transfer target is soon told by that.
+    // A home that has named a transfer target waits too, since that will soon announce its term.
     const bool waits = tree_.parent() != ServerId::none ||
                        (copy_.log.is_recorded_home() && copy_.log.metadata().transfer_target != ServerId::none &&
                         first_ == ServerId::none);
-    const Time start = waits ? std::max(next_round_, *copy_.cut_off_since() + kRootsTurn) : next_round_;
+    const Time start = waits ? std::max(next_round_, *copy_.cut_off_since() + kRootSearchTime) : next_round_;
     if (copy_.context.now() < start) {
       return start;
     }
@@ -59,6 +61,7 @@ void ParentSearch::try_first(ServerId server, bool insist) {
 }
 
 void ParentSearch::begin_round() {
+  require(!round_ && needs_parent(), "one round runs at a time, and only while a parent is needed");
   round_ = Round{};
   std::vector<ServerId> hints{std::exchange(first_, ServerId::none), tree_.named_parent()};
   const record::Local& local = copy_.log.local();
@@ -83,15 +86,15 @@ void ParentSearch::locate_nearer_than(ServerId hint) {
 }
 
 void ParentSearch::add_candidates(const std::vector<ServerId>& servers, bool first) {
-  std::vector<ServerId> fresh;
+  std::vector<ServerId> added;
   for (const ServerId server : servers) {
     if (server != ServerId::none && server != copy_.context.self() && !copy_.context.peers.is_retired(server) &&
         round_->listed.insert(server).second) {
-      fresh.push_back(server);
+      added.push_back(server);
     }
   }
-  round_->untried.insert(first ? round_->untried.begin() : round_->untried.end(), fresh.begin(), fresh.end());
-  if (!fresh.empty() || round_->listed.empty()) {
+  round_->untried.insert(first ? round_->untried.begin() : round_->untried.end(), added.begin(), added.end());
+  if (!added.empty() || round_->listed.empty()) {
     round_->last_listed = copy_.context.now();
   }
 }
@@ -135,7 +138,8 @@ std::vector<ServerId> ParentSearch::take_further_peers() {
   if (!copy_.log.exists() || copy_.changed.is_awaited() || !copy_.tentative.empty()) {
     return plan.following(ServerId::none, copy_.context.peers.all().size());
   }
-  // A partition makes orphans of many idle copies at once, and each would ask the whole cluster in every round.
+  // A partition cuts off many idle copies at once. If each asked every peer in every round, they would flood the
+  // cluster.
   std::vector<ServerId> peers =
       plan.following(swept_to_ == ServerId::none ? copy_.context.self() : swept_to_, kSweptPerRound);
   swept_to_ = peers.empty() ? swept_to_ : peers.back();
@@ -170,6 +174,7 @@ void ParentSearch::on_located(ServerId from, const peer::Located& located) {
 }
 
 void ParentSearch::move_to(ServerId server, bool insist) {
+  require(!needs_parent() && tree_.parent() != ServerId::none, "only a copy with a working parent moves");
   moving_until_ = copy_.context.now() + kMoveTime + copy_.round_trip_to(server) * 2;
   ask(server, insist);
   copy_.wake();
@@ -180,17 +185,20 @@ bool ParentSearch::is_moving() const {
 }
 
 void ParentSearch::ask(ServerId server, bool insist) {
+  require(!tree_.is_neighbour(server) || moving_until_, "a search asks no neighbour");
   asked_at_ = copy_.log.version();
   tree_.send_join(server, insist, moving_until_.has_value());
 }
 
 void ParentSearch::end_round() {
+  require(round_ && round_->widened, "a round ends only after it has asked beyond its hints");
   const Round round = *std::exchange(round_, std::nullopt);
   found_nowhere_ = round.untried.empty() && round.unlocated.empty() && !round.met_a_copy;
   backoff_ = std::clamp(backoff_ * 2, kFirstBackoff, kLongestBackoff);
   next_round_ = copy_.context.now() + copy_.context.jitter(backoff_);
   const auto unreachable = [&](ServerId server) { return round.redirected_to.contains(server); };
-  insist_ = std::ranges::any_of(round.untried, unreachable) || (!round.redirected_to.empty() && backoff_ > kRootsTurn);
+  insist_ =
+      std::ranges::any_of(round.untried, unreachable) || (!round.redirected_to.empty() && backoff_ > kRootSearchTime);
 }
 
 bool ParentSearch::on_accept(ServerId from) {
@@ -229,6 +237,7 @@ void ParentSearch::on_decline(ServerId from, const peer::Decline& decline) {
   add_candidates(others, true);
   round_->met_a_copy = round_->met_a_copy || decline.reason != peer::DeclineReason::no_copy;
   if (decline.reason == peer::DeclineReason::full) {
+    rare_path<"tree: a full parent redirected a joiner">();
     round_->redirected_to.insert(others.begin(), others.end());
   }
 }
@@ -246,7 +255,7 @@ void ParentSearch::on_link_down(ServerId server) {
     tree_.end_join();
     copy_.wake();
   }
-  // It may be tried again in this round, and until it has answered nobody knows that it has no copy.
+  // Try it again in this round: until it has answered, it may be the one that has a copy.
   if (round_ && round_->listed.contains(server) && std::ranges::count(round_->untried, server) == 0) {
     round_->untried.push_back(server);
   }

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "kserver/core/runtime/on_exit.h"
+#include "schema/rare_path.h"
 
 namespace khazana::core {
 namespace {
@@ -54,8 +55,9 @@ Task<> Refresher::reach(Version version, Deadline& deadline) {
   while (!copy_.log.contains(version) && !copy_.unapplied.batches.empty()) {
     co_await copy_.next_change(deadline);
   }
-  // The edge ended, and took the commit with it.
+  // The edge ended before the commit was applied, so it must come from the next parent.
   if (!copy_.log.contains(version)) {
+    rare_path<"refresh: an answered commit was lost with its edge">();
     co_await refresh(copy_.context.now(), deadline);
   }
   co_return {};

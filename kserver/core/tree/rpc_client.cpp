@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "kserver/core/runtime/on_exit.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
@@ -56,7 +57,9 @@ Task<std::optional<peer::RpcReply::Body>> RpcClient::ask(ServerId neighbour, pee
 }
 
 void RpcClient::send(ServerId neighbour, std::uint64_t id, peer::RpcRequest::Body request, const Deadline& deadline) {
-  // The neighbour gives up first, so that its answer, which can say "not applied", arrives in time.
+  require(calls_.contains(id) && tree_.is_neighbour(neighbour),
+          "a request goes along an edge, and its reply is expected");
+  // The neighbour gets a shorter timeout, so that its reply, which can say "not applied", arrives before this one ends.
   const Duration left = deadline.at() - copy_.context.now();
   const Duration timeout = std::max(left / 2, left - left / 16 - copy_.round_trip_to(neighbour) * 2);
   copy_.send(neighbour, peer::RpcRequest{id, std::max(timeout, Duration::zero()), std::move(request)});

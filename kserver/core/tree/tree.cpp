@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 #include "kserver/core/tree/parent_choice.h"
+#include "schema/rare_path.h"
 #include "schema/require.h"
 
 namespace khazana::core {
@@ -25,7 +26,7 @@ bool Tree::is_neighbour(ServerId server) const {
 ServerId Tree::named_parent() const {
   ServerId named = ServerId::none;
   if (const std::string& name = copy_.attributes().parent; !name.empty() && !copy_.is_home()) {
-    // A server that has gone may have left its name to another.
+    // A server that has left may have passed its name to a new one, so prefer the one that has a link.
     for (const auto& [id, info] : copy_.context.peers.all()) {
       named = info.name == name && (named == ServerId::none || copy_.links.find(id) != nullptr) ? id : named;
     }
@@ -70,7 +71,7 @@ ServerId Tree::farthest_child() const {
   return farthest;
 }
 
-/// Its named parent does, unless there is nothing above.
+/// The server that this copy's `parent` attribute names belongs above it, unless this copy is cut off.
 bool Tree::belongs_above(ServerId joiner) const { return joiner == named_parent() && !copy_.cut_off_since(); }
 
 bool Tree::has_room_for(ServerId joiner, bool by_name) const {
@@ -103,15 +104,16 @@ std::optional<peer::Decline> Tree::reason_to_decline(ServerId from, const peer::
   if (includes(path_, from) || copy_.is_forked() || closing_) {
     return unfit;
   }
-  // Of copies that are moving under each other, one has the highest id, and turns the other away.
+  // Two copies that move under each other at once would make a loop, so the one with the higher id declines.
   if (join.moving && (copy_.cut_off_since() || (pending_parent() != ServerId::none && from < copy_.context.self()))) {
     return unfit;
   }
   if (!log.contains(join.version.number != 0 ? join.version : join.at_least)) {
     if (copy_.is_home() || (join.version.number != 0 && join.term < term_of(log.metadata()))) {
-      return std::nullopt;  // History has forked.
+      rare_path<"tree: a forked copy was accepted">();
+      return std::nullopt;
     }
-    // Either it has, or this copy is behind the joiner. Only the home can tell.
+    // Either history has forked, or this copy is behind the joiner. A refresh from the home will show which.
     if (!copy_.cut_off_since()) {
       listener_.on_joiner_ahead();
     }
@@ -120,7 +122,7 @@ std::optional<peer::Decline> Tree::reason_to_decline(ServerId from, const peer::
   if (copy_.cut_off_since() && !goes_above(join)) {
     return unfit;
   }
-  // While the room is offered, a joiner that is turned away comes back.
+  // Declining in doubt costs little: the joiner tries again as long as this copy advertises room.
   if ((!has_room_for(from, join.want.by_name) || room_is_in_doubt(join.want.by_name)) && !join.insist) {
     return peer::Decline{peer::DeclineReason::full,
                          belongs_above(from) ? path_ : std::vector(children_.begin(), children_.end())};
@@ -134,6 +136,7 @@ void Tree::on_join(ServerId from, const peer::Join& join) {
   }
   delayed_joins_.erase(from);
   if (join.moving && !copy_.cut_off_since() && copy_.log.may_reach(join.version)) {
+    rare_path<"tree: a join waited for the parent to catch up">();
     delayed_joins_[from] = {join, copy_.context.now() + kDelayedJoinTimeout};
   } else {
     answer_join(from, join);
@@ -144,6 +147,8 @@ void Tree::answer_join(ServerId from, const peer::Join& join) {
   if (std::optional<peer::Decline> decline = reason_to_decline(from, join)) {
     return copy_.send(from, std::move(*decline));
   }
+  require(from != parent() && !children_.contains(from), "a server is a neighbour in one way only");
+  require(copy_.log.exists() && !copy_.is_forked(), "a parent has a history to give");
   children_.insert(from);
   on_want(from, join.want);
   copy_.send(from, peer::Accept{position(), copy_.log.epochs(), copy_.log.version(), copy_.tentative.vector().ids()});
@@ -177,11 +182,13 @@ void Tree::send_join(ServerId server, bool insist, bool moving) {
 }
 
 void Tree::on_accept(ServerId from, peer::Accept accept) {
+  require(!copy_.is_home(), "the home takes no parent");
   const std::vector<ServerId>& path = accept.position.path;
   if (path.empty() || path.back() != from || includes(path, copy_.context.self()) || children_.contains(from)) {
     return copy_.send(from, peer::Leave{});
   }
   if (const ServerId old = parent(); old != ServerId::none) {
+    rare_path<"tree: a copy changed its parent">();
     copy_.send(old, peer::Leave{});
     end_edge_to_parent(old);
   }
@@ -189,6 +196,9 @@ void Tree::on_accept(ServerId from, peer::Accept accept) {
   note_position(accept.position);
   set_path(std::move(accept.position.path), accept.position.rooted);
   listener_.on_parent_joined(from, accept);
+  if (copy_.cut_off_since()) {
+    rare_path<"tree: a copy joined a temporary tree">();
+  }
   save_hints();
 }
 
@@ -209,11 +219,15 @@ void Tree::note_position(peer::Position& position) {
   const bool was_surplus = std::exchange(is_surplus_, includes(position.surplus, copy_.context.self()));
   const bool was_closing = std::exchange(parent_is_closing_, position.closing);
   if (is_surplus_ && (!was_surplus || !same_siblings || was_closing != parent_is_closing_)) {
+    rare_path<"tree: a child was asked to move">();
     listener_.on_asked_to_move();
   }
 }
 
 void Tree::set_path(std::vector<ServerId> path, bool rooted) {
+  require(!includes(path, copy_.context.self()), "a copy is not on its own path");
+  require(path.empty() || !children_.contains(path.back()), "a parent is not a child");
+  require(!rooted || !path.empty() || copy_.is_home(), "only the home reaches the home without a parent");
   path_ = std::move(path);
   copy_.set_cut_off(!rooted);
   listener_.on_path_changed();
@@ -239,6 +253,7 @@ void Tree::save_hints() {
 }
 
 void Tree::end_edge_to_parent(ServerId parent) {
+  require(parent != ServerId::none, "only an edge that existed ends");
   last_parent_ = parent;
   listener_.on_parent_left(parent);
 }
@@ -278,7 +293,7 @@ void Tree::shed(ServerId child) {
 }
 
 void Tree::choose_surplus() {
-  // Those that have been asked stay so, for as long as that many must go.
+  // Children that have been asked to move stay asked, as long as that many must go.
   const std::uint64_t too_many =
       children_.size() - std::min<std::uint64_t>(children_.size(), copy_.attributes().fanout);
   std::erase_if(surplus_, [&](ServerId child) { return named_by_.contains(child); });
@@ -292,6 +307,7 @@ void Tree::choose_surplus() {
     surplus_.insert(farthest_child());
   }
   surplus_ = closing_ ? children_ : surplus_;
+  require(std::ranges::includes(children_, surplus_), "only children are asked to move");
 }
 
 std::optional<Time> Tree::settle() {
