@@ -34,7 +34,8 @@ Task<std::optional<reply::Records>> Subscriber::next(Duration wait) {
     co_return std::optional<reply::Records>();
   }
   polling_ = false;
-  co_return std::move(*batch).map([](reply::Records records) { return std::optional(std::move(records)); });
+  co_return std::move(*batch).map(
+      [](reply::Records records) { return records.kid.empty() ? std::nullopt : std::optional(std::move(records)); });
 }
 
 }  // namespace khazana::sim

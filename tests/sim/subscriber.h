@@ -17,8 +17,7 @@ class Subscriber {
   Subscriber& operator=(const Subscriber&) = delete;
   ~Subscriber();
 
-  /// The next batch, or nothing if none has come within `wait`. An error ends the subscription. A batch that only says
-  /// `cut_off` has an empty `kid`, and no cursor, if no other batch came before it.
+  /// The next batch, or nothing if `wait` has passed or there is no cursor yet. An error ends the subscription.
   [[nodiscard]] Task<std::optional<reply::Records>> next(Duration wait);
 
  private:
