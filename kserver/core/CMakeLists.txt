@@ -30,6 +30,7 @@ add_library(khazana_core STATIC
   links/peer_link.cpp
   links/peer_links.cpp
   links/term_announcements.cpp
+  links/unknown_message_log.cpp
   links/window.cpp
   state/conflicts.cpp
   state/copy_state.cpp

@@ -21,7 +21,8 @@ std::map<ServerId, PeerStatistics> describe_peers(Context& context, PeerLinks& l
   std::set<std::string> running{context.identity.name};
   for (const auto& [id, info] : context.peers.all()) {
     const Meters::Peer& meter = context.meters.peers[id];
-    PeerStatistics& peer = peers[id] = {.name = info.name, .address = info.address, .traffic = *meter.traffic};
+    PeerStatistics& peer =
+        peers[id] = {.name = info.name, .address = info.address, .version = info.version, .traffic = *meter.traffic};
     if (const PeerLink* link = links.find(id)) {
       running.insert(info.name);
       peer.connected = true;

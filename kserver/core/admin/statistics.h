@@ -17,6 +17,7 @@ class Regions;
 struct PeerStatistics {
   std::string name;
   std::string address;
+  std::string version;  ///< Of its software, when it last started. Empty if that is not known.
   bool connected = false;
   /// How long a link that this server tries to keep has been missing. In a large cluster, it needs none to most.
   Duration down_for{};

@@ -7,16 +7,17 @@
 #include <utility>
 
 #include "kserver/core/runtime/deadline.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
 
 constexpr std::size_t kMostCallersRemembered = 4096;
 
-using OriginGraph = std::map<Incarnation, std::vector<Incarnation>>;
+using JoinGraph = std::map<Incarnation, std::vector<Incarnation>>;
 
-/// With `start` itself.
-std::set<Incarnation> reachable_from(Incarnation start, const OriginGraph& graph) {
+/// The result includes `start`.
+std::set<Incarnation> reachable_from(Incarnation start, const JoinGraph& graph) {
   std::set<Incarnation> reached{start};
   for (std::vector<Incarnation> next{start}; !next.empty();) {
     const auto edges = graph.find(next.back());
@@ -33,14 +34,15 @@ std::set<Incarnation> reachable_from(Incarnation start, const OriginGraph& graph
 
 Bootstrap::Bootstrap(Context& context) : context_(context) {
   for (const std::string& address : context_.options.join) {
-    contacts_.try_emplace(address);
+    probes_.try_emplace(address);
   }
   reports_[context_.incarnation] = {.origin = context_.incarnation, .name = context_.identity.name};
   update();
 }
 
 void Bootstrap::on_answer(const std::string& address, const std::vector<JoinReport>& reports) {
-  contacts_[address].newcomer = reports.front().origin;
+  require(!reports.empty(), "an answer starts with its sender's own report");
+  probes_[address].newcomer = reports.front().origin;
   for (const JoinReport& report : reports) {
     const auto known = reports_.find(report.origin);
     if (report.origin != context_.incarnation && (known == reports_.end() || known->second.serial < report.serial)) {
@@ -53,11 +55,11 @@ void Bootstrap::on_answer(const std::string& address, const std::vector<JoinRepo
 }
 
 void Bootstrap::on_no_answer(const std::string& address, std::string_view why) {
-  RouteState& contact = contacts_[address];
+  Probe& probe = probes_[address];
   // A server behind NAT may be unable to dial the address at which the others reach it.
-  contact.newcomer = address == context_.options.address ? context_.incarnation : Incarnation::none;
-  contact.why_not = why;
-  if (contact.newcomer == Incarnation::none && !std::exchange(contact.logged, true)) {
+  probe.newcomer = address == context_.options.address ? context_.incarnation : Incarnation::none;
+  probe.why_not = why;
+  if (probe.newcomer == Incarnation::none && !std::exchange(probe.logged, true)) {
     context_.driver.log(LogLevel::warning, fmt::format("cannot join {}: {}; still trying", printable(address), why));
   }
   update();
@@ -73,9 +75,9 @@ void Bootstrap::update() {
   JoinReport& own = reports_.at(context_.incarnation);
   std::vector<Incarnation> met;
   std::string waits_for;
-  for (const auto& [address, contact] : contacts_) {
-    if (contact.newcomer != Incarnation::none) {
-      met.push_back(contact.newcomer);
+  for (const auto& [address, probe] : probes_) {
+    if (probe.newcomer != Incarnation::none) {
+      met.push_back(probe.newcomer);
     } else if (waits_for.empty()) {
       waits_for = address;
     }
@@ -85,7 +87,7 @@ void Bootstrap::update() {
     news_ = true;
   }
 
-  OriginGraph graph;
+  JoinGraph graph;
   for (const auto& [origin, report] : reports_) {
     graph[origin] = report.met;
   }
@@ -95,7 +97,7 @@ void Bootstrap::update() {
 }
 
 bool Bootstrap::is_first_of_group() const {
-  OriginGraph backwards;
+  JoinGraph backwards;
   for (const auto& [origin, report] : reports_) {
     if (!report.waits_for.empty() ||
         std::tie(report.name, origin) < std::tie(context_.identity.name, context_.incarnation)) {
@@ -110,7 +112,8 @@ bool Bootstrap::is_first_of_group() const {
 
 std::vector<JoinReport> Bootstrap::reports() const {
   std::vector<JoinReport> reports{reports_.at(context_.incarnation)};
-  // While it waits for its own list, nobody who is led to it can found, whatever the others say.
+  // While this server waits for its own list, no server that leads to it can bootstrap, so the other reports are of no
+  // use.
   for (const auto& [origin, report] : reports_) {
     if (origin != context_.incarnation && reports.front().waits_for.empty()) {
       reports.push_back(report);
@@ -123,9 +126,9 @@ bool Bootstrap::take_news() { return std::exchange(news_, false); }
 
 std::string Bootstrap::describe_wait() const {
   std::vector<std::string> missing;
-  for (const auto& [address, contact] : contacts_) {
-    if (contact.newcomer == Incarnation::none) {
-      missing.push_back(fmt::format("{} ({})", printable(address), contact.why_not));
+  for (const auto& [address, probe] : probes_) {
+    if (probe.newcomer == Incarnation::none) {
+      missing.push_back(fmt::format("{} ({})", printable(address), probe.why_not));
     }
   }
   if (!missing.empty()) {

@@ -6,35 +6,40 @@
 #include <utility>
 
 #include "kserver/core/cluster/holdings.h"
+#include "schema/features.h"
 
 namespace khazana::core {
 namespace {
 
-/// A refusal that comes within this of the start answers the first call to the join list.
+/// A refusal that arrives within this time of the start is taken to answer the first attempt at the join list.
 constexpr Duration kFirstCallTime = std::chrono::seconds(6);
 
 }  // namespace
 
 Error already_running(std::string_view name) {
-  return {ErrorCode::conflict,
-          fmt::format("{} already runs from a copy of this data folder; give each server a folder of its own",
-                      printable(name))};
+  return {.code = ErrorCode::conflict,
+          .message = fmt::format(
+              "{} already runs from a copy of this data folder; give each server a folder of its own", printable(name)),
+          .reason = Reason::exists};
 }
 
 Error was_retired(std::string_view name) {
-  return {ErrorCode::conflict,
-          fmt::format("{} has been retired; to join the cluster again, start it with an empty data folder",
-                      printable(name))};
+  return {.code = ErrorCode::conflict,
+          .message = fmt::format("{} has been retired; to join the cluster again, start it with an empty data folder",
+                                 printable(name)),
+          .reason = Reason::retired};
 }
 
 Error name_taken(std::string_view name) {
-  return {ErrorCode::conflict,
-          fmt::format("the cluster has a server named {}; choose another --name", printable(name))};
+  return {.code = ErrorCode::conflict,
+          .message = fmt::format("the cluster has a server named {}; choose another --name", printable(name)),
+          .reason = Reason::exists};
 }
 
 ClusterJoin::ClusterJoin(Context& context) : context_(context), bootstrap_(context), other_clusters_(context) {
   if (context_.identity.retired) {
-    refusal_ = {ErrorCode::conflict, with_holdings(was_retired(context_.identity.name).message)};
+    refusal_ = was_retired(context_.identity.name);
+    refusal_->message = with_holdings(refusal_->message);
   }
 }
 
@@ -42,18 +47,22 @@ ServerHello ClusterJoin::own_hello() const {
   const record::Identity& self = context_.identity;
   return {.root = self.root,
           .root_home = self.root_home,
-          .server = {self.id, self.name, context_.options.address, self.starts, self.retired},
-          .origin = context_.incarnation};
+          .server = {self.id, self.name, context_.options.address, self.starts, self.retired,
+                     std::string(software_version())},
+          .origin = context_.incarnation,
+          .features = own_features()};
 }
 
-Status ClusterJoin::admit(const ServerHello& hello, const std::string& dialled) {
+Status ClusterJoin::check_hello(const ServerHello& hello, const std::string& dialled) {
   const record::Identity& self = context_.identity;
   const std::string theirs = printable(hello.server.name);
   if (hello.protocol != kProtocolVersion) {
-    return fail(ErrorCode::failed, fmt::format("{} speaks protocol {}, and {} speaks {}; upgrade the older one",
-                                               self.name, kProtocolVersion, theirs, hello.protocol));
+    return fail(ErrorCode::failed, Reason::unsupported,
+                fmt::format("{} speaks protocol {}, and {} speaks {}; upgrade the older one", self.name,
+                            kProtocolVersion, theirs, hello.protocol));
   }
-  // A new server dials only its join list. Whoever calls it may be looking for a server that had its address.
+  // A new server joins only through its own join list. A caller may be looking for another server that once had this
+  // address.
   if (!has_joined() && dialled.empty()) {
     bootstrap_.on_called(hello);
     return fail(ErrorCode::unavailable, Reason::not_joined, fmt::format("{} has not joined a cluster yet", self.name));
@@ -112,7 +121,7 @@ void ClusterJoin::on_refused(const Refusal& refusal, const std::string& dialled)
       bootstrap_.on_no_answer(dialled, why + ", and is of a release that founds one only without --join");
     }
   } else if (code == ErrorCode::conflict || was_started_to_join(dialled, refusal.sender)) {
-    refusal_ = {code, with_holdings(message)};
+    refusal_ = {.code = code, .message = with_holdings(message), .reason = refusal.error.reason};
   } else if (code == ErrorCode::denied && !dialled.empty()) {
     other_clusters_.on_answered(dialled);
   } else if (warned_of_.insert(dialled).second) {
@@ -122,7 +131,8 @@ void ClusterJoin::on_refused(const Refusal& refusal, const std::string& dialled)
 
 bool ClusterJoin::was_started_to_join(const std::string& dialled, const PeerInfo& found) const {
   const std::vector<std::string>& list = context_.options.join;
-  // Meeting another cluster in the place of a peer is no reason to stop, nor is a list that also has this cluster.
+  // Finding another cluster at a known peer's address is no reason to stop. Nor is a join list that also names a server
+  // of this cluster.
   const auto is_meant = [&](const auto& each) {
     const PeerInfo& peer = each.second;
     return std::ranges::count(list, peer.address) > 0 || peer.address == found.address || peer.name == found.name;

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The state and services that all the parts of one server share.
+
 #include <cstdint>
 #include <set>
 
@@ -21,20 +23,21 @@
 
 namespace khazana::core {
 
-/// What all the parts of one server share.
+/// Belongs to the core's thread.
 struct Context {
-  /// Reads the server's identity, or makes one, and counts this start.
+  /// Reads the server's identity, or creates one, and counts this start.
   Context(Options server_options, const policies::Registry& registry, Store& store, Driver& server_driver);
 
   [[nodiscard]] ServerId self() const { return identity.id; }
   [[nodiscard]] Time now() { return driver.now(); }
   /// Never 0.
   [[nodiscard]] std::uint64_t random_id() { return driver.random() | 1U; }
-  /// Between half of `delay` and all of it.
+  /// A random time between half of `delay` and all of it.
   [[nodiscard]] Duration jitter(Duration delay);
 
   void save_identity() { disk.put(StoreKey(Table::identity), identity); }
-  /// Makes all that was written since the last call one batch, and lets the messages of that time wait for it.
+  /// Seals everything written since the last call as one batch, and holds this turn's messages until that batch is
+  /// durable.
   void end_turn();
 
   Options options;
@@ -49,7 +52,8 @@ struct Context {
   record::Totals saved_totals;
   Incarnation incarnation;
   Time started;
-  /// Names asks and sessions. It starts at random, so that no id of an earlier start is mistaken for one of these.
+  /// The last id given to an RPC or a session. It starts at random, so that an id from an earlier run is not mistaken
+  /// for one from this run.
   std::uint64_t last_id;
   Bodies bodies;
   DedupTable dedup;
@@ -58,8 +62,9 @@ struct Context {
   Routes routes;
   Cache cache;
   Backups backups;
-  RecordRun last_followed;  ///< A commit wakes all of an object's followers, and most then want the same records.
-  std::set<Kid> unsettled;  ///< The copies to which something has happened in this turn.
+  /// The records last read for a follower. A commit wakes all of an object's followers, and most want the same records.
+  RecordRun last_followed;
+  std::set<Kid> unsettled;  ///< The copies that have had an event in this turn, and have yet to act on it.
 };
 
 [[nodiscard]] inline tl::unexpected<Error> refused_as_retired() {

@@ -47,7 +47,7 @@ std::string name_from_records(Context& context, Kid kid) {
   return path.empty() ? "kid:" + to_string(kid) : fmt::format("...{} (kid:{})", printable(path), to_string(kid));
 }
 
-/// Founding a cluster makes "/", which is nobody's write.
+/// Bootstrapping a cluster creates "/", but no user wrote that commit.
 bool is_root_unwritten(Context& context) {
   const auto progress = context.disk.get<record::Progress>(StoreKey(Table::progress, context.identity.root));
   return progress && progress->version.number <= 1;

@@ -1,27 +1,29 @@
 #pragma once
 
+/// Remembers when an operator first treated each server as gone. A forced takeover must wait until the leases that the
+/// old home granted have expired. With this, the wait happens once for the server, and not once for each of its
+/// regions.
+
 #include <map>
 
 #include "schema/model.h"
 
 namespace khazana::core {
 
-/// Since when an operator has taken each server to be gone. The leases that it gave are waited out once, and not again
-/// for each of its regions.
 class LeaseWaits {
  public:
-  /// Begins one, unless there is one that was asked about a moment ago.
+  /// When the wait for `server` began. Starts a new wait, unless one was asked about recently.
   [[nodiscard]] schema::Time since(schema::ServerId server, schema::Time now) {
     LeaseWait& wait = lease_waits_.try_emplace(server, LeaseWait{now, now}).first->second;
     wait = {now < wait.last_asked + kLongestPause ? wait.began : now, now};
     return wait.began;
   }
 
-  /// It has been heard from.
+  /// The server has been heard from, so it may have granted new leases.
   void end(schema::ServerId server) { lease_waits_.erase(server); }
 
  private:
-  /// Beyond this it may have come back, unseen, and gone again.
+  /// After a longer pause, the server may have come back unnoticed and gone again.
   static constexpr Duration kLongestPause = std::chrono::seconds(30);
 
   struct LeaseWait {

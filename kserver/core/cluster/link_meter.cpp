@@ -2,13 +2,15 @@
 
 #include <algorithm>
 
+#include "schema/require.h"
+
 namespace khazana::core {
 namespace {
 
 constexpr std::size_t kSamplesToTrust = 3;
 constexpr std::size_t kSamplesKept = 8;
-constexpr Duration kGaugeLasts = std::chrono::minutes(10);
-/// So small that TCP's slow start does not make a long link look like a slow one.
+constexpr Duration kBandwidthLifetime = std::chrono::minutes(10);
+/// Small enough that TCP's slow start does not make a long link look like a slow one.
 constexpr std::uint64_t kTypicalUpdateBytes = 32 << 10;
 constexpr auto kTicksPerSecond = static_cast<std::uint64_t>(Duration(std::chrono::seconds(1)).count());
 
@@ -37,9 +39,10 @@ void LinkMeter::add_rate(std::uint64_t bytes, Duration elapsed, bool filled, sch
 
 bool LinkMeter::is_timed() const { return samples_.size() >= kSamplesToTrust; }
 
-bool LinkMeter::is_gauged(schema::Time now) const { return filled_at_ && now < *filled_at_ + kGaugeLasts; }
+bool LinkMeter::is_gauged(schema::Time now) const { return filled_at_ && now < *filled_at_ + kBandwidthLifetime; }
 
 Duration LinkMeter::cost() const {
+  require(!filled_at_ || bytes_per_second_ > 0, "a measured bandwidth is not zero");
   return filled_at_ ? std::max(round_trip_, Duration(kTypicalUpdateBytes * kTicksPerSecond / bytes_per_second_))
                     : round_trip_;
 }

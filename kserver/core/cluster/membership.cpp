@@ -22,11 +22,18 @@ bool Membership::learn(const PeerInfo& peer, bool first_hand) {
     return false;
   }
   PeerInfo& known = peers_[peer.id];
-  const bool differs = known.name != peer.name || known.address != peer.address;
-  if (peer.starts <= known.starts && !(first_hand && differs) && !peer.retired) {
+  const bool moved = known.name != peer.name || known.address != peer.address;
+  const bool differs = moved || known.version != peer.version;
+  if (peer.starts == known.starts && differs && !moved && known.version.empty() && !peer.retired) {
+    // Earlier releases drop the version when they pass gossip on, so it may arrive after the rest.
+    known.version = peer.version;
+  } else if (peer.starts > known.starts || (first_hand && differs) || peer.retired) {
+    const std::uint64_t starts = std::max(peer.starts, known.starts + 1);
+    known = peer;
+    known.starts = starts;
+  } else {
     return false;
   }
-  known = {peer.id, peer.name, peer.address, std::max(peer.starts, known.starts + 1), peer.retired};
   disk_.put(StoreKey(Table::peer).add(static_cast<std::uint64_t>(peer.id)), known);
   if (peer.retired) {
     retired_.insert(peers_.extract(peer.id));
@@ -35,9 +42,9 @@ bool Membership::learn(const PeerInfo& peer, bool first_hand) {
 }
 
 const PeerInfo* Membership::find(ServerId id) const {
-  const auto& book = is_retired(id) ? retired_ : peers_;
-  const auto found = book.find(id);
-  return found == book.end() ? nullptr : &found->second;
+  const auto& table = is_retired(id) ? retired_ : peers_;
+  const auto found = table.find(id);
+  return found == table.end() ? nullptr : &found->second;
 }
 
 std::string Membership::name_of(ServerId id) const {

@@ -9,9 +9,9 @@
 namespace khazana::core {
 namespace {
 
-/// A server that misses a peer dials it every few seconds.
+/// A server dials a missing peer every few seconds, so a longer silence means that it has stopped.
 constexpr Duration kOtherClusterMemory = std::chrono::seconds(12);
-/// One that was sent here by mistake calls once, and stops.
+/// A server that was pointed here by mistake calls only once, and then stops.
 constexpr Duration kPersistentCalling = std::chrono::milliseconds(500);
 constexpr std::size_t kMostForeignCallers = 256;
 

@@ -1,5 +1,9 @@
 #pragma once
 
+/// Reports servers of other clusters that this server keeps meeting. The usual cause is that the server which
+/// bootstrapped the cluster lost its disk, and bootstrapped a second one at its old address. Both sides report it, in
+/// the log and as a problem in their status.
+
 #include <map>
 #include <string>
 #include <vector>
@@ -8,20 +12,18 @@
 
 namespace khazana::core {
 
-/// The servers of other clusters that this one keeps meeting. The usual cause is a founder that has lost its disk, and
-/// has founded a second cluster at its old address. Both sides say so, in the log and as a problem.
 class OtherClusters {
  public:
   explicit OtherClusters(Context& context) : context_(context) {}
 
-  /// One answered at `address`, where a server of this cluster should be.
+  /// A server of another cluster answered at `address`, where one of this cluster should be.
   void on_answered(const std::string& address);
-  /// One has dialled this server.
+  /// A server of another cluster has dialled this one.
   void on_called(const PeerInfo& caller);
   /// A server of this cluster is at `address`.
   void forget(const std::string& address);
 
-  /// One line each, with the way out.
+  /// One line for each problem, which says how to fix it.
   [[nodiscard]] std::vector<std::string> problems() const;
 
  private:
@@ -32,12 +34,12 @@ class OtherClusters {
   };
 
   [[nodiscard]] bool is_recent(Time met) const;
-  /// Empty if there are none that keep calling.
+  /// Empty unless some server keeps calling.
   [[nodiscard]] std::string describe_callers() const;
   [[nodiscard]] std::string describe_answer(const std::string& address) const;
 
   Context& context_;
-  std::map<std::string, Time> answered_;   ///< When last, by address.
+  std::map<std::string, Time> answered_;   ///< When each address last answered.
   std::map<std::string, Caller> callers_;  ///< By the address that each advertises.
 };
 

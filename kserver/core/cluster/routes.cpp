@@ -13,13 +13,13 @@ using policies::drift_allowance;
 Time RouteState::lease_end() const { return last ? *last + lease - drift_allowance(lease) : Time::min(); }
 
 std::shared_ptr<RouteState> Routes::use(const peer::Route& route) {
-  std::shared_ptr<RouteState> contact = find(route);
-  if (!contact) {
-    contact = std::make_shared<RouteState>();
-    contact->lease = route.lease;
-    by_parent_[route.path.back()][route] = contact;
+  std::shared_ptr<RouteState> state = find(route);
+  if (!state) {
+    state = std::make_shared<RouteState>();
+    state->lease = route.lease;
+    by_parent_[route.path.back()][route] = state;
   }
-  return contact;
+  return state;
 }
 
 std::shared_ptr<RouteState> Routes::find(const peer::Route& route) const {
@@ -35,7 +35,7 @@ std::vector<peer::Route> Routes::through(ServerId parent) {
   std::vector<peer::Route> routes;
   if (const auto found = by_parent_.find(parent); found != by_parent_.end()) {
     std::erase_if(found->second, [](const auto& each) { return each.second.expired(); });
-    for (const auto& [route, contact] : found->second) {
+    for (const auto& [route, state] : found->second) {
       routes.push_back(route);
     }
   }
@@ -50,34 +50,34 @@ peer::Renewal Routes::renewal_for(peer::Route route, Time now) const {
   if (route.path.empty()) {
     return {.known = true};
   }
-  const std::shared_ptr<RouteState> contact = find(route);
-  return contact && contact->last ? peer::Renewal{true, now - *contact->last, contact->distance} : peer::Renewal{};
+  const std::shared_ptr<RouteState> state = find(route);
+  return state && state->last ? peer::Renewal{true, now - *state->last, state->distance} : peer::Renewal{};
 }
 
 std::set<Kid> Routes::renew(const peer::Route& route, peer::Renewal renewal, Time asked, Time now) {
-  const std::shared_ptr<RouteState> contact = find(route);
-  if (!contact || !renewal.known) {
+  const std::shared_ptr<RouteState> state = find(route);
+  if (!state || !renewal.known) {
     return {};
   }
-  if (now >= contact->lease_end()) {
-    ++contact->lapses;
+  if (now >= state->lease_end()) {
+    ++state->lapses;
   }
   // Count from when the Ping was sent: the parent read its clock later than that.
   const Time last = asked - renewal.age - drift_allowance(renewal.age);
-  contact->last = std::max(contact->last.value_or(last), last);
-  return std::exchange(contact->waiting, {});
+  state->last = std::max(state->last.value_or(last), last);
+  return std::exchange(state->waiting, {});
 }
 
 bool Routes::measure(const peer::Route& route, peer::Renewal renewal, Duration cost) {
-  const std::shared_ptr<RouteState> contact = find(route);
-  if (!contact || !renewal.known) {
+  const std::shared_ptr<RouteState> state = find(route);
+  if (!state || !renewal.known) {
     return false;
   }
-  contact->parent_distance = renewal.distance;
-  contact->distance = renewal.distance + cost;
-  const bool shifted = contact->told_distance && has_shifted(*contact->told_distance, contact->distance);
-  if (shifted || !contact->told_distance) {
-    contact->told_distance = contact->distance;
+  state->parent_distance = renewal.distance;
+  state->distance = renewal.distance + cost;
+  const bool shifted = state->told_distance && has_shifted(*state->told_distance, state->distance);
+  if (shifted || !state->told_distance) {
+    state->told_distance = state->distance;
   }
   return shifted;
 }

@@ -1,5 +1,8 @@
 #pragma once
 
+/// Tracks the lease on each route from a home down to this server. Heartbeats renew routes, not regions. All the copies
+/// on one route share its state, so an idle copy costs no traffic.
+
 #include <cstdint>
 #include <map>
 #include <memory>
@@ -13,14 +16,16 @@ namespace khazana::core {
 
 using namespace schema;  // NOLINT(google-build-using-namespace): the model is this layer's vocabulary.
 
-/// What the heartbeats say of one route. All the copies on it share this, which is why an idle one costs nothing.
+/// What the heartbeats have shown about one route.
 struct RouteState {
   Duration lease{};
-  /// The home was alive at this moment, and all that it had sent down the route by then has arrived.
+  /// The home was alive at this time, and everything that it had sent down the route by then has arrived.
   std::optional<Time> last;
+  /// How many times the lease has been renewed after it had run out.
   std::uint64_t lapses = 0;
   Duration parent_distance{};
-  Duration distance{};  ///< What the links from the home to here cost, added up.
+  Duration distance{};  ///< The total cost of the links from the home to this server.
+  /// The distance when a change was last reported.
   std::optional<Duration> told_distance;
   std::set<Kid> waiting;  ///< Copies to wake at the next renewal.
 
@@ -32,15 +37,17 @@ class Routes {
  public:
   explicit Routes(const ServerId& self) : self_(self) {}
 
-  /// The route is kept alive while the result is.
+  /// Heartbeats renew the route for as long as the caller holds the result.
   [[nodiscard]] std::shared_ptr<RouteState> use(const peer::Route& route);
+  /// The routes in use whose last hop is `parent`.
   [[nodiscard]] std::vector<peer::Route> through(ServerId parent);
 
-  /// For a child whose route ends at this server.
+  /// The answer to a child's Ping for a route that ends at this server.
   [[nodiscard]] peer::Renewal renewal_for(peer::Route route, Time now) const;
-  /// Takes the answer to a Ping that was sent at `asked`, and returns the copies to wake.
+  /// Applies the answer to a Ping that was sent at `asked`, and returns the copies to wake.
   [[nodiscard]] std::set<Kid> renew(const peer::Route& route, peer::Renewal renewal, Time asked, Time now);
-  /// Takes the distance in that answer, which came over a link of this `cost`. Returns whether it has changed much.
+  /// Records the distance in that answer, which came over a link of this `cost`. Returns whether the distance has
+  /// changed significantly.
   [[nodiscard]] bool measure(const peer::Route& route, peer::Renewal renewal, Duration cost);
 
  private:

@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "schema/require.h"
+
 namespace khazana::core {
 namespace {
 
@@ -27,9 +29,10 @@ void BackgroundConnections::accept(ServerId peer, ConnectionId connection, Serve
 
 void BackgroundConnections::add(ServerId peer, ConnectionId connection, ServerHello own) {
   // Deferred, since it may destroy the timer.
-  const auto look = [this, peer] { context_.scheduler.defer([this, peer] { look_at(peer); }); };
+  const auto look = [this, peer] { context_.scheduler.defer([this, peer] { service(peer); }); };
+  require(!all_.contains(peer), "a link has at most one background connection");
   all_[peer] = {connection, false, context_.now(), std::make_unique<Timer>(context_.scheduler, look)};
-  all_[peer].next_look->set(context_.now() + kKeepAliveInterval);
+  all_[peer].timer->set(context_.now() + kKeepAliveInterval);
   peers_[connection] = peer;
   context_.driver.count_traffic(connection, context_.meters.peers[peer].traffic);
   own.background = true;
@@ -61,7 +64,7 @@ void BackgroundConnections::on_closed(ServerId peer, std::string_view why) {
   context_.outbox.close(std::exchange(connection.id, ConnectionId::none));
 }
 
-void BackgroundConnections::look_at(ServerId peer) {
+void BackgroundConnections::service(ServerId peer) {
   const auto found = all_.find(peer);
   if (found == all_.end()) {
     return;
@@ -73,7 +76,7 @@ void BackgroundConnections::look_at(ServerId peer) {
     on_lost_(peer, "its background connection fell silent");
   } else {
     context_.outbox.send(connection.id, peer::Gossip{});
-    connection.next_look->set(context_.now() + kKeepAliveInterval);
+    connection.timer->set(context_.now() + kKeepAliveInterval);
   }
 }
 

@@ -1,5 +1,9 @@
 #pragma once
 
+/// Manages each link's optional second connection. It carries only the replies to background fetches, so that they
+/// never sit ahead of other traffic in a socket buffer. The server that dialled the link dials this too, when it is
+/// first needed.
+
 #include <functional>
 #include <map>
 #include <memory>
@@ -11,24 +15,23 @@
 
 namespace khazana::core {
 
-/// The second connection of each link that has one. It carries only the answers to background fetches, so that none
-/// of them is ever ahead of other traffic in a socket. The end that dialled the link dials this too, when first needed.
 class BackgroundConnections {
  public:
   using OnLost = std::function<void(ServerId, std::string_view why)>;
 
-  /// `on_lost` is called when one ends that may have had answers on it. Only the end of its link makes up for those.
+  /// `on_lost` is called when a connection that may have carried replies ends. The caller must then end the link, since
+  /// nothing else makes the requester ask again.
   BackgroundConnections(Context& context, OnLost on_lost) : context_(context), on_lost_(std::move(on_lost)) {}
 
-  /// Does nothing if there is one, or the last try was too recent.
+  /// Does nothing if the connection exists, or the last attempt was too recent.
   void dial(ServerId peer, const std::string& address, ServerHello own);
   void accept(ServerId peer, ConnectionId connection, ServerHello own);
-  /// Its link has ended.
+  /// Call it when the link to `peer` has ended.
   void close(ServerId peer);
 
-  /// None if it is not one of these.
+  /// ServerId::none if `connection` is not a background connection.
   [[nodiscard]] ServerId peer_of(ConnectionId connection) const;
-  /// None until it is up.
+  /// ConnectionId::none until the connection is up.
   [[nodiscard]] ConnectionId to(ServerId peer) const;
 
   void on_hello(ServerId peer) { all_.at(peer).up = true; }
@@ -40,11 +43,12 @@ class BackgroundConnections {
     ConnectionId id = ConnectionId::none;  ///< None while it waits to be dialled again.
     bool up = false;
     Time heard_at;
-    std::unique_ptr<Timer> next_look;
+    std::unique_ptr<Timer> timer;
   };
 
   void add(ServerId peer, ConnectionId connection, ServerHello own);
-  void look_at(ServerId peer);
+  /// Sends a keep-alive, or gives up a connection that is silent or never came up.
+  void service(ServerId peer);
 
   Context& context_;
   OnLost on_lost_;

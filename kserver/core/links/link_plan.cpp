@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "schema/require.h"
+
 namespace khazana::core {
 namespace {
 
@@ -80,10 +82,11 @@ std::optional<ServerId> LinkPlan::take_next_to_measure() {
     return std::nullopt;
   }
   next_measurement_ = now + kMeasurementInterval;
-  // From its own id on, so that all do not dial the same one at once.
+  // Each server starts from its own id, so that they do not all dial the same one at once.
   const auto is_new = [&](const auto& peer) { return !tried_.contains(peer.first); };
   auto next = std::find_if(peers.upper_bound(context_.self()), peers.end(), is_new);
   next = next != peers.end() ? next : std::ranges::find_if(peers, is_new);
+  require(next != peers.end(), "some peer has not been tried in this pass");
   return *tried_.insert(next->first).first;
 }
 

@@ -3,13 +3,16 @@
 #include <algorithm>
 #include <utility>
 
+#include "schema/require.h"
+
 namespace khazana::core {
 namespace {
 
-/// An answer that is this much later than the link explains is stuck further up, and must not hold up other regions.
+/// A reply that is this much later than the link explains is stuck further up the tree. It leaves the window, so that
+/// it does not hold up other regions.
 constexpr Duration kStuckTime = std::chrono::seconds(1);
-constexpr int kSamplesPerSpell = 4;
-constexpr Duration kShortestSpell = std::chrono::milliseconds(100);
+constexpr int kRoundTripsPerRateSample = 4;
+constexpr Duration kShortestRateSample = std::chrono::milliseconds(100);
 
 }  // namespace
 
@@ -17,6 +20,7 @@ Pacer::Slot::~Slot() {
   Traffic& traffic = background_ ? pacer_->background_ : pacer_->foreground_;
   traffic.waiting.erase(place_);
   if (const auto sent = traffic.sent.extract(std::get<2>(place_))) {
+    require(traffic.sent_bytes >= sent.mapped().bytes, "a window counts every request that is in flight");
     traffic.sent_bytes -= sent.mapped().bytes;
   }
   if (!traffic.waiting.empty()) {
@@ -25,9 +29,9 @@ Pacer::Slot::~Slot() {
 }
 
 void Pacer::Slot::delivered(std::uint64_t bytes, Duration idle, Time now) const {
-  pacer_->spell_.bytes += bytes;
+  pacer_->rate_sample_.bytes += bytes;
   Traffic& traffic = background_ ? pacer_->background_ : pacer_->foreground_;
-  // One that was given up as stuck may have been asked for before `busy_since`.
+  // Ignore a request that was given up as stuck: it may have been sent before `busy_since`.
   if (traffic.sent.contains(std::get<2>(place_))) {
     traffic.delivered_bytes += bytes;
     traffic.window.leap(traffic.delivered_bytes, now - traffic.busy_since, idle);
@@ -56,6 +60,7 @@ void Pacer::release(Traffic& traffic, Time now) {
       return;
     }
     if (traffic.sent.empty()) {
+      require(traffic.sent_bytes == 0, "an idle window counts no bytes");
       traffic.busy_since = now;
       traffic.delivered_bytes = 0;
     }
@@ -75,7 +80,7 @@ void Pacer::on_echo_sent() {
 }
 
 void Pacer::on_round_trip(Duration sample, LinkMeter& meter, Time now) {
-  // With the smallest window the queue is not of our making, so the link itself may have become longer.
+  // At the smallest window this server is not causing the delay, so the link itself may have become slower.
   const auto loads = [](const Traffic& each) { return each.ahead_of_echo > 0 && !each.window.is_smallest(); };
   meter.add_round_trip(sample, loads(foreground_) || loads(background_));
   const Duration idle = meter.round_trip();
@@ -94,17 +99,17 @@ void Pacer::on_round_trip(Duration sample, LinkMeter& meter, Time now) {
 }
 
 void Pacer::measure_rate(bool filled, LinkMeter& meter, Time now) {
-  // While less is wanted than a window allows, the rate says nothing of the link.
-  if (!spell_.began || !(foreground_.full || background_.full)) {
-    spell_ = {now};
+  // While demand does not fill a window, the rate says nothing about the link.
+  if (!rate_sample_.began || !(foreground_.full || background_.full)) {
+    rate_sample_ = {now};
     return;
   }
-  spell_.filled = spell_.filled && filled;
-  if (++spell_.samples >= kSamplesPerSpell && now >= *spell_.began + kShortestSpell) {
-    if (spell_.bytes > 0) {
-      meter.add_rate(spell_.bytes, now - *spell_.began, spell_.filled, now);
+  rate_sample_.filled = rate_sample_.filled && filled;
+  if (++rate_sample_.samples >= kRoundTripsPerRateSample && now >= *rate_sample_.began + kShortestRateSample) {
+    if (rate_sample_.bytes > 0) {
+      meter.add_rate(rate_sample_.bytes, now - *rate_sample_.began, rate_sample_.filled, now);
     }
-    spell_ = {now};
+    rate_sample_ = {now};
   }
 }
 

@@ -1,5 +1,8 @@
 #pragma once
 
+/// Schedules the requests for data on one link. The receiver paces a transfer: it never has more bytes requested than
+/// its Window allows. Higher ranks go first, and within a rank, regions take turns.
+
 #include <functional>
 #include <map>
 #include <memory>
@@ -14,18 +17,16 @@ namespace khazana::core {
 
 using namespace schema;  // NOLINT(google-build-using-namespace): the model is this layer's vocabulary.
 
-/// For bytes that a reader waits for, and for others that are wanted at full speed.
+/// kOnDemand is for bytes that a reader is waiting for. kAhead is for other bytes that are wanted at full speed.
 inline constexpr peer::Pace kOnDemand{.rank = 1};
 inline constexpr peer::Pace kAhead{};
 
-/// Decides when each request for data may go over one link. The receiver paces a transfer, by asking for no more at
-/// a time than its Window allows. Higher ranks go first, and within a rank, regions take turns.
 class Pacer : public std::enable_shared_from_this<Pacer> {
-  /// Minus the rank, the round, and the order of arrival.
+  /// The sort key of a waiting request: its inverted rank, its round, and its order of arrival.
   using Place = std::tuple<std::uint64_t, std::uint64_t, std::uint64_t>;
 
  public:
-  /// A place in the line, and then in the window. It is given up when it is destroyed.
+  /// A request's place in the queue, and later in the window. Destroying it frees the place.
   class Slot {
    public:
     Slot(std::shared_ptr<Pacer> pacer, bool background, Place place)
@@ -34,7 +35,7 @@ class Pacer : public std::enable_shared_from_this<Pacer> {
     Slot& operator=(const Slot&) = delete;
     ~Slot();
 
-    /// `idle` is the link's own round trip.
+    /// Reports the reply. `idle` is the link's round trip without queueing.
     void delivered(std::uint64_t bytes, Duration idle, Time now) const;
 
    private:
@@ -46,13 +47,13 @@ class Pacer : public std::enable_shared_from_this<Pacer> {
   /// `on_change` asks for `release` to be called before the turn ends.
   explicit Pacer(std::function<void()> on_change) : on_change_(std::move(on_change)) {}
 
-  /// `send` is called when its turn has come, unless the slot is gone by then.
+  /// `send` is called when the request's turn comes, unless the slot has been destroyed by then.
   [[nodiscard]] std::unique_ptr<Slot> enqueue(Kid kid, peer::Pace pace, std::uint64_t bytes,
                                               std::function<void()> send);
   /// Sends all that the windows have room for.
   void release(Time now);
   void on_echo_sent();
-  /// Takes a round trip that was just measured, and passes on to `meter` what it shows.
+  /// Adjusts the windows to a new round-trip sample, and updates `meter`.
   void on_round_trip(Duration sample, LinkMeter& meter, Time now);
 
   [[nodiscard]] const Window& window(bool background) const { return (background ? background_ : foreground_).window; }
@@ -76,11 +77,11 @@ class Pacer : public std::enable_shared_from_this<Pacer> {
     std::uint64_t sent_bytes = 0;
     std::uint64_t ahead_of_echo = 0;
     Time busy_since;
-    std::uint64_t delivered_bytes = 0;  ///< Since then.
-    bool full = false;                  ///< Since the last sample.
+    std::uint64_t delivered_bytes = 0;  ///< Since `busy_since`.
+    bool full = false;                  ///< The window has held a request back since the last sample.
   };
-  /// A few round trips of transfers, over which a rate is measured.
-  struct Spell {
+  /// A period of a few round trips, over which the transfer rate is measured.
+  struct RateSample {
     std::optional<Time> began;
     std::uint64_t bytes = 0;
     int samples = 0;
@@ -93,7 +94,7 @@ class Pacer : public std::enable_shared_from_this<Pacer> {
   std::function<void()> on_change_;
   Traffic foreground_{Window(false)};
   Traffic background_{Window(true)};
-  Spell spell_;
+  RateSample rate_sample_;
 
   std::uint64_t last_serial_ = 0;
 };

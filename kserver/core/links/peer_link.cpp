@@ -3,16 +3,18 @@
 #include <algorithm>
 #include <utility>
 
+#include "schema/require.h"
+
 namespace khazana::core {
 namespace {
 
 constexpr Duration kLongestPingInterval = std::chrono::seconds(1);
-/// A lease ages by up to an interval at each server on its route.
+/// A lease ages by up to one ping interval at each server on its route, so longer routes need faster pings.
 constexpr int kPingsPerLeaseAndHop = 4;
 constexpr std::size_t kMostUnanswered = 4;
 constexpr Duration kIdleEchoInterval = std::chrono::milliseconds(1900);
 constexpr Duration kBusyEchoInterval = std::chrono::milliseconds(5);
-constexpr Duration kSeasoningTime = std::chrono::seconds(5);
+constexpr Duration kWarmUpTime = std::chrono::seconds(5);
 constexpr int kPaddings = 8;
 constexpr std::size_t kPaddingBytes = 8 << 10;
 
@@ -24,6 +26,7 @@ PeerLink::PeerLink(Context& context, ConnectionId connection, const ServerHello&
       connection_(connection),
       peer_(hello.server.id),
       incarnation_(hello.origin),
+      features_(hello.features),
       dialled_(dialled),
       hello_arrived_(dialled),
       up_at_(context.now()),
@@ -32,18 +35,19 @@ PeerLink::PeerLink(Context& context, ConnectionId connection, const ServerHello&
       answered_at_(up_at_),
       pacer_(std::make_shared<Pacer>(std::move(on_change))) {}
 
-bool PeerLink::outranks_one(bool dialled) const {
+bool PeerLink::wins_over_new(bool dialled) const {
   const bool by_lower_id = dialled_ == (context_.self() < peer_);
   return by_lower_id && dialled != dialled_ && context_.now() < up_at_ + kSilence;
 }
 
-bool PeerLink::has_enough_samples() const { return meter_.is_timed() && context_.now() >= up_at_ + kSeasoningTime; }
+bool PeerLink::has_enough_samples() const { return meter_.is_timed() && context_.now() >= up_at_ + kWarmUpTime; }
 
 void PeerLink::heard() {
   heard_at_ = context_.now();
   hello_arrived_ = true;
-  // On a slow link both ends' heartbeats can be stuck behind what is arriving. This says only that it is heard.
-  if (!asked_.empty() && heard_at_ >= spoke_at_ + kLongestPingInterval * 3 / 2) {
+  // On a slow link, both ends' heartbeats can be stuck behind the data that is arriving. An empty Gossip keeps the link
+  // alive without renewing any lease.
+  if (!unanswered_.empty() && heard_at_ >= spoke_at_ + kLongestPingInterval * 3 / 2) {
     spoke_at_ = heard_at_;
     context_.driver.send(connection_, peer::Gossip{}, Lane::control);
   }
@@ -51,14 +55,16 @@ void PeerLink::heard() {
 
 Time PeerLink::ping_if_due() {
   const Time now = context_.now();
-  // A server that cannot hear its parent must stop having its lease renewed, so the timer alone sends no second Ping.
-  if (!asked_.empty() && (next_ping_ != Time::min() || asked_.size() >= kMostUnanswered)) {
+  // A Ping makes the parent extend this server's lease. That must stop if this server cannot hear the parent, so the
+  // timer alone never sends a Ping while another is unanswered.
+  if (!unanswered_.empty() && (next_ping_ != Time::min() || unanswered_.size() >= kMostUnanswered)) {
     return Time::max();
   }
   if (now < next_ping_) {
     return next_ping_;
   }
-  const Asked& asked = asked_.emplace_back(Asked{now, context_.routes.through(peer_)});
+  require(unanswered_.size() < kMostUnanswered, "the pings in flight are bounded");
+  const SentPing& asked = unanswered_.emplace_back(SentPing{now, context_.routes.through(peer_)});
   Duration interval = kLongestPingInterval;
   for (const peer::Route& route : asked.routes) {
     interval = std::min(interval, route.lease / kPingsPerLeaseAndHop / static_cast<int>(route.path.size() + 1));
@@ -66,7 +72,8 @@ Time PeerLink::ping_if_due() {
   next_ping_ = now + interval;
   spoke_at_ = now;
   if (hello_arrived_) {
-    // It depends on nothing that is being written, and a slow disk must not look like a partition.
+    // A Ping depends on nothing that is being written, so it skips the outbox. Otherwise a slow disk would look like a
+    // partition.
     context_.driver.send(connection_, peer::Ping{asked.routes}, Lane::control);
   } else {
     context_.outbox.send(connection_, peer::Ping{asked.routes});
@@ -75,25 +82,26 @@ Time PeerLink::ping_if_due() {
 }
 
 void PeerLink::on_pong(const peer::Pong& pong) {
-  if (asked_.empty()) {
+  if (unanswered_.empty()) {
     return;
   }
-  const Asked asked = std::move(asked_.front());
-  asked_.pop_front();
+  const SentPing asked = std::move(unanswered_.front());
+  unanswered_.pop_front();
   answered_at_ = context_.now();
   alive_at_ = asked.at;
   for (std::size_t i = 0; i < std::min(asked.routes.size(), pong.renewals.size()); ++i) {
     context_.unsettled.merge(context_.routes.renew(asked.routes[i], pong.renewals[i], asked.at, answered_at_));
-    route_shifted_ = context_.routes.measure(asked.routes[i], pong.renewals[i], meter_.cost()) || route_shifted_;
+    route_cost_changed_ =
+        context_.routes.measure(asked.routes[i], pong.renewals[i], meter_.cost()) || route_cost_changed_;
   }
 }
 
-Time PeerLink::keep_up() {
-  // Trees avoid a link that was slow, so no traffic would show that it no longer is.
+Time PeerLink::send_due() {
+  // Trees avoid a link that was slow, so without a probe no traffic would show that it has recovered.
   if (has_shifted(meter_.round_trip(), meter_.cost())) {
     gauge();
   }
-  // The Echo first, so that it does not wait behind the data that is asked for with it.
+  // Send the Echo first, so that it does not wait behind the data that is requested in the same turn.
   const Time next = std::min(ping_if_due(), echo_if_due());
   pacer_->release(context_.now());
   return std::min(next, echo_if_due());
@@ -106,7 +114,7 @@ Time PeerLink::echo_if_due() {
     return Time::max();
   }
   if (context_.now() < due) {
-    return soon ? due : Time::max();  // Else it goes with a Ping.
+    return soon ? due : Time::max();  // On an idle link, it is sent with the next Ping.
   }
   awaits_echo_ = true;
   pacer_->on_echo_sent();
@@ -144,10 +152,10 @@ void PeerLink::on_padding(const peer::Padding& padding) {
   }
 }
 
-bool PeerLink::take_shift() {
-  const bool shifted = meter_.is_timed() && (!told_cost_ || has_shifted(*told_cost_, meter_.cost()));
-  told_cost_ = shifted ? meter_.cost() : told_cost_;
-  return std::exchange(route_shifted_, false) || shifted;
+bool PeerLink::take_cost_change() {
+  const bool shifted = meter_.is_timed() && (!reported_cost_ || has_shifted(*reported_cost_, meter_.cost()));
+  reported_cost_ = shifted ? meter_.cost() : reported_cost_;
+  return std::exchange(route_cost_changed_, false) || shifted;
 }
 
 bool PeerLink::answer_ping() {

@@ -1,5 +1,7 @@
 #pragma once
 
+/// One established connection to another server, with its heartbeats and measurements. Each end pings the other.
+
 #include <deque>
 #include <functional>
 #include <memory>
@@ -9,53 +11,57 @@
 #include "kserver/core/cluster/context.h"
 #include "kserver/core/cluster/link_meter.h"
 #include "kserver/core/links/pacer.h"
+#include "schema/features.h"
 
 namespace khazana::core {
 
-/// One established connection to another server, its heartbeats and its measurements. Each end pings the other.
 class PeerLink {
  public:
-  /// A partition drops packets in silence, so this much of it ends a link.
+  /// A partition drops packets without any error, so a link ends after this much silence.
   static constexpr Duration kSilence = std::chrono::seconds(4);
 
-  /// `on_change` asks for `keep_up` to be called before the turn ends.
+  /// `on_change` asks the owner to call `send_due` before the turn ends.
   PeerLink(Context& context, ConnectionId connection, const ServerHello& hello, bool dialled,
            std::function<void()> on_change);
 
   [[nodiscard]] ConnectionId connection() const { return connection_; }
   [[nodiscard]] Incarnation origin() const { return incarnation_; }
-  /// Of two connections that cross, both ends keep the one that the lower id dialled.
-  [[nodiscard]] bool outranks_one(bool dialled) const;
+  [[nodiscard]] const Features& features() const { return features_; }
+  /// Whether to keep this link instead of a new connection to the same server. When two servers dial each other at
+  /// once, both keep the connection that the lower id dialled.
+  [[nodiscard]] bool wins_over_new(bool dialled) const;
   [[nodiscard]] const LinkMeter& meter() const { return meter_; }
-  /// The first samples of a link come in a burst, and one busy moment at either end can lengthen them all.
+  /// Whether the measurements can be trusted. The first samples come in a burst, so one busy moment at either end can
+  /// inflate them all.
   [[nodiscard]] bool has_enough_samples() const;
   [[nodiscard]] Pacer& pacer() const { return *pacer_; }
-  /// Whether its cost, or that of a route through it, has changed much since this last said so.
-  bool take_shift();
+  /// Whether the cost of the link, or of a route through it, has changed significantly since the last call.
+  bool take_cost_change();
   [[nodiscard]] Time answered_at() const { return answered_at_; }
   /// When the last Ping that has been answered was sent.
   [[nodiscard]] Time alive_at() const { return alive_at_; }
   [[nodiscard]] Time silent_at() const { return heard_at_ + kSilence; }
 
+  /// Call it whenever any bytes arrive.
   void heard();
   void on_ping(peer::Ping ping) { to_answer_.push_back(std::move(ping)); }
   void on_pong(const peer::Pong& pong);
   void ping_soon() { next_ping_ = Time::min(); }
 
   void on_echo(peer::Echo echo);
-  /// Has its bandwidth measured, unless that is known or being done.
+  /// Starts a bandwidth probe, unless the bandwidth is known or a probe is running.
   void gauge();
   void on_bandwidth_probe();
   void on_padding(const peer::Padding& padding);
 
   /// Sends the heartbeats and requests for data that are due, and returns when more will be.
-  Time keep_up();
-  /// Call it when all that this turn has to send is sent: a Pong says that nothing came before it. Returns whether
-  /// there was a Ping to answer.
+  Time send_due();
+  /// Answers the Pings that have arrived, and returns whether there were any. Call it after everything else that this
+  /// turn sends, because a Pong tells the child that it has received all that was due to it.
   bool answer_ping();
 
  private:
-  struct Asked {
+  struct SentPing {
     Time at;
     std::vector<peer::Route> routes;
   };
@@ -67,8 +73,9 @@ class PeerLink {
   ConnectionId connection_;
   ServerId peer_;
   Incarnation incarnation_;
+  Features features_;
   bool dialled_;
-  bool hello_arrived_;  ///< Ours, at the other end.
+  bool hello_arrived_;  ///< Whether the other end is known to have received this server's hello.
   Time up_at_;
   Time heard_at_;
   Time spoke_at_;
@@ -81,9 +88,9 @@ class PeerLink {
   bool awaits_echo_ = false;
   int awaited_paddings_ = 0;
   Time first_padding_at_;
-  std::optional<Duration> told_cost_;
-  bool route_shifted_ = false;
-  std::deque<Asked> asked_;
+  std::optional<Duration> reported_cost_;
+  bool route_cost_changed_ = false;
+  std::deque<SentPing> unanswered_;
   std::vector<peer::Ping> to_answer_;
 };
 

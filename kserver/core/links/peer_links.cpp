@@ -7,14 +7,17 @@
 #include <vector>
 
 #include "kserver/core/cluster/cluster_join.h"
+#include "schema/rare_path.h"
+#include "schema/require.h"
+#include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {
 
 constexpr Duration kFirstRedial = std::chrono::milliseconds(100);
 constexpr Duration kLongestRedial = std::chrono::seconds(3);
-/// How often a claim looks whether its rival has answered, or gone.
-constexpr Duration kAnnouncementInterval = std::chrono::milliseconds(20);
+/// How often a waiting hello checks whether the existing link has answered or ended.
+constexpr Duration kDuplicatePollInterval = std::chrono::milliseconds(20);
 
 }  // namespace
 
@@ -24,11 +27,17 @@ PeerLinks::PeerLinks(Context& context, ClusterJoin& cluster_join, Listener liste
       listener_(std::move(listener)),
       plan_(context),
       background_(context, [this](ServerId peer, std::string_view why) { drop(links_.at(peer).connection(), why); }),
-      timer_(context.scheduler, [this] { attention_ = true; }) {}
+      unknown_messages_(context.driver),
+      timer_(context.scheduler, [this] { should_dial_ = true; }) {}
 
 PeerLink* PeerLinks::find(ServerId peer) {
   const auto found = links_.find(peer);
   return found == links_.end() ? nullptr : &found->second;
+}
+
+bool PeerLinks::has_feature(ServerId peer, Feature feature) const {
+  const auto link = links_.find(peer);
+  return link != links_.end() && link->second.features().has(feature);
 }
 
 void PeerLinks::send(ServerId peer, peer::RegionMessage message, Lane lane) {
@@ -84,17 +93,18 @@ Time PeerLinks::dial(const std::string& address, bool to_measure) {
 }
 
 void PeerLinks::add(ConnectionId connection, std::string dialled) {
+  require(!connections_.contains(connection), "a connection's id is never reused");
   connections_[connection] = {
       .dialled = std::move(dialled),
       .opened = context_.now(),
-      .next_look = std::make_unique<Timer>(context_.scheduler, [this, connection] { due_.insert(connection); })};
+      .timer = std::make_unique<Timer>(context_.scheduler, [this, connection] { due_.insert(connection); })};
   due_.insert(connection);
 }
 
 void PeerLinks::on_hello(ConnectionId connection, const ServerHello& hello) {
   if (!hello.background) {
     add(connection, "");
-    greet(connection, hello);
+    accept_hello(connection, hello);
   } else if (const PeerLink* link = find(hello.server.id); link != nullptr && link->origin() == hello.origin) {
     background_.accept(hello.server.id, connection, cluster_join_.own_hello());
   } else {
@@ -102,7 +112,7 @@ void PeerLinks::on_hello(ConnectionId connection, const ServerHello& hello) {
   }
 }
 
-ServerId PeerLinks::rival_of(const ServerHello& hello) const {
+ServerId PeerLinks::find_duplicate(const ServerHello& hello) const {
   if (links_.contains(hello.server.id)) {
     return hello.server.id;
   }
@@ -111,22 +121,25 @@ ServerId PeerLinks::rival_of(const ServerHello& hello) const {
   return namesake == links_.end() ? ServerId::none : namesake->first;
 }
 
-void PeerLinks::greet(ConnectionId connection, const ServerHello& hello) {
+void PeerLinks::accept_hello(ConnectionId connection, const ServerHello& hello) {
   due_.insert(connection);
   Connection& state = connections_.at(connection);
-  if (const Status fit = cluster_join_.admit(hello, state.dialled); !fit) {
-    return refuse(connection, fit.error());
+  if (const Status allowed = cluster_join_.check_hello(hello, state.dialled); !allowed) {
+    return refuse(connection, allowed.error());
   }
   const bool dialled = !state.dialled.empty();
-  const ServerId rival = rival_of(hello);
-  if (PeerLink* old = find(rival)) {
+  const ServerId duplicate = find_duplicate(hello);
+  if (PeerLink* old = find(duplicate)) {
     if (old->origin() != hello.origin && !dialled) {
-      state.claim = hello;
-      return ping_soon(rival);
+      rare_path<"links: a hello waited for an older link to the same server">();
+      state.waiting_hello = hello;
+      return ping_soon(duplicate);
     }
-    if (old->origin() != hello.origin || old->outranks_one(dialled)) {
+    if (old->origin() != hello.origin || old->wins_over_new(dialled)) {
+      rare_path<"links: a second connection to a server was dropped">();
       return drop(connection, "there is another link to that server");
     }
+    rare_path<"links: a newer connection replaced a link">();
     drop(old->connection(), "a newer connection replaces it");
   }
   establish(connection, hello);
@@ -135,9 +148,10 @@ void PeerLinks::greet(ConnectionId connection, const ServerHello& hello) {
 void PeerLinks::establish(ConnectionId connection, const ServerHello& hello) {
   const ServerId peer = hello.server.id;
   Connection& state = connections_.at(connection);
+  require(state.peer == ServerId::none && !links_.contains(peer), "there is at most one link to a server");
   cluster_join_.on_linked(hello, state.dialled);
   state.peer = peer;
-  state.claim.reset();
+  state.waiting_hello.reset();
   context_.driver.count_traffic(connection, context_.meters.peers[peer].traffic);
   if (state.dialled.empty()) {
     context_.outbox.send(connection, cluster_join_.own_hello());
@@ -149,18 +163,18 @@ void PeerLinks::establish(ConnectionId connection, const ServerHello& hello) {
                      [this, connection] { due_.insert(connection); });
 
   peer::Gossip known;
-  for (const auto* book : {&context_.peers.all(), &context_.peers.retired()}) {
-    for (const auto& [id, info] : *book) {
+  for (const auto* table : {&context_.peers.all(), &context_.peers.retired()}) {
+    for (const auto& [id, info] : *table) {
       known.peers.push_back(info);
     }
   }
   context_.outbox.send(connection, std::move(known));
   context_.driver.log(LogLevel::debug, fmt::format("linked to {}", printable(hello.server.name)));
   listener_.on_up(peer);
-  spread({hello.server}, peer, true);
+  learn_and_gossip({hello.server}, peer, true);
 }
 
-void PeerLinks::spread(const std::vector<PeerInfo>& peers, ServerId from, bool first_hand) {
+void PeerLinks::learn_and_gossip(const std::vector<PeerInfo>& peers, ServerId from, bool first_hand) {
   peer::Gossip news;
   for (const PeerInfo& info : peers) {
     if (context_.peers.learn(info, first_hand)) {
@@ -185,7 +199,7 @@ void PeerLinks::spread(const std::vector<PeerInfo>& peers, ServerId from, bool f
       context_.outbox.send(link.connection(), news);
     }
   }
-  attention_ = true;
+  should_dial_ = true;
 }
 
 void PeerLinks::ask_to_retire(ServerId peer, bool force) {
@@ -195,18 +209,20 @@ void PeerLinks::ask_to_retire(ServerId peer, bool force) {
 }
 
 void PeerLinks::retire(ServerId peer) {
-  PeerInfo info = *context_.peers.find(peer);
+  const PeerInfo* known = context_.peers.find(peer);
+  require(known != nullptr, "only a known server is retired");
+  PeerInfo info = *known;
   info.retired = true;
-  spread({info}, peer, false);
+  learn_and_gossip({info}, peer, false);
 }
 
 void PeerLinks::on_retire(ConnectionId connection, peer::Retire request) {
-  if (const Status spare = listener_.on_retire(request.force); !spare) {
-    return context_.outbox.send(connection, peer::StillNeeded{spare.error().message});
+  if (const Status dispensable = listener_.on_retire(request.force); !dispensable) {
+    return context_.outbox.send(connection, peer::StillNeeded{dispensable.error().message});
   }
   context_.identity.retired = true;
   context_.save_identity();
-  // The first that hears of it refuses this server, which stops it.
+  // The first server that hears of the retirement refuses this one, which makes it stop.
   for (const auto& [id, link] : links_) {
     context_.outbox.send(link.connection(), peer::Gossip{{cluster_join_.own_hello().server}});
   }
@@ -227,7 +243,7 @@ void PeerLinks::on_message(ConnectionId connection, Message message) {
   } else if (state.peer != ServerId::none) {
     on_link_message(state.peer, std::move(message));
   } else if (const auto* hello = std::get_if<ServerHello>(&message); hello != nullptr && !state.dialled.empty()) {
-    greet(connection, *hello);
+    accept_hello(connection, *hello);
   } else {
     drop(connection, "it spoke out of turn");
   }
@@ -239,7 +255,9 @@ void PeerLinks::on_background_message(ServerId peer, Message message) {
       hello != nullptr && hello->origin == links_.at(peer).origin()) {
     background_.on_hello(peer);
   } else if (auto* for_region = std::get_if<peer::RegionMessage>(&message)) {
-    listener_.on_message(peer, std::move(*for_region));
+    on_region_message(peer, std::move(*for_region));
+  } else if (const auto* unknown = std::get_if<Unrecognized>(&message)) {
+    unknown_messages_.note("message", *unknown, context_.peers.name_of(peer));
   } else if (!std::holds_alternative<peer::Gossip>(message)) {
     background_.on_closed(peer, "it sent the wrong kind of message on its background connection");
   }
@@ -258,20 +276,45 @@ void PeerLinks::on_link_message(ServerId peer, Message message) {
   link.heard();
   if (auto* for_region = std::get_if<peer::RegionMessage>(&message)) {
     connections_.at(link.connection()).needed = true;
-    listener_.on_message(peer, std::move(*for_region));
+    on_region_message(peer, std::move(*for_region));
   } else if (auto* ping = std::get_if<peer::Ping>(&message)) {
     link.on_ping(std::move(*ping));
     pinged_by_.insert(peer);
   } else if (const auto* gossip = std::get_if<peer::Gossip>(&message)) {
-    spread(gossip->peers, peer, false);
+    learn_and_gossip(gossip->peers, peer, false);
   } else if (const auto* retire = std::get_if<peer::Retire>(&message)) {
     on_retire(link.connection(), *retire);
   } else if (auto* needed = std::get_if<peer::StillNeeded>(&message)) {
     listener_.on_still_needed(peer, std::move(needed->reason));
+  } else if (const auto* unknown = std::get_if<Unrecognized>(&message)) {
+    unknown_messages_.note("message", *unknown, context_.peers.name_of(peer));
   } else if (pass_to_link(link, message)) {
     due_.insert(link.connection());
   } else {
-    refuse(link.connection(), {ErrorCode::invalid, "it sent a message that is not for a server"});
+    refuse(link.connection(), {.code = ErrorCode::invalid,
+                               .message = "it sent a message that is not for a server",
+                               .reason = Reason::protocol_error});
+  }
+}
+
+void PeerLinks::on_region_message(ServerId peer, peer::RegionMessage message) {
+  if (const auto* unknown = std::get_if<Unrecognized>(&message.body)) {
+    return unknown_messages_.note("region message", *unknown, context_.peers.name_of(peer));
+  }
+  if (auto* reply = std::get_if<peer::RpcReply>(&message.body)) {
+    adapt_reply(peer, reply->body);
+  }
+  listener_.on_message(peer, std::move(message));
+}
+
+void PeerLinks::adapt_reply(ServerId peer, peer::RpcReply::Body& reply) const {
+  if (std::holds_alternative<Unrecognized>(reply)) {
+    // The request was served, and the reply may have said that it took effect.
+    reply = outcome_unknown(Reason::unsupported, fmt::format("{} sent a reply that this server's release cannot read",
+                                                             printable(context_.peers.name_of(peer))))
+                .value();
+  } else if (auto* error = std::get_if<Error>(&reply); error != nullptr && !has_feature(peer, Feature::reasons)) {
+    quote_as_cause(*error, context_.peers.name_of(peer));
   }
 }
 
@@ -311,7 +354,7 @@ void PeerLinks::on_closed(ConnectionId connection, std::string_view why) {
 
 void PeerLinks::forget(ConnectionId connection, std::string_view why) {
   const Connection state = std::move(connections_.extract(connection).mapped());
-  attention_ = true;
+  should_dial_ = true;
   if (!state.dialled.empty()) {
     Address& address = addresses_[state.dialled];
     address.dialling = false;
@@ -322,6 +365,7 @@ void PeerLinks::forget(ConnectionId connection, std::string_view why) {
     }
   }
   if (state.peer != ServerId::none) {
+    require(links_.at(state.peer).connection() == connection, "a link ends only with its own connection");
     links_.erase(state.peer);
     context_.meters.peers[state.peer].lost_at = context_.now();
     background_.close(state.peer);
@@ -337,42 +381,45 @@ void PeerLinks::end_turn() {
       renewed_at_[peer] = context_.now();
     }
   }
-  while (attention_ || !due_.empty()) {
+  while (should_dial_ || !due_.empty()) {
     for (const ConnectionId connection : std::exchange(due_, {})) {
       if (owns(connection)) {
-        look_at(connection);
+        service(connection);
       }
     }
-    if (std::exchange(attention_, false)) {
+    if (std::exchange(should_dial_, false)) {
       timer_.set(keep_connected());
     }
   }
 }
 
-void PeerLinks::look_at(ConnectionId connection) {
+void PeerLinks::service(ConnectionId connection) {
   const Connection& state = connections_.at(connection);
-  if (const std::optional<ServerHello> claim = state.claim) {
-    const ServerId rival_id = rival_of(*claim);
-    const PeerLink* rival = find(rival_id);
-    if (context_.peers.is_retired(claim->server.id)) {
-      return refuse(connection, was_retired(claim->server.name));
+  if (const std::optional<ServerHello> waiting_hello = state.waiting_hello) {
+    const ServerId duplicate_id = find_duplicate(*waiting_hello);
+    const PeerLink* duplicate = find(duplicate_id);
+    if (context_.peers.is_retired(waiting_hello->server.id)) {
+      return refuse(connection, was_retired(waiting_hello->server.name));
     }
-    if (rival == nullptr) {
-      return establish(connection, *claim);
+    if (duplicate == nullptr) {
+      return establish(connection, *waiting_hello);
     }
-    if (rival->origin() != claim->origin && rival->alive_at() > state.opened) {
-      const std::string& name = claim->server.name;
-      return refuse(connection, rival_id == claim->server.id ? already_running(name) : name_taken(name));
+    if (duplicate->origin() != waiting_hello->origin && duplicate->alive_at() > state.opened) {
+      const std::string& name = waiting_hello->server.name;
+      return refuse(connection, duplicate_id == waiting_hello->server.id ? already_running(name) : name_taken(name));
     }
   }
   PeerLink* link = find(state.peer);
   const Time limit = link != nullptr ? link->silent_at() : state.opened + kHandshakeTime;
   if (context_.now() >= limit) {
+    rare_path<"links: a silent connection was dropped">();
     return drop(connection, "it does not answer");
   }
-  const Time sooner = link != nullptr ? link->keep_up() : state.claim ? context_.now() + kAnnouncementInterval : limit;
-  state.next_look->set(std::min(limit, sooner));
-  if (link != nullptr && link->take_shift()) {
+  const Time sooner = link != nullptr       ? link->send_due()
+                      : state.waiting_hello ? context_.now() + kDuplicatePollInterval
+                                            : limit;
+  state.timer->set(std::min(limit, sooner));
+  if (link != nullptr && link->take_cost_change()) {
     note_measurements(connection, *link);
   }
 }
@@ -381,7 +428,7 @@ void PeerLinks::note_measurements(ConnectionId connection, PeerLink& link) {
   const Connection& state = connections_.at(connection);
   const ServerId peer = state.peer;
   plan_.note_cost(peer, link.meter().cost());
-  attention_ = true;
+  should_dial_ = true;
   if (state.to_measure && !state.needed && !plan_.standing().contains(peer)) {
     drop(connection, "it has been measured");
   }
@@ -402,7 +449,7 @@ Time PeerLinks::keep_connected() {
   }
   Time next = Time::max();
   const auto& peers = context_.peers.all();
-  // At a start, every peer is told where this server is now.
+  // After a start, dial every peer once, to tell it this server's current address.
   const bool starting = !std::exchange(announced_, true);
   const std::set<ServerId> standing = plan_.standing();
   for (const auto& [id, info] : peers) {

@@ -1,5 +1,8 @@
 #pragma once
 
+/// Manages this server's links to other servers: dialling, handshakes, gossip, and routing the messages that arrive.
+/// There is at most one link to each server.
+
 #include <functional>
 #include <map>
 #include <memory>
@@ -12,20 +15,22 @@
 #include "kserver/core/links/background_connections.h"
 #include "kserver/core/links/link_plan.h"
 #include "kserver/core/links/peer_link.h"
+#include "kserver/core/links/unknown_message_log.h"
 
 namespace khazana::core {
 
 class ClusterJoin;
 
-/// This server's links: dialling, handshakes and gossip. There is at most one link to each server.
 class PeerLinks {
  public:
   static constexpr Duration kHandshakeTime = std::chrono::seconds(6);
 
   struct Listener {
     std::function<void(ServerId)> on_up;
-    std::function<void(ServerId)> on_down;   ///< What was sent on the link may not have arrived.
-    std::function<void(ServerId)> on_shift;  ///< It has been measured, or it or a route through it has changed much.
+    std::function<void(ServerId)> on_down;  ///< What was sent on the link may not have arrived.
+    /// The link has been measured for the first time, or its cost or that of a route through it has changed
+    /// significantly.
+    std::function<void(ServerId)> on_shift;
     std::function<void(ServerId, peer::RegionMessage)> on_message;
     std::function<Status(bool force)> on_retire;  ///< Asks whether the cluster can do without this server.
     std::function<void(ServerId, std::string)> on_still_needed;
@@ -33,7 +38,7 @@ class PeerLinks {
 
   PeerLinks(Context& context, ClusterJoin& cluster_join, Listener listener);
 
-  /// A connection that was accepted has said that it is a server.
+  /// An accepted connection has identified itself as a server.
   void on_hello(ConnectionId connection, const ServerHello& hello);
   [[nodiscard]] bool owns(ConnectionId connection) const {
     return connections_.contains(connection) || background_.peer_of(connection) != ServerId::none;
@@ -44,66 +49,75 @@ class PeerLinks {
   /// Dials, pings and answers pings. Call it when every copy has settled.
   void end_turn();
 
-  /// Null if there is none now.
+  /// Null if there is no link to `peer` now.
   [[nodiscard]] PeerLink* find(ServerId peer);
-  /// Dials it unless there is a link, or the last try was too recent. Returns when it is worth asking again.
+  /// Whether the server at the other end of the current link has `feature`. False if there is no link. The answer holds
+  /// only for this link: the server may come back with another release.
+  [[nodiscard]] bool has_feature(ServerId peer, Feature feature) const;
+  /// Dials `peer` unless there is a link, or the last attempt was too recent. Returns when to call again.
   Time dial(ServerId peer);
   /// Dropped if there is no link.
   void send(ServerId peer, peer::RegionMessage message, Lane lane);
-  /// On the link's second connection, or in its bulk lane until that is up. In no order with other messages.
+  /// Sends on the link's background connection, or in its bulk lane until that is up. The message is not ordered with
+  /// respect to others.
   void send_in_background(ServerId peer, peer::RegionMessage message);
-  /// There will be answers in the background, one way or the other.
+  /// Opens the background connection, because background replies are expected in one direction or the other.
   void open_background(ServerId peer);
   [[nodiscard]] const LinkPlan& plan() const { return plan_; }
   void ping_soon(ServerId peer);
   /// When this server last renewed the leases of `peer`.
   [[nodiscard]] Time renewed_at(ServerId peer) const;
-  /// It answers by retiring, or through `on_still_needed`. Dropped if there is no link.
+  /// Asks `peer` to retire. It either does, or refuses through `on_still_needed`. Dropped if there is no link.
   void ask_to_retire(ServerId peer, bool force);
-  /// Tells the cluster that `peer` has left it for good, without asking that.
+  /// Tells the cluster that `peer` has left for good, without asking `peer`.
   void retire(ServerId peer);
   [[nodiscard]] const ClusterJoin& cluster_join() const { return cluster_join_; }
 
  private:
   struct Connection {
-    ServerId peer = ServerId::none;  ///< Once it is a link.
+    ServerId peer = ServerId::none;  ///< Set once the connection is a link.
     std::string dialled;             ///< The address, if this end dialled.
     bool needed = false;             ///< A region has used it, or asked for it.
-    bool to_measure = false;         ///< That is all it was dialled for.
-    bool refused = false;            ///< By the other end.
+    bool to_measure = false;         ///< It was dialled only to measure the link.
+    bool refused = false;            ///< The other end refused it.
     Time opened;
-    /// It claims the id or name of a server that seems to be linked, and waits to see whether that one answers.
-    std::optional<ServerHello> claim;
-    std::unique_ptr<Timer> next_look;
+    /// Set while this hello has the id or name of a server that already has a link. If that link answers a ping, the
+    /// newcomer is a duplicate and is refused. If the link ends, the server has restarted and this replaces it.
+    std::optional<ServerHello> waiting_hello;
+    std::unique_ptr<Timer> timer;
   };
 
   struct Address {
     bool dialling = false;
     Time next_try = Time::min();
     Duration backoff{};
-    bool is_own = false;  ///< This server itself answered the last call.
+    bool is_own = false;  ///< The last attempt reached this server itself.
   };
 
   Time dial(const std::string& address, bool to_measure = false);
-  /// The linked server that has the id of `hello`, or else, if that is from a new server, its name.
-  [[nodiscard]] ServerId rival_of(const ServerHello& hello) const;
-  void greet(ConnectionId connection, const ServerHello& hello);
+  /// The linked server that has the same id as `hello`, or if `hello` is from a new server, the same name.
+  [[nodiscard]] ServerId find_duplicate(const ServerHello& hello) const;
+  void accept_hello(ConnectionId connection, const ServerHello& hello);
   void establish(ConnectionId connection, const ServerHello& hello);
   void on_link_message(ServerId peer, Message message);
+  void on_region_message(ServerId peer, peer::RegionMessage message);
+  /// Makes a reply from an earlier or later release into one that the code which waits for it understands.
+  void adapt_reply(ServerId peer, peer::RpcReply::Body& reply) const;
   void on_retire(ConnectionId connection, peer::Retire request);
   void on_background_message(ServerId peer, Message message);
-  /// Returns false if it is none of a link's own.
+  /// Passes a heartbeat or measurement to `link`. Returns false for any other message.
   static bool pass_to_link(PeerLink& link, Message& message);
   void note_measurements(ConnectionId connection, PeerLink& link);
-  void spread(const std::vector<PeerInfo>& peers, ServerId from, bool first_hand);
+  void learn_and_gossip(const std::vector<PeerInfo>& peers, ServerId from, bool first_hand);
   void refuse(ConnectionId connection, Error error);
   void drop(ConnectionId connection, std::string_view why);
   void forget(ConnectionId connection, std::string_view why);
   void add(ConnectionId connection, std::string dialled);
-  /// Pings, decides a claim, or gives the connection up, if it is time to.
-  void look_at(ConnectionId connection);
-  /// Ends the back-off from the addresses of the join list.
+  /// Does whatever is due on the connection: pings, decides on a waiting hello, or gives up after silence.
+  void service(ConnectionId connection);
+  /// Resets the back-off for the addresses of the join list.
   void hurry_joining();
+  /// Dials the servers that should have a link, and returns when to call it again.
   Time keep_connected();
 
   Context& context_;
@@ -111,14 +125,15 @@ class PeerLinks {
   Listener listener_;
   LinkPlan plan_;
   BackgroundConnections background_;
+  UnknownMessageLog unknown_messages_;
   std::map<ConnectionId, Connection> connections_;
   std::map<ServerId, PeerLink> links_;
   std::map<std::string, Address> addresses_;
   std::map<ServerId, Time> renewed_at_;
   std::set<ServerId> pinged_by_;
-  std::set<ConnectionId> due_;  ///< To look at before this turn ends.
+  std::set<ConnectionId> due_;  ///< Connections to service before this turn ends.
   bool announced_ = false;
-  bool attention_ = true;  ///< It may be time to dial.
+  bool should_dial_ = true;  ///< It may be time to dial.
   Timer timer_;
 };
 

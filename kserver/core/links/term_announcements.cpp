@@ -3,6 +3,8 @@
 #include <utility>
 #include <vector>
 
+#include "schema/require.h"
+
 namespace khazana::core {
 namespace {
 
@@ -12,44 +14,46 @@ constexpr Duration kAnnouncementDialInterval = std::chrono::seconds(3);
 }  // namespace
 
 TermAnnouncements::TermAnnouncements(Context& context, PeerLinks& links)
-    : context_(context), links_(links), timer_(context.scheduler, [this] { dial_the_untold(); }) {
+    : context_(context), links_(links), timer_(context.scheduler, [this] { dial_uninformed(); }) {
   timer_.set(context_.now() + kAnnouncementDialInterval);
 }
 
 void TermAnnouncements::add(Kid kid, Term term) {
   context_.disk.put(StoreKey(Table::term_announcement, kid), term);
-  std::erase_if(listeners_, [&](const auto& each) { return links_.find(each.first) == nullptr; });
-  for (auto& [server, listener] : listeners_) {
-    ++listener.receipts_due;
+  std::erase_if(recipients_, [&](const auto& each) { return links_.find(each.first) == nullptr; });
+  for (auto& [server, recipient] : recipients_) {
+    ++recipient.receipts_due;
     links_.send(server, {kid, peer::TermAnnouncement{term, true}}, Lane::control);
   }
   timer_.set_no_later_than(context_.now());
 }
 
 void TermAnnouncements::on_link_up(ServerId server) {
-  const Incarnation origin = links_.find(server)->origin();
-  if (Listener& listener = listeners_[server]; listener.origin != origin) {
-    listener = {origin, StoreKey(Table::term_announcement)};
-    send_some(server, listener);
+  const PeerLink* link = links_.find(server);
+  require(link != nullptr, "a link that has just come up exists");
+  const Incarnation origin = link->origin();
+  if (Recipient& recipient = recipients_[server]; recipient.origin != origin) {
+    recipient = {origin, StoreKey(Table::term_announcement)};
+    send_some(server, recipient);
   }
 }
 
 void TermAnnouncements::on_link_down(ServerId server) {
-  if (const auto found = listeners_.find(server); found != listeners_.end() && found->second.receipts_due > 0) {
-    listeners_.erase(found);
+  if (const auto found = recipients_.find(server); found != recipients_.end() && found->second.receipts_due > 0) {
+    recipients_.erase(found);
     timer_.set_no_later_than(context_.now() + kAnnouncementDialInterval);
   }
 }
 
 void TermAnnouncements::on_receipt(ServerId server) {
-  const auto found = listeners_.find(server);
-  if (found != listeners_.end() && found->second.receipts_due > 0 && --found->second.receipts_due == 0) {
+  const auto found = recipients_.find(server);
+  if (found != recipients_.end() && found->second.receipts_due > 0 && --found->second.receipts_due == 0) {
     send_some(server, found->second);
   }
 }
 
-void TermAnnouncements::send_some(ServerId server, Listener& listener) {
-  const std::optional<StoreKey> from = std::exchange(listener.next, std::nullopt);
+void TermAnnouncements::send_some(ServerId server, Recipient& recipient) {
+  const std::optional<StoreKey> from = std::exchange(recipient.next, std::nullopt);
   if (!from) {
     return;
   }
@@ -58,7 +62,7 @@ void TermAnnouncements::send_some(ServerId server, Listener& listener) {
                            [&](std::string_view key, Term term) {
                              const Kid kid = kid_in(key);
                              if (announcements.size() == kAnnouncementsAtOnce) {
-                               listener.next = StoreKey(Table::term_announcement, kid);
+                               recipient.next = StoreKey(Table::term_announcement, kid);
                                return false;
                              }
                              announcements.emplace_back(kid, term);
@@ -67,17 +71,17 @@ void TermAnnouncements::send_some(ServerId server, Listener& listener) {
   for (const auto& [kid, term] : announcements) {
     links_.send(server, {kid, peer::TermAnnouncement{term, kid == announcements.back().first}}, Lane::control);
   }
-  listener.receipts_due += announcements.empty() ? 0 : 1;
+  recipient.receipts_due += announcements.empty() ? 0 : 1;
 }
 
-void TermAnnouncements::dial_the_untold() {
-  bool has_claims = false;
+void TermAnnouncements::dial_uninformed() {
+  bool has_announcements = false;
   context_.disk.scan<Term>(StoreKey(Table::term_announcement), [&](std::string_view /*key*/, Term /*term*/) {
-    has_claims = true;
+    has_announcements = true;
     return false;
   });
   for (const auto& [server, info] : context_.peers.all()) {
-    if (has_claims && !listeners_.contains(server)) {
+    if (has_announcements && !recipients_.contains(server)) {
       links_.dial(server);
       timer_.set(context_.now() + kAnnouncementDialInterval);
     }

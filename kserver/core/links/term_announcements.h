@@ -1,5 +1,9 @@
 #pragma once
 
+/// Announces to every other server which regions' homes have moved here, once for each of that server's incarnations.
+/// This makes a former home step down if it was replaced while it was away, or is restored from a backup taken before
+/// the move.
+
 #include <map>
 #include <optional>
 
@@ -8,14 +12,12 @@
 
 namespace khazana::core {
 
-/// Tells every other server, once in each of its starts, of the regions whose home has moved here. So a home that was
-/// replaced while it was away steps down, and so does one that is started from a backup of before the move.
 class TermAnnouncements {
  public:
   TermAnnouncements(Context& context, PeerLinks& links);
 
-  /// Those who can be reached hear of it now, and the rest when they can be. That goes for a home that was handed on
-  /// too, for the one before may have left some untold.
+  /// Announces `term` to linked servers now, and to the others when they can be reached. A planned transfer is
+  /// announced too, because the previous home may not have reached every server with its own term.
   void add(Kid kid, Term term);
 
   void on_link_up(ServerId server);
@@ -23,18 +25,19 @@ class TermAnnouncements {
   void on_receipt(ServerId server);
 
  private:
-  struct Listener {
+  struct Recipient {
     Incarnation origin = Incarnation::none;
-    std::optional<StoreKey> next;  ///< The first claim that has not been sent.
+    std::optional<StoreKey> next;  ///< The first announcement that has not been sent.
     std::uint64_t receipts_due = 0;
   };
 
-  void send_some(ServerId server, Listener& listener);
-  void dial_the_untold();
+  /// Sends the next batch. The receipt for its last announcement triggers the one after.
+  void send_some(ServerId server, Recipient& recipient);
+  void dial_uninformed();
 
   Context& context_;
   PeerLinks& links_;
-  std::map<ServerId, Listener> listeners_;
+  std::map<ServerId, Recipient> recipients_;
   Timer timer_;
 };
 

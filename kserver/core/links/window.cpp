@@ -12,9 +12,10 @@ struct Window::Rules {
   std::uint64_t least_bytes;
   std::uint64_t chunks;
   int round_trip_divisor;
-  Duration least_queueing;  ///< A busy processor alone causes as much.
+  Duration least_queueing;  ///< A busy processor alone causes this much delay.
   double fastest_growth;
-  std::uint64_t longest_leap_bytes;  ///< A shaper that lets a burst through makes a link look faster than it is.
+  /// Bounded, because a traffic shaper that allows a burst makes a link look faster than it is.
+  std::uint64_t longest_leap_bytes;
 };
 
 namespace {

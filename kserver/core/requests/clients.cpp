@@ -9,6 +9,7 @@
 #include "khazana/limits.h"
 #include "kserver/core/requests/authorization.h"
 #include "kserver/core/requests/request_meters.h"
+#include "schema/features.h"
 #include "schema/write_errors.h"
 
 namespace khazana::core {
@@ -69,22 +70,27 @@ Served admit_and_start(Call& call, Request::Body& body) {
 
 void Clients::on_hello(ConnectionId connection, const ClientHello& hello, Permissions access) {
   if (hello.protocol != kProtocolVersion) {
-    refuse(connection,
-           {ErrorCode::failed, fmt::format("the server speaks protocol {}, and this client {}; upgrade the older one",
-                                           kProtocolVersion, hello.protocol)});
-  } else if (hello.client == ClientId::none) {
-    refuse(connection, {ErrorCode::invalid, "a client needs an id"});
-  } else if (clients_.size() >= limits::kClients) {
-    refuse(connection,
-           {ErrorCode::unavailable, fmt::format("the server has its limit of {} clients", limits::kClients)});
-  } else {
-    const ClientId id = confine(hello.client, access);
-    clients_[connection] = std::make_shared<Client>(Client{connection, id, std::move(access)});
+    return refuse(connection, ErrorCode::failed, Reason::unsupported,
+                  fmt::format("the server speaks protocol {}, and this client {}; upgrade the older one",
+                              kProtocolVersion, hello.protocol));
+  }
+  if (hello.client == ClientId::none) {
+    return refuse(connection, ErrorCode::invalid, Reason::protocol_error, "a client needs an id");
+  }
+  if (clients_.size() >= limits::kClients) {
+    return refuse(connection, ErrorCode::unavailable, Reason::limit_reached,
+                  fmt::format("the server has its limit of {} clients", limits::kClients));
+  }
+  const ClientId id = confine(hello.client, access);
+  clients_[connection] = std::make_shared<Client>(Client{connection, id, std::move(access)});
+  if (Features(hello.features).has(Feature::unknown_messages)) {
+    // It depends on nothing that is stored, so it need not wait for the disk.
+    regions_.context().driver.send(connection, Welcome{std::string(software_version()), own_features()}, Lane::control);
   }
 }
 
-void Clients::refuse(ConnectionId connection, Error error) {
-  regions_.context().outbox.send(connection, Refusal{std::move(error)});
+void Clients::refuse(ConnectionId connection, ErrorCode code, Reason reason, std::string message) {
+  regions_.context().outbox.send(connection, Refusal{{.code = code, .message = std::move(message), .reason = reason}});
   regions_.context().outbox.close(connection);
   on_closed(connection);
 }
@@ -92,12 +98,14 @@ void Clients::refuse(ConnectionId connection, Error error) {
 void Clients::on_message(ConnectionId connection, Message message) {
   const std::shared_ptr<Client> client = clients_.at(connection);
   auto* request = std::get_if<Request>(&message);
-  if (request == nullptr) {
-    refuse(connection, {ErrorCode::invalid, "a client sends only requests"});
+  if (const auto* unknown = std::get_if<Unrecognized>(&message)) {
+    unknown_messages_.note("message", *unknown, "a client");
+  } else if (request == nullptr) {
+    refuse(connection, ErrorCode::invalid, Reason::protocol_error, "a client sends only requests");
   } else if (client->running >= 2 * limits::kRequestsPerClient) {
-    // Twice the limit, since those that a client has given up on may still be running here.
-    refuse(connection, {ErrorCode::invalid,
-                        fmt::format("a client has at most {} requests unanswered", limits::kRequestsPerClient)});
+    // Allow twice the limit, since requests that the client has given up on may still be running here.
+    refuse(connection, ErrorCode::invalid, Reason::limit_reached,
+           fmt::format("a client has at most {} requests unanswered", limits::kRequestsPerClient));
   } else {
     regions_.context().scheduler.spawn(run(client, std::move(*request)));
   }

@@ -3,6 +3,7 @@
 #include <map>
 #include <memory>
 
+#include "kserver/core/links/unknown_message_log.h"
 #include "kserver/core/requests/client.h"
 
 namespace khazana::core {
@@ -11,7 +12,11 @@ namespace khazana::core {
 class Clients {
  public:
   Clients(Regions& regions, Names& names, PeerLinks& links, Retirement& retirement)
-      : regions_(regions), names_(names), links_(links), retirement_(retirement) {}
+      : regions_(regions),
+        names_(names),
+        links_(links),
+        retirement_(retirement),
+        unknown_messages_(regions.context().driver) {}
 
   void on_hello(ConnectionId connection, const ClientHello& hello, Permissions access);
   [[nodiscard]] bool owns(ConnectionId connection) const { return clients_.contains(connection); }
@@ -24,12 +29,13 @@ class Clients {
 
  private:
   [[nodiscard]] Task<> run(std::shared_ptr<Client> client, Request request);
-  void refuse(ConnectionId connection, Error error);
+  void refuse(ConnectionId connection, ErrorCode code, Reason reason, std::string message);
 
   Regions& regions_;
   Names& names_;
   PeerLinks& links_;
   Retirement& retirement_;
+  UnknownMessageLog unknown_messages_;
   std::map<ConnectionId, std::shared_ptr<Client>> clients_;
 };
 

@@ -22,9 +22,11 @@ Served serve(Call& call, request::Inspect& /*inspect*/) {
                              .conflicts = statistics.conflicts,
                              .data_bytes = statistics.disk.data_bytes,
                              .room_bytes = statistics.disk.room_bytes,
-                             .uptime = statistics.uptime};
+                             .uptime = statistics.uptime,
+                             .version = std::string(software_version())};
   for (const PeerStatistics& peer : statistics.peers) {
-    status.peers.push_back({peer.name, peer.address, peer.connected, peer.round_trip, peer.bytes_per_second});
+    status.peers.push_back(
+        {peer.name, peer.address, peer.connected, peer.round_trip, peer.bytes_per_second, peer.version});
   }
   co_return std::move(status);
 }

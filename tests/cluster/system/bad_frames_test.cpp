@@ -56,8 +56,7 @@ TEST_CASE("a frame that cannot be taken gets the reason, and closes that connect
       {"KHZN\x0c\0\0\0"s, "multiple of 8"},
       {"KHZN\x40\0\0\0"s + std::string(64, '\xff'), "malformed message"},
       {"KHZP\x08\0\0\0"s + std::string(8, '\xff'), "malformed packed frame"},
-      {of_a_later_release, "unknown kind"},
-      {hello + of_a_later_release, "unknown kind"},
+      {of_a_later_release, "the first message must be"},
       {frame_of(schema::Request{}), "the first message must be"},
       {hello + hello, "only requests"}};
   for (const auto& [bytes, reason] : reasons) {

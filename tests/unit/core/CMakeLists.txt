@@ -26,5 +26,6 @@ khazana_test(
   takeover_test.cpp
   tree_test.cpp
   trip_test.cpp
+  upgrade_test.cpp
   LIBRARIES khazana_sim khazana_store)
 target_compile_definitions(core_test PRIVATE KHAZANA_FIXTURES="${PROJECT_SOURCE_DIR}/tests/fixtures")

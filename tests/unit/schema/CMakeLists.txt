@@ -3,7 +3,9 @@ khazana_test(
   agreement_test.cpp
   attributes_test.cpp
   codec_test.cpp
+  errors_test.cpp
   frame_test.cpp
+  later_release_test.cpp
   path_test.cpp
   segments_test.cpp
   text_test.cpp

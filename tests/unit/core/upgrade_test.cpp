@@ -1,0 +1,277 @@
+// Servers and clients of different releases. A proxy edits real frames, so that one end looks earlier or later.
+
+#include <algorithm>
+#include <functional>
+#include <map>
+
+#include "schema/features.h"
+#include "tests/unit/core/story.h"
+
+namespace khazana::sim {
+namespace {
+
+constexpr Unrecognized kLaterKind{200};
+
+/// Stands between "home" and the servers that dial it. It restarts `caller`, so that its link passes through.
+class ReleaseProxy final : public Node {
+ public:
+  /// Gives the messages to deliver in place of one.
+  using Rewrite = std::function<std::vector<Message>(Message)>;
+
+  ReleaseProxy(Story& story, std::string_view caller, Rewrite rewrite)
+      : Node("proxy", story["home"].host.machine),
+        network_(story.network),
+        behind_(story["home"].host.socket()),
+        rewrite_(std::move(rewrite)) {
+    network_.listen(story["home"].host.options.address, *this);
+    story[caller].host.behind_nat = true;
+    story.restart(caller);
+    story.wait(5s);
+  }
+  ReleaseProxy(const ReleaseProxy&) = delete;
+  ReleaseProxy& operator=(const ReleaseProxy&) = delete;
+  ~ReleaseProxy() override { network_.remove(*this, Exit::clean); }
+
+  int closes = 0;
+
+ private:
+  void on_accepted(ConnectionId connection) override {
+    const ConnectionId onward = network_.connect(*this, behind_);
+    other_end_[connection] = onward;
+    other_end_[onward] = connection;
+  }
+  void on_message(ConnectionId connection, Message message) override {
+    for (const Message& each : rewrite_(std::move(message))) {
+      network_.send(other_end_.at(connection), each, core::Lane::control);
+    }
+  }
+  void on_closed(ConnectionId connection) override {
+    ++closes;
+    network_.close(other_end_.at(connection));
+  }
+
+  Network& network_;
+  std::string behind_;
+  Rewrite rewrite_;
+  std::map<ConnectionId, ConnectionId> other_end_;
+};
+
+/// A client that sends whatever it is told to, and keeps all that it gets.
+class BareClient final : public Node {
+ public:
+  BareClient(Story& story, const ClientHello& hello)
+      : Node("bare", story["home"].host.machine),
+        story_(story),
+        connection_(story.network.connect(*this, story["home"].host.socket())) {
+    say(hello);
+  }
+  BareClient(const BareClient&) = delete;
+  BareClient& operator=(const BareClient&) = delete;
+  ~BareClient() override { story_.network.remove(*this, Exit::clean); }
+
+  void say(const Message& message) {
+    story_.network.send(connection_, message, core::Lane::control);
+    story_.wait(100ms);
+  }
+  Reply::Body ask(Request::Body body, bool retry = false) {
+    say(Request{.number = ++number_, .timeout = 1s, .retry = retry, .body = std::move(body)});
+    REQUIRE_FALSE(heard.empty());
+    const Reply& reply = std::get<Reply>(heard.back());
+    REQUIRE(reply.number == number_);
+    return reply.body;
+  }
+
+  std::vector<Message> heard;
+
+ private:
+  void on_message(ConnectionId /*connection*/, Message message) override { heard.push_back(std::move(message)); }
+  void on_closed(ConnectionId /*connection*/) override {}
+
+  Story& story_;
+  ConnectionId connection_;
+  std::uint64_t number_ = 0;
+};
+
+/// The RpcRequest or RpcReply in `message`, or null.
+template <class Rpc>
+Rpc* rpc_in(Message& message) {
+  auto* for_region = std::get_if<peer::RegionMessage>(&message);
+  return for_region != nullptr ? std::get_if<Rpc>(&for_region->body) : nullptr;
+}
+
+/// Removes all that the first release neither sends nor passes on.
+std::vector<Message> as_first_release(Message message) {
+  if (auto* hello = std::get_if<ServerHello>(&message)) {
+    hello->features.clear();
+    hello->server.version.clear();
+  } else if (auto* gossip = std::get_if<peer::Gossip>(&message)) {
+    std::ranges::for_each(gossip->peers, [](PeerInfo& peer) { peer.version.clear(); });
+  } else if (auto* reply = rpc_in<peer::RpcReply>(message)) {
+    if (auto* error = std::get_if<Error>(&reply->body)) {
+      *error = {error->code, error->message, error->no_room};
+    }
+  }
+  return {std::move(message)};
+}
+
+std::string version_seen_by(User& user, std::string_view server) {
+  const std::vector<reply::Peer> peers = user.status().peers;
+  const auto found = std::ranges::find(peers, server, &reply::Peer::name);
+  REQUIRE(found != peers.end());
+  return found->version;
+}
+
+std::size_t skips_logged_by(const Host& host) {
+  return std::ranges::count_if(host.warnings(), [](const std::string& line) { return line.starts_with("skipped a"); });
+}
+
+TEST_CASE("only a client that can skip unknown messages is welcomed") {
+  Story story({"home"});
+  BareClient released(story, {.client = ClientId{1}});
+  BareClient later(story, {.client = ClientId{2}, .features = {"teleportation", "unknown-messages"}});
+
+  CHECK(released.heard.empty());
+  REQUIRE(later.heard.size() == 1);
+  CHECK(std::get<Welcome>(later.heard.front()).version == software_version());
+  CHECK(std::get<Welcome>(later.heard.front()).features == own_features());
+}
+
+TEST_CASE("an unknown request gets an error, and its client is still served") {
+  Story story({"home"});
+  SUBCASE("with the cluster key") {}
+  SUBCASE("with a client key") { story["home"].host.access = {.trusted = false}; }
+  BareClient client(story, {.client = ClientId{1}});
+
+  const auto first = std::get<Error>(client.ask(kLaterKind));
+  CHECK(first.code == ErrorCode::invalid);
+  CHECK(first.reason == Reason::unsupported);
+
+  // Before its connection broke, it may have been talking to a later release.
+  const auto retried = std::get<Error>(client.ask(kLaterKind, true));
+  CHECK(retried.code == ErrorCode::unknown);
+  CHECK(retried.reason == Reason::unsupported);
+
+  client.say(kLaterKind);
+  CHECK(std::holds_alternative<reply::Stat>(client.ask(request::Look{})));
+  CHECK(skips_logged_by(story["home"].host) == 1);
+}
+
+TEST_CASE("a link works as usual with unknown messages between all the others, and logs them once a minute") {
+  Story story({"home", "edge"});
+  const Kid file = story["home"].create("/file", "policy=strict");
+  story["home"].create("/log", "policy=append");
+  const Bytes large(900'000, 'x');
+  const ReleaseProxy proxy(story, "edge", [&](Message message) -> std::vector<Message> {
+    if (std::holds_alternative<ServerHello>(message)) {
+      return {std::move(message)};
+    }
+    return {kLaterKind, peer::RegionMessage{file, kLaterKind}, std::move(message)};
+  });
+
+  story["edge"].put("/file", large);
+  CHECK((story["home"].get("/file") == large));
+  story["edge"].append("/log", "one");
+  story["edge"].append("/log", "two");
+  story.settle("/log");
+  CHECK(story["home"].records("/log") == Lines{"one", "two"});
+
+  // The lease is still renewed, so a read stays local.
+  story["home"].put("/file", "small");
+  CHECK(story["edge"].get("/file") == "small");
+  story.wait(90s);
+  CHECK(story.time_of([&] { story["edge"].get("/file"); }) < 50ms);
+  CHECK(proxy.closes == 0);
+  CHECK(skips_logged_by(story["home"].host) == 2);
+  CHECK(skips_logged_by(story["edge"].host) == 2);
+}
+
+TEST_CASE("a server answers an unknown request from a peer, and the write is not applied") {
+  Story story({"home", "edge"});
+  story["home"].create("/file", "policy=strict");
+  story["home"].put("/file", "old");
+  const ReleaseProxy proxy(story, "edge", [](Message message) -> std::vector<Message> {
+    if (auto* request = rpc_in<peer::RpcRequest>(message);
+        request != nullptr && std::holds_alternative<peer::Submit>(request->body)) {
+      request->body = kLaterKind;
+    }
+    return {std::move(message)};
+  });
+
+  const Result<reply::Written> written = story["edge"].try_put("/file", "new");
+  REQUIRE(code_of(written) == ErrorCode::invalid);
+  CHECK(written.error().reason == Reason::unsupported);
+  CHECK(story["edge"].get("/file") == "old");
+  CHECK(proxy.closes == 0);
+}
+
+TEST_CASE("a reply that a server cannot read leaves the outcome of a write unknown") {
+  Story story({"home", "edge"});
+  story["home"].create("/file", "policy=strict");
+  bool is_later = false;
+  const ReleaseProxy proxy(story, "edge", [&](Message message) -> std::vector<Message> {
+    if (auto* reply = rpc_in<peer::RpcReply>(message); reply != nullptr && is_later) {
+      reply->body = kLaterKind;
+    }
+    return {std::move(message)};
+  });
+  story["edge"].put("/file", "old");
+  is_later = true;
+
+  const Result<reply::Written> written = story["edge"].try_put("/file", "new");
+  REQUIRE(code_of(written) == ErrorCode::unknown);
+  CHECK(written.error().reason == Reason::unsupported);
+  CHECK(story["home"].get("/file") == "new");
+  CHECK(proxy.closes == 0);
+}
+
+TEST_CASE("status shows each server's version, and remembers that of one that is down") {
+  Story story({"home", "edge", "far"});
+  CHECK(story["home"].status().version == software_version());
+  CHECK(version_seen_by(story["edge"], "far") == software_version());
+
+  story["far"].host.crash();
+  story.restart("edge");
+  CHECK(version_seen_by(story["edge"], "far") == software_version());
+}
+
+TEST_CASE("a server that goes back to the first release has no version") {
+  Story story({"home", "edge"});
+  const ReleaseProxy proxy(story, "edge", as_first_release);
+
+  CHECK(version_seen_by(story["home"], "edge").empty());
+}
+
+TEST_CASE("a version that gossip dropped is learned from the server itself") {
+  Story story({"home", "edge", "far"});
+  const std::size_t edge = story["edge"].host.machine;
+  const std::size_t far = story["far"].host.machine;
+  story.network.cut(edge, far);
+  story.network.cut(far, edge);
+  const ReleaseProxy proxy(story, "edge", as_first_release);
+  story.restart("far");
+  story.wait(5s);
+  REQUIRE(version_seen_by(story["edge"], "far").empty());
+
+  story.heal();
+  story.wait(15s);
+  CHECK(version_seen_by(story["edge"], "far") == software_version());
+}
+
+TEST_CASE("an error from the first release keeps its words") {
+  Story story({"home", "edge"});
+  story["home"].create("/file", "policy=strict");
+  const ReleaseProxy proxy(story, "edge", [](Message message) {
+    if (auto* reply = rpc_in<peer::RpcReply>(message);
+        reply != nullptr && std::holds_alternative<peer::Reached>(reply->body)) {
+      reply->body = Error{ErrorCode::unknown, "outcome unknown: it may have reached the home that was replaced"};
+    }
+    return as_first_release(std::move(message));
+  });
+
+  const Result<reply::Written> written = story["edge"].try_put("/file", "new");
+  REQUIRE(code_of(written) == ErrorCode::unknown);
+  CHECK(written.error().message == "outcome unknown: it may have reached the home that was replaced");
+}
+
+}  // namespace
+}  // namespace khazana::sim
