@@ -72,7 +72,7 @@ add_library(khazana_core STATIC
   region/rpc_handlers.cpp
   names/entries.cpp
   names/entry_sweeper.cpp
-  names/first_names.cpp
+  names/initial_naming.cpp
   names/listing.cpp
   names/lookup.cpp
   names/names.cpp

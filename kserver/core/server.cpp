@@ -17,10 +17,10 @@
 namespace khazana::core {
 
 struct Server::Parts {
-  /// A connection that has yet to say whether it is a client's or a server's.
-  struct Stranger {
+  /// An accepted connection that has not yet sent its hello.
+  struct PendingHandshake {
     Scheduler::TimerId timer;
-    Permissions access;
+    Permissions permissions;
   };
 
   Parts(Options options, const policies::Registry& policies, Store& store, Driver& driver)
@@ -31,7 +31,7 @@ struct Server::Parts {
                .on_down = [this](ServerId peer) { regions.on_link_down(peer); },
                .on_shift = [this](ServerId peer) { regions.on_shift(peer); },
                .on_message = [this](ServerId peer, auto message) { regions.on_message(peer, std::move(message)); },
-               .on_retire = [this](bool force) { return retirement.check_spare(force); },
+               .on_retire = [this](bool force) { return retirement.check_dispensable(force); },
                .on_still_needed = [this](ServerId peer,
                                          std::string why) { retirement.on_still_needed(peer, std::move(why)); }}),
         regions(context, links),
@@ -43,40 +43,43 @@ struct Server::Parts {
   Parts& operator=(const Parts&) = delete;
   ~Parts() { context.scheduler.abandon(); }
 
-  /// Gives its access, if it had yet to say what it is.
-  std::optional<Permissions> forget_stranger(ConnectionId connection) {
-    const auto stranger = strangers.extract(connection);
-    if (!stranger) {
+  /// Returns the connection's permissions, or nothing if it was not waiting for a hello.
+  std::optional<Permissions> end_handshake(ConnectionId connection) {
+    const auto handshake = handshakes.extract(connection);
+    if (!handshake) {
       return std::nullopt;
     }
-    context.scheduler.cancel(stranger.mapped().timer);
-    return std::move(stranger.mapped().access);
+    context.scheduler.cancel(handshake.mapped().timer);
+    return std::move(handshake.mapped().permissions);
   }
 
-  void greet(ConnectionId connection, const Permissions& access, const Message& hello) {
+  void refuse(ConnectionId connection, ErrorCode code, Reason reason, std::string message) {
+    context.driver.send(connection, Refusal{{.code = code, .message = std::move(message), .reason = reason}},
+                        Lane::control);
+    context.driver.close(connection);
+  }
+
+  void on_hello(ConnectionId connection, const Permissions& permissions, const Message& hello) {
     const auto* server = std::get_if<ServerHello>(&hello);
     if (const auto* client = std::get_if<ClientHello>(&hello)) {
-      clients.on_hello(connection, *client, access);
+      clients.on_hello(connection, *client, permissions);
     } else if (server == nullptr) {
-      context.driver.send(connection,
-                          Refusal{{ErrorCode::invalid, "the first message must be a ClientHello or a ServerHello"}},
-                          Lane::control);
-      context.driver.close(connection);
-    } else if (access.trusted) {
+      refuse(connection, ErrorCode::invalid, Reason::protocol_error,
+             "the first message must be a ClientHello or a ServerHello");
+    } else if (permissions.trusted) {
       links.on_hello(connection, *server);
     } else {
-      context.driver.send(connection, Refusal{{ErrorCode::denied, "a server needs the cluster key, not a client key"}},
-                          Lane::control);
-      context.driver.close(connection);
+      refuse(connection, ErrorCode::denied, Reason::key_forbids, "a server needs the cluster key, not a client key");
     }
   }
 
-  void found_if_due() {
-    if (cluster_join.must_found()) {
-      names.found_cluster();
+  void bootstrap_if_due() {
+    if (cluster_join.must_bootstrap()) {
+      names.bootstrap_cluster();
     }
   }
 
+  // Runs tasks and lets copies act on their events, until neither has anything left to do.
   void settle() {
     context.scheduler.run();
     while (!context.unsettled.empty()) {
@@ -93,23 +96,23 @@ struct Server::Parts {
   Names names;
   Retirement retirement;
   Clients clients;
-  std::map<ConnectionId, Stranger> strangers;
+  std::map<ConnectionId, PendingHandshake> handshakes;
 };
 
 Server::Server(Options options, const policies::Registry& policies, Store& store, Driver& driver)
     : parts_(std::make_unique<Parts>(std::move(options), policies, store, driver)) {
-  parts_->found_if_due();
+  parts_->bootstrap_if_due();
 }
 
 Server::~Server() = default;
 
-void Server::on_accepted(ConnectionId connection, Permissions access) {
+void Server::on_accepted(ConnectionId connection, Permissions permissions) {
   Context& context = parts_->context;
   const auto timer = context.scheduler.at(context.now() + PeerLinks::kHandshakeTime, [this, connection] {
-    parts_->strangers.erase(connection);
+    parts_->handshakes.erase(connection);
     parts_->context.driver.close(connection);
   });
-  parts_->strangers[connection] = {timer, std::move(access)};
+  parts_->handshakes[connection] = {timer, std::move(permissions)};
 }
 
 void Server::on_message(ConnectionId connection, Message message) {
@@ -118,17 +121,17 @@ void Server::on_message(ConnectionId connection, Message message) {
     parts.clients.on_message(connection, std::move(message));
   } else if (parts.links.owns(connection)) {
     parts.links.on_message(connection, std::move(message));
-  } else if (const std::optional<Permissions> access = parts.forget_stranger(connection)) {
-    parts.greet(connection, *access, message);
+  } else if (const std::optional<Permissions> permissions = parts.end_handshake(connection)) {
+    parts.on_hello(connection, *permissions, message);
   }
-  // What this message has woken runs before the next is seen, so that messages take effect in order.
+  // Run the tasks that this message woke before handling the next one, so that messages take effect in order.
   parts.context.scheduler.run();
 }
 
 void Server::on_receiving(ConnectionId connection) { parts_->links.on_receiving(connection); }
 
 void Server::on_closed(ConnectionId connection, std::string_view why) {
-  parts_->forget_stranger(connection);
+  parts_->end_handshake(connection);
   parts_->clients.on_closed(connection);
   if (parts_->links.owns(connection)) {
     parts_->links.on_closed(connection, why);
@@ -141,10 +144,10 @@ Time Server::run() {
   Context& context = parts_->context;
   context.scheduler.expire_timers();
   do {
-    parts_->found_if_due();
+    parts_->bootstrap_if_due();
     parts_->settle();
     parts_->links.end_turn();
-  } while (!context.unsettled.empty() || context.scheduler.has_work() || parts_->cluster_join.must_found());
+  } while (!context.unsettled.empty() || context.scheduler.has_work() || parts_->cluster_join.must_bootstrap());
   context.end_turn();
   return context.scheduler.next_timer();
 }

@@ -1,5 +1,8 @@
 #pragma once
 
+/// The core's entry point: one whole server, with no I/O of its own. kserver drives it with real sockets and a real
+/// disk, and the simulator with simulated ones.
+
 #include <cstdint>
 #include <memory>
 #include <optional>
@@ -21,17 +24,17 @@ namespace khazana::core {
 
 struct Statistics;
 
-/// One Khazana server, as a deterministic state machine. Its driver reports events, and calls `run` after each group
-/// of them. Belongs to one thread. Any call throws Damage if the store's own records are damaged.
+/// One Khazana server, as a deterministic state machine. Its driver reports events, and calls `run` after each group of
+/// them. That cycle is a turn. It belongs to one thread. Any call throws Damage if the store's own records are damaged.
 class Server {
  public:
-  /// The three references must outlive it.
+  /// `policies`, `store` and `driver` must outlive the server.
   Server(Options options, const policies::Registry& policies, Store& store, Driver& driver);
   Server(const Server&) = delete;
   Server& operator=(const Server&) = delete;
   ~Server();
 
-  void on_accepted(ConnectionId connection, Permissions access = {});
+  void on_accepted(ConnectionId connection, Permissions permissions = {});
   void on_message(ConnectionId connection, schema::Message message);
   /// Part of a message has arrived, so the other end is alive.
   void on_receiving(ConnectionId connection);
@@ -39,23 +42,25 @@ class Server {
   /// Every batch up to `batch` will survive a power loss.
   void on_durable(BatchNumber batch);
 
-  /// Does all that has become possible, seals what it wrote as one batch, and returns when to call it again if
-  /// nothing happens before then.
+  /// Ends a turn: does all the work that is now possible, and seals what it wrote as one batch. Returns when to call it
+  /// again if no event comes first.
   schema::Time run();
 
-  /// Gives back what other servers would have to wait out. Call `run` until `quiet`, then close the connections.
+  /// Begins a clean shutdown, by giving back the grants that other servers would otherwise have to wait out. Call `run`
+  /// until `quiet`, then close the connections.
   void stop();
-  /// Whether all that was written is durable, and all that waited for it has been sent.
+  /// Whether everything written is durable, and every message that waited for it has been sent.
   [[nodiscard]] bool quiet() const;
 
-  /// Nothing until it can serve: at once on a later start, and after joining or founding on the first.
-  /// An error if the cluster refused it; it should then stop.
+  /// Empty until the server can serve. On its first start that is after it joins or bootstraps a cluster, and on later
+  /// starts it is at once. An error means that the cluster refused it, and it should stop.
   [[nodiscard]] std::optional<Status> readiness() const;
   [[nodiscard]] const std::string& name() const;
-  /// What acknowledged writes only its store holds, to add to a refusal that the driver meets. It reads the store.
+  /// Describes the acknowledged writes that only this server's store holds, for the driver to add to a refusal. It
+  /// reads the store.
   [[nodiscard]] std::string describe_holdings() const;
-  /// Bytes of messages to `connection` that wait for the disk, and of its requests past an allowance.
-  /// The driver stops reading from a client that has many.
+  /// The bytes of messages to `connection` that are waiting for the disk, plus the bytes of its running requests beyond
+  /// an allowance. The driver stops reading from a client for which this is large.
   [[nodiscard]] std::uint64_t held_bytes(ConnectionId connection) const;
   /// For metrics and the health check: see admin/statistics.h. It reads the store, and changes nothing.
   [[nodiscard]] Statistics statistics() const;

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Derives from a server's statistics the problems that its status and health check report.
+
 #include <array>
 #include <string_view>
 #include <vector>
@@ -25,7 +27,7 @@ inline constexpr std::array kKinds{kNotJoined, kOtherCluster, kDamage,        kD
 /// Whether even writes of a modest size are refused.
 [[nodiscard]] bool is_full(const DiskSpace& disk);
 
-/// What an operator should look at, judged from the other fields of `statistics`.
+/// The problems that an operator should look at, derived from the other fields of `statistics`.
 [[nodiscard]] std::vector<schema::reply::Problem> find_problems(const Statistics& statistics);
 
 }  // namespace khazana::core

@@ -10,20 +10,23 @@
 
 #include "kserver/core/region/regions.h"
 #include "kserver/core/runtime/on_exit.h"
+#include "schema/rare_path.h"
+#include "schema/require.h"
+#include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {
 
-/// For a server to be dialled and to answer, or for a transfer to move.
+/// How long to wait for a server to be dialled and answer, or for a transfer to make progress.
 constexpr Duration kAnswerTime = std::chrono::seconds(3);
 constexpr Duration kRehomePoll = std::chrono::milliseconds(50);
 
-/// The later term first, and within one, the later history.
-auto newness_of(const peer::Located& copy) {
+/// Orders copies by term, then by history, then by how many bytes they hold.
+auto recency_of(const peer::Located& copy) {
   return std::tuple(copy.term, copy.version.epoch, copy.version.number, kEnd - copy.missing_bytes);
 }
 
-/// Where the entry that led to the region says that it is.
+/// The region's place according to the entry that led to it.
 std::optional<Place> place_of(const Found& found) {
   for (const RegionRef& link : found.entry ? found.entry->links : std::vector<RegionRef>()) {
     if (link.kid == found.copy->kid) {
@@ -52,7 +55,7 @@ class Rehoming {
       report_.starts_from = log_.version();
     }
     if (!dry_run && !copy_.is_home()) {
-      Task<> moving = reachable ? inherit() : take_over();
+      Task<> moving = reachable ? transfer() : take_over();
       co_await std::move(moving);
       report_.moved = true;
     }
@@ -68,7 +71,8 @@ class Rehoming {
     return copy_.attributes().lease + policies::drift_allowance(copy_.attributes().lease);
   }
 
-  /// Waits a little, or until something happens to the copy. The client goes on waiting.
+  /// Waits briefly, or until something happens to the copy. It extends the request's deadline, so the client keeps
+  /// waiting.
   Task<> pause_until(Time end) {
     const Future<bool> changed = copy_.changed.next();
     co_await changed.until(std::min(end, context_.now() + kRehomePoll));
@@ -76,7 +80,7 @@ class Rehoming {
     co_return {};
   }
 
-  /// Gives false once the home has been silent for `silence`.
+  /// Returns false once the home has been silent for `silence`.
   Task<bool> home_answers(Duration silence) {
     const Time asked = context_.now();
     const ServerId home =
@@ -116,7 +120,7 @@ class Rehoming {
     co_return {};
   }
 
-  /// Finds the newest copy in reach.
+  /// Finds the newest copy that can be reached.
   Task<> poll_copies() {
     std::vector<ServerId> servers;
     for (const auto& [server, info] : context_.peers.all()) {
@@ -131,7 +135,7 @@ class Rehoming {
         report_.unreachable.push_back(context_.peers.name_of(server));
       } else if (answer->second.has_copy) {
         has_other_copies_ = true;
-        if (newness_of(answer->second) > newness_of(newest_)) {
+        if (recency_of(answer->second) > recency_of(newest_)) {
           std::tie(source_, newest_) = *answer;
         }
       }
@@ -143,8 +147,8 @@ class Rehoming {
     co_return {};
   }
 
-  /// It gives up if the newest copy lacks bytes that this one must have in order to go on. Nothing is lost by that:
-  /// what the newest holds past the fork is kept.
+  /// Brings this copy up to the newest one. It gives up if that copy lacks bytes which this one needs in order to
+  /// advance. No write is lost by that: what the newest copy holds past the fork is kept.
   Task<> catch_up() {
     copy_.refresh_schedule.add_listener();
     const OnExit unlisten([&] { copy_.refresh_schedule.remove_listener(context_.now()); });
@@ -175,10 +179,11 @@ class Rehoming {
       co_return {};
     }
     report_.starts_from = log_.version();
+    rare_path<"rehome: a home was replaced by force">();
     copy_.home_transfer.take_over(newest_.term, place_);
     context_.driver.log(LogLevel::info, fmt::format("kid:{} was taken over from {}", to_string(copy_.kid),
                                                     printable(report_.old_home)));
-    // The other copies come, and are asked for what is missing.
+    // Wait while the other copies join and supply the bytes that are missing.
     for (const Time began = context_.now(); has_other_copies_ && copy_.is_home() && log_.missing_bytes() > 0;) {
       const Time end = std::max(began, copy_.last_progress()) + kAnswerTime;
       if (context_.now() >= end) {
@@ -189,7 +194,7 @@ class Rehoming {
     co_return {};
   }
 
-  /// The bytes come first, while the home still works.
+  /// Fetches all the bytes before asking for the transfer, so that the old home keeps serving meanwhile.
   Task<> request_transfer() {
     co_await copy_.check_present();
     co_await copy_.refresher.refresh(context_.now(), deadline_);
@@ -203,9 +208,10 @@ class Rehoming {
     co_return {};
   }
 
-  Task<> inherit() {
+  Task<> transfer() {
+    require(!copy_.is_home(), "a home is not transferred to itself");
     copy_.home_transfer.set_requested(true);
-    const OnExit unwant([&] { copy_.home_transfer.set_requested(false); });
+    const OnExit withdraw([&] { copy_.home_transfer.set_requested(false); });
     const ServerId former = log_.metadata().home;
     if (log_.metadata().transfer_target != context_.self()) {
       co_await request_transfer();
@@ -214,8 +220,8 @@ class Rehoming {
       const Future<bool> changed = copy_.changed.next();
       const Result<bool> in_time = co_await copy_.wait_for(changed, deadline_, true).attempt();
       if (!in_time) {
-        co_return fail(
-            ErrorCode::unknown, Reason::home_unreachable,
+        co_return outcome_unknown(
+            Reason::home_unreachable,
             fmt::format("the move has begun, and ends when {} can be reached again", printable(report_.old_home)));
       }
     }
@@ -223,12 +229,12 @@ class Rehoming {
       co_return fail(ErrorCode::conflict, Reason::concurrent_change,
                      "another server was made its home at the same time");
     }
-    co_await see_off(former);
+    co_await await_step_down(former);
     co_return {};
   }
 
-  /// So that the former home can be stopped or retired as soon as this returns.
-  Task<> see_off(ServerId former) {
+  /// Waits until the former home knows of the new term, so that it can be stopped or retired as soon as this returns.
+  Task<> await_step_down(ServerId former) {
     const Term term = term_of(log_.metadata());
     for (const Time end = context_.now() + kAnswerTime; context_.now() < end;) {
       co_await locate(std::vector(1, former), end);
@@ -256,8 +262,9 @@ class Rehoming {
 }  // namespace
 
 Task<reply::Rehomed> rehome(const Found& found, bool force, bool dry_run, Deadline& deadline) {
+  require(found.copy && found.object.empty(), "only a whole region is rehomed");
   Copy& copy = *found.copy;
-  // A removed region needs a home only for updates that came late.
+  // A removed region needs a home only if late updates are waiting for one.
   if (copy.tentative.empty()) {
     co_await copy.check_present();
   }

@@ -15,7 +15,7 @@ namespace {
 constexpr Duration kRetirementDialTime = std::chrono::seconds(4);
 constexpr Duration kRetirementPoll = std::chrono::milliseconds(20);
 
-/// Names one of `regions`, if there are any.
+/// Fails, naming one of `regions`, unless there are none.
 Status refuse_for(const std::set<Kid>& regions, std::string_view before, std::string_view after) {
   if (regions.empty()) {
     return {};
@@ -27,7 +27,7 @@ Status refuse_for(const std::set<Kid>& regions, std::string_view before, std::st
 
 }  // namespace
 
-Status Retirement::check_spare(bool force) const {
+Status Retirement::check_dispensable(bool force) const {
   Holdings holdings = find_holdings(context_);
   std::set<Kid>& homes = holdings.homes;
   std::set<Kid> copies = std::move(holdings.owed);
@@ -67,7 +67,7 @@ Result<std::vector<ServerId>> Retirement::servers_named(const std::string& name)
   }
   const auto has_name = [&](const auto& each) { return each.second.name == name; };
   if (servers.empty() && std::ranges::none_of(context_.peers.retired(), has_name)) {
-    return fail(ErrorCode::not_found,
+    return fail(ErrorCode::not_found, Reason::missing,
                 others.empty() ? "the cluster has no other server"
                                : fmt::format("no server has that name; the others are {}", fmt::join(others, ", ")));
   }
@@ -90,7 +90,7 @@ Task<> Retirement::retire(std::string name, bool force, Deadline& deadline) {
     deadline.extend_if_near(context_.now());
     co_await sleep_until(context_.scheduler, context_.now() + kRetirementPoll);
   }
-  // A server that has gone may have left its name to another, which is not the one that is meant.
+  // A lost server's name may have been reused. If any server of that name is absent, it is the one that is meant.
   if (absent.empty()) {
     if (present != ServerId::none) {
       co_await ask(present, force, deadline);
@@ -98,7 +98,7 @@ Task<> Retirement::retire(std::string name, bool force, Deadline& deadline) {
     co_return {};
   }
   if (!force) {
-    co_return fail(ErrorCode::unavailable, Reason::home_unreachable,
+    co_return fail(ErrorCode::unavailable, Reason::server_unreachable,
                    "not retired: it cannot be reached, and may have updates that no other "
                    "server has; if it is gone for good, add --force");
   }

@@ -1,5 +1,8 @@
 #pragma once
 
+/// Removes a server from the cluster for good. A server that can be reached decides for itself whether it may go, since
+/// only it knows what data no other server has.
+
 #include <map>
 #include <string>
 #include <vector>
@@ -8,17 +11,15 @@
 
 namespace khazana::core {
 
-/// Takes a server out of the cluster for good. One that can be reached decides for itself, since only it knows what
-/// nobody else has.
 class Retirement {
  public:
   Retirement(Regions& regions, PeerLinks& links) : regions_(regions), links_(links), context_(regions.context()) {}
 
-  /// With `force`, also one that cannot be reached, or whose copies may be the last.
+  /// With `force`, it also retires a server that cannot be reached, or whose copies may be the last.
   [[nodiscard]] Task<> retire(std::string name, bool force, Deadline& deadline);
 
-  /// Whether the cluster can do without this server.
-  [[nodiscard]] Status check_spare(bool force) const;
+  /// Fails, saying why, if the cluster still needs this server.
+  [[nodiscard]] Status check_dispensable(bool force) const;
   void on_still_needed(ServerId server, std::string reason) { objections_[server] = std::move(reason); }
 
  private:

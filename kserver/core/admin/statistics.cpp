@@ -40,7 +40,7 @@ std::map<ServerId, PeerStatistics> describe_peers(Context& context, PeerLinks& l
 
 Duration lag_of(const Copy& copy, Time now) {
   const Time fresh = copy.freshness.as_of();
-  // One that has not been up to date since the start knows only how long it has been cut off.
+  // A copy that has not been up to date since the server started knows only how long it has been cut off.
   const bool known = fresh > Time(kLongAgo.time_since_epoch() / 2);
   return now - (known ? fresh : copy.cut_off_since().value_or(now));
 }
@@ -95,7 +95,7 @@ Statistics gather_statistics(Regions& regions, PeerLinks& links, std::uint64_t c
   try {
     statistics.conflicts = context.disk.count(Table::conflict);
   } catch (const Damage& damage) {
-    // Asking how a server is must not be what stops it.
+    // A request for status must not be what stops the server.
     statistics.store_damage.push_back(std::string(damage.what()) + "; its conflicts cannot be counted");
   }
   std::map<ServerId, PeerStatistics> peers = describe_peers(context, links);

@@ -31,7 +31,7 @@ class ClusterJoin {
   /// The connection ended without a refusal.
   void on_no_answer(const std::string& dialled, std::string_view why);
 
-  [[nodiscard]] bool must_found() const { return !has_joined() && bootstrap_.is_due(); }
+  [[nodiscard]] bool must_bootstrap() const { return !has_joined() && bootstrap_.is_due(); }
   /// Whether the join list is worth dialling again soon.
   bool take_news() { return bootstrap_.take_news(); }
 

@@ -39,7 +39,7 @@ void LinkMeter::add_rate(std::uint64_t bytes, Duration elapsed, bool filled, sch
 
 bool LinkMeter::is_timed() const { return samples_.size() >= kSamplesToTrust; }
 
-bool LinkMeter::is_gauged(schema::Time now) const { return filled_at_ && now < *filled_at_ + kBandwidthLifetime; }
+bool LinkMeter::has_bandwidth(schema::Time now) const { return filled_at_ && now < *filled_at_ + kBandwidthLifetime; }
 
 Duration LinkMeter::cost() const {
   require(!filled_at_ || bytes_per_second_ > 0, "a measured bandwidth is not zero");

@@ -29,7 +29,7 @@ class LinkMeter {
   /// The round trip without queueing delay. Zero before the first sample.
   [[nodiscard]] Duration round_trip() const { return round_trip_; }
   /// Whether the link was saturated recently, so that its bandwidth is known.
-  [[nodiscard]] bool is_gauged(schema::Time now) const;
+  [[nodiscard]] bool has_bandwidth(schema::Time now) const;
   /// Zero if nothing is known.
   [[nodiscard]] std::uint64_t bytes_per_second() const { return bytes_per_second_; }
   /// Its round trip, or the time that a typical update takes to cross it if that is longer.

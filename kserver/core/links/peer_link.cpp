@@ -99,7 +99,7 @@ void PeerLink::on_pong(const peer::Pong& pong) {
 Time PeerLink::send_due() {
   // Trees avoid a link that was slow, so without a probe no traffic would show that it has recovered.
   if (has_shifted(meter_.round_trip(), meter_.cost())) {
-    gauge();
+    probe_bandwidth();
   }
   // Send the Echo first, so that it does not wait behind the data that is requested in the same turn.
   const Time next = std::min(ping_if_due(), echo_if_due());
@@ -131,8 +131,8 @@ void PeerLink::on_echo(peer::Echo echo) {
   }
 }
 
-void PeerLink::gauge() {
-  if (awaited_paddings_ == 0 && !meter_.is_gauged(context_.now())) {
+void PeerLink::probe_bandwidth() {
+  if (awaited_paddings_ == 0 && !meter_.has_bandwidth(context_.now())) {
     awaited_paddings_ = kPaddings;
     context_.outbox.send(connection_, peer::BandwidthProbe{});
   }

@@ -50,7 +50,7 @@ class PeerLink {
 
   void on_echo(peer::Echo echo);
   /// Starts a bandwidth probe, unless the bandwidth is known or a probe is running.
-  void gauge();
+  void probe_bandwidth();
   void on_bandwidth_probe();
   void on_padding(const peer::Padding& padding);
 

@@ -1,12 +1,14 @@
 #include "kserver/core/names/entries.h"
 
 #include <utility>
+#include "schema/rare_path.h"
+#include "schema/require.h"
 #include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {
 
-/// Each try that fails has seen one of the entry's two regions change its place.
+/// A try fails only when one of the entry's two regions changes its place, so few are needed.
 constexpr int kResolveTries = 4;
 
 Task<Version> edit_metadata(Copy& copy, RegionEdit edit, Deadline& deadline) {
@@ -15,7 +17,8 @@ Task<Version> edit_metadata(Copy& copy, RegionEdit edit, Deadline& deadline) {
   return copy.writes.write(std::move(update), deadline);
 }
 
-/// A move or a removal names the place that it starts from, so none that has begun can commit after this.
+/// Fences a region. A move or removal is conditional on the place that it starts from, so none that has already begun
+/// can commit after this.
 Task<Version> raise_serial(Copy& region, std::uint64_t serial, Deadline& deadline) {
   const Place& place = region.log.metadata().place;
   return edit_metadata(region, {.from = place, .to = Place{place.directory, place.name, serial}}, deadline);
@@ -27,30 +30,33 @@ Task<CopyRef> open_linked(Regions& regions, RegionRef link, Deadline& deadline) 
   co_return !opened && opened.error().code == ErrorCode::not_found ? CopyRef() : opened;
 }
 
-/// A link that is about to be overwritten may belong to a move that has yet to commit. This makes sure it never does.
+/// A reference that is about to be overwritten may belong to a move that has not committed. This makes sure that it
+/// never does.
 Task<> fence(const Found& found, RegionRef link, Deadline& deadline) {
   const CopyRef region = co_await open_linked(found.directory->regions, link, deadline);
   if (!region) {
     co_return {};
   }
   if (!region->log.metadata().removed && region->log.metadata().place.serial < link.serial) {
+    rare_path<"names: an unfinished move was fenced">();
     const Result<Version> fenced = co_await raise_serial(*region, link.serial, deadline).attempt();
     co_return fenced || fenced.error().code == ErrorCode::not_found ? Status() : fail(fenced.error());
   }
+  require(found.entry && !found.entry->links.empty(), "the reference that is fenced is in the entry that was found");
   const bool has_won =
       link.kid == found.entry->links.front().kid && is_named(*region, found.directory->kid, found.names.front());
   co_return has_won ? fail(ErrorCode::conflict, Reason::concurrent_change, "something was moved there at the same time")
                     : Status();
 }
 
-/// Whether the link is all that is left to find its region by. No move or removal leaves that, but a restored backup
-/// does, and its operator may need the KID.
+/// Whether this reference is the only remaining way to find its region. No move or removal causes that, but restoring a
+/// backup can, and the operator may need the KID.
 Task<bool> is_last_trace(Regions& regions, RegionRef link, Deadline& deadline) {
   const CopyRef region = co_await open_linked(regions, link, deadline);
   if (!region) {
     co_return true;
   }
-  // This copy may be of a history that a restore has undone.
+  // This copy may hold a history that a restore has undone.
   co_await region->refresher.recheck(region->context.now(), deadline);
   if (region->log.metadata().removed || region->log.metadata().place.directory.empty()) {
     co_return false;
@@ -71,25 +77,27 @@ Task<> resolve_found(const Found& found, Deadline& deadline) {
       co_return {};
     }
   }
-  const bool first_counts = found.copy && found.copy->kid == old.links.front().kid;
-  if (first_counts && old.links.size() > 1) {
+  const bool first_is_valid = found.copy && found.copy->kid == old.links.front().kid;
+  if (first_is_valid && old.links.size() > 1) {
     const EntryId entry{found.directory->kid, found.names.front()};
     co_await remove_replaced(regions, old.links.back(), entry, deadline);
   }
-  if (first_counts && state_of(old) == EntryState::leaving) {
+  if (first_is_valid && state_of(old) == EntryState::leaving) {
+    rare_path<"names: an unfinished departure was cancelled">();
     co_await raise_serial(*found.copy, found.copy->log.metadata().place.serial + 1, deadline);
   }
-  // Watchers have heard nothing of an arrival. Of any other entry, they believe that it is a name.
-  const bool quiet = state_of(old) == EntryState::arriving ? !first_counts && old.links.size() == (found.copy ? 2U : 1U)
-                                                           : first_counts;
-  NewEntry entry{.links = counting_link(found), .quiet = quiet};
+  // Watchers were not told about an arriving entry. They believe that any other entry is a valid name.
+  const bool quiet = state_of(old) == EntryState::arriving
+                         ? !first_is_valid && old.links.size() == (found.copy ? 2U : 1U)
+                         : first_is_valid;
+  NewEntry entry{.links = valid_link(found), .quiet = quiet};
   co_await set_entry(found, std::move(entry), deadline);
   co_return {};
 }
 
 }  // namespace
 
-std::vector<RegionRef> counting_link(const Found& found) {
+std::vector<RegionRef> valid_link(const Found& found) {
   std::vector<RegionRef> links = found.entry ? found.entry->links : std::vector<RegionRef>();
   std::erase_if(links, [&](const RegionRef& link) { return !found.copy || link.kid != found.copy->kid; });
   return links;
@@ -107,6 +115,7 @@ Task<Version> write_entry(Copy& directory, std::string name, Version version, Ne
 }
 
 Task<Version> set_entry(const Found& found, NewEntry entry, Deadline& deadline) {
+  require(found.directory && !found.names.empty(), "an entry has a directory and a name");
   const ObjectInfo old = found.entry.value_or(ObjectInfo{});
   for (const RegionRef& link : old.links) {
     if (!found.copy || link.kid != found.copy->kid) {

@@ -1,34 +1,37 @@
 #pragma once
 
+/// Writes directory entries, and resolves those that an unfinished move or removal has left in doubt.
+
 #include <string>
 #include <vector>
 
 #include "kserver/core/names/lookup.h"
 #include "kserver/core/storage/entry_state.h"
 
-/// Writes the entries of directories, and decides those that a move or a removal has left in doubt.
 namespace khazana::core {
 
 struct NewEntry {
-  std::vector<RegionRef> links;  ///< With none, the entry is removed.
+  std::vector<RegionRef> links;  ///< If empty, the entry is removed.
   EntryState state = EntryState::firm;
-  bool quiet = false;                ///< No name comes, goes or changes its region, so watchers are not told.
-  ClientId writer = ClientId::none;  ///< If set, the write is request 1 of this client, and can be asked about.
+  bool quiet = false;  ///< No name appears, disappears or changes its region, so watchers are not told.
+  /// If set, the write is request 1 of this client id, so its outcome can be asked for.
+  ClientId writer = ClientId::none;
 };
 
-/// The link by which `found.copy` was found, or none.
-[[nodiscard]] std::vector<RegionRef> counting_link(const Found& found);
+/// The reference through which `found.copy` was found. Empty if there is none.
+[[nodiscard]] std::vector<RegionRef> valid_link(const Found& found);
 
-/// Replaces an entry if it is still at `version`, and gives its new one.
+/// Replaces an entry if it is still at `version`, and returns its new version.
 [[nodiscard]] Task<Version> write_entry(Copy& directory, std::string name, Version version, NewEntry entry,
                                         Deadline& deadline);
-/// Replaces the entry that was found, unless it has changed. It first makes sure that its other links never count.
+/// Replaces the entry that was found, unless it has changed. It first fences the entry's other references, so that they
+/// can never become valid.
 [[nodiscard]] Task<Version> set_entry(const Found& found, NewEntry entry, Deadline& deadline);
-/// Removes the region of `link`, if it still has the name to which another has been moved.
+/// Removes the region that a move has replaced, if it still has the name `entry`.
 [[nodiscard]] Task<> remove_replaced(Regions& regions, RegionRef link, EntryId entry, Deadline& deadline);
 
-/// Makes the entry firm or removes it, as its regions say. A move or a removal that has yet to commit is stopped, and
-/// one that has is finished. It does nothing to an entry that someone else changes meanwhile.
+/// Makes the entry firm or removes it, according to what its regions say. A move or removal that has not committed is
+/// cancelled, and one that has is finished. If someone else changes the entry meanwhile, it does nothing.
 [[nodiscard]] Task<> resolve_entry(Regions& regions, EntryId entry, Deadline& deadline);
 
 }  // namespace khazana::core

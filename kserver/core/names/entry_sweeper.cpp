@@ -4,15 +4,16 @@
 #include <vector>
 
 #include "kserver/core/names/entries.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
 
 using namespace std::chrono_literals;
 
-/// How long a move or a removal has to itself. One that is stopped starts again.
+/// How long a move or removal may run before the sweeper cancels it. One that is cancelled starts again.
 constexpr Duration kGraceAtHome = 3s;
-/// Other copies of the directory step in for a home that knows no states.
+/// Other copies of the directory wait longer. They step in for a home whose release has no entry states.
 constexpr Duration kGraceElsewhere = 8s;
 constexpr Duration kSweepTimeout = 10s;
 constexpr std::size_t kSweptAtOnce = 64;
@@ -22,13 +23,14 @@ constexpr Duration kSweepPause = 1ms;
 
 }  // namespace
 
-void EntrySweeper::Line::put(const EntryId& entry, Time time) {
+void EntrySweeper::Queue::put(const EntryId& entry, Time time) {
   erase(entry);
   due.emplace(entry, time);
+  require(order.size() + 1 == due.size(), "a queue's two indexes hold the same entries");
   order.emplace(time, entry);
 }
 
-void EntrySweeper::Line::erase(const EntryId& entry) {
+void EntrySweeper::Queue::erase(const EntryId& entry) {
   if (const auto listed = due.extract(entry)) {
     order.erase({listed.mapped(), entry});
   }
@@ -51,7 +53,7 @@ EntrySweeper::EntrySweeper(Regions& regions)
 void EntrySweeper::on_added(const EntryId& entry, bool pending) {
   const std::optional<RegionMetadata> directory = suspects_.stored_metadata(entry.directory);
   const Time time = context_.now() + (directory && directory->home == context_.self() ? kGraceAtHome : kGraceElsewhere);
-  // Lookups that keep meeting it must not keep putting it off.
+  // Repeated lookups of the entry must not keep postponing its sweep.
   if (pending || !unchecked_.due.contains(entry)) {
     (pending ? unchecked_ : pending_).erase(entry);
     (pending ? pending_ : unchecked_).put(entry, time);
@@ -60,21 +62,22 @@ void EntrySweeper::on_added(const EntryId& entry, bool pending) {
 }
 
 void EntrySweeper::start_due() {
-  for (Line* line : {&pending_, &unchecked_}) {
-    for (std::size_t started = 0; !line->order.empty() && line->running < kSweptAtOnce; ++started) {
-      const auto [time, entry] = *line->order.begin();
+  for (Queue* queue : {&pending_, &unchecked_}) {
+    for (std::size_t started = 0; !queue->order.empty() && queue->running < kSweptAtOnce; ++started) {
+      const auto [time, entry] = *queue->order.begin();
       if (time > context_.now() || started == kSweptAtOnce) {
         timer_.set_no_later_than(std::max(time, context_.now() + kSweepPause));
         break;
       }
-      line->erase(entry);
-      context_.scheduler.spawn(sweep(*line, entry));
+      queue->erase(entry);
+      context_.scheduler.spawn(sweep(*queue, entry));
     }
   }
 }
 
-/// Or else every copy of an upgraded directory would fetch every region that was ever moved there.
-bool EntrySweeper::is_for_the_home(const EntryId& entry) {
+/// Whether only the directory's home should check this entry. Otherwise every copy of an upgraded directory would fetch
+/// every region that was ever moved into it.
+bool EntrySweeper::is_left_to_the_home(const EntryId& entry) {
   const CopyRef directory = regions_.find(entry.directory);
   const std::optional<ObjectInfo> info = directory ? directory->content.find(entry.name) : std::nullopt;
   if (!info || directory->is_home() || is_pending(*info) || !is_suspect(*info)) {
@@ -84,17 +87,17 @@ bool EntrySweeper::is_for_the_home(const EntryId& entry) {
   return !metadata || is_named(*metadata, entry.directory, entry.name);
 }
 
-Task<> EntrySweeper::sweep(Line& line, EntryId entry) {
-  if (is_for_the_home(entry)) {
+Task<> EntrySweeper::sweep(Queue& queue, EntryId entry) {
+  if (is_left_to_the_home(entry)) {
     co_return {};
   }
   Deadline deadline(context_.now(), kSweepTimeout);
-  ++line.running;
+  ++queue.running;
   const Status resolved = co_await resolve_entry(regions_, entry, deadline).attempt();
-  --line.running;
-  // If it is in a line, it has been put in doubt again since.
+  --queue.running;
+  // If it is in a queue, it has come into doubt again meanwhile.
   if (!pending_.due.contains(entry) && !unchecked_.due.contains(entry)) {
-    resolved ? suspects_.erase(entry) : line.put(entry, context_.now() + context_.jitter(line.pause_after_failure));
+    resolved ? suspects_.erase(entry) : queue.put(entry, context_.now() + context_.jitter(queue.pause_after_failure));
   }
   timer_.set_no_later_than(context_.now() + kSweepPause);
   co_return {};
@@ -122,7 +125,7 @@ Task<> EntrySweeper::resume() {
                                          return !from;
                                        });
     for (const Kid directory : directories) {
-      co_await look_through(directory);
+      co_await scan_directory(directory);
     }
     if (from) {
       co_await sleep_until(context_.scheduler, context_.now() + kSweepPause);
@@ -132,7 +135,7 @@ Task<> EntrySweeper::resume() {
   co_return {};
 }
 
-Task<> EntrySweeper::look_through(Kid directory) {
+Task<> EntrySweeper::scan_directory(Kid directory) {
   const CopyRef copy = regions_.find(directory);
   for (std::string from; copy;) {
     const std::vector<NamedObject> entries = copy->content.list(from, kReadAtOnce);

@@ -1,5 +1,8 @@
 #pragma once
 
+/// Resolves, in the background, the directory entries that a crashed or interrupted move or removal left in doubt.
+/// While there are none, it sets no timer and sends nothing.
+
 #include <map>
 #include <optional>
 #include <set>
@@ -9,14 +12,13 @@
 
 namespace khazana::core {
 
-/// Resolves the entries that stay in doubt, in the background. With none, it has no timer and sends nothing.
 class EntrySweeper {
  public:
   explicit EntrySweeper(Regions& regions);
 
  private:
   /// Entries in the order in which they are due.
-  struct Line {
+  struct Queue {
     void put(const EntryId& entry, Time time);
     void erase(const EntryId& entry);
 
@@ -28,18 +30,19 @@ class EntrySweeper {
 
   void on_added(const EntryId& entry, bool pending);
   void start_due();
-  [[nodiscard]] Task<> sweep(Line& line, EntryId entry);
-  [[nodiscard]] bool is_for_the_home(const EntryId& entry);
-  /// Takes up what the last run left. The first time, it also looks through all the entries that are stored.
+  [[nodiscard]] Task<> sweep(Queue& queue, EntryId entry);
+  [[nodiscard]] bool is_left_to_the_home(const EntryId& entry);
+  /// Queues the entries that the last run left in doubt. For a data folder from before they were tracked, it also scans
+  /// all stored entries once.
   [[nodiscard]] Task<> resume();
-  [[nodiscard]] Task<> look_through(Kid directory);
+  [[nodiscard]] Task<> scan_directory(Kid directory);
 
   Regions& regions_;
   Context& context_;
   SuspectEntries& suspects_;
-  /// Apart, so that any number of unchecked entries whose homes are down do not hold up one that is pending.
-  Line pending_{.pause_after_failure = std::chrono::seconds(1)};
-  Line unchecked_{.pause_after_failure = std::chrono::seconds(20)};
+  /// Two queues, so that unchecked entries whose homes are down cannot hold up a pending one.
+  Queue pending_{.pause_after_failure = std::chrono::seconds(1)};
+  Queue unchecked_{.pause_after_failure = std::chrono::seconds(20)};
   Timer timer_;
   Timer start_;
 };

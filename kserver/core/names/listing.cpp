@@ -16,7 +16,7 @@ constexpr Duration kAskTime = std::chrono::seconds(2);
 /// A directory that has just been upgraded may have any number of unchecked entries.
 constexpr std::size_t kAskedAtOnce = 256;
 
-/// Ends when this server's copy has the head that the home had at `now`.
+/// Finishes when this server's copy has the metadata that the home had at `now`.
 Task<> ask_home(Regions& regions, RegionRef link, Time now, Deadline& deadline) {
   const CopyRef region = co_await regions.open(link.kid, link.home, deadline);
   const std::optional<Time> cut_off = region->cut_off_since();
@@ -26,9 +26,9 @@ Task<> ask_home(Regions& regions, RegionRef link, Time now, Deadline& deadline) 
   co_return co_await region->refresher.recheck(now, deadline).attempt();
 }
 
-class Confirmation {
+class ListingCheck {
  public:
-  Confirmation(Copy& directory, Layer& shown, Duration timeout)
+  ListingCheck(Copy& directory, Layer& shown, Duration timeout)
       : directory_(directory),
         suspects_(directory.context.suspects),
         shown_(shown),
@@ -44,18 +44,18 @@ class Confirmation {
     }
     auto next = unchecked_.begin();
     do {
-      for (; next != unchecked_.end() && questions_.size() < kAskedAtOnce; ++next) {
+      for (; next != unchecked_.end() && pending_.size() < kAskedAtOnce; ++next) {
         ask(*next);
       }
-      for (const auto& [kid, question] : questions_) {
-        const Status answer = co_await question.attempt();
+      for (const auto& [kid, asking] : pending_) {
+        const Status answer = co_await asking.attempt();
         answers_[kid] = answer ? ErrorCode::ok : answer.error().code;
       }
-      questions_.clear();
+      pending_.clear();
     } while (next != unchecked_.end() && directory_.context.now() < deadline_.at());
-    // With no wait between them, so that the two ends of one move agree.
+    // Filter them all without waiting in between, so that the two ends of one move agree.
     for (const NamedObject& entry : entries) {
-      judge(entry);
+      filter(entry);
     }
     co_return confirmed_;
   }
@@ -76,12 +76,12 @@ class Confirmation {
   }
 
   void ask(const RegionRef& link) {
-    if (!questions_.contains(link.kid) && !answers_.contains(link.kid)) {
-      questions_.emplace(link.kid, ask_home(directory_.regions, link, deadline_.began(), deadline_));
+    if (!pending_.contains(link.kid) && !answers_.contains(link.kid)) {
+      pending_.emplace(link.kid, ask_home(directory_.regions, link, deadline_.began(), deadline_));
     }
   }
 
-  bool counts(const NamedObject& entry, const RegionRef& link) {
+  bool is_valid(const NamedObject& entry, const RegionRef& link) {
     const std::optional<RegionMetadata> metadata = suspects_.stored_metadata(link.kid);
     const bool agrees = metadata && is_named(*metadata, directory_.kid, entry.name);
     const bool is_refuted = metadata && refutes(*metadata, link, directory_.kid, entry.name);
@@ -91,37 +91,37 @@ class Confirmation {
       if (agrees || code == ErrorCode::ok || (metadata && metadata->home == directory_.context.self())) {
         return agrees;
       }
-      // The name of a region that no server has is its last trace.
+      // If no server has the region, keep its name, which is its last trace.
       confirmed_.stale = confirmed_.stale || code != ErrorCode::not_found;
       return !is_refuted;
     }
     if (is_refuted || code == ErrorCode::ok || code == ErrorCode::not_found) {
-      confirmed_.outdated = confirmed_.outdated || (is_refuted && is_missed(*metadata, link.kid));
+      confirmed_.outdated = confirmed_.outdated || (is_refuted && is_missing_from_snapshot(*metadata, link.kid));
       return agrees;
     }
-    // A move or a removal that nobody here has seen commit is taken not to have.
+    // Assume that a move or removal has not committed unless this server has seen it do so.
     const bool is_arrival = state_of(entry.info) == EntryState::arriving && &link == &entry.info.links.front();
     confirmed_.stale = confirmed_.stale || !(is_arrival && agrees);
     return agrees || !is_arrival;
   }
 
-  [[nodiscard]] bool is_missed(const RegionMetadata& metadata, Kid kid) const {
+  [[nodiscard]] bool is_missing_from_snapshot(const RegionMetadata& metadata, Kid kid) const {
     if (metadata.removed || metadata.place.directory != directory_.kid) {
       return false;
     }
     return std::ranges::count(shown_.find(metadata.place.name).value_or(ObjectInfo{}).links, kid, &RegionRef::kid) == 0;
   }
 
-  void judge(const NamedObject& entry) {
+  void filter(const NamedObject& entry) {
     const std::vector<RegionRef>& links = entry.info.links;
-    const auto link = std::ranges::find_if(links, [&](const RegionRef& each) { return counts(entry, each); });
+    const auto link = std::ranges::find_if(links, [&](const RegionRef& each) { return is_valid(entry, each); });
     if (link != links.end()) {
       if (links.size() > 1) {
         shown_.touch(entry.name).info->links = {*link};
       }
       return;
     }
-    // A name whose file is being replaced was there at the snapshot, whatever has happened to both files since.
+    // A name whose file is being replaced existed at the snapshot, whatever has happened to both files since.
     if (state_of(entry.info) != EntryState::arriving || links.size() == 1) {
       shown_.touch(entry.name).info.reset();
     }
@@ -131,17 +131,18 @@ class Confirmation {
   SuspectEntries& suspects_;
   Layer& shown_;
   Deadline deadline_;
-  std::map<Kid, Task<>> questions_;
+  std::map<Kid, Task<>> pending_;
   std::map<Kid, ErrorCode> answers_;
-  std::vector<RegionRef> unchecked_;  ///< Of entries that are not pending. They are asked about while there is time.
+  /// References of entries that are not pending. They are checked while there is time.
+  std::vector<RegionRef> unchecked_;
   Confirmed confirmed_;
 };
 
 }  // namespace
 
 Task<Confirmed> confirm_names(Copy& directory, Layer& shown, Deadline& deadline) {
-  Confirmation confirmation(directory, shown, std::min(kAskTime, (deadline.at() - directory.context.now()) / 2));
-  co_return co_await confirmation.run().attempt();
+  ListingCheck check(directory, shown, std::min(kAskTime, (deadline.at() - directory.context.now()) / 2));
+  co_return co_await check.run().attempt();
 }
 
 }  // namespace khazana::core

@@ -7,6 +7,8 @@
 
 #include "kserver/core/storage/entry_state.h"
 #include "schema/path.h"
+#include "schema/rare_path.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
@@ -14,7 +16,7 @@ namespace {
 /// How long a lookup waits to confirm names that it has cached.
 constexpr Duration kConfirmTime = std::chrono::seconds(1);
 
-/// So that a directory's home and policy are not taken for those of what is in it.
+/// Names the directory in a timeout, so that its home and policy are not mistaken for those of the target.
 Status about_directory(const Copy& directory, Status status) {
   if (!status && status.error().code == ErrorCode::unavailable) {
     const std::string& name = directory.log.metadata().place.name;
@@ -25,22 +27,23 @@ Status about_directory(const Copy& directory, Status status) {
   return status;
 }
 
-/// It has been cut off for longer than a lookup would wait.
-bool is_hopeless(Copy& copy) {
+/// Whether the copy has been cut off for longer than a lookup would wait.
+bool is_long_cut_off(Copy& copy) {
   const std::optional<Time> cut_off = copy.cut_off_since();
   return cut_off && copy.context.now() >= *cut_off + kConfirmTime;
 }
 
-/// One pass down a path. A hasty one uses cached names that it cannot confirm, and then sees what that is worth.
+/// One pass down a path. A speculative walk uses cached names that it cannot confirm quickly, and must then be
+/// validated.
 class Walk {
  public:
-  Walk(Regions& regions, Purpose purpose, bool hasty, Deadline& deadline)
+  Walk(Regions& regions, Purpose purpose, bool speculative, Deadline& deadline)
       : regions_(regions),
         context_(regions.context()),
         deadline_(deadline),
         purpose_(purpose),
-        hasty_(hasty),
-        haste_ends_(brief_deadline().at()) {}
+        speculative_(speculative),
+        speculate_after_(brief_deadline().at()) {}
 
   Task<Found> run(Kid start, const std::vector<std::string>& names) {
     Found found;
@@ -65,12 +68,13 @@ class Walk {
     co_return found;
   }
 
-  /// Whether what `run` found may be used, and if it is stale, marks it so.
-  Task<bool> vouch_for(Found& found) {
+  /// Returns whether what `run` found may be used, and marks it if it is stale.
+  Task<bool> validate(Found& found) {
+    require(speculative_, "only a speculative walk needs validating");
     if (purpose_ == Purpose::recover || std::ranges::all_of(steps_, &Step::confirmed)) {
       co_return true;
     }
-    // A name is confirmed by either end: its directory, or its region, whose own policy vouches for its place.
+    // Either end can confirm a name: its directory, or its region, whose own policy guarantees its Place.
     Duration age{};
     for (std::size_t i = 0; i + 1 < steps_.size(); ++i) {
       if (!steps_[i].confirmed && !steps_[i + 1].confirmed) {
@@ -83,6 +87,7 @@ class Walk {
       if (use == policies::NameUse::confirm) {
         co_return false;
       }
+      rare_path<"names: a lookup used names that it could not confirm">();
       found.stale = use == policies::NameUse::stale;
     }
     if (found.copy && !steps_.back().confirmed) {
@@ -104,22 +109,23 @@ class Walk {
     std::string name;
     CopyRef region;
     bool confirmed = false;
-    bool trusted = false;  ///< Its region has not heard of the move that the entry speaks of, and cannot ask.
+    /// The entry records a move that its region's copy has not seen, and that copy cannot be refreshed.
+    bool trusted = false;
   };
 
   Task<> step(Found& found, const std::string& name) {
     Step taken{std::move(found.copy), name};
     Copy& directory = *taken.directory;
     const std::optional<Time> cut_off = directory.cut_off_since();
-    if (hasty_) {
-      const Time until = is_hopeless(directory) ? context_.now() : haste_ends_;
+    if (speculative_) {
+      const Time until = is_long_cut_off(directory) ? context_.now() : speculate_after_;
       const Status confirmed = co_await confirm(directory, name, until).attempt();
       taken.confirmed = confirmed.has_value();
       if (!confirmed && !cut_off) {
         context_.scheduler.spawn(confirm_for_next_time(taken.directory, name));
       }
     }
-    if (hasty_ && !taken.confirmed) {
+    if (speculative_ && !taken.confirmed) {
       co_await follow(found, taken);
     }
     if (!taken.region) {
@@ -141,7 +147,7 @@ class Walk {
     co_return {};
   }
 
-  /// An entry may lead nowhere only because its file was replaced while that was being fetched.
+  /// An entry can lead nowhere merely because its file was replaced during the lookup, so check that it is unchanged.
   Task<> check_leftover(Found& found, Step& taken) {
     Copy& directory = *taken.directory;
     while (!taken.region && found.entry) {
@@ -159,7 +165,8 @@ class Walk {
     co_return {};
   }
 
-  /// An entry that is not marked has led nowhere. Its region's home may since have been restored to where it was right.
+  /// An unmarked entry led nowhere. Its region's home may since have been restored to a state in which the entry is
+  /// valid, so ask it.
   Task<> check_contradiction(Kid kid, Step& taken) {
     if (const CopyRef region = regions_.find(kid)) {
       Deadline brief = brief_deadline();
@@ -172,7 +179,7 @@ class Walk {
     co_return {};
   }
 
-  /// For a question that the lookup can do without an answer to.
+  /// A deadline for a check that the lookup can do without.
   [[nodiscard]] Deadline brief_deadline() const {
     return {context_.now(), std::min(kConfirmTime, (deadline_.at() - context_.now()) / 2)};
   }
@@ -186,7 +193,8 @@ class Walk {
     co_return admitted.admission.stale ? fail(directory.timed_out()) : Status();
   }
 
-  /// Without this, a link that is slower than a lookup's haste would cost every lookup that long.
+  /// Finishes a confirmation in the background. Otherwise, on a link slower than kConfirmTime, every lookup would wait
+  /// that long.
   static Task<> confirm_for_next_time(CopyRef directory, std::string name) {
     co_return co_await confirm(*directory, name, directory->context.now() + kConfirmTime * 10).attempt();
   }
@@ -201,11 +209,11 @@ class Walk {
         continue;
       }
       const CopyRef region = co_await std::move(opened);
-      // The link was made for a move that this copy has not seen, and that may not have happened.
+      // The reference was made for a move that this copy has not seen, and that may not have committed.
       if (!region->log.metadata().removed && region->log.metadata().place.serial < link.serial) {
         Deadline hurried(context_.now(), kConfirmTime);
         const bool may_trust =
-            hasty_ && (state_of(*found.entry) != EntryState::arriving || purpose_ == Purpose::recover);
+            speculative_ && (state_of(*found.entry) != EntryState::arriving || purpose_ == Purpose::recover);
         Deadline& limit = may_trust ? hurried : deadline_;
         Status fresh = co_await region->refresher.refresh(context_.now(), limit).attempt();
         if (!fresh && !may_trust) {
@@ -214,9 +222,9 @@ class Walk {
         taken.trusted = !fresh;
         taken.confirmed = taken.confirmed && fresh;
       }
-      // This copy may not have heard that it has left. If its home cannot say, it is taken to be there.
+      // This copy may not have heard that the region has left. If its home does not answer, assume that it has not.
       if (state_of(*found.entry) == EntryState::leaving && is_named(*region, directory, taken.name) &&
-          !is_hopeless(*region)) {
+          !is_long_cut_off(*region)) {
         Deadline brief = brief_deadline();
         co_await region->refresher.refresh(context_.now(), brief).attempt();
       }
@@ -232,8 +240,8 @@ class Walk {
   Context& context_;
   Deadline& deadline_;
   Purpose purpose_;
-  bool hasty_;
-  Time haste_ends_;
+  bool speculative_;
+  Time speculate_after_;
   std::vector<Step> steps_;
 };
 
@@ -254,15 +262,15 @@ Task<Found> look_up(Regions& regions, const Target& target, Purpose purpose, Dea
                    "this server has not yet reached the cluster that it is to join");
   }
   if (purpose != Purpose::rename) {
-    Walk hasty(regions, purpose, true, deadline);
-    Found found = co_await hasty.run(target.start, names);
-    const bool usable = co_await hasty.vouch_for(found);
+    Walk speculative(regions, purpose, true, deadline);
+    Found found = co_await speculative.run(target.start, names);
+    const bool usable = co_await speculative.validate(found);
     if (usable) {
       co_return found;
     }
   }
-  Walk patient(regions, purpose, false, deadline);
-  co_return co_await patient.run(target.start, names).attempt();
+  Walk confirming(regions, purpose, false, deadline);
+  co_return co_await confirming.run(target.start, names).attempt();
 }
 
 Task<Found> look_up_entry(Regions& regions, EntryId entry, Deadline& deadline) {

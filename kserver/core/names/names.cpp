@@ -17,10 +17,10 @@ namespace {
 
 /// Roughly what a region with nothing in it takes on disk.
 constexpr std::uint64_t kRegionOverheadBytes = 4096;
-/// An entry of "/", under a name that no path has.
-constexpr const char* kMoveNote = "/move";
-/// How long a move of a directory waits for another to end, before it stops that one.
-constexpr Duration kTurnTime = std::chrono::seconds(2);
+/// The entry of "/" that is the lock on directory moves. No path can spell this name.
+constexpr const char* kMoveLock = "/move";
+/// How long a directory move waits for another to finish, before it cancels that one.
+constexpr Duration kMoveLockWait = std::chrono::seconds(2);
 
 /// A directory's defaults become the attributes of what is made in it, and the defaults of its new directories.
 Settings inherited_from(const Found& where, RegionKind kind) {
@@ -39,9 +39,9 @@ tl::unexpected<Error> name_is_busy() {
                      Advice::try_again);
 }
 
-Task<> then_leave(Task<> work, FifoLock::Slot& turn) {
+Task<> then_leave(Task<> work, FifoLock::Slot& slot) {
   co_await std::move(work);
-  turn.leave();
+  slot.leave();
   co_return {};
 }
 
@@ -54,7 +54,8 @@ Status check_still_there(const Found& found) {
 
 }  // namespace
 
-void Names::found_cluster() {
+void Names::bootstrap_cluster() {
+  require(context_.identity.root.empty(), "only a server that is in no cluster bootstraps one");
   context_.identity.root = {context_.random_id(), context_.driver.random()};
   context_.identity.root_home = context_.self();
   context_.save_identity();
@@ -65,7 +66,7 @@ Result<CopyRef> Names::make(Kid kid, const Creation& creation, const Found& wher
   const policies::Module& usual = context_.policies.default_module();
   RegionMetadata metadata{.kind = creation.kind, .settings = {{"policy", usual.attributes.name}}};
   if (creation.kind == RegionKind::directory) {
-    // A copy that is cut off then has the latest names to go by.
+    // So that a copy which gets cut off has the latest names.
     metadata.settings.push_back({"refresh", "eager"});
   }
   metadata.settings = merge(merge(merge(metadata.settings, creation.fallback), inherited_from(where, creation.kind)),
@@ -85,15 +86,15 @@ Result<CopyRef> Names::make(Kid kid, const Creation& creation, const Found& wher
 
 Task<Found> Names::create(const Target& target, const Creation& creation, Kid kid, const Proposal& first,
                           Deadline& deadline) {
-  const FifoLock::Slot turn = creating_.enqueue(kid, context_.scheduler);
-  co_await turn.wait();
+  const FifoLock::Slot slot = creating_.enqueue(kid, context_.scheduler);
+  co_await slot.wait();
 
   Found made;
   made.copy = regions_.find(kid);
   if (target.start.empty() && target.path.empty() && !made.copy) {
     made.copy = co_await make(kid, creation, made, first);
   }
-  // It has no name, or an earlier call made it and it has since been moved or removed.
+  // The region has no name, or an earlier call created it and it has since been moved or removed.
   if (made.copy && has_left_its_first_name(*made.copy)) {
     co_return made;
   }
@@ -116,6 +117,7 @@ Task<Found> Names::create(const Target& target, const Creation& creation, Kid ki
 
 Task<bool> Names::create_next(const Found& missing, const Creation& creation, Kid kid, const Proposal& first,
                               Deadline& deadline) {
+  require(!missing.copy && missing.directory && !missing.names.empty(), "a missing name has a directory to be made in");
   const bool is_last = missing.names.size() == 1;
   const CopyRef earlier = is_last ? regions_.find(kid) : nullptr;
   if (earlier && !is_named(*earlier, missing.directory->kid, missing.names.front())) {
@@ -132,14 +134,14 @@ Task<bool> Names::create_next(const Found& missing, const Creation& creation, Ki
   if (!region) {
     co_return fail(region.error());
   }
-  const Status named = co_await first_names_.give(*region, missing, !earlier, deadline).attempt();
+  const Status named = co_await initial_naming_.name_region(*region, missing, !earlier, deadline).attempt();
   co_return named || named.error().code == ErrorCode::conflict ? Result<bool>(named.has_value()) : fail(named.error());
 }
 
-Task<> Names::remove(const Found& found, bool only_if_empty, Requester requester, FifoLock::Slot& turn,
+Task<> Names::remove(const Found& found, bool only_if_empty, Requester requester, FifoLock::Slot& slot,
                      Deadline& deadline) {
   if (!found.copy) {
-    // One that is pending is not listed, and may be about to become a name.
+    // A pending entry is not listed, and may be about to become a valid name.
     if (!found.entry || found.names.size() != 1 || is_pending(*found.entry)) {
       co_return no_such_name();
     }
@@ -158,7 +160,7 @@ Task<> Names::remove(const Found& found, bool only_if_empty, Requester requester
     co_await check_still_there(found);
     const RegionEdit edit{.from = region.log.metadata().place, .remove = true, .only_if_empty = only_if_empty};
     const std::function<Task<>()> commit = [&] {
-      return then_leave(commit_edit(region, edit, requester, deadline), turn);
+      return then_leave(commit_edit(region, edit, requester, deadline), slot);
     };
     const bool done = co_await relocate(region, *edit.from, nullptr, commit, deadline);
     if (done) {
@@ -170,16 +172,16 @@ Task<> Names::remove(const Found& found, bool only_if_empty, Requester requester
 
 Task<> Names::prepare_removal(Copy& region, Deadline& deadline) {
   const bool is_directory = region.log.metadata().kind == RegionKind::directory;
-  // While its home is known to be away, the name is better left unmarked.
+  // If the home is known to be unreachable, fail here, before the entry is marked.
   if (is_directory || region.cut_off_since()) {
     co_await region.refresher.refresh(context_.now(), deadline);
   }
   if (!is_directory) {
     co_return {};
   }
-  const std::vector<std::string> doubted = regions_.context().suspects.names_in(region.kid);
-  for (std::size_t i = 0; i < doubted.size() && region.log.progress().objects <= doubted.size() - i; ++i) {
-    const EntryId entry{region.kid, doubted[i]};
+  const std::vector<std::string> suspects = regions_.context().suspects.names_in(region.kid);
+  for (std::size_t i = 0; i < suspects.size() && region.log.progress().objects <= suspects.size() - i; ++i) {
+    const EntryId entry{region.kid, suspects[i]};
     co_await resolve_entry(regions_, entry, deadline);
   }
   co_return region.log.progress().objects == 0 ? Status()
@@ -194,6 +196,7 @@ Task<> Names::commit_edit(Copy& region, RegionEdit edit, Requester requester, De
 }
 
 Task<> Names::move(const Found& from, const Target& new_name, Requester requester, Deadline& deadline) {
+  require(from.copy != nullptr, "only a region that was found is moved");
   Copy& region = *from.copy;
   do {
     const Found to = co_await look_up(regions_, new_name, Purpose::rename, deadline);
@@ -209,10 +212,11 @@ Task<> Names::move(const Found& from, const Target& new_name, Requester requeste
       }
     }
     co_await check_still_there(from);
+    require(to.directory && to.names.size() == 1, "a move ends at one name of a directory that exists");
     const Place old_place = region.log.metadata().place;
     const Place place{to.directory->kid, to.names.front(), old_place.serial + 1};
     const RegionEdit edit{.from = old_place, .to = place};
-    // Before the entries are marked, since it can take longer than marks are left alone.
+    // Do this before marking the entries, since it can take longer than the sweeper leaves marks alone.
     const CopyRef root = co_await prevent_cycle(region, edit, deadline);
     const std::function<Task<>()> commit = [&] { return commit_move(region, edit, root, requester, deadline); };
     const bool done = co_await relocate(region, old_place, &to, commit, deadline);
@@ -243,16 +247,17 @@ Status Names::check_move(const Found& from, const Found& to) const {
 }
 
 Task<CopyRef> Names::prevent_cycle(Copy& region, const RegionEdit& edit, Deadline& deadline) {
+  require(edit.from && edit.to, "a move names both its ends");
   if (region.log.metadata().kind != RegionKind::directory || edit.from->directory == edit.to->directory) {
     co_return CopyRef();
   }
   co_await refuse_cycle(region.kid, edit.to->directory, deadline);
 
-  // Two moves that are each harmless can make a cycle together. So they take turns.
+  // Two moves that are each harmless can make a cycle together, so check again under the move lock.
   CopyRef root = co_await regions_.open(context_.identity.root, context_.identity.root_home, deadline);
   const RegionRef move{region.kid, RegionKind::directory, region.log.metadata().home, edit.to->serial};
-  Status noted = co_await take_turn(root, move, deadline).attempt();
-  co_await std::move(noted).map_error(as_not_applied);
+  Status locked = co_await acquire_move_lock(root, move, deadline).attempt();
+  co_await std::move(locked).map_error(as_not_applied);
   co_await refuse_cycle(region.kid, edit.to->directory, deadline);
   co_return root;
 }
@@ -260,25 +265,26 @@ Task<CopyRef> Names::prevent_cycle(Copy& region, const RegionEdit& edit, Deadlin
 Task<> Names::commit_move(Copy& region, RegionEdit edit, CopyRef root, Requester requester, Deadline& deadline) {
   co_await commit_edit(region, std::move(edit), requester, deadline);
   if (root) {
-    const Found note{.directory = root, .names = {kMoveNote}, .entry = root->content.find(kMoveNote)};
-    if (note.entry && note.entry->links[0].kid == region.kid) {
+    const Found lock{.directory = root, .names = {kMoveLock}, .entry = root->content.find(kMoveLock)};
+    if (lock.entry && lock.entry->links[0].kid == region.kid) {
       const NewEntry none;
-      co_await set_entry(note, none, deadline).attempt();
+      co_await set_entry(lock, none, deadline).attempt();
     }
   }
   co_return {};
 }
 
-Task<> Names::take_turn(CopyRef root, RegionRef move, Deadline& deadline) {
-  const Scope scope{.object = kMoveNote};
-  const Time timeout = context_.now() + std::min(kTurnTime, (deadline.at() - context_.now()) / 2);
+Task<> Names::acquire_move_lock(CopyRef root, RegionRef move, Deadline& deadline) {
+  const Scope scope{.object = kMoveLock};
+  const Time timeout = context_.now() + std::min(kMoveLockWait, (deadline.at() - context_.now()) / 2);
   for (;;) {
     co_await root->host.open(scope, false, deadline.at());
-    Found note{.directory = root, .names = {kMoveNote}, .entry = root->content.find(kMoveNote)};
-    if (note.entry && note.entry->links[0].kid == move.kid && note.entry->links[0].serial <= move.serial) {
-      note.copy = regions_.find(move.kid);  // An earlier try need not be stopped: only one of the two can commit.
-    } else if (note.entry && context_.now() < timeout) {
-      // Opening wakes the copy, so it must not be done at each waking.
+    Found lock{.directory = root, .names = {kMoveLock}, .entry = root->content.find(kMoveLock)};
+    if (lock.entry && lock.entry->links[0].kid == move.kid && lock.entry->links[0].serial <= move.serial) {
+      // An earlier try of this move need not be cancelled: only one of the two can commit.
+      lock.copy = regions_.find(move.kid);
+    } else if (lock.entry && context_.now() < timeout) {
+      // Opening wakes the copy, so reopening at every wake-up would spin. Wait for a new version.
       for (const Version seen = root->log.version(); root->log.version() == seen && context_.now() < timeout;) {
         const Future<bool> changed = root->changed.next();
         co_await changed.until(timeout);
@@ -286,9 +292,9 @@ Task<> Names::take_turn(CopyRef root, RegionRef move, Deadline& deadline) {
       continue;
     }
     NewEntry entry{.links = {move}};
-    const Result<Version> noted = co_await set_entry(note, std::move(entry), deadline).attempt();
-    if (noted || noted.error().code != ErrorCode::conflict || context_.now() >= deadline.at()) {
-      co_return noted.map([](Version /*version*/) {});
+    const Result<Version> locked = co_await set_entry(lock, std::move(entry), deadline).attempt();
+    if (locked || locked.error().code != ErrorCode::conflict || context_.now() >= deadline.at()) {
+      co_return locked.map([](Version /*version*/) {});
     }
   }
 }

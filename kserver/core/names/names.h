@@ -1,53 +1,57 @@
 #pragma once
 
+/// Creates, removes and renames regions. A name involves two regions, which may have different homes, so it cannot
+/// change atomically in both. The region's own Place is the authority, and changing it is the commit point of a move or
+/// removal. The new directory entry is added before that and the old one is removed after, so a region always has an
+/// entry. See names/relocation.h.
+
 #include <map>
 #include <string>
 
-#include "kserver/core/names/first_names.h"
+#include "kserver/core/names/initial_naming.h"
 #include "kserver/core/names/lookup.h"
 
 namespace khazana::core {
 
-/// Makes, removes and renames regions. A region's own record of its place is the truth, and changing it is what
-/// commits a removal or a move. Entries are put in before that and taken out after, so a region always has one:
-/// see names/relocation.h.
 class Names {
  public:
-  explicit Names(Regions& regions) : regions_(regions), context_(regions.context()), first_names_(regions) {}
+  explicit Names(Regions& regions) : regions_(regions), context_(regions.context()), initial_naming_(regions) {}
 
-  /// Makes "/", which founds a cluster.
-  void found_cluster();
+  /// Creates "/", and with it a new cluster.
+  void bootstrap_cluster();
 
-  /// Makes the region `kid` at `target`, with `first` in it, and any missing directories. If something is there
-  /// already it gives that instead. It can be called again with the same `kid`, whatever became of the first call.
+  /// Creates the region `kid` at `target`, with `first` as its first update, and any missing directories. If the name
+  /// is taken, returns what is there instead. It is safe to call again with the same `kid`, whatever became of the
+  /// first call.
   [[nodiscard]] Task<Found> create(const Target& target, const Creation& creation, Kid kid, const Proposal& first,
                                    Deadline& deadline);
-  /// Removes what was found: a region, or a leftover entry. `turn` is left at the commit, so that the client's next
-  /// removal overlaps the rest of this one.
-  [[nodiscard]] Task<> remove(const Found& found, bool only_if_empty, Requester requester, FifoLock::Slot& turn,
+  /// Removes what was found: a region, or a leftover entry. `slot` is released at the commit point, so that the
+  /// client's next removal overlaps the rest of this one.
+  [[nodiscard]] Task<> remove(const Found& found, bool only_if_empty, Requester requester, FifoLock::Slot& slot,
                               Deadline& deadline);
   [[nodiscard]] Task<> move(const Found& from, const Target& new_name, Requester requester, Deadline& deadline);
 
  private:
   [[nodiscard]] Result<CopyRef> make(Kid kid, const Creation& creation, const Found& where, const Proposal& first);
-  /// Makes the first name that is missing. Gives false if another server took it first.
+  /// Creates the first name that is missing. Returns false if another server took it first.
   [[nodiscard]] Task<bool> create_next(const Found& missing, const Creation& creation, Kid kid, const Proposal& first,
                                        Deadline& deadline);
-  /// Of a directory, clears the entries that are not names, and fails if any is.
+  /// For a directory, clears the entries that are not valid names, and fails if any entry remains.
   [[nodiscard]] Task<> prepare_removal(Copy& region, Deadline& deadline);
   [[nodiscard]] static Task<> commit_edit(Copy& region, RegionEdit edit, Requester requester, Deadline& deadline);
   [[nodiscard]] Status check_move(const Found& from, const Found& to) const;
-  /// Fails if the move would make a cycle. Gives "/" if it has taken the turn there, which `commit_move` ends.
+  /// Fails if the move would make a cycle. Returns "/" if it took the move lock there, which `commit_move` releases.
   [[nodiscard]] Task<CopyRef> prevent_cycle(Copy& region, const RegionEdit& edit, Deadline& deadline);
   [[nodiscard]] static Task<> commit_move(Copy& region, RegionEdit edit, CopyRef root, Requester requester,
                                           Deadline& deadline);
-  /// Notes in "/" that `move` is under way, once the one before it has committed or never can.
-  [[nodiscard]] Task<> take_turn(CopyRef root, RegionRef move, Deadline& deadline);
+  /// Takes the cluster's lock on directory moves, which is an entry in "/". It first makes sure that the previous
+  /// holder's move has committed or never can.
+  [[nodiscard]] Task<> acquire_move_lock(CopyRef root, RegionRef move, Deadline& deadline);
   [[nodiscard]] Task<> refuse_cycle(Kid moved, Kid destination, Deadline& deadline);
 
   Regions& regions_;
   Context& context_;
-  FirstNames first_names_;
+  InitialNaming initial_naming_;
   FifoLocks<Kid> creating_;
 };
 

@@ -3,28 +3,31 @@
 #include <algorithm>
 #include <utility>
 #include <vector>
+#include "schema/rare_path.h"
+#include "schema/require.h"
 #include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {
 
-/// How long a move or a removal waits for another of the same name to end, before it stops that one.
-constexpr Duration kCourtesyTime = std::chrono::seconds(1);
+/// How long a move or removal waits for another on the same name to finish, before it cancels that one.
+constexpr Duration kPendingWait = std::chrono::seconds(1);
 
 /// An entry that has been marked. Whoever else changes it takes over the duty to resolve it.
 struct Mark {
   CopyRef directory;
   std::string name;
   Version version;
-  std::vector<RegionRef> before;  ///< The link that counted, if one did.
-  std::vector<RegionRef> after;   ///< The one that counts after the commit, if one does.
+  std::vector<RegionRef> before;  ///< The reference that was valid before, if any.
+  std::vector<RegionRef> after;   ///< The reference that is valid after the commit, if any.
 };
 
-Task<> wait_out(const Found& found, Deadline& deadline) {
+Task<> await_resolution(const Found& found, Deadline& deadline) {
   Copy& directory = *found.directory;
   Context& context = directory.context;
+  require(found.entry && is_pending(*found.entry), "only a pending entry is waited for");
   const EntryId entry{directory.kid, found.names.front()};
-  const Time timeout = context.now() + context.jitter(std::min(kCourtesyTime, (deadline.at() - context.now()) / 2));
+  const Time timeout = context.now() + context.jitter(std::min(kPendingWait, (deadline.at() - context.now()) / 2));
   while (directory.content.find(entry.name).value_or(ObjectInfo{}).version == found.entry->version) {
     if (context.now() >= timeout) {
       co_return co_await resolve_entry(directory.regions, entry, deadline).attempt();
@@ -39,7 +42,7 @@ Task<std::optional<Mark>> mark(const Found* found, std::vector<RegionRef> arrivi
   if (found == nullptr) {
     co_return std::nullopt;
   }
-  Mark made{found->directory, found->names.front(), {}, counting_link(*found), arriving};
+  Mark made{found->directory, found->names.front(), {}, valid_link(*found), arriving};
   NewEntry entry{arriving, arriving.empty() ? EntryState::leaving : EntryState::arriving, /*quiet=*/true};
   entry.links.insert(entry.links.end(), made.before.begin(), made.before.end());
   made.version = co_await set_entry(*found, std::move(entry), deadline);
@@ -70,7 +73,7 @@ Task<> unmark_all(std::vector<Mark> marks, bool committed, Future<bool> done) {
   co_return {};
 }
 
-/// Marks both ends at once, and adds to `marks` those that it knows to have made.
+/// Marks both ends in parallel, and adds to `marks` those that are known to have succeeded.
 Task<> mark_ends(const Found* from, const Found* to, RegionRef link, std::vector<Mark>& marks, Deadline& deadline) {
   std::vector<Task<std::optional<Mark>>> tasks;
   tasks.push_back(mark(to, {link}, deadline));
@@ -94,7 +97,8 @@ Task<bool> relocate(Copy& region, Place from, const Found* to, const std::functi
   const Found source = co_await look_up_entry_of(region, deadline);
   for (const Found* end : {&source, to}) {
     if (end != nullptr && end->entry && is_pending(*end->entry)) {
-      Status ended = co_await wait_out(*end, deadline).attempt();
+      rare_path<"names: a move or removal waited for another">();
+      Status ended = co_await await_resolution(*end, deadline).attempt();
       co_return std::move(ended).map_error(as_not_applied).map([] { return false; });
     }
   }
@@ -110,10 +114,11 @@ Task<bool> relocate(Copy& region, Place from, const Found* to, const std::functi
     done = co_await commit().attempt();
   }
   if (!done && done.error().code == ErrorCode::unknown) {
+    rare_path<"names: a move or removal left its marks behind">();
     co_return fail(done.error());
   }
 
-  // This outlasts the request, whose time may be up.
+  // Unmark in a task of its own, since the request's deadline may have passed.
   const Future<bool> unmarked(region.context.scheduler);
   region.context.scheduler.spawn(unmark_all(std::move(marks), done.has_value(), unmarked));
   co_await unmarked.until(deadline.at());

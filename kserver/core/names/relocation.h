@@ -1,5 +1,15 @@
 #pragma once
 
+/// The protocol by which a region leaves its name, in a move or a removal. It has three steps:
+///
+/// 1. Mark the entries at both ends as pending, so that lookups and listings ask the region.
+///
+/// 2. Commit the change to the region's own Place.
+///
+/// 3. Update the entries to say what happened.
+///
+/// If it is interrupted, the marks stay, and EntrySweeper resolves them.
+
 #include <functional>
 #include <optional>
 
@@ -7,12 +17,8 @@
 
 namespace khazana::core {
 
-/// One try to take a region from its name, by a move or a removal. It marks the entries at both ends, so that listings
-/// ask the region; lets `commit` change the region's place; and then makes the entries say what happened. If it is cut
-/// short, the marks stay for EntrySweeper.
-///
-/// `from` is where the region is, and `to` is null for a removal. Gives false if it met another change of these names
-/// and did nothing, so that it may be tried again.
+/// Makes one attempt, in which `commit` is step 2. `from` is where the region is, and `to` is null for a removal.
+/// Returns false if it ran into another change to these names and did nothing, so that it may be tried again.
 [[nodiscard]] Task<bool> relocate(Copy& region, Place from, const Found* to, const std::function<Task<>()>& commit,
                                   Deadline& deadline);
 

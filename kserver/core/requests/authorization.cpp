@@ -24,7 +24,7 @@ struct Needs {
   bool cluster_key = false;
 };
 
-// Each kind of request has its line, so that a new one cannot be forgotten.
+// There is one overload for each kind of request, so that a new kind does not compile until it has one.
 Needs needs_of(const request::Create& create) { return {{&create.target}, true}; }
 Needs needs_of(const request::Remove& remove) { return {{&remove.target}, true}; }
 Needs needs_of(const request::Move& move) { return {{&move.from, &move.to}, true}; }
@@ -52,31 +52,33 @@ Needs needs_of(const request::Rehome& /*of_the_server*/) { return {.cluster_key 
 Needs needs_of(const Unrecognized& /*always_refused*/) { return {}; }
 Needs needs_of(const request::Retire& /*of_the_server*/) { return {.cluster_key = true}; }
 
-bool has_prefix(const Permissions& access) { return access.prefix.find_first_not_of('/') != std::string::npos; }
+bool has_prefix(const Permissions& permissions) {
+  return permissions.prefix.find_first_not_of('/') != std::string::npos;
+}
 
-tl::unexpected<Error> outside(const Permissions& access) {
+tl::unexpected<Error> outside(const Permissions& permissions) {
   return fail(ErrorCode::denied, Reason::key_forbids,
-              fmt::format("denied: this key reaches only {}", printable(access.prefix)));
+              fmt::format("denied: this key reaches only {}", printable(permissions.prefix)));
 }
 
 /// `path` is from "/".
-Status check_within(const Permissions& access, const std::string& path) {
-  const Result<std::vector<std::string>> prefix = split_path(access.prefix);
+Status check_within(const Permissions& permissions, const std::string& path) {
+  const Result<std::vector<std::string>> prefix = split_path(permissions.prefix);
   return split_path(path).and_then([&](const std::vector<std::string>& names) {
-    return prefix && std::ranges::mismatch(*prefix, names).in1 == prefix->end() ? Status() : outside(access);
+    return prefix && std::ranges::mismatch(*prefix, names).in1 == prefix->end() ? Status() : outside(permissions);
   });
 }
 
-/// The path that the region's own record and those of its directories spell. A copy of one may be out of date.
-Task<std::string> path_of(Regions& regions, const Permissions& access, Kid kid, Deadline& deadline) {
+/// The region's path according to its own Place and those of its directories. Their copies may be out of date.
+Task<std::string> path_of(Regions& regions, const Permissions& permissions, Kid kid, Deadline& deadline) {
   std::string path;
   while (kid != regions.context().identity.root) {
     if (kid.empty() || path.size() > limits::kPathBytes) {
-      co_return outside(access);
+      co_return outside(permissions);
     }
     const Result<CopyRef> region = co_await regions.open(kid, ServerId::none, deadline).attempt();
     if (!region) {
-      co_return region.error().code == ErrorCode::not_found ? outside(access) : fail(region.error());
+      co_return region.error().code == ErrorCode::not_found ? outside(permissions) : fail(region.error());
     }
     const Place& place = (*region)->log.metadata().place;
     path = join_names(place.name, path);
@@ -85,14 +87,15 @@ Task<std::string> path_of(Regions& regions, const Permissions& access, Kid kid, 
   co_return path;
 }
 
-Task<> check_target(Regions& regions, const Permissions& access, const Target& target, bool whole_region,
+Task<> check_target(Regions& regions, const Permissions& permissions, const Target& target, bool whole_region,
                     Deadline& deadline) {
   Target start;
   if (!target.start.empty()) {
-    start.path = co_await path_of(regions, access, target.start, deadline);
+    start.path = co_await path_of(regions, permissions, target.start, deadline);
   }
-  co_await check_within(access, join_names(start.path, target.path));
-  // A KID reaches what its path does, on the same evidence. A removed region can only say that it is.
+  co_await check_within(permissions, join_names(start.path, target.path));
+  // A KID gives access only to what its path would, so look the path up. A removed region can reveal only that it was
+  // removed.
   const CopyRef region = target.start.empty() ? nullptr : regions.find(target.start);
   if (region && !region->log.metadata().removed) {
     const Result<Found> named = co_await look_up(regions, start, Purpose::read, deadline).attempt();
@@ -100,9 +103,9 @@ Task<> check_target(Regions& regions, const Permissions& access, const Target& t
       co_return fail(named.error());
     }
     if (!named || named->copy != region) {
-      // The lookup may have brought the news of where to.
-      const std::string path = co_await path_of(regions, access, target.start, deadline);
-      co_await check_within(access, join_names(path, target.path));
+      // The lookup may have revealed where it was moved to.
+      const std::string path = co_await path_of(regions, permissions, target.start, deadline);
+      co_await check_within(permissions, join_names(path, target.path));
       co_return try_again(Reason::concurrent_change, "it was moved at the same time");
     }
   }
@@ -110,7 +113,7 @@ Task<> check_target(Regions& regions, const Permissions& access, const Target& t
     const Found found = co_await look_up(regions, target, Purpose::read, deadline);
     if (!found.object.empty()) {
       const Target bundle{found.copy->kid};
-      co_await check_target(regions, access, bundle, false, deadline);
+      co_await check_target(regions, permissions, bundle, false, deadline);
     }
   }
   co_return {};
@@ -118,38 +121,40 @@ Task<> check_target(Regions& regions, const Permissions& access, const Target& t
 
 }  // namespace
 
-Task<> admit(const Call& call) {
-  const Permissions& access = call.client.access;
+Task<> authorize(const Call& call) {
+  const Permissions& permissions = call.client.permissions;
   const Request& request = call.request;
   Needs needs = std::visit([](const auto& body) { return needs_of(body); }, request.body);
-  // If its session is gone, it goes by its target.
+  // If its session is gone, a retried Close is served by its target.
   const auto* close = std::get_if<request::Close>(&request.body);
   if (close != nullptr && request.retry) {
     needs.targets = {&close->target};
   }
-  if (needs.cluster_key && !access.trusted) {
+  if (needs.cluster_key && !permissions.trusted) {
     co_return fail(ErrorCode::denied, Reason::key_forbids,
                    "denied: that needs the cluster key, and this is a client key");
   }
-  if (needs.write && access.read_only) {
+  if (needs.write && permissions.read_only) {
     co_return fail(ErrorCode::denied, Reason::key_forbids, "denied: this key is read-only");
   }
-  for (std::size_t i = 0; has_prefix(access) && i < needs.targets.size(); ++i) {
-    const Task<> checking = check_target(call.regions, access, *needs.targets[i], needs.whole_region, call.deadline);
+  for (std::size_t i = 0; has_prefix(permissions) && i < needs.targets.size(); ++i) {
+    const Task<> checking =
+        check_target(call.regions, permissions, *needs.targets[i], needs.whole_region, call.deadline);
     if (const Status within = co_await checking.attempt(); !within) {
-      co_return fail(needs.write || close != nullptr ? doubted(call, within.error()) : within.error());
+      co_return fail(needs.write || close != nullptr ? account_for_retry(call, within.error()) : within.error());
     }
   }
   co_return {};
 }
 
-ClientId confine(ClientId chosen, const Permissions& access) {
+ClientId scoped_client_id(ClientId chosen, const Permissions& permissions) {
   constexpr std::uint64_t kChosenBits = (std::uint64_t{1} << 40U) - 1;
-  if (access.trusted) {
+  if (permissions.trusted) {
     return chosen;
   }
   const std::uint64_t fixed =
-      XXH3_64bits_withSeed(access.prefix.data(), access.prefix.size(), access.read_only ? 1 : 0) | (kChosenBits + 1);
+      XXH3_64bits_withSeed(permissions.prefix.data(), permissions.prefix.size(), permissions.read_only ? 1 : 0) |
+      (kChosenBits + 1);
   return ClientId{(fixed & ~kChosenBits) | (static_cast<std::uint64_t>(chosen) & kChosenBits)};
 }
 

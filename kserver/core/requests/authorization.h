@@ -1,17 +1,18 @@
 #pragma once
 
+/// Restricts a client to what its key allows.
+
 #include "kserver/core/requests/client.h"
 #include "kserver/core/runtime/permissions.h"
 
-/// Holds a client to what its key allows.
 namespace khazana::core {
 
-/// Fails as `denied` unless the client's key allows the request. It may wait to look a KID or a name up.
-[[nodiscard]] Task<> admit(const Call& call);
+/// Fails with `denied` unless the client's key allows the request. It may have to wait to look up a KID or a name.
+[[nodiscard]] Task<> authorize(const Call& call);
 
-/// The id under which a client's writes are remembered, and from which its regions get their KIDs. Part of it
-/// follows from the key's scope. Else a client could answer for another's requests, or make a region with the KID of
-/// one that lies outside its prefix.
-[[nodiscard]] ClientId confine(ClientId chosen, const Permissions& access);
+/// The id under which a client's writes are deduplicated, and from which its regions get their KIDs. Part of it is
+/// derived from the key's scope. Otherwise a client could interfere with another's retries, or create a region with the
+/// KID of one outside its prefix.
+[[nodiscard]] ClientId scoped_client_id(ClientId chosen, const Permissions& permissions);
 
 }  // namespace khazana::core

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The state of one client connection and of one request, and the handler for each kind of request.
+
 #include <cstdint>
 #include <functional>
 #include <list>
@@ -30,13 +32,13 @@ struct OpenSession {
 struct Client {
   ConnectionId connection = ConnectionId::none;
   ClientId id = ClientId::none;
-  Permissions access;
-  FifoLock admissions;  ///< Keeps its requests in order while they are held against `access`.
+  Permissions permissions;
+  FifoLock authorizations;  ///< Keeps its requests in order while they are being authorized.
   std::map<SessionId, std::shared_ptr<OpenSession>> sessions;
   FifoLock writes;  ///< Keeps its writes in order, until each has been handed to its region.
   FifoLocks<Kid> reads;
   std::uint64_t running = 0;
-  std::uint64_t running_bytes = 0;            ///< That those requests hold, or will answer with.
+  std::uint64_t running_bytes = 0;            ///< The bytes that running requests hold, or will reply with.
   std::list<std::function<void()>> on_close;  ///< Ends its long polls.
   bool closed = false;
 };
@@ -51,16 +53,16 @@ struct Call {
   const Request& request;
   Deadline& deadline;
   std::uint64_t clients = 0;
-  mutable std::string policy;  ///< Of the region that it came to, for the meters.
+  mutable std::string policy;  ///< The policy of the region that it reached, for the metrics.
 
   void note_policy(const CopyRef& copy) const { policy = copy ? copy->attributes().policy : ""; }
   [[nodiscard]] Context& context() const { return regions.context(); }
-  /// For a region that this request creates, so that a retry makes the same one.
+  /// The KID for a region that this request creates. A retry gets the same one.
   [[nodiscard]] Kid new_kid() const { return {static_cast<std::uint64_t>(client.id), request.number}; }
   [[nodiscard]] Requester requester() const {
     return {{client.id, request.number}, request.answered_below, request.retry};
   }
-  /// For a retry, the region that an earlier try wrote to, if it got so far. Else null.
+  /// For a retry, the region that an earlier try wrote to, if it got that far. Otherwise null.
   [[nodiscard]] CopyRef region_of_first_try() const {
     const std::optional<Kid> kid = request.retry ? context().dedup.bound_to(requester().request) : std::nullopt;
     return kid ? regions.find(*kid) : nullptr;
@@ -79,11 +81,12 @@ using Served = Task<Reply::Body>;
 [[nodiscard]] Served serve(Call& call, request::Stage& stage);
 [[nodiscard]] Served serve(Call& call, request::Close& close);
 [[nodiscard]] Served serve(Call& call, request::Abort& abort);
-/// Makes the session's edits one update, and creates its region if that is missing. `turn` is left on the way.
+/// Commits the session's edits as one update, creating its region if that is missing. Releases `slot` once later writes
+/// can no longer overtake this one.
 [[nodiscard]] Task<reply::Written> commit(Call& call, OpenSession& open, std::vector<Condition> conditions,
-                                          FifoLock::Slot& turn);
-/// A retry cannot say "not applied" of its first try unless the region's home has said so.
-[[nodiscard]] Error doubted(const Call& call, Error error);
+                                          FifoLock::Slot& slot);
+/// Turns a retry's failure into "outcome unknown". Only the region's home can say that the first try was not applied.
+[[nodiscard]] Error account_for_retry(const Call& call, Error error);
 
 // In requests/name_requests.cpp.
 [[nodiscard]] Served serve(Call& call, request::Create& create);

@@ -10,6 +10,7 @@
 #include "kserver/core/requests/authorization.h"
 #include "kserver/core/requests/request_meters.h"
 #include "schema/features.h"
+#include "schema/require.h"
 #include "schema/write_errors.h"
 
 namespace khazana::core {
@@ -17,16 +18,17 @@ namespace {
 
 using namespace std::chrono_literals;
 
-/// The answer must reach the client before its own timer ends.
-Duration patience_for(Duration timeout) {
+/// Leaves a margin, so that the reply reaches the client before its own timeout.
+Duration time_budget_for(Duration timeout) {
   timeout = std::clamp<Duration>(timeout, 0us, 24h);
   return timeout - std::min<Duration>(timeout / 20, 500ms);
 }
 
-/// Enough for the library's windows, and for a close to be heard behind a write that waits for its lock.
+/// The bytes that one client's running requests may tie up. It is enough for the library's windows, and for a Close to
+/// be read behind a write that is waiting for its lock.
 constexpr std::uint64_t kRunningBytes = 64 * limits::kMiB;
 
-/// What it holds while it waits, or will answer with.
+/// The bytes that a request holds while it waits, or will reply with.
 std::uint64_t cost_of(const Request::Body& body) {
   const auto cost = [](const auto& each) -> std::uint64_t {
     if constexpr (requires { each.data; }) {
@@ -57,18 +59,18 @@ Served start(Call& call, Request::Body& body) {
   return std::visit([&](auto& each) { return serve(call, each); }, body);
 }
 
-Served admit_and_start(Call& call, Request::Body& body) {
-  FifoLock::Slot turn = call.client.admissions.enqueue(call.context().scheduler);
-  co_await turn.wait();
-  co_await admit(call);
+Served authorize_and_start(Call& call, Request::Body& body) {
+  FifoLock::Slot slot = call.client.authorizations.enqueue(call.context().scheduler);
+  co_await slot.wait();
+  co_await authorize(call);
   const Served served = start(call, body);
-  turn.leave();
+  slot.leave();
   co_return co_await served.attempt();
 }
 
 }  // namespace
 
-void Clients::on_hello(ConnectionId connection, const ClientHello& hello, Permissions access) {
+void Clients::on_hello(ConnectionId connection, const ClientHello& hello, Permissions permissions) {
   if (hello.protocol != kProtocolVersion) {
     return refuse(connection, ErrorCode::failed, Reason::unsupported,
                   fmt::format("the server speaks protocol {}, and this client {}; upgrade the older one",
@@ -81,8 +83,9 @@ void Clients::on_hello(ConnectionId connection, const ClientHello& hello, Permis
     return refuse(connection, ErrorCode::unavailable, Reason::limit_reached,
                   fmt::format("the server has its limit of {} clients", limits::kClients));
   }
-  const ClientId id = confine(hello.client, access);
-  clients_[connection] = std::make_shared<Client>(Client{connection, id, std::move(access)});
+  require(!clients_.contains(connection), "a connection says hello once");
+  const ClientId id = scoped_client_id(hello.client, permissions);
+  clients_[connection] = std::make_shared<Client>(Client{connection, id, std::move(permissions)});
   if (Features(hello.features).has(Feature::unknown_messages)) {
     // It depends on nothing that is stored, so it need not wait for the disk.
     regions_.context().driver.send(connection, Welcome{std::string(software_version()), own_features()}, Lane::control);
@@ -140,16 +143,18 @@ Task<> Clients::run(std::shared_ptr<Client> client, Request request) {
   client->running_bytes += cost;
   const Time arrived = context.now();
   const RequestMeasurement measurement(request.body, arrived);
-  Deadline deadline(arrived, patience_for(request.timeout), [&] { answer(reply::Working{}); });
+  Deadline deadline(arrived, time_budget_for(request.timeout), [&] { answer(reply::Working{}); });
   Call call{regions_, names_, links_, retirement_, *client, request, deadline, clients_.size()};
-  const Served served = client->access.trusted ? start(call, request.body) : admit_and_start(call, request.body);
+  const Served served =
+      client->permissions.trusted ? start(call, request.body) : authorize_and_start(call, request.body);
   const bool waited = !served.done();
   Result<Reply::Body> result = co_await served.attempt();
+  require(client->running > 0 && client->running_bytes >= cost, "a request is counted for as long as it runs");
   --client->running;
   client->running_bytes -= cost;
   const ErrorCode outcome = result ? ErrorCode::ok : result.error().code;
   if (outcome == ErrorCode::unknown) {
-    result = fail(as_unknown(result.error()));  // It may be in the words of any server on the way.
+    result = fail(as_unknown(result.error()));  // Makes sure that the message states the outcome too.
   }
   answer(result ? std::move(*result) : std::move(result.error()));
   if (!client->closed) {

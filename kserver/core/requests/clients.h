@@ -1,5 +1,8 @@
 #pragma once
 
+/// Manages client connections: checks each hello, enforces the limits on clients, and serves each request in a task of
+/// its own.
+
 #include <map>
 #include <memory>
 
@@ -8,7 +11,6 @@
 
 namespace khazana::core {
 
-/// The connections of clients. Each request is served by a task of its own.
 class Clients {
  public:
   Clients(Regions& regions, Names& names, PeerLinks& links, Retirement& retirement)
@@ -18,13 +20,13 @@ class Clients {
         retirement_(retirement),
         unknown_messages_(regions.context().driver) {}
 
-  void on_hello(ConnectionId connection, const ClientHello& hello, Permissions access);
+  void on_hello(ConnectionId connection, const ClientHello& hello, Permissions permissions);
   [[nodiscard]] bool owns(ConnectionId connection) const { return clients_.contains(connection); }
   [[nodiscard]] std::uint64_t count() const { return clients_.size(); }
-  /// How far its running requests are over what one client may tie up.
+  /// The bytes by which its running requests exceed what one client may tie up.
   [[nodiscard]] std::uint64_t excess_bytes(ConnectionId connection) const;
   void on_message(ConnectionId connection, Message message);
-  /// Aborts its sessions. A close that has begun runs to its end.
+  /// Aborts the client's sessions. A Close that has begun runs to its end.
   void on_closed(ConnectionId connection);
 
  private:

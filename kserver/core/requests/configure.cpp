@@ -51,7 +51,7 @@ Status pin_object(Copy& copy, const std::string& object, const Settings& setting
   }
   const bool pinned = settings.back().value == "true";
   if (pinned && !was_pinned && copy.log.pins().size() >= limits::kPinnedObjects) {
-    return fail(ErrorCode::invalid,
+    return fail(ErrorCode::invalid, Reason::limit_reached,
                 fmt::format("at most {} objects of a bundle can be pinned one by one", limits::kPinnedObjects));
   }
   copy.pin_filler.set_pin(object, pinned);

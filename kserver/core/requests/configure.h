@@ -1,5 +1,7 @@
 #pragma once
 
+/// Reads and sets the attributes of a region, and of this server's copy of it.
+
 #include <cstdint>
 #include <optional>
 
@@ -8,7 +10,8 @@
 
 namespace khazana::core {
 
-/// A region's checked attributes, apart from `size`, which is not stored as one but done as an edit.
+/// A region's validated attributes. `size` is separate, because it is applied as an edit and not stored as an
+/// attribute.
 struct RegionSettings {
   Settings settings;
   std::optional<std::uint64_t> size;
@@ -16,7 +19,7 @@ struct RegionSettings {
 
 [[nodiscard]] Result<RegionSettings> check_region_settings(const Context& context, const Settings& settings);
 
-/// Both set what they are given, if anything, and give all the attributes that are then in force.
+/// Both apply `settings`, if there are any, and return all the attributes that are then in force.
 [[nodiscard]] Task<reply::Attributes> configure_region(Found found, const Settings& settings, Requester requester,
                                                        Deadline& deadline);
 [[nodiscard]] Result<reply::Attributes> configure_copy(const Found& found, const Settings& settings);

@@ -11,12 +11,12 @@
 namespace khazana::core {
 namespace {
 
-/// A follower asks again long before this, so that changes go on being pushed between its requests.
+/// How long changes are still pushed to the copy after a request ends. A follower asks again well within this.
 constexpr Duration kListenTime = std::chrono::seconds(2);
 constexpr std::size_t kChangesAtOnce = 4096;
 constexpr std::uint64_t kChangeBytesAtOnce = 1 << 20;
 
-/// Has changes pushed to the copy while it lasts.
+/// Subscribes the copy to changes for as long as this object lives.
 class Listening {
  public:
   Listening(Copy& copy, bool wanted) : copy_(wanted ? &copy : nullptr) {
@@ -36,7 +36,7 @@ class Listening {
   Copy* copy_;
 };
 
-/// Waits for something to happen to the copy, and gives whether it did before the deadline.
+/// Waits for something to happen to the copy. Returns false at the deadline.
 Task<bool> wait_for_news(Copy& copy, Deadline& deadline) {
   const Future<bool> changed = copy.changed.next();
   const std::optional<bool> news = co_await changed.until(deadline.at());
@@ -77,7 +77,7 @@ class ChangeFinder {
   void add_tentative(VersionVector& seen, reply::Changes& found) {
     Layer before(copy_.content);
     for (const auto& [serial, entry] : copy_.tentative.entries()) {
-      // A cursor cannot step over a hidden update and still hear of its commit, so those after it wait for that.
+      // A cursor that skipped a hidden update would miss its commit, so later updates wait until it commits.
       if (!copy_.shows(entry.update) || found.changes.size() >= kChangesAtOnce) {
         found.more = copy_.shows(entry.update);
         return;
@@ -114,7 +114,7 @@ class ChangeFinder {
   Range range_;
 };
 
-/// Gives whether a watcher has as many commits waiting as it asked for, and need not first be told anything else.
+/// Waits until as many commits are ready as the watcher asked for. Returns false if it must be answered sooner.
 Task<bool> wait_for_updates(Copy& copy, const request::Snoop& request, Deadline& deadline) {
   const Version last = request.cursor->version;
   if (request.at_once || request.updates <= 1 || !copy.log.contains(last)) {
@@ -148,8 +148,8 @@ bool is_worth_telling(const reply::Records& batch, const request::Follow& reques
          batch.cut_off != request.cut_off || (batch.missing && request.present);
 }
 
-/// Gives whether the first batch is stale.
-Task<bool> admit_follower(const Found& found, const request::Follow& request, Deadline& deadline) {
+/// Checks a new follower's read against the policy. Returns whether the first batch is stale.
+Task<bool> open_for_follower(const Found& found, const request::Follow& request, Deadline& deadline) {
   if (request.cursor) {
     co_return false;
   }
@@ -165,7 +165,7 @@ Task<bool> admit_follower(const Found& found, const request::Follow& request, De
 
 Task<reply::Records> follow(Found found, const request::Follow& request, Deadline& deadline) {
   Copy& copy = *found.copy;
-  const bool stale = co_await admit_follower(found, request, deadline);
+  const bool stale = co_await open_for_follower(found, request, deadline);
   const Listening listening(copy, request.wait);
   RecordsReader reader(copy, found.object, request.committed_only);
   for (std::optional<Cursor> cursor = request.cursor;;) {
@@ -199,7 +199,7 @@ Task<reply::Changes> snoop(Found found, const request::Snoop& request, Deadline&
   const Listening listening(copy, request.updates <= 1 && !request.at_once);
   reply::Changes batch{.kid = copy.kid, .next = {copy.log.version(), 0, copy.tentative.vector().ids()}};
   if (!request.cursor) {
-    // A lazy copy may be old, and what it has yet to hear of did not happen after this call.
+    // A lazy copy may be behind. Refresh it, so that earlier commits are not reported as new changes.
     if (!copy.cut_off_since() && copy.freshness.is_behind()) {
       co_await copy.refresher.refresh(copy.context.now(), deadline).attempt();
       batch.next = {copy.log.version(), 0, copy.tentative.vector().ids()};
@@ -211,7 +211,7 @@ Task<reply::Changes> snoop(Found found, const request::Snoop& request, Deadline&
     co_await copy.refresher.refresh(copy.context.now(), deadline);
     batch.incomplete = copy.log.may_reach(request.cursor->version);
     if (batch.incomplete) {
-      co_return batch;  // Not even the home has got so far.
+      co_return batch;  // Even the home has not reached the cursor's version.
     }
   }
   const bool due = co_await wait_for_updates(copy, request, deadline);

@@ -1,10 +1,12 @@
 #pragma once
 
+/// Serves followers, which read new records, and watchers, which are told of changes. The server keeps no state for
+/// them between requests, because the cursor holds it all. So a client that stops reading costs nothing, and either end
+/// can restart.
+
 #include "kserver/core/names/lookup.h"
 #include "schema/client_messages.h"
 
-/// Followers and watchers. The server keeps nothing for them between requests: the cursor says it all, so one that
-/// stops reading costs nothing, and either end can restart.
 namespace khazana::core {
 
 [[nodiscard]] Task<reply::Records> follow(Found found, const request::Follow& request, Deadline& deadline);

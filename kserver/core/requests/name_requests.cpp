@@ -5,6 +5,7 @@
 #include "kserver/core/requests/client.h"
 #include "kserver/core/requests/configure.h"
 #include "schema/path.h"
+#include "schema/rare_path.h"
 #include "schema/write_errors.h"
 
 namespace khazana::core {
@@ -31,13 +32,13 @@ Task<std::unique_ptr<OpenSession>> open_bundle(Call& call, Found found) {
   co_return open;
 }
 
-Task<> commit_edits(Call& call, OpenSession& open, std::vector<Edit> edits, FifoLock::Slot& turn) {
+Task<> commit_edits(Call& call, OpenSession& open, std::vector<Edit> edits, FifoLock::Slot& slot) {
   co_await open.session.write(std::move(edits), "");
-  co_await commit(call, open, std::vector<Condition>(), turn);
+  co_await commit(call, open, std::vector<Condition>(), slot);
   co_return {};
 }
 
-Task<reply::Stat> create_object(Call& call, Found found, RegionKind kind, FifoLock::Slot& turn) {
+Task<reply::Stat> create_object(Call& call, Found found, RegionKind kind, FifoLock::Slot& slot) {
   if (kind == RegionKind::bundle) {
     co_return fail(ErrorCode::invalid, "a bundle cannot be made inside a bundle");
   }
@@ -51,11 +52,11 @@ Task<reply::Stat> create_object(Call& call, Found found, RegionKind kind, FifoLo
   std::vector<Edit> edits{{.kind = EditKind::describe, .metadata = metadata}};
   co_await open.session.write(std::move(edits), "");
   Result<reply::Stat> made = open.session.stat(object);
-  co_await commit(call, open, std::vector<Condition>(), turn);
+  co_await commit(call, open, std::vector<Condition>(), slot);
   co_return made;
 }
 
-Task<reply::Stat> create_region(Call& call, request::Create& create, FifoLock::Slot& turn) {
+Task<reply::Stat> create_region(Call& call, request::Create& create, FifoLock::Slot& slot) {
   RegionSettings checked = co_await check_region_settings(call.context(), create.creation.settings);
   RegionSettings fallback = co_await check_region_settings(call.context(), create.creation.fallback);
   const Creation creation{create.creation.kind, std::move(checked.settings), std::move(fallback.settings)};
@@ -73,17 +74,17 @@ Task<reply::Stat> create_region(Call& call, request::Create& create, FifoLock::S
     if (!create.creation.settings.empty()) {
       co_return fail(ErrorCode::invalid, "an object in a bundle has the bundle's attributes");
     }
-    co_return co_await create_object(call, std::move(found), creation.kind, turn).attempt();
+    co_return co_await create_object(call, std::move(found), creation.kind, slot).attempt();
   }
   if (found.copy->kid != call.new_kid()) {
     co_return fail(ErrorCode::conflict, Reason::exists, "it already exists");
   }
   Session session(call.context(), std::move(found), creation.kind);
-  // It has been made, so this must not fail because another session has since locked or removed it.
+  // The region now exists, so this must not fail because another session has since locked or removed it.
   co_return session.stat_unopened();
 }
 
-Task<> remove_target(Call& call, const request::Remove& remove, FifoLock::Slot& turn) {
+Task<> remove_target(Call& call, const request::Remove& remove, FifoLock::Slot& slot) {
   const Found found = co_await look_up(call.regions, remove.target, Purpose::write, call.deadline);
   call.note_policy(found.copy);
   if (found.object.empty()) {
@@ -94,7 +95,7 @@ Task<> remove_target(Call& call, const request::Remove& remove, FifoLock::Slot& 
       co_return not_written(ErrorCode::unavailable, Reason::concurrent_change, "it was replaced at the same time",
                             Advice::try_again);
     }
-    co_return co_await call.names.remove(confirmed, only_if_empty, call.requester(), turn, call.deadline).attempt();
+    co_return co_await call.names.remove(confirmed, only_if_empty, call.requester(), slot, call.deadline).attempt();
   }
   OpenSession open(call.context(), found, RegionKind::bundle);
   co_await open.session.open(kEverything, true, call.deadline);
@@ -107,10 +108,10 @@ Task<> remove_target(Call& call, const request::Remove& remove, FifoLock::Slot& 
   for (const std::string& name : names) {
     edits.push_back({.kind = EditKind::remove, .object = name.substr(found.object.size())});
   }
-  co_return co_await commit_edits(call, open, std::move(edits), turn).attempt();
+  co_return co_await commit_edits(call, open, std::move(edits), slot).attempt();
 }
 
-Task<> move_objects(Call& call, const Found& from, const Found& to, FifoLock::Slot& turn) {
+Task<> move_objects(Call& call, const Found& from, const Found& to, FifoLock::Slot& slot) {
   if (to.copy != from.copy || to.object.empty()) {
     co_return fail(ErrorCode::invalid, "an object can be moved only within its bundle; copy it with get and put");
   }
@@ -131,20 +132,20 @@ Task<> move_objects(Call& call, const Found& from, const Found& to, FifoLock::Sl
     edits.push_back({.kind = EditKind::rename, .object = name, .to = to.object + name.substr(from.object.size())});
   }
   edits.front().lineage = is_folder(source) || edits.size() > 1 ? 0 : source.info.lineage;
-  co_return co_await commit_edits(call, *open, std::move(edits), turn).attempt();
+  co_return co_await commit_edits(call, *open, std::move(edits), slot).attempt();
 }
 
-Task<> move_target(Call& call, const request::Move& move, FifoLock::Slot& turn) {
+Task<> move_target(Call& call, const request::Move& move, FifoLock::Slot& slot) {
   Found from = co_await look_up_existing(call.regions, move.from, Purpose::write, call.deadline);
   call.note_policy(from.copy);
   if (!from.object.empty()) {
     const Found to = co_await look_up(call.regions, move.to, Purpose::write, call.deadline);
-    co_return co_await move_objects(call, from, to, turn).attempt();
+    co_return co_await move_objects(call, from, to, slot).attempt();
   }
   co_return co_await call.names.move(from, move.to, call.requester(), call.deadline).attempt();
 }
 
-/// A copy that has not heard of the change would go on finding its region there.
+/// Resolves the old entry. Otherwise a copy that has not heard of the change would keep finding its region there.
 Task<> clear_old_name(Call& call, const Target& old_name) {
   const Found found = co_await look_up(call.regions, old_name, Purpose::rename, call.deadline);
   if (found.copy || !found.entry || found.names.size() != 1) {
@@ -154,20 +155,21 @@ Task<> clear_old_name(Call& call, const Target& old_name) {
   co_return co_await resolve_entry(call.regions, entry, call.deadline).attempt();
 }
 
-/// Serves a request that takes `old_name` away. The names may have changed since its first try, so a retry does not
-/// do its work again: it asks what became of that try.
+/// Serves a request that takes `old_name` away. The names may have changed since the first try, so a retry does not
+/// repeat the work. It asks for the outcome of that try.
 template <class Change>
 Served change_name(Call& call, const Change& change, const Target& old_name,
                    Task<> (*work)(Call&, const Change&, FifoLock::Slot&)) {
-  FifoLock::Slot turn = call.client.writes.enqueue(call.context().scheduler);
-  co_await turn.wait();
+  FifoLock::Slot slot = call.client.writes.enqueue(call.context().scheduler);
+  co_await slot.wait();
   if (!call.region_of_first_try()) {
-    const Status done = co_await work(call, change, turn).attempt();
+    const Status done = co_await work(call, change, slot).attempt();
     // The name may be gone because the first try, which was still running, has taken it.
     if (done || done.error().code != ErrorCode::not_found || !call.region_of_first_try()) {
-      co_return done ? Result<Reply::Body>(reply::Done{}) : fail(doubted(call, done.error()));
+      co_return done ? Result<Reply::Body>(reply::Done{}) : fail(account_for_retry(call, done.error()));
     }
   }
+  rare_path<"requests: a retried move or removal asked for its outcome">();
   const CopyRef first = call.region_of_first_try();
   co_await first->writes.inquire(call.requester(), call.deadline);
   co_await clear_old_name(call, old_name).attempt();
@@ -177,10 +179,10 @@ Served change_name(Call& call, const Change& change, const Target& old_name,
 }  // namespace
 
 Served serve(Call& call, request::Create& create) {
-  FifoLock::Slot turn = call.client.writes.enqueue(call.context().scheduler);
-  co_await turn.wait();
-  Result<reply::Stat> stat = co_await create_region(call, create, turn).attempt();
-  co_return stat ? Result<Reply::Body>(std::move(*stat)) : fail(doubted(call, stat.error()));
+  FifoLock::Slot slot = call.client.writes.enqueue(call.context().scheduler);
+  co_await slot.wait();
+  Result<reply::Stat> stat = co_await create_region(call, create, slot).attempt();
+  co_return stat ? Result<Reply::Body>(std::move(*stat)) : fail(account_for_retry(call, stat.error()));
 }
 
 Served serve(Call& call, request::Remove& remove) { return change_name(call, remove, remove.target, remove_target); }

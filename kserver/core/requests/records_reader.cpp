@@ -8,19 +8,20 @@
 #include "kserver/core/home/sequencer.h"
 #include "kserver/core/storage/pieces.h"
 #include "kserver/core/transfer/record_counting.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
 
 constexpr std::uint64_t kBatchBytes = 1 << 20;
 constexpr std::size_t kBatchRecords = 65536;
-/// What a record adds to an answer, beside its bytes.
+/// What a record adds to a reply, besides its bytes.
 constexpr std::uint64_t kBytesPerRecord = 32;
 constexpr std::uint64_t kFirstLookBackBytes = 16 << 10;
 
 using Boundary = RecordRun::Boundary;
 
-/// Where records end in `pieces`. Their own end is among these only if it is known to be one.
+/// The record boundaries in `pieces`. The end of the last piece is included only if it is known to be one.
 std::vector<Boundary> boundaries_in(const std::vector<peer::Piece>& pieces, std::uint64_t size) {
   std::vector<Boundary> found;
   for (auto piece = pieces.begin(); piece != pieces.end(); ++piece) {
@@ -171,11 +172,11 @@ Task<> RecordsReader::find_place(SnapshotRef snapshot, reply::Records& batch, De
       cursor.offset = co_await end_of_commit(snapshot, known, deadline);
     }
   }
-  // A rename brings in records of updates that the follower has passed over, while they were another object's.
+  // A rename can bring in records from updates that the follower skipped while they belonged to another object.
   const bool may_have_moved_in = !cursor.seen.empty() && !object_.empty() && info && info->rewritten > known &&
                                  may_have_renamed(copy_.log, known, object_);
   if (forked || may_have_moved_in) {
-    cursor.seen.clear();  // To repeat some records is better than to skip any.
+    cursor.seen.clear();  // Repeating some records is better than skipping any.
   }
   cursor.version = snapshot->version();
   co_return {};
@@ -185,7 +186,7 @@ Task<reply::Records> RecordsReader::after(Cursor cursor, Deadline& deadline) {
   reply::Records batch{.kid = copy_.kid, .next = std::move(cursor)};
   const SnapshotRef snapshot = copy_.content.snapshot();
   if (copy_.log.may_reach(batch.next.version)) {
-    co_return batch;  // The cursor is from a server that was further on.
+    co_return batch;  // The cursor is from a server whose copy was further ahead.
   }
   co_await find_place(snapshot, batch, deadline);
   const std::uint64_t size = size_at(snapshot);
@@ -206,6 +207,7 @@ Task<reply::Records> RecordsReader::after(Cursor cursor, Deadline& deadline) {
 
 Task<RecordRun> RecordsReader::read_record_run(SnapshotRef snapshot, std::uint64_t start, Deadline& deadline) {
   const std::uint64_t size = size_at(snapshot);
+  require(start < size, "a run of records starts within its object");
   std::vector<peer::Piece> pieces;
   std::vector<Boundary> boundaries;
   for (std::uint64_t end = start; boundaries.empty();) {
@@ -250,7 +252,7 @@ void RecordsReader::add_tentative(reply::Records& batch) {
     }
     batch.more = bytes >= kBatchBytes;
     const std::uint64_t answer_bytes = entry.payload.length() + records_in(entry.update) * kBytesPerRecord;
-    // One that cannot be given now is given when it has committed, and so are all that follow it.
+    // An update that cannot be sent now is sent once it has committed, and so are all that follow it.
     if (batch.more || answer_bytes > limits::kFrameBytes / 2 || !add_records_of(entry, batch)) {
       break;
     }

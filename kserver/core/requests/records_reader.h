@@ -1,5 +1,8 @@
 #pragma once
 
+/// Reads an object as records: first the committed ones, then those of tentative updates. Bytes that were not appended
+/// count as one record for each update that wrote them, split at the largest record size.
+
 #include <cstdint>
 #include <string>
 
@@ -8,8 +11,6 @@
 
 namespace khazana::core {
 
-/// Reads an object as records: the committed ones, and then those of the tentative updates.
-/// Bytes that were not appended count as one record for each update that wrote them, cut at the largest size.
 class RecordsReader {
  public:
   RecordsReader(Copy& copy, std::string object, bool committed_only)
@@ -17,7 +18,7 @@ class RecordsReader {
 
   /// The last `count` records, or the first batch of them.
   [[nodiscard]] Task<reply::Records> last(std::uint64_t count, Deadline& deadline);
-  /// The first batch of all records but the first `count`, as far as those have committed.
+  /// Skips up to `count` committed records, and returns the first batch of the rest.
   [[nodiscard]] Task<reply::Records> all_but(std::uint64_t count, Deadline& deadline);
   /// A batch of those that follow `cursor`.
   [[nodiscard]] Task<reply::Records> after(Cursor cursor, Deadline& deadline);
@@ -27,10 +28,10 @@ class RecordsReader {
   [[nodiscard]] std::uint64_t records_in(const Update& update) const;
   [[nodiscard]] Task<std::uint64_t> start_of_last(SnapshotRef snapshot, std::uint64_t count, Deadline& deadline);
   [[nodiscard]] Task<std::uint64_t> end_of_commit(SnapshotRef snapshot, std::uint64_t commit, Deadline& deadline);
-  /// Where the bytes before `end` begin that were all written after `commit`.
+  /// The start of the run of bytes that ends at `end` and was written entirely after `commit`.
   [[nodiscard]] Task<std::uint64_t> start_of_new(SnapshotRef snapshot, std::uint64_t commit, std::uint64_t end,
                                                  Deadline& deadline);
-  /// Moves a cursor to the first record of `snapshot` that its follower has not had.
+  /// Moves the batch's cursor to the first record of `snapshot` that its follower has not received.
   [[nodiscard]] Task<> find_place(SnapshotRef snapshot, reply::Records& batch, Deadline& deadline);
   /// At least one whole record from `start`, which must lie within the object.
   [[nodiscard]] Task<RecordRun> read_record_run(SnapshotRef snapshot, std::uint64_t start, Deadline& deadline);

@@ -23,7 +23,7 @@ Task<Found> find(Call& call, const Target& target) {
   co_return found;
 }
 
-/// A removed region is found too, by its KID, for it may have updates to pass on or conflicts to show.
+/// Finds a removed region too, by its KID, because it may have updates to pass on or conflicts to show.
 Task<CopyRef> find_even_if_removed(Call& call, const Target& target) {
   const Found found = co_await look_up(call.regions, target, Purpose::read, call.deadline);
   call.note_policy(found.copy);
@@ -31,9 +31,9 @@ Task<CopyRef> find_even_if_removed(Call& call, const Target& target) {
 }
 
 /// Serves a follower or a watcher, which must not hold the copy for a whole timeout after its client has gone.
-template <class Question, class RpcReply>
-Served long_poll(Call& call, const Question& question, Task<RpcReply> (*work)(Found, const Question&, Deadline&)) {
-  Found found = co_await find(call, question.target);
+template <class Poll, class Answer>
+Served long_poll(Call& call, const Poll& query, Task<Answer> (*work)(Found, const Poll&, Deadline&)) {
+  Found found = co_await find(call, query.target);
   const auto hook = call.client.on_close.emplace(call.client.on_close.end(), [&call, copy = found.copy.get()] {
     call.deadline.abandon(call.context().now());
     copy->wake();
@@ -42,15 +42,15 @@ Served long_poll(Call& call, const Question& question, Task<RpcReply> (*work)(Fo
   if (call.client.closed) {
     (*hook)();
   }
-  RpcReply answer = co_await work(found, question, call.deadline);
+  Answer answer = co_await work(found, query, call.deadline);
   co_return std::move(answer);
 }
 
-template <class RpcReply>
-Task<RpcReply> ask_home(Call& call, const Target& target, peer::RpcRequest::Body question) {
+template <class Answer>
+Task<Answer> ask_home(Call& call, const Target& target, peer::RpcRequest::Body query) {
   const CopyRef copy = co_await find_even_if_removed(call, target);
-  peer::RpcReply::Body answer = co_await ask_about_conflicts(*copy, std::move(question), call.deadline);
-  co_return RpcClient::expect<RpcReply>(std::move(answer));
+  peer::RpcReply::Body answer = co_await ask_about_conflicts(*copy, std::move(query), call.deadline);
+  co_return RpcClient::expect<Answer>(std::move(answer));
 }
 
 Task<reply::Attributes> configure_target(Call& call, const request::Configure& configure) {
@@ -62,7 +62,7 @@ Task<reply::Attributes> configure_target(Call& call, const request::Configure& c
 }
 
 Task<reply::Rehomed> rehome_target(Call& call, const request::Rehome& request) {
-  // A lost server may have had the only copy of many regions, and each is looked for in vain.
+  // A lost server may have had the only copy of many regions. Keep each futile search short.
   const Time now = call.context().now();
   Deadline brief(now, std::min(kSearchTime, call.deadline.at() - now),
                  [&] { call.deadline.extend_from(call.context().now()); });
@@ -81,7 +81,8 @@ Task<reply::Rehomed> rehome_target(Call& call, const request::Rehome& request) {
 
 Served serve(Call& call, request::Configure& configure) {
   Result<reply::Attributes> attributes = co_await configure_target(call, configure).attempt();
-  co_return attributes || configure.settings.empty() ? std::move(attributes) : fail(doubted(call, attributes.error()));
+  co_return attributes || configure.settings.empty() ? std::move(attributes)
+                                                     : fail(account_for_retry(call, attributes.error()));
 }
 
 Served serve(Call& call, request::Sync& sync) {
@@ -115,27 +116,27 @@ Served serve(Call& call, request::Survey& tree) {
 }
 
 Served serve(Call& call, request::ListConflicts& list) {
-  peer::RpcRequest::Body question = peer::ListConflicts{list.resume};
-  peer::Conflicts listed = co_await ask_home<peer::Conflicts>(call, list.target, std::move(question));
+  peer::RpcRequest::Body query = peer::ListConflicts{list.resume};
+  peer::Conflicts listed = co_await ask_home<peer::Conflicts>(call, list.target, std::move(query));
   co_return reply::Conflicts{std::move(listed.conflicts), std::move(listed.resume)};
 }
 
 Served serve(Call& call, request::ReadConflict& read) {
   const std::uint64_t offset = std::min(read.offset, limits::kRegionBytes);
-  peer::RpcRequest::Body question =
+  peer::RpcRequest::Body query =
       peer::ReadConflict{read.id, {offset, offset + std::min(read.length, limits::kReadBytes)}};
-  peer::Chunk chunk = co_await ask_home<peer::Chunk>(call, read.target, std::move(question));
+  peer::Chunk chunk = co_await ask_home<peer::Chunk>(call, read.target, std::move(query));
   co_return reply::Data{{.info = {.size = chunk.total}}, std::move(chunk.bytes)};
 }
 
 Served serve(Call& call, request::DropConflict& drop) {
-  peer::RpcRequest::Body question = peer::DropConflict{drop.id};
+  peer::RpcRequest::Body query = peer::DropConflict{drop.id};
   const Result<peer::Conflicts> dropped =
-      co_await ask_home<peer::Conflicts>(call, drop.target, std::move(question)).attempt();
+      co_await ask_home<peer::Conflicts>(call, drop.target, std::move(query)).attempt();
   if (!dropped && dropped.error().code == ErrorCode::unavailable) {
     co_return fail(as_unknown(dropped.error()));
   }
-  co_return dropped ? Result<Reply::Body>(reply::Done{}) : fail(doubted(call, dropped.error()));
+  co_return dropped ? Result<Reply::Body>(reply::Done{}) : fail(account_for_retry(call, dropped.error()));
 }
 
 Served serve(Call& call, request::Follow& request) { return long_poll(call, request, follow); }
@@ -155,7 +156,7 @@ Served serve(Call& call, request::Evict& request) {
 
 Served serve(Call& call, request::Rehome& request) {
   Result<reply::Rehomed> report = co_await rehome_target(call, request).attempt();
-  co_return report || request.dry_run ? std::move(report) : fail(doubted(call, report.error()));
+  co_return report || request.dry_run ? std::move(report) : fail(account_for_retry(call, report.error()));
 }
 
 }  // namespace khazana::core

@@ -1,10 +1,12 @@
 #pragma once
 
+/// Records each request's latency and outcome, for the metrics.
+
 #include "kserver/core/requests/client.h"
 
 namespace khazana::core {
 
-/// Counts one request. Make it before the request is served, which may empty its body.
+/// Measures one request. Construct it before the request is served, because serving may move from its body.
 class RequestMeasurement {
  public:
   RequestMeasurement(const Request::Body& request, Time arrived);

@@ -41,7 +41,7 @@ Served serve(Call& call, request::Backup& backup) {
 
 Served serve(Call& call, request::Retire& retire) {
   const Status retired = co_await call.retirement.retire(retire.server, retire.force, call.deadline).attempt();
-  co_return retired ? Result<Reply::Body>(reply::Done{}) : fail(doubted(call, retired.error()));
+  co_return retired ? Result<Reply::Body>(reply::Done{}) : fail(account_for_retry(call, retired.error()));
 }
 
 Served serve(Call& call, Unrecognized& /*request*/) {

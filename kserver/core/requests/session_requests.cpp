@@ -7,6 +7,8 @@
 #include "kserver/core/requests/client.h"
 #include "kserver/core/requests/configure.h"
 #include "kserver/core/storage/pieces.h"
+#include "schema/rare_path.h"
+#include "schema/require.h"
 #include "schema/write_errors.h"
 
 namespace khazana::core {
@@ -22,7 +24,8 @@ tl::unexpected<Error> not_a_file() { return fail(ErrorCode::conflict, Reason::wr
 
 Result<Range> read_range(std::uint64_t offset, std::uint64_t length) {
   if (length > limits::kReadBytes) {
-    return fail(ErrorCode::invalid, fmt::format("one request reads at most {}", format_size(limits::kReadBytes)));
+    return fail(ErrorCode::invalid, Reason::limit_reached,
+                fmt::format("one request reads at most {}", format_size(limits::kReadBytes)));
   }
   offset = std::min(offset, limits::kRegionBytes);
   return Range{offset, offset + length};
@@ -75,21 +78,22 @@ Task<SessionRef> start_session(Call& call, const Target& target, Purpose purpose
   co_return open;
 }
 
-/// A place behind the client's earlier reads of the region, if its policy keeps them in order.
+/// Queues behind the client's earlier reads of the region, if its policy keeps reads in order.
 FifoLock::Slot enqueue_read(const Call& call, const Session& session) {
   const CopyRef& copy = session.found().copy;
   return copy && copy->policy().keeps_reads_in_order() ? call.client.reads.enqueue(copy->kid, call.context().scheduler)
                                                        : FifoLock::Slot();
 }
 
-Task<> wait_in_line(const Call& call, const Session& session, const FifoLock::Slot& turn) {
-  if (turn.is_queued()) {
-    co_await session.found().copy->wait_for(turn.reached(), call.deadline, true);
+Task<> wait_for_slot(const Call& call, const Session& session, const FifoLock::Slot& slot) {
+  if (slot.is_queued()) {
+    co_await session.found().copy->wait_for(slot.reached(), call.deadline, true);
   }
   co_return {};
 }
 
-/// Opens a session and reads the start of `range`. Until it has given out something, it can start again.
+/// Opens a session and reads the start of `range`. If the version being read disappears, it starts again, since the
+/// client has seen nothing yet.
 Task<SessionRef> open_and_read(Call& call, const request::Open& request, reply::Opened& opened) {
   const bool write = request.mode == OpenMode::write;
   const Range first = co_await read_range(request.range.begin, request.read_length);
@@ -98,8 +102,8 @@ Task<SessionRef> open_and_read(Call& call, const request::Open& request, reply::
         co_await start_session(call, request.target, write ? Purpose::write : Purpose::read, request.create);
     Session& session = open->session;
     session.set_priority(request.priority);
-    const FifoLock::Slot turn = write || first.empty() ? FifoLock::Slot() : enqueue_read(call, session);
-    co_await wait_in_line(call, session, turn);
+    const FifoLock::Slot slot = write || first.empty() ? FifoLock::Slot() : enqueue_read(call, session);
+    co_await wait_for_slot(call, session, slot);
     Task<> opening = session.open(request.range, write, call.deadline);
     std::optional<Task<>> fetching;
     if (!opening.done()) {
@@ -125,6 +129,7 @@ Task<SessionRef> open_and_read(Call& call, const request::Open& request, reply::
 }
 
 Task<reply::Written> create_with(Call& call, OpenSession& open, const Proposal& proposal, Found& instead) {
+  require(open.creation.has_value(), "only a session that may create its region is opened without one");
   const auto needs_something = [](const Condition& each) { return each.version.number != 0; };
   if (std::ranges::any_of(proposal.update.conditions, needs_something)) {
     co_return not_written(ErrorCode::conflict, Reason::missing, "it does not exist");
@@ -132,52 +137,54 @@ Task<reply::Written> create_with(Call& call, OpenSession& open, const Proposal& 
   Result<Found> found =
       co_await call.names.create(open.target, *open.creation, call.new_kid(), proposal, call.deadline).attempt();
   if (!found) {
-    co_return fail(doubted(call, found.error()));
+    co_return fail(account_for_retry(call, found.error()));
   }
   instead = std::move(*found);
   call.note_policy(instead.copy);
   co_return reply::Written{instead.copy->kid, instead.copy->log.version()};
 }
 
-Task<reply::Written> submit(Call& call, Session& session, Proposal proposal, Attempt attempt, FifoLock::Slot& turn) {
+Task<reply::Written> submit(Call& call, Session& session, Proposal proposal, Attempt attempt, FifoLock::Slot& slot) {
   const CopyRef copy = session.found().copy;
+  require(copy != nullptr, "an update is submitted to a region that exists");
   Update& update = proposal.update;
-  // Its first try made the region, with this update in it.
+  // Nothing to submit: the update is empty, or the first try created the region with this update in it.
   if (copy->kid == call.new_kid() || (update.edits.empty() && update.conditions.empty() && !update.head)) {
     co_return reply::Written{copy->kid, copy->log.version()};
   }
   update.request = {call.client.id, call.request.number};
   update.answered_below = call.request.answered_below;
-  // A session with guards may hold what an earlier write is waiting for.
+  // A session with guards may hold a token that an earlier write is waiting for, so it must not queue behind that.
   update.in_line = update.guards.empty();
   attempt.by_path = session.found().directory != nullptr;
-  // A later write that need not wait for the home would overtake it.
-  const bool holds_the_line = !update.conditions.empty() && copy->attributes().write_back;
+  // A conditional write waits for the home, so a later write-back write would overtake it.
+  const bool blocks_later_writes = !update.conditions.empty() && copy->attributes().write_back;
   Task<Version> writing = copy->writes.write(std::move(proposal), session.end(), attempt, call.deadline);
-  if (!holds_the_line) {
-    turn.leave();
+  if (!blocks_later_writes) {
+    slot.leave();
   }
   const Version version = co_await std::move(writing);
   co_return reply::Written{copy->kid, version};
 }
 
-Task<reply::Written> inquire_at(Call& call, CopyRef copy, FifoLock::Slot& turn) {
+Task<reply::Written> inquire_at(Call& call, CopyRef copy, FifoLock::Slot& slot) {
+  rare_path<"requests: a retry asked what became of its first try">();
   Task<Version> inquiry = copy->writes.inquire(call.requester(), call.deadline);
-  turn.leave();
+  slot.leave();
   const Version version = co_await std::move(inquiry);
   co_return reply::Written{copy->kid, version};
 }
 
-/// The region that an earlier try made and named, if it has since been moved or removed.
+/// The region that an earlier try created and named, if it has since been moved or removed.
 CopyRef made_and_gone(const Call& call) {
   const CopyRef made = call.request.retry ? call.regions.find(call.new_kid()) : nullptr;
   return made && has_left_its_first_name(*made) ? made : nullptr;
 }
 
-/// Finds out what became of a close whose session went with its connection.
-Task<reply::Written> inquire(Call& call, const Target& target, FifoLock::Slot& turn) {
+/// Finds the outcome of a Close whose session was lost with its connection.
+Task<reply::Written> inquire(Call& call, const Target& target, FifoLock::Slot& slot) {
   if (CopyRef first = call.region_of_first_try()) {
-    co_return co_await inquire_at(call, std::move(first), turn).attempt();
+    co_return co_await inquire_at(call, std::move(first), slot).attempt();
   }
   Result<Found> found = co_await look_up(call.regions, target, Purpose::write, call.deadline).attempt();
   if (found && !found->copy) {
@@ -191,32 +198,32 @@ Task<reply::Written> inquire(Call& call, const Target& target, FifoLock::Slot& t
     found = fail(ErrorCode::unavailable, Reason::connection_lost, "a connection broke while it was being made");
   }
   if (!found) {
-    co_return fail(doubted(call, found.error()));
+    co_return fail(account_for_retry(call, found.error()));
   }
-  // The first try may be about to write, and must then find that it has been answered for.
+  // The first try may be about to write. Bind the request to one region, so that both tries go to the same home.
   const Update asked{.request = call.requester().request, .answered_below = call.request.answered_below};
   const bool is_first = call.context().dedup.bind(asked, found->copy->kid);
   CopyRef region = is_first ? found->copy : call.region_of_first_try();
   if (!region) {
     co_return name_has_changed();
   }
-  co_return co_await inquire_at(call, std::move(region), turn).attempt();
+  co_return co_await inquire_at(call, std::move(region), slot).attempt();
 }
 
 }  // namespace
 
-Error doubted(const Call& call, Error error) {
+Error account_for_retry(const Call& call, Error error) {
   if (call.request.retry && error.code != ErrorCode::invalid && error.code != ErrorCode::unknown) {
     return as_unknown(error, "a connection broke, and now: ");
   }
   return error;
 }
 
-Task<reply::Written> commit(Call& call, OpenSession& open, std::vector<Condition> conditions, FifoLock::Slot& turn) {
+Task<reply::Written> commit(Call& call, OpenSession& open, std::vector<Condition> conditions, FifoLock::Slot& slot) {
   const Attempt attempt{.resent = call.request.retry};
   Proposal proposal = co_await open.session.finish(conditions);
   if (open.session.found().copy) {
-    co_return co_await submit(call, open.session, std::move(proposal), attempt, turn).attempt();
+    co_return co_await submit(call, open.session, std::move(proposal), attempt, slot).attempt();
   }
   Found found;
   const reply::Written created = co_await create_with(call, open, proposal, found);
@@ -226,7 +233,7 @@ Task<reply::Written> commit(Call& call, OpenSession& open, std::vector<Condition
   Session late(call.context(), std::move(found), RegionKind::file);
   co_await late.adopt(open.session);
   proposal = co_await late.finish(std::move(conditions));
-  co_return co_await submit(call, late, std::move(proposal), attempt, turn).attempt();
+  co_return co_await submit(call, late, std::move(proposal), attempt, slot).attempt();
 }
 
 Served serve(Call& call, request::Look& look) {
@@ -249,14 +256,14 @@ Served serve(Call& call, request::Get& get) {
 }
 
 Served serve(Call& call, request::Put& put) {
-  FifoLock::Slot turn = call.client.writes.enqueue(call.context().scheduler);
-  co_await turn.wait();
+  FifoLock::Slot slot = call.client.writes.enqueue(call.context().scheduler);
+  co_await slot.wait();
   if (const CopyRef made = made_and_gone(call)) {
     co_return reply::Written{made->kid, made->log.version()};
   }
   Result<SessionRef> open = co_await start_session(call, put.target, Purpose::write, put.create).attempt();
   if (CopyRef first = call.region_of_first_try(); first && !(open && (*open)->session.found().copy == first)) {
-    const reply::Written earlier = co_await inquire_at(call, std::move(first), turn);
+    const reply::Written earlier = co_await inquire_at(call, std::move(first), slot);
     co_return earlier;
   }
   const Status written = open.and_then([&](const SessionRef& each) {
@@ -265,15 +272,15 @@ Served serve(Call& call, request::Put& put) {
   });
   put.data = Bytes();
   if (!written) {
-    co_return fail(doubted(call, written.error()));
+    co_return fail(account_for_retry(call, written.error()));
   }
-  const reply::Written done = co_await commit(call, **open, std::move(put.conditions), turn);
+  const reply::Written done = co_await commit(call, **open, std::move(put.conditions), slot);
   co_return done;
 }
 
 Served serve(Call& call, request::Open& open) {
   if (call.client.sessions.size() >= limits::kSessionsPerClient) {
-    co_return fail(ErrorCode::invalid,
+    co_return fail(ErrorCode::invalid, Reason::limit_reached,
                    fmt::format("a client has at most {} sessions open", limits::kSessionsPerClient));
   }
   if (open.range.empty() || (open.create && open.mode != OpenMode::write)) {
@@ -301,8 +308,8 @@ Served serve(Call& call, request::Read& read) {
   const SessionRef open = co_await find_session(call, read.session);
   Session& session = open->session;
   const Range range = co_await read_range(read.offset, read.length);
-  FifoLock::Slot turn = open->requests.enqueue(call.context().scheduler);
-  co_await turn.wait();
+  FifoLock::Slot slot = open->requests.enqueue(call.context().scheduler);
+  co_await slot.wait();
   if (open->ended) {
     co_return session_ended();
   }
@@ -316,11 +323,11 @@ Served serve(Call& call, request::Read& read) {
     co_return not_a_file();
   }
   const Task<std::vector<peer::Piece>> reading = session.read(object, range, call.deadline);
-  // A session's reads are of one snapshot, so they can fetch together, and only their answers wait.
+  // A session's reads share one snapshot, so they can fetch in parallel. Only their replies wait in order.
   const FifoLock::Slot answering = enqueue_read(call, session);
-  turn.leave();
+  slot.leave();
   Result<std::vector<peer::Piece>> pieces = co_await reading.attempt();
-  co_await wait_in_line(call, session, answering);
+  co_await wait_for_slot(call, session, answering);
   if (!pieces && pieces.error().code == ErrorCode::not_found) {
     session.found().copy->refresher.seek(call.context().now());
     co_return try_again(Reason::version_gone, "it changed while a link was down, and the version being read is gone");
@@ -331,8 +338,8 @@ Served serve(Call& call, request::Read& read) {
 
 Served serve(Call& call, request::List& list) {
   const SessionRef open = co_await find_session(call, list.session);
-  const FifoLock::Slot turn = open->requests.enqueue(call.context().scheduler);
-  co_await turn.wait();
+  const FifoLock::Slot slot = open->requests.enqueue(call.context().scheduler);
+  co_await slot.wait();
   if (open->ended) {
     co_return session_ended();
   }
@@ -346,8 +353,8 @@ Served serve(Call& call, request::List& list) {
 
 Served serve(Call& call, request::Stage& stage) {
   const SessionRef open = co_await find_session(call, stage.session);
-  const FifoLock::Slot turn = open->requests.enqueue(call.context().scheduler);
-  co_await turn.wait();
+  const FifoLock::Slot slot = open->requests.enqueue(call.context().scheduler);
+  co_await slot.wait();
   const Status written = open->ended ? session_ended() : add_edits(open->session, std::move(stage.edits), stage.data);
   if (!written) {
     end_session(call, stage.session);
@@ -360,10 +367,10 @@ Served serve(Call& call, request::Close& close) {
   if (!open && !call.request.retry) {
     co_return session_ended();
   }
-  FifoLock::Slot turn = call.client.writes.enqueue(call.context().scheduler);
+  FifoLock::Slot slot = call.client.writes.enqueue(call.context().scheduler);
   if (!open) {
-    co_await turn.wait();
-    const reply::Written found = co_await inquire(call, close.target, turn);
+    co_await slot.wait();
+    const reply::Written found = co_await inquire(call, close.target, slot);
     co_return found;
   }
   const FifoLock::Slot last = (*open)->requests.enqueue(call.context().scheduler);
@@ -376,8 +383,8 @@ Served serve(Call& call, request::Close& close) {
     co_await add_edits((*open)->session, std::move(close.edits), close.data);
     close.data = Bytes();
   }
-  co_await turn.wait();
-  const reply::Written done = co_await commit(call, **open, std::move(close.conditions), turn);
+  co_await slot.wait();
+  const reply::Written done = co_await commit(call, **open, std::move(close.conditions), slot);
   co_return done;
 }
 

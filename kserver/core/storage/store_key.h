@@ -33,7 +33,7 @@ enum class Table : char {
   pin = 'S',                ///< KID, hash of the name → record::Pin
   suspect_entry = 'U',  ///< KID, hash of the name → record::Pin. See storage/suspect_entries.h, whose `is_complete` is
                         ///< the row with no KID.
-  unnamed = 'V',  ///< KID, writer → record::Count, the region's last commit. See names/first_names.h.
+  unnamed = 'V',  ///< KID, writer → record::Count, the region's last commit. See names/initial_naming.h.
   lineage = 'W',  ///< KID, lineage → Filing, of the conflict that it has become
   body = 'Z',     ///< body, chunk number → bytes. Last, so that new bodies go at the end of the tree.
 };

@@ -1,7 +1,7 @@
 #pragma once
 
 /// The table of attempts to give a new region its first name. A region whose attempts have all failed is discarded: see
-/// names/first_names.h.
+/// names/initial_naming.h.
 
 #include <cstdint>
 

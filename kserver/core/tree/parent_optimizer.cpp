@@ -220,9 +220,9 @@ std::optional<Time> ParentOptimizer::decide(ParentCost present) {
                           (tree_.is_surplus() || (named != ServerId::none && named != path.back())));
   }
 
-  const bool is_gauged = target == named || tree_.is_surplus() || link->meter().is_gauged(now);
+  const bool is_gauged = target == named || tree_.is_surplus() || link->meter().has_bandwidth(now);
   if (!is_gauged) {
-    link->gauge();
+    link->probe_bandwidth();
   }
   // Wait until the link's bandwidth is known, and until no reader or policy depends on the present parent.
   if (!is_gauged || tree_.must_keep_parent() || !copy_.policy().may_leave_parent()) {

@@ -128,8 +128,9 @@ TEST_CASE("writes by KID keep their order while the first waits to be admitted")
 
 TEST_CASE("a client cannot take the id of one with another scope") {
   const ClientId chosen{0x1234'5678'9abc'def1};
-  const std::set<ClientId> ids{core::confine(chosen, {}), core::confine(chosen, {false, false, "/"}),
-                               core::confine(chosen, {false, true, "/"}), core::confine(chosen, {false, false, "/a"})};
+  const std::set<ClientId> ids{core::scoped_client_id(chosen, {}), core::scoped_client_id(chosen, {false, false, "/"}),
+                               core::scoped_client_id(chosen, {false, true, "/"}),
+                               core::scoped_client_id(chosen, {false, false, "/a"})};
   CHECK(ids.size() == 4);
 
   Story story({"home"});

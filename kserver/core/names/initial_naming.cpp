@@ -1,25 +1,26 @@
-#include "kserver/core/names/first_names.h"
+#include "kserver/core/names/initial_naming.h"
 
 #include <utility>
 #include <vector>
 
 #include "kserver/core/names/entries.h"
 #include "kserver/core/storage/unnamed_regions.h"
+#include "schema/rare_path.h"
 
 namespace khazana::core {
 namespace {
 
-/// The client's own retry has this long to use the region that its first try made.
+/// How long the client's retry has to use the region that its first try created.
 constexpr Duration kRetryTime = std::chrono::seconds(3);
 
 }  // namespace
 
-FirstNames::FirstNames(Regions& regions)
+InitialNaming::InitialNaming(Regions& regions)
     : regions_(regions), context_(regions.context()), start_(context_.scheduler, [this] { resume(); }) {
   start_.set(context_.now());
 }
 
-void FirstNames::resume() {
+void InitialNaming::resume() {
   std::vector<std::pair<Kid, ClientId>> tries;
   context_.disk.scan<record::Count>(StoreKey(Table::unnamed), [&](std::string_view key, record::Count /*commit*/) {
     tries.emplace_back(kid_in(key), ClientId{number_in(key)});
@@ -30,7 +31,7 @@ void FirstNames::resume() {
   }
 }
 
-Task<> FirstNames::give(CopyRef region, const Found& missing, bool is_new, Deadline& deadline) {
+Task<> InitialNaming::name_region(CopyRef region, const Found& missing, bool is_new, Deadline& deadline) {
   const ClientId writer{context_.random_id()};
   context_.disk.put(naming_attempt_key(region->kid, writer), record::Count{region->log.version().number});
   NewEntry entry{.links = {{region->kid, region->log.metadata().kind, context_.self(), 1}}, .writer = writer};
@@ -41,12 +42,13 @@ Task<> FirstNames::give(CopyRef region, const Found& missing, bool is_new, Deadl
       regions_.discard(*region);
     }
   } else {
+    rare_path<"names: the naming of a new region had an unknown outcome">();
     context_.scheduler.spawn(follow_up(region->kid, writer));
   }
   co_return linked.map([](Version /*version*/) {});
 }
 
-Task<> FirstNames::follow_up(Kid kid, ClientId writer) {
+Task<> InitialNaming::follow_up(Kid kid, ClientId writer) {
   for (;;) {
     co_await sleep_until(context_.scheduler, context_.now() + kRetryTime);
     const CopyRef region = regions_.find(kid);
@@ -62,7 +64,7 @@ Task<> FirstNames::follow_up(Kid kid, ClientId writer) {
     bool is_last_try = true;
     context_.disk.scan<record::Count>(StoreKey(Table::unnamed, kid),
                                       [&](auto /*key*/, auto /*commit*/) { return is_last_try = false; });
-    // One whose directory is lost may have had its name. So may one that has been written to or copied.
+    // Keep a region that may have had its name: one whose directory is lost, or that has been written to or copied.
     if (!named.value_or(true) && is_last_try && made && made->value == region->log.version().number &&
         region->is_home() && region->tree.children().empty()) {
       regions_.discard(*region);
@@ -71,7 +73,7 @@ Task<> FirstNames::follow_up(Kid kid, ClientId writer) {
   }
 }
 
-Task<bool> FirstNames::was_named(Copy& region, ClientId writer) {
+Task<bool> InitialNaming::was_named(Copy& region, ClientId writer) {
   if (has_left_its_first_name(region)) {
     co_return true;
   }
@@ -83,7 +85,7 @@ Task<bool> FirstNames::was_named(Copy& region, ClientId writer) {
   if (linked || linked.error().code == ErrorCode::unknown) {
     co_return linked.map([](Version /*version*/) { return true; });
   }
-  // The home forgets outcomes, and another try may have got there.
+  // The home forgets old outcomes, and another attempt may have succeeded, so check the entry itself.
   const Found found = co_await look_up_entry_of(region, deadline);
   co_return found.copy.get() == &region;
 }
