@@ -15,14 +15,14 @@
 namespace khazana {
 
 /// A connection to one server, with calls that block. Any number of threads may share it, and their calls overlap.
-/// Only a callback of an AsyncClient must not use it: there, every call fails as `invalid`.
+/// It must not be used from a callback of an AsyncClient. There, every call fails as `invalid`.
 ///
-/// It reconnects by itself and sends unanswered calls again; none is applied twice. A write that fails as `unknown`
-/// may or may not have been applied. After any other failure it was not.
+/// It reconnects by itself and sends unanswered calls again, and no call is applied twice. A write that fails as
+/// `unknown` may or may not have been applied. A write that fails in any other way was not applied.
 class Client {
  public:
-  /// Fails only for bad options: the connection is made by the first call. Until one has been made, a server that
-  /// refuses it fails the call at once; later calls wait out the timeout for it to come back.
+  /// Fails only for bad options, since the first call makes the connection. If the server has never been reached and
+  /// refuses the connection, that call fails at once. Once it has been reached, calls wait for it until their timeout.
   [[nodiscard]] static Result<Client> connect(const ClientOptions& options = {});
   explicit Client(AsyncClient async) : async_(std::move(async)) {}
 
@@ -45,15 +45,15 @@ class Client {
   /// One snapshot of a directory, bundle or folder. A path that holds no names gives its `stat` and no entries.
   [[nodiscard]] Result<Listing> list(const Path& path, Depth depth = Depth::children) const;
 
-  /// Each returns all the attributes that are in force afterwards, defaults included. Those of a copy are for this
-  /// server's, which is made if there is none.
+  /// Each returns all the attributes that are in force afterwards, including defaults. The `copy` calls are about this
+  /// server's copy, which is created if there is none.
   [[nodiscard]] Result<Attributes> get_attr(const Path& path) const;
   [[nodiscard]] Result<Attributes> set_attr(const Path& path, const Attributes& changes) const;
   [[nodiscard]] Result<Attributes> get_copy_attr(const Path& path) const;
   [[nodiscard]] Result<Attributes> set_copy_attr(const Path& path, const Attributes& changes) const;
 
-  /// Starts a session on `size` bytes at `offset`, or with size 0 on all from there on. Under `strict`, writing locks
-  /// that range until the close.
+  /// Starts a session on `size` bytes at `offset`, or on everything from `offset` if `size` is 0. Under `strict`, a
+  /// write session locks that range until it is closed.
   [[nodiscard]] Result<Session> open_region(const Path& path, std::uint64_t offset, std::uint64_t size, Mode mode,
                                             const OpenOptions& options = {}) const;
 
@@ -83,15 +83,15 @@ class Client {
   [[nodiscard]] Result<Subscription> snoop_region(const Path& path, const SnoopOptions& options,
                                                   Callback<Changes> deliver) const;
 
-  /// Returns when this server's updates are committed, and its copy is as new as the home's was.
+  /// Returns when this server's updates are committed, and its copy has all that the home had when the call began.
   [[nodiscard]] Status sync(const Path& path) const;
-  /// Drops this server's copy, if it has one. For an object or folder of a bundle, drops only the bytes held of that.
+  /// Drops this server's copy, if it has one. For an object or folder of a bundle, drops only its cached bytes.
   /// `conflict` at the home, and for a copy that is pinned or has unpublished updates. `unavailable` while a session
   /// or a follower uses it. It is safe to repeat.
   [[nodiscard]] Status evict(const Path& path) const;
   [[nodiscard]] Result<Tree> tree(const Path& path) const;
   [[nodiscard]] Result<std::vector<Conflict>> conflicts(const Path& path) const;
-  /// At most limits::kReadBytes of the bytes that lost, and fewer only at their end.
+  /// Reads the bytes that a conflict holds: at most limits::kReadBytes, and fewer than that only at their end.
   [[nodiscard]] Result<std::string> read_conflict(const Path& path, std::string id, std::uint64_t offset = 0,
                                                   std::uint64_t length = kToEnd) const;
   [[nodiscard]] Status drop_conflict(const Path& path, std::string id) const;
@@ -104,7 +104,7 @@ class Client {
   /// Copies all that the server stores at this moment into `folder`, on the caller's machine, and returns the size of
   /// the copy. `kserver --data` can start from it. The folder is made private; `conflict` if it holds anything.
   /// After a failure it holds nothing, unless the error says that it was kept: a backup of damaged data is `failed`,
-  /// and still has all that is sound. `on_progress` gets the size of each piece, on the caller's thread.
+  /// and still has all the intact data. `on_progress` gets the size of each piece, on the caller's thread.
   [[nodiscard]] Result<std::uint64_t> backup(const std::string& folder,
                                              const std::function<void(std::uint64_t bytes)>& on_progress = {}) const;
 

@@ -23,12 +23,13 @@ struct Edit {
   std::string bytes;
   std::string to;
   Metadata metadata;
-  /// These two keep a file whole that is written in several updates, while others may replace it. Only an update's
-  /// first edit may have them, and then all its edits must be of that object.
+  /// Lineages keep two writers' bytes from being mixed, when one writes a file in several updates and another replaces
+  /// it meanwhile. Only an update's first edit may set these two fields, and then all its edits must be of that object.
   ///
-  /// The lineage that the writer has: from Stat, or the one it began. If the object has another by the time that the
-  /// update commits, a `replace` keeps that one as a conflict under `lww`. Other edits go to the conflict that their
-  /// own lineage has become. If there is none, a write or truncation is refused as `conflict`.
+  /// `lineage` identifies the content that the writer is changing. It comes from Stat, or from the writer's own
+  /// `new_lineage`. Suppose that the object has a different lineage when the update commits. Under `lww`, a `replace`
+  /// then keeps the object's content as a conflict. Other edits are applied to the conflict that holds the writer's
+  /// lineage. If there is no such conflict, a write or truncation is refused as `conflict`.
   std::uint64_t lineage = 0;
   std::uint64_t new_lineage = 0;  ///< For `replace`: a random number, which names the new content.
 };
@@ -46,8 +47,9 @@ class Edits {
   Edits& append(std::string object, std::string record);
   /// Cuts the object short, or extends it with zeros.
   Edits& truncate(std::string object, std::uint64_t size);
-  /// Put it after the object's writes, each of which sets the modification time. Alone, and with the type `folder`,
-  /// it can describe a directory or a whole bundle. That waits for the home, and the time reads as 0 after any change.
+  /// Put it after the object's writes, since each of those sets the modification time. As an update's only edit, and
+  /// with the type `folder`, it can set the metadata of a directory or a whole bundle. Such an update waits for the
+  /// home, and the time that it sets reads as 0 after any later change.
   Edits& set_metadata(std::string object, Metadata metadata);
   /// Does nothing if there is no such object.
   Edits& remove(std::string object);

@@ -25,7 +25,7 @@ struct KeyScope {
 struct Key {
   using Secret = std::array<unsigned char, 32>;
 
-  /// Names the cluster key that this is, or is derived from, in 16 hex digits. It is safe to show.
+  /// 16 hex digits that identify this cluster key, or the one that this client key is derived from. It is not secret.
   std::string id;
   /// A cluster key has none. Changing it does not widen a key: it makes one that no server accepts.
   std::optional<KeyScope> scope;
@@ -34,7 +34,7 @@ struct Key {
   Secret secret{};
 };
 
-/// A new random key, for servers and for those who may do everything.
+/// A new random key, for servers and for clients that may do everything.
 [[nodiscard]] Result<Key> make_cluster_key();
 /// Fails as `invalid` if `cluster_key` is a client key, or the prefix is not a path from "/".
 [[nodiscard]] Result<Key> derive_client_key(const Key& cluster_key, KeyScope scope);

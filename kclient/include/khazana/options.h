@@ -27,11 +27,11 @@ struct ClientOptions {
 enum class Mode { read, write };
 
 struct OpenOptions {
-  /// For writing: a missing region is made like this, but not before the close.
+  /// For writing: a missing region is created with these settings, when the session is closed.
   std::optional<Creation> create;
   /// Also reads this much from the start of the range, in the same round trip: at most limits::kReadBytes.
   std::uint64_t read_length = 0;
-  /// For writing: that of the session's update, as in WriteOptions.
+  /// For writing: the priority of the session's update, as in WriteOptions.
   std::uint8_t priority = 0;
 };
 

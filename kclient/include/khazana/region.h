@@ -42,23 +42,23 @@ enum class ObjectType { data, folder, symlink };
 struct Metadata {
   ObjectType type = ObjectType::data;
   std::uint32_t mode = 0644;
-  WallTime modified{};  ///< Left like this in an edit, it becomes the time of the write.
+  WallTime modified{};  ///< If an edit leaves it at 0, it becomes the time of the write.
 
   friend bool operator==(const Metadata&, const Metadata&) = default;
 };
 
 struct Stat {
-  Kid kid;  ///< Of the region that it is, or lies in.
+  Kid kid;  ///< The region itself, or the bundle that contains the object.
   Kind kind = Kind::file;
-  std::string object;  ///< Its whole name within a bundle; else empty.
+  std::string object;  ///< Its full name within a bundle. Otherwise empty.
   std::string policy;
   std::string home;        ///< The name of the home.
-  std::uint64_t size = 0;  ///< Of a whole bundle: that of all its objects.
+  std::uint64_t size = 0;  ///< For a whole bundle, the total size of its objects.
   Version version;         ///< The object's own, as a Condition takes it.
   Version region_version;
   Metadata metadata;
   bool tentative = false;     ///< It shows updates that the home has not yet committed.
-  bool stale = false;         ///< It was served past the policy's promise, under `partition=read-only`.
+  bool stale = false;         ///< It may be older than the policy allows, under `partition=read-only`.
   std::uint64_t lineage = 0;  ///< As an Edit takes it. 0 if no writer has given it one.
   /// What the region's policy guarantees, such as trait::kLinearizable. Test for one with `has_trait`.
   std::vector<std::string> traits;

@@ -18,12 +18,12 @@ struct Copy {
   Duration round_trip{};  ///< To the parent.
   std::uint64_t lag_commits = 0;
   std::uint64_t tentative_updates = 0;
-  std::uint64_t bytes_per_second = 0;  ///< From the parent. 0 until it has been measured.
+  std::uint64_t bytes_per_second = 0;  ///< The bandwidth from the parent. 0 until it has been measured.
 };
 
 struct Tree {
   std::string home;
-  std::vector<Copy> copies;  ///< The home too. Parents come before their children.
+  std::vector<Copy> copies;  ///< Including the home. Parents come before their children.
 };
 
 /// Bytes that lost to another update. The home keeps them until someone drops them.
@@ -57,11 +57,11 @@ struct Problem {
 struct ServerStatus {
   std::string name;
   std::string address;
-  std::uint64_t regions = 0;      ///< Those it is home to, and its copies.
+  std::uint64_t regions = 0;      ///< The regions that it is home to or has a copy of.
   std::uint64_t cache_bytes = 0;  ///< What it holds of other servers' regions.
   std::uint64_t tentative_updates = 0;
   std::uint64_t clients = 0;
-  std::vector<Peer> peers;                         ///< Not itself.
+  std::vector<Peer> peers;                         ///< The other servers.
   std::optional<std::uint64_t> cache_limit_bytes;  ///< Its --cache-size, if it has one.
   std::vector<Problem> problems;                   ///< None when all is well.
   std::uint64_t conflicts = 0;                     ///< In the regions that it is home to.
@@ -74,12 +74,12 @@ struct ServerStatus {
 /// What Client::rehome did, or after a dry run, would do.
 struct Rehomed {
   std::string old_home;
-  Version version;                       ///< The first at the new home.
-  bool moved = false;                    ///< Not after a dry run, nor if this server was the home already.
+  Version version;                       ///< The first version at the new home.
+  bool moved = false;                    ///< False after a dry run, or if this server was already the home.
   std::string source;                    ///< The server whose copy was the newest that could be reached.
-  Version starts_from;                   ///< That copy's.
-  std::vector<std::string> unreachable;  ///< Servers that may hold more.
-  std::uint64_t missing_bytes = 0;       ///< Those that no reachable copy holds.
+  Version starts_from;                   ///< The version of that copy.
+  std::vector<std::string> unreachable;  ///< Servers that could not be reached, and may have later commits.
+  std::uint64_t missing_bytes = 0;       ///< Bytes that no reachable copy holds.
   bool forced = false;  ///< The old home did not answer, so it was, or would be, replaced without its help.
 };
 

@@ -18,7 +18,7 @@
 
 namespace khazana {
 
-/// A run of one object's bytes.
+/// A range of one object's bytes.
 struct Extent {
   std::string object;
   std::uint64_t offset = 0;
@@ -28,11 +28,11 @@ struct Extent {
 /// Takes a piece of the extent at `index`. A failure ends the read, and becomes its result.
 using ExtentSink = std::function<Status(std::size_t index, const Data& piece)>;
 
-/// Its reads see one snapshot, with its own writes. Its writes become one update at `close`, whole or not at all.
-/// It aborts unless it is closed. One thread at a time may use it.
+/// Its reads see one snapshot, plus its own writes. Its writes become one atomic update at `close`. It aborts if it is
+/// destroyed without being closed. One thread at a time may use it.
 ///
 /// `object` and `folder` are relative to the path that was opened. Calls without one mean that path itself, as ""
-/// does. Writes are gathered and streamed in bounded memory, so one may report an earlier one's failure. Any failed
+/// does. Writes are gathered and streamed in bounded memory, so a write may report an earlier failure. Any failed
 /// write aborts the session. So does a broken connection: its calls then fail as `unavailable`, and the program
 /// starts again from `open_region`.
 class Session {
@@ -71,7 +71,7 @@ class Session {
   [[nodiscard]] Status remove(std::string_view object);
   [[nodiscard]] Status rename(std::string_view object, std::string_view to);
 
-  /// Returns when the policy says so. The session is over, whatever the result.
+  /// Returns when the region's policy acknowledges the update. The session is over, whatever the result.
   [[nodiscard]] Result<Written> close(const std::vector<Condition>& conditions = {});
   /// Ends the session, and leaves no trace.
   void abort();

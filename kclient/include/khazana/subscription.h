@@ -56,8 +56,8 @@ struct Records {
   Cursor next;           ///< Resumes after these.
   bool more = false;     ///< More have already arrived at the server.
   bool cut_off = false;  ///< The server cannot reach the home, or the client its server.
-  bool stale = false;    ///< They were served past the policy's promise.
-  /// What had been read has been truncated, overwritten or replaced. It goes on with what has been written since.
+  bool stale = false;    ///< They may be older than the policy allows.
+  /// What had been read has been truncated, overwritten or replaced. These are the records written since then.
   bool rewritten = false;
   bool missing = false;       ///< The object has been removed or renamed. The next to take its name is followed.
   std::uint64_t skipped = 0;  ///< How many were left out before these, because of FollowOptions::skip.
@@ -97,9 +97,9 @@ struct Changes {
 };
 
 /// Keeps a follower or watcher going. Its callback gets one batch at a time, and the next is not fetched before it
-/// returns, so a slow reader costs no memory anywhere. The first batch comes at once, and may be empty; so may one
-/// that only says `rewritten`, or that `cut_off` or `missing` has changed. It never times out, and rides out restarts
-/// of the server. An error, such as `not_found` when the region is removed, is its last call.
+/// returns, so a slow reader costs no memory anywhere. The first batch comes at once, and may be empty. So may a batch
+/// that only reports `rewritten`, or a change in `cut_off` or `missing`. A subscription never times out, and
+/// survives restarts of the server. An error, such as `not_found` when the region is removed, is the last call.
 class Subscription {
  public:
   Subscription() = default;
