@@ -52,7 +52,7 @@ struct Local {
   evictedAt @4 :Version;
 }
 
-struct Pin {
+struct Name {
   name @0 :Data;
 }
 

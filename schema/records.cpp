@@ -30,7 +30,7 @@ KHAZANA_RECORD(Totals, wire::record::Totals);
 KHAZANA_RECORD(Region, wire::record::Region);
 KHAZANA_RECORD(Progress, wire::record::Progress);
 KHAZANA_RECORD(Local, wire::record::Local);
-KHAZANA_RECORD(Pin, wire::record::Pin);
+KHAZANA_RECORD(Name, wire::record::Name);
 KHAZANA_RECORD(Object, wire::record::Object);
 KHAZANA_RECORD(Extent, wire::record::Extent);
 KHAZANA_RECORD(Tentative, wire::record::Tentative);

@@ -57,8 +57,8 @@ struct Local {
   Version evicted_at;  ///< A new copy on this server must not be older than this version.
 };
 
-/// An object or folder of a bundle that this copy must hold.
-struct Pin {
+/// The value of a row whose key has only the hash of a name: a pin, or a suspect directory entry.
+struct Name {
   std::string name;
 };
 

@@ -43,7 +43,7 @@ class DiskStore final : public core::Store {
   [[nodiscard]] bool has_room(std::uint64_t bytes) override;
   [[nodiscard]] core::DiskSpace space() override;
   [[nodiscard]] std::vector<std::string> known_damage() override;
-  [[nodiscard]] std::unique_ptr<Frozen> freeze() override { return snapshots_.add(overlay_.sealed()); }
+  [[nodiscard]] std::unique_ptr<Snapshot> take_snapshot() override { return snapshots_.add(overlay_.sealed()); }
 
   /// Collects the writer's progress, and returns the last durable batch. Throws if a write has failed.
   BatchNumber poll();

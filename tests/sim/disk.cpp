@@ -9,9 +9,9 @@
 namespace khazana::sim {
 namespace {
 
-class FrozenImage final : public core::Store::Frozen {
+class ImageSnapshot final : public core::Store::Snapshot {
  public:
-  explicit FrozenImage(Disk::Image image) : image_(std::move(image)) {}
+  explicit ImageSnapshot(Disk::Image image) : image_(std::move(image)) {}
 
   bool scan(std::string_view begin, const core::Store::Visitor& visit) override {
     auto at = image_.lower_bound(begin);
@@ -103,13 +103,13 @@ Disk::Image Disk::backup() const {
   return image;
 }
 
-std::unique_ptr<core::Store::Frozen> Disk::freeze() {
+std::unique_ptr<core::Store::Snapshot> Disk::take_snapshot() {
   Image image = image_;
   undo(open_, image);
   if (on_frozen) {
     on_frozen(image);
   }
-  return std::make_unique<FrozenImage>(std::move(image));
+  return std::make_unique<ImageSnapshot>(std::move(image));
 }
 
 core::DiskSpace Disk::space() {

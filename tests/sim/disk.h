@@ -26,7 +26,7 @@ class Disk final : public core::Store {
   [[nodiscard]] bool has_room(std::uint64_t bytes) override { return used_bytes_ + bytes <= capacity_bytes; }
   [[nodiscard]] core::DiskSpace space() override;
   [[nodiscard]] std::vector<std::string> known_damage() override { return {}; }
-  [[nodiscard]] std::unique_ptr<Frozen> freeze() override;
+  [[nodiscard]] std::unique_ptr<Snapshot> take_snapshot() override;
 
   [[nodiscard]] core::BatchNumber durable() const { return durable_; }
   [[nodiscard]] core::BatchNumber sealed() const { return durable_ + sealed_.size(); }

@@ -14,7 +14,7 @@ namespace khazana::core {
 class Backups::Running {
  public:
   Running(Store& store, Scheduler& scheduler, std::function<void()> on_silence)
-      : silence(scheduler, std::move(on_silence)), frozen_(store.freeze()) {}
+      : silence(scheduler, std::move(on_silence)), frozen_(store.take_snapshot()) {}
 
   Result<reply::BackupPiece> next_piece(SessionId session) {
     // Reading a frozen store changes nothing, so the server can go on.
@@ -83,7 +83,7 @@ class Backups::Running {
 
   static constexpr std::size_t kFindingsNamed = 5;
 
-  std::unique_ptr<Store::Frozen> frozen_;
+  std::unique_ptr<Store::Snapshot> frozen_;
   BackupWriter file_;
   Scrub scrub_;
   Pass pass_ = Pass::copying;

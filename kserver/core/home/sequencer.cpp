@@ -77,7 +77,7 @@ class HomeOrdering final : public policies::Ordering {
   }
 
   [[nodiscard]] bool is_verbatim() const { return !rewritten_ && removals_.edits.empty(); }
-  [[nodiscard]] const std::vector<Loser>& losers() const { return losers_; }
+  [[nodiscard]] const std::vector<LosingWrite>& losers() const { return losers_; }
   [[nodiscard]] Status check_losers() const {
     return lacks_a_loser_ ? fail(ErrorCode::conflict, Reason::concurrent_change,
                                  "it would overwrite bytes that it had not seen, and that only the "
@@ -106,7 +106,7 @@ class HomeOrdering final : public policies::Ordering {
   const Proposal& proposal_;
   std::optional<Proposal> rewritten_;
   Update removals_;
-  std::vector<Loser> losers_;
+  std::vector<LosingWrite> losers_;
   bool lacks_a_loser_ = false;
 };
 
@@ -260,7 +260,7 @@ void Sequencer::commit_tentative(const Proposal& proposal) {
   }
   Conflicts conflicts(copy_.context, copy_.kid);
   conflicts.drop_superseded(update);
-  conflicts.keep(next_version().number, losers_of(proposal, reason), update.filed);
+  conflicts.keep(next_version().number, losing_writes_of(proposal, reason), update.filed);
   commit_as_nothing(update);
 }
 

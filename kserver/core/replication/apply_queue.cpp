@@ -244,7 +244,7 @@ std::vector<Proposal> ApplyQueue::save_from_loss() {
   std::vector<Proposal> salvaged;
   if (forked_after) {
     salvaged = salvage(copy_, *forked_after);
-    copy_.content.disown_snapshots();
+    copy_.content.forget_snapshot_numbers();
     copy_.change_incarnation();
   }
   const std::optional<peer::Summary>& summary = waiting_.front().message.summary;
@@ -275,7 +275,7 @@ void ApplyQueue::apply(std::size_t batches) {
     sender_.on_commits_waited(batch.waited);
   }
   if (!waiting_.empty() && waiting_.front().draft) {
-    waiting_.front().draft->rest_on(copy_.content);
+    waiting_.front().draft->rebase(copy_.content);
   }
   bodies_.on_visible(copy_.log.version().number);
   // This server has just learned from its parent that it is the home, so it runs from a folder that is older than its
@@ -306,7 +306,7 @@ void ApplyQueue::report() {
   if (tree_.parent() == ServerId::none || copy_.is_forked()) {
     return;
   }
-  peer::Applied applied{copy_.log.version().number, copy_.content.pinned()};
+  peer::Applied applied{copy_.log.version().number, copy_.content.retained_versions()};
   if (applied.commit != reported_.commit || applied.pinned != reported_.pinned) {
     reported_ = applied;
     copy_.send(tree_.parent(), std::move(applied));

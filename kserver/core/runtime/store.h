@@ -41,12 +41,12 @@ class Store {
   using Visitor = std::function<bool(std::string_view key, std::string_view value)>;
 
   /// The map as it was at one moment. It must not outlive its store.
-  class Frozen {
+  class Snapshot {
    public:
-    Frozen() = default;
-    Frozen(const Frozen&) = delete;
-    Frozen& operator=(const Frozen&) = delete;
-    virtual ~Frozen() = default;
+    Snapshot() = default;
+    Snapshot(const Snapshot&) = delete;
+    Snapshot& operator=(const Snapshot&) = delete;
+    virtual ~Snapshot() = default;
 
     /// Visits the keys from `begin` on, in byte order. Returns false, and visits none, if the store has given it
     /// up because writes needed its room.
@@ -76,7 +76,7 @@ class Store {
   [[nodiscard]] virtual std::vector<std::string> known_damage() = 0;
 
   /// Holds every batch that has been sealed, and nothing later. Writes go on meanwhile.
-  [[nodiscard]] virtual std::unique_ptr<Frozen> freeze() = 0;
+  [[nodiscard]] virtual std::unique_ptr<Snapshot> take_snapshot() = 0;
 };
 
 }  // namespace khazana::core

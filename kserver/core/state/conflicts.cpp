@@ -23,7 +23,7 @@ tl::unexpected<Error> no_such_conflict(const std::string& id) {
 }
 
 /// What the whole object `loser` becomes by an update to it.
-Loser edited(Loser loser, const Proposal& proposal) {
+LosingWrite edited(LosingWrite loser, const Proposal& proposal) {
   Layer layer(no_objects());
   const Edit restoring{.kind = EditKind::replace, .object = loser.object, .length = loser.payload.length()};
   layer.apply({.edits = {restoring}}, loser.payload);
@@ -89,11 +89,11 @@ Payload compacted(Bodies& bodies, const Payload& payload) {
 
 }  // namespace
 
-std::vector<Loser> losers_of(const Proposal& proposal, const std::string& reason) {
+std::vector<LosingWrite> losing_writes_of(const Proposal& proposal, const std::string& reason) {
   if (const std::vector<Edit>& edits = proposal.update.edits; !edits.empty() && edits.front().new_lineage != 0) {
     return {edited({proposal.update.author, edits.front().object, 0, reason, {}, edits.front().new_lineage}, proposal)};
   }
-  std::vector<Loser> losers;
+  std::vector<LosingWrite> losers;
   std::uint64_t position = 0;
   for (const Edit& edit : proposal.update.edits) {
     const bool same_object = !losers.empty() && losers.back().object == edit.object;
@@ -111,7 +111,7 @@ std::vector<Loser> losers_of(const Proposal& proposal, const std::string& reason
   return losers;
 }
 
-void Conflicts::keep(std::uint64_t commit, const std::vector<Loser>& losers, std::optional<Filing> filed) {
+void Conflicts::keep(std::uint64_t commit, const std::vector<LosingWrite>& losers, std::optional<Filing> filed) {
   if (losers.empty()) {
     return;
   }
@@ -119,13 +119,13 @@ void Conflicts::keep(std::uint64_t commit, const std::vector<Loser>& losers, std
   if (filed && filed->commit < commit && losers.size() == 1 && !context_.disk.get<record::Conflict>(key_of(*filed))) {
     next = *filed;
   }
-  for (const Loser& loser : losers) {
+  for (const LosingWrite& loser : losers) {
     put(next, loser);
     ++next.index;
   }
 }
 
-void Conflicts::put(const Filing& filing, const Loser& loser) {
+void Conflicts::put(const Filing& filing, const LosingWrite& loser) {
   const Payload payload = packed(context_.bodies, loser.payload);
   const record::Conflict conflict{loser.author, loser.object,     loser.offset, filing.kept_ns,
                                   loser.reason, payload.stored(), loser.lineage};

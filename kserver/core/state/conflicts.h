@@ -16,7 +16,7 @@
 namespace khazana::core {
 
 /// Bytes that are about to be kept as a conflict.
-struct Loser {
+struct LosingWrite {
   ServerId author = ServerId::none;
   std::string object;
   std::uint64_t offset = 0;
@@ -27,14 +27,14 @@ struct Loser {
 
 /// All that an update wrote: one entry for each run of bytes, and an empty one for each object that it only removed,
 /// renamed or resized. An update that begins a lineage gives one entry, for its whole object.
-[[nodiscard]] std::vector<Loser> losers_of(const Proposal& proposal, const std::string& reason);
+[[nodiscard]] std::vector<LosingWrite> losing_writes_of(const Proposal& proposal, const std::string& reason);
 
 class Conflicts {
  public:
   Conflicts(Context& context, Kid kid) : context_(context), kid_(kid) {}
 
   /// A conflict that was `filed` by a former home keeps its id, unless that id could be taken here.
-  void keep(std::uint64_t commit, const std::vector<Loser>& losers, std::optional<Filing> filed = std::nullopt);
+  void keep(std::uint64_t commit, const std::vector<LosingWrite>& losers, std::optional<Filing> filed = std::nullopt);
   /// Applies an update to the conflict that its lineage has become. Returns false if there is no such conflict.
   [[nodiscard]] bool amend(const Proposal& proposal);
   /// Drops an empty conflict whose own writer has replaced it by `update`.
@@ -51,7 +51,7 @@ class Conflicts {
   [[nodiscard]] Result<StoreKey> key_of(const std::string& id) const;
   [[nodiscard]] StoreKey key_of_lineage(std::uint64_t lineage) const;
   [[nodiscard]] std::optional<std::pair<Filing, record::Conflict>> find_lineage(const Edit& edit) const;
-  void put(const Filing& filing, const Loser& loser);
+  void put(const Filing& filing, const LosingWrite& loser);
   void erase(const StoreKey& key, const record::Conflict& conflict);
   [[nodiscard]] Result<record::Conflict> load(const std::string& id) const;
 

@@ -197,7 +197,7 @@ void CommitLog::set_local(record::Local local) {
 }
 
 void CommitLog::load_pins() {
-  disk_.scan<record::Pin>(StoreKey(Table::pin, kid_), [&](std::string_view /*key*/, record::Pin pin) {
+  disk_.scan<record::Name>(StoreKey(Table::pin, kid_), [&](std::string_view /*key*/, record::Name pin) {
     pins_.insert(std::move(pin.name));
     return true;
   });
@@ -213,7 +213,7 @@ bool CommitLog::set_pin(const std::string& name, bool pinned) {
   const bool changed = pinned ? pins_.insert(name).second : pins_.erase(name) > 0;
   if (changed) {
     const StoreKey key = StoreKey(Table::pin, kid_).add_hash(name);
-    pinned ? disk_.put(key, record::Pin{name}) : disk_.erase(key);
+    pinned ? disk_.put(key, record::Name{name}) : disk_.erase(key);
   }
   return changed;
 }

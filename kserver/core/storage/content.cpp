@@ -262,7 +262,7 @@ SnapshotRef Content::snapshot_at(std::uint64_t commit) {
   return found == by_commit_.end() ? nullptr : found->second.lock();
 }
 
-std::vector<std::uint64_t> Content::pinned() const {
+std::vector<std::uint64_t> Content::retained_versions() const {
   std::vector<std::uint64_t> commits;
   for (const auto& [commit, snapshot] : by_commit_) {
     if (commit != progress_.version.number) {
@@ -272,6 +272,6 @@ std::vector<std::uint64_t> Content::pinned() const {
   return commits;
 }
 
-void Content::disown_snapshots() { by_commit_.clear(); }
+void Content::forget_snapshot_numbers() { by_commit_.clear(); }
 
 }  // namespace khazana::core

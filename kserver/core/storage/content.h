@@ -64,9 +64,9 @@ class Content final : public View {
   /// Null unless `commit` is the present version, or a snapshot of it still lasts.
   [[nodiscard]] SnapshotRef snapshot_at(std::uint64_t commit);
   /// The earlier versions of which a snapshot lasts.
-  [[nodiscard]] std::vector<std::uint64_t> pinned() const;
+  [[nodiscard]] std::vector<std::uint64_t> retained_versions() const;
   /// History has forked: commit numbers no longer name the snapshots that exist now.
-  void disown_snapshots();
+  void forget_snapshot_numbers();
 
  private:
   friend class Snapshot;

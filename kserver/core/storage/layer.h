@@ -22,7 +22,7 @@ class Layer final : public View {
   /// `below` must outlive it.
   explicit Layer(const View& below) : below_(&below) {}
   /// What was below has become part of `below`.
-  void rest_on(const View& below) { below_ = &below; }
+  void rebase(const View& below) { below_ = &below; }
 
   [[nodiscard]] std::optional<ObjectInfo> find(const std::string& name) const override;
   [[nodiscard]] std::vector<Run> runs(const std::string& name, Range range) const override;

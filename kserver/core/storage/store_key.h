@@ -30,8 +30,8 @@ enum class Table : char {
   log = 'P',           ///< KID, commit number → Commit
   salvaged = 'Q',  ///< KID, origin, sequence number → record::Count, a commit by which it came back under another id
   term_announcement = 'R',  ///< KID → Term. The regions whose home has moved here.
-  pin = 'S',                ///< KID, hash of the name → record::Pin
-  suspect_entry = 'U',  ///< KID, hash of the name → record::Pin. See storage/suspect_entries.h, whose `is_complete` is
+  pin = 'S',                ///< KID, hash of the name → record::Name
+  suspect_entry = 'U',  ///< KID, hash of the name → record::Name. See storage/suspect_entries.h, whose `is_complete` is
                         ///< the row with no KID.
   unnamed = 'V',  ///< KID, writer → record::Count, the region's last commit. See names/initial_naming.h.
   lineage = 'W',  ///< KID, lineage → Filing, of the conflict that it has become

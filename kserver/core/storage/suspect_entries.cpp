@@ -39,7 +39,7 @@ void SuspectEntries::on_new_metadata(const RegionMetadata& before, const RegionM
 }
 
 void SuspectEntries::add(const EntryId& entry, bool pending) {
-  disk_.put(suspect_key(entry), record::Pin{entry.name});
+  disk_.put(suspect_key(entry), record::Name{entry.name});
   on_added(entry, pending);
 }
 
@@ -50,7 +50,7 @@ void SuspectEntries::erase(const EntryId& entry) {
 
 std::vector<std::string> SuspectEntries::names_in(Kid directory) {
   std::vector<std::string> names;
-  disk_.scan<record::Pin>(StoreKey(Table::suspect_entry, directory), [&](std::string_view /*key*/, record::Pin row) {
+  disk_.scan<record::Name>(StoreKey(Table::suspect_entry, directory), [&](std::string_view /*key*/, record::Name row) {
     names.push_back(std::move(row.name));
     return true;
   });
@@ -59,7 +59,7 @@ std::vector<std::string> SuspectEntries::names_in(Kid directory) {
 
 std::vector<EntryId> SuspectEntries::all() {
   std::vector<EntryId> entries;
-  disk_.scan<record::Pin>(StoreKey(Table::suspect_entry), [&](std::string_view key, record::Pin row) {
+  disk_.scan<record::Name>(StoreKey(Table::suspect_entry), [&](std::string_view key, record::Name row) {
     if (!kid_in(key).empty()) {
       entries.push_back({kid_in(key), std::move(row.name)});
     }
@@ -73,8 +73,8 @@ std::optional<RegionMetadata> SuspectEntries::stored_metadata(Kid kid) {
   return region ? std::optional(std::move(region->metadata)) : std::nullopt;
 }
 
-bool SuspectEntries::is_complete() { return disk_.get<record::Pin>(suspect_key({})).has_value(); }
+bool SuspectEntries::is_complete() { return disk_.get<record::Name>(suspect_key({})).has_value(); }
 
-void SuspectEntries::set_complete() { disk_.put(suspect_key({}), record::Pin{}); }
+void SuspectEntries::set_complete() { disk_.put(suspect_key({}), record::Name{}); }
 
 }  // namespace khazana::core

@@ -6,7 +6,7 @@
 
 namespace khazana::store {
 
-class StoreSnapshots::Held final : public core::Store::Frozen {
+class StoreSnapshots::Held final : public core::Store::Snapshot {
  public:
   Held(StoreSnapshots& all, Batches pending)
       : all_(all),
@@ -45,7 +45,7 @@ class StoreSnapshots::Held final : public core::Store::Frozen {
   Database::SnapshotId snapshot_;
 };
 
-std::unique_ptr<core::Store::Frozen> StoreSnapshots::add(Batches pending) {
+std::unique_ptr<core::Store::Snapshot> StoreSnapshots::add(Batches pending) {
   return std::make_unique<Held>(*this, std::move(pending));
 }
 

@@ -17,7 +17,7 @@ class StoreSnapshots {
   explicit StoreSnapshots(Database& database) : database_(database) {}
 
   /// `pending` must include every sealed batch that the database does not hold yet.
-  [[nodiscard]] std::unique_ptr<core::Store::Frozen> add(Batches pending);
+  [[nodiscard]] std::unique_ptr<core::Store::Snapshot> add(Batches pending);
   [[nodiscard]] bool empty() const { return held_.empty(); }
   /// Releases every snapshot, so that the database can reuse their pages. They cannot be read afterwards.
   void release_all();

@@ -59,7 +59,7 @@ TEST_CASE("every stored record agrees with its schema, field by field, written a
   check_record<wire::record::Region, record::Region>();
   check_record<wire::record::Progress, record::Progress>();
   check_record<wire::record::Local, record::Local>();
-  check_record<wire::record::Pin, record::Pin>();
+  check_record<wire::record::Name, record::Name>();
   check_record<wire::record::Object, record::Object>();
   check_record<wire::record::Extent, record::Extent>();
   check_record<wire::record::Tentative, record::Tentative>();

@@ -9,7 +9,7 @@ namespace khazana::store {
 namespace {
 
 /// Reads it a few keys at a time, as a backup does.
-Contents contents_of(core::Store::Frozen& snapshot) {
+Contents contents_of(core::Store::Snapshot& snapshot) {
   Contents all;
   for (std::size_t before = 1; std::exchange(before, all.size()) != all.size();) {
     REQUIRE(
@@ -21,7 +21,7 @@ Contents contents_of(core::Store::Frozen& snapshot) {
   return all;
 }
 
-bool can_be_read(core::Store::Frozen& snapshot) {
+bool can_be_read(core::Store::Snapshot& snapshot) {
   return snapshot.scan("", [](std::string_view /*key*/, std::string_view /*value*/) { return false; });
 }
 
@@ -30,14 +30,14 @@ TEST_CASE("a snapshot keeps the sealed batches, checkpointed or not, through lat
   OpenStore store(scratch.path("data"));
   std::mt19937 random(7);
   Contents model;
-  std::deque<std::pair<Contents, std::unique_ptr<core::Store::Frozen>>> snapshots;
+  std::deque<std::pair<Contents, std::unique_ptr<core::Store::Snapshot>>> snapshots;
   for (int round = 0; round < 200; ++round) {
     change_randomly(random, model, &*store);
     store->seal();
     Contents sealed = model;
     change_randomly(random, model, &*store);
     if (round % 5 == 0) {
-      snapshots.emplace_back(std::move(sealed), store->freeze());
+      snapshots.emplace_back(std::move(sealed), store->take_snapshot());
     }
     store.commit();
     if (snapshots.size() == 4) {
@@ -71,7 +71,7 @@ TEST_CASE("on a full disk, a snapshot lasts only until the database is written")
   full.headroom_bytes = std::filesystem::space(scratch.path()).capacity;
   OpenStore store(scratch.path("data"), full);
   CHECK(store->space().room_bytes == 0);
-  const auto snapshot = store->freeze();
+  const auto snapshot = store->take_snapshot();
   CHECK(can_be_read(*snapshot));
 
   store.commit("too large for the journal", std::string(2 * full.record_bytes, 'x'));
