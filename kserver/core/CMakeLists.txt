@@ -2,6 +2,7 @@ add_library(khazana_core STATIC
   runtime/outbox.cpp
   runtime/scheduler.cpp
   storage/bodies.cpp
+  storage/body_references.cpp
   storage/cache.cpp
   storage/commit_log.cpp
   storage/content.cpp

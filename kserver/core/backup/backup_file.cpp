@@ -11,6 +11,7 @@
 #include <utility>
 
 #include "kserver/core/runtime/store.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
@@ -21,7 +22,7 @@ constexpr std::string_view kBackupTitle = "khazana backup ";
 
 struct BlockHeader {
   std::uint64_t bytes = 0;
-  /// Seeded with the one before, so that blocks cannot change places, or come from another backup.
+  /// Seeded with the previous block's checksum, so that a reordered block, or one from another backup, is detected.
   std::uint64_t checksum = 0;
 };
 
@@ -117,12 +118,14 @@ class BackupReader {
 }  // namespace
 
 void BackupWriter::add(std::string_view key, std::string_view value) {
+  require(!ended_, "nothing is added to a backup after its last block");
   const PairHeader header{static_cast<std::uint32_t>(key.size()), static_cast<std::uint32_t>(value.size())};
   added_.erase(0, std::exchange(taken_of_added_, 0));
   added_.append(bytes_of_header(header)).append(key).append(value);
 }
 
 std::string BackupWriter::take_block() {
+  require(!ended_, "a backup has only one last block");
   const std::string_view block = std::string_view(added_).substr(taken_of_added_, kBlockBytes);
   taken_of_added_ += block.size();
   ended_ = block.size() < kBlockBytes;

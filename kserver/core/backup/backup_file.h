@@ -1,5 +1,8 @@
 #pragma once
 
+/// Writes and reads the backup file: a store's keys and values as a sequence of checksummed blocks.
+/// docs/internals/storage.md describes the format.
+
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -9,7 +12,6 @@
 
 #include "khazana/result.h"
 
-/// A store's keys and values as one run of checksummed blocks. docs/internals/storage.md has the format.
 namespace khazana::core {
 
 class BackupWriter {
@@ -18,7 +20,7 @@ class BackupWriter {
 
   void add(std::string_view key, std::string_view value);
   [[nodiscard]] bool has_full_block() const { return added_.size() - taken_of_added_ >= kBlockBytes; }
-  /// The file's next bytes. Unless a block is full, they are its last.
+  /// Returns the file's next block. A block that is not full ends the file.
   [[nodiscard]] std::string take_block();
   [[nodiscard]] bool has_ended() const { return ended_; }
   [[nodiscard]] std::uint64_t bytes_taken() const { return bytes_taken_; }
@@ -31,8 +33,8 @@ class BackupWriter {
   bool ended_ = false;
 };
 
-/// Gives `take` each key and value, in bounded memory. A failure can come after some have been given. Its message
-/// is a phrase to follow the file's name, such as "has been cut short".
+/// Calls `take` with each key and value, using bounded memory. It may fail after some calls. An error's message is a
+/// phrase that follows the file's name, such as "has been cut short".
 [[nodiscard]] Status read_backup(std::istream& file,
                                  const std::function<void(std::string key, std::string value)>& take);
 

@@ -13,11 +13,11 @@ namespace khazana::core {
 
 class Backups::Running {
  public:
-  Running(Store& store, Scheduler& scheduler, std::function<void()> on_silence)
-      : silence(scheduler, std::move(on_silence)), frozen_(store.take_snapshot()) {}
+  Running(Store& store, Scheduler& scheduler, std::function<void()> on_idle)
+      : idle_timer(scheduler, std::move(on_idle)), snapshot_(store.take_snapshot()) {}
 
   Result<reply::BackupPiece> next_piece(SessionId session) {
-    // Reading a frozen store changes nothing, so the server can go on.
+    // Reading a snapshot changes nothing, so damage ends only the backup and not the server.
     try {
       return read_piece(session);
     } catch (const Damage& damage) {
@@ -25,7 +25,7 @@ class Backups::Running {
     }
   }
 
-  Timer silence;
+  Timer idle_timer;
 
  private:
   enum class Pass { copying, checking, done };
@@ -42,18 +42,18 @@ class Backups::Running {
     }
     if (piece.last) {
       const auto scan = [this](std::string_view begin, const Store::Visitor& visit) {
-        std::ignore = frozen_->scan(begin, visit);
+        std::ignore = snapshot_->scan(begin, visit);
       };
       piece.damage = fmt::to_string(fmt::join(scrub_.describe(scan, kFindingsNamed), "; "));
     }
     return piece;
   }
 
-  /// These two return whether the store still has what it froze.
+  /// These two return false if the store has released the snapshot.
   bool copy_a_block() {
     const std::string from = next_key_;
     const bool held =
-        file_.has_full_block() || frozen_->scan(from, [this](std::string_view key, std::string_view value) {
+        file_.has_full_block() || snapshot_->scan(from, [this](std::string_view key, std::string_view value) {
           file_.add(key, value);
           scrub_.check_record(key, value);
           next_key_.assign(key).push_back('\0');
@@ -70,7 +70,7 @@ class Backups::Running {
     const std::string from = next_key_;
     std::size_t bytes = 0;
     pass_ = Pass::done;
-    return frozen_->scan(from, [&](std::string_view key, std::string_view value) {
+    return snapshot_->scan(from, [&](std::string_view key, std::string_view value) {
       if (bytes >= BackupWriter::kBlockBytes) {
         pass_ = Pass::checking;
         next_key_ = key;
@@ -83,7 +83,7 @@ class Backups::Running {
 
   static constexpr std::size_t kFindingsNamed = 5;
 
-  std::unique_ptr<Store::Snapshot> frozen_;
+  std::unique_ptr<Store::Snapshot> snapshot_;
   BackupWriter file_;
   Scrub scrub_;
   Pass pass_ = Pass::copying;
@@ -107,7 +107,7 @@ Result<reply::BackupPiece> Backups::next_piece(ConnectionId client, SessionId se
         ErrorCode::unavailable,
         fmt::format("the backup was stopped: its connection broke, or stood still for {}", format_duration(kTimeout)));
   }
-  found->second->silence.set(scheduler_.now() + kTimeout);
+  found->second->idle_timer.set(scheduler_.now() + kTimeout);
   Result<reply::BackupPiece> piece = found->second->next_piece(session);
   if (!piece || piece->last) {
     running_.erase(found);
@@ -117,11 +117,9 @@ Result<reply::BackupPiece> Backups::next_piece(ConnectionId client, SessionId se
 
 SessionId Backups::begin(ConnectionId client) {
   const SessionId session{++last_id_};
-  // Deferred, since it destroys the timer.
-  const auto on_silence = [this, client, session] {
-    scheduler_.defer([this, client, session] { end(client, session); });
-  };
-  running_[{client, session}] = std::make_unique<Running>(store_, scheduler_, on_silence);
+  // Deferred, because ending the backup destroys the timer that makes this call.
+  const auto on_idle = [this, client, session] { scheduler_.defer([this, client, session] { end(client, session); }); };
+  running_[{client, session}] = std::make_unique<Running>(store_, scheduler_, on_idle);
   return session;
 }
 

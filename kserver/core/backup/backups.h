@@ -1,5 +1,9 @@
 #pragma once
 
+/// The backups that clients are taking. Each reads a snapshot of the store, one piece for each request, so that no turn
+/// of the core grows with the amount of data. The data is scrubbed as it is read, and the last piece reports any
+/// damage.
+
 #include <cstdint>
 #include <map>
 #include <memory>
@@ -10,11 +14,9 @@
 
 namespace khazana::core {
 
-/// The backups that clients are taking. Each is a frozen store, read a piece at a time as its client asks, so that
-/// no turn grows with the data. Each is scrubbed on the way, and its last piece names any damage.
 class Backups {
  public:
-  /// A frozen store keeps disk space from being reused, so one whose client has asked nothing for this long ends.
+  /// A snapshot keeps disk space from being reused, so a backup ends if its client requests nothing for this long.
   static constexpr Duration kTimeout = std::chrono::minutes(2);
 
   Backups(Store& store, Scheduler& scheduler, std::uint64_t& last_id);
@@ -22,7 +24,7 @@ class Backups {
   Backups& operator=(const Backups&) = delete;
   ~Backups();
 
-  /// With no `session`, begins one.
+  /// If `session` is none, starts a new backup.
   [[nodiscard]] Result<reply::BackupPiece> next_piece(ConnectionId client, SessionId session);
   /// Does nothing if there is no such backup.
   void end(ConnectionId client, SessionId session);

@@ -6,11 +6,12 @@
 #include <optional>
 #include <utility>
 
-#include "khazana/limits.h"
 #include "khazana/text.h"
 #include "kserver/core/storage/bodies.h"
+#include "kserver/core/storage/body_references.h"
 #include "kserver/core/storage/disk.h"
 #include "kserver/core/storage/store_key.h"
+#include "kserver/core/storage/stored_path.h"
 
 namespace khazana::core {
 namespace {
@@ -19,7 +20,7 @@ using schema::record::decode;
 
 constexpr std::size_t kRegionKeyBytes = sizeof(Table) + 2 * sizeof(std::uint64_t);
 
-/// Calls `visit(record)` for the sound records whose keys start with `prefix`, while it returns true.
+/// Calls `visit(record)` for each undamaged record whose key starts with `prefix`, until it returns false.
 template <class Record, class Visit>
 void scan_sound(const Scrub::Scan& scan, std::string_view prefix, Visit visit) {
   if (!scan) {
@@ -35,32 +36,37 @@ void scan_sound(const Scrub::Scan& scan, std::string_view prefix, Visit visit) {
   });
 }
 
-/// Its KID, unless this store has every directory above it.
-std::string stored_path_of(const Scrub::Scan& scan, Kid kid) {
-  std::string path;
-  for (Kid at = kid; path.size() <= limits::kPathBytes;) {
+/// The region's path, or its KID if the record of any directory above it is missing or damaged.
+std::string name_of_region(const Scrub::Scan& scan, Kid kid) {
+  const StoredPath found = stored_path_of(kid, [&](Kid each) {
     std::optional<schema::Place> place;
-    scan_sound<schema::record::Region>(scan, StoreKey(Table::region, at).bytes(),
+    scan_sound<schema::record::Region>(scan, StoreKey(Table::region, each).bytes(),
                                        [&](const schema::record::Region& region) {
                                          place = region.metadata.place;
                                          return false;
                                        });
-    if (!place) {
-      break;
-    }
-    if (place->directory.empty()) {
-      return path.empty() ? "/" : path;
-    }
-    path.insert(0, "/" + place->name);
-    at = place->directory;
+    return place;
+  });
+  if (!found.is_complete) {
+    return "kid:" + to_string(kid);
   }
-  return "kid:" + to_string(kid);
+  return found.path.empty() ? "/" : found.path;
+}
+
+/// The prefix of `key` under which damage to its bytes is reported, so that an object is named once for all its
+/// extents, and a region once for all its conflicts or tentative updates.
+std::string_view owner_prefix(std::string_view key) {
+  const Table table{key.front()};
+  if (table == Table::object) {
+    return key;
+  }
+  return key.substr(0, table == Table::extent ? key.size() - sizeof(std::uint64_t) : kRegionKeyBytes);
 }
 
 std::string describe_owner(const Scrub::Scan& scan, std::string_view owner) {
   const Kid kid = kid_in(owner);
   const Table table{owner.front()};
-  std::string path = stored_path_of(scan, kid);
+  std::string path = name_of_region(scan, kid);
   if (table == Table::conflict || table == Table::tentative) {
     return fmt::format("{}: the bytes of {} are damaged", printable(path),
                        table == Table::conflict ? "a conflict" : "a tentative update");
@@ -84,7 +90,7 @@ std::string Scrub::owner_of(const Scan& scan, std::string_view key) {
   }
   const bool names_object = Table{key.front()} == Table::object && key.size() > kRegionKeyBytes;
   const std::string object = names_object ? "/" + std::string(key.substr(kRegionKeyBytes, kNameBytesInKey)) : "";
-  const std::string region = stored_path_of(scan, kid_in(key));
+  const std::string region = name_of_region(scan, kid_in(key));
   return printable(region == "/" && names_object ? object : region + object);
 }
 
@@ -104,45 +110,28 @@ void Scrub::check_record(std::string_view key, std::string_view value) {
   }
 }
 
-std::string Scrub::first_reference() { return std::string(StoreKey(Table::object).bytes()); }
+std::string Scrub::first_reference() { return std::string(StoreKey(kTablesThatReferToBodies.front()).bytes()); }
 
 bool Scrub::check_references(std::string_view key, std::string_view value) {
-  namespace record = schema::record;
-  static_assert(Table::object < Table::conflict && Table::conflict < Table::extent && Table::extent < Table::tentative);
-  if (static_cast<unsigned char>(key.front()) > static_cast<unsigned char>(Table::tentative)) {
+  if (static_cast<unsigned char>(key.front()) > static_cast<unsigned char>(kTablesThatReferToBodies.back())) {
     return false;
   }
   const std::optional<std::string_view> bytes = Disk::verified(key, value);
   if (!bytes) {
-    return true;
+    return true;  // The first pass has reported it.
   }
-  const auto holds_payload = [this](const auto& each) {
-    return std::ranges::all_of(each.payload, [this](const record::Slice& slice) { return holds(slice); });
-  };
-  if (const Table table{key.front()}; table == Table::object) {
-    check_slices<record::Object>(key, *bytes, key, [this](const record::Object& object) {
-      return !object.only_extent || holds(object.only_extent->slice);
-    });
-  } else if (table == Table::extent) {
-    check_slices<record::Extent>(key, *bytes, key.substr(0, key.size() - sizeof(std::uint64_t)),
-                                 [this](const record::Extent& extent) { return holds(extent.slice); });
-  } else if (table == Table::conflict) {
-    check_slices<record::Conflict>(key, *bytes, key.substr(0, kRegionKeyBytes), holds_payload);
-  } else if (table == Table::tentative) {
-    check_slices<record::Tentative>(key, *bytes, key.substr(0, kRegionKeyBytes), holds_payload);
+  const auto slices = slices_in_record(Table{key.front()}, *bytes);
+  if (!slices) {
+    if (++findings_ <= kMostFindings) {
+      damaged_records_.emplace_back(key);
+    }
+  } else if (!std::ranges::all_of(*slices, [this](const schema::record::Slice& slice) { return holds(slice); })) {
+    const std::string_view owner = owner_prefix(key);
+    if (std::exchange(last_owner_, owner) != owner && ++findings_ <= kMostFindings) {
+      damaged_owners_.emplace(owner);
+    }
   }
   return true;
-}
-
-template <class Record, class Holds>
-void Scrub::check_slices(std::string_view key, std::string_view bytes, std::string_view owner, Holds holds_all) {
-  const Result<Record> record = decode<Record>(bytes);
-  if (!record && ++findings_ <= kMostFindings) {
-    damaged_records_.emplace_back(key);
-  } else if (record && !holds_all(*record) && std::exchange(last_owner_, owner) != owner &&
-             ++findings_ <= kMostFindings) {
-    damaged_owners_.emplace(owner);
-  }
 }
 
 bool Scrub::holds(const schema::record::Slice& slice) const {

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Finds the damage in one snapshot of a store, for backups and for `kserver --check`.
+
 #include <cstdint>
 #include <functional>
 #include <set>
@@ -12,8 +14,9 @@
 
 namespace khazana::core {
 
-/// Finds the damage in one image of a store, in two passes that the caller makes at its own pace. A chunk matters only
-/// while a record refers to it, and then it matters as much if it has vanished. It takes 24 bytes for each body.
+/// Works in two passes, which the caller drives at its own pace. The first verifies every checksum, and the second
+/// checks that the chunks to which records refer are present and undamaged. A damaged chunk that nothing refers to is
+/// ignored. A scrub takes 24 bytes of memory for each body.
 class Scrub {
  public:
   /// Visits the keys from `begin` on, in order.
@@ -21,13 +24,14 @@ class Scrub {
   /// Further findings are only counted.
   static constexpr std::size_t kMostFindings = 100;
 
-  /// The first pass: every record, in key order.
+  /// The first pass. Call it with every record, in key order.
   void check_record(std::string_view key, std::string_view value);
-  /// The second pass: the records from `first_reference` on, for as long as it returns true.
+  /// The second pass. Call it with the records from `first_reference` on, until it returns false.
   [[nodiscard]] bool check_references(std::string_view key, std::string_view value);
   [[nodiscard]] static std::string first_reference();
 
-  /// A line for each of the first `most` findings, and one that counts the rest. With `scan`, it names them by path.
+  /// Returns a line for each of the first `most` findings, and one that counts the rest. If `scan` is set, the lines
+  /// name regions by path.
   [[nodiscard]] std::vector<std::string> describe(const Scan& scan, std::size_t most) const;
   /// The path of the region or object that a key seems to belong to, if any. The key may be damaged.
   [[nodiscard]] static std::string owner_of(const Scan& scan, std::string_view key);
@@ -40,13 +44,11 @@ class Scrub {
     std::uint64_t last = 0;
   };
 
-  template <class Record, class Holds>
-  void check_slices(std::string_view key, std::string_view bytes, std::string_view owner, Holds holds_all);
   [[nodiscard]] bool holds(const schema::record::Slice& slice) const;
 
   std::vector<Chunks> sound_chunks_;  ///< In key order.
   std::vector<std::string> damaged_records_;
-  std::set<std::string> damaged_owners_;  ///< The starts of the keys that refer to damaged chunks.
+  std::set<std::string> damaged_owners_;  ///< Prefixes of the keys that refer to damaged chunks.
   std::string last_owner_;
   std::uint64_t findings_ = 0;
 };

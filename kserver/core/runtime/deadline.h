@@ -1,5 +1,8 @@
 #pragma once
 
+/// The time at which a request gives up. A deadline limits how long a request may wait without making progress, so a
+/// long transfer keeps extending it.
+
 #include <functional>
 #include <utility>
 
@@ -7,17 +10,16 @@
 
 namespace khazana::core {
 
-/// When a request gives up. It limits waiting without progress, so a long transfer moves it.
 class Deadline {
  public:
-  /// `on_extended` tells whoever is waiting for the answer.
+  /// `on_extended` is called at each extension, to tell whoever waits for the answer that the work continues.
   Deadline(schema::Time now, Duration timeout, std::function<void()> on_extended = {})
       : began_(now), at_(now + timeout), timeout_(timeout), on_extended_(std::move(on_extended)) {}
 
   [[nodiscard]] schema::Time began() const { return began_; }
   [[nodiscard]] schema::Time at() const { return at_; }
 
-  /// Counts afresh from `progress`, and returns whether that moved it.
+  /// Restarts the timeout from the time `progress`. Returns whether that moved the deadline.
   bool extend_from(schema::Time progress) {
     if (progress + timeout_ <= at_) {
       return false;
@@ -29,13 +31,13 @@ class Deadline {
     return true;
   }
 
-  /// Nobody waits for the answer any more.
+  /// Expires the deadline for good, because nobody waits for the answer any more.
   void abandon(schema::Time now) {
     at_ = now;
     timeout_ = {};
   }
 
-  /// For progress that is made often: it is passed on only when half the time is gone.
+  /// Use this for frequent progress. It extends the deadline only once half of the timeout has passed.
   void extend_if_near(schema::Time now) {
     if (at_ - now < timeout_ / 2) {
       extend_from(now);
@@ -49,7 +51,7 @@ class Deadline {
   std::function<void()> on_extended_;
 };
 
-/// For work that no client waits for.
+/// The timeout for work that no client is waiting for.
 inline constexpr Duration kBackgroundTimeout = std::chrono::seconds(30);
 
 /// A link or a parent that has been lost is usually replaced within this, so until then it is not reported as a

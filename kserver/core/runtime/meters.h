@@ -1,5 +1,7 @@
 #pragma once
 
+/// The counters and histograms behind a server's metrics. No decision depends on them.
+
 #include <algorithm>
 #include <array>
 #include <cstdint>
@@ -23,27 +25,27 @@ struct Histogram {
     sum += time;
   }
 
-  /// Each counts the times up to its bound, and above the one before. The last has no bound.
+  /// Each bucket counts the times above the previous bound, up to its own. The last bucket has no upper bound.
   std::array<std::uint64_t, kBoundsMicroseconds.size() + 1> counts{};
   Duration sum{};
 };
 
 /// The requests of one operation, on regions of one policy.
 struct RequestMeter {
-  Histogram latency;  ///< From arrival until the answer leaves, so with the wait for the disk.
+  Histogram latency;  ///< From a request's arrival until its answer leaves, including the wait for the disk.
   std::map<ErrorCode, std::uint64_t> failures;
   std::uint64_t hits = 0;  ///< Reads of bytes that waited for no other server or session.
   std::uint64_t misses = 0;
 };
 
-/// What a server has counted since it started. No decision depends on it.
+/// What a server has counted since it started.
 struct Meters {
   /// By operation and policy.
   using Requests = std::map<std::pair<std::string_view, std::string>, RequestMeter>;
 
   struct Peer {
     std::shared_ptr<Traffic> traffic = std::make_shared<Traffic>();
-    schema::Time lost_at = schema::Time::min();  ///< When its link last ended.
+    schema::Time lost_at = schema::Time::min();  ///< When the link to it last closed.
   };
 
   Requests requests;

@@ -1,10 +1,12 @@
 #pragma once
 
+/// A scope guard.
+
 #include <utility>
 
 namespace khazana::core {
 
-/// Calls a function when it is destroyed, as it is when its task fails or is cancelled.
+/// Calls a function when it is destroyed, which also happens when its task fails or is cancelled.
 template <class Function>
 class OnExit {
  public:

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "schema/require.h"
+
 namespace khazana::core {
 
 void Outbox::send(ConnectionId connection, schema::Message message, Lane lane, std::uint64_t bulk_bytes) {
@@ -12,9 +14,15 @@ void Outbox::send(ConnectionId connection, schema::Message message, Lane lane, s
   }
 }
 
+void Outbox::time_last(Histogram& latency, schema::Time since) {
+  require(!waiting_.empty(), "the message to be timed is still queued");
+  waiting_.back().timing = {&latency, since};
+}
+
 void Outbox::close(ConnectionId connection) { waiting_.push_back({.connection = connection}); }
 
 void Outbox::end_turn(BatchNumber batch) {
+  require(batch >= sealed_, "later messages never depend on an earlier batch");
   sealed_ = batch;
   for (auto each = waiting_.rbegin(); each != waiting_.rend() && !each->after; ++each) {
     each->after = batch;

@@ -1,5 +1,8 @@
 #pragma once
 
+/// Holds each outgoing message until everything written in its turn, and in earlier turns, is durable. No client or
+/// peer therefore hears of a change that a power loss could undo.
+
 #include <cstdint>
 #include <deque>
 #include <map>
@@ -11,20 +14,18 @@
 
 namespace khazana::core {
 
-/// Holds each message back until all that was written in its turn, and before, is durable. So nobody ever hears of
-/// something that a power loss could undo.
 class Outbox {
  public:
   explicit Outbox(Driver& driver) : driver_(driver) {}
 
-  /// `bulk_bytes` is the size of the data in it, if that may be large.
+  /// `bulk_bytes` is the size of the message's data, if that may be large. It is counted in `held_bytes`.
   void send(ConnectionId connection, schema::Message message, Lane lane = Lane::control, std::uint64_t bulk_bytes = 0);
-  /// When the message that was last sent leaves, adds the time from `since` to `latency`.
-  void time_last(Histogram& latency, schema::Time since) { waiting_.back().timing = {&latency, since}; }
-  /// Closes it after what was sent to it.
+  /// When the most recently queued message leaves, adds the time from `since` to `latency`.
+  void time_last(Histogram& latency, schema::Time since);
+  /// Closes the connection once the messages queued before this call have left.
   void close(ConnectionId connection);
 
-  /// The messages of this turn depend on `batch`.
+  /// Ends a turn. Its messages will leave once `batch` is durable.
   void end_turn(BatchNumber batch);
   void on_durable(BatchNumber batch);
 
@@ -34,7 +35,7 @@ class Outbox {
  private:
   struct Waiting {
     ConnectionId connection = ConnectionId::none;
-    std::optional<schema::Message> message;  ///< Nothing to close it.
+    std::optional<schema::Message> message;  ///< Empty to close the connection.
     Lane lane = Lane::control;
     std::uint64_t bulk_bytes = 0;
     std::optional<BatchNumber> after;

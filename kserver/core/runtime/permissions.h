@@ -1,15 +1,18 @@
 #pragma once
 
+/// What an accepted connection may do, according to its key.
+
 #include <string>
 
 namespace khazana::core {
 
-/// What the key of an accepted connection allows. Its expiry is the driver's business, since it goes by the wall clock.
+/// The driver enforces a key's expiry, because that depends on the wall clock.
 struct Permissions {
-  /// It has the cluster key, or needs none. Only such a connection may be a server's, or operate on this one.
+  /// The connection has the cluster key, or needs no key. Only a trusted connection may act as a peer, or administer
+  /// this server.
   bool trusted = true;
   bool read_only = false;
-  std::string prefix = "/";  ///< A checked path. Only it, and what lies below it, can be reached.
+  std::string prefix = "/";  ///< A validated path. The connection can reach only this path and what is below it.
 };
 
 }  // namespace khazana::core

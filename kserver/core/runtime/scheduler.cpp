@@ -25,7 +25,7 @@ Scheduler::TimerId Scheduler::at(Time time, std::function<void()> work) {
 }
 
 void Scheduler::expire_timers() {
-  // One at a time, so that a timer which an earlier one cancels does not run.
+  // Take the timers one at a time, so that a timer does not run if an earlier one cancels it.
   const Time due = now();
   const std::uint64_t last_set = last_id_;
   while (!timers_.empty() && next_timer() <= due && timers_.begin()->first.second <= last_set) {
@@ -85,24 +85,24 @@ void Signal::notify() {
 bool Signal::is_awaited() const { return !std::ranges::all_of(waiting_, &Future<bool>::is_abandoned); }
 
 FifoLock::Slot FifoLock::enqueue(Scheduler& scheduler) {
-  if (!line_) {
-    line_ = std::make_shared<std::list<Future<bool>>>();
+  if (!queue_) {
+    queue_ = std::make_shared<std::list<Future<bool>>>();
   }
-  Slot turn;
-  turn.line_ = line_;
-  turn.place_ = line_->emplace(line_->end(), scheduler);
-  if (line_->size() == 1) {
-    turn.place_->set(true);
+  Slot slot;
+  slot.queue_ = queue_;
+  slot.place_ = queue_->emplace(queue_->end(), scheduler);
+  if (queue_->size() == 1) {
+    slot.place_->set(true);
   }
-  return turn;
+  return slot;
 }
 
 void FifoLock::Slot::leave() {
-  if (const auto line = std::exchange(line_, nullptr)) {
-    const bool was_first = place_ == line->begin();
-    line->erase(place_);
-    if (was_first && !line->empty()) {
-      line->front().set(true);
+  if (const auto queue = std::exchange(queue_, nullptr)) {
+    const bool was_first = place_ == queue->begin();
+    queue->erase(place_);
+    if (was_first && !queue->empty()) {
+      queue->front().set(true);
     }
   }
 }

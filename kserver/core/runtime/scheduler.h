@@ -1,5 +1,8 @@
 #pragma once
 
+/// The core's deterministic scheduler, and the primitives with which tasks wait: timers, futures, signals and FIFO
+/// locks. All of them belong to the core's thread.
+
 #include <coroutine>
 #include <cstdint>
 #include <deque>
@@ -14,13 +17,14 @@
 #include "kserver/core/runtime/driver.h"
 #include "kserver/core/runtime/task.h"
 #include "schema/model.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 
 using namespace schema;  // NOLINT(google-build-using-namespace): the model is this layer's vocabulary.
 
-/// Runs the core's tasks and timers, in an order that depends only on its inputs. Nothing that is woken runs inside
-/// the call that wakes it.
+/// Runs tasks and timers in an order that depends only on the inputs. A task that is woken never runs inside the call
+/// that wakes it.
 class Scheduler {
  public:
   using TimerId = std::pair<Time, std::uint64_t>;
@@ -29,7 +33,7 @@ class Scheduler {
 
   [[nodiscard]] Time now() { return clock_.now(); }
 
-  /// Keeps `task` until it ends. Its error is dropped.
+  /// Owns `task` until it ends. If it fails, the error is ignored.
   void spawn(Task<> task);
   void defer(std::function<void()> work) { ready_.push_back(std::move(work)); }
   TimerId at(Time time, std::function<void()> work);
@@ -42,7 +46,7 @@ class Scheduler {
   [[nodiscard]] bool has_work() const { return !ready_.empty(); }
   [[nodiscard]] Time next_timer() const { return timers_.empty() ? Time::max() : timers_.begin()->first.first; }
 
-  /// Destroys every task where it stands.
+  /// Cancels every task by destroying it.
   void abandon();
 
  private:
@@ -55,7 +59,7 @@ class Scheduler {
   std::uint64_t last_id_ = 0;
 };
 
-/// Calls back at a time that can be moved. It is cancelled when it is destroyed.
+/// Calls a function at a time that can be changed. Destroying the timer cancels the call.
 class Timer {
  public:
   Timer(Scheduler& scheduler, std::function<void()> work) : scheduler_(scheduler), work_(std::move(work)) {}
@@ -72,7 +76,7 @@ class Timer {
   std::optional<Scheduler::TimerId> id_;
 };
 
-/// A value that one task waits for. Copies share it.
+/// A value that one task at a time may wait for. Copies of a Future share the same value.
 template <class T>
 class Future {
   struct State {
@@ -98,6 +102,7 @@ class Future {
 
     [[nodiscard]] bool await_ready() const { return state_->value.has_value(); }
     void await_suspend(std::coroutine_handle<> waiter) {
+      require(!state_->waiter, "only one task waits for a future");
       state_->waiter = waiter;
       if (deadline_ != Time::max()) {
         timer_ = state_->scheduler->at(deadline_, [state = state_] { resume(*state); });
@@ -121,9 +126,9 @@ class Future {
   }
 
   [[nodiscard]] bool is_set() const { return state_->value.has_value(); }
-  /// Whether this is the only copy left, so that nobody can be waiting.
+  /// Whether this is the last copy, in which case nobody can be waiting.
   [[nodiscard]] bool is_abandoned() const { return state_.use_count() == 1; }
-  /// Gives the value, or nothing if `deadline` comes first.
+  /// Awaiting the result gives the value, or nothing if `deadline` comes first.
   [[nodiscard]] Awaiter until(Time deadline) const { return Awaiter(state_, deadline); }
 
  private:
@@ -136,17 +141,17 @@ class Future {
   std::shared_ptr<State> state_;
 };
 
-/// Ends at `time`.
+/// Awaiting the result suspends the task until `time`.
 [[nodiscard]] inline Future<bool>::Awaiter sleep_until(Scheduler& scheduler, Time time) {
   return Future<bool>(scheduler).until(time);
 }
 
-/// Wakes all the tasks that wait for it, in the order in which they began to.
+/// Wakes all the tasks that are waiting for it, in the order in which they began to wait.
 class Signal {
  public:
   explicit Signal(Scheduler& scheduler) : scheduler_(scheduler) {}
 
-  /// Set by the next `notify`.
+  /// Returns a future that the next `notify` sets.
   [[nodiscard]] Future<bool> next();
   void notify();
   [[nodiscard]] bool is_awaited() const;
@@ -156,52 +161,56 @@ class Signal {
   std::vector<Future<bool>> waiting_;
 };
 
-/// Lets tasks through one at a time, in the order in which they came.
+/// A lock that tasks acquire in the order in which they asked for it.
 class FifoLock {
  public:
-  /// A place in the line, which is given up when it is destroyed.
+  /// A place in the lock's queue. The first slot holds the lock. Destroying a slot leaves the queue.
   class Slot {
    public:
     Slot() = default;
-    Slot(Slot&& other) noexcept : line_(std::move(other.line_)), place_(other.place_) {}
+    Slot(Slot&& other) noexcept : queue_(std::move(other.queue_)), place_(other.place_) {}
     Slot& operator=(Slot&&) = delete;
     ~Slot() { leave(); }
 
-    /// Ends when all who came earlier have left. Call it once.
-    [[nodiscard]] Future<bool>::Awaiter wait() const { return place_->until(Time::max()); }
-    [[nodiscard]] bool is_queued() const { return line_ != nullptr; }
-    /// In place of `wait`, for one who has a deadline.
-    [[nodiscard]] const Future<bool>& reached() const { return *place_; }
+    /// Awaiting the result acquires the lock. Call it only once.
+    [[nodiscard]] Future<bool>::Awaiter wait() const { return reached().until(Time::max()); }
+    [[nodiscard]] bool is_queued() const { return queue_ != nullptr; }
+    /// A future that is set when the lock is acquired. Use it instead of `wait` to wait with a deadline.
+    [[nodiscard]] const Future<bool>& reached() const {
+      require(is_queued(), "only a slot in the queue can acquire the lock");
+      return *place_;
+    }
+    /// Releases the lock, or stops waiting for it.
     void leave();
 
    private:
     friend class FifoLock;
 
-    std::shared_ptr<std::list<Future<bool>>> line_;
+    std::shared_ptr<std::list<Future<bool>>> queue_;
     std::list<Future<bool>>::iterator place_;
   };
 
   [[nodiscard]] Slot enqueue(Scheduler& scheduler);
-  [[nodiscard]] bool empty() const { return !line_ || line_->empty(); }
+  [[nodiscard]] bool empty() const { return !queue_ || queue_->empty(); }
 
  private:
-  std::shared_ptr<std::list<Future<bool>>> line_;
+  std::shared_ptr<std::list<Future<bool>>> queue_;
 };
 
-/// A turnstile for each key that has a line.
+/// One FifoLock for each key. Unused locks are removed from time to time.
 template <class Key>
 class FifoLocks {
  public:
   [[nodiscard]] FifoLock::Slot enqueue(const Key& key, Scheduler& scheduler) {
-    if (lines_.size() >= sweep_at_) {
-      std::erase_if(lines_, [](const auto& line) { return line.second.empty(); });
-      sweep_at_ = lines_.size() * 2 + 4;
+    if (locks_.size() >= sweep_at_) {
+      std::erase_if(locks_, [](const auto& entry) { return entry.second.empty(); });
+      sweep_at_ = locks_.size() * 2 + 4;
     }
-    return lines_[key].enqueue(scheduler);
+    return locks_[key].enqueue(scheduler);
   }
 
  private:
-  std::map<Key, FifoLock> lines_;
+  std::map<Key, FifoLock> locks_;
   std::size_t sweep_at_ = 0;
 };
 

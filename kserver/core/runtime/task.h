@@ -1,5 +1,7 @@
 #pragma once
 
+/// The coroutine type in which the core writes work that may have to wait.
+
 #include <coroutine>
 #include <exception>
 #include <optional>
@@ -10,15 +12,15 @@
 
 namespace khazana::core {
 
-/// An exception that ended a task on this thread, and that the scheduler has yet to throw again.
+/// An exception that ended a task on this thread, and that the scheduler has yet to rethrow.
 inline std::exception_ptr& parked_exception() {
   thread_local std::exception_ptr parked;
   return parked;
 }
 
-/// What every task's coroutine has, whatever it returns.
+/// The part of a task's promise that does not depend on its result type.
 struct TaskState {
-  /// Marks it done, and returns what runs next.
+  /// Marks the task as done, passes any error to the tasks that fail with it, and returns the coroutine to resume.
   std::coroutine_handle<> finish() noexcept {
     TaskState* task = this;
     for (task->done = true; task->error && task->fails_with_it != nullptr; task->done = true) {
@@ -34,12 +36,13 @@ struct TaskState {
   TaskState* fails_with_it = nullptr;
 };
 
-/// Work that may wait, and ends with a T or an Error. It starts at once, and is cancelled if the Task is destroyed.
+/// Work that may wait, and ends with a T or an Error. It starts at once, and destroying the Task cancels it.
 ///
-/// In a task, `co_await` of a Task or a Result gives the value, or ends the task with the error.
-/// `co_await task.attempt()` gives the Result instead.
+/// Inside a task, `co_await` on a Task or a Result gives the value, or ends the awaiting task with the error. `co_await
+/// task.attempt()` gives the Result instead.
 ///
-/// g++ 12 destroys a braced temporary or a lambda twice if it is part of a `co_await` expression. Name it first.
+/// g++ 12 destroys a braced temporary or a lambda twice if it is part of a `co_await` expression. Store it in a named
+/// variable first.
 template <class T = void>
 class [[nodiscard]] Task {
  public:
@@ -94,8 +97,8 @@ class [[nodiscard]] Task {
     Task get_return_object() { return Task(Handle::from_promise(*this)); }
     std::suspend_never initial_suspend() noexcept { return {}; }
     Final final_suspend() noexcept { return {}; }
-    // The only exception that the core throws is for a damaged store. It must not unwind through coroutines, whose
-    // frames have owners, so it is parked until the scheduler throws it again.
+    // The core throws only for a damaged store. The exception must not unwind through coroutines, because their frames
+    // have owners. So it is saved here, and the scheduler rethrows it.
     void unhandled_exception() {
       parked_exception() = std::current_exception();
       error = Error{ErrorCode::unknown, "the server is stopping: its store is damaged"};

@@ -8,50 +8,52 @@
 
 #include "khazana/limits.h"
 #include "kserver/core/storage/layer.h"
+#include "schema/rare_path.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
 
-constexpr std::size_t kConflictsAtOnce = 1024;
+constexpr std::size_t kConflictsPerReply = 1024;
 
 constexpr std::uint64_t kMaxJoinedBytes = 1 << 20;
-/// About as much as one update may cause to be copied. Later ones do the rest.
+/// Roughly limits how much one update may cause to be copied. Later updates compact the rest.
 constexpr std::uint64_t kMaxCompactedBytes = 8 << 20;
 
 tl::unexpected<Error> no_such_conflict(const std::string& id) {
   return fail(ErrorCode::not_found, Reason::missing, fmt::format("it has no conflict {}", in_quotes(id)));
 }
 
-/// What the whole object `loser` becomes by an update to it.
-LosingWrite edited(LosingWrite loser, const Proposal& proposal) {
+/// Returns `write`, which is a whole object, with an update applied to it.
+LosingWrite edited(LosingWrite write, const Proposal& proposal) {
   Layer layer(no_objects());
-  const Edit restoring{.kind = EditKind::replace, .object = loser.object, .length = loser.payload.length()};
-  layer.apply({.edits = {restoring}}, loser.payload);
+  const Edit restoring{.kind = EditKind::replace, .object = write.object, .length = write.payload.length()};
+  layer.apply({.edits = {restoring}}, write.payload);
   layer.apply(proposal.update, proposal.payload);
   for (NamedObject& object : layer.list("", 1)) {
-    loser.payload = {};
+    write.payload = {};
     for (Run& run : layer.runs(object.name, {0, object.info.size})) {
-      loser.payload.add(std::move(*run.data));
+      write.payload.add(std::move(*run.data));
     }
-    loser.object = std::move(object.name);
+    write.object = std::move(object.name);
   }
-  return loser;
+  return write;
 }
 
 /// Moves inline bytes into bodies. Otherwise a log of short lines would make one huge record.
 Payload packed(Bodies& bodies, const Payload& payload) {
   Payload result;
-  Bytes loose;
+  Bytes inline_bytes;
   for (Slice& slice : payload.part(kEverything)) {
-    loose += slice.stored().bytes;
-    if (slice.stored().bytes.empty() || loose.size() >= Bodies::kMaxBodyBytes) {
-      result.write(bodies, std::exchange(loose, {}));
+    inline_bytes += slice.stored().bytes;
+    if (slice.stored().bytes.empty() || inline_bytes.size() >= Bodies::kMaxBodyBytes) {
+      result.write(bodies, std::exchange(inline_bytes, {}));
     }
     if (slice.stored().bytes.empty()) {
       result.add(std::move(slice));
     }
   }
-  result.write(bodies, loose);
+  result.write(bodies, inline_bytes);
   return result;
 }
 
@@ -93,46 +95,48 @@ std::vector<LosingWrite> losing_writes_of(const Proposal& proposal, const std::s
   if (const std::vector<Edit>& edits = proposal.update.edits; !edits.empty() && edits.front().new_lineage != 0) {
     return {edited({proposal.update.author, edits.front().object, 0, reason, {}, edits.front().new_lineage}, proposal)};
   }
-  std::vector<LosingWrite> losers;
+  std::vector<LosingWrite> writes;
   std::uint64_t position = 0;
   for (const Edit& edit : proposal.update.edits) {
-    const bool same_object = !losers.empty() && losers.back().object == edit.object;
+    const bool same_object = !writes.empty() && writes.back().object == edit.object;
     const bool follows_on =
         same_object && edit.kind != EditKind::replace &&
-        (edit.kind != EditKind::write || edit.offset == losers.back().offset + losers.back().payload.length());
+        (edit.kind != EditKind::write || edit.offset == writes.back().offset + writes.back().payload.length());
     if (!follows_on) {
-      losers.push_back({proposal.update.author, edit.object, edit.kind == EditKind::write ? edit.offset : 0, reason});
+      writes.push_back({proposal.update.author, edit.object, edit.kind == EditKind::write ? edit.offset : 0, reason});
     }
     for (Slice& slice : proposal.payload.part({position, position + edit.length})) {
-      losers.back().payload.add(std::move(slice));
+      writes.back().payload.add(std::move(slice));
     }
     position += edit.length;
   }
-  return losers;
+  return writes;
 }
 
-void Conflicts::keep(std::uint64_t commit, const std::vector<LosingWrite>& losers, std::optional<Filing> filed) {
-  if (losers.empty()) {
+void Conflicts::keep(std::uint64_t commit, const std::vector<LosingWrite>& writes, std::optional<Filing> original) {
+  if (writes.empty()) {
     return;
   }
-  Filing next{commit, 1, filed ? filed->kept_ns : context_.driver.wall_clock_ns()};
-  if (filed && filed->commit < commit && losers.size() == 1 && !context_.disk.get<record::Conflict>(key_of(*filed))) {
-    next = *filed;
+  Filing next{commit, 1, original ? original->kept_ns : context_.driver.wall_clock_ns()};
+  if (original && original->commit < commit && writes.size() == 1 &&
+      !context_.disk.get<record::Conflict>(key_of(*original))) {
+    rare_path<"conflicts: a conflict kept its id at a new home">();
+    next = *original;
   }
-  for (const LosingWrite& loser : losers) {
-    put(next, loser);
+  for (const LosingWrite& write : writes) {
+    put(next, write);
     ++next.index;
   }
 }
 
-void Conflicts::put(const Filing& filing, const LosingWrite& loser) {
-  const Payload payload = packed(context_.bodies, loser.payload);
-  const record::Conflict conflict{loser.author, loser.object,     loser.offset, filing.kept_ns,
-                                  loser.reason, payload.stored(), loser.lineage};
+void Conflicts::put(const Filing& id, const LosingWrite& write) {
+  const Payload payload = packed(context_.bodies, write.payload);
+  const record::Conflict conflict{write.author, write.object,     write.offset, id.kept_ns,
+                                  write.reason, payload.stored(), write.lineage};
   context_.bodies.refer(conflict.payload);
-  context_.disk.put(key_of(filing), conflict);
-  if (loser.lineage != 0) {
-    context_.disk.put(key_of_lineage(loser.lineage), filing);
+  context_.disk.put(key_of(id), conflict);
+  if (write.lineage != 0) {
+    context_.disk.put(key_of_lineage(write.lineage), id);
   }
 }
 
@@ -145,24 +149,25 @@ void Conflicts::erase(const StoreKey& key, const record::Conflict& conflict) {
 }
 
 std::optional<std::pair<Filing, record::Conflict>> Conflicts::find_lineage(const Edit& edit) const {
-  const auto filing = edit.lineage != 0 ? context_.disk.get<Filing>(key_of_lineage(edit.lineage)) : std::nullopt;
-  auto conflict = filing ? context_.disk.get<record::Conflict>(key_of(*filing)) : std::nullopt;
+  const auto id = edit.lineage != 0 ? context_.disk.get<Filing>(key_of_lineage(edit.lineage)) : std::nullopt;
+  auto conflict = id ? context_.disk.get<record::Conflict>(key_of(*id)) : std::nullopt;
   if (!conflict || conflict->object != edit.object) {
     return std::nullopt;
   }
-  return std::pair(*filing, std::move(*conflict));
+  return std::pair(*id, std::move(*conflict));
 }
 
 bool Conflicts::amend(const Proposal& proposal) {
+  require(!proposal.update.edits.empty(), "an update that continues a lineage has edits");
   const Edit& first = proposal.update.edits.front();
   const auto found = find_lineage(first);
-  // Whoever appends to a log, and knows that it was replaced, goes on in the new one.
+  // A writer that appends to a log, and has seen that it was replaced, means to continue in the new log.
   if (!found || (first.kind == EditKind::append && found->first.commit <= proposal.update.base.number)) {
     return false;
   }
-  const auto& [filing, old] = *found;
+  const auto& [id, old] = *found;
   Payload payload = compacted(context_.bodies, Payload(context_.bodies, old.payload));
-  put(filing, edited({old.author, old.object, 0, old.reason, std::move(payload), old.lineage}, proposal));
+  put(id, edited({old.author, old.object, 0, old.reason, std::move(payload), old.lineage}, proposal));
   context_.bodies.unrefer(old.payload);
   return true;
 }
@@ -197,8 +202,8 @@ std::vector<Proposal> Conflicts::take_all() {
   return all;
 }
 
-StoreKey Conflicts::key_of(const Filing& filing) const {
-  return StoreKey(Table::conflict, kid_).add(filing.commit).add(filing.index);
+StoreKey Conflicts::key_of(const Filing& id) const {
+  return StoreKey(Table::conflict, kid_).add(id.commit).add(id.index);
 }
 
 StoreKey Conflicts::key_of_lineage(std::uint64_t lineage) const { return StoreKey(Table::lineage, kid_).add(lineage); }
@@ -228,7 +233,7 @@ Result<peer::Conflicts> Conflicts::list(const std::string& resume) const {
   peer::Conflicts listed;
   const auto visit = [&](std::string_view key, record::Conflict conflict) {
     std::string id = fmt::format("{}.{}", number_in(key, 8), number_in(key));
-    if (listed.conflicts.size() == kConflictsAtOnce) {
+    if (listed.conflicts.size() == kConflictsPerReply) {
       listed.resume = std::move(id);
       return false;
     }

@@ -33,8 +33,9 @@ class Conflicts {
  public:
   Conflicts(Context& context, Kid kid) : context_(context), kid_(kid) {}
 
-  /// A conflict that was `filed` by a former home keeps its id, unless that id could be taken here.
-  void keep(std::uint64_t commit, const std::vector<LosingWrite>& losers, std::optional<Filing> filed = std::nullopt);
+  /// A conflict that a former home stored as `original` keeps that id, unless the id could be taken here.
+  void keep(std::uint64_t commit, const std::vector<LosingWrite>& writes,
+            std::optional<Filing> original = std::nullopt);
   /// Applies an update to the conflict that its lineage has become. Returns false if there is no such conflict.
   [[nodiscard]] bool amend(const Proposal& proposal);
   /// Drops an empty conflict whose own writer has replaced it by `update`.
@@ -47,11 +48,11 @@ class Conflicts {
   void drop_all();
 
  private:
-  [[nodiscard]] StoreKey key_of(const Filing& filing) const;
+  [[nodiscard]] StoreKey key_of(const Filing& id) const;
   [[nodiscard]] Result<StoreKey> key_of(const std::string& id) const;
   [[nodiscard]] StoreKey key_of_lineage(std::uint64_t lineage) const;
   [[nodiscard]] std::optional<std::pair<Filing, record::Conflict>> find_lineage(const Edit& edit) const;
-  void put(const Filing& filing, const LosingWrite& loser);
+  void put(const Filing& id, const LosingWrite& write);
   void erase(const StoreKey& key, const record::Conflict& conflict);
   [[nodiscard]] Result<record::Conflict> load(const std::string& id) const;
 

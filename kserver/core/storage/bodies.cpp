@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "schema/rare_path.h"
 #include "schema/require.h"
 
 namespace khazana::core {
@@ -35,7 +36,7 @@ Slice& Slice::operator=(Slice other) noexcept {
 
 Slice::~Slice() {
   if (bodies_ != nullptr) {
-    bodies_->let_go(stored_.body);
+    bodies_->release(stored_.body);
   }
 }
 
@@ -87,6 +88,7 @@ void Payload::write(Bodies& bodies, std::string_view bytes) {
     const bool extends = used != 0 && used % Bodies::kChunkBytes == 0 && used < Bodies::kMaxBodyBytes;
     const std::string_view some = bytes.substr(0, Bodies::kMaxBodyBytes - (extends ? used : 0));
     if (extends) {
+      require(slices_.back().stored().body == open_body_, "a payload extends only the body that it created");
       slices_.back() = bodies.extend(slices_.back(), some);
       ends_.back() += some.size();
     } else {
@@ -140,6 +142,7 @@ std::vector<record::Slice> Payload::stored() const {
 Bodies::Bodies(Disk& disk, std::uint64_t& next_body) : disk_(disk), next_body_(next_body) {
   disk_.scan<record::Count>(StoreKey(Table::references), [&](std::string_view key, record::Count references) {
     if (references.value == 0) {
+      rare_path<"bodies: a start found a body that no record refers to">();
       recounts_[number_in(key)] = {};
     }
     return true;
@@ -158,6 +161,8 @@ Slice Bodies::write(std::string_view bytes) {
 }
 
 Slice Bodies::extend(const Slice& slice, std::string_view bytes) {
+  require(slice.stored().body != 0 && slice.stored().offset == 0, "the slice to be extended is a whole body");
+  require(slice.length() + bytes.size() <= kMaxBodyBytes, "a body is not extended past its limit");
   write_chunks(slice.stored().body, slice.length(), bytes);
   return {*this, {.length = slice.length() + bytes.size(), .body = slice.stored().body}};
 }
@@ -180,6 +185,7 @@ bool Bodies::read(const record::Slice& slice, Bytes& out) {
         disk_.get_bytes(StoreKey(Table::body).add(slice.body).add(offset / kChunkBytes),
                         [&](auto chunk) { out.append(chunk.substr(offset % kChunkBytes, full - out.size())); });
     if (!sound) {
+      rare_path<"bodies: a read met a damaged chunk">();
       return false;
     }
   }
@@ -209,12 +215,13 @@ void Bodies::count(std::uint64_t body, std::int64_t change) {
   }
 }
 
-void Bodies::let_go(std::uint64_t body) {
+void Bodies::release(std::uint64_t body) {
   const auto holds = holds_.find(body);
+  require(holds != holds_.end(), "every Slice of a body is counted");
   if (--holds->second == 0) {
     holds_.erase(holds);
-    if (loose_.contains(body)) {
-      recounts_[body];
+    if (unreferenced_.contains(body)) {
+      recounts_.try_emplace(body);  // The next flush collects it.
     }
   }
 }
@@ -234,18 +241,20 @@ void Bodies::flush() {
 }
 
 void Bodies::recount(std::uint64_t body, Recount recount) {
+  // Most bodies have exactly one reference, so that count is not stored. A count of 0 is stored while only Slices keep
+  // the body alive, so that the next start collects it after a crash.
   const StoreKey key = StoreKey(Table::references).add(body);
   const std::optional<record::Count> stored = recount.is_new ? std::nullopt : disk_.get<record::Count>(key);
   const std::int64_t before = recount.is_new ? 0 : static_cast<std::int64_t>(stored.value_or(record::Count{1}).value);
   const std::int64_t after = before + recount.change;
   require(after >= 0, "a body is not released more often than it was referred to");
 
-  loose_.erase(body);
+  unreferenced_.erase(body);
   const bool collected = after == 0 && !holds_.contains(body);
   if (collected) {
     disk_.erase_all(StoreKey(Table::body).add(body));
   } else if (after == 0) {
-    loose_.insert(body);
+    unreferenced_.insert(body);
   }
   if (collected || after == 1) {
     if (stored) {

@@ -1,5 +1,8 @@
 #pragma once
 
+/// Stores the bytes of objects, tentative updates and conflicts. The bytes are in immutable, reference-counted
+/// *bodies*, so records share them without copying: committing an update, for example, only adds references.
+
 #include <cstdint>
 #include <map>
 #include <set>
@@ -15,7 +18,8 @@ namespace khazana::core {
 
 class Bodies;
 
-/// A run of bytes: part of a body, which it keeps from being collected; or a few bytes of its own; or zeros.
+/// A run of bytes. It is either part of a body, or a few bytes stored inline, or zeros. A body is not collected while a
+/// Slice of it exists.
 class Slice {
  public:
   Slice() = default;
@@ -32,64 +36,65 @@ class Slice {
   [[nodiscard]] Slice part(schema::Range range) const;
   [[nodiscard]] const schema::record::Slice& stored() const { return stored_; }
 
-  /// Adds its bytes to `out`, and returns false if they are damaged.
+  /// Appends the bytes to `out`. Returns false if they are damaged.
   [[nodiscard]] bool read_into(schema::Bytes& out) const;
 
  private:
-  Bodies* bodies_ = nullptr;  ///< Only if it is part of a body.
+  Bodies* bodies_ = nullptr;  ///< Null unless the slice is part of a body.
   schema::record::Slice stored_;
 };
 
-/// An update's data, or a conflict's: slices, end to end.
+/// The data of an update or a conflict, as a sequence of slices.
 class Payload {
  public:
   Payload() = default;
   Payload(Bodies& bodies, const std::vector<schema::record::Slice>& stored);
 
   void add(Slice slice);
-  /// Writes `bytes` to disk, in the same body as the last ones where that has room.
+  /// Appends `bytes` and writes them to disk, extending the last body if that is possible.
   void write(Bodies& bodies, std::string_view bytes);
 
   [[nodiscard]] std::uint64_t length() const { return ends_.empty() ? 0 : ends_.back(); }
   [[nodiscard]] std::vector<Slice> part(schema::Range range) const;
   [[nodiscard]] Result<schema::Bytes> read(schema::Range range = schema::kEverything) const;
-  /// Reads all of it, in bounded memory, to see that none is damaged.
+  /// Reads all the data, in bounded memory, to check that none of it is damaged.
   [[nodiscard]] bool is_sound() const;
   [[nodiscard]] std::vector<schema::record::Slice> stored() const;
 
  private:
   std::vector<Slice> slices_;
   std::vector<std::uint64_t> ends_;
-  std::uint64_t open_body_ = 0;  ///< The body that `write` made last, which nothing else can have added to.
+  /// The last body, if `write` created it. Only then is it certain that nothing else has extended it.
+  std::uint64_t open_body_ = 0;
 };
 
-/// The immutable bodies of all regions. One is collected when no record refers to it and no Slice is part of it.
+/// The bodies of all regions. A body is collected when no stored record refers to it and no Slice of it exists.
 class Bodies {
  public:
   static constexpr std::uint64_t kChunkBytes = 64 << 10;
-  /// Bounds the space that a few live bytes can keep from being collected.
+  /// Limits the space that a few live bytes can keep from being collected.
   static constexpr std::uint64_t kMaxBodyBytes = 8 << 20;
-  /// Fewer bytes than this are kept in the record that refers to them.
+  /// Data shorter than this is stored inline, in the record that refers to it.
   static constexpr std::uint64_t kMinBodyBytes = 1024;
 
-  /// Collects what sessions and transfers had written when the server last stopped.
+  /// Arranges to collect the bodies that only sessions and transfers were using when the server last stopped.
   Bodies(Disk& disk, std::uint64_t& next_body);
 
   [[nodiscard]] Slice write(std::string_view bytes);
-  /// `slice` must be all of its body, and a whole number of chunks.
+  /// Appends to a body. `slice` must cover the whole body, which must be a whole number of chunks.
   [[nodiscard]] Slice extend(const Slice& slice, std::string_view bytes);
 
-  /// A stored record starts, or stops, referring to `slice`.
+  /// Call these when a stored record starts or stops referring to a slice.
   void refer(const schema::record::Slice& slice) { count(slice.body, 1); }
   void refer(const std::vector<schema::record::Slice>& slices);
   void unrefer(const schema::record::Slice& slice);
   void unrefer(const std::vector<schema::record::Slice>& slices);
 
-  /// Counts `slice` as lost, until its record is replaced, or its bytes have been found elsewhere.
+  /// Sets whether `slice` counts as lost. It stays lost until its record is replaced or its bytes are found elsewhere.
   void note_lost(const schema::record::Slice& slice, bool lost);
   [[nodiscard]] std::uint64_t lost() const { return lost_.size(); }
 
-  /// Writes the counts that changed, and collects. Call it before each batch is sealed.
+  /// Writes the reference counts that have changed, and collects unused bodies. Call it before each batch is sealed.
   void flush();
 
  private:
@@ -102,17 +107,17 @@ class Bodies {
 
   void count(std::uint64_t body, std::int64_t change);
   void hold(std::uint64_t body) { ++holds_[body]; }
-  void let_go(std::uint64_t body);
+  void release(std::uint64_t body);
   void write_chunks(std::uint64_t body, std::uint64_t offset, std::string_view bytes);
   [[nodiscard]] bool read(const schema::record::Slice& slice, schema::Bytes& out);
   void recount(std::uint64_t body, Recount recount);
 
   Disk& disk_;
   std::uint64_t& next_body_;
-  std::unordered_map<std::uint64_t, std::uint64_t> holds_;
-  std::map<std::uint64_t, Recount> recounts_;
-  std::set<std::uint64_t> loose_;                           ///< Held, but no record refers to them.
-  std::set<std::pair<std::uint64_t, std::uint64_t>> lost_;  ///< Each a body, and an offset in it.
+  std::unordered_map<std::uint64_t, std::uint64_t> holds_;  ///< The number of Slices of each body.
+  std::map<std::uint64_t, Recount> recounts_;               ///< What the next `flush` must do.
+  std::set<std::uint64_t> unreferenced_;                    ///< Bodies that only Slices keep alive.
+  std::set<std::pair<std::uint64_t, std::uint64_t>> lost_;  ///< Pairs of a body and an offset in it.
 };
 
 [[nodiscard]] inline tl::unexpected<Error> damaged_data() {

@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "schema/require.h"
+
 namespace khazana::core {
 
 void Cache::note(Kid kid, const std::string& object, schema::Range range, Use use) {
@@ -24,6 +26,7 @@ void Cache::forget(Kid kid, const std::string& object) {
 }
 
 std::optional<Cache::Block> Cache::take_coldest() {
+  require(order_.size() == blocks_.size(), "every block is listed exactly once");
   if (order_.empty()) {
     return std::nullopt;
   }

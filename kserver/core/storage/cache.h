@@ -1,5 +1,7 @@
 #pragma once
 
+/// Least-recently-used order for the bytes that a server holds of other servers' regions, from which eviction chooses.
+
 #include <list>
 #include <map>
 #include <optional>
@@ -10,15 +12,14 @@
 
 namespace khazana::core {
 
-/// The order in which the bytes that a server holds of other servers' regions were last used. It is kept in memory,
-/// and only if there is a limit. It may list bytes that are no longer held.
+/// It is kept only in memory, and only if the cache has a size limit. It may list bytes that are no longer held.
 class Cache {
  public:
   static constexpr std::uint64_t kBlockBytes = 256 << 10;
 
   enum class Use {
-    found,    ///< They were on disk, and nothing more is known.
-    arrival,  ///< They were pushed here, which says nothing of a block that is listed already.
+    found,    ///< The bytes were already on disk, and their last use is unknown.
+    arrival,  ///< The bytes were pushed here. This does not move a block that is already listed.
     read,
   };
   struct Block {
@@ -34,14 +35,14 @@ class Cache {
 
   void note(Kid kid, const std::string& object, schema::Range range, Use use);
   void forget(Kid kid, const std::string& object);
-  /// Takes it off the list.
+  /// Removes and returns the least recently used block.
   [[nodiscard]] std::optional<Block> take_coldest();
 
  private:
   using Order = std::list<const Block*>;
 
   std::map<Block, Order::iterator> blocks_;
-  Order order_;  ///< The coldest first.
+  Order order_;  ///< Least recently used first.
 };
 
 }  // namespace khazana::core

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "schema/rare_path.h"
 #include "schema/require.h"
 
 namespace khazana::core {
@@ -27,9 +28,13 @@ std::uint64_t weight_of(const Commit& commit) {
 
 CommitLog::CommitLog(Disk& disk, record::Totals& totals, ServerId self, Kid kid, std::uint64_t log_commits)
     : disk_(disk), totals_(totals), self_(self), kid_(kid), log_commits_(log_commits) {
+  require(log_commits_ > 0, "the log keeps at least the last commit");
   std::optional<record::Region> region = disk_.get<record::Region>(StoreKey(Table::region, kid_));
   local_ = disk_.get<record::Local>(StoreKey(Table::local, kid_)).value_or(record::Local{});
-  load_pins();
+  // A file has no named objects to pin. An evicted copy keeps its pins, but no record of its kind.
+  if (!region || region->metadata.kind != RegionKind::file) {
+    load_pins();
+  }
   if (!region) {
     return;
   }
@@ -93,6 +98,7 @@ void CommitLog::append(const Commit& commit) {
 }
 
 void CommitLog::skip_to(Version version, peer::Summary summary) {
+  require(version.number != 0, "a copy skips only to a committed version");
   if (exists()) {
     disk_.erase_all(StoreKey(Table::log, kid_));
     disk_.erase_all(StoreKey(Table::origin, kid_));
@@ -150,6 +156,7 @@ void CommitLog::note_later_term(Term term) {
 }
 
 void CommitLog::set_metadata(RegionMetadata metadata) {
+  // A region's bytes count towards the cache only while another server is its home.
   if (is_recorded_home() && metadata.home != self_) {
     totals_.cache_bytes += stored_bytes(flushed_);
     disk_.erase(StoreKey(Table::term_announcement, kid_));
@@ -160,6 +167,7 @@ void CommitLog::set_metadata(RegionMetadata metadata) {
 }
 
 void CommitLog::save_region() {
+  require(exists(), "a region is stored only once it has a commit");
   disk_.put(StoreKey(Table::region, kid_), region_);
   if (is_superseded() || (!is_home() && !region_.metadata.removed)) {
     disk_.put(StoreKey(Table::copy_index, kid_), record::Count{});
@@ -176,6 +184,7 @@ void CommitLog::save_region() {
 
 std::optional<std::vector<Commit>> CommitLog::log_after(std::uint64_t after, std::uint64_t most_bytes) {
   if (after + 1 < progress_.oldest_logged) {
+    rare_path<"commit log: the commits that were asked for had been trimmed">();
     return std::nullopt;
   }
   std::vector<Commit> commits;
@@ -201,6 +210,7 @@ void CommitLog::load_pins() {
     pins_.insert(std::move(pin.name));
     return true;
   });
+  // Format 1 listed the pins in the local record.
   if (!local_.pinned_objects.empty()) {
     for (const std::string& name : std::exchange(local_.pinned_objects, {})) {
       set_pin(name, true);

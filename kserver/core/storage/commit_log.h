@@ -1,5 +1,8 @@
 #pragma once
 
+/// What one copy stores apart from its objects and tentative updates: the region's metadata, the history of its
+/// commits, and the copy's own settings and pins.
+
 #include <cstdint>
 #include <optional>
 #include <set>
@@ -16,11 +19,11 @@ namespace khazana::core {
 
 using namespace schema;  // NOLINT(google-build-using-namespace): the model is this layer's vocabulary.
 
-/// The last commit number that two histories share, each given by its epochs and where it ends.
+/// The number of the last commit that two histories share. Each is given by its epochs and its last commit number.
 [[nodiscard]] std::uint64_t last_shared_commit(const std::vector<Epoch>& a, std::uint64_t a_end,
                                                const std::vector<Epoch>& b, std::uint64_t b_end);
 
-/// Roughly its bytes in a message.
+/// An estimate of its size in a message.
 [[nodiscard]] inline std::uint64_t weight_of(const Change& change) {
   return 160 + change.object.size() + change.ranges.size() * sizeof(Range);
 }
@@ -30,7 +33,6 @@ using namespace schema;  // NOLINT(google-build-using-namespace): the model is t
   return progress.held_bytes - progress.zero_bytes;
 }
 
-/// All that one copy stores but its objects and tentative updates: its head, its history and its own settings.
 class CommitLog {
  public:
   /// Keeps the last `log_commits` commits.
@@ -39,9 +41,9 @@ class CommitLog {
   /// False until the first commit has arrived.
   [[nodiscard]] bool exists() const { return progress_.version.number != 0; }
   [[nodiscard]] const RegionMetadata& metadata() const { return region_.metadata; }
-  /// Whether the head names this server as the home. It may have stopped acting as that.
+  /// Whether the metadata names this server as the home. It may no longer be acting as the home.
   [[nodiscard]] bool is_recorded_home() const { return region_.metadata.home == self_; }
-  /// Whether the region has a later home than its head here says.
+  /// Whether this copy has heard of a later term than the one in its metadata.
   [[nodiscard]] bool is_superseded() const { return region_.later_term > term_of(region_.metadata); }
   [[nodiscard]] bool is_home() const {
     return is_recorded_home() && region_.metadata.transfer_target == ServerId::none && !is_superseded();
@@ -54,34 +56,37 @@ class CommitLog {
   [[nodiscard]] const VersionVector& committed() const { return committed_; }
   [[nodiscard]] record::Progress& progress() { return progress_; }
   [[nodiscard]] const record::Progress& progress() const { return progress_; }
-  /// Whether this history went through `version`.
+  /// Whether `version` is part of this history.
   [[nodiscard]] bool contains(Version version) const;
-  /// Whether this history may yet go through `version`.
+  /// Whether `version` may still become part of this history.
   [[nodiscard]] bool may_reach(Version version) const;
-  /// A commit that this history is known to share with the one that led to `version`, or 0.
+  /// The last commit that this history is known to share with the history of `version`, or 0.
   [[nodiscard]] std::uint64_t shared_with(Version version) const;
 
-  /// Whether the update `first` has committed under another id.
+  /// Whether the update that was first sent with the id `first` has been salvaged and committed under a new id.
   [[nodiscard]] bool has_salvaged(UpdateId first);
-  /// All that did so after the commit `since`, and maybe more.
+  /// The first ids of the salvaged updates that committed after the commit `since`. It may include earlier ones.
   [[nodiscard]] std::vector<UpdateId> salvaged_after(std::uint64_t since);
 
+  /// Records the next commit, whose changes must already be installed in the Content.
   void append(const Commit& commit);
-  /// Moves to a version without the commits that lead there.
+  /// Jumps to `version` without the commits that lead to it, and empties the log.
   void skip_to(Version version, peer::Summary summary);
-  /// The commits that follow `after`, stopping once they weigh `most_bytes`. Nothing if the log has lost any.
+  /// The commits after `after`, until their weight reaches `most_bytes`. Returns nothing if the first of them is no
+  /// longer in the log.
   [[nodiscard]] std::optional<std::vector<Commit>> log_after(std::uint64_t after, std::uint64_t most_bytes);
 
   [[nodiscard]] const record::Local& local() const { return local_; }
   void set_local(record::Local local);
-  /// The objects and folders that are pinned one by one. Like `local`, they outlast `erase`, but not a removal.
+  /// The objects and folders that are pinned individually. They survive `erase`, as `local` does, but not the region's
+  /// removal.
   [[nodiscard]] const std::set<std::string>& pins() const { return pins_; }
   /// Returns whether that changed anything.
   bool set_pin(const std::string& name, bool pinned);
 
   /// Writes the progress, if it has changed. Call it before each batch is sealed.
   void flush();
-  /// Forgets the copy, whose objects are gone.
+  /// Erases the copy's records. Its objects must already have been removed.
   void erase();
 
  private:
@@ -102,8 +107,8 @@ class CommitLog {
   record::Local local_;
   std::set<std::string> pins_;
   VersionVector committed_;
-  record::Progress flushed_;
-  bool counted_ = false;
+  record::Progress flushed_;  ///< As it is in the store.
+  bool counted_ = false;      ///< Whether the totals include this region.
 };
 
 }  // namespace khazana::core

@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <utility>
 
+#include "schema/rare_path.h"
+#include "schema/require.h"
+
 namespace khazana::core {
 
 Snapshot::Snapshot(Content& content, Version version) : content_(content), version_(version), past_(content) {
@@ -10,7 +13,7 @@ Snapshot::Snapshot(Content& content, Version version) : content_(content), versi
 }
 
 Snapshot::~Snapshot() {
-  std::erase(content_.snapshots_, this);
+  require(std::erase(content_.snapshots_, this) == 1, "every snapshot is registered with its content");
   std::erase_if(content_.by_commit_, [](const auto& each) { return each.second.expired(); });
   if (version_ != content_.progress_.version) {
     content_.on_change_();
@@ -66,7 +69,8 @@ bool Content::holds_all_of(const std::string& name) const {
 }
 
 std::vector<NamedObject> Content::list(const std::string& from, std::size_t limit) const {
-  // Keys sort as names do, but for long names with the same start. So read each such group whole, and sort it.
+  // Keys sort in the order of their names, except for long names that share a prefix. So read each such group
+  // completely, and sort the result.
   const auto start_of = [](std::string_view name) { return name.substr(0, kNameBytesInKey); };
   std::vector<NamedObject> objects;
   const StoreKey end = StoreKey(Table::object, kid_).after_prefix();
@@ -203,11 +207,13 @@ void Content::add(record::Object& object, const Run& run) {
   if (!run.data) {
     return;
   }
+  require(run.data->length() == run.range.length(), "an extent's bytes fill its range");
   if (const std::optional<record::Extent> first = std::exchange(object.only_extent, std::nullopt)) {
     disk_.put(extent_key(object.name, first->slice.length), *first);
   }
   record::Extent extent{run.data->stored(), run.stamp, run.record_ends};
-  // A record is soon followed by another.
+  // An object's only extent is stored in the object's record, unless it holds appended records: more of those will soon
+  // follow.
   if (object.held_bytes == 0 && run.range.begin == 0 && run.record_ends.empty()) {
     object.only_extent = std::move(extent);
   } else {
@@ -220,8 +226,10 @@ void Content::add(record::Object& object, const Run& run) {
 }
 
 void Content::keep(Snapshot& snapshot, const std::string& name, const Run& run) {
+  require(&snapshot.content_ == this, "fetched bytes go to the copy that took the snapshot");
   std::vector<Range> unchanged{run.range};
   if (Layer::Object* past = snapshot.past_.touched(name)) {
+    rare_path<"content: an object changed while its bytes were being fetched">();
     unchanged = past->runs.gaps(run.range);
     for (const Run& replaced : past->runs.within(run.range)) {
       past->runs.assign(run.part(replaced.range));
@@ -251,6 +259,7 @@ SnapshotRef Content::snapshot() {
   if (!snapshot) {
     known = snapshot = std::make_shared<Snapshot>(*this, progress_.version);
   }
+  require(snapshot->version() == progress_.version, "a commit number names only one version's snapshot");
   return snapshot;
 }
 

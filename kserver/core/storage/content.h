@@ -1,5 +1,7 @@
 #pragma once
 
+/// The committed objects of one copy, on disk, and snapshots that keep earlier versions of them readable.
+
 #include <cstdint>
 #include <functional>
 #include <map>
@@ -16,7 +18,8 @@ namespace khazana::core {
 
 class Content;
 
-/// A committed version that stays readable. It keeps what later commits replace, and costs nothing until they do.
+/// A committed version that stays readable. It is copy-on-write: it costs nothing until a later commit replaces
+/// something, and then it keeps the old data.
 class Snapshot {
  public:
   Snapshot(Content& content, Version version);
@@ -39,10 +42,10 @@ class Snapshot {
 
 using SnapshotRef = std::shared_ptr<Snapshot>;
 
-/// The committed objects of one copy, on disk.
 class Content final : public View {
  public:
-  /// It keeps the counts in `progress` true, and calls `on_change` when they change or a snapshot ends.
+  /// Keeps the counts in `progress` up to date. Calls `on_change` when they change, or when a snapshot of an earlier
+  /// version is released.
   Content(Disk& disk, Bodies& bodies, Kid kid, record::Progress& progress, std::function<void()> on_change);
 
   [[nodiscard]] std::optional<ObjectInfo> find(const std::string& name) const override;
@@ -52,20 +55,22 @@ class Content final : public View {
 
   [[nodiscard]] bool holds_all_of(const std::string& name) const;
 
-  /// Makes `draft`, a layer on this, the committed state. The caller then moves the version on.
+  /// Makes `draft`, a layer over this content, the committed state. The caller must then advance the version.
   void install(const Layer& draft);
-  /// Keeps bytes that were fetched for `snapshot`, for every version that has them.
+  /// Stores bytes that were fetched for `snapshot`. The current version gets them too, wherever it has not changed
+  /// since.
   void keep(Snapshot& snapshot, const std::string& name, const Run& run);
-  /// Stops holding these bytes. They can be fetched again.
+  /// Drops these bytes from this copy. They can be fetched again.
   void evict(const std::string& name, Range range);
 
-  /// Of the present version.
+  /// Returns a snapshot of the current version.
   [[nodiscard]] SnapshotRef snapshot();
-  /// Null unless `commit` is the present version, or a snapshot of it still lasts.
+  /// Returns null unless `commit` is the current version, or a snapshot of it still exists.
   [[nodiscard]] SnapshotRef snapshot_at(std::uint64_t commit);
-  /// The earlier versions of which a snapshot lasts.
+  /// The commit numbers of the earlier versions that snapshots still retain.
   [[nodiscard]] std::vector<std::uint64_t> retained_versions() const;
-  /// History has forked: commit numbers no longer name the snapshots that exist now.
+  /// Call it when history has forked, and commit numbers will be reused. The existing snapshots stay readable, but can
+  /// no longer be found by number.
   void forget_snapshot_numbers();
 
  private:
@@ -74,10 +79,11 @@ class Content final : public View {
   [[nodiscard]] StoreKey extent_key(const std::string& name, std::uint64_t end) const;
   [[nodiscard]] std::vector<Run> held_runs(const record::Object* object, Range range, bool only_first = false) const;
   void install(const std::string& name, const Layer::Object& object);
+  /// Copies the ranges that are about to be replaced into every snapshot that does not have them yet.
   void preserve(const std::string& name, const std::vector<Range>& ranges);
   void drop(record::Object& object, Range range);
   void add(record::Object& object, const Run& run);
-  /// Null if there is none. It lasts until the next `load` or `save`.
+  /// Returns null if there is no such object. The pointer is valid until the next `load` or `save`.
   [[nodiscard]] const record::Object* load(const std::string& name) const;
   void save(record::Object object);
 
@@ -88,7 +94,7 @@ class Content final : public View {
   std::function<void()> on_change_;
   std::vector<Snapshot*> snapshots_;
   std::map<std::uint64_t, std::weak_ptr<Snapshot>> by_commit_;
-  mutable std::optional<record::Object> last_used_;  ///< A request looks at one object many times.
+  mutable std::optional<record::Object> last_used_;  ///< A cache, since a request reads one object many times.
 };
 
 }  // namespace khazana::core

@@ -4,11 +4,13 @@
 #include <vector>
 
 #include "khazana/limits.h"
+#include "schema/rare_path.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
 
-constexpr std::size_t kMostRecentWriters = 16384;
+constexpr std::size_t kMaxRecentWriters = 16384;
 
 StoreKey client_key(Kid kid, RequestId request) {
   return StoreKey(Table::outcome, kid).add(static_cast<std::uint64_t>(request.client));
@@ -32,8 +34,10 @@ std::optional<record::Outcome> DedupTable::find(Kid kid, const Update& update) {
       StoreKey(client).add(request.number), client.after_prefix(),
       [&](std::string_view key, const record::Outcome& outcome) {
         if (number_in(key) == request.number) {
+          rare_path<"dedup: a request was found to have an outcome already">();
           found = outcome;
         } else if (outcome.answered_below > request.number || (outcome.in_line && update.in_line)) {
+          rare_path<"dedup: a request arrived after a later one from its client">();
           found = record::Outcome{};
         }
         return !found;
@@ -46,12 +50,18 @@ void DedupTable::remember(Kid kid, const Update& update, std::optional<Version> 
         {.applied = version.has_value(), .version = version.value_or(Version{}), .in_line = version && update.in_line});
 }
 
+void DedupTable::note_gap(Kid kid, Version replaced) {
+  require(replaced.number != 0, "a home is replaced by a commit");
+  put(kid, {}, {.version = replaced});  // No client has this request id.
+}
+
 bool DedupTable::may_be_in_gap(Kid kid, std::uint64_t seen) {
   const std::optional<record::Outcome> gap = disk_.get<record::Outcome>(client_key(kid, {}).add(0));
   return gap && seen < gap->version.number;
 }
 
 std::vector<peer::Settled> DedupTable::decided(Kid kid, RequestId from, std::size_t most) {
+  require(most > 0, "the scan returns at least one outcome");
   std::vector<peer::Settled> all;
   const auto visit = [&](std::string_view key, const record::Outcome& each) {
     if (!each.applied || each.version.number != 0) {
@@ -89,7 +99,7 @@ void DedupTable::store(Kid kid, const Update& update, record::Outcome outcome) {
   }
   outcome.answered_below = update.answered_below;
   const StoreKey client = client_key(kid, update.request);
-  if (erased_below_.size() >= kMostRecentWriters) {
+  if (erased_below_.size() >= kMaxRecentWriters) {
     erased_below_.clear();
   }
   std::uint64_t& erased = erased_below_[{kid, update.request.client}];
@@ -106,7 +116,8 @@ void DedupTable::put(Kid kid, RequestId request, record::Outcome outcome) {
 }
 
 void DedupTable::forget_old() {
-  // Those of the present generation may be a moment old. Those of any earlier one have lasted a whole period.
+  // Outcomes of the current generation may have just been written. Those of earlier generations have been kept for a
+  // whole period.
   std::vector<std::string> old;
   bool any = false;
   disk_.scan<record::Outcome>(StoreKey(Table::outcome), [&](std::string_view key, const record::Outcome& outcome) {

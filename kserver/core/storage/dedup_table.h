@@ -1,5 +1,9 @@
 #pragma once
 
+/// The deduplication table: the outcomes of recent writes, so that a retry gets the first attempt's answer and is not
+/// applied twice. An outcome is kept until its client says that it has the answer, or until this server has run for
+/// limits::kOutcomeMemory.
+
 #include <map>
 #include <optional>
 #include <utility>
@@ -13,29 +17,29 @@
 
 namespace khazana::core {
 
-/// What became of recent writes, so that a retry is answered and not repeated. An outcome is kept until its client
-/// says that it has the answer, or this server has run for limits::kOutcomeMemory.
 class DedupTable {
  public:
   DedupTable(Disk& disk, Scheduler& scheduler, record::Totals& totals);
 
-  /// Nothing if its request is new. One that its client has stopped waiting for counts as refused, and so does one
-  /// that a later write has overtaken.
+  /// Returns nothing if the update's request is new. A request counts as refused if its client has stopped waiting for
+  /// it, or if it is pipelined and a later pipelined write has overtaken it.
   [[nodiscard]] std::optional<record::Outcome> find(Kid kid, const Update& update);
-  /// `version` has number 0 if the update is tentative, and is nothing if it was refused.
+  /// Records an outcome. `version` has number 0 if the update is tentative, and is empty if the update was refused.
   void remember(Kid kid, const Update& update, std::optional<Version> version);
 
-  /// The outcomes that a lost home remembered are not known here, for as long as it would have kept them.
-  /// `replaced` is the first version without it.
-  void note_gap(Kid kid, Version replaced) { put(kid, {}, {.version = replaced}); }
-  /// Whether a request may have gone to such a home, if it was first sent by a copy that had the commit `seen`.
+  /// Records that this server replaced a lost home, whose outcomes it does not have. The record lasts as long as those
+  /// outcomes would have. `replaced` is the first version without that home.
+  void note_gap(Kid kid, Version replaced);
+  /// Whether a request may have reached such a home, given that the copy that first sent it had the commit `seen`.
   [[nodiscard]] bool may_be_in_gap(Kid kid, std::uint64_t seen);
-  /// What this server has decided as the home of `kid`: at most `most`, from the request `from` on.
+  /// The outcomes that this server decided as the home of `kid`, for a home transfer. Returns at most `most`, starting
+  /// at the request `from`.
   [[nodiscard]] std::vector<schema::peer::Settled> decided(Kid kid, RequestId from, std::size_t most);
+  /// Stores an outcome that the previous home decided.
   void inherit(Kid kid, const schema::peer::Settled& settled);
 
-  /// A path may lead somewhere else by the time of a retry, so the client's own server notes where it first led.
-  /// Returns false if that was not to `kid`.
+  /// By the time of a retry, a path may lead to another region. So the client's own server records the region that the
+  /// request first reached. Returns false if that was not `kid`.
   [[nodiscard]] bool bind(const Update& update, Kid kid);
   [[nodiscard]] std::optional<Kid> bound_to(RequestId request);
 
@@ -47,15 +51,17 @@ class DedupTable {
   Disk& disk_;
   Scheduler& scheduler_;
   record::Totals& totals_;
-  /// Where each recent writer's outcomes begin. A scan from before that would walk all that it has had erased.
+  /// For each recent writer, the request number below which its outcomes have been erased. A scan that started lower
+  /// would walk over all those erasures again.
   std::map<std::pair<Kid, schema::ClientId>, std::uint64_t> erased_below_;
   Timer timer_;
 };
 
-/// The answers to a retry whose first try was refused, and to one whose path now leads elsewhere.
+/// The answer to a retry whose first attempt was refused.
 [[nodiscard]] inline tl::unexpected<Error> never_applied() {
   return not_written(ErrorCode::unavailable, Reason::connection_lost, "a connection broke", Advice::try_again);
 }
+/// The answer to a retry whose path now leads to another region.
 [[nodiscard]] inline tl::unexpected<Error> name_has_changed() {
   return outcome_unknown(Reason::connection_lost, "a connection broke, and its name has since changed");
 }

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "khazana/text.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
@@ -110,7 +111,8 @@ void Disk::erase_between(const StoreKey& begin, const StoreKey& end) {
 
 BatchNumber Disk::seal() {
   if (std::exchange(written_, false)) {
-    last_batch_ = store_.seal();
+    const BatchNumber previous = std::exchange(last_batch_, store_.seal());
+    require(last_batch_ > previous, "the store numbers its batches in ascending order");
   }
   return last_batch_;
 }

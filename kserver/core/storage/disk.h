@@ -1,5 +1,7 @@
 #pragma once
 
+/// Typed, checksummed records on top of a Store. Each stored value ends in a checksum of the value and its key.
+
 #include <array>
 #include <cstdint>
 #include <functional>
@@ -15,12 +17,11 @@
 
 namespace khazana::core {
 
-/// Typed records on a Store. Each value ends in a checksum of itself and its key.
 class Disk {
  public:
   explicit Disk(Store& store) : store_(store) {}
 
-  /// `value` without its checksum, unless that does not match.
+  /// Returns `value` without its checksum, or nothing if the checksum does not match.
   [[nodiscard]] static std::optional<std::string_view> verified(std::string_view key, std::string_view value);
   [[nodiscard]] static std::string describe_damage(std::string_view key);
 
@@ -35,7 +36,8 @@ class Disk {
     return found;
   }
 
-  /// Calls `visit(key, record)` for the keys from `begin` up to `end`, while it returns true. It must not use the disk.
+  /// Calls `visit(key, record)` for the keys from `begin` up to `end`, until it returns false. `visit` must not use the
+  /// disk.
   template <class Record, class Visit>
   void scan(const StoreKey& begin, const StoreKey& end, Visit visit) {
     store_.scan(begin.bytes(), end.bytes(),
@@ -52,9 +54,9 @@ class Disk {
     put_bytes(key, schema::record::encode(record));
   }
 
-  /// Shows `use` the bytes, unless they are missing or damaged. Returns whether it did.
+  /// Calls `use` with the bytes and returns true, unless they are missing or damaged.
   bool get_bytes(const StoreKey& key, const std::function<void(std::string_view)>& use);
-  /// Throws if they are damaged, and gives none if they are missing.
+  /// Throws Damage if the bytes are damaged. Returns an empty string if they are missing.
   [[nodiscard]] std::string get_sound_bytes(const StoreKey& key);
   void put_bytes(const StoreKey& key, std::string_view bytes);
   void erase(std::string_view key);
@@ -65,11 +67,12 @@ class Disk {
   [[nodiscard]] bool has_room(std::uint64_t bytes) { return store_.has_room(bytes); }
   [[nodiscard]] DiskSpace space() { return store_.space(); }
   [[nodiscard]] std::vector<std::string> known_damage() { return store_.known_damage(); }
-  /// It reads the table's keys, unless the table is as it was at the last call.
+  /// Counts a table's records. This scans the table, unless it has not changed since the last call.
   [[nodiscard]] std::uint64_t count(Table table);
   /// Records written to the table since the server started.
   [[nodiscard]] std::uint64_t puts(Table table) const { return tables_[static_cast<unsigned char>(table)].puts; }
-  /// Seals what was written, if anything was. Returns the last batch, on which all that has happened so far depends.
+  /// Seals the writes since the last call, if there are any. Returns the number of the last batch, on which everything
+  /// that has happened so far depends.
   BatchNumber seal();
   [[nodiscard]] bool has_unsealed() const { return written_; }
 
@@ -97,8 +100,8 @@ class Disk {
   BatchNumber last_batch_ = 0;
 };
 
-/// Whether a record is sound, as far as a start must know. It passes a body's chunks unread: they are nearly all the
-/// bytes, and one that is damaged or missing is noticed by whoever needs it.
+/// The check that startup applies to each record. It accepts the chunks of bodies without reading them: they are nearly
+/// all of the bytes, and a damaged or missing chunk is detected when it is read.
 [[nodiscard]] bool is_sound_at_start(std::string_view key, std::string_view value);
 
 [[nodiscard]] inline tl::unexpected<Error> disk_full() {

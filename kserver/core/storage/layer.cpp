@@ -80,25 +80,25 @@ void Layer::apply(const Update& update, const Payload& payload, Version version)
   if (version.number == 0 && has_nowhere_to_apply(*this, update)) {
     return;  // The home will not apply it either.
   }
-  Writing writing{update, payload, version};
+  WriteState state{update, payload, version};
   for (const Edit& edit : update.edits) {
-    apply(edit, writing);
+    apply(edit, state);
   }
 }
 
 void Layer::apply_last(const Update& update, const Payload& payload, const std::vector<Edit>& edits) {
-  Writing writing{update, payload, {}, payload.length()};
+  WriteState state{update, payload, {}, payload.length()};
   for (const Edit& edit : edits) {
-    writing.position -= edit.length;
+    state.position -= edit.length;
   }
   for (const Edit& edit : edits) {
-    apply(edit, writing);
+    apply(edit, state);
   }
 }
 
-void Layer::apply(const Edit& edit, Writing& writing) {
+void Layer::apply(const Edit& edit, WriteState& state) {
   if (edit.kind == EditKind::rename) {
-    return rename(edit, writing);
+    return rename(edit, state);
   }
   if (edit.kind == EditKind::remove) {
     if (find(edit.object)) {
@@ -108,56 +108,56 @@ void Layer::apply(const Edit& edit, Writing& writing) {
   }
   Object& object = touch(edit.object);
   if (!object.info) {
-    object.info = ObjectInfo{.rewritten = writing.version.number, .resized = writing.version.number};
+    object.info = ObjectInfo{.rewritten = state.version.number, .resized = state.version.number};
   }
   if (edit.kind == EditKind::replace || edit.kind == EditKind::resize) {
-    resize(object, edit.kind == EditKind::resize ? edit.offset : 0, writing);
+    resize(object, edit.kind == EditKind::resize ? edit.offset : 0, state);
   }
   if (edit.length > 0) {
     const std::uint64_t offset = edit.kind == EditKind::write ? edit.offset : object.info->size;
-    write(object, offset, edit, writing);
+    write(object, offset, edit, state);
   }
 
   ObjectInfo& info = *object.info;
-  info.version = writing.version.number == 0 ? info.version : writing.version;
-  info.priority = writing.update.priority;
-  info.lineage = lineage_after(edit, writing.update, info.lineage);
-  // New content makes a symlink a file, not a link to whatever that content spells.
+  info.version = state.version.number == 0 ? info.version : state.version;
+  info.priority = state.update.priority;
+  info.lineage = lineage_after(edit, state.update, info.lineage);
+  // Replacing a symlink's content turns it into a file, rather than a link to wherever that content points.
   const bool unlinked = edit.kind == EditKind::replace && info.metadata.type == ObjectType::symlink;
   info.metadata = edit.metadata.value_or(unlinked ? Metadata{} : info.metadata);
   if (!edit.metadata || edit.metadata->modified_ns == 0) {
-    info.metadata.modified_ns = writing.update.written_ns;
+    info.metadata.modified_ns = state.update.written_ns;
   }
   if (edit.kind == EditKind::describe) {
     info.links = edit.links;
   }
 }
 
-void Layer::resize(Object& object, std::uint64_t size, const Writing& writing) {
+void Layer::resize(Object& object, std::uint64_t size, const WriteState& state) {
   ObjectInfo& info = *object.info;
   if (size < info.size) {
     object.runs.erase({size, kEnd});
-    info.rewritten = writing.version.number;
+    info.rewritten = state.version.number;
   } else if (size > info.size) {
-    object.runs.assign({.range = {info.size, size}, .data = Slice::zeros(size - info.size), .stamp = writing.stamp()});
+    object.runs.assign({.range = {info.size, size}, .data = Slice::zeros(size - info.size), .stamp = state.stamp()});
   } else {
     return;
   }
   info.size = size;
-  info.resized = writing.version.number;
+  info.resized = state.version.number;
 }
 
-void Layer::write(Object& object, std::uint64_t offset, const Edit& edit, Writing& writing) {
+void Layer::write(Object& object, std::uint64_t offset, const Edit& edit, WriteState& state) {
   if (offset < object.info->size) {
-    object.info->rewritten = writing.version.number;
+    object.info->rewritten = state.version.number;
   }
-  resize(object, std::max(object.info->size, offset + edit.length), writing);
+  resize(object, std::max(object.info->size, offset + edit.length), state);
 
   auto record = edit.records.begin();
   std::uint64_t record_start = offset;
-  for (Slice& slice : writing.payload.part({writing.position, writing.position + edit.length})) {
+  for (Slice& slice : state.payload.part({state.position, state.position + edit.length})) {
     const Range range{offset, offset + slice.length()};
-    Run run{.range = range, .data = std::move(slice), .stamp = writing.stamp()};
+    Run run{.range = range, .data = std::move(slice), .stamp = state.stamp()};
     for (; record != edit.records.end() && record_start + *record <= run.range.end; ++record) {
       record_start += *record;
       run.record_ends.push_back(static_cast<std::uint32_t>(record_start - offset));
@@ -165,22 +165,22 @@ void Layer::write(Object& object, std::uint64_t offset, const Edit& edit, Writin
     offset = run.range.end;
     object.runs.assign(std::move(run));
   }
-  writing.position += edit.length;
+  state.position += edit.length;
 }
 
-void Layer::rename(const Edit& edit, const Writing& writing) {
+void Layer::rename(const Edit& edit, const WriteState& state) {
   Object moved{.info = find(edit.object)};
   if (!moved.info || edit.object == edit.to) {
     return;
   }
   for (Run& run : runs(edit.object, {0, moved.info->size})) {
     // Under the new name these bytes are new.
-    run.stamp.commit = writing.version.number;
+    run.stamp.commit = state.version.number;
     moved.runs.assign(std::move(run));
   }
-  if (writing.version.number != 0) {
-    moved.info->version = writing.version;
-    moved.info->rewritten = moved.info->resized = writing.version.number;
+  if (state.version.number != 0) {
+    moved.info->version = state.version;
+    moved.info->rewritten = moved.info->resized = state.version.number;
   }
   touch(edit.object) = {};
   touch(edit.to) = std::move(moved);

@@ -1,5 +1,8 @@
 #pragma once
 
+/// A set of changes in memory, on top of another view of a region. Layers hold a commit that is being prepared, the
+/// tentative updates, a session's own writes, and the old data that a snapshot has kept.
+
 #include <cstdint>
 #include <map>
 #include <optional>
@@ -10,18 +13,16 @@
 
 namespace khazana::core {
 
-/// Differences from another view, in memory. A commit in the making, the tentative updates, a session's own writes
-/// and what a snapshot has kept of the past are each a layer.
 class Layer final : public View {
  public:
   struct Object {
-    std::optional<ObjectInfo> info;  ///< Nothing if it does not exist here.
-    RunMap runs;                     ///< The rest of its bytes are those of the view below.
+    std::optional<ObjectInfo> info;  ///< Empty if the object does not exist in this layer.
+    RunMap runs;                     ///< Its other bytes come from the view below.
   };
 
   /// `below` must outlive it.
   explicit Layer(const View& below) : below_(&below) {}
-  /// What was below has become part of `below`.
+  /// Moves the layer onto `below`, into which the previous lower view has been merged.
   void rebase(const View& below) { below_ = &below; }
 
   [[nodiscard]] std::optional<ObjectInfo> find(const std::string& name) const override;
@@ -29,27 +30,29 @@ class Layer final : public View {
   [[nodiscard]] Run first_run(const std::string& name, Range range) const override;
   [[nodiscard]] std::vector<NamedObject> list(const std::string& from, std::size_t limit) const override;
 
-  /// Applies an update's edits, as the commit `version`; with none, they are tentative and change no version.
+  /// Applies an update's edits as the commit `version`. Without a version they are tentative, and do not change any
+  /// object's version.
   void apply(const Update& update, const Payload& payload, Version version = {});
-  /// The same, for `edits` in place of its own. Their data is the last of the payload.
+  /// Applies `edits` tentatively instead of the update's own. Their data is at the end of the payload.
   void apply_last(const Update& update, const Payload& payload, const std::vector<Edit>& edits);
-  /// Applies a commit's header. The new bytes are not held.
+  /// Applies one change of a commit without its data, so the changed bytes are not held.
   void apply(const Change& change);
   void remove_all();
-  /// Supplies those bytes of `run` that this layer has, but does not hold.
+  /// Fills in the bytes of `run` that this layer has changed but does not hold.
   void supply(const std::string& name, const Run& run);
 
-  /// What it differs in.
+  /// The changes from the view below.
   [[nodiscard]] std::vector<Change> changes() const;
-  /// Whether it differs in `name`, or with `below` in anything under that.
+  /// Whether the layer changes `name` or, if `below` is set, any object under that folder.
   [[nodiscard]] bool differs_in(const std::string& name, bool below) const;
   [[nodiscard]] const std::map<std::string, Object>& objects() const { return objects_; }
-  /// The layer's own entry for `name`, made from the view below if there is none.
+  /// Returns the layer's own entry for `name`, and creates it from the view below if there is none.
   [[nodiscard]] Object& touch(const std::string& name);
+  /// Returns null if the layer has no entry for `name`.
   [[nodiscard]] Object* touched(const std::string& name);
 
  private:
-  struct Writing {
+  struct WriteState {
     const Update& update;
     const Payload& payload;
     Version version;
@@ -58,10 +61,10 @@ class Layer final : public View {
     [[nodiscard]] Stamp stamp() const { return {version.number, update.id, update.author}; }
   };
 
-  void apply(const Edit& edit, Writing& writing);
-  void rename(const Edit& edit, const Writing& writing);
-  static void resize(Object& object, std::uint64_t size, const Writing& writing);
-  static void write(Object& object, std::uint64_t offset, const Edit& edit, Writing& writing);
+  void apply(const Edit& edit, WriteState& state);
+  void rename(const Edit& edit, const WriteState& state);
+  static void resize(Object& object, std::uint64_t size, const WriteState& state);
+  static void write(Object& object, std::uint64_t offset, const Edit& edit, WriteState& state);
 
   const View* below_;
   std::map<std::string, Object> objects_;

@@ -30,7 +30,7 @@ std::uint64_t lineage_after(const Edit& edit, const Update& update, std::uint64_
   if (!empties || before == 0) {
     return before;
   }
-  // Any other number will do, if it is the same while the update is tentative and when it commits.
+  // Any new number will do, provided that it is the same while the update is tentative and when it commits.
   return XXH3_64bits_withSeed(edit.object.data(), edit.object.size(), update.written_ns) | 1U;
 }
 

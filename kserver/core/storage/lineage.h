@@ -1,17 +1,20 @@
 #pragma once
 
+/// Keeps two writers' versions of a file from being mixed. A file may be written in many updates, and another writer
+/// may replace it between two of them. So a writer that starts a file from nothing picks an id, its *lineage*, and puts
+/// that id in its later updates. If another writer's version wins, the losing lineage is kept whole as a conflict, and
+/// its later updates are applied to that conflict.
+
 #include "kserver/core/storage/view.h"
 
-/// A file may be written in many updates, between which another writer replaces it. So that the two do not mix, the
-/// writer that starts from nothing names a *lineage*, and its later updates say that they are for that one. A lineage
-/// that loses is kept whole as a conflict, and its later updates go there.
 namespace khazana::core {
 
-/// Whether `update` goes on with a lineage that its object does not have in `view`.
+/// Whether `update` continues a lineage that its object does not have in `view`.
 [[nodiscard]] bool misses_its_lineage(const View& view, const Update& update);
-/// Whether it also means nothing for any other content, as an append or a rename does.
+/// Whether `update` misses its lineage and also makes no sense for other content. A write at an offset or a resize
+/// makes none, but an append or a rename can still be applied.
 [[nodiscard]] bool has_nowhere_to_apply(const View& view, const Update& update);
-/// What an object's lineage becomes by one edit of `update`.
+/// The object's lineage after one edit of `update`.
 [[nodiscard]] std::uint64_t lineage_after(const Edit& edit, const Update& update, std::uint64_t before);
 
 }  // namespace khazana::core

@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "schema/require.h"
+
 namespace khazana::core {
 
 peer::Piece part_of(const peer::Piece& piece, Range range) {
@@ -20,6 +22,7 @@ std::optional<peer::Piece> to_piece(const std::string& object, Run run) {
 }
 
 std::vector<CheckedRun> cut_at_damage(const Run& run) {
+  require(run.data.has_value(), "only bytes that are held can be checked for damage");
   std::vector<CheckedRun> parts;
   Bytes read;
   for (Range left = run.range; !left.empty(); read.clear()) {

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Committed bytes of one version of an object, with the boundaries of their records, as read for a follower.
+
 #include <cstdint>
 #include <string>
 #include <vector>
@@ -8,7 +10,6 @@
 
 namespace khazana::core {
 
-/// Committed bytes of one version of an object, as they were read for a follower, and where their records end.
 struct RecordRun {
   struct Boundary {
     std::uint64_t end = 0;

@@ -46,10 +46,10 @@ Kid kid_in(std::string_view key) {
 }
 
 bool is_chunk_key(std::string_view key) {
-  // Bodies are counted from 1. The bound tells them from the KID of a key whose first byte is damaged.
-  constexpr std::uint64_t kMostBodies = std::uint64_t{1} << 44U;
+  // Bodies are numbered from 1, so a huge number is really the KID of a key whose first byte is damaged.
+  constexpr std::uint64_t kMaxBodies = std::uint64_t{1} << 44U;
   return key.size() == sizeof(Table) + 2 * sizeof(std::uint64_t) && Table{key.front()} == Table::body &&
-         number_in(key, sizeof(std::uint64_t)) < kMostBodies;
+         number_in(key, sizeof(std::uint64_t)) < kMaxBodies;
 }
 
 StoreKey object_key(Kid kid, std::string_view name) {

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The layout of the store: its tables, and how their keys are built and parsed.
+
 #include <array>
 #include <cstdint>
 #include <string_view>
@@ -10,7 +12,8 @@
 
 namespace khazana::core {
 
-/// The first byte of every key. After it, numbers are big-endian, so that they sort as numbers.
+/// The first byte of every key. Each comment gives the rest of the key, and the value. Numbers in keys are big-endian,
+/// so that keys sort in numeric order.
 enum class Table : char {
   identity = 'A',      ///< record::Identity
   totals = 'B',        ///< record::Totals
@@ -28,14 +31,14 @@ enum class Table : char {
   extent = 'N',        ///< KID, hash of the name, end offset → record::Extent
   tentative = 'O',     ///< KID, serial → record::Tentative
   log = 'P',           ///< KID, commit number → Commit
-  salvaged = 'Q',  ///< KID, origin, sequence number → record::Count, a commit by which it came back under another id
+  /// KID, origin, sequence number → record::Count, a commit by which the update had been salvaged under a new id
+  salvaged = 'Q',
   term_announcement = 'R',  ///< KID → Term. The regions whose home has moved here.
   pin = 'S',                ///< KID, hash of the name → record::Name
-  suspect_entry = 'U',  ///< KID, hash of the name → record::Name. See storage/suspect_entries.h, whose `is_complete` is
-                        ///< the row with no KID.
-  unnamed = 'V',  ///< KID, writer → record::Count, the region's last commit. See names/initial_naming.h.
-  lineage = 'W',  ///< KID, lineage → Filing, of the conflict that it has become
-  body = 'Z',     ///< body, chunk number → bytes. Last, so that new bodies go at the end of the tree.
+  suspect_entry = 'U',  ///< KID, hash of the name → record::Name. A row with no KID stores SuspectEntries::is_complete.
+  unnamed = 'V',        ///< KID, writer → record::Count, the region's last commit. See names/initial_naming.h.
+  lineage = 'W',        ///< KID, lineage → Filing, which identifies the conflict that holds the lineage
+  body = 'Z',           ///< body, chunk number → bytes. Last, so that new bodies go at the end of the tree.
 };
 
 class StoreKey {
@@ -47,11 +50,11 @@ class StoreKey {
   StoreKey& add(std::uint64_t number);
   StoreKey& add(Kid kid) { return add(kid.high).add(kid.low); }
   StoreKey& add_bytes(std::string_view bytes);
-  /// 128 bits that stand for `name`.
+  /// Appends a 128-bit hash of `name`.
   StoreKey& add_hash(std::string_view name);
 
   [[nodiscard]] std::string_view bytes() const { return {reinterpret_cast<const char*>(bytes_.data()), size_}; }
-  /// The first key that does not start with this one.
+  /// The lowest key that sorts after every key with this prefix.
   [[nodiscard]] StoreKey after_prefix() const;
 
  private:
@@ -61,13 +64,13 @@ class StoreKey {
 
 /// The number whose last byte is `from_end` bytes before the end of `key`.
 [[nodiscard]] std::uint64_t number_in(std::string_view key, std::size_t from_end = 0);
-/// The KID that follows the table.
+/// The KID that follows the table's byte.
 [[nodiscard]] Kid kid_in(std::string_view key);
 
-/// Whether it could be the key of a body's chunk.
+/// Whether `key` has the form of the key of a body's chunk.
 [[nodiscard]] bool is_chunk_key(std::string_view key);
 
-/// Names longer than this share a key's start, and are told apart by their hash.
+/// A key holds only this many bytes of an object's name. Longer names are distinguished by a hash.
 inline constexpr std::size_t kNameBytesInKey = 400;
 [[nodiscard]] StoreKey object_key(Kid kid, std::string_view name);
 

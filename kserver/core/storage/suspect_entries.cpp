@@ -27,7 +27,7 @@ void SuspectEntries::on_install(Kid directory, const View& before, const Layer& 
 }
 
 void SuspectEntries::on_new_metadata(const RegionMetadata& before, const RegionMetadata& after) {
-  // A server that knows no states leaves the entry unmarked.
+  // A server from before entry states moves or removes a region without marking its entry.
   const Place& left = before.place;
   if (before.removed || left.directory.empty() || is_named(after, left.directory, left.name)) {
     return;

@@ -1,5 +1,9 @@
 #pragma once
 
+/// The stored list of the directory entries in this server's copies that may not be valid names: entries whose own
+/// state says so, and entries that their region has been seen to contradict. A listing checks only these with their
+/// regions.
+
 #include <functional>
 #include <optional>
 #include <string>
@@ -17,25 +21,23 @@ struct EntryId {
   friend auto operator<=>(const EntryId&, const EntryId&) = default;
 };
 
-/// The entries, in this server's copies of directories, that may not be names: those that say so, and those that a
-/// region has been seen to contradict. A listing asks about these and no others. They are kept on disk.
 class SuspectEntries {
  public:
   explicit SuspectEntries(Disk& disk) : disk_(disk) {}
 
-  /// Call it before `draft` replaces what `directory` holds, which is `before`.
+  /// Call it before `draft` is installed in `directory`, whose current content is `before`.
   void on_install(Kid directory, const View& before, const Layer& draft);
-  /// Call it before a commit of this home replaces a region's head.
+  /// Call it before a commit by this home replaces a region's metadata.
   void on_new_metadata(const RegionMetadata& before, const RegionMetadata& after);
   void add(const EntryId& entry, bool pending = false);
   void erase(const EntryId& entry);
 
   [[nodiscard]] std::vector<std::string> names_in(Kid directory);
   [[nodiscard]] std::vector<EntryId> all();
-  /// A region's head as this server has it, without loading the copy.
+  /// A region's metadata as this server has stored it, read without loading the copy.
   [[nodiscard]] std::optional<RegionMetadata> stored_metadata(Kid kid);
 
-  /// Whether the entries that were stored before there was such a table have been looked through.
+  /// Whether the entries that were stored before this table existed have been examined.
   [[nodiscard]] bool is_complete();
   void set_complete();
 

@@ -1,5 +1,8 @@
 #pragma once
 
+/// Read-only access to one state of a region's objects. Committed content, layers and snapshots all present this
+/// interface.
+
 #include <algorithm>
 #include <cstdint>
 #include <map>
@@ -17,10 +20,10 @@ using namespace schema;  // NOLINT(google-build-using-namespace): the model is t
 /// Bytes of an object that were written together.
 struct Run {
   Range range;
-  std::optional<Slice> data;  ///< Nothing if this copy does not hold them.
+  std::optional<Slice> data;  ///< Empty if this copy does not hold the bytes.
   Stamp stamp;
-  std::vector<std::uint32_t> record_ends;  ///< From the start of the run.
-  /// The committed object that has these bytes at the same offsets, if they can be fetched.
+  std::vector<std::uint32_t> record_ends;  ///< Where appended records end, relative to the run's start.
+  /// If the bytes can be fetched: the committed object that has them at the same offsets.
   std::optional<std::string> source;
 
   [[nodiscard]] Run part(Range within) const;
@@ -31,20 +34,20 @@ class RunMap {
  public:
   void assign(Run run);
   void erase(Range range);
-  /// Cut to fit, in order.
+  /// The runs that overlap `range`, trimmed to it, in order.
   [[nodiscard]] std::vector<Run> within(Range range) const;
   /// The parts of `range` that have no run.
   [[nodiscard]] std::vector<Range> gaps(Range range) const;
-  /// The first that ends after `offset`, or null.
+  /// The first run that ends after `offset`, or null.
   [[nodiscard]] const Run* after(std::uint64_t offset) const;
-  /// The parts that have one, with neighbours joined.
+  /// The ranges that the runs cover, with adjacent ones joined.
   [[nodiscard]] std::vector<Range> ranges() const;
 
  private:
-  std::map<std::uint64_t, Run> runs_;  ///< By their ends.
+  std::map<std::uint64_t, Run> runs_;  ///< Keyed by the end of each run.
 };
 
-/// Whether it is the server's own object, which no path leads to and no user is shown.
+/// Whether an object is for the server's own use. No path leads to such an object, and no user sees it.
 [[nodiscard]] inline bool is_internal(std::string_view name) { return name.starts_with('/'); }
 
 struct NamedObject {
@@ -52,7 +55,7 @@ struct NamedObject {
   ObjectInfo info;
 };
 
-/// One state of a region's objects. Every copy knows all their names and sizes, and holds some of their bytes.
+/// Every copy knows the names and sizes of all the objects, but may hold only some of their bytes.
 class View {
  public:
   View() = default;
@@ -61,15 +64,15 @@ class View {
   virtual ~View() = default;
 
   [[nodiscard]] virtual std::optional<ObjectInfo> find(const std::string& name) const = 0;
-  /// `range`, which lies within the object, in order and without gaps.
+  /// The runs that cover `range`, in order and without gaps. The range must lie within the object.
   [[nodiscard]] virtual std::vector<Run> runs(const std::string& name, Range range) const = 0;
   /// The first `limit` objects whose names are not less than `from`.
   [[nodiscard]] virtual std::vector<NamedObject> list(const std::string& from, std::size_t limit) const = 0;
 
-  /// The first of `runs`, at the cost of that one alone.
+  /// The first run that `runs` would return, without the cost of finding the others.
   [[nodiscard]] virtual Run first_run(const std::string& name, Range range) const = 0;
 
-  /// Calls `visit(object)` for each whose name is not less than `from`, in order, while it returns true.
+  /// Calls `visit(object)` in order for each object whose name is not less than `from`, until it returns false.
   template <class Visit>
   void for_each_from(std::string from, Visit visit) const {
     for (std::size_t limit = 1;; limit = std::min<std::size_t>(limit * 8, 512)) {
@@ -86,7 +89,7 @@ class View {
     }
   }
 
-  /// The same, for those that lie in `folder`.
+  /// The same, for the objects in `folder`.
   template <class Visit>
   void for_each_in(const std::string& folder, Visit visit) const {
     const std::string prefix = folder.empty() ? folder : folder + '/';
