@@ -150,7 +150,7 @@ std::optional<char> LineEditor::next_byte() {
     ended_ = ready.output_gone || !go_on_();
     if (Terminal::signalled()) {
       erase_line();
-      terminal_->obey_signals();
+      terminal_->handle_signals();
       el_resize(editor_);
       drawn_columns_ = Terminal::size().columns;
       el_set(editor_, EL_REFRESH);

@@ -4,6 +4,7 @@
 
 #include <utility>
 
+#include "khazana/traits.h"
 #include "tools/apps/chat/message.h"
 #include "tools/shared/cli/console.h"
 #include "tools/shared/cli/find_or_make.h"
@@ -22,7 +23,7 @@ Result<Room> Room::join(const Client& client, const Path& path, std::string nick
   if (!stat) {
     return fail(stat.error());
   }
-  if (stat->policy != "append") {
+  if (!has_trait(stat->traits, trait::kAppendOnly)) {
     return fail(ErrorCode::conflict, fmt::format("not a room: its policy is {}, and a room's is append", stat->policy));
   }
   return Room(client, path, stat->kid, std::move(nick));

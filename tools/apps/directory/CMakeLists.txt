@@ -2,21 +2,21 @@ pkg_check_modules(icu REQUIRED IMPORTED_TARGET icu-uc)
 find_package(OpenSSL 3.0 REQUIRED)
 
 add_library(khazana_directory STATIC
-  ldif/base64.cpp
-  table/bucket.cpp
   database.cpp
   dn.cpp
   entry.cpp
   import.cpp
-  table/layout.cpp
+  spool.cpp
+  unicode.cpp
+  ldif/base64.cpp
   ldif/ldif_reader.cpp
   ldif/ldif_writer.cpp
-  table/pages.cpp
-  spool.cpp
-  table/table.cpp
   ldif/text_lines.cpp
-  table/transaction.cpp
-  unicode.cpp)
+  table/bucket.cpp
+  table/layout.cpp
+  table/pages.cpp
+  table/table.cpp
+  table/transaction.cpp)
 target_link_libraries(khazana_directory PUBLIC khazana_cli PRIVATE OpenSSL::Crypto PkgConfig::icu PkgConfig::xxhash)
 
 add_executable(kdir commands.cpp main.cpp)

@@ -36,7 +36,7 @@ Status Database::add(const Entry& entry) {
   return table_.with_key(*key, Mode::write, [&](Transaction& transaction) {
     return transaction.get(*key).and_then([&](const std::optional<std::string>& stored) -> Status {
       if (stored) {
-        return fail(ErrorCode::conflict, in_quotes(entry.dn) + " exists; modify or delete it");
+        return fail(ErrorCode::conflict, Reason::exists, in_quotes(entry.dn) + " exists; modify or delete it");
       }
       return transaction.put(*key, *value);
     });

@@ -99,8 +99,9 @@ Result<ImportCounts> Import::run(Table& table, Batch batch, Mode mode, IfDiffere
       return {};
     }
     if (*stored && if_different == IfDifferent::refuse) {
-      return fail(ErrorCode::conflict, fmt::format("line {}: {} exists with other content, which --replace overwrites",
-                                                   entry.line, quoted_dn(entry.value)));
+      return fail(ErrorCode::conflict, Reason::exists,
+                  fmt::format("line {}: {} exists with other content, which --replace overwrites", entry.line,
+                              quoted_dn(entry.value)));
     }
     ++(*stored ? counts.replaced : counts.added);
     return mode == Mode::write ? transaction.put(entry.key, entry.value) : Status{};

@@ -2,11 +2,10 @@ pkg_check_modules(libedit REQUIRED IMPORTED_TARGET GLOBAL libedit)
 
 # All but main, so that unit tests can link it.
 add_library(kctl_commands STATIC
+  command_line.cpp
   commands/append.cpp
   commands/attributes.cpp
   commands/backup.cpp
-  command_line.cpp
-  shell/completion.cpp
   commands/edit.cpp
   commands/failures.cpp
   commands/following.cpp
@@ -16,16 +15,17 @@ add_library(kctl_commands STATIC
   commands/keygen.cpp
   commands/list.cpp
   commands/names.cpp
-  shell/prompt.cpp
   commands/put.cpp
   commands/put_tree.cpp
   commands/rehome.cpp
   commands/reports.cpp
+  commands/tail.cpp
+  commands/watch.cpp
+  shell/completion.cpp
+  shell/prompt.cpp
   shell/shell.cpp
   shell/shell_commands.cpp
   shell/shell_words.cpp
-  commands/tail.cpp
-  commands/watch.cpp
   shell/worker.cpp)
 target_link_libraries(kctl_commands PUBLIC khazana_trees PRIVATE PkgConfig::libedit)
 

@@ -6,14 +6,14 @@ add_executable(kmount
   extended_attributes.cpp
   file_info.cpp
   file_system.cpp
+  main.cpp
   names.cpp
   node.cpp
   node_table.cpp
   operations.cpp
   orphan.cpp
   outcome.cpp
-  serve.cpp
-  main.cpp)
+  serve.cpp)
 target_compile_definitions(kmount PRIVATE FUSE_USE_VERSION=312)
 target_link_libraries(kmount PRIVATE khazana_cli PkgConfig::fuse3 Threads::Threads)
 set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

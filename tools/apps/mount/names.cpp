@@ -127,7 +127,7 @@ Outcome<Found> Names::make_symlink(const Node& parent, std::string_view name, st
   });
 }
 
-Outcome<void> Names::take_away(const Stat& victim, const Step& step) {
+Outcome<void> Names::remove_with(const Stat& victim, const Step& step) {
   const NodeRef node = nodes_.find(key_of(victim));
   if (!node) {
     return step();
@@ -143,7 +143,7 @@ Outcome<void> Names::remove(Node& parent, std::string_view name, bool directory)
   const Exclusive bundle = lock_bundle(parent);
   return stat(parent, name).and_then([&](const Stat& victim) {
     return check_type(victim, directory).and_then([&] {
-      return take_away(victim, [&] {
+      return remove_with(victim, [&] {
         return outcome_of(client_.remove(parent.path_of(name)), name, {ENOENT, directory ? ENOTEMPTY : EPERM});
       });
     });
@@ -166,11 +166,11 @@ Outcome<void> Names::move_over(const Stat& source, const Path& from, const Node&
   }
   return check_type(*victim, directory).and_then([&] {
     if (!directory) {
-      return take_away(*victim, move);
+      return remove_with(*victim, move);
     }
     // To the server, only a file replaces a file.
     const Step clear = [&] { return outcome_of(client_.remove(to), new_name, {ENOENT, ENOTEMPTY}); };
-    return take_away(*victim, clear).and_then([&] {
+    return remove_with(*victim, clear).and_then([&] {
       // The directory that was there is gone, so this no longer means that nothing was applied.
       return move().map_error([](int number) { return number == EHOSTDOWN ? EIO : number; });
     });

@@ -50,7 +50,7 @@ class Names {
   [[nodiscard]] Found found(const Node& parent, std::string_view name, const Stat& stat, Clock::time_point asked);
   [[nodiscard]] Outcome<Stat> stat(const Node& parent, std::string_view name) const;
   /// Runs a step that removes or replaces `victim`. If that lies in a bundle, the caller must hold the bundle's lock.
-  [[nodiscard]] Outcome<void> take_away(const Stat& victim, const Step& step);
+  [[nodiscard]] Outcome<void> remove_with(const Stat& victim, const Step& step);
   [[nodiscard]] Outcome<void> move_over(const Stat& source, const Path& from, const Node& new_parent,
                                         std::string_view new_name);
 

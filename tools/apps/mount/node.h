@@ -14,6 +14,7 @@
 #include <string_view>
 
 #include "khazana/client.h"
+#include "khazana/traits.h"
 #include "tools/apps/mount/directory_probe.h"
 #include "tools/apps/mount/draft.h"
 #include "tools/apps/mount/file_info.h"
@@ -106,10 +107,10 @@ class Node {
   class Use;
 
   [[nodiscard]] FileInfo file_info() const;
-  [[nodiscard]] bool only_appends() const { return stat_.policy == "append" && !orphan_; }
+  [[nodiscard]] bool only_appends() const { return has_trait(stat_.traits, trait::kAppendOnly) && !orphan_; }
   /// Whether other sites may write the file concurrently. Each update must then name the lineage, that is the
   /// generation of content, which it applies to.
-  [[nodiscard]] bool names_lineages() const { return stat_.policy == "lww" && !removed_; }
+  [[nodiscard]] bool names_lineages() const { return has_trait(stat_.traits, trait::kKeepsConflicts) && !removed_; }
   /// Makes later writes apply to the lineage that was last seen.
   void take_lineage();
   [[nodiscard]] OpenState admit(int flags);

@@ -59,7 +59,8 @@ Result<Stat> find_or_make_root(const Client& client, const std::string& path) {
   Result<Stat> root =
       path.starts_with('/') ? find_or_make(client, path, [&] { return client.mkdir(path); }) : client.stat(path);
   if (root && !holds_names(root->kind)) {
-    return fail(ErrorCode::conflict, "it is a file; --root takes a directory, a bundle or a folder");
+    return fail(ErrorCode::conflict, Reason::wrong_type,
+                "it is a file; --root takes a directory, a bundle or a folder");
   }
   return root;
 }

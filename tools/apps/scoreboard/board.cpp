@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "khazana/traits.h"
 #include "tools/apps/scoreboard/rate.h"
 #include "tools/shared/cli/error_cause.h"
 #include "tools/shared/cli/find_or_make.h"
@@ -44,8 +45,9 @@ Result<Board> Board::open(const Client& client, const Path& path) {
   if (!stat) {
     return fail(stat.error());
   }
-  if (stat->policy == "append") {
-    return fail(ErrorCode::conflict, "not a board: its policy is append, and a board is rewritten at each post");
+  if (has_trait(stat->traits, trait::kAppendOnly)) {
+    return fail(ErrorCode::conflict,
+                "not a board: its policy is " + stat->policy + ", and a board is rewritten at each post");
   }
   return Board(client, stat->kid);
 }

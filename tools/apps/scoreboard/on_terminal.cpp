@@ -31,7 +31,7 @@ Status watch_on_terminal(Watcher& watcher, const Arguments& arguments) {
     }
     const Wakeup::Ready ready = watcher.wakeup().wait(input->number(), watcher.deadline());
     if (Terminal::signalled()) {
-      terminal.obey_signals();
+      terminal.handle_signals();
       drawn.clear();
     } else if (std::string keys; ready.input || ready.output_gone) {
       if (ready.output_gone || input->read_some(keys, kKeyBytesAtOnce).value_or(0) == 0) {

@@ -8,25 +8,25 @@ set_target_properties(khazana_bench PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
 pkg_check_modules(peer_clients QUIET IMPORTED_TARGET hiredis ldap lber libnats libnghttp2)
 if(peer_clients_FOUND)
   add_executable(kbench
+    growth_jobs.cpp
+    main.cpp
+    sites.cpp
     comparisons/append_comparisons.cpp
     comparisons/chat_comparisons.cpp
     comparisons/conit_comparisons.cpp
     comparisons/directory_comparisons.cpp
+    comparisons/page_comparisons.cpp
+    comparisons/service_comparisons.cpp
+    comparisons/transfer_comparisons.cpp
+    comparisons/value_comparisons.cpp
     systems/etcd.cpp
-    growth_jobs.cpp
     systems/grpc.cpp
     systems/irc.cpp
     systems/khazana_stores.cpp
     systems/khazana_streams.cpp
-    main.cpp
     systems/nats.cpp
-    comparisons/page_comparisons.cpp
     systems/redis.cpp
-    comparisons/service_comparisons.cpp
-    sites.cpp
-    systems/slapd.cpp
-    comparisons/transfer_comparisons.cpp
-    comparisons/value_comparisons.cpp)
+    systems/slapd.cpp)
   target_link_libraries(kbench PRIVATE khazana_bench khazana_directory PkgConfig::peer_clients)
   set_target_properties(kbench PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
   add_dependencies(kbench kserver kctl kcatalogue)

@@ -86,7 +86,7 @@ Terminal::~Terminal() {
 
 bool Terminal::signalled() { return pending_signals != 0; }
 
-void Terminal::obey_signals() {
+void Terminal::handle_signals() {
   const unsigned signals = pending_signals.exchange(0);
   for (const int signal : kEndingSignals) {
     if ((signals & bit_of(signal)) != 0) {

@@ -30,10 +30,10 @@ class Terminal {
   Terminal& operator=(const Terminal&) = delete;
   ~Terminal();
 
-  /// Whether `obey_signals` has work to do.
+  /// Whether `handle_signals` has work to do.
   [[nodiscard]] static bool signalled();
   /// Ends or suspends the process if a signal asked for that. If it returns, the screen must be drawn afresh.
-  void obey_signals();
+  void handle_signals();
 
  private:
   void take();

@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "khazana/traits.h"
 #include "tools/shared/cli/console.h"
 #include "tools/shared/cli/error_cause.h"
 #include "tools/shared/trees/tree_difference.h"
@@ -142,7 +143,7 @@ Status carry_out(Session& session, const Plan& steps, const LocalTree& local, Pr
 /// Whether the update needs conditions to detect a concurrent change. That is so if writes go through to the home, but
 /// sessions lock nothing and may read an older state.
 Result<bool> needs_conditions(const Client& client, const Stat& bundle) {
-  if (bundle.policy == "strict") {
+  if (has_trait(bundle.traits, trait::kLinearizable)) {
     return false;
   }
   return client.get_attr(bundle.kid).map([](const Attributes& attributes) {

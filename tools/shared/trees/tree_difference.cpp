@@ -12,7 +12,8 @@ Status check_no_file_above(const LocalTree& local, const std::string& name) {
   for (auto slash = name.find('/'); slash != std::string::npos; slash = name.find('/', slash + 1)) {
     const auto above = local.files.find(name.substr(0, slash));
     if (above != local.files.end() && above->second.metadata.type != ObjectType::folder) {
-      return fail(ErrorCode::conflict, in_quotes(above->first) + " is stored as a folder; use --delete to replace it");
+      return fail(ErrorCode::conflict, Reason::wrong_type,
+                  in_quotes(above->first) + " is stored as a folder; use --delete to replace it");
     }
   }
   return {};

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "khazana/traits.h"
 #include "tools/apps/directory/table/pages.h"
 #include "tools/shared/cli/error_cause.h"
 
@@ -29,7 +30,7 @@ std::vector<Node> root_nodes() {
 }
 
 Status check_policy(const Stat& stat) {
-  if (stat.policy != "strict") {
+  if (!has_trait(stat.traits, trait::kLinearizable)) {
     return fail(ErrorCode::conflict, "its policy is " + stat.policy + ", and a database needs policy=strict");
   }
   return {};
@@ -37,7 +38,7 @@ Status check_policy(const Stat& stat) {
 
 Status check_file(const Stat& stat) {
   if (stat.kind != Kind::file) {
-    return fail(ErrorCode::conflict, "it lies in a bundle, and a database is a file of its own");
+    return fail(ErrorCode::conflict, Reason::wrong_type, "it lies in a bundle, and a database is a file of its own");
   }
   return check_policy(stat);
 }

@@ -4,22 +4,22 @@ add_library(khazana_edge_demand STATIC
   client_groups.cpp
   dependencies.cpp
   flags.cpp
-  planning/gateway_choice.cpp
-  planning/gateway_plan.cpp
   learn.cpp
   model.cpp
   model_file.cpp
-  planning/pins.cpp
-  planning/plan.cpp
   popularity.cpp
-  speculation/prefetcher.cpp
-  speculation/replay.cpp
   report.cpp
   site_log.cpp
-  speculation/speculation.cpp
+  stored_site.cpp
+  planning/gateway_choice.cpp
+  planning/gateway_plan.cpp
+  planning/pins.cpp
+  planning/plan.cpp
   planning/storage_plan.cpp
   planning/storage_split.cpp
-  stored_site.cpp
+  speculation/prefetcher.cpp
+  speculation/replay.cpp
+  speculation/speculation.cpp
   speculation/trace_replay.cpp)
 # These files are small beside the headers that they share, so they are one group.
 set_target_properties(khazana_edge_demand PROPERTIES UNITY_BUILD_BATCH_SIZE 0)

@@ -84,7 +84,7 @@ Status prepare_bundle(const Client& client, const std::string& path) {
     stat = find_or_make(client, path, make);
   }
   if (!stat || stat->kind != Kind::bundle) {
-    return stat ? fail(ErrorCode::conflict,
+    return stat ? fail(ErrorCode::conflict, Reason::wrong_type,
                        fmt::format("an application needs a bundle of its own, and this is of the kind {}",
                                    to_string(stat->kind)))
                 : status_of(stat);

@@ -171,7 +171,7 @@ Status Resolver::answer_from_replica(http::Exchange& exchange, Replica& replica)
   }
   const Result<ReleaseHandle> handle = replica.acquire(replicas_.timeout());
   if (!handle) {
-    return fail(ErrorCode::unavailable, handle.error().message);
+    return fail(ErrorCode::unavailable, handle.error().reason, handle.error().message);
   }
   const Release& release = **handle;
   const bool only_reads = exchange.request().only_reads();

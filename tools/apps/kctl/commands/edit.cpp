@@ -9,6 +9,7 @@
 #include <cstdlib>
 #include <filesystem>
 
+#include "khazana/traits.h"
 #include "tools/apps/kctl/commands/commands.h"
 #include "tools/shared/cli/console.h"
 #include "tools/shared/cli/descriptor.h"
@@ -109,13 +110,19 @@ Status filter(Session& session, const std::vector<std::string>& program, const D
   return fed ? ran : fed;
 }
 
+/// Whether the policy would let an edit silently replace another writer's update, as `trip` would. The others lock the
+/// file, keep the update as a conflict, or refuse to overwrite at all.
+bool may_overwrite_unseen(const Stat& file) {
+  return !has_trait(file.traits, trait::kLinearizable) && !has_trait(file.traits, trait::kKeepsConflicts) &&
+         !has_trait(file.traits, trait::kAppendOnly);
+}
+
 Status store(Session& session, const Descriptor& spool) {
   if (::lseek(spool.number(), 0, SEEK_SET) != 0) {
     return local_failure("read", spool.name());
   }
-  // Nothing else would keep another writer's update: trip has neither locks nor conflicts.
   std::vector<Condition> conditions;
-  if (const Stat& read = session.opened().stat; read.policy == "trip") {
+  if (const Stat& read = session.opened().stat; may_overwrite_unseen(read)) {
     conditions.push_back({"", read.version});
   }
   Progress progress(spool.remaining_bytes());

@@ -80,7 +80,7 @@ class DirectoryUpload {
     if (arguments_.delete_others && !local_.unreadable.contains(name)) {
       status = remove_tree(client_, path_of(name), entry.kind, failures_);
     } else if (is_local) {
-      status = note(name, fail(ErrorCode::conflict,
+      status = note(name, fail(ErrorCode::conflict, Reason::wrong_type,
                                "it is stored as a " + to_string(entry.kind) + "; use --delete to replace it"));
     }
     if (failures_.count() > failed_before) {
@@ -185,7 +185,8 @@ Status run_put_tree(const Client& client, const Arguments& arguments) {
     return fail(destination.error());
   }
   if (!holds_names(destination->kind)) {
-    return fail(ErrorCode::conflict, "a file is in the way; -r needs a directory, a bundle or a new path");
+    return fail(ErrorCode::conflict, Reason::wrong_type,
+                "a file is in the way; -r needs a directory, a bundle or a new path");
   }
   Progress progress(local->total_bytes());
   if (destination->kind == Kind::directory) {

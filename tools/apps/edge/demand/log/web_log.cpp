@@ -15,7 +15,7 @@ namespace {
 
 /// Clamps the times of outliers. Otherwise one line with a time far in the future would define "now", and all other
 /// lines would be too old to count.
-void pull_in_strays(std::vector<WebLog::Read>& sorted) {
+void clamp_outliers(std::vector<WebLog::Read>& sorted) {
   const std::size_t few = sorted.size() / 100;
   std::size_t first = few;
   std::size_t last = sorted.size() - 1 - few;
@@ -79,7 +79,7 @@ Result<WebLog> WebLogBuilder::finish() && {
   if (!std::ranges::is_sorted(log_.reads, {}, &WebLog::Read::at)) {
     std::ranges::stable_sort(log_.reads, {}, &WebLog::Read::at);
   }
-  pull_in_strays(log_.reads);
+  clamp_outliers(log_.reads);
   return std::move(log_);
 }
 

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "tools/apps/edge/gateway/sockets.h"
+#include "tools/shared/cli/console.h"
 
 namespace khazana::tools::edge::gateway {
 

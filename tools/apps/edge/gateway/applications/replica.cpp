@@ -111,14 +111,14 @@ void Replica::follow() {
       watch_program();
       look();
     }
-    stop_the_drained();
+    stop_drained_releases();
     if (!ended_) {
       wake_signal_->wait();
     }
   }
   interrupt();
   switch_to(nullptr);
-  for (stop_the_drained(); !draining_.empty(); stop_the_drained()) {
+  for (stop_drained_releases(); !draining_.empty(); stop_drained_releases()) {
     wake_signal_->wait();
   }
 }
@@ -222,7 +222,7 @@ void Replica::report(const Error& error) {
     say("its newest version cannot be read: " + error.message);
   }
   if (!current_.release) {
-    put_off_retry();
+    back_off();
   }
   const std::scoped_lock lock(mutex_);
   failure_ = error;
@@ -241,11 +241,11 @@ void Replica::watch_program() {
     retry_wait_ = steady_now() > retry_at_ + kLongestRetryWait ? Duration() : retry_wait_;
     const Status started = current_.release->run_again();
     say(started ? "run was started again" : started.error().message);
-    put_off_retry();
+    back_off();
   }
 }
 
-void Replica::stop_the_drained() {
+void Replica::stop_drained_releases() {
   draining_.remove_if([](const Running& old) {
     const bool is_drained = old.handles.expired() || steady_now() >= old.drained_by;
     if (is_drained) {
@@ -255,7 +255,7 @@ void Replica::stop_the_drained() {
   });
 }
 
-void Replica::put_off_retry() {
+void Replica::back_off() {
   retry_wait_ = std::clamp(2 * retry_wait_, kLookInterval, kLongestRetryWait);
   retry_at_ = steady_now() + retry_wait_;
 }

@@ -69,8 +69,8 @@ class Replica {
   void switch_to(std::shared_ptr<Release> release);
   void report(const Error& error);
   void watch_program();
-  void stop_the_drained();
-  void put_off_retry();
+  void stop_drained_releases();
+  void back_off();
   void say(const std::string& news) const;
 
   const Client& client_;

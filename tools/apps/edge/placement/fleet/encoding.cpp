@@ -14,9 +14,9 @@ namespace {
 constexpr int kFormat = 1;
 constexpr std::array<std::string_view, 6> kStateNames{"starting", "serving", "stale", "failed", "draining", "drained"};
 
-void expect(bool holds, const char* failure_log) {
+void expect(bool holds, const char* message) {
   if (!holds) {
-    throw std::invalid_argument(failure_log);
+    throw std::invalid_argument(message);
   }
 }
 
@@ -30,6 +30,7 @@ Json as_json(const ReplicaReport& replica) {
           {"served", std::move(served)}};
 }
 
+// The stored names "patience_us" and "heir" are part of format 1, so they differ from those of the fields.
 Json as_json(const Report& report) {
   Json json = {{"format", kFormat},
                {"place", report.place},

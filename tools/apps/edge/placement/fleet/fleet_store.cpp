@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "khazana/traits.h"
 #include "tools/shared/cli/console.h"
 #include "tools/shared/cli/find_or_make.h"
 
@@ -11,7 +12,7 @@ namespace {
 Status prepare_region(const Client& client, const Path& path, Kind kind) {
   const Creation creation{.kind = kind, .attributes = {{"policy", "strict"}, {"partition", "read-only"}}};
   const Result<Stat> stat = find_or_make(client, path, [&] { return client.alloc_region(path, creation); });
-  if (stat && (stat->kind != kind || stat->policy != "strict")) {
+  if (stat && (stat->kind != kind || !has_trait(stat->traits, trait::kLinearizable))) {
     const std::string cause =
         fmt::format("a fleet needs a strict {} here, and this {} has the policy {}; give another --fleet",
                     to_string(kind), to_string(stat->kind), stat->policy);

@@ -42,7 +42,7 @@ void Member::turn() {
   }
   if (root_kind_ != RootKind::site) {
     read_plan();
-    obey_plan();
+    apply_plan();
   }
   if (!reporting_.is_open()) {
     send_report(false);
@@ -84,7 +84,7 @@ void Member::read_plan() {
   }
 }
 
-void Member::obey_plan() {
+void Member::apply_plan() {
   std::erase_if(replicas_, [&](const auto& entry) {
     const bool is_removed = entry.second.supervisor->is_removed();
     if (is_removed) {

@@ -53,7 +53,7 @@ class Member : public GatewayPlugin {
   void turn();
   void examine_root();
   void read_plan();
-  void obey_plan();
+  void apply_plan();
   void supervise(const std::string& application, ReplicaSupervisor::Goal goal);
   void send_report(bool has_stopped);
   [[nodiscard]] ReplicaReport report_on(const std::string& application, const ManagedReplica& managed);

@@ -64,7 +64,7 @@ class Placer {
     Plan ours;
     for (auto& [application, assignment] : plan) {
       if (lies_within(application, flags_.root)) {
-        std::ranges::move(tend(application, assignment, found, fleet), std::back_inserter(events));
+        std::ranges::move(revise_application(application, assignment, found, fleet), std::back_inserter(events));
         if (!assignment.orders.empty()) {
           ours[application] = assignment;
         }
@@ -82,8 +82,8 @@ class Placer {
 
   /// This placer's scan may be older than another placer's, so it asks the server again before it adds or drops an
   /// application.
-  std::vector<Event> tend(const std::string& application, Assignment& assignment, ApplicationScanner::Contents& found,
-                          const Fleet& fleet) const {
+  std::vector<Event> revise_application(const std::string& application, Assignment& assignment,
+                                        ApplicationScanner::Contents& found, const Fleet& fleet) const {
     const Assignment before = assignment;
     std::vector<Event> events = advance(application, found.homes[application], assignment, fleet);
     const bool is_added = before.orders.empty() && !assignment.orders.empty();

@@ -50,7 +50,7 @@ class CurrentRoutes {
   std::shared_ptr<const Routes> routes_;
 };
 
-double roll() {
+double random_chance() {
   thread_local std::mt19937_64 source(std::random_device{}());
   return std::uniform_real_distribution()(source);
 }
@@ -70,7 +70,7 @@ class HttpRouter : http::Handler {
 
   void on_arrival(http::Request& request) override { visitors_.identify(request); }
   void on_request(std::shared_ptr<http::Exchange> exchange) override {
-    exchange->answer(redirect(exchange->request(), *routes_.get(), roll()));
+    exchange->answer(redirect(exchange->request(), *routes_.get(), random_chance()));
   }
 
   const CurrentRoutes& routes_;
@@ -91,7 +91,7 @@ class DnsRouter {
   [[nodiscard]] std::optional<std::string> respond(std::string_view query, const IpAddress& sender,
                                                    bool is_over_udp) const {
     return reply_to(query, is_over_udp, [&](const DnsQuestion& question) {
-      return zone_.answer(question, sender, *routes_.get(), roll());
+      return zone_.answer(question, sender, *routes_.get(), random_chance());
     });
   }
 
