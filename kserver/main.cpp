@@ -1,5 +1,7 @@
 #include "kserver/program.h"
 
 int main(int argc, char** argv) {
-  return khazana::server::run_kserver(khazana::policies::built_in_policies(), argc, argv);
+  khazana::policies::Registry policies = khazana::policies::built_in_policies();
+  policies.use_for_directories("strict");
+  return khazana::server::run_kserver(policies, argc, argv);
 }

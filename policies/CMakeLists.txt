@@ -1,5 +1,6 @@
 add_library(
   khazana_policies STATIC
+  compatibility.cpp
   registry.cpp
   waiting_reads.cpp
   append/append.cpp
@@ -10,9 +11,10 @@ add_library(
   strict/span.cpp
   strict/strict.cpp
   strict/token_table.cpp
-  strict/wallet.cpp
+  strict/held_tokens.cpp
   trip/messages.cpp
-  trip/roll_call.cpp
+  trip/revocation_barrier.cpp
+  trip/settings.cpp
   trip/trip.cpp)
 target_link_libraries(khazana_policies PUBLIC khazana_schema)
 khazana_capnp(khazana_policies strict/strict.capnp trip/trip.capnp)

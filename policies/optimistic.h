@@ -1,5 +1,7 @@
 #pragma once
 
+/// The base class of policies under which every copy reads and writes without waiting for any other.
+
 #include <optional>
 
 #include "policies/policy.h"
@@ -7,8 +9,7 @@
 
 namespace khazana::policies {
 
-/// The base of policies under which every copy reads and writes without waiting for any other. What sets them
-/// apart is which updates they permit, and what the home does when two meet.
+/// A subclass chooses which updates it permits, and what the home does with concurrent ones.
 class OptimisticPolicy : public Policy {
  public:
   explicit OptimisticPolicy(Site& site) : Policy(site), lazy_reads_(site) {}
@@ -21,6 +22,7 @@ class OptimisticPolicy : public Policy {
     }
   }
 
+  /// This is the default of `admit_write`. It has the released name, since released subclasses override that one.
   void pass(Ticket ticket, const Update& /*update*/, const Passage& passage) override {
     site().answer(ticket, Admission{.tentative = site().attributes().write_back && !passage.for_home});
   }

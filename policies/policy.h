@@ -1,5 +1,11 @@
 #pragma once
 
+/// The interface between the server and a consistency policy: the hooks that the server calls (Policy), and the
+/// services that a policy may use (Site and Ordering). docs/guides/writing-a-policy.md is a tutorial.
+///
+/// Each copy of a region has one Policy object, which is replaced whenever the region's attributes change. Everything
+/// here runs on the core's thread and must not block.
+
 #include <cstdint>
 #include <optional>
 #include <set>
@@ -8,60 +14,79 @@
 #include <vector>
 
 #include "khazana/result.h"
+#include "policies/compatibility.h"
 #include "schema/attributes.h"
 #include "schema/model.h"
 
-/// What a consistency policy is, and all that it may use. Each copy of a region has one Policy object, which is made
-/// anew whenever the region's attributes change. Everything here belongs to the core's thread, and nothing blocks.
 namespace khazana::policies {
 
 using namespace schema;  // NOLINT(google-build-using-namespace): the model is this layer's vocabulary.
 
-/// Names one request to a policy, and whatever the policy holds for it until Policy::release.
+/// Identifies one request to a policy, and whatever the policy holds for that request until Policy::release.
 enum class Ticket : std::uint64_t { none = 0 };
 
-/// Servers' clocks may run 1% apart. This allows for twice that.
+/// The safety margin for timing a period on two servers. Their clocks may run 1% apart; this allows for twice that.
 [[nodiscard]] constexpr Duration drift_allowance(Duration over) { return over / 50; }
 
-/// A session that wants to open, or to read outside what it declared.
+/// A session's request to open, or to read outside the scope that it declared.
 struct Access {
   Scope scope;
   bool write = false;
-  Time began;
-  Time deadline;  ///< It fails as unavailable if it has no answer by then.
+  Time began;     ///< When the request arrived.
+  Time deadline;  ///< The request fails as unavailable if the policy has not answered by then.
 };
 
-/// An update on its way to the home, at the server where it was written or any above that.
-struct Passage {
-  /// The child that sent it, or none if it was written here. This server, if it was stored before this was the home.
+/// How an update reached this copy on its way to the home.
+struct WriteContext {
+  /// The child that sent it, or none if it was written here. It is this server's own id if the update was stored here
+  /// before this copy became the home.
   ServerId from = ServerId::none;
-  Ticket session = Ticket::none;  ///< If it was written here in a session. It is released right after this call.
-  std::uint64_t voucher = 0;      ///< From Policy::vouch at the child.
-  bool tentative = false;         ///< Its writer has already been told that it is stored.
-  bool for_home = false;          ///< Only the home can decide it, so it must not become tentative.
-  Time deadline;                  ///< It fails as unavailable if it has no answer by then.
+  /// The session that wrote it here, if any. That ticket is released as soon as Policy::admit_write returns.
+  Ticket session = Ticket::none;
+  std::uint64_t fencing_token = 0;  ///< What Policy::fencing_token returned at the child, or 0.
+  bool tentative = false;           ///< Its writer has already been told that it is stored.
+  bool for_home = false;            ///< Only the home can decide it, so it must not become tentative.
+  Time deadline;                    ///< The write fails as unavailable if the policy has not answered by then.
 };
 
+/// A policy's consent to a session or an update.
 struct Admission {
-  bool stale = false;  ///< The read is served past the policy's promise.
-  /// It holds only for the scope that was asked for. The session asks again for any other, and its update commits
-  /// only if nothing that it read has changed.
+  /// The read is served although the policy cannot keep its promise, and the client is told so.
+  bool stale = false;
+  /// The consent covers only the scope that was asked for, and the server validates what the session reads:
+  /// - The session calls Policy::open again for each other scope. If that is not answered at once, the session's own
+  ///   ticket is released first, so that no session waits while it holds something.
+  /// - Each scope is listed in `Update::guards`, and the home commits the update only if none of them has changed.
+  /// - A session for writing fails if one of those further reads is admitted as stale.
   bool confined = false;
   /// The update is stored here as tentative, and its writer does not wait for the home. Its ticket then lasts until
-  /// it commits.
+  /// the update commits.
   bool tentative = false;
 };
 
-/// What to do with a region that was found by a name which nobody could confirm.
-enum class NameUse { use, stale, confirm };
+/// What to do with an update whose fencing token the parent has refused. The default fails the write.
+struct Retry {
+  std::uint64_t fencing_token = 0;  ///< Unless 0: send it again with this token, under the same ticket.
+  bool admit_again = false;         ///< Otherwise: release the ticket, and start again at Policy::admit_write.
+};
+
+/// What to do with a region that was found by a name that its directory could not confirm.
+enum class NameUse {
+  use,      ///< Trust the name.
+  stale,    ///< Use it, and mark the result stale.
+  confirm,  ///< Wait until the name is confirmed.
+};
 
 /// When commits that have been received become visible.
-enum class Visibility { at_once, with_bodies };
+enum class Visibility {
+  at_once,      ///< Readers fetch the new bytes on demand.
+  with_bodies,  ///< Once the new bytes that this copy wants have arrived.
+};
 
-/// Time left on this copy's path to the home. It is renewed without the policy's help.
+/// The lease on this copy's path to the home. The server renews it without the policy's help.
 struct Lease {
   Time until;
-  std::uint64_t term = 0;  ///< Changes after a lapse, or when the path changes.
+  std::uint64_t term = 0;  ///< Changes after the lease has lapsed, and when the path changes.
 };
 
 /// The copy that a policy serves.
@@ -74,51 +99,55 @@ class Site {
 
   [[nodiscard]] virtual Time now() = 0;
   [[nodiscard]] virtual Time server_started() const = 0;
+  /// The attributes in force at this copy. Those of the copy can change while the Policy object lives.
   [[nodiscard]] virtual const Attributes& attributes() const = 0;
   [[nodiscard]] virtual bool is_home() const = 0;
-  /// The last commit that is visible here.
+  /// The number of the last commit that is visible here.
   [[nodiscard]] virtual std::uint64_t commit() const = 0;
-  /// With the tentative updates that are here. Nothing if there is no such object.
+  /// The object's size, counting the tentative updates that are stored here. Nothing if there is no such object.
   [[nodiscard]] virtual std::optional<std::uint64_t> size_of(const std::string& object) = 0;
 
-  /// Answers Policy::open or Policy::pass, during that call or later. Release follows, whatever the answer.
+  /// Answers Policy::open or Policy::admit_write, during that call or later. Policy::release follows any answer.
   virtual void answer(Ticket ticket, Result<Admission> admission) = 0;
-  /// Has Policy::advance called soon.
+  /// Schedules a call of Policy::advance.
   virtual void wake() = 0;
 
   /// None at the root of a tree.
   [[nodiscard]] virtual ServerId parent() const = 0;
   [[nodiscard]] virtual const std::set<ServerId>& children() const = 0;
-  /// To the same policy at the parent or a child, in order. It is lost only if that edge ends.
+  /// Sends a message to the policy at the parent or at a child. Messages arrive in order, and are lost only if that
+  /// edge of the tree ends.
   virtual void send(ServerId to, Bytes message) = 0;
   /// Sends `child` every commit that is visible here, ahead of any later message.
   virtual void bring_up_to_date(ServerId child) = 0;
 
   [[nodiscard]] virtual Lease lease() = 0;
-  /// Has Policy::advance called at the next renewal.
+  /// Schedules a call of Policy::advance for the next renewal of the lease.
   virtual void wake_on_renewal() = 0;
   /// When the lease of `child`, and so of every copy below it, ends unless it is renewed.
   [[nodiscard]] virtual Time lease_end_of(ServerId child) = 0;
-  /// Since when this copy has been without a path to the home.
+  /// Since when this copy has had no path to the home. Nothing if it has one.
   [[nodiscard]] virtual std::optional<Time> cut_off_since() = 0;
 
-  /// Every commit made before this moment is visible here.
+  /// Every commit that was made before this moment is visible here.
   [[nodiscard]] virtual Time fresh_as_of() = 0;
-  /// Probes up the tree, to bring fresh_as_of to `wanted`. Policy::advance is called when the probe ends.
+  /// Asks up the tree, to bring `fresh_as_of` to `wanted`. Policy::advance is called when that request ends.
   virtual void seek_freshness(Time wanted) = 0;
 
   [[nodiscard]] virtual bool has_tentative() const = 0;
-  /// Sends the tentative updates up, and has their commits sent down, whatever `publish` and `refresh` say.
+  /// Sends the tentative updates to the home and fetches their commits, whatever `publish` and `refresh` say.
   virtual void publish() = 0;
 
-  /// State that outlives a restart, but not a change of attributes. It is durable before any later message leaves.
+  /// Stores state that survives a restart, but not a change of the region's attributes. It is durable before any later
+  /// message leaves this server.
   virtual void save(Bytes state) = 0;
   [[nodiscard]] virtual Bytes saved() = 0;
 };
 
-/// The region at its home, just before an update is applied.
+/// The region at its home, just before an update is applied, and the ways in which a policy can change that commit.
 class Ordering {
  public:
+  /// A run of bytes, and the update that wrote it.
   struct Written {
     Range range;
     Stamp stamp;
@@ -131,7 +160,7 @@ class Ordering {
 
   [[nodiscard]] virtual std::optional<ObjectInfo> find(const std::string& object) = 0;
   [[nodiscard]] virtual bool has_objects_in(const std::string& folder) = 0;
-  /// Who wrote the bytes of `range`, in order. Zeros that nobody wrote are left out.
+  /// Who wrote the bytes of `range`, in order of offset. Holes are left out.
   [[nodiscard]] virtual std::vector<Written> writers(const std::string& object, Range range) = 0;
   [[nodiscard]] virtual Result<Bytes> read(const std::string& object, Range range) = 0;
   /// The update's own data.
@@ -139,15 +168,15 @@ class Ordering {
 
   /// Keeps bytes that the update is about to destroy, as one conflict.
   virtual void keep_as_conflict(const std::string& object, const Written& loser, std::string reason) = 0;
-  /// Keeps all of an object as one conflict, to which later updates of its lineage go.
+  /// Keeps a whole object as one conflict. Later updates of the object's lineage are applied to that conflict.
   virtual void keep_whole(const std::string& object, std::string reason) = 0;
   /// Removes an object in the same commit, before the update's own edits.
   virtual void remove_first(const std::string& object) = 0;
-  /// Commits these in place of the update's own edits and data.
+  /// Commits these edits and data in place of the update's own.
   virtual void rewrite(std::vector<Edit> edits, std::string_view data) = 0;
 };
 
-/// The defaults describe a policy that admits everything at once, and whose writers wait for the home.
+/// The hooks of a policy. The defaults admit everything at once, and make writers wait for the home.
 class Policy {
  public:
   explicit Policy(Site& site) : site_(site) {}
@@ -155,57 +184,82 @@ class Policy {
   Policy& operator=(const Policy&) = delete;
   virtual ~Policy() = default;
 
-  /// Decides when a session may open. A reader's ticket is released as soon as it has its snapshot.
+  // Sessions.
+
+  /// Decides when a session may open. A reader's ticket is released as soon as the reader has its snapshot.
   virtual void open(Ticket ticket, const Access& /*access*/) { site_.answer(ticket, Admission{}); }
-  /// The client of the session that has `ticket` is alive.
+  /// The client of the session that has `ticket` has shown that it is alive.
   virtual void on_activity(Ticket /*ticket*/) {}
   [[nodiscard]] virtual NameUse judge_name(Duration /*unconfirmed_for*/, bool /*write*/) { return NameUse::use; }
-  /// Whether a client's pipelined reads wait behind its own miss.
+  /// Whether a client's pipelined reads wait behind an earlier read of that client which has to fetch.
   [[nodiscard]] virtual bool keeps_reads_in_order() const { return false; }
 
-  /// Refuses updates that this policy never takes. Asked where they are written, and again at the home.
+  // Updates, in the order in which the hooks are called.
+
+  /// Refuses updates that this policy never takes. It is called where the update is written, and again at the home.
   [[nodiscard]] virtual Status permits(const Update& /*update*/) { return {}; }
-  /// Decides what a close waits for, and when an update may go on to the parent, or at the home commit. If it is
-  /// refused it fails, or if it is tentative, is kept as a conflict. `update` lasts until the answer or the release.
-  virtual void pass(Ticket ticket, const Update& /*update*/, const Passage& /*passage*/) {
-    site_.answer(ticket, Admission{});
-  }
-  /// An update that has passed is being sent to the parent. Unless the result is 0, the policy there gets it as
-  /// Passage::voucher, and the update may commit at any time, unseen here, until `on_decided`. That may never come.
-  [[nodiscard]] virtual std::uint64_t vouch(Ticket /*ticket*/) { return 0; }
-  /// What was sent has been refused, or its commit is visible here.
+  /// Called at each copy on the update's way to the home. Decides when the update may go on to the parent, or at the
+  /// home may commit, and whether its writer waits for that. A refused update fails, or if it is already tentative, is
+  /// kept as a conflict. `update` stays valid until the ticket is answered or released.
+  virtual void admit_write(Ticket ticket, const Update& update, const WriteContext& context);
+  /// An admitted update is about to be sent to the parent. Returns the fencing token to send with it, or 0 for none.
+  /// With a token, the update may commit at any time, unseen by this copy, until `on_decided`. That call never comes
+  /// if this copy stops waiting for the outcome.
+  [[nodiscard]] virtual std::uint64_t fencing_token(Ticket ticket);
+  /// The update that was sent with a fencing token was refused as unavailable, and there is time to try again.
+  /// `refused` is that token, or 0 if it came from an earlier Policy object. By default, the update is sent again if
+  /// `fencing_token` now gives another token, and is otherwise admitted again if it was written here.
+  [[nodiscard]] virtual Retry on_refused(Ticket ticket, const WriteContext& context, std::uint64_t refused);
+  /// The update that was sent with a fencing token has been refused for good, or its commit is visible here.
   virtual void on_decided(Ticket /*ticket*/) {}
-  /// At the home, as an update commits. A failure refuses it as `pass` does, and undoes what was asked of `ordering`.
+  /// Called at the home as an update commits. A failure refuses the update as `admit_write` does, and undoes what was
+  /// asked of `ordering`.
   [[nodiscard]] virtual Status order(const Update& /*update*/, Ordering& /*ordering*/) { return {}; }
-  /// Ends a ticket, answered or not.
+  /// Ends a ticket, answered or not. It may be one that an earlier Policy object of this copy was given.
   virtual void release(Ticket /*ticket*/) {}
+
+  // Propagation.
 
   /// Whether tentative updates spread down the tree, as well as up.
   [[nodiscard]] virtual bool shares_tentative() const { return false; }
-  /// Asked again and again while commits wait. `urgent`: a reader or writer, here or below, waits for them.
+  /// Called repeatedly while received commits are not yet visible. `urgent` means that a reader or writer, here or
+  /// below, is waiting for them.
   [[nodiscard]] virtual Visibility visibility(bool /*urgent*/) { return Visibility::with_bodies; }
 
+  // The tree.
+
+  /// A message from Site::send at the parent or a child. Treat its bytes as untrusted input.
   virtual void on_message(ServerId /*from*/, std::string_view /*message*/) {}
   virtual void on_parent_left() {}
   virtual void on_child_joined(ServerId /*child*/) {}
   virtual void on_child_left(ServerId /*child*/) {}
-  /// Whether the copy could take another parent now, and lose nothing by it. If not, it may work toward that.
+  /// Whether the copy could change its parent now and lose nothing. If not, the policy may start to prepare for that.
   [[nodiscard]] virtual bool may_leave_parent() { return true; }
-  /// After it has: whether anything here or below may still rely on what the old one granted. Once nothing does, that
-  /// parent hears of it by `on_child_released`, if it can be reached.
+  /// After the copy has left a parent: whether anything here or below may still rely on what that parent granted. Once
+  /// nothing does, the former parent's `on_child_released` is called, if that server can be reached.
   [[nodiscard]] virtual bool relies_on_former_parent() { return false; }
   virtual void on_child_released(ServerId /*former_child*/) {}
-  /// This copy has become the home in place of `former`, or with none, has ceased to be it. All who wait for the policy
-  /// then ask again. A home is handed on by an update to the head, which passes as any other does. One that is
-  /// replaced by force has been out of reach for a lease.
+  /// Called at an unused copy of a directory, after copies that were opened through it have been unloaded. Returns
+  /// whether the copy should leave its parent and join again, so that the policy at both ends can drop what it keeps
+  /// for each name that was looked up.
+  [[nodiscard]] virtual bool wants_to_rejoin() { return idle(); }
+  /// This copy has become the home in place of `former`, or, if `former` is none, has ceased to be the home. Every
+  /// unanswered request is then made again. A planned move is an update with `head` set, which is admitted like any
+  /// other. A home that is replaced by force has been out of reach for a whole lease.
   virtual void on_home_moved(ServerId /*former*/) {}
+
+  // Lifetime and timers.
+
   /// The server is stopping cleanly.
   virtual void on_stop() {}
-
-  /// Called after anything has happened to the copy. Returns when to call it again if nothing else does.
+  /// Called after anything has happened to the copy. Returns when to call it again if nothing else happens.
   virtual std::optional<Time> advance() { return std::nullopt; }
-  /// Whether it has nothing in memory that must be kept.
+  /// Whether this object can be destroyed without losing state that matters.
   [[nodiscard]] virtual bool idle() { return true; }
+
+  // The first release's names for `admit_write` and `fencing_token`, whose defaults call these. See compatibility.h.
+  virtual void pass(Ticket ticket, const Update& update, const Passage& passage);
+  [[nodiscard]] virtual std::uint64_t vouch(Ticket ticket);
 
  protected:
   [[nodiscard]] Site& site() const { return site_; }
@@ -214,7 +268,7 @@ class Policy {
   Site& site_;
 };
 
-/// Lowers `earliest` to `time`.
+/// Lowers `earliest` to `time`, if that is earlier.
 inline void keep_earliest(std::optional<Time>& earliest, std::optional<Time> time) {
   if (time && (!earliest || *time < *earliest)) {
     earliest = time;

@@ -2,15 +2,17 @@
 
 #include <algorithm>
 
+#include "schema/require.h"
+
 namespace khazana::policies {
 namespace {
 
-/// Long enough for an orphan to find another parent.
+/// Long enough for a copy that has lost its parent to find another.
 constexpr Duration kReattachTime = std::chrono::seconds(1);
 
 }  // namespace
 
-Time end_of_patience(Site& site, const Access& access) {
+Time stop_waiting_at(Site& site, const Access& access) {
   const Time last_moment = access.deadline - (access.deadline - access.began) / 10;
   const std::optional<Time> cut_off = site.cut_off_since();
   return cut_off ? std::min(last_moment, *cut_off + kReattachTime) : last_moment;
@@ -21,7 +23,7 @@ void WaitingReads::add(Ticket ticket, const Access& access, Time wanted, std::op
     site_.answer(ticket, Admission{});
     return;
   }
-  waiting_.emplace(ticket, Waiting{access, wanted, fallback});
+  require(waiting_.emplace(ticket, Waiting{access, wanted, fallback}).second, "a session waits once");
   site_.wake();
 }
 
@@ -31,13 +33,13 @@ std::optional<Time> WaitingReads::advance() {
   for (auto at = waiting_.begin(); at != waiting_.end();) {
     const auto& [ticket, waiting] = *at;
     const bool fresh = site_.fresh_as_of() >= waiting.wanted;
-    const Time patience = waiting.fallback ? end_of_patience(site_, waiting.access) : Time::max();
-    if (fresh || site_.now() >= patience) {
+    const Time give_up_at = waiting.fallback ? stop_waiting_at(site_, waiting.access) : Time::max();
+    if (fresh || site_.now() >= give_up_at) {
       site_.answer(ticket, fresh ? Admission{} : *waiting.fallback);
       at = waiting_.erase(at);
       continue;
     }
-    keep_earliest(next, patience);
+    keep_earliest(next, give_up_at);
     wanted = std::max(wanted.value_or(waiting.wanted), waiting.wanted);
     ++at;
   }

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Makes sessions wait until their copy is fresh enough. Several policies share this.
+
 #include <map>
 #include <optional>
 
@@ -7,18 +9,19 @@
 
 namespace khazana::policies {
 
-/// When a session that needs the home should stop waiting for it: soon if the copy is cut off, and else only just
-/// before its deadline.
-[[nodiscard]] Time end_of_patience(Site& site, const Access& access);
+/// When a session that could be served stale should stop waiting for the home: soon after the copy is cut off, and
+/// otherwise just before its deadline.
+[[nodiscard]] Time stop_waiting_at(Site& site, const Access& access);
 
-/// Sessions that wait for their copy to be fresh enough.
 class WaitingReads {
  public:
   explicit WaitingReads(Site& site) : site_(site) {}
 
-  /// Admits it once the copy is fresh as of `wanted`. If patience ends first it gets `fallback`, if there is one.
+  /// Admits the session once the copy is fresh as of `wanted`. If there is a `fallback`, the session gets that instead
+  /// at `stop_waiting_at`.
   void add(Ticket ticket, const Access& access, Time wanted, std::optional<Admission> fallback);
   void remove(Ticket ticket) { waiting_.erase(ticket); }
+  /// Call it from Policy::advance.
   std::optional<Time> advance();
 
  private:

@@ -6,8 +6,10 @@
 
 #include <algorithm>
 #include <array>
+#include <optional>
 
 #include "schema/conditions.h"
+#include "schema/require.h"
 #include "schema/spelling.h"
 
 namespace khazana::schema {
@@ -16,9 +18,9 @@ namespace {
 /// `transfer` has none: it follows from `refresh`.
 const Settings& general_defaults() {
   static const Settings defaults{
-      {"master", "multi"},   {"write", "through"}, {"partition", "refuse"},   {"lease", "10s"},     {"delta", "60s"},
-      {"page-size", "4KiB"}, {"fanout", "8"},      {"refresh", "eager"},      {"publish", "eager"}, {"parent", "auto"},
-      {"pin", "false"},      {"prefetch", "off"},  {"reads", "conservative"},
+      {"master", "multi"},   {"write", "through"}, {"partition", "refuse"}, {"lease", "10s"},
+      {"page-size", "4KiB"}, {"fanout", "8"},      {"refresh", "eager"},    {"publish", "eager"},
+      {"parent", "auto"},    {"pin", "false"},     {"prefetch", "off"},
   };
   return defaults;
 }
@@ -80,6 +82,32 @@ void resolve_transfer(const Layers& layers, Attributes& attributes) {
   attributes.push = follows ? refresh.eager || refresh.updates != 0 || refresh.age != Duration::zero() : push;
 }
 
+/// A value from a peer or from disk may have been accepted under another declaration. If this one refuses it, it gives
+/// way to the default. The policy's own values are trusted.
+std::string resolve_declared(const Layers& layers, const SettingDeclaration& setting) {
+  const Found found = layers.find(setting.key);
+  if (found.source == Source::nowhere) {
+    return setting.default_value;
+  }
+  const bool is_trusted = found.source == Source::fixed || found.source == Source::policy;
+  return normalize_value(setting, found.value).value_or(is_trusted ? std::string(found.value) : setting.default_value);
+}
+
+/// Part of the layer that policies/compatibility.h describes.
+void fill_released_fields(Attributes& attributes) {
+  if (const std::string* delta = find_setting(attributes.declared_of_region, "delta")) {
+    attributes.delta = parse_duration(*delta).value_or(Duration::zero());
+  }
+  const std::string* reads = find_setting(attributes.declared_of_copy, "reads");
+  attributes.aggressive_reads = reads != nullptr && *reads == "aggressive";
+}
+
+/// Offsets are divided by it, so 0 counts as unreadable.
+std::optional<std::uint64_t> parse_page_size(std::string_view text) {
+  const std::uint64_t bytes = parse_size(text).value_or(0);
+  return bytes != 0 ? std::optional(bytes) : std::nullopt;
+}
+
 Prefetch prefetch_named(std::string_view name) {
   const auto* found = std::ranges::find(kPrefetchNames, name);
   return found == kPrefetchNames.end() ? Prefetch::off : static_cast<Prefetch>(found - kPrefetchNames.begin());
@@ -133,7 +161,6 @@ Settings describe_region(const Attributes& attributes) {
       {"write", attributes.write_back ? "back" : "through"},
       {"partition", attributes.read_only_when_cut_off ? "read-only" : "refuse"},
       {"lease", format_duration(attributes.lease)},
-      {"delta", format_duration(attributes.delta)},
       {"page-size", format_size(attributes.page_bytes)},
       {"fanout", std::to_string(attributes.fanout)},
   };
@@ -147,7 +174,6 @@ Settings describe_copy(const Attributes& attributes) {
       {"parent", attributes.parent.empty() ? "auto" : attributes.parent},
       {"pin", attributes.pin ? "true" : "false"},
       {"prefetch", std::string(kPrefetchNames.at(static_cast<std::size_t>(attributes.prefetch)))},
-      {"reads", attributes.aggressive_reads ? "aggressive" : "conservative"},
   };
 }
 
@@ -170,21 +196,34 @@ Attributes resolve(const PolicyDefaults& policy, const Settings& region, const S
       .write_back = !single_master && layers["write"] == "back",
       .read_only_when_cut_off = layers["partition"] == "read-only",
       .lease = layers.parsed("lease", parse_duration),
-      .delta = layers.parsed("delta", parse_duration),
-      .page_bytes = layers.parsed("page-size", parse_size),
+      .page_bytes = layers.parsed("page-size", parse_page_size),
       .fanout = layers.parsed("fanout", [](std::string_view text) { return parse_digits<std::uint64_t>(text); }),
       .publish = layers.parsed("publish", parse_conditions),
       .parent = std::string(layers["parent"] == "auto" ? "" : layers["parent"]),
       .pin = layers["pin"] == "true",
       .prefetch = prefetch_named(layers["prefetch"]),
-      .aggressive_reads = layers["reads"] == "aggressive",
   };
   resolve_transfer(layers, attributes);
+  for (const SettingDeclaration& setting : policy.settings) {
+    Settings& values = setting.of == SettingsOf::region ? attributes.declared_of_region : attributes.declared_of_copy;
+    values.push_back({setting.key, resolve_declared(layers, setting)});
+  }
+  fill_released_fields(attributes);
   return attributes;
 }
 
 Settings describe(const Attributes& attributes, SettingsOf of) {
-  return of == SettingsOf::region ? describe_region(attributes) : describe_copy(attributes);
+  Settings all = of == SettingsOf::region ? describe_region(attributes) : describe_copy(attributes);
+  const Settings& declared = of == SettingsOf::region ? attributes.declared_of_region : attributes.declared_of_copy;
+  all.insert(all.end(), declared.begin(), declared.end());
+  return all;
+}
+
+const std::string& Attributes::declared(std::string_view key) const {
+  const std::string* value = find_setting(declared_of_region, key);
+  value = value != nullptr ? value : find_setting(declared_of_copy, key);
+  require(value != nullptr, "a policy reads only the settings that it declares");
+  return *value;
 }
 
 }  // namespace khazana::schema

@@ -143,7 +143,7 @@ struct RegionEdit {
   remove @3 :Bool;
   onlyIfEmpty @4 :Bool;
   metadata @5 :Metadata;
-  transferTarget @6 :UInt64;
+  heir @6 :UInt64;
 }
 
 struct Filing {

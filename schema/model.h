@@ -173,7 +173,7 @@ struct RegionEdit {
   bool remove = false;
   bool only_if_empty = false;
   std::optional<Metadata> metadata;
-  ServerId transfer_target = ServerId::none;  ///< Transfers the region's home to this server.
+  ServerId heir = ServerId::none;  ///< Transfers the region's home to this server. Released policies use this name.
 };
 
 /// When a home recorded a conflict, and its position among the region's conflicts.

@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <array>
 #include <bit>
 
 #include "khazana/limits.h"
@@ -21,6 +20,7 @@ constexpr std::uint64_t kLargestPageBytes = 16 * limits::kMiB;
 constexpr std::uint64_t kLargestFanout = 1024;
 /// No valid value is longer, so nothing longer is worth parsing.
 constexpr std::size_t kValueBytes = limits::kNameBytes;
+constexpr std::string_view kKeyCharacters = "abcdefghijklmnopqrstuvwxyz0123456789-";
 
 using Spelling = Result<std::string>;
 using Words = std::vector<std::string_view>;
@@ -37,16 +37,7 @@ tl::unexpected<Error> out_of_range(std::string_view text, std::string_view valid
   return fail(ErrorCode::invalid, fmt::format("{} is not {}", in_quotes(text), valid));
 }
 
-Spelling spell_time(std::string_view text, Duration least, Duration most) {
-  const auto time = parse_duration(text);
-  if (time && (*time < least || *time > most)) {
-    return out_of_range(text, fmt::format("a time from {} to {}", format_duration(least), format_duration(most)));
-  }
-  return time.map(format_duration);
-}
-
-Spelling spell_lease(std::string_view text) { return spell_time(text, 100ms, 1h); }
-Spelling spell_delta(std::string_view text) { return spell_time(text, 0s, std::chrono::days{30}); }
+Spelling spell_lease(std::string_view text) { return normalize_duration(text, 100ms, 1h); }
 
 Spelling spell_page_size(std::string_view text) {
   const auto bytes = parse_size(text);
@@ -82,78 +73,114 @@ Spelling spell_parent(std::string_view text) {
   return lower_case(text) == "auto" ? "auto" : std::string(text);
 }
 
-/// Its values are `keywords`, or what `spell` accepts, or with neither, the names of the policies.
-struct Key {
-  std::string_view name;
-  SettingsOf of;
-  std::string_view keywords;
-  Spelling (*spell)(std::string_view text) = nullptr;
-};
+/// The general settings but `policy`, whose values depend on the server. attributes.cpp has their defaults.
+const std::vector<SettingDeclaration>& general_settings() {
+  constexpr SettingsOf kCopy = SettingsOf::copy;
+  static const std::vector<SettingDeclaration> settings{
+      {.key = "master", .keywords = {"multi", "single"}},
+      {.key = "write", .keywords = {"through", "back"}},
+      {.key = "partition", .keywords = {"refuse", "read-only"}},
+      {.key = "lease", .normalize = spell_lease},
+      {.key = "page-size", .normalize = spell_page_size},
+      {.key = "fanout", .normalize = spell_fanout},
+      {.key = "size", .normalize = spell_size},
+      {.key = "transfer", .of = kCopy, .keywords = {"push", "pull"}},
+      {.key = "refresh", .of = kCopy, .normalize = spell_conditions},
+      {.key = "publish", .of = kCopy, .normalize = spell_conditions},
+      {.key = "parent", .of = kCopy, .normalize = spell_parent},
+      {.key = "pin", .of = kCopy, .keywords = {"true", "false"}},
+      {.key = "prefetch", .of = kCopy, .keywords = {"off", "background", "all"}},
+  };
+  return settings;
+}
 
-constexpr std::array<Key, 16> kKeys{{
-    {"policy", SettingsOf::region, ""},
-    {"master", SettingsOf::region, "multi single"},
-    {"write", SettingsOf::region, "through back"},
-    {"partition", SettingsOf::region, "refuse read-only"},
-    {"lease", SettingsOf::region, "", spell_lease},
-    {"delta", SettingsOf::region, "", spell_delta},
-    {"page-size", SettingsOf::region, "", spell_page_size},
-    {"fanout", SettingsOf::region, "", spell_fanout},
-    {"size", SettingsOf::region, "", spell_size},
-    {"transfer", SettingsOf::copy, "push pull"},
-    {"refresh", SettingsOf::copy, "", spell_conditions},
-    {"publish", SettingsOf::copy, "", spell_conditions},
-    {"parent", SettingsOf::copy, "", spell_parent},
-    {"pin", SettingsOf::copy, "true false"},
-    {"prefetch", SettingsOf::copy, "off background all"},
-    {"reads", SettingsOf::copy, "conservative aggressive"},
-}};
+using Declarations = std::vector<const SettingDeclaration*>;
+
+/// Every setting, in the order in which errors list them.
+Declarations all_settings(const SettingDeclaration& policy, const AttributeCatalog& catalog) {
+  Declarations all{&policy};
+  for (const SettingDeclaration& setting : general_settings()) {
+    all.push_back(&setting);
+  }
+  for (const SettingDeclaration& setting : catalog.settings) {
+    const auto before = std::ranges::find(all, setting.listed_after, &SettingDeclaration::key);
+    all.insert(before == all.end() ? before : before + 1, &setting);
+  }
+  return all;
+}
 
 /// `name` is in lower case, and may start with "default.".
-Result<const Key*> find_key(std::string_view name, SettingsOf of) {
+Result<const SettingDeclaration*> find_declaration(const Declarations& all, std::string_view name, SettingsOf of) {
   const bool inherited = of == SettingsOf::region && name.starts_with(kDefaultPrefix);
   const std::string_view bare = name.substr(inherited ? kDefaultPrefix.size() : 0);
   Words valid;
-  for (const Key& key : kKeys) {
-    if ((of == SettingsOf::copy && key.of != of) || (inherited && key.name == "size")) {
+  for (const SettingDeclaration* setting : all) {
+    if ((of == SettingsOf::copy && setting->of != of) || (inherited && setting->key == "size")) {
       continue;
     }
-    if (key.name == bare) {
-      return &key;
+    if (setting->key == bare) {
+      return setting;
     }
-    valid.push_back(key.name);
+    valid.push_back(setting->key);
   }
   return fail(ErrorCode::invalid,
               fmt::format("unknown {}attribute {}; choose {}{}", of == SettingsOf::copy ? "copy " : "", in_quotes(name),
                           inherited ? "default. and " : "", one_of(valid)));
 }
 
-Spelling spell_keyword(const Key& key, std::string_view text, const Words& keywords) {
+Spelling spell_keyword(const SettingDeclaration& setting, std::string_view text) {
   std::string lower = lower_case(text);
-  if (std::ranges::find(keywords, lower) == keywords.end()) {
-    return fail(ErrorCode::invalid,
-                fmt::format("unknown {} {}; choose {}", key.name, in_quotes(text), one_of(keywords)));
+  if (std::ranges::count(setting.keywords, lower) == 0) {
+    return fail(ErrorCode::invalid, fmt::format("unknown {} {}; choose {}", setting.key, in_quotes(text),
+                                                one_of({setting.keywords.begin(), setting.keywords.end()})));
   }
   return lower;
 }
 
-Spelling spell_value(const Key& key, std::string_view text, const std::vector<std::string>& policies) {
+}  // namespace
+
+Result<std::string> normalize_duration(std::string_view text, Duration least, Duration most) {
+  const auto time = parse_duration(text);
+  if (time && (*time < least || *time > most)) {
+    return out_of_range(text, fmt::format("a time from {} to {}", format_duration(least), format_duration(most)));
+  }
+  return time.map(format_duration);
+}
+
+Result<std::string> normalize_value(const SettingDeclaration& setting, std::string_view text) {
   if (text.size() > kValueBytes) {
-    return fail(ErrorCode::invalid, fmt::format("{}: {} is over the limit of {} bytes for a value", key.name,
+    return fail(ErrorCode::invalid, fmt::format("{}: {} is over the limit of {} bytes for a value", setting.key,
                                                 in_quotes(text), kValueBytes));
   }
-  if (key.spell == nullptr) {
-    return spell_keyword(key, text,
-                         key.keywords.empty() ? Words(policies.begin(), policies.end()) : split(key.keywords, ' '));
+  if (setting.normalize == nullptr) {
+    return spell_keyword(setting, text);
   }
-  Spelling value = key.spell(text);
+  Spelling value = setting.normalize(text);
   if (!value) {
-    return fail(ErrorCode::invalid, fmt::format("{}: {}", key.name, value.error().message));
+    return fail(ErrorCode::invalid, fmt::format("{}: {}", setting.key, value.error().message));
   }
   return value;
 }
 
-}  // namespace
+Status check_declaration(const SettingDeclaration& setting) {
+  const auto refuse = [&](std::string_view why) {
+    return fail(ErrorCode::invalid, fmt::format("the setting {} {}", in_quotes(setting.key), why));
+  };
+  if (setting.key.empty() || setting.key.find_first_not_of(kKeyCharacters) != std::string::npos) {
+    return refuse("needs a key of lower-case letters, digits and hyphens");
+  }
+  if (setting.key == "policy" || std::ranges::count(general_settings(), setting.key, &SettingDeclaration::key) > 0) {
+    return refuse("is a general one");
+  }
+  if (setting.keywords.empty() == (setting.normalize == nullptr)) {
+    return refuse("needs either keywords or a normalize function");
+  }
+  if (const Spelling value = normalize_value(setting, setting.default_value);
+      !value || *value != setting.default_value) {
+    return refuse("needs a valid default, in its stored spelling");
+  }
+  return {};
+}
 
 Result<Setting> parse_setting(std::string_view text) {
   const std::size_t equals = text.find('=');
@@ -164,15 +191,18 @@ Result<Setting> parse_setting(std::string_view text) {
   return Setting{std::string(text.substr(0, equals)), std::string(text.substr(equals + 1))};
 }
 
-Result<Settings> normalize(const Settings& settings, SettingsOf of, const std::vector<std::string>& policies) {
+Result<Settings> normalize(const Settings& settings, SettingsOf of, const AttributeCatalog& catalog) {
   if (const auto counted = check_count(settings); !counted) {
     return fail(counted.error());
   }
+  const SettingDeclaration policy{.key = "policy", .keywords = catalog.policies};
+  const Declarations all = all_settings(policy, catalog);
   Settings normalized;
   for (const Setting& setting : settings) {
     std::string name = lower_case(setting.key);
-    auto value =
-        find_key(name, of).and_then([&](const Key* key) { return spell_value(*key, setting.value, policies); });
+    auto value = find_declaration(all, name, of).and_then([&](const SettingDeclaration* declared) {
+      return normalize_value(*declared, setting.value);
+    });
     if (!value) {
       return fail(value.error());
     }

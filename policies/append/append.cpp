@@ -12,7 +12,6 @@ class AppendPolicy final : public OptimisticPolicy {
  public:
   using OptimisticPolicy::OptimisticPolicy;
 
-  // Appends commute but for their order, and the home's order is final. So it is enough to permit nothing else.
   Status permits(const Update& update) override {
     for (const Edit& edit : update.edits) {
       if (edit.kind != EditKind::append && edit.kind != EditKind::describe) {
@@ -27,7 +26,8 @@ class AppendPolicy final : public OptimisticPolicy {
 
 Module append_module() {
   return {.attributes = {.name = "append", .defaults = {{"write", "back"}}},
-          .make = [](Site& site) { return std::make_unique<AppendPolicy>(site); }};
+          .make = [](Site& site) { return std::make_unique<AppendPolicy>(site); },
+          .traits = {trait::kAppendOnly}};
 }
 
 }  // namespace khazana::policies

@@ -1,10 +1,12 @@
 #pragma once
 
+/// The `append` policy: any copy appends records at any time. Every record is kept exactly once, in the order in which
+/// it reaches the home. Appends never overwrite each other, so the policy only has to refuse every other kind of write.
+
 #include "policies/registry.h"
 
 namespace khazana::policies {
 
-/// Any copy appends records at any time. All are kept, once each, in the order in which they reach the home.
 [[nodiscard]] Module append_module();
 
 }  // namespace khazana::policies

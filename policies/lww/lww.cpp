@@ -13,7 +13,7 @@
 namespace khazana::policies {
 namespace {
 
-/// Works out which of the bytes that were there before an update it destroys, under the names that they had then.
+/// The existing bytes that an update destroys, listed under the names that they had before its renames.
 class Destruction {
  public:
   explicit Destruction(const Update& update) {
@@ -69,9 +69,9 @@ constexpr const char* kOverwritten = "overwritten by an update that had not seen
 
 bool begins_a_lineage(const Update& update) { return !update.edits.empty() && update.edits.front().new_lineage != 0; }
 
-/// Whether an object that `update` destroys altogether is one conflict, and not a conflict for each run.
+/// Whether an object that `update` destroys entirely is kept as one conflict, instead of one for each unseen run.
 bool loses_whole(const Update& update, const Unseen& unseen, const std::string& object, const ObjectInfo& info) {
-  // Its writer opened another, whatever the server had heard by the time that it closed.
+  // The writer opened another lineage, so it had not seen this content, even if its server had by the time it closed.
   if (begins_a_lineage(update) && update.edits.front().lineage != info.lineage) {
     return info.size > 0 || info.lineage != 0;
   }
@@ -109,7 +109,8 @@ class LwwPolicy final : public OptimisticPolicy {
 
 Module lww_module() {
   return {.attributes = {.name = "lww", .defaults = {{"write", "back"}}},
-          .make = [](Site& site) { return std::make_unique<LwwPolicy>(site); }};
+          .make = [](Site& site) { return std::make_unique<LwwPolicy>(site); },
+          .traits = {trait::kKeepsConflicts}};
 }
 
 }  // namespace khazana::policies

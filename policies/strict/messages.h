@@ -1,5 +1,8 @@
 #pragma once
 
+/// The messages and the stored state of the strict policy. They mirror strict.capnp; strict.h states the protocol.
+/// A lender numbers its grants and revocations from one counter, which gives the `serial` fields.
+
 #include <cstdint>
 #include <string_view>
 #include <variant>
@@ -7,19 +10,18 @@
 
 #include "policies/strict/span.h"
 
-/// What the strict policy sends and stores. Mirrors strict.capnp.
 namespace khazana::policies::strict {
 
-/// Up: lend me this.
+/// To the parent: asks for tokens.
 struct Borrow {
   Spans spans;
   Mode mode = Mode::shared;
-  /// The serial of the last Disown that had arrived. A request from before one is void: its grant could be taken to
-  /// vouch for a tentative update that was written under the old tokens.
+  /// The serial of the last Revoke that the child had received. The parent ignores a request from before its latest
+  /// Revoke, because the grant would appear to cover a tentative update that was written under the revoked tokens.
   std::uint64_t since = 0;
 };
 
-/// Down: it is yours, once you have applied `commit`.
+/// To a child: lends it tokens, which it may use once it has applied `commit`.
 struct Grant {
   Spans spans;
   Mode mode = Mode::shared;
@@ -27,36 +29,36 @@ struct Grant {
   std::uint64_t serial = 0;
 };
 
-/// Down: give this back.
+/// To a child: asks it to return tokens.
 struct Recall {
   Spans spans;
   std::uint64_t serial = 0;  ///< No grant so far had a higher one.
 };
 
-/// Up: neither I nor any copy below me has this any more, as far as it came with grants up to `serial`.
+/// To the parent: no copy in the sender's subtree still holds what grants up to `serial` gave it in `spans`.
 struct Return {
   Spans spans;
   std::uint64_t serial = 0;
 };
 
-/// Down: all your tokens and requests are void. Say when no copy below you can still be using them.
-struct Disown {
+/// To a child: all its tokens and outstanding requests are void.
+struct Revoke {
   std::uint64_t serial = 0;
 };
 
-/// Up: they are.
-struct Disowned {
+/// To the parent, in answer to Revoke: no copy in the sender's subtree can still be using those tokens.
+struct Revoked {
   std::uint64_t serial = 0;
 };
 
-using Message = std::variant<Borrow, Grant, Recall, Return, Disown, Disowned>;
+using Message = std::variant<Borrow, Grant, Recall, Return, Revoke, Revoked>;
 
 struct Borrower {
   ServerId server = ServerId::none;
-  Mode mode = Mode::shared;  ///< The strongest that it may have.
+  Mode mode = Mode::shared;  ///< The strongest token that it may hold.
 };
 
-/// On disk: whom a restarted server must hear from, or wait out.
+/// On disk: the children that may hold tokens. A restarted server must hear from each, or wait for its lease to end.
 struct Borrowers {
   std::vector<Borrower> borrowers;
 };

@@ -9,7 +9,7 @@
 namespace khazana::policies::strict {
 namespace {
 
-/// An update with more than this takes one token over them all.
+/// An update that touches more spans than this takes one token that covers them all.
 constexpr std::size_t kMaxSpans = 256;
 
 Span pages(const std::string& object, Range range, std::uint64_t page_bytes) {
@@ -18,8 +18,8 @@ Span pages(const std::string& object, Range range, std::uint64_t page_bytes) {
   return {{object, first}, {object, std::max(end, first + 1)}};
 }
 
-/// A lower bound on the size at each step would do, so the size before the update serves for all its edits: an edit
-/// that shrinks the object locks from its new end on.
+/// `size` is the object's size before the update. That is correct for every edit of the update, since an earlier edit
+/// that shrinks the object has already locked everything from the new end on.
 Range bytes_needed(const Edit& edit, std::optional<std::uint64_t> size) {
   if (!size || edit.metadata) {
     return kEverything;
@@ -52,7 +52,7 @@ Spans spans_of(const Scope& scope, std::uint64_t page_bytes) {
   if (scope.object.empty()) {
     return whole_region();
   }
-  // '0' follows '/'.
+  // '0' is the character after '/', so the second span holds every name in the folder.
   return {pages(scope.object, kEverything, page_bytes), {{scope.object + '/', 0}, {scope.object + '0', 0}}};
 }
 

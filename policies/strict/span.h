@@ -1,5 +1,7 @@
 #pragma once
 
+/// The parts of a region that tokens and locks cover: intervals of pages, ordered by object name and page number.
+
 #include <compare>
 #include <cstdint>
 #include <string>
@@ -9,7 +11,7 @@
 
 namespace khazana::policies::strict {
 
-/// A page of an object, whether or not either exists. All of a region's are in one order.
+/// A page of an object. Neither needs to exist, so a token can also protect the absence of a name.
 struct Point {
   std::string object;
   std::uint64_t page = 0;
@@ -27,7 +29,7 @@ struct Span {
   Point end;
 };
 
-/// Sorted, and apart from each other.
+/// Sorted, and not overlapping.
 using Spans = std::vector<Span>;
 
 enum class Mode : std::uint16_t { shared, exclusive };
@@ -36,12 +38,13 @@ enum class Mode : std::uint16_t { shared, exclusive };
 
 [[nodiscard]] const Spans& whole_region();
 [[nodiscard]] Spans spans_of(const Scope& scope, std::uint64_t page_bytes);
-/// What `update` needs exclusively, given the sizes that `site` knows. A change of size reaches from the old end on.
+/// The pages that `update` needs exclusively, given the sizes that `site` knows. An edit that changes an object's size
+/// needs every page from the old or new end on, whichever is lower.
 [[nodiscard]] Spans spans_of(const Update& update, Site& site);
 
 [[nodiscard]] bool overlap(const Spans& a, const Spans& b);
 [[nodiscard]] bool contains(const Spans& outer, const Spans& inner);
-/// Sorts and joins them.
+/// Sorts the spans, and joins those that touch.
 [[nodiscard]] Spans normalized(Spans spans);
 
 }  // namespace khazana::policies::strict

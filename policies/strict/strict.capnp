@@ -41,11 +41,11 @@ struct Return {
   serial @1 :UInt64;
 }
 
-struct Disown {
+struct Revoke {
   serial @0 :UInt64;
 }
 
-struct Disowned {
+struct Revoked {
   serial @0 :UInt64;
 }
 
@@ -55,8 +55,8 @@ struct Message {
     grant @1 :Grant;
     recall @2 :Recall;
     return @3 :Return;
-    disown @4 :Disown;
-    disowned @5 :Disowned;
+    revoke @4 :Revoke;
+    revoked @5 :Revoked;
   }
 }
 

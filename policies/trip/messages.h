@@ -1,5 +1,8 @@
 #pragma once
 
+/// The messages and the stored state of the trip policy. They mirror trip.capnp; revocation_barrier.h states the
+/// protocol.
+
 #include <cstdint>
 #include <string_view>
 #include <variant>
@@ -9,29 +12,28 @@
 
 namespace khazana::policies::trip {
 
-// What the trip policy sends and stores. Mirrors trip.capnp.
-
-/// Down: stop trusting your freshness, and say who is below you. With serial 0: trust what comes from now on.
-struct Call {
+/// To a child: stop serving local reads, and answer with Revoked. Serial 0 lifts the barrier: the child may serve local
+/// reads again once it has heard from the home.
+struct Revoke {
   std::uint64_t serial = 0;
 };
 
-/// A former child. It, and the copies that were below it, may take themselves to be fresh for `left` more.
-struct Absence {
+/// A child that has left. It, and the copies that were below it, may go on serving local reads for `left`.
+struct FormerChild {
   ServerId server = ServerId::none;
   Duration left{};
 };
 
-/// Up: the sender has stopped, and so have those that are `present` below it.
-struct Roll {
+/// To the parent: the sender has stopped serving local reads, and so have the copies in `descendants`.
+struct Revoked {
   std::uint64_t serial = 0;
-  std::vector<ServerId> present;
-  std::vector<Absence> absent;
+  std::vector<ServerId> descendants;
+  std::vector<FormerChild> former_children;  ///< Of the sender and of those copies.
 };
 
-using Message = std::variant<Call, Roll>;
+using Message = std::variant<Revoke, Revoked>;
 
-/// On disk: whom a restarted server must hear from, or wait out.
+/// On disk: the present and former children. A restarted server must hear from each, or wait for `delta`.
 struct Holders {
   std::vector<ServerId> servers;
 };

@@ -3,25 +3,25 @@
 
 $import "/capnp/c++.capnp".namespace("khazana::wire::trip");
 
-struct Call {
+struct Revoke {
   serial @0 :UInt64;
 }
 
-struct Absence {
+struct FormerChild {
   server @0 :UInt64;
   left @1 :Int64;
 }
 
-struct Roll {
+struct Revoked {
   serial @0 :UInt64;
-  present @1 :List(UInt64);
-  absent @2 :List(Absence);
+  descendants @1 :List(UInt64);
+  formerChildren @2 :List(FormerChild);
 }
 
 struct Message {
   union {
-    call @0 :Call;
-    roll @1 :Roll;
+    revoke @0 :Revoke;
+    revoked @1 :Revoked;
   }
 }
 

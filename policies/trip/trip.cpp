@@ -5,30 +5,31 @@
 #include <optional>
 
 #include "policies/policy.h"
-#include "policies/trip/roll_call.h"
+#include "policies/trip/revocation_barrier.h"
+#include "policies/trip/settings.h"
 #include "policies/waiting_reads.h"
 
 namespace khazana::policies {
 namespace {
 
-/// Commits arrive in order, as invalidations. The scheduler holds them back while their bodies are fetched in the
-/// background, so that readers go on hitting the older state, and lets them through when that state gets too old.
-class TripPolicy final : public Policy {
+/// trip.h states the protocol.
+class TripPolicy : public Policy {
  public:
-  explicit TripPolicy(Site& site) : Policy(site), reads_(site), roll_call_(site) {}
+  explicit TripPolicy(Site& site)
+      : Policy(site), delta_(trip::delta(site.attributes())), reads_(site), barrier_(site) {}
 
   void open(Ticket ticket, const Access& access) override {
     const bool may_be_stale = !access.write && site().attributes().read_only_when_cut_off;
-    reads_.add(ticket, access, std::clamp(roll_call_.void_before(), access.began - oldest(), access.began),
+    reads_.add(ticket, access, std::clamp(barrier_.void_before(), access.began - max_age(), access.began),
                may_be_stale ? std::optional(Admission{.stale = true}) : std::nullopt);
   }
 
-  [[nodiscard]] bool keeps_reads_in_order() const override { return !site().attributes().aggressive_reads; }
+  [[nodiscard]] bool keeps_reads_in_order() const override { return !trip::has_aggressive_reads(site().attributes()); }
 
-  void pass(Ticket ticket, const Update& update, const Passage& passage) override {
+  void admit_write(Ticket ticket, const Update& update, const WriteContext& context) override {
     const std::string* policy = update.head ? find_setting(update.head->settings, "policy") : nullptr;
     if (site().is_home() && policy != nullptr && *policy != site().attributes().policy) {
-      roll_call_.recall_for(ticket, passage.deadline);
+      barrier_.admit_after_revoking(ticket, context.deadline);
     } else {
       site().answer(ticket, Admission{});
     }
@@ -36,34 +37,35 @@ class TripPolicy final : public Policy {
 
   void release(Ticket ticket) override {
     reads_.remove(ticket);
-    roll_call_.release(ticket);
+    barrier_.release(ticket);
   }
 
   void on_message(ServerId from, std::string_view bytes) override {
     if (const Result<trip::Message> message = trip::decode_message(bytes)) {
-      roll_call_.on_message(from, *message);
+      barrier_.on_message(from, *message);
     }
   }
 
-  void on_parent_left() override { roll_call_.on_parent_left(); }
-  void on_child_joined(ServerId child) override { roll_call_.on_child_joined(child); }
-  void on_child_left(ServerId child) override { roll_call_.on_child_left(child); }
-  void on_child_released(ServerId former_child) override { roll_call_.on_child_released(former_child); }
-  void on_home_moved(ServerId former) override { roll_call_.on_home_moved(former); }
-  bool relies_on_former_parent() override { return roll_call_.relies_on_former_parent(); }
-  bool idle() override { return roll_call_.idle(); }
+  void on_parent_left() override { barrier_.on_parent_left(); }
+  void on_child_joined(ServerId child) override { barrier_.on_child_joined(child); }
+  void on_child_left(ServerId child) override { barrier_.on_child_left(child); }
+  void on_child_released(ServerId former_child) override { barrier_.on_child_released(former_child); }
+  void on_home_moved(ServerId former) override { barrier_.on_home_moved(former); }
+  bool relies_on_former_parent() override { return barrier_.relies_on_former_parent(); }
+  bool idle() override { return barrier_.idle(); }
 
   NameUse judge_name(Duration unconfirmed_for, bool write) override {
-    if (unconfirmed_for <= oldest()) {
+    if (unconfirmed_for <= max_age()) {
       return NameUse::use;
     }
     return !write && site().attributes().read_only_when_cut_off ? NameUse::stale : NameUse::confirm;
   }
 
   Visibility visibility(bool urgent) override {
-    // Cut off, the bodies could not be fetched on demand either. An older site that is whole is worth more.
+    // A copy that is cut off could not fetch the bodies on demand either, so it keeps the older state, which is
+    // complete.
     const bool connected = !site().cut_off_since();
-    const Time deadline = site().fresh_as_of() + oldest();
+    const Time deadline = site().fresh_as_of() + max_age();
     if (urgent || (connected && (site().attributes().prefetch == Prefetch::off || site().now() >= deadline))) {
       return Visibility::at_once;
     }
@@ -80,25 +82,27 @@ class TripPolicy final : public Policy {
     }
     std::optional<Time> next = reads_.advance();
     keep_earliest(next, deadline_);
-    keep_earliest(next, roll_call_.advance());
+    keep_earliest(next, barrier_.advance());
     return next;
   }
 
  private:
-  [[nodiscard]] Duration oldest() const {
-    return site().attributes().delta - drift_allowance(site().attributes().delta);
-  }
+  [[nodiscard]] Duration max_age() const { return delta_ - drift_allowance(delta_); }
 
+  Duration delta_;
   WaitingReads reads_;
-  trip::RollCall roll_call_;
+  trip::RevocationBarrier barrier_;
   std::optional<Time> deadline_;  ///< Of the oldest invalidation that is held back.
 };
 
 }  // namespace
 
 Module trip_module() {
-  return {.attributes = {.name = "trip", .defaults = {{"prefetch", "background"}}, .fixed = {{"master", "single"}}},
-          .make = [](Site& site) { return std::make_unique<TripPolicy>(site); }};
+  return {.attributes = {.name = "trip",
+                         .defaults = {{"prefetch", "background"}},
+                         .fixed = {{"master", "single"}},
+                         .settings = trip::settings()},
+          .make = [](Site& site) { return std::make_unique<WithReleasedNames<TripPolicy>>(site); }};
 }
 
 }  // namespace khazana::policies

@@ -8,7 +8,7 @@ foreach(fuzzer frame_fuzzer attributes_fuzzer)
   else()
     add_library(${fuzzer} OBJECT ${fuzzer}.cpp)
   endif()
-  target_link_libraries(${fuzzer} PRIVATE khazana_schema)
+  target_link_libraries(${fuzzer} PRIVATE khazana_policies)
 endforeach()
 
 add_executable(write_seeds write_seeds.cpp)

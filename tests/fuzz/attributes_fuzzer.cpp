@@ -2,6 +2,7 @@
 #include <cstddef>
 #include <string_view>
 
+#include "policies/trip/settings.h"
 #include "schema/attributes.h"
 #include "schema/path.h"
 #include "schema/require.h"
@@ -17,11 +18,13 @@ bool is_accepted(const Result<T>& result) {
   return result.has_value();
 }
 
-Result<Settings> normalized(const Settings& settings) { return normalize(settings, SettingsOf::region, {"lww"}); }
+Result<Settings> normalized(const Settings& settings) {
+  return normalize(settings, SettingsOf::region, {{"lww"}, policies::trip::settings()});
+}
 
 /// Takes each line as an attribute, and as a path.
 void try_lines(std::string_view text) {
-  const PolicyDefaults policy{.name = "lww"};
+  const PolicyDefaults policy{.name = "lww", .settings = policies::trip::settings()};
   Settings all;
   for (const std::string_view line : split(text, '\n')) {
     is_accepted(parse_target(line));

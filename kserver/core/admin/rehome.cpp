@@ -203,7 +203,7 @@ class Rehoming {
       co_return filled;
     }
     Update update = copy_.writes.new_update();
-    update.head = RegionEdit{.transfer_target = context_.self()};
+    update.head = RegionEdit{.heir = context_.self()};
     co_await copy_.writes.write(std::move(update), deadline_);
     co_return {};
   }

@@ -60,7 +60,7 @@ Result<Settings> edited_settings(CopyState& copy, const Settings& changes) {
   if (module == nullptr) {
     return fail(ErrorCode::invalid, "its home does not have that policy");
   }
-  if (metadata.kind == RegionKind::directory && module != &copy.context.policies.default_module()) {
+  if (metadata.kind == RegionKind::directory && module->attributes.name != copy.attributes().policy) {
     return fixed_policy();
   }
   if (resolve(module->attributes, merged, {}).page_bytes != copy.attributes().page_bytes) {
@@ -145,7 +145,7 @@ Result<RegionMetadata> edited_metadata(CopyState& copy, const RegionEdit& edit, 
   metadata.described = edit.metadata || metadata.described + 1 == commit ? commit : metadata.described;
   metadata.place = edit.to.value_or(metadata.place);
   metadata.removed = edit.remove;
-  metadata.transfer_target = edit.transfer_target != metadata.home ? edit.transfer_target : ServerId::none;
+  metadata.transfer_target = edit.heir != metadata.home ? edit.heir : ServerId::none;
   if (copy.log.missing_bytes() == 0) {
     metadata.owed_by.clear();
   }

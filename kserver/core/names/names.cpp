@@ -63,7 +63,7 @@ void Names::bootstrap_cluster() {
 }
 
 Result<CopyRef> Names::make(Kid kid, const Creation& creation, const Found& where, const Proposal& first) {
-  const policies::Module& usual = context_.policies.default_module();
+  const policies::Module& usual = context_.policies.default_module(creation.kind);
   RegionMetadata metadata{.kind = creation.kind, .settings = {{"policy", usual.attributes.name}}};
   if (creation.kind == RegionKind::directory) {
     // So that a copy which gets cut off has the latest names.

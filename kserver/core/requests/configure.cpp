@@ -86,7 +86,7 @@ Status change_copy(Copy& copy, const Settings& settings) {
 }  // namespace
 
 Result<RegionSettings> check_region_settings(const Context& context, const Settings& settings) {
-  return normalize(settings, SettingsOf::region, context.policies.names())
+  return normalize(settings, SettingsOf::region, context.policies.catalog())
       .and_then([&](Settings checked) {
         return check_parent(context, checked, SettingsOf::region).map([&] { return std::move(checked); });
       })
@@ -122,11 +122,12 @@ Task<reply::Attributes> configure_region(Found found, const Settings& settings, 
 Result<reply::Attributes> configure_copy(const Found& found, const Settings& settings) {
   Copy& copy = *found.copy;
   if (!settings.empty()) {
-    const Status changed = normalize(settings, SettingsOf::copy, {}).and_then([&](const Settings& checked) {
-      return check_parent(copy.context, checked, SettingsOf::copy).and_then([&] {
-        return found.object.empty() ? change_copy(copy, checked) : pin_object(copy, found.object, checked);
-      });
-    });
+    const Status changed =
+        normalize(settings, SettingsOf::copy, copy.context.policies.catalog()).and_then([&](const Settings& checked) {
+          return check_parent(copy.context, checked, SettingsOf::copy).and_then([&] {
+            return found.object.empty() ? change_copy(copy, checked) : pin_object(copy, found.object, checked);
+          });
+        });
     if (!changed) {
       return fail(changed.error());
     }

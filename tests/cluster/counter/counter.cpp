@@ -61,6 +61,14 @@ Result<std::int64_t> add_deltas(std::int64_t total, const Update& update, std::s
   return total;
 }
 
+/// Checks a value of `ceiling`, and gives its stored spelling.
+Result<std::string> normalize_ceiling(std::string_view text) {
+  if (const std::optional<std::int64_t> number = parse_line(std::string(text) + '\n')) {
+    return std::to_string(*number);
+  }
+  return fail(ErrorCode::invalid, in_quotes(text) + " is not a whole number of 64 bits");
+}
+
 class CounterPolicy final : public Policy {
  public:
   using Policy::Policy;
@@ -77,8 +85,8 @@ class CounterPolicy final : public Policy {
     return {};
   }
 
-  void pass(Ticket ticket, const Update& /*update*/, const Passage& passage) override {
-    site().answer(ticket, Admission{.tentative = site().attributes().write_back && !passage.for_home});
+  void admit_write(Ticket ticket, const Update& /*update*/, const WriteContext& context) override {
+    site().answer(ticket, Admission{.tentative = site().attributes().write_back && !context.for_home});
   }
 
   Status order(const Update& update, Ordering& ordering) override {
@@ -91,18 +99,36 @@ class CounterPolicy final : public Policy {
     }
     return ordering.payload()
         .and_then([&](const Bytes& deltas) { return add_deltas(*before, update, deltas); })
+        .and_then([&](std::int64_t total) { return check_ceiling(*before, total); })
         .map([&](std::int64_t total) {
           const std::string content = std::to_string(total) + '\n';
           ordering.rewrite({Edit{.kind = EditKind::replace, .length = content.size()}}, content);
         });
+  }
+
+ private:
+  /// A total that is already above the ceiling may still fall.
+  [[nodiscard]] Result<std::int64_t> check_ceiling(std::int64_t before, std::int64_t total) const {
+    const std::string& ceiling = site().attributes().declared("ceiling");
+    if (total > before && total > std::stoll(ceiling)) {
+      return refuse(ErrorCode::conflict, "cannot count past ceiling=" + ceiling);
+    }
+    return total;
   }
 };
 
 }  // namespace
 
 khazana::policies::Module counter_module() {
+  const SettingDeclaration ceiling{.key = "ceiling",
+                                   .of = SettingsOf::region,
+                                   .default_value = "9223372036854775807",
+                                   .normalize = normalize_ceiling};
   // `refresh=lazy` would need an `open` that waits for the parent.
-  return {.attributes = {.name = "counter", .defaults = {{"write", "back"}}, .fixed = {{"refresh", "eager"}}},
+  return {.attributes = {.name = "counter",
+                         .defaults = {{"write", "back"}},
+                         .fixed = {{"refresh", "eager"}},
+                         .settings = {ceiling}},
           .make = [](Site& site) { return std::make_unique<CounterPolicy>(site); }};
 }
 

@@ -99,6 +99,20 @@ TEST_CASE_FIXTURE(Counting, "a total stops at either end of its range") {
   check_total("-9223372036854775808\n");
 }
 
+TEST_CASE_FIXTURE(Counting, "a counter's own setting is checked, shown, obeyed, and kept under another policy") {
+  CHECK(contains(home.run("kctl attr /hits"), "9223372036854775807"));
+  CHECK_FALSE(contains(home.run("kctl attr /"), "ceiling"));
+  CHECK(contains(paris.refuses("kctl attr /hits ceiling=high").message, R"(ceiling: "high" is not a whole number)"));
+  CHECK(contains(paris.refuses("kctl copy-attr /hits ceiling=1").message, "unknown copy attribute"));
+
+  home.run("kctl attr /hits write=through Ceiling=+012; kctl attr /hits policy=strict; kctl attr /hits policy=counter");
+  CHECK(must(home.connect().get_attr("/hits")).at("ceiling") == "12");
+  paris.run("echo +2 | kctl append /hits");
+  CHECK(contains(paris.refuses("echo +1 | kctl append /hits").message, "past ceiling=12"));
+  home.run("kctl attr /hits ceiling=5; echo -1 | kctl append /hits");
+  check_total("11\n");
+}
+
 TEST_CASE_FIXTURE(Counting, "a bad delta that was acknowledged is kept as a conflict") {
   paris.run("for delta in five +9223372036854775807 +1; do echo $delta | kctl append /hits; done");
   check_total("11\n");

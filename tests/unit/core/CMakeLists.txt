@@ -17,6 +17,8 @@ khazana_test(
   old_folders_test.cpp
   pacing_test.cpp
   rehome_test.cpp
+  released_policies.cpp
+  released_policies_test.cpp
   retirement_test.cpp
   session_test.cpp
   shaping_test.cpp

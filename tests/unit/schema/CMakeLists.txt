@@ -7,6 +7,7 @@ khazana_test(
   frame_test.cpp
   later_release_test.cpp
   path_test.cpp
+  registry_test.cpp
   segments_test.cpp
   text_test.cpp
   LIBRARIES khazana_policies)

@@ -3,6 +3,8 @@
 #include <doctest/doctest.h>
 
 #include "khazana/limits.h"
+#include "policies/registry.h"
+#include "policies/trip/settings.h"
 #include "tests/settings_of.h"
 
 namespace khazana::schema {
@@ -20,13 +22,15 @@ std::string text_of(const Settings& all) {
 
 /// The stored spelling, or the error.
 std::string normalized(std::string_view text, SettingsOf of = SettingsOf::region) {
-  const auto result = normalize(settings_of(text), of, {"strict", "lww", "append", "trip"});
+  const auto result = normalize(settings_of(text), of, policies::built_in_policies().catalog());
   return result ? text_of(*result) : result.error().message;
 }
 
-bool refused(std::string_view text) { return !normalize(settings_of(text), SettingsOf::region, {"strict"}); }
+bool refused(std::string_view text) {
+  return !normalize(settings_of(text), SettingsOf::region, policies::built_in_policies().catalog());
+}
 
-PolicyDefaults plain() { return {.name = "plain"}; }
+PolicyDefaults plain() { return {.name = "plain", .settings = policies::trip::settings()}; }
 PolicyDefaults lazy() { return {.name = "lazy", .defaults = settings_of("refresh=lazy")}; }
 PolicyDefaults back() { return {.name = "back", .defaults = settings_of("write=back")}; }
 PolicyDefaults single() { return {.name = "single", .fixed = settings_of("master=single")}; }
@@ -62,6 +66,23 @@ TEST_CASE("an unknown key or value is refused with the valid ones") {
   CHECK(normalized("fanout=0") == R"(fanout: "0" is not a number from 1 to 1024)");
 }
 
+TEST_CASE("the built-in policies' settings are listed among the general ones") {
+  CHECK(normalized("colour=red")
+            .ends_with("choose policy, master, write, partition, lease, delta, page-size, fanout, size, transfer, "
+                       "refresh, publish, parent, pin, prefetch or reads"));
+  CHECK(normalized("delta=1s", SettingsOf::copy)
+            .ends_with("choose transfer, refresh, publish, parent, pin, prefetch or reads"));
+  CHECK(normalized("delta=31d") == R"(delta: "31d" is not a time from 0s to 30d)");
+  CHECK(normalized("reads=bold") == R"(unknown reads "bold"; choose conservative or aggressive)");
+}
+
+TEST_CASE("a stored value that cannot be used gives way to the default") {
+  const Attributes attributes = resolve(plain(), settings_of("delta=soon page-size=0"), settings_of("reads=bold"));
+  CHECK(attributes.declared("delta") == "60s");
+  CHECK(attributes.declared("reads") == "conservative");
+  CHECK(attributes.page_bytes == 4096);
+}
+
 TEST_CASE("values are accepted up to their bounds, and no further") {
   CHECK_FALSE(refused("lease=100ms lease=1h delta=0 delta=30d page-size=512 page-size=16M fanout=1024 size=1T"));
   for (const char* bad :
@@ -80,14 +101,14 @@ TEST_CASE("merging replaces by key, and sorts") {
 TEST_CASE("with nothing set, the general defaults are in force") {
   const Attributes attributes = resolve(plain(), {}, {});
   CHECK(text_of(describe(attributes, SettingsOf::region)) ==
-        "policy=plain master=multi write=through partition=refuse lease=10s delta=60s page-size=4KiB fanout=8");
+        "policy=plain master=multi write=through partition=refuse lease=10s page-size=4KiB fanout=8 delta=60s");
   CHECK(text_of(describe(attributes, SettingsOf::copy)) ==
         "transfer=push refresh=eager publish=eager parent=auto pin=false prefetch=off reads=conservative");
 }
 
 TEST_CASE("whatever is set is described as it was set") {
   const Settings region =
-      settings_of("policy=plain master=multi write=back partition=read-only lease=1s delta=0s page-size=1MiB fanout=2");
+      settings_of("policy=plain master=multi write=back partition=read-only lease=1s page-size=1MiB fanout=2 delta=0s");
   const Settings copy =
       settings_of("transfer=pull refresh=link,age:1s publish=manual parent=b pin=true prefetch=all reads=aggressive");
   const Attributes attributes = resolve(plain(), region, copy);
