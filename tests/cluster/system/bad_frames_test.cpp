@@ -18,8 +18,8 @@ std::string frame_of(const schema::Message& message) {
   return frame;
 }
 
-/// The Refusal with which the server ends a connection on which `bytes` were sent.
-Error refusal_of(const Server& server, const std::string& bytes, bool then_end = false) {
+/// The first message that the server sends on a connection on which `bytes` were sent, once `event` has happened on it.
+schema::Message answer_to(const Server& server, const std::string& bytes, short event, bool then_end = false) {
   const transport::Endpoint endpoint =
       must(transport::parse_address(server.address()).and_then(transport::resolve)).front();
   const transport::Descriptor connection(::socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));
@@ -29,14 +29,30 @@ Error refusal_of(const Server& server, const std::string& bytes, bool then_end =
     ::shutdown(connection.get(), SHUT_WR);
   }
 
-  pollfd wanted{connection.get(), POLLRDHUP, 0};
+  pollfd wanted{connection.get(), event, 0};
   REQUIRE(::poll(&wanted, 1, std::chrono::milliseconds(kPatience).count()) == 1);
   std::array<char, 4096> buffer{};
   const ssize_t count = ::recv(connection.get(), buffer.data(), buffer.size(), 0);
   REQUIRE(count > 0);
   schema::FrameReader reader;
   reader.feed({buffer.data(), static_cast<std::size_t>(count)});
-  return std::get<schema::Refusal>(must(reader.next()).value()).error;
+  return must(reader.next()).value();
+}
+
+/// The Refusal with which the server ends a connection on which `bytes` were sent.
+Error refusal_of(const Server& server, const std::string& bytes, bool then_end = false) {
+  return std::get<schema::Refusal>(answer_to(server, bytes, POLLRDHUP, then_end)).error;
+}
+
+TEST_CASE("a message from a later release is skipped, and a request from one is answered") {
+  Cluster cluster{"home"};
+  const std::string bytes = frame_of(schema::ClientHello{.client = schema::ClientId{1}}) +
+                            frame_of(schema::Unrecognized{99}) +
+                            frame_of(schema::Request{.number = 7, .body = schema::Unrecognized{99}});
+
+  const auto reply = std::get<schema::Reply>(answer_to(cluster["home"], bytes, POLLIN));
+  CHECK(reply.number == 7);
+  CHECK(std::get<Error>(reply.body).reason == Reason::unsupported);
 }
 
 TEST_CASE("a frame that cannot be taken gets the reason, and closes that connection and nothing else") {

@@ -38,7 +38,8 @@ TEST_CASE("a bandwidth stands beside the round-trip time, once it has been measu
   const std::vector<Peer> peers{{"a", "a:1", true, milliseconds(80), 1536},
                                 {"b", "b:1", true, milliseconds(20)},
                                 {"c", "c:1", false, milliseconds(20), 1536}};
-  CHECK(tools::kctl::list_peers(peers) == "a  a:1  80 ms, 1.5 KiB/s\nb  b:1  20 ms\nc  c:1  not connected\n");
+  CHECK(tools::kctl::list_peers(peers) ==
+        "a  a:1  unknown  80 ms, 1.5 KiB/s\nb  b:1  unknown  20 ms\nc  c:1  unknown  not connected\n");
   CHECK(contains(tools::kctl::json_line(peers), R"("round_trip_ms":80.0,"bytes_per_second":1536)"));
   CHECK(contains(tools::kctl::json_line(peers), R"("round_trip_ms":20.0,"bytes_per_second":null)"));
 }
@@ -50,6 +51,18 @@ TEST_CASE("a status tells no cache limit from a limit of 0") {
   const ServerStatus limited{.cache_limit_bytes = 0};
   CHECK(contains(tools::kctl::describe_server(limited), "cache limit        0 B\n"));
   CHECK(contains(tools::kctl::json_line(limited), R"("cache_limit_bytes":0)"));
+}
+
+TEST_CASE("a status shows how far an upgrade has got") {
+  const ServerStatus status{
+      .peers = {{.name = "a", .version = "0.2.0"}, {.name = "b"}, {.name = "c", .version = "0.2.0"}},
+      .version = "0.3.0"};
+  CHECK(contains(tools::kctl::describe_server(status), "\nversion            0.3.0\n"));
+  CHECK(contains(tools::kctl::describe_server(status), "peer versions      0.2.0 (2), unknown (1)\n"));
+  CHECK(contains(tools::kctl::list_peers(status.peers), "0.2.0    not connected\n"));
+  CHECK(contains(tools::kctl::json_line(status),
+                 R"("version":"0.3.0","peer_versions":[{"name":"a","version":"0.2.0"},{"name":"b","version":null},)"));
+  CHECK(contains(tools::kctl::json_line(status.peers), R"("version":null)"));
 }
 
 TEST_CASE("a status begins with what is wrong") {

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Writes a program's output and messages to stdout and stderr.
+
 #include <cstdint>
 #include <string>
 #include <string_view>
@@ -9,7 +11,6 @@
 #include "khazana/result.h"
 #include "khazana/text.h"
 
-/// What a program shows on stdout and stderr.
 namespace khazana::tools {
 
 /// Writes to stdout. If its reader has gone, as `head` does, the process ends quietly with exit 0.

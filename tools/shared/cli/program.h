@@ -1,5 +1,7 @@
 #pragma once
 
+/// The `main` that all the command-line programs share.
+
 #include <functional>
 #include <string>
 #include <vector>

@@ -12,7 +12,10 @@ Status Failures::note(const Path& path, const Status& outcome) {
   }
   const ErrorCode code = outcome.error().code;
   notify(about(path.text(), outcome.error()).message);
-  first_code_ = count_++ == 0 ? code : first_code_;
+  if (count_++ == 0) {
+    first_code_ = code;
+    first_reason_ = outcome.error().reason;
+  }
   unknown_count_ += code == ErrorCode::unknown ? 1 : 0;
   if (server_ && (code == ErrorCode::unavailable || code == ErrorCode::unknown)) {
     if (const auto status = client_.status(); !status && status.error().code == ErrorCode::unavailable) {
@@ -26,7 +29,9 @@ Status Failures::result(const Status& walked, std::string_view what) const {
   if (walked && count_ == 0) {
     return {};
   }
-  Error error = walked ? Error{first_code_, fmt::format("{} {}", count_, what)} : walked.error();
+  Error error = walked
+                    ? Error{.code = first_code_, .message = fmt::format("{} {}", count_, what), .reason = first_reason_}
+                    : walked.error();
   if (unknown_count_ > 0) {
     error.code = ErrorCode::unknown;
     error.message += fmt::format("; the outcome of {} is unknown", unknown_count_);

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Collects the failures of a command that works on a whole tree, so that one name that fails does not stop the others.
+
 #include <cstdint>
 #include <string_view>
 
@@ -7,20 +9,19 @@
 
 namespace khazana::tools::kctl {
 
-/// What a command on a tree could not do. One name that fails must not keep it from the others.
 class Failures {
  public:
   /// `client` must outlive it.
   explicit Failures(const Client& client) : client_(client) {}
 
-  /// If `outcome` is a failure, names it on stderr. This fails only once the client's own server has stopped
-  /// answering: every name that is left would then wait out the timeout.
+  /// If `outcome` is a failure, reports it on stderr. This fails only once the client's own server has stopped
+  /// answering, because every remaining name would then wait out the timeout.
   [[nodiscard]] Status note(const Path& path, const Status& outcome);
 
   [[nodiscard]] std::uint64_t count() const { return count_; }
 
-  /// The command's result, where `walked` tells whether it came to the end. The message is the count and then `what`.
-  /// The code is that of the first failure, unless the outcome of any is unknown.
+  /// The command's result, where `walked` says whether it reached the end. The message is the count and then `what`.
+  /// The code and reason are those of the first failure, except that the code is `unknown` if any outcome is.
   [[nodiscard]] Status result(const Status& walked, std::string_view what) const;
 
  private:
@@ -28,6 +29,7 @@ class Failures {
   std::uint64_t count_ = 0;
   std::uint64_t unknown_count_ = 0;
   ErrorCode first_code_ = ErrorCode::ok;
+  Reason first_reason_ = Reason::unspecified;
   Status server_;
 };
 

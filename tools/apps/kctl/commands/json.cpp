@@ -9,6 +9,8 @@ namespace {
 
 double milliseconds(Duration duration) { return std::chrono::duration<double, std::milli>(duration).count(); }
 
+Json software(const std::string& version) { return version.empty() ? Json() : Json(json_text(version)); }
+
 Json bandwidth(std::uint64_t bytes_per_second) { return bytes_per_second == 0 ? Json() : Json(bytes_per_second); }
 
 void add_metadata(Json& object, const Metadata& metadata) {
@@ -55,7 +57,8 @@ Json describe(const Peer& peer) {
           {"address", json_text(peer.address)},
           {"connected", peer.connected},
           {"round_trip_ms", milliseconds(peer.round_trip)},
-          {"bytes_per_second", bandwidth(peer.bytes_per_second)}};
+          {"bytes_per_second", bandwidth(peer.bytes_per_second)},
+          {"version", software(peer.version)}};
 }
 
 Json describe(const Problem& problem) { return {{"kind", json_text(problem.kind)}, {"text", json_text(problem.text)}}; }
@@ -125,6 +128,10 @@ std::string json_line(const Tree& tree) {
 std::string json_line(const std::vector<Conflict>& conflicts) { return to_line(describe_each(conflicts)); }
 
 std::string json_line(const ServerStatus& status) {
+  Json peer_versions = Json::array();
+  for (const Peer& peer : status.peers) {
+    peer_versions.push_back({{"name", json_text(peer.name)}, {"version", software(peer.version)}});
+  }
   return to_line({{"name", json_text(status.name)},
                   {"address", json_text(status.address)},
                   {"regions", status.regions},
@@ -137,7 +144,9 @@ std::string json_line(const ServerStatus& status) {
                   {"data_bytes", status.data_bytes},
                   {"room_bytes", status.room_bytes},
                   {"uptime_ms", milliseconds(status.uptime)},
-                  {"problems", describe_each(status.problems)}});
+                  {"problems", describe_each(status.problems)},
+                  {"version", software(status.version)},
+                  {"peer_versions", std::move(peer_versions)}});
 }
 
 std::string json_line(const Path& path, const Rehomed& report) {

@@ -1,5 +1,8 @@
 #pragma once
 
+/// Formats what --json prints, one line for each value. Text that is not UTF-8 goes through printable(), so that the
+/// JSON stays valid.
+
 #include <string>
 #include <vector>
 
@@ -9,7 +12,6 @@
 #include "khazana/reports.h"
 #include "khazana/subscription.h"
 
-/// What --json prints: each is one line. Text that is not UTF-8 goes through printable(), so the JSON stays valid.
 namespace khazana::tools::kctl {
 
 [[nodiscard]] std::string json_line(const Stat& stat);

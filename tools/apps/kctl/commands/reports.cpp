@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <map>
 
 #include "tools/apps/kctl/commands/commands.h"
 #include "tools/apps/kctl/commands/json.h"
@@ -12,6 +13,22 @@ namespace khazana::tools::kctl {
 namespace {
 
 /// Leaves out a bandwidth that has not been measured.
+/// An earlier release reports no version.
+std::string version_or_unknown(const std::string& version) { return version.empty() ? "unknown" : printable(version); }
+
+/// Such as "0.1.0 (2), unknown (1)", which shows how far an upgrade has got.
+std::string count_versions(const std::vector<Peer>& peers) {
+  std::map<std::string, std::size_t> counts;
+  for (const Peer& peer : peers) {
+    ++counts[version_or_unknown(peer.version)];
+  }
+  std::string text;
+  for (const auto& [version, count] : counts) {
+    text += fmt::format("{}{} ({})", text.empty() ? "" : ", ", version, count);
+  }
+  return text.empty() ? "none" : text;
+}
+
 std::string link_speed(Duration round_trip, std::uint64_t bytes_per_second) {
   const std::string time = rounded_duration(round_trip);
   return bytes_per_second == 0 ? time : fmt::format("{}, {}/s", time, rounded_size(bytes_per_second));
@@ -135,6 +152,7 @@ std::string describe_server(const ServerStatus& status) {
   return describe_health(status.problems) +
          columns({{"name", printable(status.name)},
                   {"address", printable(status.address)},
+                  {"version", version_or_unknown(status.version)},
                   {"up for", describe_uptime(status.uptime)},
                   {"disk", fmt::format("{} of data, room for {}", rounded_size(status.data_bytes),
                                        rounded_size(status.room_bytes))},
@@ -144,14 +162,15 @@ std::string describe_server(const ServerStatus& status) {
                   {"tentative updates", std::to_string(status.tentative_updates)},
                   {"conflicts", std::to_string(status.conflicts)},
                   {"clients", std::to_string(status.clients)},
-                  {"peers", fmt::format("{} known, {} connected", status.peers.size(), connected)}});
+                  {"peers", fmt::format("{} known, {} connected", status.peers.size(), connected)},
+                  {"peer versions", count_versions(status.peers)}});
 }
 
 std::string list_peers(const std::vector<Peer>& peers) {
   std::vector<Row> rows;
   rows.reserve(peers.size());
   for (const Peer& peer : peers) {
-    rows.push_back({printable(peer.name), printable(peer.address),
+    rows.push_back({printable(peer.name), printable(peer.address), version_or_unknown(peer.version),
                     peer.connected ? link_speed(peer.round_trip, peer.bytes_per_second) : "not connected"});
   }
   return columns(rows);

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Formats a region's tree and a server's status for people to read.
+
 #include <string>
 #include <vector>
 
