@@ -131,6 +131,24 @@ void for_each_dropped(CopyState& copy, const std::string& name, const Layer::Obj
   }
 }
 
+/// The bytes of a conflict that are not damaged, as a conflict of their own.
+Proposal sound_parts_of(const Proposal& conflict) {
+  const Update& update = conflict.update;
+  const Edit& whole = update.edits.front();
+  Proposal parts{{.author = update.author, .lost = update.lost, .filed = update.filed}};
+  std::uint64_t offset = whole.offset;
+  for (const Slice& slice : conflict.payload.part({0, conflict.payload.length()})) {
+    for (const auto& [run, sound] : cut_at_damage({.range = {offset, offset + slice.length()}, .data = slice})) {
+      if (sound) {
+        parts.update.edits.push_back({.object = whole.object, .offset = run.range.begin, .length = run.range.length()});
+        parts.payload.add(*run.data);
+      }
+    }
+    offset += slice.length();
+  }
+  return parts;
+}
+
 }  // namespace
 
 void keep_shared_bytes(CopyState& copy, Layer& draft, std::uint64_t last_shared) {
@@ -163,13 +181,22 @@ std::vector<Proposal> salvage_owed(CopyState& copy, const Layer& draft, std::uin
 
 std::vector<Proposal> salvage_conflicts(CopyState& copy) {
   require(!copy.is_home(), "a home keeps its own conflicts");
-  std::vector<Proposal> proposals = Conflicts(copy.context, copy.kid).take_all();
+  std::vector<Proposal> proposals;
   const RegionMetadata& metadata = copy.log.metadata();
-  for (Proposal& each : proposals) {
+  for (Proposal& conflict : Conflicts(copy.context, copy.kid).take_all()) {
     // Give each a fixed id, since a server that is restored from a backup of this folder would send them again.
-    const Filing& filed = *each.update.filed;
-    each.update.salvaged = id_made_from(fmt::format("conflict {} {} {} {} {}", metadata.forced, metadata.moved,
-                                                    filed.commit, filed.index, filed.kept_ns));
+    const Filing& filed = *conflict.update.filed;
+    const std::string name = fmt::format("conflict {} {} {} {} {}", metadata.forced, metadata.moved, filed.commit,
+                                         filed.index, filed.kept_ns);
+    Proposal rest = sound_parts_of(conflict);
+    const std::uint64_t length = conflict.payload.length();
+    conflict.update.salvaged = id_made_from(name);
+    proposals.push_back(std::move(conflict));
+    // An update with any damage loses all its data, so the sound bytes of a damaged conflict travel separately.
+    if (rest.payload.length() > 0 && rest.payload.length() < length) {
+      rest.update.salvaged = id_made_from("sound parts of " + name);
+      proposals.push_back(std::move(rest));
+    }
   }
   return proposals;
 }

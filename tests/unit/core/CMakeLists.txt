@@ -6,6 +6,7 @@ khazana_test(
   cache_test.cpp
   controls_test.cpp
   damage_test.cpp
+  damaged_conflict_test.cpp
   disk_test.cpp
   following_test.cpp
   joining_test.cpp
