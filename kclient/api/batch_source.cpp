@@ -1,5 +1,6 @@
 #include "kclient/api/batch_source.h"
 
+#include <functional>
 #include <utility>
 
 #include "kclient/conversion/conversion.h"
@@ -28,9 +29,9 @@ std::shared_ptr<BatchSource<Batch>> BatchSource<Batch>::make(Engine& engine, con
   PollRequest<Batch> request = request_for(options);
   Kid kid;
   Status valid =
-      schema::parse_target(path.text()).map([&](schema::Target target) { request.target = std::move(target); });
+      schema::parse_target(path.text()).map([&](schema::Target&& target) { request.target = std::move(target); });
   if (valid && !options.after.empty()) {
-    valid = Position::decode(options.after.text()).map([&](Position position) {
+    valid = Position::decode(options.after.text()).map([&](Position&& position) {
       kid = position.kid;
       request.cursor = std::move(position.cursor);
     });
