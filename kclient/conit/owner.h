@@ -33,7 +33,7 @@ void empty(Cell& cell);
 template <class T>
 T or_throw(Result<T> result) {
   if (!result) {
-    throw ConitError(result.error().code, result.error().message);
+    throw ConitError(std::move(result.error()));
   }
   if constexpr (!std::is_void_v<T>) {
     return std::move(*result);

@@ -1,5 +1,9 @@
 #pragma once
 
+/// Replicates a program's own objects. A conit is a graph of them with named roots, kept in one bundle, and changed
+/// as a whole or not at all. docs/guides/conits.md teaches them. The design is Ivory's, from "Scaling Java-based
+/// Dynamic Web Services" by Sara Sprenkle and Jeffrey Chase.
+
 #include <chrono>
 #include <cstdint>
 #include <functional>
@@ -13,9 +17,6 @@
 #include "khazana/client.h"
 #include "khazana/conit_ref.h"
 
-/// Replicates a program's own objects. A conit is a graph of them with named roots, kept in one bundle, and changed
-/// as a whole or not at all. docs/guides/conits.md teaches them. The design is Ivory's, from "Scaling Java-based
-/// Dynamic Web Services" by Sara Sprenkle and Jeffrey Chase.
 namespace khazana {
 
 namespace conits {

@@ -1,8 +1,11 @@
 #pragma once
 
+/// ConitError, and the untyped machinery behind a Ref. Programs include khazana/conit.h, and not this header.
+
 #include <cstddef>
 #include <cstdint>
 #include <iosfwd>
+#include <memory>
 #include <stdexcept>
 #include <string>
 #include <typeinfo>
@@ -15,11 +18,13 @@ namespace khazana {
 /// What a Ref throws when it cannot give its object. Conit::read and Conit::transact turn it into their result.
 class ConitError : public std::runtime_error {
  public:
-  ConitError(ErrorCode code, const std::string& message) : std::runtime_error(message), code_(code) {}
-  [[nodiscard]] Error error() const { return {code_, what()}; }
+  ConitError(ErrorCode code, const std::string& message) : ConitError(fail(code, message).value()) {}
+  explicit ConitError(Error error)
+      : std::runtime_error(error.message), error_(std::make_shared<const Error>(std::move(error))) {}
+  [[nodiscard]] Error error() const { return *error_; }
 
  private:
-  ErrorCode code_;
+  std::shared_ptr<const Error> error_;  ///< Shared, because copying an exception must not throw.
 };
 
 /// The parts of khazana/conit.h that its templates need. Programs use none of them.

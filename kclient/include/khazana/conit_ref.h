@@ -1,5 +1,7 @@
 #pragma once
 
+/// Ref, the pointer from one stored object to another, and how it is serialized. Programs include khazana/conit.h.
+
 #include <cereal/archives/portable_binary.hpp>
 #include <compare>
 #include <cstddef>

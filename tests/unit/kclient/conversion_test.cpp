@@ -1,5 +1,6 @@
 #include "kclient/conversion/conversion.h"
 
+#include "khazana/conit_cell.h"
 #include "tests/cluster/outcomes.h"
 
 namespace khazana::testing {
@@ -21,6 +22,13 @@ TEST_CASE("a status has the versions of the server and of its peers") {
   CHECK(status.version == "0.3.0");
   CHECK(status.peers.at(0).version == "0.2.0");
   CHECK(status.peers.at(1).version.empty());
+}
+
+TEST_CASE("an error keeps its reason when it travels as a ConitError") {
+  const Error carried = ConitError(fail(ErrorCode::conflict, Reason::version_differs, "changed").value()).error();
+  CHECK(carried.code == ErrorCode::conflict);
+  CHECK(carried.reason == Reason::version_differs);
+  CHECK(carried.message == "changed");
 }
 
 }  // namespace
