@@ -5,7 +5,6 @@
 #include "kserver/core/requests/client.h"
 #include "kserver/core/requests/configure.h"
 #include "schema/path.h"
-#include "schema/rare_path.h"
 #include "schema/write_errors.h"
 
 namespace khazana::core {
@@ -169,7 +168,6 @@ Served change_name(Call& call, const Change& change, const Target& old_name,
       co_return done ? Result<Reply::Body>(reply::Done{}) : fail(account_for_retry(call, done.error()));
     }
   }
-  rare_path<"requests: a retried move or removal asked for its outcome">();
   const CopyRef first = call.region_of_first_try();
   co_await first->writes.inquire(call.requester(), call.deadline);
   co_await clear_old_name(call, old_name).attempt();
