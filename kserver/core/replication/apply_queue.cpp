@@ -66,7 +66,7 @@ void ApplyQueue::on_parent_left() {
 bool ApplyQueue::follows_on(const peer::CommitBatch& batch) const {
   const Version last = waiting_.empty() ? copy_.log.version() : waiting_.back().message.version;
   if (batch.summary) {
-    return batch.version.number > (copy_.is_forked() ? 0 : last.number);
+    return batch.commits.empty() && batch.version.number > (copy_.is_forked() ? 0 : last.number);
   }
   std::uint64_t number = last.number;
   return std::ranges::all_of(batch.commits, [&](const Commit& commit) { return commit.version.number == ++number; }) &&

@@ -115,7 +115,7 @@ void CopyState::install(const Layer& draft) {
   // A new copy gets its metadata after its objects, so its kind is not yet known.
   if (!log.exists() || log.metadata().kind == RegionKind::directory) {
     context.suspects.on_install(kid, content, draft);
-    note_first_names(context.disk, context.self(), draft);
+    forget_naming_attempts(context.disk, context.self(), draft);
   }
   content.install(draft);
 }

@@ -17,7 +17,7 @@ namespace khazana::core {
 
 /// Call it with what a copy of a directory is about to show. A region that has been seen by its name may have been
 /// acknowledged, so it is never discarded, even if the directory later loses that name.
-inline void note_first_names(Disk& disk, ServerId self, const Layer& draft) {
+inline void forget_naming_attempts(Disk& disk, ServerId self, const Layer& draft) {
   for (const auto& [name, object] : draft.objects()) {
     if (object.info && !object.info->links.empty() && object.info->links.front().home == self) {
       disk.erase_all(StoreKey(Table::unnamed, object.info->links.front().kid));

@@ -65,7 +65,7 @@ Task<std::vector<peer::Piece>> Fetch::ask() {
     }
     for (peer::Piece& piece : answer.pieces) {
       if (piece.range.begin != left.begin || !is_whole(piece)) {
-        co_return fail(ErrorCode::failed, "a server sent other bytes than were asked for");
+        co_return fail(ErrorCode::failed, Reason::protocol_error, "a server sent other bytes than were asked for");
       }
       left.begin = piece.range.end;
       piece.object = source.object;

@@ -20,7 +20,7 @@ Task<Bytes> fetch_chunk(RpcClient& rpc, ServerId sender, peer::FetchPayload requ
   }
   peer::Chunk chunk = co_await RpcClient::expect<peer::Chunk>(std::move(*answer));
   if (chunk.bytes.size() != request.range.length()) {
-    co_return fail(ErrorCode::not_found, "a server sent other bytes than were asked for");
+    co_return fail(ErrorCode::not_found, Reason::protocol_error, "a server sent other bytes than were asked for");
   }
   co_return std::move(chunk.bytes);
 }

@@ -51,7 +51,7 @@ Task<std::optional<peer::RecordCount>> count_above(RpcClient& rpc, const peer::F
   const peer::Pages answer = co_await rpc.ask_parent<peer::Pages>(question, deadline, false);
   const std::optional<peer::RecordCount>& count = answer.count;
   if (count && (count->records > request.count->records || count->end > request.count->end)) {
-    co_return fail(ErrorCode::failed, "a server counted more records than it was asked to");
+    co_return fail(ErrorCode::failed, Reason::protocol_error, "a server counted more records than it was asked to");
   }
   co_return count;
 }

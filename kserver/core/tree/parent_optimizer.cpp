@@ -220,12 +220,12 @@ std::optional<Time> ParentOptimizer::decide(ParentCost present) {
                           (tree_.is_surplus() || (named != ServerId::none && named != path.back())));
   }
 
-  const bool is_gauged = target == named || tree_.is_surplus() || link->meter().has_bandwidth(now);
-  if (!is_gauged) {
+  const bool is_measured = target == named || tree_.is_surplus() || link->meter().has_bandwidth(now);
+  if (!is_measured) {
     link->probe_bandwidth();
   }
   // Wait until the link's bandwidth is known, and until no reader or policy depends on the present parent.
-  if (!is_gauged || tree_.must_keep_parent() || !copy_.policy().may_leave_parent()) {
+  if (!is_measured || tree_.must_keep_parent() || !copy_.policy().may_leave_parent()) {
     return now < evaluation_->ends ? now + kEvaluationPoll : end_evaluation(true);
   }
   search_.move_to(target, insists);

@@ -55,8 +55,9 @@ class RpcClient {
       return std::move(*expected);
     }
     auto* error = std::get_if<Error>(&reply);
-    return error != nullptr ? fail(std::move(*error))
-                            : fail(ErrorCode::failed, "a server sent a reply of the wrong kind");
+    return error != nullptr
+               ? fail(std::move(*error))
+               : fail(ErrorCode::failed, Reason::protocol_error, "a server sent a reply of the wrong kind");
   }
 
   /// The congestion window of the link to `neighbour`, or the one that a new link starts with.

@@ -43,9 +43,9 @@ class User {
  public:
   User(Cluster& cluster, Host& at) : host(at), client(cluster.add_client(at)), world_(cluster.world) {}
 
-  template <class RpcReply>
-  Result<RpcReply> ask(Request::Body request) {
-    return world_.finish(client.ask<RpcReply>(std::move(request)));
+  template <class Answer>
+  Result<Answer> ask(Request::Body request) {
+    return world_.finish(client.ask<Answer>(std::move(request)));
   }
 
   /// `attributes` are KEY=VALUE, apart by spaces.

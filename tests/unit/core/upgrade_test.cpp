@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <functional>
 #include <map>
+#include <utility>
 
 #include "schema/features.h"
 #include "tests/unit/core/story.h"
@@ -92,7 +93,7 @@ class BareClient final : public Node {
   std::uint64_t number_ = 0;
 };
 
-/// The RpcRequest or RpcReply in `message`, or null.
+/// The region message of this kind in `message`, or null.
 template <class Rpc>
 Rpc* rpc_in(Message& message) {
   auto* for_region = std::get_if<peer::RegionMessage>(&message);
@@ -154,6 +155,26 @@ TEST_CASE("an unknown request gets an error, and its client is still served") {
   client.say(kLaterKind);
   CHECK(std::holds_alternative<reply::Stat>(client.ask(request::Look{})));
   CHECK(skips_logged_by(story["home"].host) == 1);
+}
+
+TEST_CASE("a copy that is sent both a summary and commits in one batch joins again") {
+  Story story({"home", "edge"});
+  story["home"].create("/file", "policy=lww");
+  story["home"].put("/file", "content");
+  int spoiled = 0;
+  bool spoils = false;
+  const ReleaseProxy proxy(story, "edge", [&](Message message) -> std::vector<Message> {
+    auto* batch = rpc_in<peer::CommitBatch>(message);
+    if (batch != nullptr && batch->summary && std::exchange(spoils, false)) {
+      batch->commits.push_back({.version = {.number = 99}});
+      ++spoiled;
+    }
+    return {std::move(message)};
+  });
+
+  spoils = true;
+  CHECK(story["edge"].get("/file") == "content");
+  CHECK(spoiled == 1);
 }
 
 TEST_CASE("a link works as usual with unknown messages between all the others, and logs them once a minute") {
