@@ -9,8 +9,8 @@ khazana_test(
   damaged_conflict_test.cpp
   disk_test.cpp
   following_test.cpp
+  interrupted_names_test.cpp
   joining_test.cpp
-  leftovers_test.cpp
   lineage_test.cpp
   lww_test.cpp
   names_test.cpp
@@ -20,12 +20,14 @@ khazana_test(
   rehome_test.cpp
   released_policies.cpp
   released_policies_test.cpp
+  restored_names_test.cpp
   retirement_test.cpp
   session_test.cpp
   shaping_test.cpp
   statistics_test.cpp
   story.cpp
   strict_test.cpp
+  suspect_entries_test.cpp
   takeover_test.cpp
   tree_test.cpp
   trip_test.cpp
