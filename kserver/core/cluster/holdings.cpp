@@ -6,7 +6,7 @@
 #include <string_view>
 #include <vector>
 
-#include "khazana/limits.h"
+#include "kserver/core/storage/stored_path.h"
 
 namespace khazana::core {
 namespace {
@@ -30,18 +30,12 @@ std::string name_some(const All& all, Name name) {
 
 /// Its KID, after as much of its path as this folder's records spell.
 std::string name_from_records(Context& context, Kid kid) {
-  std::string path;
-  Kid at = kid;
-  // Copies that lag may disagree about who is in whom, so the length has a limit.
-  while (at != context.identity.root && path.size() < limits::kPathBytes) {
-    const std::optional<record::Region> region = context.disk.get<record::Region>(StoreKey(Table::region, at));
-    if (!region || region->metadata.place.directory.empty()) {
-      break;
-    }
-    path.insert(0, "/" + region->metadata.place.name);
-    at = region->metadata.place.directory;
-  }
-  if (at == context.identity.root) {
+  const StoredPath found = stored_path_of(kid, [&](Kid each) {
+    const std::optional<record::Region> region = context.disk.get<record::Region>(StoreKey(Table::region, each));
+    return region ? std::optional(region->metadata.place) : std::nullopt;
+  });
+  const std::string& path = found.path;
+  if (found.top == context.identity.root) {
     return fmt::format("{} (kid:{})", path.empty() ? "/" : printable(path), to_string(kid));
   }
   return path.empty() ? "kid:" + to_string(kid) : fmt::format("...{} (kid:{})", printable(path), to_string(kid));
