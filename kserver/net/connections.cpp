@@ -120,7 +120,10 @@ void Connections::close(ConnectionId id) {
     return;
   }
   if (entry->second.received_part && !entry->second.received_message) {
-    send(id, schema::Refusal{{ErrorCode::unavailable, "the rest of the first frame did not come in time"}},
+    send(id,
+         schema::Refusal{{.code = ErrorCode::unavailable,
+                          .message = "the rest of the first frame did not come in time",
+                          .reason = Reason::timed_out}},
          core::Lane::control);
   }
   entry->second.closing = true;
@@ -244,9 +247,10 @@ void Connections::on_malformed(ConnectionId id, const std::string& why) {
   Connection& connection = table_.at(id);
   connection.received_message = true;
   // A client that is refused before its first reply assumes that nothing was applied, unless it is told otherwise.
-  const Error error = connection.asked && !connection.answered
-                          ? Error{ErrorCode::unknown, why + "; earlier requests may have been applied"}
-                          : Error{ErrorCode::invalid, why};
+  const bool in_doubt = connection.asked && !connection.answered;
+  const Error error{.code = in_doubt ? ErrorCode::unknown : ErrorCode::invalid,
+                    .message = in_doubt ? why + "; earlier requests may have been applied" : why,
+                    .reason = Reason::protocol_error};
   log(core::LogLevel::debug, "refused a frame: " + why);
   send(id, schema::Refusal{error}, core::Lane::control);
   close(id);

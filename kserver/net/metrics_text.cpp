@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "kserver/core/admin/problems.h"
+#include "schema/features.h"
 
 namespace khazana::net {
 namespace {
@@ -99,6 +100,8 @@ void expose_peer(const core::PeerStatistics& peer, Exposition& out) {
   if (peer.connected) {
     out.gauge("link_round_trip_seconds", "The link's round-trip time.", seconds_in(peer.round_trip), link);
   }
+  out.gauge("peer_build_info", "The peer's version when it last started, or unknown.", 1,
+            {link.front(), {"version", peer.version.empty() ? "unknown" : printable(peer.version)}});
   const Labels home{{"home", printable(peer.name)}};
   out.gauge("copies", "Copies here of that home's regions.", peer.copies, home);
   out.gauge("cut_off_copies", "Copies here that cannot reach their home.", peer.cut_off_copies, home);
@@ -123,6 +126,8 @@ void expose_data(const core::Statistics& server, Exposition& out) {
 
 void expose_server(const core::Statistics& server, Exposition& out) {
   out.gauge("server_info", "Always 1, with the server's name.", 1, {{"name", printable(server.name)}});
+  out.gauge("build_info", "Always 1, with the version of its software.", 1,
+            {{"version", std::string(schema::software_version())}});
   out.gauge("uptime_seconds", "Since it started.", seconds_in(server.uptime));
   out.gauge("clients", "Clients that are connected.", server.clients);
   out.gauge("running_backups", "Backups that clients are taking.", server.backups);

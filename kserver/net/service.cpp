@@ -66,7 +66,9 @@ void Service::serve(core::Options options, const policies::Registry& policies,
 void Service::tell_clients(const std::runtime_error& failure) {
   listeners_.clear();
   metrics_.reset();
-  connections_.refuse_clients({ErrorCode::unknown, fmt::format("the server has stopped: {}", failure.what())});
+  connections_.refuse_clients({.code = ErrorCode::unknown,
+                               .message = fmt::format("the server has stopped: {}", failure.what()),
+                               .reason = Reason::cancelled});
   close_connections();
   loop_.run();
 }

@@ -21,7 +21,7 @@ class Backups::Running {
     try {
       return read_piece(session);
     } catch (const Damage& damage) {
-      return fail(ErrorCode::failed, fmt::format("the backup was stopped: {}", damage.what()));
+      return fail(ErrorCode::failed, Reason::damaged, fmt::format("the backup was stopped: {}", damage.what()));
     }
   }
 
@@ -104,7 +104,7 @@ Result<reply::BackupPiece> Backups::next_piece(ConnectionId client, SessionId se
   const auto found = running_.find({client, session});
   if (found == running_.end()) {
     return fail(
-        ErrorCode::unavailable,
+        ErrorCode::unavailable, Reason::session_ended,
         fmt::format("the backup was stopped: its connection broke, or stood still for {}", format_duration(kTimeout)));
   }
   found->second->idle_timer.set(scheduler_.now() + kTimeout);

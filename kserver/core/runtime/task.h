@@ -101,7 +101,9 @@ class [[nodiscard]] Task {
     // have owners. So it is saved here, and the scheduler rethrows it.
     void unhandled_exception() {
       parked_exception() = std::current_exception();
-      error = Error{ErrorCode::unknown, "the server is stopping: its store is damaged"};
+      error = Error{.code = ErrorCode::unknown,
+                    .message = "the server is stopping: its store is damaged",
+                    .reason = Reason::damaged};
     }
 
     void return_value(Result<T> result) {

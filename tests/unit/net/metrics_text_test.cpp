@@ -4,6 +4,8 @@
 
 #include <ostream>
 
+#include "schema/features.h"
+
 namespace khazana::net {
 namespace {
 
@@ -33,6 +35,13 @@ TEST_CASE("reads of all operations, and peers with one name, each make one serie
   check_has_sample(statistics, R"(reads_total{policy="trip",result="hit"} 5)");
   check_has_sample(statistics, R"(reads_total{policy="trip",result="miss"} 0)");
   check_has_sample(statistics, R"(link_received_bytes_total{peer="a\"b"} 22)");
+}
+
+TEST_CASE("the versions of the server and its peers are labels, and a peer that reports none is unknown") {
+  const core::Statistics statistics{.peers = {{.name = "lima", .version = "9.9"}, {.name = "oslo"}}};
+  check_has_sample(statistics, R"(build_info{version=")" + std::string(schema::software_version()) + R"("} 1)");
+  check_has_sample(statistics, R"(peer_build_info{peer="lima",version="9.9"} 1)");
+  check_has_sample(statistics, R"(peer_build_info{peer="oslo",version="unknown"} 1)");
 }
 
 TEST_CASE("another server's trouble degrades this one, and its own full disk fails it") {
