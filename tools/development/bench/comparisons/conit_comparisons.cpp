@@ -104,7 +104,7 @@ Trial small_commits(Size size, const Client& client, std::size_t count, std::siz
   // The first commit after a fault also looks for garbage, at a cost that belongs to the fault.
   must(conit.transact([&] { nodes[0].write().label = "first"; }));
   return [=, random = std::minstd_rand(1)]() mutable {
-    // Long enough that each run has its share of the store's folds.
+    // Long enough that each run has its share of the store's checkpoints.
     return time_calls(std::chrono::milliseconds(by_size(size, 3000, 150)), 1, [&](std::size_t /*client*/) {
       must(conit.transact([&] {
         for (std::size_t i = 0; i < kDirtyObjects; ++i) {
@@ -117,7 +117,7 @@ Trial small_commits(Size size, const Client& client, std::size_t count, std::siz
 
 auto against_small_conit(std::size_t most_busy) {
   return [most_busy](Size size) {
-    // On one server, the small conit's runs would pay for folding the large one's last commits.
+    // On one server, the small conit's runs would pay for checkpointing the large one's last commits.
     const Sites large(1);
     const Sites small(1);
     // Its root and its head take a bundle's last two places.
