@@ -213,7 +213,7 @@ Result<Settings> normalize(const Settings& settings, SettingsOf of, const Attrib
 
 Status check_count(const Settings& settings) {
   if (settings.size() > limits::kAttributes) {
-    return fail(ErrorCode::invalid,
+    return fail(ErrorCode::invalid, Reason::limit_reached,
                 fmt::format("{} attributes are over the limit of {}", settings.size(), limits::kAttributes));
   }
   return {};

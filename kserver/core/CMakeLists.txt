@@ -88,6 +88,7 @@ add_library(khazana_core STATIC
   requests/edits.cpp
   requests/following.cpp
   requests/name_requests.cpp
+  requests/read_set.cpp
   requests/records_reader.cpp
   requests/region_requests.cpp
   requests/request_meters.cpp

@@ -8,6 +8,8 @@
 #include "khazana/text.h"
 #include "kserver/core/replication/policy_host.h"
 #include "kserver/core/transfer/repair.h"
+#include "schema/rare_path.h"
+#include "schema/require.h"
 #include "schema/write_errors.h"
 
 namespace khazana::core {
@@ -31,6 +33,7 @@ Status check_condition(CopyState& copy, const Condition& condition) {
                      fmt::format("its version is {}, not {}", to_string(version), to_string(condition.version)));
 }
 
+/// Whether no commit after `base` has changed the guard's scope. Call it only if there has been such a commit.
 bool is_unchanged(CopyState& copy, const Guard& guard, std::uint64_t base) {
   const Scope& scope = guard.scope;
   if (guard.tentative || (scope.below && scope.object.empty())) {
@@ -58,7 +61,7 @@ Result<Settings> edited_settings(CopyState& copy, const Settings& changes) {
   Settings merged = merge(metadata.settings, changes);
   const policies::Module* module = module_for(copy.context.policies, merged);
   if (module == nullptr) {
-    return fail(ErrorCode::invalid, "its home does not have that policy");
+    return fail(ErrorCode::invalid, Reason::unsupported, "its home does not have that policy");
   }
   if (metadata.kind == RegionKind::directory && module->attributes.name != copy.attributes().policy) {
     return fixed_policy();
@@ -76,6 +79,7 @@ bool has_outlived_its_policy(const CopyState& copy, const Update& update) {
 }
 
 Status check_preconditions(CopyState& copy, const Update& update) {
+  require(copy.is_home(), "only the home has the state that an update is checked against");
   for (const Condition& condition : update.conditions) {
     if (Status holds = check_condition(copy, condition); !holds) {
       return holds;
@@ -92,6 +96,7 @@ Status check_preconditions(CopyState& copy, const Update& update) {
   if (update.base != copy.log.version() &&
       (!std::ranges::all_of(update.guards, holds) ||
        (has_outlived_its_policy(copy, update) && std::ranges::any_of(update.edits, overwrites_unseen)))) {
+    rare_path<"writes: the home refused a session whose reads had changed">();
     return not_written(ErrorCode::unavailable, Reason::concurrent_change,
                        "another session changed what this one had read", Advice::try_again);
   }
@@ -101,7 +106,8 @@ Status check_preconditions(CopyState& copy, const Update& update) {
 Status check_limits(CopyState& copy, const Layer& draft) {
   record::Progress after = copy.log.progress();
   for (const auto& [name, object] : draft.objects()) {
-    // The copy that has them would drop them, with their name.
+    // A rename of bytes that the home lacks would lose them: the copy that has them would drop them with their old
+    // name.
     if (copy.log.missing_bytes() > 0 &&
         std::ranges::any_of(object.runs.within(kEverything), [](const Run& run) { return !run.data; })) {
       return never_held(copy);
@@ -126,6 +132,7 @@ Status check_limits(CopyState& copy, const Layer& draft) {
 }
 
 Result<RegionMetadata> edited_metadata(CopyState& copy, const RegionEdit& edit, std::uint64_t commit) {
+  require(commit == copy.log.version().number + 1, "the edit belongs to the next commit");
   RegionMetadata metadata = copy.log.metadata();
   if (edit.from && *edit.from != metadata.place) {
     return fail(ErrorCode::conflict, Reason::concurrent_change, "it was moved at the same time");

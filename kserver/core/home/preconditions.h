@@ -1,21 +1,22 @@
 #pragma once
 
+/// What the home checks before it commits an update: its conditions, what its session read, the region's limits, and
+/// any change that it makes to the region's metadata.
+
+#include "kserver/core/state/copy_state.h"
 #include "kserver/core/storage/layer.h"
 #include "schema/model.h"
 
-/// What the home checks before it commits an update.
-#include "kserver/core/state/copy_state.h"
-
 namespace khazana::core {
 
-/// Its session opened under another policy, so neither that one's locks nor its conflicts protect what it overwrites.
+/// Whether the update's session opened under another policy. If so, neither policy protects what it overwrites.
 [[nodiscard]] bool has_outlived_its_policy(const CopyState& copy, const Update& update);
 
-/// Its conditions hold, and nothing that it read has changed.
+/// Fails unless the update's conditions hold, and nothing that its guards name has changed since its base.
 [[nodiscard]] Status check_preconditions(CopyState& copy, const Update& update);
-/// `draft`, a layer on the copy's content, keeps the region within the limits.
+/// Fails if `draft`, a layer on the copy's content, would take the region past a limit.
 [[nodiscard]] Status check_limits(CopyState& copy, const Layer& draft);
-/// The head as `edit` leaves it, in the commit with this number.
+/// The region's metadata as `edit` leaves it, in the commit with this number.
 [[nodiscard]] Result<RegionMetadata> edited_metadata(CopyState& copy, const RegionEdit& edit, std::uint64_t commit);
 
 [[nodiscard]] inline tl::unexpected<Error> fixed_policy() {

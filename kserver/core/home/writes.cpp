@@ -11,12 +11,14 @@
 #include "kserver/core/replication/salvage.h"
 #include "kserver/core/runtime/on_exit.h"
 #include "kserver/core/transfer/payload_transfer.h"
+#include "schema/rare_path.h"
+#include "schema/require.h"
 #include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {
 
-/// For a failure that the home did not decide.
+/// Restates a failure that the home did not decide. If any try may have reached the home, the outcome is unknown.
 tl::unexpected<Error> undecided(const Error& error, bool may_have_arrived) {
   return fail(may_have_arrived || error.code == ErrorCode::unknown ? as_unknown(error) : as_not_applied(error));
 }
@@ -47,9 +49,10 @@ Task<Version> Writes::write(Proposal proposal, Permit session, Attempt attempt, 
   const Update& update = proposal.update;
   const auto outcome = attempt.resent && !copy_.is_home() ? copy_.context.dedup.find(copy_.kid, update) : std::nullopt;
   if (outcome && outcome->applied) {
+    rare_path<"writes: a retry was answered away from the home">();
     co_return outcome->version;
   }
-  // A retry must learn what became of the first try, whatever has happened since.
+  // A retry skips these checks. It must learn the outcome of the first try, even if it would be refused now.
   if (!attempt.resent) {
     co_await copy_.check_present();
     co_await copy_.policy().permits(update);
@@ -57,20 +60,22 @@ Task<Version> Writes::write(Proposal proposal, Permit session, Attempt attempt, 
   if (attempt.by_path && !copy_.context.dedup.bind(update, copy_.kid)) {
     co_return name_has_changed();
   }
-  // One that has been overtaken here may have gone to the home, before `write` or the policy changed.
+  // These cannot become tentative, because only the home knows whether they apply. That includes a retry whose record
+  // here has been overtaken: its first try may have gone to the home, before `write` or the policy changed.
   const bool for_home = outcome || attempt.inquiry || update.head || !update.conditions.empty() ||
                         !copy_.check_present() || !copy_.policy().permits(update) ||
                         has_outlived_its_policy(copy_, update);
   FifoLock::Slot turn = co_await enqueue(update);
-  Flight flight{std::move(proposal), {.for_home = for_home}, attempt, ++last_serial_, copy_.tentative.last_serial()};
-  co_return co_await deliver(std::move(flight), std::move(session), std::move(turn), deadline).attempt();
+  PendingWrite pending{
+      std::move(proposal), {.for_home = for_home}, attempt, ++last_serial_, copy_.tentative.last_serial()};
+  co_return co_await deliver(std::move(pending), std::move(session), std::move(turn), deadline).attempt();
 }
 
 Task<FifoLock::Slot> Writes::enqueue(const Update& update) {
   if (!update.in_line) {
     co_return FifoLock::Slot();
   }
-  FifoLock::Slot turn = arrivals_.enqueue(update.request.client, copy_.context.scheduler);
+  FifoLock::Slot turn = admission_order_.enqueue(update.request.client, copy_.context.scheduler);
   co_await turn.wait();
   co_return turn;
 }
@@ -101,6 +106,7 @@ Task<Version> Writes::take_request(ServerId child, peer::Submit submit, Deadline
   // A client's small write must not overtake its large one, whose data is still being fetched.
   FifoLock::Slot turn = co_await enqueue(submit.update);
   if (!sender_.awaits(child, submit.update.request)) {
+    rare_path<"writes: a child's edge ended while its write was queued">();
     co_return fail(ErrorCode::unknown, Reason::connection_lost,
                    "its edge has ended, so it will be sent again, behind the one before it");
   }
@@ -112,17 +118,21 @@ Task<Version> Writes::take_request(ServerId child, peer::Submit submit, Deadline
     error.code = error.code == ErrorCode::failed ? ErrorCode::failed : ErrorCode::unavailable;
     co_return undecided(error, submit.resent);
   }
-  Flight flight{{std::move(submit.update), std::move(*payload)},
-                {.from = child, .voucher = host_.serial_of(submit.fencing_token), .for_home = true},
-                {submit.resent, submit.inquiry},
-                ++last_serial_};
-  co_return co_await deliver(std::move(flight), Permit(), std::move(turn), deadline).attempt();
+  PendingWrite pending{{std::move(submit.update), std::move(*payload)},
+                       {.from = child, .fencing_token = host_.serial_of(submit.fencing_token), .for_home = true},
+                       {submit.resent, submit.inquiry},
+                       ++last_serial_};
+  co_return co_await deliver(std::move(pending), Permit(), std::move(turn), deadline).attempt();
 }
 
-Task<Version> Writes::deliver(Flight flight, Permit session, FifoLock::Slot turn, Deadline& deadline) {
-  // An inquiry has the id of the update that it asks about, but none of its data.
-  const auto listed =
-      copy_.in_flight.emplace(flight.attempt.inquiry ? RequestId{} : flight.proposal.update.request, &flight.proposal);
+Task<Version> Writes::deliver(PendingWrite pending, Permit session, FifoLock::Slot turn, Deadline& deadline) {
+  require(pending.context.from == ServerId::none || pending.context.for_home,
+          "a child's waiting write never becomes tentative");
+  require(!pending.context.tentative, "its writer is still waiting");
+  // The parent fetches a large payload from this list. An inquiry is listed without its id, since it has the id of the
+  // update that it asks about, but none of that update's data.
+  const auto listed = copy_.in_flight.emplace(pending.attempt.inquiry ? RequestId{} : pending.proposal.update.request,
+                                              &pending.proposal);
   const OnExit unlist([&] {
     copy_.in_flight.erase(listed);
     if (copy_.log.metadata().removed) {
@@ -130,42 +140,47 @@ Task<Version> Writes::deliver(Flight flight, Permit session, FifoLock::Slot turn
     }
   });
   if (copy_.log.metadata().removed) {
-    copy_.wake();  // It needs its tree again.
+    copy_.wake();  // A removed copy has left its tree, and must join it again to reach the home.
   }
   for (;;) {
     Result<Admitted> admitted =
-        co_await host_.pass(flight.proposal.update, flight.passage, std::exchange(session, Permit()), deadline.at())
+        co_await host_
+            .admit_write(pending.proposal.update, pending.context, std::exchange(session, Permit()), deadline.at())
             .attempt();
     turn.leave();
     if (!admitted) {
-      co_return undecided(admitted.error(), flight.attempt.resent);
+      co_return undecided(admitted.error(), pending.attempt.resent);
     }
     if (copy_.context.identity.retired) {
-      co_return undecided(refused_as_retired().value(), flight.attempt.resent);
+      co_return undecided(refused_as_retired().value(), pending.attempt.resent);
     }
-    if (copy_.is_home() && copy_.tentative.empty() && gates_.empty()) {
-      co_return sequencer_.commit_request(flight.proposal, flight.attempt.resent, flight.attempt.inquiry);
+    if (copy_.is_home() && copy_.tentative.empty() && send_queue_.empty()) {
+      co_return sequencer_.commit_request(pending.proposal, pending.attempt.resent, pending.attempt.inquiry);
     }
     if (copy_.is_home()) {
+      // A new home first commits what it had stored, and the writes that were queued here. This write gives up its
+      // permit meanwhile, because those may need what it holds.
+      rare_path<"writes: a write waited for a new home's stored updates">();
       admitted = Admitted();
-      co_await wait_at_gate(flight, deadline);
-      flight.passage.voucher = 0;
+      co_await wait_in_send_queue(pending, deadline);
+      pending.context.fencing_token = 0;
       continue;
     }
     if (admitted->admission.tentative) {
-      co_return store_own(flight.proposal, std::move(admitted->permit));
+      co_return store_own(pending.proposal, std::move(admitted->permit));
     }
-    const std::optional<Result<Version>> outcome = co_await forward(flight, admitted->permit, deadline);
+    const Outcome outcome = co_await forward(pending, admitted->permit, deadline);
     if (outcome) {
       co_return *outcome;
     }
-    // It goes again, as one that nothing vouches for.
-    flight.passage.voucher = 0;
-    flight.passage.for_home = true;
+    // The child's fencing token was good for one admission, and this try may have reached the home.
+    pending.context.fencing_token = 0;
+    pending.context.for_home = true;
   }
 }
 
 Result<Version> Writes::store_own(Proposal proposal, Permit permit) {
+  require(!copy_.is_home(), "the home commits its own writes at once");
   Update& update = proposal.update;
   if (const std::optional<record::Outcome> outcome = copy_.context.dedup.find(copy_.kid, update)) {
     return outcome->applied ? Result<Version>(outcome->version) : never_applied();
@@ -185,7 +200,8 @@ bool Writes::can_forward() {
   if (link == nullptr || copy_.cut_off_since()) {
     return false;
   }
-  // Over a link that has gone quiet, "not applied" would turn into "outcome unknown" for nothing.
+  // A write that is held back can still fail as "not applied". Sending it over a link that has gone silent would only
+  // turn that into "outcome unknown".
   if (copy_.context.now() >= link->answered_at() + copy_.attributes().lease) {
     freshness_.wake_on_renewal();
     return false;
@@ -194,83 +210,88 @@ bool Writes::can_forward() {
 }
 
 void Writes::settle() {
-  if (gates_.empty() || !(copy_.is_home() ? copy_.tentative.empty() : can_forward())) {
+  if (send_queue_.empty() || !(copy_.is_home() ? copy_.tentative.empty() : can_forward())) {
     return;
   }
-  std::erase_if(gates_, [&](const auto& each) {
-    const bool open = copy_.tentative.is_past(each.second.after_tentative);
-    if (open) {
-      each.second.opened.set(true);
+  std::erase_if(send_queue_, [&](const auto& each) {
+    const bool is_ready = copy_.tentative.is_past(each.second.after_tentative);
+    if (is_ready) {
+      each.second.ready.set(true);
     } else {
       anti_entropy_.publish_and_await();
     }
-    return open;
+    return is_ready;
   });
 }
 
-Task<> Writes::wait_at_gate(const Flight& flight, Deadline& deadline) {
-  const Future<bool> opened(copy_.context.scheduler);
-  gates_.insert_or_assign(flight.serial, Gate{flight.after_tentative, opened});
+Task<> Writes::wait_in_send_queue(const PendingWrite& pending, Deadline& deadline) {
+  const Future<bool> ready(copy_.context.scheduler);
+  require(pending.serial != 0 && pending.serial <= last_serial_, "a write is numbered when it arrives");
+  require(send_queue_.emplace(pending.serial, QueuedWrite{pending.after_tentative, ready}).second,
+          "a write is queued once at a time");
   copy_.wake();
-  const Result<bool> ready = co_await copy_.wait_for(opened, deadline).attempt();
-  gates_.erase(flight.serial);
-  co_return ready ? Status() : undecided(ready.error(), flight.attempt.resent);
+  const Result<bool> waited = co_await copy_.wait_for(ready, deadline).attempt();
+  send_queue_.erase(pending.serial);
+  co_return waited ? Status() : undecided(waited.error(), pending.attempt.resent);
 }
 
-Task<std::optional<Result<Version>>> Writes::forward(Flight& flight, const Permit& permit, Deadline& deadline) {
-  co_await wait_at_gate(flight, deadline);
+Task<Writes::Outcome> Writes::forward(PendingWrite& pending, const Permit& permit, Deadline& deadline) {
+  co_await wait_in_send_queue(pending, deadline);
   if (copy_.is_home()) {
-    co_return std::optional<Result<Version>>();
+    rare_path<"writes: a copy became the home while its write was queued">();
+    co_return Outcome();
   }
-  std::optional<peer::FencingToken> voucher = host_.vouch(permit);
+  std::optional<peer::FencingToken> token = host_.fencing_token(permit);
   for (;;) {
-    const std::optional<Result<Version>> outcome = co_await submit(flight, voucher, deadline);
+    const Outcome outcome = co_await submit(pending, token, deadline);
     const ErrorCode code = outcome && !*outcome ? outcome->error().code : ErrorCode::ok;
-    if (!voucher || !outcome || code == ErrorCode::unknown) {
+    if (!token || !outcome || code == ErrorCode::unknown) {
       co_return outcome;
     }
-    if (code != ErrorCode::unavailable || copy_.context.now() >= deadline.at()) {
+    const bool may_retry = code == ErrorCode::unavailable && copy_.context.now() < deadline.at();
+    const policies::Retry retry =
+        may_retry ? copy_.policy().on_refused(permit.ticket(), pending.context, host_.serial_of(token))
+                  : policies::Retry{};
+    token = host_.to_wire(retry.fencing_token);
+    if (!token) {
       copy_.policy().on_decided(permit.ticket());
-      co_return outcome;
-    }
-    // The voucher may only have gone out of date on its way, and then the write keeps its turn.
-    const std::optional<peer::FencingToken> refused = std::exchange(voucher, host_.vouch(permit));
-    if (!voucher || voucher == refused) {
-      copy_.policy().on_decided(permit.ticket());
-      co_return flight.passage.from == ServerId::none ? std::optional<Result<Version>>() : outcome;
+      co_return retry.admit_again ? Outcome() : outcome;
     }
   }
 }
 
-Task<std::optional<Result<Version>>> Writes::submit(Flight& flight, std::optional<peer::FencingToken> voucher,
-                                                    Deadline& deadline) {
-  Result<Bytes> payload = inline_payload(copy_, flight.proposal.payload);
+Task<Writes::Outcome> Writes::submit(PendingWrite& pending, std::optional<peer::FencingToken> fencing_token,
+                                     Deadline& deadline) {
+  Result<Bytes> payload = inline_payload(copy_, pending.proposal.payload);
   if (!payload) {
-    co_return undecided(payload.error(), flight.attempt.resent);
+    co_return undecided(payload.error(), pending.attempt.resent);
   }
 
-  peer::RpcRequest::Body request =
-      peer::Submit{flight.proposal.update, std::move(*payload), voucher, flight.attempt.resent, flight.attempt.inquiry};
+  peer::RpcRequest::Body request = peer::Submit{pending.proposal.update, std::move(*payload), fencing_token,
+                                                pending.attempt.resent, pending.attempt.inquiry};
   auto answer = co_await rpc_.ask(tree_.parent(), std::move(request), deadline).attempt();
   if (!answer) {
     co_return undecided(answer.error(), true);
   }
   if (!*answer) {
-    flight.attempt.resent = true;
-    co_return std::optional<Result<Version>>();
+    rare_path<"writes: an edge ended under a write">();
+    pending.attempt.resent = true;
+    co_return Outcome();
   }
   const Result<peer::Reached> reached = RpcClient::expect<peer::Reached>(std::move(**answer));
   if (!reached) {
-    co_return std::optional<Result<Version>>(fail(reached.error()));
+    co_return Outcome(fail(reached.error()));
   }
+  // The writer must be able to read its own write here.
   const Status visible = co_await refresher_.reach(reached->version, deadline).attempt();
   if (!visible) {
     co_return undecided(visible.error(), true);
   }
-  co_return std::optional<Result<Version>>(reached->version);
+  co_return Outcome(reached->version);
 }
 
 Task<> Writes::commit_stored(Deadline& deadline) {
+  require(copy_.is_home() && !copy_.tentative.empty(), "a new home has a stored update to commit");
   Proposal proposal = copy_.tentative.entries().begin()->second;
   if (!proposal.payload.is_sound()) {
     leave_data_out(copy_, proposal.update);
@@ -282,7 +303,7 @@ Task<> Writes::commit_stored(Deadline& deadline) {
 bool Writes::is_past_ordering(UpdateId id) const { return !copy_.is_home() || copy_.log.committed().covers(id); }
 
 Task<> Writes::take_tentative(ServerId neighbour, Proposal proposal, Deadline& deadline) {
-  // An earlier update of its origin may be among those that a new home had stored.
+  // Each origin's updates commit in order, and an earlier one may be among those that a new home had stored.
   while (copy_.is_home() && !copy_.tentative.empty() && neighbour != copy_.context.self()) {
     co_await copy_.next_change(deadline);
   }
@@ -292,18 +313,21 @@ Task<> Writes::take_tentative(ServerId neighbour, Proposal proposal, Deadline& d
   const bool same_policy = update.policy == copy_.attributes().policy;
   Permit permit;
   if (same_policy && update.lost.empty() && neighbour != tree_.parent()) {
-    const policies::Passage passage{.from = neighbour, .tentative = true};
-    Result<Admitted> admitted = co_await host_.pass(update, passage, Permit(), deadline.at()).attempt();
+    const policies::WriteContext context{.from = neighbour, .tentative = true};
+    Result<Admitted> admitted = co_await host_.admit_write(update, context, Permit(), deadline.at()).attempt();
     if (admitted) {
       permit = std::move(admitted->permit);
     } else {
       update.lost = admitted.error().message;
     }
   }
+  // While the policy was deciding, the home may have moved, or the update may have arrived by another path.
   if (term != term_of(copy_.log.metadata()) || (was_home ? is_past_ordering(update.id) : copy_.has_update(update.id))) {
     co_return {};
   }
+  require(!copy_.log.committed().covers(update.id), "a tentative update commits once");
   if (!copy_.is_home()) {
+    require(!copy_.has_update(update.id), "a tentative update is stored once");
     copy_.store_tentative(std::move(proposal), std::move(permit));
   } else if (copy_.is_removed_from_a_directory()) {
     co_await keep_elsewhere_(std::move(proposal), deadline);
@@ -317,10 +341,12 @@ Task<> Writes::take_tentative(ServerId neighbour, Proposal proposal, Deadline& d
 
 Task<> Writes::commit_late(Proposal proposal, Deadline& deadline) {
   Update& update = proposal.update;
+  require(copy_.is_home() && update.policy != copy_.attributes().policy, "the home commits it under a later policy");
+  rare_path<"writes: a tentative update arrived after a change of policy">();
   Admitted admitted;
   if (is_only_appends(update)) {
-    const policies::Passage passage{.for_home = true};
-    admitted = co_await host_.pass(update, passage, Permit(), deadline.at());
+    const policies::WriteContext context{.for_home = true};
+    admitted = co_await host_.admit_write(update, context, Permit(), deadline.at());
   } else {
     update.lost = fmt::format("written under policy={}, which had been changed", printable(update.policy));
   }

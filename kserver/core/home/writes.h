@@ -1,5 +1,14 @@
 #pragma once
 
+/// Takes each update one step toward the home. The policy admits it first. Then it is committed if this copy is the
+/// home, stored as tentative if the policy lets its writer go on, and otherwise sent to the parent while its writer
+/// waits.
+///
+/// A write whose writer waits keeps three promises on the way:
+/// - It commits at most once. It keeps its request id on every try, and the home remembers the outcome.
+/// - It fails as "not applied" only if no try can still commit. Otherwise it fails as "outcome unknown".
+/// - It commits after the tentative updates that its author had seen, and after its client's earlier pipelined writes.
+
 #include <cstdint>
 #include <functional>
 #include <map>
@@ -22,22 +31,20 @@
 
 namespace khazana::core {
 
-/// How a write came to be here.
+/// What is known about other tries of the same request.
 struct Attempt {
-  bool resent = false;   ///< Another copy of the request may be on its way, so only the home can say "not applied".
+  bool resent = false;   ///< Another try may be on its way, so only the home can say "not applied".
   bool inquiry = false;  ///< See peer::Submit.
   bool by_path = false;  ///< Another try may have found another region.
 };
 
-/// The request of a client that a write serves.
+/// The client's request for which the server makes a write.
 struct Requester {
   RequestId request;
   std::uint64_t answered_below = 0;
   bool retry = false;
 };
 
-/// Takes each update one step toward the home: past the policy, and then into the tentative queue, to the parent,
-/// or into the history.
 class Writes {
  public:
   struct Uses {
@@ -58,52 +65,62 @@ class Writes {
   /// An update with its author, time and base filled in, as of now.
   [[nodiscard]] Update new_update() const;
 
-  /// For an update that was written here. Gives its version, which is visible here by then, or number 0 if it is
-  /// tentative. Updates that are `in_line` keep the order of these calls.
+  /// Writes an update that was made here. Gives its version, which is visible here by then, or version number 0 if it
+  /// was stored as tentative. Updates that are `in_line` keep the order of these calls.
   [[nodiscard]] Task<Version> write(Proposal proposal, Permit session, Attempt attempt, Deadline& deadline);
-  /// For one that the server makes itself. What its request id lacks is made up.
+  /// Writes an update that the server makes itself. Missing parts of its request id are made up.
   [[nodiscard]] Task<Version> write(Update update, Deadline& deadline);
-  /// For the one of those that decides a client's request, and so must happen once however often that is sent.
+  /// Writes the server's update that decides a client's request. It applies once, however often the client retries.
   [[nodiscard]] Task<Version> write(Update update, Requester requester, Deadline& deadline);
-  /// Gives the version that an earlier try of the request made. If it made none, it never will.
+  /// Gives the version that an earlier try of the request made. If that try has not committed, it never will.
   [[nodiscard]] Task<Version> inquire(Requester requester, Deadline& deadline);
+  /// Takes a write from a child, whose writer is waiting.
   [[nodiscard]] Task<Version> take_request(ServerId child, peer::Submit submit, Deadline& deadline);
-  /// If the home moves meanwhile it may end without having taken it, and must then be called again.
+  /// Stores a neighbour's tentative update, or at the home commits it. If the home moves meanwhile, this may end
+  /// without having done either, and must then be called again.
   [[nodiscard]] Task<> take_tentative(ServerId neighbour, Proposal proposal, Deadline& deadline);
 
-  /// At a new home: commits the first of the tentative updates that it had stored. All else waits for those.
+  /// At a new home: commits the first of the tentative updates that it had stored. Other writes wait for all of those.
   [[nodiscard]] Task<> commit_stored(Deadline& deadline);
 
-  /// Whether there is nothing to do for this tentative update, or no longer at this server.
+  /// Whether this tentative update has been committed, or this server is no longer the one to commit it.
   [[nodiscard]] bool is_past_ordering(UpdateId id) const;
 
+  /// Lets the queued writes go on that can.
   void settle();
 
  private:
-  struct Flight {
+  /// A write whose writer waits, with what its tries have in common.
+  struct PendingWrite {
     Proposal proposal;
-    policies::Passage passage;
+    policies::WriteContext context;
     Attempt attempt;
-    std::uint64_t serial = 0;
-    std::uint64_t after_tentative = 0;  ///< Its author had seen these, so they commit first.
+    std::uint64_t serial = 0;           ///< Its order of arrival, which it keeps when it is sent again.
+    std::uint64_t after_tentative = 0;  ///< Its author had seen the tentative updates up to this serial.
   };
 
-  struct Gate {
+  struct QueuedWrite {
     std::uint64_t after_tentative = 0;
-    Future<bool> opened;
+    Future<bool> ready;
   };
 
-  /// Ends when the same client's earlier writes have got past the policy, which this one must then do too.
+  /// The result of one trip toward the home. Nothing means that the write must be admitted again.
+  using Outcome = std::optional<Result<Version>>;
+
+  /// Waits until the policy has answered the same client's earlier writes. Later ones wait until the slot is left.
   [[nodiscard]] Task<FifoLock::Slot> enqueue(const Update& update);
-  [[nodiscard]] Task<Version> deliver(Flight flight, Permit session, FifoLock::Slot turn, Deadline& deadline);
+  [[nodiscard]] Task<Version> deliver(PendingWrite pending, Permit session, FifoLock::Slot turn, Deadline& deadline);
   [[nodiscard]] Result<Version> store_own(Proposal proposal, Permit permit);
-  /// Gives its outcome, or nothing if it must pass the policy again.
-  [[nodiscard]] Task<std::optional<Result<Version>>> forward(Flight& flight, const Permit& permit, Deadline& deadline);
-  /// Sends it once. Gives nothing if the edge ends first.
-  [[nodiscard]] Task<std::optional<Result<Version>>> submit(Flight& flight, std::optional<peer::FencingToken> voucher,
-                                                            Deadline& deadline);
-  [[nodiscard]] Task<> wait_at_gate(const Flight& flight, Deadline& deadline);
+  /// Sends an admitted write to the parent, and again for as long as the policy asks for that.
+  [[nodiscard]] Task<Outcome> forward(PendingWrite& pending, const Permit& permit, Deadline& deadline);
+  /// Sends it once. Gives nothing if the edge ends before the answer.
+  [[nodiscard]] Task<Outcome> submit(PendingWrite& pending, std::optional<peer::FencingToken> fencing_token,
+                                     Deadline& deadline);
+  /// Waits until the tentative updates that must precede the write have committed, and there is a path to the home.
+  [[nodiscard]] Task<> wait_in_send_queue(const PendingWrite& pending, Deadline& deadline);
   [[nodiscard]] bool can_forward();
+  /// Commits a tentative update that was written under an earlier policy. Unless it only appends, it becomes a
+  /// conflict.
   [[nodiscard]] Task<> commit_late(Proposal proposal, Deadline& deadline);
 
   CopyState& copy_;
@@ -116,8 +133,8 @@ class Writes {
   PolicyHost& host_;
   Sequencer& sequencer_;
   KeepElsewhere keep_elsewhere_;
-  std::map<std::uint64_t, Gate> gates_;  ///< Requests that wait to be forwarded, or for a new home, by serial.
-  FifoLocks<ClientId> arrivals_;
+  std::map<std::uint64_t, QueuedWrite> send_queue_;  ///< By serial.
+  FifoLocks<ClientId> admission_order_;
   std::uint64_t last_serial_ = 0;
 };
 

@@ -92,7 +92,7 @@ class Walk {
     }
     if (found.copy && !steps_.back().confirmed) {
       const Scope first_page{.object = found.object, .range = {0, 1}};
-      const Admitted admitted = co_await found.copy->host.open(first_page, false, deadline_.at());
+      const Admitted admitted = co_await found.copy->host.open(first_page, false, deadline_);
       if (admitted.admission.stale && purpose_ != Purpose::read) {
         co_return false;
       }
@@ -189,7 +189,8 @@ class Walk {
       co_return {};
     }
     const Scope entry{.object = name};
-    const Admitted admitted = co_await directory.host.open(entry, false, until);
+    const Deadline deadline(directory.context.now(), until - directory.context.now());
+    const Admitted admitted = co_await directory.host.open(entry, false, deadline);
     co_return admitted.admission.stale ? fail(directory.timed_out()) : Status();
   }
 

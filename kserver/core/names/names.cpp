@@ -278,7 +278,7 @@ Task<> Names::acquire_move_lock(CopyRef root, RegionRef move, Deadline& deadline
   const Scope scope{.object = kMoveLock};
   const Time timeout = context_.now() + std::min(kMoveLockWait, (deadline.at() - context_.now()) / 2);
   for (;;) {
-    co_await root->host.open(scope, false, deadline.at());
+    co_await root->host.open(scope, false, deadline);
     Found lock{.directory = root, .names = {kMoveLock}, .entry = root->content.find(kMoveLock)};
     if (lock.entry && lock.entry->links[0].kid == move.kid && lock.entry->links[0].serial <= move.serial) {
       // An earlier try of this move need not be cancelled: only one of the two can commit.

@@ -16,7 +16,8 @@ namespace {
 constexpr Duration kReadAheadTimeout = std::chrono::seconds(2);
 
 Task<> admit_read_ahead(PolicyHost& host, Scope scope) {
-  co_await host.open(std::move(scope), false, host.now() + kReadAheadTimeout).attempt();
+  const Deadline deadline(host.now(), kReadAheadTimeout);
+  co_await host.open(std::move(scope), false, deadline).attempt();
   co_return {};
 }
 

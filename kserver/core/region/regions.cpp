@@ -9,6 +9,8 @@
 #include "kserver/core/home/sequencer.h"
 #include "kserver/core/region/eviction.h"
 #include "kserver/core/runtime/on_exit.h"
+#include "schema/rare_path.h"
+#include "schema/require.h"
 
 namespace khazana::core {
 namespace {
@@ -18,8 +20,9 @@ constexpr Duration kSweepInterval = std::chrono::seconds(10);
 constexpr Duration kColdTime = std::chrono::seconds(30);
 /// After a start, copies rejoin their trees this many at a time, so that clients are served meanwhile.
 constexpr std::size_t kReloadedAtOnce = 256;
-/// The sweep that finds too many, and enough more for all that were in use then to be found unused.
+/// The sweep that finds too many copies, and enough further sweeps for those that were in use then to become unused.
 constexpr int kThinningSweeps = 3;
+/// Each sweep wakes one sleeping copy for every so many that may be awake.
 constexpr std::size_t kAwakePerWoken = 128;
 constexpr Duration kReloadInterval = std::chrono::milliseconds(20);
 
@@ -33,10 +36,11 @@ void leave_tree(Copy& copy) {
   }
 }
 
-/// Ends the copy's edge and begins a new one, so that both ends forget what was lent over it. Returns whether it did.
+/// If the policy wants that, and nothing else depends on the copy's edge, ends the edge so that a new one is made.
+/// Returns whether it did.
 bool rejoin(Copy& copy) {
   if (copy.tree.parent() == ServerId::none || copy.cut_off_since() || !copy.tree.children().empty() ||
-      !copy.tentative.empty() || copy.tree.pending_parent() != ServerId::none || !copy.policy().idle()) {
+      !copy.tentative.empty() || copy.tree.pending_parent() != ServerId::none || !copy.policy().wants_to_rejoin()) {
     return false;
   }
   leave_tree(copy);
@@ -84,7 +88,7 @@ Task<CopyRef> Regions::open(Kid kid, ServerId hint, Deadline& deadline) {
     co_return copy;
   }
   copy->search.add_hint(hint);
-  // If nobody else waits for it, it then stops searching.
+  // Waking the copy lets it stop searching, if nobody else waits for it.
   const OnExit wake([&] { copy->wake(); });
   while (!copy->log.exists()) {
     co_await copy->next_change(deadline);
@@ -117,7 +121,7 @@ const Copy* Regions::find_pinned_below(Kid directory) const {
     const Copy& copy = *loaded.copy;
     const bool has_pin =
         !copy.is_home() && !copy.log.metadata().removed && (copy.attributes().pin || !copy.log.pins().empty());
-    // Copies that lag may disagree about who is in whom, so the depth has a limit.
+    // Directories that lag may appear to contain each other, so the walk has a limit.
     auto above = has_pin ? loaded_.find(copy.log.metadata().place.directory) : loaded_.end();
     for (std::uint64_t depth = 0; above != loaded_.end() && depth < limits::kPathBytes; ++depth) {
       if (above->first == directory) {
@@ -130,6 +134,7 @@ const Copy* Regions::find_pinned_below(Kid directory) const {
 }
 
 void Regions::drop(Copy& copy) {
+  require(!copy.is_home() && copy.tentative.empty(), "an evicted copy holds nothing that only it has");
   leave_tree(copy);
   record::Local local = copy.log.local();
   local.evicted_at = copy.log.version();
@@ -238,7 +243,7 @@ void Regions::make_room() {
 }
 
 std::size_t Regions::next_unloading() const {
-  // Those that must stay are looked at again only when a quarter more have come.
+  // Copies that could not be unloaded are scanned again only when the table has grown by a quarter.
   return std::max<std::size_t>(context_.options.tuning.awake_regions, loaded_.size() + loaded_.size() / 4);
 }
 
@@ -255,17 +260,19 @@ bool Regions::should_sleep(const Loaded& loaded) const {
 }
 
 void Regions::put_to_sleep(const Loaded& loaded) {
+  require(loaded.copy->tentative.empty() && loaded.copy->tree.children().empty(), "nothing waits for a sleeping copy");
+  rare_path<"regions: a copy went to sleep">();
   has_sleepers_ = true;
   leave_tree(*loaded.copy);
   const auto directory = loaded_.find(loaded.copy->log.metadata().place.directory);
   if (directory != loaded_.end() && loaded.opened_at != Time::min()) {
-    directory->second.has_spare_tokens = true;
+    directory->second.has_unused_names = true;
   }
 }
 
 void Regions::sweep() {
-  // All that are unused then sleep, not only the excess: what a crowd leaves behind lies scattered over the heap that
-  // the crowd needed, and keeps most of its pages from being given back.
+  // After a peak, every unused copy sleeps, and not only the excess. The copies that remained would lie scattered over
+  // the heap, and keep most of its pages from being returned to the system.
   thinning_sweeps_ = is_crowded() ? kThinningSweeps : std::max(thinning_sweeps_ - 1, 0);
   std::vector<Kid> cold;
   for (auto at = loaded_.begin(); at != loaded_.end();) {
@@ -277,9 +284,9 @@ void Regions::sweep() {
     const bool sleeps = unused && should_sleep(at->second);
     if (sleeps) {
       put_to_sleep(at->second);
-    } else if (unused && at->second.has_spare_tokens) {
-      // A directory never sleeps, and would keep a token for each name that was ever looked up.
-      at->second.has_spare_tokens = !rejoin(*copy);
+    } else if (unused && at->second.has_unused_names) {
+      // A directory never sleeps, so this is its policy's chance to drop what it keeps for each name.
+      at->second.has_unused_names = !rejoin(*copy);
     }
     at = sleeps || (unused && copy->is_idle()) ? loaded_.erase(at) : std::next(at);
   }
@@ -287,7 +294,8 @@ void Regions::sweep() {
   for (const Kid kid : cold) {
     context_.scheduler.spawn(evict_copy(*this, kid, context_.now()));
   }
-  // A few wake in turn, to hear whether they have been removed, or have something that a restored home has lost.
+  // A few sleeping copies wake in turn, to learn whether they have been removed, or hold commits that a restored home
+  // has lost.
   if (has_sleepers_) {
     load_next(wake_from_, 1 + context_.options.tuning.awake_regions / kAwakePerWoken);
   }

@@ -1,5 +1,13 @@
 #pragma once
 
+/// The table of the copies that are in memory. It loads and unloads them, and passes them the events of links and
+/// peers.
+///
+/// A region whose home is this server is loaded when it is used. It is unloaded when it has been idle for a while, or
+/// sooner if many more are loaded. A copy of another home's region normally stays loaded, and in its tree. When too
+/// many are loaded, those that take changes only on demand *sleep*: they leave their trees and memory, and stay on
+/// disk.
+
 #include <cstdint>
 #include <functional>
 #include <map>
@@ -14,9 +22,6 @@
 
 namespace khazana::core {
 
-/// The copies that are in memory. A region of this home is loaded when it is used, and leaves when it has been idle for
-/// a while, or sooner if many more are loaded. A copy of another home's region stays, in its tree, unless there have
-/// been many and it may sleep.
 class Regions {
  public:
   Regions(Context& context, PeerLinks& links);
@@ -25,7 +30,7 @@ class Regions {
   [[nodiscard]] TermAnnouncements& announcements() { return announcements_; }
   [[nodiscard]] LeaseWaits& lease_waits() { return lease_waits_; }
 
-  /// Gives this server's copy, once it exists, making one if need be. `hint` may know where the region is.
+  /// Gives this server's copy, and first makes one if there is none. `hint` is a server that may have the region.
   [[nodiscard]] Task<CopyRef> open(Kid kid, ServerId hint, Deadline& deadline);
   /// Null unless it exists here already.
   [[nodiscard]] CopyRef find(Kid kid);
@@ -33,10 +38,11 @@ class Regions {
   [[nodiscard]] Result<CopyRef> create(Kid kid, RegionMetadata metadata, const Proposal& first);
   /// Undoes `create`, for a region that was never given a name.
   void discard(Copy& copy);
-  /// A copy that has a pin, and that `directory` leads to. Else null.
+  /// A pinned copy anywhere below `directory`, or null.
   [[nodiscard]] const Copy* find_pinned_below(Kid directory) const;
-  /// For `evict_copy`.
+  /// Makes the evictions of one region run one at a time.
   [[nodiscard]] FifoLock::Slot enqueue_eviction(Kid kid) { return evictions_.enqueue(kid, context_.scheduler); }
+  /// Removes an evicted copy from its tree, from memory and from disk. Only the version that it had reached is kept.
   void drop(Copy& copy);
 
   void on_message(ServerId from, peer::RegionMessage message);
@@ -57,7 +63,7 @@ class Regions {
     std::uint64_t used_as_of = 0;   ///< What `loads_` was at its last use.
     bool is_new = false;            ///< It was not on disk when it was loaded.
     bool trimmed = false;           ///< The cache has evicted some of its bytes.
-    bool has_spare_tokens = false;  ///< It is a directory, and copies that were opened in it have since gone to sleep.
+    bool has_unused_names = false;  ///< It is a directory, and copies that were opened in it have since gone to sleep.
   };
 
   CopyRef load(Kid kid);
@@ -66,17 +72,18 @@ class Regions {
   [[nodiscard]] Task<> make_copy(Kid kid, ServerId hint);
   [[nodiscard]] bool is_cold(const Loaded& loaded);
   [[nodiscard]] bool is_crowded() const { return loaded_.size() > context_.options.tuning.awake_regions; }
-  /// Nothing else refers to it, and it has settled.
+  /// Whether nothing else refers to the copy, and it has no work waiting.
   [[nodiscard]] bool is_at_rest(const Loaded& loaded) const;
   [[nodiscard]] bool should_sleep(const Loaded& loaded) const;
-  /// Keeps a run through many regions from filling memory between two sweeps. A copy that has slept before has been
-  /// wanted twice, and is left to the sweeps, so that any number can be in steady use.
+  /// Unloads unused copies between two sweeps, so that a scan through many regions cannot fill memory. A copy that was
+  /// loaded from disk has been wanted twice, and is left to the sweeps, so that a large working set stays loaded.
   void make_room();
+  /// How many loaded copies trigger the next `make_room`.
   [[nodiscard]] std::size_t next_unloading() const;
   void put_to_sleep(const Loaded& loaded);
   void sweep();
-  /// Loads up to `most` more copies, from `from` on, and moves that past them or back to the start. Gives those that
-  /// need a tree.
+  /// Loads up to `most` stored copies, starting at the cursor `from`, and gives those that need a tree. The cursor
+  /// moves past them, or back to the start at the end of the table.
   std::vector<Kid> load_next(Kid& from, std::size_t most);
   void reload_some();
 
@@ -89,7 +96,7 @@ class Regions {
   Timer sweep_timer_;
   std::uint64_t loads_ = 0;
   std::size_t unload_above_;
-  int thinning_sweeps_ = 0;  ///< How many more put every unused copy to sleep.
+  int thinning_sweeps_ = 0;  ///< How many more sweeps put every unused copy to sleep.
   bool has_sleepers_ = false;
   Kid wake_from_;
   Kid reload_from_;

@@ -1,5 +1,8 @@
 #include "kserver/core/replication/policy_host.h"
 
+#include "schema/rare_path.h"
+#include "schema/require.h"
+
 namespace khazana::core {
 
 using policies::Admission;
@@ -13,7 +16,7 @@ class MissingPolicy final : public policies::Policy {
   using Policy::Policy;
 
   void open(Ticket ticket, const policies::Access& /*access*/) override { site().answer(ticket, refusal()); }
-  void pass(Ticket ticket, const Update& /*update*/, const policies::Passage& /*passage*/) override {
+  void admit_write(Ticket ticket, const Update& /*update*/, const policies::WriteContext& /*context*/) override {
     site().answer(ticket, refusal());
   }
 
@@ -61,8 +64,13 @@ void PolicyHost::reconfigure() {
   }
   made_for_.emplace(metadata.settings_commit, metadata.settings);
   policy_ = module != nullptr ? module->make(*this) : std::make_unique<MissingPolicy>(*this);
+  require(policy_ != nullptr, "a module makes a policy");
   copy_.set_policy(*policy_);
   ask_again();
+}
+
+std::vector<std::string> PolicyHost::traits() const {
+  return module_->attributes.name == attributes().policy ? module_->traits : std::vector<std::string>();
 }
 
 void PolicyHost::ask_again() {
@@ -73,16 +81,18 @@ void PolicyHost::ask_again() {
 
 std::pair<Permit, Future<PolicyHost::Verdict>> PolicyHost::new_ticket() {
   const Ticket ticket{++copy_.context.last_id};
-  return {Permit(*this, ticket), unanswered_.try_emplace(ticket, copy_.context.scheduler).first->second};
+  const auto [entry, is_new] = unanswered_.try_emplace(ticket, copy_.context.scheduler);
+  require(is_new, "a ticket is never reused");
+  return {Permit(*this, ticket), entry->second};
 }
 
-Task<Admitted> PolicyHost::open(Scope scope, bool write, Time deadline, std::optional<Time> began) {
-  const policies::Access access{std::move(scope), write, began.value_or(now()), deadline};
+Task<Admitted> PolicyHost::open(Scope scope, bool write, const Deadline& deadline) {
+  const policies::Access access{std::move(scope), write, deadline.began(), deadline.at()};
   for (;;) {
     co_await copy_.check_present();
     auto waiting = new_ticket();
     policy_->open(waiting.first.ticket(), access);
-    std::optional<Verdict> verdict = co_await waiting.second.until(deadline);
+    std::optional<Verdict> verdict = co_await waiting.second.until(access.deadline);
     if (!verdict) {
       co_return fail(copy_.timed_out());
     }
@@ -93,32 +103,42 @@ Task<Admitted> PolicyHost::open(Scope scope, bool write, Time deadline, std::opt
   }
 }
 
-Task<Admitted> PolicyHost::pass(const Update& update, policies::Passage passage, Permit session, Time deadline) {
-  for (;; passage.voucher = 0) {
+Task<Admitted> PolicyHost::admit_write(const Update& update, policies::WriteContext context, Permit session,
+                                       Time deadline) {
+  require(context.from == ServerId::none || session.ticket() == Ticket::none, "only a local write has a session");
+  // A fencing token means nothing to a new Policy object, or after the home has moved.
+  for (;; context.fencing_token = 0) {
     auto waiting = new_ticket();
-    passage.session = session.ticket();
-    passage.deadline = deadline;
-    policy_->pass(waiting.first.ticket(), update, passage);
+    context.session = session.ticket();
+    context.deadline = deadline;
+    policy_->admit_write(waiting.first.ticket(), update, context);
     session = Permit();
     const std::uint64_t home_moves = home_moves_;
     std::optional<Verdict> verdict = co_await waiting.second.until(deadline);
     if (!verdict) {
       co_return fail(copy_.timed_out());
     }
+    // An answer from before a move of the home is void, even if it was given before this task could run.
     if (*verdict && home_moves == home_moves_) {
       const Admission admission = co_await std::move(**verdict);
       co_return Admitted{admission, std::move(waiting.first)};
     }
+    rare_path<"policy: a write had to be admitted again">();
   }
 }
 
-std::optional<peer::FencingToken> PolicyHost::vouch(const Permit& permit) {
-  const std::uint64_t serial = policy_->vouch(permit.ticket());
+std::optional<peer::FencingToken> PolicyHost::fencing_token(const Permit& permit) {
+  require(permit.ticket() != Ticket::none && !unanswered_.contains(permit.ticket()), "only an admitted write is sent");
+  return to_wire(policy_->fencing_token(permit.ticket()));
+}
+
+std::optional<peer::FencingToken> PolicyHost::to_wire(std::uint64_t serial) const {
   return serial != 0 ? std::optional(peer::FencingToken{copy_.log.metadata().settings_commit, serial}) : std::nullopt;
 }
 
-std::uint64_t PolicyHost::serial_of(const std::optional<peer::FencingToken>& voucher) const {
-  return voucher && voucher->settings_commit == copy_.log.metadata().settings_commit ? voucher->serial : 0;
+std::uint64_t PolicyHost::serial_of(const std::optional<peer::FencingToken>& fencing_token) const {
+  return fencing_token && fencing_token->settings_commit == copy_.log.metadata().settings_commit ? fencing_token->serial
+                                                                                                 : 0;
 }
 
 void PolicyHost::release(Ticket ticket) {
@@ -129,6 +149,7 @@ void PolicyHost::release(Ticket ticket) {
 void PolicyHost::on_message(ServerId from, peer::PolicyMessage message) {
   const std::uint64_t own = copy_.log.metadata().settings_commit;
   if (from == parent() && (message.settings_commit > own || copy_.is_forked())) {
+    rare_path<"policy: a message came before the attributes that it was sent under">();
     early_.push_back(std::move(message));
   } else if (message.settings_commit == own) {
     policy_->on_message(from, message.bytes);

@@ -1,5 +1,8 @@
 #pragma once
 
+/// Connects a copy to its policy. It creates the Policy object, turns the policy's answers into results that the core
+/// can await, and implements policies::Site, which is all that the policy sees of the core.
+
 #include <map>
 #include <memory>
 #include <optional>
@@ -21,6 +24,7 @@
 
 namespace khazana::core {
 
+/// The policy's consent, and whatever it holds for the request.
 struct Admitted {
   policies::Admission admission;
   Permit permit;
@@ -29,7 +33,6 @@ struct Admitted {
 /// The policy that `settings` name, or null if this server has none of that name.
 [[nodiscard]] const policies::Module* module_for(const policies::Registry& registry, const Settings& settings);
 
-/// Runs a copy's policy, and is all that the policy sees of the core.
 class PolicyHost final : public policies::Site, Permit::Issuer {
  public:
   struct Uses {
@@ -43,26 +46,33 @@ class PolicyHost final : public policies::Site, Permit::Issuer {
   PolicyHost(CopyState& copy, Uses uses);
   ~PolicyHost() override { copy_.tentative.release_permits(); }
 
-  /// Follows the commit log: makes the policy anew if the region's attributes have changed.
+  /// Works out the attributes again, and replaces the Policy object if the region's own have changed.
   void reconfigure();
   [[nodiscard]] bool is_made_for(const RegionMetadata& metadata) const {
     return made_for_ && made_for_->first == metadata.settings_commit && made_for_->second == metadata.settings;
   }
   [[nodiscard]] const PolicyDefaults& defaults() const { return module_->attributes; }
+  /// Empty if this server does not have the region's policy.
+  [[nodiscard]] std::vector<std::string> traits() const;
 
-  /// `began` is when its request arrived, if that was before now.
-  [[nodiscard]] Task<Admitted> open(Scope scope, bool write, Time deadline, std::optional<Time> began = {});
-  /// `update` must last until this ends. `session` is released as soon as the policy has seen it.
-  [[nodiscard]] Task<Admitted> pass(const Update& update, policies::Passage passage, Permit session, Time deadline);
-  /// For an update that has passed, at the moment when it is sent. See Policy::vouch.
-  [[nodiscard]] std::optional<peer::FencingToken> vouch(const Permit& permit);
-  /// A child's voucher as the policy here is to see it.
-  [[nodiscard]] std::uint64_t serial_of(const std::optional<peer::FencingToken>& voucher) const;
+  /// Waits for the policy to admit a session. `deadline` is read at once, and later extensions are not followed.
+  [[nodiscard]] Task<Admitted> open(Scope scope, bool write, const Deadline& deadline);
+  /// Waits for the policy to admit an update, which must last until then. `session` is released as soon as the policy
+  /// has seen it.
+  [[nodiscard]] Task<Admitted> admit_write(const Update& update, policies::WriteContext context, Permit session,
+                                           Time deadline);
+  /// Call it for an admitted update at the moment when that is sent. See Policy::fencing_token.
+  [[nodiscard]] std::optional<peer::FencingToken> fencing_token(const Permit& permit);
+  /// A policy's fencing token means nothing to a later Policy object, so it travels with the commit that last changed
+  /// the settings. `serial_of` is the reverse, and gives 0 for a token that was made under other settings.
+  [[nodiscard]] std::optional<peer::FencingToken> to_wire(std::uint64_t serial) const;
+  [[nodiscard]] std::uint64_t serial_of(const std::optional<peer::FencingToken>& fencing_token) const;
   void release(policies::Ticket ticket) override;
-  /// Has all who wait for the policy start again.
+  /// Makes every unanswered request start again, with a new ticket.
   void ask_again();
 
-  /// One that was sent under attributes which this copy has yet to apply waits for `deliver_early_messages`.
+  /// A message that the parent sent under attributes which this copy has not yet applied is kept until
+  /// `deliver_early_messages`. One that was sent under earlier attributes is dropped.
   void on_message(ServerId from, peer::PolicyMessage message);
   void deliver_early_messages();
   void on_parent_left();
@@ -92,7 +102,7 @@ class PolicyHost final : public policies::Site, Permit::Issuer {
   [[nodiscard]] Bytes saved() override;
 
  private:
-  /// Nothing means that the policy has changed, and the new one must be asked.
+  /// Nothing means that the request must be made again.
   using Verdict = std::optional<Result<policies::Admission>>;
 
   [[nodiscard]] std::pair<Permit, Future<Verdict>> new_ticket();
@@ -104,8 +114,8 @@ class PolicyHost final : public policies::Site, Permit::Issuer {
   AntiEntropy& anti_entropy_;
   CommitSender& sender_;
   std::uint64_t home_moves_ = 0;
-  const policies::Module* module_;
-  std::optional<std::pair<std::uint64_t, Settings>> made_for_;
+  const policies::Module* module_;  ///< If this server lacks the region's policy, the last one that it had.
+  std::optional<std::pair<std::uint64_t, Settings>> made_for_;  ///< The settings of `policy_`, and their commit.
   std::map<policies::Ticket, Future<Verdict>> unanswered_;
   std::vector<peer::PolicyMessage> early_;
   std::unique_ptr<policies::Policy> policy_;  ///< Until the copy exists, one that does nothing.

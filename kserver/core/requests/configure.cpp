@@ -134,7 +134,7 @@ Result<reply::Attributes> configure_copy(const Found& found, const Settings& set
   }
   Attributes attributes = copy.attributes();
   attributes.pin = attributes.pin || copy.retention.is_pinned_by_name(found.object);
-  return reply::Attributes{describe(attributes, SettingsOf::copy)};
+  return reply::Attributes{merge(copy.log.local().settings, describe(attributes, SettingsOf::copy))};
 }
 
 }  // namespace khazana::core

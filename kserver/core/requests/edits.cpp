@@ -15,13 +15,17 @@ namespace {
 constexpr std::uint64_t kBytesPerEdit = 192;
 
 tl::unexpected<Error> invalid(std::string message) { return fail(ErrorCode::invalid, std::move(message)); }
+tl::unexpected<Error> over_limit(std::string message) {
+  return fail(ErrorCode::invalid, Reason::limit_reached, std::move(message));
+}
 
 Status check_records(const Edit& edit) {
   if (edit.kind != EditKind::append) {
     return edit.records.empty() ? Status() : invalid("only an append has records");
   }
   if (std::ranges::any_of(edit.records, [](std::uint32_t each) { return each == 0 || each > limits::kRecordBytes; })) {
-    return invalid(fmt::format("a record has from 1 byte to {}", format_size(limits::kRecordBytes)));
+    const std::string message = fmt::format("a record has from 1 byte to {}", format_size(limits::kRecordBytes));
+    return std::ranges::count(edit.records, 0U) > 0 ? invalid(message) : over_limit(message);
   }
   const std::uint64_t total = std::accumulate(edit.records.begin(), edit.records.end(), std::uint64_t{0});
   return total == edit.length ? Status() : invalid("the records do not add up to the data");
@@ -35,7 +39,7 @@ Status check_shape(const Edit& edit, RegionKind kind) {
     return invalid("an edit has a part that its kind does not");
   }
   if (edit.offset > limits::kRegionBytes || edit.length > limits::kRegionBytes - edit.offset) {
-    return invalid(fmt::format("a region holds at most {}", format_size(limits::kRegionBytes)));
+    return over_limit(fmt::format("a region holds at most {}", format_size(limits::kRegionBytes)));
   }
   if (kind == RegionKind::directory) {
     return fail(ErrorCode::conflict, Reason::wrong_type, "it is a directory");
@@ -91,8 +95,9 @@ Status EditList::add(Context& context, RegionKind kind, const std::string& base,
     length += edit.length;
   }
   if (length != data.size() || length > limits::kWriteBytes) {
-    return invalid(
-        fmt::format("one request carries the data of its edits, and at most {}", format_size(limits::kWriteBytes)));
+    const std::string message =
+        fmt::format("one request carries the data of its edits, and at most {}", format_size(limits::kWriteBytes));
+    return length != data.size() ? invalid(message) : over_limit(message);
   }
 
   if (!data.empty() && !context.disk.has_room(data.size())) {
@@ -105,7 +110,7 @@ Status EditList::add(Context& context, RegionKind kind, const std::string& base,
 Status EditList::charge(std::uint64_t bytes) {
   list_bytes_ += kBytesPerEdit + bytes;
   if (list_bytes_ > limits::kEditListBytes) {
-    return invalid(fmt::format("one session's list of edits takes at most {}", format_size(limits::kEditListBytes)));
+    return over_limit(fmt::format("one session's list of edits takes at most {}", format_size(limits::kEditListBytes)));
   }
   return {};
 }
@@ -117,7 +122,7 @@ Status EditList::push(const Edit& edit) {
     return invalid("only the first edit may name a lineage, and then all edits must be of its object");
   }
   if (!edits.empty() && edit.kind == EditKind::write && !edit.metadata && edit.object == edits.back().object) {
-    // A stream of any length is one edit.
+    // Consecutive writes are joined, so that a stream of any length is one edit.
     Edit& last = edits.back();
     if ((last.kind == EditKind::write && edit.offset == last.offset + last.length) ||
         (last.kind == EditKind::replace && edit.offset == last.length)) {

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Checks the edits that a client sends, and collects them into the update of its session.
+
 #include <cstdint>
 #include <string>
 #include <string_view>
@@ -10,17 +12,17 @@
 
 namespace khazana::core {
 
-/// The whole name of the object that a client calls `relative`, in a target that is `base` in a region of `kind`.
+/// The full name of the object that a client calls `relative`. `base` is the session's target, in a region of `kind`.
 [[nodiscard]] Result<std::string> object_name(RegionKind kind, const std::string& base, std::string_view relative);
 
 /// The edits of one session, checked as they come, with their data on disk.
 class EditList {
  public:
-  /// Leaves whole names in `edits`. After a failure the list must not be used.
+  /// Replaces the names in `edits` with full names. After a failure the list must not be used.
   [[nodiscard]] Status add(Context& context, RegionKind kind, const std::string& base, std::vector<Edit>& edits,
                            std::string_view data);
 
-  /// Counts one more edit or condition, with so many bytes of its own, against the limit.
+  /// Counts one more edit or condition, whose names and records take `bytes`, against limits::kEditListBytes.
   [[nodiscard]] Status charge(std::uint64_t bytes);
 
   [[nodiscard]] Proposal& proposal() { return proposal_; }

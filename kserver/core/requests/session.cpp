@@ -6,29 +6,18 @@
 #include "kserver/core/names/listing.h"
 #include "kserver/core/storage/pieces.h"
 #include "schema/path.h"
+#include "schema/rare_path.h"
+#include "schema/require.h"
 #include "schema/write_errors.h"
 
 namespace khazana::core {
 namespace {
 
 constexpr std::size_t kObjectsAtOnce = 2048;
-/// A session that has read more separate things than this is taken to have read the whole region.
-constexpr std::size_t kMaxGuards = 4096;
-/// Of a directory whose regions keep being renamed while it is listed.
+/// How often a listing starts again because regions in the directory were renamed meanwhile.
 constexpr int kMostSnapshots = 4;
 
-bool includes(const Scope& outer, const Scope& inner) {
-  if (outer.below) {
-    return is_within(inner.object, outer.object);
-  }
-  return !inner.below && outer.object == inner.object && overlap(outer.range, inner.range) == inner.range;
-}
-
 ObjectInfo folder_info(Version version) { return {.version = version, .metadata = {ObjectType::folder, 0755}}; }
-
-bool touches(const Layer* layer, const Scope& scope) {
-  return layer != nullptr && layer->differs_in(scope.object, scope.below);
-}
 
 }  // namespace
 
@@ -58,7 +47,9 @@ Task<> Session::open(Range range, bool write, Deadline& deadline) {
   confined_ = admitted.admission.confined;
   stale_ = admitted.admission.stale || found_.stale;
   take_snapshot();
-  guard(scope);
+  if (confined_) {
+    read_set_.add(scope, reading_, write_);
+  }
   if (write) {
     permit_ = std::move(admitted.permit);
   }
@@ -81,11 +72,11 @@ Task<Admitted> Session::admit(const Scope& scope, bool write, Deadline& deadline
   Copy& copy = *found_.copy;
   for (;;) {
     const Time until = deadline.at();
-    Result<Admitted> admitted = co_await copy.host.open(scope, write, until, deadline.began()).attempt();
+    Result<Admitted> admitted = co_await copy.host.open(scope, write, deadline).attempt();
     if (admitted || copy.unapplied.batches.empty()) {
       co_return std::move(admitted);
     }
-    // It goes on waiting for as long as a long catch-up moves. Another task may have been the one to move the deadline.
+    // Keep waiting while a long catch-up makes progress. Another task that shares the deadline may have extended it.
     deadline.extend_from(copy.last_progress());
     if (deadline.at() <= until) {
       co_return std::move(admitted);
@@ -94,19 +85,12 @@ Task<Admitted> Session::admit(const Scope& scope, bool write, Deadline& deadline
 }
 
 void Session::take_snapshot() {
+  require(found_.copy != nullptr, "only a region that exists has a snapshot");
   own_.reset();
   reading_ = found_.copy->reading();
   Update& update = edits_.proposal().update;
   update.base = reading_.snapshot->version();
   update.seen = found_.copy->tentative.vector().ids();
-}
-
-void Session::guard(const Scope& scope) {
-  std::vector<Guard>& guards = edits_.proposal().update.guards;
-  if (confined_) {
-    const bool counted = write_ && !(scope.below && scope.object.empty());
-    guards.push_back({scope, counted ? reading_.view().count(scope) : 0, touches(reading_.tentative.get(), scope)});
-  }
 }
 
 void Session::keep_alive() {
@@ -115,47 +99,35 @@ void Session::keep_alive() {
   }
 }
 
-bool Session::has_reached(const Scope& scope) const {
-  return !confined_ || std::ranges::any_of(edits_.proposal().update.guards,
-                                           [&](const Guard& each) { return includes(each.scope, scope); });
-}
-
-bool Session::is_outdated_in(const Scope& scope, const Reading& now) const {
-  const bool same_tentative = now.tentative == reading_.tentative;
-  return reading_.snapshot->is_outdated_in(scope) ||
-         (!same_tentative && (touches(now.tentative.get(), scope) || touches(reading_.tentative.get(), scope)));
-}
-
 Task<std::string> Session::reach(std::string_view relative, Range range, bool below, Deadline& deadline) {
   std::string object = co_await object_name(kind_, found_.object, relative);
-  const std::vector<Guard>& guards = edits_.proposal().update.guards;
   Scope scope{object, range, below && kind_ != RegionKind::file};
-  if (has_reached(scope)) {
+  if (!confined_ || read_set_.covers(scope)) {
     co_return object;
   }
-  if (guards.size() >= kMaxGuards) {
-    scope = {.below = true};
-  }
+  require(found_.copy != nullptr, "only a policy confines a session");
+  scope = read_set_.scope_to_add(std::move(scope));
 
-  // It keeps its lock only if it need not wait, for two sessions that wait with locks could wait for each other.
-  Task<Admitted> opening = found_.copy->host.open(scope, false, deadline.at());
+  // Two sessions that waited while they held permits could wait for each other.
+  Task<Admitted> opening = found_.copy->host.open(scope, false, deadline);
   if (!opening.done()) {
     permit_ = Permit();
   }
   const Admitted admitted = co_await std::move(opening);
   if (write_ && admitted.admission.stale) {
-    // Its guard would not see a write that another copy has acknowledged, and has yet to publish.
+    // The home's check would miss a write that another copy has acknowledged, and has not yet published.
     co_return fail(found_.copy->timed_out());
   }
   stale_ = stale_ || admitted.admission.stale;
-  if (const Reading now = found_.copy->reading(); is_outdated_in(scope, now)) {
-    // The present state will do as the snapshot, if all that was read so far is still so in it.
-    if (std::ranges::any_of(guards, [&](const Guard& each) { return is_outdated_in(each.scope, now); })) {
+  if (const Reading now = found_.copy->reading(); has_changed(scope, reading_, now)) {
+    // The session can move to the present state, if everything that it has read so far is the same there.
+    if (!read_set_.is_unchanged(reading_, now)) {
       co_return try_again(Reason::concurrent_change, "another session changed what this one had read");
     }
+    rare_path<"session: it moved to a later snapshot">();
     take_snapshot();
   }
-  guard(scope);
+  read_set_.add(scope, reading_, write_);
   co_return object;
 }
 
@@ -179,7 +151,8 @@ reply::Stat Session::stat_of_region() const {
           .policy = copy.attributes().policy,
           .home = context_.peers.name_of(copy.log.metadata().home),
           .region_version = reading_.snapshot ? reading_.snapshot->version() : copy.log.version(),
-          .stale = stale_};
+          .stale = stale_,
+          .traits = copy.host.traits()};
 }
 
 Result<reply::Stat> Session::stat_unopened() {
@@ -363,6 +336,7 @@ Result<Proposal> Session::finish(std::vector<Condition> conditions) {
   }
   Proposal proposal = edits_.proposal();
   proposal.update.conditions = std::move(conditions);
+  proposal.update.guards = read_set_.guards();
   proposal.update.written_ns = context_.driver.wall_clock_ns();
   return proposal;
 }

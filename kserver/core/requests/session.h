@@ -1,5 +1,7 @@
 #pragma once
 
+/// A client's session on one region: reads of one snapshot, and writes that become one update or nothing.
+
 #include <memory>
 #include <optional>
 #include <string>
@@ -8,12 +10,12 @@
 
 #include "kserver/core/names/lookup.h"
 #include "kserver/core/requests/edits.h"
+#include "kserver/core/requests/read_set.h"
 #include "schema/client_messages.h"
 
 namespace khazana::core {
 
-/// Reads of one snapshot, and writes that become one update or nothing. Destroying it aborts it.
-/// Its calls must not overlap, but for a `read` that has got as far as fetching.
+/// Destroying a session aborts it. Its calls must not overlap, except for a `read` that is already fetching.
 class Session {
  public:
   /// For a region that does not exist yet, `found.copy` is null and `kind` says what it will be.
@@ -22,24 +24,25 @@ class Session {
   /// Waits for the policy, and takes the snapshot. A session that only writes, in one step, need not call it.
   [[nodiscard]] Task<> open(Range range, bool write, Deadline& deadline);
 
-  /// For a directory that has just been opened: takes what is not a name out of all that the session shows.
+  /// For a directory that has just been opened: hides the entries that are left over from moves and removals.
   [[nodiscard]] Task<> confirm_names(Deadline& deadline);
 
   [[nodiscard]] const Found& found() const { return found_; }
   [[nodiscard]] bool is_for_writing() const { return write_; }
   [[nodiscard]] bool has_edits() const { return !edits_.proposal().update.edits.empty(); }
   void set_priority(std::uint8_t priority) { edits_.proposal().update.priority = priority; }
-  /// Its client is alive.
+  /// Tells the policy that the client is alive.
   void keep_alive();
 
-  /// Makes sure that it may read `range` of the object, or with `below` all that is in it, and gives its whole name.
+  /// Makes sure that the session may read `range` of the object, or with `below` everything in that folder. Gives the
+  /// object's full name.
   [[nodiscard]] Task<std::string> reach(std::string_view relative, Range range, bool below, Deadline& deadline);
-  /// What it reads, with its own writes.
+  /// The snapshot, with the session's own writes on top.
   [[nodiscard]] const View& view();
   [[nodiscard]] Result<reply::Stat> stat(const std::string& object);
-  /// Of the whole region as this server has it now, in place of `open` and without asking the policy.
+  /// Describes the whole region as this server has it now, without asking the policy. Call it in place of `open`.
   [[nodiscard]] Result<reply::Stat> stat_unopened();
-  /// What `stat` gives whether or not there is such an object.
+  /// The part of `stat` that does not depend on the object.
   [[nodiscard]] reply::Stat stat_of_region() const;
   /// Fails as `not_found` only if its version is gone.
   [[nodiscard]] Task<std::vector<peer::Piece>> read(const std::string& object, Range range, Deadline& deadline);
@@ -50,16 +53,13 @@ class Session {
   [[nodiscard]] Status adopt(Session& other);
   /// The update that closing it would make.
   [[nodiscard]] Result<Proposal> finish(std::vector<Condition> conditions);
-  /// Lets go of its snapshot, and gives what the policy holds for it. It can no longer be read.
+  /// Releases the snapshot, and gives what the policy holds for the session. No read may follow.
   [[nodiscard]] Permit end();
 
  private:
-  [[nodiscard]] bool has_reached(const Scope& scope) const;
-  [[nodiscard]] bool is_outdated_in(const Scope& scope, const Reading& now) const;
   [[nodiscard]] Task<Admitted> admit(const Scope& scope, bool write, Deadline& deadline);
   void take_snapshot();
-  void guard(const Scope& scope);
-  /// A directory or bundle keeps its own mode and time in its head, since it is not one of its objects.
+  /// A directory or bundle keeps its own mode and time in its metadata, since it is not one of its objects.
   [[nodiscard]] bool describes_the_region(const std::vector<Edit>& edits) const;
   [[nodiscard]] Status refuse_folders(const std::vector<Edit>& edits);
 
@@ -68,10 +68,11 @@ class Session {
   RegionKind kind_;
   Range declared_ = kEverything;
   bool write_ = false;
-  bool confined_ = false;
+  bool confined_ = false;  ///< See policies::Admission.
   bool stale_ = false;
   Permit permit_;
   Reading reading_;
+  ReadSet read_set_;  ///< Empty unless `confined_`.
   EditList edits_;
   std::unique_ptr<Layer> own_;  ///< Made by the first read that follows a write, or by `confirm_names`.
 };

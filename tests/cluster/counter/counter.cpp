@@ -9,6 +9,7 @@
 #include <string_view>
 
 #include "policies/policy.h"
+#include "schema/write_errors.h"
 
 namespace counter {
 namespace {
@@ -18,7 +19,9 @@ using namespace khazana::policies;  // NOLINT(google-build-using-namespace)
 
 constexpr std::size_t kLongestLineBytes = std::string_view("-9223372036854775808\n").size();
 
-auto refuse(ErrorCode code, const std::string& why) { return fail(code, "not written: policy=counter " + why); }
+auto refuse(ErrorCode code, const std::string& why) {
+  return not_written(code, Reason::forbidden_by_policy, "policy=counter " + why);
+}
 
 auto refuse_delta(const std::string& what) {
   return refuse(ErrorCode::invalid, "takes a whole number of 64 bits and a newline, such as +5, not " + what);

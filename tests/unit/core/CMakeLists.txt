@@ -17,6 +17,7 @@ khazana_test(
   odd_requests_test.cpp
   old_folders_test.cpp
   pacing_test.cpp
+  policy_modules_test.cpp
   rehome_test.cpp
   released_policies.cpp
   released_policies_test.cpp
