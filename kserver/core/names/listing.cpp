@@ -44,14 +44,14 @@ class ListingCheck {
     }
     auto next = unchecked_.begin();
     do {
-      for (; next != unchecked_.end() && pending_.size() < kAskedAtOnce; ++next) {
+      for (; next != unchecked_.end() && in_flight_.size() < kAskedAtOnce; ++next) {
         ask(*next);
       }
-      for (const auto& [kid, asking] : pending_) {
+      for (const auto& [kid, asking] : in_flight_) {
         const Status answer = co_await asking.attempt();
         answers_[kid] = answer ? ErrorCode::ok : answer.error().code;
       }
-      pending_.clear();
+      in_flight_.clear();
     } while (next != unchecked_.end() && directory_.context.now() < deadline_.at());
     // Filter them all without waiting in between, so that the two ends of one move agree.
     for (const NamedObject& entry : entries) {
@@ -76,8 +76,8 @@ class ListingCheck {
   }
 
   void ask(const RegionRef& link) {
-    if (!pending_.contains(link.kid) && !answers_.contains(link.kid)) {
-      pending_.emplace(link.kid, ask_home(directory_.regions, link, deadline_.began(), deadline_));
+    if (!in_flight_.contains(link.kid) && !answers_.contains(link.kid)) {
+      in_flight_.emplace(link.kid, ask_home(directory_.regions, link, deadline_.began(), deadline_));
     }
   }
 
@@ -131,7 +131,7 @@ class ListingCheck {
   SuspectEntries& suspects_;
   Layer& shown_;
   Deadline deadline_;
-  std::map<Kid, Task<>> pending_;
+  std::map<Kid, Task<>> in_flight_;
   std::map<Kid, ErrorCode> answers_;
   /// References of entries that are not pending. They are checked while there is time.
   std::vector<RegionRef> unchecked_;

@@ -3,9 +3,7 @@
 /// The protocol by which a region leaves its name, in a move or a removal. It has three steps:
 ///
 /// 1. Mark the entries at both ends as pending, so that lookups and listings ask the region.
-///
 /// 2. Commit the change to the region's own Place.
-///
 /// 3. Update the entries to say what happened.
 ///
 /// If it is interrupted, the marks stay, and EntrySweeper resolves them.
