@@ -6,20 +6,33 @@ target_link_libraries(khazana_sim PUBLIC khazana_core khazana_client_protocol)
 
 add_executable(
   ksim
-  audit.cpp
-  checks.cpp
+  bootstrap_scenario.cpp
+  checks/audit.cpp
+  checks/backup.cpp
+  checks/conflicts.cpp
+  checks/durability.cpp
+  checks/final_state.cpp
+  checks/freshness.cpp
+  checks/linearizability.cpp
+  checks/ordering.cpp
+  checks/region_checks.cpp
   coverage.cpp
-  faults.cpp
-  founding.cpp
-  history.cpp
-  linearizability.cpp
+  faults/faults.cpp
+  faults/network_faults.cpp
+  history/history.cpp
+  history/model.cpp
+  history/stored_data.cpp
+  history/timeline.cpp
   main.cpp
-  model.cpp
-  names_workload.cpp
-  operators.cpp
+  plan.cpp
   scenario.cpp
-  workload.cpp)
-target_link_libraries(ksim PRIVATE khazana_sim khazana_experiments CLI11::CLI11)
+  setup.cpp
+  workload/follower.cpp
+  workload/names_workload.cpp
+  workload/operators.cpp
+  workload/random_settings.cpp
+  workload/worker.cpp)
+target_link_libraries(ksim PRIVATE khazana_sim khazana_experiments CLI11::CLI11 PkgConfig::xxhash)
 add_subdirectory(experiments)
 
 set(KHAZANA_TEST_SEEDS 400 CACHE STRING "How many of the simulator's seeds the tests run")

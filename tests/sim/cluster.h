@@ -1,5 +1,7 @@
 #pragma once
 
+/// Servers on a simulated network, and their clients. The first server founds the cluster.
+
 #include <deque>
 #include <string>
 #include <vector>
@@ -8,7 +10,6 @@
 
 namespace khazana::sim {
 
-/// Servers on a simulated network, and their clients. The first server founds the cluster.
 class Cluster {
  public:
   explicit Cluster(std::uint64_t seed, bool traced = false) : world(seed, traced), network(world) {}

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Turns messages into the text of the trace.
+
 #include <cstdint>
 #include <map>
 #include <string>

@@ -1,5 +1,7 @@
 #pragma once
 
+/// A Store in memory, which loses what was not synced when its server crashes.
+
 #include <deque>
 #include <functional>
 #include <limits>
@@ -12,7 +14,6 @@
 
 namespace khazana::sim {
 
-/// A Store in memory, which loses what was not synced when its server crashes.
 class Disk final : public core::Store {
  public:
   using Image = std::map<std::string, std::string, std::less<>>;

@@ -14,6 +14,11 @@ constexpr std::int64_t kMillion = 1'000'000;
 /// A server that asks this often in a row to be run again at once would keep a real core busy.
 constexpr std::uint64_t kMostBusyTurns = 1000;
 
+Error as_error(const std::runtime_error& thrown) {
+  const bool is_damage = dynamic_cast<const core::Damage*>(&thrown) != nullptr;
+  return {.message = thrown.what(), .reason = is_damage ? Reason::damaged : Reason::unspecified};
+}
+
 }  // namespace
 
 Host::Host(World& world, Network& network, const policies::Registry& policies, std::size_t index,
@@ -36,12 +41,12 @@ void Host::start() {
   started_ = world_.now();
   clock_at_start_ = world_.random().between(0us, 1000h);
   rate_ppm_ = kMillion + drift_ppm;
-  failure_.clear();
+  failure_ = {};
   try {
     core::Driver& driver = *this;
     server_ = std::make_unique<core::Server>(options, policies_, disk, driver);
   } catch (const std::runtime_error& error) {
-    failure_ = error.what();
+    failure_ = as_error(error);
     return disk.lose_unsynced();
   }
   const auto identity = core::Disk(disk).get<record::Identity>(core::StoreKey(core::Table::identity));
@@ -154,12 +159,10 @@ void Host::take_turn() {
     }
     idle = std::clamp(server_->run(), now(), now() + 1h) - now();
     if (const std::optional<Status> readiness = server_->readiness(); readiness && !*readiness) {
-      throw std::runtime_error(readiness->error().message);
+      return give_up(readiness->error());
     }
   } catch (const std::runtime_error& error) {
-    failure_ = error.what();
-    world_.trace(name, "gives up: " + failure_);
-    return shut_down(Exit::killed);
+    return give_up(as_error(error));
   }
   if (stopping_ && server_->quiet()) {
     return shut_down(Exit::clean);
@@ -170,6 +173,12 @@ void Host::take_turn() {
   }
   start_sync();
   schedule_turn(idle * kMillion / rate_ppm_ + 2us);
+}
+
+void Host::give_up(Error error) {
+  failure_ = std::move(error);
+  world_.trace(name, "gives up: " + failure_.message);
+  shut_down(Exit::killed);
 }
 
 void Host::start_sync() {

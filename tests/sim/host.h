@@ -1,5 +1,7 @@
 #pragma once
 
+/// A machine that runs the real core::Server, as kserver/net does, on a simulated disk and a clock of its own.
+
 #include <functional>
 #include <memory>
 #include <string>
@@ -12,7 +14,6 @@
 
 namespace khazana::sim {
 
-/// A machine that runs the real core::Server, as kserver/net does, on a simulated disk and a clock of its own.
 class Host final : public Node, private core::Driver {
  public:
   Host(World& world, Network& network, const policies::Registry& policies, std::size_t index, core::Options settings);
@@ -30,7 +31,8 @@ class Host final : public Node, private core::Driver {
   /// Only while it is up.
   [[nodiscard]] const core::Server& server() const { return *server_; }
   /// Why it last stopped by itself, if it did.
-  [[nodiscard]] const std::string& failure() const { return failure_; }
+  [[nodiscard]] const std::string& failure() const { return failure_.message; }
+  [[nodiscard]] const Error& failure_error() const { return failure_; }
   /// The warnings and errors of all its starts.
   [[nodiscard]] const std::vector<std::string>& warnings() const { return warnings_; }
   /// Where clients on its machine reach it, whatever its address.
@@ -63,6 +65,7 @@ class Host final : public Node, private core::Driver {
   void post(ConnectionId connection, std::function<void()> event);
   void schedule_turn(Duration delay);
   void take_turn();
+  void give_up(Error error);
   void start_sync();
   void shut_down(Exit exit);
 
@@ -81,7 +84,7 @@ class Host final : public Node, private core::Driver {
   std::uint64_t busy_turns_ = 0;
   bool paused_ = false;
   bool stopping_ = false;
-  std::string failure_;
+  Error failure_;
   std::vector<std::string> warnings_;
 };
 

@@ -165,10 +165,24 @@ void Network::break_one(std::size_t machine) {
       connections.push_back(side.first);
     }
   }
-  if (connections.empty()) {
-    return;
+  if (!connections.empty()) {
+    reset(world_.random().pick(connections));
   }
-  const Connection connection = world_.random().pick(connections);
+}
+
+void Network::break_all(std::size_t machine, std::size_t other) {
+  std::vector<Connection> connections;
+  for (const auto& [id, side] : sides_) {
+    if (side.first->at(side.second).machine == machine && side.first->at(1 - side.second).machine == other) {
+      connections.push_back(side.first);
+    }
+  }
+  for (const Connection& connection : connections) {
+    reset(connection);
+  }
+}
+
+void Network::reset(const Connection& connection) {
   for (const std::size_t index : {0, 1}) {
     lose_some(connection->at(index));
     hang_up({connection, 1 - index});

@@ -1,5 +1,7 @@
 #pragma once
 
+/// The simulated network: connections that behave as TCP does, over wires that can be slowed and cut.
+
 #include <array>
 #include <deque>
 #include <map>
@@ -74,6 +76,8 @@ class Network {
   void remove(Node& node, Exit exit);
   /// Resets one connection of a node on `machine`, if there is any.
   void break_one(std::size_t machine);
+  /// Resets every connection between two machines.
+  void break_all(std::size_t machine, std::size_t other);
 
   [[nodiscard]] Wire& wire(std::size_t from, std::size_t to);
   void cut(std::size_t from, std::size_t to) { ++wire(from, to).cuts; }
@@ -111,6 +115,7 @@ class Network {
   void deliver(const Side& to);
   void deliver_frame(End& end, const Bytes& frame);
 
+  void reset(const Connection& connection);
   void lose_some(End& end);
 
   World& world_;

@@ -1,5 +1,7 @@
 #pragma once
 
+/// All the chance in a run. It uses none of the standard distributions, which differ between libraries.
+
 #include <cstdint>
 #include <initializer_list>
 #include <iterator>
@@ -9,7 +11,6 @@
 
 namespace khazana::sim {
 
-/// All the chance in a run. It uses none of the standard distributions, which differ between libraries.
 class Random {
  public:
   explicit Random(std::uint64_t seed) : engine_(seed) {}

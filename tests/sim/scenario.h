@@ -1,17 +1,14 @@
 #pragma once
 
+/// One run of the simulator, from its seed to its verdict.
+
 #include <cstdint>
 #include <optional>
 #include <string>
 
-namespace khazana::sim {
+#include "tests/sim/plan.h"
 
-/// What is 0 here is chosen by the seed, as is all else.
-struct Scale {
-  std::uint64_t servers = 0;
-  std::uint64_t clients = 0;
-  std::uint64_t regions = 0;
-};
+namespace khazana::sim {
 
 struct Verdict {
   std::optional<std::string> violation;

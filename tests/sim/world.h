@@ -1,5 +1,7 @@
 #pragma once
 
+/// The simulation's true time, its random numbers and its trace. Everything else happens in its events, one at a time.
+
 #include <functional>
 #include <optional>
 #include <string>
@@ -14,7 +16,6 @@ using namespace schema;                // NOLINT(google-build-using-namespace): 
 using namespace std::chrono_literals;  // NOLINT(google-build-using-namespace)
 using core::Task;
 
-/// True time, chance and the trace. Everything else in a simulation happens in its events, one at a time.
 class World final : public core::Clock {
  public:
   /// With `traced`, it prints all that happens.

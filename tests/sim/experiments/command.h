@@ -1,5 +1,7 @@
 #pragma once
 
+/// The `ksim experiment` command, which runs experiments and prints or plots their figures.
+
 #include <cstdint>
 #include <string>
 #include <vector>

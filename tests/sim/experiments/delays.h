@@ -1,5 +1,7 @@
 #pragma once
 
+/// Reads the round trips between sites that the experiments run on.
+
 #include <string_view>
 #include <vector>
 

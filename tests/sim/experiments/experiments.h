@@ -1,5 +1,7 @@
 #pragma once
 
+/// The experiments of the two papers. docs/internals/experiments.md has their methods.
+
 #include <cstdint>
 #include <vector>
 
@@ -7,7 +9,6 @@
 #include "tools/apps/edge/demand/log/web_log.h"
 #include "tools/shared/plot/figure.h"
 
-/// The experiments of the two papers. docs/internals/experiments.md has their methods.
 namespace khazana::sim::experiments {
 
 using namespace tools::plot;  // NOLINT(google-build-using-namespace): every experiment ends in figures.

@@ -7,6 +7,7 @@
 
 #include "schema/path.h"
 #include "schema/spelling.h"
+#include "tests/sim/writes.h"
 
 namespace khazana::sim::experiments {
 namespace {
@@ -14,6 +15,10 @@ namespace {
 constexpr std::uint64_t kUplinkBytesPerSecond = 100'000'000 / 8;
 /// For servers to find and measure their neighbours.
 constexpr Duration kSettlingTime = 10s;
+
+std::optional<schema::Creation> creation_with(std::string_view attributes) {
+  return attributes.empty() ? std::nullopt : std::optional(schema::Creation{.settings = settings_of(attributes)});
+}
 
 }  // namespace
 
@@ -26,20 +31,11 @@ void verify(bool holds, std::string_view claim) {
 request::Get reading(const std::string& path) { return {value_of(parse_target(path)), 0, 1 << 20}; }
 
 request::Put writing(const std::string& path, Bytes content, std::string_view attributes) {
-  request::Put put{value_of(parse_target(path))};
-  if (!attributes.empty()) {
-    put.create = schema::Creation{.settings = settings_of(attributes)};
-  }
-  put.edits.push_back({.kind = EditKind::replace, .length = content.size()});
-  put.data = std::move(content);
-  return put;
+  return put_replacing(value_of(parse_target(path)), std::move(content), creation_with(attributes));
 }
 
 request::Put appending(const std::string& path, Bytes record, std::string_view attributes) {
-  request::Put put = writing(path, std::move(record), attributes);
-  put.edits.front().kind = EditKind::append;
-  put.edits.front().records = {static_cast<std::uint32_t>(put.data.size())};
-  return put;
+  return put_appending(value_of(parse_target(path)), std::move(record), creation_with(attributes));
 }
 
 Bytes numbered(std::uint64_t number, std::size_t bytes) { return fmt::format("{:<{}}", number, bytes); }

@@ -1,5 +1,7 @@
 #pragma once
 
+/// A simulated cluster that is spread over LANs and a WAN, with the helpers that the experiments drive it by.
+
 #include <functional>
 #include <string>
 #include <vector>

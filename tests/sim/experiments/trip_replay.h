@@ -1,5 +1,7 @@
 #pragma once
 
+/// Replays a web server's log against replicas of a site, for the experiments on `trip`.
+
 #include <cstdint>
 #include <string>
 

@@ -3,13 +3,14 @@
 #include <algorithm>
 
 #include "schema/path.h"
+#include "tests/sim/writes.h"
 
 namespace khazana::sim {
 
 Target target(const std::string& path) { return must(parse_target(path)); }
 
 request::Put replacing(const std::string& path, const Bytes& content) {
-  return {target(path), Creation{}, {{.kind = EditKind::replace, .length = content.size()}}, content};
+  return put_replacing(target(path), content, Creation{});
 }
 
 Kid User::create(const std::string& path, std::string_view attributes, RegionKind kind) {
@@ -33,9 +34,7 @@ void User::write(const std::string& path, std::uint64_t offset, const Bytes& byt
 }
 
 void User::append(const std::string& path, const Bytes& record) {
-  const Edit edit{
-      .kind = EditKind::append, .length = record.size(), .records = {static_cast<std::uint32_t>(record.size())}};
-  must(ask<reply::Written>(request::Put{target(path), {}, {edit}, record}));
+  must(ask<reply::Written>(put_appending(target(path), record)));
 }
 
 Result<reply::Data> User::try_get(const std::string& path, Range range) {
