@@ -160,7 +160,7 @@ Error CopyState::timed_out() const {
 }
 
 Task<> CopyState::pause_after_failure() {
-  co_await sleep_until(context.scheduler, context.now() + context.jitter(std::chrono::milliseconds(600)));
+  co_await sleep_until(context.scheduler, time_to_retry());
   co_return {};
 }
 

@@ -133,7 +133,9 @@ class CopyState {
   [[nodiscard]] Error timed_out() const;
   /// Ends when the copy has next settled.
   [[nodiscard]] Task<bool> next_change(Deadline& deadline) { return wait_for(changed.next(), deadline); }
-  /// For background work, before it tries again.
+  /// When background work that has just failed should try again.
+  [[nodiscard]] Time time_to_retry() { return context.now() + context.jitter(std::chrono::milliseconds(600)); }
+  /// Ends at that time.
   [[nodiscard]] Task<> pause_after_failure();
 
   /// Waits for `future`, and extends the deadline while data moves. A copy that is cut off can still move data within

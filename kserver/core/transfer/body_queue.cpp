@@ -9,7 +9,6 @@ namespace khazana::core {
 namespace {
 
 constexpr std::size_t kMostAsked = 256;
-constexpr Duration kPauseAfterFailure = std::chrono::milliseconds(600);
 
 }  // namespace
 
@@ -223,7 +222,7 @@ void BodyQueue::take(const Asked& asked, const Receiver& receiver) {
     // The parent can no longer read that version, but it can read the one that a refresh brings. The other kind of
     // failure is damage at the home, which lasts, and so must not hold back all later commits.
     queue_again(body, asked.range, asked.wanted_by);
-    paused_until_ = copy_.context.now() + copy_.context.jitter(kPauseAfterFailure);
+    paused_until_ = copy_.time_to_retry();
     rare_path<"bodies: the parent no longer had a version">();
     stuck_ = true;
     refresher_.seek_anew();

@@ -116,10 +116,11 @@ void PinFiller::set_pin(const std::string& name, bool pinned) {
   } else if (!copy_.content.holds_all_of(name)) {
     // Thousands of objects may be pinned one by one, and a search of all objects for each would be quadratic.
     incomplete_.insert(name);
-    ++pins_added_;
     filled_ = {};
   }
 }
+
+bool PinFiller::wants_any() const { return !copy_.is_home() && (retention_.wants_all() || !copy_.log.pins().empty()); }
 
 void PinFiller::start_over() {
   filling_.reset();
@@ -128,7 +129,7 @@ void PinFiller::start_over() {
 }
 
 void PinFiller::on_installed(const Layer& draft) {
-  if (copy_.is_home() || (!retention_.wants_all() && copy_.log.pins().empty())) {
+  if (!wants_any()) {
     return;
   }
   for (const auto& [name, object] : draft.objects()) {
@@ -140,22 +141,20 @@ void PinFiller::on_installed(const Layer& draft) {
 
 void PinFiller::settle() {
   const bool busy = filling_ && !filling_->done();
-  if (!busy && !copy_.is_home() && !copy_.cut_off_since() && filled_ != copy_.log.version()) {
+  if (!busy && wants_any() && !copy_.cut_off_since() && filled_ != copy_.log.version()) {
     filling_.reset();
     filling_.emplace(fill_in_background());
   }
 }
 
 Task<> PinFiller::fill_in_background() {
-  const Version version = copy_.log.version();
-  const std::uint64_t pins_added = pins_added_;
+  filled_ = copy_.log.version();
   Deadline deadline(copy_.context.now(), kBackgroundTimeout);
   const peer::Pace pace{.background = copy_.attributes().prefetch == Prefetch::background};
   const Status filled = co_await fill(pace, deadline).attempt();
   // Damage at the home lasts, so asking again for this version would only fill the home's log with errors.
-  if (filled || is_lost_at_home(filled)) {
-    filled_ = pins_added == pins_added_ ? version : Version{};
-  } else {
+  if (!filled && !is_lost_at_home(filled)) {
+    filled_ = {};
     refresher_.seek(copy_.context.now());
     co_await copy_.pause_after_failure();
   }

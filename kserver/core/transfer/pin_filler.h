@@ -44,6 +44,7 @@ class PinFiller {
     Status sound;  ///< The last damage that it met.
   };
 
+  [[nodiscard]] bool wants_any() const;
   void start_over();
   [[nodiscard]] Task<> fill_under(Round& round, std::string pin);
   [[nodiscard]] Task<> fill_each(Round& round, std::vector<std::string> names);
@@ -59,8 +60,7 @@ class PinFiller {
   std::uint64_t searched_ = 0;  ///< The last of those that has had its search.
   /// Since that search, only these objects can lack bytes.
   std::set<std::string> incomplete_;
-  std::uint64_t pins_added_ = 0;  ///< Counts the pins that only added to `incomplete_`.
-  Version filled_;
+  Version filled_;  ///< The version that has been filled, or is being filled.
   std::optional<Task<>> filling_;
 };
 

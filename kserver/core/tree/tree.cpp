@@ -303,8 +303,12 @@ void Tree::choose_surplus() {
   if (shed_ != ServerId::none && !named_by_.contains(shed_)) {
     surplus_.insert(shed_);
   }
-  while (surplus_.size() < too_many && farthest_child() != ServerId::none) {
-    surplus_.insert(farthest_child());
+  while (surplus_.size() < too_many) {
+    const ServerId farthest = farthest_child();
+    if (farthest == ServerId::none) {
+      break;
+    }
+    surplus_.insert(farthest);
   }
   surplus_ = closing_ ? children_ : surplus_;
   require(std::ranges::includes(children_, surplus_), "only children are asked to move");
