@@ -32,10 +32,10 @@ add_library(khazana STATIC
   conit/draft.cpp
   conit/garbage.cpp
   conit/image.cpp
-  conit/nursery.cpp
   conit/record.cpp
   conit/replica.cpp
-  conit/table.cpp)
+  conit/table.cpp
+  conit/unattached_objects.cpp)
 set_target_properties(khazana PROPERTIES UNITY_BUILD_BATCH_SIZE 15)
 target_include_directories(khazana PUBLIC include ${PROJECT_SOURCE_DIR}/schema/include)
 target_link_libraries(khazana PUBLIC cereal::cereal tl::expected Threads::Threads

@@ -1,9 +1,11 @@
 #include "kclient/conit/cache.h"
 
+#include "kclient/conit/errors.h"
+
 namespace khazana::conits {
 namespace {
 
-/// So many new objects, conits and names are kept without a look at which are unused.
+/// Up to this many unattached objects, conits and names are kept without checking whether they are used.
 constexpr std::size_t kAlwaysKept = 1024;
 
 }  // namespace
@@ -23,7 +25,7 @@ Result<std::shared_ptr<Table>> Cache::open(const Path& path, const std::optional
   unlock();
   const Result<Kid> kid = look_up(path, attributes);
   if (!kid) {
-    return fail(Error{kid.error().code, printable(path.text()) + ": " + kid.error().message, kid.error().no_room});
+    return fail(prefixed(printable(path.text()), kid.error()));
   }
   names_[path.text()] = {*kid, now};
   table(*kid)->set_label(path.text());
@@ -87,7 +89,7 @@ void Cache::leave_action() {
 void Cache::trim() {
   if (!in_action()) {
     evict_to_fit();
-    drop_the_unused();
+    drop_unused();
   }
 }
 
@@ -127,13 +129,13 @@ void Cache::evict_to_fit() {
   }
 }
 
-/// It waits until there is twice as much as it last left, so that its cost is spread over what was added.
-void Cache::drop_the_unused() {
-  const auto size = [this] { return nursery_.size() + tables_.size() + names_.size(); };
+/// It runs only when the count has doubled since its last run, so its cost is amortized over what was added.
+void Cache::drop_unused() {
+  const auto size = [this] { return unattached_.size() + tables_.size() + names_.size(); };
   if (size() < kAlwaysKept + drop_unused_at_) {
     return;
   }
-  nursery_.sweep();
+  unattached_.sweep();
   std::erase_if(tables_, [](const auto& entry) {
     const Known& known = entry.second;
     return !known.use && known.table.use_count() == 1 && !known.table->has_cells();

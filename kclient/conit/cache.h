@@ -1,5 +1,10 @@
 #pragma once
 
+/// The implementation of ConitCache: its conits, their names, and the action that is under way.
+///
+/// An *action* is one outermost call that a program makes. During an action each conit is refreshed at most once, and
+/// none is evicted, so the plain C++ references that the program takes stay valid.
+
 #include <cstdint>
 #include <functional>
 #include <list>
@@ -8,16 +13,12 @@
 #include <optional>
 #include <string>
 
-#include "kclient/conit/nursery.h"
 #include "kclient/conit/table.h"
+#include "kclient/conit/unattached_objects.h"
 #include "khazana/conit.h"
 
 namespace khazana::conits {
 
-/// What lies behind a ConitCache: its conits, their names, and the action that is under way.
-///
-/// An action is one call that a program makes from outside. Each conit is refreshed at most once in it, and none is
-/// evicted before its end, so the plain references that it takes stay good.
 class Cache {
  public:
   /// What the program's function may do in an action.
@@ -28,27 +29,28 @@ class Cache {
   Cache& operator=(const Cache&) = delete;
   ~Cache();
 
-  /// With `attributes`, a missing bundle is made.
+  /// If `attributes` are given, a missing bundle is created with them.
   [[nodiscard]] Result<std::shared_ptr<Table>> open(const Path& path, const std::optional<Attributes>& attributes);
   [[nodiscard]] const std::shared_ptr<Table>& table(Kid kid);
   [[nodiscard]] bool has(const Owner& conit) const;
 
-  /// Runs `work` as an action on `subject`. Only one that reads may be part of another.
+  /// Runs `work` as an action on `subject`. Only a reading action may be nested in another.
   [[nodiscard]] Status act(Table& subject, Access access, const std::function<Status()>& work);
   [[nodiscard]] bool in_action() const { return depth_ > 0; }
-  /// Counts actions.
+  /// The number of the current or latest action.
   [[nodiscard]] std::uint64_t action() const { return action_; }
   [[nodiscard]] Status check_may_write(const Table& table) const;
-  /// Called before waiting for another conit, whose writer may be waiting for this one. The commit takes it again.
+  /// Releases the lock of the conit that is being written. Call it before waiting for another conit, whose writer may
+  /// be waiting for this one. The commit takes the lock again.
   void unlock();
   void note_use(Table& table);
-  /// Outside an action, frees what is past the bound on memory, or unused.
+  /// Outside an action, evicts conits until the memory limit is met, and frees unused bookkeeping.
   void trim();
 
   [[nodiscard]] const Client& client() const { return client_; }
   [[nodiscard]] const ConitOptions& options() const { return options_; }
   [[nodiscard]] ConitCounts& counts() { return counts_; }
-  [[nodiscard]] Nursery& nursery() { return nursery_; }
+  [[nodiscard]] UnattachedObjects& unattached() { return unattached_; }
 
  private:
   struct Known {
@@ -63,12 +65,12 @@ class Cache {
   [[nodiscard]] Result<Kid> look_up(const Path& path, const std::optional<Attributes>& attributes);
   void leave_action();
   void evict_to_fit();
-  void drop_the_unused();
+  void drop_unused();
 
   const Client& client_;
   ConitOptions options_;
   ConitCounts counts_;
-  Nursery nursery_;
+  UnattachedObjects unattached_;
   std::map<Kid, Known> tables_;
   std::list<Table*> by_use_;  ///< The most recent is last.
   std::map<std::string, Name> names_;

@@ -11,7 +11,7 @@
 namespace khazana::conits {
 namespace {
 
-/// A cell's place in the index, and the heap's share.
+/// The memory that a cell's entry in the index takes, with the allocator's overhead.
 constexpr std::uint64_t kIndexBytes = 48;
 
 class Links final : public LinkReader {
@@ -86,7 +86,7 @@ CellPointer Cells::at(Id id, const Type& type) {
   return cell;
 }
 
-void Cells::join(Cell& cell, Id id) {
+void Cells::attach(Cell& cell, Id id) {
   cell.owner->forget(cell);
   cell.owner = &owner_;
   cell.id = id;

@@ -1,5 +1,8 @@
 #pragma once
 
+/// The index of one conit's cells. A *cell* is what a Ref points to: there is one for each object and type that
+/// something refers to. A cell is either loaded, or *hollow*, which means that its value has not been deserialized.
+
 #include <cstdint>
 #include <functional>
 #include <unordered_map>
@@ -9,7 +12,7 @@
 
 namespace khazana::conits {
 
-/// The cells of one conit: one for each object and type that something refers to. It keeps those that are loaded.
+/// It holds a reference to each loaded cell, so that values stay cached.
 class Cells {
  public:
   /// Gives the cell that a link of a loaded object leads to.
@@ -18,14 +21,14 @@ class Cells {
   explicit Cells(Owner& owner) : owner_(owner) {}
   Cells(const Cells&) = delete;
   Cells& operator=(const Cells&) = delete;
-  /// Those that the program still refers to are left hollow, and without an owner.
+  /// Cells that the program still refers to are left hollow, and without an owner.
   ~Cells();
 
-  /// Makes a hollow one if need be.
+  /// Makes a hollow cell if there is none.
   [[nodiscard]] CellPointer at(Id id, const Type& type);
   [[nodiscard]] bool has(Id id) const { return cells_.contains(id); }
-  /// Takes a loaded cell from its nursery.
-  void join(Cell& cell, Id id);
+  /// Takes over a new, loaded cell from UnattachedObjects.
+  void attach(Cell& cell, Id id);
   void forget(const Cell& cell);
 
   /// Gives a hollow cell the record's value. Fails if it is of another type, or a newer version of this one.

@@ -11,13 +11,13 @@ namespace {
 
 using Access = conits::Cache::Access;
 
-/// Spaces out the attempts of one call, at random, so that writers that met once do not meet again.
-class Attempts {
+/// Randomized exponential backoff between the attempts of one call, so that writers that conflicted drift apart.
+class Backoff {
  public:
-  explicit Attempts(Duration patience) : end_(conits::Clock::now() + patience) {}
+  explicit Backoff(Duration timeout) : end_(conits::Clock::now() + timeout) {}
 
-  /// Waits, and gives whether to try again.
-  bool worth_another_after(const Error& why) {
+  /// Returns whether to try again, and if so, first waits.
+  bool wait_to_retry(const Error& why) {
     if ((why.code != ErrorCode::conflict && why.code != ErrorCode::unavailable) || why.no_room ||
         conits::Clock::now() >= end_) {
       return false;
@@ -35,7 +35,7 @@ class Attempts {
   Duration longest_ = std::chrono::milliseconds(1);
 };
 
-/// Leaves the conit clean, however `work` ends.
+/// Drops the uncommitted changes if `work` fails or throws.
 Status or_roll_back(conits::Table& table, const std::function<Status()>& work) {
   try {
     return work().map_error([&](Error why) {
@@ -81,7 +81,7 @@ Status Conit::run_reading(const Step& step) const {
 }
 
 Status Conit::run_until_committed(const Step& step) const {
-  for (Attempts attempts(cache_->options().patience);;) {
+  for (Backoff backoff(cache_->options().patience);;) {
     bool refused_by_step = false;
     const auto change_and_commit = [&] {
       const Status changed = step();
@@ -94,7 +94,7 @@ Status Conit::run_until_committed(const Step& step) const {
     if (done) {
       return done;
     }
-    if (refused_by_step || !attempts.worth_another_after(done.error())) {
+    if (refused_by_step || !backoff.wait_to_retry(done.error())) {
       // Only now, since each attempt starts with a refresh of its own.
       std::ignore = cache_->act(*table_, Access::write, [&] {
         table_->catch_up();
@@ -130,7 +130,7 @@ Status Conit::evict() const {
 
 Result<std::uint64_t> Conit::collect() const {
   std::uint64_t total = 0;
-  for (Attempts attempts(cache_->options().patience);;) {
+  for (Backoff backoff(cache_->options().patience);;) {
     std::uint64_t removed = 0;
     const Status done = cache_->act(*table_, Access::write, [&] {
       return table_->fault(Mode::write).and_then([&] { return table_->collect_some(); }).map([&](std::uint64_t count) {
@@ -138,7 +138,7 @@ Result<std::uint64_t> Conit::collect() const {
       });
     });
     total += removed;
-    if (done ? removed == 0 : !attempts.worth_another_after(done.error())) {
+    if (done ? removed == 0 : !backoff.wait_to_retry(done.error())) {
       return done.map([&] { return total; });
     }
   }
@@ -157,6 +157,6 @@ Result<Conit> ConitCache::open_or_create(const Path& path, const Attributes& att
 
 ConitCounts ConitCache::counts() const { return cache_->counts(); }
 
-void ConitCache::adopt(conits::Cell& cell) const { cache_->nursery().adopt(cell); }
+void ConitCache::adopt(conits::Cell& cell) const { cache_->unattached().adopt(cell); }
 
 }  // namespace khazana

@@ -45,7 +45,7 @@ class Drafter final : public LinkWriter {
   }
 
   std::string encode_root(Cell& root) {
-    const Link link = home_of(root).empty() ? Link{join(root)} : link_to(root);
+    const Link link = conit_of(root).empty() ? Link{attach(root)} : link_to(root);
     if (!link.conit.empty()) {
       refuse(root, ErrorCode::invalid, "has joined another conit, and so cannot be a root of this one");
     }
@@ -53,41 +53,41 @@ class Drafter final : public LinkWriter {
   }
 
   Link link_to(Cell& target) {
-    const Kid home = home_of(target);
-    if (home.empty()) {
-      if (target.entrance && !draft_.joiners.contains(&target)) {
+    const Kid owner = conit_of(target);
+    if (owner.empty()) {
+      if (target.entrance && !draft_.new_objects.contains(&target)) {
         refuse(target, ErrorCode::invalid, "is a new root of another conit; commit that one first");
       }
-      return {join(target)};
+      return {attach(target)};
     }
     if (!cache_.has(*target.owner)) {
       refuse(target, ErrorCode::invalid, "is from another ConitCache");
     }
-    if (home != conit_ && !target.entrance) {
+    if (owner != conit_ && !target.entrance) {
       refuse(target, ErrorCode::invalid, "is in another conit, and was not got as one of its roots");
     }
-    if (home == conit_ && image_.find(object_name(target.id)) == nullptr) {
+    if (owner == conit_ && image_.find(object_name(target.id)) == nullptr) {
       refuse(target, ErrorCode::not_found, "has been collected");
     }
-    return {target.id, home == conit_ ? Kid() : home};
+    return {target.id, owner == conit_ ? Kid() : owner};
   }
 
-  static Kid home_of(const Cell& target) {
+  static Kid conit_of(const Cell& target) {
     if (target.owner == nullptr) {
       refuse(target, ErrorCode::invalid, "is from a ConitCache that is gone");
     }
     return target.owner->kid();
   }
 
-  Id join(Cell& cell) {
-    const auto [joiner, is_new] = draft_.joiners.try_emplace(&cell);
+  Id attach(Cell& cell) {
+    const auto [entry, is_new] = draft_.new_objects.try_emplace(&cell);
     if (is_new) {
       do {
-        joiner->second = next_id_++;
-      } while (image_.find(object_name(joiner->second)) != nullptr);
-      unsaved_.emplace_back(*joiner);
+        entry->second = next_id_++;
+      } while (image_.find(object_name(entry->second)) != nullptr);
+      unsaved_.emplace_back(*entry);
     }
-    return joiner->second;
+    return entry->second;
   }
 
   const Cache& cache_;

@@ -1,5 +1,7 @@
 #pragma once
 
+/// Serializes a program's uncommitted changes into the records of one commit.
+
 #include <map>
 #include <string>
 #include <unordered_map>
@@ -24,10 +26,11 @@ struct Uncommitted {
 /// One commit, ready to send.
 struct Draft {
   Revision revision;
-  std::unordered_map<Cell*, Id> joiners;  ///< The new objects that it reaches.
+  std::unordered_map<Cell*, Id> new_objects;  ///< The unattached objects that it reaches, with their new ids.
 };
 
-/// Changes nothing but `next_id`, from which the joiners' ids are taken. Fails for a reference that cannot be stored.
+/// Changes nothing but `next_id`, from which the new objects' ids are taken. Fails for a reference that cannot be
+/// stored.
 [[nodiscard]] Result<Draft> make_draft(const Cache& cache, Kid conit, const Image& image, const Uncommitted& changes,
                                        Id& next_id);
 

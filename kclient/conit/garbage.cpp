@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <unordered_map>
 
+#include "kclient/conit/errors.h"
 #include "khazana/text.h"
 
 namespace khazana::conits {
@@ -29,7 +30,7 @@ Result<std::vector<Id>> find_garbage(const Image& image, const std::vector<Id>& 
     reached.pop_back();
     const Result<Record> record = decode(stored.bytes);
     if (!record) {
-      return fail(record.error().code, "cannot read " + in_quotes(name) + ": " + record.error().message);
+      return fail(prefixed("cannot read " + in_quotes(name), record.error()));
     }
     for (const Link& link : record->links) {
       if (link.conit.empty()) {

@@ -9,14 +9,14 @@
 namespace khazana::conits {
 namespace {
 
-/// A node of the map and its bucket, and the heap's share of it and of its two strings.
+/// The memory that one record takes besides its bytes: a node, a bucket, and the allocator's overhead.
 constexpr std::uint64_t kEntryBytes = 176;
 
 bool is_record(std::string_view name) { return name.starts_with(kRootFolder) || id_in(name); }
 
 bool is_tentative(Version version) { return version.number == 0; }
 
-/// None if the server's log does not reach back so far.
+/// Nothing if the server's log does not reach back to `since`.
 Result<std::optional<std::vector<Change>>> changes_since(const Client& client, Kid kid, Version since) {
   std::vector<Change> all;
   for (SnoopOptions from{.since = since};;) {
@@ -39,19 +39,19 @@ Result<std::optional<std::vector<Change>>> changes_since(const Client& client, K
 
 Result<Image::Refreshed> Image::catch_up(const Client& client, Session& session) {
   const Stat& bundle = session.opened().stat;
-  if (version_ == bundle.region_version && !bundle.tentative && unsettled_.empty() && !listing_unsettled_) {
+  if (version_ == bundle.region_version && !bundle.tentative && tentative_.empty() && !listing_was_tentative_) {
     return Refreshed();
   }
   bool listed = false;
-  const Result<Suspects> suspects = consult_log(client, session).and_then([&](std::optional<Suspects> logged) {
+  const Result<Candidates> candidates = consult_log(client, session).and_then([&](std::optional<Candidates> logged) {
     listed = !logged;
     return listed ? compare_with_listing(session) : std::move(*logged);
   });
-  if (!suspects) {
-    return fail(suspects.error());
+  if (!candidates) {
+    return fail(candidates.error());
   }
   std::vector<Extent> extents;
-  for (const auto& [name, size] : *suspects) {
+  for (const auto& [name, size] : *candidates) {
     if (size) {
       extents.push_back({name, 0, *size});
     }
@@ -67,60 +67,62 @@ Result<Image::Refreshed> Image::catch_up(const Client& client, Session& session)
   }
 
   Refreshed refreshed{.fetched = fetched.size()};
-  unsettled_.clear();
+  tentative_.clear();
   auto next = fetched.begin();
-  for (const auto& [name, size] : *suspects) {
+  for (const auto& [name, size] : *candidates) {
     if (size ? is_tentative(next->version) : bundle.tentative) {
-      unsettled_.insert(name);
+      tentative_.insert(name);
     }
     if (put(name, size ? std::optional(std::move(*next++)) : std::nullopt) && is_resident()) {
       refreshed.changed.push_back(name);
     }
   }
-  listing_unsettled_ = listed ? bundle.tentative : listing_unsettled_;
+  listing_was_tentative_ = listed ? bundle.tentative : listing_was_tentative_;
   version_ = bundle.region_version;
   return refreshed;
 }
 
-Result<std::optional<Image::Suspects>> Image::consult_log(const Client& client, Session& session) const {
+Result<std::optional<Image::Candidates>> Image::consult_log(const Client& client, Session& session) const {
   const Stat& bundle = session.opened().stat;
   const Version now = bundle.region_version;
   const bool moved = version_ != now;
-  if (!version_ || (moved && now.number <= version_->number) || (listing_unsettled_ && (moved || !bundle.tentative))) {
+  if (!version_ || (moved && now.number <= version_->number) ||
+      (listing_was_tentative_ && (moved || !bundle.tentative))) {
     return std::nullopt;
   }
   const auto changes = changes_since(client, bundle.kid, *version_);
   if (!changes || !*changes) {
-    return changes.map([](const auto& /*none*/) { return std::optional<Suspects>(); });
+    return changes.map([](const auto& /*none*/) { return std::optional<Candidates>(); });
   }
 
-  // The log may have run ahead of the snapshot, which may have seen a later commit while that was tentative.
-  Suspects suspects;
-  std::set<std::string> doubtful = unsettled_;
+  // The log may be ahead of the snapshot. The snapshot may still show such a later commit, from when that was
+  // tentative, so those records are looked up one by one.
+  Candidates candidates;
+  std::set<std::string> doubtful = tentative_;
   for (const Change& change : **changes) {
     if (!is_record(change.object)) {
       continue;
     }
     if (!is_tentative(change.version) && change.version.number <= now.number) {
-      suspects[change.object] = change.removed ? std::nullopt : std::optional(change.size);
+      candidates[change.object] = change.removed ? std::nullopt : std::optional(change.size);
     } else if (bundle.tentative) {
       doubtful.insert(change.object);
     }
   }
   for (const std::string& name : doubtful) {
-    if (!bundle.tentative && suspects.contains(name)) {
+    if (!bundle.tentative && candidates.contains(name)) {
       continue;
     }
     const Result<Stat> stat = session.stat(name);
     if (!stat && stat.error().code != ErrorCode::not_found) {
       return fail(stat.error());
     }
-    suspects[name] = stat ? std::optional(stat->size) : std::nullopt;
+    candidates[name] = stat ? std::optional(stat->size) : std::nullopt;
   }
-  return suspects;
+  return candidates;
 }
 
-Result<Image::Suspects> Image::compare_with_listing(Session& session) const {
+Result<Image::Candidates> Image::compare_with_listing(Session& session) const {
   const Result<std::vector<Entry>> entries = session.list("", Depth::all);
   if (!entries) {
     return fail(entries.error());
@@ -128,8 +130,8 @@ Result<Image::Suspects> Image::compare_with_listing(Session& session) const {
   if (!entries->empty() && std::ranges::find(*entries, kHead, &Entry::name) == entries->end()) {
     return fail(ErrorCode::invalid, "it is not a conit: it holds " + in_quotes(entries->front().name) + " and no head");
   }
-  Suspects suspects;
-  std::unordered_set<std::string_view> unlisted(unsettled_.begin(), unsettled_.end(), contents_.size());
+  Candidates candidates;
+  std::unordered_set<std::string_view> unlisted(tentative_.begin(), tentative_.end(), contents_.size());
   for (const auto& [name, stored] : contents_) {
     unlisted.insert(name);
   }
@@ -138,13 +140,13 @@ Result<Image::Suspects> Image::compare_with_listing(Session& session) const {
     const auto held = contents_.find(entry.name);
     const bool is_same = held != contents_.end() && held->second.version == entry.version;
     if (is_record(entry.name) && (!is_same || is_tentative(entry.version))) {
-      suspects.emplace_hint(suspects.end(), entry.name, entry.size);
+      candidates.emplace_hint(candidates.end(), entry.name, entry.size);
     }
   }
   for (const std::string_view name : unlisted) {
-    suspects.emplace(name, std::nullopt);
+    candidates.emplace(name, std::nullopt);
   }
-  return suspects;
+  return candidates;
 }
 
 void Image::apply(Revision revision, Version written) {
@@ -153,11 +155,11 @@ void Image::apply(Revision revision, Version written) {
     const std::string& name = change.key();
     std::optional<std::string>& bytes = change.mapped();
     if (is_tentative(written)) {
-      unsettled_.insert(name);
+      tentative_.insert(name);
     }
     put(name, bytes ? std::optional(Stored{std::move(*bytes), written}) : std::nullopt);
   }
-  // After a gap, the next refresh must still look for what came between.
+  // If other commits came in between, the version stays, so that the next refresh fetches them.
   if (written.number == version().number + 1) {
     version_ = written;
   }
@@ -175,7 +177,7 @@ bool Image::put(const std::string& name, std::optional<Stored> stored) {
   Stored& held = place->second;
   const bool differs = stored ? is_new || stored->bytes != held.bytes : !is_new;
   if (differs && (is_new || !stored || !differ_only_in_value(held.bytes, stored->bytes))) {
-    ++shape_;
+    ++link_generation_;
   }
   record_bytes_ -= held.bytes.size();
   if (stored) {

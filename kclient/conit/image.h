@@ -1,5 +1,8 @@
 #pragma once
 
+/// The serialized records of a conit, as of one snapshot of its bundle. An image moves to a later snapshot by fetching
+/// only the records that have changed.
+
 #include <cstdint>
 #include <map>
 #include <optional>
@@ -12,10 +15,9 @@
 
 namespace khazana::conits {
 
-/// Records by their names in the bundle. One without bytes is removed.
+/// Changed records, by their names in the bundle. A record without bytes is removed.
 using Revision = std::map<std::string, std::optional<std::string>>;
 
-/// The records of a conit, as one snapshot of its bundle had them.
 class Image {
  public:
   struct Stored {
@@ -26,12 +28,12 @@ class Image {
 
   struct Refreshed {
     std::uint64_t fetched = 0;
-    std::vector<std::string> changed;  ///< The names whose bytes differ. Empty after the first time.
+    std::vector<std::string> changed;  ///< The names whose bytes differ. Empty when the image is first loaded.
   };
 
-  /// Moves to the snapshot of `session`, which is on the whole bundle. After a failure it is as it was.
+  /// Moves to the snapshot of `session`, which is on the whole bundle. A failure changes nothing.
   [[nodiscard]] Result<Refreshed> catch_up(const Client& client, Session& session);
-  /// Takes in an update of its own, that was made on this snapshot.
+  /// Applies an update that this client made on the present snapshot.
   void apply(Revision revision, Version written);
 
   [[nodiscard]] bool is_resident() const { return version_.has_value(); }
@@ -39,28 +41,29 @@ class Image {
   [[nodiscard]] const Contents& contents() const { return contents_; }
   /// Null if there is none.
   [[nodiscard]] const std::string* find(const std::string& name) const;
-  /// Rises whenever a record comes or goes, or its links change.
-  [[nodiscard]] std::uint64_t shape() const { return shape_; }
+  /// Rises whenever a record is added or removed, or its links change. Until then no new garbage can appear.
+  [[nodiscard]] std::uint64_t link_generation() const { return link_generation_; }
   [[nodiscard]] std::uint64_t record_bytes() const { return record_bytes_; }
   [[nodiscard]] std::uint64_t memory_bytes() const;
 
  private:
-  /// The records to look at again: the size of each, or none if it is not in the snapshot.
-  using Suspects = std::map<std::string, std::optional<std::uint64_t>>;
+  /// The records that may have changed, each with its size, or with nothing if it is not in the new snapshot.
+  using Candidates = std::map<std::string, std::optional<std::uint64_t>>;
 
-  /// None if the log cannot tell.
-  [[nodiscard]] Result<std::optional<Suspects>> consult_log(const Client& client, Session& session) const;
-  [[nodiscard]] Result<Suspects> compare_with_listing(Session& session) const;
-  /// Gives whether the bytes differ from those that it had.
+  /// Nothing if the server's log cannot say what has changed.
+  [[nodiscard]] Result<std::optional<Candidates>> consult_log(const Client& client, Session& session) const;
+  [[nodiscard]] Result<Candidates> compare_with_listing(Session& session) const;
+  /// Returns whether the bytes differ from the previous ones.
   bool put(const std::string& name, std::optional<Stored> stored);
 
   std::optional<Version> version_;  ///< Of the bundle.
   Contents contents_;
-  std::set<std::string> unsettled_;  ///< Last changed by a tentative update, which the home may yet refuse.
-  /// Its last listing showed tentative updates. If the home refuses one, no log names what that had removed.
-  bool listing_unsettled_ = false;
+  std::set<std::string> tentative_;  ///< Last changed by a tentative update, which the home may yet refuse.
+  /// The last listing showed tentative updates. If the home refuses one, the log will not name the records that it had
+  /// removed, so the next refresh needs a listing too.
+  bool listing_was_tentative_ = false;
   std::uint64_t record_bytes_ = 0;
-  std::uint64_t shape_ = 0;
+  std::uint64_t link_generation_ = 0;
 };
 
 }  // namespace khazana::conits

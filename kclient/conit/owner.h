@@ -1,5 +1,7 @@
 #pragma once
 
+/// The interface between a cell and whatever it belongs to, and the helpers that all owners use.
+
 #include <string>
 
 #include "khazana/conit_cell.h"
@@ -7,7 +9,7 @@
 
 namespace khazana::conits {
 
-/// What a cell belongs to: a conit, or until it joins one, a nursery.
+/// A conit (Table), or for a new object, UnattachedObjects.
 class Owner {
  public:
   Owner() = default;
@@ -15,9 +17,9 @@ class Owner {
   Owner& operator=(const Owner&) = delete;
   virtual ~Owner() = default;
 
-  /// Empty for a nursery.
+  /// Empty for UnattachedObjects.
   [[nodiscard]] virtual Kid kid() const = 0;
-  /// Both throw ConitError.
+  /// Called before the program reads or writes the value. Both throw ConitError.
   virtual void prepare_read(Cell& cell) = 0;
   virtual void prepare_write(Cell& cell) = 0;
   /// The cell is being freed, or goes to another owner.

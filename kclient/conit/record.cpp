@@ -21,7 +21,7 @@ void put_number(std::string& out, Number number) {
   }
 }
 
-/// Past the end, it gives nothing and zeros.
+/// Reads fields in order. Past the end it gives empty strings and zeros, and sets `overran`.
 class Scanner {
  public:
   explicit Scanner(std::string_view bytes) : rest_(bytes) {}

@@ -1,5 +1,8 @@
 #pragma once
 
+/// The names and the encoding of the records that store a conit in its bundle. docs/internals/storage.md has the
+/// format.
+
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -8,14 +11,13 @@
 
 #include "khazana/ids.h"
 
-/// How a conit lies in its bundle. docs/internals/storage.md has the format.
 namespace khazana::conits {
 
 using Id = std::uint64_t;
 
 inline constexpr std::string_view kObjectFolder = "objects/";
 inline constexpr std::string_view kRootFolder = "roots/";
-/// Every commit replaces it, so its version stands for the conit's. It is empty, so that `lww` keeps no loser of it.
+/// Every commit replaces it, so its version is the conit's. It is empty, so that it never becomes a conflict.
 inline constexpr std::string_view kHead = "head";
 
 [[nodiscard]] std::string object_name(Id id);
@@ -25,10 +27,11 @@ inline constexpr std::string_view kHead = "head";
 
 struct Link {
   Id id = 0;
-  Kid conit;  ///< Empty for the record's own.
+  Kid conit;  ///< Empty for a link within the same conit.
 };
 
-/// An object, or with one link and nothing else, a root. Links stand apart, so that collecting needs no types.
+/// An object, or a root, which has one link and nothing else. Links are stored apart from the value, so that the
+/// garbage collector can follow them without knowing the type.
 struct Record {
   std::string_view type;
   std::vector<Link> links;
@@ -36,7 +39,7 @@ struct Record {
 };
 
 [[nodiscard]] std::string encode(const Record& record);
-/// Its views are of `bytes`.
+/// The result's views point into `bytes`.
 [[nodiscard]] Result<Record> decode(std::string_view bytes);
 /// Whether `one` can be read, and `other` starts with the same format, type and links. Values are not looked at.
 [[nodiscard]] bool differ_only_in_value(std::string_view one, std::string_view other);

@@ -3,6 +3,8 @@
 #include <utility>
 
 #include "kclient/conit/record.h"
+#include "khazana/text.h"
+#include "khazana/traits.h"
 
 namespace khazana::conits {
 
@@ -14,7 +16,7 @@ Result<Image::Refreshed> Replica::refresh(Mode mode) {
     return fail(session.error());
   }
   const Stat& bundle = session->opened().stat;
-  if (const Status known = mode == Mode::write ? learn_guard(bundle) : Status(); !known) {
+  if (const Status known = mode == Mode::write ? learn_isolation(bundle) : Status(); !known) {
     return fail(known.error());
   }
   Result<Image::Refreshed> refreshed = image_.catch_up(client_, *session);
@@ -28,26 +30,27 @@ Result<Image::Refreshed> Replica::refresh(Mode mode) {
   return refreshed;
 }
 
-Status Replica::learn_guard(const Stat& bundle) {
-  if (bundle.policy == "append") {
-    return fail(ErrorCode::invalid, "its policy is append, under which no object can be replaced");
+Status Replica::learn_isolation(const Stat& bundle) {
+  if (has_trait(bundle.traits, trait::kAppendOnly)) {
+    return fail(ErrorCode::invalid, Reason::forbidden_by_policy,
+                "its policy is " + printable(bundle.policy) + ", under which no object can be replaced");
   }
-  if (bundle.policy == "strict") {
-    guard_ = Guard::lock;
+  if (has_trait(bundle.traits, trait::kLinearizable)) {
+    isolation_ = Isolation::lock;
     return {};
   }
-  // A change of attributes is a commit, so they are known for as long as every commit is this replica's.
-  if (guard_as_of_ == bundle.region_version) {
+  // A change of attributes is a commit, so they cannot have changed while every commit has been this replica's own.
+  if (isolation_as_of_ == bundle.region_version) {
     return {};
   }
   return client_.get_attr(kid_).map([&](Attributes attributes) {
-    guard_ = attributes["write"] == "back" ? Guard::none : Guard::condition;
-    guard_as_of_ = bundle.region_version;
+    isolation_ = attributes["write"] == "back" ? Isolation::none : Isolation::condition;
+    isolation_as_of_ = bundle.region_version;
   });
 }
 
-Status Replica::send(Revision revision, Judge judge) {
-  const Result<Written> written = close(*std::exchange(writing_, std::nullopt), revision, judge);
+Status Replica::send(Revision revision, Arbiter arbiter) {
+  const Result<Written> written = close(*std::exchange(writing_, std::nullopt), revision, arbiter);
   if (!written) {
     asked_at_.reset();
     if (written.error().code == ErrorCode::conflict) {
@@ -57,19 +60,19 @@ Status Replica::send(Revision revision, Judge judge) {
     return fail(written.error());
   }
   image_.apply(std::move(revision), written->version);
-  guard_as_of_ = image_.version();
+  isolation_as_of_ = image_.version();
   return {};
 }
 
-Result<Written> Replica::close(Session session, const Revision& revision, Judge judge) const {
+Result<Written> Replica::close(Session session, const Revision& revision, Arbiter arbiter) const {
   const Result<Stat> head = session.stat(kHead);
   if (!head && head.error().code != ErrorCode::not_found) {
     return fail(head.error());
   }
   std::vector<Condition> conditions;
-  if (guard_ == Guard::condition || (guard_ == Guard::none && judge == Judge::home)) {
+  if (isolation_ == Isolation::condition || (isolation_ == Isolation::none && arbiter == Arbiter::home)) {
     if (head && head->tentative) {
-      return fail(ErrorCode::conflict, "an earlier commit has yet to reach the home");
+      return fail(ErrorCode::conflict, Reason::concurrent_change, "an earlier commit has yet to reach the home");
     }
     conditions.push_back({std::string(kHead), head ? head->version : Version()});
   }

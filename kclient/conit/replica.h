@@ -1,5 +1,7 @@
 #pragma once
 
+/// Keeps an Image in step with its bundle: fetches changes, and sends commits. It deals in records, not in objects.
+
 #include <chrono>
 #include <optional>
 #include <string>
@@ -12,22 +14,22 @@ namespace khazana::conits {
 
 using Clock = std::chrono::steady_clock;
 
-/// Keeps an image in step with its bundle, in both directions. It knows records, and no objects.
 class Replica {
  public:
-  enum class Judge {
-    policy,  ///< Under `lww` with `write=back`, the last update wins.
-    home,    ///< Even there, an update waits for the home, which refuses it if another came first.
+  /// Who decides between concurrent commits.
+  enum class Arbiter {
+    policy,  ///< With `write=back` and a policy that is not linearizable, the last update wins.
+    home,    ///< Even then, the update waits for the home, which refuses it if another came first.
   };
 
   Replica(const Client& client, Kid kid) : client_(client), kid_(kid) {}
 
-  /// For writing, it keeps the session open for `send`. Under `strict` that locks the bundle.
+  /// For writing, it keeps the session open for `send`. Under a linearizable policy that locks the bundle.
   [[nodiscard]] Result<Image::Refreshed> refresh(Mode mode);
   [[nodiscard]] bool is_locked() const { return writing_.has_value(); }
   void unlock() { writing_.reset(); }
-  /// Needs the lock, and ends it. Fails as `conflict` if the home has had another update since the refresh.
-  [[nodiscard]] Status send(Revision revision, Judge judge);
+  /// Needs that session, and closes it. Fails as `conflict` if the home has had another update since the refresh.
+  [[nodiscard]] Status send(Revision revision, Arbiter arbiter);
   void evict();
 
   [[nodiscard]] Kid kid() const { return kid_; }
@@ -35,14 +37,14 @@ class Replica {
   [[nodiscard]] bool is_younger_than(Duration age) const { return asked_at_ && Clock::now() - *asked_at_ < age; }
   [[nodiscard]] bool is_stale() const { return stale_; }
   /// Whether every commit is made on the one before it, as of the last refresh for writing.
-  [[nodiscard]] bool is_serial() const { return guard_ != Guard::none; }
+  [[nodiscard]] bool is_serial() const { return isolation_ != Isolation::none; }
 
  private:
   /// What keeps a commit from overwriting one that it has not seen.
-  enum class Guard { lock, condition, none };
+  enum class Isolation { lock, condition, none };
 
-  [[nodiscard]] Status learn_guard(const Stat& bundle);
-  [[nodiscard]] Result<Written> close(Session session, const Revision& revision, Judge judge) const;
+  [[nodiscard]] Status learn_isolation(const Stat& bundle);
+  [[nodiscard]] Result<Written> close(Session session, const Revision& revision, Arbiter arbiter) const;
 
   const Client& client_;
   Kid kid_;
@@ -50,8 +52,8 @@ class Replica {
   std::optional<Session> writing_;
   std::optional<Clock::time_point> asked_at_;
   bool stale_ = false;
-  Guard guard_ = Guard::condition;
-  std::optional<Version> guard_as_of_;
+  Isolation isolation_ = Isolation::condition;
+  std::optional<Version> isolation_as_of_;
 };
 
 }  // namespace khazana::conits

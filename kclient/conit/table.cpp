@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "kclient/conit/cache.h"
+#include "kclient/conit/errors.h"
 #include "kclient/conit/garbage.h"
 
 namespace khazana::conits {
@@ -12,7 +13,7 @@ namespace {
 
 constexpr std::uint64_t kLeastWorkBeforeCollecting = 256;
 
-/// Ids run on from a random start, so that writers need not agree on them, and a commit's keys sort together.
+/// Ids are consecutive from a random start, so that writers need not coordinate, and a commit's keys sort together.
 Id random_id() {
   std::random_device source;
   return std::uniform_int_distribution<Id>()(source);
@@ -23,7 +24,7 @@ void mark_entrance(Cell& cell) {
   cell.ready = false;
 }
 
-/// A new object that is not to be a root after all may join any conit.
+/// A new object that will not become a root after all may be attached to any conit.
 void unmark_if_new(const CellPointer& cell) {
   if (cell.get() != nullptr && cell->owner != nullptr && cell->owner->kid().empty()) {
     cell->entrance = false;
@@ -37,10 +38,7 @@ Table::Table(Cache& cache, Kid kid)
 
 Table::~Table() { evict(); }
 
-Error Table::labelled(Error error) const {
-  error.message = printable(label_) + ": " + error.message;
-  return error;
-}
+Error Table::labelled(Error error) const { return prefixed(printable(label_), std::move(error)); }
 
 Result<CellPointer> Table::root(std::string_view name, const Type& type) {
   const Result<std::string> key = root_name(name);
@@ -51,9 +49,7 @@ Result<CellPointer> Table::root(std::string_view name, const Type& type) {
     return fail(entered.error());
   }
   cache_.note_use(*this);
-  const auto refuse = [&](const Error& why) {
-    return fail(labelled({why.code, "root " + in_quotes(name) + ": " + why.message}));
-  };
+  const auto refuse = [&](const Error& why) { return fail(labelled(prefixed("root " + in_quotes(name), why))); };
   if (const auto named = uncommitted_.roots.find(*key); named != uncommitted_.roots.end()) {
     const Cell* cell = named->second.get();
     if (cell != nullptr && &cell->type() != &type) {
@@ -107,9 +103,7 @@ void Table::prepare_read(Cell& cell) {
   if (!is_resident() || (cell.entrance && cache_.in_action())) {
     or_throw(touch());
   }
-  or_throw(load(cell).map_error([&](const Error& why) {
-    return labelled({why.code, object_name(cell.id) + ": " + why.message});
-  }));
+  or_throw(load(cell).map_error([&](const Error& why) { return labelled(prefixed(object_name(cell.id), why)); }));
   cell.ready = !cell.entrance;
 }
 
@@ -128,7 +122,7 @@ Status Table::load(Cell& cell) {
   }
   const std::string* bytes = replica_.image().find(object_name(cell.id));
   if (bytes == nullptr) {
-    return fail(ErrorCode::not_found,
+    return fail(ErrorCode::not_found, Reason::missing,
                 "it has been collected, since no root reached it, or was lost in a restore or a takeover");
   }
   const auto resolve = [this](const Link& link, const Type& type) {
@@ -191,7 +185,7 @@ Status Table::commit() {
     return fail(changed.error());
   }
   Status sent = *changed
-                    ? fail(ErrorCode::conflict, "")
+                    ? fail(ErrorCode::conflict, Reason::concurrent_change, "")
                     : make_draft(cache_, kid(), replica_.image(), uncommitted_, next_id_).and_then([&](Draft draft) {
                         return send(std::move(draft));
                       });
@@ -204,6 +198,7 @@ Status Table::commit() {
   if (why.code == ErrorCode::conflict) {
     ++cache_.counts().conflicts;
     why.message = "another commit came first, so these changes were dropped; make them again";
+    why.cause.clear();
     roll_back();
     is_behind_ = !*changed;
   } else if (why.code == ErrorCode::unknown) {
@@ -221,9 +216,9 @@ void Table::catch_up() {
 
 Status Table::send(Draft draft) {
   const std::uint64_t records = draft.revision.size();
-  return replica_.send(std::move(draft.revision), Replica::Judge::policy).map([&] {
-    for (const auto& [cell, id] : draft.joiners) {
-      cells_.join(*cell, id);
+  return replica_.send(std::move(draft.revision), Replica::Arbiter::policy).map([&] {
+    for (const auto& [cell, id] : draft.new_objects) {
+      cells_.attach(*cell, id);
     }
     for (const CellPointer& cell : std::exchange(uncommitted_, {}).objects) {
       cell->dirty = false;
@@ -252,28 +247,28 @@ void Table::evict() {
   cells_.unload_all();
   replica_.evict();
   is_behind_ = false;
-  clean_shape_ = 0;
+  clean_generation_ = 0;
   count_memory();
 }
 
-/// The commit has succeeded whatever happens here, and what is left is collected the next time.
+/// Failures are ignored: the commit has already succeeded, and the next collection removes what is left.
 void Table::collect_if_due() {
   const Image& image = replica_.image();
   const std::uint64_t due = std::max<std::uint64_t>(kLeastWorkBeforeCollecting, image.contents().size() / 2);
-  if (!replica_.is_serial() || work_ < due || image.shape() == clean_shape_) {
+  if (!replica_.is_serial() || work_ < due || image.link_generation() == clean_generation_) {
     return;
   }
   work_ = 0;
   ++cache_.counts().searches;
   if (const auto garbage = find_garbage(image); garbage && garbage->empty()) {
-    clean_shape_ = image.shape();
+    clean_generation_ = image.link_generation();
   } else if (garbage) {
     std::ignore = fault(Mode::write).and_then([&] { return collect_some(); });
   }
 }
 
 Result<std::uint64_t> Table::collect_some() {
-  // Once the garbage is hollow, only the program can be holding a cell of it.
+  // Unloading the garbage drops its references to itself. A cell that remains is held by the program, and must be kept.
   auto garbage = find_garbage(replica_.image()).and_then([&](std::vector<Id> unreached) {
     std::ranges::for_each(unreached, [&](Id id) { cells_.unload(id); });
     std::erase_if(unreached, [&](Id id) { return !cells_.has(id); });
@@ -285,7 +280,7 @@ Result<std::uint64_t> Table::collect_some() {
   }
   const std::uint64_t count = removals.size();
   const Status sent =
-      count == 0 ? garbage.map([](const auto&) {}) : replica_.send(std::move(removals), Replica::Judge::home);
+      count == 0 ? garbage.map([](const auto&) {}) : replica_.send(std::move(removals), Replica::Arbiter::home);
   unlock();
   count_memory();
   if (!sent) {

@@ -1,5 +1,7 @@
 #pragma once
 
+/// One conit in one cache: its objects, and their uncommitted changes. khazana/conit.h documents the operations.
+
 #include <cstdint>
 #include <string>
 #include <string_view>
@@ -12,7 +14,6 @@ namespace khazana::conits {
 
 class Cache;
 
-/// One conit in one cache: its objects, and what has been done to them. Conit says what the operations do.
 class Table final : public Owner {
  public:
   Table(Cache& cache, Kid kid);
@@ -40,7 +41,7 @@ class Table final : public Owner {
   [[nodiscard]] bool is_stale() const { return replica_.is_stale(); }
   [[nodiscard]] bool has_cells() const { return !cells_.empty(); }
 
-  /// Errors name the conit so.
+  /// The name that errors give the conit.
   void set_label(std::string label) { label_ = std::move(label); }
   [[nodiscard]] Error labelled(Error error) const;
 
@@ -50,7 +51,7 @@ class Table final : public Owner {
   void forget(Cell& cell) override { cells_.forget(cell); }
 
  private:
-  /// Gives whether anything changed. If so, what was not committed is gone.
+  /// Returns whether anything changed. If so, the uncommitted changes have been dropped.
   [[nodiscard]] Result<bool> refresh(Mode mode);
   [[nodiscard]] Status send(Draft draft);
   void collect_if_due();
@@ -66,9 +67,9 @@ class Table final : public Owner {
   Id next_id_;
   bool is_behind_ = false;        ///< The home has a commit that the image lacks.
   std::uint64_t entered_in_ = 0;  ///< The last action that touched it.
-  /// Records fetched or sent since the last search for garbage, which is put off until they have paid for it.
+  /// Records fetched or sent since the last search for garbage. The next search waits until this amortizes its cost.
   std::uint64_t work_ = 0;
-  std::uint64_t clean_shape_ = 0;  ///< The image's, when a search last found none.
+  std::uint64_t clean_generation_ = 0;  ///< Image::link_generation when a search last found no garbage.
   std::uint64_t counted_bytes_ = 0;
 };
 

@@ -74,7 +74,9 @@ TEST_CASE("open conits follow a home that is restored, whether it is then behind
     const int first = 1 + commits_after_restore;
     CHECK(home.values() == Values{first, 2, 3});
     CHECK(!must(home.conit.root<Node>("added")));
-    CHECK(code_of(home.conit.read([&] { return added->value; })) == ErrorCode::not_found);
+    const auto lost = home.conit.read([&] { return added->value; });
+    REQUIRE(code_of(lost) == ErrorCode::not_found);
+    CHECK(lost.error().reason == Reason::missing);
 
     cluster["edge"].restart();
     must(edge.client.sync(edge.conit.kid()));

@@ -1,19 +1,20 @@
 #pragma once
 
+/// The new objects of a cache, until a commit attaches them to a conit. Each lasts while something refers to it.
+
 #include <unordered_set>
 
 #include "kclient/conit/owner.h"
 
 namespace khazana::conits {
 
-/// The new objects of a cache, which have joined no conit. They last while something refers to them.
-class Nursery final : public Owner {
+class UnattachedObjects final : public Owner {
  public:
-  ~Nursery() override;
+  ~UnattachedObjects() override;
 
   /// `cell` has just been given its value.
   void adopt(Cell& cell);
-  /// Frees the cycles that nothing outside refers to, which counting references cannot.
+  /// Frees the cycles that nothing outside refers to, which reference counting cannot free.
   void sweep();
   [[nodiscard]] std::size_t size() const { return cells_.size(); }
 

@@ -1,4 +1,4 @@
-#include "kclient/conit/nursery.h"
+#include "kclient/conit/unattached_objects.h"
 
 #include <unordered_map>
 #include <vector>
@@ -24,7 +24,7 @@ class Neighbours final : public LinkWriter {
   const Owner* owner_;
 };
 
-/// A value that cannot be saved gives too few, and those that it hides then look as if the program held them.
+/// If the value cannot be serialized, some are missed. That is safe: those cells then appear to be held by the program.
 std::vector<Cell*> neighbours_of(const Cell& cell) {
   Neighbours found(cell.owner);
   caught([&] { return Result<std::string>(save(cell, found)); });
@@ -33,7 +33,7 @@ std::vector<Cell*> neighbours_of(const Cell& cell) {
 
 }  // namespace
 
-Nursery::~Nursery() {
+UnattachedObjects::~UnattachedObjects() {
   sweep();
   for (Cell* cell : cells_) {
     cell->owner = nullptr;
@@ -41,14 +41,14 @@ Nursery::~Nursery() {
   }
 }
 
-void Nursery::adopt(Cell& cell) {
+void UnattachedObjects::adopt(Cell& cell) {
   cell.loaded = true;
   cell.ready = true;
   cell.owner = this;
   cells_.insert(&cell);
 }
 
-void Nursery::sweep() {
+void UnattachedObjects::sweep() {
   struct Node {
     std::vector<Cell*> neighbours;
     std::uint32_t inner_references = 0;
