@@ -83,15 +83,15 @@ class StrictPolicy : public Policy {
     Spans spans = spans_of(update, site());
     const bool write_back =
         from_here && site().attributes().write_back && !context.for_home && guards_are_locked(update, context.session);
-    const bool claims_token = context.fencing_token != 0 || context.tentative;
+    const bool needs_token = context.fencing_token != 0 || context.tentative;
     // A tentative update needs no fencing token. Its sender borrows nothing while it has tentative updates that have
     // outlived their tokens, so whatever it holds now was granted before the update was written.
     const std::uint64_t serial = context.tentative ? std::numeric_limits<std::uint64_t>::max() : context.fencing_token;
     const bool has_token =
-        from_here ? take_lock_of(context.session, spans) : claims_token && lent_.may_write(context.from, spans, serial);
+        from_here ? take_lock_of(context.session, spans) : needs_token && lent_.may_write(context.from, spans, serial);
     if (has_token && held_.covers(spans, Mode::exclusive)) {
       lock_and_admit(ticket, std::move(spans), write_back || context.tentative);
-    } else if (claims_token) {
+    } else if (needs_token) {
       context.tentative ? rare_path<"strict: a tentative update lost its token">()
                         : rare_path<"strict: a fencing token was refused">();
       site().answer(ticket, fail(ErrorCode::unavailable, Reason::concurrent_change,
@@ -352,7 +352,8 @@ class StrictPolicy : public Policy {
   }
 
   void add_lock(Ticket ticket, Lock lock) {
-    require(locks_.try_emplace(ticket, std::move(lock)).second, "a ticket has one lock");
+    require(!locks_.contains(ticket), "a ticket has one lock");
+    locks_[ticket] = std::move(lock);
   }
 
   void grant(Waiter& waiter) {

@@ -77,7 +77,7 @@ void RevocationBarrier::on_message(ServerId from, const Message& message) {
   if (const auto* revoke = std::get_if<Revoke>(&message)) {
     return begin_round(revoke->serial);
   }
-  const Revoked& theirs = std::get<Revoked>(message);
+  const auto& theirs = std::get<Revoked>(message);
   if (report_ && theirs.serial == serial_ && unanswered_.erase(from) > 0) {
     report_->descendants.push_back(from);
     report_->descendants.insert(report_->descendants.end(), theirs.descendants.begin(), theirs.descendants.end());
