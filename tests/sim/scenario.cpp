@@ -225,9 +225,14 @@ class Scenario {
       shared.settings.push_back({"lease", "10s"});
     }
     co_await auditors_[region.home]->ask<reply::Attributes>(shared);
+    const request::Sync sync{{region.kid}};
     const request::Configure own{{region.kid}, true, {{"parent", "auto"}, {"pin", "false"}}};
     for (const std::size_t host : region.hosts) {
       co_await auditors_[host]->ask<reply::Attributes>(own);
+      // A copy that was out of the tree still goes by the last policy that it heard of.
+      if (region.changes_policy) {
+        co_await auditors_[host]->ask<reply::Done>(sync).attempt();
+      }
     }
     co_return {};
   }

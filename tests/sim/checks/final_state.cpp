@@ -62,12 +62,12 @@ Cells only(Cells cells, const std::set<Tag>& kept) {
 /// A cursor names one version. If the surviving side never had that version's epoch, the server cannot tell which
 /// records the two sides share, and sends them all.
 bool lost_its_place(const RegionHistory& region, const Follower& follower) {
-  const auto epoch_of = [](const Committed& commit) { return commit.header.version.epoch_id; };
-  const auto has = [&](const Branch& branch, std::uint32_t epoch) {
-    return std::ranges::count(branch.commits, epoch, epoch_of) > 0;
-  };
-  return region.fork && std::ranges::any_of(follower.epochs, [&](std::uint32_t epoch) {
-           return has(region.fork->abandoned, epoch) && !has(region, epoch);
+  return region.fork && std::ranges::any_of(follower.cursors, [&](Version cursor) {
+           return region.fork->abandoned.contains(cursor) &&
+                  std::ranges::none_of(region.commits, [&](const Committed& commit) {
+                    return commit.header.version.epoch == cursor.epoch &&
+                           commit.header.version.epoch_id == cursor.epoch_id;
+                  });
          });
 }
 

@@ -58,6 +58,16 @@ bool is_strict_session(const Timeline& timeline, const PlacedOperation& write) {
                      commits.begin() + static_cast<std::ptrdiff_t>(write.commit), is_strict);
 }
 
+/// A server hides a write that it expects the home to keep as a conflict. The home may apply it all the same.
+bool may_be_hidden(const Timeline& timeline, const PlacedOperation& write, std::uint64_t snapshot) {
+  const Step& step = write.steps.front();
+  const auto& objects = timeline.states[snapshot].objects;
+  const auto object = objects.find(step.object);
+  const bool missed_its_lineage =
+      step.lineage != 0 && (object == objects.end() || object->second.lineage != step.lineage);
+  return timeline.was_written_back(write) && (timeline.region.changes_policy || missed_its_lineage);
+}
+
 /// `later` began after `earlier` did, at the same server.
 void check_pair(World& world, const Timeline& timeline, const PlacedOperation& earlier, const PlacedOperation& later) {
   const bool wrote = earlier.outcome == Outcome::acknowledged && earlier.applied;
@@ -79,8 +89,8 @@ void check_pair(World& world, const Timeline& timeline, const PlacedOperation& e
   };
   if (wrote && !later.tentative && std::ranges::any_of(earlier.steps, was_read)) {
     const bool saw_it = *later.snapshot >= earlier.commit ||
-                        excuse<"a write is hidden until the home has judged it under a new policy">(
-                            timeline.region.changes_policy && timeline.was_written_back(earlier));
+                        excuse<"a tentative write is hidden while its policy or its lineage is not the current one">(
+                            may_be_hidden(timeline, earlier, *later.snapshot));
     check<"order: a read sees its own server's writes">(
         world, saw_it, [&] { return timeline.describe(later, "it missed its own server's " + to_string(earlier)); });
   }

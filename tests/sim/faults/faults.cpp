@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <iterator>
 #include <list>
 #include <map>
 
@@ -262,14 +263,18 @@ std::set<Tag> Faults::held_tags() const {
 }
 
 void Faults::note_destroyed() {
-  const std::set<Tag> held = held_tags();
+  std::set<Tag> at_risk;
   for (const RegionHistory& region : history_.regions) {
     for (const auto& [tag, hosts] : region.damaged) {
-      if (!held.contains(tag)) {
-        history_.destroyed.insert(tag);
-      }
+      at_risk.insert(tag);
     }
   }
+  // An update with any damage loses all its data. A conflict on its way to a new home is one update, and may hold the
+  // cells of several writes.
+  for (const Host& host : cluster_.hosts) {
+    add_tags_of_damaged_updates(host.disk.backup(), at_risk);
+  }
+  std::ranges::set_difference(at_risk, held_tags(), std::inserter(history_.destroyed, history_.destroyed.end()));
 }
 
 std::set<Tag> Faults::damage_chunk(Host& host, const std::string& key) {

@@ -63,7 +63,7 @@ class Faults {
   [[nodiscard]] Task<> restore(Host& host, Duration age);
   /// The tags that some disk holds undamaged.
   [[nodiscard]] std::set<Tag> held_tags() const;
-  /// Notes the damaged tags of which no disk has a sound copy.
+  /// Notes the tags that damage has taken from the last disk that had them.
   void note_destroyed();
 
   Cluster& cluster_;

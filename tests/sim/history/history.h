@@ -89,8 +89,8 @@ struct Follower {
   bool committed_only = false;
   std::uint64_t skipped = 0;
   Cells records;
-  std::set<std::uint32_t> epochs;  ///< The ids of those that its cursor has been in.
-  std::optional<Error> error;      ///< What stopped it after healing.
+  std::vector<Version> cursors;  ///< The version of each that it has had.
+  std::optional<Error> error;    ///< What stopped it after healing.
 };
 
 /// What one server read of a whole region after healing. Cells that it could not read are kDamagedCell or kLostCell.

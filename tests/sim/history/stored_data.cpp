@@ -51,6 +51,19 @@ void add_held_tags(Disk::Image image, std::set<Tag>& tags) {
   });
 }
 
+void add_tags_of_damaged_updates(Disk::Image image, std::set<Tag>& tags) {
+  for_each_payload(std::move(image), [&](Table table, const core::Payload& payload) {
+    if (table != Table::tentative || payload.is_sound()) {
+      return;
+    }
+    for (const core::Slice& slice : payload.part(schema::kEverything)) {
+      if (schema::Bytes bytes; slice.read_into(bytes)) {
+        find_tags(bytes, tags);
+      }
+    }
+  });
+}
+
 bool is_sound(Disk::Image image) {
   bool all = true;
   for_each_payload(std::move(image),

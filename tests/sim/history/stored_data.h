@@ -12,6 +12,9 @@ namespace khazana::sim {
 /// Adds the tags of the undamaged committed bytes and tentative updates of `image`.
 void add_held_tags(Disk::Image image, std::set<Tag>& tags);
 
+/// Adds the tags that can still be read of those tentative updates of `image` that are damaged in part.
+void add_tags_of_damaged_updates(Disk::Image image, std::set<Tag>& tags);
+
 /// Whether all the bytes of the objects, conflicts and tentative updates of `image` can be read.
 [[nodiscard]] bool is_sound(Disk::Image image);
 

@@ -20,7 +20,7 @@ void record_batch(World& world, const RegionHistory& region, Follower& follower,
     }
   }
   follower.skipped += batch.skipped;
-  follower.epochs.insert(batch.next.version.epoch_id);
+  follower.cursors.push_back(batch.next.version);
   request.cursor = batch.next;
   request.cut_off = batch.cut_off;
 }
