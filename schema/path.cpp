@@ -82,6 +82,14 @@ std::string join_names(std::string_view folder, std::string_view name) {
   return joined;
 }
 
+std::vector<std::string_view> folders_of(std::string_view name) {
+  std::vector<std::string_view> folders;
+  for (std::size_t slash = name.find('/', 1); slash != std::string_view::npos; slash = name.find('/', slash + 1)) {
+    folders.push_back(name.substr(0, slash));
+  }
+  return folders;
+}
+
 bool is_within(std::string_view name, std::string_view folder) {
   return folder.empty() || (name.starts_with(folder) && (name.size() == folder.size() || name[folder.size()] == '/'));
 }

@@ -21,6 +21,8 @@ namespace khazana::schema {
 
 /// "folder/name", or whichever of them is not empty.
 [[nodiscard]] std::string join_names(std::string_view folder, std::string_view name);
+/// The folders that `name` lies in, outermost first: "a" and "a/b" for "a/b/c". They point into `name`.
+[[nodiscard]] std::vector<std::string_view> folders_of(std::string_view name);
 /// Whether `name` is `folder` or lies in it. Every name lies in "".
 [[nodiscard]] bool is_within(std::string_view name, std::string_view folder);
 

@@ -4,6 +4,7 @@
 #include <set>
 #include <string>
 
+#include "schema/path.h"
 #include "schema/write_errors.h"
 
 namespace khazana::policies {
@@ -16,13 +17,6 @@ struct NameChanges {
   std::set<std::string> removed_from;       ///< The folders that it takes something out of.
 };
 
-template <class Visit>
-void for_each_folder_of(const std::string& name, Visit visit) {
-  for (std::size_t slash = name.find('/', 1); slash != std::string::npos; slash = name.find('/', slash + 1)) {
-    visit(name.substr(0, slash));
-  }
-}
-
 NameChanges name_changes_of(const Update& update, Ordering& ordering) {
   NameChanges changes;
   for (const Edit& edit : update.edits) {
@@ -33,7 +27,9 @@ NameChanges name_changes_of(const Update& update, Ordering& ordering) {
       }
       changes.types.erase(edit.object);
       changes.replaced.insert(edit.object);
-      for_each_folder_of(edit.object, [&](std::string folder) { changes.removed_from.insert(std::move(folder)); });
+      for (const std::string_view folder : folders_of(edit.object)) {
+        changes.removed_from.emplace(folder);
+      }
       continue;
     }
     ObjectType& type = changes.types.try_emplace(edit.object, ObjectType::data).first->second;
@@ -44,7 +40,9 @@ NameChanges name_changes_of(const Update& update, Ordering& ordering) {
   }
   for (const auto& [name, type] : changes.types) {
     // These sort before `name`, so the loop does not come to them.
-    for_each_folder_of(name, [&](std::string folder) { changes.types.emplace(std::move(folder), ObjectType::folder); });
+    for (const std::string_view folder : folders_of(name)) {
+      changes.types.emplace(folder, ObjectType::folder);
+    }
   }
   return changes;
 }

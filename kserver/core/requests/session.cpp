@@ -255,12 +255,9 @@ Status Session::refuse_folders(const std::vector<Edit>& edits) {
   if (info ? info->metadata.type == ObjectType::folder : now.view().is_folder(found_.object)) {
     return fail(ErrorCode::conflict, Reason::wrong_type, "it is a folder");
   }
-  for (std::size_t slash = found_.object.find('/'); !info && slash != std::string::npos;
-       slash = found_.object.find('/', slash + 1)) {
-    if (const auto above = now.view().find(found_.object.substr(0, slash));
-        above && above->metadata.type != ObjectType::folder) {
-      return fail(ErrorCode::conflict, Reason::wrong_type,
-                  in_quotes(found_.object.substr(0, slash)) + " is not a folder");
+  for (const std::string_view folder : info ? std::vector<std::string_view>() : folders_of(found_.object)) {
+    if (const auto above = now.view().find(std::string(folder)); above && above->metadata.type != ObjectType::folder) {
+      return fail(ErrorCode::conflict, Reason::wrong_type, in_quotes(folder) + " is not a folder");
     }
   }
   return {};

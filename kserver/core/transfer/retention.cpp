@@ -1,17 +1,17 @@
 #include "kserver/core/transfer/retention.h"
 
+#include <algorithm>
+#include <string_view>
+
 #include "schema/interval_map.h"
+#include "schema/path.h"
 
 namespace khazana::core {
 
 bool Retention::is_pinned_by_name(const std::string& object) const {
   const std::set<std::string>& pins = copy_.log.pins();
-  bool pinned = pins.contains(object);
-  for (std::size_t slash = object.find('/'); !pinned && !pins.empty() && slash != std::string::npos;
-       slash = object.find('/', slash + 1)) {
-    pinned = pins.contains(object.substr(0, slash));
-  }
-  return pinned;
+  const auto has_pin = [&](std::string_view name) { return pins.contains(std::string(name)); };
+  return !pins.empty() && (pins.contains(object) || std::ranges::any_of(folders_of(object), has_pin));
 }
 
 bool Retention::holds_all() const { return copy_.attributes().pin || copy_.is_becoming_home(); }
