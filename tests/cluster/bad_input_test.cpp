@@ -42,6 +42,22 @@ TEST_CASE("a wrong path, attribute or value gets one line and exit 2") {
   CHECK(cluster["home"].run("kctl ls /").empty());
 }
 
+TEST_CASE("with --json-errors, failures that share an exit code differ in their reason") {
+  Cluster cluster{"home"};
+  const Server& home = cluster["home"];
+  home.run("echo one | kctl put /dir/file; kctl create /log policy=append");
+  const auto error_of = [&](const std::string& words) {
+    return home.run("kctl --json-errors " + words + " 2>&1 <<< two | cut -d, -f1,2 || true");
+  };
+
+  CHECK(error_of("create /log") == "{\"code\":6,\"reason\":\"exists\"\n");
+  CHECK(error_of("put /log") == "{\"code\":6,\"reason\":\"forbidden_by_policy\"\n");
+  CHECK(error_of("rm /dir") == "{\"code\":6,\"reason\":\"not_empty\"\n");
+  CHECK(error_of("put --if-version 0 /dir/file") == "{\"code\":6,\"reason\":\"exists\"\n");
+  CHECK(error_of("get /nothing") == "{\"code\":3,\"reason\":\"missing\"\n");
+  CHECK(error_of("frobnicate") == "{\"code\":2,\"reason\":\"invalid_argument\"\n");
+}
+
 TEST_CASE("what is missing, here or there, is exit 3 and is named") {
   Cluster cluster{"home"};
   for (const std::string command : {"get", "stat", "ls", "tail", "tail -f", "watch", "attr", "sync", "tree", "rm -r"}) {

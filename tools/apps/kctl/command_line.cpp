@@ -187,6 +187,7 @@ class Parser {
     app_.allow_extras();
     app_.require_subcommand(0, 1)->footer(kFooter);
     add_common_flags(app_, arguments_.client, arguments_.json);
+    app_.add_flag(kJsonErrorsFlag)->description("Print a failure as JSON, with its code and reason");
   }
 
   void describe_create() {

@@ -11,6 +11,9 @@
 
 namespace khazana::tools::kctl {
 
+/// `main` looks for this flag itself, so that it also applies to a command line that cannot be parsed.
+inline constexpr const char* kJsonErrorsFlag = "--json-errors";
+
 /// What --help or --version asked for.
 struct Help {
   std::string text;

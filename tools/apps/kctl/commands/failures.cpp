@@ -1,8 +1,11 @@
 #include "tools/apps/kctl/commands/failures.h"
 
 #include <fmt/core.h>
+#include <unistd.h>
 
 #include "tools/shared/cli/console.h"
+#include "tools/shared/cli/descriptor.h"
+#include "tools/shared/cli/json.h"
 
 namespace khazana::tools::kctl {
 
@@ -37,6 +40,13 @@ Status Failures::result(const Status& walked, std::string_view what) const {
     error.message += fmt::format("; the outcome of {} is unknown", unknown_count_);
   }
   return fail(std::move(error));
+}
+
+void report_as_json(const Error& error) {
+  const Json line{{"code", static_cast<int>(error.code)},
+                  {"reason", to_string(error.reason)},
+                  {"message", json_text(error.message)}};
+  write_fully(STDERR_FILENO, to_line(line));
 }
 
 }  // namespace khazana::tools::kctl

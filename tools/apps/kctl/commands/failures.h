@@ -33,4 +33,7 @@ class Failures {
   Status server_;
 };
 
+/// Prints the error on stderr as one line of JSON, for scripts.
+void report_as_json(const Error& error);
+
 }  // namespace khazana::tools::kctl

@@ -12,7 +12,6 @@
 namespace khazana::tools::kctl {
 namespace {
 
-/// Leaves out a bandwidth that has not been measured.
 /// An earlier release reports no version.
 std::string version_or_unknown(const std::string& version) { return version.empty() ? "unknown" : printable(version); }
 
@@ -29,6 +28,7 @@ std::string count_versions(const std::vector<Peer>& peers) {
   return text.empty() ? "none" : text;
 }
 
+/// Leaves out a bandwidth that has not been measured.
 std::string link_speed(Duration round_trip, std::uint64_t bytes_per_second) {
   const std::string time = rounded_duration(round_trip);
   return bytes_per_second == 0 ? time : fmt::format("{}, {}/s", time, rounded_size(bytes_per_second));
