@@ -112,6 +112,8 @@ Result<CopyRef> Regions::create(Kid kid, RegionMetadata metadata, const Proposal
 }
 
 void Regions::discard(Copy& copy) {
+  // A request that still holds the copy must find no child to send its empty history to.
+  leave_tree(copy);
   copy.erase();
   loaded_.erase(copy.kid);
 }
@@ -135,7 +137,6 @@ const Copy* Regions::find_pinned_below(Kid directory) const {
 
 void Regions::drop(Copy& copy) {
   require(!copy.is_home() && copy.tentative.empty(), "an evicted copy holds nothing that only it has");
-  leave_tree(copy);
   record::Local local = copy.log.local();
   local.evicted_at = copy.log.version();
   discard(copy);

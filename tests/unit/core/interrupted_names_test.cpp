@@ -41,6 +41,33 @@ TEST_CASE("a move that is refused leaves no name, and a watcher hears nothing of
   CHECK((came.size() == 1 && !came[0].removed));
 }
 
+TEST_CASE("a region that fails to get its name sends away a copy that found it by its KID") {
+  Story story({"home", "edge", "near"});
+  story.set_link("home", "edge", 2s);
+  story.set_link("edge", "near", 2ms);
+  story.wait(20s);
+  User& creator = story.another_user_at("edge");
+  REQUIRE(code_of(creator.try_get("/file")) == ErrorCode::not_found);
+  REQUIRE(code_of(story["near"].try_get("/file")) == ErrorCode::not_found);
+
+  // The home's creation gets the name. Until the other hears of that, its region exists.
+  const RequestId request = creator.client.next_request();
+  const std::string loser = "kid:" + to_string(Kid{static_cast<std::uint64_t>(request.client), request.number});
+  Task<reply::Written> losing = creator.client.ask<reply::Written>(replacing("/file", "second"));
+  Task<reply::Written> winning = story["home"].client.ask<reply::Written>(replacing("/file", "first"));
+  story.wait(10ms);
+  REQUIRE(story["near"].get(loser) == "second");
+
+  // The session's lock keeps the child's write waiting until after the region has been discarded.
+  story["edge"].open(loser, OpenMode::write);
+  story["near"].client.timeout = 5s;
+  CHECK_FALSE(story["near"].try_put(loser, "late").has_value());
+
+  const Kid winner = must(story.world.finish(std::move(winning))).kid;
+  CHECK(must(story.world.finish(std::move(losing))).kid == winner);
+  CHECK(story["home"].get("/file") == "second");
+}
+
 TEST_CASE("a crash at any step of a move leaves one name") {
   at_every_step([](FourSites& sites, const char* victim, Duration after) {
     sites.interrupt(request::Move{target("/from/note"), target("/to/note")}, victim, after);
