@@ -224,6 +224,7 @@ void SessionQueue::send(Step step) {
   ++steps_in_flight_;
   held_ = step.order == Order::leads_more;
   end_sent_ = step.order == Order::last;
+  closing_ = closing_ || end_sent_;  // In a forked child, the handler runs before `close` has returned.
   const bool is_stage = std::holds_alternative<request::Stage>(step.body);
   auto on_answer = [self = shared_from_this(), bytes = step.bytes, holds = held_, is_stage,
                     done = std::move(step.done)](Result<Body> answer) {

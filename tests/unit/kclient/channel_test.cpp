@@ -6,6 +6,7 @@
 #include <optional>
 #include <vector>
 
+#include "kclient/protocol/session_queue.h"
 #include "khazana/limits.h"
 #include "schema/features.h"
 #include "tests/unit/kclient/mock_server.h"
@@ -63,6 +64,7 @@ class ScriptedDriver final : public kclient::Driver {
   std::vector<schema::Request> sent;  ///< On the current connection.
   std::size_t backlog_bytes = 0;
   int dials = 0;
+  bool forked = false;
 
  private:
   schema::Time now() override { return now_; }
@@ -85,7 +87,7 @@ class ScriptedDriver final : public kclient::Driver {
   void run_after(Duration /*delay*/, Urgency /*urgency*/, std::function<void()> /*work*/) override {
     FAIL("a channel uses only its two timers");
   }
-  [[nodiscard]] bool is_inherited() const override { return false; }
+  [[nodiscard]] bool is_inherited() const override { return forked; }
 
   schema::Time now_;
   std::map<Timer, schema::Time> timers_;
@@ -154,6 +156,20 @@ TEST_CASE("a session that opens after its request has timed out is aborted") {
 
   driver.answer(1, reply::Opened{schema::SessionId{42}});
   CHECK(std::get<request::Abort>(driver.sent.back().body).session == schema::SessionId{42});
+}
+
+TEST_CASE("in a forked child, the handler of a close finds the session closed") {
+  ScriptedDriver driver;
+  const std::shared_ptr<kclient::Channel> channel(&driver.channel, [](kclient::Channel* /*not_owned*/) {});
+  const auto session = kclient::SessionQueue::start(channel, {}, schema::OpenMode::read, {schema::SessionId{42}});
+  driver.forked = true;
+
+  // In a child, every call fails before it returns.
+  ScriptedDriver::Outcome read;
+  session->close(std::vector<kclient::WriteChunk>(), {}, [&](const Result<schema::Reply::Body>& /*closed*/) {
+    session->read("", 0, 1, [&](Result<schema::Reply::Body> reply) { read = std::move(reply); });
+  });
+  check_failed(read, ErrorCode::invalid, Reason::session_ended);
 }
 
 TEST_CASE("a broken connection ends a session's requests, but a close that was sent asks for its outcome") {
