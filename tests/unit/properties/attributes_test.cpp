@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cctype>
 
+#include "policies/trip/settings.h"
 #include "schema/conditions.h"
 #include "tests/unit/properties/property.h"
 
@@ -20,7 +21,9 @@ std::string any_value() {
   return text;
 }
 
-Result<Settings> normalized(const Setting& setting) { return normalize({setting}, SettingsOf::region, {"lww"}); }
+Result<Settings> normalized(const Setting& setting) {
+  return normalize({setting}, SettingsOf::region, {{"lww"}, policies::trip::settings()});
+}
 
 TEST_CASE("an attribute has one spelling, in any letter case, or is refused in one printable line") {
   check_property([] {
