@@ -186,7 +186,8 @@ void Channel::on_reply(schema::Reply reply) {
   const auto pending = requests_.find(reply.number);
   if (pending == requests_.end() || !is_in_flight(reply.number)) {
     // The request has timed out. If it opened a session, nobody else will end that, and it may hold a lock.
-    if (const auto* opened = std::get_if<schema::reply::Opened>(&reply.body)) {
+    if (const auto* opened = std::get_if<schema::reply::Opened>(&reply.body);
+        opened != nullptr && opened->session != schema::SessionId::none) {
       call(request::Abort{opened->session}, expecting_done({}));
     }
   } else if (auto* error = std::get_if<Error>(&reply.body)) {

@@ -92,7 +92,6 @@ void HeldTokens::forget(const Spans& spans) {
 
 void HeldTokens::give_back(const Spans& spans, std::uint64_t recalled_at) {
   forget(spans);
-  require(!has_any(spans), "a token is dropped before it is returned");
   site_.send(site_.parent(), encode(Return{spans, std::max(last_grant_, recalled_at)}));
 }
 

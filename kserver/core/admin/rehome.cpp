@@ -179,8 +179,7 @@ class Rehoming {
       co_return {};
     }
     report_.starts_from = log_.version();
-    rare_path<"rehome: a home was replaced by force">();
-    copy_.home_transfer.take_over(newest_.term, place_);
+    co_await copy_.home_transfer.take_over(newest_.term, place_);
     context_.driver.log(LogLevel::info, fmt::format("kid:{} was taken over from {}", to_string(copy_.kid),
                                                     printable(report_.old_home)));
     // Wait while the other copies join and supply the bytes that are missing.

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <limits>
 #include <utility>
 
 #include "khazana/text.h"
@@ -110,13 +111,17 @@ void HomeTransfer::step_down() {
   next_reminder_ = copy_.context.now() + kReminderInterval;
 }
 
-void HomeTransfer::take_over(Term greatest, const std::optional<Place>& place) {
+Status HomeTransfer::take_over(Term greatest, const std::optional<Place>& place) {
   require(copy_.log.exists(), "only a copy can take over");
   rare_path<"home transfer: taken by force">();
   const Term last = std::max(greatest, copy_.log.greatest_term());
+  if (last.forced == std::numeric_limits<decltype(last.forced)>::max()) {
+    return fail(ErrorCode::failed, Reason::protocol_error, "a server has announced a term that none can follow");
+  }
   conflicts_.clear();
   step_up({last.forced + 1, last.moved, copy_.context.self()}, place);
   copy_.context.dedup.note_gap(copy_.kid, copy_.log.version());
+  return {};
 }
 
 void HomeTransfer::step_up(Term term, const std::optional<Place>& place) {

@@ -53,7 +53,7 @@ class HomeTransfer {
   [[nodiscard]] bool awaits_conflicts() const;
 
   /// Becomes the home without the last one's help, in a term later than `greatest`. `place` is as for `begin_term`.
-  void take_over(Term greatest, const std::optional<Place>& place);
+  [[nodiscard]] Status take_over(Term greatest, const std::optional<Place>& place);
 
   void on_located(ServerId from, const peer::Located& located);
   void on_term_announced(Term term);

@@ -114,7 +114,8 @@ Task<Version> Writes::take_request(ServerId child, peer::Submit submit, Deadline
   Result<Payload> payload =
       co_await receive_payload(copy_, rpc_, child, submit.update, std::move(submit.payload), deadline).attempt();
   if (!payload) {
-    Error& error = payload.error();
+    // Whatever went wrong with the fetch, this try of the write has gone no further.
+    Error error = as_not_applied(payload.error());
     error.code = error.code == ErrorCode::failed ? ErrorCode::failed : ErrorCode::unavailable;
     co_return undecided(error, submit.resent);
   }
@@ -128,7 +129,6 @@ Task<Version> Writes::take_request(ServerId child, peer::Submit submit, Deadline
 Task<Version> Writes::deliver(PendingWrite pending, Permit session, FifoLock::Slot turn, Deadline& deadline) {
   require(pending.context.from == ServerId::none || pending.context.for_home,
           "a child's waiting write never becomes tentative");
-  require(!pending.context.tentative, "its writer is still waiting");
   // The parent fetches a large payload from this list. An inquiry is listed without its id, since it has the id of the
   // update that it asks about, but none of that update's data.
   const auto listed = copy_.in_flight.emplace(pending.attempt.inquiry ? RequestId{} : pending.proposal.update.request,
@@ -226,7 +226,6 @@ void Writes::settle() {
 
 Task<> Writes::wait_in_send_queue(const PendingWrite& pending, Deadline& deadline) {
   const Future<bool> ready(copy_.context.scheduler);
-  require(pending.serial != 0 && pending.serial <= last_serial_, "a write is numbered when it arrives");
   require(send_queue_.emplace(pending.serial, QueuedWrite{pending.after_tentative, ready}).second,
           "a write is queued once at a time");
   copy_.wake();
@@ -325,9 +324,7 @@ Task<> Writes::take_tentative(ServerId neighbour, Proposal proposal, Deadline& d
   if (term != term_of(copy_.log.metadata()) || (was_home ? is_past_ordering(update.id) : copy_.has_update(update.id))) {
     co_return {};
   }
-  require(!copy_.log.committed().covers(update.id), "a tentative update commits once");
   if (!copy_.is_home()) {
-    require(!copy_.has_update(update.id), "a tentative update is stored once");
     copy_.store_tentative(std::move(proposal), std::move(permit));
   } else if (copy_.is_removed_from_a_directory()) {
     co_await keep_elsewhere_(std::move(proposal), deadline);

@@ -33,12 +33,14 @@ void InitialNaming::resume() {
 
 Task<> InitialNaming::name_region(CopyRef region, const Found& missing, bool is_new, Deadline& deadline) {
   const ClientId writer{context_.random_id()};
-  context_.disk.put(naming_attempt_key(region->kid, writer), record::Count{region->log.version().number});
+  const Version made = region->log.version();
+  context_.disk.put(naming_attempt_key(region->kid, writer), record::Count{made.number});
   NewEntry entry{.links = {{region->kid, region->log.metadata().kind, context_.self(), 1}}, .writer = writer};
   const Result<Version> linked = co_await set_entry(missing, std::move(entry), deadline).attempt();
   if (linked || (is_new && linked.error().code != ErrorCode::unknown)) {
     context_.disk.erase(naming_attempt_key(region->kid, writer));
-    if (!linked) {
+    // A client that worked out its KID may have written to it meanwhile, and that write has been acknowledged.
+    if (!linked && region->log.version() == made) {
       regions_.discard(*region);
     }
   } else {

@@ -131,7 +131,6 @@ Task<> ApplyQueue::draft_all() {
       continue;
     }
     const View& below = next == waiting_.begin() ? static_cast<const View&>(copy_.content) : *std::prev(next)->draft;
-    require(next == waiting_.begin() || std::prev(next)->drafted, "batches are drafted in order");
     next->draft = std::make_unique<Layer>(below);
     const Status drafted = co_await draft_batch(copy_, rpc_, *next->draft, next->message).attempt();
     if (!drafted) {

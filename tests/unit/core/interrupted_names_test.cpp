@@ -41,6 +41,25 @@ TEST_CASE("a move that is refused leaves no name, and a watcher hears nothing of
   CHECK((came.size() == 1 && !came[0].removed));
 }
 
+TEST_CASE("a region that fails to get its name keeps a write that was made to its KID") {
+  Story story({"home", "edge"});
+  story.set_link("home", "edge", 2s);
+  story.wait(20s);
+  User& creator = story.another_user_at("edge");
+  REQUIRE(code_of(creator.try_get("/file")) == ErrorCode::not_found);
+
+  const RequestId request = creator.client.next_request();
+  const std::string loser = "kid:" + to_string(Kid{static_cast<std::uint64_t>(request.client), request.number});
+  Task<reply::Written> losing = creator.client.ask<reply::Written>(replacing("/file", "second"));
+  Task<reply::Written> winning = story["home"].client.ask<reply::Written>(replacing("/file", "first"));
+  story.wait(10ms);
+  story["edge"].put(loser, "acknowledged");
+
+  const Kid winner = must(story.world.finish(std::move(winning))).kid;
+  CHECK(must(story.world.finish(std::move(losing))).kid == winner);
+  CHECK(story["edge"].get(loser) == "acknowledged");
+}
+
 TEST_CASE("a region that fails to get its name sends away a copy that found it by its KID") {
   Story story({"home", "edge", "near"});
   story.set_link("home", "edge", 2s);
