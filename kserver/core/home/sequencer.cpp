@@ -206,7 +206,7 @@ void Sequencer::begin_term(Term term, const std::optional<Place>& place) {
   append(Layer(copy_.content), std::move(commit));
 }
 
-Result<Version> Sequencer::commit_request(const Proposal& proposal, bool resent, bool inquiry) {
+Result<Version> Sequencer::commit_request(const Proposal& proposal, Delivery delivery) {
   require(copy_.is_home(), "only the home decides a request");
   require(copy_.tentative.empty(), "a new home first commits the updates that it had stored");
   const Update& update = proposal.update;
@@ -214,8 +214,8 @@ Result<Version> Sequencer::commit_request(const Proposal& proposal, bool resent,
     rare_path<"home: a retry got its first outcome">();
     return outcome->applied ? Result<Version>(outcome->version) : never_applied();
   }
-  if (resent) {
-    // The first try may have gone to a home that was then replaced, whose outcomes are lost. A base that this history
+  if (delivery.resent || delivery.may_be_late) {
+    // Another try may have gone to a home that was then replaced, whose outcomes are lost. A base that this history
     // lacks is from that home, whatever its number.
     const bool base_is_unreliable = update.retried || !copy_.log.contains(update.base);
     if (copy_.context.dedup.may_be_in_gap(copy_.kid, base_is_unreliable ? 0 : update.base.number)) {
@@ -224,14 +224,14 @@ Result<Version> Sequencer::commit_request(const Proposal& proposal, bool resent,
     }
   }
   Result<Version> result = [&]() -> Result<Version> {
-    if (inquiry) {
+    if (delivery.inquiry) {
       return never_applied();
     }
     return copy_.check_present().and_then([&] { return check_preconditions(copy_, update); }).and_then([&] {
       return apply(proposal);
     });
   }();
-  if (result || resent) {
+  if (result || delivery.resent) {
     copy_.context.dedup.remember(copy_.kid, update, result ? std::optional(*result) : std::nullopt);
   }
   return result;

@@ -22,9 +22,17 @@ class Sequencer {
   /// the region is, if its own record may have missed a move.
   void begin_term(Term term, const std::optional<Place>& place);
 
+  /// How a request has reached the home.
+  struct Delivery {
+    bool resent = false;   ///< As in peer::Submit.
+    bool inquiry = false;  ///< Likewise.
+    /// It is a first try, but another server than its author may have held it up while a retry overtook it.
+    bool may_be_late = false;
+  };
+
   /// Commits an update whose writer waits, once the policy has admitted it, or says why not. A request that has had
   /// an outcome gets the same again. With `resent`, a refusal is recorded, so that no duplicate can commit later.
-  [[nodiscard]] Result<Version> commit_request(const Proposal& proposal, bool resent, bool inquiry);
+  [[nodiscard]] Result<Version> commit_request(const Proposal& proposal, Delivery delivery);
 
   /// Commits a tentative update. It cannot be refused: if it cannot be applied, what it wrote is kept as conflicts.
   void commit_tentative(const Proposal& proposal);

@@ -103,6 +103,7 @@ Task<Version> Writes::inquire(Requester requester, Deadline& deadline) {
 }
 
 Task<Version> Writes::take_request(ServerId child, peer::Submit submit, Deadline& deadline) {
+  const std::uint32_t takeovers = copy_.log.metadata().forced;
   // A client's small write must not overtake its large one, whose data is still being fetched.
   FifoLock::Slot turn = co_await enqueue(submit.update);
   if (!sender_.awaits(child, submit.update.request)) {
@@ -123,6 +124,7 @@ Task<Version> Writes::take_request(ServerId child, peer::Submit submit, Deadline
                        {.from = child, .fencing_token = host_.serial_of(submit.fencing_token), .for_home = true},
                        {submit.resent, submit.inquiry},
                        ++last_serial_};
+  pending.takeovers = takeovers;
   co_return co_await deliver(std::move(pending), Permit(), std::move(turn), deadline).attempt();
 }
 
@@ -155,7 +157,8 @@ Task<Version> Writes::deliver(PendingWrite pending, Permit session, FifoLock::Sl
       co_return undecided(refused_as_retired().value(), pending.attempt.resent);
     }
     if (copy_.is_home() && copy_.tentative.empty() && send_queue_.empty()) {
-      co_return sequencer_.commit_request(pending.proposal, pending.attempt.resent, pending.attempt.inquiry);
+      co_return sequencer_.commit_request(pending.proposal,
+                                          {pending.attempt.resent, pending.attempt.inquiry, may_be_late(pending)});
     }
     if (copy_.is_home()) {
       // A new home first commits what it had stored, and the writes that were queued here. This write gives up its
@@ -177,6 +180,12 @@ Task<Version> Writes::deliver(PendingWrite pending, Permit session, FifoLock::Sl
     pending.context.fencing_token = 0;
     pending.context.for_home = true;
   }
+}
+
+bool Writes::may_be_late(const PendingWrite& pending) const {
+  const ServerId from = pending.context.from;
+  return from != ServerId::none &&
+         (from != pending.proposal.update.author || pending.takeovers != copy_.log.metadata().forced);
 }
 
 Result<Version> Writes::store_own(Proposal proposal, Permit permit) {

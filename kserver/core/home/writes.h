@@ -97,6 +97,7 @@ class Writes {
     Attempt attempt;
     std::uint64_t serial = 0;           ///< Its order of arrival, which it keeps when it is sent again.
     std::uint64_t after_tentative = 0;  ///< Its author had seen the tentative updates up to this serial.
+    std::uint32_t takeovers = 0;        ///< How often the home had been replaced by force when a child sent it here.
   };
 
   struct QueuedWrite {
@@ -110,6 +111,9 @@ class Writes {
   /// Waits until the policy has answered the same client's earlier writes. Later ones wait until the slot is left.
   [[nodiscard]] Task<FifoLock::Slot> enqueue(const Update& update);
   [[nodiscard]] Task<Version> deliver(PendingWrite pending, Permit session, FifoLock::Slot turn, Deadline& deadline);
+  /// Whether a retry of it can have committed at a home that has since been replaced. Only its author knows that there
+  /// was no retry, so a write is above suspicion only if it came straight from its author after the last takeover.
+  [[nodiscard]] bool may_be_late(const PendingWrite& pending) const;
   [[nodiscard]] Result<Version> store_own(Proposal proposal, Permit permit);
   /// Sends an admitted write to the parent, and again for as long as the policy asks for that.
   [[nodiscard]] Task<Outcome> forward(PendingWrite& pending, const Permit& permit, Deadline& deadline);

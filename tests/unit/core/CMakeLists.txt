@@ -11,6 +11,7 @@ khazana_test(
   following_test.cpp
   interrupted_names_test.cpp
   joining_test.cpp
+  late_submit_test.cpp
   lineage_test.cpp
   lww_test.cpp
   names_test.cpp
