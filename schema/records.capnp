@@ -89,6 +89,7 @@ struct Conflict {
   reason @4 :Data;
   payload @5 :List(Slice);
   lineage @6 :UInt64;
+  writers @7 :List(Stamp);
 }
 
 struct Outcome {

@@ -99,6 +99,8 @@ struct Conflict {
   std::string reason;
   std::vector<Slice> payload;
   std::uint64_t lineage = 0;  ///< Set only if the conflict is a whole object.
+  /// For a whole object: the latest write of each server whose bytes the winner had not seen, or that came later.
+  std::vector<Stamp> writers;
 };
 
 struct Outcome {

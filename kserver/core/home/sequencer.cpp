@@ -52,12 +52,18 @@ class HomeOrdering final : public policies::Ordering {
   }
 
   void keep_whole(const std::string& object, std::string reason) override {
+    const std::vector<Written> written = writers(object, kEverything);
     Written whole{kEverything};
-    for (const Written& run : writers(object, kEverything)) {
+    for (const Written& run : written) {
       whole.stamp = run.stamp.commit >= whole.stamp.commit ? run.stamp : whole.stamp;
     }
     keep_as_conflict(object, whole, std::move(reason));
-    losers_.back().lineage = find(object).value_or(ObjectInfo{}).lineage;
+    LosingWrite& kept = losers_.back();
+    kept.lineage = find(object).value_or(ObjectInfo{}).lineage;
+    for (const Written& run : written) {
+      kept.note_writer(run.stamp);
+    }
+    std::erase_if(kept.writers, [&](const Stamp& writer) { return had_seen(proposal_.update, writer); });
   }
 
   void remove_first(const std::string& object) override {
@@ -138,7 +144,7 @@ Result<Version> Sequencer::apply(const Proposal& proposal) {
   Commit commit{.version = next_version(), .update = update.id, .request = update.request, .salvaged = update.salvaged};
   Layer draft(copy_.content);
   Conflicts conflicts(copy_.context, copy_.kid);
-  if (misses_its_lineage(copy_.content, update) && conflicts.amend(proposal)) {
+  if (misses_its_lineage(copy_.content, update) && conflicts.amend(commit.version.number, proposal)) {
     commit.verbatim = false;
     append(draft, std::move(commit));
     return copy_.log.version();

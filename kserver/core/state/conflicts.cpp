@@ -8,6 +8,7 @@
 
 #include "khazana/limits.h"
 #include "kserver/core/storage/layer.h"
+#include "schema/interval_map.h"
 #include "schema/rare_path.h"
 #include "schema/require.h"
 
@@ -89,11 +90,43 @@ Payload compacted(Bodies& bodies, const Payload& payload) {
   return result;
 }
 
+/// The bytes of `whole` that `update` overwrites or cuts off, each run as a write by `author`.
+std::vector<LosingWrite> destroyed_in(const LosingWrite& whole, const Update& update, ServerId author) {
+  RangeSet destroyed;
+  for (const Edit& edit : update.edits) {
+    if (edit.kind == EditKind::write) {
+      destroyed.add({edit.offset, edit.offset + edit.length});
+    } else if (edit.kind == EditKind::resize || edit.kind == EditKind::replace) {
+      destroyed.add({edit.kind == EditKind::resize ? edit.offset : 0, kEnd});
+    }
+  }
+  std::vector<LosingWrite> writes;
+  for (const Range range : destroyed.within({0, whole.payload.length()})) {
+    LosingWrite& write = writes.emplace_back(LosingWrite{author, whole.object, range.begin, whole.reason});
+    for (Slice& slice : whole.payload.part(range)) {
+      write.payload.add(std::move(slice));
+    }
+  }
+  return writes;
+}
+
 }  // namespace
+
+void LosingWrite::note_writer(const Stamp& stamp) {
+  const auto known = std::ranges::find(writers, stamp.author, &Stamp::author);
+  if (known == writers.end()) {
+    writers.push_back(stamp);
+  } else if (known->commit < stamp.commit) {
+    *known = stamp;
+  }
+}
 
 std::vector<LosingWrite> losing_writes_of(const Proposal& proposal, const std::string& reason) {
   if (const std::vector<Edit>& edits = proposal.update.edits; !edits.empty() && edits.front().new_lineage != 0) {
-    return {edited({proposal.update.author, edits.front().object, 0, reason, {}, edits.front().new_lineage}, proposal)};
+    // Who wrote a conflict of a former home is not known.
+    const Stamp writer{.author = proposal.update.filed ? ServerId::none : proposal.update.author};
+    return {edited({proposal.update.author, edits.front().object, 0, reason, {}, edits.front().new_lineage, {writer}},
+                   proposal)};
   }
   std::vector<LosingWrite> writes;
   std::uint64_t position = 0;
@@ -131,8 +164,8 @@ void Conflicts::keep(std::uint64_t commit, const std::vector<LosingWrite>& write
 
 void Conflicts::put(const Filing& id, const LosingWrite& write) {
   const Payload payload = packed(context_.bodies, write.payload);
-  const record::Conflict conflict{write.author, write.object,     write.offset, id.kept_ns,
-                                  write.reason, payload.stored(), write.lineage};
+  const record::Conflict conflict{write.author, write.object,     write.offset,  id.kept_ns,
+                                  write.reason, payload.stored(), write.lineage, write.writers};
   context_.bodies.refer(conflict.payload);
   context_.disk.put(key_of(id), conflict);
   if (write.lineage != 0) {
@@ -157,7 +190,7 @@ std::optional<std::pair<Filing, record::Conflict>> Conflicts::find_lineage(const
   return std::pair(*id, std::move(*conflict));
 }
 
-bool Conflicts::amend(const Proposal& proposal) {
+bool Conflicts::amend(std::uint64_t commit, const Proposal& proposal) {
   require(!proposal.update.edits.empty(), "an update that continues a lineage has edits");
   const Edit& first = proposal.update.edits.front();
   const auto found = find_lineage(first);
@@ -167,7 +200,15 @@ bool Conflicts::amend(const Proposal& proposal) {
   }
   const auto& [id, old] = *found;
   Payload payload = compacted(context_.bodies, Payload(context_.bodies, old.payload));
-  put(id, edited({old.author, old.object, 0, old.reason, std::move(payload), old.lineage}, proposal));
+  LosingWrite whole{old.author, old.object, 0, old.reason, std::move(payload), old.lineage, old.writers};
+  const Update& update = proposal.update;
+  const auto other = std::ranges::find_if(
+      old.writers, [&](const Stamp& writer) { return writer.author != update.author || !had_seen(update, writer); });
+  if (other != old.writers.end()) {
+    keep(commit, destroyed_in(whole, update, other->author));
+  }
+  whole.note_writer({commit, update.id, update.author});
+  put(id, edited(std::move(whole), proposal));
   context_.bodies.unrefer(old.payload);
   return true;
 }

@@ -22,7 +22,11 @@ struct LosingWrite {
   std::uint64_t offset = 0;
   std::string reason;
   Payload payload;
-  std::uint64_t lineage = 0;  ///< Only if it is a whole object.
+  std::uint64_t lineage = 0;   ///< Only if it is a whole object.
+  std::vector<Stamp> writers;  ///< As in record::Conflict.
+
+  /// Adds to `writers`, unless that has a later write of the same server.
+  void note_writer(const Stamp& stamp);
 };
 
 /// All that an update wrote: one entry for each run of bytes, and an empty one for each object that it only removed,
@@ -36,8 +40,9 @@ class Conflicts {
   /// A conflict that a former home stored as `original` keeps that id, unless the id could be taken here.
   void keep(std::uint64_t commit, const std::vector<LosingWrite>& writes,
             std::optional<Filing> original = std::nullopt);
-  /// Applies an update to the conflict that its lineage has become. Returns false if there is no such conflict.
-  [[nodiscard]] bool amend(const Proposal& proposal);
+  /// Applies an update to the conflict that its lineage has become. Returns false if there is no such conflict. If it
+  /// overwrites bytes there that may be another writer's, those are kept as conflicts of `commit`.
+  [[nodiscard]] bool amend(std::uint64_t commit, const Proposal& proposal);
   /// Drops an empty conflict whose own writer has replaced it by `update`.
   void drop_superseded(const Update& update);
   /// Drops them all, and returns each as an update that the next home will keep.

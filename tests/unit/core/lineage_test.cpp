@@ -78,6 +78,24 @@ Writer beaten_writer(Team& story) {
   return loser;
 }
 
+TEST_CASE("lineage: a losing writer does not destroy, in its conflict, what a third server wrote in place") {
+  Team story({"home", "edge", "third"});
+  Writer loser(story["home"], "/team/report", 100);
+  story.cut_off("edge");
+  loser.begin("head, ");
+  story["third"].sync("/team");
+  story["third"].write("/team/report", 6, "note");
+  story["third"].sync("/team");
+  Writer(story["edge"], "/team/report", 200).begin("winner");
+  story.rejoin();
+  REQUIRE((story.versions("/team/report") == Lines{"head, note", "winner"}));
+
+  loser.go_on("tail");
+  CHECK((story.versions("/team/report") == Lines{"head, tail", "note", "winner"}));
+  loser.go_on(", end");
+  CHECK((story.versions("/team/report") == Lines{"head, tail, end", "note", "winner"}));
+}
+
 TEST_CASE("lineage: files that are written in several updates stay whole, however those interleave") {
   for (std::uint64_t seed = 1; seed <= 25; ++seed) {
     CAPTURE(seed);
