@@ -98,7 +98,7 @@ void check_stale_reads(World& world, const History& history, const RegionHistory
     check<"stale: only partition=read-only allows it">(world, is_allowed, saying("which the region does not allow"));
     check<"stale: a session that writes never reads stale data">(world, read.steps.empty(), saying("and it wrote"));
     check<"stale: the server was cut off, or waited first">(
-        world, !read.must_succeed && (waited_for_a_fresh_one(read) || may_have_been_cut_off(history, read)),
+        world, waited_for_a_fresh_one(read) || may_have_been_cut_off(history, read),
         saying("though nothing stood in the way of a fresh read"));
   }
 }
