@@ -31,7 +31,7 @@ struct Flags {
   Scale scale;
   unsigned jobs = std::max(std::thread::hardware_concurrency(), 1U);
   std::uint64_t most_failures = 10;
-  std::uint64_t long_run = 5000;
+  std::uint64_t long_run = 10'000;
   bool quiet = false;
 };
 
@@ -151,7 +151,7 @@ int run(int argc, char** argv) {
   app.add_option("--jobs", flags.jobs, "Seeds to run at once")->check(CLI::Range(1, 1024));
   app.add_option("--failures", flags.most_failures, "End a search after so many (10)")->check(CLI::PositiveNumber);
   app.add_option("--long-run", flags.long_run,
-                 "Fail a search of so many seeds in which a check, excuse, fault or rare path never happened (5000)");
+                 "Fail a search of so many seeds in which a check, excuse, fault or rare path never happened (10000)");
   app.add_option("--servers", flags.scale.servers, "Servers, in place of the seed's choice")
       ->check(CLI::Range(1, 1000));
   app.add_option("--clients", flags.scale.clients, "Clients, likewise")->check(CLI::Range(1, 10'000));

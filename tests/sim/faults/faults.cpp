@@ -294,7 +294,13 @@ std::set<Tag> Faults::damage_chunk(Host& host, const std::string& key) {
 }
 
 std::set<Tag> Faults::damage_any_chunk(Host& host) {
-  const std::vector<std::string> keys = host.disk.keys(StoreKey(Table::body).bytes());
+  // Damage to a part of a conflict must spare the rest. Few chunks are such parts, so they are preferred.
+  const std::vector<std::uint64_t> parts = bodies_within_conflicts(host.disk.backup());
+  StoreKey prefix(Table::body);
+  if (!parts.empty() && random_.percent(50)) {
+    prefix.add(random_.pick(parts));
+  }
+  const std::vector<std::string> keys = host.disk.keys(prefix.bytes());
   return keys.empty() ? std::set<Tag>() : damage_chunk(host, random_.pick(keys));
 }
 
@@ -398,6 +404,10 @@ Task<> Faults::take_over(Host& host, Duration length) {
     }
   }
   co_await world_.sleep(random_.between(0ms, 500ms));
+
+  if (is_planned(Fault::damage)) {
+    damage_any_chunk(host);  // What it hands back later is then damaged in part.
+  }
 
   // A home that is only cut off goes on serving its own clients, and those of a copy that is cut off with it.
   // If it is killed, that copy is left with the tokens that it holds.

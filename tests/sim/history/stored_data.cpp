@@ -64,6 +64,18 @@ void add_tags_of_damaged_updates(Disk::Image image, std::set<Tag>& tags) {
   });
 }
 
+std::vector<std::uint64_t> bodies_within_conflicts(Disk::Image image) {
+  std::vector<std::uint64_t> bodies;
+  for_each_payload(std::move(image), [&](Table table, const core::Payload& payload) {
+    for (const record::Slice& slice : payload.stored()) {
+      if (table == Table::conflict && slice.body != 0 && slice.length < payload.length()) {
+        bodies.push_back(slice.body);
+      }
+    }
+  });
+  return bodies;
+}
+
 bool is_sound(Disk::Image image) {
   bool all = true;
   for_each_payload(std::move(image),

@@ -2,7 +2,9 @@
 
 /// Looks into the image of a disk, for the checks that must know which data a server really has.
 
+#include <cstdint>
 #include <set>
+#include <vector>
 
 #include "tests/sim/disk.h"
 #include "tests/sim/history/model.h"
@@ -14,6 +16,9 @@ void add_held_tags(Disk::Image image, std::set<Tag>& tags);
 
 /// Adds the tags that can still be read of those tentative updates of `image` that are damaged in part.
 void add_tags_of_damaged_updates(Disk::Image image, std::set<Tag>& tags);
+
+/// The bodies that each hold only a part of some conflict of `image`.
+[[nodiscard]] std::vector<std::uint64_t> bodies_within_conflicts(Disk::Image image);
 
 /// Whether all the bytes of the objects, conflicts and tentative updates of `image` can be read.
 [[nodiscard]] bool is_sound(Disk::Image image);
