@@ -35,10 +35,11 @@ bool winner_missed_it(const Overwrite& overwrite, RegionKind kind) {
          *winner.snapshot < overwrite.loser.commit;
 }
 
-/// The later updates of a lineage that has lost are applied to its conflict, as they would have been to the file.
+/// The later updates of a lineage that has lost are applied to its conflict, as they would have been to the file. What
+/// they overwrite there is kept, unless it was written at their own server.
 bool was_rewritten_in_conflict(const Timeline& timeline, const Overwrite& overwrite) {
   return overwrite.lineage != 0 && std::ranges::any_of(timeline.operations, [&](const PlacedOperation& write) {
-           return write.commit > overwrite.winner.commit && !write.applied &&
+           return write.host == overwrite.loser.host && write.commit > overwrite.winner.commit && !write.applied &&
                   write.steps.front().lineage == overwrite.lineage && write.steps.front().offset == overwrite.index;
          });
 }
@@ -50,7 +51,7 @@ void check_overwrite(World& world, const Timeline& timeline, const Overwrite& ov
   if (winner_missed_it(overwrite, region.kind)) {
     const bool is_right = is_kept ||
                           excuse<"a conflict's cell was damaged at the home">(region.was_damaged_at_a_home(tag)) ||
-                          excuse<"a file's writer went on, and wrote over a cell of its conflict">(
+                          excuse<"a losing writer overwrote its own server's cell in its conflict">(
                               was_rewritten_in_conflict(timeline, overwrite));
     check<"silent loss: what is overwritten unseen is kept">(world, is_right, [&] {
       return timeline.describe(overwrite.winner, fmt::format("it destroyed {}, unseen, and no conflict was kept", tag));
