@@ -85,10 +85,13 @@ Status check_preconditions(CopyState& copy, const Update& update) {
       return holds;
     }
   }
-  const auto holds = [&](const Guard& guard) { return is_unchanged(copy, guard, update.base.number); };
+  // What a session read in a history that a fork has abandoned says nothing of this one, whatever its commit number.
+  const bool base_is_lost = !copy.log.contains(update.base);
+  const std::uint64_t base = base_is_lost ? copy.log.shared_with(update.base) : update.base.number;
+  const auto holds = [&](const Guard& guard) { return !base_is_lost && is_unchanged(copy, guard, base); };
   const auto overwrites_unseen = [&](const Edit& edit) {
     const auto is_newer = [&](const std::string& name) {
-      return copy.content.find(name).value_or(ObjectInfo{}).version.number > update.base.number;
+      return copy.content.find(name).value_or(ObjectInfo{}).version.number > base;
     };
     return edit.kind != EditKind::append &&
            (is_newer(edit.object) || (edit.kind == EditKind::rename && is_newer(edit.to)));

@@ -234,7 +234,13 @@ Result<Version> Sequencer::commit_request(const Proposal& proposal, Delivery del
       return never_applied();
     }
     return copy_.check_present().and_then([&] { return check_preconditions(copy_, update); }).and_then([&] {
-      return apply(proposal);
+      if (copy_.log.contains(update.base)) {
+        return apply(proposal);
+      }
+      // Its author was in a history that a fork has abandoned, so it has seen none of this one's later commits.
+      Proposal rebased = proposal;
+      rebased.update.base.number = copy_.log.shared_with(update.base);
+      return apply(rebased);
     });
   }();
   if (result || delivery.resent) {

@@ -34,5 +34,6 @@ khazana_test(
   tree_test.cpp
   trip_test.cpp
   upgrade_test.cpp
+  write_across_fork_test.cpp
   LIBRARIES khazana_sim khazana_store)
 target_compile_definitions(core_test PRIVATE KHAZANA_FIXTURES="${PROJECT_SOURCE_DIR}/tests/fixtures")
