@@ -3,6 +3,7 @@ khazana_test(
   admission_test.cpp
   append_test.cpp
   backup_test.cpp
+  barrier_join_test.cpp
   cache_test.cpp
   controls_test.cpp
   damage_test.cpp
