@@ -119,12 +119,12 @@ void Copy::end_apply() {
 }
 
 void Copy::on_child_joined(ServerId child, const peer::Join& join) {
-  // The sender asks which updates the child has, so this comes before it.
   anti_entropy.add_edge(child, join.tentative);
-  // The policy speaks before the first batch, which would let a new copy serve reads that the policy has revoked. The
-  // child holds such a message until the batch brings the attributes that it was sent under.
-  policy().on_child_joined(child);
   sender.add_child(child, join);
+  // The policy speaks before the first batch, which would let a new copy serve reads that the policy has revoked. The
+  // child holds such a message until a batch brings the attributes that it was sent under, so one is sent at once.
+  policy().on_child_joined(child);
+  sender.send_attributes(child);
 }
 
 void Copy::on_child_left(ServerId child) {

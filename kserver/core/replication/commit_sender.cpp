@@ -85,8 +85,10 @@ void CommitSender::add_child(ServerId id, const peer::Join& join) {
   if (SnapshotRef snapshot = copy_.content.snapshot_at(child.sent)) {
     child.snapshots[child.sent] = std::move(snapshot);
   }
-  // Send the attributes now, because a message of the policy is held until both ends have the same ones.
-  if (child.sent < copy_.log.metadata().settings_commit) {
+}
+
+void CommitSender::send_attributes(ServerId id) {
+  if (Child& child = children_.at(id); child.sent < copy_.log.metadata().settings_commit) {
     send_batch(id, child);
   }
 }

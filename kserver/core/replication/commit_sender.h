@@ -23,6 +23,8 @@ class CommitSender {
       : copy_(copy), freshness_(freshness), anti_entropy_(anti_entropy) {}
 
   void add_child(ServerId id, const peer::Join& join);
+  /// Sends the child the commits that it lacks, if they include a change of the region's attributes.
+  void send_attributes(ServerId id);
   void remove_child(ServerId id) { children_.erase(id); }
   /// The children are being told of a new path, and will take themselves to be behind.
   void on_path_changed();
