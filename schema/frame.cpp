@@ -141,7 +141,8 @@ std::vector<std::string_view> segments_in_table(std::string_view body) {
 Result<Message> decode_unpacked(std::string_view body) {
   const std::vector<std::string_view> segments = segments_in_table(body);
   if (segments.size() > kMostSegments) {
-    return fail(ErrorCode::invalid, fmt::format("a frame holds at most {} segments", kMostSegments));
+    return fail(ErrorCode::invalid, Reason::limit_reached,
+                fmt::format("a frame holds at most {} segments", kMostSegments));
   }
   if (!segments.empty()) {
     return codec::decode_segments<wire::Message, Message>(segments);

@@ -8,8 +8,8 @@
 namespace khazana::schema {
 namespace {
 
-tl::unexpected<Error> bad_path(std::string_view path, std::string_view why) {
-  return fail(ErrorCode::invalid, fmt::format("bad path {}: {}", in_quotes(path), why));
+tl::unexpected<Error> bad_path(std::string_view path, std::string_view why, Reason reason = Reason::invalid_argument) {
+  return fail(ErrorCode::invalid, reason, fmt::format("bad path {}: {}", in_quotes(path), why));
 }
 
 /// The region that `text` starts from, which it removes from `text`. Empty for "/".
@@ -34,7 +34,8 @@ Result<Kid> take_start(std::string_view& text) {
 
 Result<std::vector<std::string>> split_path(std::string_view path) {
   if (path.size() > limits::kPathBytes) {
-    return bad_path(path, fmt::format("it is over the limit of {} bytes for a path", limits::kPathBytes));
+    return bad_path(path, fmt::format("it is over the limit of {} bytes for a path", limits::kPathBytes),
+                    Reason::limit_reached);
   }
   if (path.find('\0') != std::string_view::npos) {
     return bad_path(path, "a name cannot hold a NUL byte");
@@ -45,7 +46,8 @@ Result<std::vector<std::string>> split_path(std::string_view path) {
       return bad_path(path, "\"..\" is not allowed");
     }
     if (name.size() > limits::kNameBytes) {
-      return bad_path(path, fmt::format("it is over the limit of {} bytes for a name", limits::kNameBytes));
+      return bad_path(path, fmt::format("it is over the limit of {} bytes for a name", limits::kNameBytes),
+                      Reason::limit_reached);
     }
     if (!name.empty() && name != ".") {
       names.emplace_back(name);

@@ -33,8 +33,9 @@ std::string one_of(const Words& words) {
   return fmt::format("{} or {}", fmt::join(words.begin(), words.end() - 1, ", "), words.back());
 }
 
-tl::unexpected<Error> out_of_range(std::string_view text, std::string_view valid) {
-  return fail(ErrorCode::invalid, fmt::format("{} is not {}", in_quotes(text), valid));
+tl::unexpected<Error> out_of_range(std::string_view text, std::string_view valid,
+                                   Reason reason = Reason::invalid_argument) {
+  return fail(ErrorCode::invalid, reason, fmt::format("{} is not {}", in_quotes(text), valid));
 }
 
 Spelling spell_lease(std::string_view text) { return normalize_duration(text, 100ms, 1h); }
@@ -59,7 +60,8 @@ Spelling spell_fanout(std::string_view text) {
 Spelling spell_size(std::string_view text) {
   const auto bytes = parse_size(text);
   if (bytes && *bytes > limits::kRegionBytes) {
-    return out_of_range(text, fmt::format("within the limit of {} for a region", format_size(limits::kRegionBytes)));
+    return out_of_range(text, fmt::format("within the limit of {} for a region", format_size(limits::kRegionBytes)),
+                        Reason::limit_reached);
   }
   return bytes.map(format_size);
 }
@@ -149,15 +151,16 @@ Result<std::string> normalize_duration(std::string_view text, Duration least, Du
 
 Result<std::string> normalize_value(const SettingDeclaration& setting, std::string_view text) {
   if (text.size() > kValueBytes) {
-    return fail(ErrorCode::invalid, fmt::format("{}: {} is over the limit of {} bytes for a value", setting.key,
-                                                in_quotes(text), kValueBytes));
+    return fail(
+        ErrorCode::invalid, Reason::limit_reached,
+        fmt::format("{}: {} is over the limit of {} bytes for a value", setting.key, in_quotes(text), kValueBytes));
   }
   if (setting.normalize == nullptr) {
     return spell_keyword(setting, text);
   }
   Spelling value = setting.normalize(text);
   if (!value) {
-    return fail(ErrorCode::invalid, fmt::format("{}: {}", setting.key, value.error().message));
+    return fail(ErrorCode::invalid, value.error().reason, fmt::format("{}: {}", setting.key, value.error().message));
   }
   return value;
 }

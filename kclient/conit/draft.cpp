@@ -24,8 +24,10 @@ class Drafter final : public LinkWriter {
     }
     for (; !unsaved_.empty(); unsaved_.pop_front()) {
       if (draft_.revision.size() + unsaved_.size() > limits::kConitCommitObjects) {
-        throw ConitError(ErrorCode::invalid, "one commit sends at most " + std::to_string(limits::kConitCommitObjects) +
-                                                 " objects; commit fewer at a time");
+        throw ConitError({.code = ErrorCode::invalid,
+                          .message = "one commit sends at most " + std::to_string(limits::kConitCommitObjects) +
+                                     " objects; commit fewer at a time",
+                          .reason = Reason::limit_reached});
       }
       const auto [cell, id] = unsaved_.front();
       const std::string value = save(*cell, *this);

@@ -47,15 +47,16 @@ std::optional<Key::Secret> KeyRing::preshared_key_for(std::string_view identity)
 Result<Grant> KeyRing::admit(std::string_view identity, std::chrono::sys_seconds now) const {
   const Result<Key> key = transport::parse_identity(identity);
   if (!key || !holds(key->id)) {
-    return fail(ErrorCode::denied, "the key was dropped during the handshake");
+    return fail(ErrorCode::denied, Reason::key_forbids, "the key was dropped during the handshake");
   }
   if (!key->scope) {
     return Grant{.access = {.trusted = true}, .key_id = key->id};
   }
   const KeyScope& scope = *key->scope;
   if (scope.expires && *scope.expires <= now) {
-    return fail(ErrorCode::denied, fmt::format("the key expired at {}; kctl keygen --from makes a new one",
-                                               transport::format_utc(*scope.expires)));
+    return fail(ErrorCode::denied, Reason::key_forbids,
+                fmt::format("the key expired at {}; kctl keygen --from makes a new one",
+                            transport::format_utc(*scope.expires)));
   }
   return Grant{.access = {.trusted = false, .read_only = scope.read_only, .prefix = scope.prefix},
                .key_id = key->id,

@@ -178,7 +178,7 @@ std::optional<Time> RevocationBarrier::advance_at_home() {
     } else if (now >= give_up_at) {
       rare_path<"trip: a change of policy gave up at the barrier">();
       const auto seconds = std::chrono::ceil<std::chrono::seconds>(clear_at_ > now ? clear_at_ - now : delta_);
-      site_.answer(ticket, not_written(ErrorCode::unavailable, Reason::home_unreachable,
+      site_.answer(ticket, not_written(ErrorCode::unavailable, Reason::server_unreachable,
                                        fmt::format("a copy that cannot be reached may serve policy=trip for {}s "
                                                    "more; try again then, or lower delta first",
                                                    seconds.count())));

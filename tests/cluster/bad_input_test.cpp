@@ -55,6 +55,10 @@ TEST_CASE("with --json-errors, failures that share an exit code differ in their 
   CHECK(error_of("rm /dir") == "{\"code\":6,\"reason\":\"not_empty\"\n");
   CHECK(error_of("put --if-version 0 /dir/file") == "{\"code\":6,\"reason\":\"exists\"\n");
   CHECK(error_of("get /nothing") == "{\"code\":3,\"reason\":\"missing\"\n");
+  CHECK(error_of("mkdir /no/such") == "{\"code\":3,\"reason\":\"missing\"\n");
+  CHECK(error_of("put /file no-such-file") == "{\"code\":3,\"reason\":\"missing\"\n");
+  CHECK(error_of("attr /dir/file size=2TiB") == "{\"code\":2,\"reason\":\"limit_reached\"\n");
+  CHECK(error_of("create /" + std::string(256, 'n')) == "{\"code\":2,\"reason\":\"limit_reached\"\n");
   CHECK(error_of("frobnicate") == "{\"code\":2,\"reason\":\"invalid_argument\"\n");
 }
 

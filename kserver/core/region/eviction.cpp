@@ -13,7 +13,7 @@ namespace {
 
 /// How long an eviction waits for sessions to end, and for updates to commit.
 constexpr Duration kQuietTime = std::chrono::seconds(2);
-/// Children that have not left by then are sent away, and look for a parent as orphans do.
+/// Children that have not left by then are sent away, and search for a parent like any copy that is cut off.
 constexpr Duration kHandOverTime = std::chrono::seconds(4);
 constexpr Duration kEvictionPoll = std::chrono::milliseconds(20);
 

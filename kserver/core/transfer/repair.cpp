@@ -87,7 +87,7 @@ tl::unexpected<Error> never_held(const CopyState& home) {
   }
   return fail(ErrorCode::failed, Reason::lost_with_home,
               fmt::format("some of its bytes were only at its former home; start {} again, or if "
-                          "that is back, see the conflicts and overwrite them",
+                          "that is running, they are damaged there or among the conflicts: overwrite them",
                           names.empty() ? "that" : fmt::to_string(fmt::join(names, " and "))));
 }
 

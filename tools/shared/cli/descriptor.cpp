@@ -30,7 +30,10 @@ bool worth_repeating(int descriptor, short events) {
 }  // namespace
 
 tl::unexpected<Error> local_failure(std::string_view verb, std::string_view name, int error) {
-  return fail(error == ENOENT ? ErrorCode::not_found : ErrorCode::failed,
+  const Reason reason = error == ENOENT                      ? Reason::missing
+                        : error == ENOSPC || error == EDQUOT ? Reason::disk_full
+                                                             : Reason::unspecified;
+  return fail(error == ENOENT ? ErrorCode::not_found : ErrorCode::failed, reason,
               fmt::format("cannot {} {}: {}", verb, printable(name), std::generic_category().message(error)));
 }
 

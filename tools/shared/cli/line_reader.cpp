@@ -29,7 +29,8 @@ Status LineReader::fill() {
   // Only the first line can be too long: the others lie within one read.
   const std::size_t newline = buffer_.find('\n', searched_bytes_);
   if ((newline == std::string::npos ? buffer_.size() : newline + 1) > limits::kRecordBytes) {
-    return fail(ErrorCode::invalid, "a line is longer than a record's limit of " + format_size(limits::kRecordBytes));
+    return fail(ErrorCode::invalid, Reason::limit_reached,
+                "a line is longer than a record's limit of " + format_size(limits::kRecordBytes));
   }
   return {};
 }

@@ -28,8 +28,9 @@ Status append_whole(const Client& client, const Path& path, InputFile& input) {
     return fail(record.error());
   }
   if (record->size() > limits::kRecordBytes) {
-    return fail(ErrorCode::invalid, fmt::format("a record holds at most {}; use --lines for one record a line",
-                                                format_size(limits::kRecordBytes)));
+    return fail(
+        ErrorCode::invalid, Reason::limit_reached,
+        fmt::format("a record holds at most {}; use --lines for one record a line", format_size(limits::kRecordBytes)));
   }
   std::vector<std::string> records;
   if (!record->empty()) {

@@ -144,7 +144,7 @@ Status run_edit(const Client& client, const Arguments& arguments) {
     return fail(session.error());
   }
   if (!session->exists()) {
-    return fail(ErrorCode::not_found, "no such object");
+    return fail(ErrorCode::not_found, Reason::missing, "no such object");
   }
   if (const Kind kind = session->opened().stat.kind; holds_names(kind)) {
     return fail(ErrorCode::invalid, "it is a " + to_string(kind) + ", and has no content to edit");

@@ -39,7 +39,7 @@ Status check_parent(const Client& client, const std::string& path) {
   const std::string parent = split_last_name(path).parent;
   const auto found = client.stat(parent);
   if (!found && found.error().code == ErrorCode::not_found) {
-    return fail(ErrorCode::not_found, in_quotes(parent) + " does not exist; use -p to make it too");
+    return fail(ErrorCode::not_found, Reason::missing, in_quotes(parent) + " does not exist; use -p to make it too");
   }
   // A key may reach the new directory and not its parent.
   return found || found.error().code == ErrorCode::denied ? Status() : fail(found.error());

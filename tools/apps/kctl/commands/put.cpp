@@ -52,7 +52,8 @@ Status put_in_session(const Client& client, const Arguments& arguments, std::str
 Status put_file(const Client& client, const Arguments& arguments, InputFile& input) {
   const std::uint64_t size = input.descriptor().remaining_bytes().value_or(0);
   if (size > limits::kRegionBytes) {
-    return fail(ErrorCode::invalid, "a region holds at most " + format_size(limits::kRegionBytes));
+    return fail(ErrorCode::invalid, Reason::limit_reached,
+                "a region holds at most " + format_size(limits::kRegionBytes));
   }
   if (size > limits::kWriteBytes) {
     return put_in_session(client, arguments, "", input);

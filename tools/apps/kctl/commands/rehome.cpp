@@ -57,7 +57,7 @@ class Rehoming {
     // Only now, for a server that has been retired is no peer, and may still be the home of something.
     const std::string from = arguments_.old_home.value_or(here_);
     if (moved_ == 0 && from != here_ && std::ranges::count(peers_, from, &Peer::name) == 0) {
-      return fail(ErrorCode::not_found,
+      return fail(ErrorCode::not_found, Reason::missing,
                   fmt::format("--from: no server is named {}; kctl peers lists them", in_quotes(from)));
     }
     if (!arguments_.json && moved_ == 0 && failures_.count() == 0) {
