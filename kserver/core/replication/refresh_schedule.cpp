@@ -45,7 +45,9 @@ peer::Want RefreshSchedule::want() const {
   if (attributes.push) {
     want = {attributes.refresh.eager ? 1 : attributes.refresh.updates, attributes.refresh.age};
   }
-  if (listeners_ > 0 || copy_.context.now() < listened_until_ || anti_entropy_.awaits_commits()) {
+  // A former home can return the bytes that the home lacks only while it has the same version of their object.
+  const bool owes_bytes = may_owe_bytes(copy_.context.self(), copy_.log.metadata());
+  if (owes_bytes || listeners_ > 0 || copy_.context.now() < listened_until_ || anti_entropy_.awaits_commits()) {
     want.updates = 1;
   }
   const std::uint64_t own = copy_.log.version().number;

@@ -274,5 +274,26 @@ TEST_CASE("a write that may have reached the old home is not applied again") {
   CHECK(story["new"].records("/log") == Lines{"once"});
 }
 
+TEST_CASE("a lazy former home returns the rest of a file that has changed since it came back") {
+  Story story({"root", "old", "relay", "new"});
+  const std::string file = "kid:" + to_string(story["old"].create("/file", "policy=strict lease=1s"));
+  story["old"].put(file, "only at the old home");
+  story["old"].copy_attr(file, "parent=relay");
+  story["relay"].copy_attr(file, "parent=new");
+  story["new"].copy_attr(file, "parent=old");
+  story.cut_off("old");
+  story["new"].rehome(file, true);
+  story["new"].attr(file, "fanout=1");
+  story.wait(20s);  // The new home now asks for the missing bytes only seldom.
+
+  story.heal();
+  story.wait(5s);
+  REQUIRE(story["new"].try_get(file).error().reason == Reason::lost_with_home);
+  story["new"].write(file, 0, "ONLY");
+  story.wait(2min);
+
+  CHECK(story["new"].get(file) == "ONLY at the old home");
+}
+
 }  // namespace
 }  // namespace khazana::sim
