@@ -35,13 +35,13 @@ struct ServerHello {
   root @1 :Kid;
   rootHome @2 :UInt64;
   server @3 :PeerInfo;
-  origin @4 :UInt64;
+  incarnation @4 :UInt64;
   background @5 :Bool;
   features @6 :List(Data);
 }
 
 struct JoinReport {
-  origin @0 :UInt64;
+  incarnation @0 :UInt64;
   name @1 :Data;
   serial @2 :UInt64;
   met @3 :List(UInt64);

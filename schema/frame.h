@@ -43,7 +43,7 @@ struct ServerHello {
   Kid root;  ///< The KID of "/", which identifies the cluster. Empty from a server that has not joined one yet.
   ServerId root_home = ServerId::none;
   PeerInfo server;
-  Incarnation origin = Incarnation::none;
+  Incarnation incarnation = Incarnation::none;
   bool background = false;            ///< This opens the second connection of a link that is already up.
   std::vector<std::string> features;  ///< See features.h.
 };
@@ -51,7 +51,7 @@ struct ServerHello {
 /// What a server that is not yet in a cluster has found at the addresses of its join list since it started. New servers
 /// exchange these reports to agree on which of them bootstraps the cluster.
 struct JoinReport {
-  Incarnation origin = Incarnation::none;
+  Incarnation incarnation = Incarnation::none;
   std::string name;
   std::uint64_t serial = 0;      ///< A report with a greater serial replaces this one.
   std::vector<Incarnation> met;  ///< The servers that answered, and are not in a cluster either.

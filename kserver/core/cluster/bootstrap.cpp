@@ -36,17 +36,18 @@ Bootstrap::Bootstrap(Context& context) : context_(context) {
   for (const std::string& address : context_.options.join) {
     probes_.try_emplace(address);
   }
-  reports_[context_.incarnation] = {.origin = context_.incarnation, .name = context_.identity.name};
+  reports_[context_.incarnation] = {.incarnation = context_.incarnation, .name = context_.identity.name};
   update();
 }
 
 void Bootstrap::on_answer(const std::string& address, const std::vector<JoinReport>& reports) {
   require(!reports.empty(), "an answer starts with its sender's own report");
-  probes_[address].newcomer = reports.front().origin;
+  probes_[address].newcomer = reports.front().incarnation;
   for (const JoinReport& report : reports) {
-    const auto known = reports_.find(report.origin);
-    if (report.origin != context_.incarnation && (known == reports_.end() || known->second.serial < report.serial)) {
-      reports_[report.origin] = report;
+    const auto known = reports_.find(report.incarnation);
+    if (report.incarnation != context_.incarnation &&
+        (known == reports_.end() || known->second.serial < report.serial)) {
+      reports_[report.incarnation] = report;
       news_ = true;
     }
   }
@@ -66,7 +67,7 @@ void Bootstrap::on_no_answer(const std::string& address, std::string_view why) {
 }
 
 void Bootstrap::on_called(const ServerHello& hello) {
-  if (callers_.size() < kMostCallersRemembered && callers_.emplace(hello.origin, hello.root).second) {
+  if (callers_.size() < kMostCallersRemembered && callers_.emplace(hello.incarnation, hello.root).second) {
     news_ = true;
   }
 }
@@ -83,13 +84,13 @@ void Bootstrap::update() {
     }
   }
   if (met != own.met || waits_for != own.waits_for) {
-    own = {own.origin, own.name, own.serial + 1, std::move(met), std::move(waits_for)};
+    own = {own.incarnation, own.name, own.serial + 1, std::move(met), std::move(waits_for)};
     news_ = true;
   }
 
   JoinGraph graph;
-  for (const auto& [origin, report] : reports_) {
-    graph[origin] = report.met;
+  for (const auto& [incarnation, report] : reports_) {
+    graph[incarnation] = report.met;
   }
   const std::set<Incarnation> group = reachable_from(context_.incarnation, graph);
   std::erase_if(reports_, [&](const auto& each) { return !group.contains(each.first); });
@@ -98,13 +99,13 @@ void Bootstrap::update() {
 
 bool Bootstrap::is_first_of_group() const {
   JoinGraph backwards;
-  for (const auto& [origin, report] : reports_) {
+  for (const auto& [incarnation, report] : reports_) {
     if (!report.waits_for.empty() ||
-        std::tie(report.name, origin) < std::tie(context_.identity.name, context_.incarnation)) {
+        std::tie(report.name, incarnation) < std::tie(context_.identity.name, context_.incarnation)) {
       return false;
     }
     for (const Incarnation met : report.met) {
-      backwards[met].push_back(origin);
+      backwards[met].push_back(incarnation);
     }
   }
   return reachable_from(context_.incarnation, backwards).size() == reports_.size();
@@ -114,8 +115,8 @@ std::vector<JoinReport> Bootstrap::reports() const {
   std::vector<JoinReport> reports{reports_.at(context_.incarnation)};
   // While this server waits for its own list, no server that leads to it can bootstrap, so the other reports are of no
   // use.
-  for (const auto& [origin, report] : reports_) {
-    if (origin != context_.incarnation && reports.front().waits_for.empty()) {
+  for (const auto& [incarnation, report] : reports_) {
+    if (incarnation != context_.incarnation && reports.front().waits_for.empty()) {
       reports.push_back(report);
     }
   }
@@ -134,7 +135,7 @@ std::string Bootstrap::describe_wait() const {
   if (!missing.empty()) {
     return fmt::format("it waits for {}", fmt::join(missing, ", "));
   }
-  for (const auto& [origin, report] : reports_) {
+  for (const auto& [incarnation, report] : reports_) {
     if (!report.waits_for.empty()) {
       return fmt::format("{} is new too, and waits for {}", printable(report.name), printable(report.waits_for));
     }

@@ -49,7 +49,7 @@ ServerHello ClusterJoin::own_hello() const {
           .root_home = self.root_home,
           .server = {self.id, self.name, context_.options.address, self.starts, self.retired,
                      std::string(software_version())},
-          .origin = context_.incarnation,
+          .incarnation = context_.incarnation,
           .features = own_features()};
 }
 
@@ -67,7 +67,7 @@ Status ClusterJoin::check_hello(const ServerHello& hello, const std::string& dia
     bootstrap_.on_called(hello);
     return fail(ErrorCode::unavailable, Reason::not_joined, fmt::format("{} has not joined a cluster yet", self.name));
   }
-  if (hello.origin == context_.incarnation) {
+  if (hello.incarnation == context_.incarnation) {
     return fail(ErrorCode::unavailable, "it is this server's own address");
   }
   if (hello.server.id == ServerId::none || (hello.root.empty() && !dialled.empty())) {

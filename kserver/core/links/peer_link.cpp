@@ -25,7 +25,7 @@ PeerLink::PeerLink(Context& context, ConnectionId connection, const ServerHello&
     : context_(context),
       connection_(connection),
       peer_(hello.server.id),
-      incarnation_(hello.origin),
+      incarnation_(hello.incarnation),
       features_(hello.features),
       dialled_(dialled),
       hello_arrived_(dialled),

@@ -25,7 +25,7 @@ class PeerLink {
            std::function<void()> on_change);
 
   [[nodiscard]] ConnectionId connection() const { return connection_; }
-  [[nodiscard]] Incarnation origin() const { return incarnation_; }
+  [[nodiscard]] Incarnation incarnation() const { return incarnation_; }
   [[nodiscard]] const Features& features() const { return features_; }
   /// Whether to keep this link instead of a new connection to the same server. When two servers dial each other at
   /// once, both keep the connection that the lower id dialled.

@@ -105,7 +105,8 @@ void PeerLinks::on_hello(ConnectionId connection, const ServerHello& hello) {
   if (!hello.background) {
     add(connection, "");
     accept_hello(connection, hello);
-  } else if (const PeerLink* link = find(hello.server.id); link != nullptr && link->origin() == hello.origin) {
+  } else if (const PeerLink* link = find(hello.server.id);
+             link != nullptr && link->incarnation() == hello.incarnation) {
     background_.accept(hello.server.id, connection, cluster_join_.own_hello());
   } else {
     context_.outbox.close(connection);
@@ -130,12 +131,12 @@ void PeerLinks::accept_hello(ConnectionId connection, const ServerHello& hello) 
   const bool dialled = !state.dialled.empty();
   const ServerId duplicate = find_duplicate(hello);
   if (PeerLink* old = find(duplicate)) {
-    if (old->origin() != hello.origin && !dialled) {
+    if (old->incarnation() != hello.incarnation && !dialled) {
       rare_path<"links: a hello waited for an older link to the same server">();
       state.waiting_hello = hello;
       return ping_soon(duplicate);
     }
-    if (old->origin() != hello.origin || old->wins_over_new(dialled)) {
+    if (old->incarnation() != hello.incarnation || old->wins_over_new(dialled)) {
       rare_path<"links: a second connection to a server was dropped">();
       return drop(connection, "there is another link to that server");
     }
@@ -252,7 +253,7 @@ void PeerLinks::on_message(ConnectionId connection, Message message) {
 void PeerLinks::on_background_message(ServerId peer, Message message) {
   background_.heard(peer);
   if (const auto* hello = std::get_if<ServerHello>(&message);
-      hello != nullptr && hello->origin == links_.at(peer).origin()) {
+      hello != nullptr && hello->incarnation == links_.at(peer).incarnation()) {
     background_.on_hello(peer);
   } else if (auto* for_region = std::get_if<peer::RegionMessage>(&message)) {
     on_region_message(peer, std::move(*for_region));
@@ -404,7 +405,7 @@ void PeerLinks::service(ConnectionId connection) {
     if (duplicate == nullptr) {
       return establish(connection, *waiting_hello);
     }
-    if (duplicate->origin() != waiting_hello->origin && duplicate->alive_at() > state.opened) {
+    if (duplicate->incarnation() != waiting_hello->incarnation && duplicate->alive_at() > state.opened) {
       const std::string& name = waiting_hello->server.name;
       return refuse(connection, duplicate_id == waiting_hello->server.id ? already_running(name) : name_taken(name));
     }

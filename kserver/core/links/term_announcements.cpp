@@ -31,9 +31,9 @@ void TermAnnouncements::add(Kid kid, Term term) {
 void TermAnnouncements::on_link_up(ServerId server) {
   const PeerLink* link = links_.find(server);
   require(link != nullptr, "a link that has just come up exists");
-  const Incarnation origin = link->origin();
-  if (Recipient& recipient = recipients_[server]; recipient.origin != origin) {
-    recipient = {origin, StoreKey(Table::term_announcement)};
+  const Incarnation incarnation = link->incarnation();
+  if (Recipient& recipient = recipients_[server]; recipient.incarnation != incarnation) {
+    recipient = {incarnation, StoreKey(Table::term_announcement)};
     send_some(server, recipient);
   }
 }

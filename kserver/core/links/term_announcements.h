@@ -26,7 +26,7 @@ class TermAnnouncements {
 
  private:
   struct Recipient {
-    Incarnation origin = Incarnation::none;
+    Incarnation incarnation = Incarnation::none;
     std::optional<StoreKey> next;  ///< The first announcement that has not been sent.
     std::uint64_t receipts_due = 0;
   };
