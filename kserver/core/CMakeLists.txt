@@ -1,6 +1,7 @@
 add_library(khazana_core STATIC
   runtime/outbox.cpp
   runtime/scheduler.cpp
+  runtime/turn.cpp
   storage/bodies.cpp
   storage/body_references.cpp
   storage/cache.cpp

@@ -16,6 +16,12 @@
 
 namespace khazana::core {
 
+namespace {
+
+constexpr std::uint64_t kMostBatchesForLongWork = 8;
+
+}  // namespace
+
 struct Server::Parts {
   /// An accepted connection that has not yet sent its hello.
   struct PendingHandshake {
@@ -71,6 +77,11 @@ struct Server::Parts {
     } else {
       refuse(connection, ErrorCode::denied, Reason::key_forbids, "a server needs the cluster key, not a client key");
     }
+  }
+
+  /// Long work keeps pace with the disk, so that its writes do not pile up in memory.
+  [[nodiscard]] bool may_resume_long_work() const {
+    return context.turn.has_yielded_tasks() && context.outbox.batches_in_flight() < kMostBatchesForLongWork;
   }
 
   void bootstrap_if_due() {
@@ -143,13 +154,16 @@ void Server::on_durable(BatchNumber batch) { parts_->context.outbox.on_durable(b
 Time Server::run() {
   Context& context = parts_->context;
   context.scheduler.expire_timers();
+  if (parts_->may_resume_long_work()) {
+    context.turn.resume_yielded();
+  }
   do {
     parts_->bootstrap_if_due();
     parts_->settle();
     parts_->links.end_turn();
   } while (!context.unsettled.empty() || context.scheduler.has_work() || parts_->cluster_join.must_bootstrap());
   context.end_turn();
-  return context.scheduler.next_timer();
+  return parts_->may_resume_long_work() ? context.now() : context.scheduler.next_timer();
 }
 
 void Server::stop() { parts_->regions.stop(); }

@@ -10,7 +10,8 @@ Context::Context(Options server_options, const policies::Registry& registry, Sto
       policies(registry),
       driver(server_driver),
       scheduler(driver),
-      disk(store),
+      turn(scheduler, options.tuning.slice_work),
+      disk(store, &turn),
       outbox(driver),
       identity(disk.get<record::Identity>(StoreKey(Table::identity)).value_or(record::Identity{})),
       totals(disk.get<record::Totals>(StoreKey(Table::totals)).value_or(record::Totals{})),
@@ -49,6 +50,7 @@ void Context::end_turn() {
     saved_totals = totals;
   }
   outbox.end_turn(disk.seal());
+  turn.end();
 }
 
 }  // namespace khazana::core

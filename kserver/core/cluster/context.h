@@ -13,6 +13,7 @@
 #include "kserver/core/runtime/options.h"
 #include "kserver/core/runtime/outbox.h"
 #include "kserver/core/runtime/scheduler.h"
+#include "kserver/core/runtime/turn.h"
 #include "kserver/core/storage/bodies.h"
 #include "kserver/core/storage/cache.h"
 #include "kserver/core/storage/dedup_table.h"
@@ -44,6 +45,7 @@ struct Context {
   const policies::Registry& policies;
   Driver& driver;
   Scheduler scheduler;
+  Turn turn;
   Disk disk;
   Meters meters;
   Outbox outbox;

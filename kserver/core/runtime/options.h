@@ -17,6 +17,7 @@ struct Tuning {
   std::uint64_t fetch_bytes = 256 << 10;  ///< In one answer.
   std::uint64_t catalog_objects = 2048;   ///< In one answer.
   std::uint64_t awake_regions = 8192;     ///< With more in memory, lazy copies that nobody uses go to sleep.
+  std::uint64_t slice_work = 2048;        ///< What long work may do in one turn. See runtime/turn.h.
 };
 
 struct Options {

@@ -3,6 +3,7 @@
 /// Holds each outgoing message until everything written in its turn, and in earlier turns, is durable. No client or
 /// peer therefore hears of a change that a power loss could undo.
 
+#include <algorithm>
 #include <cstdint>
 #include <deque>
 #include <map>
@@ -30,6 +31,8 @@ class Outbox {
   void on_durable(BatchNumber batch);
 
   [[nodiscard]] bool quiet() const { return waiting_.empty() && durable_ >= sealed_; }
+  /// How many sealed batches are not yet durable.
+  [[nodiscard]] std::uint64_t batches_in_flight() const { return sealed_ - std::min(sealed_, durable_); }
   [[nodiscard]] std::uint64_t held_bytes(ConnectionId connection) const;
 
  private:

@@ -46,6 +46,7 @@ bool Disk::get_bytes(const StoreKey& key, const std::function<void(std::string_v
   bool sound = false;
   store_.get(key.bytes(), [&](std::string_view /*key*/, std::string_view value) {
     if (const std::optional<std::string_view> bytes = verified(key.bytes(), value)) {
+      charge(bytes->size());
       use(*bytes);
       sound = true;
     }
@@ -68,11 +69,13 @@ void Disk::put_bytes(const StoreKey& key, std::string_view bytes) {
   std::string value;
   value.reserve(bytes.size() + kChecksumBytes);
   value.append(bytes).append(std::begin(sum.digest), std::end(sum.digest));
+  charge(bytes.size());
   store_.put(key.bytes(), std::move(value));
   ++note_change(key.bytes()).puts;
 }
 
 void Disk::erase(std::string_view key) {
+  charge(0);
   note_change(key);
   store_.erase(key);
 }
@@ -91,6 +94,7 @@ std::uint64_t Disk::count(Table table) {
     store_.scan(StoreKey(table).bytes(), StoreKey(table).after_prefix().bytes(),
                 [&](std::string_view /*key*/, std::string_view /*value*/) {
                   ++keys;
+                  charge(0);
                   return true;
                 });
     count = keys;

@@ -11,6 +11,7 @@
 #include <utility>
 
 #include "kserver/core/runtime/store.h"
+#include "kserver/core/runtime/turn.h"
 #include "kserver/core/storage/store_key.h"
 #include "schema/records.h"
 #include "schema/write_errors.h"
@@ -19,7 +20,8 @@ namespace khazana::core {
 
 class Disk {
  public:
-  explicit Disk(Store& store) : store_(store) {}
+  /// Each operation is charged to `turn`, if there is one.
+  explicit Disk(Store& store, Turn* turn = nullptr) : store_(store), turn_(turn) {}
 
   /// Returns `value` without its checksum, or nothing if the checksum does not match.
   [[nodiscard]] static std::optional<std::string_view> verified(std::string_view key, std::string_view value);
@@ -29,6 +31,7 @@ class Disk {
   template <class Record>
   [[nodiscard]] std::optional<Record> get(const StoreKey& key) {
     std::optional<Record> found;
+    charge(0);
     store_.get(key.bytes(), [&](std::string_view /*key*/, std::string_view value) {
       found = parse<Record>(key.bytes(), value);
       return false;
@@ -40,8 +43,11 @@ class Disk {
   /// disk.
   template <class Record, class Visit>
   void scan(const StoreKey& begin, const StoreKey& end, Visit visit) {
-    store_.scan(begin.bytes(), end.bytes(),
-                [&](std::string_view key, std::string_view value) { return visit(key, parse<Record>(key, value)); });
+    charge(0);
+    store_.scan(begin.bytes(), end.bytes(), [&](std::string_view key, std::string_view value) {
+      charge(value.size());
+      return visit(key, parse<Record>(key, value));
+    });
   }
 
   template <class Record, class Visit>
@@ -82,6 +88,11 @@ class Disk {
     std::optional<std::uint64_t> count;
   };
 
+  void charge(std::uint64_t bytes) {
+    if (turn_ != nullptr) {
+      turn_->charge(1 + bytes / Turn::kBytesPerUnit);
+    }
+  }
   TableUse& note_change(std::string_view key);
 
   template <class Record>
@@ -95,6 +106,7 @@ class Disk {
   }
 
   Store& store_;
+  Turn* turn_;
   std::array<TableUse, 256> tables_;  ///< By the first byte of a key.
   bool written_ = false;
   BatchNumber last_batch_ = 0;
