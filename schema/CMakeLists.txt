@@ -46,6 +46,7 @@ add_library(
   frame.cpp
   ids.cpp
   layout.cpp
+  overwrites.cpp
   path.cpp
   records.cpp
   require.cpp

@@ -294,6 +294,7 @@ struct Reply {
     rewritten @6 :Bool;
     missing @7 :Bool;
     skipped @8 :UInt64;
+    restarted @9 :Bool;
   }
 
   struct Changed {

@@ -119,6 +119,8 @@ struct Records {
   bool rewritten = false;
   bool missing = false;       ///< The bundle has no object of that name.
   std::uint64_t skipped = 0;  ///< How many of Follow::skip were left out.
+  /// The cursor's place was lost in a fork, so these records start again from the first. `rewritten` is set too.
+  bool restarted = false;
 };
 
 struct Changed {

@@ -229,6 +229,8 @@ struct Cursor {
   version @0 :Version;
   offset @1 :UInt64;
   seen @2 :List(UpdateId);
+  epochs @3 :List(Epoch);
+  rewritten @4 :UInt64;
 }
 
 struct PeerInfo {

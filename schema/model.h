@@ -282,6 +282,10 @@ struct Cursor {
   Version version;
   std::uint64_t offset = 0;    ///< The offset of the next committed record.
   std::vector<UpdateId> seen;  ///< Each origin's last update that the follower received while it was tentative.
+  /// The latest epochs of `version`'s history, oldest first. After a fork, they show which commits the follower shares
+  /// with the server. Empty if the cursor has passed through a client or a server of the first release.
+  std::vector<Epoch> epochs;
+  std::uint64_t rewritten = 0;  ///< The object's ObjectInfo::rewritten at `version`. Set along with `epochs`.
 };
 
 /// What the cluster knows about one server. Gossip spreads it.

@@ -264,11 +264,13 @@ struct FetchSpare {
   range @1 :Range;
   stamp @2 :Stamp;
   rewritten @3 :UInt64;
+  orDamaged @4 :Bool;
 }
 
 struct FetchHandoverState {
   version @0 :Version;
   from @1 :RequestId;
+  spare @2 :FetchSpare;
 }
 
 struct RpcRequest {
@@ -303,6 +305,7 @@ struct Reached {
 struct Pages {
   pieces @0 :List(Piece);
   count @1 :RecordCount;
+  damaged @2 :List(Piece);
 }
 
 struct Chunk {
@@ -331,6 +334,7 @@ struct HandoverState {
   requests @0 :List(Settled);
   conflicts @1 :List(UpdateId);
   next @2 :RequestId;
+  spare @3 :Pages;
 }
 
 struct RpcReply {

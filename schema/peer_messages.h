@@ -307,12 +307,14 @@ struct FetchSpare {
   /// If not 0, the home never had these bytes. Any part of them will do, from a copy whose ObjectInfo has the same
   /// `rewritten`.
   std::uint64_t rewritten = 0;
+  bool or_damaged = false;  ///< With `rewritten`: a former home may answer that its own bytes are damaged.
 };
 
 /// Sent up the tree by a transfer target, to the home whose last commit was `version`.
 struct FetchHandoverState {
   Version version;
   RequestId from;
+  std::optional<FetchSpare> spare;  ///< Asks only for this: what the home has of bytes that could not be fetched.
 };
 
 /// A request to a neighbour in the tree. Each gets one final RpcReply, unless the edge ends first.
@@ -338,6 +340,7 @@ struct Reached {
 struct Pages {
   std::vector<Piece> pieces;         ///< From the start of the range, without gaps. They may stop short of its end.
   std::optional<RecordCount> count;  ///< Replaces the pieces, if a count was asked for.
+  std::vector<Piece> damaged;        ///< For FetchSpare::or_damaged: the runs that are damaged, without their bytes.
 };
 
 struct Chunk {
@@ -368,6 +371,7 @@ struct HandoverState {
   std::vector<Settled> requests;
   std::vector<UpdateId> conflicts;  ///< Its conflicts follow as tentative updates, up to these.
   std::optional<RequestId> next;    ///< If there is more: ask again from this.
+  std::optional<Pages> spare;       ///< Answers FetchHandoverState::spare.
 };
 
 struct RpcReply {

@@ -62,4 +62,9 @@ std::string_view to_string(Reason reason) {
   return "unrecognized";
 }
 
+Error with_context(std::string_view context, Error error) {
+  error.message.insert(0, std::string(context) + ": ");
+  return error;
+}
+
 }  // namespace khazana

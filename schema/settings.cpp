@@ -160,7 +160,7 @@ Result<std::string> normalize_value(const SettingDeclaration& setting, std::stri
   }
   Spelling value = setting.normalize(text);
   if (!value) {
-    return fail(ErrorCode::invalid, value.error().reason, fmt::format("{}: {}", setting.key, value.error().message));
+    return fail(ErrorCode::invalid, value.error().reason, with_context(setting.key, value.error()).message);
   }
   return value;
 }

@@ -1,7 +1,5 @@
 #include "kclient/conit/cache.h"
 
-#include "kclient/conit/errors.h"
-
 namespace khazana::conits {
 namespace {
 
@@ -25,7 +23,7 @@ Result<std::shared_ptr<Table>> Cache::open(const Path& path, const std::optional
   unlock();
   const Result<Kid> kid = look_up(path, attributes);
   if (!kid) {
-    return fail(prefixed(printable(path.text()), kid.error()));
+    return fail(with_context(printable(path.text()), kid.error()));
   }
   names_[path.text()] = {*kid, now};
   table(*kid)->set_label(path.text());

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <unordered_map>
 
-#include "kclient/conit/errors.h"
 #include "khazana/text.h"
 
 namespace khazana::conits {
@@ -30,7 +29,7 @@ Result<std::vector<Id>> find_garbage(const Image& image, const std::vector<Id>& 
     reached.pop_back();
     const Result<Record> record = decode(stored.bytes);
     if (!record) {
-      return fail(prefixed("cannot read " + in_quotes(name), record.error()));
+      return fail(with_context("cannot read " + in_quotes(name), record.error()));
     }
     for (const Link& link : record->links) {
       if (link.conit.empty()) {

@@ -5,7 +5,6 @@
 #include <utility>
 
 #include "kclient/conit/cache.h"
-#include "kclient/conit/errors.h"
 #include "kclient/conit/garbage.h"
 
 namespace khazana::conits {
@@ -38,7 +37,7 @@ Table::Table(Cache& cache, Kid kid)
 
 Table::~Table() { evict(); }
 
-Error Table::labelled(Error error) const { return prefixed(printable(label_), std::move(error)); }
+Error Table::labelled(Error error) const { return with_context(printable(label_), std::move(error)); }
 
 Result<CellPointer> Table::root(std::string_view name, const Type& type) {
   const Result<std::string> key = root_name(name);
@@ -49,7 +48,7 @@ Result<CellPointer> Table::root(std::string_view name, const Type& type) {
     return fail(entered.error());
   }
   cache_.note_use(*this);
-  const auto refuse = [&](const Error& why) { return fail(labelled(prefixed("root " + in_quotes(name), why))); };
+  const auto refuse = [&](const Error& why) { return fail(labelled(with_context("root " + in_quotes(name), why))); };
   if (const auto named = uncommitted_.roots.find(*key); named != uncommitted_.roots.end()) {
     const Cell* cell = named->second.get();
     if (cell != nullptr && &cell->type() != &type) {
@@ -103,7 +102,7 @@ void Table::prepare_read(Cell& cell) {
   if (!is_resident() || (cell.entrance && cache_.in_action())) {
     or_throw(touch());
   }
-  or_throw(load(cell).map_error([&](const Error& why) { return labelled(prefixed(object_name(cell.id), why)); }));
+  or_throw(load(cell).map_error([&](const Error& why) { return labelled(with_context(object_name(cell.id), why)); }));
   cell.ready = !cell.entrance;
 }
 

@@ -1,6 +1,5 @@
 #include "policies/lww/lww.h"
 
-#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -8,62 +7,10 @@
 #include "policies/lww/type_clashes.h"
 #include "policies/lww/unseen.h"
 #include "policies/optimistic.h"
-#include "schema/interval_map.h"
+#include "schema/overwrites.h"
 
 namespace khazana::policies {
 namespace {
-
-/// The existing bytes that an update destroys, listed under the names that they had before its renames.
-class Destruction {
- public:
-  explicit Destruction(const Update& update) {
-    for (const Edit& edit : update.edits) {
-      add(edit);
-    }
-  }
-
-  [[nodiscard]] const std::map<std::string, RangeSet>& ranges() const { return ranges_; }
-
- private:
-  void add(const Edit& edit) {
-    switch (edit.kind) {
-      case EditKind::write:
-        return destroy(edit.object, {edit.offset, edit.offset + edit.length});
-      case EditKind::resize:
-        return destroy(edit.object, {edit.offset, kEnd});
-      case EditKind::replace:
-      case EditKind::remove:
-        return destroy(edit.object, kEverything);
-      case EditKind::rename:
-        return rename(edit.object, edit.to);
-      case EditKind::append:
-      case EditKind::describe:
-        return;
-    }
-  }
-
-  void rename(const std::string& from, const std::string& to) {
-    if (from != to) {
-      destroy(to, kEverything);
-      old_names_[to] = old_name(from);
-      old_names_[from] = std::nullopt;
-    }
-  }
-
-  void destroy(const std::string& object, Range range) {
-    if (const std::optional<std::string> name = old_name(object)) {
-      ranges_[*name].add(range);
-    }
-  }
-
-  [[nodiscard]] std::optional<std::string> old_name(const std::string& object) const {
-    const auto found = old_names_.find(object);
-    return found == old_names_.end() ? object : found->second;
-  }
-
-  std::map<std::string, RangeSet> ranges_;
-  std::map<std::string, std::optional<std::string>> old_names_;
-};
 
 constexpr const char* kOverwritten = "overwritten by an update that had not seen it";
 
@@ -87,8 +34,7 @@ class LwwPolicy final : public OptimisticPolicy {
       return {};
     }
     const Unseen unseen(update, ordering);
-    const Destruction destruction(update);
-    for (const auto& [object, ranges] : destruction.ranges()) {
+    for (const auto& [object, ranges] : destroyed_by(update)) {
       const std::optional<ObjectInfo> info = ordering.find(object);
       const std::vector<Range> destroyed = ranges.within();
       if (info && destroyed == std::vector{kEverything} && loses_whole(update, unseen, object, *info)) {

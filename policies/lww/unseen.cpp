@@ -1,15 +1,13 @@
 #include "policies/lww/unseen.h"
 
-namespace khazana::policies {
+#include "schema/overwrites.h"
 
-bool Unseen::was_seen(const Stamp& stamp) const {
-  return stamp.commit <= update_.base.number || seen_.covers(stamp.update);
-}
+namespace khazana::policies {
 
 std::vector<Ordering::Written> Unseen::runs(const std::string& object, Range range) const {
   std::vector<Ordering::Written> unseen;
   for (const Ordering::Written& run : ordering_.writers(object, range)) {
-    if (was_seen(run.stamp)) {
+    if (had_seen(update_, run.stamp)) {
       continue;
     }
     if (!unseen.empty() && unseen.back().stamp == run.stamp && unseen.back().range.end == run.range.begin) {
@@ -29,7 +27,7 @@ bool Unseen::is_all_new(const std::string& object, const ObjectInfo& info) const
   const std::vector<Ordering::Written> writers = ordering_.writers(object, kEverything);
   std::uint64_t written = 0;
   for (const Ordering::Written& run : writers) {
-    if (was_seen(run.stamp) || run.stamp.author != writers.front().stamp.author) {
+    if (had_seen(update_, run.stamp) || run.stamp.author != writers.front().stamp.author) {
       return false;
     }
     written += run.range.length();

@@ -6,13 +6,12 @@
 #include <vector>
 
 #include "policies/policy.h"
-#include "schema/version_vector.h"
 
 namespace khazana::policies {
 
 class Unseen {
  public:
-  Unseen(const Update& update, Ordering& ordering) : update_(update), seen_(update.seen), ordering_(ordering) {}
+  Unseen(const Update& update, Ordering& ordering) : update_(update), ordering_(ordering) {}
 
   /// The unseen runs within `range`. Adjacent runs from the same update are joined.
   [[nodiscard]] std::vector<Ordering::Written> runs(const std::string& object, Range range = kEverything) const;
@@ -22,10 +21,7 @@ class Unseen {
   [[nodiscard]] bool is_all_new(const std::string& object, const ObjectInfo& info) const;
 
  private:
-  [[nodiscard]] bool was_seen(const Stamp& stamp) const;
-
   const Update& update_;
-  VersionVector seen_;
   Ordering& ordering_;
 };
 

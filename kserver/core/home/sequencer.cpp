@@ -9,6 +9,7 @@
 #include "kserver/core/state/conflicts.h"
 #include "kserver/core/storage/lineage.h"
 #include "kserver/core/transfer/repair.h"
+#include "schema/overwrites.h"
 #include "schema/rare_path.h"
 #include "schema/require.h"
 #include "schema/write_errors.h"

@@ -8,7 +8,7 @@
 
 #include "khazana/limits.h"
 #include "kserver/core/storage/layer.h"
-#include "schema/interval_map.h"
+#include "schema/overwrites.h"
 #include "schema/rare_path.h"
 #include "schema/require.h"
 
@@ -92,16 +92,8 @@ Payload compacted(Bodies& bodies, const Payload& payload) {
 
 /// The bytes of `whole` that `update` overwrites or cuts off, each run as a write by `author`.
 std::vector<LosingWrite> destroyed_in(const LosingWrite& whole, const Update& update, ServerId author) {
-  RangeSet destroyed;
-  for (const Edit& edit : update.edits) {
-    if (edit.kind == EditKind::write) {
-      destroyed.add({edit.offset, edit.offset + edit.length});
-    } else if (edit.kind == EditKind::resize || edit.kind == EditKind::replace) {
-      destroyed.add({edit.kind == EditKind::resize ? edit.offset : 0, kEnd});
-    }
-  }
   std::vector<LosingWrite> writes;
-  for (const Range range : destroyed.within({0, whole.payload.length()})) {
+  for (const Range range : destroyed_by(update)[whole.object].within({0, whole.payload.length()})) {
     LosingWrite& write = writes.emplace_back(LosingWrite{author, whole.object, range.begin, whole.reason});
     for (Slice& slice : whole.payload.part(range)) {
       write.payload.add(std::move(slice));

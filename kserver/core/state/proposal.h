@@ -7,7 +7,6 @@
 
 #include "kserver/core/storage/bodies.h"
 #include "schema/model.h"
-#include "schema/version_vector.h"
 
 namespace khazana::core {
 
@@ -23,11 +22,6 @@ struct Proposal {
     length += edit.length;
   }
   return length;
-}
-
-/// Whether the author of `update` had the write `stamp` when its session opened.
-[[nodiscard]] inline bool had_seen(const Update& update, const Stamp& stamp) {
-  return stamp.commit <= update.base.number || VersionVector(update.seen).covers(stamp.update);
 }
 
 [[nodiscard]] inline bool is_only_appends(const Update& update) {

@@ -67,6 +67,9 @@ struct Error {
   std::string cause;
 };
 
+/// `error` with "CONTEXT: " in front of its message. Any user-supplied text in `context` must already be escaped.
+[[nodiscard]] Error with_context(std::string_view context, Error error);
+
 template <class T>
 using Result = tl::expected<T, Error>;
 using Status = Result<void>;

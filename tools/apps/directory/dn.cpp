@@ -137,10 +137,7 @@ Result<std::string> parse_dn(std::string_view rest) {
 }  // namespace
 
 Result<std::string> key_of(std::string_view dn) {
-  return parse_dn(dn).map_error([&](Error error) {
-    error.message.insert(0, "bad DN " + in_quotes(dn) + ": ");
-    return error;
-  });
+  return parse_dn(dn).map_error([&](const Error& error) { return with_context("bad DN " + in_quotes(dn), error); });
 }
 
 std::size_t depth_of(std::string_view key) { return key.empty() ? 0 : 1 + std::ranges::count(key, ','); }

@@ -50,11 +50,11 @@ std::string shown(std::string_view name) {
 
 Error about(std::string_view subject, Error error) {
   constexpr std::size_t kShownBytes = 300;
-  if (!subject.empty()) {
-    const char* rest = subject.size() > kShownBytes ? "..." : "";
-    error.message = fmt::format("{}{}: {}", printable(subject.substr(0, kShownBytes)), rest, error.message);
+  if (subject.empty()) {
+    return error;
   }
-  return error;
+  const char* rest = subject.size() > kShownBytes ? "..." : "";
+  return with_context(printable(subject.substr(0, kShownBytes)) + rest, std::move(error));
 }
 
 std::string rounded_size(std::uint64_t bytes) {
