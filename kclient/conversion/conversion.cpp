@@ -217,7 +217,8 @@ Records batch_from(schema::reply::Records answer) {
                 .stale = answer.stale,
                 .rewritten = answer.rewritten,
                 .missing = answer.missing,
-                .skipped = answer.skipped};
+                .skipped = answer.skipped,
+                .restarted = answer.restarted};
   batch.records.reserve(answer.records.size());
   for (schema::reply::Record& record : answer.records) {
     batch.records.push_back({std::move(record.bytes), record.tentative});

@@ -61,6 +61,9 @@ struct Records {
   bool rewritten = false;
   bool missing = false;       ///< The object has been removed or renamed. The next to take its name is followed.
   std::uint64_t skipped = 0;  ///< How many were left out before these, because of FollowOptions::skip.
+  /// The region's history has forked, and the cursor does not show where. The records start again from the first, and
+  /// `rewritten` is set too.
+  bool restarted = false;
 };
 
 struct SnoopOptions {

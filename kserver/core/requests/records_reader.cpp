@@ -8,6 +8,7 @@
 #include "kserver/core/home/sequencer.h"
 #include "kserver/core/storage/pieces.h"
 #include "kserver/core/transfer/record_counting.h"
+#include "schema/rare_path.h"
 #include "schema/require.h"
 
 namespace khazana::core {
@@ -18,6 +19,8 @@ constexpr std::size_t kBatchRecords = 65536;
 /// What a record adds to a reply, besides its bytes.
 constexpr std::uint64_t kBytesPerRecord = 32;
 constexpr std::uint64_t kFirstLookBackBytes = 16 << 10;
+/// A cursor finds its place after a fork if the abandoned side has had fewer epochs than this since.
+constexpr std::size_t kEpochsInCursor = 16;
 
 using Boundary = RecordRun::Boundary;
 
@@ -50,7 +53,38 @@ bool may_have_renamed(CommitLog& log, std::uint64_t known, const std::string& ob
   });
 }
 
+/// Whether the cursor's `epochs` and `rewritten` were set for its version.
+bool has_history(const Cursor& cursor) {
+  return !cursor.epochs.empty() && cursor.epochs.back().counter == cursor.version.epoch &&
+         cursor.epochs.back().id == cursor.version.epoch_id;
+}
+
+/// The last commit of the cursor's history that `log` has too, or 0 if the cursor does not show it.
+std::uint64_t last_shared_with(const CommitLog& log, const Cursor& cursor) {
+  const std::vector<Epoch>& own = log.epochs();
+  if (has_history(cursor)) {
+    const Epoch& oldest = cursor.epochs.front();
+    const auto same = std::ranges::lower_bound(own, oldest.first_commit, {}, &Epoch::first_commit);
+    if (same != own.end() && same->counter == oldest.counter && same->id == oldest.id) {
+      const std::uint64_t shared =
+          last_shared_commit(cursor.epochs, cursor.version.number, std::vector(same, own.end()), log.version().number);
+      return std::min(shared, cursor.version.number);
+    }
+  }
+  return log.shared_with(cursor.version);
+}
+
 }  // namespace
+
+Cursor RecordsReader::cursor_at(const SnapshotRef& snapshot) const {
+  const std::vector<Epoch>& epochs = copy_.log.epochs();
+  const ObjectInfo info = snapshot->view().find(object_).value_or(ObjectInfo{});
+  return {
+      .version = snapshot->version(),
+      .offset = info.size,
+      .epochs = {epochs.end() - static_cast<std::ptrdiff_t>(std::min(epochs.size(), kEpochsInCursor)), epochs.end()},
+      .rewritten = info.rewritten};
+}
 
 std::uint64_t RecordsReader::size_at(const SnapshotRef& snapshot) const {
   return snapshot->view().find(object_).value_or(ObjectInfo{}).size;
@@ -70,7 +104,7 @@ Task<reply::Records> RecordsReader::last(std::uint64_t count, Deadline& deadline
   for (const auto& [serial, entry] : copy_.tentative.entries()) {
     tentative += committed_only_ ? 0 : records_in(entry.update);
   }
-  Cursor cursor{snapshot->version(), size_at(snapshot)};
+  Cursor cursor = cursor_at(snapshot);
   if (count > tentative) {
     cursor.offset = co_await start_of_last(snapshot, count - tentative, deadline);
     co_return co_await after(std::move(cursor), deadline).attempt();
@@ -95,10 +129,11 @@ Task<reply::Records> RecordsReader::last(std::uint64_t count, Deadline& deadline
 
 Task<reply::Records> RecordsReader::all_but(std::uint64_t count, Deadline& deadline) {
   const SnapshotRef snapshot = copy_.content.snapshot();
-  const peer::RecordCount most{count, size_at(snapshot)};
+  Cursor cursor = cursor_at(snapshot);
+  const peer::RecordCount most{count, cursor.offset};
   const peer::RecordCount skipped =
       co_await count_records(copy_, copy_.rpc, copy_.pages, snapshot, object_, 0, most, deadline);
-  Cursor cursor{snapshot->version(), skipped.end};
+  cursor.offset = skipped.end;
   reply::Records batch = co_await after(std::move(cursor), deadline);
   batch.skipped = skipped.records;
   co_return batch;
@@ -158,36 +193,56 @@ Task<std::uint64_t> RecordsReader::start_of_new(SnapshotRef snapshot, std::uint6
 }
 
 Task<> RecordsReader::find_place(SnapshotRef snapshot, reply::Records& batch, Deadline& deadline) {
+  Cursor old = std::exchange(batch.next, cursor_at(snapshot));
   Cursor& cursor = batch.next;
-  const bool forked = !copy_.log.contains(cursor.version);
-  const std::uint64_t known = forked ? copy_.log.shared_with(cursor.version) : cursor.version.number;
+  const std::uint64_t known = last_shared_with(copy_.log, old);
+  const bool forked = known < old.version.number;
   const std::optional<ObjectInfo> info = snapshot->view().find(object_);
-  const std::uint64_t offset = std::min(cursor.offset, size_at(snapshot));
-  batch.rewritten = cursor.offset > 0 && (!info || (info->rewritten > known && known > 0));
-  if (batch.rewritten) {
-    cursor.offset = co_await start_of_new(snapshot, known, offset, deadline);
-  } else {
-    cursor.offset = offset;
-    if (forked) {
-      cursor.offset = co_await end_of_commit(snapshot, known, deadline);
-    }
-  }
+  const bool rewritten_here = !info || info->rewritten > known;
+  // If the abandoned side rewrote the object, the offset is one into content that this side never had.
+  const bool rewritten_there = forked && old.rewritten > known;
+  cursor.offset = rewritten_there ? cursor.offset : std::min(old.offset, cursor.offset);
+  batch.rewritten = rewritten_there || (old.offset > 0 && rewritten_here);
+
   // A rename can bring in records from updates that the follower skipped while they belonged to another object.
-  const bool may_have_moved_in = !cursor.seen.empty() && !object_.empty() && info && info->rewritten > known &&
-                                 may_have_renamed(copy_.log, known, object_);
-  if (forked || may_have_moved_in) {
-    cursor.seen.clear();  // Repeating some records is better than skipping any.
+  const bool may_have_moved_in =
+      !old.seen.empty() && !object_.empty() && info && rewritten_here && may_have_renamed(copy_.log, known, object_);
+  if (!forked && !may_have_moved_in) {
+    cursor.seen = std::move(old.seen);  // Otherwise, repeating some records is better than skipping any.
   }
-  cursor.version = snapshot->version();
+
+  if (forked && known == 0) {
+    batch.restarted = true;
+  } else if (rewritten_here) {
+    cursor.offset = co_await start_of_new(snapshot, known, cursor.offset, deadline);
+  } else if (forked) {
+    const std::uint64_t shared_end = co_await end_of_commit(snapshot, known, deadline);
+    // An earlier offset means that the follower was behind, or that the object was rewritten. The cursor must say
+    // which.
+    batch.restarted = cursor.offset < shared_end && !has_history(old);
+    cursor.offset = std::min(cursor.offset, shared_end);
+    rare_path<"followers: a cursor crossed a fork">();
+  }
+  if (batch.restarted) {
+    batch.rewritten = true;
+    cursor.offset = 0;
+  }
   co_return {};
 }
 
 Task<reply::Records> RecordsReader::after(Cursor cursor, Deadline& deadline) {
   reply::Records batch{.kid = copy_.kid, .next = std::move(cursor)};
-  const SnapshotRef snapshot = copy_.content.snapshot();
   if (copy_.log.may_reach(batch.next.version)) {
-    co_return batch;  // The cursor is from a server whose copy was further ahead.
+    // The cursor is from a copy that was further ahead, or from an abandoned history. Only the home can say which.
+    if (copy_.cut_off_since()) {
+      co_return batch;
+    }
+    const Status refreshed = co_await copy_.refresher.refresh(copy_.context.now(), deadline).attempt();
+    if (!refreshed) {
+      co_return batch;
+    }
   }
+  const SnapshotRef snapshot = copy_.content.snapshot();
   co_await find_place(snapshot, batch, deadline);
   const std::uint64_t size = size_at(snapshot);
   if (batch.next.offset < size) {

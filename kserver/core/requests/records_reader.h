@@ -24,6 +24,8 @@ class RecordsReader {
   [[nodiscard]] Task<reply::Records> after(Cursor cursor, Deadline& deadline);
 
  private:
+  /// The end of the committed records of `snapshot`, which must be the latest.
+  [[nodiscard]] Cursor cursor_at(const SnapshotRef& snapshot) const;
   [[nodiscard]] std::uint64_t size_at(const SnapshotRef& snapshot) const;
   [[nodiscard]] std::uint64_t records_in(const Update& update) const;
   [[nodiscard]] Task<std::uint64_t> start_of_last(SnapshotRef snapshot, std::uint64_t count, Deadline& deadline);

@@ -20,6 +20,9 @@ class Reader {
     return records;
   }
 
+  /// As a client of the first release does.
+  void drop_epochs() { request_.cursor = Cursor{batch.next.version, batch.next.offset, batch.next.seen}; }
+
   reply::Records batch;
 
  private:
@@ -144,6 +147,105 @@ TEST_CASE("follow: an object's rotation is told, and its successor is read from 
   must(home.ask<reply::Done>(request::Move{target("/logs/web.1"), target("/logs/web")}));
   CHECK(reader.next() == Lines{"old"});
   CHECK_FALSE(reader.batch.missing);
+}
+
+/// Gives "home" that many new epochs, each with a record.
+void restart_and_append(Story& story, int times) {
+  for (int i = 0; i < times; ++i) {
+    story.restart("home");
+    story["home"].append("/log", "lost");
+  }
+}
+
+TEST_CASE("follow: a cursor from an epoch that a restore has abandoned goes on from the fork, or says that it cannot") {
+  Story story({"home"});
+  User& home = story["home"];
+  home.create("/log", "policy=append");
+  home.append("/log", "one");
+  story.restart("home");
+  home.append("/log", "two");
+  const Disk::Image backup = home.host.disk.backup();
+  home.append("/log", "lost");
+  Reader reader(home, "/log");
+
+  bool is_lost = true;
+  SUBCASE("within the epochs that it carries") {
+    restart_and_append(story, 15);
+    reader.next();
+    is_lost = false;
+  }
+  SUBCASE("past them") {
+    restart_and_append(story, 16);
+    reader.next();
+  }
+  SUBCASE("without epochs") {
+    restart_and_append(story, 1);
+    reader.next();
+    reader.drop_epochs();
+  }
+  story.restore("home", backup);
+  home.append("/log", "three");
+
+  CHECK(reader.next() == (is_lost ? Lines{"one", "two", "three"} : Lines{"three"}));
+  CHECK(reader.batch.restarted == is_lost);
+  CHECK(reader.batch.rewritten == is_lost);
+  home.append("/log", "four");
+  CHECK(reader.next() == Lines{"four"});
+  CHECK_FALSE(reader.batch.restarted);
+}
+
+TEST_CASE("follow: a follower that had not yet reached a fork misses nothing") {
+  Story story({"home"});
+  User& home = story["home"];
+  home.create("/log", "policy=append");
+  append_numbers(home, "/log", 0, 15'000);
+  const Disk::Image backup = home.host.disk.backup();
+  home.append("/log", "lost");
+  Reader reader(home, "/log");
+  const std::size_t got = reader.next().size();
+  REQUIRE(got < 15'000);
+
+  story.restore("home", backup);
+  CHECK(reader.next().size() == 15'000 - got);
+  CHECK_FALSE(reader.batch.rewritten);
+}
+
+TEST_CASE("follow: a truncation that a restore undoes is reported, and no record is cut or repeated") {
+  Story story({"home"});
+  User& home = story["home"];
+  home.put("/log", "a long record");
+  const Disk::Image backup = home.host.disk.backup();
+  home.put("/log", "short");
+  Reader reader(home, "/log");
+  REQUIRE(reader.next() == Lines{"short"});
+  story.restore("home", backup);
+  home.append("/log", "new");
+
+  SUBCASE("with epochs") { CHECK(reader.next() == Lines{"new"}); }
+  SUBCASE("without") {
+    reader.drop_epochs();
+    CHECK(reader.next() == Lines{"a long record", "new"});
+    CHECK(reader.batch.restarted);
+  }
+  CHECK(reader.batch.rewritten);
+}
+
+TEST_CASE("follow: a copy does not wait for a cursor's version once its home has abandoned that") {
+  Story story({"home", "edge"});
+  User& home = story["home"];
+  home.create("/log", "policy=append");
+  home.append("/log", "one");
+  const Disk::Image backup = home.host.disk.backup();
+  restart_and_append(story, 5);
+  Reader at_home(home, "/log");
+  at_home.next();
+  story.restore("home", backup);
+  home.append("/log", "two");
+  story.wait(10s);
+
+  const auto batch = must(story["edge"].ask<reply::Records>(request::Follow{target("/log"), at_home.batch.next}));
+  REQUIRE(batch.records.size() == 1);
+  CHECK(batch.records[0].bytes == "two");
 }
 
 TEST_CASE("follow: records that are skipped do not cross the network, through a copy that lacks them too") {

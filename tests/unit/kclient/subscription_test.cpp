@@ -129,5 +129,22 @@ TEST_CASE("a cursor survives being stored as text, and damaged text is refused")
   }
 }
 
+TEST_CASE("a cursor's text keeps its epochs") {
+  const std::string text = "c2.1.2.3.b.7f.40.5.2.2.a.1.3.b.10.8.9";
+  const kclient::Position position = must(kclient::Position::decode(text));
+  CHECK(position.cursor.rewritten == 5);
+  REQUIRE(position.cursor.epochs.size() == 2);
+  CHECK(position.cursor.epochs[1].counter == 3);
+  CHECK(position.cursor.epochs[1].id == 11);
+  CHECK(position.cursor.epochs[1].first_commit == 16);
+  CHECK(position.cursor.seen.at(0).sequence == 9);
+  CHECK(position.encode().text() == text);
+
+  for (const char* damaged : {"c2.1.2.3.b.7f.40", "c2.1.2.3.b.7f.40.5.0", "c2.1.2.3.b.7f.40.5.2.2.a.1",
+                              "c2.1.2.3.b.7f.40.5.ffffffffffffffff.2.a.1", "c2.1.2.3.b.7f.40.5.1.100000000.a.1"}) {
+    CHECK(code_of(Cursor::parse(damaged)) == ErrorCode::invalid);
+  }
+}
+
 }  // namespace
 }  // namespace khazana::testing

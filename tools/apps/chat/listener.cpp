@@ -71,7 +71,8 @@ Status Listener::hear(const Records& batch) {
   }
   heard_ = batch.next;
   if (batch.rewritten) {
-    news.notices.emplace_back("the room's earlier messages have been removed or replaced");
+    news.notices.emplace_back(batch.restarted ? "the room's home was restored or replaced; all its messages come again"
+                                              : "the room's earlier messages have been removed or replaced");
   }
   if (std::exchange(cut_off_, batch.cut_off) != batch.cut_off) {
     news.notices.emplace_back(cut_off_ ? "cut off from the server or the room's home" : "in touch with the home again");

@@ -50,6 +50,9 @@ class Tail {
     if (std::exchange(missing_, batch.missing) != batch.missing) {
       return missing_ ? "renamed or removed; waiting for a file to take its name" : "following a new file of that name";
     }
+    if (batch.restarted && !missing_) {
+      return "its home was restored or replaced; starting again from the first record";
+    }
     return batch.rewritten && !missing_ ? "truncated or replaced; going on with what has been written since" : nullptr;
   }
 
