@@ -67,7 +67,7 @@ void declare(CLI::App& app, RawFlags& raw) {
   app.add_option("--advertise", raw.advertise, "Where other servers should dial it, if not at --listen")
       ->type_name("HOST:PORT");
   app.add_option("--join", raw.join,
-                 "A server of the cluster, maybe this one; may be repeated. With none, a new folder founds one")
+                 "A server of the cluster, maybe this one; may be repeated. With none, a new folder creates one")
       ->type_name("HOST:PORT")
       ->allow_extra_args(false);
   app.add_option("--name", raw.name, "Its name in the cluster (default: the one it had, or the host's)")

@@ -27,7 +27,7 @@ class BackupDownload {
 
   Result<BackupPiece> next() {
     while (asked_.size() < (session_ == schema::SessionId::none ? 1 : kPiecesAhead)) {
-      asked_.push_back(kclient::begin_call<schema::Reply::Body>([this](kclient::ReplyHandler done) {
+      asked_.push_back(kclient::begin_blocking_call<schema::Reply::Body>([this](kclient::ReplyHandler done) {
         send(schema::request::Backup{.session = session_, .reports_damage = true}, std::move(done));
       }));
     }

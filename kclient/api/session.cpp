@@ -62,7 +62,7 @@ class ReadAhead {
       const Extent& extent = extents_[next_];
       const std::uint64_t offset = std::min(extent.offset, limits::kRegionBytes) + asked_bytes_;
       const std::uint64_t length = std::min(kPieceBytes, extent.length - asked_bytes_);
-      pieces_.push_back({next_, offset, length, kclient::begin_call<Data>([&](Callback<Data> done) {
+      pieces_.push_back({next_, offset, length, kclient::begin_blocking_call<Data>([&](Callback<Data> done) {
                            session_.read(extent.object, offset, length, std::move(done));
                          })});
       bytes_in_flight_ += length;
@@ -139,7 +139,7 @@ class Session::State {
       wait_for_oldest();
     }
     if (usable_ && !gathered_.empty()) {
-      staged_.push_back(kclient::begin_call<void>(
+      staged_.push_back(kclient::begin_blocking_call<void>(
           [&](Callback<void> done) { session_.stage(std::exchange(gathered_, {}), std::move(done)); }));
       gathered_bytes_ = 0;
     }

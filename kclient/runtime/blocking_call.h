@@ -3,11 +3,11 @@
 /// Turns an asynchronous call into a blocking one, and refuses to where waiting could never end.
 
 #include <future>
-#include <memory>
 #include <optional>
 #include <utility>
 
 #include "kclient/runtime/engine.h"
+#include "khazana/begin_call.h"
 #include "khazana/options.h"
 
 namespace khazana::kclient {
@@ -25,17 +25,13 @@ namespace khazana::kclient {
   return engine.is_inherited() ? fail(engine.channel().lost()) : check_may_block();
 }
 
-/// Gives `start` a callback, and returns a future for the result that the callback gets.
+/// As `begin_call`, for a future that this thread will wait for. If it may not, the call fails and is not started.
 template <class T, class Start>
-[[nodiscard]] std::future<Result<T>> begin_call(const Start& start) {
-  auto promise = std::make_shared<std::promise<Result<T>>>();
-  auto future = promise->get_future();
-  if (const Status allowed = check_may_block(); !allowed) {
-    promise->set_value(fail(allowed.error()));
-  } else {
-    start(Callback<T>([promise](Result<T> result) { promise->set_value(std::move(result)); }));
-  }
-  return future;
+[[nodiscard]] std::future<Result<T>> begin_blocking_call(const Start& start) {
+  return begin_call<T>([&](Callback<T> done) {
+    const Status allowed = check_may_block();
+    allowed ? start(std::move(done)) : done(fail(allowed.error()));
+  });
 }
 
 /// Gives `start` a callback, and waits for the result that the callback gets.

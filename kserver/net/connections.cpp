@@ -231,7 +231,7 @@ void Connections::on_denied(ConnectionId id, const std::string& dialled, std::st
 
 void Connections::log_refusal(ConnectionId id, std::string_view why) {
   const std::string host = handshakes_.host_of(id);
-  refusals_.warn(fmt::format("refused a connection{}{}: {}", host.empty() ? "" : " from ", host, why));
+  warn(refusals_, fmt::format("refused a connection{}{}: {}", host.empty() ? "" : " from ", host, why));
 }
 
 void Connections::on_message(ConnectionId id, schema::Message message) {

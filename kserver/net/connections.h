@@ -114,7 +114,7 @@ class Connections {
   KeyRing keys_;
   Handshakes handshakes_;
   Expiries expiries_;
-  RateLimitedLog refusals_;
+  core::RateLimitedLog refusals_;
   std::uint64_t last_id_ = 0;
   std::unordered_map<ConnectionId, Connection> table_;
   std::set<ConnectionId> waiting_for_disk_;

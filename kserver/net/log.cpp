@@ -3,6 +3,7 @@
 #include <spdlog/logger.h>
 #include <spdlog/sinks/stdout_sinks.h>
 
+#include <chrono>
 #include <utility>
 
 #include "khazana/text.h"
@@ -43,15 +44,8 @@ void log(core::LogLevel level, std::string_view line) {
   }
 }
 
-void RateLimitedLog::warn(std::string_view line) {
-  const Clock::time_point now = Clock::now();
-  if (last_ && now - *last_ < kInterval) {
-    ++suppressed_;
-    return log(core::LogLevel::debug, line);
-  }
-  last_ = now;
-  const std::uint64_t others = std::exchange(suppressed_, 0);
-  log(core::LogLevel::warning, others == 0 ? std::string(line) : fmt::format("{} (and {} more like it)", line, others));
+void warn(core::RateLimitedLog& limit, std::string line) {
+  limit.warn(std::chrono::time_point_cast<Duration>(std::chrono::steady_clock::now()), std::move(line), log);
 }
 
 }  // namespace khazana::net

@@ -103,7 +103,7 @@ void Service::on_denied(const std::string& address, std::string_view why) {
   if (!server_->readiness()) {
     throw Refused({ErrorCode::denied, message});
   }
-  denials_[address].warn(message);
+  warn(denials_[address], std::move(message));
 }
 
 void Service::reload_keys() {

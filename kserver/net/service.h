@@ -80,7 +80,7 @@ class Service {
   std::optional<MetricsEndpoint> metrics_;
 
   std::string key_file_;
-  std::map<std::string, RateLimitedLog> denials_;  ///< By the address that was dialled.
+  std::map<std::string, core::RateLimitedLog> denials_;  ///< By the address that was dialled.
   std::function<void(const std::string& name)> on_ready_;
   std::optional<schema::Time> alarm_at_;
   core::BatchNumber durable_ = 0;

@@ -118,7 +118,7 @@ void ClusterJoin::on_refused(const Refusal& refusal, const std::string& dialled)
     } else if (!refusal.reports.empty()) {
       bootstrap_.on_answer(dialled, refusal.reports);
     } else {
-      bootstrap_.on_no_answer(dialled, why + ", and is of a release that founds one only without --join");
+      bootstrap_.on_no_answer(dialled, why + ", and is of a release that creates one only without --join");
     }
   } else if (code == ErrorCode::conflict || was_started_to_join(dialled, refusal.sender)) {
     refusal_ = {.code = code, .message = with_holdings(message), .reason = refusal.error.reason};

@@ -56,7 +56,7 @@ std::string OtherClusters::describe_callers() const {
   const auto others = std::ranges::count_if(callers_, keeps_calling) - 1;
   return fmt::format(
       "{0} ({1}){2} of another cluster {3} calling. If this server was in that cluster and lost its folder, it has "
-      "founded a second one: restore its backup, or start it with an empty data folder and --join {1}. If not, retire "
+      "created a second one: restore its backup, or start it with an empty data folder and --join {1}. If not, retire "
       "there the server that had this address.",
       printable(caller->second.name), printable(caller->first), others > 0 ? fmt::format(" and {} more", others) : "",
       others > 0 ? "keep" : "keeps");
@@ -64,7 +64,7 @@ std::string OtherClusters::describe_callers() const {
 
 std::string OtherClusters::describe_answer(const std::string& address) const {
   return fmt::format(
-      "the server at {} belongs to another cluster. If it lost its folder and has founded a second one, restore its "
+      "the server at {} belongs to another cluster. If it lost its folder and has created a second one, restore its "
       "backup, or start that server with an empty data folder and --join {}; kctl status there says what has been "
       "written to it since.",
       printable(address), printable(context_.options.address));

@@ -3,10 +3,10 @@
 /// Reports messages that were skipped because they come from a later release. A newer peer may send one with every
 /// heartbeat, so at most one line is logged each minute.
 
-#include <cstdint>
 #include <string_view>
 
 #include "kserver/core/runtime/driver.h"
+#include "kserver/core/runtime/rate_limited_log.h"
 
 namespace khazana::core {
 
@@ -19,8 +19,7 @@ class UnknownMessageLog {
 
  private:
   Driver& driver_;
-  schema::Time quiet_until_ = schema::Time::min();
-  std::uint64_t unreported_ = 0;
+  RateLimitedLog limit_;
 };
 
 }  // namespace khazana::core

@@ -18,7 +18,7 @@ constexpr std::uint64_t kOfferWindow = 4 << 20;
 constexpr std::size_t kMostUnconfirmed = 4096;
 
 /// Whether the update is being sent by a copy that saved it from loss, and not by its author.
-bool is_sent_again(const Update& update) { return update.filed || update.emptied || update.salvaged.sequence != 0; }
+bool is_sent_again(const Update& update) { return !update.lost.empty() || update.salvaged.sequence != 0; }
 
 }  // namespace
 

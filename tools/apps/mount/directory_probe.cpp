@@ -2,7 +2,7 @@
 
 #include <chrono>
 #include <utility>
-#include "tools/shared/cli/begin_call.h"
+#include "khazana/begin_call.h"
 
 namespace khazana::tools::mount {
 namespace {

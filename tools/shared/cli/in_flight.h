@@ -9,8 +9,8 @@
 #include <future>
 #include <utility>
 
+#include "khazana/begin_call.h"
 #include "khazana/options.h"
-#include "tools/shared/cli/begin_call.h"
 
 namespace khazana::tools {
 

@@ -6,8 +6,8 @@
 #include <future>
 #include <optional>
 
+#include "khazana/begin_call.h"
 #include "khazana/options.h"
-#include "tools/shared/cli/begin_call.h"
 #include "tools/shared/cli/wakeup.h"
 
 namespace khazana::tools::edge::placement {

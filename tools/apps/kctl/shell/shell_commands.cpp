@@ -4,8 +4,8 @@
 #include <memory>
 #include <utility>
 
+#include "khazana/begin_call.h"
 #include "tools/apps/kctl/command_line.h"
-#include "tools/shared/cli/begin_call.h"
 #include "tools/shared/cli/console.h"
 
 namespace khazana::tools::kctl {

@@ -3,11 +3,11 @@
 
 #include <future>
 
+#include "khazana/begin_call.h"
 #include "tools/development/bench/comparisons/catalogue.h"
 #include "tools/development/bench/failure.h"
 #include "tools/development/bench/load.h"
 #include "tools/development/bench/sites.h"
-#include "tools/shared/cli/begin_call.h"
 
 namespace khazana::tools::bench {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-/// Turns an asynchronous call of the library into a future.
+/// Turns an asynchronous call into a future.
 
 #include <functional>
 #include <future>
@@ -9,9 +9,10 @@
 
 #include "khazana/options.h"
 
-namespace khazana::tools {
+namespace khazana {
 
 /// `start` begins the call with the callback that it is given. The callback may outlive the future.
+/// Never wait for the future inside a callback of the library: the result could not arrive.
 template <class T>
 [[nodiscard]] std::future<Result<T>> begin_call(const std::function<void(Callback<T>)>& start) {
   auto promise = std::make_shared<std::promise<Result<T>>>();
@@ -20,4 +21,4 @@ template <class T>
   return result;
 }
 
-}  // namespace khazana::tools
+}  // namespace khazana
