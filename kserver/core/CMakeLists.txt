@@ -59,6 +59,7 @@ add_library(khazana_core STATIC
   replication/drafting.cpp
   replication/policy_host.cpp
   replication/refresh_schedule.cpp
+  replication/rescue.cpp
   replication/salvage.cpp
   home/backfill.cpp
   home/handover_state.cpp

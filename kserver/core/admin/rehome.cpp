@@ -43,6 +43,7 @@ class Rehoming {
 
   Task<reply::Rehomed> run(bool force, bool dry_run) {
     report_.old_home = report_.source = context_.peers.name_of(log_.metadata().home);
+    const std::uint64_t damage_before = copy_.repair.inherited_damage();
     bool reachable = true;
     if (force) {
       reachable = co_await home_answers(dry_run ? kAnswerTime : std::max(kAnswerTime, longest_lease()));
@@ -60,7 +61,7 @@ class Rehoming {
       report_.moved = true;
     }
     if (copy_.is_home()) {
-      report_.missing_bytes = log_.missing_bytes();
+      report_.missing_bytes = log_.missing_bytes() + copy_.repair.inherited_damage() - damage_before;
     }
     report_.version = log_.version();
     co_return std::move(report_);

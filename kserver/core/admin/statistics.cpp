@@ -102,6 +102,7 @@ Statistics gather_statistics(Regions& regions, PeerLinks& links, std::uint64_t c
   regions.for_each_loaded([&](const Copy& copy) {
     ++statistics.loaded_regions;
     add_backlog(copy, now, statistics);
+    statistics.lost_slices += lacks_damaged_bytes(copy) ? 1 : 0;
     if (const auto home = peers.find(copy.log.metadata().home); home != peers.end() && !copy.tree.is_finished()) {
       add_copy(copy, now, home->second);
     }

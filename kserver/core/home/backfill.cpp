@@ -7,7 +7,6 @@
 
 #include "kserver/core/storage/pieces.h"
 #include "kserver/core/transfer/repair.h"
-#include "schema/rare_path.h"
 #include "schema/require.h"
 
 namespace khazana::core {
@@ -38,8 +37,8 @@ std::optional<Time> Backfill::settle() {
   return std::nullopt;
 }
 
-Task<> Backfill::make_pass() {
-  require(copy_.is_home(), "only the home asks its copies for bytes");
+Task<> Backfill::fill() {
+  Status outcome;
   for (std::string from; copy_.log.missing_bytes() > 0;) {
     std::vector<std::string> names;
     copy_.content.for_each_from(from, [&](NamedObject object) {
@@ -57,9 +56,16 @@ Task<> Backfill::make_pass() {
       fills.push_back(fill_object(std::move(name)));
     }
     for (const Task<>& each : fills) {
-      co_await each.attempt();
+      const Status filled = co_await each.attempt();
+      outcome = filled ? outcome : filled;
     }
   }
+  co_return outcome;
+}
+
+Task<> Backfill::make_pass() {
+  require(copy_.is_home(), "only the home asks its copies for bytes");
+  co_await fill().attempt();
   if (copy_.log.missing_bytes() == 0) {
     // Any change to the metadata clears `owed_by`, which lets the former homes drop their bytes.
     Deadline deadline(copy_.context.now(), kBackgroundTimeout);
@@ -88,19 +94,12 @@ Task<> Backfill::fill_object(std::string name) {
       at = run.range.end;
       continue;
     }
-    const peer::FetchSpare request{.object = name, .range = run.range, .rewritten = info->rewritten};
     Deadline deadline(copy_.context.now(), kBackgroundTimeout);
-    const Result<peer::Pages> spare = co_await repair_.find_spare(request, deadline).attempt();
-    if (!spare) {
+    const Status fetched = co_await repair_.fetch_missing(snapshot, name, run.range, deadline).attempt();
+    if (is_lost_at_home(fetched)) {
       at = run.range.end;
-      continue;
-    }
-    rare_path<"backfill: a copy had bytes that the home lacked">();
-    for (const peer::Piece& piece : spare->pieces) {
-      if (!copy_.context.disk.has_room(piece.bytes.size())) {
-        co_return disk_full();
-      }
-      copy_.content.keep(*snapshot, name, to_run(piece, copy_.context.bodies));
+    } else if (!fetched) {
+      co_return fetched;
     }
   }
 }

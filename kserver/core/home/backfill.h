@@ -21,6 +21,8 @@ class Backfill {
 
   /// Starts a pass over the objects if one is due. Returns when to call it again.
   std::optional<Time> settle();
+  /// Makes one pass now. A transfer target uses it too, for the bytes in and around damage at the outgoing home.
+  [[nodiscard]] Task<> fill();
 
  private:
   [[nodiscard]] Task<> make_pass();

@@ -1,6 +1,8 @@
 #include "kserver/core/home/handover_state.h"
 
 #include <utility>
+
+#include "kserver/core/transfer/repair.h"
 #include "schema/require.h"
 
 namespace khazana::core {
@@ -31,7 +33,8 @@ Task<peer::HandoverState> fetch_handover_state(CopyState& copy, const Tree& tree
                                                peer::FetchHandoverState request, Deadline& deadline) {
   const CommitLog& log = copy.log;
   if (log.is_recorded_home() && !log.is_superseded() && log.version() == request.version) {
-    co_return list_handover_state(copy, request.from);
+    co_return request.spare ? peer::HandoverState{.spare = held_here(copy, *request.spare)}
+                            : list_handover_state(copy, request.from);
   }
   if (tree.parent() == ServerId::none) {
     co_return fail(copy.timed_out());

@@ -9,7 +9,7 @@
 #include "khazana/text.h"
 #include "kserver/core/home/handover_state.h"
 #include "kserver/core/home/sequencer.h"
-#include "kserver/core/replication/salvage.h"
+#include "kserver/core/replication/rescue.h"
 #include "schema/rare_path.h"
 #include "schema/require.h"
 
@@ -31,6 +31,7 @@ HomeTransfer::HomeTransfer(CopyState& copy, Uses uses)
       host_(uses.host),
       sequencer_(uses.sequencer),
       writes_(uses.writes),
+      backfill_(uses.backfill),
       was_home_(copy.is_home()) {}
 
 FifoLock::Slot HomeTransfer::enqueue() { return operators_.enqueue(copy_.context.scheduler); }
@@ -149,7 +150,9 @@ Task<> HomeTransfer::complete_transfer() {
   if (!filled && filled.error().code != ErrorCode::failed) {
     co_return filled;
   }
-  conflicts_ = co_await receive_handover_state(copy_, tree_, rpc_, deadline);
+  co_await backfill_.fill();
+  Deadline for_state(copy_.context.now(), kBackgroundTimeout);
+  conflicts_ = co_await receive_handover_state(copy_, tree_, rpc_, for_state);
   if (copy_.is_transfer_target() && !copy_.context.identity.retired) {
     rare_path<"home transfer: handed over">();
     step_up({copy_.log.metadata().forced, copy_.log.metadata().moved + 1, copy_.context.self()});

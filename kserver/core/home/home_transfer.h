@@ -13,6 +13,7 @@
 #include <optional>
 #include <vector>
 
+#include "kserver/core/home/backfill.h"
 #include "kserver/core/home/sequencer.h"
 #include "kserver/core/home/writes.h"
 #include "kserver/core/links/term_announcements.h"
@@ -38,6 +39,7 @@ class HomeTransfer {
     PolicyHost& host;
     Sequencer& sequencer;
     Writes& writes;
+    Backfill& backfill;
   };
 
   HomeTransfer(CopyState& copy, Uses uses);
@@ -84,6 +86,7 @@ class HomeTransfer {
   PolicyHost& host_;
   Sequencer& sequencer_;
   Writes& writes_;
+  Backfill& backfill_;
   bool was_home_;
   FifoLock operators_;
   std::map<ServerId, peer::Located> located_;

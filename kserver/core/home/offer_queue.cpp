@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "khazana/limits.h"
-#include "kserver/core/replication/salvage.h"
+#include "kserver/core/replication/rescue.h"
 #include "kserver/core/transfer/payload_transfer.h"
 
 namespace khazana::core {

@@ -8,7 +8,7 @@
 #include "khazana/limits.h"
 #include "kserver/core/home/preconditions.h"
 #include "kserver/core/home/sequencer.h"
-#include "kserver/core/replication/salvage.h"
+#include "kserver/core/replication/rescue.h"
 #include "kserver/core/runtime/on_exit.h"
 #include "kserver/core/transfer/payload_transfer.h"
 #include "schema/rare_path.h"

@@ -6,7 +6,7 @@
 #include "kserver/core/region/late_updates.h"
 #include "kserver/core/region/regions.h"
 #include "kserver/core/region/rpc_handlers.h"
-#include "kserver/core/replication/salvage.h"
+#include "kserver/core/replication/rescue.h"
 
 namespace khazana::core {
 
@@ -50,9 +50,9 @@ Copy::Copy(Context& server, PeerLinks& server_links, Regions& all_regions, Kid r
       writes(*this, {tree, freshness, rpc, refresher, anti_entropy, sender, host, sequencer},
              [this](Proposal late, Deadline& deadline) { return keep_in_directory(*this, std::move(late), deadline); }),
       offers(*this, rpc, anti_entropy, writes),
-      home_transfer(*this,
-                    {regions.announcements(), tree, search, freshness, rpc, pin_filler, host, sequencer, writes}),
       backfill(*this, tree, repair, writes),
+      home_transfer(*this, {regions.announcements(), tree, search, freshness, rpc, pin_filler, host, sequencer, writes,
+                            backfill}),
       timer_(context.scheduler, [this] { wake(); }) {
   if (log.exists()) {
     reconfigure();

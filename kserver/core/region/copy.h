@@ -87,8 +87,8 @@ class Copy final : public CopyState, public std::enable_shared_from_this<Copy>, 
   Sequencer sequencer;
   Writes writes;
   OfferQueue offers;
-  HomeTransfer home_transfer;
   Backfill backfill;
+  HomeTransfer home_transfer;
 
  private:
   void on_neighbour_message(ServerId from, peer::RegionMessage::Body message);

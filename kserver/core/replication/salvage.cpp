@@ -1,13 +1,12 @@
 #include "kserver/core/replication/salvage.h"
 
 #include <fmt/format.h>
-#include <xxhash.h>
 
 #include <algorithm>
 #include <map>
 #include <utility>
 
-#include "kserver/core/state/conflicts.h"
+#include "kserver/core/replication/rescue.h"
 #include "kserver/core/storage/pieces.h"
 #include "schema/rare_path.h"
 #include "schema/require.h"
@@ -17,11 +16,8 @@ namespace {
 
 constexpr const char* kForked = "committed at a home that was then restored or replaced";
 
-/// An id that every copy derives alike from `text`. Its origin is even, and no server's incarnation is.
-UpdateId id_made_from(const std::string& text) { return {Incarnation{XXH3_64bits(text.data(), text.size()) << 1U}, 1}; }
-
 /// Gathers the runs of one lost commit into an update. Sound and damaged runs go into different ones, because an update
-/// with any damage loses all of its data.
+/// with any damage reaches the home without its data.
 class LostCommit {
  public:
   void add(const std::string& object, const Run& run) {
@@ -131,24 +127,6 @@ void for_each_dropped(CopyState& copy, const std::string& name, const Layer::Obj
   }
 }
 
-/// The bytes of a conflict that are not damaged, as a conflict of their own.
-Proposal sound_parts_of(const Proposal& conflict) {
-  const Update& update = conflict.update;
-  const Edit& whole = update.edits.front();
-  Proposal parts{{.author = update.author, .lost = update.lost, .filed = update.filed}};
-  std::uint64_t offset = whole.offset;
-  for (const Slice& slice : conflict.payload.part({0, conflict.payload.length()})) {
-    for (const auto& [run, sound] : cut_at_damage({.range = {offset, offset + slice.length()}, .data = slice})) {
-      if (sound) {
-        parts.update.edits.push_back({.object = whole.object, .offset = run.range.begin, .length = run.range.length()});
-        parts.payload.add(*run.data);
-      }
-    }
-    offset += slice.length();
-  }
-  return parts;
-}
-
 }  // namespace
 
 void keep_shared_bytes(CopyState& copy, Layer& draft, std::uint64_t last_shared) {
@@ -174,28 +152,6 @@ std::vector<Proposal> salvage_owed(CopyState& copy, const Layer& draft, std::uin
       kept.update.author = copy.context.self();
       kept.update.lost = "its new home lacked some of it, and then changed it";
       proposals.push_back(std::move(kept));
-    }
-  }
-  return proposals;
-}
-
-std::vector<Proposal> salvage_conflicts(CopyState& copy) {
-  require(!copy.is_home(), "a home keeps its own conflicts");
-  std::vector<Proposal> proposals;
-  const RegionMetadata& metadata = copy.log.metadata();
-  for (Proposal& conflict : Conflicts(copy.context, copy.kid).take_all()) {
-    // Give each a fixed id, since a server that is restored from a backup of this folder would send them again.
-    const Filing& filed = *conflict.update.filed;
-    const std::string name = fmt::format("conflict {} {} {} {} {}", metadata.forced, metadata.moved, filed.commit,
-                                         filed.index, filed.kept_ns);
-    Proposal rest = sound_parts_of(conflict);
-    const std::uint64_t length = conflict.payload.length();
-    conflict.update.salvaged = id_made_from(name);
-    proposals.push_back(std::move(conflict));
-    // An update with any damage loses all its data, so the sound bytes of a damaged conflict travel separately.
-    if (rest.payload.length() > 0 && rest.payload.length() < length) {
-      rest.update.salvaged = id_made_from("sound parts of " + name);
-      proposals.push_back(std::move(rest));
     }
   }
   return proposals;
@@ -234,37 +190,6 @@ std::vector<Proposal> salvage(CopyState& copy, std::uint64_t last_shared) {
     proposals.push_back(std::move(proposal));
   }
   return proposals;
-}
-
-void leave_data_out(CopyState& copy, Update& update) {
-  copy.context.driver.log(LogLevel::error,
-                          fmt::format("kid:{}: a tentative update is damaged on disk, and no copy in reach has it; "
-                                      "an empty conflict takes its place",
-                                      to_string(copy.kid)));
-  for (Edit& edit : update.edits) {
-    edit = {.object = std::move(edit.object)};
-  }
-  update.lost = "its data was damaged on disk before it reached the home";
-  rare_path<"salvage: a damaged update was emptied">();
-  update.emptied = true;
-  update.salvaged = {};  // Or a whole one that comes later would be dropped as its duplicate.
-}
-
-std::vector<Proposal> rescue_emptied(CopyState& copy) {
-  std::vector<Proposal> rescued;
-  for (const UpdateId id : copy.log.metadata().emptied) {
-    const Proposal* own = copy.tentative.find(id);
-    if (own != nullptr && !own->update.emptied && own->payload.is_sound()) {
-      const Update& update = own->update;
-      const std::string name = fmt::format("data of {} {}", static_cast<std::uint64_t>(id.origin), id.sequence);
-      rescued.push_back({{.author = update.author,
-                          .edits = update.edits,
-                          .lost = "a damaged copy of it reached the home first",
-                          .salvaged = id_made_from(name)},
-                         own->payload});
-    }
-  }
-  return rescued;
 }
 
 bool is_duplicate(CopyState& home, const Update& update) {

@@ -29,16 +29,6 @@ void keep_shared_bytes(CopyState& copy, Layer& draft, std::uint64_t last_shared)
 /// `draft` drops them all here. Returns the ones from up to `last_shared`, to be kept as conflicts.
 [[nodiscard]] std::vector<Proposal> salvage_owed(CopyState& copy, const Layer& draft, std::uint64_t last_shared);
 
-/// Removes a former home's conflicts, and returns them as updates for the next home to keep.
-[[nodiscard]] std::vector<Proposal> salvage_conflicts(CopyState& copy);
-
-/// Empties an update whose data is damaged at every copy in reach. The update must still commit, or every later one
-/// from its origin would wait for ever.
-void leave_data_out(CopyState& copy, Update& update);
-
-/// The tentative updates that have committed without their data, and that `copy` has whole, to be kept as conflicts.
-[[nodiscard]] std::vector<Proposal> rescue_emptied(CopyState& copy);
-
 /// At the home: whether `update` has already committed, under its own id or another.
 [[nodiscard]] bool is_duplicate(CopyState& home, const Update& update);
 

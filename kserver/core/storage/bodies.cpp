@@ -160,6 +160,13 @@ Slice Bodies::write(std::string_view bytes) {
   return {*this, {.length = bytes.size(), .body = body}};
 }
 
+Slice Bodies::write_damaged(std::uint64_t length) {
+  require(length > 0, "a slice has bytes");
+  const std::uint64_t body = next_body_++;
+  recounts_[body] = {.is_new = true};
+  return {*this, {.length = length, .body = body}};
+}
+
 Slice Bodies::extend(const Slice& slice, std::string_view bytes) {
   require(slice.stored().body != 0 && slice.stored().offset == 0, "the slice to be extended is a whole body");
   require(slice.length() + bytes.size() <= kMaxBodyBytes, "a body is not extended past its limit");

@@ -81,6 +81,8 @@ class Bodies {
   Bodies(Disk& disk, std::uint64_t& next_body);
 
   [[nodiscard]] Slice write(std::string_view bytes);
+  /// Stands for bytes that were damaged at another server. Its body has no chunks, so it reads as damaged here too.
+  [[nodiscard]] Slice write_damaged(std::uint64_t length);
   /// Appends to a body. `slice` must cover the whole body, which must be a whole number of chunks.
   [[nodiscard]] Slice extend(const Slice& slice, std::string_view bytes);
 

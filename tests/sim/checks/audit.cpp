@@ -59,6 +59,7 @@ Task<State> read_all(Client& client, const RegionHistory& region) {
 /// Adds the tags of a conflict to the region's. Of a damaged one, adds those that can still be read.
 Task<> read_conflict(Client& client, RegionHistory& region, ConflictInfo conflict) {
   request::ReadConflict read{{region.kid}, conflict.id, 0, conflict.size};
+  region.has_empty_conflict = region.has_empty_conflict || conflict.size == 0;
   while (read.offset < conflict.size) {
     const Result<reply::Data> data = co_await client.ask<reply::Data>(read).attempt();
     if (!data && !region.explains(data.error())) {

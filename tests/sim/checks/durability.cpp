@@ -74,13 +74,13 @@ class DurabilityChecker {
     check<"durability: a write becomes a conflict only for a documented reason">(
         world_, may_be_refused, [&] { return surviving_.describe(write, "it was acknowledged, and not applied"); });
 
-    // An update with any damage loses all of its data.
-    const bool was_destroyed = std::ranges::any_of(tags, [&](Tag tag) { return history_.destroyed.contains(tag); });
+    // What is left of a damaged update becomes a conflict later than the update commits.
+    const bool may_follow_backup = write.commit == 0 || was_damaged;
     for (const Tag tag : tags) {
       const bool is_kept = region_.conflicts.contains(tag) ||
-                           excuse<"an update was damaged on every disk">(was_destroyed) ||
+                           excuse<"a cell of an update was damaged on every disk">(history_.destroyed.contains(tag)) ||
                            excuse<"a conflict's cell was damaged at the home">(region_.was_damaged_at_a_home(tag)) ||
-                           excuse<"a conflict was only at the restored home">(was_restored() && write.commit == 0);
+                           excuse<"a conflict was only at the restored home">(was_restored() && may_follow_backup);
       check<"durability: a write that is not applied is kept as a conflict">(world_, is_kept, [&] {
         return surviving_.describe(write, fmt::format("{} was neither applied nor kept as a conflict", tag));
       });

@@ -15,12 +15,13 @@ bool is_unreadable_at_home(const Timelines& timelines, Tag mark, Tag tag) {
   if (mark == kDamagedCell) {
     return excuse<"a cell is damaged at the home">(region.was_damaged_at_a_home(tag));
   }
-  // The former home is back by now. It has returned the cell, unless one of the two has changed the object meanwhile.
+  // The former home is back by now. It has returned the cell, or its damage, unless one of the two has changed the
+  // object meanwhile.
   const bool was_overwritten = timelines.abandoned && !timelines.abandoned->states.back().tags().contains(tag);
   return mark == kLostCell && region.home_may_lack_bytes() &&
-         (excuse<"a cell that the new home lacks is a conflict, or the former home overwrote it">(
-              tag == 0 || region.conflicts.contains(tag) || was_overwritten) ||
-          excuse<"a cell was damaged at the former home">(region.was_damaged_at_a_home(tag)));
+         excuse<"a cell that the new home lacks is a conflict, or the former home overwrote it">(
+             tag == 0 || region.conflicts.contains(tag) || was_overwritten ||
+             (region.was_damaged_at_a_home(tag) && region.has_empty_conflict));
 }
 
 void check_object(World& world, const Timelines& timelines, std::size_t host, const std::string& name,
@@ -59,18 +60,6 @@ Cells only(Cells cells, const std::set<Tag>& kept) {
   return cells;
 }
 
-/// A cursor names one version. If the surviving side never had that version's epoch, the server cannot tell which
-/// records the two sides share, and sends them all.
-bool lost_its_place(const RegionHistory& region, const Follower& follower) {
-  return region.fork && std::ranges::any_of(follower.cursors, [&](Version cursor) {
-           return region.fork->abandoned.contains(cursor) &&
-                  std::ranges::none_of(region.commits, [&](const Committed& commit) {
-                    return commit.header.version.epoch == cursor.epoch &&
-                           commit.header.version.epoch_id == cursor.epoch_id;
-                  });
-         });
-}
-
 void check_follower(World& world, const Timeline& timeline, const Follower& follower) {
   const RegionHistory& region = timeline.region;
   const Cells all = timeline.states.back().read("", kEverything).value_or(Cells());
@@ -86,15 +75,10 @@ void check_follower(World& world, const Timeline& timeline, const Follower& foll
       (region.fork ? timeline.states[region.fork->last_shared] : timeline.states.back()).tags();
   const Cells got_ordered = region.fork ? only(follower.records, ordered) : follower.records;
   const std::set<Tag> distinct(got_ordered.begin(), got_ordered.end());
-  const auto started_again = [&] {
-    return excuse<"a follower whose place is in an abandoned epoch starts again">(lost_its_place(region, follower));
-  };
   if (follower.committed_only) {
-    check<"followers: committed records come in order">(
-        world, is_prefix(got_ordered, only(wanted, ordered)) || started_again(), describe);
+    check<"followers: committed records come in order">(world, is_prefix(got_ordered, only(wanted, ordered)), describe);
   } else {
-    check<"followers: no record comes twice">(world, distinct.size() == got_ordered.size() || started_again(),
-                                              describe);
+    check<"followers: no record comes twice">(world, distinct.size() == got_ordered.size(), describe);
   }
 
   Cells missed = wanted;

@@ -269,11 +269,6 @@ void Faults::note_destroyed() {
       at_risk.insert(tag);
     }
   }
-  // An update with any damage loses all its data. A conflict on its way to a new home is one update, and may hold the
-  // cells of several writes.
-  for (const Host& host : cluster_.hosts) {
-    add_tags_of_damaged_updates(host.disk.backup(), at_risk);
-  }
   std::ranges::set_difference(at_risk, held_tags(), std::inserter(history_.destroyed, history_.destroyed.end()));
 }
 

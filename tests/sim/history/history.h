@@ -89,8 +89,8 @@ struct Follower {
   bool committed_only = false;
   std::uint64_t skipped = 0;
   Cells records;
-  std::vector<Version> cursors;  ///< The version of each that it has had.
-  std::optional<Error> error;    ///< What stopped it after healing.
+  bool has_dropped_epochs = false;  ///< It has sent a cursor as a client of the first release does.
+  std::optional<Error> error;       ///< What stopped it after healing.
 };
 
 /// What one server read of a whole region after healing. Cells that it could not read are kDamagedCell or kLostCell.
@@ -106,8 +106,8 @@ struct RegionHistory : Branch {
   /// Keeps the present commits as the abandoned branch, and goes on from `last_shared`.
   void fork_at(std::uint64_t last_shared, Fork::Cause cause, Time now);
   [[nodiscard]] bool was_taken_over() const { return fork && fork->cause == Fork::Cause::takeover; }
-  /// Whether its home may lack bytes that a former home had. A home that is moved leaves its damaged bytes behind.
-  [[nodiscard]] bool home_may_lack_bytes() const { return was_taken_over() || (term.moved > 0 && !damaged.empty()); }
+  /// Whether its home may lack bytes that a former home had.
+  [[nodiscard]] bool home_may_lack_bytes() const { return was_taken_over(); }
   /// Whether `error` names a loss of data that the faults can have caused.
   [[nodiscard]] bool explains(const Error& error) const;
   /// Whether `tag` was damaged at a server that has been the region's home.
@@ -132,6 +132,7 @@ struct RegionHistory : Branch {
   // Read once all is healed.
   std::vector<FinalRead> final_reads;
   std::set<Tag> conflicts;
+  bool has_empty_conflict = false;
 };
 
 /// A server was started from an older copy of its data.

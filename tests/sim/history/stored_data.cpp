@@ -1,6 +1,7 @@
 #include "tests/sim/history/stored_data.h"
 
 #include <functional>
+#include <utility>
 #include <vector>
 
 #include "kserver/core/storage/bodies.h"
@@ -45,22 +46,16 @@ void for_each_payload(Disk::Image image, const std::function<void(Table, const c
 
 void add_held_tags(Disk::Image image, std::set<Tag>& tags) {
   for_each_payload(std::move(image), [&](Table table, const core::Payload& payload) {
-    if (table != Table::conflict) {
-      find_tags(payload.read().value_or(""), tags);
-    }
-  });
-}
-
-void add_tags_of_damaged_updates(Disk::Image image, std::set<Tag>& tags) {
-  for_each_payload(std::move(image), [&](Table table, const core::Payload& payload) {
-    if (table != Table::tentative || payload.is_sound()) {
+    if (table == Table::conflict) {
       return;
     }
+    schema::Bytes sound;  // A tag may span slices.
     for (const core::Slice& slice : payload.part(schema::kEverything)) {
-      if (schema::Bytes bytes; slice.read_into(bytes)) {
-        find_tags(bytes, tags);
+      if (!slice.read_into(sound)) {
+        find_tags(std::exchange(sound, {}), tags);
       }
     }
+    find_tags(sound, tags);
   });
 }
 

@@ -14,9 +14,6 @@ namespace khazana::sim {
 /// Adds the tags of the undamaged committed bytes and tentative updates of `image`.
 void add_held_tags(Disk::Image image, std::set<Tag>& tags);
 
-/// Adds the tags that can still be read of those tentative updates of `image` that are damaged in part.
-void add_tags_of_damaged_updates(Disk::Image image, std::set<Tag>& tags);
-
 /// The bodies that each hold only a part of some conflict of `image`.
 [[nodiscard]] std::vector<std::uint64_t> bodies_within_conflicts(Disk::Image image);
 

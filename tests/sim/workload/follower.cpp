@@ -11,6 +11,13 @@ namespace {
 /// Adds `batch` to what the follower has got, and makes `request` ask for what comes after it.
 void record_batch(World& world, const RegionHistory& region, Follower& follower, const reply::Records& batch,
                   request::Follow& request) {
+  check<"followers: only a cursor without epochs starts again, after a fork, and is told">(
+      world, !batch.restarted || (batch.rewritten && follower.has_dropped_epochs && region.fork),
+      [&] { return fmt::format("{}: {} was sent back to the first record", region.path, follower.client); });
+  if (batch.restarted) {
+    follower.records.clear();
+    follower.skipped = 0;
+  }
   for (const reply::Record& record : batch.records) {
     const std::optional<Cells> cells = to_cells(record.bytes, region.cell_bytes);
     if (check<"followers: each record is one that was appended">(world, cells && cells->size() == 1, [&] {
@@ -20,7 +27,6 @@ void record_batch(World& world, const RegionHistory& region, Follower& follower,
     }
   }
   follower.skipped += batch.skipped;
-  follower.cursors.push_back(batch.next.version);
   request.cursor = batch.next;
   request.cut_off = batch.cut_off;
 }
@@ -48,7 +54,12 @@ Task<> follow(World& world, Client& client, RegionHistory& region, bool may_skip
       }
     }
   }
+  const bool is_of_first_release = world.random().percent(50);
   for (bool done = false; !done;) {
+    if (is_of_first_release && request.cursor) {
+      request.cursor = Cursor{request.cursor->version, request.cursor->offset, request.cursor->seen};
+      follower.has_dropped_epochs = true;
+    }
     request.wait = !stop;
     const Result<reply::Records> batch = co_await client.ask<reply::Records>(request).attempt();
     if (!batch) {

@@ -101,6 +101,59 @@ void damage_second_chunk(Host& host) {
   host.disk.damage(host.disk.keys(core::StoreKey(core::Table::body).bytes()).at(1));
 }
 
+bool has_damage_problem(User& user) {
+  const auto problems = user.status().problems;
+  return std::ranges::count(problems, "damage", &reply::Problem::kind) > 0;
+}
+
+TEST_CASE("damage moves with its region: the new home names it, reports it, and serves the bytes around it") {
+  Story story({"root", "old", "new"});
+  User& heir = story["new"];
+  story["old"].create("/site", "policy=lww", RegionKind::bundle);
+  story["old"].put("/site/file", three_chunks());
+  heir.sync("/site");
+  damage_second_chunk(story["old"].host);
+  SUBCASE("by a transfer") { CHECK(heir.rehome("/site").missing_bytes == kChunk); }
+  SUBCASE("by force, once the old home is back") {
+    story.cut_off("old");
+    heir.rehome("/site", true);
+    story.heal();
+    story.wait(15s);
+  }
+  story.cut_off("old");
+  CHECK(has_damage_problem(heir));
+  CHECK((heir.get("/site/file", {0, kChunk}) == Bytes(kChunk, 'a')));
+  CHECK((heir.get("/site/file", {2 * kChunk, 3 * kChunk}) == Bytes(kChunk, 'c')));
+
+  story.restart("new");
+  story.wait(5s);
+  const Result<reply::Data> read = heir.try_get("/site/file");
+  REQUIRE_FALSE(read);
+  CHECK(read.error().reason == Reason::damaged);
+  CHECK(has_damage_problem(heir));
+
+  heir.write("/site/file", kChunk, Bytes(kChunk, 'b'));
+  CHECK((heir.get("/site/file") == three_chunks()));
+  CHECK_FALSE(has_damage_problem(heir));
+}
+
+TEST_CASE("damage that has moved is repaired by a copy that was away during the move") {
+  Story story({"old", "new", "away"});
+  story["old"].create("/file", "policy=lww");
+  story["old"].put("/file", three_chunks());
+  story["away"].get("/file");
+  story.cut_off("away");
+  story.wait(10s);
+  damage_second_chunk(story["old"].host);
+  story["new"].rehome("/file");
+  REQUIRE(has_damage_problem(story["new"]));
+
+  story.heal();
+  story.wait(15s);
+  CHECK((story["new"].get("/file") == three_chunks()));
+  CHECK_FALSE(has_damage_problem(story["new"]));
+}
+
 TEST_CASE("a damaged chunk at a former home costs only its own bytes") {
   Story story({"root", "old", "new"});
   story["old"].create("/site", "policy=lww", RegionKind::bundle);
@@ -202,6 +255,23 @@ TEST_CASE("a damaged update that commits while its writer is away is kept whole 
   CHECK(story["home"].conflicts("/room") == Lines{"", record});
 }
 
+TEST_CASE("a tentative update that is damaged in part keeps its other bytes as conflicts") {
+  Story story({"root", "home", "writer"});
+  const std::string file = "kid:" + to_string(story["home"].create("/file", "policy=lww"));
+  story["writer"].get(file);
+  story.cut_off("home");
+  story["writer"].write(file, 10, three_chunks());
+  damage_second_chunk(story["writer"].host);
+  SUBCASE("on its way to the home") {}
+  SUBCASE("at a server that becomes the home") { story["writer"].rehome(file, true); }
+  story.heal();
+  story.wait(15s);
+
+  CHECK((story["writer"].conflicts(file) == Lines{"", Bytes(kChunk, 'a'), Bytes(kChunk, 'c')}));
+  const auto listed = must(story["writer"].ask<reply::Conflicts>(request::ListConflicts{target(file)}));
+  CHECK(listed.conflicts.at(2).offset == 10 + 2 * kChunk);
+}
+
 TEST_CASE("a damaged record of the server's own stops it, with a message") {
   Story story({"home"});
   story["home"].put("/file", "text");
@@ -254,20 +324,16 @@ TEST_CASE("damage is a problem until a copy has mended it, and then a backup is 
   home.put("/file", three_chunks());
   story["edge"].get("/file");
   damage_second_chunk(home.host);
-  const auto has_damage = [&] {
-    const auto problems = home.status().problems;
-    return std::ranges::count(problems, "damage", &reply::Problem::kind) > 0;
-  };
 
   story.cut_off("edge");
   story.wait(10s);
   CHECK(code_of(home.try_get("/file")) == ErrorCode::failed);
-  CHECK(has_damage());
+  CHECK(has_damage_problem(home));
 
   story.heal();
   story.wait(10s);
   CHECK(home.get("/file") == three_chunks());
-  CHECK_FALSE(has_damage());
+  CHECK_FALSE(has_damage_problem(home));
   CHECK(must(damage_in_backup(home)).empty());
 }
 

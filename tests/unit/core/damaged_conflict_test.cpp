@@ -20,9 +20,23 @@ TEST_CASE("a conflict with a damaged chunk keeps its other bytes when its home c
   REQUIRE((story["old"].conflicts(file) == Lines{first + second + third}));
 
   Disk& disk = story["old"].host.disk;
-  disk.damage(disk.keys(core::StoreKey(core::Table::body).bytes()).at(1));
-  SUBCASE("by a transfer") { story["new"].rehome(file); }
+  const auto damage = [&] { disk.damage(disk.keys(core::StoreKey(core::Table::body).bytes()).at(1)); };
+  SUBCASE("by a transfer") {
+    damage();
+    story["new"].rehome(file);
+  }
+  SUBCASE("and it is damaged on its way") {
+    const Task<reply::Rehomed> moving = story["new"].client.ask<reply::Rehomed>(request::Rehome{target(file)});
+    // The old home has stepped down, and the conflict waits in its queue.
+    for (int i = 0; disk.keys(core::StoreKey(core::Table::tentative).bytes()).empty(); ++i) {
+      REQUIRE(i < 10'000);
+      story.wait(1ms);
+    }
+    damage();
+    story.wait(5s);
+  }
   SUBCASE("by force") {
+    damage();
     story.cut_off("old");
     story["new"].rehome(file, true);
     story.heal();

@@ -5,6 +5,7 @@
 #include <map>
 #include <utility>
 
+#include "kserver/core/storage/store_key.h"
 #include "schema/features.h"
 #include "tests/unit/core/story.h"
 
@@ -276,6 +277,50 @@ TEST_CASE("a version that gossip dropped is learned from the server itself") {
   story.heal();
   story.wait(15s);
   CHECK(version_seen_by(story["edge"], "far") == software_version());
+}
+
+TEST_CASE("damage that a home of the first release cannot hand on is still named at the new home") {
+  Story story({"home", "edge"});
+  story["home"].put("/file", Bytes(2000, 'x'));
+  Disk& disk = story["home"].host.disk;
+  disk.damage(disk.keys(core::StoreKey(core::Table::body).bytes()).at(0));
+  const ReleaseProxy proxy(story, "edge", [](Message message) {
+    if (auto* request = rpc_in<peer::RpcRequest>(message)) {
+      if (auto* fetch = std::get_if<peer::FetchHandoverState>(&request->body)) {
+        fetch->spare.reset();
+      } else if (auto* spare = std::get_if<peer::FetchSpare>(&request->body)) {
+        spare->or_damaged = false;
+      }
+    }
+    return as_first_release(std::move(message));
+  });
+
+  CHECK(story["edge"].rehome("/file").missing_bytes == 2000);
+  story.wait(5s);
+  CHECK(std::ranges::count(story["edge"].status().problems, "damage", &reply::Problem::kind) == 1);
+  const Result<reply::Data> read = story["edge"].try_get("/file");
+  REQUIRE_FALSE(read);
+  CHECK(read.error().reason == Reason::damaged);
+  CHECK(read.error().message == "its stored data was damaged at its former home, home");
+}
+
+TEST_CASE("a takeover is refused if a peer has announced a term that none can follow") {
+  Story story({"home", "edge"});
+  const Kid file = story["home"].create("/file");
+  const peer::TermAnnouncement last{{.forced = UINT32_MAX, .home = ServerId{1}}};
+  bool announced = false;
+  const ReleaseProxy proxy(story, "edge", [&](Message message) -> std::vector<Message> {
+    if (!std::holds_alternative<peer::Ping>(message) || announced) {
+      return {std::move(message)};
+    }
+    return {std::move(message), peer::RegionMessage{file, last}};
+  });
+  announced = true;
+
+  const Result<reply::Rehomed> taken = story["home"].try_rehome("kid:" + to_string(file), true);
+  REQUIRE(code_of(taken) == ErrorCode::failed);
+  CHECK(taken.error().reason == Reason::protocol_error);
+  CHECK(story["home"].host.is_up());
 }
 
 TEST_CASE("an error from the first release keeps its words") {
