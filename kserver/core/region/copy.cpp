@@ -267,6 +267,9 @@ void Copy::settle() {
     writes.settle();
     pin_filler.settle();
     log.flush();
+    if (tree.is_finished()) {
+      log.reduce_to_tombstone();
+    }
   }
   timer_.set(next);
   changed.notify();

@@ -7,6 +7,18 @@
 #include "schema/require.h"
 
 namespace khazana::core {
+namespace {
+
+/// The progress of a region whose last commit removed it. A tombstone stores none unless it differs from this.
+record::Progress progress_at_removal(const record::Region& region) {
+  if (!region.metadata.removed || region.epochs.empty()) {
+    return {};
+  }
+  const Epoch& epoch = region.epochs.back();
+  return {.version = {epoch.counter, epoch.id, region.metadata.commit}, .oldest_logged = region.metadata.commit + 1};
+}
+
+}  // namespace
 
 std::uint64_t last_shared_commit(const std::vector<Epoch>& a, std::uint64_t a_end, const std::vector<Epoch>& b,
                                  std::uint64_t b_end) {
@@ -39,7 +51,8 @@ CommitLog::CommitLog(Disk& disk, record::Totals& totals, ServerId self, Kid kid,
     return;
   }
   region_ = std::move(*region);
-  flushed_ = progress_ = disk_.get<record::Progress>(StoreKey(Table::progress, kid_)).value_or(record::Progress{});
+  flushed_ = progress_ =
+      disk_.get<record::Progress>(StoreKey(Table::progress, kid_)).value_or(progress_at_removal(region_));
   disk_.scan<record::Count>(StoreKey(Table::origin, kid_), [&](std::string_view key, record::Count highest) {
     committed_.add({Incarnation{number_in(key)}, highest.value});
     return true;
@@ -84,7 +97,7 @@ void CommitLog::append(const Commit& commit) {
     set_metadata(*commit.metadata);
   }
   progress_.version = version;
-  if (new_epoch || commit.metadata) {
+  if (new_epoch || commit.metadata || region_.metadata.removed) {
     save_region();
   }
   note_committed(commit.update);
@@ -169,7 +182,8 @@ void CommitLog::set_metadata(RegionMetadata metadata) {
 void CommitLog::save_region() {
   require(exists(), "a region is stored only once it has a commit");
   disk_.put(StoreKey(Table::region, kid_), region_);
-  if (is_superseded() || (!is_home() && !region_.metadata.removed)) {
+  // A removed region is listed until it has been reduced to its tombstone, so that a restart finishes that.
+  if (!is_home() || region_.metadata.removed) {
     disk_.put(StoreKey(Table::copy_index, kid_), record::Count{});
   }
   if (region_.metadata.removed && !pins_.empty()) {
@@ -238,6 +252,24 @@ void CommitLog::flush() {
   }
   disk_.put(StoreKey(Table::progress, kid_), progress_);
   flushed_ = progress_;
+}
+
+void CommitLog::reduce_to_tombstone() {
+  require(region_.metadata.removed, "only a removed region has a tombstone");
+  flush();
+  for (const Table table : {Table::log, Table::policy_state, Table::copy_index}) {
+    disk_.erase_all(StoreKey(table, kid_));
+  }
+  if (local_.settings.empty() && local_.evicted_at.number == 0) {
+    disk_.erase_all(StoreKey(Table::local, kid_));
+  }
+  const std::uint64_t after_last = progress_.version.number + 1;
+  const bool had_commits = std::exchange(progress_.oldest_logged, after_last) != after_last;
+  if (record::encode(progress_) == record::encode(progress_at_removal(region_))) {
+    disk_.erase_all(StoreKey(Table::progress, kid_));
+  } else if (had_commits) {
+    disk_.put(StoreKey(Table::progress, kid_), progress_);
+  }
 }
 
 void CommitLog::erase() {

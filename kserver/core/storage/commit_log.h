@@ -86,6 +86,9 @@ class CommitLog {
 
   /// Writes the progress, if it has changed. Call it before each batch is sealed.
   void flush();
+  /// Reduces a removed region to its tombstone: the records that answer a late update, a retry or a copy that joins.
+  /// Call it when no neighbour needs its last commit. It writes nothing if there is nothing to erase.
+  void reduce_to_tombstone();
   /// Erases the copy's records. Its objects must already have been removed.
   void erase();
 

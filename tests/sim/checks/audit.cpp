@@ -163,6 +163,29 @@ Task<> audit_caches(Cluster& cluster, std::vector<Client*> clients) {
   co_return {};
 }
 
+namespace {
+
+/// A removed region's log, its policy's state and its place in the list of copies to load all go with its last child.
+void audit_tombstones(World& world, Host& host, const History& history) {
+  using core::StoreKey;
+  using core::Table;
+  for (const RegionHistory& region : history.regions) {
+    const auto stored = core::Disk(host.disk).get<record::Region>(StoreKey(Table::region, region.kid));
+    if (!stored || !stored->metadata.removed) {
+      continue;
+    }
+    for (const Table table : {Table::log, Table::policy_state, Table::copy_index}) {
+      check<"space: a removed region keeps only its tombstone">(
+          world, host.disk.keys(StoreKey(table, region.kid).bytes()).empty(), [&] {
+            return fmt::format("{} still has kid:{} in table {}", host.name, to_string(region.kid),
+                               static_cast<char>(table));
+          });
+    }
+  }
+}
+
+}  // namespace
+
 void audit_space(Cluster& cluster, const History& history) {
   using core::Table;
   for (Host& host : cluster.hosts) {
@@ -174,6 +197,7 @@ void audit_space(Cluster& cluster, const History& history) {
     check<"space: the cache's count returns to zero">(cluster.world, counted == 0, [&] {
       return fmt::format("{} still counts {} bytes in its cache", host.name, counted);
     });
+    audit_tombstones(cluster.world, host, history);
     // Directories remain, and their entries have no bytes.
     core::Disk(host.disk).scan<record::Object>(core::StoreKey(Table::object), [&](auto /*key*/, const auto& object) {
       return check<"space: no object outlasts its region">(cluster.world, !object.only_extent, [&] {

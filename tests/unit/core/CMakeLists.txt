@@ -32,6 +32,7 @@ khazana_test(
   strict_test.cpp
   suspect_entries_test.cpp
   takeover_test.cpp
+  tombstone_test.cpp
   tree_test.cpp
   trip_test.cpp
   upgrade_test.cpp
