@@ -97,6 +97,7 @@ add_library(khazana_core STATIC
   requests/server_requests.cpp
   requests/session.cpp
   requests/session_requests.cpp
+  requests/write_order.cpp
   server.cpp)
 target_link_libraries(khazana_core PUBLIC khazana_policies PRIVATE PkgConfig::xxhash)
 # Whenever it happens to inline the move of a Result, g++ 12 takes the half that is not in use to be uninitialized.

@@ -29,6 +29,7 @@ add_executable(
   setup.cpp
   workload/follower.cpp
   workload/names_workload.cpp
+  workload/pipelined_names.cpp
   workload/operators.cpp
   workload/random_settings.cpp
   workload/worker.cpp)

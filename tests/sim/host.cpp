@@ -147,6 +147,7 @@ void Host::post(ConnectionId connection, std::function<void()> event) {
 void Host::schedule_turn(Duration delay) { turn_.set_no_later_than(world_.now() + delay); }
 
 void Host::take_turn() {
+  ++turns;
   if (paused_ || !is_up()) {
     return;
   }

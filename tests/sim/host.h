@@ -47,6 +47,7 @@ class Host final : public Node, private core::Driver {
   core::Permissions access;  ///< Of the connections that it accepts from now on.
   Disk disk;
   Duration longest_sync = 1ms;
+  std::uint64_t turns = 0;  ///< Of all its starts.
 
  private:
   void on_accepted(ConnectionId connection) override;

@@ -15,6 +15,10 @@ namespace {
 
 /// How long a lookup waits to confirm names that it has cached.
 constexpr Duration kConfirmTime = std::chrono::seconds(1);
+/// A walk of this many steps never yields, so that a busy server does not delay most requests by a turn.
+constexpr std::ptrdiff_t kShortWalk = 3;
+/// What a step costs apart from the store, in the units of Turn.
+constexpr std::uint64_t kWorkOfAStep = 2;
 
 /// Names the directory in a timeout, so that its home and policy are not mistaken for those of the target.
 Status about_directory(const Copy& directory, Status status) {
@@ -56,8 +60,11 @@ class Walk {
                        fmt::format("{} is a file", in_quotes(found.copy->log.metadata().place.name)));
       }
       if (kind == RegionKind::bundle) {
-        found.object = join_names(found.object, *name);
+        found.object.append(found.object.empty() ? "" : "/").append(*name);
         continue;
+      }
+      if (name - names.begin() >= kShortWalk) {
+        co_await pace_walk(context_);
       }
       co_await step(found, *name);
       if (!found.copy) {
@@ -71,14 +78,14 @@ class Walk {
   /// Returns whether what `run` found may be used, and marks it if it is stale.
   Task<bool> validate(Found& found) {
     require(speculative_, "only a speculative walk needs validating");
-    if (purpose_ == Purpose::recover || std::ranges::all_of(steps_, &Step::confirmed)) {
+    if (purpose_ == Purpose::recover || unconfirmed_.empty()) {
       co_return true;
     }
     // Either end can confirm a name: its directory, or its region, whose own policy guarantees its Place.
     Duration age{};
-    for (std::size_t i = 0; i + 1 < steps_.size(); ++i) {
-      if (!steps_[i].confirmed && !steps_[i + 1].confirmed) {
-        age = std::max(age, context_.now() - steps_[i].directory->freshness.as_of());
+    for (const Step& each : unconfirmed_) {
+      if (each.is_next_unconfirmed) {
+        age = std::max(age, context_.now() - each.directory->freshness.as_of());
       }
     }
     if (age > Duration::zero()) {
@@ -90,7 +97,7 @@ class Walk {
       rare_path<"names: a lookup used names that it could not confirm">();
       found.stale = use == policies::NameUse::stale;
     }
-    if (found.copy && !steps_.back().confirmed) {
+    if (found.copy && is_last_unconfirmed_) {
       const Scope first_page{.object = found.object, .range = {0, 1}};
       const Admitted admitted = co_await found.copy->host.open(first_page, false, deadline_);
       if (admitted.admission.stale && purpose_ != Purpose::read) {
@@ -98,8 +105,8 @@ class Walk {
       }
       found.stale = found.stale || admitted.admission.stale;
     }
-    co_return std::ranges::all_of(steps_, [](const Step& each) {
-      return each.confirmed || !each.region || each.trusted || is_named(*each.region, each.directory->kid, each.name);
+    co_return std::ranges::all_of(unconfirmed_, [](const Step& each) {
+      return !each.region || each.trusted || is_named(*each.region, each.directory->kid, each.name);
     });
   }
 
@@ -111,6 +118,7 @@ class Walk {
     bool confirmed = false;
     /// The entry records a move that its region's copy has not seen, and that copy cannot be refreshed.
     bool trusted = false;
+    bool is_next_unconfirmed = false;
   };
 
   Task<> step(Found& found, const std::string& name) {
@@ -143,7 +151,12 @@ class Walk {
     found.copy = taken.region;
     found.directory = taken.directory;
     found.names = {name};
-    steps_.push_back(std::move(taken));
+    if (std::exchange(is_last_unconfirmed_, !taken.confirmed)) {
+      unconfirmed_.back().is_next_unconfirmed = !taken.confirmed;
+    }
+    if (!taken.confirmed) {
+      unconfirmed_.push_back(std::move(taken));
+    }
     co_return {};
   }
 
@@ -243,10 +256,16 @@ class Walk {
   Purpose purpose_;
   bool speculative_;
   Time speculate_after_;
-  std::vector<Step> steps_;
+  std::vector<Step> unconfirmed_;  ///< The steps so far whose names were not confirmed.
+  bool is_last_unconfirmed_ = false;
 };
 
 }  // namespace
+
+Future<bool>::Awaiter pace_walk(Context& context) {
+  context.turn.charge(kWorkOfAStep);
+  return context.turn.yield();
+}
 
 bool is_named(const Copy& copy, Kid directory, const std::string& name) {
   return is_named(copy.log.metadata(), directory, name);

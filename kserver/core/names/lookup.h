@@ -41,6 +41,9 @@ enum class Purpose {
 /// The same, for the entry that the region's own Place names, if any.
 [[nodiscard]] Task<Found> look_up_entry_of(const Copy& region, Deadline& deadline);
 
+/// A walk up or down the directories awaits this between its steps, so that a deep path takes several short turns.
+[[nodiscard]] Future<bool>::Awaiter pace_walk(Context& context);
+
 /// Whether the region itself says that it has this name.
 [[nodiscard]] bool is_named(const Copy& copy, Kid directory, const std::string& name);
 /// Whether the region has been moved or removed since it was created.

@@ -39,12 +39,6 @@ tl::unexpected<Error> name_is_busy() {
                      Advice::try_again);
 }
 
-Task<> then_leave(Task<> work, FifoLock::Slot& slot) {
-  co_await std::move(work);
-  slot.leave();
-  co_return {};
-}
-
 /// Fails unless the region still has the name that it was found by.
 Status check_still_there(const Found& found) {
   const bool is_there = found.directory ? is_named(*found.copy, found.directory->kid, found.names.front())
@@ -85,7 +79,7 @@ Result<CopyRef> Names::make(Kid kid, const Creation& creation, const Found& wher
 }
 
 Task<Found> Names::create(const Target& target, const Creation& creation, Kid kid, const Proposal& first,
-                          Deadline& deadline) {
+                          const OnMissing& on_missing, Deadline& deadline) {
   const FifoLock::Slot slot = creating_.enqueue(kid, context_.scheduler);
   co_await slot.wait();
 
@@ -103,43 +97,61 @@ Task<Found> Names::create(const Target& target, const Creation& creation, Kid ki
     if (found.copy) {
       co_return found;
     }
-    const bool is_last = found.names.size() == 1;
-    const Result<bool> linked = co_await create_next(found, creation, kid, first, deadline).attempt();
-    if (!linked) {
-      co_return fail(is_last ? linked.error() : as_not_applied(linked.error()));
+    co_await on_missing(found);
+    Result<bool> has_directory = co_await create_directories(found, deadline).attempt();
+    if (!has_directory) {
+      co_return fail(as_not_applied(has_directory.error()));
     }
-    if (*linked && is_last) {
-      made.copy = regions_.find(kid);
-      co_return made;
+    if (*has_directory) {
+      made.copy = co_await create_name(found, creation, kid, first, deadline);
+      if (made.copy) {
+        co_return made;
+      }
     }
   }
 }
 
-Task<bool> Names::create_next(const Found& missing, const Creation& creation, Kid kid, const Proposal& first,
-                              Deadline& deadline) {
-  require(!missing.copy && missing.directory && !missing.names.empty(), "a missing name has a directory to be made in");
-  const bool is_last = missing.names.size() == 1;
-  const CopyRef earlier = is_last ? regions_.find(kid) : nullptr;
+Task<bool> Names::create_directories(Found& missing, Deadline& deadline) {
+  const Creation directory{.kind = RegionKind::directory};
+  const Proposal nothing;
+  std::vector<std::string> names = std::exchange(missing.names, {});
+  missing.names.push_back(names.front());
+  for (std::size_t next = 1; next < names.size(); ++next) {
+    const Kid kid{context_.random_id(), context_.driver.random()};
+    CopyRef made = co_await create_name(missing, directory, kid, nothing, deadline);
+    co_await context_.turn.yield();
+    if (!made || !made->check_present()) {
+      co_return false;
+    }
+    // The new directory needs no lookup: an entry is written only if its name is still missing.
+    missing = {.directory = std::move(made), .names = {std::move(names[next])}};
+  }
+  co_return true;
+}
+
+Task<CopyRef> Names::create_name(const Found& missing, const Creation& creation, Kid kid, const Proposal& first,
+                                 Deadline& deadline) {
+  require(!missing.copy && missing.directory && missing.names.size() == 1,
+          "a missing name has a directory to be made in");
+  const CopyRef earlier = regions_.find(kid);
   if (earlier && !is_named(*earlier, missing.directory->kid, missing.names.front())) {
     co_return outcome_unknown(Reason::concurrent_change, "its directory was replaced while it was being made");
   }
   if (!context_.disk.has_room(kRegionOverheadBytes)) {
     co_return disk_full();
   }
-  Result<CopyRef> region = earlier;
-  if (!earlier) {
-    const Kid other{context_.random_id(), context_.driver.random()};
-    region = is_last ? make(kid, creation, missing, first) : make(other, {.kind = RegionKind::directory}, missing, {});
-  }
+  const Result<CopyRef> region = earlier ? Result<CopyRef>(earlier) : make(kid, creation, missing, first);
   if (!region) {
-    co_return fail(region.error());
+    co_return region;
   }
   const Status named = co_await initial_naming_.name_region(*region, missing, !earlier, deadline).attempt();
-  co_return named || named.error().code == ErrorCode::conflict ? Result<bool>(named.has_value()) : fail(named.error());
+  if (!named && named.error().code != ErrorCode::conflict) {
+    co_return fail(named.error());
+  }
+  co_return named ? *region : CopyRef();
 }
 
-Task<> Names::remove(const Found& found, bool only_if_empty, Requester requester, FifoLock::Slot& slot,
-                     Deadline& deadline) {
+Task<> Names::remove(const Found& found, bool only_if_empty, Requester requester, Deadline& deadline) {
   if (!found.copy) {
     // A pending entry is not listed, and may be about to become a valid name.
     if (!found.entry || found.names.size() != 1 || is_pending(*found.entry)) {
@@ -159,9 +171,7 @@ Task<> Names::remove(const Found& found, bool only_if_empty, Requester requester
     co_await std::move(ready).map_error(as_not_applied);
     co_await check_still_there(found);
     const RegionEdit edit{.from = region.log.metadata().place, .remove = true, .only_if_empty = only_if_empty};
-    const std::function<Task<>()> commit = [&] {
-      return then_leave(commit_edit(region, edit, requester, deadline), slot);
-    };
+    const std::function<Task<>()> commit = [&] { return commit_edit(region, edit, requester, deadline); };
     const bool done = co_await relocate(region, *edit.from, nullptr, commit, deadline);
     if (done) {
       co_return {};
@@ -307,6 +317,7 @@ Task<> Names::refuse_cycle(Kid moved, Kid destination, Deadline& deadline) {
     const CopyRef directory = co_await regions_.open(destination, ServerId::none, deadline);
     co_await directory->refresher.refresh(context_.now(), deadline);
     destination = directory->log.metadata().place.directory;
+    co_await pace_walk(context_);
   }
   co_return {};
 }

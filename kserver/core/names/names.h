@@ -5,6 +5,7 @@
 /// removal. The new directory entry is added before that and the old one is removed after, so a region always has an
 /// entry. See names/relocation.h.
 
+#include <functional>
 #include <map>
 #include <string>
 
@@ -15,6 +16,9 @@ namespace khazana::core {
 
 class Names {
  public:
+  /// Is awaited with each lookup that finds a name missing, before that name is created.
+  using OnMissing = std::function<Task<>(const Found& missing)>;
+
   explicit Names(Regions& regions) : regions_(regions), context_(regions.context()), initial_naming_(regions) {}
 
   /// Creates "/", and with it a new cluster.
@@ -24,18 +28,19 @@ class Names {
   /// is taken, returns what is there instead. It is safe to call again with the same `kid`, whatever became of the
   /// first call.
   [[nodiscard]] Task<Found> create(const Target& target, const Creation& creation, Kid kid, const Proposal& first,
-                                   Deadline& deadline);
-  /// Removes what was found: a region, or a leftover entry. `slot` is released at the commit point, so that the
-  /// client's next removal overlaps the rest of this one.
-  [[nodiscard]] Task<> remove(const Found& found, bool only_if_empty, Requester requester, FifoLock::Slot& slot,
-                              Deadline& deadline);
+                                   const OnMissing& on_missing, Deadline& deadline);
+  /// Removes what was found: a region, or a leftover entry.
+  [[nodiscard]] Task<> remove(const Found& found, bool only_if_empty, Requester requester, Deadline& deadline);
   [[nodiscard]] Task<> move(const Found& from, const Target& new_name, Requester requester, Deadline& deadline);
 
  private:
   [[nodiscard]] Result<CopyRef> make(Kid kid, const Creation& creation, const Found& where, const Proposal& first);
-  /// Creates the first name that is missing. Returns false if another server took it first.
-  [[nodiscard]] Task<bool> create_next(const Found& missing, const Creation& creation, Kid kid, const Proposal& first,
-                                       Deadline& deadline);
+  /// Creates the directories that are missing above the last name, and leaves `missing` with only that name. Returns
+  /// false if someone else changed one of those names first.
+  [[nodiscard]] Task<bool> create_directories(Found& missing, Deadline& deadline);
+  /// Creates the one name that is missing. Gives null if someone else took it first.
+  [[nodiscard]] Task<CopyRef> create_name(const Found& missing, const Creation& creation, Kid kid,
+                                          const Proposal& first, Deadline& deadline);
   /// For a directory, clears the entries that are not valid names, and fails if any entry remains.
   [[nodiscard]] Task<> prepare_removal(Copy& region, Deadline& deadline);
   [[nodiscard]] static Task<> commit_edit(Copy& region, RegionEdit edit, Requester requester, Deadline& deadline);

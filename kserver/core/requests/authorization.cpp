@@ -1,6 +1,6 @@
 #include "kserver/core/requests/authorization.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <xxhash.h>
 
 #include <algorithm>
@@ -71,9 +71,9 @@ Status check_within(const Permissions& permissions, const std::string& path) {
 
 /// The region's path according to its own Place and those of its directories. Their copies may be out of date.
 Task<std::string> path_of(Regions& regions, const Permissions& permissions, Kid kid, Deadline& deadline) {
-  std::string path;
-  while (kid != regions.context().identity.root) {
-    if (kid.empty() || path.size() > limits::kPathBytes) {
+  std::vector<std::string> names;
+  for (std::size_t bytes = 0; kid != regions.context().identity.root; bytes += names.back().size() + 1) {
+    if (kid.empty() || bytes > limits::kPathBytes) {
       co_return outside(permissions);
     }
     const Result<CopyRef> region = co_await regions.open(kid, ServerId::none, deadline).attempt();
@@ -81,10 +81,11 @@ Task<std::string> path_of(Regions& regions, const Permissions& permissions, Kid 
       co_return region.error().code == ErrorCode::not_found ? outside(permissions) : fail(region.error());
     }
     const Place& place = (*region)->log.metadata().place;
-    path = join_names(place.name, path);
+    names.push_back(place.name);
     kid = place.directory;
+    co_await pace_walk(regions.context());
   }
-  co_return path;
+  co_return fmt::to_string(fmt::join(names.rbegin(), names.rend(), "/"));
 }
 
 Task<> check_target(Regions& regions, const Permissions& permissions, const Target& target, bool whole_region,

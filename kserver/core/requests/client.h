@@ -12,6 +12,7 @@
 #include "kserver/core/admin/retirement.h"
 #include "kserver/core/names/names.h"
 #include "kserver/core/requests/session.h"
+#include "kserver/core/requests/write_order.h"
 #include "kserver/core/runtime/permissions.h"
 #include "schema/client_messages.h"
 
@@ -35,7 +36,7 @@ struct Client {
   Permissions permissions;
   FifoLock authorizations;  ///< Keeps its requests in order while they are being authorized.
   std::map<SessionId, std::shared_ptr<OpenSession>> sessions;
-  FifoLock writes;  ///< Keeps its writes in order, until each has been handed to its region.
+  WriteOrder writes;
   FifoLocks<Kid> reads;
   std::uint64_t running = 0;
   std::uint64_t running_bytes = 0;            ///< The bytes that running requests hold, or will reply with.
@@ -84,7 +85,7 @@ using Served = Task<Reply::Body>;
 /// Commits the session's edits as one update, creating its region if that is missing. Releases `slot` once later writes
 /// can no longer overtake this one.
 [[nodiscard]] Task<reply::Written> commit(Call& call, OpenSession& open, std::vector<Condition> conditions,
-                                          FifoLock::Slot& slot);
+                                          WriteSlot& slot);
 /// Turns a retry's failure into "outcome unknown". Only the region's home can say that the first try was not applied.
 [[nodiscard]] Error account_for_retry(const Call& call, Error error);
 

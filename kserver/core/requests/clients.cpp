@@ -123,6 +123,7 @@ void Clients::on_closed(ConnectionId connection) {
   if (const auto client = clients_.extract(connection)) {
     client.mapped()->closed = true;
     client.mapped()->sessions.clear();
+    client.mapped()->writes.close();
     regions_.context().backups.end_all_of(connection);
     for (const std::function<void()>& end : client.mapped()->on_close) {
       end();

@@ -1,3 +1,4 @@
+#include <type_traits>
 #include <utility>
 #include <vector>
 
@@ -31,13 +32,13 @@ Task<std::unique_ptr<OpenSession>> open_bundle(Call& call, Found found) {
   co_return open;
 }
 
-Task<> commit_edits(Call& call, OpenSession& open, std::vector<Edit> edits, FifoLock::Slot& slot) {
+Task<> commit_edits(Call& call, OpenSession& open, std::vector<Edit> edits, WriteSlot& slot) {
   co_await open.session.write(std::move(edits), "");
   co_await commit(call, open, std::vector<Condition>(), slot);
   co_return {};
 }
 
-Task<reply::Stat> create_object(Call& call, Found found, RegionKind kind, FifoLock::Slot& slot) {
+Task<reply::Stat> create_object(Call& call, Found found, RegionKind kind, WriteSlot& slot) {
   if (kind == RegionKind::bundle) {
     co_return fail(ErrorCode::invalid, "a bundle cannot be made inside a bundle");
   }
@@ -55,7 +56,7 @@ Task<reply::Stat> create_object(Call& call, Found found, RegionKind kind, FifoLo
   co_return made;
 }
 
-Task<reply::Stat> create_region(Call& call, request::Create& create, FifoLock::Slot& slot) {
+Task<reply::Stat> create_region(Call& call, request::Create& create, WriteSlot& slot) {
   RegionSettings checked = co_await check_region_settings(call.context(), create.creation.settings);
   RegionSettings fallback = co_await check_region_settings(call.context(), create.creation.fallback);
   const Creation creation{create.creation.kind, std::move(checked.settings), std::move(fallback.settings)};
@@ -67,7 +68,8 @@ Task<reply::Stat> create_region(Call& call, request::Create& create, FifoLock::S
     first.update.edits = {{.kind = EditKind::resize, .offset = *checked.size}};
   }
 
-  Found found = co_await call.names.create(create.target, creation, call.new_kid(), first, call.deadline);
+  const Names::OnMissing narrow = [&](const Found& missing) { return slot.narrow(create.target, missing); };
+  Found found = co_await call.names.create(create.target, creation, call.new_kid(), first, narrow, call.deadline);
   call.note_policy(found.copy);
   if (!found.object.empty()) {
     if (!create.creation.settings.empty()) {
@@ -83,10 +85,11 @@ Task<reply::Stat> create_region(Call& call, request::Create& create, FifoLock::S
   co_return session.stat_unopened();
 }
 
-Task<> remove_target(Call& call, const request::Remove& remove, FifoLock::Slot& slot) {
+Task<> remove_target(Call& call, const request::Remove& remove, WriteSlot& slot) {
   const Found found = co_await look_up(call.regions, remove.target, Purpose::write, call.deadline);
   call.note_policy(found.copy);
   if (found.object.empty()) {
+    co_await slot.narrow(remove.target, found);
     const RegionKind kind = found.copy ? found.copy->log.metadata().kind : RegionKind::file;
     const bool only_if_empty = kind == RegionKind::directory || (kind == RegionKind::bundle && !remove.with_objects);
     const Found confirmed = co_await look_up(call.regions, remove.target, Purpose::rename, call.deadline);
@@ -94,7 +97,7 @@ Task<> remove_target(Call& call, const request::Remove& remove, FifoLock::Slot& 
       co_return not_written(ErrorCode::unavailable, Reason::concurrent_change, "it was replaced at the same time",
                             Advice::try_again);
     }
-    co_return co_await call.names.remove(confirmed, only_if_empty, call.requester(), slot, call.deadline).attempt();
+    co_return co_await call.names.remove(confirmed, only_if_empty, call.requester(), call.deadline).attempt();
   }
   OpenSession open(call.context(), found, RegionKind::bundle);
   co_await open.session.open(kEverything, true, call.deadline);
@@ -110,7 +113,7 @@ Task<> remove_target(Call& call, const request::Remove& remove, FifoLock::Slot& 
   co_return co_await commit_edits(call, open, std::move(edits), slot).attempt();
 }
 
-Task<> move_objects(Call& call, const Found& from, const Found& to, FifoLock::Slot& slot) {
+Task<> move_objects(Call& call, const Found& from, const Found& to, WriteSlot& slot) {
   if (to.copy != from.copy || to.object.empty()) {
     co_return fail(ErrorCode::invalid, "an object can be moved only within its bundle; copy it with get and put");
   }
@@ -134,7 +137,7 @@ Task<> move_objects(Call& call, const Found& from, const Found& to, FifoLock::Sl
   co_return co_await commit_edits(call, *open, std::move(edits), slot).attempt();
 }
 
-Task<> move_target(Call& call, const request::Move& move, FifoLock::Slot& slot) {
+Task<> move_target(Call& call, const request::Move& move, WriteSlot& slot) {
   Found from = co_await look_up_existing(call.regions, move.from, Purpose::write, call.deadline);
   call.note_policy(from.copy);
   if (!from.object.empty()) {
@@ -158,9 +161,12 @@ Task<> clear_old_name(Call& call, const Target& old_name) {
 /// repeat the work. It asks for the outcome of that try.
 template <class Change>
 Served change_name(Call& call, const Change& change, const Target& old_name,
-                   Task<> (*work)(Call&, const Change&, FifoLock::Slot&)) {
-  FifoLock::Slot slot = call.client.writes.enqueue(call.context().scheduler);
-  co_await slot.wait();
+                   Task<> (*work)(Call&, const Change&, WriteSlot&)) {
+  // A move changes where paths lead, so it overlaps no other change.
+  constexpr bool kIsMove = std::is_same_v<Change, request::Move>;
+  WriteSlot slot = call.client.writes.enqueue(call.regions);
+  Task<> waiting = kIsMove ? slot.wait_for_all() : slot.wait(old_name, call.deadline);
+  co_await std::move(waiting);
   if (!call.region_of_first_try()) {
     const Status done = co_await work(call, change, slot).attempt();
     // The name may be gone because the first try, which was still running, has taken it.
@@ -168,8 +174,11 @@ Served change_name(Call& call, const Change& change, const Target& old_name,
       co_return done ? Result<Reply::Body>(reply::Done{}) : fail(account_for_retry(call, done.error()));
     }
   }
-  const CopyRef first = call.region_of_first_try();
-  co_await first->writes.inquire(call.requester(), call.deadline);
+  const Found first{.copy = call.region_of_first_try()};
+  if (!kIsMove && first.copy->log.metadata().kind != RegionKind::bundle) {
+    co_await slot.narrow(old_name, first);
+  }
+  co_await first.copy->writes.inquire(call.requester(), call.deadline);
   co_await clear_old_name(call, old_name).attempt();
   co_return reply::Done{};
 }
@@ -177,8 +186,8 @@ Served change_name(Call& call, const Change& change, const Target& old_name,
 }  // namespace
 
 Served serve(Call& call, request::Create& create) {
-  FifoLock::Slot slot = call.client.writes.enqueue(call.context().scheduler);
-  co_await slot.wait();
+  WriteSlot slot = call.client.writes.enqueue(call.regions);
+  co_await slot.wait(create.target, call.deadline);
   Result<reply::Stat> stat = co_await create_region(call, create, slot).attempt();
   co_return stat ? Result<Reply::Body>(std::move(*stat)) : fail(account_for_retry(call, stat.error()));
 }

@@ -128,14 +128,17 @@ Task<SessionRef> open_and_read(Call& call, const request::Open& request, reply::
   }
 }
 
-Task<reply::Written> create_with(Call& call, OpenSession& open, const Proposal& proposal, Found& instead) {
+Task<reply::Written> create_with(Call& call, OpenSession& open, const Proposal& proposal, WriteSlot& slot,
+                                 Found& instead) {
   require(open.creation.has_value(), "only a session that may create its region is opened without one");
   const auto needs_something = [](const Condition& each) { return each.version.number != 0; };
   if (std::ranges::any_of(proposal.update.conditions, needs_something)) {
     co_return not_written(ErrorCode::conflict, Reason::missing, "it does not exist");
   }
+  const Names::OnMissing narrow = [&](const Found& missing) { return slot.narrow(open.target, missing); };
   Result<Found> found =
-      co_await call.names.create(open.target, *open.creation, call.new_kid(), proposal, call.deadline).attempt();
+      co_await call.names.create(open.target, *open.creation, call.new_kid(), proposal, narrow, call.deadline)
+          .attempt();
   if (!found) {
     co_return fail(account_for_retry(call, found.error()));
   }
@@ -144,7 +147,7 @@ Task<reply::Written> create_with(Call& call, OpenSession& open, const Proposal& 
   co_return reply::Written{instead.copy->kid, instead.copy->log.version()};
 }
 
-Task<reply::Written> submit(Call& call, Session& session, Proposal proposal, Attempt attempt, FifoLock::Slot& slot) {
+Task<reply::Written> submit(Call& call, Session& session, Proposal proposal, Attempt attempt, WriteSlot& slot) {
   const CopyRef copy = session.found().copy;
   require(copy != nullptr, "an update is submitted to a region that exists");
   Update& update = proposal.update;
@@ -167,7 +170,7 @@ Task<reply::Written> submit(Call& call, Session& session, Proposal proposal, Att
   co_return reply::Written{copy->kid, version};
 }
 
-Task<reply::Written> inquire_at(Call& call, CopyRef copy, FifoLock::Slot& slot) {
+Task<reply::Written> inquire_at(Call& call, CopyRef copy, WriteSlot& slot) {
   rare_path<"requests: a retry asked what became of its first try">();
   Task<Version> inquiry = copy->writes.inquire(call.requester(), call.deadline);
   slot.leave();
@@ -182,7 +185,7 @@ CopyRef made_and_gone(const Call& call) {
 }
 
 /// Finds the outcome of a Close whose session was lost with its connection.
-Task<reply::Written> inquire(Call& call, const Target& target, FifoLock::Slot& slot) {
+Task<reply::Written> inquire(Call& call, const Target& target, WriteSlot& slot) {
   if (CopyRef first = call.region_of_first_try()) {
     co_return co_await inquire_at(call, std::move(first), slot).attempt();
   }
@@ -219,14 +222,14 @@ Error account_for_retry(const Call& call, Error error) {
   return error;
 }
 
-Task<reply::Written> commit(Call& call, OpenSession& open, std::vector<Condition> conditions, FifoLock::Slot& slot) {
+Task<reply::Written> commit(Call& call, OpenSession& open, std::vector<Condition> conditions, WriteSlot& slot) {
   const Attempt attempt{.resent = call.request.retry};
   Proposal proposal = co_await open.session.finish(conditions);
   if (open.session.found().copy) {
     co_return co_await submit(call, open.session, std::move(proposal), attempt, slot).attempt();
   }
   Found found;
-  const reply::Written created = co_await create_with(call, open, proposal, found);
+  const reply::Written created = co_await create_with(call, open, proposal, slot, found);
   if (created.kid == call.new_kid()) {
     co_return created;
   }
@@ -256,8 +259,8 @@ Served serve(Call& call, request::Get& get) {
 }
 
 Served serve(Call& call, request::Put& put) {
-  FifoLock::Slot slot = call.client.writes.enqueue(call.context().scheduler);
-  co_await slot.wait();
+  WriteSlot slot = call.client.writes.enqueue(call.regions);
+  co_await slot.wait(put.target, call.deadline);
   if (const CopyRef made = made_and_gone(call)) {
     co_return reply::Written{made->kid, made->log.version()};
   }
@@ -367,9 +370,9 @@ Served serve(Call& call, request::Close& close) {
   if (!open && !call.request.retry) {
     co_return session_ended();
   }
-  FifoLock::Slot slot = call.client.writes.enqueue(call.context().scheduler);
+  WriteSlot slot = call.client.writes.enqueue(call.regions);
   if (!open) {
-    co_await slot.wait();
+    co_await slot.wait_for_all();
     const reply::Written found = co_await inquire(call, close.target, slot);
     co_return found;
   }
@@ -383,7 +386,9 @@ Served serve(Call& call, request::Close& close) {
     co_await add_edits((*open)->session, std::move(close.edits), close.data);
     close.data = Bytes();
   }
-  co_await slot.wait();
+  const CopyRef& region = (*open)->session.found().copy;
+  const Target target = region ? Target{region->kid} : (*open)->target;
+  co_await slot.wait(target, call.deadline);
   const reply::Written done = co_await commit(call, **open, std::move(close.conditions), slot);
   co_return done;
 }

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <list>
 #include <set>
 
 #include "kserver/core/storage/disk.h"
@@ -90,7 +91,7 @@ Task<> NamesWorkload::act(Client& client) {
     // The library sends the request again, and it must not take effect twice.
     world_.after(random.between(0ms, 200ms), [&client] { client.disconnect(); });
   }
-  const std::uint64_t choice = random.below(100);
+  const std::uint64_t choice = random.below(120);
   if (choice < 25) {
     co_await create(client);
   } else if (choice < 35) {
@@ -102,8 +103,11 @@ Task<> NamesWorkload::act(Client& client) {
   } else if (choice < 65) {
     co_await replace_a_file(client);
   } else if (choice < 80) {
-    const request::Remove remove{any_target_or_lww_file()};
-    co_await client.ask<reply::Done>(remove);
+    co_await remove(client);
+  } else if (choice < 86) {
+    co_await change_several(client);
+  } else if (choice < 100) {
+    co_await pipelined_.run_one(client);
   } else {
     const std::string path = any_target().path;
     co_await list(client, path.substr(0, path.rfind('/')));
@@ -120,6 +124,23 @@ Task<> NamesWorkload::create(Client& client) {
   const reply::Stat made = co_await client.ask<reply::Stat>(create);
   created_.emplace(made.kid, world_.now());
   last_lww_file_ = is_lww ? made.kid : last_lww_file_;
+  co_return {};
+}
+
+Task<> NamesWorkload::remove(Client& client) {
+  const request::Remove request{any_target_or_lww_file()};
+  co_await client.ask<reply::Done>(request);
+  co_return {};
+}
+
+Task<> NamesWorkload::change_several(Client& client) {
+  std::list<Task<>> changes;
+  for (std::uint64_t left = world_.random().between(2, 8); left > 0; --left) {
+    changes.push_back(world_.random().percent(50) ? create(client) : remove(client));
+  }
+  for (const Task<>& each : changes) {
+    co_await each.attempt();
+  }
   co_return {};
 }
 

@@ -8,12 +8,13 @@
 #include <vector>
 
 #include "tests/sim/cluster.h"
+#include "tests/sim/workload/pipelined_names.h"
 
 namespace khazana::sim {
 
 class NamesWorkload {
  public:
-  explicit NamesWorkload(World& world) : world_(world) {}
+  explicit NamesWorkload(World& world) : world_(world), pipelined_(world) {}
 
   [[nodiscard]] Task<> run(Client& client, Time end);
   /// Once all is healed, with no request to help: the disks come to hold one entry for each region, and no other.
@@ -41,11 +42,15 @@ class NamesWorkload {
   [[nodiscard]] Target any_target_or_lww_file();
   [[nodiscard]] Task<> act(Client& client);
   [[nodiscard]] Task<> create(Client& client);
+  [[nodiscard]] Task<> remove(Client& client);
+  /// Sends several creations and removals without waiting for their answers.
+  [[nodiscard]] Task<> change_several(Client& client);
   /// Moves one file over another, with a timeout so short that the servers often have to finish the move themselves.
   [[nodiscard]] Task<> replace_a_file(Client& client);
   [[nodiscard]] Task<> walk(Client& client, std::string directory, Names& names);
 
   World& world_;
+  PipelinedNames pipelined_;
   std::map<Kid, Time> created_;  ///< When that was acknowledged.
   std::map<RequestId, Kid> applied_;
   std::map<Kid, std::map<std::uint64_t, Placement>> placements_;  ///< By commit number.

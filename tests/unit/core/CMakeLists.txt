@@ -15,6 +15,7 @@ khazana_test(
   late_submit_test.cpp
   lineage_test.cpp
   lww_test.cpp
+  many_names_test.cpp
   names_test.cpp
   odd_requests_test.cpp
   old_folders_test.cpp
