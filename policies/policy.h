@@ -118,6 +118,9 @@ class Site {
   /// Sends a message to the policy at the parent or at a child. Messages arrive in order, and are lost only if that
   /// edge of the tree ends.
   virtual void send(ServerId to, Bytes message) = 0;
+  /// The same, for a message that takes back what `child` holds under its lease. The lease is not renewed before the
+  /// message has arrived, so `lease_end_of`, called now, bounds how long the child can go on without it.
+  virtual void send_revocation(ServerId child, Bytes message) = 0;
   /// Sends `child` every commit that is visible here, ahead of any later message.
   virtual void bring_up_to_date(ServerId child) = 0;
 

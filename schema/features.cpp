@@ -17,6 +17,7 @@ constexpr std::array kFeatureNames{
     NamedFeature{Feature::reasons, "reasons"},
     NamedFeature{Feature::record_counts, "record-counts"},
     NamedFeature{Feature::traits, "traits"},
+    NamedFeature{Feature::pacing, "pacing"},
 };
 static_assert(kFeatureNames.size() <= 64, "Features has one bit for each");
 

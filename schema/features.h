@@ -18,6 +18,7 @@ enum class Feature : std::uint8_t {
   reasons,        ///< Its errors have `reason` and `cause`.
   record_counts,  ///< It answers `FetchPages::count` with a count, and not with bytes.
   traits,         ///< It fills in `reply::Stat::traits`.
+  pacing,         ///< It reassembles `peer::Fragment`s, and heeds `peer::Renewal::lag`.
 };
 
 /// The features of the other end of a connection. The default is none, as in releases whose hellos list no features.

@@ -7,6 +7,7 @@ using import "peer_messages.capnp".Echo;
 using import "model.capnp".Error;
 using import "peer_messages.capnp".Padding;
 using import "peer_messages.capnp".BandwidthProbe;
+using import "peer_messages.capnp".Fragment;
 using import "peer_messages.capnp".Gossip;
 using import "model.capnp".Kid;
 using import "model.capnp".PeerInfo;
@@ -71,5 +72,6 @@ struct Message {
     retire @12 :Retire;
     stillNeeded @13 :StillNeeded;
     welcome @14 :Welcome;
+    fragment @15 :Fragment;
   }
 }

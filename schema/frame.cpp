@@ -183,6 +183,11 @@ Status append_frame(const Message& message, Bytes& out) {
   return {};
 }
 
+std::size_t frame_bytes(const Message& message) {
+  const std::size_t bytes = codec::encoded_bytes<wire::Message>(message);
+  return kHeaderBytes + (is_worth_packing(message, bytes) ? bytes * 2 / 3 : bytes);
+}
+
 Result<Bytes> segment_in(std::string_view frame) {
   const std::string_view body = frame.substr(kHeaderBytes);
   return frame.starts_with(kPackedMagic) ? unpack(body).map([](const std::vector<Bytes>& all) { return all.front(); })

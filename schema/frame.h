@@ -69,10 +69,13 @@ struct Refusal {
 
 using Message = std::variant<ClientHello, ServerHello, Refusal, Request, Reply, peer::Gossip, peer::Ping, peer::Pong,
                              peer::RegionMessage, peer::Echo, peer::BandwidthProbe, peer::Padding, peer::Retire,
-                             peer::StillNeeded, Welcome, Unrecognized>;
+                             peer::StillNeeded, Welcome, peer::Fragment, Unrecognized>;
 
 /// Adds `message` to `out` as one frame. Fails, adding nothing, if it would be longer than limits::kFrameBytes.
 [[nodiscard]] Status append_frame(const Message& message, Bytes& out);
+
+/// How long the frame of `message` would be. For a packed frame, this is an estimate.
+[[nodiscard]] std::size_t frame_bytes(const Message& message);
 
 /// The segment in one whole frame, unpacked if need be.
 [[nodiscard]] Result<Bytes> segment_in(std::string_view frame);

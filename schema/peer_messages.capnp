@@ -37,6 +37,7 @@ struct Renewal {
   known @0 :Bool;
   age @1 :Int64;
   distance @2 :Int64;
+  lag @3 :Int64;
 }
 
 struct Pong {
@@ -51,6 +52,12 @@ struct BandwidthProbe {}
 
 struct Padding {
   bytes @0 :Data;
+}
+
+struct Fragment {
+  kid @0 :Kid;
+  id @1 :UInt64;
+  bytes @2 :Data;
 }
 
 struct Retire {
@@ -73,6 +80,7 @@ struct Want {
 struct Locate {
   news @0 :Bool;
   byName @1 :Bool;
+  idle @2 :Bool;
 }
 
 struct Located {
@@ -102,6 +110,7 @@ struct Join {
   moving @5 :Bool;
   atLeast @6 :Version;
   term @7 :Term;
+  idle @8 :Bool;
 }
 
 struct Position {

@@ -41,13 +41,16 @@ struct Renewal {
   bool known = false;
   Duration age{};       ///< The time since the parent was last in contact with the home.
   Duration distance{};  ///< The total cost of the links from the home to the parent.
+  /// Commits are still queued on the route. What has arrived is all that the home had sent by `age + lag` ago.
+  Duration lag{};
 };
 
 struct Pong {
   std::vector<Renewal> renewals;  ///< One for each route of the Ping.
 };
 
-/// Is sent straight `back`, without waiting for the disk, so that it measures the network's round trip alone.
+/// Is sent straight `back`, without waiting for the disk, so that it measures the network's round trip alone. Its
+/// return also acknowledges all that was sent before it.
 struct Echo {
   bool back = false;
 };
@@ -56,6 +59,13 @@ struct Echo {
 struct BandwidthProbe {};
 
 struct Padding {
+  Bytes bytes;
+};
+
+/// The next part of the frame of a long message. Other regions' messages may come between the parts.
+struct Fragment {
+  Kid kid;               ///< The region that the message is for, if any.
+  std::uint64_t id = 0;  ///< The same for all parts of one message.
   Bytes bytes;
 };
 
@@ -86,6 +96,7 @@ struct Locate {
   /// The sender's position in the tree has changed, so it may now be a better parent for the receiver.
   bool news = false;
   bool by_name = false;  ///< As in Want. A server that has no copy then creates one.
+  bool idle = false;     ///< As in Join.
 };
 
 struct Located {
@@ -105,7 +116,7 @@ struct TermAnnouncement {
   bool wants_receipt = false;
 };
 
-/// Acknowledges a TermAnnouncement, and all those that were sent before it.
+/// Acknowledges a TermAnnouncement.
 struct Receipt {};
 
 /// Asks to become the receiver's child. Answered with Accept or Decline.
@@ -118,6 +129,7 @@ struct Join {
   bool moving = false;  ///< The joiner has a path to the home, and wants only a parent that has one too.
   Version at_least;     ///< If the joiner has no version, the version of the copy that it evicted.
   Term term;
+  bool idle = false;  ///< No request waits for the answer, so other traffic may go first.
 };
 
 /// A parent's position in the tree. It is part of an Accept, and is sent again whenever it changes.

@@ -31,6 +31,10 @@ add_library(khazana_core STATIC
   links/pacer.cpp
   links/peer_link.cpp
   links/peer_links.cpp
+  links/reassembly.cpp
+  links/renewal_lag.cpp
+  links/search_queue.cpp
+  links/send_queue.cpp
   links/term_announcements.cpp
   links/unknown_message_log.cpp
   links/window.cpp

@@ -37,6 +37,7 @@ struct Server::Parts {
                .on_down = [this](ServerId peer) { regions.on_link_down(peer); },
                .on_shift = [this](ServerId peer) { regions.on_shift(peer); },
                .on_message = [this](ServerId peer, auto message) { regions.on_message(peer, std::move(message)); },
+               .on_progress = [this](Kid kid) { regions.on_progress(kid); },
                .on_retire = [this](bool force) { return retirement.check_dispensable(force); },
                .on_still_needed = [this](ServerId peer,
                                          std::string why) { retirement.on_still_needed(peer, std::move(why)); }}),
@@ -166,7 +167,10 @@ Time Server::run() {
   return parts_->may_resume_long_work() ? context.now() : context.scheduler.next_timer();
 }
 
-void Server::stop() { parts_->regions.stop(); }
+void Server::stop() {
+  parts_->regions.stop();
+  parts_->links.stop_pacing();
+}
 
 bool Server::quiet() const { return parts_->context.outbox.quiet() && !parts_->context.disk.has_unsealed(); }
 

@@ -151,7 +151,7 @@ void TokenTable::revoke_all() {
 void TokenTable::revoke(ServerId child) {
   start_expiry(child);
   last_revoke_[child] = ++serial_;
-  site_.send(child, encode(Revoke{serial_}));
+  site_.send_revocation(child, encode(Revoke{serial_}));
 }
 
 bool TokenTable::is_void(ServerId child, std::uint64_t since) const {

@@ -27,6 +27,7 @@ add_executable(
   plan.cpp
   scenario.cpp
   setup.cpp
+  slow_link_scenario.cpp
   workload/follower.cpp
   workload/names_workload.cpp
   workload/pipelined_names.cpp

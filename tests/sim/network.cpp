@@ -50,15 +50,19 @@ void Network::send(ConnectionId from, const Message& message, core::Lane lane) {
   const bool is_heartbeat = std::holds_alternative<peer::Ping>(message) ||
                             std::holds_alternative<peer::Pong>(message) || std::holds_alternative<peer::Echo>(message);
   const auto& [connection, index] = side->second;
-  if (std::holds_alternative<peer::RegionMessage>(message)) {
-    wire(connection->at(index).machine, connection->at(1 - index).machine).region_bytes += packet.frame.size();
+  Wire& way = wire(connection->at(index).machine, connection->at(1 - index).machine);
+  if (std::holds_alternative<peer::RegionMessage>(message) || std::holds_alternative<peer::Fragment>(message)) {
+    way.region_bytes += packet.frame.size();
   }
   if (world_.is_traced() && !is_heartbeat) {
     const Node* to = connection->at(1 - index).node;
     world_.trace(fmt::format("{} > {}", connection->at(index).node->name, to != nullptr ? to->name : "?"),
                  describe_frame(packet.frame, aliases, is_of_trip(message)));
   }
-  transmit(side->second, std::move(packet), lane);
+  const Time arrival = transmit(side->second, std::move(packet), lane);
+  if (is_heartbeat) {
+    way.longest_heartbeat_wait = std::max(way.longest_heartbeat_wait, arrival - world_.now() - way.delay);
+  }
 }
 
 void Network::close(ConnectionId from) {
@@ -74,11 +78,12 @@ void Network::hang_up(const Side& from) {
   }
 }
 
-void Network::transmit(const Side& from, Packet packet, core::Lane lane) {
+Time Network::transmit(const Side& from, Packet packet, core::Lane lane) {
   const Side to{from.first, 1 - from.second};
   End& end = to.first->at(to.second);
   Wire& way = wire(from.first->at(from.second).machine, end.machine);
   way.bytes_carried += packet.frame.size();
+  way.closes += packet.kind == Packet::Kind::close ? 1 : 0;
 
   Time departure = world_.now();
   if (Uplink* uplink = way.uplink; uplink != nullptr) {
@@ -101,6 +106,7 @@ void Network::transmit(const Side& from, Packet packet, core::Lane lane) {
   (lane == core::Lane::bulk ? end.last_bulk : end.last_control) = arrival;
   end.arriving.emplace(arrival, std::move(packet));
   world_.scheduler().at(arrival, [this, to] { deliver(to); });
+  return arrival;
 }
 
 void Network::deliver(const Side& to) {

@@ -53,7 +53,9 @@ struct Wire {
   int cuts = 0;  ///< While there are any, what is sent waits in silence, as it does under TCP.
   Uplink* uplink = nullptr;
   std::uint64_t bytes_carried = 0;
-  std::uint64_t region_bytes = 0;  ///< Those of them that were about a region, and not the upkeep of a link.
+  std::uint64_t region_bytes = 0;     ///< Those of them that were about a region, and not the upkeep of a link.
+  Duration longest_heartbeat_wait{};  ///< The most that a Ping, Pong or Echo has taken beyond `delay`.
+  std::uint64_t closes = 0;           ///< How often a connection over it has ended.
 };
 
 enum class Exit {
@@ -110,7 +112,8 @@ class Network {
   using Side = std::pair<Connection, std::size_t>;
 
   [[nodiscard]] bool is_of_trip(const Message& message) const;
-  void transmit(const Side& from, Packet packet, core::Lane lane);
+  /// Returns when it will arrive.
+  Time transmit(const Side& from, Packet packet, core::Lane lane);
   void hang_up(const Side& from);
   void deliver(const Side& to);
   void deliver_frame(End& end, const Bytes& frame);

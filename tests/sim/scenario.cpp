@@ -12,6 +12,7 @@
 #include "tests/sim/coverage.h"
 #include "tests/sim/faults/faults.h"
 #include "tests/sim/setup.h"
+#include "tests/sim/slow_link_scenario.h"
 #include "tests/sim/workload/follower.h"
 #include "tests/sim/workload/names_workload.h"
 #include "tests/sim/workload/operators.h"
@@ -311,11 +312,13 @@ class Scenario {
 
 Verdict run_scenario(std::uint64_t seed, const Scale& scale, bool traced) {
   Verdict verdict = Scenario(seed, scale, traced).run();
-  if (!verdict.violation) {
-    const Verdict bootstrap = run_bootstrap(seed, traced);
-    verdict.violation = bootstrap.violation;
-    verdict.digest ^= bootstrap.digest;
-    verdict.messages += bootstrap.messages;
+  for (const auto run_next : {run_bootstrap, run_slow_link}) {
+    if (!verdict.violation) {
+      const Verdict next = run_next(seed, traced);
+      verdict.violation = next.violation;
+      verdict.digest ^= next.digest;
+      verdict.messages += next.messages;
+    }
   }
   return verdict;
 }

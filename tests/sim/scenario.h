@@ -19,7 +19,7 @@ struct Verdict {
 };
 
 /// One whole run: builds a cluster, works it under faults, heals it, and checks every promise. Then it has
-/// other servers found a cluster.
+/// other servers found a cluster, and for some seeds sends a backlog over a slow link.
 [[nodiscard]] Verdict run_scenario(std::uint64_t seed, const Scale& scale, bool traced);
 
 }  // namespace khazana::sim

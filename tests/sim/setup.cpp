@@ -16,6 +16,12 @@ core::Tuning any_tuning(Random& random, const Plan& plan) {
   if (random.percent(50) && !plan.may_fork()) {
     tuning.awake_regions = 0;
   }
+  if (random.percent(50)) {
+    tuning.fragment_bytes = random.one_of({256U, 1024U});
+    tuning.link_window_bytes = random.one_of({2048U, 8192U});
+    tuning.link_backlog_bytes = random.one_of({512U, 4096U});
+  }
+  tuning.searches_at_once = random.one_of({1U, 128U});
   return tuning;
 }
 

@@ -1,9 +1,10 @@
 #pragma once
 
-/// Builds the two commonest one-shot writes, for the simulator's workloads, the experiments and the core's stories.
+/// Builds the commonest one-shot writes, for the simulator's workloads, the experiments and the core's stories.
 
 #include <cstdint>
 #include <optional>
+#include <string>
 #include <utility>
 
 #include "schema/client_messages.h"
@@ -24,6 +25,16 @@ namespace khazana::sim {
   schema::request::Put put = put_replacing(std::move(target), std::move(record), std::move(create));
   put.edits.front().kind = schema::EditKind::append;
   put.edits.front().records = {static_cast<std::uint32_t>(put.data.size())};
+  return put;
+}
+
+/// Adds `count` objects of one byte to a bundle, in one update. Their names are `prefix` and a number.
+[[nodiscard]] inline schema::request::Put put_many_objects(schema::Target target, const std::string& prefix,
+                                                           std::uint64_t count) {
+  schema::request::Put put{.target = std::move(target), .data = schema::Bytes(count, 'x')};
+  for (std::uint64_t i = 0; i < count; ++i) {
+    put.edits.push_back({.kind = schema::EditKind::replace, .object = prefix + std::to_string(i), .length = 1});
+  }
   return put;
 }
 

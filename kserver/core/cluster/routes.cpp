@@ -51,7 +51,10 @@ peer::Renewal Routes::renewal_for(peer::Route route, Time now) const {
     return {.known = true};
   }
   const std::shared_ptr<RouteState> state = find(route);
-  return state && state->last ? peer::Renewal{true, now - *state->last, state->distance} : peer::Renewal{};
+  if (!state || !state->last) {
+    return {};
+  }
+  return {true, now - *state->last, state->distance, *state->last - state->delivered};
 }
 
 std::set<Kid> Routes::renew(const peer::Route& route, peer::Renewal renewal, Time asked, Time now) {
@@ -65,6 +68,7 @@ std::set<Kid> Routes::renew(const peer::Route& route, peer::Renewal renewal, Tim
   // Count from when the Ping was sent: the parent read its clock later than that.
   const Time last = asked - renewal.age - drift_allowance(renewal.age);
   state->last = std::max(state->last.value_or(last), last);
+  state->delivered = std::max(state->delivered, last - renewal.lag - drift_allowance(renewal.lag));
   return std::exchange(state->waiting, {});
 }
 

@@ -19,8 +19,9 @@ using namespace schema;  // NOLINT(google-build-using-namespace): the model is t
 /// What the heartbeats have shown about one route.
 struct RouteState {
   Duration lease{};
-  /// The home was alive at this time, and everything that it had sent down the route by then has arrived.
-  std::optional<Time> last;
+  std::optional<Time> last;  ///< The home was alive at this time.
+  /// Everything that the home had sent down the route by this time has arrived. It is never later than `last`.
+  Time delivered = Time::min();
   /// How many times the lease has been renewed after it had run out.
   std::uint64_t lapses = 0;
   Duration parent_distance{};

@@ -79,10 +79,10 @@ void Pacer::on_echo_sent() {
   background_.ahead_of_echo = background_.sent_bytes;
 }
 
-void Pacer::on_round_trip(Duration sample, LinkMeter& meter, Time now) {
+void Pacer::on_round_trip(Duration sample, bool behind_messages, LinkMeter& meter, Time now) {
   // At the smallest window this server is not causing the delay, so the link itself may have become slower.
   const auto loads = [](const Traffic& each) { return each.ahead_of_echo > 0 && !each.window.is_smallest(); };
-  meter.add_round_trip(sample, loads(foreground_) || loads(background_));
+  meter.add_round_trip(sample, behind_messages || loads(foreground_) || loads(background_));
   const Duration idle = meter.round_trip();
   measure_rate(foreground_.full && sample > idle + foreground_.window.allowed_queueing(idle) / 2, meter, now);
 

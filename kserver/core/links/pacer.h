@@ -53,8 +53,9 @@ class Pacer : public std::enable_shared_from_this<Pacer> {
   /// Sends all that the windows have room for.
   void release(Time now);
   void on_echo_sent();
-  /// Adjusts the windows to a new round-trip sample, and updates `meter`.
-  void on_round_trip(Duration sample, LinkMeter& meter, Time now);
+  /// Adjusts the windows to a new round-trip sample, and updates `meter`. With `behind_messages`, a backlog of this
+  /// server's own messages may have delayed the sample.
+  void on_round_trip(Duration sample, bool behind_messages, LinkMeter& meter, Time now);
 
   [[nodiscard]] const Window& window(bool background) const { return (background ? background_ : foreground_).window; }
   [[nodiscard]] bool is_busy() const { return !foreground_.sent.empty() || !background_.sent.empty(); }

@@ -15,13 +15,18 @@ constexpr std::size_t kMostUnanswered = 4;
 constexpr Duration kIdleEchoInterval = std::chrono::milliseconds(1900);
 constexpr Duration kBusyEchoInterval = std::chrono::milliseconds(5);
 constexpr Duration kWarmUpTime = std::chrono::seconds(5);
+/// On a long link, TCP can take several round trips to replace lost packets, and nothing arrives meanwhile.
+constexpr int kRoundTripsOfSilence = 16;
+constexpr Duration kLongestSilence = std::chrono::seconds(12);
 constexpr int kPaddings = 8;
+/// The others may come a round trip after the first, while the sender's window opens.
+constexpr int kTimedPaddings = 6;
 constexpr std::size_t kPaddingBytes = 8 << 10;
 
 }  // namespace
 
 PeerLink::PeerLink(Context& context, ConnectionId connection, const ServerHello& hello, bool dialled,
-                   std::function<void()> on_change)
+                   std::function<void()> on_change, std::function<void(Kid)> on_progress)
     : context_(context),
       connection_(connection),
       peer_(hello.server.id),
@@ -33,7 +38,15 @@ PeerLink::PeerLink(Context& context, ConnectionId connection, const ServerHello&
       heard_at_(up_at_),
       spoke_at_(up_at_),
       answered_at_(up_at_),
-      pacer_(std::make_shared<Pacer>(std::move(on_change))) {}
+      pacer_(std::make_shared<Pacer>(std::move(on_change))),
+      queue_(context, connection, features_.has(Feature::pacing),
+             {.send_echo = [this](const SendQueue::Mark& mark) { send_echo(mark, false); },
+              .on_progress = std::move(on_progress)}),
+      renewal_lag_(features_.has(Feature::pacing)) {}
+
+Time PeerLink::silent_at() const {
+  return heard_at_ + std::clamp(meter_.round_trip() * kRoundTripsOfSilence, kSilence, kLongestSilence);
+}
 
 bool PeerLink::wins_over_new(bool dialled) const {
   const bool by_lower_id = dialled_ == (context_.self() < peer_);
@@ -104,11 +117,12 @@ Time PeerLink::send_due() {
   // Send the Echo first, so that it does not wait behind the data that is requested in the same turn.
   const Time next = std::min(ping_if_due(), echo_if_due());
   pacer_->release(context_.now());
-  return std::min(next, echo_if_due());
+  queue_.release();
+  return queue_.has_copies_to_wake() ? context_.now() : std::min(next, echo_if_due());
 }
 
 Time PeerLink::echo_if_due() {
-  const bool soon = pacer_->is_busy() || !meter_.is_timed();
+  const bool soon = pacer_->is_busy() || queue_.is_backlogged() || !meter_.is_timed();
   const Time due = echoed_at_ + (soon ? kBusyEchoInterval : kIdleEchoInterval);
   if (awaits_echo_ || !hello_arrived_) {
     return Time::max();
@@ -119,16 +133,34 @@ Time PeerLink::echo_if_due() {
   awaits_echo_ = true;
   pacer_->on_echo_sent();
   echoed_at_ = context_.now();
-  context_.driver.send(connection_, peer::Echo{}, Lane::control);
+  send_echo(queue_.mark(), true);
   return Time::max();
+}
+
+void PeerLink::send_echo(const SendQueue::Mark& mark, bool is_sample) {
+  echoes_.push_back({context_.now(), mark, is_sample});
+  context_.driver.send(connection_, peer::Echo{}, Lane::control);
 }
 
 void PeerLink::on_echo(peer::Echo echo) {
   if (!echo.back) {
-    context_.driver.send(connection_, peer::Echo{.back = true}, Lane::control);
-  } else if (std::exchange(awaits_echo_, false)) {
-    pacer_->on_round_trip(context_.now() - echoed_at_, meter_, context_.now());
+    return context_.driver.send(connection_, peer::Echo{.back = true}, Lane::control);
   }
+  if (echoes_.empty()) {
+    return;
+  }
+  const SentEcho sent = echoes_.front();
+  echoes_.pop_front();
+  const Duration round_trip = context_.now() - sent.at;
+  if (sent.is_sample) {
+    awaits_echo_ = false;
+    pacer_->on_round_trip(round_trip, queue_.may_have_delayed(sent.mark), meter_, context_.now());
+  }
+  queue_.on_acknowledged(sent.mark, round_trip, meter_.round_trip());
+}
+
+Result<std::optional<Message>> PeerLink::on_fragment(const peer::Fragment& fragment) {
+  return reassembly_.add(fragment, std::max(alive_at_, up_at_));
 }
 
 void PeerLink::probe_bandwidth() {
@@ -140,15 +172,15 @@ void PeerLink::probe_bandwidth() {
 
 void PeerLink::on_bandwidth_probe() {
   for (int i = 0; i < kPaddings; ++i) {
-    context_.driver.send(connection_, peer::Padding{Bytes(kPaddingBytes, '\0')}, Lane::bulk);
+    queue_.add(peer::Padding{Bytes(kPaddingBytes, '\0')}, Lane::bulk);
   }
 }
 
 void PeerLink::on_padding(const peer::Padding& padding) {
   const Time now = context_.now();
-  first_padding_at_ = awaited_paddings_ == kPaddings ? now : first_padding_at_;
+  paddings_timed_from_ = awaited_paddings_ > kTimedPaddings ? now : paddings_timed_from_;
   if (awaited_paddings_ > 0 && --awaited_paddings_ == 0) {
-    meter_.add_rate((kPaddings - 1) * padding.bytes.size(), now - first_padding_at_, true, now);
+    meter_.add_rate(kTimedPaddings * padding.bytes.size(), now - paddings_timed_from_, true, now);
   }
 }
 
@@ -158,15 +190,24 @@ bool PeerLink::take_cost_change() {
   return std::exchange(route_cost_changed_, false) || shifted;
 }
 
-bool PeerLink::answer_ping() {
-  for (peer::Ping& ping : to_answer_) {
-    peer::Pong pong;
-    for (peer::Route& route : ping.routes) {
-      pong.renewals.push_back(context_.routes.renewal_for(std::move(route), context_.now()));
+std::vector<PingAnswer> PeerLink::answer_pings() {
+  std::vector<PingAnswer> answers;
+  for (peer::Ping& ping : std::exchange(to_answer_, {})) {
+    PingAnswer& answer = answers.emplace_back(PingAnswer{context_.now(), queue_.last_serial(), std::move(ping.routes)});
+    for (const peer::Route& route : answer.routes) {
+      answer.pong.renewals.push_back(context_.routes.renewal_for(route, answer.made));
     }
-    context_.outbox.send(connection_, std::move(pong));
   }
-  return !std::exchange(to_answer_, {}).empty();
+  return answers;
+}
+
+void PeerLink::on_durable(std::uint64_t serial, std::vector<PingAnswer> answers) {
+  queue_.on_durable(serial);
+  queue_.release();
+  for (PingAnswer& answer : answers) {
+    queue_.on_overtaken(answer.made);
+    context_.driver.send(connection_, renewal_lag_.qualify(std::move(answer), queue_), Lane::control);
+  }
 }
 
 }  // namespace khazana::core

@@ -11,18 +11,23 @@
 #include "kserver/core/cluster/context.h"
 #include "kserver/core/cluster/link_meter.h"
 #include "kserver/core/links/pacer.h"
+#include "kserver/core/links/reassembly.h"
+#include "kserver/core/links/renewal_lag.h"
+#include "kserver/core/links/send_queue.h"
 #include "schema/features.h"
 
 namespace khazana::core {
 
 class PeerLink {
  public:
-  /// A partition drops packets without any error, so a link ends after this much silence.
+  /// A partition drops packets without any error, so a link ends after this much silence, or more if it is long.
   static constexpr Duration kSilence = std::chrono::seconds(4);
 
-  /// `on_change` asks the owner to call `send_due` before the turn ends.
+  /// `on_change` asks the owner to call `send_due` before the turn ends. `on_progress` is as in SendQueue.
   PeerLink(Context& context, ConnectionId connection, const ServerHello& hello, bool dialled,
-           std::function<void()> on_change);
+           std::function<void()> on_change, std::function<void(Kid)> on_progress);
+  PeerLink(const PeerLink&) = delete;
+  PeerLink& operator=(const PeerLink&) = delete;
 
   [[nodiscard]] ConnectionId connection() const { return connection_; }
   [[nodiscard]] Incarnation incarnation() const { return incarnation_; }
@@ -35,12 +40,13 @@ class PeerLink {
   /// inflate them all.
   [[nodiscard]] bool has_enough_samples() const;
   [[nodiscard]] Pacer& pacer() const { return *pacer_; }
+  [[nodiscard]] SendQueue& queue() { return queue_; }
   /// Whether the cost of the link, or of a route through it, has changed significantly since the last call.
   bool take_cost_change();
   [[nodiscard]] Time answered_at() const { return answered_at_; }
   /// When the last Ping that has been answered was sent.
   [[nodiscard]] Time alive_at() const { return alive_at_; }
-  [[nodiscard]] Time silent_at() const { return heard_at_ + kSilence; }
+  [[nodiscard]] Time silent_at() const;
 
   /// Call it whenever any bytes arrive.
   void heard();
@@ -51,14 +57,20 @@ class PeerLink {
   void on_echo(peer::Echo echo);
   /// Starts a bandwidth probe, unless the bandwidth is known or a probe is running.
   void probe_bandwidth();
+  /// Queues the answer. The caller must then see that it leaves, as for any message.
   void on_bandwidth_probe();
   void on_padding(const peer::Padding& padding);
 
-  /// Sends the heartbeats and requests for data that are due, and returns when more will be.
+  /// Gives the message, if this is its last part.
+  [[nodiscard]] Result<std::optional<Message>> on_fragment(const peer::Fragment& fragment);
+
+  /// Sends the heartbeats, queued messages and requests for data that are due, and returns when more will be.
   Time send_due();
-  /// Answers the Pings that have arrived, and returns whether there were any. Call it after everything else that this
-  /// turn sends, because a Pong tells the child that it has received all that was due to it.
-  bool answer_ping();
+  /// Answers the Pings that have arrived. Call it after everything else that this turn queues, because a Pong tells the
+  /// child how much it has received of what was due to it.
+  [[nodiscard]] std::vector<PingAnswer> answer_pings();
+  /// Lets the queued messages up to `serial` leave, and sends the `answers` that were made after them.
+  void on_durable(std::uint64_t serial, std::vector<PingAnswer> answers);
 
  private:
   struct SentPing {
@@ -66,6 +78,13 @@ class PeerLink {
     std::vector<peer::Route> routes;
   };
 
+  struct SentEcho {
+    Time at;
+    SendQueue::Mark mark;
+    bool is_sample = false;  ///< It is for the meter and the Pacer too, and not only an acknowledgement.
+  };
+
+  void send_echo(const SendQueue::Mark& mark, bool is_sample);
   Time ping_if_due();
   Time echo_if_due();
 
@@ -84,10 +103,14 @@ class PeerLink {
   Time next_ping_ = Time::min();
   LinkMeter meter_;
   std::shared_ptr<Pacer> pacer_;
-  Time echoed_at_ = Time::min();
-  bool awaits_echo_ = false;
+  SendQueue queue_;
+  RenewalLag renewal_lag_;
+  Reassembly reassembly_;
+  std::deque<SentEcho> echoes_;
+  Time echoed_at_ = Time::min();  ///< When the last sample began.
+  bool awaits_echo_ = false;      ///< One sample is taken at a time.
   int awaited_paddings_ = 0;
-  Time first_padding_at_;
+  Time paddings_timed_from_;
   std::optional<Duration> reported_cost_;
   bool route_cost_changed_ = false;
   std::deque<SentPing> unanswered_;

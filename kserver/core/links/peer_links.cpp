@@ -26,6 +26,7 @@ PeerLinks::PeerLinks(Context& context, ClusterJoin& cluster_join, Listener liste
       cluster_join_(cluster_join),
       listener_(std::move(listener)),
       plan_(context),
+      searches_(context, [this](ServerId peer) { return links_.contains(peer); }),
       background_(context, [this](ServerId peer, std::string_view why) { drop(links_.at(peer).connection(), why); }),
       unknown_messages_(context.driver),
       timer_(context.scheduler, [this] { should_dial_ = true; }) {}
@@ -40,19 +41,70 @@ bool PeerLinks::has_feature(ServerId peer, Feature feature) const {
   return link != links_.end() && link->second.features().has(feature);
 }
 
-void PeerLinks::send(ServerId peer, peer::RegionMessage message, Lane lane) {
-  if (const PeerLink* link = find(peer)) {
+void PeerLinks::enqueue(ServerId peer, Message message, Lane lane, ServerId revokes) {
+  PeerLink* link = find(peer);
+  if (link == nullptr) {
+    return;
+  }
+  if (std::holds_alternative<peer::RegionMessage>(message)) {
     connections_.at(link->connection()).needed = true;
-    context_.outbox.send(link->connection(), std::move(message), lane);
+  }
+  link->queue().add(std::move(message), lane, revokes);
+  unsealed_.insert(peer);
+  if (link->queue().has_overflowed()) {
+    due_.insert(link->connection());
   }
 }
 
-void PeerLinks::send_in_background(ServerId peer, peer::RegionMessage message) {
-  open_background(peer);
-  if (const ConnectionId connection = background_.to(peer); connection != ConnectionId::none) {
-    context_.outbox.send(connection, std::move(message), Lane::bulk);
-  } else {
-    send(peer, std::move(message), Lane::bulk);
+void PeerLinks::seal(ServerId peer, std::vector<PingAnswer> answers) {
+  unsealed_.erase(peer);
+  PeerLink* sealed = find(peer);
+  if (sealed == nullptr) {
+    return;
+  }
+  context_.outbox.when_durable([this, peer, connection = sealed->connection(), serial = sealed->queue().last_serial(),
+                                made = std::move(answers)]() mutable {
+    if (PeerLink* link = find(peer); link != nullptr && link->connection() == connection) {
+      const std::size_t unsettled = context_.unsettled.size();
+      link->on_durable(serial, std::move(made));
+      // This may be the very end of a turn, so the copies that it woke need another.
+      if (context_.unsettled.size() > unsettled || link->queue().has_copies_to_wake()) {
+        connections_.at(connection).timer->set(context_.now());
+      }
+    }
+  });
+}
+
+void PeerLinks::send(ServerId peer, peer::RegionMessage message, Lane lane) { enqueue(peer, std::move(message), lane); }
+
+void PeerLinks::send_revocation(ServerId child, peer::RegionMessage message, ServerId home) {
+  enqueue(child, std::move(message), Lane::control, home);
+}
+
+void PeerLinks::send_fetched(ServerId peer, peer::RegionMessage message, bool background) {
+  if (background) {
+    open_background(peer);
+  }
+  if (const PeerLink* link = find(peer)) {
+    const ConnectionId second = background ? background_.to(peer) : ConnectionId::none;
+    context_.outbox.send(second != ConnectionId::none ? second : link->connection(), std::move(message), Lane::bulk);
+  }
+}
+
+bool PeerLinks::has_room(ServerId peer, Kid kid) {
+  PeerLink* link = find(peer);
+  return link == nullptr || link->queue().has_room(kid);
+}
+
+bool PeerLinks::withdraw(ServerId peer, Kid kid, std::uint64_t rpc_id) {
+  PeerLink* link = find(peer);
+  return link != nullptr && link->queue().withdraw(kid, rpc_id);
+}
+
+void PeerLinks::stop_pacing() {
+  for (auto& [peer, link] : links_) {
+    link.queue().stop_pacing();
+    unsealed_.insert(peer);
   }
 }
 
@@ -160,8 +212,9 @@ void PeerLinks::establish(ConnectionId connection, const ServerHello& hello) {
     // It is not dialled again while this connection lasts, whichever server answered.
     addresses_[state.dialled] = {.dialling = true};
   }
-  links_.try_emplace(peer, context_, connection, hello, !state.dialled.empty(),
-                     [this, connection] { due_.insert(connection); });
+  links_.try_emplace(
+      peer, context_, connection, hello, !state.dialled.empty(), [this, connection] { due_.insert(connection); },
+      listener_.on_progress);
 
   peer::Gossip known;
   for (const auto* table : {&context_.peers.all(), &context_.peers.retired()}) {
@@ -169,8 +222,9 @@ void PeerLinks::establish(ConnectionId connection, const ServerHello& hello) {
       known.peers.push_back(info);
     }
   }
-  context_.outbox.send(connection, std::move(known));
+  enqueue(peer, std::move(known));
   context_.driver.log(LogLevel::debug, fmt::format("linked to {}", printable(hello.server.name)));
+  searches_.on_link_changed(peer);
   listener_.on_up(peer);
   learn_and_gossip({hello.server}, peer, true);
 }
@@ -197,7 +251,7 @@ void PeerLinks::learn_and_gossip(const std::vector<PeerInfo>& peers, ServerId fr
   }
   for (const auto& [id, link] : links_) {
     if (id != from) {
-      context_.outbox.send(link.connection(), news);
+      enqueue(id, news);
     }
   }
   should_dial_ = true;
@@ -225,7 +279,7 @@ void PeerLinks::on_retire(ConnectionId connection, peer::Retire request) {
   context_.save_identity();
   // The first server that hears of the retirement refuses this one, which makes it stop.
   for (const auto& [id, link] : links_) {
-    context_.outbox.send(link.connection(), peer::Gossip{{cluster_join_.own_hello().server}});
+    enqueue(id, peer::Gossip{{cluster_join_.own_hello().server}});
   }
 }
 
@@ -278,6 +332,11 @@ void PeerLinks::on_link_message(ServerId peer, Message message) {
   if (auto* for_region = std::get_if<peer::RegionMessage>(&message)) {
     connections_.at(link.connection()).needed = true;
     on_region_message(peer, std::move(*for_region));
+  } else if (const auto* fragment = std::get_if<peer::Fragment>(&message)) {
+    on_fragment(peer, *fragment);
+  } else if (std::holds_alternative<peer::BandwidthProbe>(message)) {
+    link.on_bandwidth_probe();
+    unsealed_.insert(peer);
   } else if (auto* ping = std::get_if<peer::Ping>(&message)) {
     link.on_ping(std::move(*ping));
     pinged_by_.insert(peer);
@@ -298,6 +357,19 @@ void PeerLinks::on_link_message(ServerId peer, Message message) {
   }
 }
 
+void PeerLinks::on_fragment(ServerId peer, const peer::Fragment& fragment) {
+  PeerLink& link = links_.at(peer);
+  Result<std::optional<Message>> whole = link.on_fragment(fragment);
+  if (!whole) {
+    return refuse(link.connection(), std::move(whole.error()));
+  }
+  if (*whole) {
+    on_link_message(peer, std::move(**whole));
+  } else {
+    listener_.on_progress(fragment.kid);
+  }
+}
+
 void PeerLinks::on_region_message(ServerId peer, peer::RegionMessage message) {
   if (const auto* unknown = std::get_if<Unrecognized>(&message.body)) {
     return unknown_messages_.note("region message", *unknown, context_.peers.name_of(peer));
@@ -305,7 +377,14 @@ void PeerLinks::on_region_message(ServerId peer, peer::RegionMessage message) {
   if (auto* reply = std::get_if<peer::RpcReply>(&message.body)) {
     adapt_reply(peer, reply->body);
   }
+  const auto* join = std::get_if<peer::Join>(&message.body);
+  const auto* locate = std::get_if<peer::Locate>(&message.body);
+  const bool is_awaited_search = (join != nullptr && !join->idle) || (locate != nullptr && !locate->idle);
+  const Kid kid = message.kid;
   listener_.on_message(peer, std::move(message));
+  if (PeerLink* link = is_awaited_search ? find(peer) : nullptr) {
+    link->queue().expedite(kid);
+  }
 }
 
 void PeerLinks::adapt_reply(ServerId peer, peer::RpcReply::Body& reply) const {
@@ -326,8 +405,6 @@ bool PeerLinks::pass_to_link(PeerLink& link, Message& message) {
     link.on_echo(*echo);
   } else if (const auto* padding = std::get_if<peer::Padding>(&message)) {
     link.on_padding(*padding);
-  } else if (std::holds_alternative<peer::BandwidthProbe>(message)) {
-    link.on_bandwidth_probe();
   } else {
     return false;
   }
@@ -372,13 +449,15 @@ void PeerLinks::forget(ConnectionId connection, std::string_view why) {
     background_.close(state.peer);
     context_.driver.log(state.needed ? LogLevel::info : LogLevel::debug,
                         fmt::format("lost the link to {}: {}", printable(context_.peers.name_of(state.peer)), why));
+    searches_.on_link_changed(state.peer);
     listener_.on_down(state.peer);
   }
 }
 
 void PeerLinks::end_turn() {
   for (const ServerId peer : std::exchange(pinged_by_, {})) {
-    if (PeerLink* link = find(peer); link != nullptr && link->answer_ping()) {
+    if (PeerLink* link = find(peer); link != nullptr) {
+      seal(peer, link->answer_pings());
       renewed_at_[peer] = context_.now();
     }
   }
@@ -391,6 +470,9 @@ void PeerLinks::end_turn() {
     if (std::exchange(should_dial_, false)) {
       timer_.set(keep_connected());
     }
+  }
+  while (!unsealed_.empty()) {
+    seal(*unsealed_.begin(), {});
   }
 }
 
@@ -415,6 +497,9 @@ void PeerLinks::service(ConnectionId connection) {
   if (context_.now() >= limit) {
     rare_path<"links: a silent connection was dropped">();
     return drop(connection, "it does not answer");
+  }
+  if (link != nullptr && link->queue().has_overflowed()) {
+    return drop(connection, "too many messages are waiting for it");
   }
   const Time sooner = link != nullptr       ? link->send_due()
                       : state.waiting_hello ? context_.now() + kDuplicatePollInterval

@@ -10,11 +10,13 @@
 #include <set>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "kserver/core/cluster/context.h"
 #include "kserver/core/links/background_connections.h"
 #include "kserver/core/links/link_plan.h"
 #include "kserver/core/links/peer_link.h"
+#include "kserver/core/links/search_queue.h"
 #include "kserver/core/links/unknown_message_log.h"
 
 namespace khazana::core {
@@ -32,6 +34,7 @@ class PeerLinks {
     /// significantly.
     std::function<void(ServerId)> on_shift;
     std::function<void(ServerId, peer::RegionMessage)> on_message;
+    std::function<void(Kid)> on_progress;  ///< Part of a long message or backlog of the region has left or arrived.
     std::function<Status(bool force)> on_retire;  ///< Asks whether the cluster can do without this server.
     std::function<void(ServerId, std::string)> on_still_needed;
   };
@@ -56,14 +59,22 @@ class PeerLinks {
   [[nodiscard]] bool has_feature(ServerId peer, Feature feature) const;
   /// Dials `peer` unless there is a link, or the last attempt was too recent. Returns when to call again.
   Time dial(ServerId peer);
-  /// Dropped if there is no link.
+  /// Dropped if there is no link. One region's control messages keep their order. See links/send_queue.h.
   void send(ServerId peer, peer::RegionMessage message, Lane lane);
-  /// Sends on the link's background connection, or in its bulk lane until that is up. The message is not ordered with
-  /// respect to others.
-  void send_in_background(ServerId peer, peer::RegionMessage message);
+  /// The same, for a message that ends what `child` holds under its lease from `home`. Until it has left, no heartbeat
+  /// renews that lease.
+  void send_revocation(ServerId child, peer::RegionMessage message, ServerId home);
+  /// For a reply that the Pacer of `peer` has made room for. It skips the queue, and is not ordered with other
+  /// messages. With `background`, it uses the link's background connection once that is up.
+  void send_fetched(ServerId peer, peer::RegionMessage message, bool background);
+  /// These are as in SendQueue.
+  [[nodiscard]] bool has_room(ServerId peer, Kid kid);
+  bool withdraw(ServerId peer, Kid kid, std::uint64_t rpc_id);
+  void stop_pacing();
   /// Opens the background connection, because background replies are expected in one direction or the other.
   void open_background(ServerId peer);
   [[nodiscard]] const LinkPlan& plan() const { return plan_; }
+  [[nodiscard]] SearchQueue& searches() { return searches_; }
   void ping_soon(ServerId peer);
   /// When this server last renewed the leases of `peer`.
   [[nodiscard]] Time renewed_at(ServerId peer) const;
@@ -99,6 +110,10 @@ class PeerLinks {
   [[nodiscard]] ServerId find_duplicate(const ServerHello& hello) const;
   void accept_hello(ConnectionId connection, const ServerHello& hello);
   void establish(ConnectionId connection, const ServerHello& hello);
+  void enqueue(ServerId peer, Message message, Lane lane = Lane::control, ServerId revokes = ServerId::none);
+  /// Lets what is queued for `peer` leave once this turn's writes are durable, followed by the answers to its Pings.
+  void seal(ServerId peer, std::vector<PingAnswer> answers);
+  void on_fragment(ServerId peer, const peer::Fragment& fragment);
   void on_link_message(ServerId peer, Message message);
   void on_region_message(ServerId peer, peer::RegionMessage message);
   /// Makes a reply from an earlier or later release into one that the code which waits for it understands.
@@ -124,6 +139,7 @@ class PeerLinks {
   ClusterJoin& cluster_join_;
   Listener listener_;
   LinkPlan plan_;
+  SearchQueue searches_;
   BackgroundConnections background_;
   UnknownMessageLog unknown_messages_;
   std::map<ConnectionId, Connection> connections_;
@@ -131,7 +147,8 @@ class PeerLinks {
   std::map<std::string, Address> addresses_;
   std::map<ServerId, Time> renewed_at_;
   std::set<ServerId> pinged_by_;
-  std::set<ConnectionId> due_;  ///< Connections to service before this turn ends.
+  std::set<ServerId> unsealed_;  ///< Those for which this turn has queued messages.
+  std::set<ConnectionId> due_;   ///< Connections to service before this turn ends.
   bool announced_ = false;
   bool should_dial_ = true;  ///< It may be time to dial.
   Timer timer_;

@@ -69,9 +69,9 @@ void TermAnnouncements::send_some(ServerId server, Recipient& recipient) {
                              return true;
                            });
   for (const auto& [kid, term] : announcements) {
-    links_.send(server, {kid, peer::TermAnnouncement{term, kid == announcements.back().first}}, Lane::control);
+    links_.send(server, {kid, peer::TermAnnouncement{term, true}}, Lane::control);
   }
-  recipient.receipts_due += announcements.empty() ? 0 : 1;
+  recipient.receipts_due += announcements.size();
 }
 
 void TermAnnouncements::dial_uninformed() {

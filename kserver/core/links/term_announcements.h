@@ -31,7 +31,8 @@ class TermAnnouncements {
     std::uint64_t receipts_due = 0;
   };
 
-  /// Sends the next batch. The receipt for its last announcement triggers the one after.
+  /// Sends the next batch. The last of its receipts triggers the one after. Each announcement has its own,
+  /// because different regions' messages may overtake each other.
   void send_some(ServerId server, Recipient& recipient);
   void dial_uninformed();
 

@@ -33,6 +33,13 @@ Window::Window(bool background) {
   bytes_ = rules_->first_bytes;
 }
 
+Window::Window(const Rules& rules) : rules_(&rules), bytes_(rules.first_bytes) {}
+
+Window Window::for_messages() {
+  static constexpr Rules kMessages{4 << 10, 2 << 10, 8, 3, std::chrono::milliseconds(25), 1.5, 128 << 10};
+  return Window(kMessages);
+}
+
 Duration Window::allowed_queueing(Duration idle) const {
   return std::max(idle / rules_->round_trip_divisor, rules_->least_queueing);
 }
@@ -65,7 +72,7 @@ void Window::leap(std::uint64_t delivered, Duration elapsed, Duration idle) {
 }
 
 std::uint64_t Window::chunk_bytes() const {
-  return std::max(std::bit_floor(bytes_ / rules_->chunks), kSmallestChunkBytes);
+  return std::max(std::bit_floor(bytes_ / rules_->chunks), std::min(kSmallestChunkBytes, rules_->least_bytes / 2));
 }
 
 bool Window::is_smallest() const { return bytes_ == rules_->least_bytes; }

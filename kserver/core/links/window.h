@@ -13,6 +13,8 @@ class Window {
  public:
   /// A background window allows a shorter queue than a foreground one, and so yields to it.
   explicit Window(bool background);
+  /// The window of a SendQueue. It starts small enough for the slowest link.
+  [[nodiscard]] static Window for_messages();
 
   /// `round_trip` was measured behind `in_flight` bytes, on a link whose unloaded round trip is `idle`. `full` means
   /// that the window was holding requests back.
@@ -29,6 +31,8 @@ class Window {
 
  private:
   struct Rules;
+
+  explicit Window(const Rules& rules);
 
   const Rules* rules_;
   std::uint64_t bytes_;

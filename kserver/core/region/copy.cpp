@@ -27,7 +27,7 @@ Copy::Copy(Context& server, PeerLinks& server_links, Regions& all_regions, Kid r
     : CopyState(server, server_links, region),
       regions(all_regions),
       tree(*this, *this),
-      search(*this, tree),
+      search(*this, tree, [this] { return host.is_awaited(); }),
       freshness(*this, tree),
       optimizer(*this, tree, search, freshness),
       rpc(*this, tree),
@@ -173,6 +173,7 @@ void Copy::on_message(ServerId from, peer::RegionMessage::Body message) {
   if (const auto* join = std::get_if<peer::Join>(&message)) {
     home_transfer.on_later_term(join->term);
     tree.on_join(from, *join);
+    search.on_join(from, *join);
   } else if (auto* accept = std::get_if<peer::Accept>(&message)) {
     if (search.on_accept(from)) {
       tree.on_accept(from, std::move(*accept));

@@ -85,6 +85,7 @@ Task<CopyRef> Regions::open(Kid kid, ServerId hint, Deadline& deadline) {
   const CopyRef copy = load(kid);
   loaded_.at(kid).opened_at = context_.now();
   if (copy->log.exists()) {
+    copy->search.on_used();
     co_return copy;
   }
   copy->search.add_hint(hint);
@@ -180,6 +181,12 @@ void Regions::on_message(ServerId from, peer::RegionMessage message) {
     load(message.kid)->on_message(from, std::move(message.body));
   } else if (is_join) {
     links_.send(from, {message.kid, peer::Decline{}}, Lane::control);
+  }
+}
+
+void Regions::on_progress(Kid kid) {
+  if (const auto found = loaded_.find(kid); found != loaded_.end()) {
+    found->second.copy->note_progress();
   }
 }
 

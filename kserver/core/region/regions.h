@@ -46,6 +46,7 @@ class Regions {
   void drop(Copy& copy);
 
   void on_message(ServerId from, peer::RegionMessage message);
+  void on_progress(Kid kid);
   void on_link_up(ServerId server);
   void on_link_down(ServerId server);
   void on_shift(ServerId server);

@@ -187,11 +187,14 @@ Task<> serve_rpc(Copy& copy, ServerId from, peer::RpcRequest call) {
   Handler handler(copy, from, deadline);
   Result<Body> reply = co_await std::visit(handler, call.body).attempt();
   Body body = reply ? std::move(*reply) : std::move(reply.error());
-  const bool bulk = std::holds_alternative<peer::Pages>(body) || std::holds_alternative<peer::Chunk>(body) ||
-                    std::holds_alternative<peer::Catalog>(body);
-  if (const auto* fetch = std::get_if<peer::FetchPages>(&call.body); fetch != nullptr && fetch->pace.background) {
-    copy.links.send_in_background(from, {copy.kid, peer::RpcReply{call.id, std::move(body)}});
+  const bool is_data = std::holds_alternative<peer::Pages>(body) || std::holds_alternative<peer::Chunk>(body);
+  const auto* fetch = std::get_if<peer::FetchPages>(&call.body);
+  if (is_data && (fetch != nullptr || std::holds_alternative<peer::FetchPayload>(call.body))) {
+    copy.links.send_fetched(from, {copy.kid, peer::RpcReply{call.id, std::move(body)}},
+                            fetch != nullptr && fetch->pace.background);
   } else {
+    const bool bulk =
+        is_data || std::holds_alternative<peer::Catalog>(body) || std::holds_alternative<peer::Conflicts>(body);
     copy.send(from, peer::RpcReply{call.id, std::move(body)}, bulk ? Lane::bulk : Lane::control);
   }
   co_return {};

@@ -123,7 +123,7 @@ void AntiEntropy::offer(ServerId neighbour, Edge& edge) {
       // A large update is not sent down. It will soon be committed, and then only the copies that want it fetch it.
       const bool large = entry.payload.length() > copy_.context.options.tuning.inline_bytes;
       const bool only_for_the_home = entry.update.filed || (large && !copy_.cut_off_since());
-      if (serial > published_ || (!upward && only_for_the_home)) {
+      if (serial > published_ || (!upward && only_for_the_home) || !copy_.links.has_room(neighbour, copy_.kid)) {
         return;
       }
       peer::Offer offer{entry.update, inline_payload(copy_, entry.payload).value_or(Bytes()),

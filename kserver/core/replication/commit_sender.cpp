@@ -167,7 +167,10 @@ std::optional<Time> CommitSender::settle() {
   std::optional<Time> next;
   for (auto& [id, child] : children_) {
     const bool lacks = child.sent != copy_.log.version().number;
-    const Time time = lacks ? due(child) : Time::max();
+    Time time = lacks ? due(child) : Time::max();
+    if (copy_.context.now() >= time && !copy_.links.has_room(id, copy_.kid)) {
+      time = Time::max();
+    }
     const bool behind = lacks || freshness_.is_behind();
     if (copy_.context.now() >= time || (child.told_behind && !behind)) {
       send_batch(id, child);

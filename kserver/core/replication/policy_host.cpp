@@ -206,6 +206,14 @@ void PolicyHost::send(ServerId to, Bytes message) {
   }
 }
 
+void PolicyHost::send_revocation(ServerId child, Bytes message) {
+  if (tree_.is_neighbour(child)) {
+    copy_.links.send_revocation(
+        child, {copy_.kid, peer::PolicyMessage{copy_.log.metadata().settings_commit, std::move(message)}},
+        tree_.root());
+  }
+}
+
 Time PolicyHost::lease_end_of(ServerId child) {
   return copy_.links.renewed_at(child) + attributes().lease + policies::drift_allowance(attributes().lease);
 }

@@ -75,6 +75,8 @@ class PolicyHost final : public policies::Site, Permit::Issuer {
   /// `deliver_early_messages`. One that was sent under earlier attributes is dropped.
   void on_message(ServerId from, peer::PolicyMessage message);
   void deliver_early_messages();
+  /// Whether a session or a write is waiting for the policy.
+  [[nodiscard]] bool is_awaited() const { return !unanswered_.empty(); }
   void on_parent_left();
   void on_home_moved(ServerId former);
 
@@ -89,6 +91,7 @@ class PolicyHost final : public policies::Site, Permit::Issuer {
   [[nodiscard]] ServerId parent() const override;
   [[nodiscard]] const std::set<ServerId>& children() const override;
   void send(ServerId to, Bytes message) override;
+  void send_revocation(ServerId child, Bytes message) override;
   void bring_up_to_date(ServerId child) override;
   [[nodiscard]] policies::Lease lease() override;
   void wake_on_renewal() override;

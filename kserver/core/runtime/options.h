@@ -18,6 +18,12 @@ struct Tuning {
   std::uint64_t catalog_objects = 2048;   ///< In one answer.
   std::uint64_t awake_regions = 8192;     ///< With more in memory, lazy copies that nobody uses go to sleep.
   std::uint64_t slice_work = 2048;        ///< What long work may do in one turn. See runtime/turn.h.
+
+  std::uint64_t fragment_bytes = 256 << 10;        ///< A longer message crosses a link in parts.
+  std::uint64_t link_window_bytes = 16 << 20;      ///< The most bytes of messages in flight on a link.
+  std::uint64_t link_backlog_bytes = 16 << 20;     ///< With more queued for a link, commits and offers stay on disk.
+  std::uint64_t link_overflow_bytes = 256U << 20;  ///< With more queued all the same, the link is closed.
+  std::uint64_t searches_at_once = 128;            ///< For the copies of one home. See links/search_queue.h.
 };
 
 struct Options {

@@ -44,7 +44,9 @@ void Outbox::release() {
     if (const auto& [latency, since] = next.timing; latency != nullptr) {
       latency->add(driver_.now() - since);
     }
-    if (next.message) {
+    if (next.send) {
+      next.send();
+    } else if (next.message) {
       driver_.send(next.connection, std::move(*next.message), next.lane);
     } else {
       driver_.close(next.connection);

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <deque>
+#include <functional>
 #include <map>
 #include <optional>
 
@@ -25,6 +26,8 @@ class Outbox {
   void time_last(Histogram& latency, schema::Time since);
   /// Closes the connection once the messages queued before this call have left.
   void close(ConnectionId connection);
+  /// Calls `send` at the moment when a message that was queued now would leave. It must not write to the disk.
+  void when_durable(std::function<void()> send) { waiting_.push_back({.send = std::move(send)}); }
 
   /// Ends a turn. Its messages will leave once `batch` is durable.
   void end_turn(BatchNumber batch);
@@ -43,6 +46,7 @@ class Outbox {
     std::uint64_t bulk_bytes = 0;
     std::optional<BatchNumber> after;
     std::pair<Histogram*, schema::Time> timing;
+    std::function<void()> send;  ///< In place of a message.
   };
 
   void release();

@@ -9,7 +9,7 @@ Time Freshness::received_as_of() const {
   if (copy_.is_home()) {
     return copy_.context.now();
   }
-  return route_ && !parent_behind_ ? std::max(floor_, route_->last.value_or(floor_)) : floor_;
+  return route_ && !parent_behind_ ? std::max(floor_, route_->delivered) : floor_;
 }
 
 Time Freshness::as_of() const { return copy_.unapplied.batches.empty() ? received_as_of() : floor_; }

@@ -3,8 +3,9 @@
 /// How up to date a copy is, and how long its lease lasts.
 ///
 /// Both come from the heartbeats of the copy's route, which all regions on that route share. A heartbeat says that the
-/// home was alive at some moment, and that all which it had sent down the route by then has arrived. That makes the
-/// copy fresh as of that moment, unless its parent is holding commits back or it has yet to apply some.
+/// home was alive at some moment, which renews the lease. It also says up to which moment all that the home sent down
+/// the route has arrived. The copy is fresh as of then, unless its parent is holding commits back or it has yet to
+/// apply some.
 
 #include <cstdint>
 #include <memory>

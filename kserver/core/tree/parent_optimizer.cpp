@@ -145,7 +145,7 @@ std::optional<Time> ParentOptimizer::ask_candidates() {
       candidate = {};
       policies::keep_earliest(next, copy_.links.dial(server));
     } else if (!std::exchange(candidate.asked, true)) {
-      copy_.send(server, peer::Locate{evaluation_->news, server == named});
+      copy_.send(server, peer::Locate{.news = evaluation_->news, .by_name = server == named, .idle = true});
     }
     if (link == nullptr || !candidate.answer || !link->meter().is_timed()) {
       policies::keep_earliest(next, evaluation_->ends);
@@ -255,6 +255,15 @@ void ParentOptimizer::release_former_parents() {
 
 std::optional<Time> ParentOptimizer::settle() {
   release_former_parents();
+  const std::optional<Time> next = advance();
+  const bool is_moving = tree_.pending_parent() != ServerId::none && !copy_.cut_off_since();
+  if (!evaluation_ && !is_moving && !ticket_.is_queued()) {
+    ticket_.release();
+  }
+  return next;
+}
+
+std::optional<Time> ParentOptimizer::advance() {
   if (!may_move()) {
     if (std::exchange(evaluation_, std::nullopt)) {
       changed_servers_.clear();
@@ -271,6 +280,11 @@ std::optional<Time> ParentOptimizer::settle() {
     return std::nullopt;
   }
   if (!evaluation_) {
+    // One change of a link concerns every copy that uses it.
+    const bool must_move = tree_.parent_is_closing() || !copy_.attributes().parent.empty();
+    if (ticket_.acquire(ServerId::none, must_move ? Need::wanted : Need::idle) == Time::max()) {
+      return std::nullopt;
+    }
     next_evaluation_.reset();
     begin_evaluation(*present);
   }

@@ -20,7 +20,7 @@ namespace khazana::core {
 class ParentOptimizer {
  public:
   ParentOptimizer(CopyState& copy, Tree& tree, ParentSearch& search, Freshness& freshness)
-      : copy_(copy), tree_(tree), search_(search), freshness_(freshness) {}
+      : copy_(copy), tree_(tree), search_(search), freshness_(freshness), ticket_(copy.links.searches(), copy.kid) {}
 
   /// Answers a Locate: what this copy has, and what it would be like as the parent of `asker`.
   [[nodiscard]] peer::Located describe_to(ServerId asker, bool by_name) const;
@@ -65,11 +65,13 @@ class ParentOptimizer {
   std::optional<Time> decide(ParentCost present);
   std::optional<Time> end_evaluation(bool again);
   void release_former_parents();
+  std::optional<Time> advance();
 
   CopyState& copy_;
   Tree& tree_;
   ParentSearch& search_;
   Freshness& freshness_;
+  SearchQueue::Ticket ticket_;  ///< Held through an evaluation, and the move that it may end with.
   std::optional<Time> next_evaluation_;
   std::optional<Evaluation> evaluation_;
   /// If the next evaluation is only because some servers have changed, those servers.

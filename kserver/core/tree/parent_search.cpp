@@ -28,6 +28,8 @@ bool ParentSearch::needs_parent() const { return copy_.cut_off_since() && !tree_
 
 std::optional<Time> ParentSearch::settle() {
   if (!needs_parent()) {
+    ticket_.release(round_ && !copy_.cut_off_since() ? std::optional(true) : std::nullopt);
+    is_wanted_ = false;
     round_.reset();
     next_round_ = Time::min();
     backoff_ = {};
@@ -46,9 +48,43 @@ std::optional<Time> ParentSearch::settle() {
     if (copy_.context.now() < start) {
       return start;
     }
+    if (const Time turn = take_ticket(); copy_.context.now() < turn) {
+      return turn;
+    }
     begin_round();
   }
   return continue_round();
+}
+
+Need ParentSearch::need() const {
+  if (!copy_.log.exists() || copy_.changed.is_awaited() || !copy_.in_flight.empty() || awaits_policy_()) {
+    return Need::awaited;
+  }
+  return is_wanted_ || !copy_.tentative.empty() ? Need::wanted : Need::idle;
+}
+
+Time ParentSearch::take_ticket() {
+  // A copy that does not exist yet knows no home, and lasts only as long as the request that wants it.
+  if (!copy_.log.exists()) {
+    return Time::min();
+  }
+  return ticket_.acquire(first_ != ServerId::none ? first_ : copy_.log.greatest_term().home, need());
+}
+
+void ParentSearch::on_used() {
+  if (needs_parent()) {
+    is_wanted_ = true;
+    if (ticket_.is_queued()) {
+      copy_.wake();
+    }
+  }
+}
+
+void ParentSearch::on_join(ServerId from, const peer::Join& join) {
+  // The joiner belongs above this copy in a temporary tree, which forms only if this copy searches too.
+  if (!tree_.children().contains(from) && join.root != tree_.root()) {
+    on_used();
+  }
 }
 
 void ParentSearch::try_first(ServerId server, bool insist) {
@@ -56,6 +92,7 @@ void ParentSearch::try_first(ServerId server, bool insist) {
     first_ = server;
     insist_ = insist;
     round_.reset();
+    ticket_.release();
     on_link_up();
   }
 }
@@ -135,14 +172,12 @@ std::optional<Time> ParentSearch::continue_round() {
 
 std::vector<ServerId> ParentSearch::take_further_peers() {
   const LinkPlan& plan = copy_.links.plan();
-  if (!copy_.log.exists() || copy_.changed.is_awaited() || !copy_.tentative.empty()) {
+  if (need() == Need::awaited || !copy_.tentative.empty()) {
     return plan.following(ServerId::none, copy_.context.peers.all().size());
   }
-  // A partition cuts off many idle copies at once. If each asked every peer in every round, they would flood the
-  // cluster.
-  std::vector<ServerId> peers =
-      plan.following(swept_to_ == ServerId::none ? copy_.context.self() : swept_to_, kSweptPerRound);
-  swept_to_ = peers.empty() ? swept_to_ : peers.back();
+  // A partition cuts off many servers at once. If each asked every peer in every round, they would flood the cluster.
+  // The start is random, so that the rounds cover all peers whichever copies make them.
+  std::vector<ServerId> peers = plan.following(ServerId{copy_.context.random_id()}, kSweptPerRound);
   std::ranges::copy(plan.nearest(kNearServers, Duration::max()), std::back_inserter(peers));
   return peers;
 }
@@ -154,7 +189,7 @@ Time ParentSearch::locate() {
       asked = false;
       next = std::min(next, copy_.links.dial(server));
     } else if (!std::exchange(asked, true)) {
-      copy_.send(server, peer::Locate{});
+      copy_.send(server, peer::Locate{.idle = need() != Need::awaited});
     }
   }
   return next;
@@ -187,12 +222,14 @@ bool ParentSearch::is_moving() const {
 void ParentSearch::ask(ServerId server, bool insist) {
   require(!tree_.is_neighbour(server) || moving_until_, "a search asks no neighbour");
   asked_at_ = copy_.log.version();
-  tree_.send_join(server, insist, moving_until_.has_value());
+  tree_.send_join(server, insist, moving_until_.has_value(), moving_until_ || need() != Need::awaited);
 }
 
 void ParentSearch::end_round() {
   require(round_ && round_->widened, "a round ends only after it has asked beyond its hints");
   const Round round = *std::exchange(round_, std::nullopt);
+  ticket_.release(false);
+  is_wanted_ = false;
   found_nowhere_ = round.untried.empty() && round.unlocated.empty() && !round.met_a_copy;
   backoff_ = std::clamp(backoff_ * 2, kFirstBackoff, kLongestBackoff);
   next_round_ = copy_.context.now() + copy_.context.jitter(backoff_);
@@ -246,7 +283,9 @@ void ParentSearch::on_link_up() {
   if (needs_parent()) {
     next_round_ = Time::min();
     backoff_ = {};
-    copy_.wake();
+    if (!ticket_.is_queued()) {
+      copy_.wake();
+    }
   }
 }
 

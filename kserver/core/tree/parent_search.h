@@ -3,11 +3,14 @@
 /// Finds a parent for a copy that has no path to its home.
 ///
 /// The search goes in rounds. A round first tries the servers that the copy has hints of, and then other peers that say
-/// they have a copy. It dials them all at once, and sends a Join to one at a time.
+/// they have a copy. It dials them all at once, and sends a Join to one at a time. Each round waits for its place in
+/// the server's SearchQueue.
 
+#include <functional>
 #include <map>
 #include <optional>
 #include <set>
+#include <utility>
 #include <vector>
 
 #include "kserver/core/state/copy_state.h"
@@ -17,10 +20,14 @@ namespace khazana::core {
 
 class ParentSearch {
  public:
-  ParentSearch(CopyState& copy, Tree& tree) : copy_(copy), tree_(tree) {}
+  /// `awaits_policy` says whether a request is waiting for the copy's policy.
+  ParentSearch(CopyState& copy, Tree& tree, std::function<bool()> awaits_policy)
+      : copy_(copy), tree_(tree), awaits_policy_(std::move(awaits_policy)), ticket_(copy.links.searches(), copy.kid) {}
 
   /// A server that may know where the region is.
   void add_hint(ServerId server) { hint_ = server; }
+  /// A client is using the copy, so its next round does not wait behind those of idle copies.
+  void on_used();
   /// Starts a round now, with `server`. With `insist`, that server takes this copy even if it is full.
   void try_first(ServerId server, bool insist = false);
   /// Every server has answered, and none has a copy.
@@ -33,6 +40,8 @@ class ParentSearch {
 
   /// Returns whether the copy should take `from` as its parent.
   bool on_accept(ServerId from);
+  /// `from` has asked to join this copy, and has been answered.
+  void on_join(ServerId from, const peer::Join& join);
   void on_decline(ServerId from, const peer::Decline& decline);
   void on_located(ServerId from, const peer::Located& located);
   void on_link_up();
@@ -54,6 +63,9 @@ class ParentSearch {
   };
 
   [[nodiscard]] bool needs_parent() const;
+  [[nodiscard]] Need need() const;
+  /// When the next round may begin. Time::max() if the copy will be woken for it.
+  [[nodiscard]] Time take_ticket();
   void begin_round();
   void add_candidates(const std::vector<ServerId>& servers, bool first);
   std::optional<Time> continue_round();
@@ -67,14 +79,16 @@ class ParentSearch {
 
   CopyState& copy_;
   Tree& tree_;
+  std::function<bool()> awaits_policy_;
+  SearchQueue::Ticket ticket_;
   ServerId hint_ = ServerId::none;
   ServerId first_ = ServerId::none;
-  ServerId swept_to_ = ServerId::none;  ///< Idle copies ask a few more peers in each round, from here on.
-  Version asked_at_;                    ///< The version in the last Join.
+  Version asked_at_;  ///< The version in the last Join.
   std::optional<Time> moving_until_;
   std::optional<Round> round_;
   Time next_round_ = Time::min();
   Duration backoff_{};
+  bool is_wanted_ = false;  ///< Until the next round ends.
   bool insist_ = false;
   bool found_nowhere_ = false;
 };

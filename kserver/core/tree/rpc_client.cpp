@@ -30,9 +30,18 @@ Task<std::optional<peer::RpcReply::Body>> RpcClient::ask(ServerId neighbour, pee
   const std::uint64_t id = ++copy_.context.last_id;
   const Future<std::optional<peer::RpcReply::Body>> reply(copy_.context.scheduler);
   calls_.emplace(id, Call{neighbour, reply});
+  // A request that nobody waits for any more need not cross a link that is already behind.
+  bool is_answered = false;
+  const OnExit withdraw([&] {
+    if (!is_answered && copy_.links.withdraw(neighbour, copy_.kid, id)) {
+      calls_.erase(id);
+    }
+  });
   if (transfer == nullptr) {
     send(neighbour, id, std::move(request), deadline);
-    co_return co_await copy_.wait_for(reply, deadline, true).attempt();
+    std::optional<peer::RpcReply::Body> body = co_await copy_.wait_for(reply, deadline, true);
+    is_answered = body.has_value();
+    co_return body;
   }
 
   if (transfer->pace.background) {
@@ -52,6 +61,7 @@ Task<std::optional<peer::RpcReply::Body>> RpcClient::ask(ServerId neighbour, pee
     }
   });
   std::optional<peer::RpcReply::Body> body = co_await copy_.wait_for(reply, deadline, true);
+  is_answered = body.has_value();
   slot->delivered(body ? data_bytes_in(*body) : 0, copy_.round_trip_to(neighbour), copy_.context.now());
   co_return body;
 }
@@ -76,6 +86,9 @@ std::uint64_t RpcClient::chunk_bytes(ServerId neighbour, bool background) const 
 
 Task<peer::RpcReply::Body> RpcClient::ask_any_parent(peer::RpcRequest::Body request, Deadline& deadline, bool of_home,
                                                      Transfer* transfer) {
+  if (copy_.cut_off_since()) {
+    copy_.wake();  // Its search is now awaited.
+  }
   for (;;) {
     while (tree_.parent() == ServerId::none || (of_home && copy_.cut_off_since())) {
       if (copy_.is_home()) {

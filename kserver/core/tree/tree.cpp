@@ -166,7 +166,7 @@ void Tree::on_want(ServerId child, const peer::Want& want) {
   }
 }
 
-void Tree::send_join(ServerId server, bool insist, bool moving) {
+void Tree::send_join(ServerId server, bool insist, bool moving, bool idle) {
   require(pending_parent_ == ServerId::none, "a copy asks to join one server at a time");
   pending_parent_ = server;
   peer::Want want = listener_.current_want();
@@ -178,7 +178,8 @@ void Tree::send_join(ServerId server, bool insist, bool moving) {
                                 .insist = insist,
                                 .moving = moving,
                                 .at_least = copy_.log.local().evicted_at,
-                                .term = term_of(copy_.log.metadata())});
+                                .term = term_of(copy_.log.metadata()),
+                                .idle = idle});
 }
 
 void Tree::on_accept(ServerId from, peer::Accept accept) {
@@ -228,10 +229,14 @@ void Tree::set_path(std::vector<ServerId> path, bool rooted) {
   require(!includes(path, copy_.context.self()), "a copy is not on its own path");
   require(path.empty() || !children_.contains(path.back()), "a parent is not a child");
   require(!rooted || !path.empty() || copy_.is_home(), "only the home reaches the home without a parent");
+  const ServerId old_home = copy_.cut_off_since() ? ServerId::none : root();
   path_ = std::move(path);
   copy_.set_cut_off(!rooted);
   listener_.on_path_changed();
-  announce();
+  // Other regions may keep the old route alive, and its heartbeats no longer hold for this one.
+  for (const ServerId child : children_) {
+    copy_.links.send_revocation(child, {copy_.kid, position()}, old_home);
+  }
   copy_.wake();
 }
 
@@ -353,7 +358,7 @@ void Tree::dismiss_children() {
     copy_.send(joiner, peer::Decline{peer::DeclineReason::unfit});
   }
   while (!children_.empty()) {
-    copy_.send(*children_.begin(), peer::Leave{.as_child = false});
+    copy_.links.send_revocation(*children_.begin(), {copy_.kid, peer::Leave{.as_child = false}}, root());
     on_gone(*children_.begin());
   }
 }

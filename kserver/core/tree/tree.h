@@ -78,8 +78,9 @@ class Tree {
   void keep_parent_until(Time time) { keeps_parent_until_ = time; }
   [[nodiscard]] bool must_keep_parent() const { return copy_.context.now() < keeps_parent_until_; }
 
-  /// With `insist`, `server` takes this copy even if it is full. With `moving`, the copy has a working parent.
-  void send_join(ServerId server, bool insist, bool moving);
+  /// With `insist`, `server` takes this copy even if it is full. With `moving`, the copy has a working parent. With
+  /// `idle`, no request waits for the answer.
+  void send_join(ServerId server, bool insist, bool moving, bool idle);
   /// The pending parent has answered, or its link has ended.
   void end_join() { pending_parent_ = ServerId::none; }
   /// Takes `from` as the parent. It answers a Join that is still wanted.

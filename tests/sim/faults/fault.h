@@ -11,6 +11,7 @@ enum class Fault {
   reset,           ///< One connection breaks.
   clog,            ///< One link's delay varies by up to 2 s.
   detour,          ///< Some links get longer, for long enough that trees move.
+  throttle,        ///< Some links carry only a few kilobytes a second.
   partition,       ///< Some servers cannot reach some others.
   one_way,         ///< The same, in one direction.
   flap,            ///< A partition comes and goes.
@@ -29,9 +30,10 @@ enum class Fault {
 };
 
 /// In the order of Fault.
-inline constexpr std::array<std::string_view, 18> kFaultNames{
-    "reset", "clog",  "detour",    "partition", "one-way", "flap",       "policy-change", "crash",   "hidden-restart",
-    "stop",  "pause", "slow-disk", "full-disk", "damage",  "bad-record", "backup",        "restore", "takeover"};
+inline constexpr std::array<std::string_view, 19> kFaultNames{
+    "reset",         "clog",       "detour",         "throttle", "partition", "one-way",   "flap",
+    "policy-change", "crash",      "hidden-restart", "stop",     "pause",     "slow-disk", "full-disk",
+    "damage",        "bad-record", "backup",         "restore",  "takeover"};
 
 [[nodiscard]] inline bool forks_history(Fault fault) { return fault == Fault::restore || fault == Fault::takeover; }
 

@@ -85,6 +85,9 @@ Task<> Faults::inject(Fault fault, Host& host, Duration length) {
     case Fault::detour:
       count_fault<"network: links are lengthened">();
       return detour(cluster_, host, length + 10s);
+    case Fault::throttle:
+      count_fault<"network: links are slowed">();
+      return throttle(cluster_, host, length);
     case Fault::partition:
       count_fault<"network: a partition">();
       return cut(cluster_, any_partition(cluster_, host, true), length);

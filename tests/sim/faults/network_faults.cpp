@@ -96,4 +96,21 @@ Task<> detour(Cluster& cluster, const Host& host, Duration length) {
   co_return {};
 }
 
+Task<> throttle(Cluster& cluster, const Host& host, Duration length) {
+  const Wires wires = any_partition(cluster, host, cluster.world.random().percent(50));
+  const std::uint64_t speed = cluster.world.random().one_of({2000U, 8000U});
+  std::vector<std::pair<Wire*, std::uint64_t>> slowed;
+  for (const auto& [from, to] : wires) {
+    // A wire that another such fault has slowed is left to that one.
+    if (Wire& wire = cluster.network.wire(from, to); wire.bytes_per_second > 8000) {
+      slowed.emplace_back(&wire, std::exchange(wire.bytes_per_second, speed));
+    }
+  }
+  co_await cluster.world.sleep(length);
+  for (const auto& [wire, usual] : slowed) {
+    wire->bytes_per_second = usual;
+  }
+  co_return {};
+}
+
 }  // namespace khazana::sim

@@ -34,5 +34,6 @@ class Partition {
 [[nodiscard]] Task<> cut(Cluster& cluster, Wires wires, Duration length, int times = 1);
 [[nodiscard]] Task<> clog(Cluster& cluster, const Host& host, Duration length);
 [[nodiscard]] Task<> detour(Cluster& cluster, const Host& host, Duration length);
+[[nodiscard]] Task<> throttle(Cluster& cluster, const Host& host, Duration length);
 
 }  // namespace khazana::sim

@@ -2,6 +2,7 @@ khazana_test(
   core_test
   admission_test.cpp
   append_test.cpp
+  backlog_test.cpp
   backup_test.cpp
   barrier_join_test.cpp
   cache_test.cpp
@@ -14,6 +15,7 @@ khazana_test(
   joining_test.cpp
   late_submit_test.cpp
   lineage_test.cpp
+  lost_home_test.cpp
   lww_test.cpp
   many_names_test.cpp
   names_test.cpp

@@ -68,7 +68,7 @@ TEST_CASE("link takes and sends changes as soon as a link is back") {
   story.set_link("home", "edge", 900ms);
   story.wait(30s);
   story.cut_off("edge");
-  story.wait(5s);
+  story.wait(13s);
   story["edge"].write("/file", 1, "e");
   story["home"].write("/file", 0, "h");
   story.heal();

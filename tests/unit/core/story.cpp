@@ -168,6 +168,23 @@ Duration Story::time_of(const std::function<void()>& action) {
   return world.now() - start;
 }
 
+double Story::slowdown_until(std::string_view server, Duration alone, const std::function<bool()>& done) {
+  User& writer = another_user_at(server);
+  Duration longest{};
+  for (const Time limit = world.now() + 20min; !done(); wait(world.random().between(1ms, 300ms))) {
+    REQUIRE(world.now() < limit);
+    longest = std::max(longest, time_of([&] { writer.put("/small", "y"); }));
+  }
+  return static_cast<double>(longest.count()) / static_cast<double>(alone.count());
+}
+
+Duration Story::time_small_write(std::string_view server, std::string_view home) {
+  (*this)[home].put("/small", "x");
+  (*this)[server].put("/small", "y");
+  wait(5s);
+  return time_of([&] { (*this)[server].put("/small", "y"); });
+}
+
 std::uint64_t Story::traffic_of(const std::function<void()>& action) {
   const auto carried = [&] {
     std::uint64_t bytes = 0;

@@ -112,6 +112,10 @@ class Story : public Cluster {
   [[nodiscard]] bool has_at_hand(std::string_view server, const std::string& path);
 
   [[nodiscard]] Duration time_of(const std::function<void()>& action);
+  /// `server` writes to "/small" again and again until `done`. Gives the longest that a write took, divided by `alone`.
+  [[nodiscard]] double slowdown_until(std::string_view server, Duration alone, const std::function<bool()>& done);
+  /// Has `server` write to "/small", which `home` first creates, and gives the time that such a write takes.
+  [[nodiscard]] Duration time_small_write(std::string_view server, std::string_view home);
   /// The bytes that go between servers during `action`.
   [[nodiscard]] std::uint64_t traffic_of(const std::function<void()>& action);
 

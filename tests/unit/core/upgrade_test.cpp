@@ -7,6 +7,7 @@
 
 #include "kserver/core/storage/store_key.h"
 #include "schema/features.h"
+#include "tests/sim/writes.h"
 #include "tests/unit/core/story.h"
 
 namespace khazana::sim {
@@ -321,6 +322,59 @@ TEST_CASE("a takeover is refused if a peer has announced a term that none can fo
   REQUIRE(code_of(taken) == ErrorCode::failed);
   CHECK(taken.error().reason == Reason::protocol_error);
   CHECK(story["home"].host.is_up());
+}
+
+TEST_CASE("a server of the first release gets whole messages, paced, and no heartbeat that hides a backlog") {
+  Story story({"home", "edge"});
+  story.set_bandwidth("home", "edge", 125'000);
+  story["home"].create("/log", "policy=append");
+  story["home"].create("/site", "policy=trip delta=1s partition=refuse", RegionKind::bundle);
+  story["home"].put("/site/marker", "old");
+  const ReleaseProxy proxy(story, "edge", [](Message message) {
+    CHECK_FALSE(std::holds_alternative<peer::Fragment>(message));
+    if (auto* pong = std::get_if<peer::Pong>(&message)) {
+      std::ranges::for_each(pong->renewals, [](peer::Renewal& renewal) { renewal.lag = {}; });
+    }
+    return as_first_release(std::move(message));
+  });
+  const Duration alone = story.time_small_write("edge", "home");
+
+  for (int i = 0; i < 300; ++i) {
+    story["edge"].append("/log", Bytes(4000, 'x'));
+  }
+  const auto has_arrived = [&] { return must(story["home"].try_get("/log", {0, 1})).stat.info.size == 300 * 4000; };
+  CHECK(story.slowdown_until("edge", alone, has_arrived) <= 3);
+
+  REQUIRE(story["edge"].get("/site/marker") == "old");
+  must(story["home"].ask<reply::Written>(put_many_objects(target("/site"), "o", 3000)));
+  story["home"].put("/site/marker", "new");
+  story.wait(1s);
+  CHECK(story["edge"].get("/site/marker") == "new");
+}
+
+TEST_CASE("fragments that do not make a message close the link") {
+  Story story({"home", "edge"});
+  Bytes bytes = "not a frame";
+  SUBCASE("garbage") {}
+  SUBCASE("nothing") { bytes.clear(); }
+  SUBCASE("two messages") {
+    bytes.clear();
+    must(append_frame(peer::Gossip{}, bytes));
+    must(append_frame(peer::Gossip{}, bytes));
+  }
+  bool is_armed = false;
+  const ReleaseProxy proxy(story, "edge", [&](Message message) -> std::vector<Message> {
+    if (std::exchange(is_armed, false)) {
+      return {peer::Fragment{.id = 1, .bytes = bytes}};
+    }
+    return {std::move(message)};
+  });
+  const int closes = proxy.closes;
+  is_armed = true;
+  story.wait(2s);
+
+  CHECK(proxy.closes > closes);
+  story["edge"].put("/file", "served");
 }
 
 TEST_CASE("an error from the first release keeps its words") {
