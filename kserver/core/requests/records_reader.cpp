@@ -202,7 +202,8 @@ Task<> RecordsReader::find_place(SnapshotRef snapshot, reply::Records& batch, De
   // If the abandoned side rewrote the object, the offset is one into content that this side never had.
   const bool rewritten_there = forked && old.rewritten > known;
   cursor.offset = rewritten_there ? cursor.offset : std::min(old.offset, cursor.offset);
-  batch.rewritten = rewritten_there || (old.offset > 0 && rewritten_here);
+  const bool may_have_read = old.offset > 0 || (forked && !has_history(old));
+  batch.rewritten = rewritten_there || (may_have_read && rewritten_here);
 
   // A rename can bring in records from updates that the follower skipped while they belonged to another object.
   const bool may_have_moved_in =
