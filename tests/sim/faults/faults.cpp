@@ -292,8 +292,8 @@ std::set<Tag> Faults::damage_chunk(Host& host, const std::string& key) {
 }
 
 std::set<Tag> Faults::damage_any_chunk(Host& host) {
-  // Damage to a part of a conflict must spare the rest. Few chunks are such parts, so they are preferred.
-  const std::vector<std::uint64_t> parts = bodies_within_conflicts(host.disk.backup());
+  // Damage to a part of a conflict or an update must spare the rest. Such parts are few, so they are preferred.
+  const std::vector<std::uint64_t> parts = bodies_within_payloads(host.disk.backup());
   StoreKey prefix(Table::body);
   if (!parts.empty() && random_.percent(50)) {
     prefix.add(random_.pick(parts));

@@ -59,11 +59,12 @@ void add_held_tags(Disk::Image image, std::set<Tag>& tags) {
   });
 }
 
-std::vector<std::uint64_t> bodies_within_conflicts(Disk::Image image) {
+std::vector<std::uint64_t> bodies_within_payloads(Disk::Image image) {
   std::vector<std::uint64_t> bodies;
   for_each_payload(std::move(image), [&](Table table, const core::Payload& payload) {
     for (const record::Slice& slice : payload.stored()) {
-      if (table == Table::conflict && slice.body != 0 && slice.length < payload.length()) {
+      if ((table == Table::conflict || table == Table::tentative) && slice.body != 0 &&
+          slice.length < payload.length()) {
         bodies.push_back(slice.body);
       }
     }

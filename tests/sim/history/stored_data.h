@@ -14,8 +14,8 @@ namespace khazana::sim {
 /// Adds the tags of the undamaged committed bytes and tentative updates of `image`.
 void add_held_tags(Disk::Image image, std::set<Tag>& tags);
 
-/// The bodies that each hold only a part of some conflict of `image`.
-[[nodiscard]] std::vector<std::uint64_t> bodies_within_conflicts(Disk::Image image);
+/// The bodies that each hold only a part of some conflict or tentative update of `image`.
+[[nodiscard]] std::vector<std::uint64_t> bodies_within_payloads(Disk::Image image);
 
 /// Whether all the bytes of the objects, conflicts and tentative updates of `image` can be read.
 [[nodiscard]] bool is_sound(Disk::Image image);
