@@ -218,6 +218,10 @@ class Policy {
   /// Called at the home as an update commits. A failure refuses the update as `admit_write` does, and undoes what was
   /// asked of `ordering`.
   [[nodiscard]] virtual Status order(const Update& /*update*/, Ordering& /*ordering*/) { return {}; }
+  /// Whether `permits` and `order` may be given a large update a few objects at a time, which keeps the home's turns
+  /// short. Each part is then ordered against the region as it was before the whole update. The removal or move of a
+  /// large folder is always ordered in that way.
+  [[nodiscard]] virtual bool orders_in_parts() const { return false; }
   /// Ends a ticket, answered or not. It may be one that an earlier Policy object of this copy was given.
   virtual void release(Ticket /*ticket*/) {}
 

@@ -362,6 +362,7 @@ struct Reply {
     unreachable @5 :List(Data);
     missingBytes @6 :UInt64;
     forced @7 :Bool;
+    missingNames @8 :UInt64;
   }
 
   struct Body {

@@ -189,7 +189,8 @@ struct Rehomed {
   Version starts_from;                   ///< The version of that copy.
   std::vector<std::string> unreachable;  ///< Servers that could not be reached, and may have later commits.
   std::uint64_t missing_bytes = 0;       ///< Bytes that no reachable copy holds.
-  bool forced = false;  ///< The old home did not answer, so it was, or would be, replaced without its help.
+  bool forced = false;              ///< The old home did not answer, so it was, or would be, replaced without its help.
+  std::uint64_t missing_names = 0;  ///< Objects of a bundle whose names the new home never had, and so has left out.
 };
 
 }  // namespace reply

@@ -18,6 +18,8 @@ constexpr std::array kFeatureNames{
     NamedFeature{Feature::record_counts, "record-counts"},
     NamedFeature{Feature::traits, "traits"},
     NamedFeature{Feature::pacing, "pacing"},
+    NamedFeature{Feature::partial_catalogs, "partial-catalogs"},
+    NamedFeature{Feature::folder_edits, "folder-edits"},
 };
 static_assert(kFeatureNames.size() <= 64, "Features has one bit for each");
 

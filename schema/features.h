@@ -15,10 +15,12 @@ enum class Feature : std::uint8_t {
   /// It skips a message of an unknown kind, and answers an unknown request with an error. Without this feature, either
   /// closes the connection.
   unknown_messages,
-  reasons,        ///< Its errors have `reason` and `cause`.
-  record_counts,  ///< It answers `FetchPages::count` with a count, and not with bytes.
-  traits,         ///< It fills in `reply::Stat::traits`.
-  pacing,         ///< It reassembles `peer::Fragment`s, and heeds `peer::Renewal::lag`.
+  reasons,           ///< Its errors have `reason` and `cause`.
+  record_counts,     ///< It answers `FetchPages::count` with a count, and not with bytes.
+  traits,            ///< It fills in `reply::Stat::traits`.
+  pacing,            ///< It reassembles `peer::Fragment`s, and heeds `peer::Renewal::lag`.
+  partial_catalogs,  ///< It can take commits and catalogs from a copy that lacks some names.
+  folder_edits,      ///< It knows `Edit::below`.
 };
 
 /// The features of the other end of a connection. The default is none, as in releases whose hellos list no features.

@@ -117,6 +117,7 @@ struct Edit {
   links @7 :List(RegionRef);
   lineage @8 :UInt64;
   newLineage @9 :UInt64;
+  below @10 :Bool;
 }
 
 struct Condition {
@@ -186,6 +187,16 @@ struct Change {
   ranges @2 :List(Range);
 }
 
+struct NameRange {
+  begin @0 :Data;
+  end @1 :Data;
+}
+
+struct RegionSize {
+  objects @0 :UInt64;
+  bytes @1 :UInt64;
+}
+
 struct Epoch {
   counter @0 :UInt32;
   id @1 :UInt32;
@@ -213,6 +224,7 @@ struct RegionMetadata {
   moved @11 :UInt32;
   transferTarget @12 :UInt64;
   owedBy @13 :List(UInt64);
+  namesLost @14 :UInt64;
 }
 
 struct Commit {
@@ -223,6 +235,7 @@ struct Commit {
   changes @4 :List(Change);
   metadata @5 :RegionMetadata;
   salvaged @6 :UpdateId;
+  unlisted @7 :Bool;
 }
 
 struct Cursor {

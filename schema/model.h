@@ -142,6 +142,9 @@ struct Edit {
   /// kserver/core/storage/lineage.h.
   std::uint64_t lineage = 0;      ///< The lineage that the writer was extending.
   std::uint64_t new_lineage = 0;  ///< The lineage that a `replace` begins.
+  /// Makes a remove or a rename a *folder edit*, which also takes every object in the folder `object`. Only the home
+  /// applies one. Clients do not send them, and servers send them only to a peer with the feature "folder-edits".
+  bool below = false;
 };
 
 /// An update applies only if `object` is at `version`. Version number 0 means that the object must not exist.
@@ -160,7 +163,7 @@ struct Scope {
 /// Something that a session read, and that must not have changed when its update commits.
 struct Guard {
   Scope scope;
-  std::uint64_t objects = 0;  ///< How many objects the scope held.
+  std::uint64_t objects = 0;  ///< How many objects the scope held, or kEnd if they were too many to count.
   /// The read included tentative updates, which change the scope whether they are committed or rejected.
   bool tentative = false;
 };
@@ -206,6 +209,10 @@ struct Update {
   bool retried = false;         ///< The client sent this request before, so `base` says nothing about the first try.
 };
 
+[[nodiscard]] inline bool has_folder_edit(const Update& update) {
+  return std::ranges::any_of(update.edits, &Edit::below);
+}
+
 /// Who wrote some bytes.
 struct Stamp {
   std::uint64_t commit = 0;  ///< 0 while tentative.
@@ -220,6 +227,19 @@ struct Change {
   std::string object;
   std::optional<ObjectInfo> info;  ///< Not set if the object was removed.
   std::vector<Range> ranges;       ///< The ranges whose bytes are new.
+};
+
+/// The names from `begin` up to, but not including, `end`, in byte order.
+struct NameRange {
+  std::string begin;
+  std::string end;
+};
+
+struct RegionSize {
+  std::uint64_t objects = 0;
+  std::uint64_t bytes = 0;
+
+  friend bool operator==(const RegionSize&, const RegionSize&) = default;
 };
 
 struct Epoch {
@@ -257,6 +277,8 @@ struct RegionMetadata {
   /// If set, the home has made its last commit, and this server makes the next.
   ServerId transfer_target = ServerId::none;
   std::vector<ServerId> owed_by;  ///< Former homes that may have bytes which the home lacks.
+  /// The last commit with which a copy that lacked some of the region's names took over by force, or 0.
+  std::uint64_t names_lost = 0;
 };
 
 [[nodiscard]] inline Term term_of(const RegionMetadata& metadata) {
@@ -274,7 +296,8 @@ struct Commit {
   bool verbatim = true;  ///< The update's edits were applied unchanged, so a copy that has the update needs no body.
   std::vector<Change> changes;
   std::optional<RegionMetadata> metadata;
-  UpdateId salvaged;  ///< As in Update.
+  UpdateId salvaged;      ///< As in Update.
+  bool unlisted = false;  ///< `changes` is not complete. Such a commit is logged, but never sent.
 };
 
 /// How far a follower has read. It stays valid across restarts of the client or the server.

@@ -18,6 +18,8 @@ using import "model.capnp".Stamp;
 using import "model.capnp".TreeNode;
 using import "model.capnp".Update;
 using import "model.capnp".UpdateId;
+using import "model.capnp".NameRange;
+using import "model.capnp".RegionSize;
 using import "model.capnp".Version;
 
 struct Gossip {
@@ -75,6 +77,7 @@ struct Want {
   atLeisure @3 :Bool;
   netChange @4 :Bool;
   byName @5 :Bool;
+  catalogBytes @6 :UInt64;
 }
 
 struct Locate {
@@ -92,6 +95,7 @@ struct Located {
   version @5 :Version;
   term @6 :Term;
   missingBytes @7 :UInt64;
+  partialCatalog @8 :Bool;
 }
 
 struct TermAnnouncement {
@@ -155,6 +159,8 @@ struct Piece {
 struct Catalog {
   objects @0 :List(Change);
   more @1 :Bool;
+  end @2 :Data;
+  skipped @3 :List(NameRange);
 }
 
 struct Summary {
@@ -175,6 +181,7 @@ struct CommitBatch {
   behind @4 :Bool;
   waited @5 :Int64;
   age @6 :Int64;
+  size @7 :RegionSize;
 }
 
 struct Behind {}
@@ -242,6 +249,9 @@ struct FetchCatalog {
   commit @0 :UInt64;
   since @1 :UInt64;
   from @2 :Data;
+  bytes @3 :UInt64;
+  shallow @4 :Bool;
+  folder @5 :Data;
 }
 
 struct FetchPayload {

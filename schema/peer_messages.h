@@ -87,6 +87,8 @@ struct Want {
   bool at_leisure = false;    ///< No copy in its subtree needs data sooner than background transfer brings it.
   bool net_change = false;    ///< The child needs only the net change, and not each commit.
   bool by_name = false;       ///< Its `parent` attribute names this parent.
+  /// If not 0, the child has a partial catalog, which would take about this much to fetch again.
+  std::uint64_t catalog_bytes = 0;
 
   friend bool operator==(const Want&, const Want&) = default;
 };
@@ -108,6 +110,7 @@ struct Located {
   Version version;
   Term term;
   std::uint64_t missing_bytes = 0;  ///< Bytes of that version that it does not hold.
+  bool partial_catalog = false;     ///< It lacks some of the names, too.
 };
 
 /// Announces a region's new home, so that a server which still acts as its home stops doing so.
@@ -176,6 +179,9 @@ struct Piece {
 struct Catalog {
   std::vector<Change> objects;
   bool more = false;
+  /// With `more`, where the next part begins. If it is empty, that is just after the last object.
+  std::string end;
+  std::vector<NameRange> skipped;  ///< What was left out for FetchCatalog::folder, in order.
 };
 
 /// Everything about a region at one version except its objects. It is for a copy that is too far behind to be brought
@@ -199,6 +205,9 @@ struct CommitBatch {
   bool behind = false;             ///< Has the same effect as a Behind that follows this batch.
   Duration waited{};               ///< How long the oldest of its commits has been held back on the way.
   Duration age{};                  ///< It includes every commit that was made at least this long before it was sent.
+  /// The region's size at `version`. It is lost on the way through a server without the feature "partial-catalogs",
+  /// and a copy that does not get it fetches the whole catalog.
+  std::optional<RegionSize> size;
 };
 
 /// Tells a child that there are commits which it has not been sent. Until the next CommitBatch, heartbeats say nothing
@@ -282,6 +291,9 @@ struct FetchCatalog {
   std::uint64_t commit = 0;
   std::uint64_t since = 0;
   std::string from;
+  std::uint64_t bytes = 0;  ///< About how large the reply should be. 0 leaves that to the parent.
+  bool shallow = false;     ///< Of each folder in `folder`, only the first few objects are wanted.
+  std::string folder;
 };
 
 /// Fetches the payload of a tentative update, or with sequence number 0, of a submitted request.

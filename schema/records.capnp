@@ -11,6 +11,7 @@ using import "model.capnp".Term;
 using import "model.capnp".Setting;
 using import "model.capnp".Stamp;
 using import "model.capnp".Update;
+using import "model.capnp".RegionSize;
 using import "model.capnp".Version;
 
 struct Identity {
@@ -42,6 +43,10 @@ struct Progress {
   totalBytes @3 :UInt64;
   heldBytes @4 :UInt64;
   zeroBytes @5 :UInt64;
+  size @6 :RegionSize;
+  partialCatalog @7 :Bool;
+  merging @8 :Bool;
+  layer @9 :UInt64;
 }
 
 struct Local {
@@ -61,6 +66,7 @@ struct Object {
   info @1 :ObjectInfo;
   heldBytes @2 :UInt64;
   onlyExtent @3 :Extent;
+  removed @4 :Bool;
 }
 
 struct Slice {
@@ -74,6 +80,7 @@ struct Extent {
   slice @0 :Slice;
   stamp @1 :Stamp;
   recordEnds @2 :List(UInt32);
+  missing @3 :Bool;
 }
 
 struct Tentative {

@@ -41,5 +41,6 @@ KHAZANA_RECORD(PeerInfo, wire::PeerInfo);
 KHAZANA_RECORD(Term, wire::Term);
 KHAZANA_RECORD(Commit, wire::Commit);
 KHAZANA_RECORD(Filing, wire::Filing);
+KHAZANA_RECORD(NameRange, wire::NameRange);
 
 }  // namespace khazana::schema::record

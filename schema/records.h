@@ -37,7 +37,7 @@ struct Region {
   std::optional<Term> later_term;
 };
 
-/// The part of a region's state that changes with every commit.
+/// The part of a region's state that changes with every commit. The counts are of the objects that this copy stores.
 struct Progress {
   Version version;
   std::uint64_t oldest_logged = 1;
@@ -45,6 +45,14 @@ struct Progress {
   std::uint64_t total_bytes = 0;
   std::uint64_t held_bytes = 0;
   std::uint64_t zero_bytes = 0;  ///< How many of `held_bytes` are runs of zeros, which take no space.
+  /// The size of the whole region, if the last commit came with it.
+  std::optional<RegionSize> size;
+  bool partial_catalog = false;  ///< The copy is sure to have only the names in its NameRange records.
+  /// A large commit is visible, but not yet all merged into the copy's objects.
+  bool merging = false;
+  std::uint64_t layer = 0;  ///< The stored layer with the rest of that commit, or 0 if it removes every object.
+
+  friend bool operator==(const Progress&, const Progress&) = default;
 };
 
 /// The state that belongs to this server's copy, and is not replicated.
@@ -75,6 +83,7 @@ struct Extent {
   Slice slice;
   Stamp stamp;
   std::vector<std::uint32_t> record_ends;
+  bool missing = false;  ///< Only in a stored layer: these bytes are new, and the copy does not hold them.
 };
 
 struct Object {
@@ -84,6 +93,7 @@ struct Object {
   /// If set, this extent begins at offset 0 and is all that the copy holds. A small object then needs only one key, so
   /// a write to it changes only one page of the store.
   std::optional<Extent> only_extent;
+  bool removed = false;  ///< Only in a stored layer: the layer removes the object.
 };
 
 struct Tentative {
@@ -116,7 +126,7 @@ struct Count {
   std::uint64_t value = 0;
 };
 
-/// These are defined for every struct above except Slice, and for PeerInfo, Term, Commit and Filing.
+/// These are defined for every struct above except Slice, and for PeerInfo, Term, Commit, Filing and NameRange.
 template <class Record>
 [[nodiscard]] Bytes encode(const Record& record);
 template <class Record>

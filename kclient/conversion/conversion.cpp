@@ -207,7 +207,8 @@ Rehomed rehomed_from(schema::reply::Rehomed rehomed) {
           .starts_from = rehomed.starts_from,
           .unreachable = std::move(rehomed.unreachable),
           .missing_bytes = rehomed.missing_bytes,
-          .forced = rehomed.forced};
+          .forced = rehomed.forced,
+          .missing_names = rehomed.missing_names};
 }
 
 Records batch_from(schema::reply::Records answer) {

@@ -6,7 +6,6 @@ add_library(khazana_core STATIC
   storage/body_references.cpp
   storage/cache.cpp
   storage/commit_log.cpp
-  storage/content.cpp
   storage/dedup_table.cpp
   storage/disk.cpp
   storage/layer.cpp
@@ -15,6 +14,16 @@ add_library(khazana_core STATIC
   storage/store_key.cpp
   storage/suspect_entries.cpp
   storage/view.cpp
+  content/content.cpp
+  content/draft.cpp
+  content/garbage.cpp
+  content/known_names.cpp
+  content/merge.cpp
+  content/object_table.cpp
+  content/partial_catalog.cpp
+  content/snapshot.cpp
+  content/stored_layer.cpp
+  content/undo_chain.cpp
   backup/backup_file.cpp
   backup/backups.cpp
   backup/scrub.cpp
@@ -48,6 +57,7 @@ add_library(khazana_core STATIC
   tree/rpc_client.cpp
   tree/tree.cpp
   transfer/body_queue.cpp
+  transfer/catalog_fetcher.cpp
   transfer/fetches.cpp
   transfer/pages.cpp
   transfer/payload_transfer.cpp
@@ -59,8 +69,10 @@ add_library(khazana_core STATIC
   transfer/retention.cpp
   replication/anti_entropy.cpp
   replication/apply_queue.cpp
+  replication/catalog_builder.cpp
   replication/commit_sender.cpp
   replication/drafting.cpp
+  replication/merger.cpp
   replication/policy_host.cpp
   replication/refresh_schedule.cpp
   replication/rescue.cpp
@@ -70,6 +82,7 @@ add_library(khazana_core STATIC
   home/home_transfer.cpp
   home/offer_queue.cpp
   home/preconditions.cpp
+  home/preparation.cpp
   home/sequencer.cpp
   home/writes.cpp
   region/copy.cpp

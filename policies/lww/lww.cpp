@@ -29,6 +29,8 @@ class LwwPolicy final : public OptimisticPolicy {
  public:
   using OptimisticPolicy::OptimisticPolicy;
 
+  [[nodiscard]] bool orders_in_parts() const override { return true; }
+
   Status order(const Update& update, Ordering& ordering) override {
     if (update.base.number == site().commit() && !begins_a_lineage(update)) {
       return {};

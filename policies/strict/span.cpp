@@ -18,6 +18,9 @@ Span pages(const std::string& object, Range range, std::uint64_t page_bytes) {
   return {{object, first}, {object, std::max(end, first + 1)}};
 }
 
+/// '0' is the character after '/', so this holds every name in the folder.
+Span contents_of(const std::string& folder) { return {{folder + '/', 0}, {folder + '0', 0}}; }
+
 /// `size` is the object's size before the update. That is correct for every edit of the update, since an earlier edit
 /// that shrinks the object has already locked everything from the new end on.
 Range bytes_needed(const Edit& edit, std::optional<std::uint64_t> size) {
@@ -52,8 +55,7 @@ Spans spans_of(const Scope& scope, std::uint64_t page_bytes) {
   if (scope.object.empty()) {
     return whole_region();
   }
-  // '0' is the character after '/', so the second span holds every name in the folder.
-  return {pages(scope.object, kEverything, page_bytes), {{scope.object + '/', 0}, {scope.object + '0', 0}}};
+  return {pages(scope.object, kEverything, page_bytes), contents_of(scope.object)};
 }
 
 Spans spans_of(const Update& update, Site& site) {
@@ -63,9 +65,23 @@ Spans spans_of(const Update& update, Site& site) {
   const std::uint64_t page_bytes = site.attributes().page_bytes;
   Spans spans;
   for (const Edit& edit : update.edits) {
-    spans.push_back(pages(edit.object, bytes_needed(edit, site.size_of(edit.object)), page_bytes));
+    const bool is_few = update.edits.size() <= kMaxSpans;
+    spans.push_back(
+        pages(edit.object, is_few ? bytes_needed(edit, site.size_of(edit.object)) : kEverything, page_bytes));
     if (edit.kind == EditKind::rename) {
       spans.push_back(pages(edit.to, kEverything, page_bytes));
+    }
+    if (edit.below) {
+      spans.push_back(contents_of(edit.object));
+      spans.push_back(contents_of(edit.kind == EditKind::rename ? edit.to : edit.object));
+    }
+    // Sorting many spans would take long, and one is all that would be left.
+    if (!is_few) {
+      const auto first =
+          std::ranges::min_element(spans, [](const Span& a, const Span& b) { return a.begin < b.begin; });
+      const auto last = std::ranges::max_element(spans, [](const Span& a, const Span& b) { return a.end < b.end; });
+      spans.front() = {first->begin, last->end};
+      spans.resize(1);
     }
   }
   spans = normalized(std::move(spans));

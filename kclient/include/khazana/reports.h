@@ -81,6 +81,9 @@ struct Rehomed {
   std::vector<std::string> unreachable;  ///< Servers that could not be reached, and may have later commits.
   std::uint64_t missing_bytes = 0;       ///< Bytes that no reachable copy holds.
   bool forced = false;  ///< The old home did not answer, so it was, or would be, replaced without its help.
+  /// Objects of a bundle whose names no reachable copy has in full. The bundle goes on without them, and they come back
+  /// as conflicts if a server that holds them returns.
+  std::uint64_t missing_names = 0;
 };
 
 }  // namespace khazana

@@ -63,6 +63,9 @@ class Rehoming {
     if (copy_.is_home()) {
       report_.missing_bytes = log_.missing_bytes() + copy_.repair.inherited_damage() - damage_before;
     }
+    if (report_.forced && dry_run && has_whole_catalog_ == ServerId::none) {
+      report_.missing_names = names_lacked();
+    }
     report_.version = log_.version();
     co_return std::move(report_);
   }
@@ -136,6 +139,7 @@ class Rehoming {
         report_.unreachable.push_back(context_.peers.name_of(server));
       } else if (answer->second.has_copy) {
         has_other_copies_ = true;
+        has_whole_catalog_ = answer->second.partial_catalog ? has_whole_catalog_ : server;
         if (recency_of(answer->second) > recency_of(newest_)) {
           std::tie(source_, newest_) = *answer;
         }
@@ -171,8 +175,39 @@ class Rehoming {
     co_return {};
   }
 
+  /// How many objects a partial catalog lacks. It lacks at least one if the region's size is not known.
+  [[nodiscard]] std::uint64_t names_lacked() const {
+    const record::Progress& own = log_.progress();
+    const std::uint64_t all = log_.size().value_or(RegionSize{own.objects + 1}).objects;
+    return own.partial_catalog ? all - std::min(all, own.objects) : 0;
+  }
+
+  /// Fetches the names that the copy lacks, which a takeover would lose. Fails if it cannot, and another copy has them.
+  Task<> complete_catalog() {
+    if (log_.progress().partial_catalog && has_other_copies_) {
+      if (has_whole_catalog_ != ServerId::none && copy_.tree.parent() != has_whole_catalog_) {
+        copy_.tree.leave_parent();
+        copy_.search.try_first(has_whole_catalog_, true);
+      }
+      Deadline brief(context_.now(), kAnswerTime, [&] { deadline_.extend_from(context_.now()); });
+      const Task<> fetching = copy_.catalog.fetch_all(brief);
+      while (!fetching.done()) {
+        co_await pause_until(Time::max());
+      }
+    }
+    co_await copy_.wait_for_merge(deadline_);
+    if (names_lacked() > 0 && has_whole_catalog_ != ServerId::none) {
+      co_return fail(ErrorCode::conflict, Reason::in_use,
+                     fmt::format("not moved: this server lacks {} of its names; take it over at {}, which has them all",
+                                 names_lacked(), printable(context_.peers.name_of(has_whole_catalog_))));
+    }
+    report_.missing_names = names_lacked();
+    co_return {};
+  }
+
   Task<> take_over() {
     co_await catch_up();
+    co_await complete_catalog();
     if (context_.identity.retired) {
       co_return refused_as_retired();
     }
@@ -257,6 +292,7 @@ class Rehoming {
   ServerId source_ = ServerId::none;
   peer::Located newest_;
   bool has_other_copies_ = false;
+  ServerId has_whole_catalog_ = ServerId::none;  ///< Another server in reach that has every name.
 };
 
 }  // namespace

@@ -8,6 +8,7 @@
 #include "kserver/core/backup/backups.h"
 #include "kserver/core/cluster/membership.h"
 #include "kserver/core/cluster/routes.h"
+#include "kserver/core/content/services.h"
 #include "kserver/core/runtime/driver.h"
 #include "kserver/core/runtime/meters.h"
 #include "kserver/core/runtime/options.h"
@@ -58,6 +59,8 @@ struct Context {
   /// for one from this run.
   std::uint64_t last_id;
   Bodies bodies;
+  Garbage garbage{disk, bodies, scheduler, turn};
+  ContentServices content_services{disk, bodies, turn, garbage, totals.next_body, options.tuning.draft_objects};
   DedupTable dedup;
   SuspectEntries suspects{disk};
   Membership peers;

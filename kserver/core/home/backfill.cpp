@@ -39,18 +39,16 @@ std::optional<Time> Backfill::settle() {
 
 Task<> Backfill::fill() {
   Status outcome;
-  for (std::string from; copy_.log.missing_bytes() > 0;) {
+  for (std::string from; from != end_of_names() && copy_.log.missing_bytes() > 0;) {
     std::vector<std::string> names;
-    copy_.content.for_each_from(from, [&](NamedObject object) {
-      from = object.name + '\0';
+    Listing listing = copy_.content.scan(from, kObjectsBackfilledAtOnce);
+    from = std::move(listing.end);
+    for (NamedObject& object : listing.objects) {
       if (!copy_.content.holds_all_of(object.name)) {
         names.push_back(std::move(object.name));
       }
-      return names.size() < kObjectsBackfilledAtOnce;
-    });
-    if (names.empty()) {
-      break;
     }
+    co_await copy_.context.turn.yield();
     std::list<Task<>> fills;
     for (std::string& name : names) {
       fills.push_back(fill_object(std::move(name)));
@@ -92,6 +90,7 @@ Task<> Backfill::fill_object(std::string name) {
     const Run run = snapshot->view().first_run(name, {at, info->size});
     if (run.data) {
       at = run.range.end;
+      co_await copy_.context.turn.yield();
       continue;
     }
     Deadline deadline(copy_.context.now(), kBackgroundTimeout);

@@ -153,7 +153,11 @@ Task<> HomeTransfer::complete_transfer() {
   co_await backfill_.fill();
   Deadline for_state(copy_.context.now(), kBackgroundTimeout);
   conflicts_ = co_await receive_handover_state(copy_, tree_, rpc_, for_state);
+  co_await copy_.wait_for_merge(for_state);
   if (copy_.is_transfer_target() && !copy_.context.identity.retired) {
+    if (copy_.log.progress().partial_catalog) {
+      co_return filled;
+    }
     rare_path<"home transfer: handed over">();
     step_up({copy_.log.metadata().forced, copy_.log.metadata().moved + 1, copy_.context.self()});
   }
@@ -165,6 +169,7 @@ Task<> HomeTransfer::commit_stored() {
     Deadline deadline(copy_.context.now(), kBackgroundTimeout);
     rare_path<"home transfer: a new home committed what it had stored">();
     co_await writes_.commit_stored(deadline);
+    co_await copy_.context.turn.yield();
   }
   co_return {};
 }

@@ -7,7 +7,7 @@
 #include "khazana/limits.h"
 #include "khazana/text.h"
 #include "kserver/core/replication/policy_host.h"
-#include "kserver/core/transfer/repair.h"
+#include "schema/path.h"
 #include "schema/rare_path.h"
 #include "schema/require.h"
 #include "schema/write_errors.h"
@@ -33,14 +33,29 @@ Status check_condition(CopyState& copy, const Condition& condition) {
                      fmt::format("its version is {}, not {}", to_string(version), to_string(condition.version)));
 }
 
+/// Whether the log shows that no commit after `base` has changed `folder` or anything in it.
+bool is_untouched_in_log(CopyState& copy, const std::string& folder, std::uint64_t base) {
+  rare_path<"home: a guard was checked against the log">();
+  const auto commits = copy.log.log_after(base, copy.context.options.tuning.batch_bytes);
+  return commits && base + commits->size() == copy.log.version().number &&
+         std::ranges::all_of(*commits, [&](const Commit& commit) {
+           return std::ranges::none_of(commit.changes,
+                                       [&](const Change& change) { return is_within(change.object, folder); });
+         });
+}
+
 /// Whether no commit after `base` has changed the guard's scope. Call it only if there has been such a commit.
 bool is_unchanged(CopyState& copy, const Guard& guard, std::uint64_t base) {
   const Scope& scope = guard.scope;
+  const std::uint64_t most = copy.context.options.tuning.draft_objects;
   if (guard.tentative || (scope.below && scope.object.empty())) {
     return false;
   }
-  bool unchanged = copy.content.count(scope) == guard.objects;
-  if (scope.below) {
+  if (guard.objects > most) {
+    return is_untouched_in_log(copy, scope.object, base);
+  }
+  bool unchanged = copy.content.count(scope, guard.objects + 1) == guard.objects;
+  if (scope.below && unchanged) {
     copy.content.for_each_in(scope.object, [&](const NamedObject& object) {
       return unchanged = unchanged && object.info.version.number <= base;
     });
@@ -78,54 +93,49 @@ bool has_outlived_its_policy(const CopyState& copy, const Update& update) {
   return !update.policy.empty() && update.policy != copy.attributes().policy;
 }
 
-Status check_preconditions(CopyState& copy, const Update& update) {
+Task<> check_preconditions(CopyState& copy, const Update& update, bool base_is_lost, Preparation& preparation) {
   require(copy.is_home(), "only the home has the state that an update is checked against");
   for (const Condition& condition : update.conditions) {
-    if (Status holds = check_condition(copy, condition); !holds) {
-      return holds;
+    co_await check_condition(copy, condition);
+    if (preparation.needs_pause()) {
+      co_await preparation.draft.pause();
     }
   }
-  // What a session read in a history that a fork has abandoned says nothing of this one, whatever its commit number.
-  const bool base_is_lost = !copy.log.contains(update.base);
-  const std::uint64_t base = base_is_lost ? copy.log.shared_with(update.base) : update.base.number;
-  const auto holds = [&](const Guard& guard) { return !base_is_lost && is_unchanged(copy, guard, base); };
-  const auto overwrites_unseen = [&](const Edit& edit) {
-    const auto is_newer = [&](const std::string& name) {
-      return copy.content.find(name).value_or(ObjectInfo{}).version.number > base;
-    };
-    return edit.kind != EditKind::append &&
-           (is_newer(edit.object) || (edit.kind == EditKind::rename && is_newer(edit.to)));
-  };
-  if (update.base != copy.log.version() &&
-      (!std::ranges::all_of(update.guards, holds) ||
-       (has_outlived_its_policy(copy, update) && std::ranges::any_of(update.edits, overwrites_unseen)))) {
-    rare_path<"writes: the home refused a session whose reads had changed">();
-    return not_written(ErrorCode::unavailable, Reason::concurrent_change,
-                       "another session changed what this one had read", Advice::try_again);
+  if (update.base == copy.log.version()) {
+    co_return {};
   }
-  return {};
+  const std::uint64_t base = update.base.number;
+  // What a session read in a history that a fork has abandoned says nothing of this one, whatever its commit number.
+  bool holds = !base_is_lost || update.guards.empty();
+  for (auto guard = update.guards.begin(); holds && guard != update.guards.end(); ++guard) {
+    holds = is_unchanged(copy, *guard, base);
+    if (preparation.needs_pause()) {
+      co_await preparation.draft.pause();
+    }
+  }
+  const auto is_newer = [&](const std::string& name) {
+    return copy.content.find(name).value_or(ObjectInfo{}).version.number > base;
+  };
+  const auto overwrites_unseen = [&](const Edit& edit) {
+    return edit.below || (edit.kind != EditKind::append &&
+                          (is_newer(edit.object) || (edit.kind == EditKind::rename && is_newer(edit.to))));
+  };
+  if (!holds || (has_outlived_its_policy(copy, update) && std::ranges::any_of(update.edits, overwrites_unseen))) {
+    rare_path<"writes: the home refused a session whose reads had changed">();
+    co_return not_written(ErrorCode::unavailable, Reason::concurrent_change,
+                          "another session changed what this one had read", Advice::try_again);
+  }
+  co_return {};
 }
 
-Status check_limits(CopyState& copy, const Layer& draft) {
-  record::Progress after = copy.log.progress();
-  for (const auto& [name, object] : draft.objects()) {
-    // A rename of bytes that the home lacks would lose them: the copy that has them would drop them with their old
-    // name.
-    if (copy.log.missing_bytes() > 0 &&
-        std::ranges::any_of(object.runs.within(kEverything), [](const Run& run) { return !run.data; })) {
-      return never_held(copy);
-    }
-    const std::optional<ObjectInfo> before = copy.content.find(name);
-    after.objects = after.objects + (object.info ? 1 : 0) - (before ? 1 : 0);
-    after.total_bytes = after.total_bytes + (object.info ? object.info->size : 0) - (before ? before->size : 0);
-  }
-  if (after.objects > limits::kObjects) {
+Status check_limits(RegionSize size) {
+  if (size.objects > limits::kObjects) {
     return fail({.code = ErrorCode::invalid,
                  .message = fmt::format("a bundle or directory holds at most {} names", limits::kObjects),
                  .no_room = true,
                  .reason = Reason::limit_reached});
   }
-  if (after.total_bytes > limits::kRegionBytes) {
+  if (size.bytes > limits::kRegionBytes) {
     return fail({.code = ErrorCode::invalid,
                  .message = fmt::format("a region holds at most {}", format_size(limits::kRegionBytes)),
                  .no_room = true,

@@ -7,6 +7,7 @@
 
 #include <optional>
 
+#include "kserver/core/home/preparation.h"
 #include "kserver/core/state/copy_state.h"
 
 namespace khazana::core {
@@ -15,12 +16,14 @@ class Sequencer {
  public:
   Sequencer(CopyState& copy, CommitListener& listener) : copy_(copy), listener_(listener) {}
 
-  /// Makes the region, with this server as its home and `first` as its first content.
-  [[nodiscard]] Status create_region(RegionMetadata metadata, const Proposal& first);
-
+  /// Makes the region, with this server as its home and `first` as its first content, in one atomic step.
+  [[nodiscard]] Task<> create_region(RegionMetadata metadata, const Proposal& first, Deadline& deadline);
   /// Makes this server the home in `term`, by a commit that changes no object. `place` is where a directory says that
-  /// the region is, if its own record may have missed a move.
+  /// the region is, if its own record may have missed a move. If the copy lacks some names, the region loses them.
   void begin_term(Term term, const std::optional<Place>& place);
+
+  /// Whether a large commit is being prepared or merged. Other updates wait for it.
+  [[nodiscard]] bool is_busy() const { return !preparing_.empty() || copy_.content.is_busy(); }
 
   /// How a request has reached the home.
   struct Delivery {
@@ -30,24 +33,35 @@ class Sequencer {
     bool may_be_late = false;
   };
 
+  /// Nothing means that the home or the policy changed while the update waited, so it must be admitted again.
+  using Outcome = std::optional<Result<Version>>;
   /// Commits an update whose writer waits, once the policy has admitted it, or says why not. A request that has had
   /// an outcome gets the same again. With `resent`, a refusal is recorded, so that no duplicate can commit later.
-  [[nodiscard]] Result<Version> commit_request(const Proposal& proposal, Delivery delivery);
-
+  /// It fails only if the deadline comes while it waits for earlier updates, and has then decided nothing.
+  [[nodiscard]] Task<Outcome> commit_request(const Proposal& proposal, Delivery delivery, Deadline& deadline);
   /// Commits a tentative update. It cannot be refused: if it cannot be applied, what it wrote is kept as conflicts.
-  void commit_tentative(const Proposal& proposal);
-
+  /// Like a request, it may end without having been decided.
+  [[nodiscard]] Task<> commit_tentative(const Proposal& proposal, Deadline& deadline);
+  /// Commits a tentative update by keeping what it wrote as conflicts, unless it is a duplicate.
+  void commit_as_conflict(const Proposal& proposal, const std::string& reason);
   /// Commits a tentative update without applying it, because it has been kept somewhere else.
   void commit_as_nothing(const Update& update);
 
  private:
   [[nodiscard]] Version next_version() const;
-  /// Commits the update, or changes nothing.
-  [[nodiscard]] Result<Version> apply(const Proposal& proposal);
-  void append(const Layer& draft, Commit commit);
+  [[nodiscard]] bool has_committed(const Update& update);
+  /// Waits for the updates that came before. Returns false if the update's admission has become void meanwhile.
+  [[nodiscard]] Task<bool> wait_for_turn(const FifoLock::Slot& slot, Deadline& deadline);
+  /// Checks the update, and commits it or changes nothing.
+  [[nodiscard]] Task<> apply(const Proposal& proposal, Preparation& preparation, bool is_tentative);
+  [[nodiscard]] Status commit_prepared(const Update& update, Preparation& preparation);
+  void append(Draft& draft, const Commit& commit, std::optional<RegionSize> size);
+  /// For a commit that changes no object.
+  void append(const Commit& commit);
 
   CopyState& copy_;
   CommitListener& listener_;
+  FifoLock preparing_;  ///< Empty unless an update has had to wait, or is being prepared in slices.
 };
 
 }  // namespace khazana::core

@@ -63,7 +63,7 @@ Task<Version> Writes::write(Proposal proposal, Permit session, Attempt attempt, 
   // These cannot become tentative, because only the home knows whether they apply. That includes a retry whose record
   // here has been overtaken: its first try may have gone to the home, before `write` or the policy changed.
   const bool for_home = outcome || attempt.inquiry || update.head || !update.conditions.empty() ||
-                        !copy_.check_present() || !copy_.policy().permits(update) ||
+                        has_folder_edit(update) || !copy_.check_present() || !copy_.policy().permits(update) ||
                         has_outlived_its_policy(copy_, update);
   FifoLock::Slot turn = co_await enqueue(update);
   PendingWrite pending{
@@ -157,8 +157,15 @@ Task<Version> Writes::deliver(PendingWrite pending, Permit session, FifoLock::Sl
       co_return undecided(refused_as_retired().value(), pending.attempt.resent);
     }
     if (copy_.is_home() && copy_.tentative.empty() && send_queue_.empty()) {
-      co_return sequencer_.commit_request(pending.proposal,
-                                          {pending.attempt.resent, pending.attempt.inquiry, may_be_late(pending)});
+      const Sequencer::Delivery delivery{pending.attempt.resent, pending.attempt.inquiry, may_be_late(pending)};
+      const Result<Outcome> decided =
+          co_await sequencer_.commit_request(pending.proposal, delivery, deadline).attempt();
+      if (!decided || *decided) {
+        co_return decided ? **decided : undecided(decided.error(), pending.attempt.resent);
+      }
+      pending.context.fencing_token = 0;
+      pending.context.for_home = true;
+      continue;
     }
     if (copy_.is_home()) {
       // A new home first commits what it had stored, and the writes that were queued here. This write gives up its
@@ -248,6 +255,11 @@ Task<Writes::Outcome> Writes::forward(PendingWrite& pending, const Permit& permi
   if (copy_.is_home()) {
     rare_path<"writes: a copy became the home while its write was queued">();
     co_return Outcome();
+  }
+  if (has_folder_edit(pending.proposal.update) && !copy_.links.has_feature(tree_.parent(), Feature::folder_edits)) {
+    co_return undecided(
+        fail(ErrorCode::invalid, Reason::unsupported, "a server on the way to its home must be upgraded").value(),
+        pending.attempt.resent);
   }
   std::optional<peer::FencingToken> token = host_.fencing_token(permit);
   for (;;) {
@@ -340,7 +352,7 @@ Task<> Writes::take_tentative(ServerId neighbour, Proposal proposal, Deadline& d
   } else if (!same_policy && update.lost.empty()) {
     co_await commit_late(std::move(proposal), deadline);
   } else {
-    sequencer_.commit_tentative(proposal);
+    co_await sequencer_.commit_tentative(proposal, deadline);
   }
   co_return {};
 }
@@ -357,7 +369,7 @@ Task<> Writes::commit_late(Proposal proposal, Deadline& deadline) {
     update.lost = fmt::format("written under policy={}, which had been changed", printable(update.policy));
   }
   if (!is_past_ordering(update.id)) {
-    sequencer_.commit_tentative(proposal);
+    co_await sequencer_.commit_tentative(proposal, deadline);
   }
   co_return {};
 }

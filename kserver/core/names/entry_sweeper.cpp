@@ -138,8 +138,8 @@ Task<> EntrySweeper::resume() {
 Task<> EntrySweeper::scan_directory(Kid directory) {
   const CopyRef copy = regions_.find(directory);
   for (std::string from; copy;) {
-    const std::vector<NamedObject> entries = copy->content.list(from, kReadAtOnce);
-    for (const auto& [name, entry] : entries) {
+    Listing listing = copy->content.scan(from, kReadAtOnce);
+    for (const auto& [name, entry] : listing.objects) {
       if (is_internal(name) || entry.links.empty()) {
         continue;
       }
@@ -148,10 +148,10 @@ Task<> EntrySweeper::scan_directory(Kid directory) {
         suspects_.add({directory, name}, is_pending(entry));
       }
     }
-    if (entries.size() < kReadAtOnce) {
+    if (listing.end == end_of_names()) {
       break;
     }
-    from = entries.back().name + '\0';
+    from = std::move(listing.end);
     co_await sleep_until(context_.scheduler, context_.now() + kSweepPause);
   }
   co_return {};

@@ -53,10 +53,13 @@ void Names::bootstrap_cluster() {
   context_.identity.root = {context_.random_id(), context_.driver.random()};
   context_.identity.root_home = context_.self();
   context_.save_identity();
-  require(make(context_.identity.root, {.kind = RegionKind::directory}, {}, {}).has_value(), "the root can be made");
+  Deadline deadline(context_.now(), kBackgroundTimeout);
+  const Task<CopyRef> making = make(context_.identity.root, {.kind = RegionKind::directory}, {}, {}, deadline);
+  require(making.done() && regions_.find(context_.identity.root), "the root is made at once");
 }
 
-Result<CopyRef> Names::make(Kid kid, const Creation& creation, const Found& where, const Proposal& first) {
+Task<CopyRef> Names::make(Kid kid, const Creation& creation, const Found& where, const Proposal& first,
+                          Deadline& deadline) {
   const policies::Module& usual = context_.policies.default_module(creation.kind);
   RegionMetadata metadata{.kind = creation.kind, .settings = {{"policy", usual.attributes.name}}};
   if (creation.kind == RegionKind::directory) {
@@ -67,15 +70,13 @@ Result<CopyRef> Names::make(Kid kid, const Creation& creation, const Found& wher
                             creation.settings);
   const policies::Module* module = module_for(context_.policies, metadata.settings);
   if (module == nullptr || (creation.kind == RegionKind::directory && module != &usual)) {
-    return fixed_policy();
+    co_return fixed_policy();
   }
-  if (const Status fit = check_together(module->attributes, metadata.settings, creation.settings); !fit) {
-    return fail(fit.error());
-  }
+  co_await check_together(module->attributes, metadata.settings, creation.settings);
   if (where.directory) {
     metadata.place = {where.directory->kid, where.names.front(), 1};
   }
-  return regions_.create(kid, std::move(metadata), first);
+  co_return co_await regions_.create(kid, std::move(metadata), first, deadline).attempt();
 }
 
 Task<Found> Names::create(const Target& target, const Creation& creation, Kid kid, const Proposal& first,
@@ -86,7 +87,7 @@ Task<Found> Names::create(const Target& target, const Creation& creation, Kid ki
   Found made;
   made.copy = regions_.find(kid);
   if (target.start.empty() && target.path.empty() && !made.copy) {
-    made.copy = co_await make(kid, creation, made, first);
+    made.copy = co_await make(kid, creation, made, first, deadline);
   }
   // The region has no name, or an earlier call created it and it has since been moved or removed.
   if (made.copy && has_left_its_first_name(*made.copy)) {
@@ -140,7 +141,10 @@ Task<CopyRef> Names::create_name(const Found& missing, const Creation& creation,
   if (!context_.disk.has_room(kRegionOverheadBytes)) {
     co_return disk_full();
   }
-  const Result<CopyRef> region = earlier ? Result<CopyRef>(earlier) : make(kid, creation, missing, first);
+  Result<CopyRef> region = earlier;
+  if (!earlier) {
+    region = co_await make(kid, creation, missing, first, deadline).attempt();
+  }
   if (!region) {
     co_return region;
   }
@@ -189,6 +193,7 @@ Task<> Names::prepare_removal(Copy& region, Deadline& deadline) {
   if (!is_directory) {
     co_return {};
   }
+  co_await region.wait_for_merge(deadline);
   const std::vector<std::string> suspects = regions_.context().suspects.names_in(region.kid);
   for (std::size_t i = 0; i < suspects.size() && region.log.progress().objects <= suspects.size() - i; ++i) {
     const EntryId entry{region.kid, suspects[i]};

@@ -34,7 +34,8 @@ class Names {
   [[nodiscard]] Task<> move(const Found& from, const Target& new_name, Requester requester, Deadline& deadline);
 
  private:
-  [[nodiscard]] Result<CopyRef> make(Kid kid, const Creation& creation, const Found& where, const Proposal& first);
+  [[nodiscard]] Task<CopyRef> make(Kid kid, const Creation& creation, const Found& where, const Proposal& first,
+                                   Deadline& deadline);
   /// Creates the directories that are missing above the last name, and leaves `missing` with only that name. Returns
   /// false if someone else changed one of those names first.
   [[nodiscard]] Task<bool> create_directories(Found& missing, Deadline& deadline);

@@ -32,20 +32,23 @@ Copy::Copy(Context& server, PeerLinks& server_links, Regions& all_regions, Kid r
       optimizer(*this, tree, search, freshness),
       rpc(*this, tree),
       refresher(*this, tree, freshness, rpc),
+      catalog(*this, tree, rpc, refresher),
       retention(*this),
       fetches(*this, tree, rpc),
       repair(*this, tree, rpc),
       pages(*this, tree, fetches, repair, retention,
             [this](const std::string& object, Range range) { apply_queue.follow(object, range); }),
-      pin_filler(*this, retention, pages, refresher),
+      pin_filler(*this, retention, catalog, pages, refresher),
       popularity(*this, tree, [this](const std::string& object) { body_queue.rank_again(object); }),
       body_queue(*this, fetches, retention, popularity, refresher),
       anti_entropy(*this, tree),
       sender(*this, freshness, anti_entropy),
       refresh_schedule(*this, tree, refresher, retention, anti_entropy, sender),
       host(*this, {tree, freshness, refresher, anti_entropy, sender}),
-      read_ahead(*this, fetches, pages, [this](Scope scope) { return admit_read_ahead(host, std::move(scope)); }),
-      apply_queue(*this, *this, {tree, search, freshness, rpc, retention, body_queue, anti_entropy, sender}),
+      read_ahead(*this, catalog, fetches, pages,
+                 [this](Scope scope) { return admit_read_ahead(host, std::move(scope)); }),
+      merger(*this, [this](const Layer& step) { install_and_tell(step); }),
+      apply_queue(*this, *this, {tree, search, freshness, catalog, retention, body_queue, anti_entropy, sender}),
       sequencer(*this, *this),
       writes(*this, {tree, freshness, rpc, refresher, anti_entropy, sender, host, sequencer},
              [this](Proposal late, Deadline& deadline) { return keep_in_directory(*this, std::move(late), deadline); }),
@@ -59,7 +62,9 @@ Copy::Copy(Context& server, PeerLinks& server_links, Regions& all_regions, Kid r
   }
 }
 
-bool Copy::needs_no_tree() const { return (is_home() && tentative.empty()) || tree.is_finished(); }
+bool Copy::needs_no_tree() const {
+  return ((is_home() && tentative.empty()) || tree.is_finished()) && !log.progress().merging;
+}
 
 bool Copy::is_idle() const {
   return (needs_no_tree() || !log.exists()) && tree.parent() == ServerId::none && tree.children().empty() &&
@@ -67,7 +72,8 @@ bool Copy::is_idle() const {
 }
 
 bool Copy::may_sleep() const {
-  if (!log.exists() || log.metadata().removed || log.is_superseded() || !attributes().refresh.lazy) {
+  if (!log.exists() || log.metadata().removed || log.is_superseded() || content.is_busy() ||
+      !attributes().refresh.lazy) {
     return false;
   }
   const peer::Want want = refresh_schedule.want();
@@ -86,16 +92,33 @@ void Copy::reconfigure() {
 }
 
 void Copy::erase() {
-  Layer nothing(content);
-  nothing.remove_all();
-  begin_apply(nothing);
+  if (content.is_busy() || log.progress().objects > context.options.tuning.draft_objects) {
+    content.discard();
+  } else {
+    Draft nothing(context.content_services, content);
+    nothing.remove_all();
+    begin_apply(nothing);
+    // Its objects are few, but one may have many extents.
+    if (content.is_busy()) {
+      content.discard();
+    }
+  }
+  on_content_changed();
   log.erase();
 }
 
-void Copy::begin_apply(const Layer& draft) {
-  install(draft);
-  pin_filler.on_installed(draft);
-  retention.on_installed(draft);
+void Copy::install_and_tell(const Layer& layer) {
+  install(layer);
+  pin_filler.on_installed(layer);
+  retention.on_installed(layer);
+}
+
+void Copy::begin_apply(Draft& draft) {
+  if (content.publish_if_large(draft)) {
+    on_content_changed();
+  } else {
+    install_and_tell(draft.layer());
+  }
 }
 
 void Copy::end_apply() {
@@ -245,6 +268,7 @@ void Copy::settle() {
     tree.leave_parent();
   }
   again_at(search.settle());
+  merger.settle();
   if (log.exists()) {
     again_at(optimizer.settle());
 
@@ -266,9 +290,10 @@ void Copy::settle() {
 
     // 5. Start the work that was waiting for all that, and record the progress that any step has made.
     writes.settle();
+    catalog.settle();
     pin_filler.settle();
     log.flush();
-    if (tree.is_finished()) {
+    if (tree.is_finished() && !content.is_busy()) {
       log.reduce_to_tombstone();
     }
   }

@@ -16,6 +16,7 @@
 #include "kserver/core/replication/anti_entropy.h"
 #include "kserver/core/replication/apply_queue.h"
 #include "kserver/core/replication/commit_sender.h"
+#include "kserver/core/replication/merger.h"
 #include "kserver/core/replication/policy_host.h"
 #include "kserver/core/replication/refresh_schedule.h"
 #include "kserver/core/state/copy_state.h"
@@ -69,6 +70,7 @@ class Copy final : public CopyState, public std::enable_shared_from_this<Copy>, 
   RpcClient rpc;
   Refresher refresher;
 
+  CatalogFetcher catalog;
   Retention retention;
   Fetches fetches;
   Repair repair;
@@ -82,6 +84,7 @@ class Copy final : public CopyState, public std::enable_shared_from_this<Copy>, 
   RefreshSchedule refresh_schedule;
   PolicyHost host;
   ReadAhead read_ahead;  ///< Its tasks hold permits of the host.
+  Merger merger;
   ApplyQueue apply_queue;
 
   Sequencer sequencer;
@@ -104,7 +107,8 @@ class Copy final : public CopyState, public std::enable_shared_from_this<Copy>, 
   void on_joiner_ahead() override { refresher.seek(context.now()); }
   [[nodiscard]] peer::Want current_want() const override { return refresh_schedule.want(); }
 
-  void begin_apply(const Layer& draft) override;
+  void install_and_tell(const Layer& layer);
+  void begin_apply(Draft& draft) override;
   void end_apply() override;
 
   Timer timer_;

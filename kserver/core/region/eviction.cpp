@@ -71,19 +71,27 @@ std::vector<Kid> trim_cache(Regions& regions) {
   return trimmed;
 }
 
-Status evict_objects(Copy& copy, const std::string& object) {
-  if (!copy.reading().view().has_any(object)) {
-    return no_such_name();
+Task<> evict_objects(Copy& copy, std::string object, Deadline& deadline) {
+  const bool exists = co_await copy.catalog.exists_now(object, deadline);
+  if (!exists) {
+    co_return no_such_name();
   }
-  return check_evictable(copy, copy.retention.is_pinned(object)).map([&] {
-    copy.content.evict(object, kEverything);
-    copy.content.for_each_in(object, [&](const NamedObject& each) {
+  co_await copy.wait_for_merge(deadline);
+  co_await check_evictable(copy, copy.retention.is_pinned(object));
+  copy.content.evict(object, kEverything);
+  for (NameRange left = names_in(object); left.begin < left.end;) {
+    Listing listing = copy.content.scan(left.begin, copy.context.content_services.step());
+    listing.cut_at(left.end);
+    left.begin = std::move(listing.end);
+    for (const NamedObject& each : listing.objects) {
       if (!copy.retention.is_pinned(each.name)) {
         copy.content.evict(each.name, kEverything);
       }
-      return true;
-    });
-  });
+    }
+    co_await copy.context.turn.yield();
+    deadline.extend_if_near(copy.context.now());
+  }
+  co_return {};
 }
 
 Task<> evict_copy(Regions& regions, Kid kid, Time deadline) {
@@ -113,8 +121,8 @@ Task<> evict_copy(Regions& regions, Kid kid, Time deadline) {
     if (copy->tree.is_closing() && copy->policy().may_leave_parent() && now >= began + kHandOverTime) {
       copy->tree.dismiss_children();
     }
-    if (quiet && copy->tree.children().empty() && copy->tree.pending_parent() == ServerId::none &&
-        copy->policy().idle()) {
+    if (quiet && !copy->content.is_busy() && copy->tree.children().empty() &&
+        copy->tree.pending_parent() == ServerId::none && copy->policy().idle()) {
       rare_path<"eviction: a copy was dropped">();
       regions.drop(*copy);
       co_return {};

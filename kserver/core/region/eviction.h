@@ -15,7 +15,7 @@ namespace khazana::core {
 [[nodiscard]] std::vector<Kid> trim_cache(Regions& regions);
 
 /// Drops the bytes that `copy` holds of an object, or of a folder of them.
-[[nodiscard]] Status evict_objects(Copy& copy, const std::string& object);
+[[nodiscard]] Task<> evict_objects(Copy& copy, std::string object, Deadline& deadline);
 
 /// Drops this server's copy, once its children have found other parents. Only its attributes and its version stay: the
 /// next copy here must reach that version, so that reads do not go back. The caller must not hold the copy.

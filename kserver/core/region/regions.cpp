@@ -100,16 +100,17 @@ Task<CopyRef> Regions::open(Kid kid, ServerId hint, Deadline& deadline) {
   co_return copy;
 }
 
-Result<CopyRef> Regions::create(Kid kid, RegionMetadata metadata, const Proposal& first) {
+Task<CopyRef> Regions::create(Kid kid, RegionMetadata metadata, const Proposal& first, Deadline& deadline) {
   if (context_.identity.retired) {
-    return refused_as_retired();
+    co_return refused_as_retired();
   }
   CopyRef copy = load(kid);
-  if (const Status created = copy->sequencer.create_region(std::move(metadata), first); !created) {
+  const Status created = co_await copy->sequencer.create_region(std::move(metadata), first, deadline).attempt();
+  if (!created) {
     discard(*copy);
-    return fail(created.error());
+    co_return fail(created.error());
   }
-  return copy;
+  co_return copy;
 }
 
 void Regions::discard(Copy& copy) {

@@ -34,8 +34,8 @@ class Regions {
   [[nodiscard]] Task<CopyRef> open(Kid kid, ServerId hint, Deadline& deadline);
   /// Null unless it exists here already.
   [[nodiscard]] CopyRef find(Kid kid);
-  /// Makes a region whose home is this server.
-  [[nodiscard]] Result<CopyRef> create(Kid kid, RegionMetadata metadata, const Proposal& first);
+  /// Makes a region whose home is this server. It waits only if `first` is large.
+  [[nodiscard]] Task<CopyRef> create(Kid kid, RegionMetadata metadata, const Proposal& first, Deadline& deadline);
   /// Undoes `create`, for a region that was never given a name.
   void discard(Copy& copy);
   /// A pinned copy anywhere below `directory`, or null.

@@ -11,6 +11,7 @@
 #include "khazana/limits.h"
 #include "kserver/core/home/handover_state.h"
 #include "kserver/core/region/copy.h"
+#include "kserver/core/replication/catalog_builder.h"
 #include "kserver/core/state/conflicts.h"
 #include "kserver/core/transfer/payload_transfer.h"
 #include "kserver/core/transfer/record_counting.h"
@@ -27,6 +28,7 @@ constexpr std::size_t kMaxPieces = 8192;
 Task<peer::Pages> serve_pages(Copy& copy, ServerId child, peer::FetchPages request, Deadline& deadline) {
   const SnapshotRef retained = copy.content.snapshot_at(request.commit);
   const SnapshotRef snapshot = retained ? retained : copy.content.snapshot();
+  co_await copy.catalog.fetch_name(snapshot, request.object, deadline);
   const std::optional<ObjectInfo> info = snapshot->view().find(request.object);
   // A later version does as well, if all that has happened to the object since is that it grew.
   if (!info || request.range.empty() || request.range.end > info->size || request.commit > snapshot->version().number ||
@@ -103,11 +105,8 @@ class Handler {
   }
 
   Task<Body> operator()(const peer::FetchCatalog& request) {
-    const SnapshotRef snapshot = copy_.content.snapshot_at(request.commit);
-    if (!snapshot) {
-      co_return fail(ErrorCode::not_found, Reason::version_gone, "the version being listed is gone");
-    }
-    co_return copy_.sender.catalog(*snapshot, request.since, request.from);
+    peer::Catalog part = co_await serve_catalog(copy_, copy_.catalog, request, deadline_);
+    co_return std::move(part);
   }
 
   Task<Body> operator()(const peer::FetchPayload& request) {

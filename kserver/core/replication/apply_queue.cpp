@@ -35,7 +35,7 @@ ApplyQueue::ApplyQueue(CopyState& copy, CommitListener& listener, Uses uses)
       tree_(uses.tree),
       search_(uses.search),
       freshness_(uses.freshness),
-      rpc_(uses.rpc),
+      catalog_(uses.catalog),
       retention_(uses.retention),
       bodies_(uses.bodies),
       anti_entropy_(uses.anti_entropy),
@@ -57,6 +57,8 @@ void ApplyQueue::on_parent_joined(const peer::Accept& accept) {
 
 void ApplyQueue::on_parent_left() {
   drafting_.reset();
+  salvaging_.reset();
+  must_rejoin_ = false;
   bodies_.keep_only_visible();
   waiting_.clear();
   copy_.unapplied.forked_after.reset();
@@ -86,7 +88,9 @@ void ApplyQueue::on_batch(peer::CommitBatch batch) {
   const Duration age = std::clamp(batch.age, Duration::zero(), -kLongAgo.time_since_epoch());
   const bool is_news = batch.summary || !batch.commits.empty();
   if (is_news) {
-    waiting_.push_back({std::move(batch)});
+    const bool has_metadata =
+        std::ranges::any_of(batch.commits, [](const Commit& commit) { return commit.metadata.has_value(); });
+    waiting_.push_back({.message = std::move(batch), .changes_metadata = has_metadata});
   }
   freshness_.set_parent_behind(behind);
   note_freshness(
@@ -112,11 +116,15 @@ void ApplyQueue::note_freshness(Time fresh) {
 
 bool ApplyQueue::changes_metadata() const {
   return std::ranges::any_of(waiting_, [&](const Unapplied::Batch& each) {
-    const peer::CommitBatch& batch = each.message;
-    return batch.summary
-               ? batch.summary->metadata.commit != copy_.log.metadata().commit
-               : std::ranges::any_of(batch.commits, [](const Commit& commit) { return commit.metadata.has_value(); });
+    const std::optional<peer::Summary>& summary = each.message.summary;
+    return each.changes_metadata || (summary && summary->metadata.commit != copy_.log.metadata().commit);
   });
+}
+
+Task<> ApplyQueue::wait_for_change() {
+  const Future<bool> changed = copy_.changed.next();
+  co_await changed.until(Time::max());
+  co_return {};
 }
 
 Task<> ApplyQueue::draft_all() {
@@ -125,26 +133,67 @@ Task<> ApplyQueue::draft_all() {
     if (next == waiting_.end()) {
       co_return {};
     }
-    if (std::distance(waiting_.begin(), next) >= kMostDrafted && !bodies_.is_stuck()) {
-      const Future<bool> changed = copy_.changed.next();
-      co_await changed.until(Time::max());
+    // A later batch is drafted for the catalog that the copy then has, which is settled by its first.
+    const std::ptrdiff_t most = copy_.log.exists() ? kMostDrafted : 1;
+    if ((std::distance(waiting_.begin(), next) >= most && !bodies_.is_stuck()) || copy_.content.is_busy()) {
+      co_await wait_for_change();
       continue;
     }
     const View& below = next == waiting_.begin() ? static_cast<const View&>(copy_.content) : *std::prev(next)->draft;
-    next->draft = std::make_unique<Layer>(below);
-    const Status drafted = co_await draft_batch(copy_, rpc_, *next->draft, next->message).attempt();
+    next->draft = std::make_unique<Draft>(copy_.context.content_services, below, [this] {
+      copy_.note_progress();
+      return Status();
+    });
+    const Status drafted = co_await draft_batch(copy_, catalog_, *next->draft, next->message).attempt();
     if (!drafted) {
+      // If the parent can no longer list that version, only a new edge will bring another.
+      if (is_version_gone(drafted)) {
+        must_rejoin_ = true;
+        copy_.wake();
+      }
       co_await copy_.pause_after_failure();
       continue;
     }
     if (copy_.is_forked() && next == waiting_.begin()) {
-      keep_shared_bytes(copy_, *next->draft, *copy_.unapplied.forked_after);
+      co_await keep_shared_bytes(copy_, *next->draft, *copy_.unapplied.forked_after);
     }
     next->drafted = true;
-    bodies_.add(*next->draft, next->message.version, wants_bodies());
-    apply_what_is_due();
     copy_.wake();
+    co_await queue_bodies(*next);
+    apply_what_is_due();
   }
+}
+
+Task<> ApplyQueue::queue_bodies(Unapplied::Batch& batch) {
+  const Version version = batch.message.version;
+  const Draft& draft = *batch.draft;
+  if (draft.removes_all()) {
+    bodies_.clear();
+  } else if (!draft.is_stored()) {
+    bodies_.add(draft.layer().objects(), version, wants_bodies());
+  } else {
+    bodies_.add_queued(draft, version, wants_bodies());
+  }
+  // The batch may become visible meanwhile, and then no longer exists.
+  const auto is_waiting = [&] {
+    return !waiting_.empty() && waiting_.front().message.version.number <= version.number;
+  };
+  for (std::string from; draft.is_stored() && from != end_of_names() && wants_bodies() && !bodies_.is_stuck();) {
+    if (bodies_.size() < copy_.context.options.tuning.draft_objects) {
+      rare_path<"apply: the bodies of a large commit were queued in steps">();
+      bodies_.add(draft.changes_from(from), version, true);
+      copy_.wake();
+      co_await copy_.context.turn.yield();
+    } else {
+      co_await wait_for_change();
+    }
+    if (!is_waiting()) {
+      co_return {};
+    }
+  }
+  batch.bodies_queued = true;
+  copy_.wake();
+  co_return {};
 }
 
 bool ApplyQueue::wants_bodies() {
@@ -154,9 +203,8 @@ bool ApplyQueue::wants_bodies() {
 void ApplyQueue::follow(const std::string& object, Range range) {
   const auto undrafted = std::ranges::find(waiting_, false, &Unapplied::Batch::drafted);
   const auto first = std::find_if(waiting_.begin(), undrafted, [&](const Unapplied::Batch& each) {
-    const Layer::Object* changed = each.draft->touched(object);
-    return changed != nullptr &&
-           std::ranges::any_of(changed->runs.within(range), [](const Run& run) { return !run.data; });
+    const std::optional<Layer::Object> changed = each.draft->entry_of(object, range);
+    return changed && std::ranges::any_of(changed->runs.within(range), [](const Run& run) { return !run.data; });
   });
   if (first != undrafted && wants_bodies()) {
     rare_path<"apply: a reader made the copy want a waiting body">();
@@ -173,6 +221,7 @@ void ApplyQueue::supply(const peer::Piece& piece, std::uint64_t commit) {
     if (const std::uint64_t number = each.message.version.number;
         each.drafted && run.stamp.commit <= number && number <= commit) {
       each.draft->supply(piece.object, run);
+      each.draft->spill_supplied();
     }
   }
   const std::optional<ObjectInfo> info = copy_.content.find(piece.object);
@@ -201,7 +250,7 @@ std::size_t ApplyQueue::count_whole() const {
   std::uint64_t needed = 0;
   for (const Unapplied::Batch& each : waiting_) {
     const std::uint64_t commit = each.message.version.number;
-    if (!each.drafted || bodies_.awaits(commit)) {
+    if (!each.bodies_queued || bodies_.awaits(commit)) {
       break;
     }
     ++count;
@@ -214,13 +263,16 @@ std::size_t ApplyQueue::count_whole() const {
 void ApplyQueue::apply_what_is_due() {
   while (!waiting_.empty() && waiting_.front().drafted && !search_.is_moving()) {
     const std::size_t whole = count_whole();
-    if (whole == 0 && waits_for_bodies(is_urgent())) {
+    if ((whole == 0 && waits_for_bodies(is_urgent())) || !is_ready_to_apply()) {
       return;
     }
     if (whole > 1) {
       rare_path<"apply: batches became visible together">();
     }
     apply(std::max<std::size_t>(whole, 1));
+    if (copy_.context.turn.is_spent()) {
+      return;
+    }
   }
 }
 
@@ -232,49 +284,71 @@ void ApplyQueue::apply_if_it_serves(const std::string& object, Range range) {
   std::size_t count = 0;
   for (auto each = waiting_.begin(); each != waiting_.end() && each->drafted; ++each) {
     ++count;
-    if (each->draft->objects().contains(object) && holds_start_of(*each->draft, object, range)) {
-      return waits_for_bodies(true) ? void() : apply(count);
+    if (each->draft->differs_in(object, false) && holds_start_of(*each->draft, object, range)) {
+      return waits_for_bodies(true) || !is_ready_to_apply() ? void() : apply(count);
     }
   }
 }
 
-std::vector<Proposal> ApplyQueue::save_from_loss() {
-  const std::optional<std::uint64_t> forked_after = std::exchange(copy_.unapplied.forked_after, std::nullopt);
-  std::vector<Proposal> salvaged;
-  if (forked_after) {
-    salvaged = salvage(copy_, *forked_after);
+bool ApplyQueue::is_ready_to_apply() {
+  Unapplied::Batch& first = waiting_.front();
+  if (copy_.content.is_busy()) {
+    return false;
+  }
+  if (!first.salvaged && may_lose_bytes(copy_, first.message) && (!salvaging_ || salvaging_->done())) {
+    salvaging_.reset();
+    salvaging_.emplace(salvage_for(first));
+  }
+  return first.salvaged || !may_lose_bytes(copy_, first.message);
+}
+
+Task<> ApplyQueue::salvage_for(Unapplied::Batch& batch) {
+  std::vector<Proposal> salvaged = co_await salvage(copy_, *batch.draft, batch.message.summary);
+  batch.salvaged = std::move(salvaged);
+  copy_.wake();
+  co_return {};
+}
+
+std::vector<Proposal> ApplyQueue::apply_first() {
+  Unapplied::Batch& first = waiting_.front();
+  peer::CommitBatch& batch = first.message;
+  require(first.drafted, "a batch is drafted before it is applied");
+  std::vector<Proposal> salvaged = std::move(first.salvaged).value_or(std::vector<Proposal>());
+  if (const std::optional<std::uint64_t> forked_after = std::exchange(copy_.unapplied.forked_after, std::nullopt)) {
+    std::ranges::move(salvage_tentative(copy_, *forked_after), std::back_inserter(salvaged));
     copy_.content.forget_snapshot_numbers();
     copy_.change_incarnation();
   }
-  const std::optional<peer::Summary>& summary = waiting_.front().message.summary;
-  if (summary && !summary->only_changes && may_owe_bytes(copy_.context.self(), summary->metadata)) {
-    const std::uint64_t shared = forked_after.value_or(copy_.log.version().number);
-    std::ranges::move(salvage_owed(copy_, *waiting_.front().draft, shared), std::back_inserter(salvaged));
+  if (begins_partial_catalog(copy_, batch)) {
+    copy_.content.begin_partial_catalog(end_of(batch.summary->catalog, ""));
+  } else if (is_catalog(batch)) {
+    copy_.content.note_skip();
   }
+  listener_.begin_apply(*first.draft);
+  copy_.log.progress().size = batch.size;
+  if (std::optional<peer::Summary>& summary = batch.summary) {
+    rare_path<"apply: a summary took the place of commits">();
+    copy_.log.skip_to(batch.version, std::move(*summary));
+  }
+  for (const Commit& commit : batch.commits) {
+    copy_.log.append(commit);
+  }
+  require(copy_.log.version() == batch.version, "a batch brings the copy to its version");
+  freshness_.raise(first.fresh);
+  sender_.on_commits_waited(batch.waited);
+  if (waiting_.size() > 1 && std::next(waiting_.begin())->draft) {
+    std::next(waiting_.begin())->draft->rebase(copy_.content);
+  }
+  waiting_.pop_front();
   return salvaged;
 }
 
 void ApplyQueue::apply(std::size_t batches) {
   require(batches > 0 && batches <= waiting_.size(), "only waiting batches are applied");
   require(!search_.is_moving(), "the version stays still while a new parent is asked to go on from it");
-  std::vector<Proposal> salvaged = save_from_loss();
-  for (; batches > 0; --batches, waiting_.pop_front()) {
-    peer::CommitBatch& batch = waiting_.front().message;
-    require(waiting_.front().drafted, "a batch is drafted before it is applied");
-    listener_.begin_apply(*waiting_.front().draft);
-    if (std::optional<peer::Summary>& summary = batch.summary) {
-      rare_path<"apply: a summary took the place of commits">();
-      copy_.log.skip_to(batch.version, std::move(*summary));
-    }
-    for (const Commit& commit : batch.commits) {
-      copy_.log.append(commit);
-    }
-    require(copy_.log.version() == batch.version, "a batch brings the copy to its version");
-    freshness_.raise(waiting_.front().fresh);
-    sender_.on_commits_waited(batch.waited);
-  }
-  if (!waiting_.empty() && waiting_.front().draft) {
-    waiting_.front().draft->rebase(copy_.content);
+  std::vector<Proposal> salvaged = apply_first();
+  while (--batches > 0 && !copy_.content.is_busy() && !may_lose_bytes(copy_, waiting_.front().message)) {
+    require(apply_first().empty(), "only the first batch loses anything");
   }
   bodies_.on_visible(copy_.log.version().number);
   // This server has just learned from its parent that it is the home, so it runs from a folder that is older than its
@@ -291,13 +365,19 @@ void ApplyQueue::apply(std::size_t batches) {
 }
 
 std::optional<Time> ApplyQueue::settle() {
+  if (must_rejoin_) {
+    tree_.leave_parent();
+  }
   apply_what_is_due();
   // Bodies that someone is waiting for are not fetched in the background.
   const bool background = copy_.attributes().prefetch == Prefetch::background && (waiting_.empty() || !is_urgent());
-  const std::optional<Time> next =
+  std::optional<Time> next =
       bodies_.settle(background, [this](const peer::Piece& piece, std::uint64_t commit) { supply(piece, commit); });
   apply_what_is_due();
   report();
+  if (!waiting_.empty() && copy_.context.turn.is_spent()) {
+    next = copy_.context.now();
+  }
   return next;
 }
 

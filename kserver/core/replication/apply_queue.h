@@ -2,7 +2,7 @@
 
 /// Makes the commits that come from the parent visible, in order.
 ///
-/// Each CommitBatch is first drafted: its changes become a layer on the batch before it. It then waits for the new
+/// Each CommitBatch is first drafted: its changes become a Draft on the batch before it. It then waits for the new
 /// bytes of what the copy holds, so that readers do not miss. It becomes visible when those have arrived, or when the
 /// policy will wait no longer. If the parent's history has forked from this copy's, the copy first salvages what it
 /// would lose.
@@ -16,6 +16,7 @@
 #include "kserver/core/replication/commit_sender.h"
 #include "kserver/core/state/copy_state.h"
 #include "kserver/core/transfer/body_queue.h"
+#include "kserver/core/transfer/catalog_fetcher.h"
 #include "kserver/core/transfer/retention.h"
 #include "kserver/core/tree/freshness.h"
 #include "kserver/core/tree/parent_search.h"
@@ -30,7 +31,7 @@ class ApplyQueue {
     Tree& tree;
     const ParentSearch& search;
     Freshness& freshness;
-    RpcClient& rpc;
+    CatalogFetcher& catalog;
     Retention& retention;
     BodyQueue& bodies;
     AntiEntropy& anti_entropy;
@@ -61,6 +62,10 @@ class ApplyQueue {
   /// Records that every commit made before `fresh` has been received.
   void note_freshness(Time fresh);
   [[nodiscard]] Task<> draft_all();
+  /// Queues the bodies that the copy wants of the batch that has just been drafted. For a large one, it does so as
+  /// the queue empties.
+  [[nodiscard]] Task<> queue_bodies(Unapplied::Batch& batch);
+  [[nodiscard]] Task<> wait_for_change();
   [[nodiscard]] bool wants_bodies();
   void supply(const peer::Piece& piece, std::uint64_t commit);
   [[nodiscard]] bool is_urgent() const;
@@ -68,9 +73,13 @@ class ApplyQueue {
   /// How many batches could become visible together with no wanted bytes missing.
   [[nodiscard]] std::size_t count_whole() const;
   void apply_what_is_due();
-  /// What applying the first batch would lose, as updates to store afterwards.
-  [[nodiscard]] std::vector<Proposal> save_from_loss();
+  /// Whether the first batch can be applied now. If that would lose bytes, this starts to salvage them.
+  [[nodiscard]] bool is_ready_to_apply();
+  [[nodiscard]] Task<> salvage_for(Unapplied::Batch& batch);
+  /// Applies that many batches, or fewer if one of them has to wait. The first must be ready.
   void apply(std::size_t batches);
+  /// Returns the updates that must be stored afterwards.
+  [[nodiscard]] std::vector<Proposal> apply_first();
   /// Tells the parent which versions it may let go.
   void report();
 
@@ -79,14 +88,16 @@ class ApplyQueue {
   Tree& tree_;
   const ParentSearch& search_;
   Freshness& freshness_;
-  RpcClient& rpc_;
+  CatalogFetcher& catalog_;
   Retention& retention_;
   BodyQueue& bodies_;
   AntiEntropy& anti_entropy_;
   CommitSender& sender_;
   std::list<Unapplied::Batch>& waiting_;
   peer::Applied reported_;
+  bool must_rejoin_ = false;
   std::optional<Task<>> drafting_;
+  std::optional<Task<>> salvaging_;
 };
 
 }  // namespace khazana::core

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <utility>
+#include "kserver/core/replication/catalog_builder.h"
 #include "kserver/core/storage/pieces.h"
 #include "schema/rare_path.h"
 #include "schema/require.h"
@@ -11,12 +12,9 @@ namespace {
 
 /// How many batches a child may have unapplied. Later commits wait, and go in one batch once it has caught up.
 constexpr std::ptrdiff_t kBatchWindow = 16;
-/// With more than this to send, the list of objects is sent instead, in parts.
-constexpr std::uint64_t kMaxBatchBytes = 4 << 20;
+/// A child with a partial catalog gets up to this much of commits, even if fetching its names again would cost less.
+constexpr std::uint64_t kLeastBatchBytes = 64 << 10;
 constexpr std::size_t kMaxSmallBodies = 4096;
-constexpr std::uint64_t kMaxCatalogBytes = 512 << 10;
-/// An object with more new ranges than this is listed with one range that covers them all.
-constexpr std::size_t kMaxListedRanges = 16384;
 /// A child that is further behind than the log reaches loses its snapshots if it fetches nothing for this long.
 constexpr Duration kIdleSnapshotTime = std::chrono::minutes(10);
 /// The parent tracks this many objects that a child holds. The child fetches the bodies of any others itself.
@@ -44,30 +42,12 @@ peer::Catalog net_change_of(const std::vector<Commit>& commits) {
   return catalog;
 }
 
-/// The bytes of `object` that a copy with the commits up to `since` cannot tell to be new from its size alone.
-std::vector<Range> rewritten_since(const View& view, const NamedObject& object, std::uint64_t since) {
-  if (object.info.rewritten <= since) {
-    return {};
-  }
-  if (since == 0) {
-    return {kEverything};
-  }
-  RangeSet ranges;
-  for (const Run& run : view.runs(object.name, {0, object.info.size})) {
-    if (!run.data || run.stamp.commit > since) {
-      ranges.add(run.range);
-    }
-  }
-  const std::vector<Range> found = ranges.within();
-  return found.size() <= kMaxListedRanges ? found : std::vector<Range>{{found.front().begin, found.back().end}};
-}
-
-bool fit_one_batch(const std::vector<Commit>& commits) {
+bool fit_one_batch(const std::vector<Commit>& commits, std::uint64_t most_bytes) {
   std::uint64_t bytes = 0;
   for (const Commit& commit : commits) {
     bytes += weight_of(commit);
   }
-  return bytes <= kMaxBatchBytes;
+  return bytes <= most_bytes;
 }
 
 template <class T>
@@ -196,9 +176,16 @@ void CommitSender::send_batch(ServerId id, Child& child) {
   const Time now = copy_.context.now();
   batch.waited = now - child.waiting_since.value_or(now);
   batch.age = now - std::min(now, freshness_.as_of());
-  std::optional<std::vector<Commit>> commits =
-      child.sent == 0 ? std::nullopt : log.log_after(child.sent, kMaxBatchBytes);
-  if (commits && child.sent + commits->size() == log.version().number && fit_one_batch(*commits)) {
+  if (log.metadata().kind == RegionKind::bundle && !log.metadata().removed &&
+      (log.is_recorded_home() || log.progress().size)) {
+    batch.size = log.size();
+  }
+  std::uint64_t most_bytes = copy_.context.options.tuning.batch_bytes;
+  if (child.want.net_change && child.want.catalog_bytes != 0) {
+    most_bytes = std::min(most_bytes, std::max(kLeastBatchBytes, child.want.catalog_bytes));
+  }
+  std::optional<std::vector<Commit>> commits = child.sent == 0 ? std::nullopt : log.log_after(child.sent, most_bytes);
+  if (commits && child.sent + commits->size() == log.version().number && fit_one_batch(*commits, most_bytes)) {
     batch.pieces = small_bodies(id, child, *commits);
     if (child.want.net_change && commits->size() > kMostSingleCommits && !log.metadata().removed) {
       rare_path<"sender: a lazy child got the net change">();
@@ -211,7 +198,7 @@ void CommitSender::send_batch(ServerId id, Child& child) {
       rare_path<"sender: the log no longer reached a child">();
     }
     batch.summary = {log.metadata(), log.epochs(), log.committed().ids(), child.sent,
-                     catalog(*snapshot, child.sent, "")};
+                     first_catalog_part(copy_, child.sent, copy_.links.has_feature(id, Feature::partial_catalogs))};
   }
   if (batch.summary) {
     batch.summary->salvaged = log.salvaged_after(child.sent);
@@ -261,22 +248,6 @@ std::vector<peer::Piece> CommitSender::small_bodies(ServerId id, const Child& ch
     }
   }
   return pieces;
-}
-
-peer::Catalog CommitSender::catalog(const Snapshot& snapshot, std::uint64_t since, const std::string& from) const {
-  const std::size_t limit = copy_.context.options.tuning.catalog_objects;
-  peer::Catalog catalog;
-  std::uint64_t bytes = 0;
-  snapshot.view().for_each_from(from, [&](NamedObject object) {
-    catalog.more = catalog.objects.size() == limit || bytes >= kMaxCatalogBytes;
-    if (!catalog.more) {
-      std::vector<Range> ranges = rewritten_since(snapshot.view(), object, since);
-      bytes += weight_of(
-          catalog.objects.emplace_back(Change{std::move(object.name), std::move(object.info), std::move(ranges)}));
-    }
-    return !catalog.more;
-  });
-  return catalog;
 }
 
 bool CommitSender::is_eager_and_current(ServerId id) const {

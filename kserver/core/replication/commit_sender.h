@@ -49,8 +49,6 @@ class CommitSender {
   [[nodiscard]] bool is_eager_and_current(ServerId id) const;
   /// Makes `want` as demanding as that of the most demanding child.
   void tighten(peer::Want& want) const;
-  /// Part of the list of objects at `snapshot`, for a copy that has the commits up to `since`.
-  [[nodiscard]] peer::Catalog catalog(const Snapshot& snapshot, std::uint64_t since, const std::string& from) const;
 
  private:
   struct Child {

@@ -1,6 +1,7 @@
 #include "kserver/core/replication/refresh_schedule.h"
 
 #include <algorithm>
+#include <bit>
 #include "schema/require.h"
 
 namespace khazana::core {
@@ -61,6 +62,10 @@ peer::Want RefreshSchedule::want() const {
   want.at_leisure = attributes.prefetch == Prefetch::background;
   // A listener needs each commit. So does a copy with tentative updates, to reuse their data as the bodies.
   want.net_change = want.updates != 1 && copy_.tentative.empty();
+  if (const record::Progress& progress = copy_.log.progress(); progress.partial_catalog) {
+    // Rounded up, so that it seldom changes.
+    want.catalog_bytes = std::bit_ceil((progress.objects + 1) * weight_of(Change{}));
+  }
   want.by_name = tree_.parent() != ServerId::none && tree_.parent() == tree_.named_parent();
   sender_.tighten(want);
   return want;

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <map>
+#include <span>
 #include <utility>
 
 #include "kserver/core/replication/rescue.h"
@@ -113,75 +114,178 @@ Proposal lost_name(CopyState& copy, const NamedObject& entry) {
   return proposal;
 }
 
-/// Calls `visit(run)` for the bytes of `object` that `copy` holds from up to `last_shared`, where `draft` has none.
+/// Calls `visit(run)` for each run of bytes that `copy` holds of `range` of the object.
 template <class Visit>
-void for_each_dropped(CopyState& copy, const std::string& name, const Layer::Object& drafted, std::uint64_t last_shared,
-                      Visit visit) {
-  const Range held{0, copy.content.find(name).value_or(ObjectInfo{}).size};
-  for (const Run& wanted : drafted.runs.within(held)) {
-    for (const Run& run : wanted.data ? std::vector<Run>() : copy.content.runs(name, wanted.range)) {
-      if (run.data && run.stamp.commit <= last_shared) {
-        visit(run);
-      }
+Task<> for_each_held(CopyState& copy, const std::string& name, Range range, Visit visit) {
+  for (range = overlap(range, {0, copy.content.find(name).value_or(ObjectInfo{}).size}); !range.empty();) {
+    // `visit` may read the bytes, so it is given few at a time.
+    Run run = copy.content.first_run(name, range);
+    if (run.data && !run.data->is_zeros()) {
+      run = run.part({0, range.begin + Bodies::kMaxBodyBytes});
     }
+    range.begin = run.range.end;
+    if (run.data) {
+      visit(run);
+    }
+    copy.note_progress();
+    co_await copy.context.turn.yield();
   }
+  co_return {};
 }
 
-}  // namespace
-
-void keep_shared_bytes(CopyState& copy, Layer& draft, std::uint64_t last_shared) {
-  for (const auto& [name, object] : draft.objects()) {
-    if (object.info && object.info->rewritten <= last_shared) {
-      for_each_dropped(copy, name, object, last_shared, [&, &name = name](const Run& run) { draft.supply(name, run); });
+/// The ranges of a changed object whose new bytes the draft does not hold.
+std::vector<Range> missing_ranges(const Layer::Object& changed) {
+  std::vector<Range> ranges;
+  for (const Run& run : changed.runs.within(kEverything)) {
+    if (!run.data) {
+      ranges.push_back(run.range);
     }
   }
+  return ranges;
 }
 
-std::vector<Proposal> salvage_owed(CopyState& copy, const Layer& draft, std::uint64_t last_shared) {
-  std::vector<Proposal> proposals;
-  for (const auto& [name, object] : draft.objects()) {
-    std::map<bool, Proposal> by_soundness;
-    for_each_dropped(copy, name, object, last_shared, [&, &name = name](const Run& dropped) {
-      for (const auto& [run, sound] : dropped.data->is_zeros() ? std::vector<CheckedRun>() : cut_at_damage(dropped)) {
-        Proposal& kept = by_soundness[sound];
-        kept.update.edits.push_back({.object = name, .offset = run.range.begin, .length = run.range.length()});
-        kept.payload.add(*run.data);
-      }
-    });
-    for (auto& [sound, kept] : by_soundness) {
-      kept.update.author = copy.context.self();
-      kept.update.lost = "its new home lacked some of it, and then changed it";
-      proposals.push_back(std::move(kept));
-    }
-  }
-  return proposals;
-}
-
-std::vector<Proposal> salvage(CopyState& copy, std::uint64_t last_shared) {
+Task<> salvage_lost_commits(CopyState& copy, std::uint64_t last_shared, std::vector<Proposal>& proposals) {
   require(last_shared < copy.log.version().number, "a fork has lost some commit");
-  std::vector<Proposal> proposals;
   std::map<std::uint64_t, std::map<bool, LostCommit>> lost;  // By commit and soundness.
-  copy.content.for_each_from("", [&](const NamedObject& object) {
-    if (object.info.version.number > last_shared) {
+  for (std::string from; from != end_of_names();) {
+    Listing listing = copy.content.scan(from, copy.context.content_services.step());
+    from = std::move(listing.end);
+    for (const NamedObject& object : listing.objects) {
+      if (object.info.version.number <= last_shared) {
+        continue;
+      }
       if (!object.info.links.empty() && !is_internal(object.name)) {
         proposals.push_back(lost_name(copy, object));
       }
-      for (const Run& run : copy.content.runs(object.name, {0, object.info.size})) {
-        if (run.data && !run.data->is_zeros() && run.stamp.commit > last_shared) {
+      const auto gather = [&](const Run& run) {
+        if (!run.data->is_zeros() && run.stamp.commit > last_shared) {
           for (const CheckedRun& part : cut_at_damage(run)) {
             lost[run.stamp.commit][part.sound].add(object.name, part.run);
           }
         }
-      }
+      };
+      co_await for_each_held(copy, object.name, kEverything, gather);
     }
-    return true;
-  });
-
+    co_await copy.context.turn.yield();
+  }
   for (auto& [commit, parts] : lost) {
     for (auto& [sound, commit_part] : parts) {
       proposals.push_back(std::move(commit_part).finish(copy, parts.size() > 1));
     }
+    co_await copy.context.turn.yield();
   }
+  co_return {};
+}
+
+/// Keeps as conflicts what `copy` holds of these ranges from the commits up to `last_shared`.
+Task<> salvage_ranges(CopyState& copy, const std::string& name, std::vector<Range> ranges, std::uint64_t last_shared,
+                      const char* reason, std::vector<Proposal>& proposals) {
+  std::map<bool, Proposal> by_soundness;
+  const auto gather = [&](const Run& held) {
+    if (held.stamp.commit <= last_shared && !held.data->is_zeros()) {
+      for (const auto& [run, sound] : cut_at_damage(held)) {
+        Proposal& kept = by_soundness[sound];
+        kept.update.edits.push_back({.object = name, .offset = run.range.begin, .length = run.range.length()});
+        kept.payload.add(*run.data);
+      }
+    }
+  };
+  for (const Range range : ranges) {
+    co_await for_each_held(copy, name, range, gather);
+  }
+  for (auto& [sound, kept] : by_soundness) {
+    kept.update.author = copy.context.self();
+    kept.update.lost = reason;
+    proposals.push_back(std::move(kept));
+  }
+  co_return {};
+}
+
+/// The same for a whole object, which other copies may send too.
+Task<> salvage_unnamed(CopyState& copy, const std::string& name, std::uint64_t last_shared,
+                       std::vector<Proposal>& proposals) {
+  const Version version = copy.content.find(name).value_or(ObjectInfo{}).version;
+  const std::size_t first = proposals.size();
+  co_await salvage_ranges(copy, name, std::vector(1, kEverything), last_shared, "its new home never had its name",
+                          proposals);
+  for (Proposal& kept : std::span(proposals).subspan(first)) {
+    rare_path<"salvage: an object whose name was lost was kept as a conflict">();
+    std::string text = fmt::format("object {} {}", to_string(version), name);
+    for (const Edit& edit : kept.update.edits) {
+      text += fmt::format(" {} {}", edit.offset, edit.length);
+    }
+    kept.update.salvaged = id_made_from(text);
+  }
+  co_return {};
+}
+
+std::uint64_t last_shared_with_parent(const CopyState& copy) {
+  return copy.unapplied.forked_after.value_or(copy.log.version().number);
+}
+
+}  // namespace
+
+Task<> keep_shared_bytes(CopyState& copy, Draft& draft, std::uint64_t last_shared) {
+  for (std::string from; from != end_of_names() && !draft.removes_all();) {
+    const Layer::Objects changes = draft.changes_from(from);
+    for (const auto& change : changes) {
+      const auto supply = [&](const Run& run) {
+        if (run.stamp.commit <= last_shared) {
+          draft.supply(change.first, run);
+          draft.spill_supplied();
+        }
+      };
+      const bool is_shared = change.second.info && change.second.info->rewritten <= last_shared;
+      for (const Range range : is_shared ? missing_ranges(change.second) : std::vector<Range>()) {
+        co_await for_each_held(copy, change.first, range, supply);
+      }
+    }
+    co_await copy.context.turn.yield();
+  }
+  if (draft.is_stored()) {
+    co_await draft.finish();
+  }
+  co_return {};
+}
+
+bool may_lose_bytes(const CopyState& copy, const peer::CommitBatch& batch) {
+  return copy.is_forked() || (copy.log.exists() && is_catalog(batch) &&
+                              (may_owe_bytes(copy.context.self(), batch.summary->metadata) ||
+                               batch.summary->metadata.names_lost > copy.log.version().number));
+}
+
+Task<std::vector<Proposal>> salvage(CopyState& copy, Draft& draft, const std::optional<peer::Summary>& summary) {
+  const std::uint64_t shared = last_shared_with_parent(copy);
+  std::vector<Proposal> proposals;
+  if (copy.is_forked()) {
+    co_await salvage_lost_commits(copy, shared, proposals);
+  }
+  if (!summary || summary->only_changes || draft.removes_all()) {
+    co_return proposals;
+  }
+  const bool owes_bytes = may_owe_bytes(copy.context.self(), summary->metadata);
+  const std::uint64_t names_lost = summary->metadata.names_lost > shared ? summary->metadata.names_lost : kEnd;
+  if (draft.is_stored()) {
+    co_await draft.finish();
+  }
+  for (std::string from; from != end_of_names() && (owes_bytes || names_lost != kEnd);) {
+    const Layer::Objects changes = draft.changes_from(from);
+    for (const auto& [name, object] : changes) {
+      // It may as well have been removed or replaced on purpose, but only keeping it is safe.
+      if (names_lost != kEnd && (!object.info || object.info->rewritten > names_lost)) {
+        co_await salvage_unnamed(copy, name, shared, proposals);
+      } else if (owes_bytes) {
+        co_await salvage_ranges(copy, name, missing_ranges(object), shared,
+                                "its new home lacked some of it, and then changed it", proposals);
+      }
+    }
+    co_await copy.context.turn.yield();
+  }
+  co_return proposals;
+}
+
+std::vector<Proposal> salvage_tentative(CopyState& copy, std::uint64_t last_shared) {
+  std::vector<Proposal> proposals;
   for (Proposal& proposal : copy.tentative.take_all()) {
     Update& update = proposal.update;
     // After the fork, commit numbers mean other commits than those that the author had seen.

@@ -17,12 +17,17 @@ namespace {
 
 Task<> change_region(const Found& found, RegionSettings wanted, Requester requester, Deadline& deadline) {
   Copy& copy = *found.copy;
+  if (wanted.size && copy.log.metadata().kind != RegionKind::file) {
+    if (found.object.empty()) {
+      co_return fail(ErrorCode::invalid, "only a file or an object has a size to set");
+    }
+    const std::optional<ObjectInfo> info = co_await copy.catalog.find_now(found.object, deadline);
+    if (!info) {
+      co_return no_such_name();
+    }
+  }
   Update update = copy.writes.new_update();
   if (wanted.size) {
-    if (copy.log.metadata().kind != RegionKind::file && !copy.find(found.object)) {
-      co_return found.object.empty() ? fail(ErrorCode::invalid, "only a file or an object has a size to set")
-                                     : no_such_name();
-    }
     update.edits = {{.kind = EditKind::resize, .object = found.object, .offset = *wanted.size}};
   }
   if (!wanted.settings.empty()) {
@@ -43,9 +48,6 @@ Task<> change_region(const Found& found, RegionSettings wanted, Requester reques
 
 Status pin_object(Copy& copy, const std::string& object, const Settings& settings) {
   const bool was_pinned = copy.log.pins().contains(object);
-  if (!was_pinned && !copy.reading().view().has_any(object)) {
-    return no_such_name();
-  }
   if (std::ranges::any_of(settings, [](const Setting& each) { return each.key != "pin"; })) {
     return fail(ErrorCode::invalid, "attributes other than pin belong to the whole bundle; name that");
   }
@@ -106,12 +108,18 @@ Task<reply::Attributes> configure_region(Found found, const Settings& settings, 
   if (settings.empty()) {
     Session session(copy.context, found, RegionKind::file);
     co_await session.open(kEverything, false, deadline);
-    const reply::Stat stat = co_await session.stat(found.object);
+    const reply::Stat stat = co_await session.stat(found.object, deadline);
     size = stat.info.size;
   } else {
     RegionSettings wanted = co_await check_region_settings(copy.context, settings);
     co_await change_region(found, std::move(wanted), requester, deadline);
-    size = copy.find(found.object).value_or(ObjectInfo{.size = copy.log.progress().total_bytes}).size;
+    const std::optional<ObjectInfo> info = copy.find(found.object);
+    if (info && !is_unknown(info)) {
+      size = info->size;
+    } else {
+      const RegionSize whole = co_await copy.catalog.size_now(deadline);
+      size = whole.bytes;
+    }
   }
   const Settings& set = copy.log.metadata().settings;
   Settings in_force = describe(resolve(copy.host.defaults(), set, {}), SettingsOf::region);
@@ -119,22 +127,23 @@ Task<reply::Attributes> configure_region(Found found, const Settings& settings, 
   co_return reply::Attributes{merge(set, in_force)};
 }
 
-Result<reply::Attributes> configure_copy(const Found& found, const Settings& settings) {
+Task<reply::Attributes> configure_copy(Found found, const Settings& settings, Deadline& deadline) {
   Copy& copy = *found.copy;
   if (!settings.empty()) {
-    const Status changed =
-        normalize(settings, SettingsOf::copy, copy.context.policies.catalog()).and_then([&](const Settings& checked) {
-          return check_parent(copy.context, checked, SettingsOf::copy).and_then([&] {
-            return found.object.empty() ? change_copy(copy, checked) : pin_object(copy, found.object, checked);
-          });
-        });
-    if (!changed) {
-      return fail(changed.error());
+    const Settings checked = co_await normalize(settings, SettingsOf::copy, copy.context.policies.catalog());
+    co_await check_parent(copy.context, checked, SettingsOf::copy);
+    if (!found.object.empty() && !copy.log.pins().contains(found.object)) {
+      const bool exists = co_await copy.catalog.exists_now(found.object, deadline);
+      if (!exists) {
+        co_return no_such_name();
+      }
     }
+    Status changed = found.object.empty() ? change_copy(copy, checked) : pin_object(copy, found.object, checked);
+    co_await std::move(changed);
   }
   Attributes attributes = copy.attributes();
   attributes.pin = attributes.pin || copy.retention.is_pinned_by_name(found.object);
-  return reply::Attributes{merge(copy.log.local().settings, describe(attributes, SettingsOf::copy))};
+  co_return reply::Attributes{merge(copy.log.local().settings, describe(attributes, SettingsOf::copy))};
 }
 
 }  // namespace khazana::core

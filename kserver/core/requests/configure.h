@@ -22,6 +22,6 @@ struct RegionSettings {
 /// Both apply `settings`, if there are any, and return all the attributes that are then in force.
 [[nodiscard]] Task<reply::Attributes> configure_region(Found found, const Settings& settings, Requester requester,
                                                        Deadline& deadline);
-[[nodiscard]] Result<reply::Attributes> configure_copy(const Found& found, const Settings& settings);
+[[nodiscard]] Task<reply::Attributes> configure_copy(Found found, const Settings& settings, Deadline& deadline);
 
 }  // namespace khazana::core

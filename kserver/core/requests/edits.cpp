@@ -33,7 +33,7 @@ Status check_records(const Edit& edit) {
 
 Status check_shape(const Edit& edit, RegionKind kind) {
   const bool has_data = edit.kind == EditKind::write || edit.kind == EditKind::replace || edit.kind == EditKind::append;
-  if ((!has_data && edit.length != 0) || !edit.links.empty() ||
+  if ((!has_data && edit.length != 0) || !edit.links.empty() || edit.below ||
       (edit.new_lineage != 0 && edit.kind != EditKind::replace) ||
       (edit.metadata && edit.metadata->type == ObjectType::entry)) {
     return invalid("an edit has a part that its kind does not");
@@ -82,18 +82,13 @@ Result<std::string> object_name(RegionKind kind, const std::string& base, std::s
   });
 }
 
-Status EditList::add(Context& context, RegionKind kind, const std::string& base, std::vector<Edit>& edits,
-                     std::string_view data) {
-  std::uint64_t length = 0;
-  for (Edit& edit : edits) {
-    if (Status fit = resolve_names(edit, kind, base).and_then([&] { return check_shape(edit, kind); }).and_then([&] {
-          return push(edit);
-        });
-        !fit) {
-      return fit;
-    }
-    length += edit.length;
-  }
+Status EditList::add(RegionKind kind, const std::string& base, Edit& edit) {
+  return resolve_names(edit, kind, base).and_then([&] { return check_shape(edit, kind); }).and_then([&] {
+    return push(edit);
+  });
+}
+
+Status EditList::add_data(Context& context, std::uint64_t length, std::string_view data) {
   if (length != data.size() || length > limits::kWriteBytes) {
     const std::string message =
         fmt::format("one request carries the data of its edits, and at most {}", format_size(limits::kWriteBytes));

@@ -18,10 +18,10 @@ namespace khazana::core {
 /// The edits of one session, checked as they come, with their data on disk.
 class EditList {
  public:
-  /// Replaces the names in `edits` with full names. After a failure the list must not be used.
-  [[nodiscard]] Status add(Context& context, RegionKind kind, const std::string& base, std::vector<Edit>& edits,
-                           std::string_view data);
-
+  /// Replaces the names in `edit` with full names. After a failure of any of these, the list must not be used.
+  [[nodiscard]] Status add(RegionKind kind, const std::string& base, Edit& edit);
+  /// Adds the data of one request's edits, whose lengths add up to `length`.
+  [[nodiscard]] Status add_data(Context& context, std::uint64_t length, std::string_view data);
   /// Counts one more edit or condition, whose names and records take `bytes`, against limits::kEditListBytes.
   [[nodiscard]] Status charge(std::uint64_t bytes);
 

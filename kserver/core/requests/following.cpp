@@ -155,7 +155,7 @@ Task<bool> open_for_follower(const Found& found, const request::Follow& request,
   }
   Session session(found.copy->context, found, RegionKind::file);
   co_await session.open(kEverything, false, deadline);
-  const reply::Stat stat = co_await session.stat(found.object);
+  const reply::Stat stat = co_await session.stat(found.object, deadline);
   co_return stat.info.metadata.type == ObjectType::folder
       ? fail(ErrorCode::conflict, Reason::wrong_type, "it is not a file")
       : Result<bool>(stat.stale);
@@ -170,6 +170,10 @@ Task<reply::Records> follow(Found found, const request::Follow& request, Deadlin
   RecordsReader reader(copy, found.object, request.committed_only);
   for (std::optional<Cursor> cursor = request.cursor;;) {
     co_await copy.check_present();
+    if (copy.log.progress().partial_catalog && !copy.content.find(found.object)) {
+      const CatalogFetcher::Need one;
+      co_await copy.catalog.fetch_now(found.object, one, deadline);
+    }
     const Task<reply::Records> reading =
         cursor ? reader.after(*cursor, deadline) : first_batch(reader, request, deadline);
     Result<reply::Records> batch = co_await reading.attempt();
@@ -221,6 +225,9 @@ Task<reply::Changes> snoop(Found found, const request::Snoop& request, Deadline&
   ChangeFinder finder(found, request.range);
   for (batch.next = *request.cursor;;) {
     co_await copy.check_present();
+    if (copy.log.progress().partial_catalog && !copy.cut_off_since()) {
+      co_await copy.catalog.fetch_for_tentative(deadline);
+    }
     batch = finder.after(batch.next);
     batch.cut_off = copy.cut_off_since().has_value();
     if (request.at_once || !batch.changes.empty() || batch.incomplete || batch.more ||

@@ -11,18 +11,16 @@
 namespace khazana::core {
 namespace {
 
-/// The names of the object that was found, and of all that lie in it.
-Result<std::vector<std::string>> objects_under(Session& session, const std::string& object) {
-  std::vector<std::string> names;
-  if (session.view().find(object)) {
-    names.push_back(object);
+/// How many objects a move or a removal lists as edits of their own. A larger folder takes one folder edit.
+std::size_t most_listed(const Call& call, const Found& found, bool without_folder_edit) {
+  // A copy that is cut off can store only a list as a tentative update.
+  if (without_folder_edit || (found.copy->attributes().write_back && found.copy->cut_off_since())) {
+    return limits::kObjects;
   }
-  session.view().for_each_in(object, [&](NamedObject each) {
-    names.push_back(std::move(each.name));
-    return true;
-  });
-  return names.empty() ? no_such_name() : Result<std::vector<std::string>>(std::move(names));
+  return std::max<std::size_t>(call.context().options.tuning.draft_objects / 4, 1);
 }
+
+bool needs_an_upgrade(const Status& result) { return !result && result.error().reason == Reason::unsupported; }
 
 /// A session on all of the bundle that `found` is in.
 Task<std::unique_ptr<OpenSession>> open_bundle(Call& call, Found found) {
@@ -33,7 +31,13 @@ Task<std::unique_ptr<OpenSession>> open_bundle(Call& call, Found found) {
 }
 
 Task<> commit_edits(Call& call, OpenSession& open, std::vector<Edit> edits, WriteSlot& slot) {
-  co_await open.session.write(std::move(edits), "");
+  co_await open.session.write(std::move(edits), "", call.deadline);
+  co_await commit(call, open, std::vector<Condition>(), slot);
+  co_return {};
+}
+
+Task<> commit_folder_edit(Call& call, OpenSession& open, Edit edit, WriteSlot& slot) {
+  co_await open.session.write_folder_edit(std::move(edit));
   co_await commit(call, open, std::vector<Condition>(), slot);
   co_return {};
 }
@@ -45,13 +49,17 @@ Task<reply::Stat> create_object(Call& call, Found found, RegionKind kind, WriteS
   const std::string object = found.object;
   OpenSession open(call.context(), std::move(found), RegionKind::bundle);
   co_await open.session.open(kEverything, true, call.deadline);
-  if (open.session.stat(object)) {
+  const Result<reply::Stat> there = co_await open.session.stat(object, call.deadline).attempt();
+  if (there) {
     co_return fail(ErrorCode::conflict, Reason::exists, "it already exists");
+  }
+  if (there.error().reason != Reason::missing) {
+    co_return fail(as_not_applied(there.error()));
   }
   const Metadata metadata = kind == RegionKind::directory ? Metadata{ObjectType::folder, 0755} : Metadata{};
   std::vector<Edit> edits{{.kind = EditKind::describe, .metadata = metadata}};
-  co_await open.session.write(std::move(edits), "");
-  Result<reply::Stat> made = open.session.stat(object);
+  co_await open.session.write(std::move(edits), "", call.deadline);
+  Result<reply::Stat> made = co_await open.session.stat(object, call.deadline).attempt();
   co_await commit(call, open, std::vector<Condition>(), slot);
   co_return made;
 }
@@ -82,7 +90,30 @@ Task<reply::Stat> create_region(Call& call, request::Create& create, WriteSlot& 
   }
   Session session(call.context(), std::move(found), creation.kind);
   // The region now exists, so this must not fail because another session has since locked or removed it.
-  co_return session.stat_unopened();
+  co_return co_await session.stat_unopened(call.deadline).attempt();
+}
+
+Task<> remove_objects(Call& call, const Found& found, bool with_objects, bool without_folder_edit, WriteSlot& slot) {
+  OpenSession open(call.context(), found, RegionKind::bundle);
+  co_await open.session.open(kEverything, true, call.deadline);
+  const std::size_t most = with_objects ? most_listed(call, found, without_folder_edit) : 1;
+  const std::vector<std::string> names = co_await open.session.names_under(found.object, most, call.deadline);
+  if (names.empty()) {
+    co_return no_such_name();
+  }
+  if (names.back() != found.object && !with_objects) {
+    co_return fail(ErrorCode::conflict, Reason::not_empty, "it is not empty");
+  }
+  if (names.size() > most) {
+    Edit whole{.kind = EditKind::remove, .object = found.object};
+    co_return co_await commit_folder_edit(call, open, std::move(whole), slot).attempt();
+  }
+  std::vector<Edit> edits;
+  edits.reserve(names.size());
+  for (const std::string& name : names) {
+    edits.push_back({.kind = EditKind::remove, .object = name.substr(found.object.size())});
+  }
+  co_return co_await commit_edits(call, open, std::move(edits), slot).attempt();
 }
 
 Task<> remove_target(Call& call, const request::Remove& remove, WriteSlot& slot) {
@@ -99,21 +130,14 @@ Task<> remove_target(Call& call, const request::Remove& remove, WriteSlot& slot)
     }
     co_return co_await call.names.remove(confirmed, only_if_empty, call.requester(), call.deadline).attempt();
   }
-  OpenSession open(call.context(), found, RegionKind::bundle);
-  co_await open.session.open(kEverything, true, call.deadline);
-  const std::vector<std::string> names = co_await objects_under(open.session, found.object);
-  if (names.back() != found.object && !remove.with_objects) {
-    co_return fail(ErrorCode::conflict, Reason::not_empty, "it is not empty");
+  const Status removed = co_await remove_objects(call, found, remove.with_objects, false, slot).attempt();
+  if (!needs_an_upgrade(removed)) {
+    co_return removed;
   }
-  std::vector<Edit> edits;
-  edits.reserve(names.size());
-  for (const std::string& name : names) {
-    edits.push_back({.kind = EditKind::remove, .object = name.substr(found.object.size())});
-  }
-  co_return co_await commit_edits(call, open, std::move(edits), slot).attempt();
+  co_return co_await remove_objects(call, found, remove.with_objects, true, slot).attempt();
 }
 
-Task<> move_objects(Call& call, const Found& from, const Found& to, WriteSlot& slot) {
+Task<> move_objects(Call& call, const Found& from, const Found& to, bool without_folder_edit, WriteSlot& slot) {
   if (to.copy != from.copy || to.object.empty()) {
     co_return fail(ErrorCode::invalid, "an object can be moved only within its bundle; copy it with get and put");
   }
@@ -121,13 +145,21 @@ Task<> move_objects(Call& call, const Found& from, const Found& to, WriteSlot& s
     co_return fail(ErrorCode::invalid, "a folder cannot be moved into itself");
   }
   const std::unique_ptr<OpenSession> open = co_await open_bundle(call, from);
-  const reply::Stat source = co_await open->session.stat(from.object);
-  const Result<reply::Stat> there = open->session.stat(to.object);
+  const reply::Stat source = co_await open->session.stat(from.object, call.deadline);
+  const Result<reply::Stat> there = co_await open->session.stat(to.object, call.deadline).attempt();
+  if (!there && there.error().reason != Reason::missing) {
+    co_return fail(there.error());
+  }
   const auto is_folder = [](const reply::Stat& stat) { return stat.info.metadata.type == ObjectType::folder; };
   if (there && to.object != from.object && (is_folder(source) || is_folder(*there))) {
     co_return fail(ErrorCode::conflict, Reason::exists, "the new name exists, and only a file replaces a file");
   }
-  const std::vector<std::string> names = co_await objects_under(open->session, from.object);
+  const std::size_t most = most_listed(call, from, without_folder_edit);
+  const std::vector<std::string> names = co_await open->session.names_under(from.object, most, call.deadline);
+  if (names.size() > most) {
+    Edit whole{.kind = EditKind::rename, .object = from.object, .to = to.object};
+    co_return co_await commit_folder_edit(call, *open, std::move(whole), slot).attempt();
+  }
   std::vector<Edit> edits;
   edits.reserve(names.size());
   for (const std::string& name : names) {
@@ -142,7 +174,11 @@ Task<> move_target(Call& call, const request::Move& move, WriteSlot& slot) {
   call.note_policy(from.copy);
   if (!from.object.empty()) {
     const Found to = co_await look_up(call.regions, move.to, Purpose::write, call.deadline);
-    co_return co_await move_objects(call, from, to, slot).attempt();
+    const Status moved = co_await move_objects(call, from, to, false, slot).attempt();
+    if (!needs_an_upgrade(moved)) {
+      co_return moved;
+    }
+    co_return co_await move_objects(call, from, to, true, slot).attempt();
   }
   co_return co_await call.names.move(from, move.to, call.requester(), call.deadline).attempt();
 }

@@ -40,10 +40,11 @@ Scope ReadSet::scope_to_add(Scope scope) const {
   return guards_.size() < kMaxGuards ? std::move(scope) : Scope{.below = true};
 }
 
-void ReadSet::add(const Scope& scope, const Reading& reading, bool for_update) {
+void ReadSet::add(const Scope& scope, const Reading& reading, bool for_update, std::size_t most_counted) {
   // The count lets the home notice a removal. It needs none for the whole region, which any commit changes.
   const bool counted = for_update && !(scope.below && scope.object.empty());
-  guards_.push_back({scope, counted ? reading.view().count(scope) : 0, touches(reading.tentative.get(), scope)});
+  guards_.push_back({scope, counted ? reading.view().count(scope, most_counted).value_or(kEnd) : 0,
+                     touches(reading.tentative.get(), scope)});
 }
 
 bool ReadSet::is_unchanged(const Reading& before, const Reading& now) const {

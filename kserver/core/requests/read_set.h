@@ -20,7 +20,8 @@ class ReadSet {
   /// The scope to add in order to cover `scope`: itself, or the whole region if the set is full.
   [[nodiscard]] Scope scope_to_add(Scope scope) const;
   /// Records that `scope` was read in `reading`. Only a set that is `for_update` gets all that the home's check needs.
-  void add(const Scope& scope, const Reading& reading, bool for_update);
+  /// It counts the objects of a folder only up to `most_counted`.
+  void add(const Scope& scope, const Reading& reading, bool for_update, std::size_t most_counted);
   /// Whether the session could move from `before` to `now` without any earlier read becoming wrong.
   [[nodiscard]] bool is_unchanged(const Reading& before, const Reading& now) const;
 

@@ -56,7 +56,7 @@ Task<Answer> ask_home(Call& call, const Target& target, peer::RpcRequest::Body q
 Task<reply::Attributes> configure_target(Call& call, const request::Configure& configure) {
   Found found = co_await find(call, configure.target);
   if (configure.of_copy) {
-    co_return configure_copy(found, configure.settings);
+    co_return co_await configure_copy(std::move(found), configure.settings, call.deadline).attempt();
   }
   co_return co_await configure_region(std::move(found), configure.settings, call.requester(), call.deadline).attempt();
 }
@@ -146,7 +146,7 @@ Served serve(Call& call, request::Snoop& request) { return long_poll(call, reque
 Served serve(Call& call, request::Evict& request) {
   Found found = co_await find(call, request.target);
   if (!found.object.empty()) {
-    co_await evict_objects(*found.copy, found.object);
+    co_await evict_objects(*found.copy, found.object, call.deadline);
   } else {
     const Kid kid = std::exchange(found, {}).copy->kid;
     co_await evict_copy(call.regions, kid, call.deadline.at());

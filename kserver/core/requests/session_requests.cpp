@@ -47,9 +47,11 @@ void end_session(const Call& call, SessionId id) {
   }
 }
 
-Status add_edits(Session& session, std::vector<Edit>&& edits, std::string_view data) {
-  return session.is_for_writing() ? session.write(std::move(edits), data)
-                                  : fail(ErrorCode::invalid, "the session was opened for reading");
+Task<> add_edits(Call& call, Session& session, std::vector<Edit> edits, std::string_view data) {
+  if (!session.is_for_writing()) {
+    co_return fail(ErrorCode::invalid, "the session was opened for reading");
+  }
+  co_return co_await session.write(std::move(edits), data, call.deadline).attempt();
 }
 
 Result<Settings> settings_for_write(const Call& call, const Settings& settings) {
@@ -110,8 +112,8 @@ Task<SessionRef> open_and_read(Call& call, const request::Open& request, reply::
       fetching.emplace(session.found().copy->read_ahead.expect(session.found().object, overlap(first, request.range)));
     }
     co_await std::move(opening);
-    Result<reply::Stat> stat = session.stat(session.found().object);
-    if (!stat && !write) {
+    Result<reply::Stat> stat = co_await session.stat(session.found().object, call.deadline).attempt();
+    if (!stat && !(write && (stat.error().reason == Reason::missing || session.is_blind()))) {
       co_return fail(stat.error());
     }
     opened.exists = stat && session.found().copy;
@@ -269,10 +271,11 @@ Served serve(Call& call, request::Put& put) {
     const reply::Written earlier = co_await inquire_at(call, std::move(first), slot);
     co_return earlier;
   }
-  const Status written = open.and_then([&](const SessionRef& each) {
-    each->session.set_priority(put.priority);
-    return each->session.write(std::move(put.edits), put.data);
-  });
+  Status written = open.map([](const SessionRef& /*session*/) {});
+  if (open) {
+    (*open)->session.set_priority(put.priority);
+    written = co_await (*open)->session.write(std::move(put.edits), put.data, call.deadline).attempt();
+  }
   put.data = Bytes();
   if (!written) {
     co_return fail(account_for_retry(call, written.error()));
@@ -298,7 +301,7 @@ Served serve(Call& call, request::Open& open) {
   }
   if (opened.exists && opened.data.stat.kind == RegionKind::directory) {
     co_await session->session.confirm_names(call.deadline);
-    opened.data.stat = co_await session->session.stat("");
+    opened.data.stat = co_await session->session.stat("", call.deadline);
   }
   opened.session = SessionId{++call.context().last_id};
   if (!call.client.closed) {
@@ -321,7 +324,7 @@ Served serve(Call& call, request::Read& read) {
     object = co_await session.reach(read.object, range.empty() ? kEverything : range, range.empty(), call.deadline);
   }
   reply::Data data;
-  data.stat = co_await session.stat(object);
+  data.stat = co_await session.stat(object, call.deadline);
   if (!range.empty() && data.stat.info.metadata.type == ObjectType::folder) {
     co_return not_a_file();
   }
@@ -347,18 +350,22 @@ Served serve(Call& call, request::List& list) {
     co_return session_ended();
   }
   const std::string folder = co_await open->session.reach(list.folder, kEverything, true, call.deadline);
-  const reply::Stat stat = co_await open->session.stat(folder);
+  const reply::Stat stat = co_await open->session.stat(folder, call.deadline);
   if (stat.info.metadata.type != ObjectType::folder) {
     co_return fail(ErrorCode::conflict, Reason::wrong_type, "it is not a directory, a bundle or a folder");
   }
-  co_return open->session.list(folder, list.recursive, list.resume);
+  reply::Listing listing = co_await open->session.list(folder, list.recursive, list.resume, call.deadline);
+  co_return std::move(listing);
 }
 
 Served serve(Call& call, request::Stage& stage) {
   const SessionRef open = co_await find_session(call, stage.session);
   const FifoLock::Slot slot = open->requests.enqueue(call.context().scheduler);
   co_await slot.wait();
-  const Status written = open->ended ? session_ended() : add_edits(open->session, std::move(stage.edits), stage.data);
+  if (open->ended) {
+    co_return session_ended();
+  }
+  const Status written = co_await add_edits(call, open->session, std::move(stage.edits), stage.data).attempt();
   if (!written) {
     end_session(call, stage.session);
   }
@@ -383,7 +390,7 @@ Served serve(Call& call, request::Close& close) {
   }
   end_session(call, close.session);
   if (!close.edits.empty() || !close.data.empty()) {
-    co_await add_edits((*open)->session, std::move(close.edits), close.data);
+    co_await add_edits(call, (*open)->session, std::move(close.edits), close.data);
     close.data = Bytes();
   }
   const CopyRef& region = (*open)->session.found().copy;

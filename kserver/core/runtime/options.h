@@ -15,8 +15,10 @@ struct Tuning {
   std::uint64_t log_commits = 4096;       ///< Kept for each region.
   std::uint64_t inline_bytes = 64 << 10;  ///< Larger bodies are fetched, not sent with their header.
   std::uint64_t fetch_bytes = 256 << 10;  ///< In one answer.
-  std::uint64_t catalog_objects = 2048;   ///< In one answer.
+  std::uint64_t catalog_objects = 2048;   ///< In one answer. A copy of a bundle with more fetches them on demand.
   std::uint64_t awake_regions = 8192;     ///< With more in memory, lazy copies that nobody uses go to sleep.
+  std::uint64_t draft_objects = 4096;     ///< A commit of more objects or extents is prepared on disk, in slices.
+  std::uint64_t batch_bytes = 4 << 20;    ///< A child that lacks more of commits gets the catalog instead.
   std::uint64_t slice_work = 2048;        ///< What long work may do in one turn. See runtime/turn.h.
 
   std::uint64_t fragment_bytes = 256 << 10;        ///< A longer message crosses a link in parts.

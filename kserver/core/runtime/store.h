@@ -15,7 +15,7 @@
 namespace khazana::core {
 
 /// The version of the keys and records that this server writes, in its folder and in a backup.
-inline constexpr unsigned kDiskFormat = 2;
+inline constexpr unsigned kDiskFormat = 3;
 
 /// Thrown when stored data is not what was written. The message says where.
 class Damage : public std::runtime_error {

@@ -31,7 +31,8 @@ LosingWrite edited(LosingWrite write, const Proposal& proposal) {
   const Edit restoring{.kind = EditKind::replace, .object = write.object, .length = write.payload.length()};
   layer.apply({.edits = {restoring}}, write.payload);
   layer.apply(proposal.update, proposal.payload);
-  for (NamedObject& object : layer.list("", 1)) {
+  Listing left = layer.scan("", layer.objects().size());
+  for (NamedObject& object : left.objects) {
     write.payload = {};
     for (Run& run : layer.runs(object.name, {0, object.info.size})) {
       write.payload.add(std::move(*run.data));

@@ -16,7 +16,7 @@ CopyState::CopyState(Context& server, PeerLinks& server_links, Kid region)
       kid(region),
       changed(context.scheduler),
       log(context.disk, context.totals, context.self(), kid, context.options.tuning.log_commits),
-      content(context.disk, context.bodies, kid, log.progress(), [this] { wake(); }),
+      content(context.content_services, kid, log.progress(), [this] { wake(); }),
       tentative(context, kid),
       cut_off_since_(context.now()),
       incarnation_(context.incarnation) {
@@ -110,14 +110,21 @@ void CopyState::store_new_tentative(Proposal proposal, Permit permit) {
 
 bool CopyState::can_reload() const { return incarnation_ == context.incarnation || log.local().evicted_at.number != 0; }
 
-void CopyState::install(const Layer& draft) {
-  cached_reading_ = {};
+void CopyState::install(const Layer& layer) {
+  on_content_changed();
   // A new copy gets its metadata after its objects, so its kind is not yet known.
   if (!log.exists() || log.metadata().kind == RegionKind::directory) {
-    context.suspects.on_install(kid, content, draft);
-    forget_naming_attempts(context.disk, context.self(), draft);
+    context.suspects.on_install(kid, content.table(), layer);
+    forget_naming_attempts(context.disk, context.self(), layer);
   }
-  content.install(draft);
+  content.install(layer);
+}
+
+Task<> CopyState::wait_for_merge(Deadline& deadline) {
+  while (content.is_busy()) {
+    co_await wait_for(changed.next(), deadline, true);
+  }
+  co_return {};
 }
 
 void CopyState::send(ServerId to, peer::RegionMessage::Body message, Lane lane) {

@@ -15,12 +15,12 @@
 #include <utility>
 
 #include "kserver/core/cluster/context.h"
+#include "kserver/core/content/content.h"
 #include "kserver/core/links/peer_links.h"
 #include "kserver/core/runtime/deadline.h"
 #include "kserver/core/runtime/task.h"
 #include "kserver/core/state/tentative_queue.h"
 #include "kserver/core/storage/commit_log.h"
-#include "kserver/core/storage/content.h"
 #include "policies/policy.h"
 
 namespace khazana::core {
@@ -41,8 +41,12 @@ struct Unapplied {
   struct Batch {
     peer::CommitBatch message;
     Time fresh = Time::min();      ///< The copy is fresh as of this time once the batch is visible.
-    std::unique_ptr<Layer> draft;  ///< Its changes, as a layer on the batch before it.
+    std::unique_ptr<Draft> draft;  ///< Its changes, on top of the batch before it.
     bool drafted = false;
+    bool bodies_queued = false;     ///< All the bodies that the copy wants of it have been queued.
+    bool changes_metadata = false;  ///< One of its commits does.
+    /// What applying it would lose, once that has been worked out.
+    std::optional<std::vector<Proposal>> salvaged;
   };
 
   std::list<Batch> batches;
@@ -52,11 +56,16 @@ struct Unapplied {
   std::uint64_t awaited = 0;
 };
 
+/// Whether the batch lists the region's objects instead of saying what has changed.
+[[nodiscard]] inline bool is_catalog(const peer::CommitBatch& batch) {
+  return batch.summary && !batch.summary->only_changes;
+}
+
 /// Hears of commits as they become visible, at the home and at other copies alike.
 class CommitListener {
  public:
-  /// Must install `draft` in the content. The caller then appends the commits to the log.
-  virtual void begin_apply(const Layer& draft) = 0;
+  /// Must make `draft` the content. The caller then appends the commits to the log.
+  virtual void begin_apply(Draft& draft) = 0;
   /// Follows one or more calls of `begin_apply`, when the log and the content agree again.
   virtual void end_apply() = 0;
 
@@ -117,8 +126,12 @@ class CopyState {
   void change_incarnation() { incarnation_ = Incarnation{context.random_id()}; }
   /// Whether it would number its updates in the same way if it were loaded from disk again.
   [[nodiscard]] bool can_reload() const;
-  /// Makes `draft` the committed content. The caller then moves the log on.
-  void install(const Layer& draft);
+  /// Applies a layer to the content's table: a small commit, or one step of merging a large one.
+  void install(const Layer& layer);
+  /// Call it when the content has changed in any other way, since readers' views are built on it.
+  void on_content_changed() { cached_reading_ = {}; }
+  /// Waits until the content can take another commit.
+  [[nodiscard]] Task<> wait_for_merge(Deadline& deadline);
 
   void send(ServerId to, peer::RegionMessage::Body message, Lane lane = Lane::control);
   /// Zero if there is no link.
@@ -168,6 +181,8 @@ class CopyState {
   TentativeQueue tentative;
   /// The writes that are on their way up from here while their writers wait. Each belongs to the task that sends it.
   std::multimap<RequestId, const Proposal*> in_flight;
+  /// A server that cannot be served from a partial catalog has asked to join.
+  bool needs_whole_catalog = false;
 
  protected:
   ~CopyState() = default;

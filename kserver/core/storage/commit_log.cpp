@@ -86,6 +86,16 @@ std::uint64_t CommitLog::shared_with(Version version) const {
   return 0;
 }
 
+std::optional<RegionSize> CommitLog::size() const {
+  return progress_.partial_catalog || progress_.merging ? progress_.size
+                                                        : RegionSize{progress_.objects, progress_.total_bytes};
+}
+
+std::uint64_t CommitLog::missing_bytes() const {
+  const std::uint64_t bytes = size().value_or(RegionSize{.bytes = progress_.total_bytes}).bytes;
+  return bytes - std::min(bytes, progress_.held_bytes);
+}
+
 void CommitLog::append(const Commit& commit) {
   const Version version = commit.version;
   require(version.number == progress_.version.number + 1, "commits are applied in order");
@@ -206,10 +216,17 @@ std::optional<std::vector<Commit>> CommitLog::log_after(std::uint64_t after, std
   if (after < progress_.version.number) {
     const StoreKey end = StoreKey(Table::log, kid_).after_prefix();
     disk_.scan<Commit>(StoreKey(Table::log, kid_).add(after + 1), end, [&](std::string_view /*key*/, Commit commit) {
+      if (commit.unlisted) {
+        return false;
+      }
       bytes += weight_of(commit);
       commits.push_back(std::move(commit));
       return bytes < most_bytes;
     });
+    if (commits.empty()) {
+      rare_path<"commit log: a commit that was asked for was too large to list">();
+      return std::nullopt;
+    }
   }
   return commits;
 }
@@ -243,8 +260,7 @@ bool CommitLog::set_pin(const std::string& name, bool pinned) {
 }
 
 void CommitLog::flush() {
-  if (progress_.version == flushed_.version && progress_.held_bytes == flushed_.held_bytes &&
-      progress_.zero_bytes == flushed_.zero_bytes) {
+  if (progress_ == flushed_) {
     return;
   }
   if (!is_recorded_home()) {

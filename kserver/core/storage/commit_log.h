@@ -50,7 +50,11 @@ class CommitLog {
   }
   [[nodiscard]] Term greatest_term() const { return is_superseded() ? *region_.later_term : term_of(region_.metadata); }
   void note_later_term(Term term);
-  [[nodiscard]] std::uint64_t missing_bytes() const { return progress_.total_bytes - progress_.held_bytes; }
+  /// The size of the whole region. It is unknown only if the copy's own counts are not the region's, and the last
+  /// commit came without it.
+  [[nodiscard]] std::optional<RegionSize> size() const;
+  /// How many of the region's bytes the copy does not hold. It is an estimate while a large commit is being merged.
+  [[nodiscard]] std::uint64_t missing_bytes() const;
   [[nodiscard]] const std::vector<Epoch>& epochs() const { return region_.epochs; }
   [[nodiscard]] Version version() const { return progress_.version; }
   [[nodiscard]] const VersionVector& committed() const { return committed_; }
@@ -72,8 +76,8 @@ class CommitLog {
   void append(const Commit& commit);
   /// Jumps to `version` without the commits that lead to it, and empties the log.
   void skip_to(Version version, peer::Summary summary);
-  /// The commits after `after`, until their weight reaches `most_bytes`. Returns nothing if the first of them is no
-  /// longer in the log.
+  /// The commits after `after`, until their weight reaches `most_bytes`. Stops before a commit whose changes are
+  /// not listed. Returns nothing if the first is such a commit, or is no longer in the log.
   [[nodiscard]] std::optional<std::vector<Commit>> log_after(std::uint64_t after, std::uint64_t most_bytes);
 
   [[nodiscard]] const record::Local& local() const { return local_; }

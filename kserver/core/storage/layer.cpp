@@ -1,7 +1,6 @@
 #include "kserver/core/storage/layer.h"
 
 #include <algorithm>
-#include <iterator>
 #include <utility>
 
 #include "kserver/core/storage/lineage.h"
@@ -16,15 +15,8 @@ std::optional<ObjectInfo> Layer::find(const std::string& name) const {
 
 std::vector<Run> Layer::runs(const std::string& name, Range range) const {
   const auto found = objects_.find(name);
-  if (found == objects_.end()) {
-    return below_->runs(name, range);
-  }
-  std::vector<Run> runs = found->second.runs.within(range);
-  for (const Range gap : found->second.runs.gaps(range)) {
-    std::ranges::move(below_->runs(name, gap), std::back_inserter(runs));
-  }
-  std::ranges::sort(runs, {}, [](const Run& run) { return run.range.begin; });
-  return runs;
+  return found == objects_.end() ? below_->runs(name, range)
+                                 : with_runs_below(found->second.runs.within(range), *below_, name, range);
 }
 
 Run Layer::first_run(const std::string& name, Range range) const {
@@ -36,31 +28,23 @@ Run Layer::first_run(const std::string& name, Range range) const {
   return below_->first_run(name, overlap(range, {0, own == nullptr ? kEnd : own->range.begin}));
 }
 
-std::vector<NamedObject> Layer::list(const std::string& from, std::size_t limit) const {
-  std::vector<NamedObject> merged;
-  auto own = objects_.lower_bound(from);
-  const auto take_own_before = [&](const std::string* name) {
-    for (; own != objects_.end() && merged.size() < limit && (name == nullptr || own->first <= *name); ++own) {
-      if (own->second.info) {
-        merged.push_back({own->first, *own->second.info});
-      }
-    }
-  };
-  for (std::string next = from; merged.size() < limit;) {
-    std::vector<NamedObject> below = below_->list(next, limit);
-    for (NamedObject& object : below) {
-      next = object.name + '\0';
-      take_own_before(&object.name);
-      if (merged.size() < limit && !objects_.contains(object.name)) {
-        merged.push_back(std::move(object));
-      }
-    }
-    if (below.size() < limit) {
-      take_own_before(nullptr);
+Listing Layer::scan(const std::string& from, std::size_t limit) const {
+  Listing listing = below_->scan(from, limit);
+  std::vector<Change> own;
+  for (auto each = objects_.lower_bound(from); each != objects_.end() && each->first < listing.end; ++each) {
+    if (own.size() == limit) {
+      listing.cut_at(each->first);
       break;
     }
+    own.push_back({each->first, each->second.info});
   }
-  return merged;
+  listing.overlay(std::move(own), limit);
+  return listing;
+}
+
+std::pair<std::string, Layer::Object> Layer::take_first() {
+  auto first = objects_.extract(objects_.begin());
+  return {std::move(first.key()), std::move(first.mapped())};
 }
 
 Layer::Object& Layer::touch(const std::string& name) {
@@ -80,20 +64,24 @@ void Layer::apply(const Update& update, const Payload& payload, Version version)
   if (version.number == 0 && has_nowhere_to_apply(*this, update)) {
     return;  // The home will not apply it either.
   }
-  WriteState state{update, payload, version};
-  for (const Edit& edit : update.edits) {
+  apply_some(update, update.edits, payload, 0, version);
+}
+
+std::uint64_t Layer::apply_some(const Update& update, std::span<const Edit> edits, const Payload& payload,
+                                std::uint64_t position, Version version) {
+  WriteState state{update, payload, version, position};
+  for (const Edit& edit : edits) {
     apply(edit, state);
   }
+  return state.position;
 }
 
 void Layer::apply_last(const Update& update, const Payload& payload, const std::vector<Edit>& edits) {
-  WriteState state{update, payload, {}, payload.length()};
+  std::uint64_t position = payload.length();
   for (const Edit& edit : edits) {
-    state.position -= edit.length;
+    position -= edit.length;
   }
-  for (const Edit& edit : edits) {
-    apply(edit, state);
-  }
+  apply_some(update, edits, payload, position, {});
 }
 
 void Layer::apply(const Edit& edit, WriteState& state) {
@@ -107,8 +95,8 @@ void Layer::apply(const Edit& edit, WriteState& state) {
     return;
   }
   Object& object = touch(edit.object);
-  if (!object.info) {
-    object.info = ObjectInfo{.rewritten = state.version.number, .resized = state.version.number};
+  if (!object.info || (edit.kind == EditKind::replace && is_unknown(object.info))) {
+    object = {ObjectInfo{.rewritten = state.version.number, .resized = state.version.number}};
   }
   if (edit.kind == EditKind::replace || edit.kind == EditKind::resize) {
     resize(object, edit.kind == EditKind::resize ? edit.offset : 0, state);
@@ -168,6 +156,14 @@ void Layer::write(Object& object, std::uint64_t offset, const Edit& edit, WriteS
   state.position += edit.length;
 }
 
+ObjectInfo renamed(ObjectInfo info, Version version) {
+  if (version.number != 0) {
+    info.version = version;
+    info.rewritten = info.resized = version.number;
+  }
+  return info;
+}
+
 void Layer::rename(const Edit& edit, const WriteState& state) {
   Object moved{.info = find(edit.object)};
   if (!moved.info || edit.object == edit.to) {
@@ -178,10 +174,7 @@ void Layer::rename(const Edit& edit, const WriteState& state) {
     run.stamp.commit = state.version.number;
     moved.runs.assign(std::move(run));
   }
-  if (state.version.number != 0) {
-    moved.info->version = state.version;
-    moved.info->rewritten = moved.info->resized = state.version.number;
-  }
+  moved.info = renamed(std::move(*moved.info), state.version);
   touch(edit.object) = {};
   touch(edit.to) = std::move(moved);
 }
@@ -200,23 +193,6 @@ void Layer::apply(const Change& change) {
   invalidate({old_size, size});
   for (const Range range : change.ranges) {
     invalidate(overlap(range, {0, size}));
-  }
-}
-
-void Layer::remove_all() {
-  for_each_from("", [&](const NamedObject& object) {
-    objects_[object.name] = {};
-    return true;
-  });
-}
-
-void Layer::supply(const std::string& name, const Run& run) {
-  if (Object* object = touched(name)) {
-    for (const Run& own : object->runs.within(run.range)) {
-      if (!own.data) {
-        object->runs.assign(run.part(own.range));
-      }
-    }
   }
 }
 

@@ -35,9 +35,11 @@ enum class Table : char {
   salvaged = 'Q',
   term_announcement = 'R',  ///< KID → Term. The regions whose home has moved here.
   pin = 'S',                ///< KID, hash of the name → record::Name
+  known_names = 'T',        ///< KID, hash of its first name → NameRange. The parts that a partial catalog has.
   suspect_entry = 'U',  ///< KID, hash of the name → record::Name. A row with no KID stores SuspectEntries::is_complete.
   unnamed = 'V',        ///< KID, writer → record::Count, the region's last commit. See names/initial_naming.h.
   lineage = 'W',        ///< KID, lineage → Filing, which identifies the conflict that holds the lineage
+  garbage = 'X',        ///< KID → record::Count. The objects and extents under this KID are to be erased.
   body = 'Z',           ///< body, chunk number → bytes. Last, so that new bodies go at the end of the tree.
 };
 

@@ -1,8 +1,10 @@
 #include "kserver/core/storage/view.h"
 
 #include <algorithm>
+#include <iterator>
 #include <utility>
 
+#include "khazana/limits.h"
 #include "schema/require.h"
 
 namespace khazana::core {
@@ -13,8 +15,8 @@ class NoObjects final : public View {
   [[nodiscard]] std::optional<ObjectInfo> find(const std::string& /*name*/) const override { return {}; }
   [[nodiscard]] std::vector<Run> runs(const std::string& /*name*/, Range /*range*/) const override { return {}; }
   [[nodiscard]] Run first_run(const std::string& /*name*/, Range /*range*/) const override { return {}; }
-  [[nodiscard]] std::vector<NamedObject> list(const std::string& /*from*/, std::size_t /*limit*/) const override {
-    return {};
+  [[nodiscard]] Listing scan(const std::string& /*from*/, std::size_t /*limit*/) const override {
+    return {.end = end_of_names()};
   }
 };
 
@@ -114,12 +116,79 @@ bool View::is_folder(const std::string& folder) const {
   return any;
 }
 
-std::uint64_t View::count(const Scope& scope) const {
-  std::uint64_t objects = find(scope.object) ? 1 : 0;
-  if (scope.below) {
-    for_each_in(scope.object, [&](const NamedObject& /*object*/) { return ++objects != 0; });
+std::optional<std::uint64_t> View::count(const Scope& scope, std::size_t limit) const {
+  const std::optional<ObjectInfo> info = find(scope.object);
+  if (is_unknown(info)) {
+    return std::nullopt;
+  }
+  std::uint64_t objects = info ? 1 : 0;
+  NameRange left = scope.below ? names_in(scope.object) : NameRange{};
+  for (std::size_t step = 1; left.begin < left.end; step = std::min(step * 8, limit)) {
+    Listing listing = step == 0 ? Listing{} : scan(left.begin, step);
+    if (listing.end <= left.begin || std::ranges::any_of(listing.objects, is_unknown, &NamedObject::info)) {
+      return std::nullopt;
+    }
+    listing.cut_at(left.end);
+    objects += listing.objects.size();
+    left.begin = std::move(listing.end);
+    limit -= step;
   }
   return objects;
+}
+
+const std::string& end_of_names() {
+  static const std::string end(limits::kNameBytes + 1, '\xff');  // No name in a path is this long.
+  return end;
+}
+
+NameRange names_in(const std::string& folder) {
+  // '0' is the character after '/'.
+  return folder.empty() ? NameRange{"", end_of_names()} : NameRange{folder + '/', folder + '0'};
+}
+
+void Listing::cut_at(const std::string& name) {
+  if (name < end) {
+    end = name;
+    objects.erase(std::ranges::lower_bound(objects, end, {}, &NamedObject::name), objects.end());
+  }
+}
+
+void Listing::overlay(std::vector<Change> changes, std::size_t limit) {
+  if (changes.empty()) {
+    return;
+  }
+  std::vector<NamedObject> below = std::exchange(objects, {});
+  auto next = below.begin();
+  for (Change& change : changes) {
+    for (; next != below.end() && next->name <= change.object; ++next) {
+      if (next->name != change.object) {
+        objects.push_back(std::move(*next));
+      }
+    }
+    if (change.info) {
+      objects.push_back({std::move(change.object), std::move(*change.info)});
+    }
+  }
+  std::move(next, below.end(), std::back_inserter(objects));
+  if (objects.size() > limit) {
+    cut_at(objects[limit].name);
+  }
+}
+
+std::vector<Run> with_runs_below(std::vector<Run> own, const View& below, const std::string& name, Range range) {
+  std::vector<Run> runs;
+  const auto fill_to = [&](std::uint64_t end) {
+    if (range.begin < end) {
+      std::ranges::move(below.runs(name, {range.begin, end}), std::back_inserter(runs));
+    }
+  };
+  for (Run& run : own) {
+    fill_to(run.range.begin);
+    range.begin = run.range.end;
+    runs.push_back(std::move(run));
+  }
+  fill_to(range.end);
+  return runs;
 }
 
 }  // namespace khazana::core

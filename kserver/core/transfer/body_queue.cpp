@@ -12,19 +12,30 @@ constexpr std::size_t kMostAsked = 256;
 
 }  // namespace
 
-void BodyQueue::add(const Layer& draft, Version version, bool wanted) {
-  newest_ = version;
+void BodyQueue::add(const Layer::Objects& changes, Version version, bool wanted) {
   // What the cache cannot keep is not worth waiting for.
-  std::uint64_t room = copy_.context.options.cache_bytes;
-  for (const auto& [name, object] : draft.objects()) {
+  if (std::exchange(newest_, version) != version) {
+    room_ = copy_.context.options.cache_bytes;
+  }
+  for (const auto& [name, object] : changes) {
     popularity_.on_written(name);
     if (wanted || bodies_.contains(name)) {
-      add(name, object, wanted, room);
+      add(name, object, wanted);
     }
   }
 }
 
-void BodyQueue::add(const std::string& name, const Layer::Object& object, bool wanted, std::uint64_t& room) {
+void BodyQueue::add_queued(const Draft& draft, Version version, bool wanted) {
+  Layer::Objects changes;
+  for (const auto& [name, body] : bodies_) {
+    if (std::optional<Layer::Object> entry = draft.entry_of(name, kEverything)) {
+      changes.emplace(name, std::move(*entry));
+    }
+  }
+  add(changes, version, wanted);
+}
+
+void BodyQueue::add(const std::string& name, const Layer::Object& object, bool wanted) {
   const auto found = bodies_.try_emplace(name).first;
   Body& body = found->second;
   body.info = object.info.value_or(ObjectInfo{});
@@ -48,8 +59,8 @@ void BodyQueue::add(const std::string& name, const Layer::Object& object, bool w
   }
   for (Range range : followed.within()) {
     if (!retention_.is_pinned(name)) {
-      range.end = range.begin + std::min(range.length(), room);
-      room -= range.length();
+      range.end = range.begin + std::min(range.length(), room_);
+      room_ -= range.length();
     }
     queue(body, range, newest_.number);
   }

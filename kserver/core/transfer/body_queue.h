@@ -34,8 +34,13 @@ class BodyQueue {
   BodyQueue(CopyState& copy, Fetches& fetches, const Retention& retention, Popularity& popularity, Refresher& refresher)
       : copy_(copy), fetches_(fetches), retention_(retention), popularity_(popularity), refresher_(refresher) {}
 
-  /// `draft` is what `version` changes. Unless its bodies are `wanted`, this only cancels those that it replaces.
-  void add(const Layer& draft, Version version, bool wanted);
+  /// `changes` are all or some of those that `version` makes. Unless their bodies are `wanted`, this only cancels those
+  /// that they replace.
+  void add(const Layer::Objects& changes, Version version, bool wanted);
+  /// The same for a large draft, but only for the objects that are in the queue.
+  void add_queued(const Draft& draft, Version version, bool wanted);
+  /// How many objects have bytes in the queue.
+  [[nodiscard]] std::size_t size() const { return bodies_.size(); }
   /// Adds a range that was not wanted when `commit` came. `newest` is the object after all commits received so far.
   void add_late(const std::string& object, const ObjectInfo& newest, Range range, std::uint64_t commit);
   void rank_again(const std::string& object);
@@ -71,7 +76,7 @@ class BodyQueue {
     std::uint64_t fetched_at = 0;
   };
 
-  void add(const std::string& name, const Layer::Object& object, bool wanted, std::uint64_t& room);
+  void add(const std::string& name, const Layer::Object& object, bool wanted);
   void queue(Body& body, Range range, std::uint64_t commit);
   /// Only the newest bytes are fetched, so `commit` then waits for the newest commit.
   void queue_again(Body& body, Range range, std::uint64_t commit);
@@ -94,6 +99,7 @@ class BodyQueue {
   std::map<std::uint64_t, std::uint64_t> awaited_bytes_;  ///< By commit.
   std::map<std::uint64_t, std::uint64_t> replaced_by_;
   Version newest_;
+  std::uint64_t room_ = 0;  ///< How many more bytes of that version the cache could keep.
   std::uint64_t visible_ = 0;
   Time paused_until_ = Time::min();
   bool stuck_ = false;

@@ -5,6 +5,7 @@
 #include <list>
 #include <utility>
 
+#include "khazana/limits.h"
 #include "kserver/core/storage/pieces.h"
 #include "schema/interval_map.h"
 
@@ -19,6 +20,12 @@ Task<> PinFiller::fill(peer::Pace pace, Deadline& deadline) {
   if (copy_.is_home()) {
     co_return {};
   }
+  if (retention_.holds_all()) {
+    co_await catalog_.fetch_all(deadline);
+  }
+  if (wants_any()) {
+    co_await copy_.wait_for_merge(deadline);
+  }
   const std::uint64_t missing = copy_.log.missing_bytes();
   const bool fits = copy_.context.totals.cache_bytes + missing <= copy_.context.options.cache_bytes;
   const bool all = retention_.holds_all() || (retention_.wants_all() && fits);
@@ -27,7 +34,8 @@ Task<> PinFiller::fill(peer::Pace pace, Deadline& deadline) {
   if (const std::uint64_t change = changes_; searched_ != change) {
     const std::set<std::string>& listed = copy_.log.pins();
     const auto pins = all ? std::vector<std::string>(1) : std::vector<std::string>(listed.begin(), listed.end());
-    for (std::size_t i = 0; missing > 0 && i < pins.size(); ++i) {
+    const bool lacks_any = missing > 0 || copy_.log.progress().partial_catalog;
+    for (std::size_t i = 0; lacks_any && i < pins.size(); ++i) {
       co_await fill_under(round, pins[i]);
     }
     searched_ = change;
@@ -46,6 +54,7 @@ Task<> PinFiller::fill(peer::Pace pace, Deadline& deadline) {
       }
     }
     names.erase(some, names.end());
+    co_await copy_.context.turn.yield();
   }
   co_return round.sound;
 }
@@ -69,24 +78,27 @@ Task<> PinFiller::fill_each(Round& round, std::vector<std::string> names) {
 }
 
 Task<> PinFiller::fill_under(Round& round, std::string pin) {
-  std::vector<std::string> names(pin.empty() ? 0 : 1, pin);
-  const std::string prefix = pin.empty() ? pin : pin + '/';
-  for (std::string from = prefix;; names.clear()) {
-    round.snapshot->view().for_each_from(from, [&](NamedObject object) {
-      if (!object.name.starts_with(prefix)) {
-        return false;
-      }
-      from = object.name + '\0';
+  const CatalogFetcher::Need one{.pace = kAhead};
+  const CatalogFetcher::Need many{.many = true, .pace = kAhead};
+  std::vector<std::string> names;
+  if (!pin.empty()) {
+    co_await catalog_.fetch(round.snapshot, pin, one, round.deadline);
+    names.push_back(pin);
+  }
+  for (NameRange left = names_in(pin); left.begin < left.end; names.clear()) {
+    Listing listing =
+        co_await catalog_.scan(round.snapshot, round.snapshot->view(), left.begin,
+                               left.begin == names_in(pin).begin ? 1 : kObjectsFilledAtOnce, many, round.deadline);
+    listing.cut_at(left.end);
+    left.begin = std::move(listing.end);
+    for (NamedObject& object : listing.objects) {
       if (!copy_.content.holds_all_of(object.name)) {
         names.push_back(std::move(object.name));
       }
-      return names.size() < kObjectsFilledAtOnce;
-    });
-    if (names.empty()) {
-      co_return {};
     }
     co_await fill_each(round, names);
   }
+  co_return {};
 }
 
 void PinFiller::on_reconfigured() {
@@ -111,7 +123,8 @@ void PinFiller::set_pin(const std::string& name, bool pinned) {
   copy_.wake();
   if (!pinned) {
     retention_.list_in_cache(name);
-  } else if (!copy_.content.find(name) || copy_.content.is_folder(name)) {
+  } else if (!copy_.content.find(name) ||
+             copy_.content.snapshot()->view().count({.object = name, .below = true}, 1) != 1) {
     start_over();
   } else if (!copy_.content.holds_all_of(name)) {
     // Thousands of objects may be pinned one by one, and a search of all objects for each would be quadratic.
@@ -136,6 +149,11 @@ void PinFiller::on_installed(const Layer& draft) {
     if (object.info && (retention_.wants_all() || retention_.is_pinned(name)) && !copy_.content.holds_all_of(name)) {
       incomplete_.insert(name);
     }
+  }
+  // A search of all objects takes no memory.
+  if (incomplete_.size() > std::max(copy_.context.options.tuning.draft_objects, limits::kPinnedObjects)) {
+    incomplete_.clear();
+    ++changes_;
   }
 }
 

@@ -1,7 +1,7 @@
 #pragma once
 
-/// Fetches, in the background, the bytes that a copy must hold before anyone reads them: what is pinned, and with
-/// `prefetch=all`, everything that the cache has room for.
+/// Fetches, in the background, the names and bytes that a copy must hold before anyone reads them: what is pinned, and
+/// with `prefetch=all`, everything that the cache has room for.
 
 #include <cstdint>
 #include <optional>
@@ -11,6 +11,7 @@
 
 #include "kserver/core/runtime/deadline.h"
 #include "kserver/core/state/copy_state.h"
+#include "kserver/core/transfer/catalog_fetcher.h"
 #include "kserver/core/transfer/pages.h"
 #include "kserver/core/transfer/retention.h"
 #include "kserver/core/tree/refresher.h"
@@ -19,8 +20,8 @@ namespace khazana::core {
 
 class PinFiller {
  public:
-  PinFiller(CopyState& copy, Retention& retention, Pages& pages, Refresher& refresher)
-      : copy_(copy), retention_(retention), pages_(pages), refresher_(refresher) {}
+  PinFiller(CopyState& copy, Retention& retention, CatalogFetcher& catalog, Pages& pages, Refresher& refresher)
+      : copy_(copy), retention_(retention), catalog_(catalog), pages_(pages), refresher_(refresher) {}
 
   /// Fetches all that is wanted now. If some bytes are damaged at the home it fails, but only after fetching the rest.
   [[nodiscard]] Task<> fill(peer::Pace pace, Deadline& deadline);
@@ -52,6 +53,7 @@ class PinFiller {
 
   CopyState& copy_;
   Retention& retention_;
+  CatalogFetcher& catalog_;
   Pages& pages_;
   Refresher& refresher_;
   bool held_all_ = false;

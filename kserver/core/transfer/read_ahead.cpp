@@ -55,6 +55,7 @@ Task<> ReadAhead::expect(std::string object, Range range) {
 
 Task<> ReadAhead::fetch(SnapshotRef snapshot, std::string object, Range range) {
   Deadline deadline(copy_.context.now(), kBackgroundTimeout);
+  co_await catalog_.fetch_name(snapshot, object, deadline);
   // This coroutine's frame lasts until the reader's next step, so the snapshot is moved out of it.
   const Task<> holding = pages_.hold(std::move(snapshot), std::move(object), range, kAhead, deadline);
   co_return co_await holding.attempt();

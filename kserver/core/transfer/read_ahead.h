@@ -11,6 +11,7 @@
 #include <utility>
 
 #include "kserver/core/state/copy_state.h"
+#include "kserver/core/transfer/catalog_fetcher.h"
 #include "kserver/core/transfer/fetches.h"
 #include "kserver/core/transfer/pages.h"
 
@@ -21,8 +22,8 @@ class ReadAhead {
   /// Asks the policy to admit a read of `scope`, so that the real read finds the way prepared.
   using Admit = std::function<Task<>(Scope scope)>;
 
-  ReadAhead(CopyState& copy, const Fetches& fetches, Pages& pages, Admit admit)
-      : copy_(copy), fetches_(fetches), pages_(pages), admit_(std::move(admit)) {}
+  ReadAhead(CopyState& copy, CatalogFetcher& catalog, const Fetches& fetches, Pages& pages, Admit admit)
+      : copy_(copy), catalog_(catalog), fetches_(fetches), pages_(pages), admit_(std::move(admit)) {}
 
   /// The reader will not go past `end`. With `ask_policy`, each of its reads needs an admission of its own.
   void on_read(const SnapshotRef& snapshot, const std::string& object, Range range, std::uint64_t end, bool ask_policy);
@@ -40,6 +41,7 @@ class ReadAhead {
   [[nodiscard]] Task<> fetch(SnapshotRef snapshot, std::string object, Range range);
 
   CopyState& copy_;
+  CatalogFetcher& catalog_;
   const Fetches& fetches_;
   Pages& pages_;
   Admit admit_;

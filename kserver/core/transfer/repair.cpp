@@ -91,7 +91,7 @@ peer::Pages held_here(const CopyState& copy, const peer::FetchSpare& request) {
 
 bool lacks_damaged_bytes(const CopyState& copy) {
   // Without a takeover, damage is the only way for bytes to be left behind.
-  return copy.is_home() && copy.log.missing_bytes() > 0 && copy.log.metadata().forced == 0;
+  return copy.is_home() && !copy.content.is_busy() && copy.log.missing_bytes() > 0 && copy.log.metadata().forced == 0;
 }
 
 tl::unexpected<Error> never_held(const CopyState& home) {

@@ -72,18 +72,45 @@ void Retention::list_in_cache(const std::string& name) {
   if (!is_bounded() || stored_bytes(copy_.log.progress()) == 0) {
     return;
   }
-  const auto list = [&](const NamedObject& object) {
-    for (Range left{0, object.info.size}; !left.empty();) {
-      const Run run = copy_.content.first_run(object.name, left);
-      if (run.data && !run.data->is_zeros()) {
-        note_held(object.name, run.range, Cache::Use::found);
+  unlisted_.insert(name);
+  if (!listing_ || listing_->done()) {
+    listing_.reset();
+    listing_.emplace(list_all());
+  }
+}
+
+Task<> Retention::list_all() {
+  while (!unlisted_.empty()) {
+    const std::string name = unlisted_.extract(unlisted_.begin()).value();
+    std::vector<NamedObject> objects(1, {name, copy_.content.find(name).value_or(ObjectInfo{})});
+    for (NameRange names = names_in(name); !objects.empty() || names.begin < names.end;) {
+      if (objects.empty()) {
+        Listing listing = copy_.content.scan(names.begin, copy_.context.content_services.step());
+        listing.cut_at(names.end);
+        names.begin = std::move(listing.end);
+        objects.assign(listing.objects.rbegin(), listing.objects.rend());
+      } else {
+        co_await list(std::move(objects.back()));
+        objects.pop_back();
       }
-      left.begin = run.range.end;
+      co_await copy_.context.turn.yield();
     }
-    return true;
-  };
-  list({name, copy_.content.find(name).value_or(ObjectInfo{})});
-  copy_.content.for_each_in(name, list);
+  }
+  co_return {};
+}
+
+Task<> Retention::list(NamedObject object) {
+  for (Range left{0, object.info.size}; !left.empty();) {
+    const Run run = copy_.content.first_run(object.name, left);
+    if (run.data && !run.data->is_zeros()) {
+      note_held(object.name, run.range, Cache::Use::found);
+    }
+    left.begin = run.range.end;
+    co_await copy_.context.turn.yield();
+  }
+  // The cache may be over its limit, and was waiting for something to evict.
+  copy_.wake();
+  co_return {};
 }
 
 }  // namespace khazana::core

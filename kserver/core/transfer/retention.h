@@ -5,6 +5,8 @@
 /// Bytes must be kept if a user has pinned them, or if this server is the home, is becoming it, or may still have bytes
 /// that the home lacks.
 
+#include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -33,14 +35,19 @@ class Retention {
   void note_held(const std::string& object, Range range, Cache::Use use);
   /// The same for all that `draft` has brought. The cache forgets the objects that it removed.
   void on_installed(const Layer& draft);
-  /// Tells the cache of all that is held of an object or folder, after it has been unpinned or the copy was loaded.
+  /// Tells the cache, in slices, of all that is held of an object or folder, after it has been unpinned or the copy was
+  /// loaded.
   void list_in_cache(const std::string& name);
 
  private:
   /// Whether the cache's limit applies to this copy.
   [[nodiscard]] bool is_bounded() const;
+  [[nodiscard]] Task<> list_all();
+  [[nodiscard]] Task<> list(NamedObject object);
 
   CopyState& copy_;
+  std::set<std::string> unlisted_;  ///< The objects and folders that the cache has yet to hear of.
+  std::optional<Task<>> listing_;
 };
 
 }  // namespace khazana::core

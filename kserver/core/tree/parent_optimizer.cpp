@@ -32,7 +32,8 @@ peer::Located ParentOptimizer::describe_to(ServerId asker, bool by_name) const {
   peer::Located located{.has_copy = true,
                         .version = log.version(),
                         .term = term_of(log.metadata()),
-                        .missing_bytes = log.missing_bytes()};
+                        .missing_bytes = log.missing_bytes(),
+                        .partial_catalog = log.progress().partial_catalog};
   const std::optional<ParentCost> cost = copy_.is_home() ? ParentCost{} : present_cost();
   if (cost && !copy_.cut_off_since() && !tree_.is_closing()) {
     located.path = tree_.path();

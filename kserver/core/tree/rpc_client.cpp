@@ -15,6 +15,11 @@ std::uint64_t data_bytes_in(const peer::RpcReply::Body& reply) {
       bytes += piece.bytes.size();
     }
   }
+  if (const auto* catalog = std::get_if<peer::Catalog>(&reply)) {
+    for (const Change& object : catalog->objects) {
+      bytes += weight_of(object);
+    }
+  }
   const auto* chunk = std::get_if<peer::Chunk>(&reply);
   return chunk != nullptr ? chunk->bytes.size() : bytes;
 }

@@ -104,6 +104,10 @@ std::optional<peer::Decline> Tree::reason_to_decline(ServerId from, const peer::
   if (includes(path_, from) || copy_.is_forked() || closing_) {
     return unfit;
   }
+  if (log.progress().partial_catalog && !copy_.links.has_feature(from, Feature::partial_catalogs)) {
+    copy_.needs_whole_catalog = true;
+    return unfit;
+  }
   // Two copies that move under each other at once would make a loop, so the one with the higher id declines.
   if (join.moving && (copy_.cut_off_since() || (pending_parent() != ServerId::none && from < copy_.context.self()))) {
     return unfit;

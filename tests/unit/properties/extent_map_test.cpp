@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <array>
 
-#include "kserver/core/storage/content.h"
+#include "kserver/core/content/content.h"
 #include "schema/interval_map.h"
 #include "tests/sim/disk.h"
 #include "tests/unit/properties/property.h"
@@ -55,14 +55,34 @@ class Extents {
   }
 
   void commit(const Update& update, const Payload& payload) {
-    Layer draft(content);
+    while (content.is_busy()) {
+      merge_one_step();
+    }
+    Draft draft(services_, content);
     draft.apply(update, payload, {.number = progress_.version.number + 1});
-    content.install(draft);
+    if (!content.publish_if_large(draft)) {
+      content.install(draft.layer());
+    }
     ++progress_.version.number;
     bodies_.flush();
   }
 
+  void merge_one_step() {
+    if (Merge* merge = content.merge()) {
+      Layer step(content.table());
+      merge->take_step(step);
+      content.install(step);
+      if (merge->is_done()) {
+        content.end_merge();
+      }
+    }
+  }
+
   [[nodiscard]] std::uint64_t bytes_on_disk() {
+    while (content.is_busy()) {
+      merge_one_step();
+    }
+    scheduler_.expire_timers();
     bodies_.flush();
     return store_.used_bytes();
   }
@@ -72,10 +92,18 @@ class Extents {
   Disk disk_{store_};
   std::uint64_t next_body_ = 1;
   Bodies bodies_{disk_, next_body_};
+  struct : Clock {
+    Time now() override { return {}; }
+  } clock_;
+  Scheduler scheduler_{clock_};
+  Turn turn_{scheduler_, kEnd};
+  Garbage garbage_{disk_, bodies_, scheduler_, turn_};
+  // With few objects to a draft, commits are merged in steps and snapshots spill to disk.
+  ContentServices services_{disk_, bodies_, turn_, garbage_, next_body_, *rc::gen::element<std::uint64_t>(1, 2, 4096)};
   record::Progress progress_;
 
  public:
-  Content content{disk_, bodies_, {1, 1}, progress_, [] {}};
+  Content content{services_, {1, 1}, progress_, [] {}};
   Bytes plain;
 };
 
@@ -97,7 +125,16 @@ TEST_CASE("extents hold what a string would, every snapshot keeps its past, and 
         pasts.emplace_back(extents.content.snapshot(), extents.plain);
       }
       extents.commit_any_edit();
+      for (int merges = *rc::gen::inRange(0, 3); merges > 0; --merges) {
+        extents.merge_one_step();
+      }
+      if (!pasts.empty() && *rc::gen::inRange(0, 4) == 0) {
+        pasts.erase(pasts.begin() + *rc::gen::inRange(0, static_cast<int>(pasts.size())));
+      }
       RC_ASSERT(bytes_of(extents.content) == extents.plain);
+      for (const auto& [snapshot, bytes] : pasts) {
+        RC_ASSERT(bytes_of(snapshot->view()) == bytes);
+      }
     }
 
     extents.commit({.edits = {{.kind = EditKind::remove}}}, {});

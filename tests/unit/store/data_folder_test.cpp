@@ -50,7 +50,7 @@ TEST_CASE_FIXTURE(Folder, "an earlier format is marked as the present one, so th
   REQUIRE(refusal(folder) == "");
   std::ofstream(folder / "format") << "khazana 1\n";
   CHECK(refusal(folder) == "");
-  CHECK(File(folder / "format", 0).read_all() == "khazana 2\n");
+  CHECK(File(folder / "format", 0).read_all() == "khazana 3\n");
 }
 
 TEST_CASE_FIXTURE(Folder, "a folder that has lost a file is not taken for a new one") {

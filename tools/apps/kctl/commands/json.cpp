@@ -161,7 +161,8 @@ std::string json_line(const Path& path, const Rehomed& report) {
                   {"source", json_text(report.source)},
                   {"starts_from", to_string(report.starts_from)},
                   {"unreachable", std::move(unreachable)},
-                  {"missing_bytes", report.missing_bytes}});
+                  {"missing_bytes", report.missing_bytes},
+                  {"missing_names", report.missing_names}});
 }
 
 std::string json_line(const std::vector<Peer>& peers) { return to_line(describe_each(peers)); }

@@ -33,6 +33,10 @@ std::string describe_loss(const Rehomed& plan) {
   if (plan.missing_bytes > 0) {
     text += fmt::format(", which lacks {}", rounded_size(plan.missing_bytes));
   }
+  if (plan.missing_names > 0) {
+    text += fmt::format("; {} of its objects would be left out, since this server never fetched their names",
+                        plan.missing_names);
+  }
   return absent.empty() ? text : fmt::format("{}; later updates may be at {}", text, fmt::join(absent, ", "));
 }
 
@@ -108,6 +112,11 @@ class Rehoming {
       if (report.missing_bytes > 0) {
         notify(fmt::format("{}: {} of it cannot be read until a server that has them returns",
                            printable(region.path.text()), rounded_size(report.missing_bytes)));
+      }
+      if (report.missing_names > 0) {
+        notify(fmt::format(
+            "{}: {} of its objects are left out; they come back as conflicts if a server that has them returns",
+            printable(region.path.text()), report.missing_names));
       }
       return report.moved ? show(region, report) : Status();
     });
