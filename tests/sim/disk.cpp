@@ -64,6 +64,9 @@ void Disk::write(std::string key, std::optional<std::string> value) {
   if (value) {
     used_bytes_ += key.size() + value->size();
     image_.emplace(key, *value);
+    if (on_written) {
+      on_written(key, *value);
+    }
   }
   open_.push_back({std::move(key), std::move(before), std::move(value)});
 }

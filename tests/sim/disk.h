@@ -49,6 +49,8 @@ class Disk final : public core::Store {
   std::uint64_t capacity_bytes = kEndless;
   /// Sees each value as it becomes durable.
   std::function<void(std::string_view key, std::string_view value)> on_synced;
+  /// Sees each value as it is written.
+  std::function<void(std::string_view key, std::string_view value)> on_written;
   /// Sees what each backup begins from.
   std::function<void(const Image&)> on_frozen;
 

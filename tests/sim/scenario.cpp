@@ -100,9 +100,28 @@ class Scenario {
       host.disk.on_synced = [this, &host](std::string_view key, std::string_view value) {
         on_synced(host.machine, key, value);
       };
+      host.disk.on_written = [this, &host](std::string_view key, std::string_view value) {
+        on_written(host, key, value);
+      };
       auditors_.push_back(&cluster_.add_client(host));
     }
     check<"progress: the cluster starts">(world_, cluster_.start_all(), [] { return "the cluster did not start"; });
+  }
+
+  /// A commit that loses names cannot say which, so the objects that are left are read off the disk as it is made.
+  void on_written(Host& host, std::string_view key, std::string_view value) {
+    if (key.front() != static_cast<char>(core::Table::log) || !by_kid_.contains(core::kid_in(key))) {
+      return;
+    }
+    value.remove_suffix(sizeof(std::uint64_t));  // Its checksum.
+    if (loses_names(record::decode<Commit>(value).value())) {
+      RegionHistory& region = *by_kid_.at(core::kid_in(key));
+      const core::StoreKey objects(core::Table::object, region.kid);
+      region.names_kept.clear();
+      for (const std::string& object : host.disk.keys(objects.bytes())) {
+        region.names_kept.insert(object.substr(objects.bytes().size()));
+      }
+    }
   }
 
   /// The commits are read off the disks, so the history does not depend on what any server says of them.

@@ -11,7 +11,10 @@ core::Tuning any_tuning(Random& random, const Plan& plan) {
   core::Tuning tuning{.log_commits = random.one_of({1U, 3U, 4096U}),
                       .inline_bytes = random.one_of({0U, 1024U, 65536U}),
                       .fetch_bytes = random.one_of({1024U, 4096U}),
-                      .catalog_objects = random.one_of({1U, 2U, 2048U})};
+                      .catalog_objects = random.one_of({1U, 1U, 2U, 2048U}),
+                      .draft_objects = random.one_of({1U, 2U, 4096U}),
+                      .batch_bytes = random.one_of({400U, 4U << 20U})};
+  tuning.slice_work = random.one_of({1U, 16U, 2048U});
   // A copy that is asleep gives nothing back after a fork, until it wakes.
   if (random.percent(50) && !plan.may_fork()) {
     tuning.awake_regions = 0;
@@ -87,6 +90,9 @@ request::Create choose_region(Cluster& cluster, const Plan& plan, std::uint64_t 
   region.attributes = resolve(cluster.policies.find(policy)->attributes, settings, {});
   region.changes_policy = policy != "append" && !plan.steady && random.percent(45) && !plan.may_fork();
   region.has_lineages = policy == "lww" && !region.changes_policy && random.percent(40);
+  // Only guards make a folder's move or removal take exactly the objects that the model has.
+  region.has_folders = region.kind == RegionKind::bundle && policy == "strict" && !region.attributes.write_back &&
+                       !region.changes_policy && random.percent(50);
   region.cell_bytes = random.one_of({8U, 200U, 512U, 1304U});
   const std::size_t hosts = std::min(kMostHostsOfARegion, plan.scale.servers);
   const std::size_t stride = plan.scale.servers / hosts;

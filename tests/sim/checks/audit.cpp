@@ -204,8 +204,8 @@ void audit_space(Cluster& cluster, const History& history) {
         return fmt::format("{} still has the bytes of {}", host.name, in_quotes(object.name));
       });
     });
-    for (const Table table :
-         {Table::body, Table::references, Table::extent, Table::tentative, Table::conflict, Table::lineage}) {
+    for (const Table table : {Table::body, Table::references, Table::extent, Table::tentative, Table::conflict,
+                              Table::lineage, Table::garbage, Table::known_names}) {
       std::vector<std::string> keys = host.disk.keys(core::StoreKey(table).bytes());
       // The names workload leaves its directories, with their conflicts.
       std::erase_if(keys, [&](const std::string& key) {

@@ -28,6 +28,7 @@ class DurabilityChecker {
     }
     if (region_.fork) {
       check_salvage();
+      check_lost_names();
     }
   }
 
@@ -105,6 +106,24 @@ class DurabilityChecker {
           return abandoned_.describe(write, fmt::format("{} was on another disk, and is gone", tag));
         });
       }
+    }
+  }
+
+  /// An object that a takeover left out must come back as a conflict, as far as the old home still had it.
+  void check_lost_names() {
+    const std::uint64_t takeover = region_.fork->last_shared + 1;
+    if (takeover > region_.commits.size() || !loses_names(region_.commits[takeover - 1].header)) {
+      return;
+    }
+    std::set<Tag> lost = surviving_.states[takeover - 1].tags();
+    const std::set<Tag> kept = surviving_.states[takeover].tags();
+    const std::set<Tag> last = abandoned_.states.back().tags();
+    std::erase_if(lost, [&](Tag tag) { return kept.contains(tag) || !last.contains(tag); });
+    for (const Tag tag : lost) {
+      const bool is_back = region_.conflicts.contains(tag) ||
+                           excuse<"a cell of an abandoned commit was damaged">(region_.damaged.contains(tag));
+      check<"fork: an object whose name was lost comes back">(
+          world_, is_back, [&] { return fmt::format("{}: {} was at the old home, and is gone", region_.path, tag); });
     }
   }
 

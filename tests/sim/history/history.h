@@ -63,6 +63,10 @@ struct Committed {
   Attributes attributes;  ///< Those in force from then on.
 };
 
+[[nodiscard]] inline bool loses_names(const Commit& commit) {
+  return commit.metadata && commit.metadata->names_lost == commit.version.number;
+}
+
 /// An unbroken sequence of commits, from the region's first.
 struct Branch {
   /// Adds `commit`, which has reached the disk of `host`, if that host made it.
@@ -120,13 +124,15 @@ struct RegionHistory : Branch {
   /// Its policy, `master`, `write` and `delta` change during the workload. The policy is put back afterwards.
   bool changes_policy = false;
   bool has_lineages = false;  ///< Some of its writers rewrite whole files in several updates, as a mount does.
+  bool has_folders = false;   ///< Its writers also move and remove whole folders.
   std::uint64_t cell_bytes = kTagBytes;
   std::vector<std::size_t> hosts;  ///< Those whose clients use it.
 
   std::deque<Operation> operations;
   std::deque<Follower> followers;
   std::optional<Fork> fork;
-  std::set<std::size_t> homes;                   ///< Every host that has been its home.
+  std::set<std::string> names_kept;  ///< The objects of a server that took over although it lacked some names.
+  std::set<std::size_t> homes;       ///< Every host that has been its home.
   std::map<Tag, std::set<std::size_t>> damaged;  ///< The hosts at which each of its tags has been damaged.
 
   // Read once all is healed.

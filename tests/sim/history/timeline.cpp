@@ -34,6 +34,9 @@ std::vector<Step> as_appends(const PlacedOperation& lost, const State& after) {
 
 /// Whether `commit` did nothing to `before` but make these appends.
 bool is_only(const std::vector<Step>& appends, const Commit& commit, const State& before, std::uint64_t cell_bytes) {
+  if (commit.unlisted) {
+    return true;  // Only appends are ever salvaged as they were.
+  }
   return std::ranges::is_permutation(appends, commit.changes, {}, &Step::object, &Change::object) &&
          std::ranges::all_of(commit.changes, [&](const Change& change) {
            const std::uint64_t old_cells = before.read(change.object, kEverything).value_or(Cells()).size();
@@ -84,6 +87,10 @@ class Replayer {
 
   void apply(const Commit& commit) {
     const std::uint64_t number = commit.version.number;
+    if (loses_names(commit)) {
+      std::erase_if(timeline_.states.back().objects,
+                    [&](const auto& each) { return !timeline_.region.names_kept.contains(each.first); });
+    }
     const auto lost = by_salvage_id_.find(commit.salvaged);
     const auto requested = by_request_.find(commit.request);
     const bool is_known = lost != by_salvage_id_.end() || requested != by_request_.end();

@@ -14,6 +14,14 @@ namespace {
 /// Few, so that clients meet.
 constexpr std::uint64_t kCells = 8;
 
+std::vector<std::string> objects_of(const RegionHistory& region) {
+  if (region.kind == RegionKind::file) {
+    return {""};
+  }
+  return region.has_folders ? std::vector<std::string>{"x", "in/w", "in/z", "out/w", "out/z"}
+                            : std::vector<std::string>{"x", "y", "in/z"};
+}
+
 Range in_bytes(Range cells, const RegionHistory& region) {
   return {cells.begin * region.cell_bytes, cells.end * region.cell_bytes};
 }
@@ -93,6 +101,9 @@ Task<> Worker::act(RegionHistory& region) {
   if (region.has_lineages && random_.percent(25)) {
     return rewrite(region);
   }
+  if (region.has_folders && random_.percent(12)) {
+    return change_folder(region);
+  }
   const std::uint64_t choice = random_.below(100);
   if (choice < 32) {
     return get(region);
@@ -129,7 +140,8 @@ Target Worker::target_of(const RegionHistory& region, const std::string& object)
 }
 
 std::string Worker::any_object(const RegionHistory& region) {
-  return region.kind == RegionKind::file ? "" : random_.one_of({"x", "y", "in/z"});
+  const std::vector<std::string> objects = objects_of(region);
+  return objects[random_.below(objects.size())];
 }
 
 Range Worker::any_cells(const RegionHistory& region) {
@@ -243,6 +255,45 @@ Task<> Worker::send_write(Operation& operation, Request::Body request) {
   co_return written.map([](const reply::Written& /*written*/) {});
 }
 
+Task<> Worker::change_folder(RegionHistory& region) {
+  Operation& operation = begin(region);
+  const std::string from = random_.one_of({"in", "out"});
+  const std::string to = from == "in" ? "out" : "in";
+  const bool moves = random_.percent(50);
+  for (const char* name : {"/w", "/z"}) {
+    operation.steps.push_back({.kind = moves ? EditKind::rename : EditKind::remove, .object = from + name});
+    operation.steps.back().to = moves ? to + name : "";
+  }
+  const Target folder = target_of(region, from);
+  return track(operation, moves ? send_change(operation, request::Move{folder, target_of(region, to)})
+                                : send_change(operation, request::Remove{folder, true}));
+}
+
+Task<> Worker::send_change(Operation& operation, Request::Body request) {
+  operation.request = client_.next_request();
+  // Its answer names no version, so only its commit says where it belongs in the history.
+  operation.outcome = Outcome::unknown;
+  const Result<reply::Done> done = co_await client_.ask<reply::Done>(std::move(request)).attempt();
+  if (!done && done.error().code != ErrorCode::unknown) {
+    operation.outcome = Outcome::not_applied;
+  }
+  co_return done.map([](reply::Done /*done*/) {});
+}
+
+Task<> Worker::list_in(RegionHistory& region, Operation& operation, SessionId session) {
+  const request::List list{session, "", random_.percent(50)};
+  const reply::Listing listing = co_await client_.ask<reply::Listing>(list);
+  for (const std::string& object : objects_of(region)) {
+    const std::string shown = list.recursive ? object : object.substr(0, object.find('/'));
+    const bool is_listed = std::ranges::count(listing.objects, shown, &reply::Listed::name) > 0;
+    // That a folder is listed does not say which of its objects exist.
+    if (!is_listed || shown == object) {
+      operation.observations.push_back({object, {}, is_listed ? std::optional(Cells()) : std::nullopt});
+    }
+  }
+  co_return {};
+}
+
 Task<> Worker::session(RegionHistory& region, bool write) {
   Operation& operation = begin(region);
   return track(operation, run_session(region, operation, write));
@@ -294,6 +345,9 @@ Task<> Worker::read_in(RegionHistory& region, Operation& operation, SessionId se
     // Now and then a session dawdles for longer than a lease.
     const Duration pause = random_.percent(3) ? 4s : 20ms;
     co_await world_.sleep(random_.between(0us, pause));
+  }
+  if (region.kind == RegionKind::bundle && base.empty() && random_.percent(30)) {
+    co_await list_in(region, operation, session);
   }
   const request::Read look{session};
   const reply::Data last = co_await client_.ask<reply::Data>(look);

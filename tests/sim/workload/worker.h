@@ -36,6 +36,7 @@ class Worker {
   /// Writes a file from nothing in several updates, which name one lineage.
   [[nodiscard]] Task<> rewrite(RegionHistory& region);
   [[nodiscard]] Task<> session(RegionHistory& region, bool write);
+  [[nodiscard]] Task<> change_folder(RegionHistory& region);
   [[nodiscard]] Task<> configure(RegionHistory& region);
   [[nodiscard]] Task<> evict(RegionHistory& region);
 
@@ -43,6 +44,8 @@ class Worker {
   [[nodiscard]] Task<> send_get(RegionHistory& region, Operation& operation);
   [[nodiscard]] Task<> run_session(RegionHistory& region, Operation& operation, bool write);
   [[nodiscard]] Task<> read_in(RegionHistory& region, Operation& operation, SessionId session, std::string base);
+  [[nodiscard]] Task<> list_in(RegionHistory& region, Operation& operation, SessionId session);
+  [[nodiscard]] Task<> send_change(Operation& operation, Request::Body request);
   [[nodiscard]] Task<> write_in(RegionHistory& region, Operation& operation, request::Close close, std::string base);
   [[nodiscard]] Task<> send_write(Operation& operation, Request::Body request);
 

@@ -13,6 +13,7 @@ khazana_test(
   following_test.cpp
   interrupted_names_test.cpp
   joining_test.cpp
+  large_commit_test.cpp
   late_submit_test.cpp
   lineage_test.cpp
   lost_home_test.cpp
@@ -22,6 +23,7 @@ khazana_test(
   odd_requests_test.cpp
   old_folders_test.cpp
   pacing_test.cpp
+  partial_catalog_test.cpp
   policy_modules_test.cpp
   rehome_test.cpp
   released_policies.cpp
