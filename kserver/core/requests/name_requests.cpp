@@ -200,8 +200,8 @@ Served change_name(Call& call, const Change& change, const Target& old_name,
                    Task<> (*work)(Call&, const Change&, WriteSlot&)) {
   // A move changes where paths lead, so it overlaps no other change.
   constexpr bool kIsMove = std::is_same_v<Change, request::Move>;
-  WriteSlot slot = call.client.writes.enqueue(call.regions);
-  Task<> waiting = kIsMove ? slot.wait_for_all() : slot.wait(old_name, call.deadline);
+  WriteSlot slot = call.client.writes.enqueue(call.regions, call.deadline);
+  Task<> waiting = kIsMove ? slot.wait_for_all() : slot.wait(old_name);
   co_await std::move(waiting);
   if (!call.region_of_first_try()) {
     const Status done = co_await work(call, change, slot).attempt();
@@ -222,8 +222,8 @@ Served change_name(Call& call, const Change& change, const Target& old_name,
 }  // namespace
 
 Served serve(Call& call, request::Create& create) {
-  WriteSlot slot = call.client.writes.enqueue(call.regions);
-  co_await slot.wait(create.target, call.deadline);
+  WriteSlot slot = call.client.writes.enqueue(call.regions, call.deadline);
+  co_await slot.wait(create.target);
   Result<reply::Stat> stat = co_await create_region(call, create, slot).attempt();
   co_return stat ? Result<Reply::Body>(std::move(*stat)) : fail(account_for_retry(call, stat.error()));
 }

@@ -261,8 +261,8 @@ Served serve(Call& call, request::Get& get) {
 }
 
 Served serve(Call& call, request::Put& put) {
-  WriteSlot slot = call.client.writes.enqueue(call.regions);
-  co_await slot.wait(put.target, call.deadline);
+  WriteSlot slot = call.client.writes.enqueue(call.regions, call.deadline);
+  co_await slot.wait(put.target);
   if (const CopyRef made = made_and_gone(call)) {
     co_return reply::Written{made->kid, made->log.version()};
   }
@@ -377,7 +377,7 @@ Served serve(Call& call, request::Close& close) {
   if (!open && !call.request.retry) {
     co_return session_ended();
   }
-  WriteSlot slot = call.client.writes.enqueue(call.regions);
+  WriteSlot slot = call.client.writes.enqueue(call.regions, call.deadline);
   if (!open) {
     co_await slot.wait_for_all();
     const reply::Written found = co_await inquire(call, close.target, slot);
@@ -395,7 +395,7 @@ Served serve(Call& call, request::Close& close) {
   }
   const CopyRef& region = (*open)->session.found().copy;
   const Target target = region ? Target{region->kid} : (*open)->target;
-  co_await slot.wait(target, call.deadline);
+  co_await slot.wait(target);
   const reply::Written done = co_await commit(call, **open, std::move(close.conditions), slot);
   co_return done;
 }

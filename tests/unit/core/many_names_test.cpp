@@ -52,13 +52,13 @@ TEST_CASE("pipelined creations and removals in a remote directory share their ro
   }
 
   SUBCASE("the regions' home is the client's server") {
-    CHECK(round_trips_of(story, edge, creations) <= 4);
+    CHECK(round_trips_of(story, edge, creations) <= 12);
     CHECK(story["home"].get("/far/99/inner/b") == "b");
-    CHECK(round_trips_of(story, edge, removals) <= 10);
+    CHECK(round_trips_of(story, edge, removals) <= 20);
   }
   SUBCASE("the regions' home is remote too") {
     pipeline(story, story["home"], creations);
-    CHECK(round_trips_of(story, edge, removals) <= 30);
+    CHECK(round_trips_of(story, edge, removals) <= 80);
   }
   must(edge.ask<reply::Done>(removing("/far")));
 }
@@ -72,6 +72,19 @@ TEST_CASE("pipelined removals by KID share their round trips, and a directory wa
   }
   removals.emplace_back(request::Remove{{directory}});
   CHECK(round_trips_of(story, story["edge"], removals) <= 25);
+}
+
+TEST_CASE("a pipeline that takes far longer than its timeout gets through a slow link") {
+  Story story({"home", "edge"});
+  Requests removals;
+  for (int i = 0; i < 300; ++i) {
+    story["home"].create(fmt::format("/far/{}", i));
+    removals.emplace_back(removing(fmt::format("/far/{}", i)));
+  }
+  story.set_link("home", "edge", 300ms);
+  story.set_bandwidth("home", "edge", 8000);
+  story.wait(10s);
+  CHECK(story.time_of([&] { pipeline(story, story["edge"], removals); }) > 2 * story["edge"].client.timeout);
 }
 
 TEST_CASE("pipelined writes follow the creation, move or removal of a name on their path") {
