@@ -40,6 +40,22 @@ TEST_CASE("a tree put at a new path becomes directories and files") {
   CHECK(inventory(cluster["home"], "copy", "! -type d") == inventory(cluster["home"], "source", "! -type d"));
 }
 
+TEST_CASE("the tree commands reach every level of a deep tree, with files of every size") {
+  Cluster cluster{"home", "edge"};
+  std::string folder = "source";
+  for (std::uint64_t level = 0; level < 100; ++level, folder += "/d") {
+    cluster.files().write(folder + "/file", noise(level % 25 == 24 ? level * level * 500 : level * 1000));
+    cluster.files().write(folder + "/side/file", std::to_string(level));
+  }
+  const Server& edge = cluster["edge"];
+  cluster["home"].run("kctl put -r /deep source");
+  edge.run("kctl get -r /deep copy; diff -r source copy");
+
+  edge.run("rm -r " + folder.substr(0, 150) + "; kctl put -r --delete /deep source; kctl rehome -r /deep");
+  cluster["home"].run("kctl get -r --delete /deep copy; diff -r source copy; kctl rm -r /deep");
+  CHECK(edge.run("kctl ls /").empty());
+}
+
 TEST_CASE("put -r into a bundle writes only what differs, even where size and time hide it") {
   Cluster cluster{"home"};
   const Server& home = cluster["home"];

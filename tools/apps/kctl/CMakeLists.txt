@@ -20,6 +20,7 @@ add_library(kctl_commands STATIC
   commands/rehome.cpp
   commands/reports.cpp
   commands/tail.cpp
+  commands/tree_removal.cpp
   commands/watch.cpp
   shell/completion.cpp
   shell/prompt.cpp

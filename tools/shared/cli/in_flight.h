@@ -2,6 +2,8 @@
 
 /// Pipelines many asynchronous calls, with a bound on how many are outstanding.
 
+#include <algorithm>
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <deque>
@@ -23,9 +25,17 @@ class InFlight {
   explicit InFlight(std::size_t most_calls, std::uint64_t most_bytes = kToEnd)
       : most_calls_(most_calls), most_bytes_(most_bytes) {}
 
+  /// For calls that may cross a slow link, where too many would time out. It starts with a few, and allows more for as
+  /// long as their answers come quickly.
+  [[nodiscard]] static InFlight adaptive(std::size_t most_calls, std::uint64_t most_bytes = kToEnd) {
+    InFlight calls(most_calls, most_bytes);
+    calls.window_ = calls.fewest_calls_ = std::min(most_calls, kFewAdaptiveCalls);
+    return calls;
+  }
+
   /// Once there is room, gives `start` the callback for its call. A failure is an earlier call's, and starts nothing.
   [[nodiscard]] Status add(const std::function<void(Callback<T>)>& start, Handler handle, std::uint64_t bytes = 0) {
-    while (calls_.size() >= most_calls_ || bytes_ >= most_bytes_) {
+    while (calls_.size() >= window_ || bytes_ >= most_bytes_) {
       if (Status handled = handle_oldest(); !handled) {
         return handled;
       }
@@ -35,9 +45,9 @@ class InFlight {
     return {};
   }
 
-  /// Handles every call, so that no write is left in doubt without a word, and returns the first failure.
-  [[nodiscard]] Status finish() {
-    Status status;
+  /// Handles every call, so that no write is left in doubt without a word, and returns the first failure. `status` is
+  /// an earlier one, if there was any.
+  [[nodiscard]] Status finish(Status status = {}) {
     while (!calls_.empty()) {
       const Status handled = handle_oldest();
       status = status ? handled : status;
@@ -46,20 +56,36 @@ class InFlight {
   }
 
  private:
+  using Clock = std::chrono::steady_clock;
+
+  static constexpr std::size_t kFewAdaptiveCalls = 32;
+  static constexpr std::chrono::seconds kSlowAnswer{4};
+
   struct Call {
     std::future<Result<T>> result;
     Handler handle;
     std::uint64_t bytes = 0;
+    Clock::time_point started = Clock::now();
   };
 
   Status handle_oldest() {
     Call call = std::move(calls_.front());
     calls_.pop_front();
     bytes_ -= call.bytes;
-    return call.handle(call.result.get());
+    // An answer that is already there may have been quick, and only its handling late.
+    const bool was_awaited = call.result.wait_for(std::chrono::seconds(0)) != std::future_status::ready;
+    Result<T> result = call.result.get();
+    if (Clock::now() < call.started + kSlowAnswer) {
+      window_ = std::min(window_ + 1, most_calls_);
+    } else if (was_awaited) {
+      window_ = std::max(window_ / 2, fewest_calls_);
+    }
+    return call.handle(std::move(result));
   }
 
   std::size_t most_calls_;
+  std::size_t fewest_calls_ = most_calls_;
+  std::size_t window_ = most_calls_;
   std::uint64_t most_bytes_;
   std::uint64_t bytes_ = 0;
   std::deque<Call> calls_;

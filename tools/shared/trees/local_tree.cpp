@@ -2,11 +2,14 @@
 
 #include <fcntl.h>
 #include <fmt/core.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <climits>
 #include <filesystem>
 
+#include "khazana/limits.h"
 #include "tools/shared/cli/console.h"
 #include "tools/shared/cli/file_time.h"
 #include "tools/shared/trees/local_folder.h"
@@ -99,6 +102,11 @@ Metadata metadata_of(const struct stat& file_info) {
 }
 
 Result<LocalTree> LocalTree::scan(const std::string& root) {
+  // The scan keeps a descriptor for each level, and the usual soft limit is lower than the depth that a path allows.
+  if (rlimit files{}; ::getrlimit(RLIMIT_NOFILE, &files) == 0) {
+    files.rlim_cur = std::max(files.rlim_cur, std::min<rlim_t>(files.rlim_max, limits::kPathBytes));
+    ::setrlimit(RLIMIT_NOFILE, &files);
+  }
   LocalTree tree{root};
   return Descriptor::open(root, O_RDONLY | O_DIRECTORY)
       .and_then([&](const Descriptor& folder) { return scan_folder(tree, folder, ""); })

@@ -17,6 +17,12 @@
 namespace khazana::tools {
 namespace {
 
+/// How many levels apart the waypoints are. Each takes a file descriptor.
+constexpr std::size_t kLevelsPerWaypoint = 16;
+
+/// What follows the last slash, if there is one.
+std::string last_part_of(const std::string& name) { return name.substr(name.rfind('/') + 1); }
+
 Status check_name(const std::string& name) {
   const std::string framed = '/' + name + '/';
   const auto has = [&](std::string_view part) { return framed.find(part) != std::string::npos; };
@@ -77,7 +83,7 @@ Result<Descriptor> OutputTree::open_folder(const Descriptor& parent, const std::
   if (files_.contains(name)) {
     return stored_as_both(name);
   }
-  const std::string last = std::filesystem::path(name).filename();
+  const std::string last = last_part_of(name);
   if (!folders_.contains(name)) {
     struct stat file_info {};
     const bool exists = ::fstatat(parent.number(), last.c_str(), &file_info, AT_SYMLINK_NOFOLLOW) == 0;
@@ -100,11 +106,19 @@ Status OutputTree::enter(const std::string& name) {
   if (folder_.number() >= 0 && name == folder_name_) {
     return {};
   }
-  auto folder = open_in(root_, ".", O_RDONLY | O_DIRECTORY);
-  std::filesystem::path reached;
-  for (const auto& part : std::filesystem::path(name)) {
-    reached /= part;
-    folder = folder.and_then([&](const Descriptor& parent) { return open_folder(parent, reached); });
+  while (!waypoints_.empty() && !name.starts_with(waypoints_.back().name + '/')) {
+    waypoints_.pop_back();
+  }
+  auto folder = open_in(waypoints_.empty() ? root_ : waypoints_.back().descriptor, ".", O_RDONLY | O_DIRECTORY);
+  std::string reached = waypoints_.empty() ? "" : waypoints_.back().name;
+  for (std::size_t levels = 0; folder && reached.size() < name.size(); ++levels) {
+    std::string next = name.substr(0, name.find('/', reached.size() + 1));
+    auto inner = open_folder(*folder, next);
+    if (levels > 0 && levels % kLevelsPerWaypoint == 0) {
+      waypoints_.push_back({std::move(*folder), std::move(reached)});
+    }
+    folder = std::move(inner);
+    reached = std::move(next);
   }
   if (!folder) {
     return fail(folder.error());
@@ -115,15 +129,15 @@ Status OutputTree::enter(const std::string& name) {
 }
 
 Result<std::string> OutputTree::make_way_for(const std::string& name) {
-  const std::filesystem::path path(name);
-  if (const Status entered = check_name(name).and_then([&] { return enter(path.parent_path()); }); !entered) {
+  std::string last = last_part_of(name);
+  const std::string parent = last == name ? "" : name.substr(0, name.size() - last.size() - 1);
+  if (const Status entered = check_name(name).and_then([&] { return enter(parent); }); !entered) {
     return fail(entered.error());
   }
   if (folders_.contains(name)) {
     return stored_as_both(name);
   }
   files_.insert(name);
-  std::string last = path.filename();
   // If this fails for any other reason, there is no folder, or the rename will say what is wrong.
   if (::unlinkat(folder_.number(), last.c_str(), AT_REMOVEDIR) == 0 || (errno != ENOTEMPTY && errno != EEXIST)) {
     return last;

@@ -52,6 +52,11 @@ class OutputTree {
     std::optional<mode_t> former_mode;  ///< If it had to be made writable.
   };
 
+  struct OpenFolder {
+    Descriptor descriptor;
+    std::string name;
+  };
+
   OutputTree(Descriptor root, FullFolders full_folders) : root_(std::move(root)), full_folders_(full_folders) {}
 
   /// Points `folder_` at `name`, making what is missing.
@@ -67,6 +72,8 @@ class OutputTree {
   FullFolders full_folders_;
   Descriptor folder_;
   std::string folder_name_;
+  /// Every few folders above `folder_`, from the top down, so that entering one nearby costs little at any depth.
+  std::vector<OpenFolder> waypoints_;
   std::unique_ptr<OutputFile> file_;
   std::map<std::string, Folder, std::greater<>> folders_;  ///< All that were entered, each before its parent.
   std::set<std::string> files_;                            ///< And symlinks. All that were begun.

@@ -8,6 +8,7 @@
 
 #include "tools/apps/kctl/commands/commands.h"
 #include "tools/apps/kctl/commands/failures.h"
+#include "tools/apps/kctl/commands/tree_path.h"
 #include "tools/shared/cli/console.h"
 #include "tools/shared/cli/in_flight.h"
 #include "tools/shared/trees/output_tree.h"
@@ -16,9 +17,14 @@
 namespace khazana::tools::kctl {
 namespace {
 
-/// A file up to this size is one request, so kDownloadsInFlight of them bound the memory.
-constexpr std::uint64_t kSmallDownloadBytes = 512 * limits::kKiB;
-constexpr std::size_t kDownloadsInFlight = 32;
+/// A listing does not give a file's size, so the first request reads this much of it.
+constexpr std::uint64_t kFirstReadBytes = 64 * limits::kKiB;
+constexpr std::size_t kDownloadsInFlight = 256;
+/// A listing may be large.
+constexpr std::size_t kListingsInFlight = 64;
+/// A longer file up to this size takes one more request, and so still overlaps with others.
+constexpr std::uint64_t kSecondReadBytes = limits::kMiB;
+constexpr std::uint64_t kSecondReadBytesInFlight = 16 * limits::kMiB;
 
 /// For the objects of a bundle, whose sizes are known.
 constexpr std::uint64_t kObjectPieceBytes = limits::kMiB;
@@ -62,13 +68,18 @@ class TreeDownload {
       : client_(client), root_(arguments.path), delete_others_(arguments.delete_others), output_(output) {}
 
   Status run(Kind kind) {
-    const Status walked = kind == Kind::directory ? fetch_directories() : fetch_bundle("");
+    const Status walked = kind == Kind::directory ? fetch_directories() : fetch_bundle("", root_);
     output_.abandon_file();
     const Status finished = note_all("", output_.finish());
     return failures_.result(walked ? finished : walked, "of its names could not be fetched; the rest are");
   }
 
  private:
+  struct Directory {
+    std::string name;
+    TreePath path;
+  };
+
   [[nodiscard]] Path path_of(const std::string& name) const { return name.empty() ? root_ : root_ / name; }
 
   Status note(const std::string& name, const Status& outcome) { return failures_.note(path_of(name), outcome); }
@@ -94,20 +105,20 @@ class TreeDownload {
 
   Status fetch_directories() {
     Status status;
-    for (directories_ = {""}; status && !directories_.empty();) {
-      InFlight<Listing> listings(kDownloadsInFlight);
-      const std::vector<std::string> level = std::exchange(directories_, {});
-      for (auto name = level.begin(); status && name != level.end(); ++name) {
+    for (directories_ = {{"", {root_}}}; status && !directories_.empty();) {
+      auto listings = InFlight<Listing>::adaptive(kListingsInFlight);
+      const std::vector<Directory> level = std::exchange(directories_, {});
+      for (auto each = level.begin(); status && each != level.end(); ++each) {
         status = listings.add(
-            [&](Callback<Listing> done) { client_.async().list(path_of(*name), Depth::children, std::move(done)); },
-            [this, name](const Result<Listing>& listing) { return fetch_directory(*name, listing); });
+            [&](Callback<Listing> done) { client_.async().list(each->path.address, Depth::children, std::move(done)); },
+            [this, each](const Result<Listing>& listing) { return fetch_directory(each->name, each->path, listing); });
       }
       status = status.and_then([&] { return listings.finish(); });
     }
-    return status.and_then([&] { return reads_.finish(); });
+    return status.and_then([&] { return reads_.finish(); }).and_then([&] { return second_reads_.finish(); });
   }
 
-  Status fetch_directory(const std::string& directory, const Result<Listing>& listing) {
+  Status fetch_directory(const std::string& directory, const TreePath& path, const Result<Listing>& listing) {
     if (const Status started = listing ? start_folder(directory, listing->stat, true) : status_of(listing); !started) {
       return note_folder(directory, started.error());
     }
@@ -119,38 +130,51 @@ class TreeDownload {
       }
       status = note_all(directory, output_.remove_others(directory, names));
     }
+    const TreePath inside = path.entered(listing->stat.kid);
     for (auto entry = listing->entries.begin(); status && entry != listing->entries.end(); ++entry) {
       std::string name = name_in(directory, entry->name);
       if (entry->kind == Kind::directory) {
-        directories_.push_back(std::move(name));
+        directories_.push_back({std::move(name), inside / entry->name});
       } else {
-        status = holds_names(entry->kind) ? fetch_bundle(name) : fetch_file(name);
+        const Path address = inside.address / entry->name;
+        status = holds_names(entry->kind) ? fetch_bundle(name, address) : fetch_file(name, address);
       }
     }
     return status;
   }
 
-  Status fetch_file(const std::string& name) {
-    return reads_.add(
-        [&](Callback<Data> done) { client_.async().read(path_of(name), 0, kSmallDownloadBytes, std::move(done)); },
-        [this, name](const Result<Data>& start) {
-          const Status fetched = start.and_then([&](const Data& data) { return finish_file(name, data); });
-          output_.abandon_file();
-          return note(name, fetched);
-        });
+  Status fetch_file(const std::string& name, const Path& path) {
+    return reads_.add([&](Callback<Data> done) { client_.async().read(path, 0, kFirstReadBytes, std::move(done)); },
+                      [this, name, path](const Result<Data>& start) {
+                        const std::uint64_t size = start ? start->stat.size : 0;
+                        return size > kFirstReadBytes && size <= kSecondReadBytes ? read_again(name, path, size)
+                                                                                  : take_file(name, path, start);
+                      });
   }
 
-  Status finish_file(const std::string& name, const Data& start) {
+  /// From its start again: the rest alone could belong to a later version.
+  Status read_again(const std::string& name, const Path& path, std::uint64_t size) {
+    return second_reads_.add([&](Callback<Data> done) { client_.async().read(path, 0, size, std::move(done)); },
+                             [this, name, path](const Result<Data>& whole) { return take_file(name, path, whole); },
+                             size);
+  }
+
+  Status take_file(const std::string& name, const Path& path, const Result<Data>& start) {
+    const Status fetched = start.and_then([&](const Data& data) { return finish_file(name, path, data); });
+    output_.abandon_file();
+    return note(name, fetched);
+  }
+
+  Status finish_file(const std::string& name, const Path& path, const Data& start) {
     if (start.bytes.size() >= start.stat.size) {
       return write(name, start);
     }
-    // From its start again: the rest alone could belong to a later version.
-    return status_of(client_.read_to(path_of(name), 0, kToEnd, [&](const Data& piece) { return write(name, piece); }));
+    return status_of(client_.read_to(path, 0, kToEnd, [&](const Data& piece) { return write(name, piece); }));
   }
 
-  Status fetch_bundle(const std::string& folder) {
+  Status fetch_bundle(const std::string& folder, const Path& path) {
     auto session = begin_call<AsyncSession>([&](Callback<AsyncSession> done) {
-                     client_.async().open_region(path_of(folder), 0, 0, Mode::read, {}, std::move(done));
+                     client_.async().open_region(path, 0, 0, Mode::read, {}, std::move(done));
                    }).get();
     const auto list = [&](Callback<std::vector<Entry>> done) { session->list("", Depth::all, std::move(done)); };
     const auto entries = session ? begin_call<std::vector<Entry>>(list).get() : fail(session.error());
@@ -222,9 +246,10 @@ class TreeDownload {
   OutputTree& output_;
   Progress progress_;
   Failures failures_{client_};
-  std::vector<std::string> directories_;  ///< Those of the next level.
-  std::string failed_object_;             ///< The latest, of which more pieces may be on their way.
-  InFlight<Data> reads_{kDownloadsInFlight};
+  std::vector<Directory> directories_;  ///< Those of the next level.
+  std::string failed_object_;           ///< The latest, of which more pieces may be on their way.
+  InFlight<Data> reads_ = InFlight<Data>::adaptive(kDownloadsInFlight);
+  InFlight<Data> second_reads_ = InFlight<Data>::adaptive(kDownloadsInFlight, kSecondReadBytesInFlight);
 };
 
 }  // namespace

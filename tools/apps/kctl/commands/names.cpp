@@ -4,36 +4,11 @@
 
 #include "tools/apps/kctl/commands/commands.h"
 #include "tools/apps/kctl/commands/json.h"
+#include "tools/apps/kctl/commands/tree_removal.h"
 #include "tools/shared/cli/console.h"
-#include "tools/shared/cli/in_flight.h"
 
 namespace khazana::tools::kctl {
 namespace {
-
-constexpr std::size_t kRemovalsInFlight = 64;
-
-/// Someone else may be removing it too.
-Status unless_gone(Status removed) {
-  return removed || removed.error().code == ErrorCode::not_found ? Status{} : removed;
-}
-
-Status empty_directory(const Client& client, const Path& path, const Listing& listing, Failures& failures) {
-  InFlight<void> removals(kRemovalsInFlight);
-  Status status;
-  for (auto entry = listing.entries.begin(); status && entry != listing.entries.end(); ++entry) {
-    const Path child = path / entry->name;
-    const auto remove = [&](Callback<void> done) {
-      client.async().remove(child, Removal::with_objects, std::move(done));
-    };
-    const auto note = [&failures, child](Status removed) {
-      return failures.note(child, unless_gone(std::move(removed)));
-    };
-    status =
-        entry->kind == Kind::directory ? remove_tree(client, child, entry->kind, failures) : removals.add(remove, note);
-  }
-  const Status rest = removals.finish();
-  return status ? rest : status;
-}
 
 Status check_parent(const Client& client, const std::string& path) {
   const std::string parent = split_last_name(path).parent;
@@ -99,21 +74,6 @@ LastName split_last_name(std::string_view path) {
   return {std::string(path.substr(0, slash == 0 ? 1 : slash)), std::string(path.substr(slash + 1))};
 }
 
-Status remove_tree(const Client& client, const Path& path, Kind kind, Failures& failures) {
-  if (kind == Kind::directory) {
-    const auto listing = client.list(path);
-    if (!listing) {
-      return failures.note(path, unless_gone(status_of(listing)));
-    }
-    const std::uint64_t failed_before = failures.count();
-    if (Status status = empty_directory(client, path, *listing, failures);
-        !status || failures.count() > failed_before) {
-      return status;
-    }
-  }
-  return failures.note(path, unless_gone(client.remove(path, Removal::with_objects)));
-}
-
 Status run_create(const Client& client, const Arguments& arguments) {
   const Creation creation{.kind = arguments.bundle ? Kind::bundle : Kind::file, .attributes = arguments.attributes};
   return client.alloc_region(arguments.path, creation).and_then([&](const Stat& made) {
@@ -162,7 +122,9 @@ Status run_rm(const Client& client, const Arguments& arguments) {
     }
   }
   Failures failures(client);
-  const Status walked = remove_tree(client, arguments.path, stat->kind, failures);
+  TreeRemoval removal(client, failures);
+  bool stays = false;
+  const Status walked = removal.finish(removal.add({arguments.path}, stat->kind, stays));
   return failures.result(walked, "of its names failed, and the directories above them stay; the rest are removed");
 }
 

@@ -8,6 +8,7 @@
 #include "tools/apps/kctl/commands/commands.h"
 #include "tools/apps/kctl/commands/failures.h"
 #include "tools/apps/kctl/commands/json.h"
+#include "tools/apps/kctl/commands/tree_path.h"
 #include "tools/shared/cli/console.h"
 #include "tools/shared/cli/in_flight.h"
 
@@ -17,7 +18,7 @@ namespace {
 constexpr std::size_t kMovesInFlight = 256;
 
 struct Region {
-  Path path;
+  TreePath path;
   bool may_hold_regions = false;
   bool is_wanted = true;
 };
@@ -47,7 +48,7 @@ class Rehoming {
       : client_(client), arguments_(arguments), here_(status.name), peers_(status.peers) {}
 
   Status run() {
-    for (std::vector<Region> level{{arguments_.path, arguments_.recursive}}; !level.empty();) {
+    for (std::vector<Region> level{{{arguments_.path}, arguments_.recursive}}; !level.empty();) {
       Status done = arguments_.force || arguments_.dry_run || arguments_.old_home ? plan(level) : Status();
       if (done && !arguments_.dry_run) {
         done = move(level);
@@ -80,7 +81,7 @@ class Rehoming {
     InFlight<Rehomed> calls(kMovesInFlight);
     for (Region& region : level) {
       const auto start = [&](Callback<Rehomed> done) {
-        client_.async().rehome(region.path, {.force = arguments_.force, .dry_run = dry_run}, std::move(done));
+        client_.async().rehome(region.path.address, {.force = arguments_.force, .dry_run = dry_run}, std::move(done));
       };
       const auto finish = [&, at = &region](const Result<Rehomed>& report) {
         return report ? handle(*at, *report) : note_failure(*at, report.error());
@@ -97,10 +98,11 @@ class Rehoming {
       const bool is_here = plan.old_home == here_ && !plan.forced;
       region.is_wanted = !is_here && arguments_.old_home.value_or(plan.old_home) == plan.old_home;
       if (region.is_wanted && plan.forced) {
-        notify(fmt::format("{}: {}", printable(region.path.text()), describe_loss(plan)));
+        notify(fmt::format("{}: {}", printable(region.path.shown.text()), describe_loss(plan)));
       }
       if (region.may_hold_regions && plan.forced && (arguments_.dry_run || !region.is_wanted)) {
-        notify(fmt::format("{}: nothing in it can be listed while it has no home", printable(region.path.text())));
+        notify(
+            fmt::format("{}: nothing in it can be listed while it has no home", printable(region.path.shown.text())));
         region.may_hold_regions = false;
       }
       return region.is_wanted && arguments_.dry_run ? show(region, plan) : Status();
@@ -111,7 +113,7 @@ class Rehoming {
     return ask_for_each(level, false, [&](const Region& region, const Rehomed& report) {
       if (report.missing_bytes > 0) {
         notify(fmt::format("{}: {} of it cannot be read until a server that has them returns",
-                           printable(region.path.text()), rounded_size(report.missing_bytes)));
+                           printable(region.path.shown.text()), rounded_size(report.missing_bytes)));
       }
       if (report.missing_names > 0) {
         notify(fmt::format(
@@ -124,15 +126,15 @@ class Rehoming {
 
   Status show(const Region& region, const Rehomed& report) {
     ++moved_;
-    return print(arguments_.json ? json_line(region.path, report)
-                                 : fmt::format("{}: {} from {} to {}\n", shown(region.path.text()),
+    return print(arguments_.json ? json_line(region.path.shown, report)
+                                 : fmt::format("{}: {} from {} to {}\n", shown(region.path.shown.text()),
                                                report.moved ? "moved" : "would move", printable(report.old_home),
                                                printable(here_)));
   }
 
   /// One region that cannot be moved must not keep the rest where they are.
   Status note_failure(Region& region, const Error& error) {
-    const bool is_top = region.path.text() == arguments_.path;
+    const bool is_top = region.path.shown.text() == arguments_.path;
     const bool is_gone = error.code == ErrorCode::not_found;
     if (!arguments_.recursive ||
         (is_top && (is_gone || error.code == ErrorCode::invalid || error.code == ErrorCode::denied))) {
@@ -141,7 +143,7 @@ class Rehoming {
     // A directory that stays where it is can still be listed, if its home answers.
     region.may_hold_regions = region.may_hold_regions && !is_gone && error.code != ErrorCode::unavailable;
     region.is_wanted = false;
-    return is_gone ? Status() : failures_.note(region.path, fail(error));
+    return is_gone ? Status() : failures_.note(region.path.shown, fail(error));
   }
 
   Result<std::vector<Region>> regions_in(std::vector<Region>& level) {
@@ -150,14 +152,14 @@ class Rehoming {
       if (!region.may_hold_regions) {
         continue;
       }
-      const Result<Listing> listing = client_.stat(region.path).and_then([&](const Stat& stat) {
-        return stat.kind == Kind::directory ? client_.list(region.path) : Listing{};
+      const Result<Listing> listing = client_.stat(region.path.address).and_then([&](const Stat& stat) {
+        return stat.kind == Kind::directory ? client_.list(region.path.address) : Listing{};
       });
       if (const Status noted = listing ? Status() : note_failure(region, listing.error()); !noted) {
         return fail(noted.error());
       }
       for (const Entry& entry : listing ? listing->entries : std::vector<Entry>()) {
-        below.push_back({region.path / entry.name, entry.kind == Kind::directory});
+        below.push_back({region.path.entered(listing->stat.kid) / entry.name, entry.kind == Kind::directory});
       }
     }
     return below;
