@@ -30,6 +30,7 @@ constexpr const char* kExamples = R"(Examples:
   kserver --data /tmp/c --listen 0.0.0.0:7400 --key-file cluster.key --metrics 127.0.0.1:9400
   kserver --config kserver.toml
   kserver --data /tmp/a --check
+  kserver --data /tmp/a --compact
 
 It prints "ready NAME HOST:PORT" when it can serve, and stops on SIGTERM or Ctrl-C.
 SIGHUP makes it read its key file again.)";
@@ -45,6 +46,7 @@ struct RawFlags {
   std::string log_level = "info";
   bool insecure = false;
   bool check = false;
+  bool compact = false;
   std::optional<std::string> key_file;
   std::optional<std::string> metrics;
   std::optional<std::string> config;
@@ -87,6 +89,8 @@ void declare(CLI::App& app, RawFlags& raw) {
       ->configurable(false);
   app.add_flag("--check", raw.check,
                "Verify all of a stopped server's folder, or a backup, and exit 1 if it is damaged")
+      ->configurable(false);
+  app.add_flag("--compact", raw.compact, "Shrink a stopped server's folder to the size of its data, and exit")
       ->configurable(false);
   app.set_version_flag("--version", "kserver " KHAZANA_VERSION);
   app.footer(kExamples);
@@ -294,9 +298,13 @@ Result<Flags> check(const RawFlags& raw) {
       {"data", check_data},           {"name", check_name},     {"cache-size", check_cache_size},
       {"log-level", check_log_level}, {"join", check_join},     {"key-file", check_key_file},
       {"metrics", check_metrics},     {"listen", check_listen}, {"advertise", check_advertise}};
-  Flags flags{.check = raw.check};
+  if (raw.check && raw.compact) {
+    return usage_error("--compact verifies the folder too; leave out --check");
+  }
+  Flags flags{.check = raw.check, .compact = raw.compact};
+  const bool serves = !flags.check && !flags.compact;
   for (const auto& [flag, step] : steps) {
-    if (const Status checked = flags.check && flag != "data" ? Status() : step(raw, flags); !checked) {
+    if (const Status checked = serves || flag == "data" ? step(raw, flags) : Status(); !checked) {
       return usage_error(raw.place_of(flag) + ": " + checked.error().message);
     }
   }

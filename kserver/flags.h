@@ -25,7 +25,9 @@ struct Flags {
   std::optional<transport::ResolvedAddress> metrics;
   std::uint64_t cache_bytes = schema::kEnd;
   core::LogLevel log_level = core::LogLevel::info;
-  bool check = false;  ///< Only verify the folder. No other field is set then, except `data`.
+  /// Only verify the folder, or only compact it. No other field is set then, except `data`.
+  bool check = false;
+  bool compact = false;
 
   /// The core's options for a server that is listening on `port`.
   [[nodiscard]] core::Options core_options(std::uint16_t port) const;

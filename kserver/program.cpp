@@ -15,6 +15,7 @@
 #include "kserver/net/log.h"
 #include "kserver/net/service.h"
 #include "kserver/store/check.h"
+#include "kserver/store/compaction.h"
 #include "kserver/store/pages/page_file.h"
 
 namespace khazana::server {
@@ -92,6 +93,16 @@ Status check(const std::filesystem::path& folder) {
   return {};
 }
 
+Status compact(const std::filesystem::path& folder) {
+  prepare_process();
+  const auto [before, after] = store::compact_folder(folder);
+  const std::string name = printable(folder.native());
+  print(stdout, after < before
+                    ? fmt::format("{} is compacted: its database went from {} to {} bytes\n", name, before, after)
+                    : fmt::format("{} is already compact: its database has {} bytes\n", name, before));
+  return {};
+}
+
 ErrorCode report_error(const Error& error) {
   print(stderr, fmt::format("kserver: {}\n", error.message));
   return error.code;
@@ -108,7 +119,7 @@ ErrorCode run(const policies::Registry& policies, std::vector<std::string> argum
   }
   const auto& flags = std::get<Flags>(*parsed);
   store::exit_on_unreadable_pages(flags.data);
-  const Status done = flags.check ? check(flags.data) : serve(policies, flags);
+  const Status done = flags.check ? check(flags.data) : flags.compact ? compact(flags.data) : serve(policies, flags);
   return done ? ErrorCode::ok : report_error(done.error());
 }
 

@@ -1,16 +1,10 @@
 #include "kserver/store/check.h"
 
-#include <fcntl.h>
 #include <fmt/core.h>
 
 #include "kserver/core/backup/scrub.h"
-#include "kserver/core/storage/disk.h"
-#include "kserver/store/folder/data_folder.h"
-#include "kserver/store/folder/journal.h"
+#include "kserver/store/folder/folder_reader.h"
 #include "kserver/store/folder/restore.h"
-#include "kserver/store/folder/watermark.h"
-#include "kserver/store/pages/cursor.h"
-#include "kserver/store/pages/verification.h"
 
 namespace khazana::store {
 namespace {
@@ -41,22 +35,11 @@ CheckReport check_backup(const std::filesystem::path& file) {
   return scrub_all(scan, {});
 }
 
-CheckReport check_data(const DataFolder& folder) {
-  const PageFile file(folder.path());
-  const Superblock superblock = Superblock::read_newest(file);
-  const Verification verification = verify_database(file, superblock, core::is_sound_at_start);
-  Journal journal(folder.journal_path(), O_RDONLY);
-  const Batches journaled{std::make_shared<const Batch>(journal.recover(superblock.required_position(file)))};
-  Watermark::check(folder, journal.end(), superblock.may_be_rolled_back);
+}  // namespace
 
-  const std::vector<const Change*> changes = coalesce(journaled);
-  const PageFile with_read_ahead(folder.path(), file.page_count() * file.page_bytes());
-  Cursor cursor(with_read_ahead, verification.ranges);
-  cursor.reset(verification.tree);
-  const auto scan = [&](std::string_view begin, const core::Store::Visitor& visit) {
-    cursor.scan(changes, begin, visit);
-  };
-  if (verification.damage.empty()) {
+CheckReport check_records(FolderReader& reader) {
+  const auto scan = [&](std::string_view begin, const core::Store::Visitor& visit) { reader.scan(begin, visit); };
+  if (reader.damage().empty()) {
     return scrub_all(scan, scan);
   }
   const auto scan_until_damage = [&](std::string_view begin, const core::Store::Visitor& visit) {
@@ -67,19 +50,21 @@ CheckReport check_data(const DataFolder& folder) {
     }
   };
   CheckReport report;
-  for (const auto& [description, key] : verification.damage) {
+  for (const auto& [description, key] : reader.damage()) {
     const std::string owner = core::Scrub::owner_of(scan_until_damage, key);
     report.damage.push_back(owner.empty() ? description : fmt::format("{}, at or near {}", description, owner));
   }
   return report;
 }
 
-}  // namespace
-
 CheckReport check_folder(const std::filesystem::path& folder) {
   try {
     const DataFolder locked(folder);
-    return locked.holds_backup() ? check_backup(locked.backup_path()) : check_data(locked);
+    if (locked.holds_backup()) {
+      return check_backup(locked.backup_path());
+    }
+    FolderReader reader(locked, folder);
+    return check_records(reader);
   } catch (const core::Damage& damage) {
     return {.damage = {damage.what()}};
   }

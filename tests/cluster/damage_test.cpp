@@ -36,11 +36,14 @@ struct Stocked {
     REQUIRE(home.process().stop(SIGTERM) == 0);
   }
 
-  /// All that `kserver --check` says of `folder`, which must fail.
-  [[nodiscard]] std::string failed_check(const std::string& folder) const {
-    Process process = home.start("kserver --check --data " + folder + " 2>&1");
-    CHECK(process.wait() == 1);
+  /// All that kserver says with these flags, with which it must exit as `status`.
+  [[nodiscard]] std::string failure_of(const std::string& flags, int status = 1) const {
+    Process process = home.start("kserver " + flags + " 2>&1");
+    CHECK(process.wait() == status);
     return process.output();
+  }
+  [[nodiscard]] std::string failed_check(const std::string& folder) const {
+    return failure_of("--check --data " + folder);
   }
 
   Cluster cluster{"home"};
@@ -57,6 +60,24 @@ TEST_CASE_FIXTURE(Stocked, "--check passes a sound folder and its backup, change
   CHECK(contains(failed_check("site"), "neither"));
   CHECK(contains(failed_check("missing"), "No such file"));
   CHECK(!std::filesystem::exists(cluster.files().path("missing")));
+}
+
+TEST_CASE_FIXTURE(Stocked, "--compact shrinks the folder of a stopped server, and refuses any other") {
+  home.restart();
+  home.run("head -c 20000000 /dev/urandom | kctl put /large; kctl rm /large; kctl backup saved");
+  CHECK(contains(failure_of("--compact --data home"), "in use by another server"));
+  CHECK(contains(failure_of("--compact --data saved"), "holds a backup"));
+  CHECK(contains(failure_of("--compact --check --data home", 2), "leave out --check"));
+  home.kill();
+
+  CHECK(contains(home.run("kserver --compact --data home"), "home is compacted"));
+  CHECK(std::filesystem::file_size(cluster.files().path("home/data.mdb")) < 1'000'000);
+  home.restart();
+  home.run("kctl get -r /web/site copy; diff -r site copy");
+  REQUIRE(home.process().stop(SIGTERM) == 0);
+
+  flip_in_database(cluster, "in-the-body");
+  CHECK(contains(failure_of("--compact --data home"), "home was not compacted: /web/site/large"));
 }
 
 TEST_CASE_FIXTURE(Stocked, "damaged bytes are named by --check, a backup and status, until they are replaced") {

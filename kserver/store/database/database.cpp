@@ -134,11 +134,11 @@ void Database::open_tables() {
   check(mdb_txn_commit(transaction.release()), "open");
 }
 
-void Database::commit(const Batches& batches, JournalPosition position) {
+void Database::commit(const Batches& batches, JournalPosition position, Keys keys) {
   const std::vector<const Change*> changes = coalesce(batches);
   verify_before_commit(changes);
   Transaction transaction = begin(0);
-  apply(transaction, changes);
+  apply(transaction, changes, keys);
   put_position(transaction, position);
   check(mdb_txn_commit(transaction.release()), "write");
   note_commit();
@@ -165,7 +165,7 @@ void Database::verify_before_commit(const std::vector<const Change*>& changes) {
   }
 }
 
-void Database::apply(const Transaction& transaction, const std::vector<const Change*>& changes) {
+void Database::apply(const Transaction& transaction, const std::vector<const Change*>& changes, Keys keys) {
   // A cursor stays on its page between neighbouring keys, where mdb_put would search from the root.
   MDB_cursor* opened = nullptr;
   check(mdb_cursor_open(transaction.get(), data_, &opened), "write");
@@ -174,7 +174,7 @@ void Database::apply(const Transaction& transaction, const std::vector<const Cha
     MDB_val key = value_of(change->key);
     if (change->value) {
       MDB_val value = value_of(*change->value);
-      check(mdb_cursor_put(cursor.get(), &key, &value, 0), "write");
+      check(mdb_cursor_put(cursor.get(), &key, &value, keys == Keys::after_the_last ? MDB_APPEND : 0), "write");
     } else if (const int status = mdb_del(transaction.get(), data_, &key, nullptr); status != MDB_NOTFOUND) {
       check(status, "write");
     }

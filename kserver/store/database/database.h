@@ -35,6 +35,8 @@ class Database {
     std::uint64_t retained_bytes = 0;  ///< Free, but not reusable while a snapshot needs it.
     std::uint64_t data_bytes = 0;      ///< The pages that are not free.
   };
+  /// Keys that are known to follow all the stored ones fill each page before they begin the next.
+  enum class Keys { anywhere, after_the_last };
   /// Identifies a snapshot. Later snapshots have higher ids.
   using SnapshotId = CommitId;
   static constexpr SnapshotId kNoSnapshot = std::numeric_limits<SnapshotId>::max();
@@ -46,7 +48,7 @@ class Database {
   [[nodiscard]] const std::vector<Finding>& damage() const { return damage_; }
 
   /// Applies `batches` and stores `position`, in one durable transaction. It may be called again after a failure.
-  void commit(const Batches& batches, JournalPosition position);
+  void commit(const Batches& batches, JournalPosition position, Keys keys = Keys::anywhere);
   /// The position of the first journal record that the database does not hold.
   [[nodiscard]] JournalPosition position() const;
   /// See Superblock::may_be_rolled_back.
@@ -74,7 +76,7 @@ class Database {
   void open_tables();
   [[nodiscard]] Transaction begin(unsigned flags) const;
   void verify_before_commit(const std::vector<const Change*>& changes);
-  void apply(const Transaction& transaction, const std::vector<const Change*>& changes);
+  void apply(const Transaction& transaction, const std::vector<const Change*>& changes, Keys keys);
   void put_position(const Transaction& transaction, JournalPosition position);
   void note_commit();
   [[nodiscard]] FreePages free_pages() const;

@@ -60,13 +60,11 @@ File open_folder(const fs::path& path) {
 DataFolder::DataFolder(const fs::path& path, std::uint64_t journal_bytes) : folder_(open_folder(path)) {
   lock();
   if (fs::exists(path / kFormatFile)) {
-    const unsigned format = checked_format();
+    std::ignore = checked_format();
     check_complete();
-    if (format < kFormat) {
-      // Overwrite the file in place, which needs no free space. This must happen before anything is written that an
-      // earlier server would misread.
-      write_format(File(path / kFormatFile, O_WRONLY));
-    }
+    mark_current_format();
+    std::error_code ignored;
+    fs::remove_all(compaction_path(), ignored);
   } else {
     if (!fs::exists(path / kUnfinishedFile)) {
       check_empty();
@@ -126,6 +124,15 @@ fs::path DataFolder::watermark_path() const { return path() / "watermark"; }
 fs::path DataFolder::journal_path() const { return path() / kJournalFile; }
 
 fs::path DataFolder::reserve_path() const { return path() / "reserve"; }
+
+fs::path DataFolder::compaction_path() const { return path() / "compacting"; }
+
+void DataFolder::mark_current_format() const {
+  if (checked_format() < kFormat) {
+    // Overwrite the file in place, which needs no free space.
+    write_format(File(path() / kFormatFile, O_WRONLY));
+  }
+}
 
 unsigned DataFolder::checked_format() const {
   const std::string text = File(path() / kFormatFile, O_RDONLY).read_all();

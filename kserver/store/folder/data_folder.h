@@ -34,13 +34,20 @@ class DataFolder {
   [[nodiscard]] std::filesystem::path reserve_path() const;
   [[nodiscard]] std::filesystem::path watermark_path() const;
   [[nodiscard]] std::filesystem::path backup_path() const;
+  /// The folder in which a compaction builds the new database. What it holds is never needed after a crash.
+  [[nodiscard]] std::filesystem::path compaction_path() const;
   [[nodiscard]] bool holds_backup() const;
+  /// Marks a folder of an earlier format with the current one. This must happen before anything is written that an
+  /// earlier server would misread.
+  void mark_current_format() const;
   /// Returns a description if the database or the journal has been deleted, moved, replaced or truncated since it was
   /// opened, so that a restart would not find the data. Any thread may call it.
   [[nodiscard]] std::optional<std::string> describe_lost_file() const;
   /// Any thread may call it.
   [[nodiscard]] std::uint64_t available_bytes() const { return folder_.available_bytes(); }
   [[nodiscard]] std::uint64_t capacity_bytes() const { return folder_.capacity_bytes(); }
+  /// Throws std::runtime_error, with the folder's path followed by `why`.
+  [[noreturn]] void refuse(std::string_view why) const;
 
  private:
   struct DataFile {
@@ -55,7 +62,6 @@ class DataFolder {
   void check_empty() const;
   void create(std::uint64_t journal_bytes);
   void unpack(const std::filesystem::path& backup, Database& database, JournalPosition position) const;
-  [[noreturn]] void refuse(std::string_view why) const;
 
   File folder_;
   std::array<DataFile, 2> data_files_;  ///< The database and the journal.

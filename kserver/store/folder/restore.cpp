@@ -9,7 +9,7 @@
 #include "khazana/text.h"
 #include "kserver/core/backup/backup_file.h"
 #include "kserver/store/base/file.h"
-#include "kserver/store/base/sizes.h"
+#include "kserver/store/database/bulk_loader.h"
 
 namespace khazana::store {
 
@@ -25,17 +25,9 @@ void read_backup_file(const std::filesystem::path& backup,
 }
 
 void restore(const std::filesystem::path& backup, Database& database, JournalPosition position) {
-  Batch batch;
-  const auto commit = [&] {
-    database.commit({std::make_shared<const Batch>(std::exchange(batch, Batch()))}, position);
-  };
-  read_backup_file(backup, [&](const std::string& key, std::string value) {
-    batch.add(key, std::move(value));
-    if (batch.memory_bytes() >= Sizes().group_bytes) {
-      commit();
-    }
-  });
-  commit();
+  BulkLoader loader(database, position);
+  read_backup_file(backup, [&](const std::string& key, std::string value) { loader.add(key, std::move(value)); });
+  loader.commit();
 }
 
 }  // namespace khazana::store

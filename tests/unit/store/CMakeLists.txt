@@ -1,4 +1,5 @@
 khazana_test(store_test
+  compaction_test.cpp
   crash_test.cpp
   damage_test.cpp
   data_folder_test.cpp
