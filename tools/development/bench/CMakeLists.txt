@@ -9,7 +9,10 @@ pkg_check_modules(peer_clients QUIET IMPORTED_TARGET hiredis ldap lber libnats l
 if(peer_clients_FOUND)
   add_executable(kbench
     growth_jobs.cpp
+    growth_work.cpp
+    heavy_jobs.cpp
     main.cpp
+    peak_watch.cpp
     sites.cpp
     comparisons/append_comparisons.cpp
     comparisons/chat_comparisons.cpp

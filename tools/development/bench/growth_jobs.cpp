@@ -10,16 +10,15 @@
 #include "khazana/client.h"
 #include "khazana/keys.h"
 #include "tools/development/bench/failure.h"
+#include "tools/development/bench/growth_work.h"
+#include "tools/development/bench/heavy_jobs.h"
 #include "tools/development/bench/load.h"
 #include "tools/development/bench/sites.h"
 #include "tools/shared/cli/console.h"
-#include "tools/shared/cli/in_flight.h"
 
 namespace khazana::tools::bench {
 namespace {
 
-constexpr std::size_t kGrowthCallsInFlight = 64;
-constexpr std::uint64_t kFilesInADirectory = 1000;
 constexpr std::uint64_t kFilesOfAServer = 1000;
 constexpr std::uint64_t kClientsOfAProcess = 500;
 constexpr std::string_view kClientsHeld = "held\n";
@@ -40,66 +39,7 @@ Cost restart(Kserver& server, std::string what, Ending ending, const std::functi
 /// What `idle` means in every figure.
 void leave_idle(Size size) { std::this_thread::sleep_for(std::chrono::milliseconds(by_size(size, 60'000, 100))); }
 
-/// Makes `count` calls, several at a time. `check` sees the result of each.
-template <class T>
-void call_in_flight(std::uint64_t count, const std::function<void(std::uint64_t, Callback<T>)>& start,
-                    const std::function<void(std::uint64_t, const T&)>& check) {
-  InFlight<T> calls(kGrowthCallsInFlight);
-  for (std::uint64_t i = 0; i < count; ++i) {
-    must(calls.add([&](Callback<T> done) { start(i, std::move(done)); },
-                   [&check, i](const Result<T>& result) { return result.map([&](const T& got) { check(i, got); }); }));
-  }
-  must(calls.finish());
-}
-
-void write_in_flight(std::uint64_t count, const std::function<void(std::uint64_t, Callback<Written>)>& start) {
-  call_in_flight<Written>(count, start, [](std::uint64_t /*index*/, const Written& /*written*/) {});
-}
-
-/// A run of numbered `strict` files.
-struct NumberedFiles {
-  std::uint64_t first = 0;
-  std::uint64_t count = 0;
-
-  [[nodiscard]] std::string path(std::uint64_t index) const {
-    return fmt::format("/files/{}/{}", (first + index) / kFilesInADirectory, (first + index) % kFilesInADirectory);
-  }
-
-  void write(const Client& client) const {
-    write_in_flight(count, [&](std::uint64_t index, Callback<Written> done) {
-      client.async().update(path(index), Edits().replace("", payload(first + index)), {.create = Creation{}},
-                            std::move(done));
-    });
-  }
-
-  void read(const Client& client) const {
-    call_in_flight<Data>(
-        count,
-        [&](std::uint64_t index, Callback<Data> done) {
-          client.async().read(path(index), 0, kValueBytes, std::move(done));
-        },
-        [&](std::uint64_t index, const Data& data) { verify(path(index), data.bytes, payload(first + index)); });
-  }
-};
-
 void read_first_file(const Client& client) { NumberedFiles{0, 1}.read(client); }
-
-/// Reads the last `count` of the `all` records of /log.
-void read_last_records(const Client& client, std::uint64_t count, std::uint64_t all) {
-  FollowOptions options{.last = count};
-  std::uint64_t next = all - count;
-  for (bool more = true; more;) {
-    const Records batch = must(client.read_records("/log", options));
-    for (const Record& record : batch.records) {
-      verify("a record", record.bytes, payload(next++));
-    }
-    options.after = batch.next;
-    more = batch.more;
-  }
-  verify("the number of records", std::to_string(next), std::to_string(all));
-}
-
-Cost processor_cost(const std::string& what, double seconds) { return {"CPU " + what, "s", seconds}; }
 
 void add_idle_memory(std::vector<Cost>& costs, const std::string& whose, const Usage& usage,
                      std::optional<double> limit = {}) {
@@ -224,7 +164,15 @@ std::vector<Job> growth_jobs() {
       {"clients", "so many clients connect, and stay", {1000, 10'000}, {2, 20}, grow_plain_clients},
       {"clients-tls", "the same, with TLS", {1000, 10'000}, {2, 20}, grow_tls_clients},
       {"records", "so many are appended, and read at a second server", {100'000, 1'000'000}, {100, 1000}, grow_records},
-      {"servers", "each makes 1,000 files, and reads those of the next", {3, 32}, {2, 4}, grow_servers}};
+      {"servers", "each makes 1,000 files, and reads those of the next", {3, 32}, {2, 4}, grow_servers},
+      {"burst", "a copy's client sends so many writes at once", {400, 4000}, {10, 100}, grow_burst},
+      {"backlog", "so many appends wait for their home, beside a watcher", {9000, 90'000}, {20, 200}, grow_backlog},
+      {"bundle",
+       "a bundle of so many objects is filled, read, pinned and removed",
+       {100'000, 1'000'000},
+       {200, 2000},
+       grow_bundle},
+      {"dead-home", "the home of so many idle copies dies", {2000, 20'000}, {5, 50}, grow_dead_home}};
 }
 
 Status hold_clients(const Words& words) {

@@ -212,6 +212,14 @@ Usage Process::usage() const {
           mebibytes["VmRSS:"]};
 }
 
+double Process::main_thread_seconds() const {
+  double nanoseconds = 0;
+  if (!(std::ifstream("/proc/" + std::to_string(id_) + "/schedstat") >> nanoseconds)) {
+    give_up("has ended");
+  }
+  return nanoseconds / 1e9;
+}
+
 void Process::give_up(const std::string& why) const {
   constexpr std::size_t kShownBytes = 400;
   std::string said = output();

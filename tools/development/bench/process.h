@@ -70,6 +70,8 @@ class Process {
   [[nodiscard]] std::string output() const;
   /// Throws if it has ended.
   [[nodiscard]] Usage usage() const;
+  /// The processor time of its first thread alone. Throws if it has ended.
+  [[nodiscard]] double main_thread_seconds() const;
 
  private:
   [[noreturn]] void give_up(const std::string& why) const;

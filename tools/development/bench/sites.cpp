@@ -28,8 +28,7 @@ void Kserver::start() {
 }
 
 void Kserver::wait_until_ready() const {
-  const Process& process = daemon_.process();
-  process.wait_until([&] { return ('\n' + process.output()).find("\nready ") != std::string::npos; });
+  process().wait_until([&] { return ('\n' + process().output()).find("\nready ") != std::string::npos; });
 }
 
 Sites::Sites(std::size_t count, Shape shape) : relay_(shape) {

@@ -29,7 +29,8 @@ class Kserver {
   [[nodiscard]] Words joining() const { return {"--join", address()}; }
   /// The connection is made by its first call.
   [[nodiscard]] Client connect() const;
-  [[nodiscard]] Usage usage() const { return daemon_.process().usage(); }
+  [[nodiscard]] const Process& process() const { return daemon_.process(); }
+  [[nodiscard]] Usage usage() const { return process().usage(); }
 
   void end(Ending ending) { daemon_.end(ending); }
   /// After `end`. Returns once it is ready.
@@ -47,6 +48,7 @@ class Sites {
  public:
   explicit Sites(std::size_t count, Shape shape = kFarAway);
 
+  [[nodiscard]] Kserver& server(std::size_t site) { return servers_.at(site); }
   [[nodiscard]] Port port(std::size_t site) const { return servers_.at(site).port(); }
   /// A new connection, which has been opened.
   [[nodiscard]] Client connect(std::size_t site) const;
