@@ -155,6 +155,11 @@ class Scenario {
     region.kid = {static_cast<std::uint64_t>(client.next_request().client), client.next_request().number};
     by_kid_[region.kid] = &region;
     co_await client.ask<reply::Stat>(create);
+    if (region.kind == RegionKind::bundle && random_.percent(60)) {
+      Client& at_home = cluster_.add_client(cluster_.hosts[region.home]);
+      Worker& filler = workers_.emplace_back(world_, plan_, history_, at_home, std::vector(1, &region));
+      co_await filler.fill(region);
+    }
     co_return {};
   }
 

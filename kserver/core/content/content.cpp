@@ -71,7 +71,7 @@ bool Content::publish_if_large(Draft& draft) {
   require(!is_busy(), "a commit waits for the last one to be merged");
   if (draft.removes_all()) {
     drop_unknown_names();
-    if (progress_.objects > services_.draft_objects) {
+    if (draft.needs_merge() || progress_.objects > services_.draft_objects) {
       rare_path<"content: a large region was removed in slices">();
       begin_merge(nullptr);
       return true;

@@ -54,6 +54,9 @@ class Draft final : public View {
   void preserve(const std::string& name, const std::vector<Range>& ranges);
   /// Removes every object, at no cost. No other change may follow.
   void remove_all();
+  /// Has that published as a large commit, however few the objects are.
+  void insist_on_merge() { needs_merge_ = true; }
+  [[nodiscard]] bool needs_merge() const { return needs_merge_; }
   /// Replaces that with a removal of each object, which must be few.
   void list_removals();
 
@@ -97,6 +100,7 @@ class Draft final : public View {
   Layer layer_;
   std::uint64_t weight_ = 0;  ///< Roughly the objects and runs in `layer_`.
   bool removes_all_ = false;
+  bool needs_merge_ = false;
   std::function<Status()> on_pause_;
 };
 

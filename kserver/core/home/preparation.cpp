@@ -237,7 +237,21 @@ Task<> Preparation::add_part(const Proposal& part) {
     draft.apply(ordering.result().update, ordering.result().payload, commit.version);
     co_return {};
   }
+  co_await store_losers();
   co_return co_await apply(ordering.result()).attempt();
+}
+
+Task<> Preparation::store_losers() {
+  const std::size_t step = home_.context.content_services.step();
+  std::span<const LosingWrite> left = losers;
+  for (; sliced_ && left.size() > step; left = left.subspan(step)) {
+    rare_path<"home: conflicts were stored ahead of their commit">();
+    Conflicts(home_).keep(commit.version.number, left.first(step), losers_stored);
+    losers_stored += step;
+    co_await draft.pause();
+  }
+  losers.erase(losers.begin(), losers.end() - std::ssize(left));
+  co_return {};
 }
 
 Task<> Preparation::apply(const Proposal& proposal) {

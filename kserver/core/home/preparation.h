@@ -20,6 +20,7 @@ class Preparation {
   /// Prepares the commit `version`. It pauses only if it is `sliced`, and no other commit may be made meanwhile.
   Preparation(CopyState& home, Version version, bool sliced, Deadline& deadline);
 
+  [[nodiscard]] bool is_sliced() const { return sliced_; }
   /// Call it now and then during other long work for the same commit.
   [[nodiscard]] bool needs_pause() const { return sliced_ && draft.needs_pause(); }
 
@@ -29,6 +30,8 @@ class Preparation {
   /// be true of it afterwards.
   [[nodiscard]] Task<> apply(const Proposal& proposal);
   [[nodiscard]] static bool leaves_unchanged(CopyState& home, const Proposal& proposal);
+  /// If the losers are many, stores most of them as conflicts ahead of the commit.
+  [[nodiscard]] Task<> store_losers();
   /// Lists the changes, works out the size, and checks the region's limits.
   [[nodiscard]] Task<> finish();
 
@@ -36,8 +39,9 @@ class Preparation {
   [[nodiscard]] bool was_interrupted() const { return interrupted_; }
 
   Draft draft;
-  Commit commit;  ///< It has the version, the changes and `verbatim`.
-  std::vector<LosingWrite> losers;
+  Commit commit;                    ///< It has the version, the changes and `verbatim`.
+  std::vector<LosingWrite> losers;  ///< Those that are not stored yet.
+  std::uint64_t losers_stored = 0;
   RegionSize size;
 
  private:

@@ -43,6 +43,29 @@ void Sequencer::append(const Commit& commit) {
   append(nothing, commit, copy_.log.size());
 }
 
+bool Sequencer::drop_unfinished(std::size_t most) {
+  if (unfinished_) {
+    Conflicts conflicts(copy_);
+    unfinished_ = unfinished_->commit > copy_.log.version().number ? *unfinished_ : conflicts.first_unfinished();
+    if (!conflicts.drop_from(*unfinished_, most)) {
+      unfinished_.reset();
+    }
+  }
+  return unfinished_.has_value();
+}
+
+Task<> Sequencer::drop_all_unfinished() {
+  while (copy_.is_home() && drop_unfinished(copy_.context.content_services.step())) {
+    copy_.note_progress();
+    co_await copy_.context.turn.yield();
+  }
+  co_return {};
+}
+
+bool Sequencer::must_queue(const Update& update) {
+  return is_busy() || drop_unfinished(1) || needs_slices(copy_, update);
+}
+
 Task<bool> Sequencer::wait_for_turn(const FifoLock::Slot& slot, Deadline& deadline) {
   const RegionMetadata& metadata = copy_.log.metadata();
   const auto footing = [&] { return std::tuple(term_of(metadata), metadata.settings_commit); };
@@ -54,6 +77,7 @@ Task<bool> Sequencer::wait_for_turn(const FifoLock::Slot& slot, Deadline& deadli
   while (copy_.content.is_busy()) {
     co_await copy_.next_change(deadline);
   }
+  co_await drop_all_unfinished();
   // Many updates may have waited, and would otherwise all be committed in this turn.
   co_await copy_.context.turn.yield();
   co_return copy_.is_home() && footing() == before && !copy_.content.is_busy();
@@ -73,14 +97,16 @@ Task<> Sequencer::apply(const Proposal& proposal, Preparation& preparation, bool
   if (!is_tentative) {
     co_await check_preconditions(copy_, checked.update, base_is_lost, preparation);
   }
-  if (misses_its_lineage(copy_.content, update) &&
-      Conflicts(copy_.context, copy_.kid).amend(preparation.commit.version.number, checked)) {
+  if (misses_its_lineage(copy_.content, update) && Conflicts(copy_).amend(preparation.commit.version.number, checked)) {
     append({preparation.commit.version, update.id, update.request, false, {}, {}, update.salvaged});
     co_return {};
   }
   if (has_nowhere_to_apply(copy_.content, update)) {
     co_return not_written(ErrorCode::conflict, Reason::concurrent_change,
                           "it was replaced or removed while it was being written");
+  }
+  if (preparation.is_sliced()) {
+    unfinished_ = Filing{};
   }
   co_await preparation.order_and_apply(checked);
   co_await preparation.finish();
@@ -92,7 +118,7 @@ Status Sequencer::commit_prepared(const Update& update, Preparation& preparation
   commit.update = update.id;
   commit.request = update.request;
   commit.salvaged = update.salvaged;
-  Conflicts conflicts(copy_.context, copy_.kid);
+  Conflicts conflicts(copy_);
   if (update.head) {
     Result<RegionMetadata> metadata = edited_metadata(copy_, *update.head, commit.version.number);
     if (!metadata) {
@@ -103,12 +129,15 @@ Status Sequencer::commit_prepared(const Update& update, Preparation& preparation
       preparation.size = {};
       commit.changes.clear();
       commit.unlisted = false;
-      conflicts.drop_all();
+      preparation.losers.clear();
+      if (Filing first; conflicts.drop_from(first, copy_.context.options.tuning.draft_objects)) {
+        preparation.draft.insist_on_merge();  // The Merger drops the rest.
+      }
     }
     commit.metadata = std::move(*metadata);
   }
   conflicts.drop_superseded(update);
-  conflicts.keep(commit.version.number, preparation.losers);
+  conflicts.keep(commit.version.number, preparation.losers, preparation.losers_stored);
   append(preparation.draft, commit, preparation.size);
   return {};
 }
@@ -178,7 +207,7 @@ void Sequencer::begin_term(Term term, const std::optional<Place>& place) {
 Task<Sequencer::Outcome> Sequencer::commit_request(const Proposal& proposal, Delivery delivery, Deadline& deadline) {
   require(copy_.is_home(), "only the home decides a request");
   require(copy_.tentative.empty(), "a new home first commits the updates that it had stored");
-  const bool sliced = is_busy() || needs_slices(copy_, proposal.update);
+  const bool sliced = must_queue(proposal.update);
   const FifoLock::Slot slot = sliced ? preparing_.enqueue(copy_.context.scheduler) : FifoLock::Slot();
   if (sliced) {
     const bool still_admitted = co_await wait_for_turn(slot, deadline);
@@ -226,7 +255,7 @@ bool Sequencer::has_committed(const Update& update) {
 Task<> Sequencer::commit_tentative(const Proposal& proposal, Deadline& deadline) {
   require(copy_.is_home(), "only the home commits a tentative update");
   const Update& update = proposal.update;
-  const bool sliced = is_busy() || needs_slices(copy_, update);
+  const bool sliced = must_queue(update);
   const FifoLock::Slot slot = sliced ? preparing_.enqueue(copy_.context.scheduler) : FifoLock::Slot();
   if (sliced) {
     const bool still_admitted = co_await wait_for_turn(slot, deadline);
@@ -234,33 +263,53 @@ Task<> Sequencer::commit_tentative(const Proposal& proposal, Deadline& deadline)
       co_return {};
     }
   }
-  if (!update.lost.empty() || has_committed(update)) {
-    commit_as_conflict(proposal, update.lost);
+  if (has_committed(update)) {
+    rare_path<"home: a duplicate update was dropped">();
+    commit_as_nothing(update);
     co_return {};
   }
-  Preparation preparation(copy_, next_version(), sliced, deadline);
-  const Status applied = co_await apply(proposal, preparation, true).attempt();
-  if (applied) {
-    copy_.context.dedup.remember(copy_.kid, update, copy_.log.version());
-  } else if (preparation.was_interrupted() || applied.error().reason == Reason::disk_full) {
-    co_return applied;
-  } else {
+  Preparation kept(copy_, next_version(), sliced, deadline);
+  std::string reason = update.lost;
+  if (reason.empty()) {
+    Preparation preparation(copy_, next_version(), sliced, deadline);
+    const Status applied = co_await apply(proposal, preparation, true).attempt();
+    if (applied) {
+      copy_.context.dedup.remember(copy_.kid, update, copy_.log.version());
+    }
+    if (applied || preparation.was_interrupted() || applied.error().reason == Reason::disk_full) {
+      co_return applied;
+    }
     rare_path<"home: a tentative update was refused, and kept as a conflict">();
-    commit_as_conflict(proposal, applied.error().message);
+    reason = applied.error().message;
   }
+  kept.losers = losing_writes_of(proposal, reason);
+  if (sliced) {
+    co_await drop_all_unfinished();
+    co_await kept.draft.pause();
+    unfinished_ = Filing{};
+    co_await kept.store_losers();
+  }
+  commit_as_conflict(update, kept);
   co_return {};
 }
 
-void Sequencer::commit_as_conflict(const Proposal& proposal, const std::string& reason) {
-  const Update& update = proposal.update;
-  if (has_committed(update)) {
-    rare_path<"home: a duplicate update was dropped">();
-    return commit_as_nothing(update);
-  }
+void Sequencer::commit_as_conflict(const Proposal& proposal) {
+  require(!proposal.update.lost.empty(), "a conflict has a reason");
+  // A commit that is being prepared will notice this one, and start again.
+  unfinished_ = Filing{};
+  drop_unfinished(kEnd);
+  Deadline unused(copy_.context.now(), {});
+  Preparation kept(copy_, next_version(), false, unused);
+  kept.losers = losing_writes_of(proposal, proposal.update.lost);
+  commit_as_conflict(proposal.update, kept);
+}
+
+void Sequencer::commit_as_conflict(const Update& update, const Preparation& kept) {
+  require(kept.commit.version == next_version(), "conflicts belong to the next commit");
   copy_.context.dedup.remember(copy_.kid, update, next_version());
-  Conflicts conflicts(copy_.context, copy_.kid);
+  Conflicts conflicts(copy_);
   conflicts.drop_superseded(update);
-  conflicts.keep(next_version().number, losing_writes_of(proposal, reason), update.filed);
+  conflicts.keep(next_version().number, kept.losers, kept.losers_stored, update.filed);
   commit_as_nothing(update);
 }
 

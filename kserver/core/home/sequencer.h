@@ -42,14 +42,20 @@ class Sequencer {
   /// Commits a tentative update. It cannot be refused: if it cannot be applied, what it wrote is kept as conflicts.
   /// Like a request, it may end without having been decided.
   [[nodiscard]] Task<> commit_tentative(const Proposal& proposal, Deadline& deadline);
-  /// Commits a tentative update by keeping what it wrote as conflicts, unless it is a duplicate.
-  void commit_as_conflict(const Proposal& proposal, const std::string& reason);
+  /// Keeps what an update of another region wrote as conflicts of this one, by a commit in this turn.
+  void commit_as_conflict(const Proposal& proposal);
   /// Commits a tentative update without applying it, because it has been kept somewhere else.
   void commit_as_nothing(const Update& update);
 
  private:
   [[nodiscard]] Version next_version() const;
   [[nodiscard]] bool has_committed(const Update& update);
+  /// Whether the update cannot be decided in this turn.
+  [[nodiscard]] bool must_queue(const Update& update);
+  /// Drops up to `most` of the conflicts that a commit stored before it was abandoned. Returns whether more are left.
+  bool drop_unfinished(std::size_t most);
+  [[nodiscard]] Task<> drop_all_unfinished();
+  void commit_as_conflict(const Update& update, const Preparation& kept);
   /// Waits for the updates that came before. Returns false if the update's admission has become void meanwhile.
   [[nodiscard]] Task<bool> wait_for_turn(const FifoLock::Slot& slot, Deadline& deadline);
   /// Checks the update, and commits it or changes nothing.
@@ -61,6 +67,8 @@ class Sequencer {
 
   CopyState& copy_;
   CommitListener& listener_;
+  /// Where such conflicts may begin. Nothing once there are known to be none.
+  std::optional<Filing> unfinished_ = Filing{};
   FifoLock preparing_;  ///< Empty unless an update has had to wait, or is being prepared in slices.
 };
 

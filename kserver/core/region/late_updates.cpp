@@ -27,7 +27,7 @@ Task<> keep_in_directory(Copy& home, Proposal proposal, Deadline& deadline) {
   rare_path<"home: an update to a removed region was kept in its directory">();
   // Both steps go to disk in one atomic batch, so the update is kept exactly once.
   if (above->is_home()) {
-    above->sequencer.commit_as_conflict(kept, kept.update.lost);
+    above->sequencer.commit_as_conflict(kept);
   } else {
     above->store_new_tentative(std::move(kept), Permit());
     above->anti_entropy.publish();

@@ -155,7 +155,7 @@ bool may_request(const Copy& copy, ServerId from, const peer::RpcRequest::Body& 
 }
 
 Result<Body> serve_at_home(Copy& copy, const peer::RpcRequest::Body& request) {
-  Conflicts conflicts(copy.context, copy.kid);
+  Conflicts conflicts(copy);
   if (const auto* list = std::get_if<peer::ListConflicts>(&request)) {
     return conflicts.list(list->resume);
   }

@@ -1,5 +1,7 @@
 #include "kserver/core/replication/merger.h"
 
+#include "kserver/core/state/conflicts.h"
+
 namespace khazana::core {
 
 void Merger::settle() {
@@ -14,6 +16,12 @@ Task<> Merger::merge_all() {
   // So that the copy is loaded at a start, and goes on.
   if (content.merge() != nullptr) {
     copy_.context.disk.put(StoreKey(Table::copy_index, copy_.kid), record::Count{});
+  }
+  // A removed region keeps no conflict that it had, and gets no new one until this ends.
+  for (Filing from; content.merge() != nullptr && copy_.log.metadata().removed &&
+                    Conflicts(copy_).drop_from(from, copy_.context.content_services.step());) {
+    copy_.note_progress();
+    co_await copy_.context.turn.yield();
   }
   while (content.is_busy()) {
     co_await copy_.context.turn.yield();

@@ -57,7 +57,7 @@ std::vector<Proposal> salvage_conflicts(CopyState& copy) {
   require(!copy.is_home(), "a home keeps its own conflicts");
   std::vector<Proposal> proposals;
   const RegionMetadata& metadata = copy.log.metadata();
-  for (Proposal& conflict : Conflicts(copy.context, copy.kid).take_all()) {
+  for (Proposal& conflict : Conflicts(copy).take_all()) {
     // Give each a fixed id, since a server that is restored from a backup of this folder would send them again.
     const Filing& filed = *conflict.update.filed;
     conflict.update.salvaged = id_made_from(fmt::format("conflict {} {} {} {} {}", metadata.forced, metadata.moved,

@@ -139,12 +139,13 @@ std::vector<LosingWrite> losing_writes_of(const Proposal& proposal, const std::s
   return writes;
 }
 
-void Conflicts::keep(std::uint64_t commit, const std::vector<LosingWrite>& writes, std::optional<Filing> original) {
+void Conflicts::keep(std::uint64_t commit, std::span<const LosingWrite> writes, std::uint64_t earlier,
+                     std::optional<Filing> original) {
   if (writes.empty()) {
     return;
   }
-  Filing next{commit, 1, original ? original->kept_ns : context_.driver.wall_clock_ns()};
-  if (original && original->commit < commit && writes.size() == 1 &&
+  Filing next{commit, earlier + 1, original ? original->kept_ns : context_.driver.wall_clock_ns()};
+  if (original && original->commit < commit && earlier + writes.size() == 1 &&
       !context_.disk.get<record::Conflict>(key_of(*original))) {
     rare_path<"conflicts: a conflict kept its id at a new home">();
     next = *original;
@@ -216,6 +217,8 @@ void Conflicts::drop_superseded(const Update& update) {
 }
 
 std::vector<Proposal> Conflicts::take_all() {
+  Filing unfinished = first_unfinished();
+  drop_from(unfinished, kEnd);
   std::vector<Proposal> all;
   context_.disk.scan<record::Conflict>(
       StoreKey(Table::conflict, kid_), [&](std::string_view key, record::Conflict each) {
@@ -232,7 +235,8 @@ std::vector<Proposal> Conflicts::take_all() {
                        std::move(payload)});
         return true;
       });
-  drop_all();
+  Filing first;
+  drop_from(first, kEnd);
   return all;
 }
 
@@ -278,7 +282,7 @@ Result<peer::Conflicts> Conflicts::list(const std::string& resume) const {
                                 std::move(conflict.reason)});
     return true;
   };
-  context_.disk.scan<record::Conflict>(key_of(resume).value_or(all), all.after_prefix(), visit);
+  context_.disk.scan<record::Conflict>(key_of(resume).value_or(all), key_of(first_unfinished()), visit);
   return listed;
 }
 
@@ -294,14 +298,18 @@ Status Conflicts::drop(const std::string& id) {
   return load(id).map([&](const record::Conflict& conflict) { erase(*key_of(id), conflict); });
 }
 
-void Conflicts::drop_all() {
-  const StoreKey all(Table::conflict, kid_);
-  context_.disk.scan<record::Conflict>(all, [&](std::string_view /*key*/, const record::Conflict& conflict) {
-    context_.bodies.unrefer(conflict.payload);
-    return true;
-  });
-  context_.disk.erase_all(all);
-  context_.disk.erase_all(StoreKey(Table::lineage, kid_));
+bool Conflicts::drop_from(Filing& from, std::size_t most) {
+  std::vector<std::pair<Filing, record::Conflict>> found;
+  context_.disk.scan<record::Conflict>(key_of(from), StoreKey(Table::conflict, kid_).after_prefix(),
+                                       [&](std::string_view key, record::Conflict conflict) {
+                                         from = {number_in(key, 8), number_in(key)};
+                                         found.emplace_back(from, std::move(conflict));
+                                         return found.size() < most;
+                                       });
+  for (const auto& [id, conflict] : found) {
+    erase(key_of(id), conflict);
+  }
+  return found.size() == most;
 }
 
 }  // namespace khazana::core

@@ -5,12 +5,12 @@
 
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <string>
 #include <utility>
 #include <vector>
 
-#include "kserver/core/cluster/context.h"
-#include "kserver/core/state/proposal.h"
+#include "kserver/core/state/copy_state.h"
 #include "schema/peer_messages.h"
 
 namespace khazana::core {
@@ -35,10 +35,14 @@ struct LosingWrite {
 
 class Conflicts {
  public:
-  Conflicts(Context& context, Kid kid) : context_(context), kid_(kid) {}
+  explicit Conflicts(CopyState& copy) : context_(copy.context), kid_(copy.kid), log_(copy.log) {}
 
-  /// A conflict that a former home stored as `original` keeps that id, unless the id could be taken here.
-  void keep(std::uint64_t commit, const std::vector<LosingWrite>& writes,
+  /// Keeps `writes` as conflicts of `commit`, after the `earlier` ones that it has already. A conflict that a former
+  /// home stored as `original` keeps that id, unless the id could be taken here.
+  ///
+  /// A large commit stores its conflicts ahead of time. They are hidden until it is made, and if it never is, they must
+  /// be dropped before another commit takes its number.
+  void keep(std::uint64_t commit, std::span<const LosingWrite> writes, std::uint64_t earlier = 0,
             std::optional<Filing> original = std::nullopt);
   /// Applies an update to the conflict that its lineage has become. Returns false if there is no such conflict. If it
   /// overwrites bytes there that may be another writer's, those are kept as conflicts of `commit`.
@@ -50,7 +54,10 @@ class Conflicts {
   [[nodiscard]] Result<peer::Conflicts> list(const std::string& resume) const;
   [[nodiscard]] Result<peer::Chunk> read(const std::string& id, Range range) const;
   [[nodiscard]] Status drop(const std::string& id);
-  void drop_all();
+  /// Drops at most `most`, starting at `from`, which moves on. Returns whether there may be more.
+  bool drop_from(Filing& from, std::size_t most);
+  /// Where those begin that were stored for a commit that has not been made.
+  [[nodiscard]] Filing first_unfinished() const { return {log_.version().number + 1}; }
 
  private:
   [[nodiscard]] StoreKey key_of(const Filing& id) const;
@@ -63,6 +70,7 @@ class Conflicts {
 
   Context& context_;
   Kid kid_;
+  const CommitLog& log_;
 };
 
 }  // namespace khazana::core

@@ -70,6 +70,18 @@ Task<> Worker::read_only(Time end) {
   co_return {};
 }
 
+Task<> Worker::fill(RegionHistory& region) {
+  std::vector<Step> steps;
+  for (const std::string& object : objects_of(region)) {
+    for (const std::string& name : {object, object.substr(0, 1) + "-unused", object.substr(0, 1) + "~unused"}) {
+      if (!name.starts_with("out/") && std::ranges::count(steps, name, &Step::object) == 0) {
+        steps.push_back({.kind = EditKind::replace, .object = name, .tags = {history_.new_tag(region)}});
+      }
+    }
+  }
+  return put(region, {region.kid}, false, std::move(steps));
+}
+
 Task<> Worker::write_once(RegionHistory& region) {
   client_.timeout = 2s;
   return put(region, {region.kid}, false);
@@ -346,7 +358,7 @@ Task<> Worker::read_in(RegionHistory& region, Operation& operation, SessionId se
     const Duration pause = random_.percent(3) ? 4s : 20ms;
     co_await world_.sleep(random_.between(0us, pause));
   }
-  if (region.kind == RegionKind::bundle && base.empty() && random_.percent(30)) {
+  if (region.kind == RegionKind::bundle && base.empty() && random_.percent(12)) {
     co_await list_in(region, operation, session);
   }
   const request::Read look{session};

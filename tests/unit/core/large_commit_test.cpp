@@ -103,6 +103,35 @@ TEST_CASE("a large update that is ordered in parts keeps each object that it had
   CHECK(story["home"].get("/site/top/f095") == "95");
 }
 
+TEST_CASE("a crash at any moment leaves each conflict of a large update once, and its removal drops them all") {
+  for (Duration delay = 1ms; delay < 200ms; delay *= 2) {
+    Story story({"home"}, kSmallBounds);
+    User& user = story["home"];
+    user.create("/site", "policy=lww", RegionKind::bundle);
+    const SessionId unaware = user.open("/site", OpenMode::write);
+    fill(user, "/site", "top", 100);
+    request::Put again = filling("/site", "top", 100);
+    {
+      const request::Close close{
+          .session = unaware, .target = target("/site"), .edits = again.edits, .data = again.data};
+      const Task<reply::Written> closing = user.client.ask<reply::Written>(close);
+      story.wait(delay);
+    }
+    user.host.crash(true);
+    user.client.disconnect();
+    user.host.start();
+
+    const bool committed = must(user.ask<reply::Stat>(request::Look{target("/site")})).region_version.number == 3;
+    CHECK(user.conflicts("/site").size() == (committed ? 100 : 0));
+    user.put("/site/next", "commit");
+    CHECK(rows_in(user, Table::conflict) == (committed ? 100 : 0));
+    CHECK((committed || delay < 100ms));
+    must(user.ask<reply::Done>(request::Remove{target("/site"), true}));
+    story.wait(1s);
+    CHECK(rows_in(user, Table::conflict) == 0);
+  }
+}
+
 TEST_CASE("a file of many records is replaced in slices, and a large copy is evicted and made again") {
   Story story({"home", "edge"}, kSmallBounds);
   story["home"].create("/site", "policy=lww", RegionKind::bundle);
