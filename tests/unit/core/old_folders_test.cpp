@@ -112,5 +112,20 @@ TEST_CASE("so do those of format 2, with the pin of one object") {
   CHECK(code_of(cluster["edge"].evict("/site")) == ErrorCode::conflict);
 }
 
+TEST_CASE("so do those of format 3, with a partial catalog") {
+  OldCluster cluster("format-3.tar.gz");
+  User& edge = cluster.start("edge", "edge");
+  edge.client.timeout = 2s;
+  CHECK(edge.get("/many/2500") == "read\n");
+  CHECK(code_of(edge.try_get("/many/2500x")) == ErrorCode::not_found);
+  CHECK(code_of(edge.try_get("/many/1500")) == ErrorCode::unavailable);
+  edge.client.timeout = 30s;
+  edge.host.crash(true);
+
+  OldCluster whole("format-3.tar.gz");
+  check_old_cluster(whole);
+  CHECK(whole["edge"].get("/many/1500").empty());
+}
+
 }  // namespace
 }  // namespace khazana::sim
