@@ -40,7 +40,7 @@ Writes::Writes(CopyState& copy, Uses uses, KeepElsewhere keep_elsewhere)
 Update Writes::new_update() const {
   return {.author = copy_.context.self(),
           .base = copy_.log.version(),
-          .seen = copy_.tentative.vector().ids(),
+          .seen = copy_.tentative.seen_under(copy_.attributes().policy),
           .written_ns = copy_.context.driver.wall_clock_ns()};
 }
 

@@ -143,7 +143,7 @@ void Session::take_snapshot() {
   reading_ = found_.copy->reading();
   Update& update = edits_.proposal().update;
   update.base = reading_.snapshot->version();
-  update.seen = found_.copy->tentative.vector().ids();
+  update.seen = found_.copy->tentative.seen_under(found_.copy->attributes().policy);
 }
 
 void Session::keep_alive() {

@@ -1,5 +1,6 @@
 #include "kserver/core/state/tentative_queue.h"
 
+#include <set>
 #include <utility>
 #include "schema/require.h"
 
@@ -18,10 +19,30 @@ const Proposal* TentativeQueue::find(UpdateId id) const {
   return found == serials_.end() ? nullptr : &entries_.at(found->second);
 }
 
+std::vector<UpdateId> TentativeQueue::seen_under(const std::string& policy) const {
+  if (applicable_.size() == applicable_.count(policy)) {
+    return vector_.ids();
+  }
+  VersionVector seen;
+  std::set<Incarnation> stopped;
+  for (const auto& [serial, entry] : entries_) {
+    const Update& update = entry.update;
+    if (update.lost.empty() && update.policy != policy) {
+      stopped.insert(update.id.origin);
+    } else if (!stopped.contains(update.id.origin)) {
+      seen.add(update.id);
+    }
+  }
+  return seen.ids();
+}
+
 void TentativeQueue::remember(std::uint64_t serial, Entry entry) {
   last_serial_ = serial;
   serials_[entry.update.id] = serial;
   vector_.add(entry.update.id);
+  if (entry.update.lost.empty()) {
+    ++applicable_[entry.update.policy];
+  }
   entries_.emplace(serial, std::move(entry));
 }
 
@@ -37,6 +58,9 @@ Proposal TentativeQueue::remove(std::uint64_t serial) {
   require(entries_.contains(serial), "only a stored update is removed");
   Entry entry = std::move(entries_.extract(serial).mapped());
   serials_.erase(entry.update.id);
+  if (entry.update.lost.empty() && --applicable_.at(entry.update.policy) == 0) {
+    applicable_.erase(entry.update.policy);
+  }
   context_.bodies.unrefer(entry.payload.stored());
   context_.disk.erase(StoreKey(Table::tentative, kid_).add(serial));
   return {std::move(entry.update), std::move(entry.payload)};

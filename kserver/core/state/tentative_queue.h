@@ -33,6 +33,9 @@ class TentativeQueue {
   [[nodiscard]] bool is_past(std::uint64_t serial) const { return empty() || entries_.begin()->first > serial; }
   /// The last update here from each origin.
   [[nodiscard]] const VersionVector& vector() const { return vector_; }
+  /// What a session sees under `policy`. An update of another policy is hidden but may still be applied, so each
+  /// origin's entry stops before the first such update.
+  [[nodiscard]] std::vector<UpdateId> seen_under(const std::string& policy) const;
   /// Null if it is not here.
   [[nodiscard]] const Proposal* find(UpdateId id) const;
 
@@ -53,6 +56,7 @@ class TentativeQueue {
   Entries entries_;
   std::map<UpdateId, std::uint64_t> serials_;
   VersionVector vector_;
+  std::map<std::string, std::size_t> applicable_;  ///< How many updates of each policy may still be applied.
   std::uint64_t last_serial_ = 0;
 };
 

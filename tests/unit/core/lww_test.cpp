@@ -139,5 +139,22 @@ TEST_CASE("lww: changes become visible though each is replaced before it has cro
   CHECK(syncs.front().done());
 }
 
+TEST_CASE("lww: an append that a change of policy has hidden is kept when its own server overwrites it") {
+  Story story({"home", "edge"});
+  User& edge = story["edge"];
+  story["home"].create("/file", "policy=append");
+  edge.get("/file");
+  edge.copy_attr("/file", "publish=manual");
+  edge.append("/file", "hidden");
+  story["home"].attr("/file", "policy=lww");
+  story.wait(2s);
+  REQUIRE(edge.get("/file").empty());
+
+  edge.put("/file", "new");
+  story.settle("/file");
+  CHECK(story["home"].get("/file") == "new");
+  CHECK(story["home"].conflicts("/file") == Lines{"hidden"});
+}
+
 }  // namespace
 }  // namespace khazana::sim
