@@ -118,7 +118,7 @@ class Rehoming {
       if (report.missing_names > 0) {
         notify(fmt::format(
             "{}: {} of its objects are left out; they come back as conflicts if a server that has them returns",
-            printable(region.path.text()), report.missing_names));
+            printable(region.path.shown.text()), report.missing_names));
       }
       return report.moved ? show(region, report) : Status();
     });
