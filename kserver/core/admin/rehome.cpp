@@ -201,6 +201,16 @@ class Rehoming {
                      fmt::format("not moved: this server lacks {} of its names; take it over at {}, which has them all",
                                  names_lacked(), printable(context_.peers.name_of(has_whole_catalog_))));
     }
+    // Only a peer of the first release has no version. It would drop the objects that are left out, and keep no
+    // conflict.
+    for (const auto& [server, info] : context_.peers.all()) {
+      if (names_lacked() > 0 && info.version.empty() && !info.retired) {
+        co_return fail(ErrorCode::conflict, Reason::unsupported,
+                       fmt::format("not moved: this server lacks {} of its names; first upgrade or retire {}, which "
+                                   "would lose those objects",
+                                   names_lacked(), printable(info.name)));
+      }
+    }
     report_.missing_names = names_lacked();
     co_return {};
   }

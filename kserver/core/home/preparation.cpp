@@ -9,6 +9,7 @@
 #include "kserver/core/home/preconditions.h"
 #include "kserver/core/transfer/repair.h"
 #include "schema/overwrites.h"
+#include "schema/path.h"
 #include "schema/rare_path.h"
 #include "schema/write_errors.h"
 
@@ -18,10 +19,14 @@ namespace {
 /// What the policy sees of the home, and what it asks for, as one update is ordered.
 class HomeOrdering final : public policies::Ordering {
  public:
-  HomeOrdering(CopyState& copy, const Proposal& proposal) : copy_(copy), proposal_(proposal) {}
+  /// If `proposal` is a part of an update, `removed_from` are the folders that the whole update removes objects from.
+  HomeOrdering(CopyState& copy, const Proposal& proposal, const std::set<std::string, std::less<>>& removed_from)
+      : copy_(copy), proposal_(proposal), removed_from_(removed_from) {}
 
   std::optional<ObjectInfo> find(const std::string& object) override { return copy_.content.find(object); }
-  bool has_objects_in(const std::string& folder) override { return copy_.content.is_folder(folder); }
+  bool has_objects_in(const std::string& folder) override {
+    return !removed_from_.contains(folder) && copy_.content.is_folder(folder);
+  }
 
   std::vector<Written> writers(const std::string& object, Range range) override {
     std::vector<Written> writers;
@@ -73,6 +78,17 @@ class HomeOrdering final : public policies::Ordering {
     rewritten_->payload.write(copy_.context.bodies, data);
   }
 
+  /// Leaves alone the objects that earlier parts of the update have already dealt with.
+  void spare_objects_of(const Draft& earlier) {
+    std::erase_if(removals_.edits, [&](const Edit& removal) {
+      const bool is_spared = earlier.differs_in(removal.object, false);
+      if (is_spared) {
+        std::erase_if(losers_, [&](const LosingWrite& loser) { return loser.object == removal.object; });
+      }
+      return is_spared;
+    });
+  }
+
   [[nodiscard]] const Update& removals() const { return removals_; }
   [[nodiscard]] const Proposal& result() const { return rewritten_ ? *rewritten_ : proposal_; }
   [[nodiscard]] bool is_verbatim() const { return !rewritten_ && removals_.edits.empty(); }
@@ -103,6 +119,7 @@ class HomeOrdering final : public policies::Ordering {
 
   CopyState& copy_;
   const Proposal& proposal_;
+  const std::set<std::string, std::less<>>& removed_from_;
   std::optional<Proposal> rewritten_;
   Update removals_;
   std::vector<LosingWrite> losers_;
@@ -153,11 +170,9 @@ Status Preparation::on_pause() {
 }
 
 bool Preparation::is_ordered_in_parts(const Update& update) const {
-  // One edit may undo or build on another if there are renames, or removals among other edits.
-  const auto is_removal = [](const Edit& edit) { return edit.kind == EditKind::remove; };
-  const auto changes_names = [&](const Edit& edit) { return is_removal(edit) || edit.kind == EditKind::rename; };
+  // After a rename, an edit means other bytes than those that the region has under its name.
   return sliced_ && home_.policy().orders_in_parts() &&
-         (std::ranges::all_of(update.edits, is_removal) || std::ranges::none_of(update.edits, changes_names));
+         std::ranges::count(update.edits, EditKind::rename, &Edit::kind) == 0;
 }
 
 Task<> Preparation::order_and_apply(const Proposal& proposal) {
@@ -165,6 +180,14 @@ Task<> Preparation::order_and_apply(const Proposal& proposal) {
   const bool in_parts = is_ordered_in_parts(update);
   if (!in_parts && !has_folder_edit(update)) {
     co_return co_await add_part(proposal).attempt();
+  }
+  for (const Edit& edit : update.edits) {
+    for (const std::string_view folder :
+         edit.kind == EditKind::remove ? folders_of(edit.object) : std::vector<std::string_view>()) {
+      if (!removed_from_.contains(folder)) {
+        removed_from_.emplace(folder);
+      }
+    }
   }
   Proposal part = empty_part_of(update);
   std::uint64_t position = 0;
@@ -226,9 +249,10 @@ Task<> Preparation::expand(const Edit& folder, Proposal& part) {
 }
 
 Task<> Preparation::add_part(const Proposal& part) {
-  HomeOrdering ordering(home_, part);
+  HomeOrdering ordering(home_, part, removed_from_);
   co_await home_.policy().permits(part.update);
   co_await home_.policy().order(part.update, ordering);
+  ordering.spare_objects_of(draft);
   co_await ordering.check_losers();
   losers.insert(losers.end(), ordering.losers().begin(), ordering.losers().end());
   commit.verbatim = commit.verbatim && ordering.is_verbatim();
@@ -258,9 +282,9 @@ Task<> Preparation::apply(const Proposal& proposal) {
   return draft.apply_in_slices(proposal.update, proposal.payload, commit.version);
 }
 
-bool Preparation::leaves_unchanged(CopyState& home, const Proposal& proposal) {
-  HomeOrdering ordering(home, proposal);
-  return home.policy().permits(proposal.update) && home.policy().order(proposal.update, ordering) &&
+bool Preparation::leaves_unchanged(const Proposal& proposal) {
+  HomeOrdering ordering(home_, proposal, removed_from_);
+  return home_.policy().permits(proposal.update) && home_.policy().order(proposal.update, ordering) &&
          ordering.is_verbatim() && ordering.losers().empty();
 }
 

@@ -5,6 +5,9 @@
 /// committed.
 
 #include <cstdint>
+#include <functional>
+#include <set>
+#include <string>
 #include <vector>
 
 #include "kserver/core/state/conflicts.h"
@@ -17,7 +20,8 @@ namespace khazana::core {
 
 class Preparation {
  public:
-  /// Prepares the commit `version`. It pauses only if it is `sliced`, and no other commit may be made meanwhile.
+  /// Prepares the commit `version`. It pauses only if it is `sliced`, and is interrupted if another commit is made
+  /// meanwhile.
   Preparation(CopyState& home, Version version, bool sliced, Deadline& deadline);
 
   [[nodiscard]] bool is_sliced() const { return sliced_; }
@@ -29,7 +33,7 @@ class Preparation {
   /// For a region's first update, which can be applied before there is a policy to ask. `leaves_unchanged` must
   /// be true of it afterwards.
   [[nodiscard]] Task<> apply(const Proposal& proposal);
-  [[nodiscard]] static bool leaves_unchanged(CopyState& home, const Proposal& proposal);
+  [[nodiscard]] bool leaves_unchanged(const Proposal& proposal);
   /// If the losers are many, stores most of them as conflicts ahead of the commit.
   [[nodiscard]] Task<> store_losers();
   /// Lists the changes, works out the size, and checks the region's limits.
@@ -59,6 +63,7 @@ class Preparation {
   bool was_home_;
   bool interrupted_ = false;
   std::uint64_t listed_bytes_ = 0;
+  std::set<std::string, std::less<>> removed_from_;  ///< The folders that any part takes something out of.
 };
 
 }  // namespace khazana::core

@@ -68,7 +68,7 @@ bool Sequencer::must_queue(const Update& update) {
 
 Task<bool> Sequencer::wait_for_turn(const FifoLock::Slot& slot, Deadline& deadline) {
   const RegionMetadata& metadata = copy_.log.metadata();
-  const auto footing = [&] { return std::tuple(term_of(metadata), metadata.settings_commit); };
+  const auto footing = [&] { return std::tuple(term_of(metadata), metadata.settings_commit, metadata.removed); };
   const auto before = footing();
   if (!slot.reached().is_set() || copy_.content.is_busy()) {
     rare_path<"home: an update waited for a large commit">();
@@ -168,7 +168,7 @@ Task<> Sequencer::create_region(RegionMetadata metadata, const Proposal& first, 
 
   Proposal content = first;
   content.update.base = commit.version;  // There is nothing that its author has not seen.
-  if (ahead && Preparation::leaves_unchanged(copy_, content)) {
+  if (ahead && ahead->leaves_unchanged(content)) {
     co_return commit_prepared(content.update, *ahead);
   }
   Preparation preparation(copy_, second, false, deadline);

@@ -33,7 +33,8 @@ class Sequencer {
     bool may_be_late = false;
   };
 
-  /// Nothing means that the home or the policy changed while the update waited, so it must be admitted again.
+  /// Nothing means that the home or the policy changed, or the region was removed, while the update waited. It must
+  /// then be admitted again.
   using Outcome = std::optional<Result<Version>>;
   /// Commits an update whose writer waits, once the policy has admitted it, or says why not. A request that has had
   /// an outcome gets the same again. With `resent`, a refusal is recorded, so that no duplicate can commit later.

@@ -87,15 +87,15 @@ Task<> Session::fetch_target(Deadline& deadline) {
 
 Task<> Session::check_or_go_blind(std::function<Task<>(Deadline&)> check, Deadline& deadline) {
   const Copy& copy = *found_.copy;
-  // A reader is open, and a session that only writes never is.
-  const bool writes = write_ || !reading_.snapshot;
-  if (!copy.log.progress().partial_catalog || !writes || confined_ || !copy.attributes().write_back) {
+  if (!may_go_blind_ || !copy.log.progress().partial_catalog || confined_ || !copy.attributes().write_back) {
     co_return co_await check(deadline).attempt();
   }
   const Time now = context_.now();
-  const Duration patience = copy.tree.parent() == ServerId::none
-                                ? Duration::zero()
-                                : kPatienceForNames + copy.round_trip_to(copy.tree.parent()) * 4;
+  Duration patience = kPatienceForNames + copy.round_trip_to(copy.tree.parent()) * 4;
+  if (copy.tree.parent() == ServerId::none) {
+    // A copy that has just been loaded has no parent either.
+    patience = std::max(copy.cut_off_since().value_or(now) + kTimeToRecover - now, Duration::zero());
+  }
   Deadline brief(now, std::min(patience, (deadline.at() - now) / 2), [&] { deadline.extend_from(context_.now()); });
   const Status checked = co_await check(brief).attempt();
   if (checked || checked.error().code != ErrorCode::unavailable || is_version_gone(checked)) {

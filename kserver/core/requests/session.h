@@ -31,6 +31,8 @@ class Session {
 
   [[nodiscard]] const Found& found() const { return found_; }
   [[nodiscard]] bool is_for_writing() const { return write_; }
+  /// Lets it write even if it cannot find out whether its target exists. It is for a writer that reads nothing.
+  void allow_blind_write() { may_go_blind_ = true; }
   /// Whether it writes without knowing if its target exists, because the copy lacks that name and cannot fetch it.
   [[nodiscard]] bool is_blind() const { return blind_; }
   [[nodiscard]] bool has_edits() const { return !edits_.proposal().update.edits.empty(); }
@@ -87,6 +89,7 @@ class Session {
   bool write_ = false;
   bool confined_ = false;  ///< See policies::Admission.
   bool stale_ = false;
+  bool may_go_blind_ = false;
   bool blind_ = false;
   Permit permit_;
   Reading reading_;

@@ -104,6 +104,9 @@ Task<SessionRef> open_and_read(Call& call, const request::Open& request, reply::
         co_await start_session(call, request.target, write ? Purpose::write : Purpose::read, request.create);
     Session& session = open->session;
     session.set_priority(request.priority);
+    if (request.create && first.empty()) {
+      session.allow_blind_write();
+    }
     const FifoLock::Slot slot = write || first.empty() ? FifoLock::Slot() : enqueue_read(call, session);
     co_await wait_for_slot(call, session, slot);
     Task<> opening = session.open(request.range, write, call.deadline);
@@ -162,8 +165,10 @@ Task<reply::Written> submit(Call& call, Session& session, Proposal proposal, Att
   // A session with guards may hold a token that an earlier write is waiting for, so it must not queue behind that.
   update.in_line = update.guards.empty();
   attempt.by_path = session.found().directory != nullptr;
-  // A conditional write waits for the home, so a later write-back write would overtake it.
-  const bool blocks_later_writes = !update.conditions.empty() && copy->attributes().write_back;
+  // A conditional write or a folder edit waits for the home, so a later write-back write would overtake it. A folder
+  // edit may also have to be made again as a list.
+  const bool blocks_later_writes =
+      (!update.conditions.empty() && copy->attributes().write_back) || has_folder_edit(update);
   Task<Version> writing = copy->writes.write(std::move(proposal), session.end(), attempt, call.deadline);
   if (!blocks_later_writes) {
     slot.leave();
@@ -274,6 +279,7 @@ Served serve(Call& call, request::Put& put) {
   Status written = open.map([](const SessionRef& /*session*/) {});
   if (open) {
     (*open)->session.set_priority(put.priority);
+    (*open)->session.allow_blind_write();
     written = co_await (*open)->session.write(std::move(put.edits), put.data, call.deadline).attempt();
   }
   put.data = Bytes();

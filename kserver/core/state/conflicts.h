@@ -40,8 +40,8 @@ class Conflicts {
   /// Keeps `writes` as conflicts of `commit`, after the `earlier` ones that it has already. A conflict that a former
   /// home stored as `original` keeps that id, unless the id could be taken here.
   ///
-  /// A large commit stores its conflicts ahead of time. They are hidden until it is made, and if it never is, they must
-  /// be dropped before another commit takes its number.
+  /// A large commit stores its conflicts ahead of time. They are not listed until it is made, and if it never is, they
+  /// must be dropped before another commit takes its number.
   void keep(std::uint64_t commit, std::span<const LosingWrite> writes, std::uint64_t earlier = 0,
             std::optional<Filing> original = std::nullopt);
   /// Applies an update to the conflict that its lineage has become. Returns false if there is no such conflict. If it

@@ -13,8 +13,12 @@ namespace {
 class NoObjects final : public View {
  public:
   [[nodiscard]] std::optional<ObjectInfo> find(const std::string& /*name*/) const override { return {}; }
-  [[nodiscard]] std::vector<Run> runs(const std::string& /*name*/, Range /*range*/) const override { return {}; }
-  [[nodiscard]] Run first_run(const std::string& /*name*/, Range /*range*/) const override { return {}; }
+  [[nodiscard]] std::vector<Run> runs(const std::string& name, Range range) const override {
+    return range.empty() ? std::vector<Run>() : std::vector(1, first_run(name, range));
+  }
+  [[nodiscard]] Run first_run(const std::string& name, Range range) const override {
+    return {.range = range, .source = name};
+  }
   [[nodiscard]] Listing scan(const std::string& /*from*/, std::size_t /*limit*/) const override {
     return {.end = end_of_names()};
   }

@@ -87,7 +87,7 @@ class View {
   virtual ~View() = default;
 
   [[nodiscard]] virtual std::optional<ObjectInfo> find(const std::string& name) const = 0;
-  /// The runs that cover `range`, in order and without gaps. The range must lie within the object.
+  /// The runs that cover `range`, in order and without gaps. Bytes outside the object count as not held.
   [[nodiscard]] virtual std::vector<Run> runs(const std::string& name, Range range) const = 0;
   /// At most `limit` objects from the name `from` on, at a cost in proportion to `limit`. The listing ends after
   /// `from`, unless that lies in a part of the catalog that has not been fetched.

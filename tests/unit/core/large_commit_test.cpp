@@ -132,6 +132,50 @@ TEST_CASE("a crash at any moment leaves each conflict of a large update once, an
   }
 }
 
+TEST_CASE("a large update replaces a file that it had not seen with a folder, and keeps it once") {
+  Story story({"home"}, kSmallBounds);
+  User& user = story["home"];
+  user.create("/site", "policy=lww", RegionKind::bundle);
+  const SessionId unaware = user.open("/site", OpenMode::write);
+  user.put("/site/top", "a file");
+  const request::Put tree = filling("/site", "top", 100);
+  must(user.ask<reply::Written>(
+      request::Close{.session = unaware, .target = target("/site"), .edits = tree.edits, .data = tree.data}));
+  CHECK(user.conflicts("/site") == Lines{"a file"});
+  CHECK(list(user, "/site/top").size() == 100);
+}
+
+TEST_CASE("a write that follows the removal of a large folder is not removed with it") {
+  Story story({"home", "edge"}, kSmallBounds);
+  story["home"].create("/site", "policy=lww", RegionKind::bundle);
+  fill(story["home"], "/site", "top", 100);
+  User& edge = story["edge"];
+  edge.copy_attr("/site", "publish=manual");
+  edge.put("/site/earlier", "unpublished");
+  const request::Remove removal{target("/site/top"), true};
+  const Task<reply::Done> removing = edge.client.ask<reply::Done>(removal);
+  edge.put("/site/top/later", "kept");
+  story.settle("/site");
+  CHECK(removing.done());
+  CHECK(list(story["home"], "/site/top") == Lines{"later"});
+}
+
+TEST_CASE("a large region is removed while its bytes are being listed for the cache") {
+  Story story({"home", "edge"}, {.catalog_objects = 16, .draft_objects = 16, .slice_work = 1});
+  story["home"].create("/site", "policy=lww", RegionKind::bundle);
+  fill(story["home"], "/site", "top", 900);
+  story.limit_cache("edge", 1 << 20);
+  story["edge"].copy_attr("/site", "pin=true");
+  story["edge"].sync("/site");
+  story.set_link("home", "edge", 300us);
+  const request::Remove removal{target("/site"), true};
+  const Task<reply::Done> removing = story["home"].client.ask<reply::Done>(removal);
+  story["edge"].ask<reply::Attributes>(request::Configure{target("/site"), true, {{"pin", "false"}}});
+  story.wait(10s);
+  CHECK(removing.done());
+  CHECK(story["edge"].status().cache_bytes == 0);
+}
+
 TEST_CASE("a file of many records is replaced in slices, and a large copy is evicted and made again") {
   Story story({"home", "edge"}, kSmallBounds);
   story["home"].create("/site", "policy=lww", RegionKind::bundle);

@@ -56,6 +56,8 @@ TEST_CASE("a copy that is cut off writes to names that it lacks, and what it rep
   story.lose_link("edge");
   edge.put("/site/b/f100", "blind");
   CHECK(edge.get("/site/b/f100") == "blind");
+  CHECK(code_of(edge.ask<reply::Opened>(request::Open{target("/site/b/f120"), OpenMode::write})) ==
+        ErrorCode::unavailable);
   edge.append("/site/b/f150", "+");
   CHECK(code_of(edge.try_get("/site/b/f150")) == ErrorCode::unavailable);
 
@@ -65,6 +67,16 @@ TEST_CASE("a copy that is cut off writes to names that it lacks, and what it rep
   CHECK(edge.get("/site/b/f150") == "150+");
   CHECK(story["home"].get("/site/b/f100") == "blind");
   CHECK(story["home"].conflicts("/site") == Lines{"100"});
+}
+
+TEST_CASE("a copy that has just been loaded looks for its parent before it writes to a name that it lacks") {
+  LargeSite story({"home", "edge"});
+  const Kid site = must(story["edge"].try_get("/site/c/f000")).stat.kid;
+  story.restart("edge");
+  must(story["edge"].ask<reply::Written>(request::Put{{site, "b/f100"}, {}, {{EditKind::replace, "", 0, 3}}, "new"}));
+  story.settle("/site");
+  CHECK(story["home"].get("/site/b/f100") == "new");
+  CHECK(story["home"].conflicts("/site").empty());
 }
 
 TEST_CASE("a session fetches the names of its own version") {

@@ -92,7 +92,11 @@ struct Plan {
 };
 
 Result<Plan> plan(Session& session, const LocalTree& local, bool delete_others, Progress& progress) {
-  const auto stored = session.exists() ? session.list("", Depth::all) : std::vector<Entry>{};
+  // A stale session may not know whether the folder exists. The listing then fails, and nothing is taken for granted.
+  auto stored = session.exists() || session.opened().stat.stale ? session.list("", Depth::all) : std::vector<Entry>{};
+  if (!stored && !session.exists() && stored.error().code == ErrorCode::not_found) {
+    stored = std::vector<Entry>{};
+  }
   auto difference = stored.and_then(
       [&](const std::vector<Entry>& entries) { return compare_listings(local, entries, delete_others); });
   if (!difference) {
