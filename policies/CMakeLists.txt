@@ -9,8 +9,10 @@ add_library(
   lww/unseen.cpp
   strict/messages.cpp
   strict/span.cpp
+  strict/span_index.cpp
   strict/strict.cpp
   strict/token_table.cpp
+  strict/waiter_queue.cpp
   strict/held_tokens.cpp
   trip/messages.cpp
   trip/revocation_barrier.cpp

@@ -111,6 +111,9 @@ class Site {
   virtual void answer(Ticket ticket, Result<Admission> admission) = 0;
   /// Schedules a call of Policy::advance.
   virtual void wake() = 0;
+  /// Call it after each step of a loop over many requests. If it returns false, the server has done enough for one
+  /// turn: leave the rest for the next Policy::advance, and call `wake`.
+  [[nodiscard]] virtual bool may_go_on() = 0;
 
   /// None at the root of a tree.
   [[nodiscard]] virtual ServerId parent() const = 0;

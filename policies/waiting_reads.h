@@ -4,6 +4,8 @@
 
 #include <map>
 #include <optional>
+#include <set>
+#include <utility>
 
 #include "policies/policy.h"
 
@@ -20,7 +22,7 @@ class WaitingReads {
   /// Admits the session once the copy is fresh as of `wanted`. If there is a `fallback`, the session gets that instead
   /// at `stop_waiting_at`.
   void add(Ticket ticket, const Access& access, Time wanted, std::optional<Admission> fallback);
-  void remove(Ticket ticket) { waiting_.erase(ticket); }
+  void remove(Ticket ticket);
   /// Call it from Policy::advance.
   std::optional<Time> advance();
 
@@ -31,8 +33,14 @@ class WaitingReads {
     std::optional<Admission> fallback;
   };
 
+  /// A session that need wait no longer, or none.
+  [[nodiscard]] Ticket first_due() const;
+  [[nodiscard]] Time next_give_up() const;
+
   Site& site_;
   std::map<Ticket, Waiting> waiting_;
+  std::set<std::pair<Time, Ticket>> by_wanted_;
+  std::set<std::pair<Time, Ticket>> by_last_moment_;  ///< Only those that have a fallback.
 };
 
 }  // namespace khazana::policies

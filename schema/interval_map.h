@@ -73,6 +73,17 @@ class IntervalMap {
     return found;
   }
 
+  /// Whether some key between `begin` and `end` has a value that passes `test`.
+  template <class Test>
+  [[nodiscard]] bool any_of(const Key& begin, const Key& end, Test test) const {
+    for (auto at = entries_.upper_bound(begin); begin < end && at != entries_.end() && at->second.begin < end; ++at) {
+      if (test(at->second.value)) {
+        return true;
+      }
+    }
+    return false;
+  }
+
   /// Whether every key between `begin` and `end` has a value that passes `test`.
   template <class Test>
   [[nodiscard]] bool all_of(const Key& begin, const Key& end, Test test) const {

@@ -49,7 +49,9 @@ add_library(khazana_core STATIC
   links/window.cpp
   state/conflicts.cpp
   state/copy_state.cpp
+  state/tentative_index.cpp
   state/tentative_queue.cpp
+  state/tentative_view.cpp
   tree/freshness.cpp
   tree/parent_optimizer.cpp
   tree/parent_search.cpp
@@ -67,6 +69,7 @@ add_library(khazana_core STATIC
   transfer/record_counting.cpp
   transfer/repair.cpp
   transfer/retention.cpp
+  transfer/sliced_read.cpp
   replication/anti_entropy.cpp
   replication/apply_queue.cpp
   replication/catalog_builder.cpp

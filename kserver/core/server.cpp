@@ -1,6 +1,8 @@
 #include "kserver/core/server.h"
 
+#include <deque>
 #include <map>
+#include <tuple>
 #include <utility>
 #include <variant>
 
@@ -18,7 +20,9 @@ namespace khazana::core {
 
 namespace {
 
-constexpr std::uint64_t kMostBatchesForLongWork = 8;
+constexpr std::size_t kMostBatchesForLongWork = 8;
+/// Roughly the work of decoding a small message and finding who it is for.
+constexpr std::uint64_t kWorkPerMessage = 2;
 
 }  // namespace
 
@@ -38,9 +42,11 @@ struct Server::Parts {
                .on_shift = [this](ServerId peer) { regions.on_shift(peer); },
                .on_message = [this](ServerId peer, auto message) { regions.on_message(peer, std::move(message)); },
                .on_progress = [this](Kid kid) { regions.on_progress(kid); },
-               .on_retire = [this](bool force) { return retirement.check_dispensable(force); },
+               .on_retire = [this](ServerId peer,
+                                   bool force) { context.scheduler.spawn(retirement.consider_request(peer, force)); },
                .on_still_needed = [this](ServerId peer,
-                                         std::string why) { retirement.on_still_needed(peer, std::move(why)); }}),
+                                         std::string why) { retirement.on_still_needed(peer, std::move(why)); },
+               .is_going_down = [this](ServerId peer) { return regions.is_ending_link(peer); }}),
         regions(context, links),
         sweeper(regions),
         names(regions),
@@ -80,9 +86,26 @@ struct Server::Parts {
     }
   }
 
-  /// Long work keeps pace with the disk, so that its writes do not pile up in memory.
-  [[nodiscard]] bool may_resume_long_work() const {
-    return context.turn.has_yielded_tasks() && context.outbox.batches_in_flight() < kMostBatchesForLongWork;
+  /// Long work keeps pace with the disk, so that its writes do not pile up in memory. Only its own batches count, or a
+  /// steady stream of small writes would starve it.
+  [[nodiscard]] bool may_do_long_work() {
+    while (!long_work_batches.empty() && long_work_batches.front() <= context.outbox.durable()) {
+      long_work_batches.pop_front();
+    }
+    return (context.scheduler.has_postponed_work() || context.bodies.has_garbage() || regions.has_postponed_work()) &&
+           long_work_batches.size() < kMostBatchesForLongWork;
+  }
+
+  /// Does what would take too long for a turn, before the server serves anyone.
+  void start() {
+    bootstrap_if_due();
+    regions.load_long_queues();
+    try {
+      std::ignore = context.disk.count(Table::conflict);
+    } catch (const Damage& damage) {
+      context.driver.log(LogLevel::debug, damage.what());  // The server's status reports it.
+    }
+    context.turn.end();
   }
 
   void bootstrap_if_due() {
@@ -91,7 +114,7 @@ struct Server::Parts {
     }
   }
 
-  // Runs tasks and lets copies act on their events, until neither has anything left to do.
+  /// Runs tasks and lets copies act on their events, until all that is left has been postponed.
   void settle() {
     context.scheduler.run();
     while (!context.unsettled.empty()) {
@@ -109,11 +132,12 @@ struct Server::Parts {
   Retirement retirement;
   Clients clients;
   std::map<ConnectionId, PendingHandshake> handshakes;
+  std::deque<BatchNumber> long_work_batches;  ///< Those that are not yet known to be durable.
 };
 
 Server::Server(Options options, const policies::Registry& policies, Store& store, Driver& driver)
     : parts_(std::make_unique<Parts>(std::move(options), policies, store, driver)) {
-  parts_->bootstrap_if_due();
+  parts_->start();
 }
 
 Server::~Server() = default;
@@ -129,6 +153,7 @@ void Server::on_accepted(ConnectionId connection, Permissions permissions) {
 
 void Server::on_message(ConnectionId connection, Message message) {
   Parts& parts = *parts_;
+  parts.context.turn.charge(kWorkPerMessage);
   if (parts.clients.owns(connection)) {
     parts.clients.on_message(connection, std::move(message));
   } else if (parts.links.owns(connection)) {
@@ -143,6 +168,7 @@ void Server::on_message(ConnectionId connection, Message message) {
 void Server::on_receiving(ConnectionId connection) { parts_->links.on_receiving(connection); }
 
 void Server::on_closed(ConnectionId connection, std::string_view why) {
+  parts_->context.turn.charge(kWorkPerMessage);
   parts_->end_handshake(connection);
   parts_->clients.on_closed(connection);
   if (parts_->links.owns(connection)) {
@@ -153,18 +179,33 @@ void Server::on_closed(ConnectionId connection, std::string_view why) {
 void Server::on_durable(BatchNumber batch) { parts_->context.outbox.on_durable(batch); }
 
 Time Server::run() {
-  Context& context = parts_->context;
+  Parts& parts = *parts_;
+  Context& context = parts.context;
+  context.turn.begin_slice();
   context.scheduler.expire_timers();
-  if (parts_->may_resume_long_work()) {
-    context.turn.resume_yielded();
+  const bool does_long_work = parts.may_do_long_work();
+  if (does_long_work) {
+    context.scheduler.run();
+    context.turn.begin_slice();
+    context.scheduler.run_postponed();
+    context.turn.begin_slice();
+    parts.regions.settle_postponed();
   }
+  context.turn.begin_slice();
+  parts.settle();
+  context.turn.begin_slice();
+  parts.regions.trim();
   do {
-    parts_->bootstrap_if_due();
-    parts_->settle();
-    parts_->links.end_turn();
-  } while (!context.unsettled.empty() || context.scheduler.has_work() || parts_->cluster_join.must_bootstrap());
+    parts.bootstrap_if_due();
+    parts.settle();
+    parts.links.end_turn();
+  } while (!context.unsettled.empty() || context.scheduler.has_work() || parts.cluster_join.must_bootstrap());
   context.end_turn();
-  return parts_->may_resume_long_work() ? context.now() : context.scheduler.next_timer();
+  if (does_long_work &&
+      (parts.long_work_batches.empty() || parts.long_work_batches.back() != context.outbox.sealed())) {
+    parts.long_work_batches.push_back(context.outbox.sealed());
+  }
+  return parts.may_do_long_work() ? context.now() : context.scheduler.next_timer();
 }
 
 void Server::stop() {
@@ -172,7 +213,13 @@ void Server::stop() {
   parts_->links.stop_pacing();
 }
 
-bool Server::quiet() const { return parts_->context.outbox.quiet() && !parts_->context.disk.has_unsealed(); }
+std::uint64_t Server::turn_work() const { return parts_->context.turn.work(); }
+
+std::uint64_t Server::last_turn_work() const { return parts_->context.turn.last_work(); }
+
+bool Server::quiet() const {
+  return parts_->context.outbox.quiet() && !parts_->context.disk.has_unsealed() && !parts_->regions.is_stopping();
+}
 
 std::optional<Status> Server::readiness() const {
   if (const std::optional<Error>& refusal = parts_->cluster_join.refusal()) {

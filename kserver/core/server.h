@@ -42,9 +42,13 @@ class Server {
   /// Every batch up to `batch` will survive a power loss.
   void on_durable(BatchNumber batch);
 
-  /// Ends a turn: does all the work that is now possible, and seals what it wrote as one batch. Returns when to call it
-  /// again if no event comes first.
+  /// Ends a turn: does the work that is now possible, or a few slices of it, and seals what it wrote as one batch.
+  /// Returns when to call it again if no event comes first.
   schema::Time run();
+  /// The units of work that this turn has done so far. Once they reach `Tuning::slice_work`, the driver should call
+  /// `run` before it reports more messages.
+  [[nodiscard]] std::uint64_t turn_work() const;
+  [[nodiscard]] std::uint64_t last_turn_work() const;
 
   /// Begins a clean shutdown, by giving back the grants that other servers would otherwise have to wait out. Call `run`
   /// until `quiet`, then close the connections.

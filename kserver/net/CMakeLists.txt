@@ -12,6 +12,7 @@ add_library(khazana_net STATIC
   metrics_endpoint.cpp
   metrics_text.cpp
   service.cpp
-  system_driver.cpp)
+  system_driver.cpp
+  turn_timer.cpp)
 target_link_libraries(khazana_net PUBLIC khazana_core khazana_http khazana_store khazana_transport
                                   PRIVATE spdlog::spdlog PkgConfig::prometheus)

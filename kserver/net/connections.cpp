@@ -22,6 +22,7 @@ Connections::Connections(transport::Loop& loop, ConnectionEvents events, KeyRing
       handshakes_(limits),
       expiries_(loop, [this](ConnectionId id) { fail_later(id, "its key has expired"); }),
       report_failures_(loop, [this] { report_failures(); }),
+      resume_busy_(loop, [this] { resume_busy(); }),
       silence_timeout_(silence_timeout),
       drop_vanished_(loop, [this] { drop_vanished(); }) {}
 
@@ -142,6 +143,7 @@ void Connections::count_traffic(ConnectionId id, std::shared_ptr<core::Traffic> 
 }
 
 void Connections::review_waiting() {
+  ++round_;
   if (!waiting_for_disk_.empty() && events_.backlog_bytes() < kBacklogBytes) {
     for (const ConnectionId id : std::exchange(waiting_for_disk_, {})) {
       update_flow_control(id);
@@ -240,7 +242,38 @@ void Connections::on_message(ConnectionId id, schema::Message message) {
   connection.client = connection.client || std::holds_alternative<schema::ClientHello>(message);
   connection.asked = connection.asked || std::holds_alternative<schema::Request>(message);
   events_.on_message(id, std::move(message));
+  if (events_.message_cost) {
+    charge(id, events_.message_cost());
+  }
   update_flow_control(id);
+}
+
+void Connections::charge(ConnectionId id, double cost) {
+  Connection* connection = find_open(id);
+  if (connection == nullptr) {
+    return;
+  }
+  connection->cost = cost + (std::exchange(connection->round, round_) == round_ ? connection->cost : 0);
+  const std::size_t sharers = connection->client ? std::max(busy_before_, busy_.size() + 1) : 1;
+  if (connection->cost * static_cast<double>(sharers) >= 1) {
+    connection->has_had_share = true;
+    connection->stream->pause();
+    if (busy_.empty()) {
+      resume_busy_.start({});
+    }
+    busy_.push_back(id);
+  }
+}
+
+void Connections::resume_busy() {
+  busy_before_ = busy_.size();
+  for (const ConnectionId id : std::exchange(busy_, {})) {
+    if (Connection* connection = find_open(id)) {
+      connection->has_had_share = false;
+      connection->cost = 0;
+      connection->client ? update_flow_control(id) : connection->stream->resume();
+    }
+  }
 }
 
 void Connections::on_malformed(ConnectionId id, const std::string& why) {
@@ -271,7 +304,7 @@ void Connections::on_closed(ConnectionId id, std::string_view why) {
 
 void Connections::update_flow_control(ConnectionId id) {
   Connection* connection = find_open(id);
-  if (connection == nullptr || !connection->client) {
+  if (connection == nullptr || !connection->client || connection->has_had_share) {
     return;
   }
   const std::uint64_t queued_bytes = connection->stream->queued_bytes();

@@ -38,11 +38,16 @@ struct ConnectionEvents {
   std::function<std::uint64_t(ConnectionId)> held_bytes;
   /// The size of all the writes that are waiting for the disk.
   std::function<std::uint64_t()> backlog_bytes;
+  /// The slices of work that the last message took, which is usually a small fraction. May be empty.
+  std::function<double()> message_cost;
 };
 
 /// Stops reading from a client while too many of its replies are unsent, or too many writes are waiting for the disk.
-/// It never pauses a peer's connection: the core limits that traffic, and two servers that paused each other would
-/// never resume.
+/// It never does that to a peer: the core limits that traffic, and two servers that paused each other would never
+/// resume.
+///
+/// Connections also take turns. In each *round* of the event loop, a peer may cause one slice of work, and the busy
+/// clients share another. A connection that has had its share is paused until the next round.
 class Connections {
  public:
   static constexpr std::uint64_t kOutputBytes = 2 * limits::kMiB;
@@ -67,8 +72,7 @@ class Connections {
   void close(ConnectionId id);
   void count_traffic(ConnectionId id, std::shared_ptr<core::Traffic> traffic);
 
-  /// Resumes the paused clients that no longer need to wait. Call it when `held_bytes` or `backlog_bytes` may have
-  /// fallen.
+  /// Resumes the paused clients that no longer need to wait. Call it at the end of each round.
   void review_waiting();
   /// Stops reading from all clients, so that the work in progress can finish.
   void ignore_clients();
@@ -90,6 +94,9 @@ class Connections {
     bool client = false;
     bool paused = false;
     bool closing = false;
+    bool has_had_share = false;
+    std::uint64_t round = 0;
+    double cost = 0;  ///< Of its messages in that round.
   };
 
   [[nodiscard]] ConnectionId next_id();
@@ -104,6 +111,8 @@ class Connections {
   void on_message(ConnectionId id, schema::Message message);
   void on_malformed(ConnectionId id, const std::string& why);
   void on_closed(ConnectionId id, std::string_view why);
+  void charge(ConnectionId id, double cost);
+  void resume_busy();
   void update_flow_control(ConnectionId id);
   void fail_later(ConnectionId id, std::string why);
   void report_failures();
@@ -120,6 +129,10 @@ class Connections {
   std::set<ConnectionId> waiting_for_disk_;
   std::vector<std::pair<ConnectionId, std::string>> failures_;
   transport::Timer report_failures_;
+  std::uint64_t round_ = 0;
+  std::vector<ConnectionId> busy_;  ///< Those that have had their share of this round.
+  std::size_t busy_before_ = 0;     ///< How many had, in the last round in which any did.
+  transport::Timer resume_busy_;
   std::chrono::seconds silence_timeout_;
   transport::Timer drop_vanished_;
   bool probing_ = false;  ///< Whether that timer is running.

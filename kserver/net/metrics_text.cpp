@@ -130,6 +130,8 @@ void expose_server(const core::Statistics& server, Exposition& out) {
             {{"version", std::string(schema::software_version())}});
   out.gauge("uptime_seconds", "Since it started.", seconds_in(server.uptime));
   out.gauge("clients", "Clients that are connected.", server.clients);
+  out.histogram("turn_duration_seconds", "The processor time of each turn of the core.", server.turns.times, {});
+  out.counter("long_turns_total", "Turns that took over 50 ms of processor time.", server.turns.long_turns);
   out.gauge("running_backups", "Backups that clients are taking.", server.backups);
   for (const std::string_view kind : core::problem::kKinds) {
     out.gauge("problems", "Problems that kctl status lists.",

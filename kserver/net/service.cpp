@@ -6,6 +6,7 @@
 #include <stdexcept>
 #include <utility>
 
+#include "kserver/core/admin/statistics.h"
 #include "kserver/core/storage/disk.h"
 
 namespace khazana::net {
@@ -41,7 +42,7 @@ Service::Service(const std::filesystem::path& folder, const transport::ResolvedA
 
 const transport::Address& Service::offer_metrics(const transport::ResolvedAddress& listen) {
   // The `run` that follows ends the store's reads.
-  return metrics_.emplace(loop_, listen, [this] { return woken_server().statistics(); }).address();
+  return metrics_.emplace(loop_, listen, [this] { return statistics(); }).address();
 }
 
 void Service::serve(core::Options options, const policies::Registry& policies,
@@ -50,6 +51,7 @@ void Service::serve(core::Options options, const policies::Registry& policies,
   for (const std::string& damage : store_.known_damage()) {
     log(core::LogLevel::error, damage);
   }
+  slice_work_ = options.tuning.slice_work;
   server_ = std::make_unique<core::Server>(std::move(options), policies, store_, driver_);
   run_.schedule();
   try {
@@ -77,20 +79,39 @@ ConnectionEvents Service::connection_events() {
   return {
       .on_accepted = [this](ConnectionId id,
                             core::Permissions access) { woken_server().on_accepted(id, std::move(access)); },
-      .on_message = [this](ConnectionId id,
-                           schema::Message message) { woken_server().on_message(id, std::move(message)); },
+      .on_message = [this](ConnectionId id, schema::Message message) { on_message(id, std::move(message)); },
       .on_receiving = [this](ConnectionId id) { woken_server().on_receiving(id); },
-      .on_closed = [this](ConnectionId id, std::string_view why) { woken_server().on_closed(id, why); },
+      .on_closed = [this](ConnectionId id, std::string_view why) { on_closed(id, why); },
       .on_denied = [this](const std::string& address, std::string_view why) { on_denied(address, why); },
       .held_bytes = [this](ConnectionId id) { return server_->held_bytes(id); },
       .backlog_bytes = [this] { return store_.backlog_bytes(); },
+      .message_cost = [this] { return static_cast<double>(message_work_) / static_cast<double>(slice_work_); },
   };
 }
 
 core::Server& Service::woken_server() {
   // Schedule `run` before the event can send anything, so that one socket write carries the output of both.
   run_.schedule();
+  turn_timer_.begin();
   return *server_;
+}
+
+void Service::on_message(ConnectionId id, schema::Message message) {
+  const std::uint64_t before = woken_server().turn_work();
+  server_->on_message(id, std::move(message));
+  message_work_ = server_->turn_work() - before;
+  end_turn_if_long();
+}
+
+void Service::on_closed(ConnectionId id, std::string_view why) {
+  woken_server().on_closed(id, why);
+  end_turn_if_long();
+}
+
+core::Statistics Service::statistics() {
+  core::Statistics statistics = woken_server().statistics();
+  statistics.turns = turn_timer_.meter();
+  return statistics;
 }
 
 void Service::on_denied(const std::string& address, std::string_view why) {
@@ -137,13 +158,25 @@ void Service::run_server() {
   if (phase_ == Phase::closing) {
     return;
   }
-  arm_alarm(server_->run());
-  store_.end_reads();
+  end_turn();
   connections_.review_waiting();
   if (phase_ == Phase::serving) {
     check_readiness();
   } else if (server_->quiet()) {
     close_connections();
+  }
+}
+
+void Service::end_turn() {
+  turn_timer_.begin();
+  arm_alarm(server_->run());
+  store_.end_reads();
+  turn_timer_.end(server_->last_turn_work());
+}
+
+void Service::end_turn_if_long() {
+  if (phase_ != Phase::closing && server_->turn_work() >= 2 * slice_work_) {
+    end_turn();
   }
 }
 

@@ -14,6 +14,7 @@
 #include "kserver/net/listener.h"
 #include "kserver/net/metrics_endpoint.h"
 #include "kserver/net/system_driver.h"
+#include "kserver/net/turn_timer.h"
 #include "kserver/store/disk_store.h"
 
 namespace khazana::net {
@@ -53,10 +54,16 @@ class Service {
   [[nodiscard]] ConnectionEvents connection_events();
   /// Returns the server so that an event can be delivered, and schedules its `run` for the end of this turn.
   [[nodiscard]] core::Server& woken_server();
+  void on_message(ConnectionId id, schema::Message message);
+  void on_closed(ConnectionId id, std::string_view why);
+  [[nodiscard]] core::Statistics statistics();
   void on_denied(const std::string& address, std::string_view why);
   void reload_keys();
   void on_store_progress();
   void run_server();
+  void end_turn();
+  /// Several connections may each bring a slice of work in one round, which then takes several turns.
+  void end_turn_if_long();
   void arm_alarm(schema::Time when);
   void check_readiness();
   void tell_clients(const std::runtime_error& failure);
@@ -83,6 +90,9 @@ class Service {
   std::map<std::string, core::RateLimitedLog> denials_;  ///< By the address that was dialled.
   std::function<void(const std::string& name)> on_ready_;
   std::optional<schema::Time> alarm_at_;
+  TurnTimer turn_timer_;
+  std::uint64_t slice_work_ = 1;
+  std::uint64_t message_work_ = 0;  ///< Of the last message.
   core::BatchNumber durable_ = 0;
   Phase phase_ = Phase::serving;
 };

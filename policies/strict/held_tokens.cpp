@@ -52,7 +52,7 @@ void HeldTokens::upgrade(Tokens& tokens, const Spans& spans, Mode mode) {
 }
 
 bool HeldTokens::covers(const Spans& spans, Mode mode) const {
-  return site_.is_home() || (leased_ && site_.commit() >= needed_commit_ && includes(tokens_, spans, mode));
+  return site_.is_home() || (leased_ && has_needed_commits() && includes(tokens_, spans, mode));
 }
 
 void HeldTokens::borrow(const Spans& spans, Mode mode) {
@@ -81,7 +81,9 @@ void HeldTokens::add(const Grant& grant) {
 }
 
 bool HeldTokens::has_any(const Spans& spans) const {
-  return std::ranges::any_of(spans, [&](const Span& span) { return !tokens_.within(span.begin, span.end).empty(); });
+  return std::ranges::any_of(spans, [&](const Span& span) {
+    return tokens_.any_of(span.begin, span.end, [](Mode /*held*/) { return true; });
+  });
 }
 
 void HeldTokens::forget(const Spans& spans) {

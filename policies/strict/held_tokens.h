@@ -24,6 +24,9 @@ class HeldTokens {
   /// The next parent has serial numbers of its own.
   void forget_parent() { last_revoke_ = 0; }
 
+  [[nodiscard]] bool is_leased() const { return leased_; }
+  /// Whether every commit that a grant has named is visible here.
+  [[nodiscard]] bool has_needed_commits() const { return site_.commit() >= needed_commit_; }
   /// Whether this copy may use `spans`: it holds the tokens, and has applied the commits that came before them.
   [[nodiscard]] bool covers(const Spans& spans, Mode mode) const;
   /// Asks the parent for these tokens, unless they are held or have been requested.

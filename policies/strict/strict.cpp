@@ -2,18 +2,17 @@
 
 #include <algorithm>
 #include <limits>
-#include <list>
-#include <map>
 #include <memory>
 #include <optional>
 #include <utility>
 #include <variant>
-#include <vector>
 
 #include "policies/policy.h"
 #include "policies/strict/held_tokens.h"
+#include "policies/strict/lock_table.h"
 #include "policies/strict/messages.h"
 #include "policies/strict/token_table.h"
+#include "policies/strict/waiter_queue.h"
 #include "policies/waiting_reads.h"
 #include "schema/rare_path.h"
 #include "schema/require.h"
@@ -22,34 +21,15 @@ namespace khazana::policies {
 namespace strict {
 namespace {
 
-/// A request that waits for part of the region at this copy.
-struct Waiter {
-  enum class Kind {
-    session,  ///< Wants a lock.
-    write,    ///< Wants to commit at the home, or to be stored here as tentative.
-    loan,     ///< A child's Borrow.
-    recall,   ///< The parent's Recall.
-  };
+/// What every waiter depends on, and what can change with no call of the policy.
+struct Circumstances {
+  bool is_leased = false;
+  bool has_needed_commits = false;
+  bool has_uncovered_updates = false;
+  bool is_home = false;
+  std::optional<Time> cut_off_since;
 
-  Kind kind = Kind::session;
-  Spans spans;
-  Mode mode = Mode::exclusive;
-  Ticket ticket = Ticket::none;      ///< Of a session or write.
-  ServerId child = ServerId::none;   ///< Of a loan.
-  std::uint64_t serial = 0;          ///< Recall::serial or Borrow::since.
-  const Update* update = nullptr;    ///< Of a write.
-  std::optional<Access> stale_read;  ///< Of a session that may be served stale if it waits too long.
-
-  /// Whether serving it takes tokens away from this copy.
-  [[nodiscard]] bool moves_tokens() const { return kind == Kind::loan || kind == Kind::recall; }
-};
-
-/// A session's or a write's use of tokens at this copy.
-struct Lock {
-  Spans spans;
-  Mode mode = Mode::exclusive;
-  std::optional<Time> last_active;  ///< Of a session. A write's lock never expires.
-  bool in_doubt = false;            ///< Its write has gone to the parent, and may commit without a recall.
+  friend bool operator==(const Circumstances&, const Circumstances&) = default;
 };
 
 /// The queue of waiters and the locks of one copy. strict.h states the protocol.
@@ -67,8 +47,8 @@ class StrictPolicy : public Policy {
   }
 
   void on_activity(Ticket ticket) override {
-    if (const auto lock = locks_.find(ticket); lock != locks_.end()) {
-      lock->second.last_active = site().now();
+    if (Lock* lock = locks_.find(ticket)) {
+      lock->last_active = site().now();
     }
   }
 
@@ -106,13 +86,12 @@ class StrictPolicy : public Policy {
 
   std::uint64_t fencing_token(Ticket ticket) override {
     check_lease();
-    const auto lock = locks_.find(ticket);
-    if (lock == locks_.end()) {
+    Lock* lock = locks_.find(ticket);
+    if (lock == nullptr) {
       return 0;
     }
-    require(lock->second.mode == Mode::exclusive && !lock->second.last_active,
-            "a write's lock is exclusive, and never expires");
-    lock->second.in_doubt = true;
+    require(lock->mode == Mode::exclusive && !lock->last_active, "a write's lock is exclusive, and never expires");
+    lock->in_doubt = true;
     return held_.last_grant();
   }
 
@@ -127,21 +106,22 @@ class StrictPolicy : public Policy {
   }
 
   void on_decided(Ticket ticket) override {
-    if (const auto lock = locks_.find(ticket); lock != locks_.end()) {
-      lock->second.in_doubt = false;
+    if (Lock* lock = locks_.find(ticket)) {
+      lock->in_doubt = false;
     }
   }
 
   void release(Ticket ticket) override {
     require(ticket != Ticket::none, "loans and recalls, which have no ticket, are not released");
-    if (const auto lock = locks_.find(ticket); lock != locks_.end() && lock->second.in_doubt) {
+    const std::optional<Lock> lock = unlock(locks_, ticket);
+    if (lock && lock->in_doubt) {
       rare_path<"strict: a token was forgotten under an undecided write">();
-      held_.forget(lock->second.spans);
+      held_.forget(lock->spans);
     }
-    if (locks_.erase(ticket) + unpublished_.erase(ticket) == 0) {
-      waiters_.remove_if([&](const Waiter& waiter) { return waiter.ticket == ticket; });
+    if (!lock && !unlock(unpublished_, ticket)) {
+      waiters_.remove(ticket);
     }
-    if (!waiters_.empty()) {
+    if (waiters_.any_awake()) {
       site().wake();
     }
   }
@@ -161,11 +141,15 @@ class StrictPolicy : public Policy {
     held_.forget_parent();
   }
 
-  void on_child_joined(ServerId child) override { lent_.on_child_joined(child); }
+  void on_child_joined(ServerId child) override {
+    lent_.on_child_joined(child);
+    waiters_.wake_all();
+  }
 
   void on_child_left(ServerId child) override {
     waiters_.remove_if([&](const Waiter& waiter) { return waiter.child == child; });
     lent_.on_child_left(child);
+    waiters_.wake_all();
   }
 
   /// A new parent voids every token, which would turn the tentative updates here and below into conflicts. So this
@@ -184,6 +168,7 @@ class StrictPolicy : public Policy {
   void on_child_released(ServerId former_child) override {
     lent_.on_revoked(former_child, std::numeric_limits<std::uint64_t>::max());
     lent_.prune_saved_borrowers();
+    waiters_.wake_all();
   }
 
   /// Every name that was looked up has left a token here and a loan at the parent. A new edge drops them all.
@@ -199,21 +184,28 @@ class StrictPolicy : public Policy {
     lent_.prune_saved_borrowers();
     if (site().parent() != ServerId::none && lent_.empty() && unpublished_.empty()) {
       locks_.clear();
-      held_.give_back(whole_region());
+      give_back(whole_region());
     }
   }
 
   std::optional<Time> advance() override {
     check_lease();
-    next_.reset();
-    std::vector<const Waiter*> ahead;
-    for (auto waiter = waiters_.begin(); waiter != waiters_.end();) {
-      waiter = serve(*waiter, ahead) ? waiters_.erase(waiter) : std::next(waiter);
+    if (!waiters_.empty()) {
+      wake_waiters();
     }
+    while (waiters_.any_awake()) {
+      waiters_.examine_next([this](Waiter& waiter, WaiterQueue::Id id) { return serve(waiter, id); });
+      if (waiters_.any_awake() && !site().may_go_on()) {
+        rare_path<"strict: waiters were left for a later turn">();
+        site().wake();
+        break;
+      }
+    }
+    std::optional<Time> next = waiters_.next_due();
     if (unanswered_revoke_) {
-      answer_revoke();
+      keep_earliest(next, answer_revoke());
     }
-    return next_;
+    return next;
   }
 
   bool idle() override { return waiters_.empty() && locks_.empty() && lent_.empty(); }
@@ -235,47 +227,68 @@ class StrictPolicy : public Policy {
     locks_.clear();
     unpublished_.clear();
     has_uncovered_updates_ = site().has_tentative();
+    waiters_.wake_all();
+  }
+
+  /// Wakes those for whom time or the circumstances have changed, and renews the requests that the sleepers rely on.
+  void wake_waiters() {
+    const Circumstances now{held_.is_leased(), held_.has_needed_commits(), has_uncovered_updates_, site().is_home(),
+                            site().cut_off_since()};
+    if (std::exchange(circumstances_, now) != now) {
+      waiters_.wake_all();
+    }
+    waiters_.wake_due(site().now());
+    if (!now.is_leased && !now.is_home) {
+      site().wake_on_renewal();
+    }
+    if (std::exchange(publishes_again_, false) || has_uncovered_updates_) {
+      site().publish();
+    }
+  }
+
+  std::optional<Lock> unlock(LockTable& table, Ticket ticket) {
+    std::optional<Lock> lock = table.take(ticket);
+    if (lock) {
+      waiters_.wake(lock->spans);
+    }
+    return lock;
+  }
+
+  void give_back(const Spans& spans, std::uint64_t recalled_at = 0) {
+    held_.give_back(spans, recalled_at);
+    waiters_.wake(spans);
   }
 
   void enqueue(Waiter waiter) {
     require(waiter.moves_tokens() == (waiter.ticket == Ticket::none), "sessions and writes have tickets");
     require((waiter.kind == Waiter::Kind::write) == (waiter.update != nullptr), "writes have updates");
     check_lease();
-    std::vector<const Waiter*> ahead;
-    if (!waiters_.empty() || !serve(waiter, ahead)) {
-      waiters_.push_back(std::move(waiter));
+    if (!waiters_.empty() || serve(waiter, 0)) {
+      waiters_.add(std::move(waiter));
       site().wake();
     }
   }
 
-  /// Serves the waiter if it can, and returns whether it has left the queue. `ahead` lists the earlier waiters that
-  /// have their tokens, which it must not overtake. If it has its own tokens and must still wait, it is added there.
-  bool serve(Waiter& waiter, std::vector<const Waiter*>& ahead) {
+  /// Serves the waiter if it can, and otherwise says what it waits for. It must not overtake the waiters before `id`
+  /// that have their tokens.
+  std::optional<WaiterQueue::Wait> serve(Waiter& waiter, WaiterQueue::Id id) {
     if (waiter.kind == Waiter::Kind::loan && lent_.is_void(waiter.child, waiter.serial)) {
       rare_path<"strict: a request from before a revocation was dropped">();
-      return true;
+      return std::nullopt;
     }
-    const auto conflicts = [&](const Waiter* other) {
-      return modes_conflict(waiter.mode, other->mode) && overlap(waiter.spans, other->spans);
-    };
-    bool blocked = std::ranges::any_of(ahead, conflicts);
-    if (!blocked && waiter.update != nullptr) {
+    WaiterQueue::Id ahead = waiters_.find_ahead_of(waiter, id);
+    if (ahead == 0 && waiter.update != nullptr) {
       waiter.spans = spans_of(*waiter.update, site());  // A size may have changed while it waited.
-      blocked = std::ranges::any_of(ahead, conflicts);
+      ahead = waiters_.find_ahead_of(waiter, id);
     }
-    const bool has_tokens = has_tokens_for(waiter);
-    if (has_tokens && !blocked && resolve_conflicts(waiter)) {
+    WaiterQueue::Wait wait{.has_tokens = has_tokens_for(waiter), .behind = ahead};
+    if (wait.has_tokens && ahead == 0 && resolve_conflicts(waiter, wait.until)) {
       grant(waiter);
-      return true;
+      return std::nullopt;
     }
+    wait.behind = wait.has_tokens ? wait.behind : 0;
     // Even a read that has its tokens may be blocked by a waiter that is waiting for a server that is cut off.
-    if (serve_stale(waiter)) {
-      return true;
-    }
-    if (has_tokens) {
-      ahead.push_back(&waiter);
-    }
-    return false;
+    return serve_stale(waiter, wait.until) ? std::nullopt : std::optional(wait);
   }
 
   /// If this copy lacks them, it starts to get them.
@@ -296,13 +309,13 @@ class StrictPolicy : public Policy {
     return false;
   }
 
-  bool serve_stale(const Waiter& waiter) {
+  bool serve_stale(const Waiter& waiter, std::optional<Time>& until) {
     if (!waiter.stale_read) {
       return false;
     }
     const Time give_up_at = stop_waiting_at(site(), *waiter.stale_read);
     if (site().now() < give_up_at) {
-      keep_earliest(next_, give_up_at);
+      keep_earliest(until, give_up_at);
       return false;
     }
     require(waiter.kind == Waiter::Kind::session && waiter.mode == Mode::shared, "only a read is served stale");
@@ -312,115 +325,100 @@ class StrictPolicy : public Policy {
   }
 
   /// Starts to end the loans, locks and tentative updates that conflict with the waiter. Returns whether none is left.
-  bool resolve_conflicts(const Waiter& waiter) {
+  /// If some are, it lowers `until` to when they may expire.
+  bool resolve_conflicts(const Waiter& waiter, std::optional<Time>& until) {
     const std::optional<Time> lent_until = lent_.recall_conflicting(waiter.spans, waiter.mode, waiter.child);
-    keep_earliest(next_, lent_until);
-    const bool unpublished = waiter.moves_tokens() && any_unpublished(waiter.spans);
+    keep_earliest(until, lent_until);
+    const bool unpublished = waiter.moves_tokens() && unpublished_.any_overlap(waiter.spans);
     if (unpublished) {
       site().publish();
+      publishes_again_ = true;
     }
-    return expire_conflicting_locks(waiter) && !lent_until && !unpublished;
+    return expire_conflicting_locks(waiter, until) && !lent_until && !unpublished;
   }
 
   /// Drops the conflicting locks of sessions that have been silent for a lease. Returns whether no other conflicts.
-  bool expire_conflicting_locks(const Waiter& waiter) {
-    bool clear = true;
-    std::erase_if(locks_, [&](const auto& entry) {
-      const Lock& lock = entry.second;
-      if (!modes_conflict(waiter.mode, lock.mode) || !overlap(waiter.spans, lock.spans)) {
-        return false;
-      }
-      const Time expires_at = lock.last_active ? *lock.last_active + site().attributes().lease : Time::max();
-      if (site().now() >= expires_at) {
-        require(!lock.in_doubt, "an undecided write keeps its lock");
-        rare_path<"strict: a silent session lost its lock">();
+  bool expire_conflicting_locks(const Waiter& waiter, std::optional<Time>& until) {
+    for (;;) {
+      const Ticket holder = locks_.find_conflict(waiter.spans, waiter.mode);
+      const Lock* lock = locks_.find(holder);
+      if (lock == nullptr) {
         return true;
       }
-      keep_earliest(next_, expires_at);
-      clear = false;
-      return false;
-    });
-    return clear;
-  }
-
-  [[nodiscard]] bool any_unpublished(const Spans& spans) const {
-    return std::ranges::any_of(unpublished_, [&](const auto& each) { return overlap(spans, each.second); });
-  }
-
-  [[nodiscard]] bool any_locked(const Spans& spans) const {
-    return std::ranges::any_of(locks_, [&](const auto& each) { return overlap(spans, each.second.spans); });
-  }
-
-  void add_lock(Ticket ticket, Lock lock) {
-    require(!locks_.contains(ticket), "a ticket has one lock");
-    locks_[ticket] = std::move(lock);
+      if (!lock->last_active) {
+        return false;
+      }
+      if (const Time expires_at = *lock->last_active + site().attributes().lease; site().now() < expires_at) {
+        keep_earliest(until, expires_at);
+        return false;
+      }
+      require(!lock->in_doubt, "an undecided write keeps its lock");
+      rare_path<"strict: a silent session lost its lock">();
+      unlock(locks_, holder);
+    }
   }
 
   void grant(Waiter& waiter) {
     require(waiter.kind == Waiter::Kind::recall || held_.covers(waiter.spans, waiter.mode),
             "a copy uses and lends only tokens that it holds");
-    require(!waiter.moves_tokens() || !any_unpublished(waiter.spans), "a token stays with its tentative updates");
+    require(!waiter.moves_tokens() || !unpublished_.any_overlap(waiter.spans),
+            "a token stays with its tentative updates");
     switch (waiter.kind) {
       case Waiter::Kind::session:
         require(!has_uncovered_updates_, "a session sees no tentative update that has lost its token");
-        add_lock(waiter.ticket, {std::move(waiter.spans), waiter.mode, site().now()});
+        locks_.add(waiter.ticket, {std::move(waiter.spans), waiter.mode, site().now()});
         return site().answer(waiter.ticket, Admission{.confined = true});
       case Waiter::Kind::write:
         return lock_and_admit(waiter.ticket, std::move(waiter.spans), true);
       case Waiter::Kind::loan:
         return lent_.lend(waiter.child, waiter.spans, waiter.mode);
       case Waiter::Kind::recall:
-        require(!any_locked(waiter.spans) && !lent_.any_lent(waiter.spans),
+        require(!locks_.any_overlap(waiter.spans) && !lent_.any_lent(waiter.spans),
                 "nothing here or below uses a returned token");
-        return held_.give_back(waiter.spans, waiter.serial);
+        return give_back(waiter.spans, waiter.serial);
     }
   }
 
   void lock_and_admit(Ticket ticket, Spans spans, bool write_back) {
     const bool tentative = write_back && !site().is_home();
-    if (tentative) {
-      require(unpublished_.try_emplace(ticket, std::move(spans)).second, "a write is admitted once");
-    } else {
-      add_lock(ticket, {.spans = std::move(spans)});
-    }
+    (tentative ? unpublished_ : locks_).add(ticket, {.spans = std::move(spans)});
     site().answer(ticket, Admission{.tentative = tentative});
   }
 
   /// The writer of a tentative update is told of success before the home can check its guards. That is safe only if the
   /// session's lock has covered everything that it read.
-  [[nodiscard]] bool guards_are_locked(const Update& update, Ticket session) const {
-    const auto lock = locks_.find(session);
+  [[nodiscard]] bool guards_are_locked(const Update& update, Ticket session) {
+    const Lock* lock = locks_.find(session);
     return std::ranges::all_of(update.guards, [&](const Guard& guard) {
-      return lock != locks_.end() &&
-             contains(lock->second.spans, spans_of(guard.scope, site().attributes().page_bytes));
+      return lock != nullptr && contains(lock->spans, spans_of(guard.scope, site().attributes().page_bytes));
     });
   }
 
   /// Ends the session's lock, and returns whether it was good for writing `spans`.
   bool take_lock_of(Ticket session, const Spans& spans) {
-    const auto lock = locks_.extract(session);
-    if (lock && !waiters_.empty()) {
+    const std::optional<Lock> lock = unlock(locks_, session);
+    if (waiters_.any_awake()) {
       site().wake();
     }
-    return lock && lock.mapped().mode == Mode::exclusive && contains(lock.mapped().spans, spans);
+    return lock && lock->mode == Mode::exclusive && contains(lock->spans, spans);
   }
 
   /// The home would recall these for the write that is about to be sent. Returning them first saves a round trip.
   void return_tokens_early(const Spans& spans) {
-    if (site().parent() != ServerId::none && held_.has_any(spans) && !any_locked(spans) && !any_unpublished(spans) &&
-        !lent_.any_lent(spans)) {
-      held_.give_back(spans);
+    if (site().parent() != ServerId::none && held_.has_any(spans) && !locks_.any_overlap(spans) &&
+        !unpublished_.any_overlap(spans) && !lent_.any_lent(spans)) {
+      give_back(spans);
     }
   }
 
-  /// Answers the parent's Revoke once no copy below can still be using a token.
-  void answer_revoke() {
+  /// Answers the parent's Revoke once no copy below can still be using a token. Until then, returns when that will be.
+  std::optional<Time> answer_revoke() {
     require(unanswered_revoke_.has_value(), "a Revoke is answered once");
-    if (const std::optional<Time> until = lent_.expiring_until()) {
-      keep_earliest(next_, until);
-    } else {
+    const std::optional<Time> until = lent_.expiring_until();
+    if (!until) {
       site().send(site().parent(), encode(Revoked{*std::exchange(unanswered_revoke_, std::nullopt)}));
     }
+    return until;
   }
 
   void handle(ServerId from, Borrow& borrow) {
@@ -430,26 +428,37 @@ class StrictPolicy : public Policy {
              .child = from,
              .serial = borrow.since});
   }
-  void handle(ServerId /*from*/, const Grant& grant) { held_.add(grant); }
+  void handle(ServerId /*from*/, const Grant& grant) {
+    held_.add(grant);
+    waiters_.wake(grant.spans);
+  }
   void handle(ServerId /*from*/, Recall& recall) {
     enqueue({.kind = Waiter::Kind::recall, .spans = normalized(std::move(recall.spans)), .serial = recall.serial});
   }
-  void handle(ServerId from, const Return& returned) { lent_.take_back(from, returned); }
+  void handle(ServerId from, const Return& returned) {
+    lent_.take_back(from, returned);
+    waiters_.wake(returned.spans);
+  }
   void handle(ServerId /*from*/, const Revoke& revoke) {
     held_.revoke(revoke.serial);
     lose_tokens();
     unanswered_revoke_ = revoke.serial;
   }
-  void handle(ServerId from, const Revoked& revoked) { lent_.on_revoked(from, revoked.serial); }
+  void handle(ServerId from, const Revoked& revoked) {
+    lent_.on_revoked(from, revoked.serial);
+    waiters_.wake_all();
+  }
 
   HeldTokens held_;
   TokenTable lent_;
-  std::list<Waiter> waiters_;  ///< In order of arrival.
-  std::map<Ticket, Lock> locks_;
-  std::map<Ticket, Spans> unpublished_;  ///< Tentative updates. Their tokens stay here until they commit.
-  bool has_uncovered_updates_;           ///< Tentative updates have outlived their tokens, and may become conflicts.
+  WaiterQueue waiters_;
+  Circumstances circumstances_;  ///< In which the sleeping waiters were examined.
+  LockTable locks_;
+  LockTable unpublished_;  ///< Tentative updates. Their tokens stay here until they commit.
+  /// An update is stored only after it has been admitted, so the last call of `publish` may have come too early for it.
+  bool publishes_again_ = false;
+  bool has_uncovered_updates_;  ///< Tentative updates have outlived their tokens, and may become conflicts.
   std::optional<std::uint64_t> unanswered_revoke_;
-  std::optional<Time> next_;  ///< When `advance` must next run.
 };
 
 }  // namespace

@@ -75,8 +75,7 @@ void TokenTable::take_back(ServerId child, const Return& returned) {
 
 bool TokenTable::conflict_with(const Loans& loans, const Spans& spans, Mode mode) {
   return std::ranges::any_of(spans, [&](const Span& span) {
-    return std::ranges::any_of(loans.within(span.begin, span.end),
-                               [&](const auto& entry) { return modes_conflict(mode, entry.value.mode); });
+    return loans.any_of(span.begin, span.end, [&](const Loan& loan) { return modes_conflict(mode, loan.mode); });
   });
 }
 

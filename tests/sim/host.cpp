@@ -11,8 +11,8 @@ namespace khazana::sim {
 namespace {
 
 constexpr std::int64_t kMillion = 1'000'000;
-/// A server that asks this often in a row to be run again at once would keep a real core busy.
-constexpr std::uint64_t kMostBusyTurns = 1000;
+/// A server that asks this often in a row to be run again at once, and answers no client, would keep a real core busy.
+constexpr std::uint64_t kMostBusyTurns = 10000;
 
 Error as_error(const std::runtime_error& thrown) {
   const bool is_damage = dynamic_cast<const core::Damage*>(&thrown) != nullptr;
@@ -125,7 +125,10 @@ Time Host::now() { return Time(clock_at_start_ + (world_.now() - started_) * rat
 
 std::int64_t Host::wall_clock_ns() { return std::chrono::nanoseconds(now().time_since_epoch()).count(); }
 
-void Host::send(ConnectionId connection, Message message, core::Lane lane) { network_.send(connection, message, lane); }
+void Host::send(ConnectionId connection, Message message, core::Lane lane) {
+  busy_turns_ = std::holds_alternative<Reply>(message) ? 0 : busy_turns_;
+  network_.send(connection, message, lane);
+}
 
 void Host::close(ConnectionId connection) {
   network_.close(connection);
@@ -153,12 +156,17 @@ void Host::take_turn() {
   }
   Duration idle{};
   try {
-    while (!events_.empty()) {
+    while (!events_.empty() && server_->turn_work() < options.tuning.slice_work) {
       const std::function<void()> event = std::move(events_.front().second);
       events_.pop_front();
       event();
     }
     idle = std::clamp(server_->run(), now(), now() + 1h) - now();
+    if (server_->last_turn_work() > longest_turn) {
+      longest_turn = server_->last_turn_work();
+      world_.trace(name, fmt::format("takes its longest turn yet, of {} units", longest_turn));
+    }
+    total_work += server_->last_turn_work();
     if (const std::optional<Status> readiness = server_->readiness(); readiness && !*readiness) {
       return give_up(readiness->error());
     }
@@ -173,7 +181,7 @@ void Host::take_turn() {
     return world_.report("progress", name + " spins");
   }
   start_sync();
-  schedule_turn(idle * kMillion / rate_ppm_ + 2us);
+  schedule_turn((events_.empty() ? idle * kMillion / rate_ppm_ : 0us) + 2us);
 }
 
 void Host::give_up(Error error) {

@@ -49,6 +49,10 @@ class Host final : public Node, private core::Driver {
   Duration longest_sync = 1ms;
   std::uint64_t turns = 0;  ///< Of all its starts.
 
+  /// In units of work, over all its starts. A test may reset them.
+  std::uint64_t longest_turn = 0;
+  std::uint64_t total_work = 0;
+
  private:
   void on_accepted(ConnectionId connection) override;
   void on_message(ConnectionId connection, Message message) override;

@@ -27,6 +27,7 @@ Plan::Plan(Random& random, const Scale& wanted) {
   // A restored directory forgets names, as it must.
   has_names = random.percent(30) && !has(Fault::restore);
   has_readers = random.percent(40);
+  has_bursts = random.percent(25) && !is_large();
   steady = random.percent(45);
 }
 

@@ -35,6 +35,7 @@ struct Plan {
   bool moves_homes = false;
   bool has_names = false;    ///< Clients also create, move, remove and list names.
   bool has_readers = false;  ///< Each server also has a client that only reads, and so is never held up by a write.
+  bool has_bursts = false;   ///< Now and then a client sends scores of requests at once.
   /// No client changes a region's attributes. A change recalls every token, so a run with many seldom has an old token
   /// to misuse.
   bool steady = false;

@@ -24,6 +24,17 @@ namespace {
 
 constexpr Duration kWorkTime = 25s;
 
+/// A turn has seven slices, and each ends with a step that cannot be divided. The largest such steps send or erase a
+/// region's log, or replace the extents that its commits made. A removal drops a whole draft of extents at once, and a
+/// copy may have fetched many more than there were commits.
+std::uint64_t most_work_in_a_turn(const core::Tuning& tuning, const History& history, bool is_removing) {
+  std::uint64_t commits = 0;
+  for (const RegionHistory& region : history.regions) {
+    commits = std::max<std::uint64_t>(commits, region.commits.size());
+  }
+  return 7 * tuning.slice_work + 4 * commits + (is_removing ? 4 * tuning.draft_objects : 0) + 600;
+}
+
 class Scenario {
  public:
   Scenario(std::uint64_t seed, const Scale& scale, bool traced)
@@ -77,6 +88,11 @@ class Scenario {
       check<"progress: no server stops by itself">(
           world_, host.failure().empty() || host.machine == history_.retired,
           [&] { return fmt::format("{} stopped: {}", host.name, host.failure()); });
+      check<"turns: no turn does much more than its slices">(
+          world_, host.longest_turn <= most_work_in_a_turn(host.options.tuning, history_, what == "removing"), [&] {
+            return fmt::format("{} did {} units of work in one turn, with slices of {}", host.name, host.longest_turn,
+                               host.options.tuning.slice_work);
+          });
     }
     check<"progress: every request succeeds while there is no fault">(
         world_, done.has_value(), [&] { return fmt::format("{}: {}", what, done.error().message); });
@@ -199,6 +215,9 @@ class Scenario {
       if (Worker* reader = plan_.has_readers ? add_worker(host) : nullptr) {
         tasks.push_back(reader->read_only(end));
       }
+    }
+    if (Worker* worker = plan_.has_bursts ? add_worker(random_.pick(cluster_.hosts)) : nullptr) {
+      tasks.push_back(worker->send_bursts(end));
     }
     add_followers();
     add_followers();

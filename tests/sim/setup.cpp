@@ -14,7 +14,8 @@ core::Tuning any_tuning(Random& random, const Plan& plan) {
                       .catalog_objects = random.one_of({1U, 1U, 2U, 2048U}),
                       .draft_objects = random.one_of({1U, 2U, 4096U}),
                       .batch_bytes = random.one_of({400U, 4U << 20U})};
-  tuning.slice_work = random.one_of({1U, 16U, 2048U});
+  tuning.slice_work = random.one_of({1U, 16U, 64U, 2048U});
+  tuning.short_queue = random.one_of({1U, 4096U});
   // A copy that is asleep gives nothing back after a fork, until it wakes.
   if (random.percent(50) && !plan.may_fork()) {
     tuning.awake_regions = 0;

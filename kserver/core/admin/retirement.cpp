@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "kserver/core/cluster/holdings.h"
+#include "kserver/core/runtime/on_exit.h"
 #include "schema/write_errors.h"
 
 namespace khazana::core {
@@ -16,41 +17,57 @@ constexpr Duration kRetirementDialTime = std::chrono::seconds(4);
 constexpr Duration kRetirementPoll = std::chrono::milliseconds(20);
 
 /// Fails, naming one of `regions`, unless there are none.
-Status refuse_for(const std::set<Kid>& regions, std::string_view before, std::string_view after) {
-  if (regions.empty()) {
+Status refuse_for(const RegionTally& regions, std::string_view before, std::string_view after) {
+  if (regions.count == 0) {
     return {};
   }
-  const std::string others = regions.size() > 1 ? fmt::format(" and {} more", regions.size() - 1) : "";
+  const std::string others = regions.count > 1 ? fmt::format(" and {} more", regions.count - 1) : "";
   return fail(ErrorCode::conflict, Reason::in_use,
-              fmt::format("{} kid:{}{}; {}", before, to_string(*regions.begin()), others, after));
+              fmt::format("{} kid:{}{}; {}", before, to_string(*regions.first.begin()), others, after));
+}
+
+void add_loaded(Holdings& holdings, const Copy& copy) {
+  const ServerId self = copy.context.self();
+  const RegionMetadata& metadata = copy.log.metadata();
+  if (copy.is_becoming_home() || (metadata.transfer_target == self && !metadata.removed)) {
+    holdings.homes.add(copy.kid);
+  } else if (copy.log.exists() && (copy.cut_off_since() || metadata.home == self || may_owe_bytes(self, metadata))) {
+    holdings.add(self, copy.kid, metadata);
+  }
+  if (!copy.tentative.empty()) {
+    holdings.tentative.add(copy.kid);
+  }
 }
 
 }  // namespace
 
-Status Retirement::check_dispensable(bool force) const {
-  Holdings holdings = find_holdings(context_);
-  std::set<Kid>& homes = holdings.homes;
-  std::set<Kid> copies = std::move(holdings.owed);
-  for (auto& [home, kids] : holdings.copies) {
+Task<> Retirement::consider_request(ServerId asker, bool force) {
+  // Only a loaded copy changes. So the others are read in slices, and the loaded ones in the turn that decides.
+  regions_.suspend_unloading();
+  const OnExit resume([this] { regions_.resume_unloading(); });
+  HoldingsScan scan(context_, [this](Kid kid) { return !regions_.is_loaded(kid); });
+  while (!scan.read(context_.options.tuning.slice_work)) {
+    co_await context_.turn.yield();
+  }
+  Holdings& holdings = scan.holdings();
+  regions_.for_each_loaded([&](const Copy& copy) { add_loaded(holdings, copy); });
+  RegionTally copies = holdings.owed;
+  for (const auto& [home, regions] : holdings.copies) {
     if (links_.find(home) == nullptr) {
-      copies.merge(kids);
+      copies.add(regions);
     }
   }
-  regions_.for_each_loaded([&](const Copy& copy) {
-    if (copy.is_becoming_home()) {
-      homes.insert(copy.kid);
-    }
-    if (!copy.cut_off_since() && !may_owe_bytes(context_.self(), copy.log.metadata())) {
-      copies.erase(copy.kid);
-    }
-  });
-  return refuse_for(homes, "it is still the home of", "rehome that first")
-      .and_then([&] { return refuse_for(holdings.tentative, "it has tentative updates to", "sync that there first"); })
-      .and_then([&] {
-        return force ? Status()
-                     : refuse_for(copies, "it may have the last copy of bytes of",
-                                  "the home is out of reach or lacks bytes, so mend that first, or add --force");
-      });
+  const auto check_tentative = [&] {
+    return refuse_for(holdings.tentative, "it has tentative updates to", "sync that there first");
+  };
+  const auto check_copies = [&] {
+    return force ? Status()
+                 : refuse_for(copies, "it may have the last copy of bytes of",
+                              "the home is out of reach or lacks bytes, so mend that first, or add --force");
+  };
+  const Status homeless = refuse_for(holdings.homes, "it is still the home of", "rehome that first");
+  links_.answer_retire(asker, homeless.and_then(check_tentative).and_then(check_copies));
+  co_return {};
 }
 
 Result<std::vector<ServerId>> Retirement::servers_named(const std::string& name) const {

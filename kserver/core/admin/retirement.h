@@ -18,8 +18,8 @@ class Retirement {
   /// With `force`, it also retires a server that cannot be reached, or whose copies may be the last.
   [[nodiscard]] Task<> retire(std::string name, bool force, Deadline& deadline);
 
-  /// Fails, saying why, if the cluster still needs this server.
-  [[nodiscard]] Status check_dispensable(bool force) const;
+  /// Retires this server, or tells `asker` why the cluster still needs it.
+  [[nodiscard]] Task<> consider_request(ServerId asker, bool force);
   void on_still_needed(ServerId server, std::string reason) { objections_[server] = std::move(reason); }
 
  private:

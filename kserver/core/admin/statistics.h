@@ -57,6 +57,7 @@ struct Statistics {
   std::vector<std::string> store_damage;
   std::uint64_t lost_slices = 0;  ///< Found damaged at their home, with no copy to repair them from.
   Meters::Requests requests;
+  TurnMeter turns;                    ///< The core has no processor clock, so its driver fills this in.
   std::vector<PeerStatistics> peers;  ///< By name.
   std::vector<schema::reply::Problem> problems;
 };

@@ -12,7 +12,7 @@ Context::Context(Options server_options, const policies::Registry& registry, Sto
       scheduler(driver),
       turn(scheduler, options.tuning.slice_work),
       disk(store, &turn),
-      outbox(driver),
+      outbox(driver, turn),
       identity(disk.get<record::Identity>(StoreKey(Table::identity)).value_or(record::Identity{})),
       totals(disk.get<record::Totals>(StoreKey(Table::totals)).value_or(record::Totals{})),
       saved_totals(totals),
@@ -20,7 +20,7 @@ Context::Context(Options server_options, const policies::Registry& registry, Sto
       started(driver.now()),
       last_id(driver.random() >> 2U),
       bodies(disk, totals.next_body),
-      dedup(disk, scheduler, totals),
+      dedup(disk, scheduler, turn, totals),
       peers(disk, identity),
       routes(identity.id),
       backups(store, scheduler, last_id) {
@@ -41,6 +41,7 @@ Duration Context::jitter(Duration delay) {
 }
 
 void Context::end_turn() {
+  turn.begin_slice();
   bodies.flush();
   const auto fields = [](const record::Totals& each) {
     return std::tie(each.regions, each.cache_bytes, each.next_body, each.outcome_generation);

@@ -12,19 +12,20 @@ namespace khazana::core {
 namespace {
 
 constexpr std::size_t kMostNamedInHoldings = 8;
+constexpr std::uint64_t kMostReadToDescribe = 16384;
 
 std::string count_of(std::uint64_t count, std::string_view thing) {
   return fmt::format("{} {}{}", count, thing, count == 1 ? "" : "s");
 }
 
-/// The first few of `all`, each as `name` gives it.
+/// The first few of `count` things, which are at the start of `all`, each as `name` gives it.
 template <class All, class Name>
-std::string name_some(const All& all, Name name) {
+std::string name_some(const All& all, std::uint64_t count, Name name) {
   std::vector<std::string> names;
   for (auto each = all.begin(); each != all.end() && names.size() < kMostNamedInHoldings; ++each) {
     names.push_back(name(*each));
   }
-  const std::size_t others = all.size() - names.size();
+  const std::size_t others = count - names.size();
   return fmt::format("{}{}", fmt::join(names, ", "), others > 0 ? fmt::format(" and {} more", others) : "");
 }
 
@@ -47,58 +48,92 @@ bool is_root_unwritten(Context& context) {
   return progress && progress->version.number <= 1;
 }
 
-std::string describe_copies(Context& context, const std::map<ServerId, std::set<Kid>>& copies) {
+std::string describe_copies(Context& context, const std::map<ServerId, RegionTally>& copies) {
   std::uint64_t count = 0;
-  for (const auto& [home, kids] : copies) {
-    count += kids.size();
+  for (const auto& [home, regions] : copies) {
+    count += regions.count;
   }
   const auto name = [&](const auto& each) { return printable(context.peers.name_of(each.first)); };
   return count == 0 ? ""
                     : fmt::format(" It has copies of {} of {}, which may be the last if {} lost.",
-                                  count_of(count, "region"), name_some(copies, name),
+                                  count_of(count, "region"), name_some(copies, copies.size(), name),
                                   copies.size() == 1 ? "that server's folder is" : "those servers' folders are");
 }
 
 }  // namespace
 
-Holdings find_holdings(Context& context) {
-  Holdings holdings;
-  context.disk.scan<record::Region>(StoreKey(Table::region), [&](std::string_view key, const record::Region& region) {
-    const RegionMetadata& metadata = region.metadata;
-    if (metadata.removed) {
-      return true;
-    }
-    if (metadata.home == context.self() || metadata.transfer_target == context.self()) {
-      holdings.homes.insert(kid_in(key));
-    } else if (may_owe_bytes(context.self(), metadata)) {
-      holdings.owed.insert(kid_in(key));
-    } else {
-      holdings.copies[metadata.home].insert(kid_in(key));
-    }
-    return true;
-  });
-  context.disk.scan<record::Tentative>(StoreKey(Table::tentative), [&](std::string_view key, const auto& /*update*/) {
-    holdings.tentative.insert(kid_in(key));
-    ++holdings.tentative_updates;
-    return true;
-  });
-  return holdings;
+void RegionTally::add(Kid kid) { add(RegionTally{1, {kid}}); }
+
+void RegionTally::add(const RegionTally& other) {
+  count += other.count;
+  for (auto kid = other.first.begin(); kid != other.first.end() && first.size() < kMostNamedInHoldings; ++kid) {
+    first.insert(*kid);
+  }
+}
+
+void Holdings::add(ServerId self, Kid kid, const RegionMetadata& metadata) {
+  if (metadata.removed) {
+    return;
+  }
+  if (metadata.home == self || metadata.transfer_target == self) {
+    homes.add(kid);
+  } else {
+    (may_owe_bytes(self, metadata) ? owed : copies[metadata.home]).add(kid);
+  }
+}
+
+bool HoldingsScan::read(std::uint64_t most) {
+  if (const std::optional<StoreKey> from = std::exchange(next_region_, std::nullopt)) {
+    std::uint64_t left = most;
+    const StoreKey end = StoreKey(Table::region).after_prefix();
+    context_.disk.scan<record::Region>(*from, end, [&](std::string_view key, const record::Region& region) {
+      const Kid kid = kid_in(key);
+      if (left-- == 0) {
+        next_region_.emplace(Table::region, kid);
+      } else if (includes_(kid)) {
+        holdings_.add(context_.self(), kid, region.metadata);
+      }
+      return !next_region_;
+    });
+  }
+  if (const std::optional<StoreKey> from = std::exchange(next_update_, std::nullopt)) {
+    std::uint64_t left = most;
+    const StoreKey end = StoreKey(Table::tentative).after_prefix();
+    context_.disk.scan_keys(*from, end, [&](std::string_view key, std::uint64_t /*bytes*/) {
+      const Kid kid = kid_in(key);
+      if (left-- == 0) {
+        next_update_.emplace(Table::tentative, kid).add(number_in(key));
+      } else if (includes_(kid)) {
+        ++holdings_.tentative_updates;
+        if (std::exchange(last_with_updates_, kid) != kid) {
+          holdings_.tentative.add(kid);
+        }
+      }
+      return !next_update_;
+    });
+  }
+  return !next_region_ && !next_update_;
 }
 
 std::string describe_holdings(Context& context) {
-  Holdings holdings = find_holdings(context);
-  if (is_root_unwritten(context)) {
-    holdings.homes.erase(context.identity.root);
-  }
+  const bool skips_root = context.identity.root_home == context.self() && is_root_unwritten(context);
+  HoldingsScan scan(context, [&](Kid kid) { return !skips_root || kid != context.identity.root; });
+  const bool is_complete = scan.read(kMostReadToDescribe);
+  const Holdings& holdings = scan.holdings();
   std::vector<std::string> parts;
-  const auto add = [&](const std::string& what, const std::set<Kid>& regions) {
-    if (!regions.empty()) {
-      parts.push_back(what + name_some(regions, [&](Kid kid) { return name_from_records(context, kid); }));
+  const auto add = [&](const std::string& what, const RegionTally& regions) {
+    if (regions.count > 0) {
+      parts.push_back(
+          what + name_some(regions.first, regions.count, [&](Kid kid) { return name_from_records(context, kid); }));
     }
   };
-  add(count_of(holdings.homes.size(), "region") + " that it is the home of: ", holdings.homes);
+  add(count_of(holdings.homes.count, "region") + " that it is the home of: ", holdings.homes);
   add(count_of(holdings.tentative_updates, "tentative update") + ", to ", holdings.tentative);
   add("bytes that a later home lacks, of ", holdings.owed);
+  if (!is_complete) {
+    parts.push_back(
+        fmt::format("any beyond its first {} regions and updates, which were not counted", kMostReadToDescribe));
+  }
   const std::string own =
       parts.empty() ? "Acknowledged writes that only this folder holds: none."
                     : fmt::format("Keep this folder, for it may be the only one with these acknowledged writes: {}.",

@@ -20,6 +20,7 @@ void OfferQueue::on_offer(ServerId from, peer::Offer offer) {
 
 Task<> OfferQueue::take_all(ServerId from, Edge& edge) {
   while (!edge.arrived.empty()) {
+    co_await copy_.context.turn.yield();
     peer::Offer& offer = edge.arrived.front();
     // The sender skips the updates that it has seen committed. Wait for those commits, so that no origin's sequence has
     // a gap here.

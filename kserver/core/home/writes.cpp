@@ -18,6 +18,9 @@
 namespace khazana::core {
 namespace {
 
+/// Roughly the work of sending or committing a small write, for the step that lets it go on.
+constexpr std::uint64_t kWorkPerQueuedWrite = 8;
+
 /// Restates a failure that the home did not decide. If any try may have reached the home, the outcome is unknown.
 tl::unexpected<Error> undecided(const Error& error, bool may_have_arrived) {
   return fail(may_have_arrived || error.code == ErrorCode::unknown ? as_unknown(error) : as_not_applied(error));
@@ -156,7 +159,8 @@ Task<Version> Writes::deliver(PendingWrite pending, Permit session, FifoLock::Sl
     if (copy_.context.identity.retired) {
       co_return undecided(refused_as_retired().value(), pending.attempt.resent);
     }
-    if (copy_.is_home() && copy_.tentative.empty() && send_queue_.empty()) {
+    if (copy_.is_home() && copy_.tentative.empty() &&
+        (send_queue_.empty() || pending.place() < send_queue_.begin()->first)) {
       const Sequencer::Delivery delivery{pending.attempt.resent, pending.attempt.inquiry, may_be_late(pending)};
       const Result<Outcome> decided =
           co_await sequencer_.commit_request(pending.proposal, delivery, deadline).attempt();
@@ -208,6 +212,9 @@ Result<Version> Writes::store_own(Proposal proposal, Permit permit) {
   copy_.context.dedup.remember(copy_.kid, update, Version{});
   update.policy = copy_.attributes().policy;
   copy_.store_new_tentative(std::move(proposal), std::move(permit));
+  if (copy_.tentative.last_serial() % copy_.context.options.tuning.short_queue == 0) {
+    copy_.prepare_reading();
+  }
   return Version{};
 }
 
@@ -229,24 +236,29 @@ void Writes::settle() {
   if (send_queue_.empty() || !(copy_.is_home() ? copy_.tentative.empty() : can_forward())) {
     return;
   }
-  std::erase_if(send_queue_, [&](const auto& each) {
-    const bool is_ready = copy_.tentative.is_past(each.second.after_tentative);
-    if (is_ready) {
-      each.second.ready.set(true);
-    } else {
-      anti_entropy_.publish_and_await();
+  Turn& turn = copy_.context.turn;
+  for (bool may_go_on = true; !send_queue_.empty(); may_go_on = !turn.is_spent()) {
+    if (!copy_.tentative.is_past(send_queue_.begin()->first.first)) {
+      break;
     }
-    return is_ready;
-  });
+    if (!may_go_on) {
+      rare_path<"writes: the send queue was left for a later turn">();
+      return copy_.wake();
+    }
+    send_queue_.extract(send_queue_.begin()).mapped().set(true);
+    turn.charge(kWorkPerQueuedWrite);
+  }
+  if (!send_queue_.empty()) {
+    anti_entropy_.publish_and_await();
+  }
 }
 
 Task<> Writes::wait_in_send_queue(const PendingWrite& pending, Deadline& deadline) {
   const Future<bool> ready(copy_.context.scheduler);
-  require(send_queue_.emplace(pending.serial, QueuedWrite{pending.after_tentative, ready}).second,
-          "a write is queued once at a time");
+  require(send_queue_.emplace(pending.place(), ready).second, "a write is queued once at a time");
   copy_.wake();
   const Result<bool> waited = co_await copy_.wait_for(ready, deadline).attempt();
-  send_queue_.erase(pending.serial);
+  send_queue_.erase(pending.place());
   co_return waited ? Status() : undecided(waited.error(), pending.attempt.resent);
 }
 
@@ -312,12 +324,16 @@ Task<Writes::Outcome> Writes::submit(PendingWrite& pending, std::optional<peer::
 
 Task<> Writes::commit_stored(Deadline& deadline) {
   require(copy_.is_home() && !copy_.tentative.empty(), "a new home has a stored update to commit");
-  Proposal proposal = copy_.tentative.entries().begin()->second;
+  co_await copy_.context.turn.yield();
+  if (!copy_.is_home() || copy_.tentative.empty()) {
+    co_return {};
+  }
+  Proposal proposal = *copy_.tentative.entries().begin()->second.proposal;
   if (!proposal.payload.is_sound()) {
     leave_data_out(copy_, proposal.update);
     proposal.payload = Payload();
   }
-  return take_tentative(copy_.context.self(), std::move(proposal), deadline);
+  co_return co_await take_tentative(copy_.context.self(), std::move(proposal), deadline).attempt();
 }
 
 bool Writes::is_past_ordering(UpdateId id) const { return !copy_.is_home() || copy_.log.committed().covers(id); }

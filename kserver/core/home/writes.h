@@ -14,6 +14,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <utility>
 
 #include "kserver/core/home/sequencer.h"
 #include "kserver/core/replication/anti_entropy.h"
@@ -86,10 +87,13 @@ class Writes {
   /// Whether this tentative update has been committed, or this server is no longer the one to commit it.
   [[nodiscard]] bool is_past_ordering(UpdateId id) const;
 
-  /// Lets the queued writes go on that can.
+  /// Lets the queued writes go on that can, until the slice is spent.
   void settle();
 
  private:
+  /// Orders the writes that wait to be sent. Among one client's writes, that is the order of arrival.
+  using QueuePlace = std::pair<std::uint64_t, std::uint64_t>;
+
   /// A write whose writer waits, with what its tries have in common.
   struct PendingWrite {
     Proposal proposal;
@@ -98,11 +102,8 @@ class Writes {
     std::uint64_t serial = 0;           ///< Its order of arrival, which it keeps when it is sent again.
     std::uint64_t after_tentative = 0;  ///< Its author had seen the tentative updates up to this serial.
     std::uint32_t takeovers = 0;        ///< How often the home had been replaced by force when a child sent it here.
-  };
 
-  struct QueuedWrite {
-    std::uint64_t after_tentative = 0;
-    Future<bool> ready;
+    [[nodiscard]] QueuePlace place() const { return {after_tentative, serial}; }
   };
 
   /// The result of one trip toward the home. Nothing means that the write must be admitted again.
@@ -137,7 +138,7 @@ class Writes {
   PolicyHost& host_;
   Sequencer& sequencer_;
   KeepElsewhere keep_elsewhere_;
-  std::map<std::uint64_t, QueuedWrite> send_queue_;  ///< By serial.
+  std::map<QueuePlace, Future<bool>> send_queue_;
   FifoLocks<ClientId> admission_order_;
   std::uint64_t last_serial_ = 0;
 };

@@ -200,6 +200,10 @@ void PeerLinks::accept_hello(ConnectionId connection, const ServerHello& hello) 
 
 void PeerLinks::establish(ConnectionId connection, const ServerHello& hello) {
   const ServerId peer = hello.server.id;
+  if (listener_.is_going_down(peer)) {
+    rare_path<"links: a connection came before the last link had ended everywhere">();
+    return drop(connection, "the last link to that server is still ending");
+  }
   Connection& state = connections_.at(connection);
   require(state.peer == ServerId::none && !links_.contains(peer), "there is at most one link to a server");
   cluster_join_.on_linked(hello, state.dialled);
@@ -271,9 +275,13 @@ void PeerLinks::retire(ServerId peer) {
   learn_and_gossip({info}, peer, false);
 }
 
-void PeerLinks::on_retire(ConnectionId connection, peer::Retire request) {
-  if (const Status dispensable = listener_.on_retire(request.force); !dispensable) {
-    return context_.outbox.send(connection, peer::StillNeeded{dispensable.error().message});
+void PeerLinks::answer_retire(ServerId asker, const Status& dispensable) {
+  const PeerLink* to_asker = find(asker);
+  if (to_asker == nullptr) {
+    return;
+  }
+  if (!dispensable) {
+    return context_.outbox.send(to_asker->connection(), peer::StillNeeded{dispensable.error().message});
   }
   context_.identity.retired = true;
   context_.save_identity();
@@ -343,7 +351,7 @@ void PeerLinks::on_link_message(ServerId peer, Message message) {
   } else if (const auto* gossip = std::get_if<peer::Gossip>(&message)) {
     learn_and_gossip(gossip->peers, peer, false);
   } else if (const auto* retire = std::get_if<peer::Retire>(&message)) {
-    on_retire(link.connection(), *retire);
+    listener_.on_retire(peer, retire->force);
   } else if (auto* needed = std::get_if<peer::StillNeeded>(&message)) {
     listener_.on_still_needed(peer, std::move(needed->reason));
   } else if (const auto* unknown = std::get_if<Unrecognized>(&message)) {

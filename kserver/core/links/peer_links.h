@@ -35,8 +35,11 @@ class PeerLinks {
     std::function<void(ServerId)> on_shift;
     std::function<void(ServerId, peer::RegionMessage)> on_message;
     std::function<void(Kid)> on_progress;  ///< Part of a long message or backlog of the region has left or arrived.
-    std::function<Status(bool force)> on_retire;  ///< Asks whether the cluster can do without this server.
+    /// A server asks this one to retire. Reply with `answer_retire`.
+    std::function<void(ServerId, bool force)> on_retire;
     std::function<void(ServerId, std::string)> on_still_needed;
+    /// Whether `on_down` is still taking effect, in which case a new link is refused.
+    std::function<bool(ServerId)> is_going_down;
   };
 
   PeerLinks(Context& context, ClusterJoin& cluster_join, Listener listener);
@@ -80,6 +83,8 @@ class PeerLinks {
   [[nodiscard]] Time renewed_at(ServerId peer) const;
   /// Asks `peer` to retire. It either does, or refuses through `on_still_needed`. Dropped if there is no link.
   void ask_to_retire(ServerId peer, bool force);
+  /// Retires this server if it is `dispensable`, and otherwise tells `asker` why not.
+  void answer_retire(ServerId asker, const Status& dispensable);
   /// Tells the cluster that `peer` has left for good, without asking `peer`.
   void retire(ServerId peer);
   [[nodiscard]] const ClusterJoin& cluster_join() const { return cluster_join_; }
@@ -118,7 +123,6 @@ class PeerLinks {
   void on_region_message(ServerId peer, peer::RegionMessage message);
   /// Makes a reply from an earlier or later release into one that the code which waits for it understands.
   void adapt_reply(ServerId peer, peer::RpcReply::Body& reply) const;
-  void on_retire(ConnectionId connection, peer::Retire request);
   void on_background_message(ServerId peer, Message message);
   /// Passes a heartbeat or measurement to `link`. Returns false for any other message.
   static bool pass_to_link(PeerLink& link, Message& message);

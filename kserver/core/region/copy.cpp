@@ -63,7 +63,8 @@ Copy::Copy(Context& server, PeerLinks& server_links, Regions& all_regions, Kid r
 }
 
 bool Copy::needs_no_tree() const {
-  return ((is_home() && tentative.empty()) || tree.is_finished()) && !log.progress().merging;
+  return ((is_home() && tentative.empty()) || tree.is_finished()) && !log.progress().merging &&
+         !tentative.has_dropped();
 }
 
 bool Copy::is_idle() const {
@@ -79,8 +80,9 @@ bool Copy::may_sleep() const {
   const peer::Want want = refresh_schedule.want();
   const bool wants_changes = want.updates != 0 || want.age != Duration::zero() || period_of(attributes().refresh, {});
   const bool wants_bytes = retention.keeps_all() || attributes().prefetch != Prefetch::off || !log.pins().empty();
-  return !wants_changes && !wants_bytes && can_reload() && tentative.empty() && unapplied.batches.empty() &&
-         !is_forked() && tree.children().empty() && tree.pending_parent() == ServerId::none && policy().idle();
+  return !wants_changes && !wants_bytes && can_reload() && tentative.empty() && !tentative.has_dropped() &&
+         unapplied.batches.empty() && !is_forked() && tree.children().empty() &&
+         tree.pending_parent() == ServerId::none && policy().idle();
 }
 
 void Copy::reconfigure() {
@@ -104,6 +106,9 @@ void Copy::erase() {
     }
   }
   on_content_changed();
+  while (tentative.has_dropped()) {
+    tentative.erase_dropped();
+  }
   log.erase();
 }
 
@@ -297,8 +302,19 @@ void Copy::settle() {
       log.reduce_to_tombstone();
     }
   }
+  tentative.erase_dropped();
+  if (tentative.has_dropped()) {
+    wake();
+  }
   timer_.set(next);
-  changed.notify();
+  notify_settled();
+}
+
+void Copy::postpone_settling() {
+  if (log.exists()) {
+    sender.warn_of_lag();  // The next heartbeat would otherwise tell the children that they are up to date.
+    log.flush();           // The progress must be in the same batch as the changes that it counts.
+  }
 }
 
 }  // namespace khazana::core

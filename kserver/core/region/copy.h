@@ -59,6 +59,8 @@ class Copy final : public CopyState, public std::enable_shared_from_this<Copy>, 
   void on_link_down(ServerId server);
   /// Lets each part do what has become possible. Regions calls it before the turn ends, if the copy was woken.
   void settle();
+  /// Does only what must be done before the turn ends. Regions calls it if `settle` has to wait for a later turn.
+  void postpone_settling();
 
   Regions& regions;
 

@@ -56,11 +56,12 @@ Status check_quiet(const CopyRef& copy) {
 std::vector<Kid> trim_cache(Regions& regions) {
   Context& context = regions.context();
   std::vector<Kid> trimmed;
-  while (context.totals.cache_bytes > context.options.cache_bytes) {
+  while (context.totals.cache_bytes > context.options.cache_bytes && !context.turn.is_spent()) {
     const std::optional<Cache::Block> block = context.cache.take_coldest();
     if (!block) {
       break;
     }
+    context.turn.charge();
     if (const CopyRef copy = regions.find(block->kid); copy && !copy->retention.is_pinned(block->object)) {
       copy->content.evict(block->object, block->range());
       copy->log.flush();

@@ -10,8 +10,8 @@
 
 namespace khazana::core {
 
-/// Drops the least recently used bytes until the cache is within its limit, or has nothing left to drop. Returns the
-/// regions that lost some.
+/// Drops the least recently used bytes until the cache is within its limit, has nothing left to drop, or the slice is
+/// spent. Returns the regions that lost some.
 [[nodiscard]] std::vector<Kid> trim_cache(Regions& regions);
 
 /// Drops the bytes that `copy` holds of an object, or of a folder of them.

@@ -25,6 +25,9 @@ constexpr int kThinningSweeps = 3;
 /// Each sweep wakes one sleeping copy for every so many that may be awake.
 constexpr std::size_t kAwakePerWoken = 128;
 constexpr Duration kReloadInterval = std::chrono::milliseconds(20);
+/// Roughly the work of building or destroying a Copy, and of letting one with nothing to do settle.
+constexpr std::uint64_t kWorkToLoad = 8;
+constexpr std::uint64_t kWorkToSettle = 2;
 
 void leave_tree(Copy& copy) {
   const ServerId parent = copy.tree.parent();
@@ -53,7 +56,7 @@ Regions::Regions(Context& context, PeerLinks& links)
     : context_(context),
       links_(links),
       announcements_(context, links),
-      sweep_timer_(context.scheduler, [this] { sweep(); }),
+      sweep_timer_(context.scheduler, [this] { context_.scheduler.spawn(sweep()); }),
       unload_above_(context.options.tuning.awake_regions),
       reload_timer_(context.scheduler, [this] { reload_some(); }) {
   sweep_timer_.set(context_.now() + kSweepInterval);
@@ -67,6 +70,7 @@ CopyRef Regions::load(Kid kid) {
     loaded.copy->wake();
     loaded.is_new = !loaded.copy->log.exists();
     ++loads_;
+    context_.turn.charge(kWorkToLoad);
   }
   loaded.used = true;
   loaded.used_as_of = loads_;
@@ -117,6 +121,7 @@ void Regions::discard(Copy& copy) {
   // A request that still holds the copy must find no child to send its empty history to.
   leave_tree(copy);
   copy.erase();
+  copy.notify_settled();  // It never will again.
   loaded_.erase(copy.kid);
 }
 
@@ -191,25 +196,59 @@ void Regions::on_progress(Kid kid) {
   }
 }
 
+Task<> Regions::unload_if(std::function<bool(Loaded&)> visit) {
+  for (auto at = loaded_.begin(); at != loaded_.end();) {
+    const bool unloads = visit(at->second);
+    at = unloads ? loaded_.erase(at) : std::next(at);
+    context_.turn.charge(unloads ? kWorkToLoad : 1);
+    if (at != loaded_.end() && context_.turn.is_spent()) {
+      const Kid next = at->first;
+      co_await context_.turn.yield();
+      at = loaded_.lower_bound(next);
+    }
+  }
+  co_return {};
+}
+
+Task<> Regions::tell_all(std::function<void(Copy&)> tell) {
+  return unload_if([tell = std::move(tell)](Loaded& loaded) {
+    tell(*loaded.copy);
+    return false;
+  });
+}
+
 void Regions::on_link_up(ServerId server) {
   announcements_.on_link_up(server);
   lease_waits_.end(server);
-  for (const auto& [kid, loaded] : loaded_) {
-    loaded.copy->search.on_link_up();
-  }
+  context_.scheduler.spawn(tell_all([](Copy& copy) { copy.search.on_link_up(); }));
 }
 
 void Regions::on_link_down(ServerId server) {
   announcements_.on_link_down(server);
-  for (const auto& [kid, loaded] : loaded_) {
-    loaded.copy->on_link_down(server);
-  }
+  context_.scheduler.spawn(end_link(server));
+}
+
+Task<> Regions::end_link(ServerId server) {
+  require(ending_links_.insert(server).second, "no link is made before every copy has heard of the last one's end");
+  Task<> telling = tell_all([server](Copy& copy) { copy.on_link_down(server); });
+  co_await std::move(telling);
+  ending_links_.erase(server);
+  co_return {};
 }
 
 void Regions::on_shift(ServerId server) {
-  for (const auto& [kid, loaded] : loaded_) {
-    loaded.copy->optimizer.on_cost_changed(server);
+  context_.scheduler.spawn(tell_all([server](Copy& copy) { copy.optimizer.on_cost_changed(server); }));
+}
+
+void Regions::settle(LoadedCopies::iterator at) {
+  const CopyRef& copy = at->second.copy;
+  at->second.is_postponed = false;
+  if (!copy->log.exists() && copy.use_count() == 1 && copy->is_idle()) {
+    loaded_.erase(at);
+  } else {
+    copy->settle();
   }
+  context_.turn.charge(kWorkToSettle);
 }
 
 void Regions::settle() {
@@ -218,37 +257,59 @@ void Regions::settle() {
     if (found == loaded_.end()) {
       continue;
     }
-    const CopyRef& copy = found->second.copy;
-    if (!copy->log.exists() && copy.use_count() == 1 && copy->is_idle()) {
-      loaded_.erase(found);
-    } else {
-      copy->settle();
+    if (!context_.turn.is_spent()) {
+      settle(found);
+      continue;
+    }
+    rare_path<"regions: a copy had to settle in a later turn">();
+    found->second.copy->postpone_settling();
+    if (!std::exchange(found->second.is_postponed, true)) {
+      postponed_.push_back(kid);
     }
   }
+}
+
+void Regions::settle_postponed() {
+  while (!postponed_.empty() && !context_.turn.is_spent()) {
+    const auto found = loaded_.find(postponed_.front());
+    postponed_.pop_front();
+    if (found != loaded_.end() && found->second.is_postponed) {
+      settle(found);
+      context_.scheduler.run();
+    }
+  }
+}
+
+void Regions::trim() {
   for (const Kid kid : trim_cache(*this)) {
     loaded_.at(kid).trimmed = true;
   }
-  if (loaded_.size() > unload_above_) {
-    make_room();
+  is_trimming_ = context_.turn.is_spent() && context_.totals.cache_bytes > context_.options.cache_bytes;
+  if (loaded_.size() > unload_above_ && !is_making_room_) {
+    context_.scheduler.spawn(make_room());
   }
 }
 
 bool Regions::is_at_rest(const Loaded& loaded) const {
-  return loaded.copy.use_count() == 1 && !context_.unsettled.contains(loaded.copy->kid);
+  return loaded.copy.use_count() == 1 && !loaded.is_postponed && !context_.unsettled.contains(loaded.copy->kid) &&
+         unloading_suspended_ == 0;
 }
 
-void Regions::make_room() {
-  for (auto at = loaded_.begin(); at != loaded_.end();) {
-    const Loaded& loaded = at->second;
+Task<> Regions::make_room() {
+  is_making_room_ = true;
+  Task<> unloading = unload_if([this](const Loaded& loaded) {
     const bool unused = loads_ - loaded.used_as_of > context_.options.tuning.awake_regions / 2 && is_at_rest(loaded);
     const bool sleeps = unused && loaded.is_new && !loaded.copy->is_home() && loaded.copy->may_sleep();
     if (sleeps) {
       thinning_sweeps_ = kThinningSweeps;
       put_to_sleep(loaded);
     }
-    at = sleeps || (unused && loaded.copy->is_idle()) ? loaded_.erase(at) : std::next(at);
-  }
+    return sleeps || (unused && loaded.copy->is_idle());
+  });
+  co_await std::move(unloading);
   unload_above_ = next_unloading();
+  is_making_room_ = false;
+  co_return {};
 }
 
 std::size_t Regions::next_unloading() const {
@@ -279,28 +340,30 @@ void Regions::put_to_sleep(const Loaded& loaded) {
   }
 }
 
-void Regions::sweep() {
+Task<> Regions::sweep() {
   // After a peak, every unused copy sleeps, and not only the excess. The copies that remained would lie scattered over
   // the heap, and keep most of its pages from being returned to the system.
   thinning_sweeps_ = is_crowded() ? kThinningSweeps : std::max(thinning_sweeps_ - 1, 0);
   std::vector<Kid> cold;
-  for (auto at = loaded_.begin(); at != loaded_.end();) {
-    const CopyRef& copy = at->second.copy;
-    if (is_cold(at->second)) {
-      cold.push_back(at->first);
+  Task<> unloading = unload_if([&](Loaded& loaded) {
+    Copy& copy = *loaded.copy;
+    if (is_cold(loaded)) {
+      cold.push_back(copy.kid);
     }
-    const bool unused = !std::exchange(at->second.used, false) && is_at_rest(at->second);
-    const bool sleeps = unused && should_sleep(at->second);
+    const bool unused = !std::exchange(loaded.used, false) && is_at_rest(loaded);
+    const bool sleeps = unused && should_sleep(loaded);
     if (sleeps) {
-      put_to_sleep(at->second);
-    } else if (unused && at->second.has_unused_names) {
+      put_to_sleep(loaded);
+    } else if (unused && loaded.has_unused_names) {
       // A directory never sleeps, so this is its policy's chance to drop what it keeps for each name.
-      at->second.has_unused_names = !rejoin(*copy);
+      loaded.has_unused_names = !rejoin(copy);
     }
-    at = sleeps || (unused && copy->is_idle()) ? loaded_.erase(at) : std::next(at);
-  }
+    return sleeps || (unused && copy.is_idle());
+  });
+  co_await std::move(unloading);
   unload_above_ = std::min(unload_above_, next_unloading());
   for (const Kid kid : cold) {
+    co_await context_.turn.yield();
     context_.scheduler.spawn(evict_copy(*this, kid, context_.now()));
   }
   // A few sleeping copies wake in turn, to learn whether they have been removed, or hold commits that a restored home
@@ -309,23 +372,26 @@ void Regions::sweep() {
     load_next(wake_from_, 1 + context_.options.tuning.awake_regions / kAwakePerWoken);
   }
   sweep_timer_.set(context_.now() + kSweepInterval);
+  co_return {};
 }
 
 std::vector<Kid> Regions::load_next(Kid& from, std::size_t most) {
   std::vector<Kid> kids;
   const StoreKey begin(Table::copy_index, std::exchange(from, {}));
-  context_.disk.scan<record::Count>(begin, StoreKey(Table::copy_index).after_prefix(),
-                                    [&](std::string_view key, auto /*none*/) {
-                                      const Kid kid = kid_in(key);
-                                      if (kids.size() == most) {
-                                        from = kid;
-                                        return false;
-                                      }
-                                      if (!loaded_.contains(kid)) {
-                                        kids.push_back(kid);
-                                      }
-                                      return true;
-                                    });
+  const std::size_t most_seen = most + context_.options.tuning.slice_work;
+  std::size_t seen = 0;
+  context_.disk.scan_keys(begin, StoreKey(Table::copy_index).after_prefix(),
+                          [&](std::string_view key, std::uint64_t /*bytes*/) {
+                            const Kid kid = kid_in(key);
+                            if (kids.size() == most || seen++ == most_seen) {
+                              from = kid;
+                              return false;
+                            }
+                            if (!loaded_.contains(kid)) {
+                              kids.push_back(kid);
+                            }
+                            return true;
+                          });
   std::erase_if(kids, [&](Kid kid) {
     const CopyRef copy = load(kid);
     const bool needs_no_tree = copy->needs_no_tree();
@@ -339,7 +405,7 @@ std::vector<Kid> Regions::load_next(Kid& from, std::size_t most) {
 
 void Regions::reload_some() {
   for (const Kid kid : load_next(reload_from_, kReloadedAtOnce)) {
-    if (is_crowded() && loaded_.at(kid).copy->may_sleep()) {
+    if (is_crowded() && unloading_suspended_ == 0 && loaded_.at(kid).copy->may_sleep()) {
       has_sleepers_ = true;
       loaded_.erase(kid);
     }
@@ -349,10 +415,32 @@ void Regions::reload_some() {
   }
 }
 
-void Regions::stop() {
-  for (const auto& [kid, loaded] : loaded_) {
-    loaded.copy->policy().on_stop();
+void Regions::load_long_queues() {
+  std::vector<Kid> kids;
+  std::pair<Kid, std::uint64_t> queue;
+  const StoreKey all(Table::tentative);
+  context_.disk.scan_keys(all, all.after_prefix(), [&](std::string_view key, std::uint64_t bytes) {
+    const Kid kid = kid_in(key);
+    queue = {kid, (queue.first == kid ? queue.second : 0) + 1 + bytes / Turn::kBytesPerUnit};
+    if (queue.second * kWorkToLoad > context_.options.tuning.slice_work && (kids.empty() || kids.back() != kid)) {
+      kids.push_back(kid);
+    }
+    return true;
+  });
+  for (const Kid kid : kids) {
+    rare_path<"regions: a start loaded a long queue">();
+    load(kid)->prepare_reading();
   }
+}
+
+void Regions::stop() { context_.scheduler.spawn(stop_all()); }
+
+Task<> Regions::stop_all() {
+  is_stopping_ = true;
+  Task<> telling = tell_all([](Copy& copy) { copy.policy().on_stop(); });
+  co_await std::move(telling);
+  is_stopping_ = false;
+  co_return {};
 }
 
 void Regions::for_each_loaded(const std::function<void(const Copy&)>& visit) const {

@@ -7,11 +7,15 @@
 /// sooner if many more are loaded. A copy of another home's region normally stays loaded, and in its tree. When too
 /// many are loaded, those that take changes only on demand *sleep*: they leave their trees and memory, and stay on
 /// disk.
+///
+/// Whatever concerns all the loaded copies reaches them in slices, and so may reach some of them in a later turn.
 
 #include <cstdint>
+#include <deque>
 #include <functional>
 #include <map>
 #include <optional>
+#include <set>
 #include <vector>
 
 #include "kserver/core/cluster/context.h"
@@ -50,10 +54,26 @@ class Regions {
   void on_link_up(ServerId server);
   void on_link_down(ServerId server);
   void on_shift(ServerId server);
-  /// Settles the copies that were woken. They may wake others.
-  void settle();
-  void stop();
+  /// Whether some copy has yet to hear that the last link to `server` has ended. No new link may be made until then, or
+  /// that copy would take it for the old one.
+  [[nodiscard]] bool is_ending_link(ServerId server) const { return ending_links_.contains(server); }
 
+  /// Loads the copies whose tentative updates are too many to load within a turn. They stay loaded while they have any.
+  void load_long_queues();
+  /// Settles the copies that were woken, until the slice is spent, and postpones the rest. They may wake others.
+  void settle();
+  /// Settles the copies that were postponed, longest waiting first, until the slice is spent.
+  void settle_postponed();
+  /// Keeps the cache and the number of loaded copies within their limits. Call it once in each turn.
+  void trim();
+  [[nodiscard]] bool has_postponed_work() const { return !postponed_.empty() || is_trimming_; }
+  void stop();
+  [[nodiscard]] bool is_stopping() const { return is_stopping_; }
+
+  [[nodiscard]] bool is_loaded(Kid kid) const { return loaded_.contains(kid); }
+  /// No copy that exists is unloaded until each call of the first has been matched by one of the second.
+  void suspend_unloading() { ++unloading_suspended_; }
+  void resume_unloading() { --unloading_suspended_; }
   void for_each_loaded(const std::function<void(const Copy&)>& visit) const;
 
  private:
@@ -62,12 +82,21 @@ class Regions {
     bool used = true;  ///< Since the last sweep.
     Time opened_at = Time::min();
     std::uint64_t used_as_of = 0;   ///< What `loads_` was at its last use.
+    bool is_postponed = false;      ///< It was woken, and waits in `postponed_` to settle.
     bool is_new = false;            ///< It was not on disk when it was loaded.
     bool trimmed = false;           ///< The cache has evicted some of its bytes.
     bool has_unused_names = false;  ///< It is a directory, and copies that were opened in it have since gone to sleep.
   };
 
+  using LoadedCopies = std::map<Kid, Loaded>;
+
   CopyRef load(Kid kid);
+  void settle(LoadedCopies::iterator at);
+  /// Calls `visit` for each loaded copy, in slices, and unloads those for which it returns true.
+  [[nodiscard]] Task<> unload_if(std::function<bool(Loaded&)> visit);
+  [[nodiscard]] Task<> tell_all(std::function<void(Copy&)> tell);
+  [[nodiscard]] Task<> end_link(ServerId server);
+  [[nodiscard]] Task<> stop_all();
   void on_locate(ServerId from, Kid kid, peer::Locate locate);
   void on_term_announced(ServerId from, Kid kid, peer::TermAnnouncement term_announcement);
   [[nodiscard]] Task<> make_copy(Kid kid, ServerId hint);
@@ -78,11 +107,11 @@ class Regions {
   [[nodiscard]] bool should_sleep(const Loaded& loaded) const;
   /// Unloads unused copies between two sweeps, so that a scan through many regions cannot fill memory. A copy that was
   /// loaded from disk has been wanted twice, and is left to the sweeps, so that a large working set stays loaded.
-  void make_room();
+  [[nodiscard]] Task<> make_room();
   /// How many loaded copies trigger the next `make_room`.
   [[nodiscard]] std::size_t next_unloading() const;
   void put_to_sleep(const Loaded& loaded);
-  void sweep();
+  [[nodiscard]] Task<> sweep();
   /// Loads up to `most` stored copies, starting at the cursor `from`, and gives those that need a tree. The cursor
   /// moves past them, or back to the start at the end of the table.
   std::vector<Kid> load_next(Kid& from, std::size_t most);
@@ -92,7 +121,13 @@ class Regions {
   PeerLinks& links_;
   TermAnnouncements announcements_;
   LeaseWaits lease_waits_;
-  std::map<Kid, Loaded> loaded_;
+  LoadedCopies loaded_;
+  std::deque<Kid> postponed_;
+  std::set<ServerId> ending_links_;
+  int unloading_suspended_ = 0;
+  bool is_trimming_ = false;
+  bool is_making_room_ = false;
+  bool is_stopping_ = false;
   FifoLocks<Kid> evictions_;
   Timer sweep_timer_;
   std::uint64_t loads_ = 0;

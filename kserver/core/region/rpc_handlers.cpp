@@ -16,6 +16,7 @@
 #include "kserver/core/transfer/payload_transfer.h"
 #include "kserver/core/transfer/record_counting.h"
 #include "kserver/core/transfer/repair.h"
+#include "kserver/core/transfer/sliced_read.h"
 
 namespace khazana::core {
 namespace {
@@ -23,7 +24,7 @@ namespace {
 using Body = peer::RpcReply::Body;
 
 /// Bounds a reply that is made of many tiny runs.
-constexpr std::size_t kMaxPieces = 8192;
+constexpr std::size_t kMaxPieces = 4096;
 
 Task<peer::Pages> serve_pages(Copy& copy, ServerId child, peer::FetchPages request, Deadline& deadline) {
   const SnapshotRef retained = copy.content.snapshot_at(request.commit);
@@ -43,7 +44,7 @@ Task<peer::Pages> serve_pages(Copy& copy, ServerId child, peer::FetchPages reque
     co_return reply;
   }
   const Range range = overlap(request.range, {0, request.range.begin + copy.context.options.tuning.fetch_bytes});
-  std::vector<Run> runs = snapshot->view().runs(request.object, range);
+  std::vector<Run> runs = first_runs(snapshot->view(), request.object, range, kMaxPieces);
   runs.resize(std::min(runs.size(), kMaxPieces));
   if (Run& last = runs.back(); retained && last.data && last.data->is_zeros()) {
     last = snapshot->view().first_run(request.object, {last.range.begin, info->size});
@@ -88,14 +89,14 @@ class Handler {
     const RequestId id = submit.update.request;
     copy_.sender.on_submitted(from_, id);
     const Result<Version> version = co_await copy_.writes.take_request(from_, std::move(submit), deadline_).attempt();
-    copy_.sender.flush(from_, id);
+    co_await copy_.sender.flush_soon(from_, id);
     co_return version.map([](Version committed) -> Body { return peer::Reached{committed}; });
   }
 
   Task<Body> operator()(const peer::Refresh& refresh) {
     const Time arrived = copy_.context.now();
     co_await copy_.refresher.refresh(arrived - refresh.max_age, deadline_);
-    copy_.sender.flush(from_);
+    co_await copy_.sender.flush_soon(from_);
     co_return peer::Reached{copy_.log.version(), std::max(arrived - copy_.freshness.as_of(), Duration::zero())};
   }
 

@@ -136,6 +136,10 @@ void AntiEntropy::offer(ServerId neighbour, Edge& edge) {
       copy_.send(neighbour, std::move(offer));
     }
     edge.offered = serial;
+    copy_.context.turn.charge();
+    if (copy_.context.turn.is_spent() && std::next(each) != entries.end()) {
+      return copy_.wake();
+    }
   }
 }
 

@@ -50,6 +50,7 @@ void ApplyQueue::on_parent_joined(const peer::Accept& accept) {
   if (shared < own.number) {
     rare_path<"apply: a fork was found">();
     copy_.unapplied.forked_after = shared;
+    freshness_.forget();
     bodies_.clear();
     tree_.dismiss_children();
   }

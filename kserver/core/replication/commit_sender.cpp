@@ -84,9 +84,11 @@ void CommitSender::on_want(ServerId id, const peer::Want& want) { children_.at(i
 void CommitSender::on_applied(ServerId id, const peer::Applied& applied) {
   Child& child = children_.at(id);
   child.applied = applied.commit;
-  std::erase_if(child.snapshots, [&](const auto& kept) {
-    return kept.first < applied.commit && std::ranges::count(applied.pinned, kept.first) == 0;
-  });
+  const std::set<std::uint64_t> pinned(applied.pinned.begin(), applied.pinned.end());
+  for (auto kept = child.snapshots.begin(); kept != child.snapshots.end() && kept->first < applied.commit;) {
+    kept = pinned.contains(kept->first) ? std::next(kept) : child.snapshots.erase(kept);
+  }
+  copy_.context.turn.charge(pinned.size() / 8);
 }
 
 void CommitSender::on_commits_waited(Duration waited) {
@@ -127,6 +129,26 @@ void CommitSender::flush(ServerId id, std::optional<RequestId> answered) {
   }
 }
 
+Task<> CommitSender::flush_soon(ServerId id, std::optional<RequestId> answered) {
+  if (const auto child = children_.find(id);
+      child != children_.end() && child->second.sent != copy_.log.version().number) {
+    const Future<bool> settled = copy_.changed.next();
+    copy_.wake();
+    co_await settled.until(Time::max());
+  }
+  flush(id, answered);
+  co_return {};
+}
+
+void CommitSender::warn_of_lag() {
+  for (auto& [id, child] : children_) {
+    const bool behind = child.sent != copy_.log.version().number || freshness_.is_behind();
+    if (behind && !std::exchange(child.told_behind, true)) {
+      copy_.send(id, peer::Behind{});
+    }
+  }
+}
+
 Time CommitSender::due(Child& child) {
   const std::uint64_t waiting = copy_.log.version().number - child.sent;
   if (child.sent < copy_.log.metadata().commit) {
@@ -160,11 +182,9 @@ std::optional<Time> CommitSender::settle() {
         copy_.context.now() >= std::max(child.last_fetch, *child.waiting_since) + kIdleSnapshotTime) {
       std::erase_if(child.snapshots, [&child = child](const auto& kept) { return kept.first <= child.applied; });
     }
-    if (behind && !std::exchange(child.told_behind, true)) {
-      copy_.send(id, peer::Behind{});
-    }
     policies::keep_earliest(next, time);
   }
+  warn_of_lag();
   return next;
 }
 

@@ -42,6 +42,10 @@ class CommitSender {
 
   /// Sends the child all the commits that it lacks, whatever it has asked for.
   void flush(ServerId id, std::optional<RequestId> answered = std::nullopt);
+  /// The same, but once the copy has settled, so that one batch serves all the requests of a turn.
+  [[nodiscard]] Task<> flush_soon(ServerId id, std::optional<RequestId> answered = std::nullopt);
+  /// Tells the children that lack commits not to rely on heartbeats for their freshness.
+  void warn_of_lag();
   /// Sends the commits that are due. Returns when to call it again.
   std::optional<Time> settle();
 

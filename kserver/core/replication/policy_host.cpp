@@ -184,6 +184,14 @@ Time PolicyHost::server_started() const { return copy_.context.started; }
 bool PolicyHost::is_home() const { return copy_.is_home(); }
 std::uint64_t PolicyHost::commit() const { return copy_.log.version().number; }
 void PolicyHost::wake() { copy_.wake(); }
+
+bool PolicyHost::may_go_on() {
+  // This stands for the request that the step has admitted, which runs before the turn ends.
+  constexpr std::uint64_t kWorkPerStep = 8;
+  copy_.context.turn.charge(kWorkPerStep);
+  return !copy_.context.turn.is_spent();
+}
+
 ServerId PolicyHost::parent() const { return tree_.parent(); }
 const std::set<ServerId>& PolicyHost::children() const { return tree_.children(); }
 void PolicyHost::bring_up_to_date(ServerId child) { sender_.flush(child); }

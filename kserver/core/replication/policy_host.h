@@ -88,6 +88,7 @@ class PolicyHost final : public policies::Site, Permit::Issuer {
   [[nodiscard]] std::optional<std::uint64_t> size_of(const std::string& object) override;
   void answer(policies::Ticket ticket, Result<policies::Admission> admission) override;
   void wake() override;
+  [[nodiscard]] bool may_go_on() override;
   [[nodiscard]] ServerId parent() const override;
   [[nodiscard]] const std::set<ServerId>& children() const override;
   void send(ServerId to, Bytes message) override;

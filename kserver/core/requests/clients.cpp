@@ -28,6 +28,15 @@ Duration time_budget_for(Duration timeout) {
 /// be read behind a write that is waiting for its lock.
 constexpr std::uint64_t kRunningBytes = 64 * limits::kMiB;
 
+/// Roughly the memory of a waiting request's tasks.
+constexpr std::uint64_t kBytesPerRequest = 20 * limits::kKiB;
+/// While all running requests take more memory than this, each client may have only a few.
+constexpr std::uint64_t kCrowdedBytes = 96 * limits::kMiB;
+constexpr std::uint64_t kFewRequestsBytes = 8 * kBytesPerRequest;
+
+/// Roughly the work of any request, apart from its messages and its use of the disk.
+constexpr std::uint64_t kWorkPerRequest = 4;
+
 /// The bytes that a request holds while it waits, or will reply with.
 std::uint64_t cost_of(const Request::Body& body) {
   const auto cost = [](const auto& each) -> std::uint64_t {
@@ -53,6 +62,15 @@ std::uint64_t bulk_bytes_of(const Reply::Body& body) {
   }
   const auto* opened = std::get_if<reply::Opened>(&body);
   return opened == nullptr ? 0 : opened->data.bytes.size();
+}
+
+Task<> end_sessions(Turn& turn, std::map<SessionId, std::shared_ptr<OpenSession>> sessions) {
+  while (!sessions.empty()) {
+    sessions.erase(sessions.begin());
+    turn.charge(kWorkPerRequest / 2);
+    co_await turn.yield();
+  }
+  co_return {};
 }
 
 Served start(Call& call, Request::Body& body) {
@@ -115,15 +133,24 @@ void Clients::on_message(ConnectionId connection, Message message) {
 }
 
 std::uint64_t Clients::excess_bytes(ConnectionId connection) const {
-  const auto client = clients_.find(connection);
-  return client == clients_.end() ? 0 : std::max(client->second->running_bytes, kRunningBytes) - kRunningBytes;
+  const auto found = clients_.find(connection);
+  if (found == clients_.end()) {
+    return 0;
+  }
+  const Client& client = *found->second;
+  // The requests of a client with a session may be waiting for that session's Close, which must be read.
+  const bool is_crowding =
+      running_bytes_ + running_ * kBytesPerRequest > kCrowdedBytes && client.sessions.empty() &&
+      client.running_bytes + (client.running - client.on_close.size()) * kBytesPerRequest > kFewRequestsBytes;
+  return is_crowding ? kRunningBytes : std::max(client.running_bytes, kRunningBytes) - kRunningBytes;
 }
 
 void Clients::on_closed(ConnectionId connection) {
   if (const auto client = clients_.extract(connection)) {
     client.mapped()->closed = true;
-    client.mapped()->sessions.clear();
     client.mapped()->writes.close();
+    regions_.context().scheduler.spawn(
+        end_sessions(regions_.context().turn, std::exchange(client.mapped()->sessions, {})));
     regions_.context().backups.end_all_of(connection);
     for (const std::function<void()>& end : client.mapped()->on_close) {
       end();
@@ -142,6 +169,10 @@ Task<> Clients::run(std::shared_ptr<Client> client, Request request) {
   const std::uint64_t cost = cost_of(request.body);
   ++client->running;
   client->running_bytes += cost;
+  const bool is_poll =
+      std::holds_alternative<request::Follow>(request.body) || std::holds_alternative<request::Snoop>(request.body);
+  running_ += is_poll ? 0 : 1;
+  running_bytes_ += cost;
   const Time arrived = context.now();
   const RequestMeasurement measurement(request.body, arrived);
   Deadline deadline(arrived, time_budget_for(request.timeout), [&] { answer(reply::Working{}); });
@@ -151,8 +182,11 @@ Task<> Clients::run(std::shared_ptr<Client> client, Request request) {
   const bool waited = !served.done();
   Result<Reply::Body> result = co_await served.attempt();
   require(client->running > 0 && client->running_bytes >= cost, "a request is counted for as long as it runs");
+  context.turn.charge(kWorkPerRequest);
   --client->running;
   client->running_bytes -= cost;
+  running_ -= is_poll ? 0 : 1;
+  running_bytes_ -= cost;
   const ErrorCode outcome = result ? ErrorCode::ok : result.error().code;
   if (outcome == ErrorCode::unknown) {
     result = fail(as_unknown(result.error()));  // Makes sure that the message states the outcome too.

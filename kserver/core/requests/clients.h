@@ -23,7 +23,8 @@ class Clients {
   void on_hello(ConnectionId connection, const ClientHello& hello, Permissions permissions);
   [[nodiscard]] bool owns(ConnectionId connection) const { return clients_.contains(connection); }
   [[nodiscard]] std::uint64_t count() const { return clients_.size(); }
-  /// The bytes by which its running requests exceed what one client may tie up.
+  /// The bytes by which its running requests exceed what one client may tie up. That is less while the server is
+  /// crowded.
   [[nodiscard]] std::uint64_t excess_bytes(ConnectionId connection) const;
   void on_message(ConnectionId connection, Message message);
   /// Aborts the client's sessions. A Close that has begun runs to its end.
@@ -39,6 +40,8 @@ class Clients {
   Retirement& retirement_;
   UnknownMessageLog unknown_messages_;
   std::map<ConnectionId, std::shared_ptr<Client>> clients_;
+  std::uint64_t running_ = 0;        ///< The requests of all clients, other than those of followers and watchers.
+  std::uint64_t running_bytes_ = 0;  ///< What those hold, or will reply with.
 };
 
 }  // namespace khazana::core

@@ -1,5 +1,6 @@
 #include "kserver/core/requests/following.h"
 
+#include <algorithm>
 #include <utility>
 #include <vector>
 
@@ -13,7 +14,6 @@ namespace {
 
 /// How long changes are still pushed to the copy after a request ends. A follower asks again well within this.
 constexpr Duration kListenTime = std::chrono::seconds(2);
-constexpr std::size_t kChangesAtOnce = 4096;
 constexpr std::uint64_t kChangeBytesAtOnce = 1 << 20;
 
 /// Subscribes the copy to changes for as long as this object lives.
@@ -75,21 +75,25 @@ class ChangeFinder {
 
  private:
   void add_tentative(VersionVector& seen, reply::Changes& found) {
-    Layer before(copy_.content);
-    for (const auto& [serial, entry] : copy_.tentative.entries()) {
+    const TentativeQueue& queue = copy_.tentative;
+    const std::uint64_t work_limit = copy_.context.turn.work() + copy_.context.options.tuning.slice_work;
+    for (auto next = queue.first_unseen(seen); next != queue.entries().end(); next = queue.first_unseen(seen)) {
+      const auto& [serial, entry] = *next;
       // A cursor that skipped a hidden update would miss its commit, so later updates wait until it commits.
-      if (!copy_.shows(entry.update) || found.changes.size() >= kChangesAtOnce) {
+      if (!copy_.shows(entry.update) || copy_.context.turn.work() >= work_limit) {
         found.more = copy_.shows(entry.update);
         return;
       }
-      if (!seen.covers(entry.update.id)) {
-        const View& below = before;
-        Layer step(below);
-        step.apply(entry.update, entry.payload);
-        add(step.changes(), {}, found);
-        seen.add(entry.update.id);
+      const TentativeView before = copy_.reading().tentative->before(serial);
+      Layer step(before);
+      step.apply(entry.update, entry.payload);
+      const std::vector<Change> changes = step.changes();
+      if (std::ranges::any_of(changes, is_unknown, &Change::info)) {
+        return;  // Likewise, until its objects' names have been fetched.
       }
-      before.apply(entry.update, entry.payload);
+      add(changes, {}, found);
+      seen.add(entry.update.id);
+      copy_.context.turn.charge(1 + entry.update.edits.size());
     }
   }
 

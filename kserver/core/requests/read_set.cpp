@@ -21,8 +21,8 @@ bool includes(const Scope& outer, const Scope& inner) {
 
 }  // namespace
 
-bool touches(const Layer* layer, const Scope& scope) {
-  return layer != nullptr && layer->differs_in(scope.object, scope.below);
+bool touches(const TentativeView* tentative, const Scope& scope) {
+  return tentative != nullptr && tentative->differs_in(scope.object, scope.below);
 }
 
 bool has_changed(const Scope& scope, const Reading& before, const Reading& now) {

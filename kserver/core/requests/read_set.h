@@ -9,8 +9,8 @@
 
 namespace khazana::core {
 
-/// Whether `layer`, which may be null, changes anything in `scope`.
-[[nodiscard]] bool touches(const Layer* layer, const Scope& scope);
+/// Whether `tentative`, which may be null, changes anything in `scope`.
+[[nodiscard]] bool touches(const TentativeView* tentative, const Scope& scope);
 /// Whether `scope` may read differently in `now` than in the earlier reading `before`.
 [[nodiscard]] bool has_changed(const Scope& scope, const Reading& before, const Reading& now);
 

@@ -1,6 +1,7 @@
 #include "kserver/core/requests/records_reader.h"
 
 #include <algorithm>
+#include <iterator>
 #include <utility>
 #include <vector>
 
@@ -8,6 +9,7 @@
 #include "kserver/core/home/sequencer.h"
 #include "kserver/core/storage/pieces.h"
 #include "kserver/core/transfer/record_counting.h"
+#include "kserver/core/transfer/sliced_read.h"
 #include "schema/rare_path.h"
 #include "schema/require.h"
 
@@ -16,6 +18,8 @@ namespace {
 
 constexpr std::uint64_t kBatchBytes = 1 << 20;
 constexpr std::size_t kBatchRecords = 65536;
+/// Bounds the memory, and the work of finding boundaries, when each record is a piece of its own.
+constexpr std::size_t kBatchPieces = 16384;
 /// What a record adds to a reply, besides its bytes.
 constexpr std::uint64_t kBytesPerRecord = 32;
 constexpr std::uint64_t kFirstLookBackBytes = 16 << 10;
@@ -38,6 +42,18 @@ std::vector<Boundary> boundaries_in(const std::vector<peer::Piece>& pieces, std:
     }
   }
   return found;
+}
+
+/// The pieces of `range`, or of its start if they are more than about `most`.
+Task<std::vector<peer::Piece>> read_pieces(Copy& copy, SnapshotRef snapshot, const std::string& object, Range range,
+                                           Deadline& deadline, std::uint64_t most = kEnd) {
+  std::vector<peer::Piece> pieces;
+  const TakePieces take = [&](std::vector<peer::Piece> more) {
+    pieces.insert(pieces.end(), std::move_iterator(more.begin()), std::move_iterator(more.end()));
+    return pieces.size() < most;
+  };
+  co_await read_in_slices(copy, copy.pages, snapshot, snapshot->view(), object, range, take, deadline);
+  co_return pieces;
 }
 
 /// Whether one of the commits after `known` may have given another object the name `object`.
@@ -100,9 +116,11 @@ std::uint64_t RecordsReader::records_in(const Update& update) const {
 
 Task<reply::Records> RecordsReader::last(std::uint64_t count, Deadline& deadline) {
   const SnapshotRef snapshot = copy_.content.snapshot();
+  const TentativeQueue::Entries& entries = copy_.tentative.entries();
   std::uint64_t tentative = 0;
-  for (const auto& [serial, entry] : copy_.tentative.entries()) {
-    tentative += committed_only_ ? 0 : records_in(entry.update);
+  auto first = entries.end();
+  while (!committed_only_ && tentative < count && first != entries.begin()) {
+    tentative += records_in((--first)->second.update);
   }
   Cursor cursor = cursor_at(snapshot);
   if (count > tentative) {
@@ -111,16 +129,10 @@ Task<reply::Records> RecordsReader::last(std::uint64_t count, Deadline& deadline
   }
 
   // A cursor cannot point into a tentative update, so the first that is wanted is read whole, and then cut.
-  std::uint64_t unwanted = tentative - count;
-  VersionVector skipped;
-  for (const auto& [serial, entry] : copy_.tentative.entries()) {
-    if (committed_only_ || records_in(entry.update) > unwanted) {
-      break;
-    }
-    unwanted -= records_in(entry.update);
-    skipped.add(entry.update.id);
+  const std::uint64_t unwanted = tentative - count;
+  if (!committed_only_) {
+    cursor.seen = copy_.tentative.vector_before(first == entries.end() ? kEnd : first->first).ids();
   }
-  cursor.seen = skipped.ids();
   reply::Records batch = co_await after(std::move(cursor), deadline);
   batch.records.erase(batch.records.begin(),
                       batch.records.begin() + static_cast<std::ptrdiff_t>(std::min(unwanted, batch.records.size())));
@@ -143,11 +155,10 @@ Task<std::uint64_t> RecordsReader::start_of_last(SnapshotRef snapshot, std::uint
   const std::uint64_t size = size_at(snapshot);
   std::uint64_t window = kFirstLookBackBytes;
   std::uint64_t last_boundary = size;
-  for (std::uint64_t end = count >= size ? 0 : size; end > 0; window = std::min(window * 4, limits::kReadBytes)) {
+  for (std::uint64_t end = count >= size ? 0 : size; end > 0;) {
     // One byte more shows whether an update ends where the window does.
     const Range range{end - std::min(end, window), std::min(end + 1, size)};
-    const std::vector<peer::Piece> pieces =
-        co_await copy_.pages.read(snapshot, snapshot->view().runs(object_, range), deadline);
+    const std::vector<peer::Piece> pieces = co_await read_pieces(copy_, snapshot, object_, range, deadline);
     std::vector<Boundary> boundaries = boundaries_in(pieces, size);
     std::erase_if(boundaries, [&](const Boundary& each) { return each.end > end || each.end == size; });
     if (boundaries.empty() && last_boundary - range.begin > limits::kRecordBytes) {
@@ -159,6 +170,8 @@ Task<std::uint64_t> RecordsReader::start_of_last(SnapshotRef snapshot, std::uint
     }
     count -= boundaries.size();
     end = range.begin;
+    window = boundaries.size() < kBatchPieces / 4 ? std::min(window * 4, limits::kReadBytes) : window;
+    co_await copy_.context.turn.yield();
   }
   co_return 0;
 }
@@ -180,8 +193,7 @@ Task<std::uint64_t> RecordsReader::start_of_new(SnapshotRef snapshot, std::uint6
                                                 Deadline& deadline) {
   for (std::uint64_t window = 1; end > 0; window = std::min(window * 16, kBatchBytes)) {
     const Range range{end - std::min(end, window), end};
-    const std::vector<peer::Piece> pieces =
-        co_await copy_.pages.read(snapshot, snapshot->view().runs(object_, range), deadline);
+    const std::vector<peer::Piece> pieces = co_await read_pieces(copy_, snapshot, object_, range, deadline);
     for (auto piece = pieces.rbegin(); piece != pieces.rend(); ++piece) {
       if (piece->stamp.commit <= commit) {
         co_return piece->range.end;
@@ -268,11 +280,10 @@ Task<RecordRun> RecordsReader::read_record_run(SnapshotRef snapshot, std::uint64
   std::vector<Boundary> boundaries;
   for (std::uint64_t end = start; boundaries.empty();) {
     const Range range{end, std::min(size, end + kBatchBytes)};
-    std::vector<peer::Piece> more =
-        co_await copy_.pages.read(snapshot, snapshot->view().runs(object_, range), deadline);
+    std::vector<peer::Piece> more = co_await read_pieces(copy_, snapshot, object_, range, deadline, kBatchPieces);
+    end = more.back().range.end;
     std::ranges::move(more, std::back_inserter(pieces));
     boundaries = boundaries_in(pieces, size);
-    end = range.end;
     if (boundaries.empty() && end - start >= limits::kRecordBytes) {
       boundaries.push_back({end});
     }
@@ -302,11 +313,12 @@ Task<> RecordsReader::add_committed(SnapshotRef snapshot, reply::Records& batch,
 void RecordsReader::add_tentative(reply::Records& batch) {
   VersionVector seen(batch.next.seen);
   std::uint64_t bytes = 0;
-  for (const auto& [serial, entry] : copy_.tentative.entries()) {
-    if (seen.covers(entry.update.id)) {
-      continue;
-    }
-    batch.more = bytes >= kBatchBytes;
+  const TentativeQueue& queue = copy_.tentative;
+  std::uint64_t updates = 0;
+  for (auto next = queue.first_unseen(seen); next != queue.entries().end(); next = queue.first_unseen(seen)) {
+    const Proposal& entry = *next->second.proposal;
+    copy_.context.turn.charge();
+    batch.more = bytes >= kBatchBytes || ++updates > copy_.context.options.tuning.slice_work;
     const std::uint64_t answer_bytes = entry.payload.length() + records_in(entry.update) * kBytesPerRecord;
     // An update that cannot be sent now is sent once it has committed, and so are all that follow it.
     if (batch.more || answer_bytes > limits::kFrameBytes / 2 || !add_records_of(entry, batch)) {

@@ -5,6 +5,7 @@
 
 #include "kserver/core/names/listing.h"
 #include "kserver/core/storage/pieces.h"
+#include "kserver/core/transfer/sliced_read.h"
 #include "schema/path.h"
 #include "schema/rare_path.h"
 #include "schema/require.h"
@@ -29,6 +30,19 @@ Result<T> for_client(Result<T> result) {
 }
 
 ObjectInfo folder_info(Version version) { return {.version = version, .metadata = {ObjectType::folder, 0755}}; }
+
+/// Gives one piece for each slice, so that many tiny runs take little memory.
+Task<std::vector<peer::Piece>> read_joined(Copy& copy, Reading reading, std::string object, Range range,
+                                           Deadline& deadline) {
+  std::vector<peer::Piece> joined;
+  const TakePieces take = [&](std::vector<peer::Piece> pieces) {
+    const Range whole{pieces.front().range.begin, pieces.back().range.end};
+    joined.push_back({.range = whole, .bytes = concatenate(std::move(pieces))});
+    return true;
+  };
+  co_await read_in_slices(copy, copy.pages, reading.snapshot, reading.view(), std::move(object), range, take, deadline);
+  co_return joined;
+}
 
 }  // namespace
 
@@ -307,10 +321,14 @@ Task<reply::Stat> Session::stat(std::string object, Deadline& deadline) {
 }
 
 Task<std::vector<peer::Piece>> Session::read(const std::string& object, Range range, Deadline& deadline) {
-  std::vector<Run> runs = view().runs(object, overlap(range, {0, view().find(object).value_or(ObjectInfo{}).size}));
+  const Range within = overlap(range, {0, view().find(object).value_or(ObjectInfo{}).size});
   if (found_.copy) {
     Copy& copy = *found_.copy;
-    const Task<std::vector<peer::Piece>> reading = copy.pages.read(reading_.snapshot, std::move(runs), deadline);
+    // The session's own writes may change while a read waits, so their runs are taken at once.
+    const bool is_sliced = !own_ && within.length() > context_.options.tuning.slice_work;
+    const Task<std::vector<peer::Piece>> reading =
+        is_sliced ? read_joined(copy, reading_, object, within, deadline)
+                  : copy.pages.read(reading_.snapshot, view().runs(object, within), deadline);
     if (range.begin == 0 && !range.empty()) {
       copy.popularity.on_read(object);
     }
@@ -320,7 +338,7 @@ Task<std::vector<peer::Piece>> Session::read(const std::string& object, Range ra
     co_return co_await reading.attempt();
   }
   std::vector<peer::Piece> pieces;
-  for (Run& run : runs) {
+  for (Run& run : view().runs(object, within)) {
     std::optional<peer::Piece> piece = to_piece(object, std::move(run));
     if (!piece) {
       co_return damaged_data();

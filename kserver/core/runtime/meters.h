@@ -38,6 +38,14 @@ struct RequestMeter {
   std::uint64_t misses = 0;
 };
 
+/// The processor time of the core's turns.
+struct TurnMeter {
+  static constexpr std::chrono::milliseconds kLongTurn{50};
+
+  Histogram times;
+  std::uint64_t long_turns = 0;
+};
+
 /// What a server has counted since it started.
 struct Meters {
   /// By operation and policy.

@@ -20,6 +20,7 @@ struct Tuning {
   std::uint64_t draft_objects = 4096;     ///< A commit of more objects or extents is prepared on disk, in slices.
   std::uint64_t batch_bytes = 4 << 20;    ///< A child that lacks more of commits gets the catalog instead.
   std::uint64_t slice_work = 2048;        ///< What long work may do in one turn. See runtime/turn.h.
+  std::uint64_t short_queue = 4096;       ///< Tentative updates of one region that keep their small data in memory.
 
   std::uint64_t fragment_bytes = 256 << 10;        ///< A longer message crosses a link in parts.
   std::uint64_t link_window_bytes = 16 << 20;      ///< The most bytes of messages in flight on a link.

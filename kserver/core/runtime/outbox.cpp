@@ -8,6 +8,7 @@
 namespace khazana::core {
 
 void Outbox::send(ConnectionId connection, schema::Message message, Lane lane, std::uint64_t bulk_bytes) {
+  turn_.charge(2 + bulk_bytes / Turn::kBytesPerUnit);
   waiting_.push_back({connection, std::move(message), lane, bulk_bytes});
   if (bulk_bytes > 0) {
     held_bytes_[connection] += bulk_bytes;

@@ -3,7 +3,6 @@
 /// Holds each outgoing message until everything written in its turn, and in earlier turns, is durable. No client or
 /// peer therefore hears of a change that a power loss could undo.
 
-#include <algorithm>
 #include <cstdint>
 #include <deque>
 #include <functional>
@@ -13,12 +12,13 @@
 #include "kserver/core/runtime/driver.h"
 #include "kserver/core/runtime/meters.h"
 #include "kserver/core/runtime/store.h"
+#include "kserver/core/runtime/turn.h"
 
 namespace khazana::core {
 
 class Outbox {
  public:
-  explicit Outbox(Driver& driver) : driver_(driver) {}
+  Outbox(Driver& driver, Turn& turn) : driver_(driver), turn_(turn) {}
 
   /// `bulk_bytes` is the size of the message's data, if that may be large. It is counted in `held_bytes`.
   void send(ConnectionId connection, schema::Message message, Lane lane = Lane::control, std::uint64_t bulk_bytes = 0);
@@ -34,8 +34,8 @@ class Outbox {
   void on_durable(BatchNumber batch);
 
   [[nodiscard]] bool quiet() const { return waiting_.empty() && durable_ >= sealed_; }
-  /// How many sealed batches are not yet durable.
-  [[nodiscard]] std::uint64_t batches_in_flight() const { return sealed_ - std::min(sealed_, durable_); }
+  [[nodiscard]] BatchNumber sealed() const { return sealed_; }
+  [[nodiscard]] BatchNumber durable() const { return durable_; }
   [[nodiscard]] std::uint64_t held_bytes(ConnectionId connection) const;
 
  private:
@@ -52,6 +52,7 @@ class Outbox {
   void release();
 
   Driver& driver_;
+  Turn& turn_;
   std::deque<Waiting> waiting_;
   std::map<ConnectionId, std::uint64_t> held_bytes_;
   BatchNumber sealed_ = 0;

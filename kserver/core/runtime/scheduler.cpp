@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <exception>
 
+#include "schema/rare_path.h"
+
 namespace khazana::core {
 
 void Scheduler::spawn(Task<> task) {
@@ -28,20 +30,37 @@ void Scheduler::expire_timers() {
   // Take the timers one at a time, so that a timer does not run if an earlier one cancels it.
   const Time due = now();
   const std::uint64_t last_set = last_id_;
-  while (!timers_.empty() && next_timer() <= due && timers_.begin()->first.second <= last_set) {
+  while (!timers_.empty() && next_timer() <= due && timers_.begin()->first.second <= last_set && !budget_.is_spent()) {
     timers_.extract(timers_.begin()).mapped()();
+    ++budget_.work;
     run();
   }
 }
 
 void Scheduler::run() {
   while (!ready_.empty() && !parked_exception()) {
-    const std::function<void()> work = std::move(ready_.front());
+    Ready next = std::move(ready_.front());
     ready_.pop_front();
-    work();
+    if (next.wake == Wake::any_turn && budget_.is_spent()) {
+      rare_path<"scheduler: a task was postponed to a later turn">();
+      postpone(std::move(next.work));
+    } else {
+      next.work();
+      ++budget_.work;
+    }
   }
   if (parked_exception()) {
     std::rethrow_exception(std::exchange(parked_exception(), nullptr));
+  }
+}
+
+void Scheduler::run_postponed() {
+  while (!postponed_.empty() && !budget_.is_spent()) {
+    const std::function<void()> work = std::move(postponed_.front());
+    postponed_.pop_front();
+    work();
+    run();
+    ++budget_.work;
   }
 }
 
@@ -50,6 +69,7 @@ void Scheduler::abandon() {
     tasks_.extract(tasks_.begin());
   }
   ready_.clear();
+  postponed_.clear();
 }
 
 void Timer::set(std::optional<Time> time) {
@@ -76,13 +96,21 @@ Future<bool> Signal::next() {
 }
 
 void Signal::notify() {
-  for (const Future<bool>& each : waiting_) {
-    each.set(true);
+  if (!is_any_woken()) {
+    last_woken_.reset();
+  }
+  for (Future<bool>& each : waiting_) {
+    if (!each.is_abandoned()) {
+      each.set(true, Wake::any_turn);
+      last_woken_ = std::move(each);
+    }
   }
   waiting_.clear();
 }
 
-bool Signal::is_awaited() const { return !std::ranges::all_of(waiting_, &Future<bool>::is_abandoned); }
+bool Signal::is_awaited() const {
+  return is_any_woken() || !std::ranges::all_of(waiting_, &Future<bool>::is_abandoned);
+}
 
 FifoLock::Slot FifoLock::enqueue(Scheduler& scheduler) {
   if (!queue_) {
@@ -102,7 +130,7 @@ void FifoLock::Slot::leave() {
     const bool was_first = place_ == queue->begin();
     queue->erase(place_);
     if (was_first && !queue->empty()) {
-      queue->front().set(true);
+      queue->front().set(true, Wake::any_turn);
     }
   }
 }

@@ -16,12 +16,19 @@
 
 #include "kserver/core/runtime/driver.h"
 #include "kserver/core/runtime/task.h"
+#include "kserver/core/runtime/work_budget.h"
 #include "schema/model.h"
 #include "schema/require.h"
 
 namespace khazana::core {
 
 using namespace schema;  // NOLINT(google-build-using-namespace): the model is this layer's vocabulary.
+
+/// When a task that has been woken runs.
+enum class Wake {
+  this_turn,  ///< Before the next event is handled, so it finds the state that woke it.
+  any_turn,   ///< Likewise, unless the current slice is spent. Then it is postponed to a later turn.
+};
 
 /// Runs tasks and timers in an order that depends only on the inputs. A task that is woken never runs inside the call
 /// that wakes it.
@@ -35,25 +42,39 @@ class Scheduler {
 
   /// Owns `task` until it ends. If it fails, the error is ignored.
   void spawn(Task<> task);
-  void defer(std::function<void()> work) { ready_.push_back(std::move(work)); }
+  void defer(std::function<void()> work, Wake wake = Wake::this_turn) { ready_.push_back({std::move(work), wake}); }
+  /// Leaves `work` for `run_postponed`.
+  void postpone(std::function<void()> work) { postponed_.push_back(std::move(work)); }
   TimerId at(Time time, std::function<void()> work);
   void cancel(TimerId timer) { timers_.erase(timer); }
 
-  /// Runs the timers that are due.
+  /// Runs the timers that are due, until the slice is spent.
   void expire_timers();
   /// Runs work until none is ready.
   void run();
   [[nodiscard]] bool has_work() const { return !ready_.empty(); }
+  /// Runs the work that was postponed, longest waiting first, until the slice is spent.
+  void run_postponed();
+  [[nodiscard]] bool has_postponed_work() const { return !postponed_.empty(); }
+  /// It has no limit until a Turn sets one.
+  [[nodiscard]] WorkBudget& budget() { return budget_; }
   [[nodiscard]] Time next_timer() const { return timers_.empty() ? Time::max() : timers_.begin()->first.first; }
 
   /// Cancels every task by destroying it.
   void abandon();
 
  private:
+  struct Ready {
+    std::function<void()> work;
+    Wake wake = Wake::this_turn;
+  };
+
   Task<> supervise(Task<> task, std::uint64_t id);
 
   Clock& clock_;
-  std::deque<std::function<void()>> ready_;
+  WorkBudget budget_;
+  std::deque<Ready> ready_;
+  std::deque<std::function<void()>> postponed_;
   std::map<TimerId, std::function<void()>> timers_;
   std::map<std::uint64_t, Task<>> tasks_;
   std::uint64_t last_id_ = 0;
@@ -118,10 +139,10 @@ class Future {
 
   explicit Future(Scheduler& scheduler) : state_(std::make_shared<State>()) { state_->scheduler = &scheduler; }
 
-  void set(T value) const {
+  void set(T value, Wake wake = Wake::this_turn) const {
     state_->value = std::move(value);
     if (state_->waiter) {
-      state_->scheduler->defer([state = state_] { resume(*state); });
+      state_->scheduler->defer([state = state_] { resume(*state); }, wake);
     }
   }
 
@@ -146,7 +167,7 @@ class Future {
   return Future<bool>(scheduler).until(time);
 }
 
-/// Wakes all the tasks that are waiting for it, in the order in which they began to wait.
+/// Wakes all the tasks that are waiting for it, in the order in which they began to wait. They may run in a later turn.
 class Signal {
  public:
   explicit Signal(Scheduler& scheduler) : scheduler_(scheduler) {}
@@ -154,14 +175,20 @@ class Signal {
   /// Returns a future that the next `notify` sets.
   [[nodiscard]] Future<bool> next();
   void notify();
+  /// Whether any task waits for it, or has been woken by it and has yet to run.
   [[nodiscard]] bool is_awaited() const;
 
  private:
+  [[nodiscard]] bool is_any_woken() const {
+    return last_woken_ && last_woken_->is_set() && !last_woken_->is_abandoned();
+  }
+
   Scheduler& scheduler_;
   std::vector<Future<bool>> waiting_;
+  std::optional<Future<bool>> last_woken_;
 };
 
-/// A lock that tasks acquire in the order in which they asked for it.
+/// A lock that tasks acquire in the order in which they asked for it. A long queue drains in slices.
 class FifoLock {
  public:
   /// A place in the lock's queue. The first slot holds the lock. Destroying a slot leaves the queue.

@@ -1,24 +1,22 @@
 #include "kserver/core/runtime/turn.h"
 
+#include <utility>
+
 namespace khazana::core {
 
 Future<bool>::Awaiter Turn::yield() {
   const Future<bool> resumed(scheduler_);
   if (is_spent()) {
-    yielded_.push_back(resumed);
+    scheduler_.postpone([resumed] { resumed.set(true); });
   } else {
     resumed.set(true);
   }
   return resumed.until(Time::max());
 }
 
-void Turn::resume_yielded() {
-  slice_start_ = work_;
-  while (!yielded_.empty() && !is_spent()) {
-    yielded_.front().set(true);
-    yielded_.pop_front();
-    scheduler_.run();
-  }
+void Turn::end() {
+  last_work_ = std::exchange(budget_.work, 0);
+  begin_slice();
 }
 
 }  // namespace khazana::core

@@ -1,10 +1,9 @@
 #pragma once
 
-/// Keeps each turn of the core short. Work is counted, not timed, so that the simulator can replay it: a unit is about
-/// one operation on the store. A task with much to do awaits `yield` between its steps, and so runs in slices.
+/// Keeps each turn of the core short. A turn is a few *slices*, each of which may do a fixed amount of work. A task
+/// with much to do awaits `yield` between its steps, and a loop outside a task stops when the slice `is_spent`.
 
 #include <cstdint>
-#include <deque>
 
 #include "kserver/core/runtime/scheduler.h"
 
@@ -12,33 +11,34 @@ namespace khazana::core {
 
 class Turn {
  public:
-  /// Reading, writing or copying this many bytes counts as one unit.
+  /// Reading, writing or copying this many bytes counts as one unit of work.
   static constexpr std::uint64_t kBytesPerUnit = 4096;
 
-  Turn(Scheduler& scheduler, std::uint64_t slice_work) : scheduler_(scheduler), slice_work_(slice_work) {}
+  Turn(Scheduler& scheduler, std::uint64_t slice_work) : scheduler_(scheduler), budget_(scheduler.budget()) {
+    budget_.slice_work = slice_work;
+  }
 
-  /// Counts work. Operations on the Disk count themselves.
-  void charge(std::uint64_t units = 1) { work_ += units; }
+  /// Counts work. Operations on the Disk, messages and the steps of tasks count themselves.
+  void charge(std::uint64_t units = 1) { budget_.work += units; }
   /// The work done in this turn so far.
-  [[nodiscard]] std::uint64_t work() const { return work_; }
+  [[nodiscard]] std::uint64_t work() const { return budget_.work; }
   /// Whether long work should stop here, and go on in a later turn.
-  [[nodiscard]] bool is_spent() const { return work_ - slice_start_ >= slice_work_; }
+  [[nodiscard]] bool is_spent() const { return budget_.is_spent(); }
 
-  /// Awaiting the result suspends the task until a later turn if this one is spent, and otherwise does nothing. What
+  /// Awaiting the result suspends the task until a later turn if this slice is spent, and otherwise does nothing. What
   /// the task has written by then may be all that survives a crash.
   [[nodiscard]] Future<bool>::Awaiter yield();
 
-  [[nodiscard]] bool has_yielded_tasks() const { return !yielded_.empty(); }
-  /// Gives one more slice to the tasks that have yielded, longest waiting first.
-  void resume_yielded();
-  void end() { work_ = slice_start_ = 0; }
+  /// Each kind of work gets a slice of its own in every turn, so that none can starve another.
+  void begin_slice() { budget_.slice_start = budget_.work; }
+  void end();
+  /// The work of the last turn that ended.
+  [[nodiscard]] std::uint64_t last_work() const { return last_work_; }
 
  private:
   Scheduler& scheduler_;
-  std::uint64_t slice_work_;
-  std::uint64_t work_ = 0;
-  std::uint64_t slice_start_ = 0;
-  std::deque<Future<bool>> yielded_;
+  WorkBudget& budget_;
+  std::uint64_t last_work_ = 0;
 };
 
 }  // namespace khazana::core

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 #include <algorithm>
+#include <tuple>
 #include <utility>
 
 #include "khazana/text.h"
@@ -17,7 +18,7 @@ CopyState::CopyState(Context& server, PeerLinks& server_links, Kid region)
       changed(context.scheduler),
       log(context.disk, context.totals, context.self(), kid, context.options.tuning.log_commits),
       content(context.content_services, kid, log.progress(), [this] { wake(); }),
-      tentative(context, kid),
+      tentative(context, kid, log.committed()),
       cut_off_since_(context.now()),
       incarnation_(context.incarnation) {
   // After a fork, the copy that was evicted may have used sequence numbers that no history shows.
@@ -59,16 +60,28 @@ Reading CopyState::reading() {
   if (tentative.empty()) {
     return {content.snapshot()};
   }
-  if (!cached_reading_.tentative) {
-    cached_reading_.snapshot = content.snapshot();
-    cached_reading_.tentative = std::make_shared<Layer>(cached_reading_.snapshot->view());
-    for (const auto& [serial, entry] : tentative.entries()) {
-      if (shows(entry.update)) {
-        cached_reading_.tentative->apply(entry.update, entry.payload);
-      }
-    }
+  if (!below_tentative_) {
+    below_tentative_ = content.snapshot();
   }
-  return cached_reading_;
+  return {below_tentative_,
+          tentative.view(below_tentative_->view(), log.metadata().removed ? nullptr : &attributes().policy)};
+}
+
+void CopyState::on_content_changed() {
+  tentative.forget_view();
+  below_tentative_.reset();
+}
+
+void CopyState::set_attributes(Attributes attributes) {
+  attributes_ = std::move(attributes);
+  on_content_changed();
+}
+
+void CopyState::prepare_reading() {
+  if (!tentative.empty() && log.exists()) {
+    const std::vector<Edit>& edits = tentative.entries().rbegin()->second.update.edits;
+    std::ignore = find(edits.empty() ? "" : edits.front().object);
+  }
 }
 
 std::optional<ObjectInfo> CopyState::find(const std::string& object) {
@@ -89,11 +102,6 @@ const Proposal* CopyState::find_proposal(UpdateId id, RequestId request) const {
 
 void CopyState::store_tentative(Proposal proposal, Permit permit) {
   require(!has_update(proposal.update.id), "an update that is here already is not stored again");
-  if (cached_reading_.tentative.use_count() != 1) {
-    cached_reading_ = {};
-  } else if (shows(proposal.update)) {
-    cached_reading_.tentative->apply(proposal.update, proposal.payload);
-  }
   if (log.metadata().removed) {
     // A removed copy is not loaded at a start, but this one must be, to pass the update on.
     context.disk.put(StoreKey(Table::copy_index, kid), record::Count{});
@@ -128,6 +136,7 @@ Task<> CopyState::wait_for_merge(Deadline& deadline) {
 }
 
 void CopyState::send(ServerId to, peer::RegionMessage::Body message, Lane lane) {
+  context.turn.charge(2);
   links.send(to, {kid, std::move(message)}, lane);
 }
 
@@ -164,6 +173,19 @@ Error CopyState::timed_out() const {
                          ? fmt::format("another session or server is holding it ({})", rules)
                          : fmt::format("a session is holding it, or its home, {}, is slow to answer ({})", home, rules),
           .reason = Reason::busy};
+}
+
+Task<bool> CopyState::applied_up_to(std::uint64_t commit, Deadline& deadline) {
+  return wait_for(awaited_commits_.emplace(commit, context.scheduler)->second, deadline);
+}
+
+void CopyState::notify_settled() {
+  const auto end =
+      unapplied.batches.empty() ? awaited_commits_.end() : awaited_commits_.upper_bound(log.version().number);
+  for (auto each = awaited_commits_.begin(); each != end; each = awaited_commits_.erase(each)) {
+    each->second.set(true, Wake::any_turn);
+  }
+  changed.notify();
 }
 
 Task<> CopyState::pause_after_failure() {

@@ -31,7 +31,7 @@ inline constexpr Time kLongAgo{Duration::min() / 4};
 /// What a reader sees: a committed version, and the tentative updates that were on top of it.
 struct Reading {
   SnapshotRef snapshot;
-  std::shared_ptr<Layer> tentative;  ///< Null if there were none.
+  std::shared_ptr<const TentativeView> tentative;  ///< Null if there were none.
 
   [[nodiscard]] const View& view() const { return tentative ? *tentative : snapshot->view(); }
 };
@@ -93,7 +93,7 @@ class CopyState {
 
   /// The region's attributes, with this copy's own on top.
   [[nodiscard]] const Attributes& attributes() const { return attributes_; }
-  void set_attributes(Attributes attributes) { attributes_ = std::move(attributes); }
+  void set_attributes(Attributes attributes);
   [[nodiscard]] policies::Policy& policy() const { return *policy_; }
   void set_policy(policies::Policy& policy) { policy_ = &policy; }
 
@@ -110,6 +110,8 @@ class CopyState {
   void await_commit(std::uint64_t commit);
 
   [[nodiscard]] Reading reading();
+  /// Has the tentative view work out its summaries of the newest updates, so that no reader must do it for all at once.
+  void prepare_reading();
   /// The object as `reading` would show it.
   [[nodiscard]] std::optional<ObjectInfo> find(const std::string& object);
   /// Whether readers here see this tentative update.
@@ -129,7 +131,7 @@ class CopyState {
   /// Applies a layer to the content's table: a small commit, or one step of merging a large one.
   void install(const Layer& layer);
   /// Call it when the content has changed in any other way, since readers' views are built on it.
-  void on_content_changed() { cached_reading_ = {}; }
+  void on_content_changed();
   /// Waits until the content can take another commit.
   [[nodiscard]] Task<> wait_for_merge(Deadline& deadline);
 
@@ -146,6 +148,10 @@ class CopyState {
   [[nodiscard]] Error timed_out() const;
   /// Ends when the copy has next settled.
   [[nodiscard]] Task<bool> next_change(Deadline& deadline) { return wait_for(changed.next(), deadline); }
+  /// Ends when `commit` is visible, or when nothing that has been received is left to apply.
+  [[nodiscard]] Task<bool> applied_up_to(std::uint64_t commit, Deadline& deadline);
+  /// Wakes those who wait for either of the two.
+  void notify_settled();
   /// When background work that has just failed should try again.
   [[nodiscard]] Time time_to_retry() { return context.now() + context.jitter(std::chrono::milliseconds(600)); }
   /// Ends at that time.
@@ -192,7 +198,8 @@ class CopyState {
   policies::Policy* policy_ = nullptr;  ///< The PolicyHost owns it, and sets this as it is constructed.
   std::optional<Time> cut_off_since_;
   Incarnation incarnation_;
-  Reading cached_reading_;  ///< With tentative updates. It is kept from one reader to the next.
+  SnapshotRef below_tentative_;  ///< What the view that `tentative` keeps is on top of.
+  std::multimap<std::uint64_t, Future<bool>> awaited_commits_;
   Time last_progress_ = kLongAgo;
   bool transfer_requested_ = false;
 };

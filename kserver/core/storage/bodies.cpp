@@ -99,6 +99,15 @@ void Payload::write(Bodies& bodies, std::string_view bytes) {
   }
 }
 
+void Payload::spill(Bodies& bodies) {
+  constexpr std::size_t kFewBytes = 128;
+  for (Slice& slice : slices_) {
+    if (slice.stored().bytes.size() > kFewBytes) {
+      slice = bodies.write_body(slice.stored().bytes);
+    }
+  }
+}
+
 std::vector<Slice> Payload::part(Range range) const {
   std::vector<Slice> parts;
   for (auto i = static_cast<std::size_t>(std::ranges::upper_bound(ends_, range.begin) - ends_.begin());
@@ -143,7 +152,7 @@ Bodies::Bodies(Disk& disk, std::uint64_t& next_body) : disk_(disk), next_body_(n
   disk_.scan<record::Count>(StoreKey(Table::references), [&](std::string_view key, record::Count references) {
     if (references.value == 0) {
       rare_path<"bodies: a start found a body that no record refers to">();
-      recounts_[number_in(key)] = {};
+      garbage_.insert(number_in(key));
     }
     return true;
   });
@@ -154,6 +163,10 @@ Slice Bodies::write(std::string_view bytes) {
   if (bytes.size() < kMinBodyBytes) {
     return {*this, {.length = bytes.size(), .bytes = Bytes(bytes)}};
   }
+  return write_body(bytes);
+}
+
+Slice Bodies::write_body(std::string_view bytes) {
   const std::uint64_t body = next_body_++;
   recounts_[body] = {.is_new = true};
   write_chunks(body, 0, bytes);
@@ -243,13 +256,16 @@ void Bodies::note_lost(const record::Slice& slice, bool lost) {
 
 void Bodies::flush() {
   for (const auto& [body, each] : std::exchange(recounts_, {})) {
-    recount(body, each);
+    recount(body, each, !disk_.is_spent());
+  }
+  while (!garbage_.empty() && !disk_.is_spent()) {
+    recount(*garbage_.begin(), {}, true);
   }
 }
 
-void Bodies::recount(std::uint64_t body, Recount recount) {
-  // Most bodies have exactly one reference, so that count is not stored. A count of 0 is stored while only Slices keep
-  // the body alive, so that the next start collects it after a crash.
+void Bodies::recount(std::uint64_t body, Recount recount, bool may_collect) {
+  // Most bodies have exactly one reference, so that count is not stored. A count of 0 is stored until the body
+  // is collected, so that the next start collects it after a crash.
   const StoreKey key = StoreKey(Table::references).add(body);
   const std::optional<record::Count> stored = recount.is_new ? std::nullopt : disk_.get<record::Count>(key);
   const std::int64_t before = recount.is_new ? 0 : static_cast<std::int64_t>(stored.value_or(record::Count{1}).value);
@@ -257,9 +273,14 @@ void Bodies::recount(std::uint64_t body, Recount recount) {
   require(after >= 0, "a body is not released more often than it was referred to");
 
   unreferenced_.erase(body);
-  const bool collected = after == 0 && !holds_.contains(body);
+  garbage_.erase(body);
+  const bool is_unused = after == 0 && !holds_.contains(body);
+  const bool collected = is_unused && may_collect;
   if (collected) {
     disk_.erase_all(StoreKey(Table::body).add(body));
+  } else if (is_unused) {
+    rare_path<"bodies: a body was left for a later turn to collect">();
+    garbage_.insert(body);
   } else if (after == 0) {
     unreferenced_.insert(body);
   }

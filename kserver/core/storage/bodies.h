@@ -54,6 +54,9 @@ class Payload {
   /// Appends `bytes` and writes them to disk, extending the last body if that is possible.
   void write(Bodies& bodies, std::string_view bytes);
 
+  /// Moves inline bytes to bodies, unless they are very few, so that they take no memory.
+  void spill(Bodies& bodies);
+
   [[nodiscard]] std::uint64_t length() const { return ends_.empty() ? 0 : ends_.back(); }
   [[nodiscard]] std::vector<Slice> part(schema::Range range) const;
   [[nodiscard]] Result<schema::Bytes> read(schema::Range range = schema::kEverything) const;
@@ -81,6 +84,8 @@ class Bodies {
   Bodies(Disk& disk, std::uint64_t& next_body);
 
   [[nodiscard]] Slice write(std::string_view bytes);
+  /// The same, but never inline.
+  [[nodiscard]] Slice write_body(std::string_view bytes);
   /// Stands for bytes that were damaged at another server. Its body has no chunks, so it reads as damaged here too.
   [[nodiscard]] Slice write_damaged(std::uint64_t length);
   /// Appends to a body. `slice` must cover the whole body, which must be a whole number of chunks.
@@ -96,8 +101,11 @@ class Bodies {
   void note_lost(const schema::record::Slice& slice, bool lost);
   [[nodiscard]] std::uint64_t lost() const { return lost_.size(); }
 
-  /// Writes the reference counts that have changed, and collects unused bodies. Call it before each batch is sealed.
+  /// Writes the reference counts that have changed, and collects unused bodies until the slice is spent. Call it before
+  /// each batch is sealed.
   void flush();
+  /// Whether a later `flush` has unused bodies to collect.
+  [[nodiscard]] bool has_garbage() const { return !garbage_.empty(); }
 
  private:
   friend class Slice;
@@ -112,13 +120,14 @@ class Bodies {
   void release(std::uint64_t body);
   void write_chunks(std::uint64_t body, std::uint64_t offset, std::string_view bytes);
   [[nodiscard]] bool read(const schema::record::Slice& slice, schema::Bytes& out);
-  void recount(std::uint64_t body, Recount recount);
+  void recount(std::uint64_t body, Recount recount, bool may_collect);
 
   Disk& disk_;
   std::uint64_t& next_body_;
   std::unordered_map<std::uint64_t, std::uint64_t> holds_;  ///< The number of Slices of each body.
   std::map<std::uint64_t, Recount> recounts_;               ///< What the next `flush` must do.
   std::set<std::uint64_t> unreferenced_;                    ///< Bodies that only Slices keep alive.
+  std::set<std::uint64_t> garbage_;  ///< Bodies that nothing keeps alive, and that have yet to be erased.
   std::set<std::pair<std::uint64_t, std::uint64_t>> lost_;  ///< Pairs of a body and an offset in it.
 };
 

@@ -11,6 +11,8 @@ namespace khazana::core {
 namespace {
 
 constexpr std::size_t kMaxRecentWriters = 16384;
+/// The outcomes of a burst are erased by its client's next writes, or else when they are old.
+constexpr std::size_t kMostErasedAtOnce = 16;
 
 StoreKey client_key(Kid kid, RequestId request) {
   return StoreKey(Table::outcome, kid).add(static_cast<std::uint64_t>(request.client));
@@ -18,8 +20,10 @@ StoreKey client_key(Kid kid, RequestId request) {
 
 }  // namespace
 
-DedupTable::DedupTable(Disk& disk, Scheduler& scheduler, record::Totals& totals)
-    : disk_(disk), scheduler_(scheduler), totals_(totals), timer_(scheduler, [this] { forget_old(); }) {
+DedupTable::DedupTable(Disk& disk, Scheduler& scheduler, Turn& turn, record::Totals& totals)
+    : disk_(disk), scheduler_(scheduler), turn_(turn), totals_(totals), timer_(scheduler, [this] {
+        scheduler_.spawn(forget_old());
+      }) {
   timer_.set(scheduler_.now() + limits::kOutcomeMemory);
 }
 
@@ -104,8 +108,16 @@ void DedupTable::store(Kid kid, const Update& update, record::Outcome outcome) {
   }
   std::uint64_t& erased = erased_below_[{kid, update.request.client}];
   if (const std::uint64_t answered = std::min(update.answered_below, update.request.number); answered > erased) {
-    disk_.erase_between(StoreKey(client).add(erased), StoreKey(client).add(answered));
-    erased = answered;
+    std::vector<std::uint64_t> numbers;
+    disk_.scan_keys(StoreKey(client).add(erased), StoreKey(client).add(answered),
+                    [&](std::string_view key, std::uint64_t /*bytes*/) {
+                      numbers.push_back(number_in(key));
+                      return numbers.size() < kMostErasedAtOnce;
+                    });
+    for (const std::uint64_t number : numbers) {
+      disk_.erase(StoreKey(client).add(number));
+    }
+    erased = numbers.size() < kMostErasedAtOnce ? answered : numbers.back() + 1;
   }
   put(kid, update.request, outcome);
 }
@@ -115,23 +127,32 @@ void DedupTable::put(Kid kid, RequestId request, record::Outcome outcome) {
   disk_.put(client_key(kid, request).add(request.number), outcome);
 }
 
-void DedupTable::forget_old() {
+Task<> DedupTable::forget_old() {
   // Outcomes of the current generation may have just been written. Those of earlier generations have been kept for a
   // whole period.
-  std::vector<std::string> old;
   bool any = false;
-  disk_.scan<record::Outcome>(StoreKey(Table::outcome), [&](std::string_view key, const record::Outcome& outcome) {
-    any = true;
-    if (outcome.generation < totals_.outcome_generation) {
-      old.emplace_back(key);
+  const StoreKey end = StoreKey(Table::outcome).after_prefix();
+  for (std::optional<StoreKey> from(std::in_place, Table::outcome); from;) {
+    co_await turn_.yield();
+    std::vector<std::string> old;
+    const StoreKey begin = *std::exchange(from, std::nullopt);
+    disk_.scan<record::Outcome>(begin, end, [&](std::string_view key, const record::Outcome& outcome) {
+      any = true;
+      if (outcome.generation < totals_.outcome_generation) {
+        old.emplace_back(key);
+      }
+      if (turn_.is_spent()) {
+        from = StoreKey(Table::outcome).add_bytes(key.substr(sizeof(Table))).after_prefix();
+      }
+      return !from;
+    });
+    for (const std::string& key : old) {
+      disk_.erase(key);
     }
-    return true;
-  });
-  for (const std::string& key : old) {
-    disk_.erase(key);
   }
   totals_.outcome_generation += any ? 1 : 0;
   timer_.set(scheduler_.now() + limits::kOutcomeMemory);
+  co_return {};
 }
 
 }  // namespace khazana::core

@@ -19,7 +19,7 @@ namespace khazana::core {
 
 class DedupTable {
  public:
-  DedupTable(Disk& disk, Scheduler& scheduler, record::Totals& totals);
+  DedupTable(Disk& disk, Scheduler& scheduler, Turn& turn, record::Totals& totals);
 
   /// Returns nothing if the update's request is new. A request counts as refused if its client has stopped waiting for
   /// it, or if it is pipelined and a later pipelined write has overtaken it.
@@ -46,10 +46,11 @@ class DedupTable {
  private:
   void store(Kid kid, const Update& update, record::Outcome outcome);
   void put(Kid kid, RequestId request, record::Outcome outcome);
-  void forget_old();
+  [[nodiscard]] Task<> forget_old();
 
   Disk& disk_;
   Scheduler& scheduler_;
+  Turn& turn_;
   record::Totals& totals_;
   /// For each recent writer, the request number below which its outcomes have been erased. A scan that started lower
   /// would walk over all those erasures again.

@@ -70,33 +70,40 @@ void Disk::put_bytes(const StoreKey& key, std::string_view bytes) {
   value.reserve(bytes.size() + kChecksumBytes);
   value.append(bytes).append(std::begin(sum.digest), std::end(sum.digest));
   charge(bytes.size());
+  ++note_change(key.bytes(), true).puts;
   store_.put(key.bytes(), std::move(value));
-  ++note_change(key.bytes()).puts;
 }
 
 void Disk::erase(std::string_view key) {
   charge(0);
-  note_change(key);
+  note_change(key, false);
   store_.erase(key);
 }
 
-Disk::TableUse& Disk::note_change(std::string_view key) {
+Disk::TableUse& Disk::note_change(std::string_view key, bool is_put) {
   written_ = true;
   TableUse& table = tables_[static_cast<unsigned char>(key.front())];
-  table.count.reset();
+  if (table.count) {
+    const bool existed = store_.get(key, [](std::string_view /*key*/, std::string_view /*value*/) { return false; });
+    *table.count = *table.count + (is_put ? 1 : 0) - (existed ? 1 : 0);
+  }
   return table;
+}
+
+void Disk::scan_keys(const StoreKey& begin, const StoreKey& end,
+                     const std::function<bool(std::string_view key, std::uint64_t bytes)>& visit) {
+  store_.scan(begin.bytes(), end.bytes(), [&](std::string_view key, std::string_view value) {
+    charge(0);
+    return visit(key, value.size());
+  });
 }
 
 std::uint64_t Disk::count(Table table) {
   std::optional<std::uint64_t>& count = tables_[static_cast<unsigned char>(table)].count;
   if (!count) {
     std::uint64_t keys = 0;
-    store_.scan(StoreKey(table).bytes(), StoreKey(table).after_prefix().bytes(),
-                [&](std::string_view /*key*/, std::string_view /*value*/) {
-                  ++keys;
-                  charge(0);
-                  return true;
-                });
+    scan_keys(StoreKey(table), StoreKey(table).after_prefix(),
+              [&](std::string_view /*key*/, std::uint64_t /*bytes*/) { return ++keys != 0; });
     count = keys;
   }
   return *count;

@@ -55,6 +55,10 @@ class Disk {
     scan<Record>(prefix, prefix.after_prefix(), std::move(visit));
   }
 
+  /// Calls `visit(key, bytes)` with the size of each value, which it neither checks nor decodes.
+  void scan_keys(const StoreKey& begin, const StoreKey& end,
+                 const std::function<bool(std::string_view key, std::uint64_t bytes)>& visit);
+
   template <class Record>
   void put(const StoreKey& key, const Record& record) {
     put_bytes(key, schema::record::encode(record));
@@ -73,13 +77,15 @@ class Disk {
   [[nodiscard]] bool has_room(std::uint64_t bytes) { return store_.has_room(bytes); }
   [[nodiscard]] DiskSpace space() { return store_.space(); }
   [[nodiscard]] std::vector<std::string> known_damage() { return store_.known_damage(); }
-  /// Counts a table's records. This scans the table, unless it has not changed since the last call.
+  /// Counts a table's records. The first call scans the table. From then on, each write to it keeps the count.
   [[nodiscard]] std::uint64_t count(Table table);
   /// Records written to the table since the server started.
   [[nodiscard]] std::uint64_t puts(Table table) const { return tables_[static_cast<unsigned char>(table)].puts; }
   /// Seals the writes since the last call, if there are any. Returns the number of the last batch, on which everything
   /// that has happened so far depends.
   BatchNumber seal();
+  /// Whether long work on the disk should stop here, and go on in a later turn.
+  [[nodiscard]] bool is_spent() const { return turn_ != nullptr && turn_->is_spent(); }
   [[nodiscard]] bool has_unsealed() const { return written_; }
 
  private:
@@ -93,7 +99,8 @@ class Disk {
       turn_->charge(1 + bytes / Turn::kBytesPerUnit);
     }
   }
-  TableUse& note_change(std::string_view key);
+  /// Call it before the change.
+  TableUse& note_change(std::string_view key, bool is_put);
 
   template <class Record>
   [[nodiscard]] static Record parse(std::string_view key, std::string_view value) {

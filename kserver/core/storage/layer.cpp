@@ -110,12 +110,7 @@ void Layer::apply(const Edit& edit, WriteState& state) {
   info.version = state.version.number == 0 ? info.version : state.version;
   info.priority = state.update.priority;
   info.lineage = lineage_after(edit, state.update, info.lineage);
-  // Replacing a symlink's content turns it into a file, rather than a link to wherever that content points.
-  const bool unlinked = edit.kind == EditKind::replace && info.metadata.type == ObjectType::symlink;
-  info.metadata = edit.metadata.value_or(unlinked ? Metadata{} : info.metadata);
-  if (!edit.metadata || edit.metadata->modified_ns == 0) {
-    info.metadata.modified_ns = state.update.written_ns;
-  }
+  info.metadata = metadata_after(edit, state.update, info.metadata);
   if (edit.kind == EditKind::describe) {
     info.links = edit.links;
   }

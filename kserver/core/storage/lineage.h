@@ -9,6 +9,7 @@
 
 namespace khazana::core {
 
+[[nodiscard]] bool may_be_of_lineage(const ObjectInfo& info, std::uint64_t lineage);
 /// Whether `update` continues a lineage that its object does not have in `view`.
 [[nodiscard]] bool misses_its_lineage(const View& view, const Update& update);
 /// Whether `update` misses its lineage and also makes no sense for other content. A write at an offset or a resize
@@ -16,5 +17,7 @@ namespace khazana::core {
 [[nodiscard]] bool has_nowhere_to_apply(const View& view, const Update& update);
 /// The object's lineage after one edit of `update`.
 [[nodiscard]] std::uint64_t lineage_after(const Edit& edit, const Update& update, std::uint64_t before);
+/// An object's type, mode and time after an edit that does not remove it.
+[[nodiscard]] Metadata metadata_after(const Edit& edit, const Update& update, const Metadata& before);
 
 }  // namespace khazana::core

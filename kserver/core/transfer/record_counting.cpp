@@ -10,8 +10,6 @@
 namespace khazana::core {
 namespace {
 
-/// After this many runs, counting yields to the server's other work.
-constexpr std::uint64_t kRunsInOneTurn = 4096;
 constexpr std::uint64_t kBytesFetchedToCount = 1 << 20;
 
 /// Counts the records in runs that come in order.
@@ -63,7 +61,6 @@ Task<peer::RecordCount> count_records(CopyState& copy, RpcClient& rpc, Pages& pa
                                       Deadline& deadline) {
   RecordCounter counter(start, most.records);
   bool parent_counts = !copy.log.is_recorded_home();
-  std::uint64_t runs = 0;
   for (Range left{start, most.end}; !left.empty() && !counter.is_full();) {
     const Run run = snapshot->view().first_run(object, left);
     if (run.data) {
@@ -90,8 +87,9 @@ Task<peer::RecordCount> count_records(CopyState& copy, RpcClient& rpc, Pages& pa
       std::ranges::for_each(pieces, [&](const peer::Piece& piece) { counter.add(piece); });
       left.begin = range.end;
     }
-    if (++runs % kRunsInOneTurn == 0) {
-      co_await sleep_until(copy.context.scheduler, copy.context.now() + std::chrono::microseconds(100));
+    copy.context.turn.charge();
+    if (copy.context.turn.is_spent()) {
+      co_await copy.context.turn.yield();
       deadline.extend_if_near(copy.context.now());
     }
   }

@@ -40,6 +40,8 @@ class Freshness {
 
   /// Records that every commit made before `fresh` is visible.
   void raise(Time fresh);
+  /// History has forked, and being up to date on the abandoned side says nothing about the other.
+  void forget() { floor_ = kLongAgo; }
   void set_parent_behind(bool behind);
   /// The path to the home has changed.
   void follow_route();

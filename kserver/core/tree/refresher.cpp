@@ -35,7 +35,7 @@ Task<> Refresher::refresh(Time wanted, Deadline& deadline) {
     const peer::Reached reached = co_await std::move(answer);
     copy_.await_commit(reached.version.number);
     while (!copy_.log.contains(reached.version) && !copy_.unapplied.batches.empty()) {
-      co_await copy_.next_change(deadline);
+      co_await copy_.applied_up_to(reached.version.number, deadline);
     }
     if (copy_.log.contains(reached.version) && !copy_.is_forked()) {
       freshness_.raise(asked - reached.age - policies::drift_allowance(reached.age));
@@ -53,7 +53,7 @@ Task<> Refresher::recheck(Time wanted, Deadline& deadline) {
 Task<> Refresher::reach(Version version, Deadline& deadline) {
   copy_.await_commit(version.number);
   while (!copy_.log.contains(version) && !copy_.unapplied.batches.empty()) {
-    co_await copy_.next_change(deadline);
+    co_await copy_.applied_up_to(version.number, deadline);
   }
   // The edge ended before the commit was applied, so it must come from the next parent.
   if (!copy_.log.contains(version)) {

@@ -30,6 +30,10 @@ Task<std::optional<peer::RpcReply::Body>> RpcClient::ask(ServerId neighbour, pee
                                                          Deadline& deadline, Transfer* transfer) {
   const PeerLink* link = copy_.links.find(neighbour);
   if (!tree_.is_neighbour(neighbour) || link == nullptr) {
+    // The edge of a link that has ended lasts until Regions has come round to this copy.
+    while (tree_.is_neighbour(neighbour) && copy_.links.find(neighbour) == nullptr) {
+      co_await copy_.next_change(deadline);
+    }
     co_return std::nullopt;
   }
   const std::uint64_t id = ++copy_.context.last_id;

@@ -82,6 +82,24 @@ Task<> Worker::fill(RegionHistory& region) {
   return put(region, {region.kid}, false, std::move(steps));
 }
 
+Task<> Worker::send_bursts(Time end) {
+  for (int bursts = 0; bursts < 2 && world_.now() < end; ++bursts) {
+    co_await world_.sleep(random_.between(Duration::zero(), (end - world_.now()) / 2));
+    client_.timeout = random_.one_of<Duration>({2s, 8s});
+    RegionHistory& region = *random_.pick(regions_);
+    const bool writes = random_.percent(60);
+    std::list<Task<>> requests;
+    for (std::uint64_t left = writes ? random_.between(40, 120) : random_.between(200, 400); left > 0; --left) {
+      requests.push_back(writes ? put(region, target_of(region, ""), !requests.empty()) : get(region));
+    }
+    count_fault<"load: a client sent a burst">();
+    for (const Task<>& each : requests) {
+      co_await each.attempt();
+    }
+  }
+  co_return {};
+}
+
 Task<> Worker::write_once(RegionHistory& region) {
   client_.timeout = 2s;
   return put(region, {region.kid}, false);

@@ -24,6 +24,8 @@ class Worker {
   [[nodiscard]] Task<> read_only(Time end);
   /// Gives a bundle its objects, among others that nobody uses, so that the catalogs of its copies stay partial.
   [[nodiscard]] Task<> fill(RegionHistory& region);
+  /// Sends a few bursts of pipelined writes, or of reads, before `end`.
+  [[nodiscard]] Task<> send_bursts(Time end);
   [[nodiscard]] Task<> write_once(RegionHistory& region);
   /// One write and one read that must succeed. A rename that is rightly refused does not count as the write.
   [[nodiscard]] Task<> prove_progress(RegionHistory& region);

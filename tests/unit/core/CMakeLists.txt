@@ -40,6 +40,7 @@ khazana_test(
   tombstone_test.cpp
   tree_test.cpp
   trip_test.cpp
+  turns_test.cpp
   upgrade_test.cpp
   write_across_fork_test.cpp
   LIBRARIES khazana_sim khazana_store)
