@@ -39,6 +39,17 @@ TEST_CASE("a cost that stays at nothing has not grown") {
         std::string::npos);
 }
 
+TEST_CASE("a cost with no target ratio is judged by its limit alone") {
+  Job job = sorting();
+  job.measure = [](std::uint64_t count, Size /*size*/) {
+    const auto square = static_cast<double>(count * count);
+    return std::vector<Cost>{{"short", "ms", square, 10'001, false}, {"long", "ms", square, 10'000, false}};
+  };
+  const std::vector<Growth> rows = grow(job, Size::full);
+  CHECK(rows.at(0).verdict == Verdict::met);
+  CHECK(rows.at(1).verdict == Verdict::missed);
+}
+
 TEST_CASE("a job that throws has failed, and has no figures") {
   Job job = sorting();
   job.measure = [](std::uint64_t /*count*/, Size /*size*/) -> std::vector<Cost> {

@@ -21,7 +21,8 @@ double growth_of_cost(const Growth& row) {
 
 Verdict judge_growth(const Growth& row) {
   const bool is_under_limit = !row.large.limit || row.large.value < *row.large.limit;
-  return is_under_limit && growth_of_cost(row) <= growth_of_job(row) ? Verdict::met : Verdict::missed;
+  const bool is_in_proportion = !row.large.has_target_ratio || growth_of_cost(row) <= growth_of_job(row);
+  return is_under_limit && is_in_proportion ? Verdict::met : Verdict::missed;
 }
 
 std::string growth_line(const Growth& row) {
@@ -48,7 +49,7 @@ Json growth_object(const Growth& row) {
           {"small", unless_failed(row.small.value)},
           {"large", unless_failed(row.large.value)},
           {"ratio", failed ? Json() : Json(growth_of_cost(row))},
-          {"target", growth_of_job(row)},
+          {"target", row.large.has_target_ratio ? Json(growth_of_job(row)) : Json()},
           {"limit", row.large.limit ? Json(*row.large.limit) : Json()},
           {"result", name_of(row.verdict)},
           {"reason", failed ? Json(row.reason) : Json()}};

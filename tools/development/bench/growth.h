@@ -18,6 +18,8 @@ struct Cost {
   std::string unit;
   double value = 0;
   std::optional<double> limit;  ///< It must stay under this at any size.
+  /// Otherwise only its limit counts. The largest of many samples can be next to nothing in a short job.
+  bool has_target_ratio = true;
 };
 
 /// One piece of work, at two sizes.

@@ -68,7 +68,7 @@ class WatchedSites {
     while (!watches_.empty()) {
       stop_watching(watches_.begin()->first);
     }
-    costs_.push_back({"longest stall", "ms", peaks_.stall_ms, kLongestStallMs});
+    costs_.push_back({"longest stall", "ms", peaks_.stall_ms, kLongestStallMs, /*has_target_ratio=*/false});
     costs_.push_back({"peak memory", "MiB", peaks_.anonymous_mib, kMostPeakMib});
     return costs_;
   }
