@@ -88,6 +88,9 @@ void build_new_database(const DataFolder& folder, FolderReader& reader) {
       throw_disk_error({errno, std::generic_category()}, "create", folder.compaction_path());
     }
     copy_owner(folder.path(), folder.compaction_path());
+    // A killed server may not have synced its last record. If a power loss dropped that, recovery would replay the
+    // earlier ones over a database that already holds it.
+    File(folder.journal_path(), O_RDONLY).sync_data();
     if (!holds_records(folder, copy_records(reader, folder.compaction_path()))) {
       throw std::runtime_error(printable(built.native()) + " does not read back as it was written");
     }

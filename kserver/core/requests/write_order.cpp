@@ -65,7 +65,8 @@ WriteOrder::Slot::Slot(WriteOrder& order, Regions& regions, Deadline& deadline)
       queued_(order, context_.scheduler, "") {}
 
 bool WriteOrder::Slot::enter_if_alone() {
-  const bool is_alone = queued_.slot().reached().is_set() && order_.by_name_.empty();
+  // After a close, it may be alone only because an earlier write has failed, whose retry is still to come.
+  const bool is_alone = !order_.closed_ && queued_.slot().reached().is_set() && order_.by_name_.empty();
   if (is_alone) {
     enter_window();
   }

@@ -116,6 +116,20 @@ TEST_CASE("a creation that waits for a dead home holds up no write elsewhere") {
   CHECK(!stuck.done());
 }
 
+TEST_CASE("a write that is still being authorized when its connection ends is not applied") {
+  Story story({"home", "edge"});
+  const Kid kid = story["home"].create("/top/file");
+  story["edge"].host.access = {false, false, "/top"};
+  User& restricted = story.another_user_at("edge");
+  restricted.home_of("/top");
+
+  std::ignore = restricted.client.call(replacing("kid:" + to_string(kid), "late"));
+  story.wait(20ms);
+  restricted.client.disconnect();
+  story.wait(5s);
+  CHECK(story["home"].get("/top/file").empty());
+}
+
 TEST_CASE("a deep path takes many turns, in proportion to its depth") {
   Story story({"home"}, {.slice_work = 16});
   User& home = story["home"];
