@@ -187,6 +187,11 @@ Task<Version> Writes::deliver(PendingWrite pending, Permit session, FifoLock::Sl
     if (outcome) {
       co_return *outcome;
     }
+    if (copy_.is_home() && pending.attempt.resent) {
+      // All the writes that were in flight have come back at once. The queue lets them commit in order, and in slices.
+      admitted = Admitted();
+      co_await wait_in_send_queue(pending, deadline);
+    }
     // The child's fencing token was good for one admission, and this try may have reached the home.
     pending.context.fencing_token = 0;
     pending.context.for_home = true;

@@ -23,8 +23,8 @@ namespace {
 
 using Body = peer::RpcReply::Body;
 
-/// Bounds a reply that is made of many tiny runs.
-constexpr std::size_t kMaxPieces = 4096;
+/// A reply of many tiny runs is cut at about two slices of work, but at no fewer pieces than this.
+constexpr std::uint64_t kLeastPiecesAtOnce = 64;
 
 Task<peer::Pages> serve_pages(Copy& copy, ServerId child, peer::FetchPages request, Deadline& deadline) {
   const SnapshotRef retained = copy.content.snapshot_at(request.commit);
@@ -44,8 +44,9 @@ Task<peer::Pages> serve_pages(Copy& copy, ServerId child, peer::FetchPages reque
     co_return reply;
   }
   const Range range = overlap(request.range, {0, request.range.begin + copy.context.options.tuning.fetch_bytes});
-  std::vector<Run> runs = first_runs(snapshot->view(), request.object, range, kMaxPieces);
-  runs.resize(std::min(runs.size(), kMaxPieces));
+  const std::size_t most = std::max(2 * copy.context.options.tuning.slice_work, kLeastPiecesAtOnce);
+  std::vector<Run> runs = first_runs(snapshot->view(), request.object, range, most);
+  runs.resize(std::min(runs.size(), most));
   if (Run& last = runs.back(); retained && last.data && last.data->is_zeros()) {
     last = snapshot->view().first_run(request.object, {last.range.begin, info->size});
   }
