@@ -149,8 +149,7 @@ Task<Version> Writes::deliver(PendingWrite pending, Permit session, FifoLock::Sl
   }
   for (;;) {
     Result<Admitted> admitted =
-        co_await host_
-            .admit_write(pending.proposal.update, pending.context, std::exchange(session, Permit()), deadline.at())
+        co_await host_.admit_write(pending.proposal.update, pending.context, std::exchange(session, Permit()), deadline)
             .attempt();
     turn.leave();
     if (!admitted) {
@@ -355,7 +354,7 @@ Task<> Writes::take_tentative(ServerId neighbour, Proposal proposal, Deadline& d
   Permit permit;
   if (same_policy && update.lost.empty() && neighbour != tree_.parent()) {
     const policies::WriteContext context{.from = neighbour, .tentative = true};
-    Result<Admitted> admitted = co_await host_.admit_write(update, context, Permit(), deadline.at()).attempt();
+    Result<Admitted> admitted = co_await host_.admit_write(update, context, Permit(), deadline).attempt();
     if (admitted) {
       permit = std::move(admitted->permit);
     } else {
@@ -385,7 +384,7 @@ Task<> Writes::commit_late(Proposal proposal, Deadline& deadline) {
   Admitted admitted;
   if (is_only_appends(update)) {
     const policies::WriteContext context{.for_home = true};
-    admitted = co_await host_.admit_write(update, context, Permit(), deadline.at());
+    admitted = co_await host_.admit_write(update, context, Permit(), deadline);
   } else {
     update.lost = fmt::format("written under policy={}, which had been changed", printable(update.policy));
   }

@@ -11,6 +11,8 @@ namespace {
 /// A reply that is this much later than the link explains is stuck further up the tree. It leaves the window, so that
 /// it does not hold up other regions.
 constexpr Duration kStuckTime = std::chrono::seconds(1);
+/// About what a reply takes on the link, however few bytes it was asked for.
+constexpr std::uint64_t kSmallestReplyBytes = 256;
 constexpr int kRoundTripsPerRateSample = 4;
 constexpr Duration kShortestRateSample = std::chrono::milliseconds(100);
 
@@ -43,7 +45,7 @@ std::unique_ptr<Pacer::Slot> Pacer::enqueue(Kid kid, peer::Pace pace, std::uint6
   std::uint64_t& round = traffic.last_rounds[kid];
   round = std::max(round + 1, traffic.round);
   const Place place{~pace.rank, round, ++last_serial_};
-  traffic.waiting.emplace(place, Waiting{bytes, std::move(send)});
+  traffic.waiting.emplace(place, Waiting{std::max(bytes, kSmallestReplyBytes), std::move(send)});
   on_change_();
   return std::make_unique<Slot>(shared_from_this(), pace.background, place);
 }

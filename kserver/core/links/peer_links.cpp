@@ -96,9 +96,10 @@ bool PeerLinks::has_room(ServerId peer, Kid kid) {
   return link == nullptr || link->queue().has_room(kid);
 }
 
-bool PeerLinks::withdraw(ServerId peer, Kid kid, std::uint64_t rpc_id) {
-  PeerLink* link = find(peer);
-  return link != nullptr && link->queue().withdraw(kid, rpc_id);
+void PeerLinks::abandon(ServerId peer, Kid kid, std::uint64_t rpc_id) {
+  if (PeerLink* link = find(peer)) {
+    link->queue().abandon(kid, rpc_id);
+  }
 }
 
 void PeerLinks::stop_pacing() {

@@ -65,14 +65,14 @@ class PeerLinks {
   /// Dropped if there is no link. One region's control messages keep their order. See links/send_queue.h.
   void send(ServerId peer, peer::RegionMessage message, Lane lane);
   /// The same, for a message that ends what `child` holds under its lease from `home`. Until it has left, no heartbeat
-  /// renews that lease.
+  /// renews that lease. With no `home`, it is an ordinary message.
   void send_revocation(ServerId child, peer::RegionMessage message, ServerId home);
   /// For a reply that the Pacer of `peer` has made room for. It skips the queue, and is not ordered with other
   /// messages. With `background`, it uses the link's background connection once that is up.
   void send_fetched(ServerId peer, peer::RegionMessage message, bool background);
   /// These are as in SendQueue.
   [[nodiscard]] bool has_room(ServerId peer, Kid kid);
-  bool withdraw(ServerId peer, Kid kid, std::uint64_t rpc_id);
+  void abandon(ServerId peer, Kid kid, std::uint64_t rpc_id);
   void stop_pacing();
   /// Opens the background connection, because background replies are expected in one direction or the other.
   void open_background(ServerId peer);

@@ -20,7 +20,7 @@ namespace khazana::core {
 
 enum class Need : std::uint8_t {
   awaited,  ///< A request is waiting for the copy.
-  wanted,   ///< It has updates to send, or has just been used.
+  wanted,   ///< It has updates to send or a follower, or has just been used.
   idle
 };
 

@@ -30,6 +30,13 @@ auto* body_of(AnyMessage& message) {
   return for_region != nullptr ? std::get_if<Kind>(&for_region->body) : nullptr;
 }
 
+/// Whether a child that has yet to receive it may be less fresh than its route.
+bool is_news(const Message& message) {
+  const auto* leave = body_of<peer::Leave>(message);
+  return is_one_of<peer::CommitBatch, peer::Behind, peer::Position, peer::PolicyMessage>(message) ||
+         (leave != nullptr && !leave->as_child);
+}
+
 }  // namespace
 
 SendQueue::Class SendQueue::class_of(const Message& message) {
@@ -71,24 +78,19 @@ void SendQueue::expedite(Kid kid) {
   }
 }
 
-bool SendQueue::withdraw(Kid kid, std::uint64_t rpc_id) {
-  const Key key{kid, Lane::control};
-  const auto found = flows_.find(key);
+void SendQueue::abandon(Kid kid, std::uint64_t rpc_id) {
+  const auto found = flows_.find({kid, Lane::control});
   if (found == flows_.end()) {
-    return false;
+    return;
   }
-  Flow& flow = found->second;
-  const auto entry = std::ranges::find_if(flow.entries, [&](const Entry& each) {
+  const auto entry = std::ranges::find_if(found->second.entries, [&](const Entry& each) {
     const auto* request = body_of<peer::RpcRequest>(each.message);
     return request != nullptr && request->id == rpc_id;
   });
-  if (entry == flow.entries.end()) {
-    return false;
+  if (entry != found->second.entries.end() && std::exchange(entry->is_request, false)) {
+    rare_path<"links: a request was abandoned before it left">();
+    held_bytes_ += entry->bytes;
   }
-  rare_path<"links: a request was withdrawn before it left">();
-  remove(flow, entry);
-  review(key, flow);
-  return true;
 }
 
 std::uint64_t SendQueue::window_bytes() const {
@@ -151,7 +153,7 @@ void SendQueue::review(const Key& key, Flow& flow) {
 void SendQueue::on_durable(std::uint64_t serial) {
   while (!unsynced_.empty() && unsynced_.front().serial <= serial) {
     const Entry& entry = unsynced_.front();
-    if (is_one_of<peer::CommitBatch, peer::Behind, peer::Position, peer::PolicyMessage>(entry.message)) {
+    if (is_news(entry.message)) {
       news_.insert(news_.end(), entry.serial);
     }
     if (entry.revokes != ServerId::none) {
@@ -163,7 +165,8 @@ void SendQueue::on_durable(std::uint64_t serial) {
   }
 }
 
-void SendQueue::remove(Flow& flow, std::list<Entry>::iterator entry) {
+void SendQueue::remove_first(Flow& flow) {
+  const auto entry = flow.entries.begin();
   news_.erase(entry->serial);
   if (entry->revokes != ServerId::none && --revocations_.at(entry->revokes) == 0) {
     revocations_.erase(entry->revokes);
@@ -244,7 +247,7 @@ bool SendQueue::send_next(Flow& flow, std::uint64_t most_bytes) {
     if (goes_whole) {
       sent_bytes_ += entry.bytes;
       context_.driver.send(connection_, std::move(entry.message), Lane::control);
-      remove(flow, flow.entries.begin());
+      remove_first(flow);
       return true;
     }
     rare_path<"links: a message went in fragments">();
@@ -260,7 +263,7 @@ bool SendQueue::send_next(Flow& flow, std::uint64_t most_bytes) {
     Bytes().swap(flow.frame);
     flow.frame_sent_bytes = 0;
     partly_sent_bytes_ -= entry.bytes;
-    remove(flow, flow.entries.begin());
+    remove_first(flow);
     while (!flows_in(Class::stalled).empty()) {
       const Key key = flows_in(Class::stalled).front();
       enlist(key, flows_.at(key));

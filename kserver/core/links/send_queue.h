@@ -45,13 +45,14 @@ class SendQueue {
   SendQueue(Context& context, ConnectionId connection, bool may_fragment, Listener listener)
       : context_(context), connection_(connection), may_fragment_(may_fragment), listener_(std::move(listener)) {}
 
-  /// A bulk message has a flow of its own, so it is not ordered with the region's others. `revokes` is the home whose
+  /// A region's bulk messages have a second flow, so they are not ordered with its others. `revokes` is the home whose
   /// leases must not be renewed until this message has left, if any.
   void add(Message message, Lane lane, ServerId revokes = ServerId::none);
   /// A request is waiting for what has been added for the region.
   void expedite(Kid kid);
-  /// Removes an RpcRequest, unless it has begun to leave. Returns whether it did.
-  bool withdraw(Kid kid, std::uint64_t rpc_id);
+  /// Nobody waits for this RpcRequest any more. It still leaves, since later writes must not overtake it, but now
+  /// counts toward the queue's bound.
+  void abandon(Kid kid, std::uint64_t rpc_id);
   /// Whether the region should add a message that could as well stay on disk. If not, its copy is woken when it should.
   [[nodiscard]] bool has_room(Kid kid);
 
@@ -80,7 +81,7 @@ class SendQueue {
   [[nodiscard]] bool is_backlogged() const { return is_full_; }
   /// Whether `release` would wake more copies.
   [[nodiscard]] bool has_copies_to_wake() const { return !waiting_.empty() && !is_crowded(); }
-  /// Whether it holds more than its bound. Requests do not count, since each is withdrawn when its caller gives up.
+  /// Whether it holds more than its bound. Awaited requests do not count, since their callers' limits bound them.
   [[nodiscard]] bool has_overflowed() const { return held_bytes_ > context_.options.tuning.link_overflow_bytes; }
 
  private:
@@ -96,7 +97,7 @@ class SendQueue {
     std::uint64_t bytes = 0;
     Time added;
     ServerId revokes = ServerId::none;
-    bool is_request = false;
+    bool is_request = false;  ///< And its caller is waiting.
   };
 
   struct Flow {
@@ -128,7 +129,7 @@ class SendQueue {
   void serve(Class which);
   /// Sends the flow's first message, or up to `most_bytes` of it. Returns false if the flow must stall.
   bool send_next(Flow& flow, std::uint64_t most_bytes);
-  void remove(Flow& flow, std::list<Entry>::iterator entry);
+  void remove_first(Flow& flow);
   Mark mark(std::uint64_t burst_bytes, bool ends_burst);
   void wake_some();
 

@@ -16,6 +16,7 @@ struct Window::Rules {
   double fastest_growth;
   /// Bounded, because a traffic shaper that allows a burst makes a link look faster than it is.
   std::uint64_t longest_leap_bytes;
+  const Rules* on_long_links = nullptr;
 };
 
 namespace {
@@ -23,12 +24,19 @@ namespace {
 constexpr std::uint64_t kLargestWindowBytes = 16 << 20;
 constexpr std::uint64_t kSmallestChunkBytes = 2 << 10;
 constexpr double kFurthestAhead = 1.25;
+/// A router drops packets once its queue holds a few times this.
+constexpr Duration kMostQueueing = std::chrono::milliseconds(125);
+/// A link this long is often a very slow one too, which the usual first window would fill for many seconds.
+constexpr Duration kLongLink = std::chrono::milliseconds(250);
 
 }  // namespace
 
 Window::Window(bool background) {
-  static constexpr Rules kForeground{64 << 10, 8 << 10, 4, 2, std::chrono::milliseconds(25), 2, 1 << 20};
-  static constexpr Rules kBackground{16 << 10, 4 << 10, 16, 7, std::chrono::milliseconds(4), 1.4, 0};
+  static constexpr Rules kFarForeground{4 << 10, 2 << 10, 8, 3, std::chrono::milliseconds(25), 1.5, 1 << 20};
+  static constexpr Rules kFarBackground{4 << 10, 2 << 10, 16, 7, std::chrono::milliseconds(4), 1.4, 16 << 10};
+  static constexpr Rules kForeground{64 << 10, 8 << 10,        4, 2, std::chrono::milliseconds(25), 2,
+                                     1 << 20,  &kFarForeground};
+  static constexpr Rules kBackground{16 << 10, 4 << 10, 16, 7, std::chrono::milliseconds(4), 1.4, 0, &kFarBackground};
   rules_ = background ? &kBackground : &kForeground;
   bytes_ = rules_->first_bytes;
 }
@@ -36,15 +44,20 @@ Window::Window(bool background) {
 Window::Window(const Rules& rules) : rules_(&rules), bytes_(rules.first_bytes) {}
 
 Window Window::for_messages() {
-  static constexpr Rules kMessages{4 << 10, 2 << 10, 8, 3, std::chrono::milliseconds(25), 1.5, 128 << 10};
+  static constexpr Rules kMessages{4 << 10, 2560, 8, 3, std::chrono::milliseconds(25), 1.5, 128 << 10};
   return Window(kMessages);
 }
 
 Duration Window::allowed_queueing(Duration idle) const {
-  return std::max(idle / rules_->round_trip_divisor, rules_->least_queueing);
+  return std::clamp(idle / rules_->round_trip_divisor, rules_->least_queueing, kMostQueueing);
 }
 
 void Window::adjust(Duration round_trip, Duration idle, std::uint64_t in_flight, bool full) {
+  if (idle > kLongLink && rules_->on_long_links != nullptr) {
+    const bool is_unused = is_new_ && bytes_ == rules_->first_bytes;
+    rules_ = rules_->on_long_links;
+    bytes_ = is_unused ? rules_->first_bytes : bytes_;
+  }
   const Duration allowed = allowed_queueing(idle);
   const auto old = static_cast<double>(bytes_);
   // A window is filled only to within a chunk.

@@ -202,7 +202,8 @@ class Walk {
       co_return {};
     }
     const Scope entry{.object = name};
-    const Deadline deadline(directory.context.now(), until - directory.context.now());
+    Deadline deadline(directory.context.now(), {});
+    deadline.abandon(until);  // So that no backlog extends it.
     const Admitted admitted = co_await directory.host.open(entry, false, deadline);
     co_return admitted.admission.stale ? fail(directory.timed_out()) : Status();
   }

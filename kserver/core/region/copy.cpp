@@ -16,7 +16,7 @@ namespace {
 constexpr Duration kReadAheadTimeout = std::chrono::seconds(2);
 
 Task<> admit_read_ahead(PolicyHost& host, Scope scope) {
-  const Deadline deadline(host.now(), kReadAheadTimeout);
+  Deadline deadline(host.now(), kReadAheadTimeout);
   co_await host.open(std::move(scope), false, deadline).attempt();
   co_return {};
 }

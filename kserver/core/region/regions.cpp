@@ -192,7 +192,7 @@ void Regions::on_message(ServerId from, peer::RegionMessage message) {
 
 void Regions::on_progress(Kid kid) {
   if (const auto found = loaded_.find(kid); found != loaded_.end()) {
-    found->second.copy->note_progress();
+    found->second.copy->note_backlog_progress();
   }
 }
 

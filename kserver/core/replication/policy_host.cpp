@@ -86,13 +86,23 @@ std::pair<Permit, Future<PolicyHost::Verdict>> PolicyHost::new_ticket() {
   return {Permit(*this, ticket), entry->second};
 }
 
-Task<Admitted> PolicyHost::open(Scope scope, bool write, const Deadline& deadline) {
+bool PolicyHost::may_wait_past(Time until, Deadline& deadline) {
+  // Another task that shares the deadline may have been the one to move it.
+  deadline.extend_from(copy_.last_backlog_progress());
+  return deadline.at() > until && copy_.last_backlog_progress() > deadline.began();
+}
+
+Task<Admitted> PolicyHost::open(Scope scope, bool write, Deadline& deadline) {
   const policies::Access access{std::move(scope), write, deadline.began(), deadline.at()};
-  for (;;) {
+  for (Time until = access.deadline;;) {
     co_await copy_.check_present();
     auto waiting = new_ticket();
     policy_->open(waiting.first.ticket(), access);
-    std::optional<Verdict> verdict = co_await waiting.second.until(access.deadline);
+    std::optional<Verdict> verdict = co_await waiting.second.until(until);
+    while (!verdict && may_wait_past(until, deadline)) {
+      until = deadline.at();
+      verdict = co_await waiting.second.until(until);
+    }
     if (!verdict) {
       co_return fail(copy_.timed_out());
     }
@@ -104,17 +114,22 @@ Task<Admitted> PolicyHost::open(Scope scope, bool write, const Deadline& deadlin
 }
 
 Task<Admitted> PolicyHost::admit_write(const Update& update, policies::WriteContext context, Permit session,
-                                       Time deadline) {
+                                       Deadline& deadline) {
   require(context.from == ServerId::none || session.ticket() == Ticket::none, "only a local write has a session");
   // A fencing token means nothing to a new Policy object, or after the home has moved.
   for (;; context.fencing_token = 0) {
     auto waiting = new_ticket();
     context.session = session.ticket();
-    context.deadline = deadline;
+    Time until = deadline.at();
+    context.deadline = until;
     policy_->admit_write(waiting.first.ticket(), update, context);
     session = Permit();
     const std::uint64_t home_moves = home_moves_;
-    std::optional<Verdict> verdict = co_await waiting.second.until(deadline);
+    std::optional<Verdict> verdict = co_await waiting.second.until(until);
+    while (!verdict && may_wait_past(until, deadline)) {
+      until = deadline.at();
+      verdict = co_await waiting.second.until(until);
+    }
     if (!verdict) {
       co_return fail(copy_.timed_out());
     }

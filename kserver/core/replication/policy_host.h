@@ -55,12 +55,12 @@ class PolicyHost final : public policies::Site, Permit::Issuer {
   /// Empty if this server does not have the region's policy.
   [[nodiscard]] std::vector<std::string> traits() const;
 
-  /// Waits for the policy to admit a session. `deadline` is read at once, and later extensions are not followed.
-  [[nodiscard]] Task<Admitted> open(Scope scope, bool write, const Deadline& deadline);
+  /// Waits for the policy to admit a session. `deadline` is extended while the region's backlog is crossing a link.
+  [[nodiscard]] Task<Admitted> open(Scope scope, bool write, Deadline& deadline);
   /// Waits for the policy to admit an update, which must last until then. `session` is released as soon as the policy
   /// has seen it.
   [[nodiscard]] Task<Admitted> admit_write(const Update& update, policies::WriteContext context, Permit session,
-                                           Time deadline);
+                                           Deadline& deadline);
   /// Call it for an admitted update at the moment when that is sent. See Policy::fencing_token.
   [[nodiscard]] std::optional<peer::FencingToken> fencing_token(const Permit& permit);
   /// A policy's fencing token means nothing to a later Policy object, so it travels with the commit that last changed
@@ -110,6 +110,8 @@ class PolicyHost final : public policies::Site, Permit::Issuer {
   using Verdict = std::optional<Result<policies::Admission>>;
 
   [[nodiscard]] std::pair<Permit, Future<Verdict>> new_ticket();
+  /// A wait for the policy has reached `until`. Extends the deadline if the answer may be behind a backlog that moves.
+  [[nodiscard]] bool may_wait_past(Time until, Deadline& deadline);
 
   CopyState& copy_;
   const Tree& tree_;

@@ -144,6 +144,9 @@ class CopyState {
   /// Says that bulk data has moved, which extends the deadlines of those who wait on this copy.
   void note_progress() { last_progress_ = context.now(); }
   [[nodiscard]] Time last_progress() const { return last_progress_; }
+  /// The same, for a backlog of the region's messages. A policy's messages may be waiting behind it.
+  void note_backlog_progress() { last_progress_ = last_backlog_progress_ = context.now(); }
+  [[nodiscard]] Time last_backlog_progress() const { return last_backlog_progress_; }
   /// The error for a wait that has run out of time. It names the likeliest cause.
   [[nodiscard]] Error timed_out() const;
   /// Ends when the copy has next settled.
@@ -157,10 +160,13 @@ class CopyState {
   /// Ends at that time.
   [[nodiscard]] Task<> pause_after_failure();
 
+  /// Whether any task is in `wait_for`. A long poll, which waits only in case something changes, is not.
+  [[nodiscard]] bool is_awaited() const { return waiters_.use_count() > 1; }
   /// Waits for `future`, and extends the deadline while data moves. A copy that is cut off can still move data within
   /// its temporary tree, which helps only those who wait `for_data`, and not those who wait for the home.
   template <class T>
   [[nodiscard]] Task<T> wait_for(Future<T> future, Deadline& deadline, bool for_data = false) {
+    const std::shared_ptr<bool> waiting = waiters_;
     for (;;) {
       const Time until = deadline.at();
       std::optional<T> value = co_await future.until(until);
@@ -201,6 +207,8 @@ class CopyState {
   SnapshotRef below_tentative_;  ///< What the view that `tentative` keeps is on top of.
   std::multimap<std::uint64_t, Future<bool>> awaited_commits_;
   Time last_progress_ = kLongAgo;
+  Time last_backlog_progress_ = kLongAgo;
+  std::shared_ptr<bool> waiters_ = std::make_shared<bool>();  ///< Only its count of owners matters.
   bool transfer_requested_ = false;
 };
 

@@ -162,7 +162,7 @@ Task<peer::Pages> Repair::ask_copies(peer::FetchSpare request, Deadline& deadlin
 
 Task<peer::Pages> Repair::ask_outgoing_home(peer::FetchSpare request, Deadline& deadline) {
   request.or_damaged = true;
-  // The reply shares a lane with heartbeats, so it must be small.
+  // The reply is built in one turn, so it must be small.
   request.range = overlap(request.range, {0, request.range.begin + copy_.context.options.tuning.fetch_bytes});
   const Version version = copy_.log.version();
   const peer::RpcRequest::Body question = peer::FetchHandoverState{.version = version, .spare = request};

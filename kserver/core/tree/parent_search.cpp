@@ -57,10 +57,10 @@ std::optional<Time> ParentSearch::settle() {
 }
 
 Need ParentSearch::need() const {
-  if (!copy_.log.exists() || copy_.changed.is_awaited() || !copy_.in_flight.empty() || awaits_policy_()) {
+  if (!copy_.log.exists() || copy_.is_awaited() || !copy_.in_flight.empty() || awaits_policy_()) {
     return Need::awaited;
   }
-  return is_wanted_ || !copy_.tentative.empty() ? Need::wanted : Need::idle;
+  return is_wanted_ || copy_.changed.is_awaited() || !copy_.tentative.empty() ? Need::wanted : Need::idle;
 }
 
 Time ParentSearch::take_ticket() {
@@ -172,7 +172,7 @@ std::optional<Time> ParentSearch::continue_round() {
 
 std::vector<ServerId> ParentSearch::take_further_peers() {
   const LinkPlan& plan = copy_.links.plan();
-  if (need() == Need::awaited || !copy_.tentative.empty()) {
+  if (need() == Need::awaited || copy_.changed.is_awaited() || !copy_.tentative.empty()) {
     return plan.following(ServerId::none, copy_.context.peers.all().size());
   }
   // A partition cuts off many servers at once. If each asked every peer in every round, they would flood the cluster.
@@ -234,8 +234,8 @@ void ParentSearch::end_round() {
   backoff_ = std::clamp(backoff_ * 2, kFirstBackoff, kLongestBackoff);
   next_round_ = copy_.context.now() + copy_.context.jitter(backoff_);
   const auto unreachable = [&](ServerId server) { return round.redirected_to.contains(server); };
-  insist_ =
-      std::ranges::any_of(round.untried, unreachable) || (!round.redirected_to.empty() && backoff_ > kRootSearchTime);
+  const bool was_in_vain = std::ranges::includes(round.unfit, round.redirected_to) || backoff_ > kRootSearchTime;
+  insist_ = std::ranges::any_of(round.untried, unreachable) || (!round.redirected_to.empty() && was_in_vain);
 }
 
 bool ParentSearch::on_accept(ServerId from) {
@@ -276,6 +276,8 @@ void ParentSearch::on_decline(ServerId from, const peer::Decline& decline) {
   if (decline.reason == peer::DeclineReason::full) {
     rare_path<"tree: a full parent redirected a joiner">();
     round_->redirected_to.insert(others.begin(), others.end());
+  } else {
+    round_->unfit.insert(from);
   }
 }
 

@@ -56,6 +56,7 @@ class ParentSearch {
     std::set<ServerId> listed;           ///< All that have been candidates in this round.
     std::map<ServerId, bool> unlocated;  ///< Peers that have yet to say if they have a copy, and if they were asked.
     std::set<ServerId> redirected_to;    ///< The children of candidates that were full.
+    std::set<ServerId> unfit;            ///< Those that declined, and not because they were full.
     Time last_listed;
     Time near_until = Time::min();  ///< The hints wait this long for a nearer server to say that it has a copy.
     bool widened = false;           ///< The hints have failed, and other peers are being asked.

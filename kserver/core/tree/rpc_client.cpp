@@ -39,11 +39,10 @@ Task<std::optional<peer::RpcReply::Body>> RpcClient::ask(ServerId neighbour, pee
   const std::uint64_t id = ++copy_.context.last_id;
   const Future<std::optional<peer::RpcReply::Body>> reply(copy_.context.scheduler);
   calls_.emplace(id, Call{neighbour, reply});
-  // A request that nobody waits for any more need not cross a link that is already behind.
   bool is_answered = false;
-  const OnExit withdraw([&] {
-    if (!is_answered && copy_.links.withdraw(neighbour, copy_.kid, id)) {
-      calls_.erase(id);
+  const OnExit abandon([&] {
+    if (!is_answered) {
+      copy_.links.abandon(neighbour, copy_.kid, id);
     }
   });
   if (transfer == nullptr) {

@@ -229,11 +229,13 @@ void Tree::note_position(peer::Position& position) {
   }
 }
 
+ServerId Tree::home_of_leases() const { return copy_.policy().idle() ? ServerId::none : root(); }
+
 void Tree::set_path(std::vector<ServerId> path, bool rooted) {
   require(!includes(path, copy_.context.self()), "a copy is not on its own path");
   require(path.empty() || !children_.contains(path.back()), "a parent is not a child");
   require(!rooted || !path.empty() || copy_.is_home(), "only the home reaches the home without a parent");
-  const ServerId old_home = copy_.cut_off_since() ? ServerId::none : root();
+  const ServerId old_home = copy_.cut_off_since() ? ServerId::none : home_of_leases();
   path_ = std::move(path);
   copy_.set_cut_off(!rooted);
   listener_.on_path_changed();
@@ -362,7 +364,7 @@ void Tree::dismiss_children() {
     copy_.send(joiner, peer::Decline{peer::DeclineReason::unfit});
   }
   while (!children_.empty()) {
-    copy_.links.send_revocation(*children_.begin(), {copy_.kid, peer::Leave{.as_child = false}}, root());
+    copy_.links.send_revocation(*children_.begin(), {copy_.kid, peer::Leave{.as_child = false}}, home_of_leases());
     on_gone(*children_.begin());
   }
 }

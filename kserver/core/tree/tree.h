@@ -123,6 +123,8 @@ class Tree {
   void note_position(peer::Position& position);
   void end_edge_to_parent(ServerId parent);
   [[nodiscard]] peer::Position position() const;
+  /// The home under whose leases the children may hold something. None if the policy has granted nothing.
+  [[nodiscard]] ServerId home_of_leases() const;
   void set_path(std::vector<ServerId> path, bool rooted);
   /// Sends this copy's position to its children.
   void announce(ServerId except = ServerId::none);

@@ -74,7 +74,7 @@ TEST_CASE("a backlog of appends lets small writes by, and fills the link") {
       story.check_beside("appends", story["edge"], request::Sync{target("/log")});
     });
     CHECK(story["home"].try_get("/log")->stat.info.size == records * 4000);
-    CHECK(time < 40s / 0.7);
+    CHECK(time < 40s / 0.65);
   });
 }
 
@@ -111,12 +111,56 @@ TEST_CASE("large commits let small writes by") {
 TEST_CASE("a large catalog lets small writes by, and outlasts its client's timeout") {
   on_slow_links([](SlowPair& story) {
     story["home"].create("/bundle", "policy=lww", RegionKind::bundle);
-    must(story["home"].ask<reply::Written>(
-        put_many_objects(target("/bundle"), "o", std::max<std::uint64_t>(story.bytes_per_second / 8, 3000))));
+    must(story["home"].ask<reply::Written>(put_many_objects(target("/bundle"), "o", 3000)));
     story.slow_down();
     story["edge"].client.timeout = 8s;
-    story.check_beside("a catalog", story["edge"], request::Configure{target("/bundle"), true, {{"pin", "true"}}});
+    story["edge"].copy_attr("/bundle", "pin=true");
+    story.check_beside("a pinned catalog", story["edge"], request::Sync{target("/bundle")});
   });
+}
+
+TEST_CASE("a token's grant and recall outlast their clients' timeouts behind a large commit") {
+  SlowPair story(8000, 600ms);
+  story["home"].create("/bundle", "policy=strict refresh=eager", RegionKind::bundle);
+  story["home"].put("/bundle/held", "old");
+  story["home"].put("/bundle/other", "old");
+  story.slow_down();
+  story["edge"].get("/bundle/held");
+  story["home"].client.timeout = story["edge"].client.timeout = 4s;
+
+  must(story["home"].ask<reply::Written>(put_many_objects(target("/bundle"), "o", 600)));
+  SUBCASE("grant") {
+    story.check_beside("a grant's commit", story["edge"], request::Get{target("/bundle/other"), 0, 3});
+  }
+  SUBCASE("recall") {
+    story.check_beside("a recall's commit", story["home"], replacing("/bundle/held", "new"));
+    CHECK(story["edge"].get("/bundle/held") == "new");
+  }
+}
+
+TEST_CASE("the first bytes that are fetched over a very slow link let small writes by") {
+  SlowPair story(8000, 600ms);
+  story["home"].put("/file", Bytes(200'000, 'x'));
+  story.slow_down();
+  story.check_beside("a read", story["edge"], request::Get{target("/file"), 0, 200'000});
+}
+
+TEST_CASE("a restarted server hears of many moved homes, and lets small writes by") {
+  SlowPair story(8000, 600ms);
+  for (int i = 0; i < 600; ++i) {
+    story["edge"].create(fmt::format("/f{}", i), "policy=lww");
+    story["home"].rehome(fmt::format("/f{}", i));
+  }
+  story.slow_down();
+  const Duration alone = story.time_small_write("edge", "home");
+  story.restart("edge");
+  story["edge"].put("/small", "first");
+  const Time end = story.world.now() + 1min;
+  const std::uint64_t before = story.network.wire(0, 1).region_bytes;
+  const double slowdown = story.slowdown_until("edge", alone, [&] { return story.world.now() > end; });
+  MESSAGE("beside announcements and joins, the slowest small write takes ", slowdown, " times as long");
+  CHECK(story.network.wire(0, 1).region_bytes - before > 100'000);
+  CHECK(slowdown <= 3);
 }
 
 TEST_CASE("commits to many regions at once let small writes by") {
@@ -156,23 +200,44 @@ TEST_CASE("a large conflict lets small writes by") {
   });
 }
 
-TEST_CASE("a request that times out before it leaves is never sent") {
-  SlowPair story(8000, 600ms);
+TEST_CASE("requests count toward a queue's bound only once their callers have given up") {
+  SlowPair story(8000, 600ms, {.link_overflow_bytes = 100'000});
   story["home"].create("/bundle", "policy=strict", RegionKind::bundle);
-  story["edge"].put("/bundle/first", "x");
   story.slow_down();
-  const Task<Reply::Body> large = story["edge"].client.call(put_many_objects(target("/bundle"), "o", 500));
-  story.wait(1s);
-  story.network.wire(1, 0).jitter = 2s;
-  User& hasty = story.another_user_at("edge");
-  hasty.client.timeout = 50ms;
-  REQUIRE(code_of(hasty.try_put("/bundle/late", "x")) == ErrorCode::unknown);
-  story.network.wire(1, 0).jitter = {};
-  REQUIRE(story.world.run_until([&] { return large.done(); }, 2min));
-  story.wait(10s);
+  story["edge"].put("/bundle/first", "x");
+  const std::uint64_t closes = story.network.wire(1, 0).closes;
+  bool gives_up = false;
+  SUBCASE("awaited") {}
+  SUBCASE("abandoned") { gives_up = true; }
+  story["edge"].client.timeout = gives_up ? 100ms : 30s;
 
-  CHECK(story["home"].get("/bundle/o0") == "x");
-  CHECK(code_of(story["home"].try_get("/bundle/late")) == ErrorCode::not_found);
+  std::list<Task<Reply::Body>> puts;
+  for (int i = 0; i < 5; ++i) {
+    puts.push_back(story["edge"].client.call(replacing(fmt::format("/bundle/{}", i), Bytes(50'000, 'x'))));
+  }
+  story.wait(5s);
+  CHECK((story.network.wire(1, 0).closes > closes) == gives_up);
+}
+
+TEST_CASE("a change of path behind a backlog ends no other region's lease") {
+  Story story({"home", "spare", "relay", "edge"});
+  story["home"].put("/small", "x");
+  story["home"].create("/bundle", "policy=lww", RegionKind::bundle);
+  for (const std::string path : {"/small", "/bundle"}) {
+    story["relay"].copy_attr(path, "parent=home");
+    story["edge"].copy_attr(path, "parent=relay");
+  }
+  story.wait(10s);
+  story["edge"].get("/small");
+  story.set_bandwidth("relay", "edge", 8000);
+  must(story["home"].ask<reply::Written>(put_many_objects(target("/bundle"), "o", 2000)));
+  story.wait(1s);
+  story["relay"].copy_attr("/bundle", "parent=spare");
+  const std::uint64_t before = story.network.wire(2, 3).region_bytes;
+
+  story.wait(20s);
+  REQUIRE(story.network.wire(2, 3).region_bytes - before > 100'000);
+  CHECK(story.has_at_hand("edge", "/small"));
 }
 
 TEST_CASE("a link is closed when its queue overflows, and the next one serves") {

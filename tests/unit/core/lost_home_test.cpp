@@ -53,10 +53,16 @@ class ManyCopies : public Story {
     network.cut((*this)[b].host.machine, (*this)[a].host.machine);
   }
 
+  std::vector<Kid> kids;
+
  private:
   void for_all(std::string_view server, const std::function<Request::Body(const std::string&)>& request_for) {
     for (std::uint64_t i = 0; i < count_; ++i) {
-      must(world.finish((*this)[server].client.call(request_for(fmt::format("/many/f{}", i)))));
+      const Reply::Body reply =
+          must(world.finish((*this)[server].client.call(request_for(fmt::format("/many/f{}", i)))));
+      if (kids.size() == i) {
+        kids.push_back(std::get<reply::Written>(reply).kid);
+      }
     }
   }
 
@@ -118,6 +124,25 @@ TEST_CASE("tentative updates to many regions commit when their home returns") {
   for (int i = 0; i < 300; ++i) {
     REQUIRE(story["home"].get(fmt::format("/many/f{}", i)) == Bytes(kFileBytes, 'y'));
   }
+}
+
+TEST_CASE("a read does not wait for the searches of many followed copies") {
+  ManyCopies story(500, {"edge"});
+  const Kid strict = story["home"].create("/strict");
+  story["edge"].get("/strict");
+  story["other"].get("/strict");
+  story.cut_link("home", "edge");
+  story.wait(5s);
+  std::list<Task<Reply::Body>> polls;
+  for (int i = 0; i < 500; ++i) {
+    request::Snoop watch{{story.kids[i]}};
+    watch.cursor = must(story["edge"].ask<reply::Changes>(watch)).next;
+    watch.cut_off = true;
+    polls.push_back(story.another_user_at("edge").client.call(watch));
+  }
+  story.wait(15s);
+
+  CHECK(story.time_of([&] { story["edge"].get(fmt::format("kid:{}", to_string(strict))); }) < 2s);
 }
 
 TEST_CASE("a write reaches an idle copy while their home is dead, ahead of the other idle copies") {

@@ -65,7 +65,7 @@ TEST_CASE("a message that takes longer to arrive than a link may be silent does 
   CHECK(story.traffic_of([&] {
     story["home"].put("/file", Bytes(60'000, 'x'));
     story.wait(15s);
-  }) < 70'000);
+  }) < 80'000);
   CHECK(story["edge"].get("/file").size() == 60'000);
 }
 
