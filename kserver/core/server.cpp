@@ -20,7 +20,7 @@ namespace khazana::core {
 
 namespace {
 
-constexpr std::size_t kMostBatchesForLongWork = 8;
+constexpr std::size_t kMostBatchesForLongWork = 6;
 /// Roughly the work of decoding a small message and finding who it is for.
 constexpr std::uint64_t kWorkPerMessage = 2;
 
@@ -86,8 +86,9 @@ struct Server::Parts {
     }
   }
 
-  /// Long work keeps pace with the disk, so that its writes do not pile up in memory. Only its own batches count, or a
-  /// steady stream of small writes would starve it.
+  /// Long work keeps pace with the disk, so that its writes do not pile up in memory, and so that a reply which waits
+  /// for them waits for only a few slices. Only its own turns count, or a steady stream of small writes would starve
+  /// it.
   [[nodiscard]] bool may_do_long_work() {
     while (!long_work_batches.empty() && long_work_batches.front() <= context.outbox.durable()) {
       long_work_batches.pop_front();
@@ -132,7 +133,7 @@ struct Server::Parts {
   Retirement retirement;
   Clients clients;
   std::map<ConnectionId, PendingHandshake> handshakes;
-  std::deque<BatchNumber> long_work_batches;  ///< Those that are not yet known to be durable.
+  std::deque<BatchNumber> long_work_batches;  ///< The last batch of each such turn, until it is durable.
 };
 
 Server::Server(Options options, const policies::Registry& policies, Store& store, Driver& driver)
@@ -201,8 +202,7 @@ Time Server::run() {
     parts.links.end_turn();
   } while (!context.unsettled.empty() || context.scheduler.has_work() || parts.cluster_join.must_bootstrap());
   context.end_turn();
-  if (does_long_work &&
-      (parts.long_work_batches.empty() || parts.long_work_batches.back() != context.outbox.sealed())) {
+  if (does_long_work) {
     parts.long_work_batches.push_back(context.outbox.sealed());
   }
   return parts.may_do_long_work() ? context.now() : context.scheduler.next_timer();

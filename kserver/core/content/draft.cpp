@@ -101,8 +101,7 @@ void Draft::supply(const std::string& name, const Run& run) {
   const std::optional<Layer::Object> entry = entry_of(name, run.range);
   for (const Run& own : entry ? entry->runs.within(run.range) : std::vector<Run>()) {
     if (!own.data) {
-      layer_.touch(name).runs.assign(run.part(own.range));
-      weight_ += stored_ ? 1 : 0;  // In memory, it only takes the place of another run.
+      assign(name, run.part(own.range));
     }
   }
 }

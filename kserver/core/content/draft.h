@@ -65,8 +65,6 @@ class Draft final : public View {
   [[nodiscard]] Task<> pause();
   /// The same without yielding, for a caller that has made only a few changes.
   void spill_if_heavy();
-  /// The same after `supply`, which never makes a draft a stored one.
-  void spill_supplied() { stored_ ? spill_if_heavy() : void(); }
   /// Call it after the last change, and before `changes_from`.
   [[nodiscard]] Task<> finish();
 

@@ -142,6 +142,10 @@ void SendQueue::review(const Key& key, Flow& flow) {
     flow.wakes_copy = false;
     context_.unsettled.insert(key.first);
   }
+  // The tail of a backlog must not use up the overdraft, which is for requests that arrive beside it.
+  if (flow.listed == Class::awaited && flow.bytes <= kExpressBytes) {
+    flow.urgency = Class::normal;
+  }
   delist(flow);
   if (flow.bytes == 0) {
     flows_.erase(key);

@@ -18,13 +18,20 @@ namespace {
 /// ever become visible.
 constexpr std::ptrdiff_t kMostDrafted = 16;
 
-/// Whether `view` holds as much of `range` as one read takes.
+/// Whether `view` holds the first few runs of `range`. A log may have thousands in what one read takes.
 bool holds_start_of(const View& view, const std::string& object, Range range) {
+  constexpr int kRunsExamined = 16;
   const std::optional<ObjectInfo> info = view.find(object);
   range = overlap(
       range, {0, std::min(info ? info->size : 0, std::min(range.begin, limits::kRegionBytes) + limits::kReadBytes)});
-  return range.empty() ||
-         std::ranges::all_of(view.runs(object, range), [](const Run& run) { return run.data.has_value(); });
+  for (int runs = 0; runs < kRunsExamined && !range.empty(); ++runs) {
+    const Run run = view.first_run(object, range);
+    if (!run.data) {
+      return false;
+    }
+    range.begin = run.range.end;
+  }
+  return true;
 }
 
 }  // namespace
@@ -168,9 +175,10 @@ Task<> ApplyQueue::draft_all() {
 Task<> ApplyQueue::queue_bodies(Unapplied::Batch& batch) {
   const Version version = batch.message.version;
   const Draft& draft = *batch.draft;
+  const bool is_large = draft.is_stored();
   if (draft.removes_all()) {
     bodies_.clear();
-  } else if (!draft.is_stored()) {
+  } else if (!is_large) {
     bodies_.add(draft.layer().objects(), version, wants_bodies());
   } else {
     bodies_.add_queued(draft, version, wants_bodies());
@@ -179,7 +187,7 @@ Task<> ApplyQueue::queue_bodies(Unapplied::Batch& batch) {
   const auto is_waiting = [&] {
     return !waiting_.empty() && waiting_.front().message.version.number <= version.number;
   };
-  for (std::string from; draft.is_stored() && from != end_of_names() && wants_bodies() && !bodies_.is_stuck();) {
+  for (std::string from; is_large && from != end_of_names() && wants_bodies() && !bodies_.is_stuck();) {
     if (bodies_.size() < copy_.context.options.tuning.draft_objects) {
       rare_path<"apply: the bodies of a large commit were queued in steps">();
       bodies_.add(draft.changes_from(from), version, true);
@@ -222,7 +230,7 @@ void ApplyQueue::supply(const peer::Piece& piece, std::uint64_t commit) {
     if (const std::uint64_t number = each.message.version.number;
         each.drafted && run.stamp.commit <= number && number <= commit) {
       each.draft->supply(piece.object, run);
-      each.draft->spill_supplied();
+      each.draft->spill_if_heavy();
     }
   }
   const std::optional<ObjectInfo> info = copy_.content.find(piece.object);

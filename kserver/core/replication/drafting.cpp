@@ -47,6 +47,9 @@ class Drafter {
       if (is_whole(piece) && copy_.context.disk.has_room(piece.bytes.size())) {
         draft_.supply(piece.object, to_run(piece, copy_.context.bodies));
       }
+      if (draft_.needs_pause()) {
+        co_await draft_.pause();
+      }
     }
     if (draft_.is_stored()) {
       co_await draft_.finish();

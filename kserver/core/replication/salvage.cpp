@@ -232,7 +232,7 @@ Task<> keep_shared_bytes(CopyState& copy, Draft& draft, std::uint64_t last_share
       const auto supply = [&](const Run& run) {
         if (run.stamp.commit <= last_shared) {
           draft.supply(change.first, run);
-          draft.spill_supplied();
+          draft.spill_if_heavy();
         }
       };
       const bool is_shared = change.second.info && change.second.info->rewritten <= last_shared;

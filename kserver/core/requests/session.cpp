@@ -250,7 +250,6 @@ Task<std::optional<ObjectInfo>> Session::find(std::string object, Deadline& dead
   if (!is_unknown(info)) {
     co_return info;
   }
-  rare_path<"session: a tentative update rested on a name that had not been fetched">();
   co_await catalog.fetch_for_tentative(deadline);
   co_return for_client<std::optional<ObjectInfo>>(version_gone());
 }

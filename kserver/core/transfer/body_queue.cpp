@@ -172,7 +172,10 @@ std::uint64_t BodyQueue::replaced_by(std::uint64_t commit) const {
 std::optional<Time> BodyQueue::settle(bool background, const Receiver& receiver) {
   for (auto at = asked_.begin(); at != asked_.end();) {
     if (at->fetch->result) {
-      take(*at, receiver);
+      if (!give(*at, receiver)) {
+        return copy_.context.now();
+      }
+      finish(*at);
       at = asked_.erase(at);
     } else if (!background) {
       (at++)->fetch->hurry(kAhead);
@@ -213,7 +216,19 @@ void BodyQueue::ask_next(bool background) {
   reorder(found);
 }
 
-void BodyQueue::take(const Asked& asked, const Receiver& receiver) {
+bool BodyQueue::give(Asked& asked, const Receiver& receiver) {
+  const Result<std::vector<peer::Piece>>& pieces = *asked.fetch->result;
+  for (const std::size_t first = asked.pieces_given; pieces && asked.pieces_given < pieces->size();
+       ++asked.pieces_given) {
+    if (asked.pieces_given > first && copy_.context.turn.is_spent()) {
+      return false;
+    }
+    receiver((*pieces)[asked.pieces_given], asked.fetched_at);
+  }
+  return true;
+}
+
+void BodyQueue::finish(const Asked& asked) {
   const Fetch& fetch = *asked.fetch;
   const auto found = bodies_.find(fetch.source.object);
   require(found != bodies_.end() && found->second.asked > 0, "a body is kept while it is being fetched");
@@ -222,9 +237,6 @@ void BodyQueue::take(const Asked& asked, const Receiver& receiver) {
   count_off(asked.wanted_by, asked.range.length());
   stuck_ = false;
   if (*fetch.result) {
-    for (const peer::Piece& piece : **fetch.result) {
-      receiver(piece, asked.fetched_at);
-    }
     // A run of zeros comes whole, however long it is.
     if (body.info.version == fetch.source.object_version) {
       cancel(body, (*fetch.result)->back().range, false);

@@ -74,6 +74,7 @@ class BodyQueue {
     Range range;
     std::uint64_t wanted_by = 0;
     std::uint64_t fetched_at = 0;
+    std::size_t pieces_given = 0;
   };
 
   void add(const std::string& name, const Layer::Object& object, bool wanted);
@@ -86,7 +87,9 @@ class BodyQueue {
   /// Puts the body where it belongs in the order, or forgets it if nothing is left to fetch.
   void reorder(ByObject::iterator body);
   void ask_next(bool background);
-  void take(const Asked& asked, const Receiver& receiver);
+  /// Gives `receiver` the pieces that have arrived, until the slice is spent. Returns whether it has had them all.
+  [[nodiscard]] bool give(Asked& asked, const Receiver& receiver);
+  void finish(const Asked& asked);
 
   CopyState& copy_;
   Fetches& fetches_;

@@ -43,6 +43,7 @@ class Fetch : public std::enable_shared_from_this<Fetch> {
   /// The last piece may be zeros that go on past `range`. Fails as `not_found` if the version is gone upstream.
   std::optional<Result<std::vector<peer::Piece>>> result;
   Signal ended;
+  std::size_t pieces_kept = 0;
   bool kept = false;  ///< Its bytes have been put into the copy's content.
 
  private:

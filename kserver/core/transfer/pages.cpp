@@ -89,7 +89,8 @@ Task<bool> Pages::finish(Snapshot& snapshot, Fetch& fetch, Deadline& deadline) {
   while (!fetch.result) {
     co_await copy_.wait_for(fetch.ended.next(), deadline, true);
   }
-  if (!copy_.log.contains(snapshot.version()) || copy_.is_forked()) {
+  const auto is_gone = [&] { return !copy_.log.contains(snapshot.version()) || copy_.is_forked(); };
+  if (is_gone()) {
     co_return version_gone();
   }
   if (!*fetch.result) {
@@ -97,14 +98,24 @@ Task<bool> Pages::finish(Snapshot& snapshot, Fetch& fetch, Deadline& deadline) {
   }
   const std::string& object = fetch.source.object;
   const std::optional<ObjectInfo> info = snapshot.view().find(object);
-  if (info && copy_.context.disk.has_room(fetch.range.length()) && !std::exchange(fetch.kept, true)) {
-    for (const peer::Piece& piece : **fetch.result) {
-      if (piece.range.begin < info->size) {
+  // A log's bytes come as a piece for each commit, which may be thousands.
+  while (info && !fetch.kept && copy_.context.disk.has_room(fetch.range.length())) {
+    const std::vector<peer::Piece>& pieces = **fetch.result;
+    do {
+      if (const peer::Piece& piece = pieces.at(fetch.pieces_kept++); piece.range.begin < info->size) {
         copy_.content.keep(snapshot, object, to_run(piece, copy_.context.bodies).part({0, info->size}));
       }
-    }
+      fetch.kept = fetch.pieces_kept == pieces.size();
+    } while (!fetch.kept && !copy_.context.turn.is_spent());
     retention_.note_held(object, fetch.range, Cache::Use::read);
-    on_kept_(object, fetch.range);
+    if (fetch.kept) {
+      on_kept_(object, fetch.range);
+      break;
+    }
+    co_await copy_.context.turn.yield();
+    if (is_gone()) {
+      co_return version_gone();
+    }
   }
   co_return true;
 }

@@ -7,6 +7,12 @@
 #include "schema/rare_path.h"
 
 namespace khazana::core {
+namespace {
+
+/// Roughly the most that finding one run costs, which is when tentative updates lie on its object.
+constexpr std::uint64_t kWorkPerRun = 8;
+
+}  // namespace
 
 std::vector<Run> first_runs(const View& view, const std::string& object, Range range, std::size_t most) {
   // Finding short runs one by one would be slow, so they are taken a window at a time.
@@ -29,7 +35,7 @@ std::vector<Run> first_runs(const View& view, const std::string& object, Range r
 Task<> read_in_slices(CopyState& copy, Pages& pages, SnapshotRef snapshot, const View& view, std::string object,
                       Range range, TakePieces take, Deadline& deadline) {
   while (!range.empty()) {
-    std::vector<Run> runs = first_runs(view, object, range, copy.context.options.tuning.slice_work);
+    std::vector<Run> runs = first_runs(view, object, range, 1 + copy.context.options.tuning.slice_work / kWorkPerRun);
     range.begin = runs.back().range.end;
     copy.context.turn.charge(runs.size());
     std::vector<peer::Piece> pieces = co_await pages.read(snapshot, std::move(runs), deadline);

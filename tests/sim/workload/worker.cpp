@@ -242,9 +242,14 @@ Task<> Worker::put(RegionHistory& region, Target target, bool pipelined, std::ve
   Operation& operation = begin(region);
   operation.pipelined = pipelined;
   operation.steps = std::move(steps);
+  // A write to one object may name it as its target, which the server then checks.
+  const Step& first = operation.steps.front();
+  const bool names_object = operation.steps.size() == 1 && first.kind != EditKind::rename && random_.percent(50);
+  const std::string base = names_object ? first.object : "";
+  target.path += base;
   request::Put request{.target = std::move(target), .priority = random_.one_of<std::uint8_t>({0, 0, 7})};
   for (const Step& step : operation.steps) {
-    add_edit(region, step, "", request.edits, request.data);
+    add_edit(region, step, base, request.edits, request.data);
   }
   return track(operation, send_write(operation, std::move(request)));
 }

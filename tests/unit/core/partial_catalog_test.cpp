@@ -99,6 +99,21 @@ TEST_CASE("a session fetches the names of its own version") {
   CHECK(code_of(edge.try_get("/site/b/f101")) == ErrorCode::not_found);
 }
 
+TEST_CASE("a tentative rename of a name that the copy lacks is never shown wrongly") {
+  LargeSite story({"home", "edge"});
+  User& edge = story["edge"];
+  edge.get("/site/c/f000");
+  story.lose_link("edge");
+  must(edge.ask<reply::Written>(
+      request::Put{target("/site"), {}, {{.kind = EditKind::rename, .object = "b/f100", .to = "c/f001"}}}));
+  CHECK(code_of(edge.try_get("/site/c/f001")) == ErrorCode::unavailable);
+
+  edge.copy_attr("/site", "publish=manual");
+  story.heal();
+  edge.client.timeout = 30s;
+  CHECK(edge.get("/site/c/f001") == "100");
+}
+
 TEST_CASE("a relay fetches names for its child") {
   LargeSite story({"home", "relay", "leaf"});
   story["relay"].get("/site/a/f000");
