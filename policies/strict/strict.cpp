@@ -174,10 +174,7 @@ class StrictPolicy : public Policy {
   /// Every name that was looked up has left a token here and a loan at the parent. A new edge drops them all.
   bool wants_to_rejoin() override { return idle(); }
 
-  void on_home_moved(ServerId /*former*/) override {
-    held_.revoke(0);
-    lose_tokens();
-  }
+  void on_home_moved(ServerId /*former*/) override { revoke(0); }
 
   /// Returns the tokens, so that nobody has to wait for this copy's lease to end.
   void on_stop() override {
@@ -215,17 +212,27 @@ class StrictPolicy : public Policy {
     if (held_.void_if_lapsed()) {
       lose_tokens();
     }
-    has_uncovered_updates_ = has_uncovered_updates_ && site().has_tentative();
+    // What is salvaged after a fork becomes tentative without being admitted, so no token ever covered it.
+    has_uncovered_updates_ = site().has_tentative() && (has_uncovered_updates_ || unpublished_.empty());
+  }
+
+  /// The parent has written off the tokens, and the requests for more.
+  void revoke(std::uint64_t serial) {
+    held_.revoke(serial);
+    unpublished_.clear();
+    lose_tokens();
   }
 
   /// A session that loses its lock goes on: its guards refuse its update if anything that it read has changed.
+  ///
+  /// A tentative update still holds up a recall. If its token went back, the parent could lend it to others and then
+  /// grant it here again, for a request from before, and the update would seem never to have lost it.
   void lose_tokens() {
     if (!locks_.empty()) {
       rare_path<"strict: locks were lost with their tokens">();
     }
     lent_.revoke_all();
     locks_.clear();
-    unpublished_.clear();
     has_uncovered_updates_ = site().has_tentative();
     waiters_.wake_all();
   }
@@ -439,10 +446,9 @@ class StrictPolicy : public Policy {
     lent_.take_back(from, returned);
     waiters_.wake(returned.spans);
   }
-  void handle(ServerId /*from*/, const Revoke& revoke) {
-    held_.revoke(revoke.serial);
-    lose_tokens();
-    unanswered_revoke_ = revoke.serial;
+  void handle(ServerId /*from*/, const Revoke& message) {
+    revoke(message.serial);
+    unanswered_revoke_ = message.serial;
   }
   void handle(ServerId from, const Revoked& revoked) {
     lent_.on_revoked(from, revoked.serial);
