@@ -25,14 +25,14 @@ namespace {
 constexpr Duration kWorkTime = 25s;
 
 /// A turn has seven slices, and each ends with a step that cannot be divided. The largest such steps send or erase a
-/// region's log, or replace the extents that its commits made. A removal drops a whole draft of extents at once, and a
-/// copy may have fetched many more than there were commits.
-std::uint64_t most_work_in_a_turn(const core::Tuning& tuning, const History& history, bool is_removing) {
+/// region's log, or replace the extents that its commits made. A removal or an eviction drops a whole draft of
+/// extents at once, and a copy may have fetched many more than there were commits.
+std::uint64_t most_work_in_a_turn(const core::Tuning& tuning, const History& history) {
   std::uint64_t commits = 0;
   for (const RegionHistory& region : history.regions) {
     commits = std::max<std::uint64_t>(commits, region.commits.size());
   }
-  return 7 * tuning.slice_work + 4 * commits + (is_removing ? 4 * tuning.draft_objects : 0) + 600;
+  return 7 * tuning.slice_work + 4 * commits + 4 * tuning.draft_objects + 600;
 }
 
 class Scenario {
@@ -89,7 +89,7 @@ class Scenario {
           world_, host.failure().empty() || host.machine == history_.retired,
           [&] { return fmt::format("{} stopped: {}", host.name, host.failure()); });
       check<"turns: no turn does much more than its slices">(
-          world_, host.longest_turn <= most_work_in_a_turn(host.options.tuning, history_, what == "removing"), [&] {
+          world_, host.longest_turn <= most_work_in_a_turn(host.options.tuning, history_), [&] {
             return fmt::format("{} did {} units of work in one turn, with slices of {}", host.name, host.longest_turn,
                                host.options.tuning.slice_work);
           });

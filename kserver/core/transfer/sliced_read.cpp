@@ -35,6 +35,7 @@ std::vector<Run> first_runs(const View& view, const std::string& object, Range r
 Task<> read_in_slices(CopyState& copy, Pages& pages, SnapshotRef snapshot, const View& view, std::string object,
                       Range range, TakePieces take, Deadline& deadline) {
   while (!range.empty()) {
+    co_await copy.context.turn.yield();  // Also before the first slice: one event may have woken many reads.
     std::vector<Run> runs = first_runs(view, object, range, 1 + copy.context.options.tuning.slice_work / kWorkPerRun);
     range.begin = runs.back().range.end;
     copy.context.turn.charge(runs.size());
@@ -43,7 +44,6 @@ Task<> read_in_slices(CopyState& copy, Pages& pages, SnapshotRef snapshot, const
       break;
     }
     rare_path<"read: a range had more runs than one slice takes">();
-    co_await copy.context.turn.yield();
   }
   co_return {};
 }

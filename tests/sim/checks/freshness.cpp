@@ -34,7 +34,8 @@ bool allows_stale(const Branch& branch, std::uint64_t oldest, const Operation& r
 
 /// A server that is not cut off tries for a fresh read first. It gives up soonest on a name that it cannot confirm.
 bool waited_for_a_fresh_one(const Operation& read) {
-  const Duration shortest_wait = std::min<Duration>(1s, read.timeout / 2);
+  // A server keeps a twentieth of the timeout for its reply, and waits for half of the rest.
+  const Duration shortest_wait = std::min<Duration>(1s, (read.timeout - read.timeout / 20) / 2);
   return read.read_ended - read.began >= shortest_wait * 98 / 100;
 }
 

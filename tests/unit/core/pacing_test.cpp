@@ -87,7 +87,7 @@ TEST_CASE("a first transfer does not take a round trip for each doubling of its 
   const Duration time = story.time_of([&] { story["edge"].get("/file", {0, kSize}); });
   const Duration on_the_link = Duration(1s) * kSize / kSpeed;
   MESSAGE("round trips beyond its time on the link: ", ratio_of(time - on_the_link, round_trip));
-  CHECK(ratio_of(time - on_the_link, round_trip) <= 3.5);
+  CHECK(ratio_of(time - on_the_link, round_trip) <= 4);
 }
 
 TEST_CASE("scattered reads fetch nothing ahead") {

@@ -40,8 +40,8 @@ TEST_CASE_FIXTURE(Folder, "a second server is refused until the first has gone")
 
 TEST_CASE_FIXTURE(Folder, "a newer or unreadable format is refused") {
   REQUIRE(refusal(folder) == "");
-  std::ofstream(folder / "format") << "khazana 3\n";
-  CHECK(mentions(refusal(folder), "has format 3"));
+  std::ofstream(folder / "format") << "khazana 4\n";
+  CHECK(mentions(refusal(folder), "has format 4"));
   std::ofstream(folder / "format") << "khaz";
   CHECK(mentions(refusal(folder), "damaged"));
 }
