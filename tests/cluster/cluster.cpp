@@ -40,8 +40,9 @@ Client Server::connect() const { return must(Client::connect({.server = "unix:" 
 
 Process Server::start(const std::string& line) const {
   const std::string setting = R"(cd "$1"; export PATH="$2:$PATH" KHAZANA_SERVER="$3" LC_ALL=C; umask 022; )";
+  // Its input is a socket, which bash takes for a remote login, and so it would run the user's .bashrc.
   return Process(
-      {"bash", "-e", "-o", "pipefail", "-c", setting + line, "bash", scratch_.path(), KHAZANA_BIN, address_});
+      {"bash", "--norc", "-e", "-o", "pipefail", "-c", setting + line, "bash", scratch_.path(), KHAZANA_BIN, address_});
 }
 
 std::string Server::run(const std::string& line) const {

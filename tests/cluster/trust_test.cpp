@@ -15,7 +15,7 @@ struct Keyed {
   }
   /// Its log goes to stdout, where a test can wait for a line.
   [[nodiscard]] Program with_key(const std::string& name) const {
-    return {"bash", "-c", R"(exec "$@" 2>&1)", "bash", kserver().front(), "--key-file", files.path(name)};
+    return {"bash", "--norc", "-c", R"(exec "$@" 2>&1)", "bash", kserver().front(), "--key-file", files.path(name)};
   }
   [[nodiscard]] Process stranger(const std::string& key, const Server& to_join) const {
     return Process({kserver().front(), "--data", files.path("stranger"), "--listen", "127.0.0.1:0", "--join",

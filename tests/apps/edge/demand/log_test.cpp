@@ -14,7 +14,7 @@ namespace {
 Result<WebLog> read_as(const std::string& text, const std::string& filter) {
   const Scratch files;
   files.write("in", text);
-  Process saving({"bash", "-ec", "cd \"$0\"; (" + filter + ") <in >log", files.path()});
+  Process saving({"bash", "--norc", "-ec", "cd \"$0\"; (" + filter + ") <in >log", files.path()});
   REQUIRE_MESSAGE(saving.wait() == 0, saving.errors());
   return read_web_log({files.path("log")}, static_document);
 }
