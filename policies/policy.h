@@ -257,6 +257,9 @@ class Policy {
   /// unanswered request is then made again. A planned move is an update with `head` set, which is admitted like any
   /// other. A home that is replaced by force has been out of reach for a whole lease.
   virtual void on_home_moved(ServerId /*former*/) {}
+  /// The copy has stored a tentative update that the policy did not admit: one that was salvaged, or written under
+  /// another policy. The home may have to admit it, and the updates that are stored after it commit after it.
+  virtual void on_unadmitted_update() {}
 
   // Lifetime and timers.
 

@@ -121,7 +121,7 @@ class StrictPolicy : public Policy {
     if (!lock && !unlock(unpublished_, ticket)) {
       waiters_.remove(ticket);
     }
-    if (waiters_.any_awake()) {
+    if (waiters_.any_awake() || has_uncovered_updates_) {
       site().wake();
     }
   }
@@ -176,6 +176,13 @@ class StrictPolicy : public Policy {
 
   void on_home_moved(ServerId /*former*/) override { revoke(0); }
 
+  /// The home may recall tokens for that update. A write-back that was stored behind it would keep them for ever.
+  void on_unadmitted_update() override {
+    if (!has_uncovered_updates_) {
+      lose_tokens();
+    }
+  }
+
   /// Returns the tokens, so that nobody has to wait for this copy's lease to end.
   void on_stop() override {
     lent_.prune_saved_borrowers();
@@ -212,9 +219,11 @@ class StrictPolicy : public Policy {
     if (held_.void_if_lapsed()) {
       lose_tokens();
     }
-    // What is salvaged after a fork becomes tentative without being admitted, so no token ever covered it.
-    has_uncovered_updates_ = site().has_tentative() && (has_uncovered_updates_ || unpublished_.empty());
+    has_uncovered_updates_ = has_uncovered_updates_ && has_undecided_updates();
   }
+
+  /// An update is stored only some time after it has been admitted.
+  [[nodiscard]] bool has_undecided_updates() { return site().has_tentative() || !unpublished_.empty(); }
 
   /// The parent has written off the tokens, and the requests for more.
   void revoke(std::uint64_t serial) {
@@ -233,7 +242,7 @@ class StrictPolicy : public Policy {
     }
     lent_.revoke_all();
     locks_.clear();
-    has_uncovered_updates_ = site().has_tentative();
+    has_uncovered_updates_ = has_undecided_updates();
     waiters_.wake_all();
   }
 
@@ -463,7 +472,7 @@ class StrictPolicy : public Policy {
   LockTable unpublished_;  ///< Tentative updates. Their tokens stay here until they commit.
   /// An update is stored only after it has been admitted, so the last call of `publish` may have come too early for it.
   bool publishes_again_ = false;
-  bool has_uncovered_updates_;  ///< Tentative updates have outlived their tokens, and may become conflicts.
+  bool has_uncovered_updates_;  ///< Tentative updates have no token or have outlived it, and may become conflicts.
   std::optional<std::uint64_t> unanswered_revoke_;
 };
 

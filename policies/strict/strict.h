@@ -32,7 +32,8 @@
 ///
 /// With `write=back`, a write under a token is stored as tentative, and the token does not leave the copy until that
 /// update has committed. If the token is lost first, the update may become a conflict. The copy then serves nothing and
-/// borrows nothing until all its tentative updates are decided.
+/// borrows nothing until all its tentative updates are decided, and a recall still waits for the update. The copy stops
+/// in the same way when it stores an update that no token ever covered.
 ///
 /// **Failures.** Tokens are valid only while the lease on the copy's path to the home lasts. A copy drops all its
 /// tokens when the lease lapses or the path changes, and revokes those that it has lent. A lender that can no longer

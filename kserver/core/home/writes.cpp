@@ -366,7 +366,11 @@ Task<> Writes::take_tentative(ServerId neighbour, Proposal proposal, Deadline& d
     co_return {};
   }
   if (!copy_.is_home()) {
+    const bool is_unadmitted = !same_policy && update.lost.empty();
     copy_.store_tentative(std::move(proposal), std::move(permit));
+    if (is_unadmitted) {
+      host_.on_unadmitted_update();
+    }
   } else if (copy_.is_removed_from_a_directory()) {
     co_await keep_elsewhere_(std::move(proposal), deadline);
   } else if (!same_policy && update.lost.empty()) {

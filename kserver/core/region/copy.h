@@ -112,6 +112,7 @@ class Copy final : public CopyState, public std::enable_shared_from_this<Copy>, 
   void install_and_tell(const Layer& layer);
   void begin_apply(Draft& draft) override;
   void end_apply() override;
+  void on_salvaged() override { host.on_unadmitted_update(); }
 
   Timer timer_;
 };

@@ -370,6 +370,9 @@ void ApplyQueue::apply(std::size_t batches) {
     copy_.store_new_tentative(std::move(proposal), {});
     anti_entropy_.publish_and_await();
   }
+  if (!salvaged.empty()) {
+    listener_.on_salvaged();
+  }
   listener_.end_apply();
 }
 

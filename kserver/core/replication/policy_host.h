@@ -79,6 +79,7 @@ class PolicyHost final : public policies::Site, Permit::Issuer {
   [[nodiscard]] bool is_awaited() const { return !unanswered_.empty(); }
   void on_parent_left();
   void on_home_moved(ServerId former);
+  void on_unadmitted_update() { policy_->on_unadmitted_update(); }
 
   [[nodiscard]] Time now() override;
   [[nodiscard]] Time server_started() const override;

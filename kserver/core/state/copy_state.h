@@ -68,6 +68,8 @@ class CommitListener {
   virtual void begin_apply(Draft& draft) = 0;
   /// Follows one or more calls of `begin_apply`, when the log and the content agree again.
   virtual void end_apply() = 0;
+  /// What a commit would have lost has been stored as tentative updates.
+  virtual void on_salvaged() = 0;
 
  protected:
   ~CommitListener() = default;
