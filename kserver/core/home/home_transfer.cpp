@@ -97,7 +97,7 @@ void HomeTransfer::step_down() {
     copy_.context.driver.log(
         LogLevel::warning,
         fmt::format("kid:{} has another home now, {}; what only this server has of it will be "
-                    "kept as conflicts",
+                    "appended again or kept as conflicts",
                     to_string(copy_.kid), printable(copy_.context.peers.name_of(copy_.log.greatest_term().home))));
   } else {
     // Nothing can have been committed since its own last commit.
