@@ -216,7 +216,7 @@ void BodyQueue::ask_next(bool background) {
   reorder(found);
 }
 
-bool BodyQueue::give(Asked& asked, const Receiver& receiver) {
+bool BodyQueue::give(Asked& asked, const Receiver& receiver) const {
   const Result<std::vector<peer::Piece>>& pieces = *asked.fetch->result;
   for (const std::size_t first = asked.pieces_given; pieces && asked.pieces_given < pieces->size();
        ++asked.pieces_given) {

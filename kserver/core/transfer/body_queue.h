@@ -88,7 +88,7 @@ class BodyQueue {
   void reorder(ByObject::iterator body);
   void ask_next(bool background);
   /// Gives `receiver` the pieces that have arrived, until the slice is spent. Returns whether it has had them all.
-  [[nodiscard]] bool give(Asked& asked, const Receiver& receiver);
+  [[nodiscard]] bool give(Asked& asked, const Receiver& receiver) const;
   void finish(const Asked& asked);
 
   CopyState& copy_;
