@@ -57,6 +57,7 @@ Task<std::vector<UpdateId>> receive_handover_state(CopyState& copy, const Tree& 
       co_return std::move(part.conflicts);
     }
     request.from = *part.next;
+    deadline.extend_if_near(copy.context.now());  // After a timeout, the next attempt starts from the first part.
   }
 }
 
