@@ -32,7 +32,7 @@ std::uint64_t most_work_in_a_turn(const core::Tuning& tuning, const History& his
   for (const RegionHistory& region : history.regions) {
     commits = std::max<std::uint64_t>(commits, region.commits.size());
   }
-  return 7 * tuning.slice_work + 4 * commits + 4 * tuning.draft_objects + 600;
+  return 7 * tuning.slice_work + 6 * commits + 4 * tuning.draft_objects + 1200;
 }
 
 class Scenario {

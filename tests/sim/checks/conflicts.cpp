@@ -57,7 +57,10 @@ void check_overwrite(World& world, const Timeline& timeline, const Overwrite& ov
       return timeline.describe(overwrite.winner, fmt::format("it destroyed {}, unseen, and no conflict was kept", tag));
     });
   }
-  if (region.kind == RegionKind::file && winner_saw_it(overwrite)) {
+  // An update says what it has seen as a prefix of each origin's updates, and that ends at the first hidden one.
+  if (region.kind == RegionKind::file && winner_saw_it(overwrite) &&
+      !excuse<"a writer may have seen past a hidden update of an earlier policy">(region.changes_policy &&
+                                                                                  overwrite.winner.tentative)) {
     const bool is_right = !is_kept ||
                           excuse<"a rewritten file is kept whole, with what had been seen">(
                               overwrite.lineage != 0 || overwrite.winner.steps.front().new_lineage != 0) ||
