@@ -58,11 +58,11 @@ class Scenario {
       verdict.operations += region.operations.size();
       verdict.commits += region.commits.size();
     }
-    // A former home keeps what the home lacks, whatever its cache's size, and cannot be retired.
-    const bool may_owe_bytes = std::ranges::any_of(history_.regions, &RegionHistory::home_may_lack_bytes);
-    if (plan_.evicts && !excuse<"a former home may keep more than its cache allows">(may_owe_bytes)) {
+    if (plan_.evicts) {
       must("the cache", [this] { return overfill_caches(); });
     }
+    // A former home keeps what the home lacks, and cannot be retired.
+    const bool may_owe_bytes = std::ranges::any_of(history_.regions, &RegionHistory::home_may_lack_bytes);
     const bool is_undamaged =
         std::ranges::all_of(history_.regions, [](const auto& each) { return each.damaged.empty(); });
     if (plan_.moves_homes && !plan_.has_names && is_undamaged && !may_owe_bytes && auditors_.size() > 1) {

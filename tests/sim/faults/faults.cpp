@@ -287,6 +287,11 @@ std::set<Tag> Faults::damage_chunk(Host& host, const std::string& key) {
   for (const Tag tag : tags) {
     history_.region_of_tag.at(tag - 1)->damaged[tag].insert(host.machine);
   }
+  if (tags.empty()) {
+    for (RegionHistory& region : history_.regions) {
+      region.damaged_padding.insert(host.machine);
+    }
+  }
   note_destroyed();
   return tags;
 }

@@ -81,7 +81,7 @@ void RegionHistory::fork_at(std::uint64_t last_shared, Fork::Cause cause, Time n
 }
 
 bool RegionHistory::explains(const Error& error) const {
-  return (error.reason == Reason::damaged && !damaged.empty()) ||
+  return (error.reason == Reason::damaged && (!damaged.empty() || !damaged_padding.empty())) ||
          (error.reason == Reason::lost_with_home && home_may_lack_bytes());
 }
 

@@ -134,6 +134,8 @@ struct RegionHistory : Branch {
   std::set<std::string> names_kept;  ///< The objects of a server that took over although it lacked some names.
   std::set<std::size_t> homes;       ///< Every host that has been its home.
   std::map<Tag, std::set<std::size_t>> damaged;  ///< The hosts at which each of its tags has been damaged.
+  /// The hosts at which a chunk was damaged that holds only a cell's padding, and so may belong to any region.
+  std::set<std::size_t> damaged_padding;
 
   // Read once all is healed.
   std::vector<FinalRead> final_reads;
